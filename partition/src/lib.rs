@@ -1,0 +1,1 @@
+//! Collectives, parts and halos.

@@ -1,0 +1,1 @@
+//! File formats. Bytes become checked types here.

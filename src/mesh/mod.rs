@@ -1,0 +1,86 @@
+//! Nodes, cells, tags, the boundary and degree elevation.
+
+pub mod annotations;
+pub mod skin;
+
+use crate::simplex::lattice::node_count;
+use annotations::Annotations;
+use bytemuck::{Pod, Zeroable};
+
+/// A position. In a plane mesh every z is the same, and is ignored.
+pub type Point = [f64; 3];
+
+/// A symmetric tensor as m11 m12 m22 m13 m23 m33. In 2D the last three are 0 0 1.
+pub type Tensor = [f64; 6];
+
+/// A mesh of Lagrange triangles or tetrahedra of one degree, or one rank's slice of it.
+///
+/// The whole mesh is the concatenation of the ranks' slices, and elements refer to nodes by their
+/// position in that whole. Slices may have any size: one rank may hold everything.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Mesh {
+    /// 2 or 3: the dimension of the cells and of space.
+    pub(crate) dim: usize,
+    pub(crate) degree: usize,
+    pub(crate) points: Vec<Point>,
+    /// What the file says of each node, beside its position.
+    pub(crate) nodes: Vec<NodeLabel>,
+    /// Points, lines, triangles and tetrahedra. Those of dimension `dim` are the cells.
+    pub(crate) elements: [Elements; 4],
+    /// The same on every rank.
+    pub(crate) annotations: Annotations,
+}
+
+/// A node's number and tag.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct NodeLabel {
+    /// Unique, at least 1.
+    pub id: u64,
+    /// The dimension of the Gmsh entity that the node belongs to, or -1 if the file gave none.
+    pub entity_dim: i32,
+    /// That entity's tag, or Medit's reference.
+    pub entity: i32,
+}
+
+/// An element's number and tags.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct ElementLabel {
+    /// Unique among the elements of all dimensions, at least 1.
+    pub id: u64,
+    /// Gmsh's elementary tag, or Medit's reference.
+    pub entity: i32,
+    /// The first physical group, or 0. Further groups of the entity are in the annotations.
+    pub physical: i32,
+}
+
+/// The elements of one dimension, in the file's order.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Elements {
+    /// Each element's nodes, in the order of `simplex::lattice::nodes`.
+    pub connectivity: Vec<u64>,
+    pub labels: Vec<ElementLabel>,
+}
+
+impl Mesh {
+    pub(crate) fn empty(dim: usize, degree: usize) -> Self {
+        Self {
+            dim,
+            degree,
+            points: Vec::new(),
+            nodes: Vec::new(),
+            elements: Default::default(),
+            annotations: Annotations::default(),
+        }
+    }
+
+    /// The number of nodes of each element of dimension `dim`.
+    pub(crate) fn width(&self, dim: usize) -> usize {
+        node_count(dim, self.degree)
+    }
+
+    pub(crate) fn cells(&self) -> &Elements {
+        &self.elements[self.dim]
+    }
+}

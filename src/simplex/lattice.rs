@@ -1,0 +1,152 @@
+//! The nodes of a Lagrange simplex as integer barycentric indices, in each convention's order.
+//!
+//! Every convention lists vertices, then edges, then faces and the interior, the last two
+//! recursively. Inside radapt, elements are in Gmsh's order.
+
+/// Barycentric indices that sum to the degree. Entries beyond the dimension are zero.
+pub type Index = [u8; 4];
+
+/// Whose order the nodes of an element are in. Lines and triangles agree in all three.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Convention {
+    Gmsh,
+    Vtk,
+    Vizir,
+}
+
+impl Convention {
+    fn tetrahedron(self) -> ([[usize; 2]; 6], [[usize; 3]; 4]) {
+        const RISING: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
+        match self {
+            Self::Gmsh => (
+                [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
+                [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]],
+            ),
+            Self::Vtk => (RISING, [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]]),
+            Self::Vizir => (RISING, [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]]),
+        }
+    }
+}
+
+/// The number of nodes of a simplex of dimension 0 to 3.
+pub const fn node_count(dim: usize, degree: usize) -> usize {
+    match dim {
+        0 => 1,
+        1 => degree + 1,
+        2 => (degree + 1) * (degree + 2) / 2,
+        _ => (degree + 1) * (degree + 2) * (degree + 3) / 6,
+    }
+}
+
+/// The nodes in radapt's order.
+pub fn nodes(dim: usize, degree: usize) -> Vec<Index> {
+    nodes_in(Convention::Gmsh, dim, degree)
+}
+
+/// The nodes in the order of `convention`.
+pub fn nodes_in(convention: Convention, dim: usize, degree: usize) -> Vec<Index> {
+    if degree == 0 {
+        return vec![[0; 4]];
+    }
+    let corners: Vec<usize> = (0..=dim).collect();
+    let mut parts: Vec<&[usize]> = corners.chunks(1).collect();
+    let (edges, faces) = convention.tetrahedron();
+    match dim {
+        2 => parts.extend(edges[..3].iter().map(|e| &e[..])),
+        3 => parts.extend(edges.iter().map(|e| &e[..]).chain(faces.iter().map(|f| &f[..]))),
+        _ => {}
+    }
+    if dim > 0 {
+        parts.push(&corners);
+    }
+    let mut all = Vec::with_capacity(node_count(dim, degree));
+    for part in parts {
+        let inside: Vec<Index> = match part.len() {
+            1 => vec![[degree as u8, 0, 0, 0]],
+            2 => (1..degree).map(|i| [(degree - i) as u8, i as u8, 0, 0]).collect(),
+            n if degree >= n => {
+                let inner = nodes_in(convention, n - 1, degree - n);
+                inner.into_iter().map(|index| index.map(|i| i + 1)).collect()
+            }
+            _ => Vec::new(),
+        };
+        all.extend(inside.into_iter().map(|index| embed(index, part)));
+    }
+    all
+}
+
+/// The index, in the whole simplex, of a node of the part that has these corners.
+fn embed(index: Index, corners: &[usize]) -> Index {
+    let mut whole = [0; 4];
+    for (&corner, i) in corners.iter().zip(index) {
+        whole[corner] = i;
+    }
+    whole
+}
+
+/// For each of `wanted`, its position in radapt's order; `None` if one is no node of the simplex.
+pub fn positions(dim: usize, degree: usize, wanted: &[Index]) -> Option<Vec<usize>> {
+    let ours = nodes(dim, degree);
+    wanted.iter().map(|w| ours.iter().position(|n| n == w)).collect()
+}
+
+/// The permutation with `theirs[i] = ours[permutation[i]]`.
+pub fn permutation(convention: Convention, dim: usize, degree: usize) -> Vec<usize> {
+    positions(dim, degree, &nodes_in(convention, dim, degree)).expect("conventions share their nodes")
+}
+
+/// The element's nodes that form the simplex with these corners, in that simplex's own order.
+pub fn part(dim: usize, degree: usize, corners: &[usize]) -> Vec<usize> {
+    let wanted: Vec<Index> =
+        nodes(corners.len() - 1, degree).into_iter().map(|index| embed(index, corners)).collect();
+    positions(dim, degree, &wanted).expect("a part's nodes are the element's")
+}
+
+/// The corners of each facet, the one opposite corner 0 first. They face outward.
+pub fn facets(dim: usize) -> &'static [&'static [usize]] {
+    match dim {
+        2 => &[&[1, 2], &[2, 0], &[0, 1]],
+        _ => &[&[1, 2, 3], &[0, 3, 2], &[0, 1, 3], &[0, 2, 1]],
+    }
+}
+
+/// The corners of each edge.
+pub fn edges(dim: usize) -> &'static [[usize; 2]] {
+    const ALL: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
+    &ALL[..dim * (dim + 1) / 2]
+}
+
+/// The reference coordinates of a node.
+pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
+    [1, 2, 3].map(|k| f64::from(index[k]) / degree as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_convention_lists_each_node_once() {
+        for convention in [Convention::Gmsh, Convention::Vtk, Convention::Vizir] {
+            for (dim, degree) in (0..=3).flat_map(|d| (1..=8).map(move |p| (d, p))) {
+                let mut all = nodes_in(convention, dim, degree);
+                assert!(all.iter().all(|n| usize::from(n.iter().sum::<u8>()) == degree));
+                assert_eq!(all.len(), node_count(dim, degree));
+                all.sort_unstable();
+                all.dedup();
+                assert_eq!(all.len(), node_count(dim, degree));
+            }
+        }
+    }
+
+    #[test]
+    fn the_cubic_tetrahedron_is_permuted_for_vtk() {
+        let known = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 10, 15, 14, 13, 12, 17, 19, 18, 16];
+        assert_eq!(permutation(Convention::Vtk, 3, 3), known);
+    }
+
+    #[test]
+    fn a_facet_lists_its_corners_then_its_edges() {
+        assert_eq!(part(3, 2, &[1, 2, 3]), [1, 2, 3, 5, 8, 9]);
+    }
+}

@@ -1,0 +1,9 @@
+//! The reference simplex: node lattices, Lagrange and Bernstein bases, quadrature, the validity proof.
+//!
+//! Reference coordinates are ξ = (λ₁, …, λ_d), the barycentric coordinates without λ₀.
+
+pub mod lagrange;
+pub mod lattice;
+
+/// The highest degree of an element.
+pub const MAX_DEGREE: usize = 6;
