@@ -4,7 +4,11 @@ mod error;
 mod geometry;
 mod io;
 mod mesh;
+mod metric;
 mod simplex;
 
 pub use error::{Error, Result};
 pub use mesh::Mesh;
+pub use metric::analytic::Analytic;
+pub use metric::formula::Formula;
+pub use metric::function::{Metric, MetricDerivatives};
