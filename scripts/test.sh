@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Installs what is missing, then runs every test: Rust's, and then Python's against the built program.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/setup.sh test
+use_one_machine
+
+cargo test --workspace
+cargo build --bin radapt
+RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") python -m pytest tests/python
