@@ -1,0 +1,129 @@
+//! What the readers give and the writers take, and the checks that every mesh from a file passes.
+
+use super::field::Field;
+use super::scanner::Scanner;
+use crate::mesh::{Mesh, Tensor};
+use crate::{Error, Result};
+
+/// What a file holds.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Contents {
+    pub mesh: Mesh,
+    pub fields: Vec<Field>,
+    /// Things to tell the user.
+    pub notes: Vec<String>,
+}
+
+/// What to write beside the mesh, and how.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Extras<'a> {
+    /// One for each node.
+    pub metric: Option<&'a [Tensor]>,
+    /// One for each cell.
+    pub quality: Option<&'a [f64]>,
+    pub gmsh: GmshFlavour,
+}
+
+/// Which kind of MSH file to write. The default is version 4.1 as text.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct GmshFlavour {
+    pub version: GmshVersion,
+    pub binary: bool,
+}
+
+/// A version of the MSH format.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum GmshVersion {
+    /// 2.2
+    V2,
+    /// 4.1
+    #[default]
+    V4,
+}
+
+/// The elements of each dimension, for messages.
+pub const SHAPES: [&str; 4] = ["point", "line", "triangle", "tetrahedron"];
+
+/// The error for elements that are no complete simplices.
+pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
+    scanner.error(format!(
+        "the mesh has {elements}; radapt takes only triangles and tetrahedra of degree 1 to 6"
+    ))
+}
+
+impl Contents {
+    /// No mesh yet: a reader fills it and calls `checked`.
+    pub(super) fn new() -> Self {
+        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), notes: Vec::new() }
+    }
+
+    /// Admits elements of this dimension and degree, unless earlier ones had another degree.
+    pub(super) fn admit(&mut self, scanner: &Scanner, dim: usize, degree: usize) -> Result<()> {
+        let earlier = self.mesh.degree;
+        if dim > 0 {
+            if earlier != 0 && earlier != degree {
+                let cause =
+                    format!("a {} of degree {degree} follows elements of degree {earlier}", SHAPES[dim]);
+                return Err(scanner.error(format!("{cause}; all elements must have one degree")));
+            }
+            self.mesh.degree = degree;
+        }
+        Ok(())
+    }
+
+    /// Sets the dimension, and refuses what is no mesh. The connectivity must be in range.
+    pub(super) fn checked(mut self) -> Result<Self> {
+        let mesh = &mut self.mesh;
+        mesh.dim = [3, 2]
+            .into_iter()
+            .find(|&dim| !mesh.elements[dim].labels.is_empty())
+            .ok_or_else(|| Error::input("the file has no triangles or tetrahedra"))?;
+        if let Some(node) = mesh.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
+            let cause = format!("the position {:?} is not finite", mesh.points[node]);
+            return Err(Error::at(format!("node {}", mesh.nodes[node].id), cause));
+        }
+        refuse_repeated_nodes(mesh)?;
+        if mesh.dim == 2 {
+            self.notes.extend(flatten(mesh)?);
+        }
+        Ok(self)
+    }
+}
+
+fn refuse_repeated_nodes(mesh: &Mesh) -> Result<()> {
+    for (dim, elements) in mesh.elements.iter().enumerate().skip(1) {
+        let mut last_user = vec![usize::MAX; mesh.nodes.len()];
+        for (element, nodes) in elements.connectivity.chunks_exact(mesh.width(dim)).enumerate() {
+            for &node in nodes {
+                if std::mem::replace(&mut last_user[node as usize], element) == element {
+                    let (shape, id) = (SHAPES[dim], mesh.nodes[node as usize].id);
+                    let place = format!("element {} ({shape} {})", elements.labels[element].id, element + 1);
+                    return Err(Error::at(place, format!("node {id} is repeated")));
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Gives every node the z of the triangles, which may differ by no more than rounding.
+fn flatten(mesh: &mut Mesh) -> Result<Option<String>> {
+    let used = || mesh.cells().connectivity.iter().map(|&node| node as usize);
+    let first = mesh.cells().connectivity[0] as usize;
+    let z = mesh.points[first][2];
+    if mesh.points.iter().all(|point| point[2] == z) {
+        return Ok(None);
+    }
+    let reach = used().flat_map(|node| mesh.points[node]).fold(0.0, |reach, x| x.abs().max(reach));
+    if let Some(other) = used().find(|&node| (mesh.points[node][2] - z).abs() > 1e-13 * reach) {
+        let [a, b] =
+            [first, other].map(|n| format!("node {} has z = {:?}", mesh.nodes[n].id, mesh.points[n][2]));
+        return Err(Error::input(format!(
+            "this is a surface mesh in 3D ({a}, {b}); radapt takes tetrahedra, or triangles in a plane of \
+             constant z. If Gmsh left the tetrahedra out, put the volume in a physical group"
+        )));
+    }
+    let moved = mesh.points.iter().filter(|point| point[2] != z).count();
+    mesh.points.iter_mut().for_each(|point| point[2] = z);
+    Ok(Some(format!("{moved} nodes were put into the triangles' plane z = {z:?}")))
+}

@@ -1,0 +1,47 @@
+//! The rows of numbers that are alike in MSH 2.2 and 4.1. An id has `size` bytes.
+
+use crate::Result;
+use crate::io::scanner::Scanner;
+use crate::mesh::annotations::PeriodicLink;
+use crate::mesh::{ElementLabel, Mesh, Point};
+
+pub fn read_point(scanner: &mut Scanner) -> Result<Point> {
+    Ok([scanner.real(8)?, scanner.real(8)?, scanner.real(8)?])
+}
+
+pub fn read_reals(scanner: &mut Scanner, count: usize) -> Result<Vec<f64>> {
+    (0..count).map(|_| scanner.real(8)).collect()
+}
+
+/// Adds an element, whose connectivity holds node ids for now.
+#[inline]
+pub fn read_element(
+    scanner: &mut Scanner,
+    size: usize,
+    label: ElementLabel,
+    dim: usize,
+    mesh: &mut Mesh,
+) -> Result<()> {
+    for _ in 0..mesh.width(dim) {
+        mesh.elements[dim].connectivity.push(scanner.id(size)?);
+    }
+    mesh.elements[dim].labels.push(label);
+    Ok(())
+}
+
+/// The entities of a periodic link, which its map and its pairs follow.
+pub fn read_link(scanner: &mut Scanner) -> Result<PeriodicLink> {
+    let (dim, entity, source_entity) = (scanner.dimension()?, scanner.tag(4)?, scanner.tag(4)?);
+    Ok(PeriodicLink { dim, entity, source_entity, ..PeriodicLink::default() })
+}
+
+/// Completes a link that has its map.
+pub fn read_pairs(scanner: &mut Scanner, size: usize, mut link: PeriodicLink) -> Result<PeriodicLink> {
+    if ![0, 16].contains(&link.affine.len()) || !link.affine.iter().all(|x| x.is_finite()) {
+        return Err(scanner.error("a periodic map must be 16 finite numbers"));
+    }
+    for _ in 0..scanner.count(size, 2)? {
+        link.pairs.push([scanner.id(size)?, scanner.id(size)?]);
+    }
+    Ok(link)
+}

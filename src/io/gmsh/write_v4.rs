@@ -1,0 +1,180 @@
+//! Writes the entities, nodes, elements and periodic links of MSH 4.1.
+//!
+//! Every node and element must be in an entity, so those that the mesh lacks are made. An entity
+//! gets one block for each run of its nodes or elements, which keeps their order.
+
+use super::element_type;
+use super::groups::{Groups, Splitter};
+use super::write::{element_nodes, links, section};
+use crate::io::printer::Printer;
+use crate::mesh::annotations::Entity;
+use crate::mesh::{Mesh, Point};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// An entity's dimension and tag.
+type Key = (usize, i32);
+
+/// Consecutive nodes, or elements of one dimension, that are in one entity.
+type Block = (Key, Range<usize>);
+
+pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) {
+    let mut entities: BTreeMap<Key, Entity> =
+        mesh.annotations.entities.iter().map(|entity| ((entity.dim, entity.tag), entity.clone())).collect();
+    let element_blocks = element_blocks(mesh, &mut entities, notes);
+    let node_blocks = node_blocks(mesh, &element_blocks);
+    for (key, _) in &node_blocks {
+        entry(&mut entities, *key);
+    }
+    // Gmsh drops a periodic link unless it has both entities.
+    for link in &mesh.annotations.periodic {
+        entry(&mut entities, (link.dim, link.entity));
+        entry(&mut entities, (link.dim, link.source_entity));
+    }
+    fill_bounds(mesh, &element_blocks, &node_blocks, &mut entities);
+    section(out, "Entities", |out| write_entities(out, &entities));
+    section(out, "Nodes", |out| {
+        write_counts(out, &node_blocks, mesh.nodes.iter().map(|node| node.id));
+        for (key, range) in &node_blocks {
+            write_block_head(out, *key, 0, range.len());
+            for node in &mesh.nodes[range.clone()] {
+                out.unsigned(8, node.id);
+                out.end_row();
+            }
+            for point in &mesh.points[range.clone()] {
+                out.reals(point);
+                out.end_row();
+            }
+        }
+    });
+    section(out, "Elements", |out| {
+        write_counts(
+            out,
+            &element_blocks,
+            mesh.elements.iter().flat_map(|e| &e.labels).map(|label| label.id),
+        );
+        for block @ (key @ (dim, _), range) in &element_blocks {
+            write_block_head(out, *key, element_type::code(*dim, mesh.degree), range.len());
+            let labels = &mesh.elements[*dim].labels[range.clone()];
+            for (label, nodes) in labels.iter().zip(connectivity(mesh, block).chunks_exact(mesh.width(*dim)))
+            {
+                out.unsigned(8, label.id);
+                element_nodes(out, 8, mesh, nodes);
+            }
+        }
+    });
+    if !mesh.annotations.periodic.is_empty() {
+        let map = |out: &mut Printer, affine: &[f64]| {
+            out.count(8, affine.len());
+            out.reals(affine);
+            out.end_row();
+        };
+        section(out, "Periodic", |out| links(out, &mesh.annotations.periodic, map));
+    }
+}
+
+fn entry(entities: &mut BTreeMap<Key, Entity>, (dim, tag): Key) -> &mut Entity {
+    entities.entry((dim, tag)).or_insert_with(|| Entity { dim, tag, ..Entity::default() })
+}
+
+fn connectivity<'a>(mesh: &'a Mesh, ((dim, _), range): &Block) -> &'a [u64] {
+    let width = mesh.width(*dim);
+    &mesh.elements[*dim].connectivity[range.start * width..range.end * width]
+}
+
+/// The runs of items that are `alike`, each with its first item.
+fn runs<T>(items: &[T], alike: impl FnMut(&T, &T) -> bool) -> impl Iterator<Item = (&T, Range<usize>)> {
+    items.chunk_by(alike).scan(0, |end, run| {
+        *end += run.len();
+        Some((&run[0], *end - run.len()..*end))
+    })
+}
+
+/// The blocks of elements by rising dimension. Their entities are given the elements' groups.
+fn element_blocks(mesh: &Mesh, entities: &mut BTreeMap<Key, Entity>, notes: &mut Vec<String>) -> Vec<Block> {
+    let groups = Groups::new(&mesh.annotations.entities);
+    let (mut blocks, mut added) = (Vec::new(), 0);
+    for (dim, elements) in mesh.elements.iter().enumerate() {
+        let runs = || runs(&elements.labels, |a, b| (a.entity, a.physical) == (b.entity, b.physical));
+        let declared = entities.keys().filter(|key| key.0 == dim).map(|key| key.1);
+        let mut splitter = Splitter::new(declared.chain(runs().map(|(label, _)| label.entity)));
+        for (label, range) in runs() {
+            let physicals = groups.of_element(dim, label);
+            let key = (dim, splitter.tag(label.entity, physicals));
+            entry(entities, key).physicals = physicals.into();
+            blocks.push((key, range));
+        }
+        added += splitter.added;
+    }
+    if added > 0 {
+        let reason = "in MSH 4.1 a tag is not negative and has one set of physical groups";
+        notes.push(format!("{added} entities have new tags, since {reason}"));
+    }
+    blocks
+}
+
+/// The blocks of nodes. A node without an entity joins that of its element of least dimension.
+fn node_blocks(mesh: &Mesh, element_blocks: &[Block]) -> Vec<Block> {
+    let mut keys: Vec<Option<Key>> =
+        mesh.nodes.iter().map(|node| Some((node.entity_dim.try_into().ok()?, node.entity))).collect();
+    for block in element_blocks {
+        for &node in connectivity(mesh, block) {
+            keys[node as usize].get_or_insert(block.0);
+        }
+    }
+    let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.0);
+    runs(&keys, |a, b| a == b).map(|(key, range)| (key.unwrap_or(unused), range)).collect()
+}
+
+/// Gives the entities that have no bounds those of their nodes and elements.
+fn fill_bounds(mesh: &Mesh, elements: &[Block], nodes: &[Block], entities: &mut BTreeMap<Key, Entity>) {
+    let mut found: BTreeMap<Key, [Point; 2]> = BTreeMap::new();
+    let mut include = |key: Key, nodes: &mut dyn Iterator<Item = usize>| {
+        if entities[&key].bounds == [[0.0; 3]; 2] {
+            let [least, greatest] = found.entry(key).or_insert([[f64::MAX; 3], [f64::MIN; 3]]);
+            for point in nodes.map(|node| mesh.points[node]) {
+                *least = std::array::from_fn(|k| least[k].min(point[k]));
+                *greatest = std::array::from_fn(|k| greatest[k].max(point[k]));
+            }
+        }
+    };
+    for block in elements {
+        include(block.0, &mut connectivity(mesh, block).iter().map(|&node| node as usize));
+    }
+    for (key, range) in nodes {
+        include(*key, &mut range.clone());
+    }
+    for (key, bounds) in found {
+        entry(entities, key).bounds = bounds;
+    }
+}
+
+fn write_entities(out: &mut Printer, entities: &BTreeMap<Key, Entity>) {
+    (0..4).for_each(|dim| out.count(8, entities.keys().filter(|key| key.0 == dim).count()));
+    out.end_row();
+    for entity in entities.values() {
+        // A point has one corner, and no boundary.
+        let parts = if entity.dim == 0 { 1 } else { 2 };
+        out.tag(4, entity.tag);
+        out.reals(entity.bounds[..parts].as_flattened());
+        for tags in &[&entity.physicals, &entity.boundary][..parts] {
+            out.count(8, tags.len());
+            tags.iter().for_each(|&tag| out.tag(4, tag));
+        }
+        out.end_row();
+    }
+}
+
+fn write_counts(out: &mut Printer, blocks: &[Block], ids: impl Iterator<Item = u64> + Clone) {
+    out.count(8, blocks.len());
+    out.count(8, ids.clone().count());
+    out.unsigned(8, ids.clone().min().unwrap_or(0));
+    out.unsigned(8, ids.max().unwrap_or(0));
+    out.end_row();
+}
+
+fn write_block_head(out: &mut Printer, (dim, tag): Key, kind: i32, count: usize) {
+    [dim as i32, tag, kind].into_iter().for_each(|number| out.tag(4, number));
+    out.count(8, count);
+    out.end_row();
+}

@@ -1,0 +1,26 @@
+//! The limits of the serial readers. A line may have any length, since files are read by words.
+
+use crate::{Error, Result};
+
+/// The most nodes, or elements, that one count in a file may announce.
+pub const MAX_COUNT: usize = i32::MAX as usize;
+
+/// The most bytes in a name or a number.
+pub const MAX_WORD: usize = 1024;
+
+/// The most fields in a file, counting each time step as one.
+pub const MAX_FIELDS: usize = 4096;
+
+/// The most field values for each byte of a file. Only fields that omit most nodes come near it.
+const MAX_VALUES_PER_BYTE: usize = 8;
+
+/// Refuses fields that are too many, or that together have too many values for the file's size.
+pub fn check_fields(fields: usize, values: usize, file_size: usize) -> Result<()> {
+    if fields > MAX_FIELDS {
+        return Err(Error::input(format!("there are more fields than the limit of {MAX_FIELDS}")));
+    }
+    if values > MAX_VALUES_PER_BYTE * file_size {
+        return Err(Error::input("there are too many fields that omit most of the nodes"));
+    }
+    Ok(())
+}

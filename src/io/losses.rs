@@ -1,0 +1,50 @@
+//! Says what a mesh has that a format cannot hold.
+
+use crate::mesh::Mesh;
+
+/// Something that only some formats hold.
+#[derive(Debug, Clone, Copy)]
+pub enum Detail {
+    NodeIds,
+    ElementIds,
+    NodeReferences,
+    Tags,
+    Groups,
+    Names,
+    PointElements,
+    BoundaryElements,
+    PeriodicPairs,
+    PeriodicMaps,
+    Marks,
+}
+
+impl Detail {
+    /// Its name, if the mesh has it.
+    fn of(self, mesh: &Mesh) -> Option<&'static str> {
+        let said = &mesh.annotations;
+        let labels = || mesh.elements.iter().flat_map(|elements| &elements.labels);
+        let marks = [&said.required_nodes, &said.required_elements, &said.corners, &said.ridges];
+        let (present, name) = match self {
+            Self::NodeIds => (mesh.nodes.iter().zip(1..).any(|(node, n)| node.id != n), "node numbers"),
+            Self::ElementIds => (labels().zip(1..).any(|(label, n)| label.id != n), "element numbers"),
+            Self::NodeReferences => {
+                (mesh.nodes.iter().any(|node| node.entity_dim < 0 && node.entity != 0), "vertex references")
+            }
+            Self::Tags => (labels().any(|label| label.entity != 0), "element tags"),
+            Self::Groups => (labels().any(|label| label.physical != 0), "physical groups"),
+            Self::Names => (!said.names.is_empty(), "physical names"),
+            Self::PointElements => (!mesh.elements[0].labels.is_empty(), "point elements"),
+            Self::BoundaryElements => (labels().count() > mesh.cells().labels.len(), "boundary elements"),
+            Self::PeriodicPairs => (!said.periodic.is_empty(), "periodic pairs"),
+            Self::PeriodicMaps => (said.periodic.iter().any(|link| !link.affine.is_empty()), "periodic maps"),
+            Self::Marks => (marks.iter().any(|m| !m.is_empty()), "required entities, corners and ridges"),
+        };
+        present.then_some(name)
+    }
+}
+
+/// A note on those of the details, all of which the format lacks, that the mesh has.
+pub fn note(format: &str, mesh: &Mesh, lacking: &[Detail]) -> Option<String> {
+    let lost: Vec<&str> = lacking.iter().filter_map(|detail| detail.of(mesh)).collect();
+    (!lost.is_empty()).then(|| format!("{format} does not hold the mesh's {}", lost.join(", ")))
+}
