@@ -156,3 +156,6 @@ pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Vec<String>> {
     beside.map(Pending::commit).transpose()?;
     Ok(about(path, notes))
 }
+
+#[cfg(test)]
+mod tests;

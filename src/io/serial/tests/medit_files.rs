@@ -1,0 +1,118 @@
+//! Medit files as other programs write them, and as they go wrong.
+
+use super::samples::{MEDIT, bend, binary_medit, curved};
+use super::*;
+use crate::io::serial::read_solution;
+use crate::simplex::lattice::{self, Convention, Index};
+
+/// One tetrahedron of `curved`, with its nodes in the order of `indices`.
+fn tetrahedron(degree: usize, indices: &[Index], with_ordering: bool) -> String {
+    let mesh = curved(3, degree);
+    let mut text = format!("MeshVersionFormatted 2 Dimension 3 Vertices {}\n", mesh.points.len());
+    text.extend(mesh.points.iter().map(|[x, y, z]| format!("{x} {y} {z} 0\n")));
+    text += &format!("TetrahedraP{degree} 1\n");
+    let positions = lattice::positions(3, degree, indices).unwrap();
+    text.extend(positions.iter().map(|&local| format!("{} ", mesh.cells().connectivity[local] + 1)));
+    text += "7\n";
+    if with_ordering {
+        text += &format!("TetrahedraP{degree}Ordering {}\n", indices.len());
+        text.extend(indices.iter().map(|[a, b, c, d]| format!("{a} {b} {c} {d}\n")));
+    }
+    text
+}
+
+#[test]
+fn every_binary_version_and_byte_order_gives_the_text_file_s_mesh() {
+    let clean = parse("a.mesh", MEDIT).unwrap().mesh;
+    assert_eq!(
+        (clean.points[2], clean.nodes[2].entity, clean.cells().labels[1].id),
+        ([1.5, 0.25, 0.0], 3, 3)
+    );
+    for (version, big_endian) in (1..=4).flat_map(|version| [(version, false), (version, true)]) {
+        for precision in [None, Some(32), Some(64)] {
+            let bytes = binary_medit(version, big_endian, precision);
+            assert_eq!(parse("a.meshb", &bytes).unwrap().mesh, clean);
+            let fields = read_solution(&Folder::new().put("a.solb", &bytes), 2, 4).unwrap();
+            assert_eq!(fields[0].values, [1.0, 2.0, 4.0, 8.0]);
+        }
+    }
+}
+
+#[test]
+fn a_binary_file_that_is_cut_or_loops_is_refused() {
+    let mut bytes = binary_medit(2, false, None);
+    for length in 8..bytes.len() - 4 {
+        assert_refused(crate::io::medit::read(&bytes[..length]), "cut off");
+    }
+    bytes[12] = 8;
+    assert_refused(parse("a.meshb", bytes), "byte 12: the file is cut off or damaged");
+}
+
+#[test]
+fn any_ordering_is_honoured() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for degree in 2..=4 {
+        let mut indices = lattice::nodes(3, degree);
+        random.shuffle(&mut indices);
+        let mesh = parse("a.mesh", tetrahedron(degree, &indices, true)).unwrap().mesh;
+        assert_eq!(mesh.cells().connectivity, curved(3, degree).cells().connectivity[..indices.len()]);
+        indices[0] = indices[1];
+        assert_refused(parse("a.mesh", tetrahedron(degree, &indices, true)), "nodes once");
+    }
+}
+
+#[test]
+fn without_an_ordering_vizir_s_and_gmsh_s_are_told_apart() {
+    for (degree, convention) in (2..=4).flat_map(|p| [(p, Convention::Vizir), (p, Convention::Gmsh)]) {
+        let indices = lattice::nodes_in(convention, 3, degree);
+        let mesh = parse("a.mesh", tetrahedron(degree, &indices, false)).unwrap().mesh;
+        assert_eq!(mesh.cells().connectivity, curved(3, degree).cells().connectivity[..indices.len()]);
+    }
+    let contents = parse("a.mesh", fixture("cube-p3.mesh")).unwrap();
+    assert!(bend(&contents.mesh) < 1e-12);
+    assert_noted(&contents, "Gmsh's order");
+}
+
+#[test]
+fn control_points_become_the_nodes_of_the_same_map() {
+    // The map (ξ, η) ↦ (ξ, η + ξ³) has the control points of the identity, but for one corner.
+    let mut text = "MeshVersionFormatted 2 Dimension 2 BezierBasis 1 Vertices 10\n".to_owned();
+    let places = lattice::nodes(2, 3).into_iter().map(|index| lattice::reference_point(index, 3));
+    text.extend(places.clone().map(|[x, y, _]| format!("{x} {} 0\n", y + x.floor())));
+    let mesh = parse("a.mesh", text + "TrianglesP3 1 1 2 3 4 5 6 7 8 9 10 0\n").unwrap().mesh;
+    for (point, [x, y, _]) in mesh.points.iter().zip(places) {
+        assert!((point[0] - x).abs() < 1e-15 && (point[1] - y - x.powi(3)).abs() < 1e-15);
+    }
+}
+
+#[test]
+fn marks_name_nodes_and_elements_by_id() {
+    let marks =
+        "RequiredTriangles 1 2\nRequiredEdges 1 1\nRidges 1 1\nCorners 2 1 4\nRequiredVertices 1 3\nEdges";
+    let said = parse("a.mesh", edited(MEDIT, "Edges", marks)).unwrap().mesh.annotations;
+    assert_eq!([said.required_elements, said.ridges], [vec![3, 1], vec![1]]);
+    assert_eq!([said.corners, said.required_nodes], [vec![1, 4], vec![3]]);
+}
+
+#[test]
+fn each_fault_is_refused_with_its_place() {
+    for (old, new, words) in [
+        ("Dimension 2", "Dimension 4", "a.mesh: line 2: the dimension 4 is not 2 or 3"),
+        ("Dimension 2", "", "line 3: Dimension must come before"),
+        ("Vertices\n4", "Vertices\n99999999999", "line 4: the file is cut off or damaged"),
+        ("Vertices\n4", "Vertices\n5", "line 9: expected a number, found \"Edges\""),
+        ("Triangles\n2", "Triangles\n1", "line 15: \"Triangles\" has more numbers than it announces"),
+        ("0 1 4", "0 inf 4", "node 4: the position [0.0, inf, 0.0] is not finite"),
+        ("2.5e-01", "0,25", "line 7: expected a number, found \"0,25\"; use decimal points"),
+        ("1 3 4 6", "1 3 5 6", "triangle 2: its vertex 5 is out of the range 1 to 4"),
+        ("1 3 4 6", "0 3 4 6", "triangle 2: its vertex 0 is out of the range 1 to 4"),
+        ("1 3 4 6", "1 4 4 6", "(triangle 2): node 4 is repeated"),
+        ("End", "Ridges 1 2", "Ridges: 2 is out of the range 1 to 1"),
+        ("End", "QuadrilateralsQ2 1", "line 16: the mesh has quadrilaterals"),
+        ("End", "Tetrahedra 1 1 2 3 4 0", "tetrahedra in a file of Dimension 2"),
+        ("Triangles", "Triangle", "no triangles or tetrahedra"),
+    ] {
+        assert_refused(parse("a.mesh", edited(MEDIT, old, new)), words);
+    }
+    assert_refused(parse("a.mesh", "MFEM mesh v1.0\n\ndimension\n2\n"), "not a Medit file");
+}

@@ -1,0 +1,76 @@
+//! Tests of the serial formats, through real files.
+
+mod fields;
+mod gmsh_files;
+mod medit_files;
+mod mutation;
+mod outputs;
+mod round_trip;
+mod samples;
+mod text_variants;
+mod views;
+
+use super::{Contents, Extras, GmshFlavour, GmshVersion, read, write};
+use crate::Result;
+use crate::mesh::Mesh;
+use std::fmt::Debug;
+use std::path::PathBuf;
+
+const FLAVOURS: [GmshFlavour; 4] = [
+    GmshFlavour { version: GmshVersion::V2, binary: false },
+    GmshFlavour { version: GmshVersion::V2, binary: true },
+    GmshFlavour { version: GmshVersion::V4, binary: false },
+    GmshFlavour { version: GmshVersion::V4, binary: true },
+];
+
+struct Folder(tempfile::TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(tempfile::Builder::new().prefix("with spaces ").tempdir().unwrap())
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn put(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
+}
+
+/// A file that Gmsh wrote.
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/data/formats").join(name)).unwrap()
+}
+
+/// Reads a file of this name and these bytes.
+fn parse(name: &str, bytes: impl AsRef<[u8]>) -> Result<Contents> {
+    read(&Folder::new().put(name, bytes))
+}
+
+/// The bytes and the notes of writing a file of this name.
+fn print(name: &str, mesh: &Mesh, extras: &Extras) -> (Vec<u8>, String) {
+    let folder = Folder::new();
+    let notes = write(&folder.path(name), mesh, extras).unwrap();
+    (std::fs::read(folder.path(name)).unwrap(), notes.join("\n"))
+}
+
+/// The text with one change.
+#[track_caller]
+fn edited(text: &str, old: &str, new: &str) -> String {
+    assert!(text.contains(old), "{old:?} is not in the text");
+    text.replacen(old, new, 1)
+}
+
+#[track_caller]
+fn assert_refused(result: Result<impl Debug>, words: &str) {
+    let message = result.unwrap_err().to_string();
+    assert!(message.contains(words), "{message:?} lacks {words:?}");
+}
+
+#[track_caller]
+fn assert_noted(contents: &Contents, words: &str) {
+    assert!(contents.notes.iter().any(|note| note.contains(words)), "{:?} lacks {words:?}", contents.notes);
+}

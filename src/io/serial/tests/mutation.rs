@@ -1,0 +1,151 @@
+//! No damaged file makes a reader panic or hang, and what a reader accepts can be written again.
+//!
+//! `RADAPT_MUTATIONS` sets the number of inputs for each reader, and `RADAPT_SEED` the first seed.
+
+use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, metric};
+use super::*;
+use crate::io::scanner::Storage;
+use crate::io::{field, gmsh, medit, pos};
+use fastrand::Rng;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+/// How long one input may take before it counts as a hang.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+const WORDS: &str = "0 1 2 3 4 9 -1 15 255 65536 2147483647 -2147483648 4294967296 9223372036854775807 \
+    18446744073709551616 1e308 -1e308 1e-320 nan inf 1D \" # /* { } ( ) ; , $End $Nodes $Elements $NodeData \
+    $Periodic Affine End Vertices Triangles TetrahedraP2 EdgesP2Ordering BezierBasis Ridges SolAtVertices View SS2";
+
+fn mutate(random: &mut Rng, samples: &[Vec<u8>]) -> Vec<u8> {
+    let words: Vec<&str> = WORDS.split(' ').collect();
+    let mut bytes = random.choice(samples).unwrap().clone();
+    for _ in 0..*random.choice(&[1, 1, 1, 2, 3, 8]).unwrap() {
+        let at = random.usize(..=bytes.len());
+        let upto = |length: usize| at..bytes.len().min(at + length);
+        let separates = |byte: &u8| b" \n,".contains(byte);
+        let (range, new): (_, Vec<u8>) = match random.u8(..12) {
+            0 => (at..bytes.len(), vec![]),
+            1 => (upto(random.usize(1..40)), vec![]),
+            2 => (upto(1), vec![random.u8(..)]),
+            3 | 4 => (upto(1), vec![random.u8(..10) + *random.choice(&[0, b'0']).unwrap()]),
+            5 => (
+                upto(4),
+                random.choice([0, 1, -1, i32::MAX, i32::MIN, 1 << 20]).unwrap().to_le_bytes().into(),
+            ),
+            6 => (upto(8), random.choice([f64::NAN, f64::INFINITY, f64::MAX]).unwrap().to_le_bytes().into()),
+            7 => {
+                let other = random.choice(samples).unwrap();
+                let piece = other.iter().skip(random.usize(..other.len())).take(random.usize(..400));
+                (at..at, piece.copied().collect())
+            }
+            _ => {
+                let start = bytes[..at].iter().rposition(separates).map_or(0, |before| before + 1);
+                let end = bytes[at..].iter().position(separates).map_or(bytes.len(), |length| at + length);
+                (start..end, random.choice(&words).unwrap().as_bytes().into())
+            }
+        };
+        bytes.splice(range, new);
+    }
+    bytes
+}
+
+/// Runs `accepts` on mutated samples, in a thread that is given up on if it hangs.
+fn survive(reader: &str, samples: Vec<Vec<u8>>, accepts: fn(&[u8]) -> bool) {
+    let setting = |name, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+    let (first, count) = (setting("RADAPT_SEED", 0), setting("RADAPT_MUTATIONS", 5000));
+    assert!(samples.iter().all(|sample| accepts(sample)));
+    let (sender, receiver) = channel();
+    std::thread::spawn(move || {
+        (first..first + count)
+            .try_for_each(|seed| sender.send(accepts(&mutate(&mut Rng::with_seed(seed), &samples))))
+    });
+    let mut accepted = 0;
+    for seed in first..first + count {
+        match receiver.recv_timeout(PATIENCE) {
+            Ok(outcome) => accepted += u64::from(outcome),
+            Err(RecvTimeoutError::Timeout) => panic!("{reader} hangs with RADAPT_SEED={seed}"),
+            Err(RecvTimeoutError::Disconnected) => panic!("{reader} panics with RADAPT_SEED={seed}"),
+        }
+    }
+    println!("{reader}: {count} inputs, of which {accepted} were accepted and the others refused");
+    assert!(count < 1000 || (count / 100..count * 9 / 10).contains(&accepted));
+}
+
+/// Whether there is a mesh. If so, it must come back from being written; if not, the error is clean text.
+fn usable(result: Result<Contents>) -> bool {
+    let Contents { mesh, fields, .. } = match result {
+        Ok(contents) => contents,
+        Err(error) => {
+            assert!(!error.to_string().contains(char::is_control), "{error:?}");
+            return false;
+        }
+    };
+    let metric = field::metric(&fields, &mesh, None).ok().flatten().map(|found| found.0);
+    let mut copies = Vec::new();
+    for gmsh in [FLAVOURS[0], FLAVOURS[3]] {
+        let written =
+            gmsh::write(&mesh, &Extras { metric: metric.as_deref(), quality: None, gmsh }, &mut vec![]);
+        copies.extend(written.ok().map(|bytes| gmsh::read(&bytes)));
+    }
+    if mesh.degree <= medit::MAX_DEGREE {
+        copies.push(medit::read(&medit::write(&mesh, Storage::LittleEndian, &mut vec![])));
+    }
+    for copy in copies {
+        let copy = copy.unwrap().mesh;
+        assert_eq!((copy.dim, copy.degree, &copy.points), (mesh.dim, mesh.degree, &mesh.points));
+    }
+    true
+}
+
+fn written(name: &str, gmsh: GmshFlavour) -> Vec<Vec<u8>> {
+    let mut marked = curved(2, 2);
+    (marked.annotations.ridges, marked.annotations.corners) = (vec![1], vec![2]);
+    let file =
+        |mesh: Mesh| print(name, &mesh, &Extras { metric: Some(&metric(&mesh)), quality: None, gmsh }).0;
+    [annotated(2, 1), annotated(3, 2), marked].map(file).into()
+}
+
+#[test]
+fn gmsh_text() {
+    let mut samples = [FLAVOURS[0], FLAVOURS[2]].map(|flavour| written("a.msh", flavour)).concat();
+    samples.extend([MSH.into(), fixture("square-partitioned.msh"), fixture("square-parametric.msh")]);
+    survive("MSH text", samples, |bytes| usable(gmsh::read(bytes)));
+}
+
+#[test]
+fn gmsh_binary() {
+    let mut samples = [FLAVOURS[1], FLAVOURS[3]].map(|flavour| written("a.msh", flavour)).concat();
+    samples.push(fixture("square-v2-binary.msh"));
+    survive("MSH binary", samples, |bytes| usable(gmsh::read(bytes)));
+}
+
+#[test]
+fn medit_text() {
+    let mut samples = written("a.mesh", FLAVOURS[0]);
+    samples.push([b"BezierBasis 1\n", &samples[1][..]].concat());
+    samples.extend([MEDIT.into(), MEDIT.encode_utf16().flat_map(u16::to_le_bytes).collect()]);
+    survive("Medit text", samples, |bytes| usable(medit::read(bytes)));
+}
+
+#[test]
+fn medit_binary() {
+    let mut samples = written("a.meshb", FLAVOURS[0]);
+    samples.extend([binary_medit(1, true, None), binary_medit(4, false, Some(32))]);
+    survive("Medit binary", samples, |bytes| usable(medit::read(bytes)));
+}
+
+#[test]
+fn solutions() {
+    let mut samples = ["a.sol", "a.solb"].map(|name| written(name, FLAVOURS[0])).concat();
+    samples
+        .extend([binary_medit(3, true, None), b"Dimension 2 SolAtVertices 1 3 1 2 4 1 2 3 4 0 0 5\n".into()]);
+    survive("Medit solution", samples, |bytes| medit::read_solution(bytes).is_ok());
+}
+
+#[test]
+fn views() {
+    let mut samples = written("a.pos", FLAVOURS[0]);
+    samples.push(POS.repeat(2).into());
+    survive("Gmsh view", samples, |bytes| usable(pos::read(bytes)));
+}

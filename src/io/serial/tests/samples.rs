@@ -1,0 +1,138 @@
+//! Small meshes and files for the tests.
+
+use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
+use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
+use crate::simplex::lagrange::combine;
+use crate::simplex::lattice::{self, Index};
+
+/// Two triangles and an edge.
+pub const MSH: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n\
+    $PhysicalNames\n1\n1 5 \"Düse\"\n$EndPhysicalNames\n\
+    $Nodes\n4\n1 0 0 0\n2 1.5e+00 0 0\n3 1.5e+00 2.5e-01 0\n4 0 1 0\n$EndNodes\n\
+    $Elements\n3\n1 1 2 5 1 1 2\n2 2 2 6 1 1 2 3\n3 2 2 6 1 1 3 4\n$EndElements\n";
+
+/// The same.
+pub const MEDIT: &str = "MeshVersionFormatted 2\nDimension 2\n\
+    Vertices\n4\n0 0 1\n1.5e+00 0 2\n1.5e+00 2.5e-01 3\n0 1 4\n\
+    Edges\n1\n1 2 5\nTriangles\n2\n1 2 3 6\n1 3 4 6\nEnd\n";
+
+/// The same triangles, with sizes.
+pub const POS: &str = "View \"h\" {\nST(0,0,0,1.5e+00,0,0,1.5e+00,2.5e-01,0){1,2,4};\n\
+    ST(0,0,0,1.5e+00,2.5e-01,0,0,1,0){1,4,8};\n};\n";
+
+/// Two curved cells with a common facet, and an element of each lower dimension but 0.
+pub fn curved(dim: usize, degree: usize) -> Mesh {
+    let corners: [Point; 5] =
+        [[0., 0., 0.], [1., 0., 0.], [0., 1., 0.], [0., 0., 1.], [1., 1., dim as f64 - 2.]];
+    let simplices: &[&[usize]] = match dim {
+        2 => &[&[0, 1], &[0, 1, 2], &[2, 1, 4]],
+        _ => &[&[0, 1], &[0, 2, 1], &[0, 1, 2, 3], &[1, 2, 3, 4]],
+    };
+    let mut mesh = Mesh::empty(dim, degree);
+    let mut seen = Vec::new();
+    for (simplex, id) in simplices.iter().zip(1..) {
+        let elements = &mut mesh.elements[simplex.len() - 1];
+        elements.labels.push(ElementLabel { id, entity: id as i32, physical: 0 });
+        for index in lattice::nodes(simplex.len() - 1, degree) {
+            let whole = combine(&index.map(f64::from), simplex.iter().map(|&corner| corners[corner]));
+            if !seen.contains(&whole) {
+                seen.push(whole);
+                let [x, y, z] = whole.map(|sum| sum / degree as f64);
+                mesh.points.push([x + 0.1 * y.sin(), y - 0.1 * x * x, z * (1.0 + 0.1 * x)]);
+                mesh.nodes.push(NodeLabel { id: seen.len() as u64, entity_dim: -1, entity: 0 });
+            }
+            elements.connectivity.push(seen.iter().position(|point| *point == whole).unwrap() as u64);
+        }
+    }
+    mesh
+}
+
+/// The same with all that MSH 4.1 holds. Ids are sparse and falling, and entities alternate.
+pub fn annotated(dim: usize, degree: usize) -> Mesh {
+    let mut mesh = curved(dim, degree);
+    for (node, n) in mesh.nodes.iter_mut().zip(0..) {
+        *node =
+            NodeLabel { id: 1_000_000 - 7 * n, entity_dim: dim as i32, entity: dim as i32 + n as i32 % 2 };
+    }
+    for (dim, elements) in mesh.elements.iter_mut().enumerate() {
+        for label in &mut elements.labels {
+            let (tag, bounds) = (label.entity, [[-1.0; 3], [2.0; 3]]);
+            let physicals = [vec![21, 22], vec![], vec![23], vec![23]][tag as usize - 1].clone();
+            (label.id, label.physical) = (100 - 10 * label.id, physicals.first().copied().unwrap_or(0));
+            mesh.annotations.entities.push(Entity { dim, tag, bounds, physicals, boundary: vec![] });
+        }
+    }
+    let affine = (0..16).map(|i| f64::from(i) / 3.0).collect();
+    let pairs = vec![[mesh.nodes[1].id, mesh.nodes[0].id]];
+    mesh.annotations.periodic.push(PeriodicLink {
+        dim,
+        entity: dim as i32,
+        source_entity: dim as i32 + 1,
+        affine,
+        pairs,
+    });
+    mesh.annotations.names.push(PhysicalName { dim: 1, tag: 21, name: "入口 <&> # $End".into() });
+    mesh
+}
+
+/// A metric whose entries all differ.
+pub fn metric(mesh: &Mesh) -> Vec<Tensor> {
+    let at = |&[x, y, z]: &Point| match mesh.dim {
+        2 => [4.0 + x, 0.3 * y - 0.1, 5.0 + y, 0.0, 0.0, 1.0],
+        _ => [4.0 + x, 0.3 * y - 0.1, 5.0 + y, 0.7 + z / 3.0, -0.9, 6.0 + z],
+    };
+    mesh.points.iter().map(at).collect()
+}
+
+/// The bits of the values at each node of each cell, which no numbering changes.
+pub fn by_cell<const N: usize>(mesh: &Mesh, values: &[[f64; N]]) -> Vec<[u64; N]> {
+    mesh.cells().connectivity.iter().map(|&node| values[node as usize].map(f64::to_bits)).collect()
+}
+
+/// The greatest distance, in a coordinate, of a node from its place in the straight element.
+pub fn bend(mesh: &Mesh) -> f64 {
+    let mut greatest = 0.0_f64;
+    for dim in 1..=mesh.dim {
+        let indices: Vec<Index> = lattice::nodes(dim, mesh.degree);
+        for nodes in mesh.elements[dim].connectivity.chunks_exact(indices.len()) {
+            let points = || nodes.iter().map(|&node| mesh.points[node as usize]);
+            for (index, point) in indices.iter().zip(points()) {
+                let straight = combine(&index.map(|i| f64::from(i) / mesh.degree as f64), points());
+                greatest = (0..3).map(|k| (point[k] - straight[k]).abs()).fold(greatest, f64::max);
+            }
+        }
+    }
+    greatest
+}
+
+/// `MEDIT` in binary, with an unknown block and a size at each vertex, made without the printer.
+pub fn binary_medit(version: i64, big_endian: bool, precision: Option<i64>) -> Vec<u8> {
+    let bytes = |size: usize, bits: i64| match big_endian {
+        true => bits.to_be_bytes()[8 - size..].to_vec(),
+        false => bits.to_le_bytes()[..size].to_vec(),
+    };
+    let size = |since| if version >= since { 8 } else { 4 };
+    let integers =
+        |values: &[i64]| values.iter().flat_map(|&value| bytes(size(4), value)).collect::<Vec<_>>();
+    let real = |x: f64| match precision.map_or(size(2), |bits| bits as usize / 8) {
+        4 => bytes(4, (x as f32).to_bits().into()),
+        _ => bytes(8, x.to_bits() as i64),
+    };
+    let vertex = |(x, y, tag)| [real(x), real(y), integers(&[tag])].concat();
+    let vertices = [(0., 0., 1), (1.5, 0., 2), (1.5, 0.25, 3), (0., 1., 4)].map(vertex).concat();
+    let mut blocks = vec![
+        (3, bytes(4, 2)),
+        (4, [integers(&[4]), vertices].concat()),
+        (126, vec![0xff; 13]),
+        (6, integers(&[2, 1, 2, 3, 6, 1, 3, 4, 6])),
+        (5, integers(&[1, 1, 2, 5])),
+        (62, [integers(&[4]), bytes(4, 1), bytes(4, 1), [1., 2., 4., 8.].map(real).concat()].concat()),
+    ];
+    blocks.extend(precision.map(|bits| (155, integers(&[bits]))));
+    let mut file = [bytes(4, 1), bytes(4, version)].concat();
+    for (code, data) in blocks {
+        let next = file.len() + 4 + size(3) + data.len();
+        file.extend([bytes(4, code), bytes(size(3), next as i64), data].concat());
+    }
+    [file, bytes(4, 54), bytes(size(3), 0)].concat()
+}
