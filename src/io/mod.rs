@@ -11,5 +11,6 @@ mod printer;
 pub mod replace;
 mod scanner;
 pub mod serial;
+pub mod svg;
 pub mod text;
 mod vtu;

@@ -1,6 +1,7 @@
 //! Nodes, cells, tags, the boundary and degree elevation.
 
 pub mod annotations;
+pub mod mapping;
 pub mod skin;
 
 use crate::simplex::lattice::node_count;

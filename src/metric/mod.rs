@@ -4,3 +4,5 @@ pub mod analytic;
 mod expression;
 pub mod formula;
 pub mod function;
+pub mod recovery;
+pub mod spectrum;

@@ -1,0 +1,115 @@
+//! The Hessian of a nodal field, from a least-squares quadratic around each node.
+//!
+//! The patch grows by rings of neighbours until it determines the quadratic, so the result is exact for
+//! quadratic fields, at the boundary and on curved cells too. The fit is made in coordinates in which the
+//! patch is round, so that it does not depend on units or on the mesh's stretching.
+
+use crate::mesh::Tensor;
+use crate::mesh::mapping::Mapping;
+use crate::metric::spectrum::{Spectrum, matrix, tensor};
+use crate::simplex::lattice::{Index, node_count};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
+use rayon::prelude::*;
+
+/// The most rings in a patch.
+const MAX_RINGS: usize = 6;
+
+/// The least part of a monomial's squared norm on the patch that the earlier monomials must leave unexplained.
+const INDEPENDENCE: f64 = 1e-3;
+
+/// |H| at each node, up to one common factor: H with its eigenvalues made positive, averaged over the node
+/// and its neighbours. The average keeps the mesh fine along the middle of a front, where H changes sign.
+pub fn absolute(mapping: &Mapping, solution: &[f64]) -> Vec<Tensor> {
+    let (dim, graph) = (mapping.mesh.dim, neighbours(mapping));
+    let scale = solution.iter().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
+    let field = Field { mapping, values: solution.iter().map(|value| value / scale).collect() };
+    let at_node = |node| Spectrum::of(field.hessian(node, &graph), dim).map(f64::abs).tensor();
+    let raw: Vec<Tensor> = (0..graph.len()).into_par_iter().map(at_node).collect();
+    let average = |(node, around): (usize, &Vec<usize>)| {
+        let sum: Matrix3<f64> = around.iter().chain([&node]).map(|&other| matrix(raw[other])).sum();
+        let mut mean = tensor(&(sum / (around.len() + 1) as f64));
+        mean[node_count(dim - 1, 2)..].fill(0.0);
+        mean
+    };
+    graph.par_iter().enumerate().map(average).collect()
+}
+
+/// For each node, those one step away from it on the lattice of a cell.
+fn neighbours(mapping: &Mapping) -> Vec<Vec<usize>> {
+    let lattice = &mapping.basis.nodes;
+    let distance = |a: &Index, b: &Index| a.iter().zip(b).map(|(i, j)| i.abs_diff(*j)).sum::<u8>();
+    let pairs = (0..lattice.len()).flat_map(|a| (0..lattice.len()).map(move |b| [a, b]));
+    let steps: Vec<[usize; 2]> = pairs.filter(|&[a, b]| distance(&lattice[a], &lattice[b]) == 2).collect();
+    let mut graph = vec![Vec::new(); mapping.mesh.points.len()];
+    for cell in 0..mapping.cell_count() {
+        for step in &steps {
+            let [from, to] = step.map(|k| mapping.nodes(cell)[k] as usize);
+            if !graph[from].contains(&to) {
+                graph[from].push(to);
+            }
+        }
+    }
+    graph
+}
+
+struct Field<'a> {
+    mapping: &'a Mapping<'a>,
+    /// At most 1 in magnitude.
+    values: Vec<f64>,
+}
+
+impl Field<'_> {
+    fn hessian(&self, node: usize, graph: &[Vec<usize>]) -> Tensor {
+        let enough = 2 * node_count(self.mapping.mesh.dim, 2);
+        let mut patch = vec![node];
+        for _ in 0..MAX_RINGS {
+            let ring: Vec<usize> = patch.iter().flat_map(|&member| &graph[member]).copied().collect();
+            patch.extend(ring);
+            patch.sort_unstable();
+            patch.dedup();
+            if patch.len() >= enough
+                && let Some(hessian) = self.fit(node, &patch, 0.0)
+            {
+                return hessian;
+            }
+        }
+        // A mesh that is one cell thick shows no curvature across itself: damping takes that as zero.
+        self.fit(node, &patch, 0.0)
+            .or_else(|| self.fit(node, &patch, 10.0 * INDEPENDENCE))
+            .unwrap_or_default()
+    }
+
+    /// The Hessian of the best quadratic on the patch, if the patch determines it.
+    fn fit(&self, node: usize, patch: &[usize], damping: f64) -> Option<Tensor> {
+        let mesh = self.mapping.mesh;
+        let position = |i: usize| Vector3::from(mesh.points[i]) - Vector3::from(mesh.points[node]);
+        let count = patch.len() as f64;
+        let centre = patch.iter().map(|&i| position(i)).sum::<Vector3<f64>>() / count;
+        let offsets = || patch.iter().map(|&i| position(i) - centre);
+        let mut covariance = offsets().map(|d| d * d.transpose()).sum::<Matrix3<f64>>() / count;
+        if mesh.dim == 2 {
+            covariance.m33 = 1.0;
+        }
+        let rounding = covariance.cholesky()?.l().try_inverse()?;
+
+        let (mut normal, mut right) = (SMatrix::<f64, 10, 10>::zeros(), SVector::<f64, 10>::zeros());
+        for (offset, &i) in offsets().zip(patch) {
+            let [x, y, z]: [f64; 3] = (rounding * offset).into();
+            let row = SVector::from([1.0, x, y, z, x * x, x * y, y * y, x * z, y * z, z * z]);
+            normal += row * row.transpose();
+            right += row * (self.values[i] - self.values[node]);
+        }
+        if mesh.dim == 2 {
+            [3, 7, 8, 9].into_iter().for_each(|with_z| normal[(with_z, with_z)] = count);
+        }
+        (4..10).for_each(|k| normal[(k, k)] += damping * (normal[(k, k)] + count));
+        let factors = normal.cholesky()?;
+        if factors.l_dirty().diagonal().iter().any(|pivot| pivot * pivot < INDEPENDENCE * count) {
+            return None;
+        }
+        // What is no larger than the values' rounding errors is not curvature.
+        let c = factors.solve(&right).map(|c| if c.abs() < 1e3 * f64::EPSILON { 0.0 } else { c });
+        let round = matrix([2.0 * c[4], c[5], 2.0 * c[6], c[7], c[8], 2.0 * c[9]]);
+        Some(tensor(&(rounding.transpose() * round * rounding)))
+    }
+}

@@ -1,0 +1,137 @@
+//! A metric from a scalar field u: the one that minimizes u's interpolation error in the Lq norm.
+//!
+//! With H the recovered Hessian, and the error of degree p along an edge e taken as (eᵀ|H|e)^((p+1)/2),
+//!
+//! M = c · det|H|^(−1/((p+1)q + d)) · |H|.
+//!
+//! The constant c makes ∫ √det M, after the bounds on size, the volume of the wanted number of unit simplices.
+
+mod hessian;
+#[cfg(test)]
+mod tests;
+
+use super::spectrum::Spectrum;
+use crate::mesh::mapping::Mapping;
+use crate::mesh::{Mesh, Tensor};
+use crate::simplex::MAX_DEGREE;
+use crate::{Error, Result};
+use nalgebra::Vector3;
+use rayon::prelude::*;
+
+/// The settings of [`recover`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct Recovery {
+    /// The q of the Lq norm, from 1 to infinity. A higher one spends more elements on the sharpest features.
+    pub norm: f64,
+    /// The number of elements that the metric asks for, if the bounds on size allow. By default, the mesh's.
+    pub elements: Option<f64>,
+    /// The least length asked for in any direction.
+    pub min_size: Option<f64>,
+    /// The greatest length asked for. By default, the diagonal of the mesh's bounding box.
+    pub max_size: Option<f64>,
+    /// The greatest ratio of the lengths asked for at one point.
+    pub max_anisotropy: f64,
+    /// The degree of the mesh that the metric is meant for.
+    pub degree: usize,
+}
+
+impl Default for Recovery {
+    fn default() -> Self {
+        Self { norm: 2.0, elements: None, min_size: None, max_size: None, max_anisotropy: 100.0, degree: 1 }
+    }
+}
+
+impl Recovery {
+    fn check(&self) -> Result<()> {
+        let positive = |value: Option<f64>| value.is_none_or(|v| v > 0.0 && v.is_finite());
+        let ordered = self.min_size.zip(self.max_size).is_none_or(|(min, max)| min <= max);
+        let rules = [
+            (self.norm >= 1.0, "the norm must be at least 1"),
+            (positive(self.elements), "the number of elements must be positive and finite"),
+            (positive(self.min_size) && positive(self.max_size), "sizes must be positive and finite"),
+            (ordered, "the least size exceeds the greatest"),
+            ((1.0..=1e6).contains(&self.max_anisotropy), "the greatest anisotropy must be from 1 to 1e6"),
+            ((1..=MAX_DEGREE).contains(&self.degree), &format!("the degree must be from 1 to {MAX_DEGREE}")),
+        ];
+        rules.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, cause)| Err(Error::input(cause)))
+    }
+}
+
+/// Curvatures below this fraction of the greatest are raised to it, so that flat regions have a metric.
+const FLATTEST: f64 = 1e-12;
+
+/// The metric at each node of a whole mesh, from the solution's value at each node.
+pub fn recover(mesh: &Mesh, solution: &[f64], params: &Recovery) -> Result<Vec<Tensor>> {
+    params.check()?;
+    check_solution(mesh, solution)?;
+    let mapping = Mapping::new(mesh);
+    let volumes = nodal_volumes(&mapping);
+    let diagonal = diagonal(mesh);
+    let unit_simplex = if mesh.dim == 2 { 3.0_f64.sqrt() / 4.0 } else { 2.0_f64.sqrt() / 12.0 };
+    let target = params.elements.unwrap_or(mapping.cell_count() as f64) * unit_simplex;
+    if !volumes.iter().sum::<f64>().is_normal() {
+        return Err(Error::input("the mesh has no volume"));
+    }
+    let shapes = normalize(&hessian::absolute(&mapping, solution), mesh.dim, params);
+
+    let max_size = params.max_size.unwrap_or(diagonal.max(params.min_size.unwrap_or(0.0)));
+    let (least, most) = (max_size.powi(-2), params.min_size.map_or(f64::MAX, |size| size.powi(-2)));
+    let scaled = |shape: &Spectrum, c: f64| shape.map(|value| (c * value).clamp(least, most));
+    let measure = |c: f64| -> f64 {
+        let density = |shape| scaled(shape, c).values().iter().product::<f64>().sqrt();
+        shapes.iter().zip(&volumes).map(|(shape, volume)| density(shape) * volume).sum()
+    };
+    // The measure grows with c, so bisect on log c, around the scale that the mesh's extent sets.
+    let (mut low, mut high) = (-100.0_f64, 100.0);
+    let constant = |log: f64| log.exp() / (diagonal * diagonal);
+    while high - low > 1e-10 {
+        let middle = (low + high) / 2.0;
+        *(if measure(constant(middle)) < target { &mut low } else { &mut high }) = middle;
+    }
+    Ok(shapes.par_iter().map(|shape| scaled(shape, constant(high)).tensor()).collect())
+}
+
+fn check_solution(mesh: &Mesh, solution: &[f64]) -> Result<()> {
+    let (values, nodes) = (solution.len(), mesh.points.len());
+    if values != nodes {
+        return Err(Error::input(format!(
+            "the solution has {values} values, but the mesh has {nodes} nodes"
+        )));
+    }
+    match solution.iter().position(|value| !value.is_finite()) {
+        Some(i) => Err(Error::at(format!("node {}", mesh.nodes[i].id), "the solution is not finite")),
+        None => Ok(()),
+    }
+}
+
+/// Each cell's volume, shared equally among its nodes.
+fn nodal_volumes(mapping: &Mapping) -> Vec<f64> {
+    let mut volumes = vec![0.0; mapping.mesh.points.len()];
+    for cell in 0..mapping.cell_count() {
+        let nodes = mapping.nodes(cell);
+        let share = mapping.centre_and_volume(cell).1.abs() / nodes.len() as f64;
+        nodes.iter().for_each(|&node| volumes[node as usize] += share);
+    }
+    volumes
+}
+
+fn diagonal(mesh: &Mesh) -> f64 {
+    let points = mesh.points.iter().map(|&point| Vector3::from(point));
+    let low = points.clone().fold(Vector3::repeat(f64::MAX), |low, point| low.inf(&point));
+    points.fold(Vector3::zeros(), |extent, point| extent.sup(&(point - low))).norm()
+}
+
+/// The metric without its constant c and the bounds on size, as pure numbers.
+fn normalize(curvatures: &[Tensor], dim: usize, params: &Recovery) -> Vec<Spectrum> {
+    let greatest = |values: &[f64]| values.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let scale = greatest(curvatures.as_flattened());
+    let exponent = -1.0 / ((params.degree + 1) as f64 * params.norm + dim as f64);
+    let shape = |curvature: &Tensor| {
+        let raw = Spectrum::of(curvature.map(|entry| entry / scale), dim);
+        let floor = FLATTEST.max(greatest(raw.values()) / params.max_anisotropy.powi(2));
+        let bounded = raw.map(|value| value.max(floor));
+        let weight = bounded.values().iter().product::<f64>().powf(exponent);
+        bounded.map(|value| weight * value)
+    };
+    curvatures.par_iter().map(shape).collect()
+}
