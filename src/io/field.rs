@@ -159,7 +159,7 @@ fn tensor(field: &Field, values: &[f64], dim: usize) -> std::result::Result<Tens
         _ => 0.0,
     };
     if field.kind == Kind::Scalar && !(values[0] > 0.0 && entry(0, 0).is_normal()) {
-        return Err(format!("the size {} is not a positive number whose square is finite", shown()));
+        return Err(format!("the size {} is not positive, or gives no finite metric", shown()));
     }
     let mut tensor = IDENTITY;
     for (slot, (i, j)) in tensor.iter_mut().zip((0..dim).flat_map(|j| (0..=j).map(move |i| (i, j)))) {

@@ -16,7 +16,8 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     notes.extend(losses::note("a .vtu file", mesh, &[BoundaryElements, Names, PeriodicPairs, Marks]));
     let points = mesh.points.as_flattened().to_vec().into();
     let file = Vtk {
-        version: Version::new_xml(2, 2),
+        // The newest that meshio reads. Later ones number simplices the same.
+        version: Version::new_xml(1, 0),
         title: String::new(),
         byte_order: ByteOrder::LittleEndian,
         file_path: None,
@@ -28,6 +29,11 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     };
     let mut bytes = Vec::new();
     file.write_xml(&mut bytes).map_err(|cause| Error::library("vtkio", cause))?;
+    // vtkio declares the cells unsigned, which meshio cannot read. VTK itself writes them signed.
+    let (unsigned, signed) = (br#"<DataArray type="UInt64""#, br#"<DataArray type="Int64" "#);
+    for start in memchr::memmem::find_iter(&bytes, unsigned).collect::<Vec<_>>() {
+        bytes[start..][..signed.len()].copy_from_slice(signed);
+    }
     Ok(bytes)
 }
 

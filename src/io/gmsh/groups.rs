@@ -104,8 +104,8 @@ pub fn merge_repeats(contents: &mut Contents) {
     }
 }
 
-/// Removes each element that has the entity and corners of an earlier one but another group, and
-/// returns all the groups of the elements that had such repeats, by their new positions.
+/// In entities with several groups, removes each element that has the corners of an earlier one.
+/// Returns the groups of the elements that are then in more than one, by their new positions.
 fn remove_repeats(mesh: &mut Mesh, dim: usize) -> HashMap<usize, Vec<i32>> {
     let width = mesh.width(dim);
     let elements = &mut mesh.elements[dim];
@@ -134,8 +134,8 @@ fn remove_repeats(mesh: &mut Mesh, dim: usize) -> HashMap<usize, Vec<i32>> {
                     let (original, physical) = (*slot.get(), kept.labels[*slot.get()].physical);
                     if physical != label.physical && memberships.insert((original, label.physical)) {
                         groups.entry(original).or_insert_with(|| vec![physical]).push(label.physical);
-                        continue;
                     }
+                    continue;
                 }
             }
         }

@@ -69,6 +69,7 @@ fn walk_text(bytes: &[u8], visit: Visitor) -> Result<()> {
             Some(first) if first.is_ascii_alphabetic() => match Keyword::named(word) {
                 Some(Keyword::End) => break,
                 Some(keyword) => last_read = block(keyword, scanner, &mut layout, visit)?.then_some(word),
+                None if scanner.rest().is_empty() => return Err(scanner.expected("a whole keyword", b"")),
                 None => last_read = None,
             },
             _ => match last_read {

@@ -209,7 +209,9 @@ fn number(mesh: &mut Mesh) -> Result<()> {
 }
 
 /// Adds a list of vertices or elements to the annotations.
-fn annotate(mesh: &mut Mesh, keyword: Keyword, numbers: Vec<u64>) -> Result<()> {
+fn annotate(mesh: &mut Mesh, keyword: Keyword, mut numbers: Vec<u64>) -> Result<()> {
+    // Metris pads its corners with zeros.
+    numbers.retain(|&number| number != 0 || keyword != Keyword::Corners);
     let dim = match keyword {
         Keyword::Required(dim) => dim,
         Keyword::Ridges => 1,

@@ -88,7 +88,7 @@ fn control_points_become_the_nodes_of_the_same_map() {
 #[test]
 fn marks_name_nodes_and_elements_by_id() {
     let marks =
-        "RequiredTriangles 1 2\nRequiredEdges 1 1\nRidges 1 1\nCorners 2 1 4\nRequiredVertices 1 3\nEdges";
+        "RequiredTriangles 1 2\nRequiredEdges 1 1\nRidges 1 1\nCorners 3 1 4 0\nRequiredVertices 1 3\nEdges";
     let said = parse("a.mesh", edited(MEDIT, "Edges", marks)).unwrap().mesh.annotations;
     assert_eq!([said.required_elements, said.ridges], [vec![3, 1], vec![1]]);
     assert_eq!([said.corners, said.required_nodes], [vec![1, 4], vec![3]]);
@@ -107,6 +107,7 @@ fn each_fault_is_refused_with_its_place() {
         ("1 3 4 6", "1 3 5 6", "triangle 2: its vertex 5 is out of the range 1 to 4"),
         ("1 3 4 6", "0 3 4 6", "triangle 2: its vertex 0 is out of the range 1 to 4"),
         ("1 3 4 6", "1 4 4 6", "(triangle 2): node 4 is repeated"),
+        ("End\n", "Requi", "line 16: the file is cut off"),
         ("End", "Ridges 1 2", "Ridges: 2 is out of the range 1 to 1"),
         ("End", "QuadrilateralsQ2 1", "line 16: the mesh has quadrilaterals"),
         ("End", "Tetrahedra 1 1 2 3 4 0", "tetrahedra in a file of Dimension 2"),
