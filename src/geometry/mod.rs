@@ -1,1 +1,43 @@
-//! CAD models.
+//! The CAD model: its entities, the distance to each, and which part of a mesh lies on which.
+//!
+//! A [`Model`] is a list of vertices, curves and faces, each a trimmed part of a carrier. A
+//! [`Geometry`] is a model laid over a mesh, and speaks in the mesh's coordinates.
+
+mod associate;
+mod bezier;
+mod bounds;
+mod builder;
+mod carrier;
+mod model;
+mod prepared;
+mod projection;
+mod scale;
+mod spline;
+mod sweep;
+mod trim;
+
+pub use associate::Association;
+pub use bezier::{Weighted, weighted};
+pub use builder::Builder;
+pub use carrier::Carrier;
+pub use model::Model;
+pub use prepared::{Choice, Foot, Geometry, Jet, Representation, Seed, Shape};
+pub use spline::{Knots, Spline};
+pub use sweep::Ball;
+pub use trim::Side;
+
+pub type Vector = nalgebra::Vector3<f64>;
+type Matrix = nalgebra::Matrix3<f64>;
+
+/// The parameters (u, v) of a point of a carrier. Those beyond its dimension are zero.
+type Parameters = [f64; 2];
+
+/// The point at this fraction of an interval.
+fn lerp([from, to]: [f64; 2], fraction: f64) -> f64 {
+    from + (to - from) * fraction
+}
+
+/// The item of least cost, the first of equals.
+fn cheapest<T>(items: impl IntoIterator<Item = T>, cost: impl Fn(&T) -> f64) -> Option<T> {
+    items.into_iter().map(|item| (cost(&item), item)).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+}

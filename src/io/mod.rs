@@ -11,6 +11,7 @@ mod printer;
 pub mod replace;
 mod scanner;
 pub mod serial;
+pub mod step;
 pub mod svg;
 pub mod text;
 mod vtu;

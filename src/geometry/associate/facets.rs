@@ -1,0 +1,182 @@
+//! The face of each facet, or in 2D its curve.
+//!
+//! The corners decide: they are on the model, or nearly, however coarse the mesh is. Where several
+//! faces hold all of them, the facet's normal and then its centre tell those apart.
+
+use super::{FIT, Overlay};
+use crate::geometry::{Vector, cheapest};
+use crate::simplex::lagrange::Lagrange;
+use crate::{Error, Result};
+use rayon::prelude::*;
+
+/// The entities within reach of a node, with their distances.
+type Nearby = Vec<(u32, f64)>;
+
+/// A facet as seen from its middle.
+struct Middle {
+    point: Vector,
+    normal: Vector,
+    size: f64,
+}
+
+impl Overlay<'_> {
+    pub(super) fn label_facets(&self) -> Result<Vec<Option<u32>>> {
+        let dim = self.skin.dim;
+        let targets: Vec<u32> =
+            (0..self.entities.len() as u32).filter(|&e| self.entity(e).dim() == dim - 1).collect();
+        let within_reach = |(&x, &size): (&Vector, &f64)| -> Nearby {
+            let reached = |&e: &u32| Some((e, self.entity(e).distance_within(self.entities, x, FIT * size)?));
+            if size > 0.0 { targets.iter().filter_map(reached).collect() } else { Vec::new() }
+        };
+        let nearby: Vec<Nearby> = self.points.par_iter().zip(&self.sizes).map(within_reach).collect();
+        let centre = [1.0 / dim as f64, (dim - 2) as f64 / 3.0, 0.0];
+        let basis: Vec<_> = Lagrange::new(dim - 1, self.skin.degree).with_gradients(centre).collect();
+        let middles: Vec<Middle> = self.facets.par_iter().map(|facet| self.middle(facet, &basis)).collect();
+
+        let on_boundary = |f: usize| self.choose(self.facets[f], &middles[f], &nearby, |_| true);
+        let all = || (0..self.facets.len()).into_par_iter();
+        let outer: Vec<Option<u32>> =
+            all().map(|f| if self.skin.interior[f] { None } else { on_boundary(f) }).collect();
+        let lost: Vec<usize> = all().filter(|&f| !self.skin.interior[f] && outer[f].is_none()).collect();
+        if let Some(error) = self.worst_place(&lost, &middles, &nearby, &targets) {
+            return Err(error);
+        }
+
+        // An interface that runs close to a wall, as around a boundary layer, is not on that wall.
+        let mut taken = vec![false; self.entities.len()];
+        outer.iter().flatten().for_each(|&e| taken[e as usize] = true);
+        let inside = |f: usize| {
+            let free = |e: u32| !taken[e as usize] && self.tilt(e, &middles[f]) < 0.3;
+            self.choose(self.facets[f], &middles[f], &nearby, free)
+        };
+        let labels: Vec<Option<u32>> = all().map(|f| outer[f].or_else(|| inside(f))).collect();
+        self.check_coverage(&labels, &targets)?;
+        Ok(labels)
+    }
+
+    fn middle(&self, facet: &[u32], basis: &[(f64, [f64; 3])]) -> Middle {
+        let [mut point, mut along, mut across] = [Vector::zeros(); 3];
+        for (&node, (value, gradient)) in facet.iter().zip(basis) {
+            point += self.point(node) * *value;
+            along += self.point(node) * gradient[0];
+            across += self.point(node) * gradient[1];
+        }
+        let normal = along.cross(&if self.skin.dim == 2 { Vector::z() } else { across });
+        Middle {
+            point,
+            normal: normal.try_normalize(0.0).unwrap_or_default(),
+            size: self.longest_edge(facet),
+        }
+    }
+
+    /// 1 − |cos| of the angle between the normals of a facet and of an entity.
+    fn tilt(&self, entity: u32, middle: &Middle) -> f64 {
+        let carrier = &self.entity(entity).carrier;
+        1.0 - (carrier.normal_projector(&carrier.nearest(middle.point, None)) * middle.normal).norm()
+    }
+
+    fn choose(
+        &self,
+        facet: &[u32],
+        middle: &Middle,
+        nearby: &[Nearby],
+        allowed: impl Fn(u32) -> bool,
+    ) -> Option<u32> {
+        let corners = &facet[..self.skin.dim];
+        let lists = || corners.iter().map(|&corner| &nearby[corner as usize]);
+        if lists().any(Vec::is_empty) {
+            return None;
+        }
+        let total = |e: u32| lists().map(|list| Some(list.iter().find(|n| n.0 == e)?.1)).sum::<Option<f64>>();
+        let mut candidates: Nearby =
+            nearby[corners[0] as usize].iter().filter_map(|n| Some((n.0, total(n.0)?))).collect();
+        if candidates.is_empty() {
+            // The facet may straddle two faces of one surface.
+            let on_carrier = |e: u32, corner: u32| {
+                let x = self.point(corner);
+                self.entity(e).carrier.nearest(x, None).distance(x) <= FIT * self.sizes[corner as usize]
+            };
+            let near_any =
+                lists().flatten().map(|n| n.0).filter(|&e| corners.iter().all(|&c| on_carrier(e, c)));
+            candidates = near_any
+                .map(|e| (e, corners.iter().map(|&c| self.distance(e, self.point(c))).sum()))
+                .collect();
+        }
+        let exact = 1e-8 * self.geometry.model.bounds.diagonal();
+        let scored = candidates.into_iter().filter(|c| allowed(c.0)).filter_map(|(e, apart)| {
+            let sag = self.entity(e).distance_within(self.entities, middle.point, 0.6 * middle.size)?;
+            let inexact = if apart > exact { middle.size + apart / corners.len() as f64 } else { 0.0 };
+            Some((e, inexact + 0.1 * middle.size * self.tilt(e, middle) + 0.01 * sag))
+        });
+        cheapest(scored, |s| s.1).map(|s| s.0)
+    }
+
+    /// The error for the boundary facets that found no entity, if there are any.
+    fn worst_place(
+        &self,
+        lost: &[usize],
+        middles: &[Middle],
+        nearby: &[Nearby],
+        targets: &[u32],
+    ) -> Option<Error> {
+        let mut strays: Vec<u32> =
+            lost.iter().flat_map(|&f| &self.facets[f][..self.skin.dim]).copied().collect();
+        strays.retain(|&node| nearby[node as usize].is_empty());
+        strays.sort_unstable();
+        strays.dedup();
+        let nearest = |x: Vector| {
+            targets.iter().fold((targets[0], f64::INFINITY), |best, &e| {
+                self.entity(e)
+                    .distance_within(self.entities, x, best.1)
+                    .map_or(best, |distance| (e, distance))
+            })
+        };
+        let farthest = |points: Vec<Vector>| {
+            let found: Vec<(u32, f64)> = points.into_par_iter().map(nearest).collect();
+            cheapest(found.into_iter().enumerate(), |(_, found)| -found.1).map(|(i, found)| (i, found.0))
+        };
+        if let Some((i, entity)) = farthest(strays.iter().map(|&node| self.point(node)).collect()) {
+            let why =
+                format!("the nearest entity; it is the worst of {} nodes that are too far", strays.len());
+            return Some(self.misfit(&self.node_name(strays[i]), self.point(strays[i]), entity, &why));
+        }
+        let (i, entity) = farthest(lost.iter().map(|&f| middles[f].point).collect())?;
+        let place = format!("the middle of a facet of {}", self.node_name(self.facets[lost[i]][0]));
+        let why =
+            format!("the nearest entity; it is the worst of {} facets that lie on no single one", lost.len());
+        Some(self.misfit(&place, middles[lost[i]].point, entity, &why))
+    }
+
+    /// Refuses a mesh that lacks a whole shell or loop of the model's boundary, such as a cavity.
+    fn check_coverage(&self, labels: &[Option<u32>], targets: &[u32]) -> Result<()> {
+        let mut neighbours = vec![Vec::new(); self.entities.len()];
+        for &target in targets {
+            for &border in &self.entity(target).borders {
+                neighbours[border as usize].push(target);
+                neighbours[target as usize].push(border);
+            }
+        }
+        let mut reached = vec![false; self.entities.len()];
+        let mut front: Vec<u32> = labels.iter().flatten().copied().collect();
+        while let Some(e) = front.pop() {
+            if !std::mem::replace(&mut reached[e as usize], true) {
+                front.extend(&neighbours[e as usize]);
+            }
+        }
+        for &target in targets.iter().filter(|&&e| !reached[e as usize] && self.entity(e).owners == 1) {
+            let corners = (0..self.points.len() as u32).filter(|&node| self.sizes[node as usize] > 0.0);
+            let probe = self.entity(target).probes[0];
+            if let Some(node) = cheapest(corners, |&node| (self.point(node) - probe).norm())
+                && self.offset(target, node) > FIT
+            {
+                return Err(self.misfit(
+                    &self.node_name(node),
+                    self.point(node),
+                    target,
+                    "on which no facet lies",
+                ));
+            }
+        }
+        Ok(())
+    }
+}

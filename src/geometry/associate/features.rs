@@ -1,0 +1,171 @@
+//! The edges that lie on curves and the nodes that lie on vertices.
+
+use super::{FIT, Overlay, Strand};
+use crate::Result;
+use crate::geometry::cheapest;
+use crate::simplex::lattice;
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Where a model is cut although its shape goes on unchanged, a mesh need not follow the cut. It is
+/// taken to follow it if its nodes are this close, over their size.
+const FOLLOWS: f64 = 0.02;
+
+/// An edge of a facet that has a face.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct HalfEdge {
+    /// In rising order.
+    ends: [u32; 2],
+    face: u32,
+    facet: usize,
+    /// Which of the facet's edges it is.
+    side: usize,
+}
+
+enum Verdict {
+    Inside,
+    On(u32),
+    /// The mesh crosses this curve without following it.
+    Ignores(u32),
+    Misses(u32),
+}
+
+impl Overlay<'_> {
+    pub(super) fn strands(&self, labels: &[Option<u32>]) -> Result<Vec<Strand>> {
+        let labelled = labels.iter().enumerate().filter_map(|(facet, label)| Some((facet, (*label)?)));
+        if self.skin.dim == 2 {
+            return Ok(labelled
+                .map(|(facet, curve)| Strand { nodes: self.facets[facet].into(), curve })
+                .collect());
+        }
+        let sides: Vec<Vec<usize>> =
+            lattice::edges(2).iter().map(|e| lattice::part(2, self.skin.degree, e)).collect();
+        let nodes_of = |facet: usize, side: usize| sides[side].iter().map(move |&i| self.facets[facet][i]);
+        let mut halves = Vec::with_capacity(3 * labels.len());
+        for (facet, face) in labelled {
+            for (side, edge) in lattice::edges(2).iter().enumerate() {
+                let [a, b] = edge.map(|i| self.facets[facet][i]);
+                halves.push(HalfEdge { ends: [a.min(b), a.max(b)], face, facet, side });
+            }
+        }
+        halves.par_sort_unstable();
+        let edges: Vec<&[HalfEdge]> = halves.chunk_by(|a, b| a.ends == b.ends).collect();
+        let verdicts: Vec<Verdict> = edges.par_iter().map(|edge| self.judge(edge)).collect();
+
+        let (mut strands, mut ignored, mut missed) = (Vec::new(), FxHashSet::default(), Vec::new());
+        for (edge, verdict) in edges.iter().zip(verdicts) {
+            match verdict {
+                Verdict::Inside => {}
+                Verdict::On(curve) => {
+                    strands.push(Strand { nodes: nodes_of(edge[0].facet, edge[0].side).collect(), curve })
+                }
+                Verdict::Ignores(curve) => ignored.extend([curve]),
+                Verdict::Misses(curve) => missed.extend(edge[0].ends.map(|node| (node, curve))),
+            }
+        }
+        if let Some((node, curve)) = cheapest(missed, |&(node, curve)| -self.offset(curve, node)) {
+            let why = "where the facets at that node pass from one face to another";
+            return Err(self.misfit(&self.node_name(node), self.point(node), curve, why));
+        }
+        strands.retain(|strand| !ignored.contains(&strand.curve));
+        Ok(strands)
+    }
+
+    /// Finds the curve of an edge from the facets around it, which are sorted by face.
+    fn judge(&self, around: &[HalfEdge]) -> Verdict {
+        let ends = around[0].ends;
+        let (first, last) = (self.entity(around[0].face), self.entity(around[around.len() - 1].face));
+        let offset = |curve: u32| self.offset(curve, ends[0]).max(self.offset(curve, ends[1]));
+        let middle = (self.point(ends[0]) + self.point(ends[1])) / 2.0;
+        let best = |curves: &mut dyn Iterator<Item = &u32>| {
+            let sag = |curve: u32| self.distance(curve, middle) / self.sizes[ends[0] as usize];
+            cheapest(curves.map(|&curve| (curve, offset(curve))), |&(curve, offset)| {
+                offset + 0.01 * sag(curve)
+            })
+        };
+        if std::ptr::eq(first, last) {
+            // The rim of a sheet, or a crease, is much nearer to the edge than to the facets' third corners.
+            let mut curves = first.sharp.iter().chain(first.borders.iter().filter(|_| around.len() == 1));
+            let is_along = |&(curve, offset): &(u32, f64)| {
+                let apart = |node: u32| self.distance(curve, self.point(node));
+                let third = |half: &HalfEdge| apart(self.facets[half.facet][(half.side + 2) % 3]);
+                let height = around.iter().map(third).fold(f64::INFINITY, f64::min);
+                self.entity(curve).dim() == 1
+                    && offset <= FIT
+                    && (around.len() == 1 || apart(ends[0]).max(apart(ends[1])) < 0.1 * height)
+            };
+            return best(&mut curves).filter(is_along).map_or(Verdict::Inside, |found| Verdict::On(found.0));
+        }
+        let common = best(&mut first.borders.iter().filter(|curve| last.borders.contains(curve)));
+        let any = || best(&mut first.borders.iter().chain(&last.borders));
+        match common.filter(|found| found.1 <= FIT).or_else(any) {
+            None => Verdict::Inside,
+            Some((curve, offset)) if offset > FOLLOWS && around.len() == 2 && first.continues(last) => {
+                Verdict::Ignores(curve)
+            }
+            Some((curve, offset)) if offset > FIT => Verdict::Misses(curve),
+            Some((curve, _)) => Verdict::On(curve),
+        }
+    }
+
+    pub(super) fn label_nodes(&self, facets: &[Option<u32>], strands: &[Strand]) -> Vec<Option<u32>> {
+        let mut faces = vec![Vec::new(); self.points.len()];
+        for (facet, face) in
+            self.facets.iter().zip(facets).filter_map(|(facet, face)| Some((facet, (*face)?)))
+        {
+            for &node in *facet {
+                if !faces[node as usize].contains(&face) {
+                    faces[node as usize].push(face);
+                }
+            }
+        }
+        let mut curves = vec![Vec::new(); self.points.len()];
+        for strand in strands {
+            strand.nodes.iter().for_each(|&node| curves[node as usize].push(strand.curve));
+        }
+        let nearest = |node: usize| match &(if curves[node].is_empty() { &faces } else { &curves })[node][..]
+        {
+            [first, others @ ..] if others.iter().all(|other| other == first) => Some(*first),
+            several => cheapest(several.iter().copied(), |&e| self.distance(e, self.points[node])),
+        };
+        let mut labels: Vec<Option<u32>> = (0..self.points.len()).into_par_iter().map(nearest).collect();
+
+        // Of the nodes that could lie on a vertex, only the nearest do.
+        let mut claims = Vec::new();
+        let mut least = FxHashMap::<u32, f64>::default();
+        for node in (0..self.points.len()).filter(|&node| self.sizes[node] > 0.0) {
+            let within =
+                curves[node].iter().chain(&faces[node]).flat_map(|&e| &self.entity(e).sharp).copied();
+            for vertex in
+                within.filter(|&e| self.entity(e).dim() == 0).chain(self.junction(node as u32, &curves[node]))
+            {
+                let distance = (self.entity(vertex).probes[0] - self.points[node]).norm();
+                if distance <= FIT * self.sizes[node] {
+                    claims.push((distance, node, vertex));
+                    least.entry(vertex).and_modify(|d| *d = d.min(distance)).or_insert(distance);
+                }
+            }
+        }
+        claims.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (distance, node, vertex) in claims {
+            if distance <= least[&vertex] + 1e-12 * self.sizes[node] {
+                labels[node] = Some(vertex);
+            }
+        }
+        labels
+    }
+
+    /// The vertex at which the curves of a node's edges meet, unless they just run through the node.
+    fn junction(&self, node: u32, curves: &[u32]) -> Option<u32> {
+        if matches!(curves, [a, b] if a == b) {
+            return None;
+        }
+        let ends = || curves.iter().flat_map(|&curve| &self.entity(curve).borders).copied();
+        let meeting =
+            |vertex: u32| curves.iter().filter(|&&c| self.entity(c).borders.contains(&vertex)).count();
+        let near = ends().map(|vertex| (vertex, self.offset(vertex, node))).filter(|found| found.1 <= FIT);
+        let (vertex, offset) = cheapest(near, |&(vertex, offset)| offset - meeting(vertex) as f64)?;
+        let is_cut = matches!(curves, &[a, b] if self.entity(a).continues(self.entity(b)));
+        (offset <= FOLLOWS || !is_cut).then_some(vertex)
+    }
+}

@@ -1,0 +1,120 @@
+//! Which entity of the model each facet, edge and node of a mesh's skin lies on, by geometry alone.
+//!
+//! Facets choose their faces first. Curves are then where faces change, and vertices where curves do,
+//! so a seam, a pole or the start of a circle holds nothing, wherever the nodes have slid to.
+
+mod facets;
+mod features;
+mod snap;
+
+use super::model::Entity;
+use super::scale::{brief, coordinates};
+use super::{Geometry, Seed, Vector};
+use crate::mesh::Point;
+use crate::mesh::skin::Skin;
+use crate::{Error, Result};
+
+/// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
+const FIT: f64 = 0.25;
+
+/// The entities of a skin's parts.
+#[derive(Debug, Clone)]
+pub struct Association {
+    /// The face (3D) or curve (2D) of each facet. Only an interior facet can have none.
+    pub facets: Vec<Option<u32>>,
+    /// In 3D, the edges that lie on a curve, by their end nodes, with that curve.
+    pub edges: Vec<([u32; 2], u32)>,
+    /// The entity of lowest dimension that each node lies on.
+    pub nodes: Vec<Option<u32>>,
+    /// Each node's place on its entity.
+    pub seeds: Vec<Seed>,
+    /// Each node, moved on to its entity.
+    pub snapped: Vec<Point>,
+}
+
+/// A skin in the coordinates of the model.
+struct Overlay<'a> {
+    geometry: &'a Geometry,
+    entities: &'a [Entity],
+    skin: &'a Skin,
+    facets: Vec<&'a [u32]>,
+    points: Vec<Vector>,
+    /// The longest edge of the facets at each corner node, and zero at the other nodes.
+    sizes: Vec<f64>,
+}
+
+/// An edge of the skin that lies on a curve.
+struct Strand {
+    /// The two ends, then the nodes between them.
+    nodes: Vec<u32>,
+    curve: u32,
+}
+
+impl Geometry {
+    /// Fails, with the worst place, if the skin does not fit the model.
+    pub fn associate(&self, skin: &Skin) -> Result<Association> {
+        let overlay = Overlay::new(self, skin);
+        let facets = overlay.label_facets()?;
+        let strands = overlay.strands(&facets)?;
+        let nodes = overlay.label_nodes(&facets, &strands);
+        let (seeds, snapped) = overlay.snap(&nodes);
+        let in_space = strands.iter().filter(|_| self.dim == 3);
+        let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
+        Ok(Association { facets, edges, nodes, seeds, snapped })
+    }
+}
+
+impl<'a> Overlay<'a> {
+    fn new(geometry: &'a Geometry, skin: &'a Skin) -> Self {
+        let points: Vec<Vector> = skin.points.iter().map(|&x| geometry.to_model(x)).collect();
+        let (entities, facets) = (&geometry.model.entities, skin.facets().collect());
+        let mut overlay = Self { geometry, entities, skin, facets, sizes: vec![0.0; points.len()], points };
+        for facet in skin.facets() {
+            let longest = overlay.longest_edge(facet);
+            for &corner in &facet[..skin.dim] {
+                overlay.sizes[corner as usize] = overlay.sizes[corner as usize].max(longest);
+            }
+        }
+        overlay
+    }
+
+    fn point(&self, node: u32) -> Vector {
+        self.points[node as usize]
+    }
+
+    fn entity(&self, number: u32) -> &'a Entity {
+        self.geometry.entity(number)
+    }
+
+    fn longest_edge(&self, facet: &[u32]) -> f64 {
+        let dim = self.skin.dim;
+        (0..dim).map(|i| (self.point(facet[i]) - self.point(facet[(i + 1) % dim])).norm()).fold(0.0, f64::max)
+    }
+
+    fn distance(&self, entity: u32, x: Vector) -> f64 {
+        self.entity(entity).distance(self.entities, x)
+    }
+
+    /// The distance from a corner node to an entity, over the node's size.
+    fn offset(&self, entity: u32, node: u32) -> f64 {
+        self.distance(entity, self.point(node)) / self.sizes[node as usize]
+    }
+
+    fn position(&self, x: Vector) -> String {
+        coordinates(self.geometry.to_mesh(x).into(), self.skin.dim)
+    }
+
+    /// The error for a place of the mesh that is too far from an entity.
+    fn misfit(&self, place: &str, x: Vector, entity: u32, why: &str) -> Error {
+        let (distance, name) =
+            (brief(self.distance(entity, x) * self.geometry.scale), self.geometry.name(entity));
+        let position = self.position(x);
+        Error::input(format!(
+            "the mesh does not fit the model: {place} at {position} is {distance} from {name}, {why}"
+        ))
+    }
+
+    fn node_name(&self, node: u32) -> String {
+        format!("node {}", self.skin.ids[node as usize])
+    }
+}

@@ -1,0 +1,73 @@
+//! Moves the nodes of a skin on to their entities: corners, then edges, then the insides of facets.
+//!
+//! Before it is projected, each node follows the moves of those that bound it. Inside a facet that is
+//! Σ λᵢ dᵢ + Σ λᵢ λⱼ eᵢⱼ(t) / (t (1 − t)), where dᵢ is the move of a corner, eᵢⱼ the move of an edge
+//! beyond that of its ends, and t = (1 + λⱼ − λᵢ) / 2.
+
+use super::Overlay;
+use crate::geometry::{Seed, Vector};
+use crate::mesh::Point;
+use crate::simplex::lagrange::Lagrange;
+use crate::simplex::lattice::{self, Index};
+use rayon::prelude::*;
+
+impl Overlay<'_> {
+    pub(super) fn snap(&self, labels: &[Option<u32>]) -> (Vec<Seed>, Vec<Point>) {
+        let (dim, degree) = (self.skin.dim - 1, self.skin.degree);
+        let indices = lattice::nodes(dim, degree);
+        let weights: Vec<Vec<f64>> = indices.iter().map(|&index| blend(dim, degree, index)).collect();
+        // A facet that each node belongs to, and its place there.
+        let mut homes = vec![None; self.points.len()];
+        for facet in &self.facets {
+            facet.iter().enumerate().for_each(|(place, &node)| homes[node as usize] = Some((*facet, place)));
+        }
+        let mut moved: Vec<(Seed, Vector)> = self.points.iter().map(|&x| (Seed::default(), x)).collect();
+        for corners in 1..=dim + 1 {
+            let advance = |node: usize| {
+                let (facet, place) = homes[node].filter(|home| support(indices[home.1]) == corners)?;
+                let entity = labels[node]?;
+                let leaders = || facet.iter().zip(&weights[place]).filter(|(_, weight)| **weight != 0.0);
+                let shift: Vector =
+                    leaders().map(|(&n, weight)| (moved[n as usize].1 - self.point(n)) * *weight).sum();
+                // A neighbour's seed keeps the node on its own side of a thin part.
+                let mut seeds = leaders().map(|(&n, _)| moved[n as usize].0);
+                let mut seed = seeds.find(|seed| seed.on(entity).is_some()).unwrap_or_default();
+                let foot = self.geometry.project(entity, self.points[node] + shift, &mut seed);
+                Some((seed, foot.local.point))
+            };
+            moved =
+                (0..moved.len()).into_par_iter().map(|node| advance(node).unwrap_or(moved[node])).collect();
+        }
+        let place = |node: usize| {
+            labels[node].map_or(self.skin.points[node], |_| self.geometry.to_mesh(moved[node].1))
+        };
+        (moved.iter().map(|m| m.0).collect(), (0..moved.len()).map(place).collect())
+    }
+}
+
+/// How many corners the edge or facet has that a node is inside of.
+fn support(index: Index) -> usize {
+    index.iter().filter(|&&i| i > 0).count()
+}
+
+/// The share that a node of a facet takes of the move of each node.
+fn blend(dim: usize, degree: usize, index: Index) -> Vec<f64> {
+    let mut weights = vec![0.0; lattice::node_count(dim, degree)];
+    let lambda = index.map(|i| f64::from(i) / degree as f64);
+    if support(index) > 1 {
+        weights[..=dim].copy_from_slice(&lambda[..=dim]);
+    }
+    if support(index) > 2 {
+        for &[i, j] in lattice::edges(dim) {
+            let t = (1.0 + lambda[j] - lambda[i]) / 2.0;
+            let share = lambda[i] * lambda[j] / (t * (1.0 - t));
+            let values = Lagrange::new(1, degree).values([t, 0.0, 0.0]);
+            for (node, value) in lattice::part(dim, degree, &[i, j]).into_iter().zip(values) {
+                weights[node] += share * value;
+            }
+            weights[i] -= share * (1.0 - t);
+            weights[j] -= share * t;
+        }
+    }
+    weights
+}

@@ -1,0 +1,128 @@
+//! Rational Bézier curves and tensor-product patches on [0, 1]².
+
+use super::{Parameters, Vector};
+use nalgebra::Vector4;
+use std::f64::consts::FRAC_PI_2;
+
+/// The highest degree of a spline.
+pub const MAX_DEGREE: usize = 25;
+
+/// A control point P of weight w, as (wP, w).
+pub type Weighted = Vector4<f64>;
+
+pub fn weighted(point: Vector, weight: f64) -> Weighted {
+    (point * weight).push(weight)
+}
+
+pub fn position(point: &Weighted) -> Vector {
+    point.xyz() / point.w
+}
+
+/// A point of a carrier, with its derivatives in the parameters.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Local {
+    pub point: Vector,
+    /// In u and v.
+    pub first: [Vector; 2],
+    /// In uu, uv and vv.
+    pub second: [Vector; 3],
+}
+
+impl Local {
+    pub fn on_curve(point: Vector, first: Vector, second: Vector) -> Self {
+        let zero = Vector::zeros();
+        Self { point, first: [first, zero], second: [second, zero, zero] }
+    }
+}
+
+/// A patch, or a curve if the second degree is zero.
+#[derive(Debug, Clone)]
+pub struct Bezier {
+    pub degree: [usize; 2],
+    /// The index in v runs fastest.
+    pub points: Vec<Weighted>,
+}
+
+impl Bezier {
+    pub fn curve(points: Vec<Weighted>) -> Self {
+        Self { degree: [points.len() - 1, 0], points }
+    }
+
+    /// Arcs of at most a quarter turn that make up centre + a cos t + b sin t between two angles.
+    pub fn arcs(centre: Vector, [a, b]: [Vector; 2], [from, to]: [f64; 2]) -> Vec<Self> {
+        let count = ((to - from).abs() / FRAC_PI_2 - 1e-9).ceil().clamp(1.0, 8.0);
+        let half = (to - from) / count / 2.0;
+        let control = |step: usize| {
+            let (sin, cos) = (from + half * step as f64).sin_cos();
+            let weight = if step % 2 == 1 { half.cos() } else { 1.0 };
+            weighted(centre + (a * cos + b * sin) / weight, weight)
+        };
+        (0..count as usize).map(|i| Self::curve((2 * i..=2 * i + 2).map(control).collect())).collect()
+    }
+
+    pub fn positions(&self) -> impl Iterator<Item = Vector> + '_ {
+        self.points.iter().map(position)
+    }
+
+    /// Parameters outside [0, 1] continue the polynomials.
+    pub fn evaluate(&self, [u, v]: Parameters) -> Local {
+        let (in_u, in_v) = (bernstein(self.degree[0], u), bernstein(self.degree[1], v));
+        let mut sums = [[0.0; 4]; 6];
+        for (row, a) in self.points.chunks_exact(self.degree[1] + 1).zip(&in_u) {
+            for c in 0..4 {
+                let mut along = [0.0; 3];
+                for (point, b) in row.iter().zip(&in_v) {
+                    let x = point.data.0[0][c];
+                    along = [along[0] + x * b[0], along[1] + x * b[1], along[2] + x * b[2]];
+                }
+                for (sum, (i, j)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {
+                    sum[c] += a[i] * along[j];
+                }
+            }
+        }
+        let [h, hu, hv, huu, huv, hvv] = sums.map(Weighted::from);
+        let point = position(&h);
+        let quotient = |d: Weighted, lower: Vector| (d.xyz() - point * d.w - lower) / h.w;
+        let (pu, pv) = (quotient(hu, Vector::zeros()), quotient(hv, Vector::zeros()));
+        let second = [
+            quotient(huu, pu * (2.0 * hu.w)),
+            quotient(huv, pu * hv.w + pv * hu.w),
+            quotient(hvv, pv * (2.0 * hv.w)),
+        ];
+        Local { point, first: [pu, pv], second }
+    }
+}
+
+/// The value and two derivatives of each Bernstein polynomial.
+fn bernstein(degree: usize, t: f64) -> [[f64; 3]; MAX_DEGREE + 1] {
+    let mut table = [[0.0; 3]; MAX_DEGREE + 1];
+    table[0][0] = 1.0;
+    for level in 1..=degree {
+        let mut left = [0.0; 3];
+        for entry in &mut table[..=level] {
+            let own = *entry;
+            let mix = |k: usize| t * left[k] + (1.0 - t) * own[k];
+            *entry = [mix(0), mix(1) + left[0] - own[0], mix(2) + 2.0 * (left[1] - own[1])];
+            left = own;
+        }
+    }
+    table
+}
+
+/// The Bézier points over `interval` of the polynomial with these p + 1 de Boor points and the 2p
+/// knots around their span. The i-th is the blossom at p − i starts and i ends of the interval.
+pub fn extract(points: &[Weighted], knots: &[f64], interval: [f64; 2]) -> Vec<Weighted> {
+    let p = points.len() - 1;
+    let blossom = |ends: usize| {
+        let mut work = points.to_vec();
+        for level in 1..=p {
+            let t = interval[usize::from(level <= ends)];
+            for i in (level..=p).rev() {
+                let share = (t - knots[i - 1]) / (knots[i + p - level] - knots[i - 1]);
+                work[i] = work[i - 1] * (1.0 - share) + work[i] * share;
+            }
+        }
+        work[p]
+    };
+    (0..=p).map(blossom).collect()
+}

@@ -1,0 +1,164 @@
+//! A model laid over a mesh: feet and squared distances in the mesh's coordinates.
+
+use super::carrier::Form;
+use super::model::{Entity, Model};
+use super::projection::Nearest;
+use super::{Parameters, Vector};
+use crate::Result;
+use crate::mesh::Point;
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+/// How the distance to a curved entity is computed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Representation {
+    /// The implicit function for each entity where it is reliable, and projection for the rest.
+    #[default]
+    Auto,
+    /// The implicit function of the entity's Bézier patches.
+    Implicit,
+    /// The distance to the nearest point.
+    Projection,
+}
+
+/// The representation of one entity, and why it has it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Choice {
+    /// The entity's number in the STEP file.
+    pub id: u64,
+    /// Its kind of curve or surface.
+    pub kind: String,
+    /// `implicit`, `projection`, or `exact` for lines and planes.
+    pub representation: String,
+    /// Why it has this one.
+    pub reason: String,
+}
+
+/// Where the last projection of a point ended. The default, or the seed of another entity, makes the
+/// next one search the whole entity.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Seed {
+    at: Parameters,
+    /// The entity's number plus one.
+    owner: u64,
+}
+
+impl Seed {
+    pub(super) fn on(&self, entity: u32) -> Option<Parameters> {
+        (self.owner == u64::from(entity) + 1).then_some(self.at)
+    }
+}
+
+/// An entity as a constraint. Directions and normals are unit vectors.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Shape {
+    Point(Point),
+    Line { origin: Point, direction: Point },
+    Plane { origin: Point, normal: Point },
+    Curved,
+}
+
+/// The nearest point of an entity.
+#[derive(Debug, Clone, Copy)]
+pub struct Foot {
+    pub point: Point,
+    /// The orthogonal projector on the directions normal to the entity there.
+    pub normal_projector: [[f64; 3]; 3],
+}
+
+/// A function at a point, with its first two derivatives.
+#[derive(Debug, Clone, Copy)]
+pub struct Jet {
+    pub value: f64,
+    pub gradient: [f64; 3],
+    pub hessian: [[f64; 3]; 3],
+}
+
+/// A model at the scale of a mesh. Feet and distances are those of an entity's whole curve or
+/// surface, and so are smooth across its border.
+#[derive(Debug)]
+pub struct Geometry {
+    pub(super) model: Model,
+    pub(super) dim: usize,
+    /// A point x of the model is at (x − origin) · scale in the mesh.
+    pub(super) scale: f64,
+    origin: Vector,
+    choices: Vec<Choice>,
+}
+
+impl Model {
+    /// Lays the model over a mesh of dimension `dim`.
+    pub fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
+        self.check_dimension(dim)?;
+        let origin = if dim == 2 { Vector::z() * self.bounds.low.z } else { Vector::zeros() };
+        let _ = representation;
+        Ok(Geometry { model: self.clone(), dim, scale, origin, choices: Vec::new() })
+    }
+}
+
+impl Geometry {
+    pub fn shape(&self, entity: u32) -> Shape {
+        let entity = self.entity(entity);
+        let start = entity.carrier.evaluate(entity.ranges.map(|range| range[0]));
+        let (origin, [pu, pv]) = (self.to_mesh(start.point), start.first);
+        match entity.carrier.form {
+            Form::Point(_) => Shape::Point(origin),
+            _ if !entity.carrier.is_flat() => Shape::Curved,
+            Form::Line { .. } => Shape::Line { origin, direction: self.in_plane(pu).normalize().into() },
+            _ => Shape::Plane { origin, normal: pu.cross(&pv).normalize().into() },
+        }
+    }
+
+    /// The diagonal of the model's box.
+    pub fn size(&self) -> f64 {
+        self.model.bounds.diagonal() * self.scale
+    }
+
+    pub fn foot(&self, entity: u32, x: Point, seed: &mut Seed) -> Foot {
+        let foot = self.project(entity, self.to_model(x), seed);
+        let normal_projector = self.entity(entity).carrier.normal_projector(&foot).into();
+        Foot { point: self.to_mesh(foot.local.point), normal_projector }
+    }
+
+    /// The squared distance to an entity, or the square of its implicit function, which tends to it.
+    pub fn squared_distance(&self, entity: u32, x: Point, seed: &mut Seed) -> Jet {
+        let x = self.to_model(x);
+        let foot = self.project(entity, x, seed);
+        let r = (x - foot.local.point) * self.scale;
+        let hessian = self.entity(entity).carrier.hessian(x, &foot).into();
+        Jet { value: r.norm_squared(), gradient: (r * 2.0).into(), hessian }
+    }
+
+    /// The representation of each curve and face that a boundary can lie on.
+    pub fn choices(&self) -> Vec<Choice> {
+        self.choices.clone()
+    }
+
+    pub fn name(&self, entity: u32) -> String {
+        self.entity(entity).name()
+    }
+
+    pub(super) fn entity(&self, number: u32) -> &Entity {
+        &self.model.entities[number as usize]
+    }
+
+    /// The foot of a point, both in the model's coordinates.
+    pub(super) fn project(&self, entity: u32, x: Vector, seed: &mut Seed) -> Nearest {
+        let foot = self.entity(entity).carrier.nearest(x, seed.on(entity));
+        *seed = Seed { at: foot.at, owner: u64::from(entity) + 1 };
+        foot
+    }
+
+    pub(super) fn to_model(&self, x: Point) -> Vector {
+        Vector::from(x) / self.scale + self.origin
+    }
+
+    pub(super) fn to_mesh(&self, x: Vector) -> Point {
+        self.in_plane((x - self.origin) * self.scale).into()
+    }
+
+    fn in_plane(&self, w: Vector) -> Vector {
+        if self.dim == 2 { w.xy().push(0.0) } else { w }
+    }
+}

@@ -1,0 +1,202 @@
+//! The nearest point of a carrier, and the derivatives of the squared distance to it.
+//!
+//! With the foot p, r = x − p, the Jacobian J of the carrier and A = JᵀJ − r·∂²p, the squared
+//! distance has the gradient 2r and the Hessian 2(I − J A⁻¹ Jᵀ). Lines and circles have their foot
+//! in closed form, sweeps have that of their profile, and the rest take Newton's method.
+
+use super::bezier::Local;
+use super::carrier::{Carrier, Domain, Form};
+use super::{Matrix, Parameters, Vector, cheapest, lerp, sweep};
+use nalgebra::{Matrix2, Matrix3x2, Vector2};
+
+/// How many of the nearest samples a search without a seed starts from. The two sides of a thin
+/// part can be closer than the samples on one side are.
+const STARTS: usize = 6;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Nearest {
+    pub at: Parameters,
+    pub local: Local,
+}
+
+impl Nearest {
+    pub fn distance(&self, x: Vector) -> f64 {
+        (x - self.local.point).norm()
+    }
+}
+
+impl Carrier {
+    /// The foot of `x`. With a seed it is the one on the seed's side of a thin part.
+    pub(super) fn nearest(&self, x: Vector, seed: Option<Parameters>) -> Nearest {
+        let found = |at: Parameters| Nearest { at, local: self.evaluate(at) };
+        let seed_in_u = seed.map(|[u, _]| [u, 0.0]);
+        let domain = &self.domains[0];
+        match &self.form {
+            Form::Point(_) => found([0.0; 2]),
+            Form::Line { origin, direction } => {
+                found([domain.confine((x - origin).dot(direction) / direction.norm_squared()), 0.0])
+            }
+            Form::Ellipse { centre, radii: [a, b] } if is_circle(*a, *b) => {
+                let angle = (x - centre).dot(b).atan2((x - centre).dot(a));
+                found([domain.confine(Domain::ANGLE.near(angle, lerp(domain.range, 0.5))), 0.0])
+            }
+            Form::Extrusion { profile, direction } => {
+                let height = x.dot(direction);
+                found([profile.nearest(x - direction * height, seed_in_u).at[0], height])
+            }
+            Form::Revolution { profile, origin, axis, meridian } => {
+                let offset = x - origin;
+                let (cos, sin) = (offset.dot(meridian), offset.dot(&axis.cross(meridian)));
+                let in_plane = origin + axis * offset.dot(axis) + meridian * cos.hypot(sin);
+                let (foot, angle) = (profile.nearest(in_plane, seed_in_u), sin.atan2(cos));
+                Nearest {
+                    at: [foot.at[0], angle],
+                    local: sweep::turn(&foot.local, *origin, *axis, *meridian, angle),
+                }
+            }
+            Form::Ellipse { .. } | Form::Spline(_) => match seed.map(|start| self.descend(x, start)) {
+                Some((warm, true)) if warm.distance(x) < 0.05 * self.size => warm,
+                Some((warm, _)) => cheapest([warm, self.search(x)], |n| n.distance(x)).unwrap_or(warm),
+                None => self.search(x),
+            },
+        }
+    }
+
+    fn search(&self, x: Vector) -> Nearest {
+        let mut starts = [(f64::INFINITY, self.samples[0].0); STARTS];
+        for (at, point) in &self.samples {
+            let distance = (point - x).norm_squared();
+            if distance < starts[STARTS - 1].0 {
+                starts[STARTS - 1] = (distance, *at);
+                starts.sort_by(|a, b| a.0.total_cmp(&b.0));
+            }
+        }
+        // The continuation beyond the knots may overlap the carrier itself, and must not win over it.
+        let candidate = |start: Parameters| {
+            let foot = self.descend(x, start).0;
+            let within = [0, 1].map(|k| match self.domains[k] {
+                Domain { closed: true, .. } => foot.at[k],
+                Domain { range: [low, high], .. } => foot.at[k].max(low).min(high),
+            });
+            (if within == foot.at { foot.distance(x) } else { (self.point(within) - x).norm() }, foot)
+        };
+        let mut best = candidate(starts[0].1);
+        for start in &starts[1..] {
+            if best.0 > 1e-9 * self.size {
+                best = cheapest([best, candidate(start.1)], |c| c.0).unwrap_or(best);
+            }
+        }
+        best.1
+    }
+
+    /// Damped Newton's method within the reach. Tells too whether it ended at a free, regular minimum.
+    fn descend(&self, x: Vector, start: Parameters) -> (Nearest, bool) {
+        let step_to = |at: Parameters| {
+            let at = [0, 1].map(|k| self.domains[k].confine(at[k]));
+            Nearest { at, local: self.evaluate(at) }
+        };
+        let tolerance = 1e-13 * self.size + 1e-15 * x.norm();
+        let mut now = step_to(start);
+        for _ in 0..50 {
+            let r = x - now.local.point;
+            let free = self.free(&now, r, 0.0);
+            let (jacobian, inverse) = linearize(&now.local, r, free);
+            let mut step = inverse * jacobian.tr_mul(&r);
+            let mut length = (jacobian * step).norm();
+            if length <= tolerance {
+                return (now, free[..self.dim].iter().all(|&f| f) && self.is_regular(&now.local));
+            }
+            let turns = (0..self.dim).map(|k| step[k].abs() / self.domains[k].length()).fold(0.0, f64::max);
+            let mut damping = (0.25 / turns).min(1.0);
+            let accepted = (0..30).find_map(|_| {
+                (step, length, damping) = (step * damping, length * damping, 0.5);
+                let next = step_to([now.at[0] + step[0], now.at[1] + step[1]]);
+                // The last steps change the distance by less than its rounding error.
+                (next.distance(x) < r.norm() + tolerance.min(1e-2 * length)
+                    || next.distance(x) < r.norm() + tolerance && length < 1e-6 * self.size)
+                    .then_some(next)
+            });
+            let Some(next) = accepted else { break };
+            now = next;
+        }
+        (now, false)
+    }
+
+    /// The parameters that are not pressed against the end of their reach by more than `slack`.
+    fn free(&self, foot: &Nearest, r: Vector, slack: f64) -> [bool; 2] {
+        [0, 1].map(|k| {
+            let ([low, high], tangent) = (self.domains[k].reach, foot.local.first[k]);
+            let (pull, slack) = (r.dot(&tangent), slack * tangent.norm());
+            k < self.dim && !(foot.at[k] <= low && pull < -slack || foot.at[k] >= high && pull > slack)
+        })
+    }
+
+    fn is_regular(&self, local: &Local) -> bool {
+        let [pu, pv] = local.first;
+        (0..self.dim).all(|k| local.first[k].norm() * self.domains[k].length() > 1e-6 * self.size)
+            && (self.dim < 2 || pu.cross(&pv).norm() > 1e-6 * pu.norm() * pv.norm())
+    }
+
+    /// The derivatives at the foot, or just beside it where the parameters are singular, as at a pole.
+    pub(super) fn regular(&self, foot: &Nearest) -> Local {
+        let mut local = foot.local;
+        for nudge in [1e-5, 1e-3] {
+            if !self.is_regular(&local) {
+                local = self
+                    .evaluate([0, 1].map(|k| lerp([foot.at[k], lerp(self.domains[k].range, 0.5)], nudge)));
+            }
+        }
+        local
+    }
+
+    /// The orthogonal projector on the directions normal to the carrier.
+    pub(super) fn normal_projector(&self, foot: &Nearest) -> Matrix {
+        let [pu, pv] = self.regular(foot).first;
+        let square = |w: Vector| w.try_normalize(0.0).map(|unit| unit * unit.transpose());
+        match self.dim {
+            2 => square(pu.cross(&pv)).unwrap_or_else(Matrix::identity),
+            _ => Matrix::identity() - square(pu).unwrap_or_default(),
+        }
+    }
+
+    /// The Hessian of the squared distance at `x`, whose foot is given.
+    pub(super) fn hessian(&self, x: Vector, foot: &Nearest) -> Matrix {
+        let mut r = x - foot.local.point;
+        let free = self.free(foot, r, 1e-9 * self.size);
+        if !self.is_regular(&foot.local) {
+            if free[..self.dim].contains(&false) {
+                return Matrix::identity() * 2.0;
+            }
+            r = self.normal_projector(foot) * r;
+        }
+        let (jacobian, inverse) = linearize(&self.regular(foot), r, free);
+        (Matrix::identity() - jacobian * inverse * jacobian.transpose()) * 2.0
+    }
+}
+
+fn is_circle(a: Vector, b: Vector) -> bool {
+    (a.norm_squared() - b.norm_squared()).abs().max(a.dot(&b).abs()) <= 1e-14 * a.norm_squared()
+}
+
+/// J and A⁻¹ in the free parameters. From a centre of curvature on, where A is not positive definite,
+/// JᵀJ stands in for it.
+fn linearize(local: &Local, r: Vector, free: [bool; 2]) -> (Matrix3x2<f64>, Matrix2<f64>) {
+    let free = [0, 1].map(|k| free[k] && local.first[k].norm_squared() > 0.0);
+    let [pu, pv] = [0, 1].map(|k| if free[k] { local.first[k] } else { Vector::zeros() });
+    let lengths = Vector2::from_fn(|k, _| if free[k] { local.first[k].norm_squared() } else { 1.0 });
+    let bend = |k: usize, used: bool| if used { r.dot(&local.second[k]) } else { 0.0 };
+    let invert = |uu: f64, uv: f64, vv: f64| {
+        let determinant = uu * vv - uv * uv;
+        (uu > 1e-8 * lengths.x && determinant > 1e-14 * lengths.x * lengths.y)
+            .then(|| Matrix2::new(vv, -uv, -uv, uu) / determinant)
+    };
+    let skew = pu.dot(&pv);
+    let inverse = invert(
+        lengths.x - bend(0, free[0]),
+        skew - bend(1, free[0] && free[1]),
+        lengths.y - bend(2, free[1]),
+    )
+    .or_else(|| invert(lengths.x, skew, lengths.y))
+    .unwrap_or_else(|| Matrix2::from_diagonal(&lengths.map(|l| 0.5 / l)));
+    (Matrix3x2::from_columns(&[pu, pv]), inverse)
+}

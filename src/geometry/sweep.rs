@@ -1,0 +1,168 @@
+//! Surfaces of extrusion and of revolution, put in the form in which projecting on them is
+//! projecting on their profile.
+
+use super::bezier::{Bezier, Local, Weighted, position, weighted};
+use super::bounds::{Bounds, across};
+use super::carrier::{Carrier, Domain, Form};
+use super::{Spline, Vector, cheapest};
+use std::f64::consts::TAU;
+
+/// The region in which an endless curve is needed.
+#[derive(Debug, Clone, Copy)]
+pub struct Ball {
+    pub centre: Vector,
+    pub radius: f64,
+}
+
+impl Ball {
+    pub fn around(centre: Vector, points: &[Vector]) -> Self {
+        Self { centre, radius: points.iter().map(|p| (p - centre).norm()).fold(0.0, f64::max) }
+    }
+
+    /// The distance from `x` within which the whole ball lies.
+    pub fn reach_from(&self, x: Vector) -> f64 {
+        (x - self.centre).norm() + self.radius
+    }
+}
+
+impl Carrier {
+    pub fn plane(origin: Vector, normal: Vector) -> Self {
+        let first = across(normal);
+        Self::extrusion(Self::line(origin, first), normal.cross(&first))
+    }
+
+    /// `direction` is a unit vector.
+    pub fn extrusion(profile: Self, direction: Vector) -> Self {
+        let flatten = |w: Vector| w - direction * w.dot(&direction);
+        let profile = match profile.form {
+            Form::Line { origin, direction } => Self::line(flatten(origin), flatten(direction)),
+            Form::Ellipse { centre, radii } => Self::ellipse(flatten(centre), radii.map(flatten)),
+            Form::Spline(mut spline) => {
+                for point in spline.patches.iter_mut().flat_map(|patch| &mut patch.points) {
+                    *point = flatten(point.xyz()).push(point.w);
+                }
+                Self::spline(spline).simplified()
+            }
+            _ => profile,
+        };
+        let (domains, size) = ([profile.domains[0], Domain::endless([0.0, profile.size])], profile.size);
+        Self::new(Form::Extrusion { profile: Box::new(profile), direction }, 2, domains, size)
+    }
+
+    /// `axis` is a unit vector. A line or an ellipse that crosses the axis sweeps two sheets: the one
+    /// nearer to the `border` points is taken.
+    pub fn revolution(profile: Self, origin: Vector, axis: Vector, border: &[Vector]) -> Self {
+        let mut profile = profile.simplified();
+        if let Form::Line { origin: start, direction } = profile.form {
+            let limit = Ball::around(origin, border).reach_from(start) / direction.norm();
+            profile.domains[0].range = [-limit, limit];
+        }
+        let curves = profile.patches([profile.domains[0].range; 2]);
+        let points: Vec<Vector> = curves.iter().flat_map(Bezier::positions).map(|p| p - origin).collect();
+        let outermost = cheapest(points.iter().map(|p| p - axis * p.dot(&axis)), |radial| -radial.norm());
+        let outermost = outermost.unwrap_or_default();
+        let size = Bounds::of(points.iter().copied()).diagonal().max(outermost.norm());
+        let meridian = match profile.form {
+            // Where both halves sweep the same sheet, the one in which the ellipse starts orients it.
+            Form::Ellipse { radii, .. } if radii[0].dot(&outermost) < 0.0 => -outermost.normalize(),
+            _ => outermost.normalize(),
+        };
+        let level = |normal: Vector, height: f64| {
+            points.iter().all(|p| (p.dot(&normal) - height).abs() <= 1e-9 * size)
+        };
+        if let Some(first) = points.first().filter(|first| level(axis, first.dot(&axis))) {
+            return Self::plane(origin + first, axis);
+        }
+        let sheets = [meridian, -meridian].into_iter().filter_map(|meridian| {
+            let domain =
+                outer_part(&profile, origin, meridian, size).filter(|_| level(axis.cross(&meridian), 0.0))?;
+            let profile =
+                Box::new(Self::new(profile.form.clone(), 1, [domain, Domain::default()], profile.size));
+            Some(Self::new(
+                Form::Revolution { profile, origin, axis, meridian },
+                2,
+                [domain, Domain::ANGLE],
+                size,
+            ))
+        });
+        let misfit = |sheet: &Self| {
+            border.iter().map(|&x| (sheet.nearest(x, None).distance(x) - 1e-7 * size).max(0.0)).sum::<f64>()
+        };
+        cheapest(sheets, misfit).unwrap_or_else(|| {
+            let patches = curves.iter().flat_map(|curve| revolve(curve, origin, axis, [0.0, TAU]));
+            Self::spline(Spline::from_patches(patches.collect(), 4))
+        })
+    }
+}
+
+/// The part of a profile that is on the meridian's side of the axis, if it is in one piece.
+fn outer_part(profile: &Carrier, origin: Vector, meridian: Vector, size: f64) -> Option<Domain> {
+    let mut domain = profile.domains[0];
+    let radius = |point: Vector| (point - origin).dot(&meridian);
+    match profile.form {
+        Form::Line { origin: start, direction } => {
+            let slope = direction.dot(&meridian);
+            if slope.abs() <= 1e-12 * direction.norm() {
+                return (radius(start) > 0.0).then_some(domain);
+            }
+            let (apex, end) = (-radius(start) / slope, usize::from(slope < 0.0));
+            domain.range[1 - end] = apex + slope.signum() * (domain.length() + apex.abs());
+            (domain.range[end], domain.reach[end], domain.poles[end]) = (apex, apex, true);
+        }
+        Form::Ellipse { centre, radii } => {
+            let [a, b] = radii.map(|r| r.dot(&meridian));
+            let cosine = -radius(centre) / a.hypot(b);
+            if cosine.abs() >= 1.0 {
+                return (cosine < 0.0).then_some(domain);
+            }
+            let range = [-1.0, 1.0].map(|side| b.atan2(a) + side * cosine.acos());
+            domain = Domain { range, reach: range, closed: false, poles: [true; 2] };
+        }
+        _ if profile.samples.iter().any(|sample| radius(sample.1) < -1e-7 * size) => return None,
+        _ => {
+            for end in 0..2 {
+                if radius(profile.point([domain.range[end], 0.0])) <= 1e-7 * size && !domain.closed {
+                    (domain.reach[end], domain.poles[end]) = (domain.range[end], true);
+                }
+            }
+        }
+    }
+    Some(domain)
+}
+
+/// The point of a surface of revolution that a point of its profile reaches at this angle.
+pub fn turn(profile: &Local, origin: Vector, axis: Vector, meridian: Vector, angle: f64) -> Local {
+    let (sin, cos) = angle.sin_cos();
+    let outward = meridian * cos + axis.cross(&meridian) * sin;
+    let onward = axis.cross(&outward);
+    let turned = |w: Vector| axis * w.dot(&axis) + outward * w.dot(&meridian);
+    let (offset, tangent) = (profile.point - origin, profile.first[0]);
+    let radius = offset.dot(&meridian);
+    Local {
+        point: origin + turned(offset),
+        first: [turned(tangent), onward * radius],
+        second: [turned(profile.second[0]), onward * tangent.dot(&meridian), outward * -radius],
+    }
+}
+
+/// The patch between two shifted copies of a curve.
+pub fn extrude(curve: &Bezier, offsets: [Vector; 2]) -> Bezier {
+    let points = curve.points.iter().flat_map(|p| offsets.map(|offset| weighted(position(p) + offset, p.w)));
+    Bezier { degree: [curve.degree[0], 1], points: points.collect() }
+}
+
+/// The patches that a curve sweeps between two angles.
+pub fn revolve(curve: &Bezier, origin: Vector, axis: Vector, angles: [f64; 2]) -> Vec<Bezier> {
+    let orbit = |point: &Weighted| {
+        let centre = origin + axis * (position(point) - origin).dot(&axis);
+        let radius = position(point) - centre;
+        Bezier::arcs(centre, [radius, axis.cross(&radius)], angles)
+    };
+    let orbits: Vec<Vec<Bezier>> = curve.points.iter().map(orbit).collect();
+    let patch = |arc: usize| {
+        let rows = orbits.iter().zip(&curve.points);
+        let points = rows.flat_map(|(orbit, point)| orbit[arc].points.iter().map(|p| p * point.w));
+        Bezier { degree: [curve.degree[0], 2], points: points.collect() }
+    };
+    (0..orbits[0].len()).map(patch).collect()
+}

@@ -1,0 +1,195 @@
+//! Which points of a surface belong to a face.
+//!
+//! The face's curves are projected into the surface's parameters as chords, with its seams left out.
+//! A point is on the same side as a known one if the way between them crosses an even number of
+//! chords. Chords near either end of that way are halved until they follow the curve, so the answer
+//! does not depend on how fine they were.
+
+use super::carrier::{Carrier, Domain};
+use super::model::Entity;
+use super::{Parameters, Vector, cheapest, lerp};
+use nalgebra::Vector2;
+
+/// A fraction that no symmetry of a model singles out.
+const GENERIC: f64 = 0.381_966_011_250_105;
+
+/// A curve as a part of a face's border.
+#[derive(Debug, Clone, Copy)]
+pub struct Side {
+    pub(super) curve: u32,
+    /// Whether the face is on the left of the curve as its parameter rises, seen in (u, v).
+    pub(super) left: bool,
+}
+
+impl Side {
+    pub fn reversed_if(self, reverse: bool) -> Self {
+        Self { left: self.left != reverse, ..self }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Chord {
+    curve: u32,
+    /// The parameter of the curve at each end.
+    along: [f64; 2],
+    ends: [Parameters; 2],
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Trim {
+    chords: Vec<Chord>,
+    /// A typical length in space of a unit of each parameter.
+    speeds: Vector2<f64>,
+    /// A point, and whether it is inside. A face without one is its whole surface.
+    known: Option<(Parameters, bool)>,
+}
+
+impl Trim {
+    pub fn new(surface: &Carrier, sides: &[Side], seams: &[u32], entities: &[Entity]) -> Self {
+        let mut trim = Self::default();
+        for side in sides {
+            let mut last: Option<(f64, Parameters)> = None;
+            for (t, x) in entities[side.curve as usize].polyline(entities) {
+                let mut foot = surface.nearest(x, last.map(|l| l.1));
+                if last.is_some() && foot.distance(x) > 1e-7 * surface.size {
+                    foot = cheapest([foot, surface.nearest(x, None)], |f| f.distance(x)).unwrap_or(foot);
+                }
+                if let Some((before, start)) = last {
+                    trim.chords.push(Chord { curve: side.curve, along: [before, t], ends: [start, foot.at] });
+                    trim.speeds += Vector2::from(foot.local.first.map(|d| d.norm()));
+                }
+                last = Some((t, foot.at));
+            }
+        }
+        let on_curve = |curve: u32, fraction: f64| {
+            let curve = &entities[curve as usize];
+            surface.nearest(curve.carrier.point([lerp(curve.ranges[0], fraction), 0.0]), None).at
+        };
+        // The file's orientation of the border is the last resort.
+        let longest = cheapest(sides, |side| -entities[side.curve as usize].bounds.diagonal());
+        trim.known = longest.map(|side| {
+            // A way that ran exactly along the seam would pass through the ends of chords.
+            let beside = |at: Parameters| [0, 1].map(|k| at[k] + 1e-6 * surface.domains[k].length());
+            let on_seam = || seams.first().map(|&seam| (beside(on_curve(seam, GENERIC)), true));
+            trim.beyond_border(surface).or_else(on_seam).unwrap_or_else(|| {
+                let [at, ahead] = [GENERIC, GENERIC + 1e-5].map(|fraction| on_curve(side.curve, fraction));
+                let [du, dv] = [0, 1].map(|k| surface.domains[k].near(ahead[k], at[k]) - at[k]);
+                let ratio = trim.speeds.y / trim.speeds.x;
+                ([at[0] - dv * ratio, at[1] + du / ratio], side.left)
+            })
+        });
+        trim
+    }
+
+    /// A point outside the face, if the surface has an open end.
+    fn beyond_border(&self, surface: &Carrier) -> Option<(Parameters, bool)> {
+        let is_open =
+            |&(k, end): &(usize, usize)| !surface.domains[k].closed && !surface.domains[k].poles[end];
+        let (k, end) = [(0, 0), (0, 1), (1, 0), (1, 1)].into_iter().find(is_open)?;
+        let mut at = [0, 1].map(|k| lerp(self.extent(k), GENERIC));
+        at[k] = lerp(self.extent(k), [-GENERIC, 1.0 + GENERIC][end]);
+        if at[k] == self.extent(k)[end] {
+            at[k] += [-1.0, 1.0][end] * surface.domains[k].length();
+        }
+        Some((at, false))
+    }
+
+    fn extent(&self, k: usize) -> [f64; 2] {
+        let values = self.chords.iter().flat_map(|chord| chord.ends.map(|end| end[k]));
+        values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], t| [low.min(t), high.max(t)])
+    }
+
+    pub fn contains(&self, surface: &Carrier, entities: &[Entity], at: Parameters) -> bool {
+        let Some((known, inside)) = self.known else { return true };
+        let way = Way { trim: self, surface, entities, ends: [at, unwrap(surface, known, at)] };
+        self.chords.iter().fold(inside, |inside, chord| inside != way.crosses(chord, 14))
+    }
+
+    /// A rising interval of parameter `k` that holds the face.
+    pub fn range(&self, surface: &Carrier, entities: &[Entity], k: usize) -> [f64; 2] {
+        let domain = &surface.domains[k];
+        if self.chords.is_empty() {
+            return domain.range;
+        }
+        // No curve crosses the lines that are asked about, so any point of one speaks for all of it.
+        let other = lerp(self.extent(1 - k), GENERIC);
+        let inside = |t: f64| self.contains(surface, entities, if k == 0 { [t, other] } else { [other, t] });
+        if domain.closed {
+            let gap = self.widest_gap(domain, k).filter(|&gap| !inside(lerp(gap, 0.5)));
+            return gap.map_or(domain.range, |[from, to]| [to, from + domain.length()]);
+        }
+        let extent = self.extent(k);
+        [0, 1].map(|end| {
+            let capped = domain.poles[end] && inside(extent[end].midpoint(domain.range[end]));
+            if capped { domain.range[end] } else { extent[end] }
+        })
+    }
+
+    /// The longest interval of a closed parameter that no chord enters.
+    fn widest_gap(&self, domain: &Domain, k: usize) -> Option<[f64; 2]> {
+        let interval = |chord: &Chord| {
+            let [a, b] = [chord.ends[0][k], domain.near(chord.ends[1][k], chord.ends[0][k])];
+            let start = domain.near(a.min(b), lerp(domain.range, 0.5));
+            [start, start + (a - b).abs()]
+        };
+        let mut covered: Vec<[f64; 2]> = self.chords.iter().map(interval).collect();
+        covered.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let mut reached = covered.iter().map(|c| c[1]).fold(f64::NEG_INFINITY, f64::max) - domain.length();
+        let gaps = covered.iter().map(|&[start, end]| {
+            let gap = [reached, start];
+            reached = reached.max(end);
+            gap
+        });
+        cheapest(gaps, |gap| gap[0] - gap[1]).filter(|gap| gap[1] - gap[0] > 1e-6 * domain.length())
+    }
+}
+
+/// The parameters of the same point as `at` that are nearest to `target`.
+fn unwrap(surface: &Carrier, at: Parameters, target: Parameters) -> Parameters {
+    [0, 1].map(|k| surface.domains[k].near(at[k], target[k]))
+}
+
+fn middle([a, b]: [Parameters; 2]) -> Parameters {
+    [a[0].midpoint(b[0]), a[1].midpoint(b[1])]
+}
+
+/// A straight way between two points, in the parameters.
+struct Way<'a> {
+    trim: &'a Trim,
+    surface: &'a Carrier,
+    entities: &'a [Entity],
+    ends: [Parameters; 2],
+}
+
+impl Way<'_> {
+    /// Whether the way crosses the curve of this chord an odd number of times.
+    fn crosses(&self, chord: &Chord, halvings: usize) -> bool {
+        let Chord { curve, along, ends: [start, end] } = *chord;
+        let scaled = |at: Parameters| Vector2::from(at).component_mul(&self.trim.speeds);
+        let ends = [start, unwrap(self.surface, end, start)];
+        let centre = middle(ends);
+        let chord = scaled(ends[1]) - scaled(ends[0]);
+        let is_near = |&at: &Parameters| {
+            let offset = scaled(unwrap(self.surface, at, centre)) - scaled(centre);
+            offset.norm_squared() < 0.3 * chord.norm_squared()
+        };
+        if halvings > 0 && self.ends.iter().any(is_near) {
+            let t = lerp(along, 0.5);
+            let x: Vector = self.entities[curve as usize].carrier.point([t, 0.0]);
+            let at = self.surface.nearest(x, Some(unwrap(self.surface, centre, self.mid_domain()))).at;
+            let first = Chord { curve, along: [along[0], t], ends: [start, at] };
+            let second = Chord { curve, along: [t, along[1]], ends: [at, end] };
+            return self.crosses(&first, halvings - 1) != self.crosses(&second, halvings - 1);
+        }
+        let centre = scaled(unwrap(self.surface, centre, middle(self.ends)));
+        let (a, b) = (centre - chord / 2.0, centre + chord / 2.0);
+        let [p, q] = self.ends.map(scaled);
+        let left =
+            |from: Vector2<f64>, to: Vector2<f64>, x: Vector2<f64>| (to - from).perp(&(x - from)) > 0.0;
+        left(p, q, a) != left(p, q, b) && left(a, b, p) != left(a, b, q)
+    }
+
+    fn mid_domain(&self) -> Parameters {
+        self.surface.domains.map(|domain| lerp(domain.range, 0.5))
+    }
+}

@@ -1,0 +1,250 @@
+//! Points, frames, curves and surfaces, in the coordinates of the whole model.
+
+use super::record::{Record, Value};
+use crate::Result;
+use crate::geometry::{Ball, Carrier, Knots, Spline, Vector, Weighted, weighted};
+use nalgebra::{IsometryMatrix3, Rotation3};
+
+pub type Placement = IsometryMatrix3<f64>;
+
+/// What takes the numbers of a representation to the model: a change of unit, then a rigid motion.
+#[derive(Debug, Clone, Copy)]
+pub struct Space {
+    pub placement: Placement,
+    pub scale: f64,
+    pub radians: f64,
+}
+
+fn coordinates(record: Record) -> Result<Vector> {
+    match record.get(1)?.each(Value::real)?[..] {
+        [x, y] => Ok(Vector::new(x, y, 0.0)),
+        [x, y, z] => Ok(Vector::new(x, y, z)),
+        _ => Err(record.error("there should be two or three coordinates")),
+    }
+}
+
+fn direction(record: Record) -> Result<Vector> {
+    coordinates(record.expect("DIRECTION")?)?
+        .try_normalize(1e-100)
+        .ok_or_else(|| record.error("the direction is zero"))
+}
+
+/// The frame of a placement record, with its origin multiplied by `scale`.
+pub fn frame(record: Record, scale: f64) -> Result<Placement> {
+    let optional = |index: usize| {
+        let value = record.get(index)?;
+        value.is_reference().then(|| direction(value.record()?)).transpose()
+    };
+    let (axis, reference) = match record.kind() {
+        "AXIS2_PLACEMENT_3D" => (optional(2)?, optional(3)?),
+        "AXIS2_PLACEMENT_2D" => (None, optional(2)?),
+        "AXIS1_PLACEMENT" => (optional(2)?, None),
+        _ => return Err(record.unreadable("a placement")),
+    };
+    let z = axis.unwrap_or_else(Vector::z);
+    let reference = reference.unwrap_or_else(|| if z.yz().norm() < 1e-9 { Vector::y() } else { Vector::x() });
+    let y = z
+        .cross(&reference)
+        .try_normalize(1e-12)
+        .ok_or_else(|| record.error("its two directions are parallel"))?;
+    let origin = coordinates(record.child(1)?.expect("CARTESIAN_POINT")?)? * scale;
+    Ok(Placement::from_parts(origin.into(), Rotation3::from_basis_unchecked(&[y.cross(&z), y, z])))
+}
+
+impl Space {
+    pub fn point(&self, record: Record) -> Result<Vector> {
+        let local = coordinates(record.expect("CARTESIAN_POINT")?)? * self.scale;
+        Ok(self.placement * local + self.placement.translation.vector)
+    }
+
+    fn vector(&self, record: Record) -> Result<Vector> {
+        Ok(self.placement * direction(record.expect("VECTOR")?.child(1)?)? * self.length(record, 2)?)
+    }
+
+    fn length(&self, record: Record, index: usize) -> Result<f64> {
+        Ok(record.get(index)?.positive()? * self.scale)
+    }
+
+    /// The origin and the three axes of the placement that is attribute `index`.
+    fn axes(&self, record: Record, index: usize) -> Result<[Vector; 4]> {
+        let frame = self.placement * frame(record.child(index)?, self.scale)?;
+        Ok([frame.translation.vector, frame * Vector::x(), frame * Vector::y(), frame * Vector::z()])
+    }
+
+    /// A curve, and whether its parameter rises with the record's. An endless one is cut outside `needed`.
+    pub fn curve(&self, curve: Record, needed: Ball) -> Result<(Carrier, bool)> {
+        let carrier = match curve.kind() {
+            "SURFACE_CURVE" | "SEAM_CURVE" | "INTERSECTION_CURVE" | "BOUNDED_SURFACE_CURVE" => {
+                return self.curve(curve.child(1)?, needed);
+            }
+            "TRIMMED_CURVE" => {
+                let (basis, agrees) = self.curve(curve.child(1)?, needed)?;
+                return Ok((basis, agrees == curve.get(4)?.flag()?));
+            }
+            "LINE" => Carrier::line(self.point(curve.child(1)?)?, self.vector(curve.child(2)?)?),
+            kind @ ("CIRCLE" | "ELLIPSE") => {
+                let [centre, x, y, _] = self.axes(curve, 1)?;
+                let second = if kind == "CIRCLE" { 2 } else { 3 };
+                Carrier::ellipse(centre, [x * self.length(curve, 2)?, y * self.length(curve, second)?])
+            }
+            "PARABOLA" => {
+                let ([vertex, x, y, _], focus) = (self.axes(curve, 1)?, curve.get(2)?.real()? * self.scale);
+                let ratio = needed.reach_from(vertex) / focus.abs();
+                Carrier::parabola(vertex, [x * focus, y * (2.0 * focus)], 1.2 * ratio.sqrt().min(ratio / 2.0))
+            }
+            "HYPERBOLA" => {
+                let ([centre, x, y, _], a, b) =
+                    (self.axes(curve, 1)?, self.length(curve, 2)?, self.length(curve, 3)?);
+                Carrier::hyperbola(centre, [x * a, y * b], (needed.reach_from(centre) / a.max(b)).asinh())
+            }
+            "POLYLINE" => {
+                let net =
+                    curve.get(1)?.each(|point| Ok(vec![weighted(self.point(point.record()?)?, 1.0)]))?;
+                let knots = Knots::new(1, net.len(), &even_knots(1, net.len(), 2, 1))
+                    .map_err(|cause| curve.error(cause))?;
+                Carrier::spline(Spline::new(&[knots, Knots::none()], &net))
+            }
+            _ => self.spline(curve, 1)?,
+        };
+        Ok((carrier, true))
+    }
+
+    /// A curve that has ends of its own: its carrier, the ends, and whether the parameter rises between them.
+    pub fn bounded_curve(&self, curve: Record) -> Result<(Carrier, [Vector; 2], bool)> {
+        let anywhere = Ball { centre: Vector::zeros(), radius: 1.0 };
+        let is_endless = |curve: Record| curve.is("PARABOLA") || curve.is("HYPERBOLA");
+        if curve.kind() != "TRIMMED_CURVE" {
+            let (carrier, rising) = self.curve(curve, anywhere)?;
+            let ends = carrier
+                .ends()
+                .filter(|_| !is_endless(curve))
+                .ok_or_else(|| curve.error("the curve has no ends"))?;
+            return Ok((carrier, ends, rising));
+        }
+        let basis = curve.child(1)?;
+        let end = |index: usize| {
+            let choices = curve.get(index)?.each(Ok)?;
+            match (choices.iter().find(|choice| choice.is_reference()), choices.first()) {
+                (Some(point), _) => self.point(point.record()?),
+                (None, Some(parameter)) if !is_endless(basis) => {
+                    let unit = if basis.is("CIRCLE") || basis.is("ELLIPSE") { self.radians } else { 1.0 };
+                    Ok(self.curve(basis, anywhere)?.0.point([parameter.real()? * unit, 0.0]))
+                }
+                _ => Err(curve.error("radapt needs the end points of this curve")),
+            }
+        };
+        let ends = [end(2)?, end(3)?];
+        let (carrier, rising) = self.curve(curve, Ball::around(ends[0], &ends))?;
+        Ok((carrier, ends, rising))
+    }
+
+    /// The surface of a face with these points on its border, and whether its normal is the record's.
+    /// A surface of revolution has the opposite one, as its parameters come in the other order.
+    pub fn surface(&self, surface: Record, border: &[Vector]) -> Result<(Carrier, bool)> {
+        match surface.kind() {
+            "RECTANGULAR_TRIMMED_SURFACE" => {
+                let (basis, agrees) = self.surface(surface.child(1)?, border)?;
+                Ok((basis, agrees == (surface.get(6)?.flag()? == surface.get(7)?.flag()?)))
+            }
+            "PLANE" => self.axes(surface, 1).map(|[origin, _, _, z]| (Carrier::plane(origin, z), true)),
+            "CYLINDRICAL_SURFACE" => {
+                let ([origin, x, y, z], radius) = (self.axes(surface, 1)?, self.length(surface, 2)?);
+                Ok((Carrier::extrusion(Carrier::ellipse(origin, [x * radius, y * radius]), z), true))
+            }
+            "CONICAL_SURFACE" | "SPHERICAL_SURFACE" | "TOROIDAL_SURFACE" | "DEGENERATE_TOROIDAL_SURFACE" => {
+                let [origin, x, _, z] = self.axes(surface, 1)?;
+                let offset = x * (surface.get(2)?.real()? * self.scale);
+                let circle = |centre: Vector, radius: f64| Carrier::ellipse(centre, [x * radius, z * radius]);
+                let profile = match surface.kind() {
+                    "CONICAL_SURFACE" => {
+                        let (sin, cos) = (surface.get(3)?.real()? * self.radians).sin_cos();
+                        Carrier::line(origin + offset, x * sin + z * cos)
+                    }
+                    "SPHERICAL_SURFACE" => circle(origin, self.length(surface, 2)?),
+                    "DEGENERATE_TOROIDAL_SURFACE" if !surface.get(4)?.flag()? => {
+                        circle(origin - offset, self.length(surface, 3)?)
+                    }
+                    _ => circle(origin + offset, self.length(surface, 3)?),
+                };
+                Ok((Carrier::revolution(profile, origin, z, border), false))
+            }
+            "SURFACE_OF_REVOLUTION" => {
+                let [origin, _, _, axis] = self.axes(surface, 2)?;
+                let (profile, agrees) = self.curve(surface.child(1)?, Ball::around(origin, border))?;
+                Ok((Carrier::revolution(profile, origin, axis, border), !agrees))
+            }
+            "SURFACE_OF_LINEAR_EXTRUSION" => {
+                let around = Ball::around(border.first().copied().unwrap_or_default(), border);
+                let (profile, agrees) =
+                    self.curve(surface.child(1)?, Ball { radius: 4.0 * around.radius, ..around })?;
+                Ok((Carrier::extrusion(profile, self.vector(surface.child(2)?)?.normalize()), agrees))
+            }
+            _ => Ok((self.spline(surface, 2)?, true)),
+        }
+    }
+
+    /// A B-spline curve (`dim` = 1) or surface (2) of any subtype, as a simple or a complex record.
+    fn spline(&self, record: Record, dim: usize) -> Result<Carrier> {
+        let (noun, role) = [("CURVE", "a curve, a face or a solid"), ("SURFACE", "a surface")][dim - 1];
+        let [base, with_knots, rational] = [
+            format!("B_SPLINE_{noun}"),
+            format!("B_SPLINE_{noun}_WITH_KNOTS"),
+            format!("RATIONAL_B_SPLINE_{noun}"),
+        ];
+        let implied = ["UNIFORM", "QUASI_UNIFORM", "BEZIER"]
+            .into_iter()
+            .find(|kind| record.is(&format!("{kind}_{noun}")));
+        if implied.is_none() && !record.is(&with_knots) {
+            return Err(record.unreadable(role));
+        }
+        let own = 4 + 2 * dim;
+        let points = table(record.inherited(&base, 1, dim)?, dim, |point| self.point(point.record()?))?;
+        let counts = [points.len(), points.first().map_or(0, Vec::len)];
+        let weights = match record.is(&rational) {
+            true => table(record.inherited(&rational, own, 0)?, dim, Value::positive)?,
+            false => points.iter().map(|row| vec![1.0; row.len()]).collect(),
+        };
+        if weights.len() != counts[0]
+            || points.iter().zip(&weights).any(|(p, w)| p.len() != counts[1] || w.len() != counts[1])
+        {
+            return Err(record.error("its rows of control points and weights differ in length"));
+        }
+        let knots = |k: usize| {
+            let (degree, count) = (record.inherited(&base, 1, k)?.count()?, counts[k]);
+            let distinct = match implied {
+                Some("UNIFORM") => even_knots(degree, count, 1, 1),
+                Some("QUASI_UNIFORM") => even_knots(degree, count, degree + 1, 1),
+                Some(_) => even_knots(degree, count, degree + 1, degree),
+                None => {
+                    let times = record.inherited(&with_knots, own, k)?.each(Value::count)?;
+                    let values = record.inherited(&with_knots, own, dim + k)?.each(Value::real)?;
+                    if times.len() != values.len() {
+                        return Err(record.error("its lists of knots and multiplicities differ in length"));
+                    }
+                    values.into_iter().zip(times).collect()
+                }
+            };
+            Knots::new(degree, count, &distinct).map_err(|cause| record.error(cause))
+        };
+        let row = |(points, weights): (Vec<Vector>, Vec<f64>)| {
+            points.into_iter().zip(weights).map(|(p, w)| weighted(p, w)).collect()
+        };
+        let net: Vec<Vec<Weighted>> = points.into_iter().zip(weights).map(row).collect();
+        Ok(Carrier::spline(Spline::new(&[knots(0)?, if dim == 2 { knots(1)? } else { Knots::none() }], &net)))
+    }
+}
+
+/// A list of lists (`dim` = 2), or a list as a table of one column.
+fn table<'a, T>(value: Value<'a>, dim: usize, read: impl Fn(Value<'a>) -> Result<T>) -> Result<Vec<Vec<T>>> {
+    value.each(|row| if dim == 2 { row.each(&read) } else { Ok(vec![read(row)?]) })
+}
+
+/// Knots one apart for `count` control points, with these multiplicities at the ends and between them.
+fn even_knots(degree: usize, count: usize, outer: usize, inner: usize) -> Vec<(f64, usize)> {
+    if degree == 0 || degree >= count {
+        return Vec::new();
+    }
+    let last = (count + degree + 1 - 2 * outer) / inner + 1;
+    let first = outer as f64 - degree as f64 - 1.0;
+    (0..=last).map(|i| (first + i as f64, if i == 0 || i == last { outer } else { inner })).collect()
+}
