@@ -35,7 +35,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
         fit_32_bits(mesh.nodes.iter().map(|node| node.id))?;
     }
     match version {
-        GmshVersion::V2 => write_v2::write(out, mesh)?,
+        GmshVersion::V2 => write_v2::write(out, mesh, notes)?,
         GmshVersion::V4 => write_v4::write(out, mesh, notes),
     }
     if let Some(metric) = extras.metric {

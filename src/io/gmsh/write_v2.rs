@@ -1,7 +1,7 @@
 //! Writes the nodes, elements and periodic links of MSH 2.2.
 
 use super::element_type;
-use super::groups::Groups;
+use super::groups::{Groups, Splitter};
 use super::numbering::Positions;
 use super::write::{element_nodes, fit_32_bits, links, section, text_section};
 use crate::Result;
@@ -17,7 +17,7 @@ struct Row {
     physical: i32,
 }
 
-pub fn write(out: &mut Printer, mesh: &Mesh) -> Result<()> {
+pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) -> Result<()> {
     section(out, "Nodes", |out| {
         out.line(mesh.nodes.len().to_string());
         for (node, point) in mesh.nodes.iter().zip(&mesh.points) {
@@ -31,7 +31,7 @@ pub fn write(out: &mut Printer, mesh: &Mesh) -> Result<()> {
     section(out, "Elements", |out| {
         out.line(rows.iter().map(Vec::len).sum::<usize>().to_string());
         for (dim, rows) in rows.iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
-            elements(out, mesh, dim, rows);
+            elements(out, mesh, dim, rows, notes);
         }
     });
     if !mesh.annotations.periodic.is_empty() {
@@ -70,10 +70,16 @@ fn rows(mesh: &Mesh) -> [Vec<Row>; 4] {
     })
 }
 
-fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row]) {
+fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row], notes: &mut Vec<String>) {
     const TAGS: i32 = 2;
     let (code, width) = (element_type::code(dim, mesh.degree), mesh.width(dim));
     let elements = &mesh.elements[dim];
+    // Gmsh would drop the elements that have a negative tag.
+    let negative = elements.labels.iter().any(|label| label.entity < 0);
+    let mut splitter = negative.then(|| Splitter::new(elements.labels.iter().map(|label| label.entity)));
+    if negative {
+        notes.push(format!("the negative tags of dimension {dim} are replaced, since MSH has none"));
+    }
     if out.storage != Storage::Text {
         [code, rows.len() as i32, TAGS].into_iter().for_each(|number| out.tag(4, number));
     }
@@ -84,7 +90,8 @@ fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row]) {
             out.tag(4, TAGS);
         }
         out.tag(4, row.physical);
-        out.tag(4, elements.labels[row.element].entity);
+        let entity = elements.labels[row.element].entity;
+        out.tag(4, splitter.as_mut().map_or(entity, |splitter| splitter.tag(entity, &[])));
         element_nodes(out, 4, mesh, &elements.connectivity[row.element * width..][..width]);
     }
 }

@@ -64,6 +64,17 @@ fn an_entity_whose_elements_differ_in_groups_is_split_only_where_it_must_be() {
 }
 
 #[test]
+fn a_negative_reference_gets_a_tag_that_gmsh_reads() {
+    let mesh = parse("a.mesh", edited(samples::MEDIT, "1 2 3 6", "1 2 3 -6")).unwrap().mesh;
+    for gmsh in FLAVOURS {
+        let (bytes, notes) = print("a.msh", &mesh, &Extras { gmsh, ..Extras::default() });
+        let back = parse("a.msh", bytes).unwrap().mesh;
+        assert_eq!(back.cells().labels.iter().map(|label| label.entity).collect::<Vec<_>>(), [1, 6]);
+        assert!(notes.contains("negative"));
+    }
+}
+
+#[test]
 fn clockwise_cells_keep_their_connectivity() {
     let text = edited(&edited(MSH, "1 1 2 3\n", "1 1 3 2\n"), "1 1 3 4\n", "1 1 4 3\n");
     assert_eq!(parse("a.msh", text).unwrap().mesh.cells().connectivity, [0, 2, 1, 0, 3, 2]);
