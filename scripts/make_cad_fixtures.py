@@ -84,11 +84,8 @@ def inches() -> None:
 
 def assembly() -> None:
     """Two cylinders end to end, so with a face in common, each turned and moved into place."""
-    for shift in (0, 0.6):
-        part = [(3, occ.addCylinder(0, 0, 0, 0, 0, 0.6, 0.4))]
-        occ.translate(part, 0, 0, shift)
-        occ.rotate(part, 0, 0, 0, 1, 2, 0, 0.7)
-        occ.translate(part, 1, 2, 3)
+    for height in (0, 0.6):
+        occ.addCylinder(0, 0, height, 0, 0, 0.6, 0.4)
 
 
 def plate() -> None:
@@ -117,6 +114,17 @@ INCH = """( CONVERSION_BASED_UNIT('INCH',#9001) LENGTH_UNIT() NAMED_UNIT(#9003) 
 #9003 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);"""
 
 
+def place(text: str) -> str:
+    """Give each component of an assembly a quarter turn about y, and move it to (1, 2, 3)."""
+    frame = """#9001 = AXIS2_PLACEMENT_3D('',#9002,#9003,#9004);
+#9002 = CARTESIAN_POINT('',(1.,2.,3.));
+#9003 = DIRECTION('',(1.,0.,0.));
+#9004 = DIRECTION('',(0.,0.,-1.));
+"""
+    text = re.sub(r"(ITEM_DEFINED_TRANSFORMATION\(.*,)#\d+", r"\1#9001", text)
+    return text.replace("DATA;\n", f"DATA;\n{frame}")
+
+
 def write(build: Callable[[], None], size: float, folder: Path) -> None:
     """Write one model and its mesh."""
     gmsh.clear()
@@ -128,9 +136,11 @@ def write(build: Callable[[], None], size: float, folder: Path) -> None:
     text = re.sub(r"FILE_NAME\(.*?\);", name, step.read_text(), count=1, flags=re.DOTALL)
     if build is inches:
         text = re.sub(r"\( LENGTH_UNIT\(\).*;", INCH, text)
-    step.write_text(text)
+    step.write_text(place(text) if build is assembly else text)
 
     if build is assembly:
+        gmsh.clear()
+        occ.importShapes(str(step))
         occ.removeAllDuplicates()
     occ.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)

@@ -60,6 +60,10 @@ impl Bezier {
         (0..count as usize).map(|i| Self::curve((2 * i..=2 * i + 2).map(control).collect())).collect()
     }
 
+    pub fn dim(&self) -> usize {
+        if self.degree[1] == 0 { 1 } else { 2 }
+    }
+
     pub fn positions(&self) -> impl Iterator<Item = Vector> + '_ {
         self.points.iter().map(position)
     }

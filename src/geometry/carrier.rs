@@ -143,7 +143,7 @@ impl Carrier {
     }
 
     pub fn spline(spline: Spline) -> Self {
-        let dim = if spline.degree()[1] == 0 { 1 } else { 2 };
+        let dim = spline.patches[0].dim();
         let size = Bounds::of(spline.positions()).diagonal();
         let domains = [0, 1].map(|k| if k < dim { survey(&spline, k, size) } else { Domain::default() });
         Self::new(Form::Spline(spline), dim, domains, size)

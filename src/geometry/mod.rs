@@ -8,12 +8,15 @@ mod bezier;
 mod bounds;
 mod builder;
 mod carrier;
+mod implicit;
 mod model;
 mod prepared;
 mod projection;
 mod scale;
 mod spline;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod trim;
 
 pub use associate::Association;

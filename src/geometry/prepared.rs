@@ -1,12 +1,14 @@
 //! A model laid over a mesh: feet and squared distances in the mesh's coordinates.
 
 use super::carrier::Form;
+use super::implicit::{self, Implicit};
 use super::model::{Entity, Model};
 use super::projection::Nearest;
 use super::{Parameters, Vector};
 use crate::Result;
 use crate::mesh::Point;
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// How the distance to a curved entity is computed.
@@ -84,7 +86,8 @@ pub struct Geometry {
     /// A point x of the model is at (x − origin) · scale in the mesh.
     pub(super) scale: f64,
     origin: Vector,
-    choices: Vec<Choice>,
+    /// The implicit function of each entity that has one, and the reason for having it or not.
+    functions: Vec<(Option<Implicit>, &'static str)>,
 }
 
 impl Model {
@@ -92,8 +95,14 @@ impl Model {
     pub fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
         self.check_dimension(dim)?;
         let origin = if dim == 2 { Vector::z() * self.bounds.low.z } else { Vector::zeros() };
-        let _ = representation;
-        Ok(Geometry { model: self.clone(), dim, scale, origin, choices: Vec::new() })
+        let represent = |entity: &Entity| match entity.carrier.is_flat() {
+            false if (1..dim).contains(&entity.dim()) => implicit::choose(entity, representation),
+            _ => Ok((None, "flat, so held by constraint")),
+        };
+        // Collected in order, so that every rank reports the same failure.
+        let functions: Vec<_> = self.entities.par_iter().map(represent).collect();
+        let functions = functions.into_iter().collect::<Result<_>>()?;
+        Ok(Geometry { model: self.clone(), dim, scale, origin, functions })
     }
 }
 
@@ -124,15 +133,36 @@ impl Geometry {
     /// The squared distance to an entity, or the square of its implicit function, which tends to it.
     pub fn squared_distance(&self, entity: u32, x: Point, seed: &mut Seed) -> Jet {
         let x = self.to_model(x);
-        let foot = self.project(entity, x, seed);
-        let r = (x - foot.local.point) * self.scale;
-        let hessian = self.entity(entity).carrier.hessian(x, &foot).into();
-        Jet { value: r.norm_squared(), gradient: (r * 2.0).into(), hessian }
+        let implicit = self.functions[entity as usize].0.as_ref().and_then(|function| function.squared(x));
+        let (value, gradient, hessian) = implicit.unwrap_or_else(|| {
+            let foot = self.project(entity, x, seed);
+            let r = x - foot.local.point;
+            (r.norm_squared(), r * 2.0, self.entity(entity).carrier.hessian(x, &foot))
+        });
+        Jet {
+            value: value * self.scale.powi(2),
+            gradient: (gradient * self.scale).into(),
+            hessian: hessian.into(),
+        }
     }
 
     /// The representation of each curve and face that a boundary can lie on.
     pub fn choices(&self) -> Vec<Choice> {
-        self.choices.clone()
+        let choice = |(entity, (function, reason)): (&Entity, &(Option<Implicit>, &str))| {
+            let representation = match function {
+                Some(_) => "implicit",
+                None if entity.carrier.is_flat() => "exact",
+                None => "projection",
+            };
+            Choice {
+                id: entity.id,
+                kind: entity.kind().into(),
+                representation: representation.into(),
+                reason: (*reason).into(),
+            }
+        };
+        let all = self.model.entities.iter().zip(&self.functions);
+        all.filter(|(entity, _)| (1..self.dim).contains(&entity.dim())).map(choice).collect()
     }
 
     pub fn name(&self, entity: u32) -> String {

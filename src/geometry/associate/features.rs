@@ -84,7 +84,7 @@ impl Overlay<'_> {
             })
         };
         if std::ptr::eq(first, last) {
-            // The rim of a sheet, or a crease, is much nearer to the edge than to the facets' third corners.
+            // The rim of a sheet, or a crease, is nearer to the edge than to the facets' third corners.
             let mut curves = first.sharp.iter().chain(first.borders.iter().filter(|_| around.len() == 1));
             let is_along = |&(curve, offset): &(u32, f64)| {
                 let apart = |node: u32| self.distance(curve, self.point(node));
@@ -92,7 +92,7 @@ impl Overlay<'_> {
                 let height = around.iter().map(third).fold(f64::INFINITY, f64::min);
                 self.entity(curve).dim() == 1
                     && offset <= FIT
-                    && (around.len() == 1 || apart(ends[0]).max(apart(ends[1])) < 0.1 * height)
+                    && (around.len() == 1 || apart(ends[0]).max(apart(ends[1])) < 0.5 * height)
             };
             return best(&mut curves).filter(is_along).map_or(Verdict::Inside, |found| Verdict::On(found.0));
         }

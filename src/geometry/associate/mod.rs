@@ -15,7 +15,7 @@ use crate::mesh::skin::Skin;
 use crate::{Error, Result};
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
-const FIT: f64 = 0.25;
+const FIT: f64 = 1.0 / 3.0;
 
 /// The entities of a skin's parts.
 #[derive(Debug, Clone)]

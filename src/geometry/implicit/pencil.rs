@@ -1,0 +1,214 @@
+//! The matrix representation of a Bézier patch: M(x) = M₀ + Σ xᵢ Mᵢ loses rank on its algebraic surface.
+//!
+//! The blocks are a basis of the moving planes that follow the patch. With γ = det(M Mᵀ), the normalized
+//! function γ/|∇γ| tends to d/2k, where d is the distance and k the rank lost; here it is multiplied by 2k.
+//!
+//! γ underflows and its derivatives cancel, so neither is formed. Let M = L Qᵀ with pivoted rows and the
+//! last pivot s, Xᵢ = s L⁻¹ Mᵢ, Bᵢ = Xᵢ Q and Cᵢ = Xᵢ − Bᵢ Qᵀ. Then the derivatives of ln γ, times s, s²
+//! and (along g) s³, are
+//!
+//! - gᵢ = 2 tr Bᵢ, with G = g·g, B = Σ gᵢ Bᵢ and C = Σ gᵢ Cᵢ;
+//! - Hᵢⱼ = 2 tr(Cᵢ Cⱼᵀ − Bᵢ Bⱼ);
+//! - T = 2(W + Wᵀ), where Wᵢⱼ = tr(Bᵢ B Bⱼ − B Cᵢ Cⱼᵀ − (Bᵢ + Bᵢᵀ) C Cⱼᵀ).
+//!
+//! So (γ/|∇γ|)² is s²/G, with the gradient −2s Hg/G² and the Hessian 8 Hg (Hg)ᵀ/G³ − 2(H² + T)/G².
+
+use super::Expansion;
+use crate::geometry::bezier::{Bezier, position};
+use crate::geometry::bounds::{Spread, across};
+use crate::geometry::{Matrix, Vector, cheapest};
+use nalgebra::DMatrix;
+
+/// Singular values below this share of the largest are zero.
+const NULL: f64 = 1e-12;
+
+/// Closer to the patch than this, over its size, the last pivot is rounding error.
+const NOISE: f64 = 1e-9;
+
+#[derive(Debug, Clone)]
+pub struct Pencil {
+    /// M₀ᵀ to M₃ᵀ, in the patch's own frame.
+    blocks: [DMatrix<f64>; 4],
+    centre: Vector,
+    /// Takes an offset from the centre to that frame, in which the patch has size 1.
+    frame: Matrix,
+    size: f64,
+    /// A plane curve is represented within its plane, and the squared height above that is added.
+    /// In space its function would have no Hessian on the curve.
+    pub planar: bool,
+    /// 2k.
+    gain: f64,
+    /// The least singular value that counted, over the largest: if it is small, the rank was a guess.
+    pub gap: f64,
+}
+
+/// The degree of the moving planes in u and v.
+fn moving_degree([p, q]: [usize; 2]) -> [usize; 2] {
+    if q == 0 { [p - 1, 0] } else { [2 * p - 1, q - 1] }
+}
+
+/// The number of rows of M for a patch of this degree.
+pub fn rows(degree: [usize; 2]) -> usize {
+    moving_degree(degree).iter().map(|nu| nu + 1).product()
+}
+
+fn binomial(n: usize, k: usize) -> f64 {
+    (0..k).map(|i| (n - i) as f64 / (i + 1) as f64).product()
+}
+
+impl Pencil {
+    pub fn new(patch: &Bezier) -> Option<Self> {
+        let spread = Spread::of(&patch.positions().collect::<Vec<_>>());
+        let (size, planar) = (2.0 * spread.extents.norm(), patch.dim() == 1 && spread.is_flat(2));
+        let (frame, coordinates) = (spread.axes.transpose() / size, if planar { 3 } else { 4 });
+        let ([p, q], [mu, nu], m) = (patch.degree, moving_degree(patch.degree), rows(patch.degree));
+
+        // Column (c, j) holds the Bernstein coefficients of coordinate c times basis function j. Rows of
+        // zeros make the matrix square, so that the decomposition returns its whole null space.
+        let mut products =
+            DMatrix::zeros(((p + mu + 1) * (q + nu + 1)).max(coordinates * m), coordinates * m);
+        let share = |p: usize, i: usize, nu: usize, j: usize| {
+            binomial(p, i) * binomial(nu, j) / binomial(p + nu, i + j)
+        };
+        for (n, point) in patch.points.iter().enumerate() {
+            let y = frame * (position(point) - spread.centre);
+            for j in 0..m {
+                let ([iu, iv], [ju, jv]) = ([n / (q + 1), n % (q + 1)], [j / (nu + 1), j % (nu + 1)]);
+                let factor = point.w / patch.points[0].w * share(p, iu, mu, ju) * share(q, iv, nu, jv);
+                for (c, value) in [1.0, y.x, y.y, y.z].into_iter().take(coordinates).enumerate() {
+                    products[((iu + ju) * (q + nu + 1) + iv + jv, c * m + j)] = factor * value;
+                }
+            }
+        }
+        if !products.iter().all(|x| x.is_finite()) {
+            return None;
+        }
+        let svd = products.try_svd(false, true, f64::EPSILON, 100_000)?;
+        let values = &svd.singular_values / svd.singular_values[0];
+        let rank = values.iter().filter(|&&value| value > NULL).count().clamp(1, (coordinates - 1) * m);
+        let null = svd.v_t?.rows_range(rank..).into_owned();
+        let block = |c: usize| {
+            if c < coordinates { null.columns(c * m, m).into() } else { DMatrix::zeros(null.nrows(), m) }
+        };
+        let blocks = [0, 1, 2, 3].map(block);
+        let mut pencil =
+            Self { blocks, centre: spread.centre, frame, size, planar, gain: 2.0, gap: values[rank - 1] };
+
+        let on = patch.evaluate([0.43, 0.57]);
+        let [pu, pv] = on.first.map(|tangent| (frame * tangent).normalize());
+        let normal = match patch.dim() {
+            1 if planar => pu.cross(&Vector::z()),
+            1 => across(pu),
+            _ => pu.cross(&pv).normalize(),
+        };
+        let lost = (0.5e-7 / pencil.expand(pencil.local(on.point) + normal * 1e-7).0.sqrt()).round();
+        if lost > 1.0 {
+            pencil.gain *= lost.min(m as f64);
+        }
+        Some(pencil)
+    }
+
+    /// Whether another patch lies on the same algebraic curve or surface.
+    pub fn vanishes_on(&self, patch: &Bezier) -> bool {
+        let mut grid = (0..16).map(|n| [(f64::from(n) + 0.5) / 16.0, (f64::from(n * 7 % 16) + 0.5) / 16.0]);
+        let limit = (NOISE * self.size).powi(2);
+        grid.all(|at| self.squared(patch.evaluate(at).point).is_some_and(|h2| h2.0 < limit))
+    }
+
+    /// The last pivot but one over the first. It is zero where two branches of a curve cross.
+    pub fn second_pivot(&self, x: Vector) -> f64 {
+        let upper = self.factor(self.local(x)).1;
+        let last = upper.nrows().max(2) - 2;
+        upper[(last, last)] / upper[(0, 0)]
+    }
+
+    /// h² at a point.
+    pub fn squared(&self, x: Vector) -> Option<Expansion> {
+        let y = self.local(x);
+        let is_sound = |h2: &Expansion| h2.0 > NOISE * NOISE && (h2.0 + h2.2.sum()).is_finite();
+        let (value, gradient, hessian) = Some(self.expand(y)).filter(is_sound).or_else(|| {
+            // Taylor's formula leads back to the patch from just beside it.
+            let steps =
+                (0..3).map(|k| Vector::ith(k, 100.0 * NOISE)).map(|step| (step, self.expand(y + step)));
+            let sound = steps.filter(|(_, h2)| is_sound(h2) && h2.0 < 1.0);
+            let (step, (value, gradient, hessian)) = cheapest(sound, |(_, h2)| -h2.0)?;
+            let value = value - gradient.dot(&step) + step.dot(&(hessian * step)) / 2.0;
+            Some((value.max(0.0), gradient - hessian * step, hessian))
+        })?;
+        let up = Vector::z() * f64::from(self.planar);
+        let (gain, height, back) = (self.gain.powi(2), y.dot(&up), self.frame.transpose() * self.size);
+        Some((
+            (value * gain + height * height) * self.size.powi(2),
+            back * (gradient * gain + up * (2.0 * height)) * self.size,
+            back * (hessian * gain + up * up.transpose() * 2.0) * back.transpose(),
+        ))
+    }
+
+    fn local(&self, x: Vector) -> Vector {
+        self.frame * (x - self.centre)
+    }
+
+    /// Q, Lᵀ and the order of the rows of M(y), by Gram–Schmidt with pivoting and a second pass.
+    fn factor(&self, y: Vector) -> (DMatrix<f64>, DMatrix<f64>, Vec<usize>) {
+        let mut q = self.blocks[0].clone();
+        for (block, &factor) in self.blocks[1..].iter().zip(&y) {
+            add_multiple(q.as_mut_slice(), factor, block.as_slice());
+        }
+        let (n, m) = q.shape();
+        let (mut upper, mut order) = (DMatrix::zeros(m, m), Vec::from_iter(0..m));
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
+        for k in 0..m {
+            let remaining = q.as_slice().chunks_exact(n).enumerate().skip(k);
+            let pivot = cheapest(remaining, |(_, column)| -dot(column, column)).map_or(k, |found| found.0);
+            q.swap_columns(k, pivot);
+            upper.swap_columns(k, pivot);
+            order.swap(k, pivot);
+            let (done, rest) = q.as_mut_slice().split_at_mut(k * n);
+            let (own, later) = rest.split_at_mut(n);
+            for earlier in done.chunks_exact(n) {
+                add_multiple(own, -dot(own, earlier), earlier);
+            }
+            let length = dot(own, own).sqrt();
+            upper[(k, k)] = length;
+            own.iter_mut().for_each(|x| *x /= length);
+            for (j, column) in later.chunks_exact_mut(n).enumerate() {
+                upper[(k, k + 1 + j)] = dot(column, own);
+                add_multiple(column, -upper[(k, k + 1 + j)], own);
+            }
+        }
+        (q, upper, order)
+    }
+
+    /// (γ/|∇γ|)² in the patch's frame. It is not a number where the last pivot is zero.
+    fn expand(&self, y: Vector) -> Expansion {
+        let (q, upper, order) = self.factor(y);
+        let (m, q_t) = (order.len(), q.transpose());
+        let s = upper[(m - 1, m - 1)];
+        let parts = [1, 2, 3].map(|i| {
+            let mut x =
+                DMatrix::from_fn(m, q.nrows(), |row, column| s * self.blocks[i][(column, order[row])]);
+            upper.tr_solve_upper_triangular_mut(&mut x);
+            let b = &x * &q;
+            let c = x - &b * &q_t;
+            (b.transpose(), b, c)
+        });
+        let g = Vector::from_fn(|i, _| 2.0 * parts[i].1.trace());
+        let b = &parts[0].1 * g.x + &parts[1].1 * g.y + &parts[2].1 * g.z;
+        let c = &parts[0].2 * g.x + &parts[1].2 * g.y + &parts[2].2 * g.z;
+        let (mut h, mut w) = (Matrix::zeros(), Matrix::zeros());
+        for (i, (bi_t, bi, ci)) in parts.iter().enumerate() {
+            let (square, wide) = (bi * &b, &b * ci + (bi + bi_t) * &c);
+            for (j, (bj_t, _, cj)) in parts.iter().enumerate() {
+                h[(i, j)] = 2.0 * (ci.dot(cj) - bi.dot(bj_t));
+                w[(i, j)] = square.dot(bj_t) - wide.dot(cj);
+            }
+        }
+        let (norm, hg, t) = (g.norm_squared(), h * g, (w + w.transpose()) * 2.0);
+        let hessian = hg * hg.transpose() * (8.0 / norm.powi(3)) - (h * h + t) * (2.0 / norm.powi(2));
+        (s * s / norm, hg * (-2.0 * s / norm.powi(2)), hessian)
+    }
+}
+
+fn add_multiple(to: &mut [f64], factor: f64, of: &[f64]) {
+    to.iter_mut().zip(of).for_each(|(x, y)| *x += factor * y);
+}
