@@ -1,1 +1,19 @@
-//! Collectives, parts and halos.
+//! Collectives, METIS parts, spatial buckets and halo exchange. Knows no mesh format and no metric.
+//!
+//! Every function that takes a [`Team`] is collective: all ranks call it, empty ones too.
+//! This crate serves radapt alone, and its interface may change with any release.
+
+#![forbid(unsafe_code)]
+
+mod graph;
+mod halo;
+mod slices;
+pub mod spatial;
+mod team;
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use graph::{MetisError, parts};
+pub use halo::{Channel, Halo};
+pub use slices::Slices;
+pub use team::Team;
