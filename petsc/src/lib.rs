@@ -1,1 +1,15 @@
-//! PETSc binding.
+//! A small safe binding to PETSc: one distributed block matrix, and a Krylov solver for it.
+//!
+//! This crate serves radapt alone, and its interface may change with any release.
+
+mod ffi;
+mod runtime;
+mod system;
+
+pub use runtime::{Runtime, index_bits, version};
+pub use system::{Block, End, Pattern, Solve, System};
+
+/// What PETSc said of a failure on this rank. Other ranks may not have failed.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);

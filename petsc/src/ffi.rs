@@ -1,0 +1,40 @@
+//! The functions of shim.c.
+
+use mpi::ffi::MPI_Comm;
+use std::ffi::{c_char, c_int, c_void};
+
+// SAFETY of the `safe` items: they take no pointer and read only constants or one flag.
+unsafe extern "C" {
+    pub safe fn radapt_index_bits() -> c_int;
+    pub safe fn radapt_version(part: c_int) -> c_int;
+    pub safe fn radapt_is_started() -> c_int;
+    pub fn radapt_message() -> *const c_char;
+    pub fn radapt_catch_errors() -> c_int;
+    pub fn radapt_release_errors() -> c_int;
+    pub fn radapt_start(comm: MPI_Comm, count: c_int, words: *mut *mut c_char) -> c_int;
+    pub fn radapt_finish() -> c_int;
+    pub fn radapt_unused_options(text: *mut c_char, size: usize) -> c_int;
+    pub fn radapt_create(
+        comm: MPI_Comm,
+        prefix: *const c_char,
+        block: c_int,
+        rows: u64,
+        starts: *const u64,
+        columns: *const u64,
+        points: *const f64,
+        system: *mut *mut c_void,
+    ) -> c_int;
+    pub fn radapt_destroy(system: *mut c_void) -> c_int;
+    pub fn radapt_open(system: *mut c_void, own: *mut *mut f64, other: *mut *mut f64) -> c_int;
+    pub fn radapt_close(system: *mut c_void, own: *mut f64, other: *mut f64) -> c_int;
+    pub fn radapt_factor(system: *mut c_void) -> c_int;
+    pub fn radapt_multiply(system: *mut c_void, input: *const f64, output: *mut f64) -> c_int;
+    pub fn radapt_solve(
+        system: *mut c_void,
+        input: *const f64,
+        output: *mut f64,
+        tolerance: f64,
+        iterations: *mut i64,
+        end: *mut c_int,
+    ) -> c_int;
+}

@@ -1,0 +1,206 @@
+/* Plain functions over PETSc's macros, with fixed-width integers whatever PetscInt is. */
+#include <petscksp.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+
+#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+#error "radapt needs a PETSc with real double-precision scalars"
+#endif
+
+#define TRY(call) do { int code_ = (int)(call); if (code_) return code_; } while (0)
+
+typedef struct {
+  Mat matrix;
+  Mat scalar_copy; /* for the preconditioners that take no block matrix */
+  Vec input, output;
+  KSP ksp;
+  int blockwise;
+  double *points;  /* of the near-null space, until the copy takes them */
+  int own_tolerance; /* whether the user chose -ksp_rtol */
+} System;
+
+static char message[1024];
+
+static PetscErrorCode keep_message(MPI_Comm comm, int line, const char *function, const char *file,
+                                   PetscErrorCode code, PetscErrorType type, const char *text, void *context) {
+  (void)comm, (void)line, (void)file, (void)context;
+  if (type == PETSC_ERROR_INITIAL) {
+    const char *kind = NULL;
+    (void)PetscErrorMessage(code, &kind, NULL);
+    snprintf(message, sizeof message, "%s (in %s)", text && strlen(text) > 1 ? text : kind ? kind : "error", function);
+  }
+  return code;
+}
+
+const char *radapt_message(void) { return message; }
+int radapt_catch_errors(void) { message[0] = 0; return (int)PetscPushErrorHandler(keep_message, NULL); }
+int radapt_release_errors(void) { return (int)PetscPopErrorHandler(); }
+int radapt_index_bits(void) { return 8 * (int)sizeof(PetscInt); }
+
+int radapt_version(int part) {
+  return part == 0 ? PETSC_VERSION_MAJOR : part == 1 ? PETSC_VERSION_MINOR : PETSC_VERSION_SUBMINOR;
+}
+
+int radapt_is_started(void) {
+  PetscBool started = PETSC_FALSE;
+  (void)PetscInitialized(&started);
+  return started;
+}
+
+int radapt_start(MPI_Comm comm, int count, char **words) {
+  PETSC_COMM_WORLD = comm;
+  TRY(radapt_catch_errors());
+  TRY(PetscInitialize(&count, &words, NULL, NULL));
+  return radapt_release_errors();
+}
+
+int radapt_finish(void) { return (int)PetscFinalize(); }
+
+/* The names of the options that nothing has read, each followed by a space. */
+int radapt_unused_options(char *text, size_t size) {
+  PetscInt count;
+  char **names, **values;
+  size_t used = 0;
+  text[0] = 0;
+  TRY(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  for (PetscInt i = 0; i < count && used < size; i++) used += (size_t)snprintf(text + used, size - used, "%s ", names[i]);
+  return (int)PetscOptionsLeftRestore(NULL, &count, &names, &values);
+}
+
+int radapt_destroy(System *s) {
+  TRY(KSPDestroy(&s->ksp));
+  TRY(VecDestroy(&s->input));
+  TRY(VecDestroy(&s->output));
+  TRY(MatDestroy(&s->scalar_copy));
+  TRY(MatDestroy(&s->matrix));
+  TRY(PetscFree(s->points));
+  return (int)PetscFree(s);
+}
+
+static int narrow(const uint64_t *wide, uint64_t count, PetscInt **indices) {
+  TRY(PetscMalloc1(count + 1, indices));
+  for (uint64_t i = 0; i < count; i++) (*indices)[i] = (PetscInt)wide[i];
+  return 0;
+}
+
+static int configure(System *s, MPI_Comm comm, const char *prefix) {
+  PC pc;
+  PetscBool chosen, blockwise;
+  TRY(KSPCreate(comm, &s->ksp));
+  TRY(KSPSetOptionsPrefix(s->ksp, prefix));
+  TRY(KSPSetType(s->ksp, KSPCG));
+  TRY(KSPGetPC(s->ksp, &pc));
+  TRY(PCSetType(pc, PCBJACOBI)); /* with ILU(0) on each rank's block */
+  TRY(PetscOptionsHasName(NULL, prefix, "-ksp_type", &chosen));
+  if (!chosen) TRY(KSPSetNormType(s->ksp, KSP_NORM_NATURAL)); /* the one norm that is free of units */
+  TRY(KSPSetTolerances(s->ksp, PETSC_DEFAULT, 0.0, PETSC_DEFAULT, 500));
+  TRY(KSPSetOperators(s->ksp, s->matrix, s->matrix));
+  TRY(KSPSetFromOptions(s->ksp));
+  TRY(PetscOptionsHasName(NULL, prefix, "-ksp_rtol", &chosen));
+  s->own_tolerance = chosen;
+  TRY(PetscObjectTypeCompareAny((PetscObject)pc, &blockwise, PCBJACOBI, PCASM, PCJACOBI, PCNONE, ""));
+  s->blockwise = blockwise;
+  return 0;
+}
+
+int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, const uint64_t *starts,
+                  const uint64_t *columns, const double *points, System **out) {
+  System *s;
+  PetscInt *i, *j, size = (PetscInt)rows * block;
+  TRY(PetscNew(&s));
+  *out = s;
+  TRY(MatCreate(comm, &s->matrix));
+  TRY(MatSetSizes(s->matrix, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
+  TRY(MatSetType(s->matrix, MATMPIBAIJ));
+  TRY(narrow(starts, rows + 1, &i));
+  TRY(narrow(columns, starts[rows], &j));
+  TRY(MatMPIBAIJSetPreallocationCSR(s->matrix, block, i, j, NULL));
+  TRY(PetscFree(i));
+  TRY(PetscFree(j));
+  TRY(MatSetOption(s->matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+  TRY(MatSetOption(s->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  TRY(MatSetOption(s->matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
+  TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->input));
+  TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->output));
+  TRY(configure(s, comm, prefix));
+  if (!s->blockwise) {
+    TRY(PetscMalloc1(size + 1, &s->points));
+    TRY(PetscArraycpy(s->points, points, size));
+  }
+  return 0;
+}
+
+/* The values of the blocks in this rank's own columns, and of the others. */
+int radapt_open(System *s, double **own, double **other) {
+  Mat a, b;
+  TRY(MatMPIBAIJGetSeqBAIJ(s->matrix, &a, &b, NULL));
+  TRY(MatSeqBAIJGetArray(a, own));
+  return (int)MatSeqBAIJGetArray(b, other);
+}
+
+int radapt_close(System *s, double *own, double *other) {
+  Mat a, b;
+  TRY(MatMPIBAIJGetSeqBAIJ(s->matrix, &a, &b, NULL));
+  TRY(MatSeqBAIJRestoreArray(a, &own));
+  TRY(MatSeqBAIJRestoreArray(b, &other));
+  /* Assembly marks the matrix as changed, or the next factorization would be skipped. */
+  TRY(MatAssemblyBegin(s->matrix, MAT_FINAL_ASSEMBLY));
+  return (int)MatAssemblyEnd(s->matrix, MAT_FINAL_ASSEMBLY);
+}
+
+static int copy_to_scalars(System *s) {
+  MatNullSpace motions;
+  if (s->scalar_copy) return (int)MatConvert(s->matrix, MATMPIAIJ, MAT_REUSE_MATRIX, &s->scalar_copy);
+  TRY(MatConvert(s->matrix, MATMPIAIJ, MAT_INITIAL_MATRIX, &s->scalar_copy));
+  TRY(VecPlaceArray(s->input, s->points));
+  TRY(MatNullSpaceCreateRigidBody(s->input, &motions));
+  TRY(VecResetArray(s->input));
+  TRY(MatSetNearNullSpace(s->scalar_copy, motions));
+  TRY(MatNullSpaceDestroy(&motions));
+  return (int)PetscFree(s->points);
+}
+
+int radapt_factor(System *s) {
+  PC pc;
+  PetscBool blocked;
+  PetscInt count = 0;
+  KSP *blocks;
+  if (!s->blockwise) TRY(copy_to_scalars(s));
+  TRY(KSPSetReusePreconditioner(s->ksp, PETSC_FALSE));
+  /* Without new operators, the solver would take itself to be set up. */
+  TRY(KSPSetOperators(s->ksp, s->matrix, s->blockwise ? s->matrix : s->scalar_copy));
+  TRY(KSPSetUp(s->ksp));
+  /* Block Jacobi hands the flag down to its blocks only when it is applied. */
+  TRY(KSPGetPC(s->ksp, &pc));
+  TRY(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocked));
+  if (blocked) TRY(PCBJacobiGetSubKSP(pc, &count, NULL, &blocks));
+  for (PetscInt i = 0; i < count; i++) TRY(KSPSetReusePreconditioner(blocks[i], PETSC_FALSE));
+  TRY(KSPSetUpOnBlocks(s->ksp));
+  return (int)KSPSetReusePreconditioner(s->ksp, PETSC_TRUE);
+}
+
+static int apply(System *s, int invert, const double *input, double *output) {
+  int code;
+  TRY(VecPlaceArray(s->input, input));
+  TRY(VecPlaceArray(s->output, output));
+  code = (int)(invert ? KSPSolve(s->ksp, s->input, s->output) : MatMult(s->matrix, s->input, s->output));
+  TRY(VecResetArray(s->input));
+  TRY(VecResetArray(s->output));
+  return code;
+}
+
+int radapt_multiply(System *s, const double *input, double *output) { return apply(s, 0, input, output); }
+
+/* `end` is 0 if converged, 1 at the iteration limit, 2 on negative curvature, 3 on any other failure. */
+int radapt_solve(System *s, const double *input, double *output, double tolerance, int64_t *iterations, int *end) {
+  KSPConvergedReason reason;
+  PetscInt count;
+  if (!s->own_tolerance) TRY(KSPSetTolerances(s->ksp, tolerance, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  TRY(apply(s, 1, input, output));
+  TRY(KSPGetConvergedReason(s->ksp, &reason));
+  TRY(KSPGetIterationNumber(s->ksp, &count));
+  *iterations = count;
+  *end = reason > 0 ? 0 : reason == KSP_DIVERGED_ITS ? 1 : reason == KSP_DIVERGED_INDEFINITE_MAT ? 2 : 3;
+  return 0;
+}
