@@ -1,14 +1,54 @@
 //! Curved r-adaption of high-order triangle and tetrahedron meshes.
+//!
+//! radapt moves a mesh's nodes, never its connectivity, until the elements match a metric and the
+//! boundary a CAD model. A [`Session`] on an MPI communicator turns a [`Problem`] into an [`Outcome`]:
+//!
+//! ```no_run
+//! use radapt::{Analytic, Problem, Session, Settings, mpi};
+//!
+//! # fn main() -> radapt::Result<()> {
+//! let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+//! let mut session = Session::new(&universe.world())?;
+//! let problem = Problem::new(session.read_mesh("mesh.msh")?).with_metric(Analytic::Wave3d);
+//! let outcome = session.optimize(problem, &Settings::default())?;
+//! session.write("adapted.h5", &outcome)?;
+//! # Ok(())
+//! # }
+//! ```
 
+#![warn(missing_docs)]
+
+mod adapt;
+#[doc(hidden)]
+pub mod cli;
 mod error;
 mod geometry;
 mod io;
 mod mesh;
 mod metric;
+mod objective;
+mod ranks;
 mod simplex;
+mod solver;
 
+pub use adapt::problem::{Cad, Goal, Outcome, Problem, Settings};
+pub use adapt::report::{Distance, InvalidElement, Report, Statistics, Status};
+pub use adapt::session::Session;
 pub use error::{Error, Result};
+pub use geometry::Representation;
 pub use mesh::Mesh;
 pub use metric::analytic::Analytic;
+pub use metric::background::BackgroundMode;
 pub use metric::formula::Formula;
 pub use metric::function::{Metric, MetricDerivatives};
+/// The version of rsmpi whose communicators [`Session::new`] takes.
+pub use mpi;
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
+            .collect()
+    });
+    ALL.iter().find(|(k, _)| k == name).map_or(default, |x| x.1)
+}

@@ -25,6 +25,7 @@ pub use builder::Builder;
 pub use carrier::Carrier;
 pub use model::Model;
 pub use prepared::{Choice, Foot, Geometry, Jet, Representation, Seed, Shape};
+pub use scale::brief;
 pub use spline::{Knots, Spline};
 pub use sweep::Ball;
 pub use trim::Side;

@@ -3,9 +3,11 @@
 mod contents;
 pub mod field;
 mod gmsh;
+pub mod hdf5;
 mod limits;
 mod losses;
 mod medit;
+pub mod parallel;
 mod pos;
 mod printer;
 pub mod replace;

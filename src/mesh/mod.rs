@@ -1,7 +1,13 @@
 //! Nodes, cells, tags, the boundary and degree elevation.
 
 pub mod annotations;
+pub mod construct;
+pub mod distribute;
+mod elevate;
 pub mod mapping;
+pub mod outline;
+pub mod part;
+mod sides;
 pub mod skin;
 
 use crate::simplex::lattice::node_count;
@@ -65,6 +71,26 @@ pub(crate) struct Elements {
 }
 
 impl Mesh {
+    /// 2 for triangles, 3 for tetrahedra.
+    pub fn dimension(&self) -> usize {
+        self.dim
+    }
+
+    /// The polynomial degree of the elements.
+    pub fn degree(&self) -> usize {
+        self.degree
+    }
+
+    /// The positions of this rank's nodes.
+    pub fn points(&self) -> &[[f64; 3]] {
+        &self.points
+    }
+
+    /// The nodes of each of this rank's cells, in Gmsh's order.
+    pub fn connectivity(&self) -> impl ExactSizeIterator<Item = &[u64]> {
+        self.cells().connectivity.chunks_exact(self.width(self.dim))
+    }
+
     pub(crate) fn empty(dim: usize, degree: usize) -> Self {
         Self {
             dim,
@@ -84,4 +110,9 @@ impl Mesh {
     pub(crate) fn cells(&self) -> &Elements {
         &self.elements[self.dim]
     }
+}
+
+/// The mean of some points.
+pub(crate) fn centre<const D: usize>(points: &[[f64; D]]) -> [f64; D] {
+    std::array::from_fn(|k| points.iter().map(|point| point[k]).sum::<f64>() / points.len() as f64)
 }

@@ -1,7 +1,10 @@
-//! Target metrics: the trait, and the fields that implement it.
+//! Target metrics: the trait, the fields that implement it, and the background mesh.
 
 pub mod analytic;
+pub mod background;
+pub mod exponential;
 mod expression;
+pub mod field;
 pub mod formula;
 pub mod function;
 pub mod recovery;

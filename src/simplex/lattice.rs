@@ -121,6 +121,24 @@ pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
     [1, 2, 3].map(|k| f64::from(index[k]) / degree as f64)
 }
 
+/// A name of a node that is the same in every element that holds it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct NodeKey {
+    /// The corners of the edge, face or cell that it lies inside, ascending; then `u64::MAX`.
+    pub corners: [u64; 4],
+    indices: [u16; 4],
+}
+
+impl NodeKey {
+    /// The key of the node with this index in an element with these corners.
+    pub fn new(index: Index, corners: &[u64]) -> Self {
+        let mut pairs = [0, 1, 2, 3].map(|k| (if index[k] > 0 { corners[k] } else { u64::MAX }, index[k]));
+        pairs.sort_unstable();
+        Self { corners: pairs.map(|pair| pair.0), indices: pairs.map(|pair| pair.1.into()) }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

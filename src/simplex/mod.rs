@@ -2,8 +2,13 @@
 //!
 //! Reference coordinates are ξ = (λ₁, …, λ_d), the barycentric coordinates without λ₀.
 
+pub mod bernstein;
 pub mod lagrange;
+pub mod lanes;
 pub mod lattice;
+pub mod quadrature;
+pub mod small;
+pub mod taylor;
 
 /// The highest degree of an element.
 pub const MAX_DEGREE: usize = 6;

@@ -1,0 +1,107 @@
+//! The figures that describe a mesh. Everything here is collective.
+
+use super::problem::Outcome;
+use super::report::{EdgeLengths, InvalidElement, Report, Statistics};
+use crate::Result;
+use crate::mesh::{Mesh, Tensor};
+use crate::objective::energy::Judge;
+use crate::objective::quality::Verdict;
+use crate::simplex::{lattice, small};
+use radapt_partition::Slices;
+
+/// The most invalid elements that a report names.
+const NAMED: usize = 100;
+
+/// A mesh's qualities and nodal metric, in its slices.
+#[derive(Clone)]
+pub struct Assessment {
+    pub statistics: Statistics,
+    /// The mean of det J · √(det M), which no motion inside the domain changes.
+    pub mean_volume: f64,
+    quality: Vec<f64>,
+    metric: Vec<Tensor>,
+}
+
+impl Assessment {
+    pub fn outcome(self, mesh: Mesh, report: Report) -> Outcome {
+        Outcome { mesh, quality: self.quality, metric: self.metric, report }
+    }
+}
+
+pub fn assess<const D: usize>(judge: &mut Judge<D>, mesh: &Mesh) -> Result<Assessment> {
+    let (team, verdicts) = (judge.team, judge.verdicts()?);
+    let count = team.sum(verdicts.len() as f64);
+    let mean_of = |term: &dyn Fn(&Verdict) -> f64| team.sum(verdicts.iter().map(term).sum::<f64>()) / count;
+    let (mean, qualities) =
+        (mean_of(&|verdict| verdict.quality), || verdicts.iter().map(|verdict| verdict.quality));
+    let statistics = Statistics {
+        min: team.min(qualities().fold(f64::INFINITY, f64::min)),
+        max: team.max(qualities().fold(0.0, f64::max)),
+        mean,
+        std: mean_of(&|verdict| (verdict.quality - mean).powi(2)).sqrt(),
+        invalid: judge.invalid(),
+        rms_distortion: Some(mean_of(&|verdict| verdict.squared_distortion).sqrt())
+            .filter(|rms| rms.is_finite()),
+        boundary: None,
+    };
+    let mut quality = vec![0.0; mesh.cells().labels.len()];
+    let rows = judge.part.cell_rows.iter().copied().zip(qualities());
+    Slices::of(team, quality.len()).put(team, rows).for_each(|(cell, value)| quality[cell] = value);
+    // The parts sample, since a partitioned background is near them and not near the slices. A node
+    // of no cell keeps the identity.
+    let mut metric = vec![small::pack::<D>(&small::identity(0.0)); mesh.points.len()];
+    let rows = judge.part.node_rows.iter().copied().zip(judge.target.at_points(team, &judge.part.points));
+    Slices::of(team, metric.len()).put(team, rows).for_each(|(node, tensor)| metric[node] = tensor);
+    Ok(Assessment { statistics, mean_volume: mean_of(&|verdict| verdict.metric_volume), quality, metric })
+}
+
+/// The invalid elements with the least numbers.
+pub fn invalid_elements<const D: usize>(
+    judge: &Judge<D>,
+    cause: impl Fn(usize) -> Option<&'static str>,
+) -> Vec<InvalidElement> {
+    let mut cells: Vec<usize> = judge.invalid_cells().collect();
+    cells.sort_by_key(|&cell| judge.part.cell_ids[cell]);
+    let named = |cell: usize| InvalidElement {
+        id: judge.part.cell_ids[cell],
+        position: judge.part.centre(cell).to_vec(),
+        likely_cause: cause(cell).map(String::from),
+    };
+    let lines =
+        cells.into_iter().take(NAMED).flat_map(|cell| serde_json::to_vec(&named(cell)).unwrap_or_default());
+    let all = judge.team.gather_everywhere(lines.collect());
+    let mut all: Vec<InvalidElement> =
+        serde_json::Deserializer::from_slice(&all).into_iter().flatten().collect();
+    all.sort_by_key(|element| element.id);
+    all.truncate(NAMED);
+    all
+}
+
+/// The lengths of the edges' chords in the metric, by the UGAWG's formula: the logarithmic mean of
+/// the lengths in the metrics of the two ends.
+pub fn edge_lengths<const D: usize>(judge: &mut Judge<D>) -> EdgeLengths {
+    let (team, part) = (judge.team, &judge.part);
+    let metric = judge.target.at_points(team, &part.points);
+    let edge = |[a, b]: [usize; 2]| {
+        let chord = small::difference(&part.points[a], &part.points[b]);
+        let [la, lb] =
+            [a, b].map(|end| small::dot(&chord, &small::apply(&small::unpack(&metric[end]), &chord)).sqrt());
+        let length = if (la - lb).abs() > 1e-3 { (la - lb) / (la / lb).ln() } else { (la + lb) / 2.0 };
+        let (a, b) = (part.node_rows[a], part.node_rows[b]);
+        ((a.min(b) % team.size() as u64) as usize, [a.min(b), a.max(b), length.to_bits()])
+    };
+    let ends = |cell: usize| {
+        lattice::edges(D).iter().map(move |edge| edge.map(|corner| part.cell(cell)[corner] as usize))
+    };
+    let mut edges = team.deliver((0..part.cell_count()).flat_map(ends).map(edge));
+    edges.sort_unstable();
+    edges.dedup_by_key(|edge| (edge[0], edge[1]));
+    let (count, lengths) =
+        (team.sum(edges.len() as u64), || edges.iter().map(|edge| f64::from_bits(edge[2])));
+    EdgeLengths {
+        count,
+        min: team.min(lengths().fold(f64::INFINITY, f64::min)),
+        mean: team.sum(lengths().sum::<f64>()) / count as f64,
+        max: team.max(lengths().fold(0.0, f64::max)),
+    }
+}

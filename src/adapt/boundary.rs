@@ -1,0 +1,138 @@
+//! The outline's place on the CAD model, and its true distance from it. Methods with a team are collective.
+
+use super::Observer;
+use super::problem::{Cad, Settings};
+use super::report::{Distance, Report};
+use crate::Result;
+use crate::geometry::{Association, Choice, Geometry, Seed};
+use crate::mesh::outline::Outline;
+use crate::mesh::skin::Skin;
+use crate::mesh::{Mesh, Point};
+use crate::objective::constraints::Fit;
+use crate::objective::penalty::{Penalty, Tolerance};
+use crate::ranks::{agree, on_root, share};
+use crate::simplex::lagrange::{Lagrange, combine};
+use crate::simplex::quadrature::Rule;
+use crate::simplex::{lattice, small};
+use radapt_partition::Team;
+use radapt_partition::spatial::Curve;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The default tolerance is no less than this share of the model's size.
+const FINEST: f64 = 1e-6;
+
+pub struct Boundary {
+    pub outline: Outline,
+    geometry: Option<Arc<Geometry>>,
+    /// On the root only.
+    association: Option<Association>,
+    tolerance: Option<f64>,
+}
+
+impl Boundary {
+    pub fn new<const D: usize>(
+        team: &Team,
+        outline: Outline,
+        cad: Option<Cad>,
+        curve: &Curve<D>,
+        settings: &Settings,
+        observer: &mut dyn Observer,
+    ) -> Result<Self> {
+        let Some(Cad { model, file }) = cad else {
+            return Ok(Self { outline, geometry: None, association: None, tolerance: None });
+        };
+        let prepared = model.matching_scale(D, curve.bounds.map(small::resize), settings.cad_scale).and_then(
+            |(scale, note)| {
+                note.iter().for_each(|note| observer.note(note));
+                model.prepare(D, scale, settings.geometry)
+            },
+        );
+        let geometry = agree(team, prepared).map_err(|error| error.in_file(&file))?;
+        let association =
+            on_root(team, || geometry.associate(&outline.skin)).map_err(|error| error.in_file(&file))?;
+        Ok(Self { outline, geometry: Some(Arc::new(geometry)), association, tolerance: None })
+    }
+
+    pub fn fit(&self) -> Option<Fit<'_>> {
+        self.geometry.as_deref().zip(self.association.as_ref())
+    }
+
+    pub fn choices(&self) -> Vec<Choice> {
+        self.geometry.as_ref().map(|geometry| geometry.choices()).unwrap_or_default()
+    }
+
+    /// The distance of the mesh's boundary from the model.
+    pub fn distance(&mut self, team: &Team, mesh: &Mesh) -> Option<Distance> {
+        self.geometry.as_ref()?;
+        self.outline.follow(team, mesh);
+        share(team, 0, self.fit().map(|fit| distance(&self.outline.skin, &self.outline.skin.points, fit)))
+    }
+
+    /// The penalty. Unless a tolerance is set, the boundary is to stay about as close to the model as
+    /// it is with its nodes on it, which is what elements of this size and degree can do.
+    pub fn penalty(&mut self, team: &Team, settings: &Settings) -> Option<Penalty> {
+        let (geometry, skin) = (self.geometry.clone()?, &self.outline.skin);
+        let interpolation = share(team, 0, self.fit().map(|fit| distance(skin, &fit.1.snapped, fit).max))?;
+        let automatic =
+            (crate::tune("TA", 1.0) * interpolation).max(crate::tune("TF", FINEST) * geometry.size());
+        let tolerance = match settings.boundary_tolerance {
+            Some(distance) => Tolerance { distance, price: 1e3 },
+            None => Tolerance { distance: automatic, price: crate::tune("PR", 10.0) },
+        };
+        self.tolerance = Some(tolerance.distance);
+        Some(Penalty::new(geometry, tolerance, skin.dim, skin.degree))
+    }
+
+    /// The tolerance, with a warning if the result misses it.
+    pub fn judge_tolerance(
+        &self,
+        report: &Report,
+        settings: &Settings,
+        observer: &mut dyn Observer,
+    ) -> Option<f64> {
+        let (tolerance, reached) = (self.tolerance?, report.result?.boundary?.max);
+        if reached > tolerance {
+            let kind = if settings.boundary_tolerance.is_some() { "" } else { "automatic " };
+            observer.note(&format!(
+                "warning: the boundary is up to {reached:.2e} from the model, beyond the {kind}tolerance of {tolerance:.2e}; \
+                 a finer boundary or a higher degree comes closer"
+            ));
+        }
+        Some(tolerance)
+    }
+}
+
+/// By projection of many points of each facet, whichever representation the penalty has.
+fn distance(skin: &Skin, points: &[Point], (geometry, association): Fit) -> Distance {
+    let basis = Lagrange::new(skin.dim - 1, skin.degree);
+    let (rule, fineness) =
+        (Rule::exact_to(basis.dim, 2 * skin.degree + 4), (16 - 4 * skin.dim) * skin.degree);
+    let grid = lattice::nodes(basis.dim, fineness)
+        .into_iter()
+        .map(|node| (0.0, lattice::reference_point(node, fineness)));
+    let samples: Vec<(f64, Vec<f64>)> = rule
+        .weights
+        .into_iter()
+        .zip(rule.points)
+        .chain(grid)
+        .map(|(weight, xi)| (weight, basis.values(xi)))
+        .collect();
+    let facets: Vec<(&[u32], u32)> =
+        skin.facets().zip(&association.facets).filter_map(|(f, e)| Some((f, (*e)?))).collect();
+    let of_facet = |&(facet, entity): &(&[u32], u32)| {
+        let (mut seed, mut farthest, mut mean) = (Seed::default(), 0f64, 0.0);
+        for (weight, values) in &samples {
+            let x = combine(values, facet.iter().map(|&node| points[node as usize]));
+            let miss = small::difference(&geometry.foot(entity, x, &mut seed).point, &x);
+            (farthest, mean) =
+                (farthest.max(small::dot(&miss, &miss)), mean + weight * small::dot(&miss, &miss));
+        }
+        (farthest, mean)
+    };
+    let all: Vec<(f64, f64)> = facets.par_iter().map(of_facet).collect();
+    Distance {
+        max: all.iter().map(|facet| facet.0).fold(0.0, f64::max).sqrt(),
+        rms: (all.iter().map(|facet| facet.1).sum::<f64>() / all.len().max(1) as f64).sqrt(),
+    }
+}

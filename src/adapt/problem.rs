@@ -1,0 +1,150 @@
+//! What goes into a run, and what comes out.
+
+use super::report::Report;
+use crate::geometry::{Model, Representation};
+use crate::mesh::{Mesh, Tensor};
+use crate::metric::background::BackgroundMode;
+use crate::metric::function::Metric;
+use crate::{Error, Result};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// The metric, as it is given.
+pub(crate) enum Source {
+    Identity,
+    Function(Arc<dyn Metric>),
+    /// This rank's slice of a background mesh, with a tensor at each node.
+    Background {
+        mesh: Box<Mesh>,
+        tensors: Vec<Tensor>,
+        file: Option<PathBuf>,
+    },
+}
+
+/// A mesh, the metric to adapt it to, and perhaps a CAD model of its boundary.
+pub struct Problem {
+    pub(crate) mesh: Mesh,
+    pub(crate) metric: Source,
+    pub(crate) cad: Option<Cad>,
+}
+
+/// A CAD model, from [`Session::read_cad`](crate::Session::read_cad).
+#[derive(Clone)]
+pub struct Cad {
+    pub(crate) model: Model,
+    pub(crate) file: PathBuf,
+}
+
+impl Problem {
+    /// The problem of making `mesh` as equilateral as it can be.
+    pub fn new(mesh: Mesh) -> Self {
+        Self { mesh, metric: Source::Identity, cad: None }
+    }
+
+    /// Adapts to a metric that is a function of position.
+    pub fn with_metric(self, metric: impl Metric + 'static) -> Self {
+        Self { metric: Source::Function(Arc::new(metric)), ..self }
+    }
+
+    /// Adapts to the log-Euclidean interpolation of `tensors`, one for each of this rank's nodes of
+    /// `background`, as m11 m12 m22 m13 m23 m33. In 2D the last three are ignored.
+    pub fn with_background(self, background: Mesh, tensors: Vec<[f64; 6]>) -> Self {
+        Self { metric: Source::Background { mesh: Box::new(background), tensors, file: None }, ..self }
+    }
+
+    /// Lets the boundary slide on a model, which every rank must give.
+    pub fn with_cad(self, cad: Cad) -> Self {
+        Self { cad: Some(cad), ..self }
+    }
+}
+
+/// What each element should match.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Goal {
+    /// The metric's stretching and alignment
+    #[default]
+    Shape,
+    /// Also its volume, with the metric scaled to the mesh's number of elements
+    SizeShape,
+}
+
+/// How to solve. Start from `Settings::default()`, and give the same on every rank.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What each element should match.
+    pub objective: Goal,
+    /// The power of the distortion that is summed, from 1 to 32. A higher one weighs the worst elements more.
+    pub exponent: f64,
+    /// The most Newton iterations.
+    pub max_iterations: usize,
+    /// The run has converged when the objective falls by less than this share over three iterations.
+    pub tolerance: f64,
+    /// Whether to repair an invalid mesh, or refuse it.
+    pub untangle: bool,
+    /// Tags or physical names of the elements whose nodes must not move.
+    pub fixed: Vec<String>,
+    /// Whether the boundary's nodes stay where they start.
+    pub fix_boundary: bool,
+    /// How close to the model the boundary should come, in the mesh's units.
+    pub boundary_tolerance: Option<f64>,
+    /// The factor from the model's coordinates to the mesh's, if not the one that makes them fit.
+    pub cad_scale: Option<f64>,
+    /// How the distance to the model is represented.
+    pub geometry: Representation,
+    /// Which ranks hold which cells of a background mesh.
+    pub background_mode: BackgroundMode,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            objective: Goal::Shape,
+            exponent: 2.0,
+            max_iterations: 500,
+            tolerance: 1e-4,
+            untangle: true,
+            fixed: Vec::new(),
+            fix_boundary: false,
+            boundary_tolerance: None,
+            cad_scale: None,
+            geometry: Representation::Auto,
+            background_mode: BackgroundMode::Auto,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn check(&self) -> Result<()> {
+        if !(1.0..=32.0).contains(&self.exponent) {
+            return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));
+        }
+        let amounts = [
+            ("tolerance", Some(self.tolerance)),
+            ("boundary tolerance", self.boundary_tolerance),
+            ("CAD scale", self.cad_scale),
+        ];
+        match amounts
+            .into_iter()
+            .find_map(|(name, x)| Some((name, x.filter(|x| !(x.is_finite() && *x > 0.0))?)))
+        {
+            Some((name, x)) => Err(Error::input(format!("the {name} is {x}, not a positive number"))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The result of a run, in the slices in which the mesh came.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The mesh, with its nodes moved.
+    pub mesh: Mesh,
+    /// The quality of each of this rank's cells: 1 at best, and 0 if it is not proved valid.
+    pub quality: Vec<f64>,
+    /// The metric at each of this rank's nodes, as m11 m12 m22 m13 m23 m33.
+    pub metric: Vec<[f64; 6]>,
+    /// The same on every rank.
+    pub report: Report,
+}

@@ -1,0 +1,211 @@
+//! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
+
+use super::Progress;
+use crate::geometry::Choice;
+use crate::mesh::Mesh;
+use crate::metric::background::BackgroundMode;
+use crate::solver::newton::{Iteration, Newton};
+use crate::solver::stopwatch::Stopwatch;
+use radapt_partition::{Halo, Team};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// How a run ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The objective has settled, and the mesh is proved valid.
+    Converged,
+    /// The mesh was only judged, and is proved valid.
+    Valid,
+    /// Some elements are not proved valid.
+    #[default]
+    Invalid,
+    /// The most iterations were reached.
+    IterationLimit,
+    /// The time ran out.
+    TimeLimit,
+    /// A signal came.
+    Interrupted,
+}
+
+/// The qualities 1/mean(η) of a mesh's elements, with 0 for those that are not proved valid.
+#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The least quality.
+    pub min: f64,
+    /// The greatest quality.
+    pub max: f64,
+    /// The mean quality.
+    pub mean: f64,
+    /// The standard deviation of the qualities.
+    pub std: f64,
+    /// The number of elements that are not proved valid.
+    pub invalid: u64,
+    /// The root mean square of η, if the mesh is valid.
+    pub rms_distortion: Option<f64>,
+    /// How far the boundary is from the CAD model, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub boundary: Option<Distance>,
+}
+
+/// The distance from a boundary to a model, in the mesh's units.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Distance {
+    /// The greatest.
+    pub max: f64,
+    /// The root mean square, with all facets weighed alike.
+    pub rms: f64,
+}
+
+/// An element that is not proved valid.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InvalidElement {
+    /// Its number in the file.
+    pub id: u64,
+    /// The mean of its corners.
+    pub position: Vec<f64>,
+    /// Why untangling may have failed there.
+    pub likely_cause: Option<String>,
+}
+
+/// A quantity over the ranks.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub(crate) struct Spread {
+    pub min: f64,
+    pub mean: f64,
+    pub max: f64,
+}
+
+impl Spread {
+    pub fn over(team: &Team, value: f64) -> Self {
+        Self { min: team.min(value), mean: team.sum(value) / team.size() as f64, max: team.max(value) }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct EdgeLengths {
+    pub count: u64,
+    pub min: f64,
+    pub mean: f64,
+    pub max: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct BackgroundUse {
+    pub mode: BackgroundMode,
+    pub share_held: Spread,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct HaloSizes {
+    owned_nodes: Spread,
+    nodes: Spread,
+    neighbours: Spread,
+    bytes_per_exchange: Spread,
+}
+
+impl HaloSizes {
+    pub fn of<const D: usize>(team: &Team, halo: &Halo) -> Self {
+        let sizes =
+            [halo.owned, halo.copies.len(), halo.neighbours(), halo.copies.len() * size_of::<[f64; D]>()];
+        let [owned_nodes, nodes, neighbours, bytes_per_exchange] =
+            sizes.map(|size| Spread::over(team, size as f64));
+        Self { owned_nodes, nodes, neighbours, bytes_per_exchange }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct Entry {
+    objective: f64,
+    seconds: f64,
+}
+
+/// What happened in a run. Its serialized form also has the costs: times, memory and messages.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// How the run ended.
+    pub status: Status,
+    /// Newton iterations.
+    pub iterations: usize,
+    /// Krylov iterations, over all Newton iterations.
+    pub linear_iterations: usize,
+    pub(crate) ranks: usize,
+    pub(crate) threads: usize,
+    pub(crate) dimension: usize,
+    pub(crate) degree: usize,
+    pub(crate) elements: u64,
+    pub(crate) nodes: u64,
+    /// The mesh as it came.
+    pub initial: Statistics,
+    /// The adapted mesh; `final` in JSON.
+    #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
+    pub result: Option<Statistics>,
+    /// The first hundred elements that are not proved valid.
+    pub invalid_elements: Vec<InvalidElement>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) edge_lengths: Option<EdgeLengths>,
+    pub(crate) boundary_tolerance: Option<f64>,
+    pub(crate) geometry: Vec<Choice>,
+    pub(crate) background: Option<BackgroundUse>,
+    pub(crate) seconds: BTreeMap<&'static str, f64>,
+    pub(crate) seconds_before_first_iteration: Option<f64>,
+    phases: BTreeMap<&'static str, Spread>,
+    peak_rss_bytes: u64,
+    peak_rss_total_bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) halo: Option<HaloSizes>,
+    bytes_exchanged: Spread,
+    pub(crate) history: Vec<Entry>,
+}
+
+impl Report {
+    pub(crate) fn new(team: &Team, mesh: &Mesh) -> Self {
+        Self {
+            ranks: team.size(),
+            threads: team.max(rayon::current_num_threads() as u64) as usize,
+            dimension: mesh.dim,
+            degree: mesh.degree,
+            elements: team.sum(mesh.cells().labels.len() as u64),
+            nodes: team.sum(mesh.points.len() as u64),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn record<const D: usize>(
+        &mut self,
+        iteration: &Iteration,
+        newton: &Newton<D>,
+        invalid: u64,
+        seconds: f64,
+    ) -> Progress {
+        (self.iterations, self.linear_iterations) = (self.iterations + 1, newton.linear.iterations);
+        let (objective, decrease) = (iteration.value / self.elements as f64, iteration.decrease);
+        self.history.push(Entry { objective, seconds });
+        let Self { iterations, linear_iterations, .. } = *self;
+        Progress { iterations, linear_iterations, damping: newton.damping, objective, decrease, invalid }
+    }
+
+    /// Collective.
+    pub(crate) fn add_costs(&mut self, team: &Team, watch: &Stopwatch) {
+        self.phases =
+            watch.phases().into_iter().map(|(phase, seconds)| (phase, Spread::over(team, seconds))).collect();
+        self.seconds = self.phases.iter().map(|(&phase, spread)| (phase, spread.max)).collect();
+        self.seconds.insert("total", team.max(watch.elapsed()));
+        let peak = kibibytes("/proc/self/status", "VmHWM:").unwrap_or(0);
+        (self.peak_rss_bytes, self.peak_rss_total_bytes) = (team.max(peak), team.sum(peak));
+        self.bytes_exchanged = Spread::over(team, team.bytes_sent() as f64);
+    }
+}
+
+/// The bytes in a line like `VmHWM: 123 kB` of one of Linux's status files.
+pub(crate) fn kibibytes(file: &str, key: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    let amount = text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
+    Some(1024 * amount.parse::<u64>().ok()?)
+}

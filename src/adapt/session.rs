@@ -1,0 +1,77 @@
+//! radapt on the ranks of one communicator.
+
+use super::problem::{Outcome, Problem, Settings};
+use crate::mesh::Mesh;
+use crate::solver::stopwatch::Stopwatch;
+use crate::{Result, ranks};
+use mpi::traits::Communicator;
+use radapt_partition::Team;
+use radapt_petsc::Runtime;
+use std::time::Instant;
+
+/// The ranks that work together, with PETSc running on them.
+///
+/// Every method is collective, and fails on all ranks alike. Call them from the thread that started
+/// MPI, at the `Funneled` level or above; the work runs on rayon's global pool. A process has one
+/// session at a time, which must be dropped before MPI ends.
+pub struct Session {
+    // PETSc ends before the communicator that it runs on.
+    pub(crate) petsc: Runtime,
+    pub(crate) team: Team,
+    pub(crate) watch: Stopwatch,
+}
+
+impl Session {
+    /// Works on a copy of `comm`. It starts PETSc unless the host program has; in that case the
+    /// host's options reach radapt's solver only with the prefix `-radapt_`.
+    pub fn new(comm: &impl Communicator) -> Result<Self> {
+        Self::start(Team::new(comm), &[], Instant::now())
+    }
+
+    pub(crate) fn start(team: Team, petsc_options: &[String], start: Instant) -> Result<Self> {
+        let petsc = ranks::petsc(&team, Runtime::start(team.communicator(), petsc_options))?;
+        Ok(Self { petsc, team, watch: Stopwatch::since(start) })
+    }
+
+    /// A mesh of triangles (`dimension` 2) or tetrahedra (3) from this rank's share of the nodes and
+    /// cells, which may be all or none.
+    ///
+    /// `connectivity` lists each cell's nodes in Gmsh's order, by their position from 0 among the
+    /// points of all ranks in rank order.
+    pub fn mesh(
+        &self,
+        dimension: usize,
+        degree: usize,
+        points: Vec<[f64; 3]>,
+        connectivity: Vec<u64>,
+    ) -> Result<Mesh> {
+        Mesh::from_arrays(&self.team, dimension, degree, points, connectivity)
+    }
+
+    /// The same elements at a degree up to 6. New nodes follow the old ones.
+    pub fn elevate(&self, mesh: Mesh, degree: usize) -> Result<Mesh> {
+        mesh.elevate(&self.team, degree)
+    }
+
+    /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
+    pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
+        self.timed(problem, settings, Some(None))
+    }
+
+    /// Judges the mesh as it is.
+    pub fn quality(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
+        self.timed(problem, settings, None)
+    }
+
+    fn timed(
+        &mut self,
+        problem: Problem,
+        settings: &Settings,
+        solve: Option<Option<super::Resume>>,
+    ) -> Result<Outcome> {
+        self.watch = Stopwatch::since(Instant::now());
+        let mut outcome = super::run(self, problem, settings, solve, &mut ())?;
+        outcome.report.add_costs(&self.team, &self.watch);
+        Ok(outcome)
+    }
+}

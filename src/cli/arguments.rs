@@ -1,0 +1,282 @@
+//! The command line. Its names are kept in every release.
+
+use crate::adapt::problem::{Goal, Settings};
+use crate::geometry::Representation;
+use crate::io::serial::{GmshFlavour, GmshVersion};
+use crate::metric::background::BackgroundMode;
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+/// Moves the nodes of a curved triangle or tetrahedron mesh to match a metric and a CAD model
+#[derive(Parser)]
+#[command(
+    name = "radapt",
+    after_help = "\
+Example:
+  mpirun -n 3 radapt optimize mesh.msh --metric background.msh --cad model.step -o out.h5
+
+The extension picks the format: .msh .mesh .meshb .sol .solb .pos .vtu .h5 .vtkhdf
+Exit code: 0 done and proved valid; 2 bad input, nothing written; 3 cut short or not valid; 1 anything else"
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Threads of each rank [default: SLURM_CPUS_PER_TASK, else this rank's share of its cores]
+    #[arg(long, global = true, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Print no progress and no notes
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Adapt a mesh, and prove the result valid
+    #[command(
+        after_help = "Example:\n  radapt optimize mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh -o out.h5"
+    )]
+    Optimize(Box<Optimize>),
+    /// Judge a mesh against a metric and a model
+    #[command(after_help = "Example:\n  radapt quality out.h5 --metric wave2d --plot quality.svg")]
+    Quality(Box<Inputs>),
+    /// Write a mesh and its metric in another format, or at a higher degree
+    #[command(after_help = "Example:\n  radapt convert background.meshb background.h5")]
+    Convert(Convert),
+    /// Write a background mesh with a metric at its nodes
+    #[command(
+        after_help = "Example:\n  mpirun -n 4 radapt sample --metric wave3d --box 120 -o background.h5"
+    )]
+    Sample(Sample),
+    /// Build a metric from a scalar solution, by recovering its Hessian
+    #[command(after_help = "Example:\n  radapt metric mesh.mesh --solution pressure.sol -o background.h5")]
+    Metric(Recover),
+    /// Print a script that completes radapt's arguments in a shell
+    #[command(after_help = "Example:\n  source <(radapt completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct MetricArguments {
+    /// A file that holds the metric; or identity, wave2d, wave3d, ugawg-linear, ugawg-polar1 or
+    /// ugawg-polar2; or a formula in x, y and z for a size, or for m11;m12;m22[;m13;m23;m33]
+    #[arg(long, default_value = "identity", value_name = "FILE|NAME|FORMULA", allow_hyphen_values = true)]
+    pub metric: String,
+    /// The mesh of a .sol or .solb [default: the one with the same stem, else MESH]
+    #[arg(long, value_name = "MESH")]
+    pub background: Option<PathBuf>,
+    /// Which of a file's fields to use, by name or by number from 1
+    #[arg(long, value_name = "FIELD")]
+    pub field: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Inputs {
+    /// The mesh
+    pub mesh: PathBuf,
+    #[command(flatten)]
+    pub metric: MetricArguments,
+    /// Which ranks hold which cells of the background
+    #[arg(long, value_enum, default_value_t, value_name = "MODE")]
+    pub background_mode: BackgroundMode,
+    /// Raise the mesh to this degree first, at most 6
+    #[arg(long, value_name = "P")]
+    pub degree: Option<usize>,
+    /// The CAD model of the boundary
+    #[arg(long, value_name = "MODEL.step")]
+    pub cad: Option<PathBuf>,
+    /// The factor from the model's coordinates to the mesh's [default: the unit that fits]
+    #[arg(long, requires = "cad", value_name = "FACTOR")]
+    pub cad_scale: Option<f64>,
+    /// How the distance to the model is represented
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub geometry: Representation,
+    /// Write the figures of the run as JSON
+    #[arg(long, value_name = "FILE.json")]
+    pub report: Option<PathBuf>,
+    /// Draw the mesh, coloured by quality
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+impl Inputs {
+    pub fn settings(&self) -> Settings {
+        let Self { background_mode, cad_scale, geometry, .. } = *self;
+        Settings { background_mode, cad_scale, geometry, ..Settings::default() }
+    }
+}
+
+#[derive(Args)]
+pub struct Optimize {
+    #[command(flatten)]
+    pub inputs: Inputs,
+    /// Where to write the adapted mesh; may be repeated
+    #[arg(long, short, required = true, value_name = "OUT")]
+    pub output: Vec<PathBuf>,
+    #[command(flatten)]
+    pub flavour: Flavour,
+    /// What each element should match
+    #[arg(long, value_enum, default_value_t, value_name = "GOAL")]
+    pub objective: Goal,
+    /// The power of the distortion that is summed; 4 to 8 favour the worst elements
+    #[arg(long, default_value_t = Settings::default().exponent, value_name = "K")]
+    pub exponent: f64,
+    /// How close to the model the boundary should come [default: as close as with its nodes on it]
+    #[arg(long, requires = "cad", value_name = "DISTANCE")]
+    pub boundary_tolerance: Option<f64>,
+    /// Keep the nodes of the elements with this tag or physical name in place; may be repeated
+    #[arg(long, value_name = "TAG")]
+    pub fix: Vec<String>,
+    /// Keep the boundary's nodes in place, once they are on the model if there is one
+    #[arg(long)]
+    pub fix_boundary: bool,
+    /// Refuse a mesh with inverted elements instead of repairing it
+    #[arg(long)]
+    pub no_untangle: bool,
+    /// Stop after this many Newton iterations
+    #[arg(long, default_value_t = Settings::default().max_iterations, value_name = "N")]
+    pub max_iterations: usize,
+    /// Stop when the objective falls by less than this share over three iterations
+    #[arg(long, default_value_t = Settings::default().tolerance, value_name = "SHARE")]
+    pub tolerance: f64,
+    /// Stop in time to have written the best mesh by then; SLURM's end time counts too
+    #[arg(long, value_name = "SECONDS")]
+    pub time_limit: Option<f64>,
+    /// Save the run here at intervals, and when it is cut short
+    #[arg(long, value_name = "FILE.h5")]
+    pub checkpoint: Option<PathBuf>,
+    /// The time between checkpoints
+    #[arg(long, default_value_t = 600.0, value_name = "SECONDS")]
+    pub checkpoint_interval: f64,
+    /// Continue from the checkpoint if there is one, on any number of ranks
+    #[arg(long, requires = "checkpoint")]
+    pub resume: bool,
+    /// Options for PETSc, such as -pc_type gamg
+    #[arg(last = true, value_name = "PETSC OPTIONS")]
+    pub petsc: Vec<String>,
+}
+
+impl Optimize {
+    pub fn settings(&self) -> Settings {
+        let Self { objective, exponent, max_iterations, tolerance, fix_boundary, boundary_tolerance, .. } =
+            *self;
+        let (untangle, fixed) = (!self.no_untangle, self.fix.clone());
+        Settings {
+            objective,
+            exponent,
+            max_iterations,
+            tolerance,
+            untangle,
+            fixed,
+            fix_boundary,
+            boundary_tolerance,
+            ..self.inputs.settings()
+        }
+    }
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct Flavour {
+    /// The version of a .msh output
+    #[arg(long, value_enum, default_value = "4.1", value_name = "VERSION")]
+    msh_version: MshVersion,
+    /// Write a .msh output in binary
+    #[arg(long)]
+    binary: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum MshVersion {
+    #[value(name = "2.2")]
+    Two,
+    #[value(name = "4.1")]
+    Four,
+}
+
+impl From<Flavour> for GmshFlavour {
+    fn from(Flavour { msh_version, binary }: Flavour) -> Self {
+        Self {
+            version: if msh_version == MshVersion::Two { GmshVersion::V2 } else { GmshVersion::V4 },
+            binary,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The mesh, or a .sol or .solb. The .sol beside a Medit mesh comes along
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Where to write it
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// Raise the mesh to this degree, at most 6
+    #[arg(long, value_name = "P")]
+    pub degree: Option<usize>,
+    /// The mesh of a .sol or .solb [default: the one with the same stem]
+    #[arg(long, value_name = "MESH")]
+    pub background: Option<PathBuf>,
+    /// Which of the fields is the metric, by name or by number from 1
+    #[arg(long, value_name = "FIELD")]
+    pub field: Option<String>,
+    #[command(flatten)]
+    pub flavour: Flavour,
+}
+
+#[derive(Args)]
+pub struct Sample {
+    #[command(flatten)]
+    pub metric: MetricArguments,
+    /// Sample at the nodes of this mesh
+    #[arg(long, value_name = "MESH", required_unless_present = "cells")]
+    pub on: Option<PathBuf>,
+    /// Sample on [-0.5, 0.5]^d, with this many cubes a side, each split into simplices
+    #[arg(long = "box", value_name = "CELLS", conflicts_with = "on")]
+    pub cells: Option<usize>,
+    /// The box's dimension [default: the metric's, else 3]
+    #[arg(long, value_name = "D", conflicts_with = "on")]
+    pub dimension: Option<usize>,
+    /// The degree of the background, at most 6
+    #[arg(long, value_name = "P")]
+    pub degree: Option<usize>,
+    /// Where to write the background
+    #[arg(long, short, value_name = "BACKGROUND")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub flavour: Flavour,
+}
+
+#[derive(Args)]
+pub struct Recover {
+    /// The mesh that the solution is given on
+    pub mesh: PathBuf,
+    /// A .sol or .solb, or a .msh or .pos that holds the mesh with the field
+    #[arg(long, value_name = "FILE")]
+    pub solution: PathBuf,
+    /// Which of the file's fields to use, by name or by number from 1
+    #[arg(long, value_name = "FIELD")]
+    pub field: Option<String>,
+    /// Control the interpolation error in this Lp norm
+    #[arg(long, value_name = "P")]
+    pub norm: Option<f64>,
+    /// The number of elements that the metric should ask for [default: the mesh's]
+    #[arg(long, value_name = "N")]
+    pub elements: Option<f64>,
+    /// The least size
+    #[arg(long, value_name = "H")]
+    pub min_size: Option<f64>,
+    /// The greatest size
+    #[arg(long, value_name = "H")]
+    pub max_size: Option<f64>,
+    /// The greatest ratio of two sizes at one point
+    #[arg(long, value_name = "RATIO")]
+    pub max_anisotropy: Option<f64>,
+    /// The degree of the mesh that the metric is meant for
+    #[arg(long, value_name = "P")]
+    pub for_degree: Option<usize>,
+    /// Where to write the background
+    #[arg(long, short, value_name = "BACKGROUND")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub flavour: Flavour,
+}

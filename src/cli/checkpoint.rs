@@ -1,0 +1,113 @@
+//! A checkpoint is an HDF5 mesh, with the solver's state and a fingerprint of the inputs.
+
+use crate::adapt::problem::{Problem, Settings, Source};
+use crate::adapt::{Progress, Resume};
+use crate::io::hdf5;
+use crate::io::serial::{Extras, Format};
+use crate::mesh::Mesh;
+use crate::{Error, Result};
+use radapt_partition::{Slices, Team};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// Stored as JSON, so a new field needs a default and no field may be renamed.
+#[derive(Serialize, Deserialize)]
+struct State {
+    inputs: BTreeMap<String, u64>,
+    progress: Progress,
+}
+
+pub struct Checkpoint<'a> {
+    team: &'a Team,
+    path: &'a Path,
+    /// A hash of each input, which depends on neither the ranks nor the file's format.
+    inputs: BTreeMap<String, u64>,
+}
+
+/// The finalizer of SplitMix64. Checkpoints hold its results, so it may not change.
+fn mix(x: u64) -> u64 {
+    let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ x >> 31
+}
+
+fn hash(first: u64, words: impl Iterator<Item = u64>) -> u64 {
+    words.zip(first + 1..).fold(0, |sum, (word, place)| sum.wrapping_add(mix(word ^ mix(place))))
+}
+
+fn hash_bytes(bytes: &[u8]) -> u64 {
+    hash(0, bytes.iter().map(|&byte| byte.into()))
+}
+
+/// Of an array that is spread over the ranks.
+fn hash_slices<T: bytemuck::Pod>(team: &Team, values: &[T]) -> u64 {
+    let words: &[u64] = bytemuck::cast_slice(values);
+    let first = Slices::of(team, words.len()).range(team.rank()).start;
+    mix(team.each(hash(first, words.iter().copied())).into_iter().fold(0, u64::wrapping_add))
+}
+
+fn hash_mesh(team: &Team, mesh: &Mesh) -> u64 {
+    hash_slices(team, &mesh.points) ^ mix(hash_slices(team, &mesh.cells().connectivity))
+}
+
+impl<'a> Checkpoint<'a> {
+    /// `metric` is the argument that named the metric, and `cad` the model's file. Collective.
+    pub fn new(
+        team: &'a Team,
+        path: &'a Path,
+        problem: &Problem,
+        settings: &Settings,
+        metric: &str,
+        cad: &[u8],
+    ) -> Result<Self> {
+        if Format::of(path)? != Format::Hdf5 {
+            return Err(Error::input("a checkpoint is an HDF5 file; end its name in .h5").in_file(path));
+        }
+        super::files::check_file(team, path)?;
+        let metric = match &problem.metric {
+            Source::Background { mesh, tensors, .. } => {
+                hash_mesh(team, mesh).wrapping_add(hash_slices(team, tensors))
+            }
+            _ => hash_bytes(metric.as_bytes()),
+        };
+        let Settings { objective, exponent, fixed, fix_boundary, cad_scale, .. } = settings;
+        let choices =
+            serde_json::json!([*objective as u8, exponent, fixed, fix_boundary, cad_scale]).to_string();
+        let inputs = [
+            ("mesh", hash_mesh(team, &problem.mesh)),
+            ("metric", metric),
+            ("CAD model", hash_bytes(cad)),
+            ("objective or set of fixed nodes", hash_bytes(choices.as_bytes())),
+        ];
+        Ok(Self { team, path, inputs: inputs.into_iter().map(|(name, hash)| (name.into(), hash)).collect() })
+    }
+
+    /// The saved run, if there is one. Collective.
+    pub fn load(&self, mesh: &Mesh) -> Result<Option<Resume>> {
+        if !self.team.any(self.team.is_root() && self.path.exists()) {
+            return Ok(None);
+        }
+        let stored = hdf5::read(self.team, self.path, false)?;
+        let refuse = |cause: String| Error::input(cause).in_file(self.path);
+        let state = stored.checkpoint.ok_or_else(|| refuse("it is a mesh, but no checkpoint".into()))?;
+        let state: State = serde_json::from_slice(&state)
+            .map_err(|cause| refuse(format!("its state is damaged: {cause}")))?;
+        if let Some((name, _)) = self.inputs.iter().find(|(name, hash)| state.inputs.get(*name) != Some(hash))
+        {
+            return Err(refuse(format!(
+                "the checkpoint was made from another {name}; remove it to start afresh"
+            )));
+        } else if self.team.sum(stored.mesh.points.len() as u64) != self.team.sum(mesh.points.len() as u64) {
+            return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
+        }
+        Ok(Some(Resume { mesh: stored.mesh, progress: state.progress }))
+    }
+
+    /// Replaces the last checkpoint once the new one is whole. Collective.
+    pub fn save(&self, mesh: &Mesh, progress: &Progress) -> Result<()> {
+        let state = serde_json::to_vec(&State { inputs: self.inputs.clone(), progress: *progress });
+        let state = state.map_err(|cause| Error::output(self.path, cause))?;
+        hdf5::write(self.team, self.path, mesh, &Extras::default(), Some(&state))
+    }
+}

@@ -1,0 +1,44 @@
+//! Starting MPI, with or without a launcher.
+
+use mpi::environment::Universe;
+use mpi::traits::Communicator;
+
+/// Whether mpirun or srun started this process.
+pub fn has_launcher() -> bool {
+    ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"]
+        .iter()
+        .any(|name| std::env::var_os(name).is_some())
+}
+
+pub fn start_mpi() -> Universe {
+    // Alone, Open MPI would spend half a second on a daemon and on networks that it will not use.
+    let alone = [("OMPI_MCA_ess_singleton_isolated", "1"), ("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self")];
+    for (name, value) in
+        alone.into_iter().filter(|(name, _)| !has_launcher() && std::env::var_os(name).is_none())
+    {
+        // SAFETY: no other thread of ours exists yet that could read the environment.
+        unsafe { std::env::set_var(name, value) };
+    }
+    let (universe, _) =
+        mpi::initialize_with_threading(mpi::Threading::Funneled).expect("nothing else starts MPI");
+    // A rank that unwound would leave the others waiting for it.
+    let (report, several) = (std::panic::take_hook(), universe.world().size() > 1);
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        if several { std::process::abort() } else { std::process::exit(1) }
+    }));
+    universe
+}
+
+/// radapt's version, and those of the libraries that it runs on.
+pub fn version() -> String {
+    let mpi = mpi::environment::library_version().unwrap_or_default();
+    format!(
+        "{}\nMPI: {}\nPETSc: {}, with {}-bit indices\nHDF5: {}",
+        env!("CARGO_PKG_VERSION"),
+        mpi.split([',', '\n', '\0']).next().unwrap_or_default(),
+        radapt_petsc::version(),
+        radapt_petsc::index_bits(),
+        crate::io::hdf5::library_version()
+    )
+}

@@ -1,0 +1,82 @@
+//! The program: arguments, messages and exit codes. No numerics.
+
+mod arguments;
+mod checkpoint;
+mod console;
+mod files;
+mod launch;
+mod optimize;
+mod table;
+mod threads;
+mod tools;
+mod watcher;
+
+use crate::adapt::report::Status;
+use crate::adapt::session::Session;
+use crate::{Error, Result};
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, FromArgMatches};
+use console::Console;
+use radapt_partition::Team;
+use std::process::ExitCode;
+use std::time::Instant;
+
+/// Runs the command line of this process, and starts and ends MPI.
+pub fn main() -> ExitCode {
+    let start = Instant::now();
+    let mut interface = Arguments::command().version(&*launch::version().leak());
+    let parsed = interface
+        .try_get_matches_from_mut(std::env::args_os())
+        .and_then(|found| Arguments::from_arg_matches(&found));
+    let arguments = match parsed {
+        Ok(Arguments { command: Command::Completions { shell }, .. }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut interface, "radapt", &mut script);
+            console::print(&String::from_utf8_lossy(&script));
+            return ExitCode::SUCCESS;
+        }
+        Err(usage) if !launch::has_launcher() => usage.exit(),
+        other => other,
+    };
+    if matches!(arguments, Ok(Arguments { command: Command::Optimize(_), .. })) {
+        watcher::catch_signals();
+    }
+    let universe = launch::start_mpi();
+    let team = Team::new(&universe.world());
+    let code = match arguments {
+        Err(usage) => {
+            team.is_root().then(|| usage.print());
+            usage.exit_code() as u8
+        }
+        Ok(arguments) => {
+            let console = Console::new(team.is_root(), arguments.quiet);
+            match execute(Team::new(team.communicator()), arguments, &console, start) {
+                Ok(Status::Converged | Status::Valid) => 0,
+                Ok(_) => 3,
+                Err(error) => {
+                    console.error(&error);
+                    if matches!(error, Error::Input { .. }) { 2 } else { 1 }
+                }
+            }
+        }
+    };
+    // The launcher kills all ranks when the first exits with a failure; by then the root has spoken.
+    team.meet(None);
+    ExitCode::from(code)
+}
+
+fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) -> Result<Status> {
+    threads::start(&team, arguments.threads, console)?;
+    let options =
+        if let Command::Optimize(optimize) = &arguments.command { &optimize.petsc[..] } else { &[] };
+    let session = Session::start(team, options, start)?;
+    let done = match &arguments.command {
+        Command::Optimize(optimize) => return optimize::optimize(&session, optimize, console),
+        Command::Quality(inputs) => return optimize::quality(&session, inputs, console),
+        Command::Convert(convert) => tools::convert(&session.team, convert, console),
+        Command::Sample(sample) => tools::sample(&session.team, sample, console),
+        Command::Metric(recover) => tools::metric(&session.team, recover, console),
+        Command::Completions { .. } => Ok(()),
+    };
+    done.map(|()| Status::Valid)
+}

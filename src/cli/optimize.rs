@@ -1,0 +1,144 @@
+//! `radapt optimize` and `radapt quality`.
+
+use super::arguments::{Inputs, Optimize};
+use super::checkpoint::Checkpoint;
+use super::console::Console;
+use super::watcher::{Watcher, slurm_seconds_left};
+use super::{files, table};
+use crate::adapt::problem::{Outcome, Problem};
+use crate::adapt::report::Status;
+use crate::adapt::session::Session;
+use crate::io::replace::replace;
+use crate::io::serial::{self, Extras};
+use crate::io::{parallel, svg};
+use crate::ranks::on_root;
+use crate::{Error, Result, adapt};
+use std::path::{Path, PathBuf};
+
+pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
+    let (problem, _) = load(session, inputs, &[], console)?;
+    let outcome = adapt::run(session, problem, &inputs.settings(), None, &mut Watcher::new(session, console));
+    conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
+}
+
+pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> Result<Status> {
+    let (team, watch) = (&session.team, &session.watch);
+    let (inputs, settings) = (&arguments.inputs, arguments.settings());
+    settings.check()?;
+    let (problem, cad) = load(session, inputs, &arguments.output, console)?;
+
+    let mut watcher = Watcher::new(session, console);
+    (watcher.tolerance, watcher.max_iterations) = (settings.tolerance, settings.max_iterations);
+    watcher.keeps_initial = inputs.plot.is_some();
+    let slurm = slurm_seconds_left().map(|left| watch.elapsed() + left);
+    watcher.deadline = slurm.into_iter().chain(arguments.time_limit).fold(f64::INFINITY, f64::min);
+    let mut resume = None;
+    if let Some(path) = &arguments.checkpoint {
+        if [&inputs.mesh, Path::new(&inputs.metric.metric)]
+            .iter()
+            .any(|input| files::is_same_file(team, input, path))
+        {
+            return Err(
+                Error::input("the checkpoint would replace an input, which resuming needs").in_file(path)
+            );
+        }
+        let checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
+        resume =
+            if arguments.resume { watch.time("input", || checkpoint.load(&problem.mesh))? } else { None };
+        resume.iter().for_each(|saved| {
+            console.note(&format!("resuming after iteration {}", saved.progress.iterations))
+        });
+        watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));
+    }
+
+    let outcome = adapt::run(session, problem, &settings, Some(resume), &mut watcher)
+        .map_err(|error| blame_mesh(error, inputs))?;
+    console.end_progress();
+    // One output that fails must not cost the others.
+    let write = |path: &PathBuf| {
+        let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(&outcome) };
+        let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(&inputs.metric.metric));
+        if serial::solution_beside(path).is_some_and(is_input)
+            && !files::is_same_file(team, path, &inputs.mesh)
+        {
+            console.note(&format!(
+                "{} is an input, so the metric of {} is not written",
+                inputs.metric.metric,
+                path.display()
+            ));
+            extras.metric = None;
+        }
+        console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes))
+    };
+    let written: Vec<Result<()>> = watch.time("output", || arguments.output.iter().map(write).collect());
+    written.into_iter().collect::<Result<()>>()?;
+    conclude(session, inputs, watcher.initial, outcome, console)
+}
+
+/// An error with a place but no file is about the mesh.
+fn blame_mesh(error: Error, inputs: &Inputs) -> Error {
+    if matches!(error, Error::Input { place: Some(_), .. }) { error.in_file(&inputs.mesh) } else { error }
+}
+
+/// The problem and the bytes of its CAD file, once it is known that the outputs can be written.
+fn load(
+    session: &Session,
+    inputs: &Inputs,
+    outputs: &[PathBuf],
+    console: &Console,
+) -> Result<(Problem, Vec<u8>)> {
+    let (team, watch) = (&session.team, &session.watch);
+    inputs.report.iter().chain(&inputs.plot).try_for_each(|path| files::check_file(team, path))?;
+    let mut mesh =
+        watch.time("input", || console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes)))?;
+    if let Some(degree) = inputs.degree {
+        mesh = watch
+            .time("elevation", || mesh.elevate(team, degree))
+            .map_err(|error| error.in_file(&inputs.mesh))?;
+    }
+    outputs.iter().try_for_each(|path| files::check_output(team, path, mesh.degree))?;
+    watch.time("input", || {
+        let bytes = inputs.cad.as_ref().map_or(Ok(Vec::new()), |path| parallel::read_bytes(team, path))?;
+        let cad = inputs.cad.as_ref().map(|path| parallel::parse_cad(team, path, &bytes)).transpose()?;
+        let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.mesh), console)?;
+        Ok((Problem { mesh, metric, cad }, bytes))
+    })
+}
+
+/// The plot, the table and the report.
+fn conclude(
+    session: &Session,
+    inputs: &Inputs,
+    initial: Option<Outcome>,
+    mut outcome: Outcome,
+    console: &Console,
+) -> Result<Status> {
+    let (team, watch) = (&session.team, &session.watch);
+    if let Some(path) = &inputs.plot {
+        let shown = initial
+            .as_ref()
+            .map_or(vec![("", &outcome)], |initial| vec![("initial", initial), ("adapted", &outcome)]);
+        let gather = |o: &Outcome| {
+            (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()))
+        };
+        let wholes: Vec<_> = shown.iter().map(|(label, outcome)| (*label, gather(outcome))).collect();
+        let panels: Vec<_> = wholes
+            .iter()
+            .map(|(label, (mesh, metric, quality))| svg::Panel { label, mesh, metric, quality })
+            .collect();
+        let title = inputs.mesh.file_name().unwrap_or_default().to_string_lossy();
+        watch.time("plot", || on_root(team, || replace(path, |out| svg::draw(out, &title, &panels))))?;
+    }
+    outcome.report.add_costs(team, watch);
+    console.table(&table::of(&outcome.report));
+    if let Some(path) = &inputs.report {
+        on_root(team, || {
+            replace(path, |out| {
+                serde_json::to_writer_pretty(&mut *out, &outcome.report)
+                    .map_err(Into::into)
+                    .and_then(|()| writeln!(out))
+            })
+        })?;
+    }
+    Ok(outcome.report.status)
+}

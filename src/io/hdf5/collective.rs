@@ -1,0 +1,133 @@
+//! A new HDF5 file that all ranks write together. Every method is collective.
+
+use crate::io::replace::Pending;
+use crate::ranks::{agree_or_abort, on_root};
+use crate::{Error, Result};
+use hdf5::{Dataset, Dataspace, H5Type};
+use hdf5_sys::{h5d, h5p, h5s};
+use mpi::raw::AsRaw;
+use radapt_partition::{Slices, Team};
+use rustix::io::Errno;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+pub struct Writer<'a> {
+    team: &'a Team,
+    name: &'a Path,
+    file: hdf5::File,
+    /// On the root only.
+    pending: Option<Pending>,
+}
+
+impl<'a> Writer<'a> {
+    /// Creates the file under a temporary name. `bytes` is about what this rank will write.
+    pub fn create(team: &'a Team, name: &'a Path, bytes: usize) -> Result<Self> {
+        let total = team.sum(bytes as u64);
+        let pending = on_root(team, || {
+            let pending = Pending::new(name)?;
+            check_room(pending.path(), total + (1 << 16)).map_err(|cause| Error::output(name, cause))?;
+            Ok(pending)
+        })?;
+        let temporary = team
+            .broadcast(0, pending.iter().flat_map(|p| p.path().as_os_str().as_bytes()).copied().collect());
+        let file = hdf5::File::with_options()
+            .with_fapl(|p| {
+                p.mpio(team.communicator().as_raw(), None)
+                    .all_coll_metadata_ops(true)
+                    .coll_metadata_write(true)
+            })
+            .create(std::ffi::OsStr::from_bytes(&temporary));
+        Ok(Self {
+            file: agree_or_abort(team, file.map_err(|cause| Error::output(name, cause)))?,
+            team,
+            name,
+            pending,
+        })
+    }
+
+    fn agree<T>(&self, result: hdf5::Result<T>) -> Result<T> {
+        agree_or_abort(self.team, result.map_err(|cause| Error::output(self.name, cause)))
+    }
+
+    pub fn group(&self, path: &str) -> Result<()> {
+        self.agree(self.file.create_group(path).map(drop))
+    }
+
+    /// An attribute with the same values on every rank; a scalar if there is one.
+    pub fn attribute<T: H5Type>(&self, group: &str, name: &str, values: &[T]) -> Result<()> {
+        let shape = if values.len() == 1 { vec![] } else { vec![values.len()] };
+        self.agree(
+            self.file
+                .group(group)
+                .and_then(|g| g.new_attr::<T>().shape(shape).create(name)?.write_raw(values)),
+        )
+    }
+
+    /// A dataset of the ranks' rows in rank order; one-dimensional if there is one column.
+    pub fn rows<T: H5Type>(&self, path: &str, values: &[T], columns: usize) -> Result<()> {
+        let slices = Slices::of(self.team, values.len() / columns);
+        let shape = &[slices.total() as usize, columns][..columns.min(2)];
+        let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(path))?;
+        if slices.total() == 0 {
+            return Ok(());
+        }
+        self.agree(write_rows(&dataset, slices.range(self.team.rank()).start, values, columns))
+    }
+
+    /// A one-dimensional dataset of the root's values.
+    pub fn root_values<T: H5Type>(&self, path: &str, values: &[T]) -> Result<()> {
+        self.rows(path, if self.team.is_root() { values } else { &[] }, 1)
+    }
+
+    /// Closes the file, and gives it its name.
+    pub fn commit(self) -> Result<()> {
+        self.agree(self.file.flush())?;
+        let Self { team, name, file, pending } = self;
+        agree_or_abort(team, file.close().map_err(|cause| Error::output(name, cause)))?;
+        on_root(team, || pending.map_or(Ok(()), Pending::commit)).map(drop)
+    }
+}
+
+/// Finds a full disk or quota before HDF5 does, since it recovers poorly from a failed parallel write.
+fn check_room(path: &Path, bytes: u64) -> std::io::Result<()> {
+    let file = std::fs::OpenOptions::new().write(true).open(path)?;
+    match rustix::fs::fallocate(&file, rustix::fs::FallocateFlags::empty(), 0, bytes) {
+        Err(full @ (Errno::NOSPC | Errno::DQUOT | Errno::FBIG)) => Err(full.into()),
+        _ => file.set_len(0),
+    }
+}
+
+/// The crate's own writes are never collective.
+fn write_rows<T: H5Type>(dataset: &Dataset, first: u64, values: &[T], columns: usize) -> hdf5::Result<()> {
+    let (in_file, in_memory) = (dataset.space()?, Dataspace::try_new(values.len().max(1))?);
+    let (kind, start, count) =
+        (hdf5::Datatype::from_type::<T>()?, [first, 0], [(values.len() / columns) as u64, columns as u64]);
+    let null = std::ptr::null();
+    // SAFETY: the handles are live, `start` and `count` cover the dataset's one or two dimensions,
+    // and the selection in memory is `values`, or nothing. `sync` holds the crate's lock on HDF5.
+    let status = hdf5::sync::sync(|| unsafe {
+        let selected = match values.is_empty() {
+            true => h5s::H5Sselect_none(in_file.id()) | h5s::H5Sselect_none(in_memory.id()),
+            false => h5s::H5Sselect_hyperslab(
+                in_file.id(),
+                h5s::H5S_SELECT_SET,
+                start.as_ptr(),
+                null,
+                count.as_ptr(),
+                null,
+            ),
+        };
+        let transfer = h5p::H5Pcreate(*hdf5::globals::H5P_DATASET_XFER);
+        let collective = h5p::H5Pset_dxpl_mpio(transfer, h5p::H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE);
+        let written = h5d::H5Dwrite(
+            dataset.id(),
+            kind.id(),
+            in_memory.id(),
+            in_file.id(),
+            transfer,
+            values.as_ptr().cast(),
+        );
+        selected | collective | written | h5p::H5Pclose(transfer)
+    });
+    if status < 0 { Err(format!("the collective write of {} failed", dataset.name()).into()) } else { Ok(()) }
+}

@@ -1,0 +1,26 @@
+//! radapt's own format: VTKHDF, with a group `/radapt` for what VTK has no place for.
+//!
+//! The file is one partition whose rows the ranks read and write in slices, so it is the same for
+//! any number of ranks. docs/hdf5.md has the layout.
+
+mod collective;
+mod read;
+mod write;
+
+pub use read::read;
+pub use write::write;
+
+/// Raised whenever a reader of the last release would misread a new file.
+const FORMAT_VERSION: i64 = 1;
+
+/// The groups of the elements of each dimension.
+const GROUPS: [&str; 4] = ["points", "lines", "triangles", "tetrahedra"];
+
+/// VTK's XX YY ZZ XY YZ XZ, as places in a `Tensor`.
+const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];
+
+/// The version of the HDF5 library in use.
+pub fn library_version() -> String {
+    let (major, minor, release) = hdf5::library_version();
+    format!("{major}.{minor}.{release}")
+}

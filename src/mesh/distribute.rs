@@ -1,0 +1,41 @@
+//! Moving a mesh between one rank and even slices. Everything here is collective.
+
+use super::Mesh;
+use crate::ranks::share;
+use bytemuck::Pod;
+use radapt_partition::{Slices, Team};
+
+impl Mesh {
+    /// Even slices of the mesh that the root holds.
+    pub(crate) fn scatter(team: &Team, whole: Option<Self>) -> Self {
+        let header = whole.as_ref().map(|mesh| (mesh.dim, mesh.degree, mesh.annotations.clone()));
+        let (dim, degree, annotations) = share(team, 0, header).expect("the root holds the mesh");
+        let mut mesh = whole.unwrap_or_else(|| Self { annotations, ..Self::empty(dim, degree) });
+        mesh.points = spread(team, mesh.points, 1);
+        mesh.nodes = spread(team, mesh.nodes, 1);
+        for dim in 0..=dim {
+            let (width, elements) = (mesh.width(dim), &mut mesh.elements[dim]);
+            elements.connectivity = spread(team, std::mem::take(&mut elements.connectivity), width);
+            elements.labels = spread(team, std::mem::take(&mut elements.labels), 1);
+        }
+        mesh
+    }
+
+    /// The whole mesh on the root, and an empty slice elsewhere.
+    pub(crate) fn gather(&self, team: &Team) -> Self {
+        let mut whole = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, self.degree) };
+        whole.points = team.gather(self.points.clone());
+        whole.nodes = team.gather(self.nodes.clone());
+        for (all, mine) in whole.elements.iter_mut().zip(&self.elements) {
+            all.connectivity = team.gather(mine.connectivity.clone());
+            all.labels = team.gather(mine.labels.clone());
+        }
+        whole
+    }
+}
+
+/// An even slice of the rows, of `width` values, that the ranks hold in any amounts.
+pub fn spread<T: Pod>(team: &Team, values: Vec<T>, width: usize) -> Vec<T> {
+    let slices = Slices::of(team, values.len() / width);
+    slices.recut(team, values, width, &Slices::even(slices.total(), team.size()))
+}

@@ -1,0 +1,171 @@
+//! Degree elevation on slices. The elements keep their shape, and the vertices their numbers.
+
+use super::{Mesh, NodeLabel, Point};
+use crate::simplex::lagrange::Lagrange;
+use crate::simplex::lattice::{self, NodeKey};
+use crate::{Error, Result};
+use bytemuck::{Pod, Zeroable};
+use radapt_partition::{Slices, Team};
+use rustc_hash::FxHashSet;
+
+/// A new node, as one element sees it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Claim {
+    key: NodeKey,
+    point: Point,
+    /// The id is that of the old node in the same place, or 0.
+    label: NodeLabel,
+}
+
+impl Mesh {
+    /// The same mesh at a degree no lower. Collective.
+    ///
+    /// New nodes follow the old ones, in an order that does not depend on the ranks. An old
+    /// high-order node keeps its id if a new one takes its place, and is dropped otherwise.
+    pub(crate) fn elevate(self, team: &Team, degree: usize) -> Result<Self> {
+        super::construct::check_kind(self.dim, degree)?;
+        if degree < self.degree {
+            return Err(Error::input(format!(
+                "the mesh has degree {}, which cannot be lowered to {degree}",
+                self.degree
+            )));
+        } else if degree == self.degree {
+            return Ok(self);
+        }
+        let old = Slices::of(team, self.points.len());
+        let mut kept = vec![true; self.points.len()];
+        let inner = |dim: usize| {
+            self.elements[dim].connectivity.chunks_exact(self.width(dim)).flat_map(move |e| &e[dim + 1..])
+        };
+        old.put(team, (1..=self.dim).flat_map(inner).map(|&row| (row, 0u8)))
+            .for_each(|(node, _)| kept[node] = false);
+        let keep: Vec<usize> = (0..kept.len()).filter(|&node| kept[node]).collect();
+        let vertices = Slices::of(team, keep.len());
+
+        let claims: Vec<Vec<Claim>> =
+            (0..=self.dim).map(|dim| self.claims(team, &old, dim, degree)).collect();
+        let last_id = team.max(self.nodes.iter().map(|node| node.id).max().unwrap_or(0));
+        let mut added: Vec<Claim> = Vec::new();
+        let questions = claims.into_iter().flatten().map(|claim| (old.owner(claim.key.corners[0]), claim));
+        let mut rows = team
+            .ask(questions, |claims, _| {
+                let mut order: Vec<usize> = (0..claims.len()).collect();
+                // The element of least dimension gives the tag.
+                let rank = |c: &Claim| (c.key, c.label.entity_dim, c.label.entity, c.point.map(f64::to_bits));
+                order.sort_unstable_by_key(|&i| rank(&claims[i]));
+                let same = || order.chunk_by(|&a, &b| claims[a].key == claims[b].key);
+                let first = Slices::of(team, same().count()).range(team.rank()).start;
+                let mut rows = vec![0; claims.len()];
+                for (number, group) in (first..).zip(same()) {
+                    let mut claim = claims[group[0]];
+                    claim.label.id = if claim.label.id == 0 { last_id + 1 + number } else { claim.label.id };
+                    added.push(claim);
+                    group.iter().for_each(|&i| rows[i] = vertices.total() + number);
+                }
+                rows
+            })
+            .into_iter();
+
+        let mut mesh = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, degree) };
+        let first_kept = vertices.range(team.rank()).start;
+        for (dim, elements) in self.elements.iter().enumerate().take(self.dim + 1) {
+            let corners: Vec<u64> = elements
+                .connectivity
+                .chunks_exact(self.width(dim))
+                .flat_map(|e| &e[..=dim])
+                .copied()
+                .collect();
+            let corners = old.fetch(team, &corners, |node| {
+                keep.binary_search(&node).map_or(u64::MAX, |k| first_kept + k as u64)
+            });
+            if team.any(corners.contains(&u64::MAX)) {
+                return Err(Error::input("a corner of one element is a high-order node of another"));
+            }
+            let (width, new) = (mesh.width(dim), &mut mesh.elements[dim]);
+            for corners in corners.chunks_exact(dim + 1) {
+                new.connectivity.extend(corners.iter().copied().chain(rows.by_ref().take(width - dim - 1)));
+            }
+            new.labels = elements.labels.clone();
+        }
+        mesh.points = join(
+            team,
+            keep.iter().map(|&n| self.points[n]).collect(),
+            added.iter().map(|c| c.point).collect(),
+        );
+        mesh.nodes = join(
+            team,
+            keep.iter().map(|&n| self.nodes[n]).collect(),
+            added.iter().map(|c| c.label).collect(),
+        );
+        mesh.forget_dropped_nodes(team);
+        Ok(mesh)
+    }
+
+    /// The new nodes of the elements of one dimension, in the elements' order.
+    fn claims(&self, team: &Team, old: &Slices, dim: usize, degree: usize) -> Vec<Claim> {
+        let (basis, elements) = (Lagrange::new(dim, self.degree), &self.elements[dim]);
+        let points = old.fetch(team, &elements.connectivity, |node| self.points[node]);
+        let ids = old.fetch(team, &elements.connectivity, |node| self.nodes[node].id);
+        let recipe = |index: lattice::Index| {
+            // Only nodes of the same edge or face count, so that one in a plane stays in it exactly.
+            let beside =
+                |(node, _): &(usize, f64)| (0..4).all(|k| index[k] > 0 || basis.nodes[*node][k] == 0);
+            let values = basis.values(lattice::reference_point(index, degree));
+            let weights: Vec<(usize, f64)> = values.into_iter().enumerate().filter(beside).collect();
+            let same = |node: &lattice::Index| {
+                (0..4).all(|k| usize::from(node[k]) * degree == usize::from(index[k]) * self.degree)
+            };
+            (index, weights, basis.nodes.iter().position(same))
+        };
+        let recipes: Vec<_> = lattice::nodes(dim, degree).into_iter().skip(dim + 1).map(recipe).collect();
+        let mut claims = Vec::with_capacity(elements.labels.len() * recipes.len());
+        for (number, label) in elements.labels.iter().enumerate() {
+            let first = number * basis.nodes.len();
+            for (index, weights, same) in &recipes {
+                let origin = points[first + weights[0].0];
+                let shift = |k: usize| {
+                    weights.iter().map(|(node, w)| w * (points[first + node][k] - origin[k])).sum::<f64>()
+                };
+                claims.push(Claim {
+                    key: NodeKey::new(*index, &elements.connectivity[first..]),
+                    point: same.map_or_else(
+                        || std::array::from_fn(|k| origin[k] + shift(k)),
+                        |node| points[first + node],
+                    ),
+                    label: NodeLabel {
+                        id: same.map_or(0, |node| ids[first + node]),
+                        entity_dim: dim as i32,
+                        entity: label.entity,
+                    },
+                });
+            }
+        }
+        claims
+    }
+
+    fn forget_dropped_nodes(&mut self, team: &Team) {
+        let notes = &mut self.annotations;
+        let paired = notes.periodic.iter().flat_map(|link| link.pairs.as_flattened());
+        let named: FxHashSet<u64> =
+            paired.chain(&notes.required_nodes).chain(&notes.corners).copied().collect();
+        let here = self.nodes.iter().map(|node| node.id).filter(|id| named.contains(id)).collect();
+        let alive: FxHashSet<u64> = team.gather_everywhere(here).into_iter().collect();
+        notes.required_nodes.retain(|id| alive.contains(id));
+        notes.corners.retain(|id| alive.contains(id));
+        notes
+            .periodic
+            .iter_mut()
+            .for_each(|link| link.pairs.retain(|pair| pair.iter().all(|id| alive.contains(id))));
+    }
+}
+
+/// An even slice of all ranks' `first` rows followed by all ranks' `second` rows.
+fn join<T: Pod>(team: &Team, first: Vec<T>, second: Vec<T>) -> Vec<T> {
+    let [before, after] = [&first, &second].map(|rows| Slices::of(team, rows.len()));
+    let even = Slices::even(before.total() + after.total(), team.size());
+    let rows = before.range(team.rank()).chain(after.range(team.rank()).map(|row| before.total() + row));
+    let mut joined = vec![T::zeroed(); even.range(team.rank()).count()];
+    even.put(team, rows.zip(first.into_iter().chain(second))).for_each(|(row, value)| joined[row] = value);
+    joined
+}

@@ -1,0 +1,184 @@
+//! Cutting a background mesh into tiles, from the ranks' slices and in bounded rounds.
+
+use super::Background;
+use super::cell::Shape;
+use super::tile::{self, CELL_BITS, Entry, Tile};
+use crate::mesh::{Mesh, Tensor};
+use crate::metric::exponential;
+use crate::ranks::agree;
+use crate::simplex::small::resize;
+use crate::{Error, Result};
+use radapt_partition::spatial::{self, Bucket, Curve};
+use radapt_partition::{Slices, Team};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use std::sync::atomic::AtomicBool;
+
+/// The node numbers that a rank handles in one round of messages.
+const ROUND: usize = 1 << 20;
+
+impl<const D: usize> Background<D> {
+    /// A partitioned background, from this rank's slice and the tensors at its nodes. Collective.
+    pub fn new(team: &Team, mesh: Mesh, tensors: Vec<Tensor>) -> Result<Self> {
+        let width = mesh.width(D);
+        Self::with_tiles_of(team, mesh, tensors, (usize::from(u16::MAX) / width).min(1 << CELL_BITS))
+    }
+
+    pub(super) fn with_tiles_of(
+        team: &Team,
+        mut mesh: Mesh,
+        mut logs: Vec<Tensor>,
+        capacity: usize,
+    ) -> Result<Self> {
+        let refused = logs.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
+            exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
+        });
+        let refusal = |node: usize| {
+            Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite")
+        };
+        agree(team, refused.min().map(refusal).map_or(Ok(()), Err))?;
+
+        // A slice may hold everything, and the rounds below need all ranks to share the work.
+        let width = mesh.width(D);
+        let cells = Slices::of(team, mesh.cells().connectivity.len() / width);
+        let connectivity = std::mem::take(&mut mesh.elements[D].connectivity);
+        let connectivity = cells.recut(team, connectivity, width, &Slices::even(cells.total(), team.size()));
+        let (points, shape) = (std::mem::take(&mut mesh.points), Shape::new(mesh.degree));
+        drop(mesh);
+        let nodes = Slices::of(team, points.len());
+        let curve = Curve::around(team, points.iter().map(|&point| resize::<3, D>(point)));
+
+        let mut keys = Vec::with_capacity(connectivity.len() / width);
+        let mut runs = connectivity.chunks(ROUND / width * width);
+        for _ in 0..team.max(runs.len() as u64) {
+            let run = runs.next().unwrap_or_default();
+            let corners: Vec<u64> = run.chunks_exact(width).flat_map(|cell| &cell[..=D]).copied().collect();
+            let corners = nodes.fetch(team, &corners, |node| resize::<3, D>(points[node]));
+            keys.par_extend(
+                corners.par_chunks_exact(D + 1).map(|corners| curve.key(crate::mesh::centre(corners))),
+            );
+        }
+        let mut sorted = keys.clone();
+        sorted.par_sort_unstable();
+        let buckets = spatial::buckets(team, &sorted, capacity as u64);
+        drop(sorted);
+
+        let mut homes = distribute(team, &buckets, keys, connectivity, width).into_iter();
+        let (mut entries, mut own) = (Vec::new(), Vec::new());
+        while team.any(homes.len() > 0) {
+            let round: Vec<(Bucket, Vec<u64>)> =
+                homes.by_ref().take((ROUND / (capacity * width)).max(1)).collect();
+            let mut drafts: Vec<Draft<D>> = round
+                .into_par_iter()
+                .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, width, capacity))
+                .collect();
+            let wanted: Vec<u64> = drafts.iter().flat_map(|draft| &draft.nodes).copied().collect();
+            let mut points = nodes.fetch(team, &wanted, |node| resize::<3, D>(points[node])).into_iter();
+            let mut logs = nodes.fetch(team, &wanted, |node| logs[node]).into_iter();
+            for Draft { tile, nodes, .. } in &mut drafts {
+                tile.points = points.by_ref().take(nodes.len()).collect();
+                tile.logs.reserve_exact(nodes.len() * D * (D + 1) / 2);
+                logs.by_ref().take(nodes.len()).for_each(|log| tile.logs.extend(&log[..D * (D + 1) / 2]));
+            }
+            let home = team.rank() as u32;
+            entries.par_extend(drafts.par_iter_mut().map(|draft| draft.finish(&shape, home)));
+            own.extend(drafts.into_iter().map(|draft| draft.tile));
+        }
+
+        let directory = team.gather_everywhere(entries);
+        if directory.len() >= 1 << (u32::BITS - CELL_BITS) {
+            return Err(Error::input(format!("a background of {} cells is too large", cells.total())));
+        }
+        let mut own = own.into_iter();
+        Ok(Self {
+            boxes: tile::boxes(directory.iter().map(|entry| entry.bounds.map(resize))),
+            tiles: directory
+                .iter()
+                .map(|e| if e.home as usize == team.rank() { own.next() } else { None })
+                .collect(),
+            missed: directory.iter().map(|_| AtomicBool::new(false)).collect(),
+            replicated: false,
+            shape,
+            curve,
+            directory,
+        })
+    }
+}
+
+/// Sends each cell home, and returns this rank's buckets with their rows: a key, then the nodes.
+fn distribute(
+    team: &Team,
+    buckets: &[Bucket],
+    mut keys: Vec<u64>,
+    mut connectivity: Vec<u64>,
+    width: usize,
+) -> Vec<(Bucket, Vec<u64>)> {
+    let homes = spatial::deal(buckets, team.size());
+    let mine =
+        homes.partition_point(|&home| home < team.rank())..homes.partition_point(|&home| home <= team.rank());
+    let mut own: Vec<(Bucket, Vec<u64>)> = buckets[mine.clone()]
+        .iter()
+        .map(|&b| (b, Vec::with_capacity(b.count as usize * (width + 1))))
+        .collect();
+    while team.any(!keys.is_empty()) {
+        // From the end, so that the slice's memory goes back as the tiles' grows.
+        let start = keys.len().saturating_sub(ROUND / width);
+        let mut outgoing = vec![Vec::new(); team.size()];
+        for (&key, cell) in keys[start..].iter().zip(connectivity[start * width..].chunks_exact(width)) {
+            let message = &mut outgoing[homes[spatial::bucket_of(buckets, key)]];
+            message.push(key);
+            message.extend_from_slice(cell);
+        }
+        keys.truncate(start);
+        keys.shrink_to_fit();
+        connectivity.truncate(start * width);
+        connectivity.shrink_to_fit();
+        for row in team.exchange(outgoing).iter().flat_map(|message| message.chunks_exact(width + 1)) {
+            own[spatial::bucket_of(buckets, row[0]) - mine.start].1.extend_from_slice(row);
+        }
+    }
+    own
+}
+
+/// A tile that waits for its nodes.
+struct Draft<const D: usize> {
+    first: u64,
+    shift: u32,
+    nodes: Vec<u64>,
+    tile: Tile<D>,
+}
+
+impl<const D: usize> Draft<D> {
+    /// The tiles of a bucket: one, unless more cells than fit have the same key.
+    fn all(bucket: Bucket, rows: Vec<u64>, width: usize, capacity: usize) -> Vec<Self> {
+        let mut rows: Vec<(u64, &[u64])> =
+            rows.chunks_exact(width + 1).map(|row| (row[0], &row[1..])).collect();
+        rows.sort_unstable();
+        let draft = |rows: &[(u64, &[u64])]| {
+            let shift = bucket.bits.saturating_sub(rows.len().ilog2());
+            let mut draft = Self { first: bucket.first, shift, nodes: Vec::new(), tile: Tile::default() };
+            let mut numbers = FxHashMap::with_capacity_and_hasher(rows.len(), Default::default());
+            draft.tile.connectivity.reserve_exact(rows.len() * width);
+            for (cell, (key, nodes)) in rows.iter().enumerate() {
+                draft.tile.seeds.resize(((key - bucket.first) >> shift) as usize + 1, cell as u16);
+                for &node in *nodes {
+                    draft.tile.connectivity.push(*numbers.entry(node).or_insert_with(|| {
+                        draft.nodes.push(node);
+                        (draft.nodes.len() - 1) as u16
+                    }));
+                }
+            }
+            draft
+        };
+        rows.chunks(capacity).map(draft).collect()
+    }
+
+    fn finish(&mut self, shape: &Shape<D>, home: u32) -> Entry {
+        let cells = self.tile.connectivity.len() / shape.basis.nodes.len();
+        self.tile.curved = vec![0; cells];
+        self.tile.curved =
+            (0..cells).map(|cell| u8::from(!shape.cell(&self.tile, cell).is_affine())).collect();
+        let bounds = shape.bounds(&self.tile, 0..cells).map(resize);
+        Entry { first: self.first, shift: self.shift, home, bytes: self.tile.bytes(), bounds }
+    }
+}

@@ -1,0 +1,167 @@
+//! What the kernels ask of a metric, whether it is a function or lies on a background mesh.
+
+use super::background::Background;
+use super::function::Metric;
+use crate::mesh::Tensor;
+use crate::simplex::lanes::Lanes;
+use crate::simplex::small::{self, Matrix};
+use crate::simplex::taylor::Taylor;
+use radapt_partition::Team;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// Where a point was last found in the background.
+pub type Hint = u32;
+pub const NO_HINT: Hint = Hint::MAX;
+
+/// The metric M at one point in each lane.
+pub struct Sample<V, const D: usize> {
+    pub metric: Matrix<V, D>,
+    /// ln det M, or NaN if M is not positive definite.
+    pub log_det: V,
+}
+
+/// The derivatives of a [`Sample`] by the point's coordinates.
+pub struct Slopes<V, const D: usize> {
+    /// ∂_a M
+    pub metric: [Matrix<V, D>; D],
+    /// ⟨∂_ab M, G⟩ for the given G, which is all that the distortion needs of ∂²M.
+    pub bend: Matrix<V, D>,
+    pub log_det: [V; D],
+    pub log_det_bend: Matrix<V, D>,
+}
+
+impl<V: Lanes, const D: usize> Slopes<V, D> {
+    #[inline(always)]
+    pub fn zero(zero: V) -> Self {
+        let matrix = [[zero; D]; D];
+        Self { metric: [matrix; D], bend: matrix, log_det: [zero; D], log_det_bend: matrix }
+    }
+}
+
+/// A metric that can be sampled in lanes.
+pub trait Field<const D: usize> {
+    /// The metric at `x`, and if asked its derivatives against a matrix G. There is a hint a lane.
+    fn sample<V: Lanes>(
+        &self,
+        x: [V; D],
+        hints: &mut [Hint],
+        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
+    ) -> Sample<V, D>;
+}
+
+/// The metric to adapt to.
+pub enum Target<const D: usize> {
+    Identity,
+    Function(Arc<dyn Metric>),
+    Background(Box<Background<D>>),
+}
+
+impl<const D: usize> Target<D> {
+    /// Repeats `pass` until it met no part of the background that this rank lacked. Collective.
+    pub fn complete<T>(&mut self, team: &Team, mut pass: impl FnMut(&Self) -> T) -> T {
+        let mut result = pass(self);
+        while let Self::Background(background) = self {
+            match background.fetch_missing(team) {
+                None => break,
+                Some(true) => result = pass(self),
+                Some(false) => {}
+            }
+        }
+        result
+    }
+
+    /// The metric at each point. Collective.
+    pub fn at_points(&mut self, team: &Team, points: &[[f64; D]]) -> Vec<Tensor> {
+        let at = |target: &Self, &x: &[f64; D]| small::pack(&target.sample(x, &mut [NO_HINT], None).metric);
+        self.complete(team, |target| points.par_iter().map(|x| at(target, x)).collect())
+    }
+}
+
+impl<const D: usize> Field<D> for Target<D> {
+    #[inline(always)]
+    fn sample<V: Lanes>(
+        &self,
+        x: [V; D],
+        hints: &mut [Hint],
+        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
+    ) -> Sample<V, D> {
+        match self {
+            Self::Identity => Sample { metric: small::identity(x[0].splat(0.0)), log_det: x[0].splat(0.0) },
+            Self::Function(function) => x[0].apart(
+                #[inline(always)]
+                || function.sample(x, hints, slopes),
+            ),
+            Self::Background(background) => x[0].apart(
+                #[inline(always)]
+                || background.sample(x, hints, slopes),
+            ),
+        }
+    }
+}
+
+impl<const D: usize> Field<D> for dyn Metric {
+    #[inline(always)]
+    fn sample<V: Lanes>(
+        &self,
+        x: [V; D],
+        _: &mut [Hint],
+        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
+    ) -> Sample<V, D> {
+        let zero = x[0].splat(0.0);
+        let mut m = Taylor::<V, D, 6>::zero(zero);
+        for lane in 0..V::LEN {
+            let point = small::resize(lane_of(&x, lane));
+            if slopes.is_none() {
+                set_lane(&mut m.value, lane, &self.value(point));
+                continue;
+            }
+            let found = self.derivatives(point);
+            set_lane(&mut m.value, lane, &found.value);
+            for a in 0..D {
+                set_lane(&mut m.first[a], lane, &found.gradient[a]);
+                for b in 0..=a {
+                    set_lane(&mut m.second[a][b], lane, &found.hessian[a][b]);
+                }
+            }
+        }
+        let metric: Matrix<V, D> = small::unpack(&m.value);
+        if let Some((gram, slopes)) = slopes {
+            // ∂_a ln det M = tr(M⁻¹ ∂_a M), and ∂_ab ln det M = tr(M⁻¹ ∂_ab M − M⁻¹ ∂_a M M⁻¹ ∂_b M).
+            let inverse = small::inverse(&metric);
+            for a in 0..D {
+                slopes.metric[a] = small::unpack(&m.first[a]);
+                slopes.log_det[a] = small::inner(&inverse, &slopes.metric[a]);
+                let pulled = small::congruence(&inverse, &slopes.metric[a]);
+                for b in 0..=a {
+                    let second = small::unpack(&m.second[a][b]);
+                    let bend = small::inner(&second, gram);
+                    (slopes.bend[a][b], slopes.bend[b][a]) = (bend, bend);
+                    let bend = small::inner(&inverse, &second) - small::inner(&pulled, &slopes.metric[b]);
+                    (slopes.log_det_bend[a][b], slopes.log_det_bend[b][a]) = (bend, bend);
+                }
+            }
+        }
+        let det = small::determinant(&metric);
+        let minor = metric[0][0] * metric[1][1] - metric[0][1] * metric[0][1];
+        let least = det.at_most(minor).at_most(metric[0][0]);
+        Sample { metric, log_det: zero.if_below(least, det.logarithm() + det * 0.0, zero.splat(f64::NAN)) }
+    }
+}
+
+#[inline(always)]
+pub fn lane_of<V: Lanes, const N: usize>(values: &[V; N], lane: usize) -> [f64; N] {
+    let mut one = [0.0; N];
+    for k in 0..N {
+        one[k] = values[k].lanes()[lane];
+    }
+    one
+}
+
+/// Sets one lane of the first values.
+#[inline(always)]
+pub fn set_lane<V: Lanes>(values: &mut [V], lane: usize, one: &[f64]) {
+    for (value, x) in values.iter_mut().zip(one) {
+        value.lanes_mut()[lane] = *x;
+    }
+}

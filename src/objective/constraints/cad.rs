@@ -1,0 +1,68 @@
+//! What the model's entities ask of the nodes on them.
+
+use super::features::ridges;
+use super::freedom::Freedom;
+use super::{Fit, Rule, Site};
+use crate::geometry::Shape;
+use crate::mesh::outline::Outline;
+use crate::mesh::skin::Skin;
+use crate::objective::penalty::stencil_of;
+use crate::simplex::lattice;
+use rustc_hash::FxHashMap;
+
+/// Puts the nodes on the model, and holds them exactly on its vertices, lines and planes.
+pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom], rules: &mut [Rule]) {
+    let mut keep = |node: usize, entity: u32| match geometry.shape(entity) {
+        Shape::Point(_) => freedoms[node] = Freedom::NONE,
+        Shape::Line { direction, .. } => freedoms[node].along(direction.into()),
+        Shape::Plane { normal, .. } => freedoms[node].block(normal.into()),
+        Shape::Curved => {}
+    };
+    for (node, entity) in association.nodes.iter().enumerate() {
+        let Some(entity) = *entity else { continue };
+        keep(node, entity);
+        rules[node].position = association.snapped[node];
+        if matches!(geometry.shape(entity), Shape::Curved) {
+            rules[node].entity = entity.into();
+        }
+    }
+    for (facet, entity) in skin.facets().zip(&association.facets) {
+        entity.iter().for_each(|&entity| facet.iter().for_each(|&node| keep(node as usize, entity)));
+    }
+}
+
+/// The facets and edges on curved entities, each with the rank that has its cell.
+pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Site)> {
+    let skin = &outline.skin;
+    let curved = |entity: &u32| matches!(geometry.shape(*entity), Shape::Curved);
+    let corners_of = |facet: usize| lattice::facets(skin.dim)[usize::from(outline.origins[facet].facet)];
+    let site = |facet: usize, corners: &[usize], entity: u32| {
+        let origin = &outline.origins[facet];
+        (
+            origin.rank as usize,
+            Site { cell_row: origin.cell_row, entity, stencil: stencil_of(skin.dim, corners) as u32 },
+        )
+    };
+    let on_faces = association
+        .facets
+        .iter()
+        .enumerate()
+        .filter_map(|(facet, entity)| Some((facet, entity.filter(curved)?)));
+    let mut sites: Vec<_> = on_faces.map(|(facet, entity)| site(facet, corners_of(facet), entity)).collect();
+
+    let key = |a: u32, b: u32| (a.min(b), a.max(b));
+    let curves: FxHashMap<_, u32> =
+        association.edges.iter().map(|&([a, b], curve)| (key(a, b), curve)).collect();
+    let facets: Vec<&[u32]> = skin.facets().collect();
+    for ridge in ridges(skin).into_iter().filter(|ridge| ridge.nodes.len() > 1) {
+        if let Some(curve) = curves.get(&key(ridge.nodes[0], ridge.nodes[1])).copied().filter(curved) {
+            let facet = ridge.facets[0];
+            let ends = corners_of(facet)
+                .iter()
+                .zip(facets[facet])
+                .filter(|(_, node)| ridge.nodes[..2].contains(node));
+            sites.push(site(facet, &ends.map(|(&corner, _)| corner).collect::<Vec<_>>(), curve));
+        }
+    }
+    sites
+}

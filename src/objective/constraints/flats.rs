@@ -1,0 +1,89 @@
+//! The flat sides of a skin that has no model. Their nodes slide; all others stay.
+
+use super::features::ridges;
+use super::freedom::{Freedom, PARALLEL};
+use crate::mesh::skin::Skin;
+use nalgebra::Vector3;
+
+/// Sides that turn by less than this cosine's angle, 66°, may be facets of one curved surface.
+const GENTLE: f64 = 0.4;
+
+/// How far a node may lie off a plane or a line, for a feature of this size at this position.
+pub fn slack(size: f64, position: &Vector3<f64>) -> f64 {
+    2e-7 * size + 1e-14 * position.norm()
+}
+
+pub fn point(skin: &Skin, node: u32) -> Vector3<f64> {
+    skin.points[node as usize].into()
+}
+
+/// Constrains the nodes of the facets that `included` picks.
+pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freedom]) {
+    let facets: Vec<&[u32]> = skin.facets().collect();
+    let area = |facet: &&[u32]| {
+        let edge = |k: usize| point(skin, facet[k]) - point(skin, facet[0]);
+        edge(1).cross(&if skin.dim == 2 { Vector3::z() } else { edge(2) })
+    };
+    let areas: Vec<Vector3<f64>> = facets.iter().map(area).collect();
+    let ridges = ridges(skin);
+    let mut beside = vec![Vec::new(); facets.len()];
+    for ridge in &ridges {
+        ridge.facets.iter().for_each(|&facet| beside[facet].push(ridge));
+    }
+    let mut order: Vec<usize> = (0..facets.len()).filter(|&facet| included(facet)).collect();
+    order.sort_by(|&a, &b| areas[b].norm().total_cmp(&areas[a].norm()));
+    let mut side_of = vec![usize::MAX; facets.len()];
+    for seed in order {
+        if side_of[seed] != usize::MAX {
+            continue;
+        }
+        let direction = areas[seed].normalize();
+        side_of[seed] = seed;
+        let (mut side, mut next) = (vec![seed], 0);
+        while let Some(&facet) = side.get(next) {
+            next += 1;
+            for &other in beside[facet].iter().flat_map(|ridge| &ridge.facets) {
+                if side_of[other] == usize::MAX
+                    && included(other)
+                    && areas[other].normalize().cross(&direction).norm() < PARALLEL
+                {
+                    side_of[other] = seed;
+                    side.push(other);
+                }
+            }
+        }
+        let nodes = || side.iter().flat_map(|&facet| facets[facet]).copied();
+        let normal = side
+            .iter()
+            .map(|&facet| areas[facet] * areas[facet].dot(&direction).signum())
+            .sum::<Vector3<f64>>()
+            .normalize();
+        let origin = point(skin, facets[seed][0]);
+        let size = nodes().map(|node| (point(skin, node) - origin).norm()).fold(0.0, f64::max);
+        let flat =
+            nodes().all(|node| (point(skin, node) - origin).dot(&normal).abs() <= slack(size, &origin));
+
+        // A side with no vertex inside, at a gentle angle to another, is a chord of something curved.
+        let rim = || {
+            side.iter()
+                .flat_map(|&facet| &beside[facet])
+                .filter(|ridge| ridge.facets.iter().any(|&f| side_of[f] != seed))
+        };
+        let gentle = rim()
+            .flat_map(|ridge| &ridge.facets)
+            .any(|&f| side_of[f] != seed && areas[f].normalize().dot(&normal) > GENTLE);
+        let mut on_rim: Vec<u32> = rim().flat_map(|ridge| ridge.nodes.iter().take(2)).copied().collect();
+        on_rim.sort_unstable();
+        let chord = gentle
+            && side
+                .iter()
+                .flat_map(|&facet| &facets[facet][..skin.dim])
+                .all(|v| on_rim.binary_search(v).is_ok());
+        for node in nodes() {
+            match flat && !chord {
+                true => freedoms[node as usize].block(normal),
+                false => freedoms[node as usize] = Freedom::NONE,
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! The point-wise energy f = ηᵏ, with its exact gradient and Hessian in (J, x).
+//!
+//! J is the Jacobian from the equilateral simplex, and M(x) the metric:
+//!
+//! ```text
+//! ln η = ln(T/d) + ψ(u),   T = tr(Jᵀ M J),   u = ln χ(det J) + ½ ln det M
+//! ψ(u) = −(2/d) u                         for the shape alone
+//! ψ(u) = (2/d) (ln cosh(u − u₀) − u)      to draw the volume toward exp(u₀) as well
+//! χ(s) = (s + √(s² + 4δ²))/2
+//! ```
+//!
+//! δ is zero except while untangling; then f is infinite where det J ≤ 0.
+
+use crate::metric::field::{Sample, Slopes};
+use crate::simplex::lanes::Lanes;
+use crate::simplex::small::{self, Matrix};
+
+/// Which distortion to minimize.
+#[derive(Debug, Clone, Copy)]
+pub struct Law {
+    /// k
+    pub exponent: f64,
+    /// u₀, if the size counts.
+    pub log_volume: Option<f64>,
+}
+
+/// Derivatives by D + 1 vectors: the columns of J, then x. In 2D the last slot is unused.
+#[derive(Clone, Copy)]
+pub struct Derivatives<V, const D: usize> {
+    pub gradient: [[V; D]; 4],
+    pub hessian: [[Matrix<V, D>; 4]; 4],
+}
+
+/// χ(det J), and √(det² J + 4δ²), which is 1/(ln χ)′.
+#[inline(always)]
+pub fn regularized<V: Lanes>(det: V, delta: V) -> (V, V) {
+    let root = det.fma(det, delta * delta * 4.0).root();
+    (det.if_below(det.splat(0.0), delta * delta * 2.0 / (root - det), (det + root) * 0.5), root)
+}
+
+/// Adds `weight` times the Hessian of det J, whose columns are given.
+#[inline(always)]
+pub fn add_determinant_bend<V: Lanes, const D: usize>(
+    out: &mut Derivatives<V, D>,
+    columns: &Matrix<V, D>,
+    weight: V,
+) {
+    for a in 0..2 * D - 3 {
+        for i in 0..2 * D - 3 {
+            let (b, j) = ((a + 1) % D, (i + 1) % D);
+            let term = if D == 2 { weight } else { weight * columns[(a + 2) % D][(i + 2) % D] };
+            out.hessian[a][b][i][j] += term;
+            out.hessian[b][a][j][i] += term;
+            out.hessian[a][b][j][i] += -term;
+            out.hessian[b][a][i][j] += -term;
+        }
+    }
+}
+
+/// The distortion at one point in each lane.
+pub struct Distortion<'a, V, const D: usize> {
+    columns: &'a Matrix<V, D>,
+    metric: &'a Matrix<V, D>,
+    /// M times each column.
+    pulled: Matrix<V, D>,
+    cofactors: Matrix<V, D>,
+    det: V,
+    root: V,
+    trace: V,
+    /// ψ′ and ψ″
+    psi: [V; 2],
+    exponent: f64,
+    /// f
+    pub value: V,
+}
+
+impl Law {
+    /// The paper's η.
+    pub const SHAPE: Self = Self { exponent: 1.0, log_volume: None };
+
+    #[inline(always)]
+    pub fn at<'a, V: Lanes, const D: usize>(
+        &self,
+        columns: &'a Matrix<V, D>,
+        sample: &'a Sample<V, D>,
+        delta: V,
+    ) -> Distortion<'a, V, D> {
+        let (zero, share) = (delta.splat(0.0), 2.0 / D as f64);
+        let (pulled, cofactors) =
+            (small::times_transposed(columns, &sample.metric), small::cofactors(columns));
+        let (trace, det) = (small::inner(columns, &pulled), small::dot(&columns[0], &cofactors[0]));
+        let (chi, root) = regularized(det, delta);
+        let log_volume = chi.logarithm() + sample.log_det * 0.5;
+        let mut log_eta = (trace * (1.0 / D as f64)).logarithm() - log_volume * share;
+        let mut psi = [zero.splat(-share), zero];
+        if let Some(target) = self.log_volume {
+            let excess = log_volume + -target;
+            let small = (excess.magnitude() * -2.0).exponential();
+            log_eta += (excess.magnitude() + (small * 0.5 + 0.5).logarithm()) * share;
+            let tanh = (-small + 1.0) / (small + 1.0);
+            psi = [(excess.if_below(zero, -tanh, tanh) + -1.0) * share, (-tanh * tanh + 1.0) * share];
+        }
+        // A NaN in the metric passes through the last term.
+        let value = zero.if_below(chi, (log_eta * self.exponent).exponential(), zero.splat(f64::INFINITY));
+        let (value, metric, exponent) = (value + sample.log_det * 0.0, &sample.metric, self.exponent);
+        Distortion { columns, metric, pulled, cofactors, det, root, trace, psi, exponent, value }
+    }
+}
+
+impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
+    /// Sets `out` to `weight` times the derivatives of f; those by x only with `slopes`, which were
+    /// taken against `gram` = J Jᵀ. `damping` adds that many times (k f / 2T) tr(δJᵀ M δJ).
+    ///
+    /// With g = ln η, t = ∇T/T and w = ∇u: ∇g = t + ψ′w, and
+    /// ∇²f / kf = k ∇g∇gᵀ − t tᵀ + ψ″ w wᵀ + ∇²T/T + ψ′∇²u.
+    #[inline(always)]
+    pub fn differentiate(
+        &self,
+        slopes: Option<(&Matrix<V, D>, &Slopes<V, D>)>,
+        weight: f64,
+        damping: V,
+        out: &mut Derivatives<V, D>,
+    ) {
+        let zero = self.det.splat(0.0);
+        let (scale, per_trace, per_root) =
+            (self.value * (weight * self.exponent), self.trace.inverse(), self.root.inverse());
+        let (mut t, mut w) = ([[zero; D]; 4], [[zero; D]; 4]);
+        for a in 0..D {
+            for i in 0..D {
+                (t[a][i], w[a][i]) = (self.pulled[a][i] * (per_trace * 2.0), self.cofactors[a][i] * per_root);
+            }
+            if let Some((gram, slopes)) = slopes {
+                (t[D][a], w[D][a]) =
+                    (small::inner(&slopes.metric[a], gram) * per_trace, slopes.log_det[a] * 0.5);
+            }
+        }
+        // The terms of rank one are t·pᵀ + w·qᵀ; between two columns of J, (ln χ)″ joins q.
+        let (mut p, mut q, mut q_columns) = (t, t, t);
+        let chi_bend = -self.psi[0] * self.det * per_root * scale;
+        for a in 0..=D {
+            for i in 0..D {
+                let slope = self.psi[0].fma(w[a][i], t[a][i]) * scale;
+                out.gradient[a][i] = slope;
+                p[a][i] = slope * self.exponent - t[a][i] * scale;
+                q[a][i] = slope * (self.psi[0] * self.exponent) + w[a][i] * (self.psi[1] * scale);
+                q_columns[a][i] = chi_bend.fma(w[a][i], q[a][i]);
+            }
+        }
+        let stiffness = scale * per_trace * (damping * 0.5 + 2.0);
+        for a in 0..D {
+            for b in 0..D {
+                for i in 0..D {
+                    for j in 0..D {
+                        let entry = t[a][i].fma(p[b][j], w[a][i] * q_columns[b][j]);
+                        out.hessian[a][b][i][j] =
+                            if a == b { stiffness.fma(self.metric[i][j], entry) } else { entry };
+                    }
+                }
+            }
+        }
+        add_determinant_bend(out, self.columns, scale * self.psi[0] * per_root);
+        let Some((_, slopes)) = slopes else { return };
+        for j in 0..D {
+            for a in 0..D {
+                let mixed = small::apply(&slopes.metric[j], &self.columns[a]);
+                for i in 0..D {
+                    let entry =
+                        t[a][i].fma(p[D][j], w[a][i].fma(q[D][j], mixed[i] * (scale * per_trace * 2.0)));
+                    (out.hessian[a][D][i][j], out.hessian[D][a][j][i]) = (entry, entry);
+                }
+                let bend = slopes.bend[a][j] * per_trace + slopes.log_det_bend[a][j] * (self.psi[0] * 0.5);
+                out.hessian[D][D][a][j] = t[D][a].fma(p[D][j], w[D][a].fma(q[D][j], bend * scale));
+            }
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Trying a step. It is shortened around the cells that it would harm, and only there, so that one
+//! bad cell does not hold back the whole mesh.
+
+use super::Trial;
+use super::cell::{Cell, Grade};
+use super::energy::Energy;
+use super::unknowns::Glider;
+use crate::geometry::Geometry;
+use crate::simplex::small::{self, Matrix};
+use rayon::prelude::*;
+use std::array::from_fn;
+
+/// What each round leaves of the step around a harmed cell.
+const ROUNDS: [f32; 14] = [0.5, 0.5, 0.5, 0.5, 0.25, 0.25, 0.25, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// If more than this share of the cells is harmed, the step is too long everywhere.
+const MANY: f64 = 0.25;
+
+impl<const D: usize> Energy<'_, D> {
+    /// Collective.
+    pub(super) fn shorten_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
+        let team = self.judge.team;
+        let mut step = owned.to_vec();
+        step.resize(self.halo().local_count(), [0.0; D]);
+        self.halo().update(team, &mut step);
+        let (usual, growth) = (self.judge.mean_distortion(), 2f64.powf(self.judge.law.exponent / 2.0));
+        let harmed = |cell: &Cell| {
+            let bearable = cell.trial.total() <= growth * cell.now.total() + usual;
+            !bearable || (cell.delta == 0.0 && cell.trial.grade < cell.now.grade)
+        };
+        let mut cuts = vec![0f32; step.len()];
+        for (round, cut) in ROUNDS.into_iter().enumerate() {
+            self.place_nodes(&step, &cuts);
+            let (part, unknowns) = (&self.judge.part, &self.unknowns);
+            self.judge.cells.par_iter_mut().enumerate().for_each(|(number, cell)| {
+                cell.due = round == 0 || unknowns.of(part.cell(number)).any(|unknown| cuts[unknown] < 1.0);
+            });
+            self.judge.score(Some(&self.trial));
+
+            let cells = &mut self.judge.cells;
+            let culprits: Vec<usize> =
+                (0..cells.len()).into_par_iter().filter(|&n| cells[n].due && harmed(&cells[n])).collect();
+            let value = cells.iter().map(|cell| cell.trial.total()).sum();
+            let sums = team.sums(&[culprits.len() as f64, cells.len() as f64, value]);
+            if sums[0] == 0.0 {
+                owned.copy_from_slice(&step[..owned.len()]);
+                return Trial { value: sums[2], shortened: round > 0 };
+            } else if sums[0] > MANY * sums[1] {
+                break;
+            }
+            cuts.fill(1.0);
+            for number in culprits {
+                cells[number].stood_in_the_way(round);
+                self.unknowns.of(self.judge.part.cell(number)).for_each(|unknown| cuts[unknown] = cut);
+            }
+            self.halo().reduce(team, &mut cuts, |least, other| *least = least.min(other));
+            self.halo().update(team, &mut cuts);
+            step.par_iter_mut().zip(&cuts).for_each(|(step, &cut)| *step = step.map(|s| s * f64::from(cut)));
+        }
+        Trial { value: f64::INFINITY, shortened: true }
+    }
+
+    /// Sets the trial positions. Nodes on curved entities are placed anew only where `cuts` < 1.
+    fn place_nodes(&mut self, step: &[[f64; D]], cuts: &[f32]) {
+        let (points, mut gliders) = (&self.judge.part.points, std::mem::take(&mut self.unknowns.gliders));
+        let unknowns = &self.unknowns;
+        let changed =
+            |node: usize| cuts.get(unknowns.links[node].unknown as usize).is_none_or(|&cut| cut < 1.0);
+        self.trial.par_iter_mut().enumerate().filter(|(node, _)| changed(*node)).for_each(|(node, trial)| {
+            let displacement = unknowns.displacement(node, step);
+            *trial = from_fn(|k| {
+                if displacement[k] == 0.0 { points[node][k] } else { points[node][k] + displacement[k] }
+            });
+        });
+        if let Some(penalty) = &self.judge.penalty {
+            let glide = |glider: &mut Glider| {
+                let motion = unknowns.motion(unknowns.links[glider.node])?;
+                let (from, to) = (points[glider.node], self.trial[glider.node]);
+                (changed(glider.node) && from != to)
+                    .then(|| (glider.node, glider.glide(&penalty.geometry, from, to, motion)))
+            };
+            let placed: Vec<(usize, [f64; D])> = gliders.par_iter_mut().filter_map(glide).collect();
+            placed.into_iter().for_each(|(node, point)| self.trial[node] = point);
+        }
+        self.unknowns.gliders = gliders;
+    }
+}
+
+impl Glider {
+    /// Bends a straight move to follow the entity: the node ends as far off it as the tangent plane
+    /// predicts. Without this correction of second order, a stiff penalty would allow only tiny moves.
+    fn glide<const D: usize>(
+        &mut self,
+        geometry: &Geometry,
+        from: [f64; D],
+        to: [f64; D],
+        allowed: &Matrix<f64, D>,
+    ) -> [f64; D] {
+        let start = geometry.foot(self.entity, small::resize(from), &mut self.seed);
+        let end = geometry.foot(self.entity, small::resize(to), &mut { self.seed });
+        let height =
+            small::apply(&start.normal_projector, &small::difference(&small::resize(to), &start.point));
+        let height = small::apply(&end.normal_projector, &height);
+        let correction = small::apply(allowed, &from_fn(|k| end.point[k] + height[k] - to[k]));
+        from_fn(|k| to[k] + correction[k])
+    }
+}
+
+impl Cell {
+    /// Stiffens the cell for the coming iterations.
+    fn stood_in_the_way(&mut self, round: usize) {
+        self.damping = (2.0 * self.damping).clamp(0.1, 1e4);
+        // A dip between the lattice's points is one that the barrier does not feel.
+        if round == 2
+            && self.trial.grade < Grade::Ample
+            && self.trial.least > 0.5 * self.reach * self.trial.volume
+        {
+            self.blocked = true;
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The unknowns: D for each node that may move, shared by periodic nodes.
+//!
+//! A node moves by Q times its unknowns. Q projects on the directions that the node may take, and
+//! turns a periodic image into place. Every rank that has a node moves it alike, so only steps are
+//! exchanged, never positions.
+
+use super::constraints::{FIXED, Rule};
+use crate::geometry::Seed;
+use crate::mesh::part::Part;
+use crate::simplex::small::{self, Matrix};
+use radapt_partition::{Halo, Team};
+use rustc_hash::FxHashMap;
+
+pub const NONE: u32 = u32::MAX;
+
+/// How one node follows the unknowns.
+#[derive(Debug, Clone, Copy)]
+pub struct Link {
+    /// The local number of its unknowns, or `NONE` if it is fixed.
+    pub unknown: u32,
+    /// Its Q among `motions`, or `NONE` for the identity.
+    pub motion: u32,
+}
+
+/// A node that moves along a curved entity.
+pub struct Glider {
+    pub node: usize,
+    pub entity: u32,
+    pub seed: Seed,
+}
+
+pub struct Unknowns<const D: usize> {
+    pub links: Vec<Link>,
+    pub motions: Vec<Matrix<f64, D>>,
+    pub gliders: Vec<Glider>,
+    pub halo: Halo,
+}
+
+impl<const D: usize> Unknowns<D> {
+    /// `rules` are those of the part's nodes that have one, by node. Collective.
+    pub fn new(team: &Team, part: &Part<D>, rules: &[(usize, Rule)]) -> Self {
+        let mut sources = part.node_rows.clone();
+        let mut links = vec![Link { unknown: NONE, motion: NONE }; sources.len()];
+        let (mut motions, mut gliders) = (Vec::new(), Vec::new());
+        for &(node, rule) in rules {
+            sources[node] = rule.source;
+            links[node].motion = motions.len() as u32;
+            motions.push(std::array::from_fn(|i| small::resize(rule.motion[i])));
+            gliders.extend(rule.glides_on().map(|entity| Glider { node, entity, seed: Seed::default() }));
+        }
+        let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
+        for (link, &source) in links.iter_mut().zip(&sources).filter(|(_, source)| **source != FIXED) {
+            link.unknown = *numbers.entry(source).or_insert_with(|| {
+                ids.push(source);
+                ids.len() as u32 - 1
+            });
+        }
+        let (halo, local) = Halo::new(team, &ids);
+        for link in links.iter_mut().filter(|link| link.unknown != NONE) {
+            link.unknown = local[link.unknown as usize];
+        }
+        Self { links, motions, gliders, halo }
+    }
+
+    #[inline(always)]
+    pub fn motion(&self, link: Link) -> Option<&Matrix<f64, D>> {
+        self.motions.get(link.motion as usize)
+    }
+
+    /// The unknowns of some nodes.
+    pub fn of(&self, nodes: &[u32]) -> impl Iterator<Item = usize> {
+        nodes.iter().map(|&node| self.links[node as usize].unknown).filter(|&u| u != NONE).map(|u| u as usize)
+    }
+
+    /// How far a node moves for a step in the owned and halo unknowns.
+    pub fn displacement(&self, node: usize, step: &[[f64; D]]) -> [f64; D] {
+        let link = self.links[node];
+        let Some(own) = step.get(link.unknown as usize) else { return [0.0; D] };
+        self.motion(link).map_or(*own, |motion| small::apply(motion, own))
+    }
+}

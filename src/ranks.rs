@@ -1,0 +1,45 @@
+//! How ranks agree on a failure, so that all leave together with one message.
+
+use crate::{Error, Result};
+use mpi::traits::Communicator;
+use radapt_partition::Team;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::time::Duration;
+
+/// The error of the lowest rank that has one, on every rank. Collective.
+pub fn agree<T>(team: &Team, result: Result<T>) -> Result<T> {
+    let failed = team.min(if result.is_err() { team.rank() } else { team.size() } as u64) as usize;
+    if failed == team.size() {
+        return result;
+    }
+    Err(share(team, failed, result.err()).expect("that rank failed"))
+}
+
+/// [`agree`] after a collective call of a library, inside which the other ranks may be waiting for
+/// this one. If they do not come, this rank says why and ends the job.
+pub fn agree_or_abort<T>(team: &Team, result: Result<T>) -> Result<T> {
+    // The lowest rank that failed speaks first, and its abort silences the others.
+    let patience = Duration::from_secs_f64(5.0 + (team.rank() as f64 + 1.0).log2());
+    if let (false, Err(error)) = (team.meet(result.is_err().then_some(patience)), &result) {
+        eprintln!("radapt: error: on rank {}: {error}", team.rank());
+        team.communicator().abort(1);
+    }
+    agree(team, result)
+}
+
+/// Runs `work` on the root alone, and agrees on its failure. Collective.
+pub fn on_root<T>(team: &Team, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+    agree(team, team.is_root().then(work).transpose())
+}
+
+/// The value of rank `from`, on every rank. Collective.
+pub fn share<T: Serialize + DeserializeOwned>(team: &Team, from: usize, value: Option<T>) -> Option<T> {
+    let bytes = serde_json::to_vec(&value).unwrap_or_default();
+    serde_json::from_slice(&team.broadcast(from, bytes)).ok().flatten()
+}
+
+/// A PETSc failure, agreed on. Collective.
+pub fn petsc<T>(team: &Team, result: std::result::Result<T, radapt_petsc::Error>) -> Result<T> {
+    agree_or_abort(team, result.map_err(|error| Error::library("PETSc", error)))
+}

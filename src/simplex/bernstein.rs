@@ -1,0 +1,126 @@
+//! The Bernstein form of a polynomial on a simplex, and the proof that it is positive.
+//!
+//! A polynomial lies between its least and greatest coefficient, and equals its coefficient at each
+//! corner. Halving an edge brings the coefficients closer to the values, until one of the two decides.
+
+use super::lattice::{self, Index};
+use nalgebra::DMatrix;
+
+/// The most halvings along one branch, for each dimension, and in all. What is still undecided
+/// then counts as not positive.
+const DEPTH: usize = 10;
+const HALVINGS: usize = 4000;
+
+/// Polynomials of one degree. Values and coefficients are in the order of the degree's nodes.
+#[derive(Debug, Clone)]
+pub struct Bernstein {
+    dim: usize,
+    pub nodes: Vec<Index>,
+    /// By rows: coefficient i is row i times the values at the nodes.
+    pub from_values: Vec<f64>,
+    /// A bound on the coefficients' rounding error, over the largest value.
+    pub rounding: f64,
+    /// For each edge, the runs of coefficients parallel to it, from its first corner to its second.
+    runs: Vec<Vec<Vec<usize>>>,
+}
+
+impl Bernstein {
+    pub fn new(dim: usize, degree: usize) -> Self {
+        let nodes = lattice::nodes(dim, degree);
+        let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
+        let value = |node: usize, function: usize| {
+            let factor = |(&i, &power): (&u8, &u8)| {
+                (f64::from(i) / degree as f64).powi(power.into()) / factorial(power.into())
+            };
+            factorial(degree) * nodes[node].iter().zip(&nodes[function]).map(factor).product::<f64>()
+        };
+        let values = DMatrix::from_fn(nodes.len(), nodes.len(), value);
+        let inverse = values.try_inverse().expect("the nodes determine a polynomial");
+        let growth = inverse.row_iter().map(|row| row.abs().sum()).fold(0.0, f64::max);
+        let runs = |&[a, b]: &[usize; 2]| {
+            let across = |n: usize| [0, 1, 2, 3].map(|k| if k == a || k == b { 0 } else { nodes[n][k] });
+            let mut order: Vec<usize> = (0..nodes.len()).collect();
+            order.sort_by_key(|&n| (across(n), nodes[n][b]));
+            order.chunk_by(|&m, &n| across(m) == across(n)).map(<[usize]>::to_vec).collect()
+        };
+        Self {
+            dim,
+            runs: lattice::edges(dim).iter().map(runs).collect(),
+            from_values: inverse.transpose().as_slice().to_vec(),
+            rounding: 1e3 * f64::EPSILON * growth,
+            nodes,
+        }
+    }
+
+    /// The rows of `from_values`.
+    pub fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.from_values.chunks_exact(self.nodes.len())
+    }
+
+    /// Whether the polynomial with these coefficients is proved to exceed `floor` everywhere.
+    pub fn exceeds(&self, coefficients: &[f64], floor: f64) -> bool {
+        let corners: [[f64; 3]; 4] = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+        let mut pending = vec![(coefficients.to_vec(), corners, 0)];
+        let mut halvings = 0;
+        while let Some((coefficients, corners, depth)) = pending.pop() {
+            if coefficients.iter().all(|&c| c > floor) {
+                continue;
+            }
+            halvings += 1;
+            let corners_hold = coefficients[..=self.dim].iter().all(|&c| c > floor);
+            if !corners_hold || depth == DEPTH * self.dim || halvings > HALVINGS {
+                return false;
+            }
+            let edges = lattice::edges(self.dim);
+            let ends = |e: &usize| edges[*e].map(|c| nalgebra::Point3::<f64>::from(corners[c]));
+            let length = |e: &usize| nalgebra::distance(&ends(e)[0], &ends(e)[1]);
+            let longest = (0..edges.len()).max_by(|e, f| length(e).total_cmp(&length(f))).unwrap_or(0);
+            let [a, b] = edges[longest];
+            for (half, moved) in self.halve(coefficients, longest).into_iter().zip([b, a]) {
+                let mut smaller = corners;
+                smaller[moved] = [0, 1, 2].map(|k| (corners[a][k] + corners[b][k]) / 2.0);
+                pending.push((half, smaller, depth + 1));
+            }
+        }
+        true
+    }
+
+    /// De Casteljau's algorithm along an edge: the half at its first corner, then the other.
+    fn halve(&self, mut second: Vec<f64>, edge: usize) -> [Vec<f64>; 2] {
+        let mut first = second.clone();
+        for run in &self.runs[edge] {
+            for round in 1..run.len() {
+                for k in 0..run.len() - round {
+                    second[run[k]] = (second[run[k]] + second[run[k + 1]]) / 2.0;
+                }
+                first[run[round]] = second[run[0]];
+            }
+        }
+        [first, second]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_proof_finds_the_minimum_of_a_bowl_anywhere_inside() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for (dim, degree) in [(2, 2), (2, 7), (3, 3), (3, 6)] {
+            let basis = Bernstein::new(dim, degree);
+            for _ in 0..20 {
+                let centre = [0, 1, 2].map(|k| if k < dim { random.f64() / 3.0 } else { 0.0 });
+                let bowl = |&node: &Index| {
+                    let xi = lattice::reference_point(node, degree);
+                    1.0 + (0..3).map(|k| (xi[k] - centre[k]).powi(2)).sum::<f64>()
+                };
+                let values: Vec<f64> = basis.nodes.iter().map(bowl).collect();
+                let coefficients: Vec<f64> =
+                    basis.rows().map(|row| row.iter().zip(&values).map(|(r, v)| r * v).sum()).collect();
+                assert!(basis.exceeds(&coefficients, 0.9999));
+                assert!(!basis.exceeds(&coefficients, 1.0001));
+            }
+        }
+    }
+}

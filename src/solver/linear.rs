@@ -1,0 +1,101 @@
+//! Newton's direction from PETSc, whatever the matrix and its factorization do.
+
+use super::stopwatch::Stopwatch;
+use crate::Result;
+use crate::ranks::petsc;
+use radapt_partition::Team;
+use radapt_petsc::{End, System};
+
+/// The share of itself by which the diagonal is raised for the factorization, at first and at most.
+const FIRST_SHIFT: f64 = 0.01;
+const MOST_SHIFT: f64 = 3.0;
+
+/// What came of a solve.
+pub enum Direction<const D: usize> {
+    /// The damped Newton step, to the tolerance.
+    Newton(Vec<[f64; D]>),
+    /// A descent direction that CG reached before it met negative curvature.
+    Truncated(Vec<[f64; D]>),
+    /// The matrix needs more damping.
+    None,
+}
+
+pub struct Linear<'a, const D: usize> {
+    pub system: System<'a, D>,
+    /// The places of the diagonal blocks.
+    diagonal: Vec<u32>,
+    shift: f64,
+    /// The iterations of the first solve with the present factors, while those may serve again.
+    fresh_iterations: Option<usize>,
+    pub iterations: usize,
+}
+
+/// The product of two vectors that are spread over the ranks. Collective.
+pub fn dot<const D: usize>(team: &Team, a: &[[f64; D]], b: &[[f64; D]]) -> f64 {
+    team.sum(a.as_flattened().iter().zip(b.as_flattened()).map(|(a, b)| a * b).sum())
+}
+
+impl<'a, const D: usize> Linear<'a, D> {
+    pub fn new(system: System<'a, D>, diagonal: Vec<u32>) -> Self {
+        Self { system, diagonal, shift: 0.0, fresh_iterations: None, iterations: 0 }
+    }
+
+    /// Solves the filled matrix for minus `gradient`. `steady` says that the matrix has changed
+    /// little since the last solve, so that the old factors may do. Collective.
+    pub fn direction(
+        &mut self,
+        team: &Team,
+        watch: &Stopwatch,
+        gradient: &[[f64; D]],
+        tolerance: f64,
+        steady: bool,
+    ) -> Result<Direction<D>> {
+        let right: Vec<[f64; D]> = gradient.iter().map(|g| g.map(|x| -x)).collect();
+        let mut step = vec![[0.0; D]; right.len()];
+        self.fresh_iterations = self.fresh_iterations.filter(|_| steady);
+        self.shift = if self.shift < FIRST_SHIFT { 0.0 } else { self.shift * crate::tune("SD", 0.8) };
+        loop {
+            let reused = self.fresh_iterations.is_some();
+            if !reused {
+                watch.time("factorization", || self.factor(team))?;
+            }
+            let solve =
+                petsc(team, watch.time("linear_solve", || self.system.solve(&right, &mut step, tolerance)))?;
+            self.iterations += solve.iterations;
+            let usual = *self.fresh_iterations.get_or_insert(solve.iterations);
+            if solve.end != End::Converged || solve.iterations > usual + 3 {
+                self.fresh_iterations = None;
+            }
+            let slope = dot(team, gradient, &step);
+            let descends = slope < 0.0 && slope.is_finite();
+            if crate::tune("V", 0.0) > 0.0 && team.is_root() {
+                eprintln!("   {solve:?} shift {:.3} reused {reused} slope {slope:.3e}", self.shift);
+            }
+            match solve.end {
+                End::Converged | End::IterationLimit if descends => return Ok(Direction::Newton(step)),
+                End::NegativeCurvature if descends && solve.iterations > crate::tune("TR", 2.0) as usize => {
+                    return Ok(Direction::Truncated(step));
+                }
+                End::NegativeCurvature if descends => return Ok(Direction::None),
+                _ if reused => self.fresh_iterations = None,
+                _ if self.shift >= crate::tune("MS", MOST_SHIFT) => return Ok(Direction::None),
+                _ => self.shift = (3.0 * self.shift).max(crate::tune("FS", FIRST_SHIFT)),
+            }
+        }
+    }
+
+    /// Factors the matrix with its diagonal raised, which is Manteuffel's cure for a breakdown.
+    fn factor(&mut self, team: &Team) -> Result<()> {
+        let scale = |this: &mut Self, factor: f64| {
+            let blocks = |[own, _]: [&[radapt_petsc::Block<D>]; 2]| {
+                this.diagonal
+                    .iter()
+                    .for_each(|&place| own[place as usize].update(|_, _, entry| entry * factor));
+            };
+            if factor == 1.0 { Ok(()) } else { petsc(team, this.system.fill(blocks)) }
+        };
+        scale(self, 1.0 + self.shift)?;
+        petsc(team, self.system.factor())?;
+        scale(self, 1.0 / (1.0 + self.shift))
+    }
+}
