@@ -5,7 +5,8 @@
 
 use super::bezier::{Bezier, Local, weighted};
 use super::bounds::{Bounds, Spread};
-use super::{Parameters, Spline, Vector, lerp, sweep};
+use super::projection::Nearest;
+use super::{Parameters, Spline, Vector, lerp, offset, sweep};
 use std::f64::consts::TAU;
 
 /// Tangents or normals that differ by more than this angle, in radians, make a corner.
@@ -35,6 +36,10 @@ pub enum Form {
         origin: Vector,
         axis: Vector,
         meridian: Vector,
+    },
+    Offset {
+        basis: Box<Carrier>,
+        distance: f64,
     },
 }
 
@@ -160,6 +165,18 @@ impl Carrier {
         }
     }
 
+    /// This carrier, unless the points are clearly nearer to the other. Two that differ only in their
+    /// orientation must not be told apart by rounding.
+    pub(super) fn or_closer(self, other: Self, points: &[Vector]) -> Self {
+        let misfit = |carrier: &Self| {
+            points
+                .iter()
+                .map(|&x| (carrier.nearest(x, None).distance(x) - 1e-7 * self.size).max(0.0))
+                .sum::<f64>()
+        };
+        if misfit(&other) < 0.5 * misfit(&self) { other } else { self }
+    }
+
     /// Whether it is a line or a plane.
     pub(super) fn is_flat(&self) -> bool {
         match &self.form {
@@ -188,6 +205,9 @@ impl Carrier {
                 let radius = a * cos + b * sin;
                 Local::on_curve(centre + radius, b * cos - a * sin, -radius)
             }
+            Form::Offset { basis, distance } => {
+                offset::shift(basis, &Nearest { at: [u, v], local: basis.evaluate([u, v]) }, *distance)
+            }
             Form::Spline(spline) => spline.evaluate([self.domains[0].wrap(u), self.domains[1].wrap(v)]),
             Form::Extrusion { profile, direction } => {
                 let local = profile.evaluate([u, 0.0]);
@@ -199,10 +219,10 @@ impl Carrier {
         }
     }
 
-    /// Bézier patches that cover these rising intervals of u and v.
+    /// Bézier patches that cover these rising intervals of u and v. An offset is not rational, and has none.
     pub(super) fn patches(&self, ranges: [[f64; 2]; 2]) -> Vec<Bezier> {
         match &self.form {
-            Form::Point(_) => Vec::new(),
+            Form::Point(_) | Form::Offset { .. } => Vec::new(),
             Form::Line { .. } => {
                 vec![Bezier::curve(ranges[0].map(|u| weighted(self.point([u, 0.0]), 1.0)).into())]
             }

@@ -10,6 +10,7 @@ mod builder;
 mod carrier;
 mod implicit;
 mod model;
+mod offset;
 mod prepared;
 mod projection;
 mod scale;

@@ -45,6 +45,7 @@ impl Entity {
     pub fn kind(&self) -> &'static str {
         match &self.carrier.form {
             Form::Point(_) => "vertex",
+            Form::Offset { .. } => "offset surface",
             Form::Line { .. } => "line",
             Form::Ellipse { .. } => "circle or ellipse",
             Form::Spline(_) => ["spline curve", "spline surface"][self.dim() - 1],

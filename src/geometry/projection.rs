@@ -6,7 +6,7 @@
 
 use super::bezier::Local;
 use super::carrier::{Carrier, Domain, Form};
-use super::{Matrix, Parameters, Vector, cheapest, lerp, sweep};
+use super::{Matrix, Parameters, Vector, cheapest, lerp, offset, sweep};
 use nalgebra::{Matrix2, Matrix3x2, Vector2};
 
 /// How many of the nearest samples a search without a seed starts from. The two sides of a thin
@@ -53,6 +53,10 @@ impl Carrier {
                     at: [foot.at[0], angle],
                     local: sweep::turn(&foot.local, *origin, *axis, *meridian, angle),
                 }
+            }
+            Form::Offset { basis, distance } => {
+                let foot = basis.nearest(x, seed);
+                Nearest { at: foot.at, local: offset::shift(basis, &foot, *distance) }
             }
             Form::Ellipse { .. } | Form::Spline(_) => match seed.map(|start| self.descend(x, start)) {
                 Some((warm, true)) if warm.distance(x) < 0.05 * self.size => warm,

@@ -85,16 +85,10 @@ impl Carrier {
                 size,
             ))
         });
-        let misfit = |sheet: &Self| {
-            border.iter().map(|&x| (sheet.nearest(x, None).distance(x) - 1e-7 * size).max(0.0)).sum::<f64>()
-        };
-        // The second sheet must fit clearly better: on a sphere it is the first, turned inside out.
-        sheets
-            .reduce(|first, second| if misfit(&second) < 0.5 * misfit(&first) { second } else { first })
-            .unwrap_or_else(|| {
-                let patches = curves.iter().flat_map(|curve| revolve(curve, origin, axis, [0.0, TAU]));
-                Self::spline(Spline::from_patches(patches.collect(), 4))
-            })
+        sheets.reduce(|first, second| first.or_closer(second, border)).unwrap_or_else(|| {
+            let patches = curves.iter().flat_map(|curve| revolve(curve, origin, axis, [0.0, TAU]));
+            Self::spline(Spline::from_patches(patches.collect(), 4))
+        })
     }
 }
 

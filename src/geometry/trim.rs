@@ -5,6 +5,7 @@
 //! chords. Chords near either end of that way are halved until they follow the curve, so the answer
 //! does not depend on how fine they were.
 
+use super::bounds::Bounds;
 use super::carrier::{Carrier, Domain};
 use super::model::Entity;
 use super::{Parameters, Vector, cheapest, lerp};
@@ -35,9 +36,17 @@ struct Chord {
     ends: [Parameters; 2],
 }
 
+/// The chords of one curve, with a disc in the parameters that holds them well inside.
+#[derive(Debug, Clone)]
+struct Run {
+    chords: Vec<Chord>,
+    centre: Vector2<f64>,
+    radius: f64,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Trim {
-    chords: Vec<Chord>,
+    runs: Vec<Run>,
     /// A typical length in space of a unit of each parameter.
     speeds: Vector2<f64>,
     /// A point, and whether it is inside. A face without one is its whole surface.
@@ -49,17 +58,23 @@ impl Trim {
         let mut trim = Self::default();
         for side in sides {
             let mut last: Option<(f64, Parameters)> = None;
+            let mut chords = Vec::new();
             for (t, x) in entities[side.curve as usize].polyline(entities) {
                 let mut foot = surface.nearest(x, last.map(|l| l.1));
                 if last.is_some() && foot.distance(x) > 1e-7 * surface.size {
                     foot = cheapest([foot, surface.nearest(x, None)], |f| f.distance(x)).unwrap_or(foot);
                 }
                 if let Some((before, start)) = last {
-                    trim.chords.push(Chord { curve: side.curve, along: [before, t], ends: [start, foot.at] });
+                    chords.push(Chord { curve: side.curve, along: [before, t], ends: [start, foot.at] });
                     trim.speeds += Vector2::from(foot.local.first.map(|d| d.norm()));
                 }
                 last = Some((t, foot.at));
             }
+            let bounds =
+                Bounds::of(chords.iter().flat_map(|chord| chord.ends).map(|[u, v]| Vector::new(u, v, 0.0)));
+            let wraps = surface.domains.iter().any(|domain| domain.closed);
+            let radius = if wraps { f64::INFINITY } else { bounds.diagonal() };
+            trim.runs.push(Run { chords, centre: (bounds.low + bounds.high).xy() / 2.0, radius });
         }
         let on_curve = |curve: u32, fraction: f64| {
             let curve = &entities[curve as usize];
@@ -94,21 +109,26 @@ impl Trim {
         Some((at, false))
     }
 
+    fn chords(&self) -> impl Iterator<Item = &Chord> {
+        self.runs.iter().flat_map(|run| &run.chords)
+    }
+
     fn extent(&self, k: usize) -> [f64; 2] {
-        let values = self.chords.iter().flat_map(|chord| chord.ends.map(|end| end[k]));
+        let values = self.chords().flat_map(|chord| chord.ends.map(|end| end[k]));
         values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], t| [low.min(t), high.max(t)])
     }
 
     pub fn contains(&self, surface: &Carrier, entities: &[Entity], at: Parameters) -> bool {
         let Some((known, inside)) = self.known else { return true };
         let way = Way { trim: self, surface, entities, ends: [at, unwrap(surface, known, at)] };
-        self.chords.iter().fold(inside, |inside, chord| inside != way.crosses(chord, 14))
+        let near = self.runs.iter().filter(|run| way.distance(run.centre) <= run.radius);
+        near.flat_map(|run| &run.chords).fold(inside, |inside, chord| inside != way.crosses(chord, 14))
     }
 
     /// A rising interval of parameter `k` that holds the face.
     pub fn range(&self, surface: &Carrier, entities: &[Entity], k: usize) -> [f64; 2] {
         let domain = &surface.domains[k];
-        if self.chords.is_empty() {
+        if self.runs.is_empty() {
             return domain.range;
         }
         // No curve crosses the lines that are asked about, so any point of one speaks for all of it.
@@ -132,7 +152,7 @@ impl Trim {
             let start = domain.near(a.min(b), lerp(domain.range, 0.5));
             [start, start + (a - b).abs()]
         };
-        let mut covered: Vec<[f64; 2]> = self.chords.iter().map(interval).collect();
+        let mut covered: Vec<[f64; 2]> = self.chords().map(interval).collect();
         covered.sort_by(|a, b| a[0].total_cmp(&b[0]));
         let mut reached = covered.iter().map(|c| c[1]).fold(f64::NEG_INFINITY, f64::max) - domain.length();
         let gaps = covered.iter().map(|&[start, end]| {
@@ -162,6 +182,12 @@ struct Way<'a> {
 }
 
 impl Way<'_> {
+    fn distance(&self, x: Vector2<f64>) -> f64 {
+        let [from, to] = self.ends.map(Vector2::from);
+        let share = (x - from).dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
+        (from.lerp(&to, share.clamp(0.0, 1.0)) - x).norm()
+    }
+
     /// Whether the way crosses the curve of this chord an odd number of times.
     fn crosses(&self, chord: &Chord, halvings: usize) -> bool {
         let Chord { curve, along, ends: [start, end] } = *chord;
@@ -175,7 +201,7 @@ impl Way<'_> {
         };
         if halvings > 0 && self.ends.iter().any(is_near) {
             let t = lerp(along, 0.5);
-            let x: Vector = self.entities[curve as usize].carrier.point([t, 0.0]);
+            let x = self.entities[curve as usize].carrier.point([t, 0.0]);
             let at = self.surface.nearest(x, Some(unwrap(self.surface, centre, self.mid_domain()))).at;
             let first = Chord { curve, along: [along[0], t], ends: [start, at] };
             let second = Chord { curve, along: [t, along[1]], ends: [at, end] };

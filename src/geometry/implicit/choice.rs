@@ -22,6 +22,7 @@ pub fn choose(entity: &Entity, wanted: Representation) -> Result<(Option<Implici
     let patches = || entity.carrier.patches(entity.ranges);
     match wanted {
         Representation::Projection => Ok((None, "asked for")),
+        _ if patches().is_empty() => Ok((None, "not rational, so it has no implicit function")),
         Representation::Auto => Ok(match reliable(entity) {
             Ok(function) => (Some(function), "one algebraic piece, whose function follows the distance"),
             Err(reason) => (None, reason),

@@ -1,7 +1,8 @@
 //! Feet and squared distances, in both representations.
 
-use super::{Case, FIXTURES, model, random_vector};
+use super::{Case, FIXTURES, model, path, random_vector};
 use crate::geometry::{Geometry, Jet, Matrix, Representation, Seed, Shape, Vector, lerp};
+use crate::io::step;
 
 const BOTH: [Representation; 2] = [Representation::Projection, Representation::Implicit];
 
@@ -123,6 +124,21 @@ fn the_foot_on_a_torus_is_the_known_one() {
         let spine = x.xy().push(0.0).normalize() * 2.0;
         let foot = geometry.foot(torus, x.into(), &mut Seed::default());
         assert!((Vector::from(foot.point) - spine - (x - spine).normalize() * 0.8).norm() < 1e-13);
+    }
+}
+
+#[test]
+fn the_offset_of_a_torus_is_a_thicker_torus() {
+    let text = std::fs::read_to_string(path("torus", "step")).unwrap();
+    let thinner = "OFFSET_SURFACE('',#9001,0.1,.F.); #9001 = TOROIDAL_SURFACE";
+    let text = text.replace("TOROIDAL_SURFACE", thinner).replacen(",1.,0.4);", ",1.,0.3);", 1);
+    let offset = step::parse(text.as_bytes()).unwrap().prepare(3, 1.0, Representation::Auto).unwrap();
+    let (torus, mut random) = (prepare("torus", Representation::Projection), fastrand::Rng::with_seed(6));
+    let face = of_kind(&offset, "offset surface");
+    for x in (0..50).map(|_| random_vector(&mut random) * 1.5) {
+        let [found, known] = [&offset, &torus].map(|geometry| jet(geometry, face, x));
+        assert!((found.value - known.value).abs() < 1e-13);
+        assert!((Matrix::from(found.hessian) - Matrix::from(known.hessian)).norm() < 1e-10);
     }
 }
 

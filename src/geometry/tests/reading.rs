@@ -122,7 +122,7 @@ fn what_cannot_be_read_is_named() {
     assert!(shape("#10 = MAPPED_ITEM('',#11,#2); #11 = REPRESENTATION_MAP(#2,#9);").contains("form a cycle"));
     assert!(shape("#10 = SPHERE('',1.,#1);").starts_with("#10 SPHERE: radapt cannot read"));
     assert!(
-        refusal(&text("torus").replace("TOROIDAL", "OFFSET")).contains("OFFSET_SURFACE: radapt cannot read")
+        refusal(&text("torus").replace("TOROIDAL", "SWEPT")).contains("SWEPT_SURFACE: radapt cannot read")
     );
     assert!(refusal(&file("")).contains("no faces"));
     assert!(shape(&format!("#10 = CIRCLE({}", "(".repeat(100_000))).contains("too deep"));

@@ -146,6 +146,11 @@ impl Space {
                 let (basis, agrees) = self.surface(surface.child(1)?, border)?;
                 Ok((basis, agrees == (surface.get(6)?.flag()? == surface.get(7)?.flag()?)))
             }
+            "OFFSET_SURFACE" => {
+                let (basis, agrees) = self.surface(surface.child(1)?, border)?;
+                let distance = surface.get(2)?.real()? * self.scale;
+                Ok((Carrier::offset(basis, if agrees { distance } else { -distance }, border), agrees))
+            }
             "PLANE" => self.axes(surface, 1).map(|[origin, _, _, z]| (Carrier::plane(origin, z), true)),
             "CYLINDRICAL_SURFACE" => {
                 let ([origin, x, y, z], radius) = (self.axes(surface, 1)?, self.length(surface, 2)?);
