@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-import gmsh  # type: ignore[import-untyped]
+import gmsh
 
 occ = gmsh.model.occ
 

@@ -6,7 +6,7 @@ use super::trim::Trim;
 use super::{Parameters, Vector, lerp};
 use std::sync::Arc;
 
-/// A CAD model.
+/// A CAD model: vertices, curves and trimmed faces.
 #[derive(Debug, Clone)]
 pub struct Model {
     /// Each comes after its borders.

@@ -92,7 +92,7 @@ pub struct Geometry {
 
 impl Model {
     /// Lays the model over a mesh of dimension `dim`.
-    pub fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
+    pub(crate) fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
         self.check_dimension(dim)?;
         let origin = if dim == 2 { Vector::z() * self.bounds.low.z } else { Vector::zeros() };
         let represent = |entity: &Entity| match entity.carrier.is_flat() {

@@ -120,9 +120,13 @@ impl Trim {
 
     pub fn contains(&self, surface: &Carrier, entities: &[Entity], at: Parameters) -> bool {
         let Some((known, inside)) = self.known else { return true };
-        let way = Way { trim: self, surface, entities, ends: [at, unwrap(surface, known, at)] };
-        let near = self.runs.iter().filter(|run| way.distance(run.centre) <= run.radius);
-        near.flat_map(|run| &run.chords).fold(inside, |inside, chord| inside != way.crosses(chord, 14))
+        let mut way =
+            Way { budget: 512, trim: self, surface, entities, ends: [at, unwrap(surface, known, at)] };
+        let mut crosses = |run: &Run| {
+            way.distance(run.centre) <= run.radius
+                && run.chords.iter().filter(|chord| way.crosses(chord, 14)).count() % 2 == 1
+        };
+        self.runs.iter().fold(inside, |inside, run| inside != crosses(run))
     }
 
     /// A rising interval of parameter `k` that holds the face.
@@ -179,6 +183,8 @@ struct Way<'a> {
     surface: &'a Carrier,
     entities: &'a [Entity],
     ends: [Parameters; 2],
+    /// How many more chords may be halved. Those of a curve that is far off its surface never get shorter.
+    budget: usize,
 }
 
 impl Way<'_> {
@@ -189,7 +195,7 @@ impl Way<'_> {
     }
 
     /// Whether the way crosses the curve of this chord an odd number of times.
-    fn crosses(&self, chord: &Chord, halvings: usize) -> bool {
+    fn crosses(&mut self, chord: &Chord, halvings: usize) -> bool {
         let Chord { curve, along, ends: [start, end] } = *chord;
         let scaled = |at: Parameters| Vector2::from(at).component_mul(&self.trim.speeds);
         let ends = [start, unwrap(self.surface, end, start)];
@@ -199,7 +205,8 @@ impl Way<'_> {
             let offset = scaled(unwrap(self.surface, at, centre)) - scaled(centre);
             offset.norm_squared() < 0.3 * chord.norm_squared()
         };
-        if halvings > 0 && self.ends.iter().any(is_near) {
+        if halvings > 0 && self.budget > 0 && self.ends.iter().any(is_near) {
+            self.budget -= 1;
             let t = lerp(along, 0.5);
             let x = self.entities[curve as usize].carrier.point([t, 0.0]);
             let at = self.surface.nearest(x, Some(unwrap(self.surface, centre, self.mid_domain()))).at;

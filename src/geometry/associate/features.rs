@@ -96,9 +96,13 @@ impl Overlay<'_> {
             };
             return best(&mut curves).filter(is_along).map_or(Verdict::Inside, |found| Verdict::On(found.0));
         }
+        // Where one solid stands on another, or the mesh skips a narrow face, the faces share no curve.
         let common = best(&mut first.borders.iter().filter(|curve| last.borders.contains(curve)));
-        let any = || best(&mut first.borders.iter().chain(&last.borders));
-        match common.filter(|found| found.1 <= FIT).or_else(any) {
+        let nearest = || {
+            let any = best(&mut around.iter().flat_map(|half| &self.entity(half.face).borders))?;
+            common.filter(|found| found.1 <= FIT.min(10.0 * any.1)).or(Some(any))
+        };
+        match common.filter(|found| found.1 < 1e-6).or_else(nearest) {
             None => Verdict::Inside,
             Some((curve, offset)) if offset > FOLLOWS && around.len() == 2 && first.continues(last) => {
                 Verdict::Ignores(curve)

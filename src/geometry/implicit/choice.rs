@@ -19,26 +19,27 @@ const MOST_ROWS: usize = 98;
 
 /// The function of a curved entity, or none if it is to be projected on; and the reason.
 pub fn choose(entity: &Entity, wanted: Representation) -> Result<(Option<Implicit>, &'static str)> {
-    let patches = || entity.carrier.patches(entity.ranges);
     match wanted {
         Representation::Projection => Ok((None, "asked for")),
-        _ if patches().is_empty() => Ok((None, "not rational, so it has no implicit function")),
+        _ if entity.carrier.patches(entity.ranges).is_empty() => {
+            Ok((None, "not rational, so it has no implicit function"))
+        }
         Representation::Auto => Ok(match reliable(entity) {
             Ok(function) => (Some(function), "one algebraic piece, whose function follows the distance"),
             Err(reason) => (None, reason),
         }),
-        Representation::Implicit => {
-            let refuse = |why: &str| Error::at(entity.name(), format!("{why}; use --geometry auto"));
-            if patches().iter().any(|patch| pencil::rows(patch.degree) > MOST_ROWS) {
-                return Err(refuse("its degree is too high for an implicit function"));
-            }
-            let function = Implicit::new(patches(), usize::MAX);
-            Ok((
-                Some(function.ok_or_else(|| refuse("it is too degenerate for an implicit function"))?),
-                "asked for",
-            ))
-        }
+        Representation::Implicit => Ok((Some(required(entity)?.loosened()), "asked for")),
     }
+}
+
+/// The function of an entity, reliable or not.
+pub fn required(entity: &Entity) -> Result<Implicit> {
+    let patches = entity.carrier.patches(entity.ranges);
+    let refuse = |why: &str| Error::at(entity.name(), format!("{why}; use --geometry auto"));
+    if patches.iter().any(|patch| pencil::rows(patch.degree) > MOST_ROWS) {
+        return Err(refuse("its degree is too high for an implicit function"));
+    }
+    Implicit::new(patches, usize::MAX).ok_or_else(|| refuse("it has no implicit function"))
 }
 
 fn reliable(entity: &Entity) -> std::result::Result<Implicit, &'static str> {
@@ -47,7 +48,7 @@ fn reliable(entity: &Entity) -> std::result::Result<Implicit, &'static str> {
         return Err("of high degree: its implicit function may have other zeros nearby");
     }
     let function = Implicit::new(patches, 1).filter(|function| function.pieces.len() == 1);
-    let function = function.ok_or("several algebraic pieces: their joints would hold nodes")?;
+    let function = function.ok_or("several algebraic pieces: their joints would hold nodes")?.loosened();
     let pencil = &function.pieces[0].pencil;
     if entity.dim() == 1 && !pencil.planar {
         Err("a twisted curve: its implicit function has no Hessian on it")

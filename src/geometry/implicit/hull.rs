@@ -15,8 +15,8 @@ pub struct Hull {
 }
 
 impl Hull {
-    /// The hull of the points of a curve (`dim` = 1) or a surface (2), moved out by `margin`.
-    pub fn new(points: &[Vector], dim: usize, margin: f64) -> Self {
+    /// The hull of the points of a curve (`dim` = 1) or a surface (2).
+    pub fn new(points: &[Vector], dim: usize) -> Self {
         let spread = Spread::of(points);
         let longest = spread.extents[0];
         let mut points: Vec<Vector> = points.iter().map(|p| p - spread.centre).collect();
@@ -28,10 +28,14 @@ impl Hull {
         for outward in facet_normals(&points, 1e-9 * longest) {
             if planes.iter().all(|plane| (plane.0 + outward).norm() > 1e-6) {
                 let support = points.iter().map(|p| p.dot(&outward)).fold(f64::NEG_INFINITY, f64::max);
-                planes.push((-outward, support + margin + outward.dot(&spread.centre)));
+                planes.push((-outward, support + outward.dot(&spread.centre)));
             }
         }
         Self { planes, tiny: super::TINY * longest * longest }
+    }
+
+    pub fn grow(&mut self, margin: f64) {
+        self.planes.iter_mut().for_each(|plane| plane.1 += margin);
     }
 
     /// The function at `x`, for plain or dual numbers.
@@ -87,7 +91,7 @@ mod tests {
     fn near_a_side_of_a_cube_the_function_is_the_signed_distance() {
         let grid: Vec<Vector> =
             (0..27).map(|n| Vector::new(f64::from(n % 3), f64::from(n / 3 % 3), f64::from(n / 9))).collect();
-        let hull = Hull::new(&grid, 2, 0.0);
+        let hull = Hull::new(&grid, 2);
         assert_eq!(hull.planes.len(), 6);
         for depth in [1e-4f64, -1e-4] {
             assert!((hull.function([0.7, 1.2, depth]) / depth - 1.0).abs() < 1e-3);
@@ -96,7 +100,7 @@ mod tests {
 
     #[test]
     fn a_segment_is_extruded_and_cut_at_its_ends() {
-        let hull = Hull::new(&[Vector::zeros(), Vector::x()], 1, 0.0);
+        let hull = Hull::new(&[Vector::zeros(), Vector::x()], 1);
         assert!(hull.function([0.01, 0.1, -0.1]) > 0.0);
         assert!(hull.function([-0.01, 0.0, 0.0]) < 0.0 && hull.function([1.01, 0.0, 0.0]) < 0.0);
     }

@@ -16,11 +16,14 @@ pub use choice::choose;
 
 use super::bezier::{self, Bezier, weighted};
 use super::bounds::Spread;
-use super::{Matrix, Vector, lerp};
+use super::{Matrix, Model, Vector, lerp};
+use crate::Result;
+use crate::mesh::Point;
 use hull::Hull;
 use nalgebra::{RowVector3, U1, U3};
 use num_dual::{Derivative, Dual2SVec64, DualNum};
 use pencil::Pencil;
+use rayon::prelude::*;
 
 /// A function of a point, with its gradient and Hessian.
 type Dual = Dual2SVec64<3>;
@@ -68,13 +71,21 @@ impl Implicit {
             }
         }
         let families: Vec<Family> = families.into_iter().flat_map(split_at_crossings).collect();
-        let margin = if families.len() == 1 { MARGIN } else { 0.0 };
+
         let piece = |(pencil, patches): Family| {
             let points: Vec<Vector> = patches.iter().flat_map(Bezier::positions).collect();
             let size = 2.0 * Spread::of(&points).extents.norm();
-            Piece { pencil, hull: Hull::new(&points, patches[0].dim(), margin * size), size }
+            Piece { pencil, hull: Hull::new(&points, patches[0].dim()), size }
         };
         (!families.is_empty()).then(|| Self { pieces: families.into_iter().map(piece).collect() })
+    }
+
+    /// Moves the hull out, if there is only one piece.
+    fn loosened(mut self) -> Self {
+        if let [piece] = &mut self.pieces[..] {
+            piece.hull.grow(MARGIN * piece.size);
+        }
+        self
     }
 
     /// γ² at `x`. It has none at a pole of the normalization, such as the centre of a circle.
@@ -87,6 +98,24 @@ impl Implicit {
         let gradient = total.v1.unwrap_generic(U1, U3).transpose();
         let hessian = total.v2.unwrap_generic(U3, U3);
         (total.re + gradient.sum() + hessian.sum()).is_finite().then_some((total.re, gradient, hessian))
+    }
+}
+
+impl Model {
+    /// The paper's function γ of the whole model at each point: the r-conjunction over the Bézier patches of
+    /// all its curves (`dim` = 2) or faces (3). It is zero on them, and infinite at a pole.
+    ///
+    /// Points and values are in the coordinates of the model's file.
+    pub fn implicit_function(&self, dim: usize, points: &[Point]) -> Result<Vec<f64>> {
+        self.check_dimension(dim)?;
+        let mut whole = Implicit { pieces: Vec::new() };
+        for entity in self.entities.iter().filter(|entity| entity.dim() + 1 == dim) {
+            whole.pieces.extend(choice::required(entity)?.pieces);
+        }
+        Ok(points
+            .par_iter()
+            .map(|&x| whole.squared(x.into()).map_or(f64::INFINITY, |h2| h2.0.sqrt()))
+            .collect())
     }
 }
 

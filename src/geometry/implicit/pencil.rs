@@ -156,7 +156,6 @@ impl Pencil {
         }
         let (n, m) = q.shape();
         let (mut upper, mut order) = (DMatrix::zeros(m, m), Vec::from_iter(0..m));
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
         for k in 0..m {
             let remaining = q.as_slice().chunks_exact(n).enumerate().skip(k);
             let pivot = cheapest(remaining, |(_, column)| -dot(column, column)).map_or(k, |found| found.0);
@@ -182,25 +181,39 @@ impl Pencil {
     /// (γ/|∇γ|)² in the patch's frame. It is not a number where the last pivot is zero.
     fn expand(&self, y: Vector) -> Expansion {
         let (q, upper, order) = self.factor(y);
-        let (m, q_t) = (order.len(), q.transpose());
+        // Matrices are plain slices of rows here: at these sizes a general product costs several times more.
+        let ((n, m), q_t) = (q.shape(), q.as_slice());
         let s = upper[(m - 1, m - 1)];
         let parts = [1, 2, 3].map(|i| {
-            let mut x =
-                DMatrix::from_fn(m, q.nrows(), |row, column| s * self.blocks[i][(column, order[row])]);
-            upper.tr_solve_upper_triangular_mut(&mut x);
-            let b = &x * &q;
-            let c = x - &b * &q_t;
-            (b.transpose(), b, c)
+            let mut x = vec![0.0; m * n];
+            for (r, lower) in upper.as_slice().chunks_exact(m).enumerate() {
+                let (done, rest) = x.split_at_mut(r * n);
+                add_multiple(rest, s / lower[r], &self.blocks[i].as_slice()[order[r] * n..][..n]);
+                for (earlier, entry) in done.chunks_exact(n).zip(lower) {
+                    add_multiple(rest, -entry / lower[r], earlier);
+                }
+            }
+            let b: Vec<f64> = (0..m * m).map(|k| dot(&x[k / m * n..], &q_t[k % m * n..][..n])).collect();
+            let b_t: Vec<f64> = (0..m * m).map(|k| b[k % m * m + k / m]).collect();
+            add_product(&mut x, -1.0, &b, q_t, m);
+            (b_t, b, x)
         });
-        let g = Vector::from_fn(|i, _| 2.0 * parts[i].1.trace());
-        let b = &parts[0].1 * g.x + &parts[1].1 * g.y + &parts[2].1 * g.z;
-        let c = &parts[0].2 * g.x + &parts[1].2 * g.y + &parts[2].2 * g.z;
+        let g = Vector::from_fn(|i, _| 2.0 * parts[i].1.iter().step_by(m + 1).sum::<f64>());
+        let (mut b, mut c) = (vec![0.0; m * m], vec![0.0; m * n]);
+        for ((_, bi, ci), &gi) in parts.iter().zip(&g) {
+            add_multiple(&mut b, gi, bi);
+            add_multiple(&mut c, gi, ci);
+        }
         let (mut h, mut w) = (Matrix::zeros(), Matrix::zeros());
         for (i, (bi_t, bi, ci)) in parts.iter().enumerate() {
-            let (square, wide) = (bi * &b, &b * ci + (bi + bi_t) * &c);
+            let (mut square, mut wide, mut both) = (vec![0.0; m * m], vec![0.0; m * n], bi.clone());
+            add_multiple(&mut both, 1.0, bi_t);
+            add_product(&mut square, 1.0, bi, &b, m);
+            add_product(&mut wide, 1.0, &b, ci, m);
+            add_product(&mut wide, 1.0, &both, &c, m);
             for (j, (bj_t, _, cj)) in parts.iter().enumerate() {
-                h[(i, j)] = 2.0 * (ci.dot(cj) - bi.dot(bj_t));
-                w[(i, j)] = square.dot(bj_t) - wide.dot(cj);
+                h[(i, j)] = 2.0 * (dot(ci, cj) - dot(bi, bj_t));
+                w[(i, j)] = dot(&square, bj_t) - dot(&wide, cj);
             }
         }
         let (norm, hg, t) = (g.norm_squared(), h * g, (w + w.transpose()) * 2.0);
@@ -211,4 +224,18 @@ impl Pencil {
 
 fn add_multiple(to: &mut [f64], factor: f64, of: &[f64]) {
     to.iter_mut().zip(of).for_each(|(x, y)| *x += factor * y);
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(x, y)| x * y).sum()
+}
+
+/// Adds a multiple of the product of an m × m matrix and one of m rows.
+fn add_product(to: &mut [f64], factor: f64, square: &[f64], rows: &[f64], m: usize) {
+    let width = rows.len() / m;
+    for (sum, entries) in to.chunks_exact_mut(width).zip(square.chunks_exact(m)) {
+        for (entry, row) in entries.iter().zip(rows.chunks_exact(width)) {
+            add_multiple(sum, factor * entry, row);
+        }
+    }
 }

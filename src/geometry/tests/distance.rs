@@ -164,6 +164,16 @@ fn a_seed_follows_its_point_over_seams_poles_and_joints() {
 }
 
 #[test]
+fn the_function_of_a_whole_model_is_zero_on_it_and_grows_as_the_distance() {
+    let values = model("plate")
+        .implicit_function(2, &[[0.3, 0.7, 0.0], [1.7, 0.0, 0.0], [0.3, 0.7001, 0.0], [3.0, 0.7, 0.0]])
+        .unwrap();
+    assert!(values[0] < 1e-9 && values[1] < 1e-9 && (values[2] / 1e-4 - 1.0).abs() < 0.01);
+    // In line with a straight side, but beyond its end.
+    assert!(values[3] > 0.1);
+}
+
+#[test]
 fn auto_takes_the_implicit_function_where_it_is_reliable() {
     let chosen = |name: &str, kind: &str| {
         let choices = Case::load(name, 1, Representation::Auto).geometry.choices();

@@ -42,6 +42,21 @@ fn the_parts_of_an_assembly_are_placed_and_share_their_common_face() {
 }
 
 #[test]
+fn a_solid_that_is_listed_again_for_a_property_is_not_a_part() {
+    let original = text("assembly");
+    let number = |kind: &str| {
+        let line = original.lines().find(|line| line.contains(kind)).unwrap();
+        line.split(' ').next().unwrap()
+    };
+    let (solid, context) = (number("= MANIFOLD_SOLID_BREP"), number("GEOMETRIC_REPRESENTATION_CONTEXT(3)"));
+    let property = format!(
+        "DATA; #9101 = SHAPE_REPRESENTATION('',({solid}),{context}); #9102 = PROPERTY_DEFINITION('','',$);
+        #9103 = SHAPE_DEFINITION_REPRESENTATION(#9102,#9101);"
+    );
+    assert_eq!(counts(&parse(original.replace("DATA;", &property).as_bytes()).unwrap()), [3, 5, 5]);
+}
+
+#[test]
 fn a_face_ends_at_its_border() {
     assert!((distance(&model("washer"), [0.3, 0.0, 0.0]) - 0.2).abs() < 1e-12);
     // The rounded corner is an eighth of the sphere of radius 0.4 about (0.6, 0.6, 0.6).

@@ -41,8 +41,10 @@ struct Assembly<'a> {
 pub fn read(file: &File) -> Result<Model> {
     let mut assembly = Assembly::new(file)?;
     let links = assembly.parts.values().flat_map(|part| &part.links);
-    let placed: BTreeSet<u64> = links.map(|link| assembly.part_of(link.child.0)).collect();
-    let roots: Vec<u64> = assembly.parts.keys().copied().filter(|part| !placed.contains(part)).collect();
+    let mut dependent: BTreeSet<u64> = links.map(|link| assembly.part_of(link.child.0)).collect();
+    let aspects = assembly.aspects(file)?;
+    dependent.extend(&aspects);
+    let roots: Vec<u64> = assembly.parts.keys().copied().filter(|part| !dependent.contains(part)).collect();
     for shape in roots.iter().flat_map(|root| &assembly.parts[root].shapes) {
         assembly.unit = assembly.unit.or(Units::of(*shape)?.metres);
     }
@@ -50,7 +52,8 @@ pub fn read(file: &File) -> Result<Model> {
     for root in roots {
         assembly.place(root, Placement::identity(), &mut Vec::new(), &mut seen, &mut builder)?;
     }
-    let unseen = assembly.parts.iter().filter(|(number, _)| !seen.contains(number));
+    let unseen =
+        assembly.parts.iter().filter(|(number, _)| !seen.contains(number) && !aspects.contains(number));
     match unseen.flat_map(|(_, part)| &part.links).next() {
         Some(link) => Err(link.source.error("the placements of the assembly form a cycle")),
         None => builder.finish(assembly.unit),
@@ -120,6 +123,21 @@ impl<'a> Assembly<'a> {
             number = next;
         }
         number
+    }
+
+    /// The parts that describe only a property or a feature of a product. They list its solids or faces
+    /// again, without its placement.
+    fn aspects(&self, file: &File) -> Result<BTreeSet<u64>> {
+        let (mut products, mut others) = (BTreeSet::new(), BTreeSet::new());
+        let is_definition = |r: &Record| {
+            matches!(r.kind(), "SHAPE_DEFINITION_REPRESENTATION" | "PROPERTY_DEFINITION_REPRESENTATION")
+        };
+        for definition in file.records().filter(is_definition) {
+            let is_whole = definition.child(0)?.is("PRODUCT_DEFINITION_SHAPE");
+            let parts = if is_whole { &mut products } else { &mut others };
+            parts.insert(self.part_of(definition.child(1)?));
+        }
+        Ok(&others - &products)
     }
 
     /// The part that each relationship places, according to the product structure.
