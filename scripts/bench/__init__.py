@@ -1,0 +1,1 @@
+"""What the benchmark scripts share: capped jobs, Markdown tables, Gmsh's meshes, and the peers."""
