@@ -53,23 +53,18 @@ impl<'a> Mapping<'a> {
 /// The image under `map` of [−0.5, 0.5]^d, with `side` cubes a side split into positively oriented simplices.
 #[cfg(test)]
 pub fn mapped_box(dim: usize, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
+    use crate::simplex::{lattice, quadrature};
     let (mut mesh, n) = (Mesh::empty(dim, degree), side * degree + 1);
-    let digits = |i: usize, base: usize| [i % base, i / base % base, i / base / base];
     for i in 0..n.pow(dim as u32) {
-        mesh.points.push(map(digits(i, n).map(|k| k as f64 / (n - 1) as f64 - 0.5)));
+        mesh.points.push(map([i % n, i / n % n, i / n / n].map(|k| k as f64 / (n - 1) as f64 - 0.5)));
         mesh.nodes.push(super::NodeLabel { id: i as u64 + 1, entity_dim: -1, entity: 0 });
     }
-    let paths: &[[usize; 3]] = match dim {
-        2 => &[[1, 3, 0], [3, 2, 0]],
-        _ => &[[1, 3, 7], [2, 6, 7], [4, 5, 7], [5, 1, 7], [3, 2, 7], [6, 4, 7]],
-    };
-    let (flat, cells) = (|[i, j, k]: [usize; 3]| i + n * (j + n * k), &mut mesh.elements[dim]);
-    for (cube, path) in (0..side.pow(dim as u32)).flat_map(|cube| paths.iter().map(move |path| (cube, path)))
-    {
-        for index in crate::simplex::lattice::nodes(dim, degree) {
-            let offset: usize = (0..3).map(|k| usize::from(index[k + 1]) * flat(digits(path[k], 2))).sum();
-            cells.connectivity.push((degree * flat(digits(cube, side)) + offset) as u64);
-        }
+    let cells = &mut mesh.elements[dim];
+    for corners in (0..side.pow(dim as u32)).flat_map(|cube| quadrature::kuhn_simplices(dim, side, cube)) {
+        let rows = corners.map(|[i, j, k]| (i + n * (j + n * k)) as u64);
+        let node =
+            |index: lattice::Index| rows.iter().zip(index).map(|(row, i)| row * u64::from(i)).sum::<u64>();
+        cells.connectivity.extend(lattice::nodes(dim, degree).into_iter().map(node));
         cells.labels.push(super::ElementLabel { id: cells.labels.len() as u64 + 1, entity: 1, physical: 0 });
     }
     mesh

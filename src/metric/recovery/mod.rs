@@ -15,7 +15,6 @@ use crate::mesh::mapping::Mapping;
 use crate::mesh::{Mesh, Tensor};
 use crate::simplex::MAX_DEGREE;
 use crate::{Error, Result};
-use nalgebra::Vector3;
 use rayon::prelude::*;
 
 /// The settings of [`recover`].
@@ -27,7 +26,8 @@ pub struct Recovery {
     pub elements: Option<f64>,
     /// The least length asked for in any direction.
     pub min_size: Option<f64>,
-    /// The greatest length asked for. By default, the diagonal of the mesh's bounding box.
+    /// The greatest length asked for. By default it is twice the edge of a uniform mesh of `elements`, or
+    /// more if the mesh is graded: moving nodes cannot empty the flat regions without ruining their cells.
     pub max_size: Option<f64>,
     /// The greatest ratio of the lengths asked for at one point.
     pub max_anisotropy: f64,
@@ -60,30 +60,40 @@ impl Recovery {
 /// Curvatures below this fraction of the greatest are raised to it, so that flat regions have a metric.
 const FLATTEST: f64 = 1e-12;
 
+/// The default greatest size, over the size of a uniform mesh.
+const COARSENING: f64 = 2.0;
+
 /// The metric at each node of a whole mesh, from the solution's value at each node.
 pub fn recover(mesh: &Mesh, solution: &[f64], params: &Recovery) -> Result<Vec<Tensor>> {
     params.check()?;
     check_solution(mesh, solution)?;
     let mapping = Mapping::new(mesh);
-    let volumes = nodal_volumes(&mapping);
-    let diagonal = diagonal(mesh);
-    let unit_simplex = if mesh.dim == 2 { 3.0_f64.sqrt() / 4.0 } else { 2.0_f64.sqrt() / 12.0 };
-    let target = params.elements.unwrap_or(mapping.cell_count() as f64) * unit_simplex;
-    if !volumes.iter().sum::<f64>().is_normal() {
+    let cells: Vec<f64> =
+        (0..mapping.cell_count()).map(|cell| mapping.centre_and_volume(cell).1.abs()).collect();
+    let (total, volumes) = (cells.iter().sum::<f64>(), nodal_volumes(&mapping, &cells));
+    if !total.is_normal() {
         return Err(Error::input("the mesh has no volume"));
     }
+    let unit_simplex = if mesh.dim == 2 { 3.0_f64.sqrt() / 4.0 } else { 2.0_f64.sqrt() / 12.0 };
+    let target = params.elements.unwrap_or(cells.len() as f64) * unit_simplex;
+    let length = |volume: f64| volume.powf(1.0 / mesh.dim as f64);
+    let uniform = length(total / target);
+    // The size of the cell at a random point, over that of the mean cell.
+    let grading =
+        length(cells.len() as f64 * cells.iter().map(|volume| (volume / total).powi(2)).sum::<f64>());
     let shapes = normalize(&hessian::absolute(&mapping, solution), mesh.dim, params);
 
-    let max_size = params.max_size.unwrap_or(diagonal.max(params.min_size.unwrap_or(0.0)));
+    let usual = (uniform * grading.max(COARSENING)).max(params.min_size.unwrap_or(0.0));
+    let max_size = params.max_size.unwrap_or(usual);
     let (least, most) = (max_size.powi(-2), params.min_size.map_or(f64::MAX, |size| size.powi(-2)));
     let scaled = |shape: &Spectrum, c: f64| shape.map(|value| (c * value).clamp(least, most));
     let measure = |c: f64| -> f64 {
         let density = |shape| scaled(shape, c).values().iter().product::<f64>().sqrt();
         shapes.iter().zip(&volumes).map(|(shape, volume)| density(shape) * volume).sum()
     };
-    // The measure grows with c, so bisect on log c, around the scale that the mesh's extent sets.
+    // The measure grows with c, so bisect on log c, around the scale of the uniform mesh.
     let (mut low, mut high) = (-100.0_f64, 100.0);
-    let constant = |log: f64| log.exp() / (diagonal * diagonal);
+    let constant = |log: f64| log.exp() / (uniform * uniform);
     while high - low > 1e-10 {
         let middle = (low + high) / 2.0;
         *(if measure(constant(middle)) < target { &mut low } else { &mut high }) = middle;
@@ -105,20 +115,14 @@ fn check_solution(mesh: &Mesh, solution: &[f64]) -> Result<()> {
 }
 
 /// Each cell's volume, shared equally among its nodes.
-fn nodal_volumes(mapping: &Mapping) -> Vec<f64> {
+fn nodal_volumes(mapping: &Mapping, cells: &[f64]) -> Vec<f64> {
     let mut volumes = vec![0.0; mapping.mesh.points.len()];
-    for cell in 0..mapping.cell_count() {
+    for (cell, volume) in cells.iter().enumerate() {
         let nodes = mapping.nodes(cell);
-        let share = mapping.centre_and_volume(cell).1.abs() / nodes.len() as f64;
+        let share = volume / nodes.len() as f64;
         nodes.iter().for_each(|&node| volumes[node as usize] += share);
     }
     volumes
-}
-
-fn diagonal(mesh: &Mesh) -> f64 {
-    let points = mesh.points.iter().map(|&point| Vector3::from(point));
-    let low = points.clone().fold(Vector3::repeat(f64::MAX), |low, point| low.inf(&point));
-    points.fold(Vector3::zeros(), |extent, point| extent.sup(&(point - low))).norm()
 }
 
 /// The metric without its constant c and the bounds on size, as pure numbers.

@@ -2,7 +2,11 @@ use super::*;
 use crate::mesh::Point;
 use crate::mesh::mapping::mapped_box;
 use crate::metric::spectrum::{matrix, tensor};
-use nalgebra::{Matrix3, Rotation3};
+use nalgebra::{Matrix3, Rotation3, Vector3};
+
+fn unbounded() -> Recovery {
+    Recovery { max_size: Some(100.0), ..Recovery::default() }
+}
 
 fn field(mesh: &Mesh, u: impl Fn(Point) -> f64) -> Vec<f64> {
     mesh.points.iter().map(|&point| u(point)).collect()
@@ -28,7 +32,7 @@ fn a_quadratic_is_recovered_at_every_node_of_a_curved_mesh() {
         let with_values = |values: [f64; 3]| turn * Matrix3::from_diagonal(&values.into()) * turn.transpose();
         let saddle = with_values([1.0, -30.0, 4.0 * tilt]);
         let u = field(&mesh, |p| 2.0 + p[0] - p[1] + Vector3::from(p).dot(&(saddle * Vector3::from(p))));
-        let metric = recover(&mesh, &u, &Recovery::default()).unwrap();
+        let metric = recover(&mesh, &u, &unbounded()).unwrap();
         let shape = tensor(&with_values([1.0, 30.0, 4.0]));
         for &found in &metric {
             assert_close(found, shape.map(|entry| entry * metric[0][0] / shape[0]), dim, 1e-6);
@@ -73,7 +77,7 @@ fn sizes_follow_the_norm_and_the_degree() {
     let mesh = mapped_box(2, 1, 40, |[x, y, z]| [x, 0.1 * y, z]);
     let u = field(&mesh, |[x, y, _]| x.exp() * (1.0 + y * y));
     for (norm, degree, rate) in [(1.0, 1, 0.5), (2.0, 1, 2.0 / 3.0), (2.0, 3, 0.8), (f64::INFINITY, 1, 1.0)] {
-        let metric = recover(&mesh, &u, &Recovery { norm, degree, ..Recovery::default() }).unwrap();
+        let metric = recover(&mesh, &u, &Recovery { norm, degree, ..unbounded() }).unwrap();
         let [left, right] = [10, 30].map(|i| matrix(metric[20 * 41 + i]).m11.ln());
         assert!(((right - left) / 0.5 - rate).abs() < 1e-3, "{norm}, {degree}: {left} to {right}");
     }
@@ -96,6 +100,19 @@ fn the_bounds_are_met_and_the_count_is_kept() {
     assert!((least - 0.02).abs() < 1e-9 && (most - 0.1).abs() < 1e-9, "{least} to {most}");
     assert!((ratio - 3.0).abs() < 1e-9, "{ratio}");
     assert!((measure / 0.433 - 1000.0).abs() < 1.0, "{measure}");
+}
+
+#[test]
+fn the_default_greatest_size_allows_for_a_graded_mesh() {
+    let greatest = |power: i32| {
+        let mesh = mapped_box(2, 1, 30, |point| point.map(|x| 0.1 * (x + 0.5) + 0.9 * (x + 0.5).powi(power)));
+        let metric = recover(&mesh, &field(&mesh, |[x, y, _]| (-20.0 * (x + y)).exp()), &Recovery::default());
+        metric.unwrap().last().unwrap()[0].powf(-0.5)
+    };
+    let uniform = (1.0 / 1800.0 / 0.433_f64).sqrt();
+    assert!((greatest(1) / uniform - 2.0).abs() < 1e-3);
+    // The grading is the mean square of the map's slope.
+    assert!((greatest(6) / uniform - (0.19 + 0.81 * 36.0 / 11.0)).abs() < 0.02, "{}", greatest(6) / uniform);
 }
 
 #[test]
