@@ -19,7 +19,7 @@ from html import escape
 from pathlib import Path
 
 COLOURS = ["#428bc4", "#eb6e3e", "#5aa874", "#fac470", "#8e6bb8", "#8ccbd0", "#b0202c", "#b5c95a"]
-COLOURS += ["#e59ac4", "#27506f", "#9c7a54", "#55606c"]
+COLOURS += ["#e59ac4", "#27506f", "#9c7a54", "#55606c", "#c9d0d8", "#2f6b48", "#5c3a78", "#d99a1c"]
 WIDTH, HEIGHT, LEFT, TOP = 300, 240, 64, 84
 """A chart's size, and the space to its left and above it."""
 
