@@ -87,6 +87,9 @@ fn run_in<const D: usize>(
     let mut target =
         watch.time("background", || target::build::<D>(team, metric, settings.background_mode, observer))?;
     let (part, borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
+    if let Some(fold) = &part.fold {
+        observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
+    }
     watch.time("background", || target::check_overlap(team, &mut target, &part, observer))?;
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =

@@ -140,13 +140,13 @@ pub struct Optimize {
     #[arg(long, default_value_t = Settings::default().tolerance, value_name = "SHARE")]
     pub tolerance: f64,
     /// Stop in time to have written the best mesh by then; SLURM's end time counts too
-    #[arg(long, value_name = "SECONDS")]
+    #[arg(long, value_parser = seconds, value_name = "SECONDS")]
     pub time_limit: Option<f64>,
     /// Save the run here at intervals, and when it is cut short
     #[arg(long, value_name = "FILE.h5")]
     pub checkpoint: Option<PathBuf>,
     /// The time between checkpoints
-    #[arg(long, default_value_t = 600.0, value_name = "SECONDS")]
+    #[arg(long, default_value_t = 600.0, value_parser = seconds, value_name = "SECONDS")]
     pub checkpoint_interval: f64,
     /// Continue from the checkpoint if there is one, on any number of ranks
     #[arg(long, requires = "checkpoint")]
@@ -154,6 +154,10 @@ pub struct Optimize {
     /// Options for PETSc, such as -pc_type gamg
     #[arg(last = true, value_name = "PETSC OPTIONS")]
     pub petsc: Vec<String>,
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|&seconds| seconds >= 0.0).ok_or("it is not a number of seconds")
 }
 
 impl Optimize {

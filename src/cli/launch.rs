@@ -2,6 +2,8 @@
 
 use mpi::environment::Universe;
 use mpi::traits::Communicator;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// Whether mpirun or srun started this process.
 pub fn has_launcher() -> bool {
@@ -19,6 +21,8 @@ pub fn start_mpi() -> Universe {
         // SAFETY: no other thread of ours exists yet that could read the environment.
         unsafe { std::env::set_var(name, value) };
     }
+    // Caught, this signal leaves a write past the limit on file sizes to fail like any other.
+    _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
     let (universe, _) =
         mpi::initialize_with_threading(mpi::Threading::Funneled).expect("nothing else starts MPI");
     // A rank that unwound would leave the others waiting for it.

@@ -30,6 +30,8 @@ pub struct Part<const D: usize> {
     pub cell_ids: Vec<u64>,
     /// The box of the whole mesh.
     pub curve: Curve<D>,
+    /// A place where two cells overlap, though neither is inverted.
+    pub fold: Option<Error>,
 }
 
 impl<const D: usize> Part<D> {
@@ -57,12 +59,17 @@ impl<const D: usize> Part<D> {
         // a region disagree with each other is each one taken by its own.
         let regions = region_volumes(team, mesh, &volumes);
         let mut cells = turned(mesh, |cell| regions[&labels[cell].entity] < 0.0);
-        let mut found = sides::find(team, mesh, &cells, &buckets)?;
-        if found.is_err() {
+        let (mut sides, mut fold) = sides::find(team, mesh, &cells, &buckets)?;
+        if fold.is_some() {
             cells = turned(mesh, |cell| volumes[cell] < 0.0);
-            found = sides::find(team, mesh, &cells, &buckets)?;
+            (sides, fold) = sides::find(team, mesh, &cells, &buckets)?;
         }
-        let sides = found?;
+        // Some meshers hide an inverted sliver by renumbering it. Mending that would invert it in the
+        // file's numbering, so it stays. With mixed signs there is no telling which cells are inverted.
+        let has = |negative: bool| team.any(volumes.iter().any(|&volume| (volume < 0.0) == negative));
+        if let Some(fold) = fold.clone().filter(|_| has(true) && has(false)) {
+            return Err(fold);
+        }
         let links = sides.iter().enumerate().map(|(side, across)| [buckets[side / (D + 1)], across.bucket]);
         let ranks = radapt_partition::parts(team, &all, links.filter(|[a, b]| a < b).collect());
         let ranks = ranks.map_err(|error| Error::library("METIS", error))?;
@@ -83,7 +90,7 @@ impl<const D: usize> Part<D> {
         }
         drop((cells, sides));
         let mut part = Self::from_rows(&team.exchange_flat(outgoing), mesh.degree, curve);
-        part.points = nodes.fetch(team, &part.node_rows, position);
+        (part.points, part.fold) = (nodes.fetch(team, &part.node_rows, position), fold);
         Ok((part, borders))
     }
 
@@ -108,6 +115,7 @@ impl<const D: usize> Part<D> {
             cell_rows: column(1),
             cell_ids: column(2),
             curve,
+            fold: None,
         }
     }
 

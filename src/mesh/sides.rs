@@ -49,9 +49,9 @@ fn sighting(corners: impl Iterator<Item = u64>, bucket: u32, label: &super::Elem
     Sighting { corners: sorted, facing, bucket, tags: [label.entity, label.physical] }
 }
 
-/// The sides of this rank's `cells`, which are the mesh's with some turned over. The inner error
-/// says that two cells lie on the same side of a facet, which turning others may mend. Collective.
-pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<Result<Vec<Side>>> {
+/// The sides of this rank's `cells`, which are the mesh's with some turned over. They come with
+/// an error if two cells lie on the same side of a facet, which turning others may mend. Collective.
+pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<(Vec<Side>, Option<Error>)> {
     let dim = mesh.dim;
     let labelled = cells.chunks_exact(mesh.width(dim)).zip(&mesh.cells().labels).zip(buckets);
     let of_cells = labelled.flat_map(|((cell, label), &bucket)| {
@@ -78,7 +78,8 @@ pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<
         )
     };
     refuse(CROWDED, "a facet of it belongs to more than two cells, so the mesh is not a manifold")?;
-    Ok(refuse(FOLDED, "it and a neighbour lie on the same side of their common facet").map(|()| sides))
+    let fold = refuse(FOLDED, "it and a neighbour lie on the same side of their common facet").err();
+    Ok((sides, fold))
 }
 
 fn pair(seen: &[Sighting]) -> Vec<Side> {
@@ -92,8 +93,8 @@ fn pair(seen: &[Sighting]) -> Vec<Side> {
         for k in 0..cells {
             let kind = match cells {
                 1 => BOUNDARY,
-                2 if at(0).facing == at(1).facing => FOLDED,
                 2 if k == 0 && (element.is_some() || at(0).tags != at(1).tags) => INTERFACE,
+                2 if at(0).facing == at(1).facing => FOLDED,
                 2 => INSIDE,
                 _ => CROWDED,
             };

@@ -35,6 +35,8 @@ impl<'a> Writer<'a> {
                 p.mpio(team.communicator().as_raw(), None)
                     .all_coll_metadata_ops(true)
                     .coll_metadata_write(true)
+                    // From 1.8 on the metadata has checksums, so that damage is an error and no crash.
+                    .libver_v18()
             })
             .create(std::ffi::OsStr::from_bytes(&temporary));
         Ok(Self {
