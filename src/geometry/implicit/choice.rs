@@ -11,8 +11,9 @@ use crate::geometry::projection::Nearest;
 use crate::geometry::{Representation, lerp};
 use crate::{Error, Result};
 
-/// The rows of the matrix of a biquadratic patch, which is what a torus needs.
-const RELIABLE_ROWS: usize = 8;
+/// The rows of the matrix of a cylinder. A sphere and a torus have 8, and cost some fifty times what
+/// projecting on them does.
+const RELIABLE_ROWS: usize = 4;
 
 /// The rows for degree 7 by 7. The cost of an evaluation grows with their cube.
 const MOST_ROWS: usize = 98;
@@ -45,7 +46,7 @@ pub fn required(entity: &Entity) -> Result<Implicit> {
 fn reliable(entity: &Entity) -> std::result::Result<Implicit, &'static str> {
     let patches = entity.carrier.patches(entity.ranges);
     if patches.iter().any(|patch| pencil::rows(patch.degree) > RELIABLE_ROWS) {
-        return Err("of high degree: its implicit function may have other zeros nearby");
+        return Err("of high degree: its implicit function is slow, and may have other zeros nearby");
     }
     let function = Implicit::new(patches, 1).filter(|function| function.pieces.len() == 1);
     let function = function.ok_or("several algebraic pieces: their joints would hold nodes")?.loosened();

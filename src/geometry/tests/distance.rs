@@ -182,7 +182,7 @@ fn auto_takes_the_implicit_function_where_it_is_reliable() {
     assert_eq!(chosen("washer", "plane"), "exact");
     assert_eq!(chosen("washer", "cylinder"), "implicit");
     assert_eq!(chosen("plate", "circle or ellipse"), "implicit");
-    assert_eq!(chosen("torus", "sphere or torus"), "implicit");
+    assert_eq!(chosen("torus", "sphere or torus"), "projection");
     assert_eq!(chosen("cone", "cone"), "projection");
     assert_eq!(chosen("plate", "spline curve"), "projection");
     assert_eq!(chosen("freeform", "spline surface"), "projection");
