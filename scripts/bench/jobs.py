@@ -19,7 +19,17 @@ CASES = ROOT / "cases"
 TIMED_OUT = 124
 """The exit code of `timeout`."""
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "--mca", "pml", "ob1"]
-MPIRUN += ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
+MPIRUN += [
+    "--mca",
+    "btl",
+    "self,vader",
+    "--mca",
+    "oob_tcp_if_include",
+    "lo",
+    "--mca",
+    "mpi_yield_when_idle",
+    "1",
+]
 """Open MPI on this one machine, whatever its cores and user."""
 
 
@@ -77,9 +87,9 @@ class Bench:
             raise JobError(f"`{' '.join(words)}` {cause}: {done.stderr.strip()[-400:]}")
         return done.stdout
 
-    def module(self, name: str, *arguments: object, python: object = sys.executable) -> Any:
+    def module(self, name: str, *arguments: object, python: Sequence[object] = (sys.executable,)) -> Any:
         """The JSON that a module of this package prints last."""
-        return json.loads(self.execute([python, "-m", f"bench.{name}", *arguments]).splitlines()[-1])
+        return json.loads(self.execute([*python, "-m", f"bench.{name}", *arguments]).splitlines()[-1])
 
     def radapt(self, command: str, *arguments: object, ranks: int = 1, threads: int = 1) -> None:
         launcher = [*MPIRUN, "-n", ranks] if ranks > 1 else []
@@ -116,13 +126,13 @@ class Bench:
         return self.kept(name, lambda path: self.radapt("sample", "--metric", metric, *where, "-o", path))
 
 
-def cargo(*arguments: object, environment: Mapping[str, str] | None = None) -> None:
-    """Runs cargo in the checkout, with its output among the messages."""
+def cargo(*arguments: object) -> str:
+    """The standard output of cargo in the checkout."""
     command = ["cargo", *map(str, arguments)]
-    if subprocess.run(
-        command, cwd=ROOT, env={**os.environ, **(environment or {})}, stdout=sys.stderr
-    ).returncode:
+    done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
+    if done.returncode:
         raise JobError(f"`{' '.join(command)}` failed")
+    return done.stdout
 
 
 def main(
@@ -133,7 +143,10 @@ def main(
 ) -> int:
     """Runs the chosen parts. One that fails does not stop the others, but makes the exit code 1."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.epilog = "The program measured is $RADAPT, or else a release build of this checkout."
+    parser.epilog = (
+        "The program measured is $RADAPT, or else a release build of this checkout.\n"
+        "`source scripts/setup.sh test` provides the Python packages."
+    )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; all by default")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that the script works")
     work = ROOT / "benchmarks" / Path(script).stem

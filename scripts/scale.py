@@ -1,0 +1,244 @@
+#!/usr/bin/env python3
+"""Measures radapt at size: a background of ten million tetrahedra, growing meshes, multigrid, and halos.
+
+    scripts/scale.py
+    scripts/scale.py iterations --largest
+
+The parts `growth` and `large` take a few iterations on 500,000 quadratic tetrahedra, in about 8 GB.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from bench import jobs, markdown
+from bench.jobs import CASES, Bench, Run
+
+FEW = 3
+"""The iterations of a run that measures only memory and time."""
+PARTITIONED = ("--background-mode", "partitioned")
+
+
+def lattice(bench: Bench, cells: int) -> Path:
+    return bench.sampled(f"cube-p2-{cells}.h5", "identity", "--box", cells, "--degree", 2)
+
+
+def sides(bench: Bench) -> tuple[int, int, int]:
+    """The cubes a side that make about 5,000, 50,000 and 500,000 tetrahedra."""
+    return (2, 3, 4) if bench.quick else (9, 20, 44)
+
+
+def background_side(bench: Bench, small: bool = False) -> int:
+    return 16 if bench.quick else 24 if small else 120
+
+
+def wave(bench: Bench, small: bool = False) -> list[object]:
+    """The arguments that name the paper's 3D metric on a linear background."""
+    cells = background_side(bench, small)
+    return ["--metric", bench.sampled(f"wave3d-{cells}.h5", "wave3d", "--box", cells)]
+
+
+def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 1) -> Run:
+    """Keeps the report, but not the mesh, which may be large."""
+    run = bench.optimize(f"{name}-{mesh.stem}-n{ranks}", mesh, *arguments, ranks=ranks)
+    bench.result(f"{name}-{mesh.stem}-n{ranks}", mesh.suffix).unlink()
+    return run
+
+
+def one_and_four(bench: Bench, name: str, mesh: Path, *arguments: object) -> None:
+    """The table of a run on the large background: on one rank, and partitioned on four."""
+
+    def rows() -> Iterator[list[object]]:
+        runs: list[Run] = []
+        for ranks, mode in ((1, ()), (4, PARTITIONED)):
+            runs.append(run := adapt(bench, name, mesh, *wave(bench), *mode, *arguments, ranks=ranks))
+            memory = [run.peak_mb, f"{run.peak_mb / runs[0].peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
+            held = f"{run['background']['share_held']['max']:.0%}"
+            times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
+            qualities = [f"{run['final'][key]:.4f}" for key in ("min", "mean")]
+            yield [
+                ranks,
+                run["elements"],
+                *memory,
+                held,
+                *times,
+                run["iterations"],
+                run["status"],
+                *qualities,
+            ]
+
+    markdown.table(
+        "Ranks | Elements | Largest rank, MB | Of one rank's | All ranks, MB | Background held"
+        " | Seconds to the first iteration | In all | Iterations | End | Least quality | Mean quality",
+        rows(),
+    )
+
+
+def background(bench: Bench) -> None:
+    markdown.heading("A small mesh on a large background")
+    one_and_four(bench, "background", lattice(bench, 3) if bench.quick else CASES / "cube-p2.msh")
+    markdown.paragraph(
+        f"""The background is wave3d on {6 * background_side(bench) ** 3:,} linear tetrahedra, from `radapt
+        sample --box {background_side(bench)}`. On four ranks it is partitioned. Memory is the peak of the
+        resident set."""
+    )
+
+
+def large(bench: Bench) -> None:
+    markdown.heading("The largest mesh on that background")
+    one_and_four(bench, "large", lattice(bench, sides(bench)[-1]), "--max-iterations", FEW)
+    markdown.paragraph(
+        f"These runs stop after {FEW} iterations. Rules that are refined later take more memory."
+    )
+
+
+def with_growth(values: list[float]) -> list[object]:
+    """The last value, and its ratio to the one before."""
+    return [values[-1], values[-1] / values[-2] if len(values) > 1 and values[-2] > 0 else None]
+
+
+def growth(bench: Bench) -> None:
+    def run(cells: int) -> Run:
+        return adapt(
+            bench, "growth", lattice(bench, cells), *wave(bench, small=True), "--max-iterations", FEW
+        )
+
+    def rows() -> Iterator[list[object]]:
+        memory: list[float] = []
+        assembly: list[float] = []
+        for each in map(run, sides(bench)):
+            memory.append(1e3 * (each.peak_mb - idle) / each["elements"])
+            assembly.append(1e6 * each["seconds"]["assembly"] / each["elements"] / each["iterations"])
+            yield [each["elements"], each.peak_mb, *with_growth(memory), *with_growth(assembly)]
+
+    idle = run(1).peak_mb
+    markdown.heading("Memory and assembly as the mesh grows")
+    markdown.table(
+        "Elements | Peak, MB | kB an element | Growth | Assembly, µs an element and iteration | Growth",
+        rows(),
+    )
+    markdown.paragraph(
+        f"""Each run takes {FEW} iterations on a lattice of quadratic tetrahedra. The background is small, so
+        that its memory does not hide the mesh's, and the {idle:.0f} MB of a run on six elements are taken
+        off. An iteration that needs more damping assembles again, and that counts."""
+    )
+
+
+def iterations(bench: Bench) -> None:
+    def rows() -> Iterator[list[object]]:
+        counts = []
+        for cells in sides(bench)[: 3 if bench.options.largest else 2]:
+            run = adapt(bench, "iterations", lattice(bench, cells), *wave(bench))
+            counts.append(run["iterations"])
+            costs = [run["linear_iterations"], run["seconds"]["total"], run.peak_mb]
+            yield [run["elements"], *with_growth(counts), *costs, run.ending, run["final"]["min"]]
+
+    markdown.heading("Newton iterations as the mesh grows")
+    markdown.table(
+        "Elements | Iterations | Growth | CG iterations | Seconds | Peak, MB | End | Least quality", rows()
+    )
+    markdown.paragraph(
+        "The lattices are adapted to the large background, on one core, with the default settings."
+    )
+
+
+def multigrid(bench: Bench) -> None:
+    most = 8
+
+    def rows() -> Iterator[list[object]]:
+        for cells in sides(bench)[: 3 if bench.options.largest else 2]:
+            for name, options in (("default", []), ("gamg", ["--", "-pc_type", "gamg"])):
+                limited = ["--metric", "wave3d", "--max-iterations", most, *options]
+                run = adapt(bench, name, lattice(bench, cells), *limited)
+                seconds = [run["seconds"][phase] for phase in ("factorization", "linear_solve", "total")]
+                reached = f"{run['history'][-1]['objective']:.4f}"
+                yield [run["elements"], name, run["linear_iterations"], *seconds, run.peak_mb, reached]
+
+    markdown.heading("Incomplete factorization against algebraic multigrid")
+    markdown.table(
+        "Elements | Preconditioner | CG iterations | Set-up, s | CG, s | In all, s | Peak, MB"
+        " | Objective reached",
+        rows(),
+    )
+    markdown.paragraph(f"Each run takes {most} Newton iterations toward the analytic wave3d, on one core.")
+
+
+def inner_surface(nodes: float, ranks: int) -> float:
+    """The mean area, in nodes, that a side of one of `ranks` equal cubes shares with the others."""
+    return float(nodes ** (2 / 3) * (1 - ranks ** (-1 / 3)))
+
+
+def halo(bench: Bench) -> None:
+    mesh, factors = lattice(bench, sides(bench)[1]), []
+
+    def rows() -> Iterator[list[object]]:
+        for ranks in (2, 4) if bench.quick else (2, 4, 8, 16):
+            first, last = (
+                adapt(
+                    bench,
+                    "halo",
+                    mesh,
+                    *wave(bench, small=True),
+                    *PARTITIONED,
+                    "--max-iterations",
+                    count,
+                    ranks=ranks,
+                )
+                for count in (0, 2)
+            )
+            sizes = last["halo"]
+            sent = (last["bytes_exchanged"]["mean"] - first["bytes_exchanged"]["mean"]) / last["iterations"]
+            factors.append(sizes["nodes"]["mean"] / inner_surface(sizes["owned_nodes"]["mean"], ranks))
+            counts = [
+                round(sizes["owned_nodes"]["mean"]),
+                round(sizes["nodes"]["mean"]),
+                round(sizes["nodes"]["max"]),
+            ]
+            messages = [
+                round(sizes["neighbours"]["max"]),
+                sizes["bytes_per_exchange"]["max"] / 1e3,
+                sent / 1e3,
+            ]
+            yield [ranks, last["elements"], *counts, *messages, factors[-1]]
+
+    def projected(elements: int, ranks: int) -> list[object]:
+        # A lattice has a quadratic node for each of eight points of a cube of six tetrahedra.
+        owned = elements * 8 / 6 / ranks
+        copies = max(factors) * inner_surface(owned, ranks)
+        return [elements, ranks, round(owned), round(copies), f"{copies / owned:.0%}", 24 * copies / 1e3]
+
+    markdown.heading("Halos and messages")
+    markdown.table(
+        "Ranks | Elements | Own nodes, mean | Halo nodes, mean | Greatest | Most neighbours"
+        " | Largest exchange, kB | Sent by a rank in an iteration, kB | c",
+        rows(),
+    )
+    markdown.paragraph(
+        """An exchange carries one vector's halo. What a rank sends in an iteration includes the halo's matrix
+        rows and background tiles, but not PETSc's own messages: one exchange and a few sums for each CG
+        iteration. With n own nodes on P ranks, the mean halo is c n^(2/3) (1 − P^(−1/3)), which defines c."""
+    )
+    markdown.heading("A projection to 100 nodes, not a measurement")
+    markdown.table(
+        "Quadratic tetrahedra | Ranks | Own nodes | Halo nodes | Share | Exchange, kB",
+        (projected(elements, ranks) for elements in (10**7, 10**8) for ranks in (800, 4800)),
+    )
+    markdown.paragraph(
+        f"""These follow from that formula with the largest measured c, {max(factors):.1f}, for 8 and 48 ranks
+        on each of 100 nodes. They say nothing of a network's latency, or of more CG iterations on more
+        ranks."""
+    )
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--largest", action="store_true", help="500,000 elements in iterations and multigrid too"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (background, growth, large, iterations, multigrid, halo)}
+    sys.exit(jobs.main(__file__, __doc__, parts, add_options))
