@@ -22,10 +22,15 @@ pub fn agree_or_abort<T>(team: &Team, result: Result<T>) -> Result<T> {
     // The lowest rank that failed speaks first, and its abort silences the others.
     let patience = Duration::from_secs_f64(5.0 + (team.rank() as f64 + 1.0).log2());
     if let (false, Err(error)) = (team.meet(result.is_err().then_some(patience)), &result) {
-        eprintln!("radapt: error: on rank {}: {error}", team.rank());
-        team.communicator().abort(1);
+        abort(team, &format_args!("on rank {}: {error}", team.rank()));
     }
     agree(team, result)
+}
+
+/// Says why, and ends the job from this rank.
+pub fn abort(team: &Team, cause: &dyn std::fmt::Display) -> ! {
+    eprintln!("radapt: error: {cause}");
+    team.communicator().abort(1)
 }
 
 /// Runs `work` on the root alone, and agrees on its failure. Collective.

@@ -9,7 +9,7 @@ use crate::adapt::problem::{Outcome, Problem};
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
 use crate::io::replace::replace;
-use crate::io::serial::{self, Extras};
+use crate::io::serial::{self, Extras, Format};
 use crate::io::{parallel, svg};
 use crate::ranks::on_root;
 use crate::{Error, Result, adapt};
@@ -54,7 +54,9 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     let outcome = adapt::run(session, problem, &settings, Some(resume), &mut watcher)
         .map_err(|error| blame_mesh(error, inputs))?;
     console.end_progress();
-    // One output that fails must not cost the others.
+    // One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
+    let mut outputs: Vec<&PathBuf> = arguments.output.iter().collect();
+    outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
     let write = |path: &PathBuf| {
         let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(&outcome) };
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(&inputs.metric.metric));
@@ -70,7 +72,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
         }
         console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes))
     };
-    let written: Vec<Result<()>> = watch.time("output", || arguments.output.iter().map(write).collect());
+    let written: Vec<Result<()>> = watch.time("output", || outputs.into_iter().map(write).collect());
     written.into_iter().collect::<Result<()>>()?;
     conclude(session, inputs, watcher.initial, outcome, console)
 }

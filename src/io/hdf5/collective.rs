@@ -1,22 +1,44 @@
 //! A new HDF5 file that all ranks write together. Every method is collective.
 
 use crate::io::replace::Pending;
-use crate::ranks::{agree_or_abort, on_root};
+use crate::ranks::{abort, agree, agree_or_abort, on_root};
 use crate::{Error, Result};
+use bytemuck::Pod;
 use hdf5::{Dataset, Dataspace, H5Type};
 use hdf5_sys::{h5d, h5p, h5s};
 use mpi::raw::AsRaw;
 use radapt_partition::{Slices, Team};
 use rustix::io::Errno;
+use std::cell::RefCell;
+use std::hash::Hasher;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+/// The bytes that are read back at a time.
+const PIECE: usize = 1 << 22;
 
 pub struct Writer<'a> {
     team: &'a Team,
     name: &'a Path,
+    temporary: PathBuf,
     file: hdf5::File,
     /// On the root only.
     pending: Option<Pending>,
+    written: RefCell<Vec<Piece>>,
+}
+
+/// Some bytes that this rank has written.
+struct Piece {
+    offset: u64,
+    len: usize,
+    hash: u64,
+}
+
+fn hash(bytes: &[u8]) -> u64 {
+    let mut hasher = std::hash::DefaultHasher::new();
+    hasher.write(bytes);
+    hasher.finish()
 }
 
 impl<'a> Writer<'a> {
@@ -30,6 +52,7 @@ impl<'a> Writer<'a> {
         })?;
         let temporary = team
             .broadcast(0, pending.iter().flat_map(|p| p.path().as_os_str().as_bytes()).copied().collect());
+        let temporary = PathBuf::from(std::ffi::OsStr::from_bytes(&temporary));
         let file = hdf5::File::with_options()
             .with_fapl(|p| {
                 p.mpio(team.communicator().as_raw(), None)
@@ -38,17 +61,21 @@ impl<'a> Writer<'a> {
                     // From 1.8 on the metadata has checksums, so that damage is an error and no crash.
                     .libver_v18()
             })
-            .create(std::ffi::OsStr::from_bytes(&temporary));
-        Ok(Self {
-            file: agree_or_abort(team, file.map_err(|cause| Error::output(name, cause)))?,
-            team,
-            name,
-            pending,
-        })
+            .create(&temporary);
+        let file = agree_or_abort(team, file.map_err(|cause| Error::output(name, cause)))?;
+        Ok(Self { team, name, temporary, file, pending, written: RefCell::default() })
     }
 
+    /// A failure on several ranks ends the job: they would hang in closing the file, now or when MPI ends.
     fn agree<T>(&self, result: hdf5::Result<T>) -> Result<T> {
-        agree_or_abort(self.team, result.map_err(|cause| Error::output(self.name, cause)))
+        let result = result.inspect_err(|_| _ = std::fs::remove_file(&self.temporary));
+        let agreed = agree_or_abort(self.team, result.map_err(|cause| Error::output(self.name, cause)));
+        match &agreed {
+            Err(error) if self.team.size() > 1 && self.team.is_root() => abort(self.team, error),
+            Err(_) => _ = self.team.meet(None),
+            Ok(_) => {}
+        }
+        agreed
     }
 
     pub fn group(&self, path: &str) -> Result<()> {
@@ -66,28 +93,51 @@ impl<'a> Writer<'a> {
     }
 
     /// A dataset of the ranks' rows in rank order; one-dimensional if there is one column.
-    pub fn rows<T: H5Type>(&self, path: &str, values: &[T], columns: usize) -> Result<()> {
+    pub fn rows<T: H5Type + Pod>(&self, path: &str, values: &[T], columns: usize) -> Result<()> {
         let slices = Slices::of(self.team, values.len() / columns);
         let shape = &[slices.total() as usize, columns][..columns.min(2)];
         let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(path))?;
         if slices.total() == 0 {
             return Ok(());
         }
-        self.agree(write_rows(&dataset, slices.range(self.team.rank()).start, values, columns))
+        let first = slices.range(self.team.rank()).start;
+        self.agree(write_rows(&dataset, first, values, columns))?;
+        let start = self.agree(dataset.offset().ok_or_else(|| format!("{path} has no storage").into()))?;
+        let offsets = (start + first * (columns * size_of::<T>()) as u64..).step_by(PIECE);
+        let pieces = bytemuck::cast_slice(values).chunks(PIECE).zip(offsets);
+        let piece = |(bytes, offset): (&[u8], u64)| Piece { offset, len: bytes.len(), hash: hash(bytes) };
+        self.written.borrow_mut().extend(pieces.map(piece));
+        Ok(())
     }
 
     /// A one-dimensional dataset of the root's values.
-    pub fn root_values<T: H5Type>(&self, path: &str, values: &[T]) -> Result<()> {
+    pub fn root_values<T: H5Type + Pod>(&self, path: &str, values: &[T]) -> Result<()> {
         self.rows(path, if self.team.is_root() { values } else { &[] }, 1)
     }
 
-    /// Closes the file, and gives it its name.
+    /// Closes the file, checks it, and gives it its name.
     pub fn commit(self) -> Result<()> {
         self.agree(self.file.flush())?;
-        let Self { team, name, file, pending } = self;
+        let Self { team, name, temporary, file, pending, written } = self;
         agree_or_abort(team, file.close().map_err(|cause| Error::output(name, cause)))?;
+        agree(
+            team,
+            read_back(&temporary, &written.into_inner()).map_err(|cause| Error::output(name, cause)),
+        )?;
         on_root(team, || pending.map_or(Ok(()), Pending::commit)).map(drop)
     }
+}
+
+/// Open MPI can report success for a collective write that failed, so the rows are read again.
+fn read_back(path: &Path, pieces: &[Piece]) -> std::io::Result<()> {
+    let (file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+    for piece in pieces {
+        bytes.resize(piece.len, 0);
+        if file.read_exact_at(&mut bytes, piece.offset).is_err() || hash(&bytes) != piece.hash {
+            return Err(std::io::Error::other("part of it was lost in writing; is the disk full?"));
+        }
+    }
+    Ok(())
 }
 
 /// Finds a full disk or quota before HDF5 does, since it recovers poorly from a failed parallel write.
