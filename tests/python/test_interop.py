@@ -1,41 +1,24 @@
-"""Gmsh, meshio, VTK and MMG read what radapt writes, and radapt reads what they write.
+"""Gmsh, meshio, VTK and MMG read what radapt writes, and radapt reads what they write."""
 
-The program under test is named by the environment variable RADAPT.
-"""
-
-import os
 import subprocess
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 import gmsh
 import meshio
 import numpy as np
 import pytest
-from numpy.typing import NDArray
+from meshes import Array
+from program import RADAPT
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
-
-Array = NDArray[np.float64]
 
 # Positive definite with six different entries, as is its plane part.
 METRIC = np.array([[90.0, 40.0, -12.0], [40.0, 60.0, 7.0], [-12.0, 7.0, 25.0]])
 
 
-@pytest.fixture(autouse=True)
-def session(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[None]:
-    """Give each test its own directory and its own Gmsh."""
-    monkeypatch.setenv("RADAPT", str(Path(os.environ["RADAPT"]).resolve()))
-    monkeypatch.chdir(tmp_path)
-    gmsh.initialize()
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield
-    gmsh.finalize()
-
-
 def convert(*arguments: str) -> None:
-    subprocess.run([os.environ["RADAPT"], "convert", *arguments], check=True, timeout=120)
+    subprocess.run([RADAPT, "convert", *arguments], check=True, timeout=120)
 
 
 def metric(dim: int) -> Array:

@@ -1,0 +1,50 @@
+"""Invalid elements are found, named and, where moving nodes can do it, repaired."""
+
+import gmsh
+import numpy as np
+import pytest
+from meshes import Array, block, least_jacobian, motion, write_medit
+from program import optimize, quality, radapt
+
+
+def write_triangle(middle: float) -> None:
+    """One quadratic triangle, whose first edge has its middle node at this x."""
+    points: Array = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [middle, 0, 0], [0.5, 0.5, 0], [0, 0.5, 0]])
+    write_medit("in.mesh", points, TrianglesP2=np.arange(6)[None])
+
+
+def test_a_middle_node_just_past_the_quarter_point_is_invalid() -> None:
+    write_triangle(0.2501)
+    assert quality("in.mesh")["status"] == "valid"
+    write_triangle(0.2499)
+    assert least_jacobian("in.mesh") > 0
+    run = radapt("quality in.mesh --report report.json", code=3)
+    (element,) = run.report["invalid_elements"]
+    assert element["id"] == 1 and element["position"] == pytest.approx([1 / 3, 1 / 3])
+    assert "element 1 at (0.333333, 0.333333)" in run.out
+
+
+@pytest.mark.parametrize(("dim", "degree", "ranks"), [(2, 1, 1), (2, 3, 3), (3, 2, 1)])
+def test_a_tangled_mesh_is_repaired(dim: int, degree: int, ranks: int) -> None:
+    grid, random = block(dim, degree), np.random.default_rng(3)
+    inside = np.searchsorted(grid.ids, gmsh.model.mesh.getNodes(dim)[0])[::10]
+    grid.points[inside, :dim] += random.uniform(-0.1 * dim, 0.1 * dim, (len(inside), dim))
+    grid.write("in.msh", grid.points)
+    report = optimize("in.msh", ranks)
+    assert least_jacobian("in.msh") < 0 < least_jacobian("out.msh")
+    assert report["initial"]["invalid"] > 0 and report["final"]["min"] > 0.5
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_what_cannot_be_repaired_is_written_and_named_with_a_cause(ranks: int) -> None:
+    grid = block(2, 2)
+    start, end, middle = np.searchsorted(grid.ids, gmsh.model.mesh.getElements(1, 1)[2][0][6:9])
+    grid.points[middle] = 0.9 * grid.points[start] + 0.1 * grid.points[end]
+    grid.write("in.msh", grid.points)
+    run = radapt("optimize in.msh --fix-boundary -o out.msh --report report.json", ranks, code=3)
+    (cell,) = np.flatnonzero((grid.cells == middle).any(axis=1))
+    (element,) = run.report["invalid_elements"]
+    assert run.report["status"] == "invalid" and element["id"] == grid.cell_ids[cell]
+    centre = (grid.points + motion()[1])[grid.cells[cell, :3], :2].mean(axis=0)
+    assert element["position"] == pytest.approx(centre)
+    assert "boundary" in element["likely_cause"] and element["likely_cause"] in run.out
