@@ -19,6 +19,9 @@
 #![warn(missing_docs)]
 
 mod adapt;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod bench;
 #[doc(hidden)]
 pub mod cli;
 mod error;

@@ -27,7 +27,7 @@ pub struct Judge<'a, const D: usize> {
     pub target: Target<D>,
     pub law: Law,
     pub width: Width,
-    pub(super) tables: Tables<D>,
+    pub tables: Tables<D>,
     pub(super) cells: Vec<Cell>,
     pub(super) penalty: Option<Penalty>,
 }

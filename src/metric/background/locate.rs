@@ -25,7 +25,7 @@ struct Missing;
 impl<const D: usize> Background<D> {
     /// `None` if a tile is missing, which leaves the hint as it was, or if the point is not finite.
     #[inline(always)]
-    pub(super) fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
+    pub(crate) fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
         let mut found = None;
         if *hint != NO_HINT {
             let (tile, cell) = ((*hint >> CELL_BITS) as usize, (*hint % (1 << CELL_BITS)) as usize);
