@@ -6,7 +6,7 @@ use crate::io::serial::{GmshFlavour, GmshVersion};
 use crate::metric::background::BackgroundMode;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Moves the nodes of a curved triangle or tetrahedron mesh to match a metric and a CAD model
 #[derive(Parser)]
@@ -100,6 +100,12 @@ pub struct Inputs {
 }
 
 impl Inputs {
+    /// Every argument that may name a file to read.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let optional = self.metric.background.iter().chain(&self.cad).map(PathBuf::as_path);
+        [self.mesh.as_path(), Path::new(&self.metric.metric)].into_iter().chain(optional)
+    }
+
     pub fn settings(&self) -> Settings {
         let Self { background_mode, cad_scale, geometry, .. } = *self;
         Settings { background_mode, cad_scale, geometry, ..Settings::default() }

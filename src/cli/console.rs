@@ -6,6 +6,7 @@ use crate::io::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::cell::RefCell;
 use std::io::{IsTerminal, Write};
+use std::time::{Duration, Instant};
 
 /// Writes to standard output. A closed pipe is no reason to lose a run.
 pub fn print(text: &str) {
@@ -15,12 +16,13 @@ pub fn print(text: &str) {
 pub struct Console {
     root: bool,
     quiet: bool,
+    start: Instant,
     bar: RefCell<Option<ProgressBar>>,
 }
 
 impl Console {
     pub fn new(root: bool, quiet: bool) -> Self {
-        Self { root, quiet, bar: RefCell::default() }
+        Self { root, quiet, start: Instant::now(), bar: RefCell::default() }
     }
 
     fn line(&self, line: &str) {
@@ -76,7 +78,10 @@ impl Console {
         let bar = bar.get_or_insert_with(|| {
             let style =
                 ProgressStyle::with_template("{msg}  {wide_bar} {elapsed}").expect("a valid template");
-            ProgressBar::new(100).with_style(style)
+            let bar = ProgressBar::new(100).with_style(style).with_elapsed(self.start.elapsed());
+            // The clock shows that a long iteration is alive.
+            bar.enable_steady_tick(Duration::from_secs(1));
+            bar
         });
         let done = if *invalid > 0 { 0.0 } else { 100.0 * decrease.ln() / (tolerance / 3.0).ln() };
         bar.set_position(bar.position().max(done.min(99.0) as u64));

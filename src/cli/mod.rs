@@ -13,6 +13,7 @@ mod watcher;
 
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
+use crate::ranks::agree;
 use crate::{Error, Result};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
@@ -69,6 +70,9 @@ fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) 
     threads::start(&team, arguments.threads, console)?;
     let options =
         if let Command::Optimize(optimize) = &arguments.command { &optimize.petsc[..] } else { &[] };
+    let stray = options.first().filter(|word| !word.starts_with('-'));
+    let refusal = |word| Error::input(format!("PETSc's options begin with a dash, but {word} follows --"));
+    agree(&team, stray.map(refusal).map_or(Ok(()), Err))?;
     let session = Session::start(team, options, start)?;
     let done = match &arguments.command {
         Command::Optimize(optimize) => return optimize::optimize(&session, optimize, console),

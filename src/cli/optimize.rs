@@ -34,10 +34,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     watcher.deadline = slurm.into_iter().chain(arguments.time_limit).fold(f64::INFINITY, f64::min);
     let mut resume = None;
     if let Some(path) = &arguments.checkpoint {
-        if [&inputs.mesh, Path::new(&inputs.metric.metric)]
-            .iter()
-            .any(|input| files::is_same_file(team, input, path))
-        {
+        if inputs.files().any(|input| files::is_same_file(team, input, path)) {
             return Err(
                 Error::input("the checkpoint would replace an input, which resuming needs").in_file(path)
             );
@@ -90,7 +87,12 @@ fn load(
     console: &Console,
 ) -> Result<(Problem, Vec<u8>)> {
     let (team, watch) = (&session.team, &session.watch);
-    inputs.report.iter().chain(&inputs.plot).try_for_each(|path| files::check_file(team, path))?;
+    for path in inputs.report.iter().chain(&inputs.plot) {
+        files::check_file(team, path)?;
+        if inputs.files().any(|input| files::is_same_file(team, input, path)) {
+            return Err(Error::input("a report or a plot would replace this input").in_file(path));
+        }
+    }
     let mut mesh =
         watch.time("input", || console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes)))?;
     if let Some(degree) = inputs.degree {

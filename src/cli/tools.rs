@@ -66,6 +66,7 @@ pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()
 }
 
 pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> {
+    files::check_file(team, &arguments.output)?;
     let mesh = match &arguments.on {
         Some(path) => {
             let mesh = console.noting(|notes| parallel::read_mesh(team, path, notes))?;

@@ -63,10 +63,12 @@ impl Mesh {
 
     /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices.
     pub(crate) fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
-        const MOST_NODES: f64 = 1e12;
+        const MOST_NODES_A_RANK: f64 = 1e9;
         check_kind(dim, degree)?;
-        if side == 0 || (side as f64 * degree as f64).powi(dim as i32) > MOST_NODES {
-            return Err(Error::input(format!("a box cannot have {side} cubes a side")));
+        let nodes = (side as f64 * degree as f64).powi(dim as i32);
+        if side == 0 || nodes > MOST_NODES_A_RANK * team.size() as f64 {
+            let limit = format!("it needs at least one, and at most {MOST_NODES_A_RANK:e} nodes a rank");
+            return Err(Error::input(format!("a box cannot have {side} cubes a side: {limit}")));
         }
         let line = side * degree + 1;
         let mine =

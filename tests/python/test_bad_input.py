@@ -123,8 +123,20 @@ def test_a_bad_input_is_named(case: str, ranks: int) -> None:
         ("--fix inlet", "inlet"),
         ("--checkpoint state.msh", ".h5"),
         ("--cad in.msh", "in.msh"),
+        ("-- pc_type gamg", "dash"),
     ],
 )
 def test_a_bad_setting_is_named(option: str, word: str) -> None:
     block(2, 2)
     assert word in refused(f"{OPTIMIZE} in.msh {option}")
+
+
+@pytest.mark.parametrize("option", ["--report", "--plot"])
+def test_a_report_or_a_plot_does_not_replace_an_input(option: str) -> None:
+    block(2, 1)
+    assert "would replace" in refused(f"quality in.msh {option} ./in.msh")
+
+
+@pytest.mark.parametrize("cells", [0, 5000])
+def test_a_box_of_an_impossible_size_is_refused(cells: int) -> None:
+    assert f"{cells} cubes" in refused(f"sample --box {cells} -o out.h5")

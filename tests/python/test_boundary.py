@@ -33,6 +33,13 @@ def test_nodes_slide_in_turned_sides_and_along_their_edges(dim: int, ranks: int,
     assert_slides(grid.points, motion()[1] @ turn)
 
 
+def test_sides_that_are_flat_to_six_decimals_slide() -> None:
+    grid = block(3, 1, size=0.3)
+    grid.write("in.msh", (grid.points @ rotation(3).T).round(6))
+    optimize(f"in.msh {layer(3)}")
+    assert np.count_nonzero(~motion()[1].any(axis=1)) == 8
+
+
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_curved_boundary_stays(dim: int, degree: int) -> None:

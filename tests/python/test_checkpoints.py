@@ -10,12 +10,12 @@ from meshes import block, block_with_metric, layer
 from program import PATIENCE, optimize, quality, radapt, refused, started, words
 
 # A problem of many iterations, so that it can be interrupted in the middle.
-LONG = "long.h5 --metric wave2d --checkpoint state.h5"
+LONG = "long.h5 --metric wave2d --tolerance 1e-12 --checkpoint state.h5"
 
 
 @pytest.fixture
 def long_problem() -> None:
-    radapt("sample --box 30 --dimension 2 --degree 2 -o long.h5")
+    radapt("sample --box 36 --dimension 2 --degree 2 -o long.h5")
 
 
 def saved_iterations() -> int:

@@ -9,8 +9,9 @@ use nalgebra::Vector3;
 const GENTLE: f64 = 0.4;
 
 /// How far a node may lie off a plane or a line, for a feature of this size at this position.
+/// It allows for coordinates in single precision, or written to six decimals.
 pub fn slack(size: f64, position: &Vector3<f64>) -> f64 {
-    2e-7 * size + 1e-14 * position.norm()
+    2e-6 * size + 1e-14 * position.norm()
 }
 
 pub fn point(skin: &Skin, node: u32) -> Vector3<f64> {
