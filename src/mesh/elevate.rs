@@ -60,6 +60,8 @@ impl Mesh {
                 for (number, group) in (first..).zip(same()) {
                     let mut claim = claims[group[0]];
                     claim.label.id = if claim.label.id == 0 { last_id + 1 + number } else { claim.label.id };
+                    // A negative tag is a Medit reference, which no entity of Gmsh can have.
+                    claim.label.entity_dim = if claim.label.entity < 0 { -1 } else { claim.label.entity_dim };
                     added.push(claim);
                     group.iter().for_each(|&i| rows[i] = vertices.total() + number);
                 }

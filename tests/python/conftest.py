@@ -15,4 +15,5 @@ def session(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[None]:
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     yield
-    gmsh.finalize()
+    if gmsh.isInitialized():
+        gmsh.finalize()
