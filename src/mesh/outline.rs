@@ -147,7 +147,8 @@ fn tagged_nodes(team: &Team, mesh: &Mesh, tag: &str) -> Result<Vec<u64>> {
         group != 0 && (label.physical == group || (label.physical != 0 && notes.entities.iter().any(holds)))
     };
     let number = tag.parse::<i32>().ok();
-    let meanings: [&dyn Fn(usize, &ElementLabel) -> bool; 5] = [
+    type Meaning<'a> = &'a dyn Fn(usize, &ElementLabel) -> bool;
+    let meanings: [Meaning; 5] = [
         &|dim, label| {
             notes.names.iter().any(|n| n.name == tag && n.dim == dim && in_group(dim, label, n.tag))
         },
