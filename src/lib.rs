@@ -47,12 +47,3 @@ pub use metric::formula::Formula;
 pub use metric::function::{Metric, MetricDerivatives};
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    ALL.iter().find(|(k, _)| k == name).map_or(default, |x| x.1)
-}

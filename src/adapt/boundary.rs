@@ -19,8 +19,13 @@ use radapt_partition::spatial::Curve;
 use rayon::prelude::*;
 use std::sync::Arc;
 
+/// What a facet at the tolerance may cost, in cells: little unless the user asked for that distance.
+const AUTOMATIC_PRICE: f64 = 10.0;
+const ASKED_PRICE: f64 = 1e3;
 /// The default tolerance is no less than this share of the model's size.
 const FINEST: f64 = 1e-6;
+/// Beyond this share, it grows only with the root of the interpolation's error.
+const COARSE: f64 = 3e-4;
 
 pub struct Boundary {
     pub outline: Outline,
@@ -74,11 +79,13 @@ impl Boundary {
     pub fn penalty(&mut self, team: &Team, settings: &Settings) -> Option<Penalty> {
         let (geometry, skin) = (self.geometry.clone()?, &self.outline.skin);
         let interpolation = share(team, 0, self.fit().map(|fit| distance(skin, &fit.1.snapped, fit).max))?;
-        let automatic =
-            (crate::tune("TA", 1.0) * interpolation).max(crate::tune("TF", FINEST) * geometry.size());
+        // A coarse curved boundary can fit better than it interpolates; a straight one cannot.
+        let fitted =
+            if skin.degree > 1 { (interpolation * COARSE * geometry.size()).sqrt() } else { interpolation };
+        let automatic = interpolation.min(fitted).max(FINEST * geometry.size());
         let tolerance = match settings.boundary_tolerance {
-            Some(distance) => Tolerance { distance, price: 1e3 },
-            None => Tolerance { distance: automatic, price: crate::tune("PR", 10.0) },
+            Some(distance) => Tolerance { distance, price: ASKED_PRICE },
+            None => Tolerance { distance: automatic, price: AUTOMATIC_PRICE },
         };
         self.tolerance = Some(tolerance.distance);
         Some(Penalty::new(geometry, tolerance, skin.dim, skin.degree))

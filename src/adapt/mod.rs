@@ -6,6 +6,8 @@ pub mod problem;
 pub mod report;
 pub mod session;
 pub mod target;
+#[cfg(test)]
+mod tests;
 
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
@@ -115,7 +117,6 @@ fn run_in<const D: usize>(
     }
 
     // H = F + G, over the nodes that may move.
-    judge.law.exponent = settings.exponent;
     judge.law.log_volume = (settings.objective == Goal::SizeShape).then(|| initial.mean_volume.ln());
     drop(initial);
     let (mut energy, mut newton) = watch.time("matrix_setup", || {
@@ -134,16 +135,16 @@ fn run_in<const D: usize>(
         let pattern = Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
         let system =
             petsc(team, System::new(&session.petsc, team.communicator(), &pattern, &energy.owned_points()))?;
-        Ok((energy, Newton::new(team, watch, Linear::new(system, sparsity.diagonal), settings.tolerance)))
+        Ok((energy, Newton::new(team, watch, Linear::new(team, system, sparsity), settings.tolerance)))
     })?;
-    if let Some(Resume { mesh: saved, progress }) = resume {
+    energy.exponent = settings.exponent;
+    let resumed = resume.map(|Resume { mesh: saved, progress }| {
+        (report.iterations, newton.linear.iterations) = (progress.iterations, progress.linear_iterations);
+        newton.damping = progress.damping;
         let position = |node: usize| crate::simplex::small::resize(saved.points[node]);
-        energy.judge.part.points =
-            Slices::of(team, saved.points.len()).fetch(team, &energy.judge.part.node_rows, position);
-        (report.iterations, newton.linear.iterations, newton.damping) =
-            (progress.iterations, progress.linear_iterations, progress.damping);
-    }
-    watch.time("revision", || energy.begin());
+        Slices::of(team, saved.points.len()).fetch(team, &energy.judge.part.node_rows, position)
+    });
+    watch.time("revision", || energy.begin(resumed));
     report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
 
     // Minimize it.

@@ -79,7 +79,7 @@ pub struct Settings {
     pub exponent: f64,
     /// The most Newton iterations.
     pub max_iterations: usize,
-    /// The run has converged when the objective falls by less than this share over three iterations.
+    /// The run has converged when the objective falls by less than this share over five iterations.
     pub tolerance: f64,
     /// Whether to repair an invalid mesh, or refuse it.
     pub untangle: bool,
@@ -103,7 +103,7 @@ impl Default for Settings {
             objective: Goal::Shape,
             exponent: 2.0,
             max_iterations: 500,
-            tolerance: 1e-4,
+            tolerance: 1e-3,
             untangle: true,
             fixed: Vec::new(),
             fix_boundary: false,

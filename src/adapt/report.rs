@@ -121,7 +121,7 @@ impl HaloSizes {
 
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct Entry {
-    objective: f64,
+    pub objective: f64,
     seconds: f64,
 }
 

@@ -142,7 +142,7 @@ pub struct Optimize {
     /// Stop after this many Newton iterations
     #[arg(long, default_value_t = Settings::default().max_iterations, value_name = "N")]
     pub max_iterations: usize,
-    /// Stop when the objective falls by less than this share over three iterations
+    /// Stop when the objective falls by less than this share over five iterations
     #[arg(long, default_value_t = Settings::default().tolerance, value_name = "SHARE")]
     pub tolerance: f64,
     /// Stop in time to have written the best mesh by then; SLURM's end time counts too
@@ -275,7 +275,7 @@ pub struct Recover {
     /// The least size
     #[arg(long, value_name = "H")]
     pub min_size: Option<f64>,
-    /// The greatest size
+    /// The greatest size [default: twice the mesh's usual edge, or more on a graded mesh]
     #[arg(long, value_name = "H")]
     pub max_size: Option<f64>,
     /// The greatest ratio of two sizes at one point

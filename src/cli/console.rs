@@ -83,7 +83,7 @@ impl Console {
             bar.enable_steady_tick(Duration::from_secs(1));
             bar
         });
-        let done = if *invalid > 0 { 0.0 } else { 100.0 * decrease.ln() / (tolerance / 3.0).ln() };
+        let done = if *invalid > 0 { 0.0 } else { 100.0 * decrease.ln() / (tolerance / 10.0).ln() };
         bar.set_position(bar.position().max(done.min(99.0) as u64));
         bar.set_message(text);
     }

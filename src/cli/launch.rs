@@ -14,7 +14,14 @@ pub fn has_launcher() -> bool {
 
 pub fn start_mpi() -> Universe {
     // Alone, Open MPI would spend half a second on a daemon and on networks that it will not use.
-    let alone = [("OMPI_MCA_ess_singleton_isolated", "1"), ("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self")];
+    // Such runs also share one scratch folder, which the first to end removes, so use none of it.
+    let alone = [
+        ("OMPI_MCA_ess_singleton_isolated", "1"),
+        ("OMPI_MCA_orte_create_session_dirs", "0"),
+        ("OMPI_MCA_sharedfp", "^sm"),
+        ("OMPI_MCA_pml", "ob1"),
+        ("OMPI_MCA_btl", "self"),
+    ];
     for (name, value) in
         alone.into_iter().filter(|(name, _)| !has_launcher() && std::env::var_os(name).is_none())
     {

@@ -121,7 +121,7 @@ fn conclude(
     if let Some(path) = &inputs.plot {
         let shown = initial
             .as_ref()
-            .map_or(vec![("", &outcome)], |initial| vec![("initial", initial), ("adapted", &outcome)]);
+            .map_or(vec![("mesh", &outcome)], |initial| vec![("initial", initial), ("adapted", &outcome)]);
         let gather = |o: &Outcome| {
             (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()))
         };

@@ -102,7 +102,15 @@ pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()>
     let contents = file.contents(team, &mut Vec::new())?;
     let tensors = on_root(team, || {
         let (own, fields) = contents.as_ref().ok_or_else(|| Error::input("the root holds no solution"))?;
-        if own.points != mesh.points {
+        // Another program may have rounded the coordinates that it saved with the solution.
+        let slack = 1e-6 * mesh.points.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
+        let moved = own
+            .points
+            .as_flattened()
+            .iter()
+            .zip(mesh.points.as_flattened())
+            .any(|(a, b)| (a - b).abs() > slack);
+        if own.points.len() != mesh.points.len() || moved {
             return Err(Error::input(format!("its nodes are not those of {}", arguments.mesh.display()))
                 .in_file(path));
         }

@@ -25,7 +25,7 @@ pub use bezier::{Weighted, weighted};
 pub use builder::Builder;
 pub use carrier::Carrier;
 pub use model::Model;
-pub use prepared::{Choice, Foot, Geometry, Jet, Representation, Seed, Shape};
+pub use prepared::{Choice, Geometry, Jet, Representation, Seed, Shape};
 pub use scale::brief;
 pub use spline::{Knots, Spline};
 pub use sweep::Ball;

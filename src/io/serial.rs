@@ -77,13 +77,6 @@ pub fn read(path: &Path) -> Result<Contents> {
     Ok(Contents { notes: about(path, contents.notes), ..contents })
 }
 
-/// The mesh in one file, with the fields of a .sol or .solb file in place of its own.
-pub fn read_with_solution(mesh: &Path, solution: &Path) -> Result<Contents> {
-    let contents = read(mesh)?;
-    let fields = read_solution(solution, contents.mesh.dim, contents.mesh.nodes.len())?;
-    Ok(Contents { fields, ..contents })
-}
-
 /// The fields of a .sol or .solb file, for a mesh of this dimension and number of nodes.
 pub fn read_solution(solution: &Path, dim: usize, nodes: usize) -> Result<Vec<Field>> {
     with_bytes(solution, |bytes| {

@@ -144,7 +144,11 @@ impl<const D: usize> Part<D> {
 
     /// The mean of a cell's corners.
     pub fn centre(&self, cell: usize) -> [f64; D] {
-        centre(&self.cell(cell)[..=D].iter().map(|&node| self.points[node as usize]).collect::<Vec<_>>())
+        centre(&self.corners(cell))
+    }
+
+    pub fn corners(&self, cell: usize) -> Vec<[f64; D]> {
+        self.cell(cell)[..=D].iter().map(|&node| self.points[node as usize]).collect()
     }
 }
 

@@ -215,8 +215,14 @@ impl<const D: usize> Kernel for Linearizing<'_, D> {
                 scatter(&matrix, lane, sink, number, part.cell(number));
                 (cell.now.distortion, cell.now.barrier) = (distortion.lanes()[lane], felt.lanes()[lane]);
                 if let Some(penalty) = penalty {
-                    cell.now.penalty =
-                        penalty.linearize(&mut cell.pieces, number, part.cell(number), points, sink);
+                    cell.now.penalty = penalty.linearize(
+                        &mut cell.pieces,
+                        number,
+                        part.cell(number),
+                        points,
+                        damping.lanes()[lane],
+                        sink,
+                    );
                 }
             }
         }

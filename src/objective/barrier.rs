@@ -28,7 +28,8 @@ impl<V: Lanes> Barrier<V> {
         self.weight * excess * excess * excess
     }
 
-    /// Sets `out` to the derivatives by J. Damping fades the one indefinite term, ∂² det J.
+    /// Sets `out` to the derivatives by J. Damping fades the one indefinite term, ∂² det J, and adds
+    /// a multiple of |b′| det J |J⁻¹δJ|².
     #[inline(always)]
     pub fn differentiate<const D: usize>(
         &self,
@@ -45,12 +46,16 @@ impl<V: Lanes> Barrier<V> {
         let slope = -falls * excess;
         let bend = falls * per_root * (ratio * 2.0 + excess * (det * per_root + 1.0));
         (out.gradient, out.hessian) = ([[zero; D]; 4], [[[[zero; D]; D]; 4]; 4]);
+        let rows = small::transpose(&cofactors);
+        let (metric, stiffness) = (small::times_transposed(&rows, &rows), -slope * per_root * damping * 0.02);
         for a in 0..D {
             for i in 0..D {
                 out.gradient[a][i] = slope * cofactors[a][i];
                 for b in 0..D {
                     for j in 0..D {
-                        out.hessian[a][b][i][j] = bend * cofactors[a][i] * cofactors[b][j];
+                        let entry = bend * cofactors[a][i] * cofactors[b][j];
+                        out.hessian[a][b][i][j] =
+                            if a == b { stiffness.fma(metric[i][j], entry) } else { entry };
                     }
                 }
             }

@@ -5,7 +5,7 @@ use crate::metric::field::Hint;
 
 /// The barrier begins where det J falls to this share of the cell's mean.
 pub const REACH: f64 = 0.2;
-/// No step may take a cell's least det J from above this share of its mean to below.
+/// A step is shortened if it takes a cell's least det J from above this share of its mean to below.
 pub const AMPLE: f64 = 0.04;
 
 /// What has been proved of det J.
@@ -50,6 +50,8 @@ pub struct Cell {
     /// The barrier's reach as a share of `now.volume`, and its weight.
     pub reach: f64,
     pub barrier_weight: f64,
+    /// Grows while the cell stays invalid, and fades after. It adds to the barrier's weight.
+    pub pressure: f64,
     /// Added to the solver's damping, after the cell has stood in a step's way.
     pub damping: f64,
     /// Whether the proof stopped a step that the barrier did not feel.

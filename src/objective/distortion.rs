@@ -15,6 +15,13 @@ use crate::metric::field::{Sample, Slopes};
 use crate::simplex::lanes::Lanes;
 use crate::simplex::small::{self, Matrix};
 
+/// Damping μ leaves 1/(1 + cμ) of an indefinite term, with these c for the terms in ∂² det J and in the
+/// metric's derivatives. The latter go first: an interpolated metric's curvature is rough at a step's scale.
+const FADE: f64 = 0.25;
+const FADE_OF_METRIC: f64 = 30.0;
+/// The share of the magnitude of the metric's curvature that takes its place.
+const OVERSHOOT: f64 = 0.6;
+
 /// Which distortion to minimize.
 #[derive(Debug, Clone, Copy)]
 pub struct Law {
@@ -109,7 +116,8 @@ impl Law {
 
 impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
     /// Sets `out` to `weight` times the derivatives of f; those by x only with `slopes`, which were
-    /// taken against `gram` = J Jᵀ. `damping` adds that many times (k f / 2T) tr(δJᵀ M δJ).
+    /// taken against `gram` = J Jᵀ. Without `damping` they are exact. With it, the indefinite terms fade
+    /// into those of Gauss and Newton, and μ (k f / 2T) |δ(√M J)|² is added.
     ///
     /// With g = ln η, t = ∇T/T and w = ∇u: ∇g = t + ψ′w, and
     /// ∇²f / kf = k ∇g∇gᵀ − t tᵀ + ψ″ w wᵀ + ∇²T/T + ψ′∇²u.
@@ -134,9 +142,12 @@ impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
                     (small::inner(&slopes.metric[a], gram) * per_trace, slopes.log_det[a] * 0.5);
             }
         }
+        // The shares of the indefinite terms that are kept: those of det J, and those of the metric.
+        let (kept, kept_of_metric) =
+            ((damping * FADE + 1.0).inverse(), (damping * FADE_OF_METRIC + 1.0).inverse());
         // The terms of rank one are t·pᵀ + w·qᵀ; between two columns of J, (ln χ)″ joins q.
         let (mut p, mut q, mut q_columns) = (t, t, t);
-        let chi_bend = -self.psi[0] * self.det * per_root * scale;
+        let chi_bend = -self.psi[0] * ((self.det * per_root + -1.0) * kept + 1.0) * scale;
         for a in 0..=D {
             for i in 0..D {
                 let slope = self.psi[0].fma(w[a][i], t[a][i]) * scale;
@@ -146,7 +157,8 @@ impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
                 q_columns[a][i] = chi_bend.fma(w[a][i], q[a][i]);
             }
         }
-        let stiffness = scale * per_trace * (damping * 0.5 + 2.0);
+        let (unit, added) = (scale * per_trace, damping * 0.5);
+        let stiffness = unit * (added + 2.0);
         for a in 0..D {
             for b in 0..D {
                 for i in 0..D {
@@ -158,18 +170,39 @@ impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
                 }
             }
         }
-        add_determinant_bend(out, self.columns, scale * self.psi[0] * per_root);
+        add_determinant_bend(out, self.columns, scale * self.psi[0] * per_root * kept);
         let Some((_, slopes)) = slopes else { return };
+
+        // ∂_j M J without the change of scale, its image under M⁻¹, and the terms in ∂²M.
+        let inverse = small::inverse(self.metric);
+        let (mut rates, mut raised, mut bend) = ([self.pulled; D], [self.pulled; D], slopes.bend);
+        let mixed = unit * (added * 0.5 + kept_of_metric + -1.0);
         for j in 0..D {
+            let whole = small::times_transposed(self.columns, &slopes.metric[j]);
             for a in 0..D {
-                let mixed = small::apply(&slopes.metric[j], &self.columns[a]);
                 for i in 0..D {
-                    let entry =
-                        t[a][i].fma(p[D][j], w[a][i].fma(q[D][j], mixed[i] * (scale * per_trace * 2.0)));
+                    rates[j][a][i] = whole[a][i] - self.pulled[a][i] * (slopes.log_det[j] * (1.0 / D as f64));
+                    let entry = t[a][i].fma(p[D][j], w[a][i].fma(q[D][j], whole[a][i] * (unit * 2.0)));
+                    let entry = mixed.fma(rates[j][a][i], entry);
                     (out.hessian[a][D][i][j], out.hessian[D][a][j][i]) = (entry, entry);
                 }
-                let bend = slopes.bend[a][j] * per_trace + slopes.log_det_bend[a][j] * (self.psi[0] * 0.5);
-                out.hessian[D][D][a][j] = t[D][a].fma(p[D][j], w[D][a].fma(q[D][j], bend * scale));
+                // Together these are the second derivative of T/det(M)^(1/d), over its value.
+                let (la, lj) = (w[D][a] * (2.0 / D as f64), w[D][j] * (2.0 / D as f64));
+                let whole = slopes.bend[a][j] * per_trace - slopes.log_det_bend[a][j] * (1.0 / D as f64);
+                bend[a][j] = whole - t[D][a] * lj - la * t[D][j] + la * lj;
+                let exact = slopes.bend[a][j] * per_trace + slopes.log_det_bend[a][j] * (self.psi[0] * 0.5);
+                out.hessian[D][D][a][j] = t[D][a].fma(p[D][j], w[D][a].fma(q[D][j], exact * scale));
+            }
+            raised[j] = small::times_transposed(&rates[j], &inverse);
+        }
+        let square = small::times_transposed(&bend, &bend);
+        let per_size = (small::inner(&bend, &bend) + 1e-290).root().inverse() * OVERSHOOT;
+        let (faded, mass) =
+            (scale * (-kept_of_metric + 1.0), unit * (added * 0.25 + (-kept_of_metric + 1.0) * 0.5));
+        for a in 0..D {
+            for j in 0..D {
+                let convex = small::inner(&rates[a], &raised[j]) * mass;
+                out.hessian[D][D][a][j] += faded.fma(square[a][j] * per_size - bend[a][j], convex);
             }
         }
     }

@@ -3,13 +3,13 @@
 use super::assembly::{Chunk, Context, Linearizing, Measuring, Scoring};
 use super::batch::CHUNK;
 use super::cell::{Cell, REACH};
-use super::constraints::Constraints;
+use super::constraints::{Constraints, Rule};
 use super::distortion::Law;
 use super::pattern::{Pattern, Sparsity};
 use super::penalty::Penalty;
-use super::revision::Schedule;
 use super::tables::Tables;
 use super::unknowns::Unknowns;
+use super::untangling::Untangling;
 use super::{Objective, Revision, Trial};
 use crate::Result;
 use crate::mesh::part::Part;
@@ -115,16 +115,21 @@ pub struct Energy<'a, const D: usize> {
     pattern: Pattern<D>,
     /// The nodes at the last trial.
     pub(super) trial: Vec<[f64; D]>,
-    pub(super) schedule: Schedule<D>,
+    /// Where the model puts the boundary's nodes.
+    pub(super) starts: Vec<(usize, [f64; D])>,
+    pub(super) iterations: usize,
+    /// While untangling.
+    pub(super) untangling: Option<Untangling<D>>,
+    /// The exponent that the law's is to be raised to.
+    pub exponent: f64,
 }
 
 impl<'a, const D: usize> Energy<'a, D> {
     /// The objective, and the structure of its matrix. Call `begin` before solving. Collective.
     pub fn new(mut judge: Judge<'a, D>, constraints: Constraints) -> Result<(Self, Sparsity)> {
         let Judge { team, part, cells, .. } = &mut judge;
-        for (node, rule) in &constraints.rules {
-            part.points[*node] = crate::simplex::small::resize(rule.position);
-        }
+        let start = |(node, rule): &(usize, Rule)| (*node, crate::simplex::small::resize(rule.position));
+        let starts = constraints.rules.iter().map(start).collect();
         let unknowns = Unknowns::new(team, part, &constraints.rules);
         let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
         if let Some(penalty) = &constraints.penalty {
@@ -146,7 +151,10 @@ impl<'a, const D: usize> Energy<'a, D> {
                 judge,
                 unknowns,
                 pattern,
-                schedule: Schedule::default(),
+                starts,
+                iterations: 0,
+                untangling: None,
+                exponent: 2.0,
             },
             sparsity,
         ))
@@ -184,8 +192,16 @@ impl<const D: usize> Objective<D> for Energy<'_, D> {
             }
             sink
         });
-        let gradient = sink.finish(team);
+        let gradient = sink.finish(team, self.untangling.as_ref().is_some_and(|state| state.holds_boundary));
         (team.sum(self.judge.cells.iter().map(|cell| cell.now.total()).sum()), gradient)
+    }
+
+    fn precision(&self) -> f64 {
+        let sum =
+            |term: fn(&Cell) -> f64| self.judge.team.sum(self.judge.cells.iter().map(term).sum::<f64>());
+        let layered = self.untangling.as_ref().is_some_and(|state| state.layered);
+        (sum(|cell| cell.now.distortion) / sum(|cell| cell.now.total())).sqrt()
+            * if layered { 0.1 } else { 1.0 }
     }
 
     fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial {
@@ -198,6 +214,6 @@ impl<const D: usize> Objective<D> for Energy<'_, D> {
     }
 
     fn revise(&mut self, settled: bool) -> Revision {
-        self.schedule.revise(&mut self.judge, settled)
+        self.next_objective(settled)
     }
 }

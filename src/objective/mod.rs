@@ -17,6 +17,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod unknowns;
+mod untangling;
 
 use radapt_petsc::Block;
 
@@ -26,6 +27,10 @@ pub trait Objective<const D: usize> {
     /// The value and the gradient, with the Hessian plus `damping` times a definite matrix of its
     /// size put in `matrix`.
     fn linearize(&mut self, damping: f64, matrix: [&[Block<D>]; 2]) -> (f64, Vec<[f64; D]>);
+
+    /// How much more accurate than usual the linear solve must be, at most 1. A stiff term that is far
+    /// from its minimum hides the rest of the residual.
+    fn precision(&self) -> f64;
 
     /// Tries a step, shortened where it would do harm, and leaves in `step` what was tried.
     fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial;

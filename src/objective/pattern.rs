@@ -201,8 +201,9 @@ impl<const D: usize> Sink<'_, D> {
             .unwrap_or_else(|| &halo[place - own.len() - other.len()])
     }
 
-    /// Sends the halo's sums to their owners, and returns the owned gradient. Collective.
-    pub fn finish(self, team: &Team) -> Vec<[f64; D]> {
+    /// Sends the halo's sums to their owners, and returns the owned gradient. `hold` makes the
+    /// unknowns that have a constraint too stiff to move. Collective.
+    pub fn finish(self, team: &Team, hold: bool) -> Vec<[f64; D]> {
         let (pattern, halo) = (self.pattern, &self.unknowns.halo);
         let copies: Vec<Matrix<f64, D>> = pattern.halo_blocks.iter().map(Block::get).collect();
         pattern
@@ -220,7 +221,9 @@ impl<const D: usize> Sink<'_, D> {
                     small::times_transposed(&columns, &columns),
                     small::inner(&block.get(), &block.get()).sqrt(),
                 );
-                block.update(|i, j, sum| sum + size * (f64::from(i == j) - allowed[i][j]));
+                block.update(|i, j, sum| {
+                    sum + size * (f64::from(i == j) * if hold { 1e10 } else { 1.0 } - allowed[i][j])
+                });
             }
         }
         let entry = |entries: &[AtomicU64]| std::array::from_fn(|i| f64::from_bits(entries[i].load(Relaxed)));

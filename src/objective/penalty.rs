@@ -13,8 +13,8 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 /// λ starts at most at this over the squared tolerance, and over the piece's squared length.
-const START_BY_TOLERANCE: f64 = 0.03;
-const START_BY_LENGTH: f64 = 1e3;
+const START_BY_TOLERANCE: f64 = 0.3;
+const START_BY_LENGTH: f64 = 1e6;
 /// Beyond this over its squared length, λ would cost CG too many digits.
 const MOST_BY_LENGTH: f64 = 1e11;
 
@@ -134,27 +134,34 @@ impl Penalty {
         pieces.iter_mut().map(|piece| self.sum(piece, nodes, points, |_, _, _| {})).sum()
     }
 
-    /// The same, with its gradient and Hessian added to `sink`.
+    /// The same, with its gradient and Hessian added to `sink`. The Hessian H of γ² is 2 across the
+    /// entity and may be negative along it; damping turns it into H²/2, and then stiffens it.
     pub fn linearize<const D: usize>(
         &self,
         pieces: &mut [Piece],
         cell: usize,
         nodes: &[u32],
         points: &[[f64; D]],
+        damping: f64,
         sink: &Sink<D>,
     ) -> f64 {
         let (element, mut total) = (sink.element(cell, nodes), 0.0);
+        let kept = 1.0 / (1.0 + 3.0 * damping);
+        let faded = 0.5 * (1.0 - kept + 0.02 * damping);
         for piece in pieces {
             let own = &self.stencils[piece.stencil].nodes;
             let pairs = || (0..own.len()).flat_map(|a| (a..own.len()).map(move |b| (a, b)));
             let mut blocks = vec![[[0.0; D]; D]; pairs().count()];
             total += self.sum(piece, nodes, points, |weight, values, jet| {
+                let square = small::times_transposed(&jet.hessian, &jet.hessian);
+                let hessian: [[f64; D]; D] =
+                    from_fn(|i| from_fn(|j| kept * jet.hessian[i][j] + faded * square[i][j]));
                 for (&a, value) in own.iter().zip(values) {
                     element.add_gradient(a, from_fn(|i| weight * value * jet.gradient[i]));
                 }
                 for ((a, b), block) in pairs().zip(&mut blocks) {
                     *block = from_fn(|i| {
-                        from_fn(|j| block[i][j] + weight * values[a] * values[b] * jet.hessian[i][j])
+                        from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j])
                     });
                 }
             });

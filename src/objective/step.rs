@@ -11,7 +11,11 @@ use rayon::prelude::*;
 use std::array::from_fn;
 
 /// What each round leaves of the step around a harmed cell.
-const ROUNDS: [f32; 14] = [0.5, 0.5, 0.5, 0.5, 0.25, 0.25, 0.25, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+const ROUNDS: [f32; 14] = [0.35, 0.35, 0.35, 0.35, 0.175, 0.175, 0.175, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// For this many rounds a cell must keep its margin of validity; after them, only stay valid.
+const STRICT_ROUNDS: usize = 3;
+/// A cell is harmed if its η² grows by more than this factor, plus the mean of all cells.
+const GROWTH: f64 = 3.0;
 /// If more than this share of the cells is harmed, the step is too long everywhere.
 const MANY: f64 = 0.25;
 
@@ -22,10 +26,13 @@ impl<const D: usize> Energy<'_, D> {
         let mut step = owned.to_vec();
         step.resize(self.halo().local_count(), [0.0; D]);
         self.halo().update(team, &mut step);
-        let (usual, growth) = (self.judge.mean_distortion(), 2f64.powf(self.judge.law.exponent / 2.0));
-        let harmed = |cell: &Cell| {
+        let (usual, growth) = (self.judge.mean_distortion(), GROWTH.powf(self.judge.law.exponent / 2.0));
+        let harmed = |cell: &Cell, round: usize| {
             let bearable = cell.trial.total() <= growth * cell.now.total() + usual;
-            !bearable || (cell.delta == 0.0 && cell.trial.grade < cell.now.grade)
+            !bearable
+                || (cell.delta == 0.0
+                    && cell.trial.grade
+                        < cell.now.grade.min(if round < STRICT_ROUNDS { Grade::Ample } else { Grade::Valid }))
         };
         let mut cuts = vec![0f32; step.len()];
         for (round, cut) in ROUNDS.into_iter().enumerate() {
@@ -37,8 +44,10 @@ impl<const D: usize> Energy<'_, D> {
             self.judge.score(Some(&self.trial));
 
             let cells = &mut self.judge.cells;
-            let culprits: Vec<usize> =
-                (0..cells.len()).into_par_iter().filter(|&n| cells[n].due && harmed(&cells[n])).collect();
+            let culprits: Vec<usize> = (0..cells.len())
+                .into_par_iter()
+                .filter(|&n| cells[n].due && harmed(&cells[n], round))
+                .collect();
             let value = cells.iter().map(|cell| cell.trial.total()).sum();
             let sums = team.sums(&[culprits.len() as f64, cells.len() as f64, value]);
             if sums[0] == 0.0 {

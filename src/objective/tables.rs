@@ -54,10 +54,14 @@ impl<const D: usize> Tables<D> {
     pub fn new(degree: usize) -> Self {
         let basis = Lagrange::new(D, degree);
         let fineness = if D == 3 && degree > 3 { 3 * degree - 3 } else { 3 * degree - 2 };
-        let bernstein = Bernstein::new(D, fineness);
+        let bernstein = Bernstein::new(D, fineness, lattice::clustered);
         let count = bernstein.nodes.len();
         let rule = Rule {
-            points: bernstein.nodes.iter().map(|&node| lattice::reference_point(node, fineness)).collect(),
+            points: bernstein
+                .nodes
+                .iter()
+                .map(|&node| [1, 2, 3].map(|k| lattice::clustered(node)[k]))
+                .collect(),
             weights: (0..count)
                 .map(|k| bernstein.rows().map(|row| row[k]).sum::<f64>() / count as f64)
                 .collect(),

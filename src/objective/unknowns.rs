@@ -7,6 +7,7 @@
 use super::constraints::{FIXED, Rule};
 use crate::geometry::Seed;
 use crate::mesh::part::Part;
+use crate::simplex::lattice;
 use crate::simplex::small::{self, Matrix};
 use radapt_partition::{Halo, Team};
 use rustc_hash::FxHashMap;
@@ -49,9 +50,9 @@ impl<const D: usize> Unknowns<D> {
             gliders.extend(rule.glides_on().map(|entity| Glider { node, entity, seed: Seed::default() }));
         }
         let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
-        for (link, &source) in links.iter_mut().zip(&sources).filter(|(_, source)| **source != FIXED) {
-            link.unknown = *numbers.entry(source).or_insert_with(|| {
-                ids.push(source);
+        for node in elimination_order(part).into_iter().filter(|&node| sources[node] != FIXED) {
+            links[node].unknown = *numbers.entry(sources[node]).or_insert_with(|| {
+                ids.push(sources[node]);
                 ids.len() as u32 - 1
             });
         }
@@ -78,4 +79,19 @@ impl<const D: usize> Unknowns<D> {
         let Some(own) = step.get(link.unknown as usize) else { return [0.0; D] };
         self.motion(link).map_or(*own, |motion| small::apply(motion, own))
     }
+}
+
+/// The nodes inside cells, then those of faces, edges and corners, each along the Morton curve. ILU's
+/// work grows with the square of a pivot's later neighbours, so those with many should come last.
+fn elimination_order<const D: usize>(part: &Part<D>) -> Vec<usize> {
+    let supports: Vec<usize> =
+        lattice::nodes(D, part.degree).iter().map(|n| n.iter().filter(|&&i| i > 0).count()).collect();
+    let mut support = vec![0; part.points.len()];
+    part.connectivity
+        .iter()
+        .zip(supports.iter().cycle())
+        .for_each(|(&node, &corners)| support[node as usize] = corners);
+    let mut order: Vec<usize> = (0..support.len()).collect();
+    order.sort_by_key(|&node| std::cmp::Reverse(support[node]));
+    order
 }

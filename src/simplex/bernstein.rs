@@ -25,14 +25,14 @@ pub struct Bernstein {
 }
 
 impl Bernstein {
-    pub fn new(dim: usize, degree: usize) -> Self {
+    /// Values will be given where `place` puts the nodes, as barycentric coordinates.
+    pub fn new(dim: usize, degree: usize, place: fn(Index) -> [f64; 4]) -> Self {
         let nodes = lattice::nodes(dim, degree);
+        let places: Vec<[f64; 4]> = nodes.iter().copied().map(place).collect();
         let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
         let value = |node: usize, function: usize| {
-            let factor = |(&i, &power): (&u8, &u8)| {
-                (f64::from(i) / degree as f64).powi(power.into()) / factorial(power.into())
-            };
-            factorial(degree) * nodes[node].iter().zip(&nodes[function]).map(factor).product::<f64>()
+            let factor = |(lambda, &power): (&f64, &u8)| lambda.powi(power.into()) / factorial(power.into());
+            factorial(degree) * places[node].iter().zip(&nodes[function]).map(factor).product::<f64>()
         };
         let values = DMatrix::from_fn(nodes.len(), nodes.len(), value);
         let inverse = values.try_inverse().expect("the nodes determine a polynomial");
@@ -108,11 +108,11 @@ mod tests {
     fn the_proof_finds_the_minimum_of_a_bowl_anywhere_inside() {
         let mut random = fastrand::Rng::with_seed(2);
         for (dim, degree) in [(2, 2), (2, 7), (3, 3), (3, 6)] {
-            let basis = Bernstein::new(dim, degree);
+            let basis = Bernstein::new(dim, degree, lattice::clustered);
             for _ in 0..20 {
                 let centre = [0, 1, 2].map(|k| if k < dim { random.f64() / 3.0 } else { 0.0 });
                 let bowl = |&node: &Index| {
-                    let xi = lattice::reference_point(node, degree);
+                    let xi = &lattice::clustered(node)[1..];
                     1.0 + (0..3).map(|k| (xi[k] - centre[k]).powi(2)).sum::<f64>()
                 };
                 let values: Vec<f64> = basis.nodes.iter().map(bowl).collect();

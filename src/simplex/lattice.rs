@@ -121,6 +121,30 @@ pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
     [1, 2, 3].map(|k| f64::from(index[k]) / degree as f64)
 }
 
+/// The barycentric coordinates of a node.
+pub fn evenly(index: Index) -> [f64; 4] {
+    index.map(|i| f64::from(i) / f64::from(index.iter().sum::<u8>()))
+}
+
+/// The same, drawn toward the boundary as Chebyshev's points are, by Isaac's recursion: a node is a
+/// weighted mean of its images on the facets. A polynomial strays far less between such points.
+pub fn clustered(index: Index) -> [f64; 4] {
+    let total = index.iter().sum::<u8>();
+    if index.contains(&total) {
+        return evenly(index);
+    }
+    let mut sum = [0.0; 4];
+    for k in 0..4 {
+        let weight =
+            (std::f64::consts::FRAC_PI_2 * f64::from(total - index[k]) / f64::from(total)).sin().powi(2);
+        let facet = std::array::from_fn(|j| if j == k { 0 } else { index[j] });
+        if index[k] > 0 {
+            sum.iter_mut().zip(clustered(facet)).for_each(|(s, lambda)| *s += weight * lambda);
+        }
+    }
+    sum.map(|s| s / sum.iter().sum::<f64>())
+}
+
 /// A name of a node that is the same in every element that holds it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]

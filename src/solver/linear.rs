@@ -2,13 +2,14 @@
 
 use super::stopwatch::Stopwatch;
 use crate::Result;
+use crate::objective::pattern::Sparsity;
 use crate::ranks::petsc;
 use radapt_partition::Team;
 use radapt_petsc::{End, System};
 
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
 const FIRST_SHIFT: f64 = 0.01;
-const MOST_SHIFT: f64 = 3.0;
+const MOST_SHIFT: f64 = 0.3;
 
 /// What came of a solve.
 pub enum Direction<const D: usize> {
@@ -20,13 +21,22 @@ pub enum Direction<const D: usize> {
     None,
 }
 
+#[derive(Clone, Copy)]
+struct Factors {
+    /// The iterations of their first solve, and those beyond that in all later ones.
+    usual: usize,
+    wasted: usize,
+}
+
 pub struct Linear<'a, const D: usize> {
     pub system: System<'a, D>,
     /// The places of the diagonal blocks.
     diagonal: Vec<u32>,
     shift: f64,
-    /// The iterations of the first solve with the present factors, while those may serve again.
-    fresh_iterations: Option<usize>,
+    /// The present factors, while they may serve again.
+    factors: Option<Factors>,
+    /// The CG iterations that stale factors may waste before new ones pay.
+    price: usize,
     pub iterations: usize,
 }
 
@@ -36,8 +46,14 @@ pub fn dot<const D: usize>(team: &Team, a: &[[f64; D]], b: &[[f64; D]]) -> f64 {
 }
 
 impl<'a, const D: usize> Linear<'a, D> {
-    pub fn new(system: System<'a, D>, diagonal: Vec<u32>) -> Self {
-        Self { system, diagonal, shift: 0.0, fresh_iterations: None, iterations: 0 }
+    /// Collective.
+    pub fn new(team: &Team, system: System<'a, D>, sparsity: Sparsity) -> Self {
+        // Measured: ILU(0) takes as long as one CG iteration for each block of a row in 3D, half that in 2D.
+        // Stale factors may waste half of that.
+        let blocks_a_row =
+            team.sum(sparsity.columns.len() as f64) / team.sum(sparsity.diagonal.len() as f64).max(1.0);
+        let price = (blocks_a_row * (D - 1) as f64 / 4.0) as usize;
+        Self { system, diagonal: sparsity.diagonal, shift: 0.0, price, factors: None, iterations: 0 }
     }
 
     /// Solves the filled matrix for minus `gradient`. `steady` says that the matrix has changed
@@ -52,34 +68,36 @@ impl<'a, const D: usize> Linear<'a, D> {
     ) -> Result<Direction<D>> {
         let right: Vec<[f64; D]> = gradient.iter().map(|g| g.map(|x| -x)).collect();
         let mut step = vec![[0.0; D]; right.len()];
-        self.fresh_iterations = self.fresh_iterations.filter(|_| steady);
-        self.shift = if self.shift < FIRST_SHIFT { 0.0 } else { self.shift * crate::tune("SD", 0.8) };
+        self.factors = self.factors.filter(|_| steady);
+        self.shift = if self.shift < FIRST_SHIFT { 0.0 } else { self.shift * 0.8 };
         loop {
-            let reused = self.fresh_iterations.is_some();
+            let reused = self.factors.is_some();
             if !reused {
                 watch.time("factorization", || self.factor(team))?;
             }
-            let solve =
-                petsc(team, watch.time("linear_solve", || self.system.solve(&right, &mut step, tolerance)))?;
+            let solve = petsc(
+                team,
+                watch.time("linear_solve", || {
+                    self.system.solve(&right, &mut step, if reused { tolerance * 0.7 } else { tolerance })
+                }),
+            )?;
             self.iterations += solve.iterations;
-            let usual = *self.fresh_iterations.get_or_insert(solve.iterations);
-            if solve.end != End::Converged || solve.iterations > usual + 3 {
-                self.fresh_iterations = None;
-            }
+            let Factors { usual, wasted } =
+                self.factors.unwrap_or(Factors { usual: solve.iterations, wasted: 0 });
+            let wasted = wasted + solve.iterations.saturating_sub(usual);
+            self.factors =
+                (solve.end == End::Converged && wasted <= self.price).then_some(Factors { usual, wasted });
             let slope = dot(team, gradient, &step);
             let descends = slope < 0.0 && slope.is_finite();
-            if crate::tune("V", 0.0) > 0.0 && team.is_root() {
-                eprintln!("   {solve:?} shift {:.3} reused {reused} slope {slope:.3e}", self.shift);
-            }
             match solve.end {
                 End::Converged | End::IterationLimit if descends => return Ok(Direction::Newton(step)),
-                End::NegativeCurvature if descends && solve.iterations > crate::tune("TR", 2.0) as usize => {
+                End::NegativeCurvature if descends && solve.iterations > 2 => {
                     return Ok(Direction::Truncated(step));
                 }
                 End::NegativeCurvature if descends => return Ok(Direction::None),
-                _ if reused => self.fresh_iterations = None,
-                _ if self.shift >= crate::tune("MS", MOST_SHIFT) => return Ok(Direction::None),
-                _ => self.shift = (3.0 * self.shift).max(crate::tune("FS", FIRST_SHIFT)),
+                _ if reused => self.factors = None,
+                _ if self.shift >= MOST_SHIFT => return Ok(Direction::None),
+                _ => self.shift = (3.0 * self.shift).max(FIRST_SHIFT),
             }
         }
     }

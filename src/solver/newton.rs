@@ -13,8 +13,14 @@ use radapt_partition::Team;
 
 /// With this much damping, a step that still fails means that there is none.
 const MOST_DAMPING: f64 = 1e8;
+/// Damping that rises does so to at least this.
+const LEAST_DAMPING: f64 = 0.01;
+/// CG's relative tolerance, until Newton's method converges quadratically.
+const FORCING: f64 = 0.07;
+/// After a relative decrease below this, the old factors are tried first.
+const STEADY: f64 = 0.01;
 /// H has settled when it fell by less than the tolerance over this many iterations.
-const WINDOW: usize = 3;
+const WINDOW: usize = 5;
 /// The halvings of a step before the damping takes over.
 const HALVINGS: usize = 6;
 
@@ -47,7 +53,7 @@ pub struct Newton<'a, const D: usize> {
 
 impl<'a, const D: usize> Newton<'a, D> {
     pub fn new(team: &'a Team, watch: &'a Stopwatch, linear: Linear<'a, D>, tolerance: f64) -> Self {
-        Self { team, watch, linear, damping: crate::tune("M0", 1.0), tolerance, decreases: Vec::new() }
+        Self { team, watch, linear, damping: 1.0, tolerance, decreases: Vec::new() }
     }
 
     /// Collective.
@@ -55,9 +61,8 @@ impl<'a, const D: usize> Newton<'a, D> {
         let (team, watch) = (self.team, self.watch);
         let last = self.decreases.last().copied().unwrap_or(1.0);
         // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
-        let forcing =
-            if self.damping < 1e-3 && last < 1e-6 { last.sqrt().max(1e-8) } else { crate::tune("CG", 0.1) };
-        let mut steady = last < crate::tune("ST", 0.0);
+        let forcing = if self.damping < 1e-3 && last < 1e-4 { last.sqrt().max(1e-8) } else { FORCING };
+        let mut steady = last < STEADY;
         let (value, decrease, exact) = loop {
             let filled = watch.time("assembly", || {
                 self.linear.system.fill(|matrix| objective.linearize(self.damping, matrix))
@@ -66,7 +71,13 @@ impl<'a, const D: usize> Newton<'a, D> {
             if dot(team, &gradient, &gradient) == 0.0 || !value.is_finite() {
                 break (value, 0.0, true);
             }
-            let (step, truncated) = match self.linear.direction(team, watch, &gradient, forcing, steady)? {
+            let (step, truncated) = match self.linear.direction(
+                team,
+                watch,
+                &gradient,
+                (forcing * objective.precision()).max(1e-8),
+                steady,
+            )? {
                 Direction::Newton(step) => (Some(step), false),
                 Direction::Truncated(step) => (Some(step), true),
                 Direction::None => (None, true),
@@ -78,20 +89,18 @@ impl<'a, const D: usize> Newton<'a, D> {
             let found = step.and_then(|step| {
                 watch.time("line_search", || search(team, objective, value, &gradient, step))
             });
-            if crate::tune("V", 0.0) > 0.0 && team.is_root() {
-                eprintln!("   mu {:.2e} value {value:.6e} predicted {predicted:.3e} {found:?}", self.damping);
-            }
-            if let Some(Found { reached, halvings, shortened }) = found {
+            if let Some(Found { reached, predicted, halvings, shortened }) = found {
                 objective.accept();
                 let gain = (value - reached) / predicted;
                 self.damping = match () {
                     () if truncated || halvings > 0 => {
-                        (crate::tune("UP", 2.0) * self.damping).max(crate::tune("MM", 0.01))
-                            * 1.5f64.powi(halvings.max(1) as i32 - 1)
+                        (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1)
                     }
-                    () if gain < crate::tune("G0", 0.3) => (1.5 * self.damping).max(crate::tune("MM", 0.01)),
-                    () if (gain - 1.0).abs() < 0.05 && !shortened => self.damping / 10.0,
-                    () => self.damping / crate::tune("DN", 3.0),
+                    () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
+                    () if (gain - 1.0).abs() < 0.05 && !shortened => {
+                        (self.damping / 10.0).min((1.0 - reached / value).sqrt())
+                    }
+                    () => self.damping / 3.0,
                 };
                 break (
                     reached,
@@ -107,7 +116,7 @@ impl<'a, const D: usize> Newton<'a, D> {
         self.decreases.push(decrease);
         let recent =
             self.decreases.last_chunk::<WINDOW>().map_or(f64::INFINITY, |recent| recent.iter().sum());
-        let settled = recent < self.tolerance || (exact && decrease < 0.1 * self.tolerance);
+        let settled = recent < self.tolerance || (exact && decrease < 0.05 * self.tolerance);
         let end = match watch.time("revision", || objective.revise(settled)) {
             Revision::Kept => settled.then_some(Finish::Converged),
             Revision::GivenUp => Some(Finish::GivenUp),
@@ -123,6 +132,8 @@ impl<'a, const D: usize> Newton<'a, D> {
 #[derive(Debug)]
 struct Found {
     reached: f64,
+    /// The decrease that the damped model expects of the step as it was taken.
+    predicted: f64,
     halvings: usize,
     shortened: bool,
 }
@@ -138,8 +149,9 @@ fn search<const D: usize>(
     for halvings in 0..=HALVINGS {
         let mut tried = step.clone();
         let trial = objective.try_step(&mut tried);
-        if trial.value < value - 1e-4 * dot(team, gradient, &tried).abs() {
-            return Some(Found { reached: trial.value, halvings, shortened: trial.shortened });
+        let predicted = 0.5 * dot(team, gradient, &tried).abs();
+        if trial.value < value - 1e-4 * predicted {
+            return Some(Found { reached: trial.value, predicted, halvings, shortened: trial.shortened });
         }
         step.as_flattened_mut().iter_mut().for_each(|s| *s *= 0.5);
     }

@@ -9,7 +9,7 @@ mod snap;
 
 use super::model::Entity;
 use super::scale::{brief, coordinates};
-use super::{Geometry, Seed, Vector};
+use super::{Geometry, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
 use crate::{Error, Result};
@@ -26,8 +26,6 @@ pub struct Association {
     pub edges: Vec<([u32; 2], u32)>,
     /// The entity of lowest dimension that each node lies on.
     pub nodes: Vec<Option<u32>>,
-    /// Each node's place on its entity.
-    pub seeds: Vec<Seed>,
     /// Each node, moved on to its entity.
     pub snapped: Vec<Point>,
 }
@@ -57,10 +55,10 @@ impl Geometry {
         let facets = overlay.label_facets()?;
         let strands = overlay.strands(&facets)?;
         let nodes = overlay.label_nodes(&facets, &strands);
-        let (seeds, snapped) = overlay.snap(&nodes);
+        let snapped = overlay.snap(&nodes);
         let in_space = strands.iter().filter(|_| self.dim == 3);
         let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
-        Ok(Association { facets, edges, nodes, seeds, snapped })
+        Ok(Association { facets, edges, nodes, snapped })
     }
 }
 

@@ -12,7 +12,7 @@ use crate::simplex::lattice::{self, Index};
 use rayon::prelude::*;
 
 impl Overlay<'_> {
-    pub(super) fn snap(&self, labels: &[Option<u32>]) -> (Vec<Seed>, Vec<Point>) {
+    pub(super) fn snap(&self, labels: &[Option<u32>]) -> Vec<Point> {
         let (dim, degree) = (self.skin.dim - 1, self.skin.degree);
         let indices = lattice::nodes(dim, degree);
         let weights: Vec<Vec<f64>> = indices.iter().map(|&index| blend(dim, degree, index)).collect();
@@ -41,7 +41,7 @@ impl Overlay<'_> {
         let place = |node: usize| {
             labels[node].map_or(self.skin.points[node], |_| self.geometry.to_mesh(moved[node].1))
         };
-        (moved.iter().map(|m| m.0).collect(), (0..moved.len()).map(place).collect())
+        (0..moved.len()).map(place).collect()
     }
 }
 

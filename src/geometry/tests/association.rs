@@ -106,11 +106,11 @@ fn the_middle_of_a_flat_facet_follows_its_curved_edge() {
 }
 
 #[test]
-fn the_seeds_lead_to_the_snapped_nodes() {
+fn the_snapped_nodes_are_their_own_feet() {
     let case = load("freeform", 2);
     let found = associate(&case);
-    for ((entity, &x), mut seed) in found.nodes.iter().zip(&found.snapped).zip(found.seeds.iter().copied()) {
-        assert_ne!(seed, Seed::default());
+    for (entity, &x) in found.nodes.iter().zip(&found.snapped) {
+        let mut seed = Seed::default();
         assert!(
             (Vector::from(case.geometry.foot(entity.unwrap(), x, &mut seed).point) - Vector::from(x)).norm()
                 < 1e-12

@@ -24,7 +24,7 @@ impl<const D: usize> Background<D> {
         Self::with_tiles_of(team, mesh, tensors, (usize::from(u16::MAX) / width).min(1 << CELL_BITS))
     }
 
-    pub(super) fn with_tiles_of(
+    pub fn with_tiles_of(
         team: &Team,
         mut mesh: Mesh,
         mut logs: Vec<Tensor>,

@@ -54,7 +54,10 @@ impl<const D: usize> Place<D> {
 
 impl<const D: usize> Shape<D> {
     pub fn new(degree: usize) -> Self {
-        Self { basis: Lagrange::new(D, degree), bernstein: Bernstein::new(D, degree) }
+        Self {
+            basis: Lagrange::new(D, degree),
+            bernstein: Bernstein::new(D, degree, crate::simplex::lattice::evenly),
+        }
     }
 
     #[inline(always)]

@@ -89,7 +89,7 @@ fn node_pairs(skin: &Skin, links: &[PeriodicLink]) -> Vec<(Matrix3<f64>, FxHashM
     maps.into_iter().filter(|(_, pairs)| !pairs.is_empty()).map(complete).collect()
 }
 
-/// The rotation that best takes the sources to their images, or none if a shift does.
+/// The rotation that state takes the sources to their images, or none if a shift does.
 fn fitted_turn(skin: &Skin, pairs: &FxHashMap<u32, u32>) -> Matrix3<f64> {
     let ends = || pairs.iter().map(|(&image, &source)| (point(skin, image), point(skin, source)));
     let (image_sum, source_sum) =

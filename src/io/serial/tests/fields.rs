@@ -1,9 +1,9 @@
 //! From a solution file to a metric.
 
+use super::read_with_solution;
 use super::samples::{MEDIT, MSH, curved};
 use super::*;
 use crate::io::field;
-use crate::io::serial::read_with_solution;
 use crate::mesh::Tensor;
 
 /// The metric of a solution of these `types` with the same `row` at each of `count` vertices.

@@ -74,3 +74,10 @@ fn assert_refused(result: Result<impl Debug>, words: &str) {
 fn assert_noted(contents: &Contents, words: &str) {
     assert!(contents.notes.iter().any(|note| note.contains(words)), "{:?} lacks {words:?}", contents.notes);
 }
+
+/// The mesh in one file, with the fields of a .sol or .solb file in place of its own.
+fn read_with_solution(mesh: &std::path::Path, solution: &std::path::Path) -> crate::Result<super::Contents> {
+    let contents = super::read(mesh)?;
+    let fields = super::read_solution(solution, contents.mesh.dim, contents.mesh.nodes.len())?;
+    Ok(super::Contents { fields, ..contents })
+}

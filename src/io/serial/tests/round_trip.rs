@@ -1,9 +1,10 @@
 //! What is written reads back the same.
 
+use super::read_with_solution;
 use super::samples::{annotated, by_cell, curved, metric};
 use super::*;
 use crate::io::field;
-use crate::io::serial::{check_degree, read_with_solution, solution_beside};
+use crate::io::serial::{check_degree, solution_beside};
 use crate::mesh::Tensor;
 
 fn through(

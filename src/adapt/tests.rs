@@ -1,0 +1,37 @@
+//! The library's entry, end to end.
+
+use crate::{Formula, Mesh, Problem, Session, Settings, Status};
+use radapt_partition::testing::on_ranks;
+
+#[test]
+fn newton_converges_quadratically_on_a_smooth_metric() {
+    on_ranks(&[1, 2], |team| {
+        let mut session = Session::new(team.communicator()).unwrap();
+        let metric = Formula::parse("2+sin(2*x+y);0.3*cos(2*y);3+x*y", 2).unwrap();
+        let problem = Problem::new(Mesh::unit_box(team, 2, 2, 4).unwrap()).with_metric(metric);
+        let report =
+            session.optimize(problem, &Settings { tolerance: 1e-14, ..Settings::default() }).unwrap().report;
+        assert_eq!(report.status, Status::Converged);
+        let values: Vec<f64> = report.history.iter().map(|entry| entry.objective).collect();
+        let errors: Vec<f64> = values.iter().map(|value| value / values[values.len() - 1] - 1.0).collect();
+        // Each error is about the square of the one before, until rounding.
+        let close: Vec<&[f64]> = errors.windows(2).filter(|pair| (1e-13..1e-5).contains(&pair[0])).collect();
+        assert!(
+            !close.is_empty() && close.iter().all(|pair| pair[1] < 1e4 * pair[0] * pair[0] + 1e-14),
+            "{errors:?}"
+        );
+    });
+}
+
+#[test]
+fn arrays_that_are_no_mesh_are_refused_on_every_rank() {
+    on_ranks(&[2], |team| {
+        let session = Session::new(team.communicator()).unwrap();
+        let refusal = |cell: [u64; 3]| {
+            let (points, cells) = ([[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], cell.repeat(team.rank()));
+            session.mesh(2, 1, points.repeat(1 - team.rank()), cells).unwrap_err().to_string()
+        };
+        assert_eq!(refusal([0, 1, 3]), "element 1: node index 3 is out of range for 3 nodes");
+        assert_eq!(refusal([0, 1, 1]), "element 1: a node is repeated");
+    });
+}
