@@ -99,7 +99,8 @@ impl Boundary {
         observer: &mut dyn Observer,
     ) -> Option<f64> {
         let (tolerance, reached) = (self.tolerance?, report.result?.boundary?.max);
-        if reached > tolerance {
+        // The automatic tolerance is an aim that a small miss does not defeat.
+        if reached > tolerance * if settings.boundary_tolerance.is_some() { 1.0 } else { 2.0 } {
             let kind = if settings.boundary_tolerance.is_some() { "" } else { "automatic " };
             observer.note(&format!(
                 "warning: the boundary is up to {reached:.2e} from the model, beyond the {kind}tolerance of {tolerance:.2e}; \

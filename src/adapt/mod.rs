@@ -174,6 +174,10 @@ fn run_in<const D: usize>(
     mesh = energy.judge.part.moved(team, mesh);
     let last = watch.time("quality", || assess(&mut energy.judge, &mesh))?;
     report.result = Some(report::Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
+    if report.status == Status::Invalid && last.statistics.invalid == 0 {
+        // Untangling had passed a valid mesh, which is kept but was not optimized.
+        report.status = Status::IterationLimit;
+    }
     report.boundary_tolerance = boundary.judge_tolerance(&report, settings, observer);
     report.invalid_elements = invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell)));
     report.halo = Some(HaloSizes::of::<D>(team, energy.halo()));

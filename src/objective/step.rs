@@ -56,16 +56,47 @@ impl<const D: usize> Energy<'_, D> {
             } else if sums[0] > MANY * sums[1] {
                 break;
             }
-            cuts.fill(1.0);
-            for number in culprits {
-                cells[number].stood_in_the_way(round);
-                self.unknowns.of(self.judge.part.cell(number)).for_each(|unknown| cuts[unknown] = cut);
-            }
-            self.halo().reduce(team, &mut cuts, |least, other| *least = least.min(other));
-            self.halo().update(team, &mut cuts);
+            culprits.iter().for_each(|&number| cells[number].stood_in_the_way(round));
+            cuts = self.cuts_around(&culprits, cut);
             step.par_iter_mut().zip(&cuts).for_each(|(step, &cut)| *step = step.map(|s| s * f64::from(cut)));
         }
         Trial { value: f64::INFINITY, shortened: true }
+    }
+
+    /// What is left of each unknown's step: `cut` in these cells, and rising linearly to 1 across their
+    /// neighbours, since a sudden change would kink a high-order cell. Collective.
+    fn cuts_around(&self, culprits: &[usize], cut: f32) -> Vec<f32> {
+        let (team, part, links) = (self.judge.team, &self.judge.part, &self.unknowns.links);
+        let lower = |cuts: &mut [f32], node: u32, cut: f32| {
+            cuts.get_mut(links[node as usize].unknown as usize)
+                .into_iter()
+                .for_each(|old| *old = old.min(cut));
+        };
+        let agree = |cuts: &mut [f32]| {
+            self.halo().reduce(team, cuts, |least, other| *least = least.min(other));
+            self.halo().update(team, cuts);
+        };
+        let (mut cuts, mut held) = (vec![1.0; self.halo().local_count()], vec![false; links.len()]);
+        for &corner in culprits.iter().flat_map(|&cell| &part.cell(cell)[..=D]) {
+            lower(&mut cuts, corner, cut);
+            held[corner as usize] = true;
+        }
+        agree(&mut cuts);
+        for nodes in part.connectivity.chunks_exact(part.width()) {
+            let is_cut = |node: usize| {
+                held[node] || cuts.get(links[node].unknown as usize).is_some_and(|&cut| cut < 1.0)
+            };
+            let corners: [bool; 4] = from_fn(|k| k <= D && is_cut(nodes[k] as usize));
+            if corners.contains(&true) {
+                for (&node, index) in nodes.iter().zip(&self.judge.tables.basis.nodes).skip(D + 1) {
+                    let free: u8 = (0..4).filter(|&k| !corners[k]).map(|k| index[k]).sum();
+                    let share = f32::from(free) / part.degree as f32;
+                    lower(&mut cuts, node, 1.0 - (1.0 - cut) * (1.0 - share));
+                }
+            }
+        }
+        agree(&mut cuts);
+        cuts
     }
 
     /// Sets the trial positions. Nodes on curved entities are placed anew only where `cuts` < 1.

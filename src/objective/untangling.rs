@@ -76,11 +76,11 @@ impl<const D: usize> Energy<'_, D> {
         }
         let stalls = state.age / STALL;
         let stalled = stalls > 0 && state.age.is_multiple_of(STALL);
-        if stalled {
+        if stalled && (!state.layered || stalls > STALLS / 2) {
             (state.holds_boundary, state.layered, state.age) = (false, false, state.age + 1);
             self.unknot(stalls);
         }
-        self.regularize(stalled, state.layered);
+        self.regularize(stalled && !state.layered, state.layered);
         self.untangling = Some(state);
         if stalls < STALLS { Revision::Changed } else { Revision::GivenUp }
     }
