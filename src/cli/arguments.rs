@@ -124,7 +124,7 @@ pub struct Optimize {
     /// What each element should match
     #[arg(long, value_enum, default_value_t, value_name = "GOAL")]
     pub objective: Goal,
-    /// The power of the distortion that is summed; 4 to 8 favour the worst elements
+    /// The power of the distortion that is summed; 4 favours the worst elements
     #[arg(long, default_value_t = Settings::default().exponent, value_name = "K")]
     pub exponent: f64,
     /// How close to the model the boundary should come [default: as close as with its nodes on it]

@@ -76,7 +76,7 @@ fn refine_rules<const D: usize>(judge: &mut Judge<D>) -> bool {
         return false;
     }
     let finest = judge.tables.finest();
-    let most = (judge.tables.coarsest() + RULE_RUNGS).min(finest - 1);
+    let most = (judge.tables.coarsest().max(1) + RULE_RUNGS).min(finest - 1);
     let finer = judge.measure(judge.law, &|cell| {
         (cell.rung < most).then_some((cell.rung + 2).min(most.max(cell.rung + 1)))
     });

@@ -19,6 +19,8 @@ const LEAST_DAMPING: f64 = 0.01;
 const FORCING: f64 = 0.07;
 /// After a relative decrease below this, the old factors are tried first.
 const STEADY: f64 = 0.01;
+/// Below this relative decrease, damping and CG's tolerance fall with it.
+const CLOSE: f64 = 1e-4;
 /// H has settled when it fell by less than the tolerance over this many iterations.
 const WINDOW: usize = 5;
 /// The halvings of a step before the damping takes over.
@@ -61,7 +63,7 @@ impl<'a, const D: usize> Newton<'a, D> {
         let (team, watch) = (self.team, self.watch);
         let last = self.decreases.last().copied().unwrap_or(1.0);
         // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
-        let forcing = if self.damping < 1e-3 && last < 1e-4 { last.sqrt().max(1e-8) } else { FORCING };
+        let forcing = if self.damping < 1e-3 && last < CLOSE { last.sqrt().max(1e-8) } else { FORCING };
         let mut steady = last < STEADY;
         let (value, decrease, exact) = loop {
             let filled = watch.time("assembly", || {
@@ -91,20 +93,19 @@ impl<'a, const D: usize> Newton<'a, D> {
             });
             if let Some(Found { reached, predicted, halvings, shortened }) = found {
                 objective.accept();
-                let gain = (value - reached) / predicted;
+                let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
                 self.damping = match () {
                     () if truncated || halvings > 0 => {
                         (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1)
                     }
                     () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
-                    () if (gain - 1.0).abs() < 0.05 && !shortened => {
-                        (self.damping / 10.0).min((1.0 - reached / value).sqrt())
-                    }
+                    () if gain > 0.95 && !shortened && decrease < CLOSE => decrease.min(self.damping / 10.0),
+                    () if (gain - 1.0).abs() < 0.05 && !shortened => decrease.sqrt().min(self.damping / 10.0),
                     () => self.damping / 3.0,
                 };
                 break (
                     reached,
-                    1.0 - reached / value,
+                    decrease,
                     !truncated && halvings == 0 && !shortened && self.damping < 0.1 && gain > 0.5,
                 );
             } else if self.damping > MOST_DAMPING {
