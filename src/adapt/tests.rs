@@ -7,7 +7,8 @@ use radapt_partition::testing::on_ranks;
 fn newton_converges_quadratically_on_a_smooth_metric() {
     on_ranks(&[1, 2], |team| {
         let mut session = Session::new(team.communicator()).unwrap();
-        let metric = Formula::parse("2+sin(2*x+y);0.3*cos(2*y);3+x*y", 2).unwrap();
+        // It suits the mesh, so no cell feels the barrier, whose frozen mean settles only linearly.
+        let metric = Formula::parse("2+0.4*sin(2*x+y);-0.8+0.1*cos(2*y);2+x*y", 2).unwrap();
         let problem = Problem::new(Mesh::unit_box(team, 2, 2, 4).unwrap()).with_metric(metric);
         let report =
             session.optimize(problem, &Settings { tolerance: 1e-14, ..Settings::default() }).unwrap().report;
@@ -15,9 +16,9 @@ fn newton_converges_quadratically_on_a_smooth_metric() {
         let values: Vec<f64> = report.history.iter().map(|entry| entry.objective).collect();
         let errors: Vec<f64> = values.iter().map(|value| value / values[values.len() - 1] - 1.0).collect();
         // Each error is about the square of the one before, until rounding.
-        let close: Vec<&[f64]> = errors.windows(2).filter(|pair| (1e-13..1e-5).contains(&pair[0])).collect();
+        let close: Vec<&[f64]> = errors.windows(2).filter(|pair| (1e-13..1e-3).contains(&pair[0])).collect();
         assert!(
-            !close.is_empty() && close.iter().all(|pair| pair[1] < 1e4 * pair[0] * pair[0] + 1e-14),
+            !close.is_empty() && close.iter().all(|pair| pair[1] < 1e3 * pair[0] * pair[0] + 1e-14),
             "{errors:?}"
         );
     });
