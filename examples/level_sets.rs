@@ -5,6 +5,7 @@
 //!
 //! With a third argument the model is solid, and is cut at that z.
 
+use radapt::{Session, mpi};
 use std::error::Error;
 use std::fs::File;
 
@@ -19,7 +20,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         [step, picture, z] => (step, picture, Some(z.parse::<f64>()?)),
         _ => return Err("usage: level_sets MODEL.step OUT.png [Z]".into()),
     };
-    let model = radapt::parse_step(&std::fs::read(step)?)?;
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).expect("MPI starts once");
+    let model = Session::new(&universe.world())?.read_cad(step)?;
     let [low, high] = model.bounding_box();
     let side = 1.3 * (high[0] - low[0]).max(high[1] - low[1]);
     let along = |k: usize, pixel: usize| {

@@ -34,12 +34,11 @@ mod ranks;
 mod simplex;
 mod solver;
 
-pub use adapt::problem::{Cad, Goal, Outcome, Problem, Settings};
+pub use adapt::problem::{Goal, Outcome, Problem, Settings};
 pub use adapt::report::{Distance, InvalidElement, Report, Statistics, Status};
 pub use adapt::session::Session;
 pub use error::{Error, Result};
-pub use geometry::{Model, Representation};
-pub use io::step::parse as parse_step;
+pub use geometry::{Cad, Representation};
 pub use mesh::Mesh;
 pub use metric::analytic::Analytic;
 pub use metric::background::BackgroundMode;

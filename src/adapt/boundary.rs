@@ -1,10 +1,10 @@
 //! The outline's place on the CAD model, and its true distance from it. Methods with a team are collective.
 
 use super::Observer;
-use super::problem::{Cad, Settings};
+use super::problem::Settings;
 use super::report::{Distance, Report};
 use crate::Result;
-use crate::geometry::{Association, Choice, Geometry, Seed};
+use crate::geometry::{Association, Cad, Choice, Geometry, Seed};
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
 use crate::mesh::{Mesh, Point};

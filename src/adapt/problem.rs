@@ -1,7 +1,7 @@
 //! What goes into a run, and what comes out.
 
 use super::report::Report;
-use crate::geometry::{Model, Representation};
+use crate::geometry::{Cad, Representation};
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::background::BackgroundMode;
 use crate::metric::function::Metric;
@@ -26,13 +26,6 @@ pub struct Problem {
     pub(crate) mesh: Mesh,
     pub(crate) metric: Source,
     pub(crate) cad: Option<Cad>,
-}
-
-/// A CAD model, from [`Session::read_cad`](crate::Session::read_cad).
-#[derive(Clone)]
-pub struct Cad {
-    pub(crate) model: Model,
-    pub(crate) file: PathBuf,
 }
 
 impl Problem {

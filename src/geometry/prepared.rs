@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 /// How the distance to a curved entity is computed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Representation {
     /// The implicit function for each entity where it is reliable, and projection for the rest.
     #[default]
@@ -92,7 +93,7 @@ pub struct Geometry {
 
 impl Model {
     /// Lays the model over a mesh of dimension `dim`.
-    pub(crate) fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
+    pub fn prepare(&self, dim: usize, scale: f64, representation: Representation) -> Result<Geometry> {
         self.check_dimension(dim)?;
         let origin = if dim == 2 { Vector::z() * self.bounds.low.z } else { Vector::zeros() };
         let represent = |entity: &Entity| match entity.carrier.is_flat() {

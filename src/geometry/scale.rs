@@ -13,14 +13,9 @@ const UNITS: [(&str, f64); 3] = [("millimetres", 1e-3), ("metres", 1.0), ("inche
 const SLACK: f64 = 0.2;
 
 impl Model {
-    /// The lowest and the highest corner of the box around sample points of the model.
-    pub fn bounding_box(&self) -> [Point; 2] {
-        [self.bounds.low.into(), self.bounds.high.into()]
-    }
-
     /// The scale at which the model has the mesh's box, with a note for the user unless it is 1 or the
     /// `given` one.
-    pub(crate) fn matching_scale(
+    pub fn matching_scale(
         &self,
         dim: usize,
         mesh_box: [Point; 2],

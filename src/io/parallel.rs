@@ -4,8 +4,9 @@
 
 use super::serial::{self, Extras, Format};
 use super::{field, hdf5, step};
-use crate::adapt::problem::{Cad, Outcome, Source};
+use crate::adapt::problem::{Outcome, Source};
 use crate::adapt::session::Session;
+use crate::geometry::Cad;
 use crate::mesh::distribute::spread;
 use crate::mesh::{Mesh, Tensor};
 use crate::ranks::{agree, on_root};

@@ -26,7 +26,7 @@ pub enum Analytic {
 
 impl Analytic {
     /// The names that [`Self::from_name`] knows.
-    pub const NAMES: &[&str] =
+    pub(crate) const NAMES: &[&str] =
         &["identity", "wave2d", "wave3d", "ugawg-linear", "ugawg-polar1", "ugawg-polar2"];
 
     /// In the order of the names.
@@ -34,12 +34,12 @@ impl Analytic {
         [Self::Identity, Self::Wave2d, Self::Wave3d, Self::UgawgLinear, Self::UgawgPolar1, Self::UgawgPolar2];
 
     /// The metric that has this name on the command line.
-    pub fn from_name(name: &str) -> Option<Self> {
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
         Self::NAMES.iter().position(|&known| known == name).map(|i| Self::ALL[i])
     }
 
     /// The dimension that the metric is defined in, or `None` if it suits both.
-    pub fn dim(self) -> Option<usize> {
+    pub(crate) fn dim(self) -> Option<usize> {
         match self {
             Self::Identity => None,
             Self::Wave2d => Some(2),

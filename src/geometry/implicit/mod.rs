@@ -101,22 +101,15 @@ impl Implicit {
     }
 }
 
-impl Model {
-    /// The paper's function γ of the whole model at each point: the r-conjunction over the Bézier patches of
-    /// all its curves (`dim` = 2) or faces (3). It is zero on them, and infinite at a pole.
-    ///
-    /// Points and values are in the coordinates of the model's file.
-    pub fn implicit_function(&self, dim: usize, points: &[Point]) -> Result<Vec<f64>> {
-        self.check_dimension(dim)?;
-        let mut whole = Implicit { pieces: Vec::new() };
-        for entity in self.entities.iter().filter(|entity| entity.dim() + 1 == dim) {
-            whole.pieces.extend(choice::required(entity)?.pieces);
-        }
-        Ok(points
-            .par_iter()
-            .map(|&x| whole.squared(x.into()).map_or(f64::INFINITY, |h2| h2.0.sqrt()))
-            .collect())
+/// γ of all the model's curves (`dim` = 2) or faces (3) together, at each point. It is infinite at a pole.
+pub fn of_model(model: &Model, dim: usize, points: &[Point]) -> Result<Vec<f64>> {
+    model.check_dimension(dim)?;
+    let mut whole = Implicit { pieces: Vec::new() };
+    for entity in model.entities.iter().filter(|entity| entity.dim() + 1 == dim) {
+        whole.pieces.extend(choice::required(entity)?.pieces);
     }
+    let at = |&x: &Point| whole.squared(x.into()).map_or(f64::INFINITY, |h2| h2.0.sqrt());
+    Ok(points.par_iter().map(at).collect())
 }
 
 impl Piece {

@@ -1,7 +1,7 @@
 //! Feet and squared distances, in both representations.
 
 use super::{Case, FIXTURES, model, path, random_vector};
-use crate::geometry::{Geometry, Jet, Matrix, Representation, Seed, Shape, Vector, lerp};
+use crate::geometry::{Cad, Geometry, Jet, Matrix, Representation, Seed, Shape, Vector, lerp};
 use crate::io::step;
 
 const BOTH: [Representation; 2] = [Representation::Projection, Representation::Implicit];
@@ -165,9 +165,10 @@ fn a_seed_follows_its_point_over_seams_poles_and_joints() {
 
 #[test]
 fn the_function_of_a_whole_model_is_zero_on_it_and_grows_as_the_distance() {
-    let values = model("plate")
-        .implicit_function(2, &[[0.3, 0.7, 0.0], [1.7, 0.0, 0.0], [0.3, 0.7001, 0.0], [3.0, 0.7, 0.0]])
-        .unwrap();
+    let cad = Cad { model: model("plate"), file: path("plate", "step") };
+    let points = [[0.3, 0.7, 0.0], [1.7, 0.0, 0.0], [0.3, 0.7001, 0.0], [3.0, 0.7, 0.0]];
+    assert!(cad.implicit_function(1, &points).is_err());
+    let values = cad.implicit_function(2, &points).unwrap();
     assert!(values[0] < 1e-9 && values[1] < 1e-9 && (values[2] / 1e-4 - 1.0).abs() < 0.01);
     // In line with a straight side, but beyond its end.
     assert!(values[3] > 0.1);
