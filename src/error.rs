@@ -47,12 +47,18 @@ fn prefix(part: &Option<String>) -> String {
 }
 
 impl Error {
+    /// Bad input with no place to point at.
     pub(crate) fn input(cause: impl Display) -> Self {
         Self::Input { file: None, place: None, cause: cause.to_string() }
     }
 
+    /// Bad input at a line, a node or the like.
     pub(crate) fn at(place: impl Display, cause: impl Display) -> Self {
         Self::Input { file: None, place: Some(place.to_string()), cause: cause.to_string() }
+    }
+
+    pub(crate) fn unreadable(file: &Path, cause: std::io::Error) -> Self {
+        Self::input(format!("cannot be read: {cause}")).in_file(file)
     }
 
     pub(crate) fn output(file: &Path, cause: impl Display) -> Self {

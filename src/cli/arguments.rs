@@ -2,8 +2,9 @@
 
 use crate::adapt::problem::{Goal, Settings};
 use crate::geometry::Representation;
-use crate::io::serial::{GmshFlavour, GmshVersion};
+use crate::io::contents::{GmshFlavour, GmshVersion};
 use crate::metric::background::BackgroundMode;
+use crate::metric::recovery::Recovery;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -289,4 +290,18 @@ pub struct Recover {
     pub output: PathBuf,
     #[command(flatten)]
     pub flavour: Flavour,
+}
+
+impl Recover {
+    pub fn recovery(&self) -> Recovery {
+        let usual = Recovery::default();
+        Recovery {
+            norm: self.norm.unwrap_or(usual.norm),
+            elements: self.elements,
+            min_size: self.min_size,
+            max_size: self.max_size,
+            max_anisotropy: self.max_anisotropy.unwrap_or(usual.max_anisotropy),
+            degree: self.for_degree.unwrap_or(usual.degree),
+        }
+    }
 }

@@ -1,9 +1,11 @@
 //! A checkpoint is an HDF5 mesh, with the solver's state and a fingerprint of the inputs.
 
+use super::files;
 use crate::adapt::problem::{Problem, Settings, Source};
 use crate::adapt::{Progress, Resume};
+use crate::io::contents::Extras;
+use crate::io::format::Format;
 use crate::io::hdf5;
-use crate::io::serial::{Extras, Format};
 use crate::mesh::Mesh;
 use crate::{Error, Result};
 use radapt_partition::{Slices, Team};
@@ -64,7 +66,7 @@ impl<'a> Checkpoint<'a> {
         if Format::of(path)? != Format::Hdf5 {
             return Err(Error::input("a checkpoint is an HDF5 file; end its name in .h5").in_file(path));
         }
-        super::files::check_file(team, path)?;
+        files::check_file(team, path)?;
         let metric = match &problem.metric {
             Source::Background { mesh, tensors, .. } => {
                 hash_mesh(team, mesh).wrapping_add(hash_slices(team, tensors))
@@ -85,7 +87,7 @@ impl<'a> Checkpoint<'a> {
 
     /// The saved run, if there is one. Collective.
     pub fn load(&self, mesh: &Mesh) -> Result<Option<Resume>> {
-        if !self.team.any(self.team.is_root() && self.path.exists()) {
+        if !files::exists(self.team, self.path) {
             return Ok(None);
         }
         let stored = hdf5::read(self.team, self.path, false)?;

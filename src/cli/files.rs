@@ -3,9 +3,10 @@
 use super::arguments::MetricArguments;
 use super::console::Console;
 use crate::adapt::problem::Source;
-use crate::io::parallel::FieldFile;
+use crate::io::field_file::FieldFile;
+use crate::io::format::{Format, solution_beside};
 use crate::io::replace::check_writable;
-use crate::io::serial::{self, Format};
+use crate::io::serial;
 use crate::metric::analytic::Analytic;
 use crate::metric::formula::Formula;
 use crate::ranks::on_root;
@@ -16,45 +17,41 @@ use std::sync::Arc;
 
 impl MetricArguments {
     /// The metric for a mesh of dimension `dim`, which is in the file `mesh` if in any.
-    pub(crate) fn load(
-        &self,
-        team: &Team,
-        dim: usize,
-        mesh: Option<&Path>,
-        console: &Console,
-    ) -> Result<Source> {
+    pub fn load(&self, team: &Team, dim: usize, mesh: Option<&Path>, console: &Console) -> Result<Source> {
         let (text, path) = (&self.metric, Path::new(&self.metric));
-        let format = Format::of(path);
-        if self.background.is_some() && !matches!(format, Ok(Format::Solution | Format::SolutionBinary)) {
+        let format = Format::of(path).ok();
+        if self.background.is_some() && !format.is_some_and(Format::is_solution) {
             return Err(Error::input("--background names the mesh of a .sol or .solb, but --metric is none"));
         }
-        match Analytic::from_name(text) {
-            Some(Analytic::Identity) => Ok(Source::Identity),
-            Some(field) => match field.dim().filter(|&own| own != dim) {
-                Some(own) => {
-                    Err(Error::input(format!("the metric {text} is {own}D, but the mesh is {dim}D")))
-                }
-                None => Ok(Source::Function(Arc::new(field))),
-            },
-            None if format.is_ok() || team.any(path.is_file()) => {
-                let file = FieldFile {
-                    path,
-                    background: self.background.as_deref(),
-                    fallback: mesh,
-                    choice: self.field.as_deref(),
-                };
-                console.noting(|notes| file.background(team, notes))
-            }
-            None => Formula::parse(text, dim).map(|formula| Source::Function(Arc::new(formula))).map_err(
-                |error| {
-                    let names = Analytic::NAMES.join(", ");
-                    Error::input(format!(
-                        "--metric {text} is no file, none of {names}, and no formula: {error}"
-                    ))
-                },
-            ),
+        if let Some(field) = Analytic::from_name(text) {
+            return built_in(field, text, dim);
+        } else if format.is_none() && !team.any(path.is_file()) {
+            return formula(text, dim);
         }
+        let (background, choice) = (self.background.as_deref(), self.field.as_deref());
+        let file = FieldFile { path, background, fallback: mesh, choice };
+        let (mesh, tensors) = console.noting(|notes| file.read_metric(team, false, notes))?;
+        Ok(Source::Background { mesh: Box::new(mesh), tensors, file: Some(path.into()) })
     }
+}
+
+fn built_in(field: Analytic, name: &str, dim: usize) -> Result<Source> {
+    match field.dim() {
+        Some(own) if own != dim => {
+            Err(Error::input(format!("the metric {name} is {own}D, but the mesh is {dim}D")))
+        }
+        _ if field == Analytic::Identity => Ok(Source::Identity),
+        _ => Ok(Source::Function(Arc::new(field))),
+    }
+}
+
+/// The last thing that `--metric` can be.
+fn formula(text: &str, dim: usize) -> Result<Source> {
+    let formula = Formula::parse(text, dim).map_err(|error| {
+        let names = Analytic::NAMES.join(", ");
+        Error::input(format!("--metric {text} is no file, none of {names}, and no formula: {error}"))
+    })?;
+    Ok(Source::Function(Arc::new(formula)))
 }
 
 /// Refuses, before any work, a file that could not be written.
@@ -66,7 +63,12 @@ pub fn check_file(team: &Team, path: &Path) -> Result<()> {
 pub fn check_output(team: &Team, path: &Path, degree: usize) -> Result<()> {
     serial::check_degree(path, degree)?;
     check_file(team, path)?;
-    serial::solution_beside(path).map_or(Ok(()), |beside| check_file(team, &beside))
+    solution_beside(path).map_or(Ok(()), |beside| check_file(team, &beside))
+}
+
+/// Whether the root sees the file.
+pub fn exists(team: &Team, path: &Path) -> bool {
+    team.any(team.is_root() && path.exists())
 }
 
 /// Whether two paths lead to one existing file.

@@ -8,8 +8,9 @@ use super::{files, table};
 use crate::adapt::problem::{Outcome, Problem};
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
+use crate::io::contents::Extras;
+use crate::io::format::{Format, solution_beside};
 use crate::io::replace::replace;
-use crate::io::serial::{self, Extras, Format};
 use crate::io::{parallel, svg};
 use crate::ranks::on_root;
 use crate::{Error, Result, adapt};
@@ -57,9 +58,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     let write = |path: &PathBuf| {
         let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(&outcome) };
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(&inputs.metric.metric));
-        if serial::solution_beside(path).is_some_and(is_input)
-            && !files::is_same_file(team, path, &inputs.mesh)
-        {
+        if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, &inputs.mesh) {
             console.note(&format!(
                 "{} is an input, so the metric of {} is not written",
                 inputs.metric.metric,

@@ -3,16 +3,17 @@
 use super::arguments::{Convert, Flavour, Recover, Sample};
 use super::console::Console;
 use super::files;
+use crate::Result;
 use crate::adapt::problem::Source;
 use crate::adapt::target;
-use crate::io::field;
-use crate::io::parallel::{self, FieldFile};
-use crate::io::serial::{self, Extras};
+use crate::io::contents::Extras;
+use crate::io::field_file::{FieldFile, read_scalar};
+use crate::io::format::{Format, solution_beside};
+use crate::io::parallel;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::analytic::Analytic;
-use crate::metric::recovery::{Recovery, recover};
+use crate::metric::recovery::recover;
 use crate::ranks::on_root;
-use crate::{Error, Result};
 use radapt_partition::Team;
 use std::path::Path;
 
@@ -30,29 +31,8 @@ fn write(
 }
 
 pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()> {
-    let (input, choice) = (&arguments.input, arguments.field.as_deref());
-    let given =
-        FieldFile { path: input, background: arguments.background.as_deref(), fallback: None, choice };
-    let (mut mesh, mut metric) = console.noting(|notes| given.read(team, true, notes))?;
-    if let Some(beside) =
-        serial::solution_beside(input).filter(|path| team.any(team.is_root() && path.exists()))
-    {
-        let solution = FieldFile { path: &beside, background: Some(input), ..given };
-        metric = solution.read(team, true, &mut Vec::new()).and_then(|(_, metric)| metric);
-        metric.iter().for_each(|_| console.note(&format!("the metric comes from {}", beside.display())));
-    }
-    let mut metric = metric.or_else(|error| {
-        let needed = choice.is_some()
-            || matches!(
-                serial::Format::of(input),
-                Ok(serial::Format::Solution | serial::Format::SolutionBinary)
-            );
-        if needed {
-            Err(error)
-        } else {
-            Ok(None).inspect(|_| console.note(&format!("warning: no metric is carried along: {error}")))
-        }
-    })?;
+    let input = &arguments.input;
+    let (mut mesh, mut metric) = read_with_metric(team, arguments, console)?;
     if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
         let old = metric.map(|tensors| Source::Background {
             mesh: Box::new(mesh.clone()),
@@ -63,6 +43,31 @@ pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()
         metric = old.map(|old| target::at_nodes(team, old, &mesh)).transpose()?;
     }
     write(team, &arguments.output, &mesh, metric.as_deref(), arguments.flavour, console)
+}
+
+/// The mesh to convert, and its metric. One that is unsound is left behind, unless it was asked for.
+fn read_with_metric(
+    team: &Team,
+    arguments: &Convert,
+    console: &Console,
+) -> Result<(Mesh, Option<Vec<Tensor>>)> {
+    let (path, choice) = (&arguments.input, arguments.field.as_deref());
+    let given = FieldFile { path, background: arguments.background.as_deref(), fallback: None, choice };
+    let (mesh, mut found) = console.noting(|notes| given.read(team, true, notes))?;
+    if let Some(beside) = solution_beside(path).filter(|beside| files::exists(team, beside)) {
+        let solution = FieldFile { path: &beside, ..given };
+        found = console.noting(|notes| solution.read_solution(team, &mesh.gather(team), notes)).flatten();
+        if matches!(found, Ok(Some(_))) {
+            console.note(&format!("the metric comes from {}", beside.display()));
+        }
+    }
+    match found {
+        Err(error) if choice.is_none() && !Format::of(path)?.is_solution() => {
+            console.note(&format!("warning: no metric is carried along: {error}"));
+            Ok((mesh, None))
+        }
+        found => Ok((mesh, found?)),
+    }
 }
 
 pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> {
@@ -88,33 +93,10 @@ pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> 
 
 /// The recovery runs on the root.
 pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()> {
-    let (path, choice, usual) = (&arguments.solution, arguments.field.as_deref(), Recovery::default());
-    let recovery = Recovery {
-        norm: arguments.norm.unwrap_or(usual.norm),
-        elements: arguments.elements,
-        min_size: arguments.min_size,
-        max_size: arguments.max_size,
-        max_anisotropy: arguments.max_anisotropy.unwrap_or(usual.max_anisotropy),
-        degree: arguments.for_degree.unwrap_or(usual.degree),
-    };
     let mesh = console.noting(|notes| parallel::read_mesh(team, &arguments.mesh, notes))?.gather(team);
-    let file = FieldFile { path, background: Some(&arguments.mesh), fallback: None, choice };
-    let contents = file.contents(team, &mut Vec::new())?;
     let tensors = on_root(team, || {
-        let (own, fields) = contents.as_ref().ok_or_else(|| Error::input("the root holds no solution"))?;
-        // Another program may have rounded the coordinates that it saved with the solution.
-        let slack = 1e-6 * mesh.points.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
-        let moved = own
-            .points
-            .as_flattened()
-            .iter()
-            .zip(mesh.points.as_flattened())
-            .any(|(a, b)| (a - b).abs() > slack);
-        if own.points.len() != mesh.points.len() || moved {
-            return Err(Error::input(format!("its nodes are not those of {}", arguments.mesh.display()))
-                .in_file(path));
-        }
-        recover(&mesh, &field::scalar(fields, choice).map_err(|error| error.in_file(path))?, &recovery)
+        let solution = read_scalar(&arguments.solution, arguments.field.as_deref(), &mesh, &arguments.mesh)?;
+        recover(&mesh, &solution, &arguments.recovery())
     })?;
     write(team, &arguments.output, &mesh, Some(&tensors.unwrap_or_default()), arguments.flavour, console)
 }

@@ -1,7 +1,9 @@
 //! File formats. Bytes become checked types here.
 
-mod contents;
+pub mod contents;
 pub mod field;
+pub mod field_file;
+pub mod format;
 mod gmsh;
 pub mod hdf5;
 mod limits;
@@ -13,6 +15,7 @@ mod printer;
 pub mod replace;
 mod scanner;
 pub mod serial;
+mod session;
 pub mod step;
 pub mod svg;
 pub mod text;

@@ -1,61 +1,19 @@
 //! Reads and writes whole meshes on one rank, in the format that the extension names.
 
-pub use super::contents::{Contents, Extras, GmshFlavour, GmshVersion};
+use super::contents::{Contents, Extras};
 use super::field::{Field, Kind};
+use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
-use super::scanner::Storage;
 use super::{gmsh, medit, pos, vtu};
 use crate::mesh::Mesh;
 use crate::simplex::MAX_DEGREE;
 use crate::{Error, Result};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-/// A file format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
-    Gmsh,
-    Medit,
-    MeditBinary,
-    Solution,
-    SolutionBinary,
-    Pos,
-    Vtu,
-    /// Read and written by all ranks together, and so not here.
-    Hdf5,
-}
-
-impl Format {
-    /// The format of the path's extension, in any letter case.
-    pub fn of(path: &Path) -> Result<Self> {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        Ok(match extension.as_str() {
-            "msh" | "msh2" | "msh4" => Self::Gmsh,
-            "mesh" => Self::Medit,
-            "meshb" => Self::MeditBinary,
-            "sol" => Self::Solution,
-            "solb" => Self::SolutionBinary,
-            "pos" => Self::Pos,
-            "vtu" => Self::Vtu,
-            "h5" | "hdf5" | "vtkhdf" | "hdf" => Self::Hdf5,
-            _ => {
-                let known = ".msh, .mesh, .meshb, .sol, .solb, .pos, .vtu, .h5 or .vtkhdf";
-                return Err(Error::input(format!("the extension names no format; use {known}")).in_file(path));
-            }
-        })
-    }
-
-    fn medit_storage(self) -> Storage {
-        if matches!(self, Self::MeditBinary | Self::SolutionBinary) {
-            Storage::LittleEndian
-        } else {
-            Storage::Text
-        }
-    }
-}
-
+/// Parses a file's bytes, and names the file in any error.
 fn with_bytes<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
-    let bytes = std::fs::read(path).map_err(|cause| Error::input(format!("cannot be read: {cause}")));
-    bytes.and_then(|bytes| parse(&bytes)).map_err(|error| error.in_file(path))
+    let bytes = std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?;
+    parse(&bytes).map_err(|error| error.in_file(path))
 }
 
 fn about(path: &Path, notes: impl IntoIterator<Item = String>) -> Vec<String> {
@@ -95,15 +53,6 @@ pub fn read_solution(solution: &Path, dim: usize, nodes: usize) -> Result<Vec<Fi
         }
         Ok(fields)
     })
-}
-
-/// The file in which `write` puts the metric of a Medit mesh.
-pub fn solution_beside(path: &Path) -> Option<PathBuf> {
-    match Format::of(path) {
-        Ok(Format::Medit) => Some(path.with_extension("sol")),
-        Ok(Format::MeditBinary) => Some(path.with_extension("solb")),
-        _ => None,
-    }
 }
 
 /// Refuses a path whose format has no elements of this degree. Call it before a long run.

@@ -36,8 +36,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn open(team: &'a Team, path: &Path) -> Result<Self> {
-        let bytes =
-            std::fs::metadata(path).map_err(|cause| Error::input(format!("cannot be read: {cause}")))?.len();
+        let bytes = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
         let file = hdf5::File::open(path)
             .map_err(|cause| Error::input(format!("is no whole HDF5 file: {cause}")))?;
         Ok(Self { team, file, bytes })

@@ -2,7 +2,7 @@
 
 use super::collective::Writer;
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
-use crate::io::serial::Extras;
+use crate::io::contents::Extras;
 use crate::mesh::Mesh;
 use crate::simplex::lattice::{self, Convention};
 use crate::{Error, Result};

@@ -10,11 +10,12 @@ mod samples;
 mod text_variants;
 mod views;
 
-use super::{Contents, Extras, GmshFlavour, GmshVersion, read, write};
+use super::{read, write};
 use crate::Result;
+use crate::io::contents::{Contents, Extras, GmshFlavour, GmshVersion};
 use crate::mesh::Mesh;
 use std::fmt::Debug;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const FLAVOURS: [GmshFlavour; 4] = [
     GmshFlavour { version: GmshVersion::V2, binary: false },
@@ -76,8 +77,8 @@ fn assert_noted(contents: &Contents, words: &str) {
 }
 
 /// The mesh in one file, with the fields of a .sol or .solb file in place of its own.
-fn read_with_solution(mesh: &std::path::Path, solution: &std::path::Path) -> crate::Result<super::Contents> {
-    let contents = super::read(mesh)?;
+fn read_with_solution(mesh: &Path, solution: &Path) -> Result<Contents> {
+    let contents = read(mesh)?;
     let fields = super::read_solution(solution, contents.mesh.dim, contents.mesh.nodes.len())?;
-    Ok(super::Contents { fields, ..contents })
+    Ok(Contents { fields, ..contents })
 }

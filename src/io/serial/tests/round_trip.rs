@@ -4,7 +4,8 @@ use super::read_with_solution;
 use super::samples::{annotated, by_cell, curved, metric};
 use super::*;
 use crate::io::field;
-use crate::io::serial::{check_degree, solution_beside};
+use crate::io::format::solution_beside;
+use crate::io::serial::check_degree;
 use crate::mesh::Tensor;
 
 fn through(

@@ -1,0 +1,35 @@
+//! The library's methods on files. They keep no notes, since the library prints nothing.
+
+use super::field_file::FieldFile;
+use super::parallel;
+use crate::Result;
+use crate::adapt::problem::Outcome;
+use crate::adapt::session::Session;
+use crate::geometry::Cad;
+use crate::mesh::Mesh;
+use std::path::Path;
+
+impl Session {
+    /// Reads a mesh in the format that its extension names.
+    pub fn read_mesh(&self, path: impl AsRef<Path>) -> Result<Mesh> {
+        parallel::read_mesh(&self.team, path.as_ref(), &mut Vec::new())
+    }
+
+    /// Reads a background mesh with its metric, for [`Problem::with_background`](crate::Problem::with_background).
+    /// The mesh of a .sol file is the one with the same stem.
+    pub fn read_background(&self, path: impl AsRef<Path>) -> Result<(Mesh, Vec<[f64; 6]>)> {
+        let file = FieldFile { path: path.as_ref(), background: None, fallback: None, choice: None };
+        file.read_metric(&self.team, true, &mut Vec::new())
+    }
+
+    /// Reads a STEP file, for [`Problem::with_cad`](crate::Problem::with_cad).
+    pub fn read_cad(&self, path: impl AsRef<Path>) -> Result<Cad> {
+        parallel::parse_cad(&self.team, path.as_ref(), &parallel::read_bytes(&self.team, path.as_ref())?)
+    }
+
+    /// Writes a result, whole or not at all, in the format that the extension names.
+    pub fn write(&self, path: impl AsRef<Path>, outcome: &Outcome) -> Result<()> {
+        let extras = parallel::extras_of(outcome);
+        parallel::write(&self.team, path.as_ref(), &outcome.mesh, &extras, &mut Vec::new())
+    }
+}
