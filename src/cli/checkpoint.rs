@@ -20,6 +20,7 @@ struct State {
     progress: Progress,
 }
 
+/// Where a run is saved, and which inputs it is a run of.
 pub struct Checkpoint<'a> {
     team: &'a Team,
     path: &'a Path,
@@ -34,6 +35,7 @@ fn mix(x: u64) -> u64 {
     x ^ x >> 31
 }
 
+/// A sum over words and their places from `first`, so that the hashes of slices add up to that of the whole.
 fn hash(first: u64, words: impl Iterator<Item = u64>) -> u64 {
     words.zip(first + 1..).fold(0, |sum, (word, place)| sum.wrapping_add(mix(word ^ mix(place))))
 }

@@ -13,6 +13,7 @@ pub fn print(text: &str) {
     _ = std::io::stdout().write_all(text.as_bytes());
 }
 
+/// One rank's voice. Any rank may call its methods, and none is collective.
 pub struct Console {
     root: bool,
     quiet: bool,
@@ -25,6 +26,7 @@ impl Console {
         Self { root, quiet, start: Instant::now(), bar: RefCell::default() }
     }
 
+    /// Writes a line to standard error, above the bar if there is one.
     fn line(&self, line: &str) {
         let write = || _ = std::io::stderr().write_all(format!("{}\n", printable(line)).as_bytes());
         match &*self.bar.borrow() {
@@ -88,6 +90,7 @@ impl Console {
         bar.set_message(text);
     }
 
+    /// Clears the bar, if there is one.
     pub fn end_progress(&self) {
         self.bar.take().inspect(|bar| bar.finish_and_clear());
     }

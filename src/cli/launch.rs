@@ -12,33 +12,42 @@ pub fn has_launcher() -> bool {
         .any(|name| std::env::var_os(name).is_some())
 }
 
+/// Call it before any thread is started.
 pub fn start_mpi() -> Universe {
-    // Alone, Open MPI would spend half a second on a daemon and on networks that it will not use.
-    // Such runs also share one scratch folder, which the first to end removes, so use none of it.
-    let alone = [
+    if !has_launcher() {
+        isolate_open_mpi();
+    }
+    // Caught, this signal leaves a write past the limit on file sizes to fail like any other.
+    _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
+    let (universe, _) =
+        mpi::initialize_with_threading(mpi::Threading::Funneled).expect("nothing else starts MPI");
+    end_on_panic(universe.world().size() > 1);
+    universe
+}
+
+/// Alone, Open MPI would spend half a second on a daemon and on networks that it will not use.
+/// Such runs also share one scratch folder, which the first to end removes, so use none of it.
+fn isolate_open_mpi() {
+    let settings = [
         ("OMPI_MCA_ess_singleton_isolated", "1"),
         ("OMPI_MCA_orte_create_session_dirs", "0"),
         ("OMPI_MCA_sharedfp", "^sm"),
         ("OMPI_MCA_pml", "ob1"),
         ("OMPI_MCA_btl", "self"),
     ];
-    for (name, value) in
-        alone.into_iter().filter(|(name, _)| !has_launcher() && std::env::var_os(name).is_none())
-    {
+    for (name, value) in settings.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()) {
         // SAFETY: no other thread of ours exists yet that could read the environment.
         unsafe { std::env::set_var(name, value) };
     }
-    // Caught, this signal leaves a write past the limit on file sizes to fail like any other.
-    _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
-    let (universe, _) =
-        mpi::initialize_with_threading(mpi::Threading::Funneled).expect("nothing else starts MPI");
-    // A rank that unwound would leave the others waiting for it.
-    let (report, several) = (std::panic::take_hook(), universe.world().size() > 1);
+}
+
+/// A rank that unwound would leave the others waiting for it.
+fn end_on_panic(several_ranks: bool) {
+    let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         report(panic);
-        if several { std::process::abort() } else { std::process::exit(1) }
+        if several_ranks { std::process::abort() } else { std::process::exit(1) }
     }));
-    universe
 }
 
 /// radapt's version, and those of the libraries that it runs on.

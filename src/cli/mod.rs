@@ -51,14 +51,8 @@ pub fn main() -> ExitCode {
         }
         Ok(arguments) => {
             let console = Console::new(team.is_root(), arguments.quiet);
-            match execute(Team::new(team.communicator()), arguments, &console, start) {
-                Ok(Status::Converged | Status::Valid) => 0,
-                Ok(_) => 3,
-                Err(error) => {
-                    console.error(&error);
-                    if matches!(error, Error::Input { .. }) { 2 } else { 1 }
-                }
-            }
+            let result = execute(Team::new(team.communicator()), arguments, &console, start);
+            exit_code(result.inspect_err(|error| console.error(error)))
         }
     };
     // The launcher kills all ranks when the first exits with a failure; by then the root has spoken.
@@ -66,6 +60,16 @@ pub fn main() -> ExitCode {
     ExitCode::from(code)
 }
 
+fn exit_code(result: Result<Status>) -> u8 {
+    match result {
+        Ok(Status::Converged | Status::Valid) => 0,
+        Ok(_) => 3,
+        Err(Error::Input { .. }) => 2,
+        Err(_) => 1,
+    }
+}
+
+/// Starts the threads and PETSc, and runs the command. Collective.
 fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) -> Result<Status> {
     threads::start(&team, arguments.threads, console)?;
     let options =

@@ -14,6 +14,8 @@ use crate::io::replace::replace;
 use crate::io::{parallel, svg};
 use crate::ranks::on_root;
 use crate::{Error, Result, adapt};
+use radapt_partition::Team;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
@@ -35,42 +37,50 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     watcher.deadline = slurm.into_iter().chain(arguments.time_limit).fold(f64::INFINITY, f64::min);
     let mut resume = None;
     if let Some(path) = &arguments.checkpoint {
-        if inputs.files().any(|input| files::is_same_file(team, input, path)) {
-            return Err(
-                Error::input("the checkpoint would replace an input, which resuming needs").in_file(path)
-            );
-        }
+        refuse_input(team, inputs, path, "the checkpoint would replace an input, which resuming needs")?;
         let checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
-        resume =
-            if arguments.resume { watch.time("input", || checkpoint.load(&problem.mesh))? } else { None };
-        resume.iter().for_each(|saved| {
-            console.note(&format!("resuming after iteration {}", saved.progress.iterations))
-        });
+        if arguments.resume {
+            resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
+        }
+        if let Some(saved) = &resume {
+            console.note(&format!("resuming after iteration {}", saved.progress.iterations));
+        }
         watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));
     }
 
     let outcome = adapt::run(session, problem, &settings, Some(resume), &mut watcher)
         .map_err(|error| blame_mesh(error, inputs))?;
     console.end_progress();
-    // One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
+    watch.time("output", || write_outputs(team, arguments, &outcome, console))?;
+    conclude(session, inputs, watcher.initial, outcome, console)
+}
+
+/// One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
+fn write_outputs(team: &Team, arguments: &Optimize, outcome: &Outcome, console: &Console) -> Result<()> {
+    let (mesh_file, metric) = (&arguments.inputs.mesh, &arguments.inputs.metric.metric);
     let mut outputs: Vec<&PathBuf> = arguments.output.iter().collect();
     outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
-    let write = |path: &PathBuf| {
-        let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(&outcome) };
-        let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(&inputs.metric.metric));
-        if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, &inputs.mesh) {
-            console.note(&format!(
-                "{} is an input, so the metric of {} is not written",
-                inputs.metric.metric,
-                path.display()
-            ));
+    let mut all = Ok(());
+    for path in outputs {
+        let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(outcome) };
+        let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
+        if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
+            console
+                .note(&format!("{metric} is an input, so the metric of {} is not written", path.display()));
             extras.metric = None;
         }
-        console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes))
-    };
-    let written: Vec<Result<()>> = watch.time("output", || outputs.into_iter().map(write).collect());
-    written.into_iter().collect::<Result<()>>()?;
-    conclude(session, inputs, watcher.initial, outcome, console)
+        let written = console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes));
+        all = all.and(written);
+    }
+    all
+}
+
+/// Fails with `cause` if `path`, which is to be written, is one of the inputs.
+fn refuse_input(team: &Team, inputs: &Inputs, path: &Path, cause: &str) -> Result<()> {
+    if inputs.files().any(|input| files::is_same_file(team, input, path)) {
+        return Err(Error::input(cause).in_file(path));
+    }
+    Ok(())
 }
 
 /// An error with a place but no file is about the mesh.
@@ -88,9 +98,7 @@ fn load(
     let (team, watch) = (&session.team, &session.watch);
     for path in inputs.report.iter().chain(&inputs.plot) {
         files::check_file(team, path)?;
-        if inputs.files().any(|input| files::is_same_file(team, input, path)) {
-            return Err(Error::input("a report or a plot would replace this input").in_file(path));
-        }
+        refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
     }
     let mut mesh =
         watch.time("input", || console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes)))?;
@@ -118,30 +126,36 @@ fn conclude(
 ) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
     if let Some(path) = &inputs.plot {
-        let shown = initial
-            .as_ref()
-            .map_or(vec![("mesh", &outcome)], |initial| vec![("initial", initial), ("adapted", &outcome)]);
-        let gather = |o: &Outcome| {
-            (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()))
+        let shown = match &initial {
+            Some(initial) => vec![("initial", initial), ("adapted", &outcome)],
+            None => vec![("mesh", &outcome)],
         };
-        let wholes: Vec<_> = shown.iter().map(|(label, outcome)| (*label, gather(outcome))).collect();
-        let panels: Vec<_> = wholes
-            .iter()
-            .map(|(label, (mesh, metric, quality))| svg::Panel { label, mesh, metric, quality })
-            .collect();
-        let title = inputs.mesh.file_name().unwrap_or_default().to_string_lossy();
-        watch.time("plot", || on_root(team, || replace(path, |out| svg::draw(out, &title, &panels))))?;
+        plot(session, path, &inputs.mesh.file_name().unwrap_or_default().to_string_lossy(), &shown)?;
     }
     outcome.report.add_costs(team, watch);
     console.table(&table::of(&outcome.report));
     if let Some(path) = &inputs.report {
-        on_root(team, || {
-            replace(path, |out| {
-                serde_json::to_writer_pretty(&mut *out, &outcome.report)
-                    .map_err(Into::into)
-                    .and_then(|()| writeln!(out))
-            })
-        })?;
+        let json = |out: &mut dyn Write| {
+            serde_json::to_writer_pretty(&mut *out, &outcome.report)?;
+            writeln!(out)
+        };
+        on_root(team, || replace(path, json))?;
     }
     Ok(outcome.report.status)
+}
+
+/// Gathers the labelled outcomes on the root, and draws them side by side.
+fn plot(session: &Session, path: &Path, title: &str, shown: &[(&str, &Outcome)]) -> Result<()> {
+    let team = &session.team;
+    let gather =
+        |o: &Outcome| (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()));
+    let wholes: Vec<_> = shown.iter().map(|(label, outcome)| (*label, gather(outcome))).collect();
+    let panels: Vec<_> = wholes
+        .iter()
+        .map(|(label, (mesh, metric, quality))| svg::Panel { label, mesh, metric, quality })
+        .collect();
+    session
+        .watch
+        .time("plot", || on_root(team, || replace(path, |out| svg::draw(out, title, &panels))))
+        .map(drop)
 }

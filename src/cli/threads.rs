@@ -31,6 +31,7 @@ impl Cores {
         }
     }
 
+    /// `threads` are this rank's and `on_node` those of all its node's ranks; `unused` cores are open to none.
     fn warning(&self, threads: usize, on_node: usize, unused: usize) -> Option<String> {
         const CURE: &str = "use mpirun --map-by slot:PE=N or --bind-to none, or srun --cpus-per-task=N";
         if threads > self.allowed {

@@ -17,6 +17,7 @@ use crate::ranks::on_root;
 use radapt_partition::Team;
 use std::path::Path;
 
+/// Writes a mesh with its metric, once it is known that the format holds it.
 fn write(
     team: &Team,
     path: &Path,

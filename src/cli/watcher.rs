@@ -33,7 +33,7 @@ pub fn slurm_seconds_left() -> Option<f64> {
     Some(end - SystemTime::now().duration_since(UNIX_EPOCH).ok()?.as_secs_f64() - SLURM_MARGIN)
 }
 
-/// Times are seconds on the session's stopwatch.
+/// The program's observer of a run. Times are seconds on the session's stopwatch.
 pub struct Watcher<'a> {
     session: &'a Session,
     console: &'a Console,
@@ -45,6 +45,7 @@ pub struct Watcher<'a> {
     /// The mesh as it came, if `keeps_initial`.
     pub initial: Option<Outcome>,
     pub keeps_initial: bool,
+    /// When the last checkpoint was written, and when the last iteration ended.
     saved: f64,
     last_iteration: f64,
     longest_iteration: f64,
@@ -71,14 +72,10 @@ impl<'a> Watcher<'a> {
     /// taken to last twice as long as reading and judging the input did.
     fn is_late(&mut self) -> bool {
         let (watch, now) = (&self.session.watch, self.session.watch.elapsed());
-        self.longest_iteration =
-            self.longest_iteration.max(now - std::mem::replace(&mut self.last_iteration, now));
-        let ending: f64 = watch
-            .phases()
-            .iter()
-            .filter(|(phase, _)| ["input", "quality"].contains(phase))
-            .map(|p| p.1)
-            .sum();
+        self.longest_iteration = self.longest_iteration.max(now - self.last_iteration);
+        self.last_iteration = now;
+        let alike = watch.phases().into_iter().filter(|(phase, _)| ["input", "quality"].contains(phase));
+        let ending: f64 = alike.map(|(_, seconds)| seconds).sum();
         now + 1.5 * self.longest_iteration + 2.0 * ending > self.deadline
     }
 }

@@ -1,6 +1,7 @@
 //! The factor between the lengths of a model and those of a mesh, which has no unit.
 
 use super::bounds::Bounds;
+use super::display::{brief, coordinates};
 use super::{Model, Vector};
 use crate::mesh::Point;
 use crate::{Error, Result};
@@ -14,7 +15,7 @@ const SLACK: f64 = 0.2;
 
 impl Model {
     /// The scale at which the model has the mesh's box, with a note for the user unless it is 1 or the
-    /// `given` one.
+    /// `given` one, which must be positive.
     pub fn matching_scale(
         &self,
         dim: usize,
@@ -31,9 +32,6 @@ impl Model {
             (model.low - mesh.low).amax().max((model.high - mesh.high).amax()) <= SLACK * model.diagonal()
         };
         let first = given.unwrap_or(1.0);
-        if !(first > 0.0 && first.is_finite()) {
-            return Err(Error::input(format!("--cad-scale is {first}, and must be a positive number")));
-        }
         if fits(first) {
             return Ok((first, None));
         }
@@ -53,7 +51,8 @@ impl Model {
             (None, Some(unit)) => format!(", in {},", unit_name(unit)),
             (None, None) => String::new(),
         };
-        let show = |b: Bounds| format!("{} to {}", coordinates(b.low, dim), coordinates(b.high, dim));
+        let show =
+            |b: Bounds| [b.low, b.high].map(|corner| coordinates(&corner.as_slice()[..dim])).join(" to ");
         Err(Error::input(format!(
             "the mesh spans {} but the model{state} spans {}; if they are the same part, give the factor from \
              the model's lengths to the mesh's with --cad-scale",
@@ -80,18 +79,4 @@ impl Model {
 fn unit_name(unit: f64) -> String {
     let known = UNITS.into_iter().find(|&(_, metres)| (unit / metres - 1.0).abs() < 1e-9);
     known.map_or_else(|| format!("units of {} m", brief(unit)), |(name, _)| name.into())
-}
-
-/// A number to six digits.
-pub fn brief(x: f64) -> String {
-    let rounded = format!("{x:.5e}").parse().unwrap_or(x) + 0.0;
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
-    }
-}
-
-pub fn coordinates(x: Vector, dim: usize) -> String {
-    format!("({})", x.iter().take(dim).map(|&c| brief(c)).collect::<Vec<_>>().join(", "))
 }

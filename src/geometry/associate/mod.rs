@@ -7,8 +7,8 @@ mod facets;
 mod features;
 mod snap;
 
+use super::display::{brief, coordinates};
 use super::model::Entity;
-use super::scale::{brief, coordinates};
 use super::{Geometry, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
@@ -99,7 +99,7 @@ impl<'a> Overlay<'a> {
     }
 
     fn position(&self, x: Vector) -> String {
-        coordinates(self.geometry.to_mesh(x).into(), self.skin.dim)
+        coordinates(&self.geometry.to_mesh(x)[..self.skin.dim])
     }
 
     /// The error for a place of the mesh that is too far from an entity.
