@@ -10,8 +10,10 @@ use crate::io::contents::Extras;
 use crate::io::field_file::{FieldFile, read_scalar};
 use crate::io::format::{Format, solution_beside};
 use crate::io::parallel;
+use crate::mesh::construct::check_kind;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::analytic::Analytic;
+use crate::metric::formula::Formula;
 use crate::metric::recovery::recover;
 use crate::ranks::on_root;
 use radapt_partition::Team;
@@ -73,23 +75,33 @@ fn read_with_metric(
 
 pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> {
     files::check_file(team, &arguments.output)?;
-    let mesh = match &arguments.on {
+    let (mesh, source) = match &arguments.on {
         Some(path) => {
             let mesh = console.noting(|notes| parallel::read_mesh(team, path, notes))?;
             let degree = arguments.degree.unwrap_or(mesh.degree);
-            mesh.elevate(team, degree).map_err(|error| error.in_file(path))?
+            let mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(path))?;
+            let source = arguments.metric.load(team, mesh.dim, Some(path), console)?;
+            (mesh, source)
         }
-        None => {
-            let text = &arguments.metric.metric;
-            let own =
-                Analytic::from_name(text).map_or((text.split(';').count() == 3).then_some(2), Analytic::dim);
-            let dim = arguments.dimension.or(own).unwrap_or(3);
-            Mesh::unit_box(team, dim, arguments.degree.unwrap_or(1), arguments.cells.unwrap_or(0))?
-        }
+        None => box_with_metric(team, arguments, console)?,
     };
-    let source = arguments.metric.load(team, mesh.dim, arguments.on.as_deref(), console)?;
     let metric = target::at_nodes(team, source, &mesh)?;
     write(team, &arguments.output, &mesh, Some(&metric), arguments.flavour, console)
+}
+
+/// The box to sample on, by default in the dimension of the metric.
+fn box_with_metric(team: &Team, arguments: &Sample, console: &Console) -> Result<(Mesh, Source)> {
+    let text = &arguments.metric.metric;
+    let of_formula = || [3, 2].into_iter().find(|&dim| Formula::parse(text, dim).is_ok());
+    let of_text = Analytic::from_name(text).map_or_else(of_formula, Analytic::dim);
+    let (dim, degree) = (arguments.dimension.or(of_text).unwrap_or(3), arguments.degree.unwrap_or(1));
+    check_kind(dim, degree)?;
+    let source = arguments.metric.load(team, dim, None, console)?;
+    let dim = match &source {
+        Source::Background { mesh, .. } => arguments.dimension.unwrap_or(mesh.dim),
+        _ => dim,
+    };
+    Ok((Mesh::unit_box(team, dim, degree, arguments.cells.unwrap_or(0))?, source))
 }
 
 /// The recovery runs on the root.
@@ -101,3 +113,6 @@ pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()>
     })?;
     write(team, &arguments.output, &mesh, Some(&tensors.unwrap_or_default()), arguments.flavour, console)
 }
+
+#[cfg(test)]
+mod tests;
