@@ -10,7 +10,7 @@ use crate::io::contents::Extras;
 use crate::io::field_file::{FieldFile, read_scalar};
 use crate::io::format::{Format, solution_beside};
 use crate::io::parallel;
-use crate::mesh::construct::check_kind;
+use crate::mesh::check::check_kind;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::analytic::Analytic;
 use crate::metric::formula::Formula;

@@ -2,6 +2,7 @@
 
 use super::text::printable;
 use crate::mesh::{Mesh, Tensor};
+use crate::simplex::small::{IDENTITY, packed};
 use crate::{Error, Result};
 
 /// What a field has at each node.
@@ -47,11 +48,9 @@ pub struct Field {
     pub values: Vec<f64>,
 }
 
-pub const IDENTITY: Tensor = [1.0, 0.0, 1.0, 0.0, 0.0, 1.0];
-
 /// The nine entries of a tensor, by rows.
-pub fn full(&[m11, m12, m22, m13, m23, m33]: &Tensor) -> [f64; 9] {
-    [m11, m12, m13, m12, m22, m23, m13, m23, m33]
+pub fn full(tensor: &Tensor) -> [f64; 9] {
+    std::array::from_fn(|k| tensor[packed(k / 3, k % 3)])
 }
 
 /// The metric at each node, and a note on which field it is. A scalar is a size h, so M = I/h².
@@ -153,7 +152,7 @@ fn tensor(field: &Field, values: &[f64], dim: usize) -> std::result::Result<Tens
     }
     let shown = || values.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(" ");
     let entry = |i: usize, j: usize| match field.kind {
-        Kind::Symmetric => values[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)],
+        Kind::Symmetric => values[packed(i, j)],
         Kind::Full => values[i * field.dim + j],
         _ if i == j => values[0].powi(-2),
         _ => 0.0,

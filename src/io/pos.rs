@@ -4,7 +4,7 @@
 //! them means degree 2. Elements share no nodes in the file, so nodes are matched by position.
 
 use super::contents::{Contents, Extras, unsupported};
-use super::field::{Field, IDENTITY, Kind, full};
+use super::field::{Field, Kind, full};
 use super::limits::check_fields;
 use super::losses::{self, Detail};
 use super::printer::Printer;
@@ -12,6 +12,7 @@ use super::scanner::{Scanner, Storage, parse_real};
 use super::{gmsh, text};
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point};
 use crate::simplex::lattice::node_count;
+use crate::simplex::small::IDENTITY;
 use crate::{Error, Result};
 use std::collections::HashMap;
 
@@ -256,7 +257,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
         out.bytes[start..].iter_mut().filter(|byte| **byte == b' ').for_each(|byte| *byte = b',');
     };
     out.line("View \"metric\" {");
-    for nodes in mesh.cells().connectivity.chunks_exact(mesh.width(mesh.dim)) {
+    for nodes in mesh.connectivity() {
         numbers(&mut out, &record, nodes.iter().flat_map(|&node| mesh.points[node as usize]).collect());
         numbers(&mut out, "){", nodes.iter().flat_map(|&node| tensor(node)).collect());
         out.line("};");

@@ -39,7 +39,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
 
 fn cells(mesh: &Mesh) -> Cells {
     let order = lattice::permutation(Convention::Vtk, mesh.dim, mesh.degree);
-    let elements = mesh.cells().connectivity.chunks_exact(order.len());
+    let elements = mesh.connectivity();
     let count = elements.len();
     let connectivity = elements.flat_map(|nodes| order.iter().map(|&local| nodes[local])).collect();
     let offsets = (1..=count).map(|cell| (cell * order.len()) as u64).collect();

@@ -1,12 +1,13 @@
 //! Meshes that come from no file: from a caller's arrays, or a box.
 
-use super::{ElementLabel, Mesh, NodeLabel};
+use super::check::check_kind;
+use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
 use crate::ranks::agree;
-use crate::simplex::MAX_DEGREE;
-use crate::simplex::lattice::{self, node_count};
+use crate::simplex::lattice::{self, Index, node_count};
 use crate::simplex::quadrature::kuhn_simplices;
 use crate::{Error, Result};
 use radapt_partition::{Slices, Team};
+use std::ops::Range;
 
 impl Mesh {
     /// A checked mesh of this rank's points and cells, numbered from 1. Collective.
@@ -23,45 +24,30 @@ impl Mesh {
         if team.any(!same || !connectivity.len().is_multiple_of(width)) {
             return Err(Error::input("every rank must give whole cells of one dimension and degree"));
         }
-        let node = |row: u64| NodeLabel { id: row + 1, entity_dim: -1, entity: 0 };
-        let cell = |row: u64| ElementLabel { id: row + 1, entity: 1, physical: 0 };
-        let mut mesh = Self::empty(dim, degree);
-        mesh.nodes = Slices::of(team, points.len()).range(team.rank()).map(node).collect();
-        mesh.elements[dim].labels =
-            Slices::of(team, connectivity.len() / width).range(team.rank()).map(cell).collect();
-        (mesh.points, mesh.elements[dim].connectivity) = (points, connectivity);
+        let first = |count: usize| Slices::of(team, count).range(team.rank()).start;
+        let firsts = [first(points.len()), first(connectivity.len() / width)];
+        let mesh = Self::numbered(dim, degree, points, connectivity, firsts);
         mesh.check(team).map(|()| mesh)
     }
 
-    /// Refuses what no later step could survive. Collective.
-    pub(crate) fn check(&self, team: &Team) -> Result<()> {
-        let nodes = team.sum(self.points.len() as u64);
-        if !team.any(!self.cells().connectivity.is_empty()) {
-            return Err(Error::input("the mesh has no cells"));
-        }
-        let local = || {
-            if let Some(node) = self.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
-                return Err(Error::at(format!("node {}", self.nodes[node].id), "a coordinate is not finite"));
-            }
-            for (dim, elements) in self.elements.iter().enumerate() {
-                for (number, element) in elements.connectivity.chunks_exact(self.width(dim)).enumerate() {
-                    let cause = match element.iter().find(|&&node| node >= nodes) {
-                        Some(node) => format!("node index {node} is out of range for {nodes} nodes"),
-                        None if (1..element.len()).any(|k| element[..k].contains(&element[k])) => {
-                            "a node is repeated".into()
-                        }
-                        None => continue,
-                    };
-                    let place = elements.labels.get(number).map(|label| format!("element {}", label.id));
-                    return Err(Error::at(place.as_deref().unwrap_or("a cell"), cause));
-                }
-            }
-            Ok(())
-        };
-        agree(team, local())
+    /// A slice without tags, whose first node and first cell have these positions in the whole mesh.
+    fn numbered(
+        dim: usize,
+        degree: usize,
+        points: Vec<Point>,
+        connectivity: Vec<u64>,
+        [node, cell]: [u64; 2],
+    ) -> Self {
+        let mut mesh = Self::empty(dim, degree);
+        let cells = connectivity.len() / mesh.width(dim);
+        mesh.nodes =
+            (node + 1..).take(points.len()).map(|id| NodeLabel { id, entity_dim: -1, entity: 0 }).collect();
+        let labels = (cell + 1..).take(cells).map(|id| ElementLabel { id, entity: 1, physical: 0 }).collect();
+        (mesh.points, mesh.elements[dim]) = (points, Elements { connectivity, labels });
+        mesh
     }
 
-    /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices.
+    /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices. Collective.
     pub(crate) fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
         const MOST_NODES_A_RANK: f64 = 1e9;
         check_kind(dim, degree)?;
@@ -70,33 +56,38 @@ impl Mesh {
             let limit = format!("it needs at least one, and at most {MOST_NODES_A_RANK:e} nodes a rank");
             return Err(Error::input(format!("a box cannot have {side} cubes a side: {limit}")));
         }
-        let line = side * degree + 1;
-        let mine =
-            |across: usize| Slices::even(across.pow(dim as u32) as u64, team.size()).range(team.rank());
-        let point = |node: u64| {
-            let along = |k: usize| node as usize / line.pow(k as u32) % line;
-            std::array::from_fn(|k| if k < dim { along(k) as f64 / (line - 1) as f64 - 0.5 } else { 0.0 })
-        };
-        let lattice = lattice::nodes(dim, degree);
-        let mut connectivity = Vec::with_capacity(mine(side).count() * (4 * dim - 6) * lattice.len());
-        for corners in mine(side).flat_map(|cube| kuhn_simplices(dim, side, cube as usize)) {
-            let rows = corners.map(|[i, j, k]| i + line * (j + line * k));
-            connectivity.extend(
-                lattice
-                    .iter()
-                    .map(|index| (0..=dim).map(|c| rows[c] as u64 * u64::from(index[c])).sum::<u64>()),
-            );
-        }
-        Self::from_arrays(team, dim, degree, mine(line).map(point).collect(), connectivity)
+        let mine = |count: u64| Slices::even(count, team.size()).range(team.rank());
+        let (points, connectivity) = box_arrays(dim, degree, side, mine);
+        Self::from_arrays(team, dim, degree, points, connectivity)
     }
 }
 
-pub(crate) fn check_kind(dim: usize, degree: usize) -> Result<()> {
-    if !(2..=3).contains(&dim) {
-        Err(Error::input(format!("the dimension is {dim}, not 2 or 3")))
-    } else if !(1..=MAX_DEGREE).contains(&degree) {
-        Err(Error::input(format!("the degree is {degree}, not 1 to {MAX_DEGREE}")))
-    } else {
-        Ok(())
+/// Points and positively oriented cells of the box. `share` picks some of a count of nodes, or of cubes.
+fn box_arrays(
+    dim: usize,
+    degree: usize,
+    side: usize,
+    share: impl Fn(u64) -> Range<u64>,
+) -> (Vec<Point>, Vec<u64>) {
+    let line = side * degree + 1;
+    let [nodes, cubes] = [line, side].map(|across| share(across.pow(dim as u32) as u64));
+    let point = |node: u64| {
+        let along = |k: usize| node as usize / line.pow(k as u32) % line;
+        std::array::from_fn(|k| if k < dim { along(k) as f64 / (line - 1) as f64 - 0.5 } else { 0.0 })
+    };
+    let (lattice, cells_a_cube) = (lattice::nodes(dim, degree), if dim == 2 { 2 } else { 6 });
+    let mut connectivity = Vec::with_capacity(cubes.clone().count() * cells_a_cube * lattice.len());
+    for corners in cubes.flat_map(|cube| kuhn_simplices(dim, side, cube as usize)) {
+        let rows = corners.map(|[i, j, k]| (i + line * (j + line * k)) as u64);
+        let node = |index: &Index| (0..=dim).map(|c| rows[c] * u64::from(index[c])).sum::<u64>();
+        connectivity.extend(lattice.iter().map(node));
     }
+    (nodes.map(point).collect(), connectivity)
+}
+
+/// The image under `map` of the whole box, for tests that start no MPI.
+#[cfg(test)]
+pub fn mapped_box(dim: usize, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
+    let (points, connectivity) = box_arrays(dim, degree, side, |count| 0..count);
+    Mesh::numbered(dim, degree, points.into_iter().map(map).collect(), connectivity, [0, 0])
 }

@@ -1,5 +1,6 @@
 //! Degree elevation on slices. The elements keep their shape, and the vertices their numbers.
 
+use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point};
 use crate::simplex::lagrange::Lagrange;
 use crate::simplex::lattice::{self, NodeKey};
@@ -24,7 +25,7 @@ impl Mesh {
     /// New nodes follow the old ones, in an order that does not depend on the ranks. An old
     /// high-order node keeps its id if a new one takes its place, and is dropped otherwise.
     pub(crate) fn elevate(self, team: &Team, degree: usize) -> Result<Self> {
-        super::construct::check_kind(self.dim, degree)?;
+        check_kind(self.dim, degree)?;
         if degree < self.degree {
             return Err(Error::input(format!(
                 "the mesh has degree {}, which cannot be lowered to {degree}",

@@ -49,23 +49,3 @@ impl<'a> Mapping<'a> {
         (centre, volume * jacobian.determinant())
     }
 }
-
-/// The image under `map` of [−0.5, 0.5]^d, with `side` cubes a side split into positively oriented simplices.
-#[cfg(test)]
-pub fn mapped_box(dim: usize, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
-    use crate::simplex::{lattice, quadrature};
-    let (mut mesh, n) = (Mesh::empty(dim, degree), side * degree + 1);
-    for i in 0..n.pow(dim as u32) {
-        mesh.points.push(map([i % n, i / n % n, i / n / n].map(|k| k as f64 / (n - 1) as f64 - 0.5)));
-        mesh.nodes.push(super::NodeLabel { id: i as u64 + 1, entity_dim: -1, entity: 0 });
-    }
-    let cells = &mut mesh.elements[dim];
-    for corners in (0..side.pow(dim as u32)).flat_map(|cube| quadrature::kuhn_simplices(dim, side, cube)) {
-        let rows = corners.map(|[i, j, k]| (i + n * (j + n * k)) as u64);
-        let node =
-            |index: lattice::Index| rows.iter().zip(index).map(|(row, i)| row * u64::from(i)).sum::<u64>();
-        cells.connectivity.extend(lattice::nodes(dim, degree).into_iter().map(node));
-        cells.labels.push(super::ElementLabel { id: cells.labels.len() as u64 + 1, entity: 1, physical: 0 });
-    }
-    mesh
-}

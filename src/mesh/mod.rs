@@ -1,6 +1,7 @@
 //! Nodes, cells, tags, the boundary and degree elevation.
 
 pub mod annotations;
+pub mod check;
 pub mod construct;
 pub mod distribute;
 mod elevate;

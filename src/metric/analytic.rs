@@ -3,6 +3,7 @@
 //! Each is written once, for plain and for dual numbers.
 
 use super::function::{Metric, MetricDerivatives};
+use crate::simplex::small::IDENTITY;
 use num_dual::DualNum;
 use std::f64::consts::TAU;
 
@@ -50,7 +51,7 @@ impl Analytic {
     fn entries<T: DualNum<Primitive = f64> + Copy>(self, [x, y, z]: [T; 3]) -> [T; 6] {
         let (zero, one) = (T::zero(), T::one());
         match self {
-            Self::Identity => [one, zero, one, zero, zero, one],
+            Self::Identity => IDENTITY.map(T::from),
             Self::Wave2d => {
                 let (sin, cos) = (x * TAU).sin_cos();
                 let weight = layer_weight(y * 10.0 - cos, 100.0 + TAU * TAU, 0.01);

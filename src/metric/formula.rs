@@ -2,6 +2,7 @@
 
 use super::expression::Expression;
 use super::function::{Metric, MetricDerivatives};
+use crate::simplex::small::IDENTITY;
 use crate::{Error, Result};
 use num_dual::DualNum;
 
@@ -40,7 +41,7 @@ impl Formula {
     }
 
     fn entries<T: DualNum<Primitive = f64> + Copy>(&self, point: [T; 3]) -> [T; 6] {
-        let mut entries = [1.0, 0.0, 1.0, 0.0, 0.0, 1.0].map(T::from);
+        let mut entries = IDENTITY.map(T::from);
         if let [size] = &self.expressions[..] {
             let h = size.at(&point);
             let weight = if h > 0.0 { (h * h).recip() } else { T::from(f64::NAN) };

@@ -1,16 +1,20 @@
 //! Functions of a symmetric tensor, through its eigenvalues.
+//!
+//! This is nalgebra's decomposition, for a dimension known at run time. The kernels, which need one in
+//! lanes, have `exponential::eigen`.
 
 use crate::mesh::Tensor;
+use crate::simplex::small;
 use nalgebra::{Matrix3, Vector3};
 
 /// The tensor as a matrix.
-pub fn matrix([m11, m12, m22, m13, m23, m33]: Tensor) -> Matrix3<f64> {
-    Matrix3::new(m11, m12, m13, m12, m22, m23, m13, m23, m33)
+pub fn matrix(tensor: Tensor) -> Matrix3<f64> {
+    small::unpack::<f64, 3>(&tensor).into()
 }
 
 /// The upper triangle of a matrix.
 pub fn tensor(matrix: &Matrix3<f64>) -> Tensor {
-    [(0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2)].map(|entry| matrix[entry])
+    small::pack::<3>(matrix.as_ref())
 }
 
 /// M = U diag(values) Uᵀ. In 2D the third value is 1, and its vector is the z axis.

@@ -11,6 +11,14 @@ use nalgebra::DMatrix;
 const DEPTH: usize = 10;
 const HALVINGS: usize = 4000;
 
+/// The basis polynomial (p!/α!) λ^α, at the barycentric coordinates λ.
+pub fn polynomial(alpha: Index, lambda: [f64; 4]) -> f64 {
+    let factorial = |n: u8| (1..=n).map(f64::from).product::<f64>();
+    let factors =
+        lambda.iter().zip(alpha).map(|(lambda, power)| lambda.powi(power.into()) / factorial(power));
+    factorial(alpha.iter().sum()) * factors.product::<f64>()
+}
+
 /// Polynomials of one degree. Values and coefficients are in the order of the degree's nodes.
 #[derive(Debug, Clone)]
 pub struct Bernstein {
@@ -29,11 +37,7 @@ impl Bernstein {
     pub fn new(dim: usize, degree: usize, place: fn(Index) -> [f64; 4]) -> Self {
         let nodes = lattice::nodes(dim, degree);
         let places: Vec<[f64; 4]> = nodes.iter().copied().map(place).collect();
-        let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
-        let value = |node: usize, function: usize| {
-            let factor = |(lambda, &power): (&f64, &u8)| lambda.powi(power.into()) / factorial(power.into());
-            factorial(degree) * places[node].iter().zip(&nodes[function]).map(factor).product::<f64>()
-        };
+        let value = |node: usize, function: usize| polynomial(nodes[function], places[node]);
         let values = DMatrix::from_fn(nodes.len(), nodes.len(), value);
         let inverse = values.try_inverse().expect("the nodes determine a polynomial");
         let growth = inverse.row_iter().map(|row| row.abs().sum()).fold(0.0, f64::max);

@@ -6,6 +6,9 @@
 /// Barycentric indices that sum to the degree. Entries beyond the dimension are zero.
 pub type Index = [u8; 4];
 
+/// The edges of a tetrahedron, with those of a line and of a triangle first.
+const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
+
 /// Whose order the nodes of an element are in. Lines and triangles agree in all three.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Convention {
@@ -15,15 +18,15 @@ pub enum Convention {
 }
 
 impl Convention {
+    /// The corners of its edges and of its faces, in the order in which their nodes come.
     fn tetrahedron(self) -> ([[usize; 2]; 6], [[usize; 3]; 4]) {
-        const RISING: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
         match self {
             Self::Gmsh => (
                 [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
                 [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]],
             ),
-            Self::Vtk => (RISING, [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]]),
-            Self::Vizir => (RISING, [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]]),
+            Self::Vtk => (EDGES, [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]]),
+            Self::Vizir => (EDGES, [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]]),
         }
     }
 }
@@ -95,6 +98,15 @@ pub fn permutation(convention: Convention, dim: usize, degree: usize) -> Vec<usi
     positions(dim, degree, &nodes_in(convention, dim, degree)).expect("conventions share their nodes")
 }
 
+/// Reorders elements whose node i is radapt's node `positions[i]`.
+pub fn reorder(connectivity: &mut [u64], positions: &[usize]) {
+    let mut theirs = vec![0; positions.len()];
+    for nodes in connectivity.chunks_exact_mut(positions.len()) {
+        theirs.copy_from_slice(nodes);
+        positions.iter().zip(&theirs).for_each(|(&position, &node)| nodes[position] = node);
+    }
+}
+
 /// The element's nodes that form the simplex with these corners, in that simplex's own order.
 pub fn part(dim: usize, degree: usize, corners: &[usize]) -> Vec<usize> {
     let wanted: Vec<Index> =
@@ -112,8 +124,7 @@ pub fn facets(dim: usize) -> &'static [&'static [usize]] {
 
 /// The corners of each edge.
 pub fn edges(dim: usize) -> &'static [[usize; 2]] {
-    const ALL: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
-    &ALL[..dim * (dim + 1) / 2]
+    &EDGES[..dim * (dim + 1) / 2]
 }
 
 /// The reference coordinates of a node.

@@ -4,12 +4,16 @@ use super::lanes::Lanes;
 
 pub type Matrix<V, const D: usize> = [[V; D]; D];
 
+/// The identity, as m11 m12 m22 m13 m23 m33.
+pub const IDENTITY: [f64; 6] = [1.0, 0.0, 1.0, 0.0, 0.0, 1.0];
+
 /// The place of entry (i, j) of a symmetric tensor among m11 m12 m22 m13 m23 m33.
 #[inline(always)]
 pub const fn packed(i: usize, j: usize) -> usize {
     if i < j { j * (j + 1) / 2 + i } else { i * (i + 1) / 2 + j }
 }
 
+/// The leading D rows and columns of a symmetric tensor.
 #[inline(always)]
 pub fn unpack<V: Copy, const D: usize>(tensor: &[V; 6]) -> Matrix<V, D> {
     let mut m = [[tensor[0]; D]; D];
@@ -23,7 +27,7 @@ pub fn unpack<V: Copy, const D: usize>(tensor: &[V; 6]) -> Matrix<V, D> {
 
 /// The six entries, with those of the identity beyond the dimension.
 pub fn pack<const D: usize>(m: &Matrix<f64, D>) -> [f64; 6] {
-    let mut tensor = [1.0, 0.0, 1.0, 0.0, 0.0, 1.0];
+    let mut tensor = IDENTITY;
     (0..D).for_each(|i| (0..=i).for_each(|j| tensor[packed(i, j)] = m[i][j]));
     tensor
 }
@@ -67,6 +71,7 @@ pub fn transpose<V: Copy, const D: usize>(a: &Matrix<V, D>) -> Matrix<V, D> {
     t
 }
 
+/// A·v
 #[inline(always)]
 pub fn apply<V: Lanes, const D: usize>(a: &Matrix<V, D>, v: &[V; D]) -> [V; D] {
     let mut image = *v;

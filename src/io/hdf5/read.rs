@@ -1,7 +1,7 @@
 //! Each rank reads an even slice of the file, and nothing else.
 
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
-use crate::mesh::construct::check_kind;
+use crate::mesh::check::check_kind;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Tensor};
 use crate::ranks::agree;
 use crate::simplex::lattice::{self, Convention};
@@ -125,11 +125,7 @@ impl<'a> Reader<'a> {
             }
         }
         let order = lattice::permutation(Convention::Vtk, dim, degree);
-        let mut theirs = vec![0; order.len()];
-        for cell in mesh.elements[dim].connectivity.chunks_exact_mut(order.len()) {
-            theirs.copy_from_slice(cell);
-            order.iter().zip(&theirs).for_each(|(&k, &node)| cell[k] = node);
-        }
+        lattice::reorder(&mut mesh.elements[dim].connectivity, &order);
         mesh.annotations = serde_json::from_slice(&self.whole("/radapt/annotations")?)
             .map_err(|cause| Error::at("/radapt/annotations", cause))?;
         if mesh

@@ -1,21 +1,9 @@
 //! From a Medit file's high-order nodes, which have no standard order, to radapt's.
 
 use crate::mesh::{Mesh, Point};
+use crate::simplex::bernstein;
 use crate::simplex::lagrange::combine;
-use crate::simplex::lattice::{self, Convention, Index};
-
-/// Reorders elements whose node i is radapt's node `positions[i]`.
-pub fn reorder(connectivity: &mut [u64], positions: &[usize]) {
-    let mut theirs = vec![0; positions.len()];
-    for nodes in connectivity.chunks_exact_mut(positions.len()) {
-        theirs.copy_from_slice(nodes);
-        positions.iter().zip(&theirs).for_each(|(&position, &node)| nodes[position] = node);
-    }
-}
-
-fn barycentric(index: Index, degree: usize) -> [f64; 4] {
-    index.map(|i| f64::from(i) / degree as f64)
-}
+use crate::simplex::lattice::{self, Convention};
 
 /// The order of tetrahedra that come without an ordering: Vizir's or Gmsh's, whichever puts their
 /// nodes nearer to those of the straight elements.
@@ -26,7 +14,7 @@ pub fn likely_convention(mesh: &Mesh) -> Convention {
         for nodes in mesh.elements[3].connectivity.chunks_exact(indices.len()) {
             let points = || nodes.iter().map(|&node| mesh.points[node as usize]);
             for (&index, point) in indices.iter().zip(points()) {
-                let straight = combine(&barycentric(index, mesh.degree), points());
+                let straight = combine(&lattice::evenly(index), points());
                 misfit += (0..3).map(|k| (point[k] - straight[k]).powi(2)).sum::<f64>();
             }
         }
@@ -37,17 +25,13 @@ pub fn likely_convention(mesh: &Mesh) -> Convention {
 
 /// Replaces Bézier control points c by the nodes x(λ) = Σ_α (p!/α!) λ^α c_α.
 pub fn evaluate_control_points(mesh: &mut Mesh) {
-    let factorial = |n: u8| (1..=n).map(f64::from).product::<f64>();
     let controls = mesh.points.clone();
     for dim in 1..4 {
         let indices = lattice::nodes(dim, mesh.degree);
         for (local, &index) in indices.iter().enumerate().skip(dim + 1) {
-            let lambda = barycentric(index, mesh.degree);
-            let bernstein = |alpha: &Index| {
-                let terms = alpha.iter().zip(lambda).map(|(&a, l)| l.powi(a.into()) / factorial(a));
-                factorial(mesh.degree as u8) * terms.product::<f64>()
-            };
-            let weights: Vec<f64> = indices.iter().map(bernstein).collect();
+            let lambda = lattice::evenly(index);
+            let weights: Vec<f64> =
+                indices.iter().map(|&alpha| bernstein::polynomial(alpha, lambda)).collect();
             for nodes in mesh.elements[dim].connectivity.chunks_exact(indices.len()) {
                 // Summing offsets from the node's own control point keeps a constant coordinate exact.
                 let own = controls[nodes[local] as usize];

@@ -1,7 +1,7 @@
 //! Reads Medit meshes and solutions. Nodes are numbered from 1, and elements on across dimensions.
 
 use super::blocks::{Layout, walk};
-use super::high_order::{evaluate_control_points, likely_convention, reorder};
+use super::high_order::{evaluate_control_points, likely_convention};
 use super::keyword::Keyword;
 use crate::io::contents::{Contents, SHAPES};
 use crate::io::field::{Field, Kind};
@@ -110,7 +110,7 @@ impl Reader {
         }
         for dim in 1..4 {
             if let Some(positions) = orderings.get(&(dim, degree)) {
-                reorder(&mut mesh.elements[dim].connectivity, positions);
+                lattice::reorder(&mut mesh.elements[dim].connectivity, positions);
             }
         }
         if bezier && degree > 1 {

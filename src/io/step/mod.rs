@@ -9,20 +9,13 @@ mod record;
 mod topology;
 mod units;
 
+use super::text;
 use crate::geometry::Model;
 use crate::{Error, Result};
 
 /// The model in the bytes of a STEP file.
 pub fn parse(bytes: &[u8]) -> Result<Model> {
-    let decoded;
-    let text = match encoding_rs::Encoding::for_bom(bytes) {
-        Some((encoding, _)) => {
-            decoded = encoding.decode_with_bom_removal(bytes).0;
-            decoded.as_bytes()
-        }
-        None => bytes,
-    };
-    let graph =
-        step_io::parser::parse(text).map_err(|error| Error::input(format!("not valid STEP: {error}")))?;
+    let graph = step_io::parser::parse(&*text::decode(bytes)?)
+        .map_err(|error| Error::input(format!("not valid STEP: {error}")))?;
     assembly::read(&record::File::new(graph)?)
 }

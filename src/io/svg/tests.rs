@@ -2,10 +2,9 @@ use super::palette::{INVERTED, band, colour};
 use super::scene::Face;
 use super::*;
 use crate::mesh::Point;
-use crate::mesh::mapping::mapped_box;
+use crate::mesh::construct::mapped_box;
+use crate::simplex::small::IDENTITY;
 use base64::prelude::{BASE64_STANDARD, Engine};
-
-const IDENTITY: Tensor = [1.0, 0.0, 1.0, 0.0, 0.0, 1.0];
 
 fn picture(mesh: &Mesh, title: &str, quality: &[f64]) -> String {
     let (mut out, metric) = (Vec::new(), &vec![IDENTITY; mesh.points.len()]);

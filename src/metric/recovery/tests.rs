@@ -1,6 +1,6 @@
 use super::*;
 use crate::mesh::Point;
-use crate::mesh::mapping::mapped_box;
+use crate::mesh::construct::mapped_box;
 use crate::metric::spectrum::{matrix, tensor};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 

@@ -5,6 +5,7 @@ use super::samples::{MEDIT, MSH, curved};
 use super::*;
 use crate::io::field;
 use crate::mesh::Tensor;
+use crate::simplex::small::IDENTITY;
 
 /// The metric of a solution of these `types` with the same `row` at each of `count` vertices.
 fn solution(
@@ -98,7 +99,7 @@ fn an_unused_node_needs_no_value_and_names_are_shown_as_text() {
     let Contents { mesh, fields, .. } =
         parse("a.msh", edited(MSH, "4\n1 0", "5\n9 7 7 0\n1 0") + data).unwrap();
     let (metric, note) = field::metric(&fields, &mesh, None).unwrap().unwrap();
-    assert_eq!((metric[0], metric[1][0]), (field::IDENTITY, 0.25));
+    assert_eq!((metric[0], metric[1][0]), (IDENTITY, 0.25));
     assert!(note.unwrap().starts_with("field 1 \"h\\u{7}\" (scalar)"));
     assert_eq!(field::metric(&[], &mesh, None), Ok(None));
     assert_refused(field::scalar(&[], None), "no scalar field");

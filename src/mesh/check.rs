@@ -1,0 +1,50 @@
+//! What a mesh in slices must be, for no later step to fail on it.
+
+use super::Mesh;
+use crate::ranks::agree;
+use crate::simplex::MAX_DEGREE;
+use crate::{Error, Result};
+use radapt_partition::Team;
+
+/// Refuses a dimension or a degree that no mesh has.
+pub fn check_kind(dim: usize, degree: usize) -> Result<()> {
+    if !(2..=3).contains(&dim) {
+        Err(Error::input(format!("the dimension is {dim}, not 2 or 3")))
+    } else if !(1..=MAX_DEGREE).contains(&degree) {
+        Err(Error::input(format!("the degree is {degree}, not 1 to {MAX_DEGREE}")))
+    } else {
+        Ok(())
+    }
+}
+
+impl Mesh {
+    /// Refuses a mesh without cells, or with a position or an element that is none. Collective.
+    pub(crate) fn check(&self, team: &Team) -> Result<()> {
+        let nodes = team.sum(self.points.len() as u64);
+        if !team.any(!self.cells().connectivity.is_empty()) {
+            return Err(Error::input("the mesh has no cells"));
+        }
+        agree(team, self.check_slice(nodes))
+    }
+
+    /// The whole mesh has `nodes` nodes.
+    fn check_slice(&self, nodes: u64) -> Result<()> {
+        if let Some(node) = self.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
+            return Err(Error::at(format!("node {}", self.nodes[node].id), "a coordinate is not finite"));
+        }
+        for (dim, elements) in self.elements.iter().enumerate() {
+            for (number, element) in elements.connectivity.chunks_exact(self.width(dim)).enumerate() {
+                let cause = match element.iter().find(|&&node| node >= nodes) {
+                    Some(node) => format!("node index {node} is out of range for {nodes} nodes"),
+                    None if (1..element.len()).any(|k| element[..k].contains(&element[k])) => {
+                        "a node is repeated".into()
+                    }
+                    None => continue,
+                };
+                let place = elements.labels.get(number).map(|label| format!("element {}", label.id));
+                return Err(Error::at(place.as_deref().unwrap_or("a cell"), cause));
+            }
+        }
+        Ok(())
+    }
+}
