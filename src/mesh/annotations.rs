@@ -3,6 +3,7 @@
 //! Nodes and elements are named by their ids, which no redistribution or elevation changes. HDF5
 //! files hold this type as JSON, so a new field needs a default and no field may be renamed.
 
+use super::ElementLabel;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +22,17 @@ pub struct Annotations {
     pub ridges: Vec<u64>,
 }
 
+impl Annotations {
+    /// Whether an element of this dimension is in a physical group, as its first or through its entity.
+    pub(super) fn is_in_group(&self, dim: usize, label: &ElementLabel, group: i32) -> bool {
+        let holds = |entity: &Entity| {
+            (entity.dim, entity.tag) == (dim, label.entity)
+                && entity.physicals.iter().any(|physical| physical.saturating_abs() == group)
+        };
+        group != 0 && (label.physical == group || (label.physical != 0 && self.entities.iter().any(holds)))
+    }
+}
+
 /// The name of a physical group.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct PhysicalName {
@@ -37,7 +49,7 @@ pub struct Entity {
     pub tag: i32,
     /// The least and the greatest corner.
     pub bounds: [[f64; 3]; 2],
-    /// Every physical group that the entity is in.
+    /// Every physical group that the entity is in. A negative one holds it reversed.
     pub physicals: Vec<i32>,
     /// The signed tags of the entities that bound it.
     pub boundary: Vec<i32>,
@@ -54,4 +66,18 @@ pub struct PeriodicLink {
     pub affine: Vec<f64>,
     /// Each node with its source. High-order nodes need not be listed.
     pub pairs: Vec<[u64; 2]>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_group_that_holds_an_entity_reversed_has_its_elements() {
+        let entity = Entity { dim: 1, tag: 7, physicals: vec![3, -5], ..Entity::default() };
+        let annotations = Annotations { entities: vec![entity], ..Annotations::default() };
+        let label = ElementLabel { id: 1, entity: 7, physical: 3 };
+        assert_eq!([3, 4, 5].map(|group| annotations.is_in_group(1, &label, group)), [true, false, true]);
+        assert!(!annotations.is_in_group(2, &label, 5));
+    }
 }

@@ -140,20 +140,14 @@ fn nodes_of(mesh: &Mesh, pick: impl Fn(usize, &ElementLabel) -> bool) -> Vec<u64
 /// entity or reference of facets, any other.
 fn tagged_nodes(team: &Team, mesh: &Mesh, tag: &str) -> Result<Vec<u64>> {
     let notes = &mesh.annotations;
-    let in_group = |dim: usize, label: &ElementLabel, group: i32| {
-        let holds = |e: &super::annotations::Entity| {
-            (e.dim, e.tag) == (dim, label.entity) && e.physicals.contains(&group)
-        };
-        group != 0 && (label.physical == group || (label.physical != 0 && notes.entities.iter().any(holds)))
-    };
     let number = tag.parse::<i32>().ok();
     type Meaning<'a> = &'a dyn Fn(usize, &ElementLabel) -> bool;
     let meanings: [Meaning; 5] = [
         &|dim, label| {
-            notes.names.iter().any(|n| n.name == tag && n.dim == dim && in_group(dim, label, n.tag))
+            notes.names.iter().any(|n| n.name == tag && n.dim == dim && notes.is_in_group(dim, label, n.tag))
         },
-        &|dim, label| dim + 1 == mesh.dim && number.is_some_and(|n| in_group(dim, label, n)),
-        &|dim, label| number.is_some_and(|n| in_group(dim, label, n)),
+        &|dim, label| dim + 1 == mesh.dim && number.is_some_and(|n| notes.is_in_group(dim, label, n)),
+        &|dim, label| number.is_some_and(|n| notes.is_in_group(dim, label, n)),
         &|dim, label| dim + 1 == mesh.dim && number == Some(label.entity),
         &|_, label| number == Some(label.entity),
     ];
