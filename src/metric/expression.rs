@@ -6,8 +6,13 @@ use crate::{Error, Result};
 use num_dual::DualNum;
 use std::f64::consts::{E, FRAC_PI_2, PI};
 
-/// The deepest tree allowed, which bounds the recursion of parsing and of evaluation.
+/// The most operators and brackets that may be open at once, which bounds the recursion of parsing.
 const MAX_DEPTH: usize = 200;
+
+/// The tallest tree that a chain of operators may build, which bounds the recursion of evaluation.
+const MAX_HEIGHT: usize = 2 * MAX_DEPTH;
+
+const TOO_DEEP: &str = "the formula is too long or too deeply nested";
 
 /// A parsed expression.
 #[derive(Debug, Clone)]
@@ -77,6 +82,15 @@ impl Expression {
         }
     }
 
+    fn height(&self) -> usize {
+        match self {
+            Self::Number(_) | Self::Coordinate(_) => 0,
+            Self::Unary(_, a) => 1 + a.height(),
+            Self::Binary(_, operands) => 1 + operands[0].height().max(operands[1].height()),
+        }
+    }
+
+    /// This and `binary` work out what is constant.
     fn unary(function: Unary, a: Self) -> Self {
         match a {
             Self::Number(a) => Self::Number(function.of(a)),
@@ -168,13 +182,16 @@ impl Parser<'_> {
             self.advance(symbol.len());
             depth += 1;
             left = Expression::binary(function, left, self.expression(right, depth)?);
+            if left.height() > MAX_HEIGHT {
+                return Err(self.error(TOO_DEEP));
+            }
         }
         Ok(left)
     }
 
     fn operand(&mut self, depth: usize) -> Result<Expression> {
         if depth > MAX_DEPTH {
-            Err(self.error("the formula is too long or too deeply nested"))
+            Err(self.error(TOO_DEEP))
         } else if self.take("-") {
             Ok(Expression::unary(Unary::Negate, self.expression(SIGN, depth + 1)?))
         } else if self.take("+") {
@@ -281,6 +298,7 @@ mod tests {
     #[test]
     fn errors_name_the_place_and_the_cause() {
         let (nested, long) = ("(".repeat(100_000), "x+".repeat(100_000));
+        let chains = format!("{}x{}", "(".repeat(100), format!("{})", "+x".repeat(90)).repeat(100));
         for (text, expected) in [
             ("", "character 1 of the formula: expected a number, a name or '(', found the end"),
             ("2x", "character 2 of the formula: expected an operator, found 'x'"),
@@ -290,6 +308,7 @@ mod tests {
             ("(x", "expected an operator or ')', found the end"),
             (&nested, "too deeply nested"),
             (&long, "too long"),
+            (&chains, "too long"),
         ] {
             let message = Expression::parse_list(text).unwrap_err().to_string();
             assert!(message.contains(expected), "{message}");
