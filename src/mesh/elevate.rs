@@ -35,74 +35,58 @@ impl Mesh {
             return Ok(self);
         }
         let old = Slices::of(team, self.points.len());
-        let mut kept = vec![true; self.points.len()];
+        let kept = self.kept_nodes(team, &old);
+        let first_new = team.sum(kept.len() as u64);
+        let first_id = team.max(self.nodes.iter().map(|node| node.id).max().unwrap_or(0)) + 1;
+
+        // The rank that has a new node's least corner hears all claims to it.
+        let claims: Vec<Vec<Claim>> =
+            (0..=self.dim).map(|dim| self.claims(team, &old, dim, degree)).collect();
+        let questions = claims.into_iter().flatten().map(|claim| (old.owner(claim.key.corners[0]), claim));
+        let mut added = Vec::new();
+        let numbers = team.ask(questions, |claims, _| settle(team, &claims, first_id, &mut added));
+        let mut new_rows = numbers.into_iter().map(|number| first_new + number);
+
+        let mut mesh = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, degree) };
+        for dim in 0..=self.dim {
+            let (width, new) = (mesh.width(dim), &mut mesh.elements[dim]);
+            for corners in self.renumbered_corners(team, &old, &kept, dim)?.chunks_exact(dim + 1) {
+                new.connectivity
+                    .extend(corners.iter().copied().chain(new_rows.by_ref().take(width - dim - 1)));
+            }
+            new.labels = self.elements[dim].labels.clone();
+        }
+        let (points, labels) = kept.iter().map(|&node| (self.points[node], self.nodes[node])).unzip();
+        let (new_points, new_labels) = added.iter().map(|claim| (claim.point, claim.label)).unzip();
+        (mesh.points, mesh.nodes) = (join(team, points, new_points), join(team, labels, new_labels));
+        mesh.forget_dropped_nodes(team);
+        Ok(mesh)
+    }
+
+    /// This rank's nodes that are no element's high-order nodes, ascending.
+    fn kept_nodes(&self, team: &Team, old: &Slices) -> Vec<usize> {
         let inner = |dim: usize| {
             self.elements[dim].connectivity.chunks_exact(self.width(dim)).flat_map(move |e| &e[dim + 1..])
         };
-        old.put(team, (1..=self.dim).flat_map(inner).map(|&row| (row, 0u8)))
-            .for_each(|(node, _)| kept[node] = false);
-        let keep: Vec<usize> = (0..kept.len()).filter(|&node| kept[node]).collect();
-        let vertices = Slices::of(team, keep.len());
-
-        let claims: Vec<Vec<Claim>> =
-            (0..=self.dim).map(|dim| self.claims(team, &old, dim, degree)).collect();
-        let last_id = team.max(self.nodes.iter().map(|node| node.id).max().unwrap_or(0));
-        let mut added: Vec<Claim> = Vec::new();
-        let questions = claims.into_iter().flatten().map(|claim| (old.owner(claim.key.corners[0]), claim));
-        let mut rows = team
-            .ask(questions, |claims, _| {
-                let mut order: Vec<usize> = (0..claims.len()).collect();
-                // The element of least dimension gives the tag.
-                let rank = |c: &Claim| (c.key, c.label.entity_dim, c.label.entity, c.point.map(f64::to_bits));
-                order.sort_unstable_by_key(|&i| rank(&claims[i]));
-                let same = || order.chunk_by(|&a, &b| claims[a].key == claims[b].key);
-                let first = Slices::of(team, same().count()).range(team.rank()).start;
-                let mut rows = vec![0; claims.len()];
-                for (number, group) in (first..).zip(same()) {
-                    let mut claim = claims[group[0]];
-                    claim.label.id = if claim.label.id == 0 { last_id + 1 + number } else { claim.label.id };
-                    // A negative tag is a Medit reference, which no entity of Gmsh can have.
-                    claim.label.entity_dim = if claim.label.entity < 0 { -1 } else { claim.label.entity_dim };
-                    added.push(claim);
-                    group.iter().for_each(|&i| rows[i] = vertices.total() + number);
-                }
-                rows
-            })
-            .into_iter();
-
-        let mut mesh = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, degree) };
-        let first_kept = vertices.range(team.rank()).start;
-        for (dim, elements) in self.elements.iter().enumerate().take(self.dim + 1) {
-            let corners: Vec<u64> = elements
-                .connectivity
-                .chunks_exact(self.width(dim))
-                .flat_map(|e| &e[..=dim])
-                .copied()
-                .collect();
-            let corners = old.fetch(team, &corners, |node| {
-                keep.binary_search(&node).map_or(u64::MAX, |k| first_kept + k as u64)
-            });
-            if team.any(corners.contains(&u64::MAX)) {
-                return Err(Error::input("a corner of one element is a high-order node of another"));
-            }
-            let (width, new) = (mesh.width(dim), &mut mesh.elements[dim]);
-            for corners in corners.chunks_exact(dim + 1) {
-                new.connectivity.extend(corners.iter().copied().chain(rows.by_ref().take(width - dim - 1)));
-            }
-            new.labels = elements.labels.clone();
+        let mut is_kept = vec![true; self.points.len()];
+        for (node, _) in old.put(team, (1..=self.dim).flat_map(inner).map(|&row| (row, 0u8))) {
+            is_kept[node] = false;
         }
-        mesh.points = join(
-            team,
-            keep.iter().map(|&n| self.points[n]).collect(),
-            added.iter().map(|c| c.point).collect(),
-        );
-        mesh.nodes = join(
-            team,
-            keep.iter().map(|&n| self.nodes[n]).collect(),
-            added.iter().map(|c| c.label).collect(),
-        );
-        mesh.forget_dropped_nodes(team);
-        Ok(mesh)
+        (0..is_kept.len()).filter(|&node| is_kept[node]).collect()
+    }
+
+    /// The corners of the elements of one dimension, by their positions among all ranks' `kept` nodes.
+    fn renumbered_corners(&self, team: &Team, old: &Slices, kept: &[usize], dim: usize) -> Result<Vec<u64>> {
+        const DROPPED: u64 = u64::MAX;
+        let first = Slices::of(team, kept.len()).range(team.rank()).start;
+        let elements = self.elements[dim].connectivity.chunks_exact(self.width(dim));
+        let corners: Vec<u64> = elements.flat_map(|nodes| &nodes[..=dim]).copied().collect();
+        let corners =
+            old.fetch(team, &corners, |node| kept.binary_search(&node).map_or(DROPPED, |k| first + k as u64));
+        if team.any(corners.contains(&DROPPED)) {
+            return Err(Error::input("a corner of one element is a high-order node of another"));
+        }
+        Ok(corners)
     }
 
     /// The new nodes of the elements of one dimension, in the elements' order.
@@ -147,6 +131,7 @@ impl Mesh {
         claims
     }
 
+    /// Takes the nodes that are gone out of the annotations.
     fn forget_dropped_nodes(&mut self, team: &Team) {
         let notes = &mut self.annotations;
         let paired = notes.periodic.iter().flat_map(|link| link.pairs.as_flattened());
@@ -161,6 +146,31 @@ impl Mesh {
             .iter_mut()
             .for_each(|link| link.pairs.retain(|pair| pair.iter().all(|id| alive.contains(id))));
     }
+}
+
+/// Adds one node for each set of claims to one place, and returns the number of each claim's node
+/// among the new nodes of all ranks. Collective.
+fn settle(team: &Team, claims: &[Claim], first_id: u64, added: &mut Vec<Claim>) -> Vec<u64> {
+    let mut order: Vec<usize> = (0..claims.len()).collect();
+    // The element of least dimension gives the tag.
+    let precedence = |c: &Claim| (c.key, c.label.entity_dim, c.label.entity, c.point.map(f64::to_bits));
+    order.sort_unstable_by_key(|&i| precedence(&claims[i]));
+    let places = || order.chunk_by(|&a, &b| claims[a].key == claims[b].key);
+    let first = Slices::of(team, places().count()).range(team.rank()).start;
+    let mut numbers = vec![0; claims.len()];
+    for (number, rivals) in (first..).zip(places()) {
+        let mut claim = claims[rivals[0]];
+        if claim.label.id == 0 {
+            claim.label.id = first_id + number;
+        }
+        // A negative tag is a Medit reference, which no entity of Gmsh can have.
+        if claim.label.entity < 0 {
+            claim.label.entity_dim = -1;
+        }
+        added.push(claim);
+        rivals.iter().for_each(|&i| numbers[i] = number);
+    }
+    numbers
 }
 
 /// An even slice of all ranks' `first` rows followed by all ranks' `second` rows.

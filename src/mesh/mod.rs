@@ -6,6 +6,7 @@ pub mod construct;
 pub mod distribute;
 mod elevate;
 pub mod mapping;
+mod orient;
 pub mod outline;
 pub mod part;
 mod sides;
@@ -14,6 +15,9 @@ pub mod skin;
 use crate::simplex::lattice::node_count;
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
+use radapt_partition::Team;
+use radapt_partition::spatial::{self, Bucket};
+use rayon::prelude::*;
 
 /// A position. In a plane mesh every z is the same, and is ignored.
 pub type Point = [f64; 3];
@@ -116,4 +120,11 @@ impl Mesh {
 /// The mean of some points.
 pub(crate) fn centre<const D: usize>(points: &[[f64; D]]) -> [f64; D] {
     std::array::from_fn(|k| points.iter().map(|point| point[k]).sum::<f64>() / points.len() as f64)
+}
+
+/// Buckets of up to `capacity` of all ranks' cells, from their keys on the Morton curve in any order. Collective.
+pub(crate) fn buckets_along_curve(team: &Team, keys: &[u64], capacity: u64) -> Vec<Bucket> {
+    let mut sorted = keys.to_vec();
+    sorted.par_sort_unstable();
+    spatial::buckets(team, &sorted, capacity)
 }

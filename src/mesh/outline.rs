@@ -17,36 +17,16 @@ pub struct Origin {
     pub rank: u32,
     /// Which of `lattice::facets`.
     pub facet: u16,
-    interior: u16,
+    /// 1 if the facet has a cell on both sides.
+    pub(super) interior: u16,
+    /// The entity and physical tag of the element on the facet, or zeros.
     pub tags: [i32; 2],
 }
 
 /// A facet of the skin, on its way to the root.
 pub struct Border {
-    origin: Origin,
-    nodes: Vec<u64>,
-}
-
-impl Border {
-    pub(super) fn new(
-        cell_row: u64,
-        rank: usize,
-        facet: usize,
-        interior: bool,
-        tags: [i32; 2],
-        nodes: Vec<u64>,
-    ) -> Self {
-        Self {
-            origin: Origin {
-                cell_row,
-                rank: rank as u32,
-                facet: facet as u16,
-                interior: interior.into(),
-                tags,
-            },
-            nodes,
-        }
-    }
+    pub(super) origin: Origin,
+    pub(super) nodes: Vec<u64>,
 }
 
 /// A line element of a 3D mesh. Each is a feature, whether or not the file calls it a ridge.
@@ -73,19 +53,7 @@ impl Outline {
     /// `fixed` are tags or physical names whose elements must not move. Collective.
     pub fn gather(team: &Team, mesh: &Mesh, borders: Vec<Border>, fixed: &[String]) -> Result<Self> {
         let nodes = Slices::of(team, mesh.points.len());
-        let with_ids = |ids: &[u64]| {
-            let ids: FxHashSet<u64> = ids.iter().copied().collect();
-            let rows = nodes.range(team.rank()).zip(&mesh.nodes);
-            rows.filter(|(_, node)| ids.contains(&node.id)).map(|(row, _)| row).collect::<Vec<u64>>()
-        };
-        let notes = &mesh.annotations;
-        let mut required = with_ids(&[&notes.required_nodes[..], &notes.corners].concat());
-        let ids: FxHashSet<u64> = notes.required_elements.iter().copied().collect();
-        required.extend(nodes_of(mesh, |_, label| ids.contains(&label.id)));
-        for tag in fixed {
-            required.extend(tagged_nodes(team, mesh, tag)?);
-        }
-        let required = team.gather(required);
+        let required = team.gather(required_nodes(team, mesh, &nodes, fixed)?);
         let corners = team.gather(mesh.elements[0].connectivity.clone());
         let lines = if mesh.dim == 3 { mesh.elements[1].clone() } else { Default::default() };
         let (line_nodes, line_labels) = (team.gather(lines.connectivity), team.gather(lines.labels));
@@ -123,6 +91,21 @@ impl Outline {
         self.skin.points =
             Slices::of(team, mesh.points.len()).fetch(team, &self.rows, |node| flat(mesh.points[node]));
     }
+}
+
+/// The nodes that the file or `fixed` holds in place, as far as this rank's slice shows them. Collective.
+fn required_nodes(team: &Team, mesh: &Mesh, nodes: &Slices, fixed: &[String]) -> Result<Vec<u64>> {
+    let notes = &mesh.annotations;
+    let node_ids: FxHashSet<u64> = notes.required_nodes.iter().chain(&notes.corners).copied().collect();
+    let element_ids: FxHashSet<u64> = notes.required_elements.iter().copied().collect();
+    let rows = nodes.range(team.rank()).zip(&mesh.nodes);
+    let mut required: Vec<u64> =
+        rows.filter(|(_, node)| node_ids.contains(&node.id)).map(|(row, _)| row).collect();
+    required.extend(nodes_of(mesh, |_, label| element_ids.contains(&label.id)));
+    for tag in fixed {
+        required.extend(tagged_nodes(team, mesh, tag)?);
+    }
+    Ok(required)
 }
 
 /// The nodes of this rank's elements that `pick` takes, by their dimension and label.

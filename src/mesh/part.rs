@@ -1,23 +1,21 @@
 //! One rank's part of a mesh: the cells that METIS gave it, with all their nodes.
 
-use super::outline::Border;
-use super::sides::{self, BOUNDARY, INTERFACE};
-use super::{Mesh, centre};
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::quadrature::{Rule, rung_for};
+use super::orient::{Oriented, orient, signed_volumes};
+use super::outline::{Border, Origin};
+use super::sides::{BOUNDARY, INTERFACE, Side};
+use super::{Mesh, buckets_along_curve, centre};
 use crate::simplex::{lattice, small};
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use std::array::from_fn;
-use std::collections::BTreeMap;
 
 /// METIS sees buckets of nearby cells: about this many, or this many a rank if that is more.
 const BUCKETS: u64 = 100_000;
 const BUCKETS_A_RANK: u64 = 400;
 
+/// Nodes are numbered within the part, and those on its border are in other parts too.
 pub struct Part<const D: usize> {
     pub degree: usize,
     pub points: Vec<[f64; D]>,
@@ -46,48 +44,21 @@ impl<const D: usize> Part<D> {
         let volumes = signed_volumes(&points, mesh.degree);
         drop(points);
 
-        let mut sorted = keys.clone();
-        sorted.par_sort_unstable();
-        let all = spatial::buckets(
-            team,
-            &sorted,
-            rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64)),
-        );
+        let most = rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64));
+        let all = buckets_along_curve(team, &keys, most);
         let buckets: Vec<u32> = keys.iter().map(|&key| spatial::bucket_of(&all, key) as u32).collect();
-
-        // A region's total volume gives its orientation however tangled it is. Only if the cells of
-        // a region disagree with each other is each one taken by its own.
-        let regions = region_volumes(team, mesh, &volumes);
-        let mut cells = turned(mesh, |cell| regions[&labels[cell].entity] < 0.0);
-        let (mut sides, mut fold) = sides::find(team, mesh, &cells, &buckets)?;
-        if fold.is_some() {
-            cells = turned(mesh, |cell| volumes[cell] < 0.0);
-            (sides, fold) = sides::find(team, mesh, &cells, &buckets)?;
-        }
-        // Some meshers hide an inverted sliver by renumbering it. Mending that would invert it in the
-        // file's numbering, so it stays. With mixed signs there is no telling which cells are inverted.
-        let has = |negative: bool| team.any(volumes.iter().any(|&volume| (volume < 0.0) == negative));
-        if let Some(fold) = fold.clone().filter(|_| has(true) && has(false)) {
-            return Err(fold);
-        }
+        let Oriented { cells, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
         let links = sides.iter().enumerate().map(|(side, across)| [buckets[side / (D + 1)], across.bucket]);
         let ranks = radapt_partition::parts(team, &all, links.filter(|[a, b]| a < b).collect());
         let ranks = ranks.map_err(|error| Error::library("METIS", error))?;
 
-        let facet_nodes: Vec<Vec<usize>> =
-            lattice::facets(D).iter().map(|f| lattice::part(D, mesh.degree, f)).collect();
-        let mut borders = Vec::new();
         let mut outgoing = vec![Vec::new(); team.size()];
+        let rank_of = |cell: usize| ranks[buckets[cell] as usize];
         for (cell, row) in rows.range(team.rank()).enumerate() {
-            let (nodes, rank) = (&cells[cell * width..][..width], ranks[buckets[cell] as usize]);
-            outgoing[rank].extend([keys[cell], row, labels[cell].id].iter().chain(nodes));
-            for (facet, side) in sides[cell * (D + 1)..][..=D].iter().enumerate() {
-                if [BOUNDARY, INTERFACE].contains(&side.kind) {
-                    let nodes = facet_nodes[facet].iter().map(|&k| nodes[k]).collect();
-                    borders.push(Border::new(row, rank, facet, side.kind == INTERFACE, side.tags, nodes));
-                }
-            }
+            let nodes = &cells[cell * width..][..width];
+            outgoing[rank_of(cell)].extend([keys[cell], row, labels[cell].id].iter().chain(nodes));
         }
+        let borders = borders(mesh, &cells, &sides, rows.range(team.rank()).start, rank_of);
         drop((cells, sides));
         let mut part = Self::from_rows(&team.exchange_flat(outgoing), mesh.degree, curve);
         (part.points, part.fold) = (nodes.fetch(team, &part.node_rows, position), fold);
@@ -152,43 +123,34 @@ impl<const D: usize> Part<D> {
     }
 }
 
-/// The mean Jacobian determinant of each cell, whose nodes' positions follow each other in `points`.
-fn signed_volumes<const D: usize>(points: &[[f64; D]], degree: usize) -> Vec<f64> {
-    let (basis, rule) = (Lagrange::new(D, degree), Rule::rung(D, rung_for(D, (D * (degree - 1)).min(8))));
-    let gradients = |&xi: &[f64; 3]| basis.with_gradients(xi).map(|(_, gradient)| gradient).collect();
-    let table: Vec<Vec<[f64; 3]>> = rule.points.iter().map(gradients).collect();
-    let volume = |cell: &[[f64; D]]| {
-        let at = |(gradients, weight): (&Vec<[f64; 3]>, &f64)| {
-            let entry = |i: usize, a: usize| {
-                cell.iter().zip(gradients).map(|(x, g)| (x[i] - cell[0][i]) * g[a]).sum()
-            };
-            weight * small::determinant::<f64, D>(&from_fn(|i| from_fn(|a| entry(i, a))))
+/// The facets of these cells that have a shape to keep. The first cell is at `first_row` in the whole mesh.
+fn borders(
+    mesh: &Mesh,
+    cells: &[u64],
+    sides: &[Side],
+    first_row: u64,
+    rank_of: impl Fn(usize) -> usize,
+) -> Vec<Border> {
+    let facet_nodes: Vec<Vec<usize>> = lattice::facets(mesh.dim)
+        .iter()
+        .map(|corners| lattice::part(mesh.dim, mesh.degree, corners))
+        .collect();
+    let border = |(number, side): (usize, &Side)| {
+        let (cell, facet) = (number / facet_nodes.len(), number % facet_nodes.len());
+        let origin = Origin {
+            cell_row: first_row + cell as u64,
+            rank: rank_of(cell) as u32,
+            facet: facet as u16,
+            interior: (side.kind == INTERFACE).into(),
+            tags: side.tags,
         };
-        table.iter().zip(&rule.weights).map(at).sum()
+        let nodes = &cells[cell * mesh.width(mesh.dim)..];
+        Border { origin, nodes: facet_nodes[facet].iter().map(|&k| nodes[k]).collect() }
     };
-    points.par_chunks_exact(basis.nodes.len()).map(volume).collect()
-}
-
-fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f64> {
-    let total = |terms: &mut dyn Iterator<Item = (i32, f64)>| {
-        let mut sums = BTreeMap::new();
-        terms.for_each(|(region, volume)| *sums.entry(region).or_insert(0.0) += volume);
-        sums
-    };
-    let mine = total(&mut mesh.cells().labels.iter().map(|label| label.entity).zip(volumes.iter().copied()));
-    let all =
-        team.gather_everywhere(mine.into_iter().map(|(region, volume)| [region.into(), volume]).collect());
-    total(&mut all.into_iter().map(|[region, volume]| (region as i32, volume)))
-}
-
-/// The cells' connectivity, with the first two corners exchanged in those that `turn` picks.
-fn turned(mesh: &Mesh, turn: impl Fn(usize) -> bool) -> Vec<u64> {
-    let mirror = lattice::part(mesh.dim, mesh.degree, &[1, 0, 2, 3][..=mesh.dim]);
-    let mut cells = mesh.cells().connectivity.clone();
-    for (number, (new, old)) in cells.chunks_exact_mut(mirror.len()).zip(mesh.connectivity()).enumerate() {
-        if turn(number) {
-            new.iter_mut().zip(&mirror).for_each(|(node, &k)| *node = old[k]);
-        }
-    }
-    cells
+    sides
+        .iter()
+        .enumerate()
+        .filter(|(_, side)| [BOUNDARY, INTERFACE].contains(&side.kind))
+        .map(border)
+        .collect()
 }

@@ -10,16 +10,20 @@ use rayon::prelude::*;
 
 /// The two cells have the same tags, or the other one speaks for the facet.
 const INSIDE: u32 = 0;
+/// No other cell has the facet.
 pub const BOUNDARY: u32 = 1;
 /// Between two regions, or tagged by an element of its own.
 pub const INTERFACE: u32 = 2;
+/// The two cells lie on the same side of it.
 const FOLDED: u32 = 3;
+/// More than two cells have it.
 const CROWDED: u32 = 4;
 
 /// One facet of one cell.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Side {
+    /// One of the constants above, since an enum is no plain data to send.
     pub kind: u32,
     /// The bucket of the cell across, or of this one.
     pub bucket: u32,
@@ -69,19 +73,16 @@ pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<
     sides.truncate(buckets.len() * (dim + 1));
 
     let refuse = |kind: u32, cause: &str| {
-        let cell = sides.iter().position(|side| side.kind == kind).map(|side| side / (dim + 1));
-        agree(
-            team,
-            cell.map_or(Ok(()), |cell| {
-                Err(Error::at(format!("element {}", mesh.cells().labels[cell].id), cause))
-            }),
-        )
+        let first = sides.iter().position(|side| side.kind == kind);
+        let place = first.map(|side| format!("element {}", mesh.cells().labels[side / (dim + 1)].id));
+        agree(team, place.map_or(Ok(()), |place| Err(Error::at(place, cause))))
     };
     refuse(CROWDED, "a facet of it belongs to more than two cells, so the mesh is not a manifold")?;
     let fold = refuse(FOLDED, "it and a neighbour lie on the same side of their common facet").err();
     Ok((sides, fold))
 }
 
+/// Matches the sightings of each facet, and answers each with its side.
 fn pair(seen: &[Sighting]) -> Vec<Side> {
     let mut order: Vec<u32> = (0..seen.len() as u32).collect();
     order.par_sort_unstable_by_key(|&i| (seen[i as usize].corners, seen[i as usize].facing, i));

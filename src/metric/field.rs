@@ -149,6 +149,7 @@ impl<const D: usize> Field<D> for dyn Metric {
     }
 }
 
+/// One lane of each value.
 #[inline(always)]
 pub fn lane_of<V: Lanes, const N: usize>(values: &[V; N], lane: usize) -> [f64; N] {
     let mut one = [0.0; N];

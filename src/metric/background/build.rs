@@ -3,7 +3,7 @@
 use super::Background;
 use super::cell::Shape;
 use super::tile::{self, CELL_BITS, Entry, Tile};
-use crate::mesh::{Mesh, Tensor};
+use crate::mesh::{Mesh, Point, Tensor, buckets_along_curve, centre};
 use crate::metric::exponential;
 use crate::ranks::agree;
 use crate::simplex::small::resize;
@@ -24,19 +24,14 @@ impl<const D: usize> Background<D> {
         Self::with_tiles_of(team, mesh, tensors, (usize::from(u16::MAX) / width).min(1 << CELL_BITS))
     }
 
+    /// The same, with at most `capacity` cells in a tile.
     pub fn with_tiles_of(
         team: &Team,
         mut mesh: Mesh,
         mut logs: Vec<Tensor>,
         capacity: usize,
     ) -> Result<Self> {
-        let refused = logs.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
-            exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
-        });
-        let refusal = |node: usize| {
-            Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite")
-        };
-        agree(team, refused.min().map(refusal).map_or(Ok(()), Err))?;
+        agree(team, take_logarithms::<D>(&mesh, &mut logs))?;
 
         // A slice may hold everything, and the rounds below need all ranks to share the work.
         let width = mesh.width(D);
@@ -48,21 +43,8 @@ impl<const D: usize> Background<D> {
         let nodes = Slices::of(team, points.len());
         let curve = Curve::around(team, points.iter().map(|&point| resize::<3, D>(point)));
 
-        let mut keys = Vec::with_capacity(connectivity.len() / width);
-        let mut runs = connectivity.chunks(ROUND / width * width);
-        for _ in 0..team.max(runs.len() as u64) {
-            let run = runs.next().unwrap_or_default();
-            let corners: Vec<u64> = run.chunks_exact(width).flat_map(|cell| &cell[..=D]).copied().collect();
-            let corners = nodes.fetch(team, &corners, |node| resize::<3, D>(points[node]));
-            keys.par_extend(
-                corners.par_chunks_exact(D + 1).map(|corners| curve.key(crate::mesh::centre(corners))),
-            );
-        }
-        let mut sorted = keys.clone();
-        sorted.par_sort_unstable();
-        let buckets = spatial::buckets(team, &sorted, capacity as u64);
-        drop(sorted);
-
+        let keys = keys(team, &curve, &nodes, &points, &connectivity, width);
+        let buckets = buckets_along_curve(team, &keys, capacity as u64);
         let mut homes = distribute(team, &buckets, keys, connectivity, width).into_iter();
         let (mut entries, mut own) = (Vec::new(), Vec::new());
         while team.any(homes.len() > 0) {
@@ -72,14 +54,7 @@ impl<const D: usize> Background<D> {
                 .into_par_iter()
                 .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, width, capacity))
                 .collect();
-            let wanted: Vec<u64> = drafts.iter().flat_map(|draft| &draft.nodes).copied().collect();
-            let mut points = nodes.fetch(team, &wanted, |node| resize::<3, D>(points[node])).into_iter();
-            let mut logs = nodes.fetch(team, &wanted, |node| logs[node]).into_iter();
-            for Draft { tile, nodes, .. } in &mut drafts {
-                tile.points = points.by_ref().take(nodes.len()).collect();
-                tile.logs.reserve_exact(nodes.len() * D * (D + 1) / 2);
-                logs.by_ref().take(nodes.len()).for_each(|log| tile.logs.extend(&log[..D * (D + 1) / 2]));
-            }
+            fetch_nodes(team, &mut drafts, &nodes, &points, &logs);
             let home = team.rank() as u32;
             entries.par_extend(drafts.par_iter_mut().map(|draft| draft.finish(&shape, home)));
             own.extend(drafts.into_iter().map(|draft| draft.tile));
@@ -102,6 +77,58 @@ impl<const D: usize> Background<D> {
             curve,
             directory,
         })
+    }
+}
+
+/// Replaces each tensor by its logarithm, or names the first node at which it has none.
+fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Result<()> {
+    let refused = tensors.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
+        exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
+    });
+    match refused.min() {
+        Some(node) => {
+            Err(Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The place of each cell's centre on the curve. Collective.
+fn keys<const D: usize>(
+    team: &Team,
+    curve: &Curve<D>,
+    nodes: &Slices,
+    points: &[Point],
+    connectivity: &[u64],
+    width: usize,
+) -> Vec<u64> {
+    let mut keys = Vec::with_capacity(connectivity.len() / width);
+    let mut runs = connectivity.chunks(ROUND / width * width);
+    for _ in 0..team.max(runs.len() as u64) {
+        let run = runs.next().unwrap_or_default();
+        let corners: Vec<u64> = run.chunks_exact(width).flat_map(|cell| &cell[..=D]).copied().collect();
+        let corners = nodes.fetch(team, &corners, |node| resize::<3, D>(points[node]));
+        keys.par_extend(corners.par_chunks_exact(D + 1).map(|corners| curve.key(centre(corners))));
+    }
+    keys
+}
+
+/// Gives the drafts their nodes' positions and logarithms, from the ranks that hold them. Collective.
+fn fetch_nodes<const D: usize>(
+    team: &Team,
+    drafts: &mut [Draft<D>],
+    nodes: &Slices,
+    points: &[Point],
+    logs: &[Tensor],
+) {
+    let entries = D * (D + 1) / 2;
+    let wanted: Vec<u64> = drafts.iter().flat_map(|draft| &draft.nodes).copied().collect();
+    let mut points = nodes.fetch(team, &wanted, |node| resize::<3, D>(points[node])).into_iter();
+    let mut logs = nodes.fetch(team, &wanted, |node| logs[node]).into_iter();
+    for Draft { tile, nodes, .. } in drafts {
+        tile.points = points.by_ref().take(nodes.len()).collect();
+        tile.logs.reserve_exact(nodes.len() * entries);
+        logs.by_ref().take(nodes.len()).for_each(|log| tile.logs.extend(&log[..entries]));
     }
 }
 
@@ -142,8 +169,10 @@ fn distribute(
 
 /// A tile that waits for its nodes.
 struct Draft<const D: usize> {
+    /// As in `Entry`.
     first: u64,
     shift: u32,
+    /// Their positions in the whole background.
     nodes: Vec<u64>,
     tile: Tile<D>,
 }
@@ -173,6 +202,7 @@ impl<const D: usize> Draft<D> {
         rows.chunks(capacity).map(draft).collect()
     }
 
+    /// Marks the curved cells, now that the nodes are there, and returns the tile's entry in the directory.
     fn finish(&mut self, shape: &Shape<D>, home: u32) -> Entry {
         let cells = self.tile.connectivity.len() / shape.basis.nodes.len();
         self.tile.curved = vec![0; cells];

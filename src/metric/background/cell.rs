@@ -21,6 +21,7 @@ pub struct Shape<const D: usize> {
     bernstein: Bernstein,
 }
 
+/// One cell of a tile.
 pub struct Cell<'a, const D: usize> {
     basis: &'a Lagrange,
     points: &'a [[f64; D]],
@@ -111,6 +112,7 @@ impl<const D: usize> Cell<'_, D> {
         })
     }
 
+    /// X(ξ) less the first corner, with its derivatives up to `order`.
     fn map(&self, xi: [f64; D], order: usize) -> Taylor<f64, D, D> {
         Taylor::interpolate(self.basis, xi, order, D, |node| self.offset(node))
     }
@@ -247,6 +249,7 @@ impl<const D: usize> Cell<'_, D> {
     }
 }
 
+/// The reference coordinates of a corner.
 fn corner<const D: usize>(corner: usize) -> [f64; D] {
     from_fn(|k| f64::from(k + 1 == corner))
 }

@@ -44,6 +44,7 @@ impl<const D: usize> Background<D> {
         matches!(self.containing(point), Ok(Some(_)))
     }
 
+    /// Steps from cell to cell toward the point, within one tile, unless it is more than `far` heights away.
     #[inline(always)]
     fn walk(
         &self,
@@ -67,6 +68,7 @@ impl<const D: usize> Background<D> {
         Ok(None)
     }
 
+    /// The cell that holds the point, found without a hint.
     #[inline(never)]
     fn containing(&self, point: [f64; D]) -> Result<Option<Found<D>>, Missing> {
         let key = self.curve.key(point);
@@ -90,6 +92,7 @@ impl<const D: usize> Background<D> {
         Ok(None)
     }
 
+    /// The background's nearest point, through the boxes in the order of their distance.
     #[inline(never)]
     fn nearest(&self, point: [f64; D]) -> Option<Found<D>> {
         let (mut best, mut least) = (None, f64::INFINITY);
@@ -119,6 +122,7 @@ impl<const D: usize> Background<D> {
         best
     }
 
+    /// The boxes of a tile's groups of cells, built when first needed.
     fn groups<'a>(&self, tile: &'a Tile<D>) -> &'a Boxes<D> {
         let bounds = |number| self.shape.bounds(tile, group(tile, number));
         tile.groups.get_or_init(|| tile::boxes((0..tile.curved.len().div_ceil(GROUP)).map(bounds)))

@@ -36,6 +36,7 @@ pub enum BackgroundMode {
     Partitioned,
 }
 
+/// A background mesh with ln M at its nodes, as one rank holds it.
 pub struct Background<const D: usize> {
     shape: Shape<D>,
     curve: Curve<D>,
@@ -43,6 +44,7 @@ pub struct Background<const D: usize> {
     directory: Vec<Entry>,
     boxes: Boxes<D>,
     tiles: Vec<Option<Tile<D>>>,
+    /// The tiles that were needed and not held, since the last fetch.
     missed: Vec<AtomicBool>,
     replicated: bool,
 }

@@ -59,6 +59,7 @@ struct Field<'a> {
 }
 
 impl Field<'_> {
+    /// The fit on the fewest rings around a node that determine it.
     fn hessian(&self, node: usize, graph: &[Vec<usize>]) -> Tensor {
         let enough = 2 * node_count(self.mapping.mesh.dim, 2);
         let mut patch = vec![node];

@@ -91,14 +91,19 @@ pub fn recover(mesh: &Mesh, solution: &[f64], params: &Recovery) -> Result<Vec<T
         let density = |shape| scaled(shape, c).values().iter().product::<f64>().sqrt();
         shapes.iter().zip(&volumes).map(|(shape, volume)| density(shape) * volume).sum()
     };
-    // The measure grows with c, so bisect on log c, around the scale of the uniform mesh.
-    let (mut low, mut high) = (-100.0_f64, 100.0);
+    // The measure grows with c, which is sought around the scale of the uniform mesh.
     let constant = |log: f64| log.exp() / (uniform * uniform);
+    let c = constant(bisect([-100.0, 100.0], |log| measure(constant(log)) < target));
+    Ok(shapes.par_iter().map(|shape| scaled(shape, c).tensor()).collect())
+}
+
+/// The point of an interval from which on `is_below` fails, to 1e-10.
+fn bisect([mut low, mut high]: [f64; 2], is_below: impl Fn(f64) -> bool) -> f64 {
     while high - low > 1e-10 {
         let middle = (low + high) / 2.0;
-        *(if measure(constant(middle)) < target { &mut low } else { &mut high }) = middle;
+        if is_below(middle) { low = middle } else { high = middle }
     }
-    Ok(shapes.par_iter().map(|shape| scaled(shape, constant(high)).tensor()).collect())
+    high
 }
 
 fn check_solution(mesh: &Mesh, solution: &[f64]) -> Result<()> {

@@ -1,0 +1,86 @@
+//! Turns cells over, so that a valid one has a positive Jacobian whichever way the file numbers it.
+
+use super::Mesh;
+use super::sides::{self, Side};
+use crate::simplex::lagrange::Lagrange;
+use crate::simplex::quadrature::{Rule, rung_for};
+use crate::simplex::{lattice, small};
+use crate::{Error, Result};
+use radapt_partition::Team;
+use rayon::prelude::*;
+use std::array::from_fn;
+use std::collections::BTreeMap;
+
+/// The cells of this rank's slice, once they are turned.
+pub struct Oriented {
+    /// Their connectivity.
+    pub cells: Vec<u64>,
+    /// What lies across each facet of each.
+    pub sides: Vec<Side>,
+    /// A place where two cells overlap, though neither is inverted.
+    pub fold: Option<Error>,
+}
+
+/// `volumes` and `buckets` are those of this rank's cells. Collective.
+pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Result<Oriented> {
+    let turning = |turn: &dyn Fn(usize) -> bool| {
+        let cells = turned(mesh, turn);
+        sides::find(team, mesh, &cells, buckets).map(|(sides, fold)| Oriented { cells, sides, fold })
+    };
+    // A region's total volume gives its orientation however tangled it is. Only if the cells of
+    // a region disagree with each other is each one taken by its own.
+    let regions = region_volumes(team, mesh, volumes);
+    let mut oriented = turning(&|cell| regions[&mesh.cells().labels[cell].entity] < 0.0)?;
+    if oriented.fold.is_some() {
+        oriented = turning(&|cell| volumes[cell] < 0.0)?;
+    }
+    // Some meshers hide an inverted sliver by renumbering it. Mending that would invert it in the
+    // file's numbering, so it stays. With mixed signs there is no telling which cells are inverted.
+    let has = |negative: bool| team.any(volumes.iter().any(|&volume| (volume < 0.0) == negative));
+    match oriented.fold {
+        Some(fold) if has(true) && has(false) => Err(fold),
+        _ => Ok(oriented),
+    }
+}
+
+/// The mean Jacobian determinant of each cell, whose nodes' positions follow each other in `points`.
+pub fn signed_volumes<const D: usize>(points: &[[f64; D]], degree: usize) -> Vec<f64> {
+    let (basis, rule) = (Lagrange::new(D, degree), Rule::rung(D, rung_for(D, (D * (degree - 1)).min(8))));
+    let gradients = |&xi: &[f64; 3]| basis.with_gradients(xi).map(|(_, gradient)| gradient).collect();
+    let table: Vec<Vec<[f64; 3]>> = rule.points.iter().map(gradients).collect();
+    let volume = |cell: &[[f64; D]]| {
+        let at = |(gradients, weight): (&Vec<[f64; 3]>, &f64)| {
+            let entry = |i: usize, a: usize| {
+                cell.iter().zip(gradients).map(|(x, g)| (x[i] - cell[0][i]) * g[a]).sum()
+            };
+            weight * small::determinant::<f64, D>(&from_fn(|i| from_fn(|a| entry(i, a))))
+        };
+        table.iter().zip(&rule.weights).map(at).sum()
+    };
+    points.par_chunks_exact(basis.nodes.len()).map(volume).collect()
+}
+
+/// The sum of the volumes in each entity, over all ranks.
+fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f64> {
+    let total = |terms: &mut dyn Iterator<Item = (i32, f64)>| {
+        let mut sums = BTreeMap::new();
+        terms.for_each(|(region, volume)| *sums.entry(region).or_insert(0.0) += volume);
+        sums
+    };
+    let mine = total(&mut mesh.cells().labels.iter().map(|label| label.entity).zip(volumes.iter().copied()));
+    let all =
+        team.gather_everywhere(mine.into_iter().map(|(region, volume)| [region.into(), volume]).collect());
+    total(&mut all.into_iter().map(|[region, volume]| (region as i32, volume)))
+}
+
+/// The cells' connectivity, with the first two corners exchanged in those that `turn` picks.
+fn turned(mesh: &Mesh, turn: impl Fn(usize) -> bool) -> Vec<u64> {
+    let mirror = lattice::part(mesh.dim, mesh.degree, &[1, 0, 2, 3][..=mesh.dim]);
+    let mut cells = mesh.cells().connectivity.clone();
+    for (number, (new, old)) in cells.chunks_exact_mut(mirror.len()).zip(mesh.connectivity()).enumerate() {
+        if turn(number) {
+            new.iter_mut().zip(&mirror).for_each(|(node, &k)| *node = old[k]);
+        }
+    }
+    cells
+}
