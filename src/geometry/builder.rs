@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 /// Points closer than this, relative to their coordinates, are one point.
 const WELD: f64 = 1e-9;
 
+/// A model in the making.
 #[derive(Debug, Default)]
 pub struct Builder {
     entities: Vec<Entity>,
@@ -67,6 +68,7 @@ impl Builder {
         sides.iter().flat_map(|side| self.entities[side.curve as usize].probes.iter().copied()).collect()
     }
 
+    /// Adds the part of a surface within these sides. A curve that is a side twice is a seam.
     pub fn face(&mut self, id: u64, surface: Carrier, sides: &[Side]) -> Result<()> {
         let surface = surface.simplified();
         let mut uses = FxHashMap::<u32, usize>::default();
@@ -86,15 +88,10 @@ impl Builder {
         let borders = sides.iter().map(|side| side.curve).collect();
         let mut face = Entity { trim, borders, owners: 1, ..entity(id, surface, ranges) };
 
-        const CELLS: usize = 13;
-        let grid =
-            (0..CELLS * CELLS).map(|n| [n / CELLS, n % CELLS].map(|i| (i as f64 + 0.5) / CELLS as f64));
-        let grid = grid.map(|[s, t]| [lerp(ranges[0], s), lerp(ranges[1], t)]);
-        let inner = grid.filter(|&at| face.contains(&self.entities, at)).map(|at| face.carrier.point(at));
         let apexes = apexes(&face, &self.entities);
         let boxes = face.borders.iter().map(|&curve| self.entities[curve as usize].bounds);
         let rim = boxes.flat_map(|b| [b.low, b.high]).chain(apexes.iter().copied()).collect();
-        let mut points: Vec<Vector> = inner.collect();
+        let mut points = inner_points(&face, &self.entities);
         if points.is_empty() {
             points = self.outline(&sides);
         }
@@ -153,6 +150,7 @@ impl Builder {
     }
 }
 
+/// An entity that has no borders and is not measured yet.
 fn entity(id: u64, carrier: Carrier, ranges: [[f64; 2]; 2]) -> Entity {
     let (trim, bounds) = (Trim::default(), Bounds::of([]));
     Entity {
@@ -166,6 +164,14 @@ fn entity(id: u64, carrier: Carrier, ranges: [[f64; 2]; 2]) -> Entity {
         probes: Vec::new(),
         owners: 0,
     }
+}
+
+/// The points of a grid over its parameters that belong to a face. A narrow one may have none.
+fn inner_points(face: &Entity, entities: &[Entity]) -> Vec<Vector> {
+    const CELLS: usize = 13;
+    let grid = (0..CELLS * CELLS).map(|n| [n / CELLS, n % CELLS].map(|i| (i as f64 + 0.5) / CELLS as f64));
+    let grid = grid.map(|[s, t]| [lerp(face.ranges[0], s), lerp(face.ranges[1], t)]);
+    grid.filter(|&at| face.contains(entities, at)).map(|at| face.carrier.point(at)).collect()
 }
 
 /// Sets the probes from points of the entity, and the box from those and the `rim`.

@@ -12,6 +12,7 @@ use std::f64::consts::TAU;
 /// Tangents or normals that differ by more than this angle, in radians, make a corner.
 pub const SHARP: f64 = 0.02;
 
+/// The kinds of carrier. Each has a nearest point in closed form, or by Newton's method.
 #[derive(Debug, Clone)]
 pub enum Form {
     Point(Vector),
@@ -77,15 +78,18 @@ impl Domain {
         if self.closed { t - ((t - target) / self.length()).round() * self.length() } else { t }
     }
 
+    /// The nearest parameter within the reach.
     pub fn confine(&self, t: f64) -> f64 {
         t.max(self.reach[0]).min(self.reach[1])
     }
 
+    /// The parameter of the same point within the range, if that is closed.
     fn wrap(&self, t: f64) -> f64 {
         if t < self.range[0] || t > self.range[1] { self.near(t, lerp(self.range, 0.5)) } else { t }
     }
 }
 
+/// A form, with what its parameters run over.
 #[derive(Debug, Clone)]
 pub struct Carrier {
     pub(super) form: Form,

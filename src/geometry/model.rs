@@ -42,6 +42,7 @@ impl Entity {
         self.carrier.dim
     }
 
+    /// What users call its curve or surface.
     pub fn kind(&self) -> &'static str {
         match &self.carrier.form {
             Form::Point(_) => "vertex",

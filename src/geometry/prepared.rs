@@ -108,6 +108,7 @@ impl Model {
 }
 
 impl Geometry {
+    /// Whether an entity is a point, a line, a plane or none of these.
     pub fn shape(&self, entity: u32) -> Shape {
         let entity = self.entity(entity);
         let start = entity.carrier.evaluate(entity.ranges.map(|range| range[0]));
@@ -125,6 +126,7 @@ impl Geometry {
         self.model.bounds.diagonal() * self.scale
     }
 
+    /// The nearest point to `x`, sought from `seed`, which then moves there.
     pub fn foot(&self, entity: u32, x: Point, seed: &mut Seed) -> Foot {
         let foot = self.project(entity, self.to_model(x), seed);
         let normal_projector = self.entity(entity).carrier.normal_projector(&foot).into();
@@ -166,6 +168,7 @@ impl Geometry {
         all.filter(|(entity, _)| (1..self.dim).contains(&entity.dim())).map(choice).collect()
     }
 
+    /// How messages call an entity.
     pub fn name(&self, entity: u32) -> String {
         self.entity(entity).name()
     }

@@ -13,6 +13,7 @@ use nalgebra::{Matrix2, Matrix3x2, Vector2};
 /// part can be closer than the samples on one side are.
 const STARTS: usize = 6;
 
+/// A point of a carrier, with its parameters.
 #[derive(Debug, Clone, Copy)]
 pub struct Nearest {
     pub at: Parameters,
@@ -66,6 +67,7 @@ impl Carrier {
         }
     }
 
+    /// The foot without a seed: the best of the descents from the nearest samples.
     fn search(&self, x: Vector) -> Nearest {
         let mut starts = [(f64::INFINITY, self.samples[0].0); STARTS];
         for (at, point) in &self.samples {
@@ -135,6 +137,7 @@ impl Carrier {
         })
     }
 
+    /// Whether the tangents are neither vanishing nor parallel.
     fn is_regular(&self, local: &Local) -> bool {
         let [pu, pv] = local.first;
         (0..self.dim).all(|k| local.first[k].norm() * self.domains[k].length() > 1e-6 * self.size)

@@ -61,6 +61,7 @@ impl Model {
         )))
     }
 
+    /// Refuses a model that no mesh of this dimension can lie on.
     pub(super) fn check_dimension(&self, dim: usize) -> Result<()> {
         let (low, high) = (self.bounds.low.z, self.bounds.high.z);
         if dim == 2 && high - low > 1e-6 * self.bounds.diagonal() {

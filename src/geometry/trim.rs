@@ -28,6 +28,7 @@ impl Side {
     }
 }
 
+/// A piece of a curve, as a straight line in the surface's parameters.
 #[derive(Debug, Clone, Copy)]
 struct Chord {
     curve: u32,
@@ -44,6 +45,7 @@ struct Run {
     radius: f64,
 }
 
+/// A face's border, in the parameters of its surface.
 #[derive(Debug, Clone, Default)]
 pub struct Trim {
     runs: Vec<Run>,
@@ -56,44 +58,56 @@ pub struct Trim {
 impl Trim {
     pub fn new(surface: &Carrier, sides: &[Side], seams: &[u32], entities: &[Entity]) -> Self {
         let mut trim = Self::default();
-        for side in sides {
-            let mut last: Option<(f64, Parameters)> = None;
-            let mut chords = Vec::new();
-            for (t, x) in entities[side.curve as usize].polyline(entities) {
-                let mut foot = surface.nearest(x, last.map(|l| l.1));
-                if last.is_some() && foot.distance(x) > 1e-7 * surface.size {
-                    foot = cheapest([foot, surface.nearest(x, None)], |f| f.distance(x)).unwrap_or(foot);
-                }
-                if let Some((before, start)) = last {
-                    chords.push(Chord { curve: side.curve, along: [before, t], ends: [start, foot.at] });
-                    trim.speeds += Vector2::from(foot.local.first.map(|d| d.norm()));
-                }
-                last = Some((t, foot.at));
+        sides.iter().for_each(|side| trim.add_run(surface, side.curve, entities));
+        let longest = cheapest(sides, |side| -entities[side.curve as usize].bounds.diagonal());
+        trim.known = longest.map(|side| trim.known_point(surface, side, seams.first().copied(), entities));
+        trim
+    }
+
+    /// Projects a curve of the border into the surface's parameters.
+    fn add_run(&mut self, surface: &Carrier, curve: u32, entities: &[Entity]) {
+        let mut last: Option<(f64, Parameters)> = None;
+        let mut chords = Vec::new();
+        for (t, x) in entities[curve as usize].polyline(entities) {
+            let mut foot = surface.nearest(x, last.map(|l| l.1));
+            if last.is_some() && foot.distance(x) > 1e-7 * surface.size {
+                foot = cheapest([foot, surface.nearest(x, None)], |f| f.distance(x)).unwrap_or(foot);
             }
-            let bounds =
-                Bounds::of(chords.iter().flat_map(|chord| chord.ends).map(|[u, v]| Vector::new(u, v, 0.0)));
-            let wraps = surface.domains.iter().any(|domain| domain.closed);
-            let radius = if wraps { f64::INFINITY } else { bounds.diagonal() };
-            trim.runs.push(Run { chords, centre: (bounds.low + bounds.high).xy() / 2.0, radius });
+            if let Some((before, start)) = last {
+                chords.push(Chord { curve, along: [before, t], ends: [start, foot.at] });
+                self.speeds += Vector2::from(foot.local.first.map(|d| d.norm()));
+            }
+            last = Some((t, foot.at));
         }
+        let bounds =
+            Bounds::of(chords.iter().flat_map(|chord| chord.ends).map(|[u, v]| Vector::new(u, v, 0.0)));
+        let wraps = surface.domains.iter().any(|domain| domain.closed);
+        let radius = if wraps { f64::INFINITY } else { bounds.diagonal() };
+        self.runs.push(Run { chords, centre: (bounds.low + bounds.high).xy() / 2.0, radius });
+    }
+
+    /// A point, and whether it is inside: one beyond the border, else one on a seam, else one beside `side`.
+    fn known_point(
+        &self,
+        surface: &Carrier,
+        side: &Side,
+        seam: Option<u32>,
+        entities: &[Entity],
+    ) -> (Parameters, bool) {
         let on_curve = |curve: u32, fraction: f64| {
             let curve = &entities[curve as usize];
             surface.nearest(curve.carrier.point([lerp(curve.ranges[0], fraction), 0.0]), None).at
         };
+        // A way that ran exactly along the seam would pass through the ends of chords.
+        let beside = |at: Parameters| [0, 1].map(|k| at[k] + 1e-6 * surface.domains[k].length());
+        let on_seam = || seam.map(|seam| (beside(on_curve(seam, GENERIC)), true));
         // The file's orientation of the border is the last resort.
-        let longest = cheapest(sides, |side| -entities[side.curve as usize].bounds.diagonal());
-        trim.known = longest.map(|side| {
-            // A way that ran exactly along the seam would pass through the ends of chords.
-            let beside = |at: Parameters| [0, 1].map(|k| at[k] + 1e-6 * surface.domains[k].length());
-            let on_seam = || seams.first().map(|&seam| (beside(on_curve(seam, GENERIC)), true));
-            trim.beyond_border(surface).or_else(on_seam).unwrap_or_else(|| {
-                let [at, ahead] = [GENERIC, GENERIC + 1e-5].map(|fraction| on_curve(side.curve, fraction));
-                let [du, dv] = [0, 1].map(|k| surface.domains[k].near(ahead[k], at[k]) - at[k]);
-                let ratio = trim.speeds.y / trim.speeds.x;
-                ([at[0] - dv * ratio, at[1] + du / ratio], side.left)
-            })
-        });
-        trim
+        self.beyond_border(surface).or_else(on_seam).unwrap_or_else(|| {
+            let [at, ahead] = [GENERIC, GENERIC + 1e-5].map(|fraction| on_curve(side.curve, fraction));
+            let [du, dv] = [0, 1].map(|k| surface.domains[k].near(ahead[k], at[k]) - at[k]);
+            let ratio = self.speeds.y / self.speeds.x;
+            ([at[0] - dv * ratio, at[1] + du / ratio], side.left)
+        })
     }
 
     /// A point outside the face, if the surface has an open end.
@@ -113,6 +127,7 @@ impl Trim {
         self.runs.iter().flat_map(|run| &run.chords)
     }
 
+    /// The interval of parameter `k` that the chords span.
     fn extent(&self, k: usize) -> [f64; 2] {
         let values = self.chords().flat_map(|chord| chord.ends.map(|end| end[k]));
         values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], t| [low.min(t), high.max(t)])

@@ -100,6 +100,7 @@ pub fn scalar(fields: &[Field], choice: Option<&str>) -> Result<Vec<f64>> {
     }
 }
 
+/// How messages call a field: its number, name and kind.
 fn title(fields: &[Field], index: usize) -> String {
     let Field { name, kind, .. } = &fields[index];
     let name = if name.is_empty() { String::new() } else { format!(" \"{}\"", printable(name)) };

@@ -132,6 +132,7 @@ fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, us
     }
 }
 
+/// The triangles and tetrahedra of one view, from its opening brace on.
 fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
     expect(scanner, "{")?;
     let mut all: Vec<Records> = Vec::new();

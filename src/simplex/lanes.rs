@@ -14,6 +14,7 @@ pub const MAX_LANES: usize = 8;
 /// Adding 2⁵² to a small whole number puts it in the low bits.
 const SHIFT: f64 = (1u64 << 52) as f64;
 
+/// Arithmetic on one `f64` in each lane.
 pub trait Lanes:
     Copy
     + Add<Output = Self>
@@ -122,6 +123,7 @@ impl Width {
         all
     }
 
+    /// Runs the kernel on lanes of this width.
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = self.0.and_then(Level::as_avx512) {

@@ -27,6 +27,7 @@ pub fn rung_for(dim: usize, degree: usize) -> usize {
 }
 
 impl Rule {
+    /// The rule on one rung of the ladder.
     pub fn rung(dim: usize, rung: usize) -> Self {
         let (strength, pieces) = ladder(dim)[rung];
         Self::exact_to(dim, strength).repeated(dim, pieces)

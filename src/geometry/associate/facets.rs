@@ -20,6 +20,7 @@ struct Middle {
 }
 
 impl Overlay<'_> {
+    /// The entity of each facet. The boundary chooses first, and interfaces from what is left.
     pub(super) fn label_facets(&self) -> Result<Vec<Option<u32>>> {
         let dim = self.skin.dim;
         let targets: Vec<u32> =
@@ -75,6 +76,7 @@ impl Overlay<'_> {
         1.0 - (carrier.normal_projector(&carrier.nearest(middle.point, None)) * middle.normal).norm()
     }
 
+    /// The best of the `allowed` entities for a facet, if its corners are near any.
     fn choose(
         &self,
         facet: &[u32],

@@ -22,15 +22,18 @@ struct HalfEdge {
     side: usize,
 }
 
+/// Where an edge lies on the model.
 enum Verdict {
     Inside,
     On(u32),
     /// The mesh crosses this curve without following it.
     Ignores(u32),
+    /// The face changes at the edge, but this curve, the nearest, is too far.
     Misses(u32),
 }
 
 impl Overlay<'_> {
+    /// The edges that lie on curves, given the entity of each facet.
     pub(super) fn strands(&self, labels: &[Option<u32>]) -> Result<Vec<Strand>> {
         let labelled = labels.iter().enumerate().filter_map(|(facet, label)| Some((facet, (*label)?)));
         if self.skin.dim == 2 {
@@ -112,37 +115,47 @@ impl Overlay<'_> {
         }
     }
 
+    /// The entity of lowest dimension that each node lies on.
     pub(super) fn label_nodes(&self, facets: &[Option<u32>], strands: &[Strand]) -> Vec<Option<u32>> {
-        let mut faces = vec![Vec::new(); self.points.len()];
-        for (facet, face) in
-            self.facets.iter().zip(facets).filter_map(|(facet, face)| Some((facet, (*face)?)))
-        {
-            for &node in *facet {
-                if !faces[node as usize].contains(&face) {
-                    faces[node as usize].push(face);
-                }
-            }
-        }
+        let faces = self.faces_at_nodes(facets);
         let mut curves = vec![Vec::new(); self.points.len()];
         for strand in strands {
             strand.nodes.iter().for_each(|&node| curves[node as usize].push(strand.curve));
         }
-        let nearest = |node: usize| match &(if curves[node].is_empty() { &faces } else { &curves })[node][..]
-        {
-            [first, others @ ..] if others.iter().all(|other| other == first) => Some(*first),
-            several => cheapest(several.iter().copied(), |&e| self.distance(e, self.points[node])),
+        let nearest = |node: usize| {
+            let candidates = if curves[node].is_empty() { &faces[node] } else { &curves[node] };
+            match &candidates[..] {
+                [first, others @ ..] if others.iter().all(|other| other == first) => Some(*first),
+                several => cheapest(several.iter().copied(), |&e| self.distance(e, self.points[node])),
+            }
         };
         let mut labels: Vec<Option<u32>> = (0..self.points.len()).into_par_iter().map(nearest).collect();
+        self.label_vertices(&faces, &curves, &mut labels);
+        labels
+    }
 
-        // Of the nodes that could lie on a vertex, only the nearest do.
+    /// The entities of the facets at each node, once each.
+    fn faces_at_nodes(&self, labels: &[Option<u32>]) -> Vec<Vec<u32>> {
+        let mut faces = vec![Vec::new(); self.points.len()];
+        for (facet, label) in self.facets.iter().zip(labels) {
+            let Some(face) = label else { continue };
+            for &node in *facet {
+                if !faces[node as usize].contains(face) {
+                    faces[node as usize].push(*face);
+                }
+            }
+        }
+        faces
+    }
+
+    /// Of the nodes that could lie on a vertex, only the nearest do.
+    fn label_vertices(&self, faces: &[Vec<u32>], curves: &[Vec<u32>], labels: &mut [Option<u32>]) {
         let mut claims = Vec::new();
         let mut least = FxHashMap::<u32, f64>::default();
         for node in (0..self.points.len()).filter(|&node| self.sizes[node] > 0.0) {
-            let within =
-                curves[node].iter().chain(&faces[node]).flat_map(|&e| &self.entity(e).sharp).copied();
-            for vertex in
-                within.filter(|&e| self.entity(e).dim() == 0).chain(self.junction(node as u32, &curves[node]))
-            {
+            let sharp = curves[node].iter().chain(&faces[node]).flat_map(|&e| &self.entity(e).sharp).copied();
+            let tips = sharp.filter(|&e| self.entity(e).dim() == 0);
+            for vertex in tips.chain(self.junction(node as u32, &curves[node])) {
                 let distance = (self.entity(vertex).probes[0] - self.points[node]).norm();
                 if distance <= FIT * self.sizes[node] {
                     claims.push((distance, node, vertex));
@@ -156,7 +169,6 @@ impl Overlay<'_> {
                 labels[node] = Some(vertex);
             }
         }
-        labels
     }
 
     /// The vertex at which the curves of a node's edges meet, unless they just run through the node.

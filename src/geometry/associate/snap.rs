@@ -12,6 +12,7 @@ use crate::simplex::lattice::{self, Index};
 use rayon::prelude::*;
 
 impl Overlay<'_> {
+    /// Each node's position on its entity, in the mesh's coordinates.
     pub(super) fn snap(&self, labels: &[Option<u32>]) -> Vec<Point> {
         let (dim, degree) = (self.skin.dim - 1, self.skin.degree);
         let indices = lattice::nodes(dim, degree);

@@ -43,6 +43,7 @@ pub fn required(entity: &Entity) -> Result<Implicit> {
     Implicit::new(patches, usize::MAX).ok_or_else(|| refuse("it has no implicit function"))
 }
 
+/// The function of an entity, or the reason not to trust it.
 fn reliable(entity: &Entity) -> std::result::Result<Implicit, &'static str> {
     let patches = entity.carrier.patches(entity.ranges);
     if patches.iter().any(|patch| pencil::rows(patch.degree) > RELIABLE_ROWS) {

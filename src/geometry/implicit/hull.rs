@@ -34,6 +34,7 @@ impl Hull {
         Self { planes, tiny: super::TINY * longest * longest }
     }
 
+    /// Moves every plane out by `margin`.
     pub fn grow(&mut self, margin: f64) {
         self.planes.iter_mut().for_each(|plane| plane.1 += margin);
     }

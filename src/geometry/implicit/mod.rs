@@ -42,6 +42,7 @@ const JOINT: f64 = 1e-8;
 /// is not twice differentiable on the hull, away from the entity.
 const MARGIN: f64 = 0.1;
 
+/// One algebraic curve or surface, trimmed by a hull.
 #[derive(Debug)]
 struct Piece {
     pencil: Pencil,
@@ -113,6 +114,7 @@ pub fn of_model(model: &Model, dim: usize, points: &[Point]) -> Result<Vec<f64>>
 }
 
 impl Piece {
+    /// γ² = h² + g².
     fn squared(&self, x: Vector) -> Option<Dual> {
         let (value, gradient, hessian) = self.pencil.squared(x)?;
         let h2 = Dual::new(value, Derivative::some(gradient.transpose()), Derivative::some(hessian));

@@ -56,30 +56,36 @@ fn binomial(n: usize, k: usize) -> f64 {
     (0..k).map(|i| (n - i) as f64 / (i + 1) as f64).product()
 }
 
+/// The matrix whose null space holds the moving planes, in the first `coordinates` of 1 and `local(x)`.
+///
+/// Column (c, j) holds the Bernstein coefficients of coordinate c times basis function j. Rows of
+/// zeros make the matrix square, so that the decomposition returns its whole null space.
+fn products(patch: &Bezier, coordinates: usize, local: impl Fn(Vector) -> Vector) -> DMatrix<f64> {
+    let ([p, q], [mu, nu], m) = (patch.degree, moving_degree(patch.degree), rows(patch.degree));
+    let mut products = DMatrix::zeros(((p + mu + 1) * (q + nu + 1)).max(coordinates * m), coordinates * m);
+    let share =
+        |p: usize, i: usize, nu: usize, j: usize| binomial(p, i) * binomial(nu, j) / binomial(p + nu, i + j);
+    for (n, point) in patch.points.iter().enumerate() {
+        let y = local(position(point));
+        for j in 0..m {
+            let ([iu, iv], [ju, jv]) = ([n / (q + 1), n % (q + 1)], [j / (nu + 1), j % (nu + 1)]);
+            let factor = point.w / patch.points[0].w * share(p, iu, mu, ju) * share(q, iv, nu, jv);
+            for (c, value) in [1.0, y.x, y.y, y.z].into_iter().take(coordinates).enumerate() {
+                products[((iu + ju) * (q + nu + 1) + iv + jv, c * m + j)] = factor * value;
+            }
+        }
+    }
+    products
+}
+
 impl Pencil {
+    /// `None` if the patch is degenerate, or the decomposition fails.
     pub fn new(patch: &Bezier) -> Option<Self> {
         let spread = Spread::of(&patch.positions().collect::<Vec<_>>());
         let (size, planar) = (2.0 * spread.extents.norm(), patch.dim() == 1 && spread.is_flat(2));
         let (frame, coordinates) = (spread.axes.transpose() / size, if planar { 3 } else { 4 });
-        let ([p, q], [mu, nu], m) = (patch.degree, moving_degree(patch.degree), rows(patch.degree));
-
-        // Column (c, j) holds the Bernstein coefficients of coordinate c times basis function j. Rows of
-        // zeros make the matrix square, so that the decomposition returns its whole null space.
-        let mut products =
-            DMatrix::zeros(((p + mu + 1) * (q + nu + 1)).max(coordinates * m), coordinates * m);
-        let share = |p: usize, i: usize, nu: usize, j: usize| {
-            binomial(p, i) * binomial(nu, j) / binomial(p + nu, i + j)
-        };
-        for (n, point) in patch.points.iter().enumerate() {
-            let y = frame * (position(point) - spread.centre);
-            for j in 0..m {
-                let ([iu, iv], [ju, jv]) = ([n / (q + 1), n % (q + 1)], [j / (nu + 1), j % (nu + 1)]);
-                let factor = point.w / patch.points[0].w * share(p, iu, mu, ju) * share(q, iv, nu, jv);
-                for (c, value) in [1.0, y.x, y.y, y.z].into_iter().take(coordinates).enumerate() {
-                    products[((iu + ju) * (q + nu + 1) + iv + jv, c * m + j)] = factor * value;
-                }
-            }
-        }
+        let m = rows(patch.degree);
+        let products = products(patch, coordinates, |x| frame * (x - spread.centre));
         if !products.iter().all(|x| x.is_finite()) {
             return None;
         }
@@ -93,19 +99,21 @@ impl Pencil {
         let blocks = [0, 1, 2, 3].map(block);
         let mut pencil =
             Self { blocks, centre: spread.centre, frame, size, planar, gain: 2.0, gap: values[rank - 1] };
+        pencil.gain *= pencil.rank_lost(patch);
+        Some(pencil)
+    }
 
+    /// k, from the function's slope just beside a point of the patch.
+    fn rank_lost(&self, patch: &Bezier) -> f64 {
         let on = patch.evaluate([0.43, 0.57]);
-        let [pu, pv] = on.first.map(|tangent| (frame * tangent).normalize());
+        let [pu, pv] = on.first.map(|tangent| (self.frame * tangent).normalize());
         let normal = match patch.dim() {
-            1 if planar => pu.cross(&Vector::z()),
+            1 if self.planar => pu.cross(&Vector::z()),
             1 => across(pu),
             _ => pu.cross(&pv).normalize(),
         };
-        let lost = (0.5e-7 / pencil.expand(pencil.local(on.point) + normal * 1e-7).0.sqrt()).round();
-        if lost > 1.0 {
-            pencil.gain *= lost.min(m as f64);
-        }
-        Some(pencil)
+        let lost = (0.5e-7 / self.expand(self.local(on.point) + normal * 1e-7).0.sqrt()).round();
+        if lost > 1.0 { lost.min(rows(patch.degree) as f64) } else { 1.0 }
     }
 
     /// Whether another patch lies on the same algebraic curve or surface.

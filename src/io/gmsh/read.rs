@@ -73,7 +73,17 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
     if earlier.contains_key(&b"elementnodedata"[..]) {
         contents.notes.push("$ElementNodeData is skipped; a field must be $NodeData".into());
     }
-    if header.version == GmshVersion::V2 {
+    assemble(contents, header.version, data, bytes.len())
+}
+
+/// Joins what the sections gave, which may have come in any order, into a checked mesh with its fields.
+fn assemble(
+    mut contents: Contents,
+    version: GmshVersion,
+    data: Vec<NodeData>,
+    file_size: usize,
+) -> Result<Contents> {
+    if version == GmshVersion::V2 {
         groups::merge_repeats(&mut contents);
     } else {
         read_v4::label_groups(&mut contents.mesh);
@@ -81,7 +91,7 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
     let nodes = Positions::of_nodes(&contents.mesh)?;
     numbering::resolve(&mut contents, &nodes)?;
     let mut contents = contents.checked()?;
-    gather_fields(data, &nodes, bytes.len(), &mut contents)?;
+    gather_fields(data, &nodes, file_size, &mut contents)?;
     Ok(contents)
 }
 
@@ -156,6 +166,7 @@ pub fn begin_data(scanner: &mut Scanner, header: Header) {
     scanner.set_storage(header.storage);
 }
 
+/// A `$NodeData` section, unless it is of no kind that a field has.
 fn read_data(scanner: &mut Scanner, header: Header, notes: &mut Vec<String>) -> Result<Option<NodeData>> {
     let strings = (0..scanner.count(4, 1)?).map(|_| scanner.quoted_line()).collect::<Result<Vec<_>>>()?;
     let name = text::name(strings.first().copied().unwrap_or_default(), notes);

@@ -53,6 +53,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     Ok(printer.bytes)
 }
 
+/// Refuses an id that is too large for MSH 2.2, or for binary `$NodeData`.
 pub fn fit_32_bits(mut ids: impl Iterator<Item = u64>) -> Result<()> {
     match ids.find(|&id| i32::try_from(id).is_err()) {
         Some(id) => Err(Error::input(format!("the number {id} needs 64 bits; use MSH 4.1 as text"))),
@@ -60,6 +61,7 @@ pub fn fit_32_bits(mut ids: impl Iterator<Item = u64>) -> Result<()> {
     }
 }
 
+/// Writes `body` between `$name` and `$Endname`.
 pub fn section(out: &mut Printer, name: &str, body: impl FnOnce(&mut Printer)) {
     out.line(format!("${name}"));
     body(out);

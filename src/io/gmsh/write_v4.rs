@@ -33,36 +33,8 @@ pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) {
     }
     fill_bounds(mesh, &element_blocks, &node_blocks, &mut entities);
     section(out, "Entities", |out| write_entities(out, &entities));
-    section(out, "Nodes", |out| {
-        write_counts(out, &node_blocks, mesh.nodes.iter().map(|node| node.id));
-        for (key, range) in &node_blocks {
-            write_block_head(out, *key, 0, range.len());
-            for node in &mesh.nodes[range.clone()] {
-                out.unsigned(8, node.id);
-                out.end_row();
-            }
-            for point in &mesh.points[range.clone()] {
-                out.reals(point);
-                out.end_row();
-            }
-        }
-    });
-    section(out, "Elements", |out| {
-        write_counts(
-            out,
-            &element_blocks,
-            mesh.elements.iter().flat_map(|e| &e.labels).map(|label| label.id),
-        );
-        for block @ (key @ (dim, _), range) in &element_blocks {
-            write_block_head(out, *key, element_type::code(*dim, mesh.degree), range.len());
-            let labels = &mesh.elements[*dim].labels[range.clone()];
-            for (label, nodes) in labels.iter().zip(connectivity(mesh, block).chunks_exact(mesh.width(*dim)))
-            {
-                out.unsigned(8, label.id);
-                element_nodes(out, 8, mesh, nodes);
-            }
-        }
-    });
+    section(out, "Nodes", |out| write_nodes(out, mesh, &node_blocks));
+    section(out, "Elements", |out| write_elements(out, mesh, &element_blocks));
     if !mesh.annotations.periodic.is_empty() {
         let map = |out: &mut Printer, affine: &[f64]| {
             out.count(8, affine.len());
@@ -162,6 +134,33 @@ fn write_entities(out: &mut Printer, entities: &BTreeMap<Key, Entity>) {
             tags.iter().for_each(|&tag| out.tag(4, tag));
         }
         out.end_row();
+    }
+}
+
+fn write_nodes(out: &mut Printer, mesh: &Mesh, blocks: &[Block]) {
+    write_counts(out, blocks, mesh.nodes.iter().map(|node| node.id));
+    for (key, range) in blocks {
+        write_block_head(out, *key, 0, range.len());
+        for node in &mesh.nodes[range.clone()] {
+            out.unsigned(8, node.id);
+            out.end_row();
+        }
+        for point in &mesh.points[range.clone()] {
+            out.reals(point);
+            out.end_row();
+        }
+    }
+}
+
+fn write_elements(out: &mut Printer, mesh: &Mesh, blocks: &[Block]) {
+    write_counts(out, blocks, mesh.elements.iter().flat_map(|e| &e.labels).map(|label| label.id));
+    for block @ (key @ (dim, _), range) in blocks {
+        write_block_head(out, *key, element_type::code(*dim, mesh.degree), range.len());
+        let labels = &mesh.elements[*dim].labels[range.clone()];
+        for (label, nodes) in labels.iter().zip(connectivity(mesh, block).chunks_exact(mesh.width(*dim))) {
+            out.unsigned(8, label.id);
+            element_nodes(out, 8, mesh, nodes);
+        }
     }
 }
 

@@ -18,6 +18,7 @@ use std::path::{Path, PathBuf};
 /// The bytes that are read back at a time.
 const PIECE: usize = 1 << 22;
 
+/// Until `commit`, the file has a temporary name.
 pub struct Writer<'a> {
     team: &'a Team,
     name: &'a Path,

@@ -10,6 +10,7 @@ use hdf5::types::FixedAscii;
 use radapt_partition::{Slices, Team};
 use std::path::Path;
 
+/// VTK's types for Lagrange triangles and tetrahedra.
 const VTK_LAGRANGE: [u8; 2] = [69, 71];
 
 /// Writes the file whole or not at all. `checkpoint` is the state to resume from, as JSON. Collective.
@@ -21,6 +22,7 @@ pub fn write(
     checkpoint: Option<&[u8]>,
 ) -> Result<()> {
     let annotations = serde_json::to_vec(&mesh.annotations).map_err(|cause| Error::output(path, cause))?;
+    // A node has a position, a label and a tensor; a cell has a label, an offset, a type and a quality.
     let elements: usize = mesh.elements.iter().map(|e| 8 * e.connectivity.len() + 33 * e.labels.len()).sum();
     let file = Writer::create(team, path, 88 * mesh.points.len() + elements + annotations.len())?;
     write_vtk(team, &file, path, mesh, extras)?;
@@ -51,6 +53,7 @@ pub fn write(
     file.commit()
 }
 
+/// The group `/VTKHDF`, which is all that ParaView reads.
 fn write_vtk(team: &Team, file: &Writer, path: &Path, mesh: &Mesh, extras: &Extras) -> Result<()> {
     let (width, count) = (mesh.width(mesh.dim) as i64, mesh.cells().labels.len());
     let cells = Slices::of(team, count);

@@ -39,6 +39,7 @@ pub fn walk(bytes: &[u8], visit: Visitor) -> Result<()> {
     }
 }
 
+/// Reads the blocks that any file may have, and passes the others on. Returns whether it was read.
 fn block(keyword: Keyword, scanner: &mut Scanner, layout: &mut Layout, visit: Visitor) -> Result<bool> {
     match keyword {
         Keyword::Version => drop(scanner.integer(4)?),

@@ -86,6 +86,7 @@ impl Reader {
         Ok(())
     }
 
+    /// Joins the blocks into a checked mesh in radapt's node order.
     fn finish(self) -> Result<Contents> {
         let Self { mut contents, bezier, mut orderings, lists } = self;
         let Contents { mesh, fields, notes } = &mut contents;
@@ -157,6 +158,7 @@ fn ordering(scanner: &mut Scanner, size: usize, dim: usize, degree: usize) -> Re
         .ok_or_else(|| scanner.error(format!("the ordering does not list each of the {count} nodes once")))
 }
 
+/// Adds the fields of a `SolAtVertices` block.
 fn solution(scanner: &mut Scanner, layout: Layout, fields: &mut Vec<Field>) -> Result<()> {
     let dim = layout.dim(scanner)?;
     let count = scanner.count(layout.integer, 1)?;

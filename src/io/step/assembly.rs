@@ -18,6 +18,7 @@ const TRANSFORMED: &str = "REPRESENTATION_RELATIONSHIP_WITH_TRANSFORMATION";
 /// A representation, with the frame in it that is laid on the frame of another.
 type Anchor<'a> = (Record<'a>, Record<'a>);
 
+/// The placement of one part in another, and the record that says so.
 struct Link<'a> {
     source: Record<'a>,
     child: Anchor<'a>,
@@ -38,6 +39,7 @@ struct Assembly<'a> {
     unit: Option<f64>,
 }
 
+/// The model that the root parts make, with all that is placed in them.
 pub fn read(file: &File) -> Result<Model> {
     let mut assembly = Assembly::new(file)?;
     let links = assembly.parts.values().flat_map(|part| &part.links);

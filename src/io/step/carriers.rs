@@ -2,7 +2,7 @@
 
 use super::record::{Record, Value};
 use crate::Result;
-use crate::geometry::{Ball, Carrier, Knots, Spline, Vector, Weighted, weighted};
+use crate::geometry::{Ball, Carrier, Vector};
 use nalgebra::{IsometryMatrix3, Rotation3};
 
 pub type Placement = IsometryMatrix3<f64>;
@@ -97,13 +97,7 @@ impl Space {
                     (self.axes(curve, 1)?, self.length(curve, 2)?, self.length(curve, 3)?);
                 Carrier::hyperbola(centre, [x * a, y * b], (needed.reach_from(centre) / a.max(b)).asinh())
             }
-            "POLYLINE" => {
-                let net =
-                    curve.get(1)?.each(|point| Ok(vec![weighted(self.point(point.record()?)?, 1.0)]))?;
-                let knots = Knots::new(1, net.len(), &even_knots(1, net.len(), 2, 1))
-                    .map_err(|cause| curve.error(cause))?;
-                Carrier::spline(Spline::new(&[knots, Knots::none()], &net))
-            }
+            "POLYLINE" => self.polyline(curve)?,
             _ => self.spline(curve, 1)?,
         };
         Ok((carrier, true))
@@ -187,69 +181,4 @@ impl Space {
             _ => Ok((self.spline(surface, 2)?, true)),
         }
     }
-
-    /// A B-spline curve (`dim` = 1) or surface (2) of any subtype, as a simple or a complex record.
-    fn spline(&self, record: Record, dim: usize) -> Result<Carrier> {
-        let (noun, role) = [("CURVE", "a curve, a face or a solid"), ("SURFACE", "a surface")][dim - 1];
-        let [base, with_knots, rational] = [
-            format!("B_SPLINE_{noun}"),
-            format!("B_SPLINE_{noun}_WITH_KNOTS"),
-            format!("RATIONAL_B_SPLINE_{noun}"),
-        ];
-        let implied = ["UNIFORM", "QUASI_UNIFORM", "BEZIER"]
-            .into_iter()
-            .find(|kind| record.is(&format!("{kind}_{noun}")));
-        if implied.is_none() && !record.is(&with_knots) {
-            return Err(record.unreadable(role));
-        }
-        let own = 4 + 2 * dim;
-        let points = table(record.inherited(&base, 1, dim)?, dim, |point| self.point(point.record()?))?;
-        let counts = [points.len(), points.first().map_or(0, Vec::len)];
-        let weights = match record.is(&rational) {
-            true => table(record.inherited(&rational, own, 0)?, dim, Value::positive)?,
-            false => points.iter().map(|row| vec![1.0; row.len()]).collect(),
-        };
-        if weights.len() != counts[0]
-            || points.iter().zip(&weights).any(|(p, w)| p.len() != counts[1] || w.len() != counts[1])
-        {
-            return Err(record.error("its rows of control points and weights differ in length"));
-        }
-        let knots = |k: usize| {
-            let (degree, count) = (record.inherited(&base, 1, k)?.count()?, counts[k]);
-            let distinct = match implied {
-                Some("UNIFORM") => even_knots(degree, count, 1, 1),
-                Some("QUASI_UNIFORM") => even_knots(degree, count, degree + 1, 1),
-                Some(_) => even_knots(degree, count, degree + 1, degree),
-                None => {
-                    let times = record.inherited(&with_knots, own, k)?.each(Value::count)?;
-                    let values = record.inherited(&with_knots, own, dim + k)?.each(Value::real)?;
-                    if times.len() != values.len() {
-                        return Err(record.error("its lists of knots and multiplicities differ in length"));
-                    }
-                    values.into_iter().zip(times).collect()
-                }
-            };
-            Knots::new(degree, count, &distinct).map_err(|cause| record.error(cause))
-        };
-        let row = |(points, weights): (Vec<Vector>, Vec<f64>)| {
-            points.into_iter().zip(weights).map(|(p, w)| weighted(p, w)).collect()
-        };
-        let net: Vec<Vec<Weighted>> = points.into_iter().zip(weights).map(row).collect();
-        Ok(Carrier::spline(Spline::new(&[knots(0)?, if dim == 2 { knots(1)? } else { Knots::none() }], &net)))
-    }
-}
-
-/// A list of lists (`dim` = 2), or a list as a table of one column.
-fn table<'a, T>(value: Value<'a>, dim: usize, read: impl Fn(Value<'a>) -> Result<T>) -> Result<Vec<Vec<T>>> {
-    value.each(|row| if dim == 2 { row.each(&read) } else { Ok(vec![read(row)?]) })
-}
-
-/// Knots one apart for `count` control points, with these multiplicities at the ends and between them.
-fn even_knots(degree: usize, count: usize, outer: usize, inner: usize) -> Vec<(f64, usize)> {
-    if degree == 0 || degree >= count {
-        return Vec::new();
-    }
-    let last = (count + degree + 1 - 2 * outer) / inner + 1;
-    let first = outer as f64 - degree as f64 - 1.0;
-    (0..=last).map(|i| (first + i as f64, if i == 0 || i == last { outer } else { inner })).collect()
 }

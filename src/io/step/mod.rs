@@ -6,6 +6,7 @@
 mod assembly;
 mod carriers;
 mod record;
+mod splines;
 mod topology;
 mod units;
 

@@ -107,6 +107,7 @@ impl<'a> Record<'a> {
         self.get(index)?.each(Value::record)
     }
 
+    /// This record, if it is of that type.
     pub fn expect(self, kind: &str) -> Result<Self> {
         if self.is(kind) { Ok(self) } else { Err(self.unreadable(kind)) }
     }
@@ -125,6 +126,7 @@ impl<'a> Record<'a> {
     }
 }
 
+/// An attribute, with the record that errors about it name.
 #[derive(Clone, Copy)]
 pub struct Value<'a> {
     owner: Record<'a>,

@@ -18,6 +18,7 @@ impl<'a> Instance<'a> {
         Self { space, builder, edges: FxHashMap::default() }
     }
 
+    /// Adds an item of a representation, with all that it is made of.
     pub fn item(&mut self, item: Record) -> Result<()> {
         let parts = match item.kind() {
             "MANIFOLD_SOLID_BREP" | "FACETED_BREP" => vec![item.child(1)?],

@@ -64,6 +64,7 @@ impl<'a> Histogram<'a> {
     }
 }
 
+/// The legend of the colours.
 pub fn colour_bar(out: &mut dyn Write, width: f64) -> Result<()> {
     let length = 0.8 * width;
     writeln!(out, "<text y='14'>Point-wise quality 1/η: 1 is equilateral in the metric</text>")?;

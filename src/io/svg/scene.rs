@@ -107,6 +107,7 @@ impl<'a> Scene<'a> {
     }
 }
 
+/// The cell's reference coordinates of a point of its face.
 fn reference(face: Face, weights: [f64; 3]) -> [f64; 3] {
     let mut barycentric = [0.0; 4];
     for (corner, weight) in face.corners.into_iter().zip(weights) {
