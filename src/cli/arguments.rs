@@ -267,9 +267,9 @@ pub struct Recover {
     /// Which of the file's fields to use, by name or by number from 1
     #[arg(long, value_name = "FIELD")]
     pub field: Option<String>,
-    /// Control the interpolation error in this Lp norm
-    #[arg(long, value_name = "P")]
-    pub norm: Option<f64>,
+    /// Control the interpolation error in this Lq norm
+    #[arg(long, default_value_t = Recovery::default().norm, value_name = "Q")]
+    pub norm: f64,
     /// The number of elements that the metric should ask for [default: the mesh's]
     #[arg(long, value_name = "N")]
     pub elements: Option<f64>,
@@ -280,11 +280,11 @@ pub struct Recover {
     #[arg(long, value_name = "H")]
     pub max_size: Option<f64>,
     /// The greatest ratio of two sizes at one point
-    #[arg(long, value_name = "RATIO")]
-    pub max_anisotropy: Option<f64>,
+    #[arg(long, default_value_t = Recovery::default().max_anisotropy, value_name = "RATIO")]
+    pub max_anisotropy: f64,
     /// The degree of the mesh that the metric is meant for
-    #[arg(long, value_name = "P")]
-    pub for_degree: Option<usize>,
+    #[arg(long, default_value_t = Recovery::default().degree, value_name = "P")]
+    pub for_degree: usize,
     /// Where to write the background
     #[arg(long, short, value_name = "BACKGROUND")]
     pub output: PathBuf,
@@ -294,14 +294,7 @@ pub struct Recover {
 
 impl Recover {
     pub fn recovery(&self) -> Recovery {
-        let usual = Recovery::default();
-        Recovery {
-            norm: self.norm.unwrap_or(usual.norm),
-            elements: self.elements,
-            min_size: self.min_size,
-            max_size: self.max_size,
-            max_anisotropy: self.max_anisotropy.unwrap_or(usual.max_anisotropy),
-            degree: self.for_degree.unwrap_or(usual.degree),
-        }
+        let Self { norm, elements, min_size, max_size, max_anisotropy, for_degree, .. } = *self;
+        Recovery { norm, elements, min_size, max_size, max_anisotropy, degree: for_degree }
     }
 }
