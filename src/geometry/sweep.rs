@@ -67,24 +67,23 @@ impl Carrier {
             Form::Ellipse { radii, .. } if radii[0].dot(&outermost) < 0.0 => -outermost.normalize(),
             _ => outermost.normalize(),
         };
+        // Whether the profile lies in the plane at this height along a normal.
         let level = |normal: Vector, height: f64| {
             points.iter().all(|p| (p.dot(&normal) - height).abs() <= 1e-9 * size)
         };
         if let Some(first) = points.first().filter(|first| level(axis, first.dot(&axis))) {
             return Self::plane(origin + first, axis);
         }
-        let sheets = [meridian, -meridian].into_iter().filter_map(|meridian| {
-            let domain =
-                outer_part(&profile, origin, meridian, size).filter(|_| level(axis.cross(&meridian), 0.0))?;
+        let sheet = |meridian: Vector| {
+            let domain = outer_part(&profile, origin, meridian, size)?;
             let profile =
                 Box::new(Self::new(profile.form.clone(), 1, [domain, Domain::default()], profile.size));
-            Some(Self::new(
-                Form::Revolution { profile, origin, axis, meridian },
-                2,
-                [domain, Domain::ANGLE],
-                size,
-            ))
-        });
+            let form = Form::Revolution { profile, origin, axis, meridian };
+            Some(Self::new(form, 2, [domain, Domain::ANGLE], size))
+        };
+        // A profile that leaves the plane of the axis, or lies on both sides of it, is swept as a spline.
+        let in_plane = level(axis.cross(&meridian), 0.0);
+        let sheets = [meridian, -meridian].into_iter().filter(|_| in_plane).filter_map(sheet);
         sheets.reduce(|first, second| first.or_closer(second, border)).unwrap_or_else(|| {
             let patches = curves.iter().flat_map(|curve| revolve(curve, origin, axis, [0.0, TAU]));
             Self::spline(Spline::from_patches(patches.collect(), 4))

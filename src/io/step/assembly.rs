@@ -78,12 +78,20 @@ fn related<'a>(relationship: Record<'a>) -> Result<[Record<'a>; 2]> {
     Ok([side(2)?, side(3)?])
 }
 
+/// The links that a representation's mapped items make.
+fn mapped_items<'a>(shape: Record<'a>) -> Result<Vec<Link<'a>>> {
+    let link = |source: Record<'a>| {
+        let map = source.child(1)?.expect("REPRESENTATION_MAP")?;
+        Ok(Link { source, child: (map.child(1)?, map.child(0)?), parent: (shape, source.child(2)?) })
+    };
+    items(shape)?.into_iter().filter(|item| item.is("MAPPED_ITEM")).map(link).collect()
+}
+
 impl<'a> Assembly<'a> {
     fn new(file: &'a File) -> Result<Self> {
         let mut assembly = Self { joined: BTreeMap::new(), parts: BTreeMap::new(), unit: None };
-        let relationships =
-            || file.records().filter(|r| r.is("SHAPE_REPRESENTATION_RELATIONSHIP") || r.is(TRANSFORMED));
-        for relationship in relationships().filter(|r| !r.is(TRANSFORMED)) {
+        let is_plain = |r: &Record| r.is("SHAPE_REPRESENTATION_RELATIONSHIP") && !r.is(TRANSFORMED);
+        for relationship in file.records().filter(is_plain) {
             let [a, b] = related(relationship)?.map(|shape| assembly.part_of(shape));
             if a != b {
                 assembly.joined.insert(a.max(b), a.min(b));
@@ -92,31 +100,30 @@ impl<'a> Assembly<'a> {
         let mut links = Vec::new();
         for shape in file.records().filter(is_shape) {
             assembly.parts.entry(assembly.part_of(shape)).or_default().shapes.push(shape);
-            for source in items(shape)?.into_iter().filter(|item| item.is("MAPPED_ITEM")) {
-                let map = source.child(1)?.expect("REPRESENTATION_MAP")?;
-                links.push(Link {
-                    source,
-                    child: (map.child(1)?, map.child(0)?),
-                    parent: (shape, source.child(2)?),
-                });
-            }
+            links.extend(mapped_items(shape)?);
         }
-        let components = assembly.components(file)?;
-        for source in relationships().filter(|r| r.is(TRANSFORMED)) {
+        links.extend(assembly.transformations(file)?);
+        for link in links.into_iter().filter(|link| is_shape(&link.child.0) && is_shape(&link.parent.0)) {
+            assembly.parts.entry(assembly.part_of(link.parent.0)).or_default().links.push(link);
+        }
+        Ok(assembly)
+    }
+
+    /// The links that relationships with a transformation make.
+    fn transformations(&self, file: &'a File) -> Result<Vec<Link<'a>>> {
+        let components = self.components(file)?;
+        let link = |source: Record<'a>| {
             let [first, second] = related(source)?;
             let frames =
                 source.inherited(TRANSFORMED, 4, 0)?.record()?.expect("ITEM_DEFINED_TRANSFORMATION")?;
             let (mut child, mut parent) = ((first, frames.child(2)?), (second, frames.child(3)?));
             // Some systems write the assembly first and its component second.
-            if components.get(&source.id()) == Some(&assembly.part_of(second)) {
+            if components.get(&source.id()) == Some(&self.part_of(second)) {
                 std::mem::swap(&mut child, &mut parent);
             }
-            links.push(Link { source, child, parent });
-        }
-        for link in links.into_iter().filter(|link| is_shape(&link.child.0) && is_shape(&link.parent.0)) {
-            assembly.parts.entry(assembly.part_of(link.parent.0)).or_default().links.push(link);
-        }
-        Ok(assembly)
+            Ok(Link { source, child, parent })
+        };
+        file.records().filter(|r| r.is(TRANSFORMED)).map(link).collect()
     }
 
     fn part_of(&self, shape: Record) -> u64 {
