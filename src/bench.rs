@@ -7,10 +7,11 @@ use crate::metric::background::Background;
 use crate::metric::field::{Hint, NO_HINT};
 use crate::objective::Objective;
 use crate::objective::constraints::Constraints;
-use crate::objective::energy::{Energy, Judge};
+use crate::objective::energy::Energy;
+use crate::objective::judge::Judge;
 use crate::ranks::petsc;
 use crate::{BackgroundMode, Problem, Result, Session};
-use radapt_petsc::{Pattern, System};
+use radapt_petsc::System;
 use std::path::Path;
 
 /// A mesh's objective, with its boundary fixed and every cell on the coarsest rule.
@@ -27,14 +28,10 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let target = target::build::<D>(team, metric, BackgroundMode::Replicated, &mut ())?;
         let (part, borders) = Part::<D>::new(team, &mesh)?;
         let outline = Outline::gather(team, &mesh, borders, &[])?;
-        let constraints = Constraints::new(team, &mesh, &part, &outline, None, true);
-        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints)?;
+        let constraints = Constraints::new(team, &mesh, &part, &outline, None, None, true);
+        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, 2.0)?;
         energy.judge.rescore();
-        let slices = &energy.halo().slices;
-        let (rows, total) = (slices.range(team.rank()), slices.total());
-        let pattern = Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
-        let system = System::new(&session.petsc, team.communicator(), &pattern, &energy.owned_points());
-        Ok(Self { session, system: petsc(team, system)?, energy })
+        Ok(Self { session, system: energy.system(&session.petsc, &sparsity)?, energy })
     }
 
     /// The number of cells.

@@ -141,6 +141,12 @@ impl Halo {
         let (owned, copies) = values.split_at_mut(self.owned);
         self.channel.to_owners(team, copies, |row, value| merge(&mut owned[row], value));
     }
+
+    /// Merges all the values of each item, and gives the result to its owner and its copies.
+    pub fn agree<T: Pod>(&self, team: &Team, values: &mut [T], merge: impl Fn(&mut T, T)) {
+        self.reduce(team, values, merge);
+        self.update(team, values);
+    }
 }
 
 /// For each id, what `decide` makes of the ascending positions of all that equal it.

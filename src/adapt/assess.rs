@@ -4,7 +4,7 @@ use super::problem::Outcome;
 use super::report::{EdgeLengths, InvalidElement, Report, Statistics};
 use crate::Result;
 use crate::mesh::{Mesh, Tensor};
-use crate::objective::energy::Judge;
+use crate::objective::judge::Judge;
 use crate::objective::quality::Verdict;
 use crate::simplex::{lattice, small};
 use radapt_partition::Slices;

@@ -2,6 +2,7 @@
 
 mod assess;
 mod boundary;
+mod minimize;
 pub mod problem;
 pub mod report;
 pub mod session;
@@ -13,16 +14,13 @@ use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::objective::constraints::Constraints;
-use crate::objective::energy::{Energy, Judge};
-use crate::ranks::petsc;
-use crate::solver::linear::Linear;
-use crate::solver::newton::{Finish, Newton};
+use crate::objective::energy::Energy;
+use crate::objective::judge::Judge;
 use crate::{Error, Result};
 use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
+use minimize::Minimizer;
 use problem::{Goal, Outcome, Problem, Settings};
-use radapt_partition::Slices;
-use radapt_petsc::{Pattern, System};
 use report::{HaloSizes, Report, Status};
 use session::Session;
 
@@ -60,18 +58,26 @@ pub struct Resume {
     pub progress: Progress,
 }
 
-/// Judges the mesh and, if `solve` is given, adapts it. Collective.
+/// What a run is to do.
+pub enum Task {
+    /// Only judge the mesh.
+    Judge,
+    /// Adapt it, from the start or from a checkpoint.
+    Adapt(Option<Box<Resume>>),
+}
+
+/// Collective.
 pub fn run(
     session: &Session,
     problem: Problem,
     settings: &Settings,
-    solve: Option<Option<Resume>>,
+    task: Task,
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
     settings.check()?;
     match problem.mesh.dim {
-        2 => run_in::<2>(session, problem, settings, solve, observer),
-        _ => run_in::<3>(session, problem, settings, solve, observer),
+        2 => run_in::<2>(session, problem, settings, task, observer),
+        _ => run_in::<3>(session, problem, settings, task, observer),
     }
 }
 
@@ -79,7 +85,7 @@ fn run_in<const D: usize>(
     session: &Session,
     Problem { mut mesh, metric, cad }: Problem,
     settings: &Settings,
-    solve: Option<Option<Resume>>,
+    task: Task,
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
     let (team, watch) = (&session.team, &session.watch);
@@ -103,14 +109,16 @@ fn run_in<const D: usize>(
     report.geometry = boundary.choices();
     observer.initial(&|| initial.clone().outcome(mesh.clone(), report.clone()));
 
-    let Some(resume) = solve else {
+    let Task::Adapt(resume) = task else {
         report.edge_lengths = Some(edge_lengths(&mut judge));
         report.invalid_elements = invalid_elements(&judge, |_| None);
         report.status = if report.initial.invalid == 0 { Status::Valid } else { Status::Invalid };
         report.background = target::describe(team, &judge.target);
         return Ok(initial.outcome(mesh, report));
     };
-    if let (false, Some(first)) = (settings.untangle, invalid_elements(&judge, |_| None).first()) {
+    if !settings.untangle
+        && let Some(first) = invalid_elements(&judge, |_| None).first()
+    {
         let cause =
             format!("it is inverted, near {:.4?}; {} elements are", first.position, report.initial.invalid);
         return Err(Error::at(format!("element {}", first.id), cause));
@@ -119,65 +127,35 @@ fn run_in<const D: usize>(
     // H = F + G, over the nodes that may move.
     judge.law.log_volume = (settings.objective == Goal::SizeShape).then(|| initial.mean_volume.ln());
     drop(initial);
-    let (mut energy, mut newton) = watch.time("matrix_setup", || {
-        let mut constraints = Constraints::new(
+    let (mut energy, mut minimizer, start) = watch.time("matrix_setup", || {
+        let (penalty, outline) = (boundary.penalty(team, settings), &boundary.outline);
+        let constraints = Constraints::new(
             team,
             &mesh,
             &judge.part,
-            &boundary.outline,
+            outline,
             boundary.fit(),
+            penalty,
             settings.fix_boundary,
         );
-        constraints.penalty = boundary.penalty(team, settings);
-        let (energy, sparsity) = Energy::new(judge, constraints)?;
-        let halo = energy.halo();
-        let (rows, total) = (halo.slices.range(team.rank()), halo.slices.total());
-        let pattern = Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
-        let system =
-            petsc(team, System::new(&session.petsc, team.communicator(), &pattern, &energy.owned_points()))?;
-        Ok((energy, Newton::new(team, watch, Linear::new(team, system, sparsity), settings.tolerance)))
+        let start = constraints.start(&judge.part);
+        let (energy, sparsity) = Energy::new(judge, constraints, settings.exponent)?;
+        let minimizer = Minimizer::new(session, &energy, sparsity, settings)?;
+        Ok((energy, minimizer, start))
     })?;
-    energy.exponent = settings.exponent;
-    let resumed = resume.map(|Resume { mesh: saved, progress }| {
-        (report.iterations, newton.linear.iterations) = (progress.iterations, progress.linear_iterations);
-        newton.damping = progress.damping;
-        let position = |node: usize| crate::simplex::small::resize(saved.points[node]);
-        Slices::of(team, saved.points.len()).fetch(team, &energy.judge.part.node_rows, position)
-    });
-    watch.time("revision", || energy.begin(resumed));
-    report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
 
     // Minimize it.
-    report.status = loop {
-        if report.iterations >= settings.max_iterations {
-            break Status::IterationLimit;
-        }
-        let iteration = newton.iterate(&mut energy)?;
-        let progress = report.record(&iteration, &newton, energy.judge.invalid(), watch.elapsed());
-        if report.history.len() == 1 {
-            for option in petsc(team, session.petsc.unused_options())? {
-                observer.note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
-            }
-        }
-        match (iteration.end, observer.iteration(&progress, &|| energy.judge.part.moved(team, mesh.clone()))?)
-        {
-            (Some(Finish::Converged), _) => break Status::Converged,
-            (Some(Finish::GivenUp), _) => break Status::Invalid,
-            (None, Some(stop)) => break stop,
-            (None, None) => {}
-        }
-    };
-    drop(newton);
+    match resume {
+        Some(saved) => minimizer.resume(&mut energy, *saved, &mut report)?,
+        None => minimizer.start(&mut energy, start)?,
+    }
+    report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
+    report.status = minimizer.finish(&mut energy, &mesh, &mut report, observer)?;
 
     // Judge the result.
-    energy.end();
     mesh = energy.judge.part.moved(team, mesh);
     let last = watch.time("quality", || assess(&mut energy.judge, &mesh))?;
     report.result = Some(report::Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
-    if report.status == Status::Invalid && last.statistics.invalid == 0 {
-        // Untangling had passed a valid mesh, which is kept but was not optimized.
-        report.status = Status::IterationLimit;
-    }
     report.boundary_tolerance = boundary.judge_tolerance(&report, settings, observer);
     report.invalid_elements = invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell)));
     report.halo = Some(HaloSizes::of::<D>(team, energy.halo()));

@@ -28,6 +28,8 @@ pub enum Status {
     TimeLimit,
     /// A signal came.
     Interrupted,
+    /// The objective is not finite, or the linear solver found no way to lower it.
+    Stalled,
 }
 
 /// The qualities 1/mean(η) of a mesh's elements, with 0 for those that are not proved valid.

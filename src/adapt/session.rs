@@ -1,5 +1,6 @@
 //! radapt on the ranks of one communicator.
 
+use super::Task;
 use super::problem::{Outcome, Problem, Settings};
 use crate::mesh::Mesh;
 use crate::solver::stopwatch::Stopwatch;
@@ -55,22 +56,17 @@ impl Session {
 
     /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Some(None))
+        self.timed(problem, settings, Task::Adapt(None))
     }
 
     /// Judges the mesh as it is.
     pub fn quality(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, None)
+        self.timed(problem, settings, Task::Judge)
     }
 
-    fn timed(
-        &mut self,
-        problem: Problem,
-        settings: &Settings,
-        solve: Option<Option<super::Resume>>,
-    ) -> Result<Outcome> {
+    fn timed(&mut self, problem: Problem, settings: &Settings, task: Task) -> Result<Outcome> {
         self.watch = Stopwatch::since(Instant::now());
-        let mut outcome = super::run(self, problem, settings, solve, &mut ())?;
+        let mut outcome = super::run(self, problem, settings, task, &mut ())?;
         outcome.report.add_costs(&self.team, &self.watch);
         Ok(outcome)
     }

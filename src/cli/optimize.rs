@@ -5,6 +5,7 @@ use super::checkpoint::Checkpoint;
 use super::console::Console;
 use super::watcher::{Watcher, slurm_seconds_left};
 use super::{files, table};
+use crate::adapt::Task;
 use crate::adapt::problem::{Outcome, Problem};
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
@@ -20,7 +21,8 @@ use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
     let (problem, _) = load(session, inputs, &[], console)?;
-    let outcome = adapt::run(session, problem, &inputs.settings(), None, &mut Watcher::new(session, console));
+    let outcome =
+        adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
     conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
 }
 
@@ -48,7 +50,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
         watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));
     }
 
-    let outcome = adapt::run(session, problem, &settings, Some(resume), &mut watcher)
+    let outcome = adapt::run(session, problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
         .map_err(|error| blame_mesh(error, inputs))?;
     console.end_progress();
     watch.time("output", || write_outputs(team, arguments, &outcome, console))?;

@@ -54,6 +54,7 @@ fn ending(report: &Report) -> String {
     let end = match report.status {
         Status::Converged => "converged",
         Status::Invalid | Status::Valid => "gave up untangling",
+        Status::Stalled => "stalled without a direction of descent",
         Status::IterationLimit => "stopped at the iteration limit",
         Status::TimeLimit => "stopped at the time limit",
         Status::Interrupted => "interrupted",

@@ -3,15 +3,20 @@
 mod assembly;
 mod barrier;
 mod batch;
+pub mod bending;
 mod cell;
 pub mod constraints;
 pub mod distortion;
 mod element_matrix;
 pub mod energy;
+pub mod judge;
+mod knots;
 pub mod pattern;
 pub mod penalty;
 pub mod quality;
 mod revision;
+mod schedule;
+mod sink;
 mod step;
 mod tables;
 #[cfg(test)]

@@ -4,7 +4,7 @@
 //! starts low and rises only while the piece is too far off; so the matrix is no stiffer than it
 //! needs to be. The mean is over the reference facet, like the distortion's.
 
-use super::pattern::Sink;
+use super::sink::Sink;
 use crate::geometry::{Geometry, Jet, Seed};
 use crate::simplex::lagrange::{Lagrange, combine};
 use crate::simplex::quadrature::Rule;
@@ -17,6 +17,8 @@ const START_BY_TOLERANCE: f64 = 0.3;
 const START_BY_LENGTH: f64 = 1e6;
 /// Beyond this over its squared length, λ would cost CG too many digits.
 const MOST_BY_LENGTH: f64 = 1e11;
+/// Beyond this many tolerances, a piece's cost rises no more with its distance.
+const FAR: f64 = 2.0;
 
 /// How close the boundary should come to the model.
 #[derive(Debug, Clone, Copy)]
@@ -109,6 +111,11 @@ impl Penalty {
         }
     }
 
+    /// The nodes of a piece, by their places in its cell.
+    pub fn nodes_of(&self, piece: &Piece) -> &[usize] {
+        &self.stencils[piece.stencil].nodes
+    }
+
     /// The penalty of one piece. `visit` sees each point's weight, basis and γ².
     fn sum<const D: usize>(
         &self,
@@ -174,7 +181,9 @@ impl Penalty {
     pub fn tighten(&self, piece: &mut Piece, unit: f64) -> bool {
         // The true greatest distance lies between the rule's points.
         let excess = piece.farthest / (0.8 * self.tolerance.distance).powi(2);
-        let most = unit * piece.most_lambda.min(self.tolerance.price / self.tolerance.distance.powi(2));
+        // A piece that its cells keep far off must not outweigh the whole mesh.
+        let square = self.tolerance.distance.powi(2).max(piece.farthest / FAR.powi(2));
+        let most = unit * piece.most_lambda.min(self.tolerance.price / square);
         let rises = excess > 1.0 && piece.lambda < 0.9 * most;
         if rises {
             piece.lambda = (piece.lambda * excess.clamp(2.0, 6.0)).min(most);

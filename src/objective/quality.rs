@@ -2,7 +2,8 @@
 
 use super::cell::Grade;
 use super::distortion::Law;
-use super::energy::{Energy, Judge};
+use super::energy::Energy;
+use super::judge::Judge;
 use crate::metric::field::Target;
 use crate::ranks::agree;
 use crate::{Error, Result};

@@ -5,7 +5,8 @@
 
 use super::Revision;
 use super::cell::Grade;
-use super::energy::{Energy, Judge};
+use super::energy::Energy;
+use super::judge::Judge;
 use crate::metric::field::Target;
 use rayon::prelude::*;
 
@@ -17,23 +18,19 @@ const RULE_PERIOD: usize = 6;
 const RULE_RUNGS: usize = 4;
 
 impl<const D: usize> Energy<'_, D> {
-    /// Readies the objective, from `resumed` positions or else with the boundary on the model. Collective.
-    pub fn begin(&mut self, resumed: Option<Vec<[f64; D]>>) {
-        match resumed {
-            Some(points) => self.judge.part.points = points,
-            None => self.starts.iter().for_each(|&(node, point)| self.judge.part.points[node] = point),
-        }
+    /// Puts the nodes at `points`. If that loses a valid mesh, it is returned. Collective.
+    pub fn place(&mut self, points: Vec<[f64; D]>) -> Option<Vec<[f64; D]>> {
+        let was_valid = self.judge.invalid() == 0;
+        let before = std::mem::replace(&mut self.judge.part.points, points);
         self.judge.rescore();
-        match self.judge.invalid() {
-            0 => _ = refine_rules(&mut self.judge),
-            invalid => self.begin_untangling(invalid),
-        }
+        (was_valid && self.judge.invalid() > 0).then_some(before)
     }
 
-    /// If the mesh is still tangled, leaves the nodes where the fewest cells were invalid. Collective.
-    pub fn end(&mut self) {
-        if let Some(state) = self.untangling.take().filter(|_| self.judge.invalid() > 0) {
-            self.judge.part.points = state.points;
+    /// Readies the objective. `refuge` is a valid mesh to go back to if untangling fails. Collective.
+    pub fn begin(&mut self, refuge: Option<Vec<[f64; D]>>) {
+        match self.judge.invalid() {
+            0 => _ = refine_rules(&mut self.judge),
+            invalid => self.begin_untangling(invalid, refuge),
         }
     }
 

@@ -23,17 +23,8 @@ impl<const D: usize> Energy<'_, D> {
     /// Collective.
     pub(super) fn shorten_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
         let team = self.judge.team;
-        let mut step = owned.to_vec();
-        step.resize(self.halo().local_count(), [0.0; D]);
-        self.halo().update(team, &mut step);
+        let mut step = self.unknowns.with_halo(team, owned);
         let (usual, growth) = (self.judge.mean_distortion(), GROWTH.powf(self.judge.law.exponent / 2.0));
-        let harmed = |cell: &Cell, round: usize| {
-            let bearable = cell.trial.total() <= growth * cell.now.total() + usual;
-            !bearable
-                || (cell.delta == 0.0
-                    && cell.trial.grade
-                        < cell.now.grade.min(if round < STRICT_ROUNDS { Grade::Ample } else { Grade::Valid }))
-        };
         let mut cuts = vec![0f32; step.len()];
         for (round, cut) in ROUNDS.into_iter().enumerate() {
             self.place_nodes(&step, &cuts);
@@ -43,20 +34,17 @@ impl<const D: usize> Energy<'_, D> {
             });
             self.judge.score(Some(&self.trial));
 
-            let cells = &mut self.judge.cells;
-            let culprits: Vec<usize> = (0..cells.len())
-                .into_par_iter()
-                .filter(|&n| cells[n].due && harmed(&cells[n], round))
-                .collect();
-            let value = cells.iter().map(|cell| cell.trial.total()).sum();
-            let sums = team.sums(&[culprits.len() as f64, cells.len() as f64, value]);
-            if sums[0] == 0.0 {
+            let is_culprit = |cell: &Cell| cell.due && cell.is_harmed(round, growth, usual);
+            let [harmed, cells, value] =
+                self.judge.sums(|cell| [f64::from(is_culprit(cell)), 1.0, cell.trial.total()]);
+            if harmed == 0.0 {
                 owned.copy_from_slice(&step[..owned.len()]);
-                return Trial { value: sums[2], shortened: round > 0 };
-            } else if sums[0] > MANY * sums[1] {
+                return Trial { value, shortened: round > 0 };
+            } else if harmed > MANY * cells {
                 break;
             }
-            culprits.iter().for_each(|&number| cells[number].stood_in_the_way(round));
+            let culprits: Vec<usize> = self.judge.cells.par_iter().positions(is_culprit).collect();
+            culprits.iter().for_each(|&number| self.judge.cells[number].stood_in_the_way(round));
             cuts = self.cuts_around(&culprits, cut);
             step.par_iter_mut().zip(&cuts).for_each(|(step, &cut)| *step = step.map(|s| s * f64::from(cut)));
         }
@@ -72,27 +60,25 @@ impl<const D: usize> Energy<'_, D> {
                 .into_iter()
                 .for_each(|old| *old = old.min(cut));
         };
-        let agree = |cuts: &mut [f32]| {
-            self.halo().reduce(team, cuts, |least, other| *least = least.min(other));
-            self.halo().update(team, cuts);
-        };
+        let agree =
+            |cuts: &mut [f32]| self.halo().agree(team, cuts, |least, other| *least = least.min(other));
         let (mut cuts, mut held) = (vec![1.0; self.halo().local_count()], vec![false; links.len()]);
         for &corner in culprits.iter().flat_map(|&cell| &part.cell(cell)[..=D]) {
             lower(&mut cuts, corner, cut);
             held[corner as usize] = true;
         }
         agree(&mut cuts);
-        for nodes in part.connectivity.chunks_exact(part.width()) {
-            let is_cut = |node: usize| {
-                held[node] || cuts.get(links[node].unknown as usize).is_some_and(|&cut| cut < 1.0)
-            };
-            let corners: [bool; 4] = from_fn(|k| k <= D && is_cut(nodes[k] as usize));
-            if corners.contains(&true) {
-                for (&node, index) in nodes.iter().zip(&self.judge.tables.basis.nodes).skip(D + 1) {
-                    let free: u8 = (0..4).filter(|&k| !corners[k]).map(|k| index[k]).sum();
-                    let share = f32::from(free) / part.degree as f32;
-                    lower(&mut cuts, node, 1.0 - (1.0 - cut) * (1.0 - share));
-                }
+        let is_cut =
+            |node: usize| held[node] || cuts.get(links[node].unknown as usize).is_some_and(|&cut| cut < 1.0);
+        let touched: Vec<(&[u32], [bool; 4])> = (part.connectivity.par_chunks_exact(part.width()))
+            .map(|nodes| (nodes, from_fn(|k| k <= D && is_cut(nodes[k] as usize))))
+            .filter(|(_, corners)| corners.contains(&true))
+            .collect();
+        for (nodes, corners) in touched {
+            for (&node, index) in nodes.iter().zip(&self.judge.tables.basis.nodes).skip(D + 1) {
+                let free: u8 = (0..4).filter(|&k| !corners[k]).map(|k| index[k]).sum();
+                let share = f32::from(free) / part.degree as f32;
+                lower(&mut cuts, node, 1.0 - (1.0 - cut) * (1.0 - share));
             }
         }
         agree(&mut cuts);
@@ -146,6 +132,14 @@ impl Glider {
 }
 
 impl Cell {
+    /// Whether the trial costs the cell its validity or its margin, or raises its terms beyond `growth`
+    /// times what they were, plus `usual`.
+    fn is_harmed(&self, round: usize, growth: f64, usual: f64) -> bool {
+        let bearable = self.trial.total() <= growth * self.now.total() + usual;
+        let wanted = if round < STRICT_ROUNDS { Grade::Ample } else { Grade::Valid };
+        !bearable || (self.delta == 0.0 && self.trial.grade < self.now.grade.min(wanted))
+    }
+
     /// Stiffens the cell for the coming iterations.
     fn stood_in_the_way(&mut self, round: usize) {
         self.damping = (2.0 * self.damping).clamp(0.1, 1e4);

@@ -2,8 +2,9 @@
 
 use crate::simplex::bernstein::Bernstein;
 use crate::simplex::lagrange::Lagrange;
+use crate::simplex::lattice;
 use crate::simplex::quadrature::{self, Rule};
-use crate::simplex::{lattice, small};
+use crate::simplex::small::{self, Matrix};
 use std::sync::OnceLock;
 
 /// The element matrix takes this many nodes at a time, and may read that far past the last.
@@ -11,6 +12,13 @@ pub const TILE: usize = 3;
 
 /// For one node: the gradient of its function on the equilateral simplex, then at index D its value.
 pub type Entry = [f64; 4];
+
+/// Turns a gradient on the reference simplex into one on the equilateral simplex.
+pub fn to_equilateral<const D: usize>() -> Matrix<f64, D> {
+    let (half, third) = (0.75f64.sqrt(), (1.0f64 / 12.0).sqrt());
+    let edges = [[1.0, 0.0, 0.0], [0.5, half, 0.0], [0.5, third, (2.0f64 / 3.0).sqrt()]];
+    small::inverse(&std::array::from_fn(|k| small::resize(edges[k])))
+}
 
 pub struct Table {
     pub weights: Vec<f64>,
@@ -20,9 +28,7 @@ pub struct Table {
 
 impl Table {
     fn new<const D: usize>(basis: &Lagrange, Rule { points, weights }: Rule) -> Self {
-        let (half, third) = (0.75f64.sqrt(), (1.0f64 / 12.0).sqrt());
-        let edges = [[1.0, 0.0, 0.0], [0.5, half, 0.0], [0.5, third, (2.0f64 / 3.0).sqrt()]];
-        let from_reference = small::inverse::<f64, D>(&std::array::from_fn(|k| small::resize(edges[k])));
+        let from_reference = to_equilateral::<D>();
         let mut entries = Vec::new();
         for &xi in &points {
             for (value, gradient) in basis.with_gradients(xi) {

@@ -3,7 +3,8 @@
 use super::Objective;
 use super::constraints::Constraints;
 use super::distortion::Law;
-use super::energy::{Energy, Judge};
+use super::energy::Energy;
+use super::judge::Judge;
 use super::penalty::{Penalty, Tolerance};
 use crate::geometry::Representation;
 use crate::mesh::Mesh;
@@ -17,7 +18,7 @@ use crate::solver::linear::dot;
 use crate::{Analytic, Formula};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use radapt_petsc::{Pattern, Runtime, System};
+use radapt_petsc::{Runtime, System};
 use std::array::from_fn;
 use std::sync::Arc;
 
@@ -65,17 +66,13 @@ impl<'a, const D: usize> Bench<'a, D> {
             .map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
         let association =
             geometry.as_ref().filter(|_| team.is_root()).map(|g| g.associate(&outline.skin).unwrap());
-        let mut constraints =
-            Constraints::new(team, mesh, &part, &outline, geometry.as_ref().zip(association.as_ref()), false);
-        let tolerance = Tolerance { distance: 1e-2, price: 1.0 };
-        constraints.penalty =
-            geometry.map(|geometry| Penalty::new(Arc::new(geometry), tolerance, D, mesh.degree));
-        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints).unwrap();
+        let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
+        let penalty = geometry.clone().map(|geometry| Penalty::new(geometry, tolerance, D, mesh.degree));
+        let fit = geometry.as_deref().zip(association.as_ref());
+        let constraints = Constraints::new(team, mesh, &part, &outline, fit, penalty, false);
+        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, 2.0).unwrap();
         energy.judge.rescore();
-        let (halo, points) = (energy.halo(), energy.owned_points());
-        let (rows, total) = (halo.slices.range(team.rank()), halo.slices.total());
-        let pattern = Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
-        let system = System::new(petsc, team.communicator(), &pattern, &points).unwrap();
+        let (system, points) = (energy.system(petsc, &sparsity).unwrap(), energy.owned_points());
         let mut direction: Vec<[f64; D]> =
             points.iter().map(|x| from_fn(|k| (40.0 * x[k] + 17.0 * x[(k + 1) % D]).cos())).collect();
         let wish = direction.clone();
@@ -89,9 +86,7 @@ impl<'a, const D: usize> Bench<'a, D> {
 
     /// The value and the gradient, a distance `t` along the direction.
     fn at(&mut self, t: f64) -> (f64, Vec<[f64; D]>) {
-        let mut step = self.direction.clone();
-        step.resize(self.energy.halo().local_count(), [0.0; D]);
-        self.energy.halo().update(self.energy.judge.team, &mut step);
+        let step = self.energy.unknowns.with_halo(self.energy.judge.team, &self.direction);
         let home = self.energy.judge.part.points.clone();
         for (node, x) in self.energy.judge.part.points.iter_mut().enumerate() {
             *x = from_fn(|k| x[k] + t * self.energy.unknowns.displacement(node, &step)[k]);

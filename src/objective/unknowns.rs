@@ -33,6 +33,8 @@ pub struct Glider {
 pub struct Unknowns<const D: usize> {
     pub links: Vec<Link>,
     pub motions: Vec<Matrix<f64, D>>,
+    /// One link to each owned unknown that has a constraint.
+    pub constrained: Vec<Link>,
     pub gliders: Vec<Glider>,
     pub halo: Halo,
 }
@@ -60,7 +62,11 @@ impl<const D: usize> Unknowns<D> {
         for link in links.iter_mut().filter(|link| link.unknown != NONE) {
             link.unknown = local[link.unknown as usize];
         }
-        Self { links, motions, gliders, halo }
+        let is_constrained = |link: &&Link| link.motion != NONE && (link.unknown as usize) < halo.owned;
+        let mut constrained: Vec<Link> = links.iter().filter(is_constrained).copied().collect();
+        constrained.sort_by_key(|link| link.unknown);
+        constrained.dedup_by_key(|link| link.unknown);
+        Self { links, motions, constrained, gliders, halo }
     }
 
     #[inline(always)]
@@ -71,6 +77,14 @@ impl<const D: usize> Unknowns<D> {
     /// The unknowns of some nodes.
     pub fn of(&self, nodes: &[u32]) -> impl Iterator<Item = usize> {
         nodes.iter().map(|&node| self.links[node as usize].unknown).filter(|&u| u != NONE).map(|u| u as usize)
+    }
+
+    /// A vector of the owned unknowns, followed by the halo's entries. Collective.
+    pub fn with_halo(&self, team: &Team, owned: &[[f64; D]]) -> Vec<[f64; D]> {
+        let mut all = owned.to_vec();
+        all.resize(self.halo.local_count(), [0.0; D]);
+        self.halo.update(team, &mut all);
+        all
     }
 
     /// How far a node moves for a step in the owned and halo unknowns.

@@ -5,20 +5,17 @@ use crate::Result;
 use crate::objective::pattern::Sparsity;
 use crate::ranks::petsc;
 use radapt_partition::Team;
-use radapt_petsc::{End, System};
+use radapt_petsc::{Block, End, System};
 
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
 const FIRST_SHIFT: f64 = 0.01;
 const MOST_SHIFT: f64 = 0.3;
 
-/// What came of a solve.
-pub enum Direction<const D: usize> {
-    /// The damped Newton step, to the tolerance.
-    Newton(Vec<[f64; D]>),
-    /// A descent direction that CG reached before it met negative curvature.
-    Truncated(Vec<[f64; D]>),
-    /// The matrix needs more damping.
-    None,
+/// A direction of descent.
+pub struct Direction<const D: usize> {
+    pub step: Vec<[f64; D]>,
+    /// Whether CG met negative curvature before its tolerance.
+    pub truncated: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -29,7 +26,9 @@ struct Factors {
 }
 
 pub struct Linear<'a, const D: usize> {
-    pub system: System<'a, D>,
+    pub(super) team: &'a Team,
+    pub(super) watch: &'a Stopwatch,
+    system: System<'a, D>,
     /// The places of the diagonal blocks.
     diagonal: Vec<u32>,
     shift: f64,
@@ -47,25 +46,38 @@ pub fn dot<const D: usize>(team: &Team, a: &[[f64; D]], b: &[[f64; D]]) -> f64 {
 
 impl<'a, const D: usize> Linear<'a, D> {
     /// Collective.
-    pub fn new(team: &Team, system: System<'a, D>, sparsity: Sparsity) -> Self {
+    pub fn new(team: &'a Team, watch: &'a Stopwatch, system: System<'a, D>, sparsity: Sparsity) -> Self {
         // Measured: ILU(0) takes as long as one CG iteration for each block of a row in 3D, half that in 2D.
         // Stale factors may waste half of that.
         let blocks_a_row =
             team.sum(sparsity.columns.len() as f64) / team.sum(sparsity.diagonal.len() as f64).max(1.0);
         let price = (blocks_a_row * (D - 1) as f64 / 4.0) as usize;
-        Self { system, diagonal: sparsity.diagonal, shift: 0.0, price, factors: None, iterations: 0 }
+        Self {
+            team,
+            watch,
+            system,
+            diagonal: sparsity.diagonal,
+            shift: 0.0,
+            price,
+            factors: None,
+            iterations: 0,
+        }
     }
 
-    /// Solves the filled matrix for minus `gradient`. `steady` says that the matrix has changed
-    /// little since the last solve, so that the old factors may do. Collective.
+    /// Lets `assemble` fill the matrix. Collective.
+    pub fn fill<T>(&mut self, assemble: impl FnOnce([&[Block<D>]; 2]) -> T) -> Result<T> {
+        petsc(self.team, self.watch.time("assembly", || self.system.fill(assemble)))
+    }
+
+    /// Solves the filled matrix for minus `gradient`, or finds that it needs more damping. `steady` says
+    /// that the matrix has changed little since the last solve, so that the old factors may do. Collective.
     pub fn direction(
         &mut self,
-        team: &Team,
-        watch: &Stopwatch,
         gradient: &[[f64; D]],
         tolerance: f64,
         steady: bool,
-    ) -> Result<Direction<D>> {
+    ) -> Result<Option<Direction<D>>> {
+        let (team, watch) = (self.team, self.watch);
         let right: Vec<[f64; D]> = gradient.iter().map(|g| g.map(|x| -x)).collect();
         let mut step = vec![[0.0; D]; right.len()];
         self.factors = self.factors.filter(|_| steady);
@@ -73,14 +85,11 @@ impl<'a, const D: usize> Linear<'a, D> {
         loop {
             let reused = self.factors.is_some();
             if !reused {
-                watch.time("factorization", || self.factor(team))?;
+                watch.time("factorization", || self.factor())?;
             }
-            let solve = petsc(
-                team,
-                watch.time("linear_solve", || {
-                    self.system.solve(&right, &mut step, if reused { tolerance * 0.7 } else { tolerance })
-                }),
-            )?;
+            let tolerance = if reused { tolerance * 0.7 } else { tolerance };
+            let solve = watch.time("linear_solve", || self.system.solve(&right, &mut step, tolerance));
+            let solve = petsc(team, solve)?;
             self.iterations += solve.iterations;
             let Factors { usual, wasted } =
                 self.factors.unwrap_or(Factors { usual: solve.iterations, wasted: 0 });
@@ -90,30 +99,33 @@ impl<'a, const D: usize> Linear<'a, D> {
             let slope = dot(team, gradient, &step);
             let descends = slope < 0.0 && slope.is_finite();
             match solve.end {
-                End::Converged | End::IterationLimit if descends => return Ok(Direction::Newton(step)),
-                End::NegativeCurvature if descends && solve.iterations > 2 => {
-                    return Ok(Direction::Truncated(step));
+                End::Converged | End::IterationLimit if descends => {
+                    return Ok(Some(Direction { step, truncated: false }));
                 }
-                End::NegativeCurvature if descends => return Ok(Direction::None),
+                End::NegativeCurvature if descends => {
+                    return Ok((solve.iterations > 2).then_some(Direction { step, truncated: true }));
+                }
                 _ if reused => self.factors = None,
-                _ if self.shift >= MOST_SHIFT => return Ok(Direction::None),
+                _ if self.shift >= MOST_SHIFT => return Ok(None),
                 _ => self.shift = (3.0 * self.shift).max(FIRST_SHIFT),
             }
         }
     }
 
     /// Factors the matrix with its diagonal raised, which is Manteuffel's cure for a breakdown.
-    fn factor(&mut self, team: &Team) -> Result<()> {
-        let scale = |this: &mut Self, factor: f64| {
-            let blocks = |[own, _]: [&[radapt_petsc::Block<D>]; 2]| {
-                this.diagonal
-                    .iter()
-                    .for_each(|&place| own[place as usize].update(|_, _, entry| entry * factor));
-            };
-            if factor == 1.0 { Ok(()) } else { petsc(team, this.system.fill(blocks)) }
+    fn factor(&mut self) -> Result<()> {
+        self.scale_diagonal(1.0 + self.shift)?;
+        petsc(self.team, self.system.factor())?;
+        self.scale_diagonal(1.0 / (1.0 + self.shift))
+    }
+
+    fn scale_diagonal(&mut self, factor: f64) -> Result<()> {
+        if factor == 1.0 {
+            return Ok(());
+        }
+        let scale = |[own, _]: [&[Block<D>]; 2]| {
+            self.diagonal.iter().for_each(|&place| own[place as usize].update(|_, _, entry| entry * factor));
         };
-        scale(self, 1.0 + self.shift)?;
-        petsc(team, self.system.factor())?;
-        scale(self, 1.0 / (1.0 + self.shift))
+        petsc(self.team, self.system.fill(scale))
     }
 }

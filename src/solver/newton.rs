@@ -5,11 +5,10 @@
 //! need not vanish: the run has converged when H has settled.
 
 use super::linear::{Direction, Linear, dot};
-use super::stopwatch::Stopwatch;
 use crate::Result;
 use crate::objective::{Objective, Revision};
-use crate::ranks::petsc;
 use radapt_partition::Team;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 /// With this much damping, a step that still fails means that there is none.
 const MOST_DAMPING: f64 = 1e8;
@@ -39,12 +38,21 @@ pub struct Iteration {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Finish {
     Converged,
+    /// The objective has given up.
     GivenUp,
+    /// H is not finite, or the linear solver finds no descent at any damping.
+    Stalled,
+}
+
+/// A step that was taken, which at a minimum is none.
+struct Step {
+    value: f64,
+    decrease: f64,
+    /// Whether it was Newton's own, so that its decrease tells how far the minimum is.
+    exact: bool,
 }
 
 pub struct Newton<'a, const D: usize> {
-    team: &'a Team,
-    watch: &'a Stopwatch,
     pub linear: Linear<'a, D>,
     /// μ
     pub damping: f64,
@@ -54,71 +62,21 @@ pub struct Newton<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Newton<'a, D> {
-    pub fn new(team: &'a Team, watch: &'a Stopwatch, linear: Linear<'a, D>, tolerance: f64) -> Self {
-        Self { team, watch, linear, damping: 1.0, tolerance, decreases: Vec::new() }
+    pub fn new(linear: Linear<'a, D>, tolerance: f64) -> Self {
+        Self { linear, damping: 1.0, tolerance, decreases: Vec::new() }
     }
 
     /// Collective.
     pub fn iterate(&mut self, objective: &mut impl Objective<D>) -> Result<Iteration> {
-        let (team, watch) = (self.team, self.watch);
-        let last = self.decreases.last().copied().unwrap_or(1.0);
-        // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
-        let forcing = if self.damping < 1e-3 && last < CLOSE { last.sqrt().max(1e-8) } else { FORCING };
-        let mut steady = last < STEADY;
-        let (value, decrease, exact) = loop {
-            let filled = watch.time("assembly", || {
-                self.linear.system.fill(|matrix| objective.linearize(self.damping, matrix))
-            });
-            let (value, gradient) = petsc(team, filled)?;
-            if dot(team, &gradient, &gradient) == 0.0 || !value.is_finite() {
-                break (value, 0.0, true);
-            }
-            let (step, truncated) = match self.linear.direction(
-                team,
-                watch,
-                &gradient,
-                (forcing * objective.precision()).max(1e-8),
-                steady,
-            )? {
-                Direction::Newton(step) => (Some(step), false),
-                Direction::Truncated(step) => (Some(step), true),
-                Direction::None => (None, true),
-            };
-            let predicted = step.as_ref().map_or(f64::INFINITY, |step| -0.5 * dot(team, &gradient, step));
-            if predicted < 1e-15 * value {
-                break (value, 0.0, true);
-            }
-            let found = step.and_then(|step| {
-                watch.time("line_search", || search(team, objective, value, &gradient, step))
-            });
-            if let Some(Found { reached, predicted, halvings, shortened }) = found {
-                objective.accept();
-                let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
-                self.damping = match () {
-                    () if truncated || halvings > 0 => {
-                        (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1)
-                    }
-                    () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
-                    () if gain > 0.95 && !shortened && decrease < CLOSE => decrease.min(self.damping / 10.0),
-                    () if (gain - 1.0).abs() < 0.05 && !shortened => decrease.sqrt().min(self.damping / 10.0),
-                    () => self.damping / 3.0,
-                };
-                break (
-                    reached,
-                    decrease,
-                    !truncated && halvings == 0 && !shortened && self.damping < 0.1 && gain > 0.5,
-                );
-            } else if self.damping > MOST_DAMPING {
-                self.damping = 1.0;
-                break (value, 0.0, true);
-            }
-            (self.damping, steady) = ((4.0 * self.damping).max(0.05), false);
+        let Step { value, decrease, exact } = match self.step(objective)? {
+            Continue(step) => step,
+            Break(value) => return Ok(Iteration { value, decrease: 0.0, end: Some(Finish::Stalled) }),
         };
         self.decreases.push(decrease);
         let recent =
             self.decreases.last_chunk::<WINDOW>().map_or(f64::INFINITY, |recent| recent.iter().sum());
         let settled = recent < self.tolerance || (exact && decrease < 0.05 * self.tolerance);
-        let end = match watch.time("revision", || objective.revise(settled)) {
+        let end = match self.linear.watch.time("revision", || objective.revise(settled)) {
             Revision::Kept => settled.then_some(Finish::Converged),
             Revision::GivenUp => Some(Finish::GivenUp),
             Revision::Changed => {
@@ -128,9 +86,59 @@ impl<'a, const D: usize> Newton<'a, D> {
         };
         Ok(Iteration { value, decrease, end })
     }
+
+    /// Raises the damping until a step lowers H, and takes it. A stall breaks with H.
+    fn step(&mut self, objective: &mut impl Objective<D>) -> Result<ControlFlow<f64, Step>> {
+        let (team, watch) = (self.linear.team, self.linear.watch);
+        let last = self.decreases.last().copied().unwrap_or(1.0);
+        // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
+        let forcing = if self.damping < 1e-3 && last < CLOSE { last.sqrt().max(1e-8) } else { FORCING };
+        let mut steady = last < STEADY;
+        loop {
+            let (value, gradient) = self.linear.fill(|matrix| objective.linearize(self.damping, matrix))?;
+            let at_minimum = Ok(Continue(Step { value, decrease: 0.0, exact: true }));
+            if !value.is_finite() {
+                return Ok(Break(value));
+            } else if dot(team, &gradient, &gradient) == 0.0 {
+                return at_minimum;
+            }
+            let tolerance = (forcing * objective.precision()).max(1e-8);
+            let direction = self.linear.direction(&gradient, tolerance, steady)?;
+            if let Some(Direction { step, truncated }) = &direction {
+                if -0.5 * dot(team, &gradient, step) < 1e-15 * value {
+                    return at_minimum;
+                }
+                let found = watch.time("line_search", || search(team, objective, value, &gradient, step));
+                if let Some(found) = found {
+                    objective.accept();
+                    return Ok(Continue(self.adjust_damping(value, &found, *truncated)));
+                }
+            }
+            if self.damping > MOST_DAMPING {
+                self.damping = 1.0;
+                // If not even a short step down the gradient lowers H, this is a kink at the minimum.
+                return if direction.is_some() { at_minimum } else { Ok(Break(value)) };
+            }
+            (self.damping, steady) = ((4.0 * self.damping).max(0.05), false);
+        }
+    }
+
+    /// Sets μ by how well the model predicted the step from `value`.
+    fn adjust_damping(&mut self, value: f64, found: &Found, truncated: bool) -> Step {
+        let Found { reached, predicted, halvings, shortened } = *found;
+        let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
+        let whole = !truncated && halvings == 0;
+        self.damping = match () {
+            () if !whole => (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1),
+            () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
+            () if gain > 0.95 && !shortened && decrease < CLOSE => decrease.min(self.damping / 10.0),
+            () if (gain - 1.0).abs() < 0.05 && !shortened => decrease.sqrt().min(self.damping / 10.0),
+            () => self.damping / 3.0,
+        };
+        Step { value: reached, decrease, exact: whole && !shortened && self.damping < 0.1 && gain > 0.5 }
+    }
 }
 
-#[derive(Debug)]
 struct Found {
     reached: f64,
     /// The decrease that the damped model expects of the step as it was taken.
@@ -145,16 +153,16 @@ fn search<const D: usize>(
     objective: &mut impl Objective<D>,
     value: f64,
     gradient: &[[f64; D]],
-    mut step: Vec<[f64; D]>,
+    step: &[[f64; D]],
 ) -> Option<Found> {
     for halvings in 0..=HALVINGS {
-        let mut tried = step.clone();
+        let share = 0.5f64.powi(halvings as i32);
+        let mut tried: Vec<[f64; D]> = step.iter().map(|s| s.map(|s| share * s)).collect();
         let trial = objective.try_step(&mut tried);
         let predicted = 0.5 * dot(team, gradient, &tried).abs();
         if trial.value < value - 1e-4 * predicted {
             return Some(Found { reached: trial.value, predicted, halvings, shortened: trial.shortened });
         }
-        step.as_flattened_mut().iter_mut().for_each(|s| *s *= 0.5);
     }
     None
 }

@@ -14,6 +14,7 @@ use crate::geometry::{Association, Geometry};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
+use crate::simplex::small;
 use bytemuck::{Pod, Zeroable};
 use freedom::Freedom;
 use radapt_partition::{Slices, Team};
@@ -70,6 +71,7 @@ impl Constraints {
         part: &Part<D>,
         outline: &Outline,
         fit: Option<Fit>,
+        penalty: Option<Penalty>,
         fix_boundary: bool,
     ) -> Self {
         let nodes = Slices::of(team, mesh.points.len());
@@ -83,8 +85,15 @@ impl Constraints {
         Self {
             rules,
             sites: team.deliver(fit.map(|fit| cad::sites(outline, fit)).unwrap_or_default()),
-            penalty: None,
+            penalty,
         }
+    }
+
+    /// The part's nodes, with those of the boundary on the model.
+    pub fn start<const D: usize>(&self, part: &Part<D>) -> Vec<[f64; D]> {
+        let mut points = part.points.clone();
+        self.rules.iter().for_each(|(node, rule)| points[*node] = small::resize(rule.position));
+        points
     }
 }
 

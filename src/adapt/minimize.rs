@@ -1,0 +1,94 @@
+//! Newton's iterations, from the first position of the nodes to the last. Every method is collective.
+
+use super::problem::Settings;
+use super::report::{Report, Status};
+use super::session::Session;
+use super::{Observer, Resume};
+use crate::Result;
+use crate::mesh::Mesh;
+use crate::objective::bending::{self, Bending};
+use crate::objective::energy::Energy;
+use crate::objective::pattern::Sparsity;
+use crate::ranks::petsc;
+use crate::simplex::small;
+use crate::solver::linear::Linear;
+use crate::solver::newton::{Finish, Newton};
+use radapt_partition::Slices;
+
+pub struct Minimizer<'a, const D: usize> {
+    session: &'a Session,
+    newton: Newton<'a, D>,
+    max_iterations: usize,
+}
+
+impl<'a, const D: usize> Minimizer<'a, D> {
+    pub fn new(
+        session: &'a Session,
+        energy: &Energy<D>,
+        sparsity: Sparsity,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let system = energy.system(&session.petsc, &sparsity)?;
+        let linear = Linear::new(&session.team, &session.watch, system, sparsity);
+        let newton = Newton::new(linear, settings.tolerance);
+        Ok(Self { session, newton, max_iterations: settings.max_iterations })
+    }
+
+    /// Starts with the nodes at `points`.
+    pub fn start(&mut self, energy: &mut Energy<D>, points: Vec<[f64; D]>) -> Result<()> {
+        let (watch, linear) = (&self.session.watch, &mut self.newton.linear);
+        let refuge = watch.time("revision", || energy.place(points));
+        if let Some(bending) = Bending::if_needed(energy, refuge.as_deref()) {
+            let gradient = linear.fill(|matrix| bending.linearize(energy, matrix))?;
+            if let Some(direction) = linear.direction(&gradient, bending::TOLERANCE, false)? {
+                watch.time("revision", || energy.bend(&direction.step));
+            }
+        }
+        watch.time("revision", || energy.begin(refuge));
+        Ok(())
+    }
+
+    /// Starts where an earlier run stopped.
+    pub fn resume(&mut self, energy: &mut Energy<D>, saved: Resume, report: &mut Report) -> Result<()> {
+        let (team, Resume { mesh, progress }) = (&self.session.team, saved);
+        (report.iterations, report.linear_iterations) = (progress.iterations, progress.linear_iterations);
+        (self.newton.damping, self.newton.linear.iterations) = (progress.damping, progress.linear_iterations);
+        let position = |node: usize| small::resize(mesh.points[node]);
+        let points = Slices::of(team, mesh.points.len()).fetch(team, &energy.judge.part.node_rows, position);
+        self.start(energy, points)
+    }
+
+    /// Iterates until the run ends, and leaves the nodes where the mesh was best. `mesh` is the one given.
+    pub fn finish(
+        mut self,
+        energy: &mut Energy<D>,
+        mesh: &Mesh,
+        report: &mut Report,
+        observer: &mut dyn Observer,
+    ) -> Result<Status> {
+        let Session { team, watch, petsc: runtime } = self.session;
+        let status = loop {
+            if report.iterations >= self.max_iterations {
+                break Status::IterationLimit;
+            }
+            let iteration = self.newton.iterate(energy)?;
+            let progress = report.record(&iteration, &self.newton, energy.judge.invalid(), watch.elapsed());
+            if report.history.len() == 1 {
+                for option in petsc(team, runtime.unused_options())? {
+                    observer
+                        .note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
+                }
+            }
+            let stop = observer.iteration(&progress, &|| energy.judge.part.moved(team, mesh.clone()))?;
+            match (iteration.end, stop) {
+                (Some(Finish::Converged), _) => break Status::Converged,
+                (Some(Finish::GivenUp), _) => break Status::Invalid,
+                (Some(Finish::Stalled), _) => break Status::Stalled,
+                (None, Some(stop)) => break stop,
+                (None, None) => {}
+            }
+        };
+        energy.end();
+        Ok(status)
+    }
+}
