@@ -50,6 +50,8 @@ pub struct Cell {
     /// The barrier's reach as a share of `now.volume`, and its weight.
     pub reach: f64,
     pub barrier_weight: f64,
+    /// What is added to the reach, since the barrier has failed to feel a dip.
+    pub widening: f64,
     /// Grows while the cell stays invalid, and fades after. It adds to the barrier's weight.
     pub pressure: f64,
     /// Added to the solver's damping, after the cell has stood in a step's way.

@@ -8,7 +8,7 @@ use super::schedule::Schedule;
 use super::sink::Sink;
 use super::unknowns::Unknowns;
 use super::untangling::Untangling;
-use super::{Objective, Revision, Trial};
+use super::{Objective, Pace, Revision, Trial};
 use crate::Result;
 use crate::ranks::petsc;
 use radapt_partition::Halo;
@@ -25,6 +25,8 @@ pub struct Energy<'a, const D: usize> {
     /// The nodes at the last trial.
     pub(super) trial: Vec<[f64; D]>,
     pub(super) iterations: usize,
+    /// How much the barrier is widened and strengthened, from 1 while the mesh moves far to 0 at the end.
+    pub(super) guard: f64,
     /// While untangling.
     pub(super) untangling: Option<Untangling<D>>,
     /// The exponent that the law's is to be raised to.
@@ -52,7 +54,17 @@ impl<'a, const D: usize> Energy<'a, D> {
         judge.penalty = constraints.penalty;
         let (trial, schedule) = (judge.part.points.clone(), Schedule::new(&judge.part, &unknowns));
         Ok((
-            Self { judge, unknowns, pattern, schedule, trial, iterations: 0, untangling: None, exponent },
+            Self {
+                judge,
+                unknowns,
+                pattern,
+                schedule,
+                trial,
+                iterations: 0,
+                guard: 0.0,
+                untangling: None,
+                exponent,
+            },
             sparsity,
         ))
     }
@@ -108,7 +120,7 @@ impl<const D: usize> Objective<D> for Energy<'_, D> {
         self.judge.cells.par_iter_mut().for_each(|cell| cell.now = cell.trial);
     }
 
-    fn revise(&mut self, settled: bool) -> Revision {
-        self.next_objective(settled)
+    fn revise(&mut self, pace: Pace) -> Revision {
+        self.next_objective(pace)
     }
 }

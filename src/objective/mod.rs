@@ -11,6 +11,7 @@ mod element_matrix;
 pub mod energy;
 pub mod judge;
 mod knots;
+mod local;
 pub mod pattern;
 pub mod penalty;
 pub mod quality;
@@ -43,9 +44,17 @@ pub trait Objective<const D: usize> {
     /// Moves to the last trial.
     fn accept(&mut self);
 
-    /// Adjusts the objective after an iteration, and says how to go on. `settled` tells that the
-    /// present objective has stopped falling.
-    fn revise(&mut self, settled: bool) -> Revision;
+    /// Adjusts the objective after an iteration, and says how to go on.
+    fn revise(&mut self, pace: Pace) -> Revision;
+}
+
+/// How fast the present objective falls.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    Fast,
+    /// The large motions are over.
+    Slow,
+    Settled,
 }
 
 /// The outcome of [`Objective::try_step`].

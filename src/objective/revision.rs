@@ -2,11 +2,14 @@
 //!
 //! A tangled mesh is first untangled. Then each cell's rule is refined where it is too coarse, and
 //! each piece's λ raised where the boundary is too far off. The exponent starts at 2.
+//!
+//! While a varying metric drives large motions, a guard widens and strengthens the barrier. Without it
+//! the first steps pinch many cells, whose stiffness then stalls both CG and the line search.
 
-use super::Revision;
-use super::cell::Grade;
+use super::cell::{Grade, REACH};
 use super::energy::Energy;
 use super::judge::Judge;
+use super::{Pace, Revision};
 use crate::metric::field::Target;
 use rayon::prelude::*;
 
@@ -16,6 +19,11 @@ const RULE_ERROR: f64 = 0.03;
 const RULE_PERIOD: usize = 6;
 /// The most rungs by which a rule is refined.
 const RULE_RUNGS: usize = 4;
+/// The barrier's reach and weight under the full guard.
+const GUARD_REACH: f64 = 0.7;
+const GUARD_WEIGHT: f64 = 50.0;
+/// What the guard loses in an iteration, once the large motions are over.
+const GUARD_FALL: f64 = 0.34;
 
 impl<const D: usize> Energy<'_, D> {
     /// Puts the nodes at `points`. If that loses a valid mesh, it is returned. Collective.
@@ -29,33 +37,55 @@ impl<const D: usize> Energy<'_, D> {
     /// Readies the objective. `refuge` is a valid mesh to go back to if untangling fails. Collective.
     pub fn begin(&mut self, refuge: Option<Vec<[f64; D]>>) {
         match self.judge.invalid() {
-            0 => _ = refine_rules(&mut self.judge),
+            0 => {
+                self.raise_guard();
+                refine_rules(&mut self.judge);
+            }
             invalid => self.begin_untangling(invalid, refuge),
         }
     }
 
+    /// Readies the barrier for the large motions that a varying metric asks of a valid mesh.
+    pub(super) fn raise_guard(&mut self) {
+        self.guard = f64::from(self.judge.part.degree > 1 && !matches!(self.judge.target, Target::Identity));
+        self.weigh_barriers();
+    }
+
+    /// Sets each cell's barrier from the guard, and from what the cell has been through.
+    fn weigh_barriers(&mut self) {
+        let (power, guard) = (1.0 - 2.0 / self.judge.law.exponent, self.guard);
+        let (reach, weight) = (REACH + guard * (GUARD_REACH - REACH), GUARD_WEIGHT.powf(guard));
+        self.judge.cells.par_iter_mut().for_each(|cell| {
+            // The barrier is to be as strong beside ηᵏ as it is beside η².
+            let strength = if power > 0.0 { cell.now.distortion.powf(power).max(1.0) } else { 1.0 };
+            cell.barrier_weight = (weight + cell.pressure) * strength;
+            cell.reach = reach.max(REACH + cell.widening);
+        });
+    }
+
     /// Collective.
-    pub(super) fn next_objective(&mut self, settled: bool) -> Revision {
+    pub(super) fn next_objective(&mut self, pace: Pace) -> Revision {
         self.iterations += 1;
-        let power = 1.0 - 2.0 / self.judge.law.exponent;
+        let (settled, guarded) = (pace == Pace::Settled, self.guard > 0.0);
+        if pace != Pace::Fast || self.guard < 1.0 {
+            self.guard = (self.guard - GUARD_FALL).max(0.0);
+        }
         self.judge.cells.par_iter_mut().for_each(|cell| {
             cell.damping = if cell.damping < 0.02 { 0.0 } else { cell.damping / 3.0 };
             cell.pressure = match cell.now.grade {
                 Grade::Invalid => 1.3 * cell.pressure + 0.1,
                 _ => 0.7 * cell.pressure,
             };
-            // The barrier is to be as strong beside ηᵏ as it is beside η².
-            let strength = if power > 0.0 { cell.now.distortion.powf(power).max(1.0) } else { 1.0 };
-            cell.barrier_weight = (1.0 + cell.pressure) * strength;
             if std::mem::take(&mut cell.blocked) {
-                (cell.reach, cell.pressure) = ((cell.reach + 0.1).min(0.4), cell.pressure + 1.0);
+                (cell.widening, cell.pressure) = ((cell.widening + 0.1).min(0.2), cell.pressure + 1.0);
             }
         });
+        self.weigh_barriers();
         if let Some(state) = self.untangling.take() {
             return self.untangle(state);
         }
         // A high power is steep far from its minimum, so it is reached by doubling.
-        if settled && self.judge.law.exponent != self.exponent {
+        if settled && !guarded && self.judge.law.exponent != self.exponent {
             self.judge.law.exponent = self.exponent.min(2.0 * self.judge.law.exponent);
             self.judge.rescore();
             refine_rules(&mut self.judge);
@@ -63,7 +93,11 @@ impl<const D: usize> Energy<'_, D> {
         }
         let refined =
             (settled || self.iterations.is_multiple_of(RULE_PERIOD)) && refine_rules(&mut self.judge);
-        if tighten_penalty(&mut self.judge) || refined { Revision::Changed } else { Revision::Kept }
+        if tighten_penalty(&mut self.judge) || refined || (guarded && self.guard < 1.0) {
+            Revision::Changed
+        } else {
+            Revision::Kept
+        }
     }
 }
 

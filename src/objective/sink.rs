@@ -93,14 +93,11 @@ impl<const D: usize> Element<'_, D> {
     }
 
     #[inline(always)]
-    pub fn add_gradient(&self, a: usize, mut gradient: [f64; D]) {
-        let link = self.link(a);
-        if link.unknown == NONE {
+    pub fn add_gradient(&self, a: usize, gradient: [f64; D]) {
+        let Some((unknown, gradient)) = self.sink.unknowns.step_for(self.nodes[a] as usize, gradient) else {
             return;
-        } else if let Some(motion) = self.sink.unknowns.motion(link) {
-            gradient = small::apply(&small::transpose(motion), &gradient);
-        }
-        for (sum, more) in self.sink.gradient[link.unknown as usize * D..].iter().zip(gradient) {
+        };
+        for (sum, more) in self.sink.gradient[unknown * D..].iter().zip(gradient) {
             sum.store((f64::from_bits(sum.load(Relaxed)) + more).to_bits(), Relaxed);
         }
     }

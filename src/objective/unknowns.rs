@@ -87,6 +87,22 @@ impl<const D: usize> Unknowns<D> {
         all
     }
 
+    /// The unknown of a node that may move, and the step in it that comes closest to `displacement`.
+    #[inline(always)]
+    pub fn step_for(&self, node: usize, displacement: [f64; D]) -> Option<(usize, [f64; D])> {
+        let link = self.links[node];
+        let step = self
+            .motion(link)
+            .map_or(displacement, |motion| small::apply(&small::transpose(motion), &displacement));
+        (link.unknown != NONE).then_some((link.unknown as usize, step))
+    }
+
+    /// The part of a displacement that a node may take.
+    pub fn allowed(&self, node: usize, displacement: [f64; D]) -> [f64; D] {
+        let Some((_, step)) = self.step_for(node, displacement) else { return [0.0; D] };
+        self.motion(self.links[node]).map_or(step, |motion| small::apply(motion, &step))
+    }
+
     /// How far a node moves for a step in the owned and halo unknowns.
     pub fn displacement(&self, node: usize, step: &[[f64; D]]) -> [f64; D] {
         let link = self.links[node];

@@ -59,11 +59,13 @@ impl<const D: usize> Energy<'_, D> {
         let pinched = judge.team.any(judge.cells.iter().any(|cell| cell.now.grade < Grade::Ample));
         if invalid == 0 && (!pinched || state.age >= SETTLING) {
             judge.cells.iter_mut().for_each(|cell| cell.delta = 0.0);
+            self.raise_guard();
             return Revision::Changed;
         }
         let stalls = state.age / STALL;
         if stalls >= STALLS_WITH_REFUGE && (state.refuge.is_some() || state.invalid == 0) {
             self.retreat(state.best());
+            self.raise_guard();
             return Revision::Changed;
         }
         let stalled = stalls > 0 && state.age.is_multiple_of(STALL);
@@ -87,7 +89,7 @@ impl<const D: usize> Energy<'_, D> {
     fn retreat(&mut self, points: Vec<[f64; D]>) {
         self.judge.part.points = points;
         for cell in &mut self.judge.cells {
-            (cell.delta, cell.pressure, cell.damping, cell.barrier_weight) = (0.0, 0.0, 0.0, 1.0);
+            (cell.delta, cell.pressure, cell.damping) = (0.0, 0.0, 0.0);
         }
         self.judge.rescore();
     }

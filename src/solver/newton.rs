@@ -6,7 +6,7 @@
 
 use super::linear::{Direction, Linear, dot};
 use crate::Result;
-use crate::objective::{Objective, Revision};
+use crate::objective::{Objective, Pace, Revision};
 use radapt_partition::Team;
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -20,6 +20,8 @@ const FORCING: f64 = 0.07;
 const STEADY: f64 = 0.01;
 /// Below this relative decrease, damping and CG's tolerance fall with it.
 const CLOSE: f64 = 1e-4;
+/// The large motions are over when H fell by less than this share over three iterations.
+const SLOW: f64 = 0.01;
 /// H has settled when it fell by less than the tolerance over this many iterations.
 const WINDOW: usize = 5;
 /// The halvings of a step before the damping takes over.
@@ -73,11 +75,9 @@ impl<'a, const D: usize> Newton<'a, D> {
             Break(value) => return Ok(Iteration { value, decrease: 0.0, end: Some(Finish::Stalled) }),
         };
         self.decreases.push(decrease);
-        let recent =
-            self.decreases.last_chunk::<WINDOW>().map_or(f64::INFINITY, |recent| recent.iter().sum());
-        let settled = recent < self.tolerance || (exact && decrease < 0.05 * self.tolerance);
-        let end = match self.linear.watch.time("revision", || objective.revise(settled)) {
-            Revision::Kept => settled.then_some(Finish::Converged),
+        let pace = self.pace(exact);
+        let end = match self.linear.watch.time("revision", || objective.revise(pace)) {
+            Revision::Kept => (pace == Pace::Settled).then_some(Finish::Converged),
             Revision::GivenUp => Some(Finish::GivenUp),
             Revision::Changed => {
                 self.decreases.clear();
@@ -85,6 +85,21 @@ impl<'a, const D: usize> Newton<'a, D> {
             }
         };
         Ok(Iteration { value, decrease, end })
+    }
+
+    /// How fast H falls. `exact` is that of the last step.
+    fn pace(&self, exact: bool) -> Pace {
+        let fall = |iterations: usize| match self.decreases.len().checked_sub(iterations) {
+            Some(first) => self.decreases[first..].iter().sum(),
+            None => f64::INFINITY,
+        };
+        match () {
+            () if fall(WINDOW) < self.tolerance || (exact && fall(1) < 0.05 * self.tolerance) => {
+                Pace::Settled
+            }
+            () if fall(3) < SLOW => Pace::Slow,
+            () => Pace::Fast,
+        }
     }
 
     /// Raises the damping until a step lowers H, and takes it. A stall breaks with H.
