@@ -2,9 +2,9 @@
 """Measures radapt at size: a background of ten million tetrahedra, growing meshes, multigrid, and halos.
 
     scripts/scale.py
-    scripts/scale.py iterations --largest
+    scripts/scale.py background halo
 
-The parts `growth` and `large` take a few iterations on 500,000 quadratic tetrahedra, in about 8 GB.
+The parts `iterations` and `large` adapt 500,000 quadratic tetrahedra, which takes about an hour and 7 GB.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from bench import jobs, markdown
@@ -41,20 +42,21 @@ def wave(bench: Bench, small: bool = False) -> list[object]:
     return ["--metric", bench.sampled(f"wave3d-{cells}.h5", "wave3d", "--box", cells)]
 
 
+@cache
 def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 1) -> Run:
-    """Keeps the report, but not the mesh, which may be large."""
+    """Keeps the report, but not the mesh, which may be large. Parts that need the same run share it."""
     run = bench.optimize(f"{name}-{mesh.stem}-n{ranks}", mesh, *arguments, ranks=ranks)
     bench.result(f"{name}-{mesh.stem}-n{ranks}", mesh.suffix).unlink()
     return run
 
 
-def one_and_four(bench: Bench, name: str, mesh: Path, *arguments: object) -> None:
+def one_and_four(bench: Bench, mesh: Path) -> None:
     """The table of a run on the large background: on one rank, and partitioned on four."""
 
     def rows() -> Iterator[list[object]]:
         runs: list[Run] = []
         for ranks, mode in ((1, ()), (4, PARTITIONED)):
-            runs.append(run := adapt(bench, name, mesh, *wave(bench), *mode, *arguments, ranks=ranks))
+            runs.append(run := adapt(bench, "whole", mesh, *wave(bench), *mode, ranks=ranks))
             memory = [run.peak_mb, f"{run.peak_mb / runs[0].peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
             held = f"{run['background']['share_held']['max']:.0%}"
             times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
@@ -79,7 +81,7 @@ def one_and_four(bench: Bench, name: str, mesh: Path, *arguments: object) -> Non
 
 def background(bench: Bench) -> None:
     markdown.heading("A small mesh on a large background")
-    one_and_four(bench, "background", lattice(bench, 3) if bench.quick else CASES / "cube-p2.msh")
+    one_and_four(bench, lattice(bench, 3) if bench.quick else CASES / "cube-p2.msh")
     markdown.paragraph(
         f"""The background is wave3d on {6 * background_side(bench) ** 3:,} linear tetrahedra, from `radapt
         sample --box {background_side(bench)}`. On four ranks it is partitioned. Memory is the peak of the
@@ -89,10 +91,7 @@ def background(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     markdown.heading("The largest mesh on that background")
-    one_and_four(bench, "large", lattice(bench, sides(bench)[-1]), "--max-iterations", FEW)
-    markdown.paragraph(
-        f"These runs stop after {FEW} iterations. Rules that are refined later take more memory."
-    )
+    one_and_four(bench, lattice(bench, sides(bench)[-1]))
 
 
 def with_growth(values: list[float]) -> list[object]:
@@ -109,36 +108,40 @@ def growth(bench: Bench) -> None:
     def rows() -> Iterator[list[object]]:
         memory: list[float] = []
         assembly: list[float] = []
-        for each in map(run, sides(bench)):
-            memory.append(1e3 * (each.peak_mb - idle) / each["elements"])
-            assembly.append(1e6 * each["seconds"]["assembly"] / each["elements"] / each["iterations"])
-            yield [each["elements"], each.peak_mb, *with_growth(memory), *with_growth(assembly)]
+        runs = [run(cells) for cells in sides(bench)]
+        for before, each in zip([None, *runs], runs, strict=False):
+            memory.append(1e3 * each.peak_mb / each["elements"])
+            added = before and 1e3 * (each.peak_mb - before.peak_mb) / (each["elements"] - before["elements"])
+            assembly.append(1e6 * each["seconds"]["assembly"] / each["elements"] / each["assemblies"])
+            yield [each["elements"], each.peak_mb, *with_growth(memory), added, *with_growth(assembly)]
 
-    idle = run(1).peak_mb
     markdown.heading("Memory and assembly as the mesh grows")
     markdown.table(
-        "Elements | Peak, MB | kB an element | Growth | Assembly, µs an element and iteration | Growth",
+        "Elements | Peak, MB | kB an element | Growth | kB an added element | One assembly, µs an element"
+        " | Growth",
         rows(),
     )
     markdown.paragraph(
         f"""Each run takes {FEW} iterations on a lattice of quadratic tetrahedra. The background is small, so
-        that its memory does not hide the mesh's, and the {idle:.0f} MB of a run on six elements are taken
-        off. An iteration that needs more damping assembles again, and that counts."""
+        that its memory does not hide the mesh's."""
     )
 
 
 def iterations(bench: Bench) -> None:
     def rows() -> Iterator[list[object]]:
         counts = []
-        for cells in sides(bench)[: 3 if bench.options.largest else 2]:
-            run = adapt(bench, "iterations", lattice(bench, cells), *wave(bench))
+        for cells in sides(bench):
+            run = adapt(bench, "whole", lattice(bench, cells), *wave(bench), ranks=1)
             counts.append(run["iterations"])
             costs = [run["linear_iterations"], run["seconds"]["total"], run.peak_mb]
-            yield [run["elements"], *with_growth(counts), *costs, run.ending, run["final"]["min"]]
+            result = [run["final"][key] for key in ("min", "rms_distortion")]
+            yield [run["elements"], *with_growth(counts), *costs, run.ending, *result]
 
     markdown.heading("Newton iterations as the mesh grows")
     markdown.table(
-        "Elements | Iterations | Growth | CG iterations | Seconds | Peak, MB | End | Least quality", rows()
+        "Elements | Iterations | Growth | CG iterations | Seconds | Peak, MB | End | Least quality"
+        " | Rms distortion",
+        rows(),
     )
     markdown.paragraph(
         "The lattices are adapted to the large background, on one core, with the default settings."
@@ -234,11 +237,9 @@ def halo(bench: Bench) -> None:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--largest", action="store_true", help="500,000 elements in iterations and multigrid too"
-    )
+    parser.add_argument("--largest", action="store_true", help="500,000 elements in multigrid too")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (background, growth, large, iterations, multigrid, halo)}
+    parts = {part.__name__: part for part in (background, growth, iterations, large, multigrid, halo)}
     sys.exit(jobs.main(__file__, __doc__, parts, add_options))

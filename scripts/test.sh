@@ -5,6 +5,7 @@ cd "$(dirname "$0")/.."
 source scripts/setup.sh test
 use_one_machine
 
+# With the tests, so that the program and they share one build of the library.
+cargo build --workspace --all-targets
 cargo test --workspace
-cargo build --bin radapt
 RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") python -m pytest tests/python

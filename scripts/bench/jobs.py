@@ -154,7 +154,7 @@ def main(
     parser.add_argument(
         "--memory-cap", type=float, default=12, metavar="GIB", help="each process's addresses"
     )
-    parser.add_argument("--time-cap", type=int, default=1800, metavar="SECONDS", help="of each job")
+    parser.add_argument("--time-cap", type=int, default=7200, metavar="SECONDS", help="of each job")
     if add_options:
         add_options(parser)
     options = parser.parse_intermixed_args()

@@ -1,5 +1,6 @@
 //! Newton's iterations, from the first position of the nodes to the last. Every method is collective.
 
+use super::assess::invalid_elements;
 use super::problem::Settings;
 use super::report::{Report, Status};
 use super::session::Session;
@@ -18,7 +19,7 @@ use radapt_partition::Slices;
 pub struct Minimizer<'a, const D: usize> {
     session: &'a Session,
     newton: Newton<'a, D>,
-    max_iterations: usize,
+    settings: &'a Settings,
 }
 
 impl<'a, const D: usize> Minimizer<'a, D> {
@@ -26,12 +27,12 @@ impl<'a, const D: usize> Minimizer<'a, D> {
         session: &'a Session,
         energy: &Energy<D>,
         sparsity: Sparsity,
-        settings: &Settings,
+        settings: &'a Settings,
     ) -> Result<Self> {
         let system = energy.system(&session.petsc, &sparsity)?;
         let linear = Linear::new(&session.team, &session.watch, system, sparsity);
         let newton = Newton::new(linear, settings.tolerance);
-        Ok(Self { session, newton, max_iterations: settings.max_iterations })
+        Ok(Self { session, newton, settings })
     }
 
     /// Starts with the nodes at `points`.
@@ -44,7 +45,8 @@ impl<'a, const D: usize> Minimizer<'a, D> {
                 watch.time("revision", || energy.bend(&direction.step));
             }
         }
-        watch.time("revision", || energy.begin(refuge));
+        // A fixed boundary would never get from there to the model.
+        watch.time("revision", || energy.begin(refuge.filter(|_| !self.settings.fix_boundary)));
         Ok(())
     }
 
@@ -55,7 +57,12 @@ impl<'a, const D: usize> Minimizer<'a, D> {
         (self.newton.damping, self.newton.linear.iterations) = (progress.damping, progress.linear_iterations);
         let position = |node: usize| small::resize(mesh.points[node]);
         let points = Slices::of(team, mesh.points.len()).fetch(team, &energy.judge.part.node_rows, position);
-        self.start(energy, points)
+        self.start(energy, points)?;
+        progress
+            .stage
+            .into_iter()
+            .for_each(|stage| self.session.watch.time("revision", || energy.resume(stage)));
+        Ok(())
     }
 
     /// Iterates until the run ends, and leaves the nodes where the mesh was best. `mesh` is the one given.
@@ -68,11 +75,11 @@ impl<'a, const D: usize> Minimizer<'a, D> {
     ) -> Result<Status> {
         let Session { team, watch, petsc: runtime } = self.session;
         let status = loop {
-            if report.iterations >= self.max_iterations {
+            if report.iterations >= self.settings.max_iterations {
                 break Status::IterationLimit;
             }
             let iteration = self.newton.iterate(energy)?;
-            let progress = report.record(&iteration, &self.newton, energy.judge.invalid(), watch.elapsed());
+            let progress = report.record(&iteration, &self.newton, energy, watch.elapsed());
             if report.history.len() == 1 {
                 for option in petsc(team, runtime.unused_options())? {
                     observer
@@ -80,15 +87,37 @@ impl<'a, const D: usize> Minimizer<'a, D> {
                 }
             }
             let stop = observer.iteration(&progress, &|| energy.judge.part.moved(team, mesh.clone()))?;
-            match (iteration.end, stop) {
-                (Some(Finish::Converged), _) => break Status::Converged,
-                (Some(Finish::GivenUp), _) => break Status::Invalid,
-                (Some(Finish::Stalled), _) => break Status::Stalled,
-                (None, Some(stop)) => break stop,
-                (None, None) => {}
+            match iteration.end {
+                Some(Finish::Converged) => break Status::Converged,
+                Some(Finish::Stalled) => break Status::Stalled,
+                Some(Finish::GivenUp) if go_back(energy, observer) => energy.begin(None),
+                Some(Finish::GivenUp) => break Status::Invalid,
+                None => {}
+            }
+            if let Some(stop) = stop {
+                break stop;
             }
         };
-        energy.end();
+        go_back(energy, observer);
         Ok(status)
     }
+}
+
+/// Ends any untangling at the best mesh that there has been, and returns whether that is valid.
+fn go_back<const D: usize>(energy: &mut Energy<D>, observer: &mut dyn Observer) -> bool {
+    if let Some(refuge) = energy.end_untangling() {
+        let count = energy.judge.invalid();
+        for element in invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell))).iter().take(1)
+        {
+            observer.note(&format!(
+                "warning: the mesh goes back to its valid start, since {count} elements stay invalid with the \
+                 boundary on the model; one is element {}, near {:.4?}, where {}",
+                element.id,
+                element.position,
+                element.likely_cause.as_deref().unwrap_or_default()
+            ));
+        }
+        energy.place(refuge);
+    }
+    energy.judge.invalid() == 0
 }

@@ -16,6 +16,7 @@ use crate::mesh::part::Part;
 use crate::objective::constraints::Constraints;
 use crate::objective::energy::Energy;
 use crate::objective::judge::Judge;
+use crate::objective::revision::Stage;
 use crate::{Error, Result};
 use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
@@ -34,6 +35,8 @@ pub struct Progress {
     pub objective: f64,
     pub decrease: f64,
     pub invalid: u64,
+    #[serde(default)]
+    pub stage: Option<Stage>,
 }
 
 /// Watches a run. Every rank's observer gets the same calls.

@@ -4,6 +4,7 @@ use super::Progress;
 use crate::geometry::Choice;
 use crate::mesh::Mesh;
 use crate::metric::background::BackgroundMode;
+use crate::objective::energy::Energy;
 use crate::solver::newton::{Iteration, Newton};
 use crate::solver::stopwatch::Stopwatch;
 use radapt_partition::{Halo, Team};
@@ -137,6 +138,7 @@ pub struct Report {
     pub iterations: usize,
     /// Krylov iterations, over all Newton iterations.
     pub linear_iterations: usize,
+    assemblies: usize,
     pub(crate) ranks: usize,
     pub(crate) threads: usize,
     pub(crate) dimension: usize,
@@ -179,18 +181,21 @@ impl Report {
         }
     }
 
+    /// Collective.
     pub(crate) fn record<const D: usize>(
         &mut self,
         iteration: &Iteration,
         newton: &Newton<D>,
-        invalid: u64,
+        energy: &Energy<D>,
         seconds: f64,
     ) -> Progress {
         (self.iterations, self.linear_iterations) = (self.iterations + 1, newton.linear.iterations);
+        self.assemblies = newton.linear.assemblies;
         let (objective, decrease) = (iteration.value / self.elements as f64, iteration.decrease);
         self.history.push(Entry { objective, seconds });
         let Self { iterations, linear_iterations, .. } = *self;
-        Progress { iterations, linear_iterations, damping: newton.damping, objective, decrease, invalid }
+        let (damping, invalid, stage) = (newton.damping, energy.judge.invalid(), Some(energy.stage()));
+        Progress { iterations, linear_iterations, damping, objective, decrease, invalid, stage }
     }
 
     /// Collective.

@@ -15,7 +15,7 @@ mod local;
 pub mod pattern;
 pub mod penalty;
 pub mod quality;
-mod revision;
+pub mod revision;
 mod schedule;
 mod sink;
 mod step;

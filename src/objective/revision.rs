@@ -24,8 +24,32 @@ const GUARD_REACH: f64 = 0.7;
 const GUARD_WEIGHT: f64 = 50.0;
 /// What the guard loses in an iteration, once the large motions are over.
 const GUARD_FALL: f64 = 0.34;
+/// It falls after this many iterations anyway, since the barrier's frozen mean can feign progress.
+const GUARD_ITERATIONS: usize = 100;
+
+/// How far the continuation has come, which a checkpoint keeps.
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Stage {
+    guard: f64,
+    exponent: f64,
+}
 
 impl<const D: usize> Energy<'_, D> {
+    pub fn stage(&self) -> Stage {
+        Stage { guard: self.guard, exponent: self.judge.law.exponent }
+    }
+
+    /// Goes on from the stage of an earlier run, unless the mesh must first be untangled. Collective.
+    pub fn resume(&mut self, stage: Stage) {
+        if self.untangling.is_none() {
+            self.guard = stage.guard.clamp(0.0, self.guard);
+            self.judge.law.exponent = stage.exponent.clamp(self.exponent.min(2.0), self.exponent.max(2.0));
+            self.judge.rescore();
+            self.weigh_barriers();
+            refine_rules(&mut self.judge);
+        }
+    }
+
     /// Puts the nodes at `points`. If that loses a valid mesh, it is returned. Collective.
     pub fn place(&mut self, points: Vec<[f64; D]>) -> Option<Vec<[f64; D]>> {
         let was_valid = self.judge.invalid() == 0;
@@ -67,7 +91,7 @@ impl<const D: usize> Energy<'_, D> {
     pub(super) fn next_objective(&mut self, pace: Pace) -> Revision {
         self.iterations += 1;
         let (settled, guarded) = (pace == Pace::Settled, self.guard > 0.0);
-        if pace != Pace::Fast || self.guard < 1.0 {
+        if pace != Pace::Fast || self.guard < 1.0 || self.iterations > GUARD_ITERATIONS {
             self.guard = (self.guard - GUARD_FALL).max(0.0);
         }
         self.judge.cells.par_iter_mut().for_each(|cell| {

@@ -31,13 +31,6 @@ pub struct Untangling<const D: usize> {
     pub holds_boundary: bool,
 }
 
-impl<const D: usize> Untangling<D> {
-    /// The nodes of a valid mesh if there has been one, or else of that with the fewest invalid cells.
-    fn best(self) -> Vec<[f64; D]> {
-        self.refuge.filter(|_| self.invalid > 0).unwrap_or(self.points)
-    }
-}
-
 impl<const D: usize> Energy<'_, D> {
     /// Collective.
     pub(super) fn begin_untangling(&mut self, invalid: u64, refuge: Option<Vec<[f64; D]>>) {
@@ -63,11 +56,7 @@ impl<const D: usize> Energy<'_, D> {
             return Revision::Changed;
         }
         let stalls = state.age / STALL;
-        if stalls >= STALLS_WITH_REFUGE && (state.refuge.is_some() || state.invalid == 0) {
-            self.retreat(state.best());
-            self.raise_guard();
-            return Revision::Changed;
-        }
+        let patience = if state.refuge.is_some() || state.invalid == 0 { STALLS_WITH_REFUGE } else { STALLS };
         let stalled = stalls > 0 && state.age.is_multiple_of(STALL);
         if stalled {
             (state.holds_boundary, state.age) = (false, state.age + 1);
@@ -75,23 +64,20 @@ impl<const D: usize> Energy<'_, D> {
         }
         self.regularize(stalled);
         self.untangling = Some(state);
-        if stalls < STALLS { Revision::Changed } else { Revision::GivenUp }
+        if stalls < patience { Revision::Changed } else { Revision::GivenUp }
     }
 
-    /// If the mesh is still tangled, goes back to the best one that there has been. Collective.
-    pub fn end(&mut self) {
-        if let Some(state) = self.untangling.take().filter(|_| self.judge.invalid() > 0) {
-            self.retreat(state.best());
+    /// Ends untangling at the mesh with the fewest invalid cells. If it has any, returns the refuge. Collective.
+    pub fn end_untangling(&mut self) -> Option<Vec<[f64; D]>> {
+        let state = self.untangling.take()?;
+        if self.judge.invalid() > 0 {
+            self.judge.part.points = state.points;
         }
-    }
-
-    /// Goes back to an earlier mesh, and forgets what untangling did to the cells. Collective.
-    fn retreat(&mut self, points: Vec<[f64; D]>) {
-        self.judge.part.points = points;
         for cell in &mut self.judge.cells {
             (cell.delta, cell.pressure, cell.damping) = (0.0, 0.0, 0.0);
         }
         self.judge.rescore();
+        state.refuge.filter(|_| self.judge.invalid() > 0)
     }
 
     /// Sets each cell's δ: near its most negative determinant if it is invalid, and otherwise fading.

@@ -37,6 +37,7 @@ pub struct Linear<'a, const D: usize> {
     /// The CG iterations that stale factors may waste before new ones pay.
     price: usize,
     pub iterations: usize,
+    pub assemblies: usize,
 }
 
 /// The product of two vectors that are spread over the ranks. Collective.
@@ -61,11 +62,13 @@ impl<'a, const D: usize> Linear<'a, D> {
             price,
             factors: None,
             iterations: 0,
+            assemblies: 0,
         }
     }
 
     /// Lets `assemble` fill the matrix. Collective.
     pub fn fill<T>(&mut self, assemble: impl FnOnce([&[Block<D>]; 2]) -> T) -> Result<T> {
+        self.assemblies += 1;
         petsc(self.team, self.watch.time("assembly", || self.system.fill(assemble)))
     }
 

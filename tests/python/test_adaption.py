@@ -43,7 +43,7 @@ def test_three_ranks_adapt_as_well_as_one(dim: int) -> None:
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_partitioned_background_gives_what_a_replicated_one_does(dim: int) -> None:
-    radapt(f"sample --metric wave{dim}d --box {256 if dim == 2 else 28} -o background.h5")
+    radapt(f"sample --metric wave{dim}d --box {256 if dim == 2 else 44} -o background.h5")
     radapt(f"sample --dimension {dim} --box 4 --degree 2 -o in.msh")
     results = []
     for mode in ("replicated", "partitioned"):
@@ -179,3 +179,18 @@ def test_a_bad_value_for_petsc_is_one_error(options: str) -> None:
     before = files()
     assert "nonsense" in radapt(f"optimize in.msh -o out.msh -- {options}", 3, code=1).error
     assert files() == before
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_linear_solver_that_finds_no_direction_is_not_convergence(ranks: int) -> None:
+    block(2, 2)
+    command = f"optimize in.msh {layer(2)} -o out.msh --report report.json -- -ksp_divtol 1e-9"
+    assert radapt(command, ranks, code=3).report["status"] == "stalled"
+
+
+def test_the_iterations_do_not_grow_with_the_mesh() -> None:
+    def iterations(side: int) -> int:
+        radapt(f"sample --box {side} --dimension 2 --degree 2 -o box.h5")
+        return int(optimize("box.h5 --metric wave2d")["iterations"])
+
+    assert iterations(48) < 1.5 * iterations(12)

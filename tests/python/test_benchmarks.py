@@ -32,7 +32,7 @@ def test_a_partitioned_background_gives_as_good_a_mesh(tmp_path):
     [
         ("growth", ("48", "162", "384")),
         ("large", ("384", "384")),
-        ("iterations", ("48", "162")),
+        ("iterations", ("48", "162", "384")),
         ("multigrid", ("48", "48", "162", "162")),
     ],
 )

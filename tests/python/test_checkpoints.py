@@ -36,6 +36,13 @@ def test_a_run_resumes_on_other_ranks_and_ends_as_well(first: int, second: int) 
     assert resumed["final"]["rms_distortion"] == pytest.approx(unbroken["final"]["rms_distortion"], rel=0.01)
 
 
+def test_a_resumed_run_keeps_the_exponent_that_it_had_reached() -> None:
+    block_with_metric(2, 2)
+    problem = "in.msh --metric background.msh --exponent 8 --checkpoint state.h5 --checkpoint-interval 0"
+    first, second = optimize(problem), optimize(f"{problem} --resume")
+    assert second["history"][0]["objective"] == pytest.approx(first["history"][-1]["objective"], rel=0.05)
+
+
 def test_a_checkpoint_of_other_inputs_is_refused() -> None:
     block_with_metric(2, 2)
     optimize("in.msh --metric background.msh --checkpoint state.h5 --max-iterations 1 -o out.h5", code=3)

@@ -1,8 +1,11 @@
 """Invalid elements are found, named and, where moving nodes can do it, repaired."""
 
+from pathlib import Path
+
 import gmsh
 import numpy as np
 import pytest
+from bench import meshing, tangles
 from meshes import Array, block, least_jacobian, motion, write_medit
 from program import optimize, quality, radapt
 
@@ -48,3 +51,36 @@ def test_what_cannot_be_repaired_is_written_and_named_with_a_cause(ranks: int) -
     centre = (grid.points + motion()[1])[grid.cells[cell, :3], :2].mean(axis=0)
     assert element["position"] == pytest.approx(centre)
     assert "boundary" in element["likely_cause"] and element["likely_cause"] in run.out
+
+
+@pytest.mark.parametrize(("degree", "ranks", "given"), [(4, 1, 4), (2, 3, 1), (3, 2, 3)])
+def test_a_boundary_layer_bends_with_its_wall_before_the_first_iteration(
+    degree: int, ranks: int, given: int
+) -> None:
+    rings = tangles.Layer(aspect_ratio=1e4, sectors=12, growth=2)
+    rings.write_model(Path("model.step"))
+    rings.write_mesh(given, Path("in.msh"))
+    report = optimize(f"in.msh --cad model.step --degree {degree} --max-iterations 0", ranks, code=3)
+    assert report["initial"]["invalid"] == (rings.sectors if given > 1 else 0)
+    assert meshing.least_jacobian_ratio(Path("out.msh")) > 0.1
+    assert report["final"]["boundary"]["max"] < 1e-3 * rings.radii[-1]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_valid_mesh_that_cannot_lie_on_its_model_stays_valid(ranks: int) -> None:
+    # The wall cuts through the rings, of which one may not move.
+    rings = tangles.Layer(aspect_ratio=100, sectors=12, growth=3)
+    rings.write_model(Path("model.step"))
+    rings.write_mesh(1, Path("rings.msh"))
+    with meshing.session(Path("rings.msh")):
+        nodes = 1 + rings.sectors + np.arange(rings.sectors)
+        edges = np.column_stack([nodes, np.roll(nodes, -1)]).ravel()
+        gmsh.model.mesh.addElementsByType(gmsh.model.addDiscreteEntity(1, 7), 1, [], edges)
+        gmsh.write("in.msh")
+    command = "optimize in.msh --cad model.step --degree 2 --fix 7 -o out.msh --report report.json"
+    run = radapt(f"{command} --tolerance 0.1", ranks)
+    assert "goes back to its valid start" in run.err and "one is element" in run.err
+    assert meshing.least_jacobian_ratio(Path("out.msh")) > 0
+    assert run.report["final"]["boundary"]["rms"] < 0.5 * run.report["initial"]["boundary"]["rms"]
+    assert radapt(f"{command} --max-iterations 1", ranks, code=3).report["final"]["invalid"] == 0
+    assert radapt(f"{command} --fix-boundary", ranks, code=3).report["status"] == "invalid"
