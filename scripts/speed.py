@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -24,6 +24,7 @@ from bench.timing import SETTLED, arrival
 
 SET_UP = ("partition", "boundary", "matrix_setup", "revision")
 """The phases before the first iteration that are the solver's own."""
+REPEATS = 3
 
 
 def solve(bench: Bench) -> None:
@@ -157,39 +158,50 @@ def location(bench: Bench) -> None:
 
 
 def parallel(bench: Bench) -> None:
-    file = MANY_TETS.file(bench)
+    text = MANY_TETS.file(bench)
+    file = bench.kept(f"{text.stem}.h5", lambda path: bench.radapt("convert", text, path))
 
-    def run(*arguments: object, ranks: int = 1, threads: int = 1) -> Run:
-        return bench.optimize("parallel", file, "--fix-boundary", *arguments, ranks=ranks, threads=threads)
+    def pairs(cores: str, *arguments: object) -> list[list[Run]]:
+        """Some runs on one core and on two, in turn. `cores` says whether they are ranks or threads."""
+        optimize = partial(bench.optimize, "parallel", file, "--fix-boundary", *arguments)
+        return [
+            [optimize(**{cores: count}) for count in (1, 2)] for _ in range(1 if bench.quick else REPEATS)
+        ]
+
+    def row(label: str, runs: list[list[Run]], seconds: Callable[[Run], float]) -> list[object]:
+        one, two = (min(map(seconds, same)) for same in zip(*runs, strict=True))
+        counts = ", ".join(f"{each['iterations']} ({each['linear_iterations']})" for each in runs[0])
+        ratios = [seconds(first) / seconds(second) for first, second in runs]
+        return [
+            label,
+            runs[0][0]["elements"],
+            counts,
+            one,
+            two,
+            one / two,
+            f"{min(ratios):.2f} to {max(ratios):.2f}",
+        ]
+
+    def iterating(run: Run) -> float:
+        return float(run["history"][-1]["seconds"] - run["seconds_before_first_iteration"])
 
     def rows() -> Iterator[list[object]]:
         for label, metric in (("no metric", "identity"), ("on a background", background(bench, 3, 1))):
-            runs = [run("--metric", metric, "--max-iterations", 5, threads=threads) for threads in (1, 2)]
-            one, two = (each["seconds"]["assembly"] for each in runs)
-            yield [
-                f"Assembly on threads, {label}",
-                runs[0]["elements"],
-                iterations(runs),
-                one,
-                two,
-                one / two,
-            ]
-        runs = [run(ranks=ranks) for ranks in (1, 2)]
-        one, two = (each["history"][-1]["seconds"] - each["seconds_before_first_iteration"] for each in runs)
-        yield ["All iterations on ranks", runs[0]["elements"], iterations(runs), one, two, one / two]
-        one, two = (each.wall for each in runs)
-        yield ["Whole process on ranks", runs[0]["elements"], iterations(runs), one, two, one / two]
-
-    def iterations(runs: list[Run]) -> str:
-        return ", ".join(f"{each['iterations']} ({each['linear_iterations']})" for each in runs)
+            runs = pairs("threads", "--metric", metric, "--max-iterations", 4)
+            yield row(f"Assembly on threads, {label}", runs, lambda run: run["seconds"]["assembly"])
+        runs = pairs("ranks")
+        yield row("All iterations on ranks", runs, iterating)
+        yield row("Whole process on ranks", runs, lambda run: run.wall)
 
     markdown.heading("Two cores")
     markdown.table(
-        "Measure | Quadratic tetrahedra | Iterations (CG) | Seconds on 1 | On 2 | Speed-up", rows()
+        "Measure | Quadratic tetrahedra | Iterations (CG) | Seconds on 1 | On 2 | Speed-up | In single pairs",
+        rows(),
     )
     markdown.paragraph(
-        """The runs on ranks have no metric and the default tolerance. The whole process includes mpirun, and
-        reading and writing a text file through one rank."""
+        f"""The seconds are the least of {REPEATS} runs, made on one core and on two in turn. The runs on ranks
+        have no metric and the default tolerance. The whole process includes mpirun, and reading and writing
+        HDF5."""
     )
 
 

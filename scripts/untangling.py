@@ -32,6 +32,7 @@ def ball(bench: Bench) -> None:
             found["min"],
             found["mean"],
             scaled_jacobian,
+            meshing.least_jacobian_ratio(mesh),
             f"{found['boundary']['max']:.1e}",
         ]
 
@@ -50,14 +51,16 @@ def ball(bench: Bench) -> None:
     markdown.heading("A cube less a ball, inverted by curving")
     markdown.table(
         "Mesh | Optimizer | Seconds | Iterations | Invalid | Least quality | Mean quality"
-        " | Least scaled Jacobian | Distance to the model",
+        " | Least scaled Jacobian | Least Jacobian ratio | Distance to the model",
         rows(),
     )
     markdown.paragraph(
         """radapt's seconds are its whole process's, and it optimizes every element. Gmsh's are those of
         `optimize("HighOrder")` alone, with its defaults, which repair the patches around bad elements and
-        leave the rest. Gmsh measures the scaled Jacobian, which is what it optimizes, and `radapt quality`
-        the rest."""
+        leave the rest. Gmsh measures the Jacobians, and `radapt quality` the rest. The ratio is an element's
+        least det J over its greatest. The scaled Jacobian, which Gmsh optimizes, is over the det J of the
+        straight simplex with the same corners. That simplex may be inverted although the curved element is
+        valid, and radapt does not look at it."""
     )
 
 

@@ -19,6 +19,8 @@ const RULE_ERROR: f64 = 0.03;
 const RULE_PERIOD: usize = 6;
 /// The most rungs by which a rule is refined.
 const RULE_RUNGS: usize = 4;
+/// A mesh with a mean η² below this already suits its metric, and needs no guard.
+const SUITED: f64 = 1.2;
 /// The barrier's reach and weight under the full guard.
 const GUARD_REACH: f64 = 0.7;
 const GUARD_WEIGHT: f64 = 50.0;
@@ -71,7 +73,8 @@ impl<const D: usize> Energy<'_, D> {
 
     /// Readies the barrier for the large motions that a varying metric asks of a valid mesh.
     pub(super) fn raise_guard(&mut self) {
-        self.guard = f64::from(self.judge.part.degree > 1 && !matches!(self.judge.target, Target::Identity));
+        let may_pinch = self.judge.part.degree > 1 && !matches!(self.judge.target, Target::Identity);
+        self.guard = f64::from(may_pinch && self.judge.mean_distortion() > SUITED);
         self.weigh_barriers();
     }
 
