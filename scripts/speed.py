@@ -199,9 +199,9 @@ def parallel(bench: Bench) -> None:
         rows(),
     )
     markdown.paragraph(
-        f"""The seconds are the least of {REPEATS} runs, made on one core and on two in turn. The runs on ranks
-        have no metric and the default tolerance. The whole process includes mpirun, and reading and writing
-        HDF5."""
+        f"""The seconds are the least of {REPEATS} runs, made on one core and on two in turn. The runs on
+        ranks have no metric and the default tolerance. The whole process includes mpirun, and reading and
+        writing HDF5."""
     )
 
 

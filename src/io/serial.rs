@@ -44,7 +44,7 @@ pub fn read_solution(solution: &Path, dim: usize, nodes: usize) -> Result<Vec<Fi
             if count != nodes {
                 return Err(Error::input(format!(
                     "it has values at {count} vertices, but the mesh has {nodes} nodes; \
-                     name the mesh that it belongs to with --background"
+                     if it is a metric on another mesh, name that with --background"
                 )));
             }
             if field.kind != Kind::Scalar && field.dim < dim {

@@ -61,23 +61,17 @@ impl<const D: usize> Energy<'_, D> {
     /// Moves each free node to the mean of the places that its cells propose for it, from their corners.
     fn pull(&mut self, propose: impl Fn(usize, usize, &[[f64; D]]) -> Option<[f64; D]>) {
         let part = &self.judge.part;
-        // The sum of the places, and at index D their number.
-        let mut sums = vec![[0.0; 4]; self.halo().local_count()];
+        let mut proposals = Vec::new();
         for cell in 0..part.cell_count() {
             let corners = part.corners(cell);
-            for (a, &node) in part.cell(cell).iter().enumerate() {
-                if let Some((unknown, place)) =
-                    self.free_unknown(node as usize).zip(propose(cell, a, &corners))
-                {
-                    (0..=D).for_each(|k| sums[unknown][k] += place.get(k).unwrap_or(&1.0));
-                }
-            }
+            let of_node =
+                |(a, &node): (usize, &u32)| self.free_unknown(node as usize).zip(propose(cell, a, &corners));
+            proposals.extend(part.cell(cell).iter().enumerate().filter_map(of_node));
         }
-        self.halo().agree(self.judge.team, &mut sums, |sum, more| *sum = from_fn(|k| sum[k] + more[k]));
+        let places = self.unknowns.means(self.judge.team, proposals.into_iter());
         for node in 0..part.points.len() {
-            if let Some(sum) = self.free_unknown(node).map(|unknown| sums[unknown]).filter(|sum| sum[D] > 0.0)
-            {
-                self.judge.part.points[node] = from_fn(|k| sum[k] / sum[D]);
+            if let Some(place) = self.free_unknown(node).and_then(|unknown| places[unknown]) {
+                self.judge.part.points[node] = place;
             }
         }
     }

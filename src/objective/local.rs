@@ -1,13 +1,12 @@
 //! Changing a step around the cells that it would harm.
 //!
 //! A change at a cell's corners fades linearly across its neighbours, since a sudden one would kink a
-//! high-order cell. Each method takes the step in the owned and halo unknowns, returns which of them it
+//! high-order cell. Each cure takes the step in the owned and halo unknowns, returns which of them it
 //! changed, and is collective.
 
 use super::energy::Energy;
+use super::knots::straight;
 use crate::mesh::centre;
-use crate::simplex::lagrange::combine;
-use crate::simplex::{lattice, small};
 use rayon::prelude::*;
 use std::array::from_fn;
 
@@ -16,52 +15,53 @@ impl<const D: usize> Energy<'_, D> {
     /// mesh a step carries cells over many of their own widths, so holding one back would tear its neighbours.
     pub(super) fn even_out(&self, step: &mut [[f64; D]], culprits: &[usize], cut: f32) -> Vec<bool> {
         let (team, part, unknowns) = (self.judge.team, &self.judge.part, &self.unknowns);
-        let at_corners = |cell: usize, step: &[[f64; D]]| -> Vec<[f64; D]> {
-            part.cell(cell)[..=D].iter().map(|&node| unknowns.displacement(node as usize, step)).collect()
-        };
-        let toward = |goal: [f64; D], node: u32| {
-            let displacement = unknowns.displacement(node as usize, step);
-            small::difference(&goal, &displacement).map(|gap| f64::from(1.0 - cut) * gap)
-        };
-
-        // A corner takes the mean of the changes that its culprits propose, whose number is at index D.
-        let mut sums = vec![[0.0; 4]; step.len()];
-        for &cell in culprits {
-            // The translation is one that all its corners may take.
-            let allowed = |mean: [f64; D], &node: &u32| unknowns.allowed(node as usize, mean);
-            let mean = part.cell(cell)[..=D].iter().fold(centre(&at_corners(cell, step)), allowed);
-            for &node in &part.cell(cell)[..=D] {
-                if let Some((unknown, change)) = unknowns.step_for(node as usize, toward(mean, node)) {
-                    (0..=D).for_each(|k| sums[unknown][k] += change.get(k).unwrap_or(&1.0));
-                }
-            }
-        }
-        self.halo().agree(team, &mut sums, |sum, more| *sum = from_fn(|k| sum[k] + more[k]));
-        let of_corners: Vec<[f64; D]> =
-            sums.par_iter().map(|sum| from_fn(|k| sum[k] / sum[D].max(1.0))).collect();
+        let strength = f64::from(1.0 - cut);
+        let proposals = culprits.iter().flat_map(|&cell| self.toward_translation(cell, step, strength));
+        let means = unknowns.means(team, proposals);
+        let of_corners: Vec<[f64; D]> = means.par_iter().map(|mean| mean.unwrap_or([0.0; D])).collect();
 
         // The other nodes follow, and those of a culprit bend less. Index D ranks these two kinds of change.
+        let mut of_others = vec![[0.0; 4]; step.len()];
         let is_moved =
-            |node: usize| sums.get(unknowns.links[node].unknown as usize).is_some_and(|sum| sum[D] > 0.0);
-        let neighbours = self.cells_at(is_moved).into_iter().map(|cell| (cell, 1.0));
-        for (cell, rank) in neighbours.chain(culprits.iter().map(|&cell| (cell, 2.0))) {
-            let (displacements, changes) = (at_corners(cell, step), at_corners(cell, &of_corners));
+            |node: usize| means.get(unknowns.links[node].unknown as usize).is_some_and(Option::is_some);
+        let neighbours = self.cells_at(is_moved).into_iter().map(|cell| (cell, 0.0, 1.0));
+        for (cell, strength, rank) in neighbours.chain(culprits.iter().map(|&cell| (cell, strength, 2.0))) {
+            let (displacements, changes) = (self.at_corners(cell, step), self.at_corners(cell, &of_corners));
             for (&node, &index) in part.cell(cell).iter().zip(&self.judge.tables.basis.nodes).skip(D + 1) {
-                let linear = |values: &[[f64; D]]| combine(&lattice::evenly(index), values.iter().copied());
-                let (carried, unbent) = (linear(&changes), toward(linear(&displacements), node));
-                let change = from_fn(|k| carried[k] + (rank - 1.0) * unbent[k]);
+                let own = unknowns.displacement(node as usize, step);
+                let (carried, unbent) = (straight(index, &changes), straight(index, &displacements));
+                let change = from_fn(|k| carried[k] + strength * (unbent[k] - own[k]));
                 if let Some((unknown, change)) = unknowns.step_for(node as usize, change) {
-                    sums[unknown] = from_fn(|k| *change.get(k).unwrap_or(&rank));
+                    of_others[unknown] = from_fn(|k| *change.get(k).unwrap_or(&rank));
                 }
             }
         }
-        self.halo()
-            .agree(team, &mut sums, |kept, other| *kept = if other[D] > kept[D] { other } else { *kept });
-        let apply = |((step, corner), other): ((&mut [f64; D], &[f64; D]), &[f64; 4])| {
-            *step = from_fn(|k| step[k] + if *corner == [0.0; D] { other[k] } else { corner[k] });
-            other[D] > 0.0
+        let higher =
+            |kept: &mut [f64; 4], other: [f64; 4]| *kept = if other[D] > kept[D] { other } else { *kept };
+        self.halo().agree(team, &mut of_others, higher);
+        let apply = |(unknown, step): (usize, &mut [f64; D])| {
+            let (corner, other) = (means[unknown], of_others[unknown]);
+            *step = from_fn(|k| step[k] + corner.map_or(other[k], |corner| corner[k]));
+            corner.is_some() || other[D] > 0.0
         };
-        step.par_iter_mut().zip(&of_corners).zip(&sums).map(apply).collect()
+        step.par_iter_mut().enumerate().map(apply).collect()
+    }
+
+    /// The changes that take a cell's corners the share `strength` of the way to one common displacement.
+    fn toward_translation(&self, cell: usize, step: &[[f64; D]], strength: f64) -> Vec<(usize, [f64; D])> {
+        let (corners, displacements) = (&self.judge.part.cell(cell)[..=D], self.at_corners(cell, step));
+        let allowed = |mean: [f64; D], &node: &u32| self.unknowns.allowed(node as usize, mean);
+        let common = corners.iter().fold(centre(&displacements), allowed);
+        let change = |(&node, own): (&u32, [f64; D])| {
+            self.unknowns.step_for(node as usize, from_fn(|k| strength * (common[k] - own[k])))
+        };
+        corners.iter().zip(displacements).filter_map(change).collect()
+    }
+
+    /// How far a step moves a cell's corners.
+    fn at_corners(&self, cell: usize, step: &[[f64; D]]) -> Vec<[f64; D]> {
+        let corners = self.judge.part.cell(cell)[..=D].iter();
+        corners.map(|&node| self.unknowns.displacement(node as usize, step)).collect()
     }
 
     /// Leaves the share `cut` of the step in the `culprits`.

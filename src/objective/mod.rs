@@ -38,7 +38,7 @@ pub trait Objective<const D: usize> {
     /// from its minimum hides the rest of the residual.
     fn precision(&self) -> f64;
 
-    /// Tries a step, shortened where it would do harm, and leaves in `step` what was tried.
+    /// Tries a step, changed where it would do harm, and leaves in `step` what was tried.
     fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial;
 
     /// Moves to the last trial.
@@ -60,9 +60,9 @@ pub enum Pace {
 /// The outcome of [`Objective::try_step`].
 #[derive(Debug, Clone, Copy)]
 pub struct Trial {
-    /// Infinite if no acceptable shortening was found.
+    /// Infinite if no harmless change was found.
     pub value: f64,
-    /// Whether the step was shortened anywhere.
+    /// Whether the step was changed anywhere.
     pub shortened: bool,
 }
 

@@ -71,7 +71,7 @@ impl<const D: usize> Energy<'_, D> {
         }
     }
 
-    /// Readies the barrier for the large motions that a varying metric asks of a valid mesh.
+    /// Readies the barrier for the large motions that a varying metric asks of a valid mesh. Collective.
     pub(super) fn raise_guard(&mut self) {
         let may_pinch = self.judge.part.degree > 1 && !matches!(self.judge.target, Target::Identity);
         self.guard = f64::from(may_pinch && self.judge.mean_distortion() > SUITED);

@@ -32,7 +32,7 @@ fn cut(round: usize) -> f32 {
 
 impl<const D: usize> Energy<'_, D> {
     /// Collective.
-    pub(super) fn shorten_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
+    pub(super) fn cure_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
         let team = self.judge.team;
         let mut step = self.unknowns.with_halo(team, owned);
         let (usual, growth) = (self.judge.mean_distortion(), GROWTH.powf(self.judge.law.exponent / 2.0));

@@ -10,7 +10,9 @@ use crate::mesh::part::Part;
 use crate::simplex::lattice;
 use crate::simplex::small::{self, Matrix};
 use radapt_partition::{Halo, Team};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::array::from_fn;
 
 pub const NONE: u32 = u32::MAX;
 
@@ -48,7 +50,7 @@ impl<const D: usize> Unknowns<D> {
         for &(node, rule) in rules {
             sources[node] = rule.source;
             links[node].motion = motions.len() as u32;
-            motions.push(std::array::from_fn(|i| small::resize(rule.motion[i])));
+            motions.push(from_fn(|i| small::resize(rule.motion[i])));
             gliders.extend(rule.glides_on().map(|entity| Glider { node, entity, seed: Seed::default() }));
         }
         let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
@@ -85,6 +87,21 @@ impl<const D: usize> Unknowns<D> {
         all.resize(self.halo.local_count(), [0.0; D]);
         self.halo.update(team, &mut all);
         all
+    }
+
+    /// For each owned and halo unknown, the mean of what all ranks propose for it, if any does. Collective.
+    pub fn means(
+        &self,
+        team: &Team,
+        proposals: impl Iterator<Item = (usize, [f64; D])>,
+    ) -> Vec<Option<[f64; D]>> {
+        // Each sum has the number of its terms at index D.
+        let mut sums = vec![[0.0; 4]; self.halo.local_count()];
+        for (unknown, proposal) in proposals {
+            (0..=D).for_each(|k| sums[unknown][k] += proposal.get(k).unwrap_or(&1.0));
+        }
+        self.halo.agree(team, &mut sums, |sum, more| *sum = from_fn(|k| sum[k] + more[k]));
+        sums.par_iter().map(|sum| (sum[D] > 0.0).then(|| from_fn(|k| sum[k] / sum[D]))).collect()
     }
 
     /// The unknown of a node that may move, and the step in it that comes closest to `displacement`.

@@ -89,7 +89,7 @@ fn of_several_fields_the_only_tensor_is_used_and_named() {
 
 #[test]
 fn a_count_that_differs_from_the_mesh_s_is_refused() {
-    let words = "at 7 vertices, but the mesh has 5 nodes; name the mesh that it belongs to with --background";
+    let words = "at 7 vertices, but the mesh has 5 nodes; if it is a metric on another mesh, name that with";
     assert_refused(solid(3, 7, ["1 1", "1"]), words);
 }
 
