@@ -75,16 +75,23 @@ class Bench:
         return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "radapt"
 
     def execute(self, command: Sequence[object], allowed: Sequence[int] = (0,)) -> str:
-        """The standard output of a capped command. Libraries get one thread unless told otherwise."""
+        """The standard output of a capped command. Its progress goes to last-job.log.
+
+        Libraries get one thread unless told otherwise.
+        """
         seconds, address_space = self.options.time_cap, int(self.options.memory_cap * 2**30)
         caps = ["timeout", "--kill-after=10", str(seconds), "prlimit", f"--as={address_space}"]
         words = [str(word) for word in command]
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         environment["PYTHONPATH"] = str(ROOT / "scripts")
-        done = subprocess.run(caps + words, env=environment, capture_output=True, text=True)
+        log = self.work / "last-job.log"
+        with log.open("w") as errors:
+            done = subprocess.run(
+                caps + words, env=environment, stdout=subprocess.PIPE, stderr=errors, text=True
+            )
         if done.returncode not in allowed:
             cause = f"took over {seconds} s" if done.returncode == TIMED_OUT else f"ended {done.returncode}"
-            raise JobError(f"`{' '.join(words)}` {cause}: {done.stderr.strip()[-400:]}")
+            raise JobError(f"`{' '.join(words)}` {cause}: {log.read_text().strip()[-400:]}")
         return done.stdout
 
     def module(self, name: str, *arguments: object, python: Sequence[object] = (sys.executable,)) -> Any:
@@ -93,7 +100,7 @@ class Bench:
 
     def radapt(self, command: str, *arguments: object, ranks: int = 1, threads: int = 1) -> None:
         launcher = [*MPIRUN, "-n", ranks] if ranks > 1 else []
-        self.execute([*launcher, self.binary, command, "--quiet", "--threads", threads, *arguments], (0, 3))
+        self.execute([*launcher, self.binary, command, "--threads", threads, *arguments], (0, 3))
 
     def reported(self, name: str, command: str, *arguments: object, ranks: int = 1, threads: int = 1) -> Run:
         """Runs radapt, and keeps its report as `name`.json."""

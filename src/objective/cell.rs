@@ -5,7 +5,7 @@ use crate::metric::field::Hint;
 
 /// The barrier begins where det J falls to this share of the cell's mean.
 pub const REACH: f64 = 0.2;
-/// A step is evened out if it takes a cell's least det J from above this share of its mean to below.
+/// A step is shortened if it takes a cell's least det J from above this share of its mean to below.
 pub const AMPLE: f64 = 0.04;
 
 /// What has been proved of det J.

@@ -15,10 +15,11 @@ use crate::metric::field::{Sample, Slopes};
 use crate::simplex::lanes::Lanes;
 use crate::simplex::small::{self, Matrix};
 
-/// Damping μ leaves 1/(1 + cμ) of an indefinite term, with these c for the terms in ∂² det J and in the
-/// metric's derivatives. The latter go first: an interpolated metric's curvature is rough at a step's scale.
-const FADE: f64 = 0.25;
-const FADE_OF_METRIC: f64 = 30.0;
+/// Damping μ leaves 1/(1 + cμ) of an indefinite term. For that in ∂² det J, c is this times η: the term grows
+/// with η, and the worst cell must not decide everyone's μ.
+const FADE: f64 = 2.0;
+/// c for the terms in the metric's derivatives. An interpolated metric's curvature is rough at a step's scale.
+const FADE_OF_METRIC: f64 = 15.0;
 /// The share of the magnitude of the metric's curvature that takes its place.
 const OVERSHOOT: f64 = 0.6;
 
@@ -77,6 +78,7 @@ pub struct Distortion<'a, V, const D: usize> {
     /// ψ′ and ψ″
     psi: [V; 2],
     exponent: f64,
+    log_eta: V,
     /// f
     pub value: V,
 }
@@ -110,7 +112,7 @@ impl Law {
         // A NaN in the metric passes through the last term.
         let value = zero.if_below(chi, (log_eta * self.exponent).exponential(), zero.splat(f64::INFINITY));
         let (value, metric, exponent) = (value + sample.log_det * 0.0, &sample.metric, self.exponent);
-        Distortion { columns, metric, pulled, cofactors, det, root, trace, psi, exponent, value }
+        Distortion { columns, metric, pulled, cofactors, det, root, trace, psi, exponent, log_eta, value }
     }
 }
 
@@ -143,8 +145,8 @@ impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
             }
         }
         // The shares of the indefinite terms that are kept: those of det J, and those of the metric.
-        let (kept, kept_of_metric) =
-            ((damping * FADE + 1.0).inverse(), (damping * FADE_OF_METRIC + 1.0).inverse());
+        let kept = (damping * (self.log_eta.exponential() * FADE) + 1.0).inverse();
+        let kept_of_metric = (damping * FADE_OF_METRIC + 1.0).inverse();
         // The terms of rank one are t·pᵀ + w·qᵀ; between two columns of J, (ln χ)″ joins q.
         let (mut p, mut q, mut q_columns) = (t, t, t);
         let chi_bend = -self.psi[0] * ((self.det * per_root + -1.0) * kept + 1.0) * scale;

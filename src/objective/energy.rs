@@ -112,7 +112,7 @@ impl<const D: usize> Objective<D> for Energy<'_, D> {
     }
 
     fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial {
-        self.cure_and_score(step)
+        self.shorten_and_score(step)
     }
 
     fn accept(&mut self) {

@@ -11,12 +11,12 @@ mod element_matrix;
 pub mod energy;
 pub mod judge;
 mod knots;
-mod local;
 pub mod pattern;
 pub mod penalty;
 pub mod quality;
 pub mod revision;
 mod schedule;
+mod shortening;
 mod sink;
 mod step;
 mod tables;
@@ -38,7 +38,7 @@ pub trait Objective<const D: usize> {
     /// from its minimum hides the rest of the residual.
     fn precision(&self) -> f64;
 
-    /// Tries a step, changed where it would do harm, and leaves in `step` what was tried.
+    /// Tries a step, shortened where it would do harm, and leaves in `step` what was tried.
     fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial;
 
     /// Moves to the last trial.
@@ -60,9 +60,9 @@ pub enum Pace {
 /// The outcome of [`Objective::try_step`].
 #[derive(Debug, Clone, Copy)]
 pub struct Trial {
-    /// Infinite if no harmless change was found.
+    /// Infinite if no acceptable shortening was found.
     pub value: f64,
-    /// Whether the step was changed anywhere.
+    /// Whether the step was shortened anywhere.
     pub shortened: bool,
 }
 

@@ -94,7 +94,7 @@ impl<const D: usize> Element<'_, D> {
 
     #[inline(always)]
     pub fn add_gradient(&self, a: usize, gradient: [f64; D]) {
-        let Some((unknown, gradient)) = self.sink.unknowns.step_for(self.nodes[a] as usize, gradient) else {
+        let Some((unknown, gradient)) = self.sink.unknowns.pull_back(self.nodes[a] as usize, gradient) else {
             return;
         };
         for (sum, more) in self.sink.gradient[unknown * D..].iter().zip(gradient) {

@@ -1,43 +1,36 @@
-//! Trying a step. It is changed around the cells that it would harm, and only there, so that one bad
+//! Trying a step. It is shortened around the cells that it would harm, and only there, so that one bad
 //! cell does not hold back the whole mesh.
 
 use super::Trial;
 use super::cell::{Cell, Grade};
 use super::energy::Energy;
+use super::shortening::Shortening;
 use super::unknowns::Glider;
 use crate::geometry::Geometry;
 use crate::simplex::small::{self, Matrix};
 use rayon::prelude::*;
 use std::array::from_fn;
 
-/// The first rounds even the step out around a harmed cell, which must keep its margin of validity.
-const EVENING_ROUNDS: usize = 6;
-/// The later ones shorten it, and the cell need only stay valid.
-const ROUNDS: usize = 20;
-/// A cell is harmed if its η² grows by more than this factor, plus the mean of all cells.
+/// What each round leaves of the step around a harmed cell.
+const ROUNDS: [f32; 14] = [0.35, 0.35, 0.35, 0.35, 0.175, 0.175, 0.175, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// For this many rounds a cell must keep its margin of validity; after them, only stay valid.
+const STRICT_ROUNDS: usize = 5;
+/// A cell is harmed if its barrier and penalty exceed this many times all that it cost, plus the mean
+/// η² of all cells, or if its η² exceeds that bound this many times again.
 const GROWTH: f64 = 3.0;
-/// The step is too long everywhere if it harms more than the first share of the cells, or after it has
-/// been evened out still the second, beside a few.
-const MANY: [f64; 2] = [0.25, 0.01];
+/// The step is too long everywhere if it harms this share of the cells, beside a few. Such steps leave
+/// buckled patches that take many iterations to undo.
+const MANY: f64 = 0.003;
 const FEW: f64 = 20.0;
-
-/// What a round leaves of the step, or of its strain.
-fn cut(round: usize) -> f32 {
-    match round.saturating_sub(EVENING_ROUNDS) {
-        0..4 => 0.35,
-        4..7 => 0.175,
-        _ => 0.0,
-    }
-}
 
 impl<const D: usize> Energy<'_, D> {
     /// Collective.
-    pub(super) fn cure_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
+    pub(super) fn shorten_and_score(&mut self, owned: &mut [[f64; D]]) -> Trial {
         let team = self.judge.team;
         let mut step = self.unknowns.with_halo(team, owned);
         let (usual, growth) = (self.judge.mean_distortion(), GROWTH.powf(self.judge.law.exponent / 2.0));
         let mut changed = vec![true; step.len()];
-        for round in 0..ROUNDS {
+        for (round, cut) in ROUNDS.into_iter().enumerate() {
             self.place_nodes(&step, &changed);
             let (part, unknowns) = (&self.judge.part, &self.unknowns);
             self.judge.cells.par_iter_mut().enumerate().for_each(|(number, cell)| {
@@ -51,14 +44,14 @@ impl<const D: usize> Energy<'_, D> {
             if harmed == 0.0 {
                 owned.copy_from_slice(&step[..owned.len()]);
                 return Trial { value, shortened: round > 0 };
-            } else if harmed > MANY[0] * cells || (round >= EVENING_ROUNDS && harmed > FEW + MANY[1] * cells)
-            {
+            } else if harmed > (FEW + MANY * cells).min(cells / 4.0) {
                 break;
             }
             let culprits: Vec<usize> = self.judge.cells.par_iter().positions(is_culprit).collect();
             culprits.iter().for_each(|&number| self.judge.cells[number].stood_in_the_way(round));
-            let cure = if round < EVENING_ROUNDS { Self::even_out } else { Self::shorten };
-            changed = cure(self, &mut step, &culprits, cut(round));
+            let (part, basis) = (&self.judge.part, &self.judge.tables.basis);
+            changed =
+                Shortening { part, unknowns: &self.unknowns, basis }.apply(team, &mut step, &culprits, cut);
         }
         Trial { value: f64::INFINITY, shortened: true }
     }
@@ -110,11 +103,12 @@ impl Glider {
 }
 
 impl Cell {
-    /// Whether the trial costs the cell its validity or its margin, or raises its terms beyond `growth`
-    /// times what they were, plus `usual`.
+    /// Whether the trial costs the cell its validity or its margin, or far more than `usual` and than it did.
     fn is_harmed(&self, round: usize, growth: f64, usual: f64) -> bool {
-        let bearable = self.trial.total() <= growth * self.now.total() + usual;
-        let wanted = if round < EVENING_ROUNDS { Grade::Ample } else { Grade::Valid };
+        let most = growth * self.now.total() + usual;
+        let bearable =
+            self.trial.barrier + self.trial.penalty <= most && self.trial.distortion <= GROWTH * most;
+        let wanted = if round < STRICT_ROUNDS { Grade::Ample } else { Grade::Valid };
         !bearable || (self.delta == 0.0 && self.trial.grade < self.now.grade.min(wanted))
     }
 

@@ -104,20 +104,13 @@ impl<const D: usize> Unknowns<D> {
         sums.par_iter().map(|sum| (sum[D] > 0.0).then(|| from_fn(|k| sum[k] / sum[D]))).collect()
     }
 
-    /// The unknown of a node that may move, and the step in it that comes closest to `displacement`.
+    /// The unknown of a node that may move, and a gradient by its position as one by that unknown.
     #[inline(always)]
-    pub fn step_for(&self, node: usize, displacement: [f64; D]) -> Option<(usize, [f64; D])> {
+    pub fn pull_back(&self, node: usize, gradient: [f64; D]) -> Option<(usize, [f64; D])> {
         let link = self.links[node];
-        let step = self
-            .motion(link)
-            .map_or(displacement, |motion| small::apply(&small::transpose(motion), &displacement));
-        (link.unknown != NONE).then_some((link.unknown as usize, step))
-    }
-
-    /// The part of a displacement that a node may take.
-    pub fn allowed(&self, node: usize, displacement: [f64; D]) -> [f64; D] {
-        let Some((_, step)) = self.step_for(node, displacement) else { return [0.0; D] };
-        self.motion(self.links[node]).map_or(step, |motion| small::apply(motion, &step))
+        let pulled =
+            self.motion(link).map_or(gradient, |motion| small::apply(&small::transpose(motion), &gradient));
+        (link.unknown != NONE).then_some((link.unknown as usize, pulled))
     }
 
     /// How far a node moves for a step in the owned and halo unknowns.

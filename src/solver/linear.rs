@@ -10,6 +10,8 @@ use radapt_petsc::{Block, End, System};
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
 const FIRST_SHIFT: f64 = 0.01;
 const MOST_SHIFT: f64 = 0.3;
+/// A solve that ends within this many iterations is checked against Jacobi's step.
+const SUSPECT: usize = 5;
 
 /// A direction of descent.
 pub struct Direction<const D: usize> {
@@ -101,11 +103,14 @@ impl<'a, const D: usize> Linear<'a, D> {
                 (solve.end == End::Converged && wasted <= self.price).then_some(Factors { usual, wasted });
             let slope = dot(team, gradient, &step);
             let descends = slope < 0.0 && slope.is_finite();
+            // One tiny pivot can dominate CG's norm, which then falls before anything else is solved.
+            let suspect = descends && solve.iterations <= SUSPECT && self.shift < MOST_SHIFT;
+            let is_sound = descends && (!suspect || slope <= 0.5 * self.cauchy_slope(gradient)?);
             match solve.end {
-                End::Converged | End::IterationLimit if descends => {
+                End::Converged | End::IterationLimit if is_sound => {
                     return Ok(Some(Direction { step, truncated: false }));
                 }
-                End::NegativeCurvature if descends => {
+                End::NegativeCurvature if is_sound => {
                     return Ok((solve.iterations > 2).then_some(Direction { step, truncated: true }));
                 }
                 _ if reused => self.factors = None,
@@ -113,6 +118,22 @@ impl<'a, const D: usize> Linear<'a, D> {
                 _ => self.shift = (3.0 * self.shift).max(FIRST_SHIFT),
             }
         }
+    }
+
+    /// The slope of the best step along the gradient over the diagonal, which any solve should beat.
+    fn cauchy_slope(&mut self, gradient: &[[f64; D]]) -> Result<f64> {
+        let divide = |[own, _]: [&[Block<D>]; 2]| -> Vec<[f64; D]> {
+            let of_row = |(g, &place): (&[f64; D], &u32)| {
+                let block = own[place as usize].get();
+                std::array::from_fn(|k| g[k] / block[k][k].abs())
+            };
+            gradient.iter().zip(&self.diagonal).map(of_row).collect()
+        };
+        let along = petsc(self.team, self.system.fill(divide))?;
+        let mut product = along.clone();
+        petsc(self.team, self.system.multiply(&along, &mut product))?;
+        let curvature = dot(self.team, &along, &product);
+        Ok(if curvature > 0.0 { -dot(self.team, gradient, &along).powi(2) / curvature } else { 0.0 })
     }
 
     /// Factors the matrix with its diagonal raised, which is Manteuffel's cure for a breakdown.
