@@ -28,11 +28,13 @@ def test_a_run_resumes_on_other_ranks_and_ends_as_well(first: int, second: int) 
     block_with_metric(2, 2)
     problem = "in.msh --metric background.msh --checkpoint state.h5 --resume"
     unbroken = optimize(problem)
-    cut = optimize(f"{problem} --max-iterations 2", first, code=3)
+    optimize(f"{problem} --max-iterations 2", first, code=3)
     resumed = optimize(problem, second)
     assert resumed["initial"] == pytest.approx(unbroken["initial"])
     assert resumed["iterations"] == 2 + len(resumed["history"])
-    assert resumed["history"][0]["objective"] < cut["history"][-1]["objective"]
+    # The objective is revised between iterations, so it need not fall from one to the next.
+    afresh, _, third = (entry["objective"] for entry in unbroken["history"][:3])
+    assert resumed["history"][0]["objective"] == pytest.approx(third, abs=(afresh - third) / 3)
     assert resumed["final"]["rms_distortion"] == pytest.approx(unbroken["final"]["rms_distortion"], rel=0.01)
 
 
