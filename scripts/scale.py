@@ -149,24 +149,22 @@ def iterations(bench: Bench) -> None:
 
 
 def multigrid(bench: Bench) -> None:
-    most = 8
-
     def rows() -> Iterator[list[object]]:
         for cells in sides(bench)[: 3 if bench.options.largest else 2]:
             for name, options in (("default", []), ("gamg", ["--", "-pc_type", "gamg"])):
-                limited = ["--metric", "wave3d", "--max-iterations", most, *options]
-                run = adapt(bench, name, lattice(bench, cells), *limited)
+                run = adapt(bench, name, lattice(bench, cells), "--metric", "wave3d", *options)
+                counts = f"{run['iterations']} ({run['linear_iterations']:,})"
                 seconds = [run["seconds"][phase] for phase in ("factorization", "linear_solve", "total")]
-                reached = f"{run['history'][-1]['objective']:.4f}"
-                yield [run["elements"], name, run["linear_iterations"], *seconds, run.peak_mb, reached]
+                result = [run.peak_mb, run.ending, f"{run['final']['rms_distortion']:.4f}"]
+                yield [run["elements"], name, counts, *seconds, *result]
 
     markdown.heading("Incomplete factorization against algebraic multigrid")
     markdown.table(
-        "Elements | Preconditioner | CG iterations | Set-up, s | CG, s | In all, s | Peak, MB"
-        " | Objective reached",
+        "Elements | Preconditioner | Iterations (CG) | Set-up, s | CG, s | In all, s | Peak, MB | End"
+        " | Rms distortion",
         rows(),
     )
-    markdown.paragraph(f"Each run takes {most} Newton iterations toward the analytic wave3d, on one core.")
+    markdown.paragraph("The lattices are adapted to the analytic wave3d, on one core.")
 
 
 def inner_surface(nodes: float, ranks: int) -> float:
