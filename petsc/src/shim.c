@@ -99,6 +99,9 @@ static int configure(System *s, MPI_Comm comm, const char *prefix) {
   TRY(KSPSetFromOptions(s->ksp));
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_rtol", &chosen));
   s->own_tolerance = chosen;
+  /* GAMG would smooth every later matrix with the first one's spectrum, which makes it indefinite. */
+  TRY(PetscOptionsHasName(NULL, prefix, "-pc_gamg_use_sa_esteig", &chosen));
+  if (!chosen) TRY(PCGAMGSetUseSAEstEig(pc, PETSC_FALSE));
   TRY(PetscObjectTypeCompareAny((PetscObject)pc, &blockwise, PCBJACOBI, PCASM, PCJACOBI, PCNONE, ""));
   s->blockwise = blockwise;
   return 0;

@@ -3,7 +3,7 @@
 use crate::{Error, Runtime, ffi, index_bits};
 use mpi::raw::AsRaw;
 use mpi::topology::SimpleCommunicator;
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -73,6 +73,8 @@ pub struct System<'a, const D: usize> {
     rows: usize,
     /// The blocks in this rank's own columns, and in the others.
     blocks: [usize; 2],
+    /// An error leaves PETSc's objects in a state in which destroying them may crash, so they leak.
+    failed: bool,
 }
 
 impl<'a, const D: usize> System<'a, D> {
@@ -103,6 +105,7 @@ impl<'a, const D: usize> System<'a, D> {
             raw: std::ptr::null_mut(),
             rows: points.len(),
             blocks: [own, columns.len() - own],
+            failed: false,
         };
         // SAFETY: the arrays have the lengths that were asserted, and the shim copies them.
         runtime.call(|| unsafe {
@@ -125,7 +128,7 @@ impl<'a, const D: usize> System<'a, D> {
     pub fn fill<T>(&mut self, fill: impl FnOnce([&[Block<D>]; 2]) -> T) -> Result<T, Error> {
         let (mut own, mut other) = (std::ptr::null_mut(), std::ptr::null_mut());
         // SAFETY: `raw` is a live system.
-        self.runtime.call(|| unsafe { ffi::radapt_open(self.raw, &mut own, &mut other) })?;
+        self.call(|raw| unsafe { ffi::radapt_open(raw, &mut own, &mut other) })?;
         let lend = |values: *mut f64, count: usize| match count {
             0 => &[][..],
             // SAFETY: PETSc holds exactly the pattern's distinct blocks there, and leaves them alone
@@ -134,21 +137,21 @@ impl<'a, const D: usize> System<'a, D> {
         };
         let result = fill([lend(own, self.blocks[0]), lend(other, self.blocks[1])]);
         // SAFETY: these are the pointers that were lent, and the borrows have ended.
-        self.runtime.call(|| unsafe { ffi::radapt_close(self.raw, own, other) })?;
+        self.call(|raw| unsafe { ffi::radapt_close(raw, own, other) })?;
         Ok(result)
     }
 
     /// Builds the preconditioner from the matrix as it is. Later solves use it, whatever is filled in.
     pub fn factor(&mut self) -> Result<(), Error> {
         // SAFETY: `raw` is a live system.
-        self.runtime.call(|| unsafe { ffi::radapt_factor(self.raw) })
+        self.call(|raw| unsafe { ffi::radapt_factor(raw) })
     }
 
     pub fn multiply(&mut self, input: &[[f64; D]], output: &mut [[f64; D]]) -> Result<(), Error> {
         assert!(input.len() == self.rows && output.len() == self.rows);
         // SAFETY: both have the vectors' length, and PETSc writes only `output`.
-        self.runtime.call(|| unsafe {
-            ffi::radapt_multiply(self.raw, input.as_ptr().cast(), output.as_mut_ptr().cast())
+        self.call(|raw| unsafe {
+            ffi::radapt_multiply(raw, input.as_ptr().cast(), output.as_mut_ptr().cast())
         })
     }
 
@@ -162,18 +165,22 @@ impl<'a, const D: usize> System<'a, D> {
         assert!(right.len() == self.rows && solution.len() == self.rows);
         let (mut iterations, mut end) = (0, 0);
         // SAFETY: both have the vectors' length, and PETSc writes only `solution`.
-        self.runtime.call(|| unsafe {
+        self.call(|raw| unsafe {
             let (right, solution) = (right.as_ptr().cast(), solution.as_mut_ptr().cast());
-            ffi::radapt_solve(self.raw, right, solution, tolerance, &mut iterations, &mut end)
+            ffi::radapt_solve(raw, right, solution, tolerance, &mut iterations, &mut end)
         })?;
         let end = [End::Converged, End::IterationLimit, End::NegativeCurvature, End::Breakdown][end as usize];
         Ok(Solve { iterations: iterations as usize, end })
+    }
+
+    fn call(&mut self, function: impl FnOnce(*mut c_void) -> c_int) -> Result<(), Error> {
+        self.runtime.call(|| function(self.raw)).inspect_err(|_| self.failed = true)
     }
 }
 
 impl<const D: usize> Drop for System<'_, D> {
     fn drop(&mut self) {
-        if !self.raw.is_null() {
+        if !self.raw.is_null() && !self.failed {
             // SAFETY: `raw` is live and is not used again. A failure here only leaks.
             let _ = self.runtime.call(|| unsafe { ffi::radapt_destroy(self.raw) });
         }

@@ -168,6 +168,22 @@ def test_petsc_takes_its_options(options: str, shown: str) -> None:
     assert rms(run.report) == pytest.approx(rms(usual), rel=0.01)
 
 
+MULTIGRID = "optimize cube.h5 --metric wave3d -o out.h5 -- -pc_type gamg"
+
+
+def test_multigrid_estimates_the_spectrum_of_each_matrix() -> None:
+    radapt("sample --metric identity --box 4 --degree 2 -o cube.h5")
+    assert "eigenvalues provided" not in radapt(f"{MULTIGRID} -ksp_view").out
+    assert "eigenvalues provided" in radapt(f"{MULTIGRID} -ksp_view -pc_gamg_use_sa_esteig true").out
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_an_error_inside_a_solve_ends_the_job_with_its_message(ranks: int) -> None:
+    radapt("sample --metric identity --box 4 --degree 2 -o cube.h5")
+    smoother = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor"
+    assert "PETSc" in radapt(f"{MULTIGRID} {smoother} -ksp_error_if_not_converged", ranks, code=1).error
+
+
 def test_a_mistyped_petsc_option_is_reported() -> None:
     block(2, 1)
     assert radapt("optimize in.msh -o out.msh -q -- -pc_tpye gamg", 3).err.count("-pc_tpye") == 1
