@@ -4,7 +4,7 @@
     scripts/scale.py
     scripts/scale.py background halo
 
-The parts `iterations` and `large` adapt 500,000 quadratic tetrahedra, which takes about an hour and 7 GB.
+The parts `iterations` and `large` share a run of 500,000 quadratic tetrahedra, which takes an hour and 6 GB.
 """
 
 from __future__ import annotations
@@ -21,6 +21,8 @@ from bench.jobs import CASES, Bench, Run
 FEW = 3
 """The iterations of a run that measures only memory and time."""
 PARTITIONED = ("--background-mode", "partitioned")
+GAMG = ("--", "-pc_type", "gamg")
+PRECONDITIONERS = {"default": (), "gamg": GAMG, "unsmoothed": (*GAMG, "-pc_gamg_agg_nsmooths", "0")}
 
 
 def lattice(bench: Bench, cells: int) -> Path:
@@ -50,14 +52,18 @@ def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 
     return run
 
 
-def one_and_four(bench: Bench, mesh: Path) -> None:
-    """The table of a run on the large background: on one rank, and partitioned on four."""
+def on_four(bench: Bench, mesh: Path) -> Run:
+    """A whole run on four ranks, with the large background partitioned."""
+    return adapt(bench, "whole", mesh, *wave(bench), *PARTITIONED, ranks=4)
+
+
+def one_and_four(bench: Bench, mesh: Path, *on_one: object) -> None:
+    """The table of `on_four`, beside one rank that also has the arguments `on_one`."""
 
     def rows() -> Iterator[list[object]]:
-        runs: list[Run] = []
-        for ranks, mode in ((1, ()), (4, PARTITIONED)):
-            runs.append(run := adapt(bench, "whole", mesh, *wave(bench), *mode, ranks=ranks))
-            memory = [run.peak_mb, f"{run.peak_mb / runs[0].peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
+        one = adapt(bench, "whole", mesh, *wave(bench), *on_one)
+        for ranks, run in ((1, one), (4, on_four(bench, mesh))):
+            memory = [run.peak_mb, f"{run.peak_mb / one.peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
             held = f"{run['background']['share_held']['max']:.0%}"
             times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
             qualities = [f"{run['final'][key]:.4f}" for key in ("min", "mean")]
@@ -91,7 +97,11 @@ def background(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     markdown.heading("The largest mesh on that background")
-    one_and_four(bench, lattice(bench, sides(bench)[-1]))
+    one_and_four(bench, lattice(bench, sides(bench)[-1]), "--max-iterations", FEW)
+    markdown.paragraph(
+        f"""One rank takes only {FEW} iterations. Further ones could only raise its peak, and so lower the
+        share of the largest of four ranks."""
+    )
 
 
 def with_growth(values: list[float]) -> list[object]:
@@ -131,27 +141,24 @@ def iterations(bench: Bench) -> None:
     def rows() -> Iterator[list[object]]:
         counts = []
         for cells in sides(bench):
-            run = adapt(bench, "whole", lattice(bench, cells), *wave(bench), ranks=1)
+            run = on_four(bench, lattice(bench, cells))
             counts.append(run["iterations"])
-            costs = [run["linear_iterations"], run["seconds"]["total"], run.peak_mb]
+            costs = [run["linear_iterations"], run["seconds"]["total"]]
             result = [run["final"][key] for key in ("min", "rms_distortion")]
             yield [run["elements"], *with_growth(counts), *costs, run.ending, *result]
 
     markdown.heading("Newton iterations as the mesh grows")
     markdown.table(
-        "Elements | Iterations | Growth | CG iterations | Seconds | Peak, MB | End | Least quality"
-        " | Rms distortion",
+        "Elements | Iterations | Growth | CG iterations | Seconds | End | Least quality | Rms distortion",
         rows(),
     )
-    markdown.paragraph(
-        "The lattices are adapted to the large background, on one core, with the default settings."
-    )
+    markdown.paragraph("The lattices are adapted to the large background, partitioned on four ranks.")
 
 
 def multigrid(bench: Bench) -> None:
     def rows() -> Iterator[list[object]]:
         for cells in sides(bench)[: 3 if bench.options.largest else 2]:
-            for name, options in (("default", []), ("gamg", ["--", "-pc_type", "gamg"])):
+            for name, options in PRECONDITIONERS.items():
                 run = adapt(bench, name, lattice(bench, cells), "--metric", "wave3d", *options)
                 counts = f"{run['iterations']} ({run['linear_iterations']:,})"
                 seconds = [run["seconds"][phase] for phase in ("factorization", "linear_solve", "total")]
@@ -164,7 +171,10 @@ def multigrid(bench: Bench) -> None:
         " | Rms distortion",
         rows(),
     )
-    markdown.paragraph("The lattices are adapted to the analytic wave3d, on one core.")
+    markdown.paragraph(
+        """The lattices are adapted to the analytic wave3d, on one core. Unsmoothed is `-pc_type gamg
+        -pc_gamg_agg_nsmooths 0`."""
+    )
 
 
 def inner_surface(nodes: float, ranks: int) -> float:

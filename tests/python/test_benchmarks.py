@@ -33,7 +33,7 @@ def test_a_partitioned_background_gives_as_good_a_mesh(tmp_path):
         ("growth", ("48", "162", "384")),
         ("large", ("384", "384")),
         ("iterations", ("48", "162", "384")),
-        ("multigrid", ("48", "48", "162", "162")),
+        ("multigrid", ("48",) * 3 + ("162",) * 3),
     ],
 )
 def test_each_size_is_measured(tmp_path, part, elements):
