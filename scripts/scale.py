@@ -96,7 +96,7 @@ def background(bench: Bench) -> None:
 
 
 def large(bench: Bench) -> None:
-    markdown.heading("The largest mesh on that background")
+    markdown.heading("The largest mesh on the large background")
     one_and_four(bench, lattice(bench, sides(bench)[-1]), "--max-iterations", FEW)
     markdown.paragraph(
         f"""One rank takes only {FEW} iterations. Further ones could only raise its peak, and so lower the
