@@ -60,23 +60,17 @@ def on_four(bench: Bench, mesh: Path) -> Run:
 def one_and_four(bench: Bench, mesh: Path, *on_one: object) -> None:
     """The table of `on_four`, beside one rank that also has the arguments `on_one`."""
 
+    def row(ranks: int, run: Run, one: Run) -> list[object]:
+        memory = [run.peak_mb, f"{run.peak_mb / one.peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
+        held = f"{run['background']['share_held']['max']:.0%}"
+        times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
+        qualities = [f"{run['final'][key]:.4f}" for key in ("min", "mean")]
+        return [ranks, run["elements"], *memory, held, *times, run["iterations"], run["status"], *qualities]
+
     def rows() -> Iterator[list[object]]:
         one = adapt(bench, "whole", mesh, *wave(bench), *on_one)
-        for ranks, run in ((1, one), (4, on_four(bench, mesh))):
-            memory = [run.peak_mb, f"{run.peak_mb / one.peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
-            held = f"{run['background']['share_held']['max']:.0%}"
-            times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
-            qualities = [f"{run['final'][key]:.4f}" for key in ("min", "mean")]
-            yield [
-                ranks,
-                run["elements"],
-                *memory,
-                held,
-                *times,
-                run["iterations"],
-                run["status"],
-                *qualities,
-            ]
+        yield row(1, one, one)
+        yield row(4, on_four(bench, mesh), one)
 
     markdown.table(
         "Ranks | Elements | Largest rank, MB | Of one rank's | All ranks, MB | Background held"
