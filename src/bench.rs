@@ -1,12 +1,12 @@
 //! The kernels, laid open for benches/kernels.rs. This is no part of the library's interface.
 
-use crate::adapt::target;
+use crate::adapt::metric;
+use crate::constraints::Constraints;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::metric::background::Background;
-use crate::metric::field::{Hint, NO_HINT};
+use crate::metric::sampling::{Hint, NO_HINT};
 use crate::objective::Objective;
-use crate::objective::constraints::Constraints;
 use crate::objective::energy::Energy;
 use crate::objective::judge::Judge;
 use crate::ranks::petsc;
@@ -25,11 +25,11 @@ impl<'a, const D: usize> Sweeps<'a, D> {
     /// The problem's mesh must have dimension `D`.
     pub fn new(session: &'a Session, Problem { mesh, metric, .. }: Problem) -> Result<Self> {
         let team = &session.team;
-        let target = target::build::<D>(team, metric, BackgroundMode::Replicated, &mut ())?;
+        let target = metric::build::<D>(team, metric, BackgroundMode::Replicated, &mut ())?;
         let (part, borders) = Part::<D>::new(team, &mesh)?;
         let outline = Outline::gather(team, &mesh, borders, &[])?;
-        let constraints = Constraints::new(team, &mesh, &part, &outline, None, None, true);
-        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, 2.0)?;
+        let constraints = Constraints::new(team, &mesh, &part, &outline, None, true);
+        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, None, 2.0)?;
         energy.judge.rescore();
         Ok(Self { session, system: energy.system(&session.petsc, &sparsity)?, energy })
     }

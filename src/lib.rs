@@ -24,6 +24,8 @@ mod adapt;
 pub mod bench;
 #[doc(hidden)]
 pub mod cli;
+mod constraints;
+mod element;
 mod error;
 mod geometry;
 mod io;
@@ -31,7 +33,7 @@ mod mesh;
 mod metric;
 mod objective;
 mod ranks;
-mod simplex;
+
 mod solver;
 
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};

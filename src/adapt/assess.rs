@@ -3,10 +3,10 @@
 use super::problem::Outcome;
 use super::report::{EdgeLengths, InvalidElement, Report, Statistics};
 use crate::Result;
+use crate::element::{lattice, small};
 use crate::mesh::{Mesh, Tensor};
 use crate::objective::judge::Judge;
 use crate::objective::quality::Verdict;
-use crate::simplex::{lattice, small};
 use radapt_partition::Slices;
 
 /// The most invalid elements that a report names.

@@ -2,18 +2,19 @@
 
 mod assess;
 mod boundary;
+mod files;
+pub mod metric;
 mod minimize;
 pub mod problem;
 pub mod report;
 pub mod session;
-pub mod target;
 #[cfg(test)]
 mod tests;
 
+use crate::constraints::Constraints;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
-use crate::objective::constraints::Constraints;
 use crate::objective::energy::Energy;
 use crate::objective::judge::Judge;
 use crate::objective::revision::Stage;
@@ -96,12 +97,12 @@ fn run_in<const D: usize>(
 
     // The metric M, the parts, and the boundary's place on the model.
     let mut target =
-        watch.time("background", || target::build::<D>(team, metric, settings.background_mode, observer))?;
+        watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
     let (part, borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
     if let Some(fold) = &part.fold {
         observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
     }
-    watch.time("background", || target::check_overlap(team, &mut target, &part, observer))?;
+    watch.time("background", || metric::check_overlap(team, &mut target, &part, observer))?;
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =
         watch.time("boundary", || Boundary::new(team, outline, cad, &part.curve, settings, observer))?;
@@ -116,7 +117,7 @@ fn run_in<const D: usize>(
         report.edge_lengths = Some(edge_lengths(&mut judge));
         report.invalid_elements = invalid_elements(&judge, |_| None);
         report.status = if report.initial.invalid == 0 { Status::Valid } else { Status::Invalid };
-        report.background = target::describe(team, &judge.target);
+        report.background = metric::describe(team, &judge.target);
         return Ok(initial.outcome(mesh, report));
     };
     if !settings.untangle
@@ -132,17 +133,10 @@ fn run_in<const D: usize>(
     drop(initial);
     let (mut energy, mut minimizer, start) = watch.time("matrix_setup", || {
         let (penalty, outline) = (boundary.penalty(team, settings), &boundary.outline);
-        let constraints = Constraints::new(
-            team,
-            &mesh,
-            &judge.part,
-            outline,
-            boundary.fit(),
-            penalty,
-            settings.fix_boundary,
-        );
+        let constraints =
+            Constraints::new(team, &mesh, &judge.part, outline, boundary.fit(), settings.fix_boundary);
         let start = constraints.start(&judge.part);
-        let (energy, sparsity) = Energy::new(judge, constraints, settings.exponent)?;
+        let (energy, sparsity) = Energy::new(judge, constraints, penalty, settings.exponent)?;
         let minimizer = Minimizer::new(session, &energy, sparsity, settings)?;
         Ok((energy, minimizer, start))
     })?;
@@ -162,6 +156,6 @@ fn run_in<const D: usize>(
     report.boundary_tolerance = boundary.judge_tolerance(&report, settings, observer);
     report.invalid_elements = invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell)));
     report.halo = Some(HaloSizes::of::<D>(team, energy.halo()));
-    report.background = target::describe(team, &energy.judge.target);
+    report.background = metric::describe(team, &energy.judge.target);
     Ok(last.outcome(mesh, report))
 }

@@ -64,7 +64,7 @@ fn write_outputs(team: &Team, arguments: &Optimize, outcome: &Outcome, console: 
     outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
     let mut all = Ok(());
     for path in outputs {
-        let mut extras = Extras { gmsh: arguments.flavour.into(), ..parallel::extras_of(outcome) };
+        let mut extras = Extras { gmsh: arguments.flavour.into(), ..outcome.extras() };
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
         if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
             console

@@ -4,8 +4,8 @@ use super::arguments::{Convert, Flavour, Recover, Sample};
 use super::console::Console;
 use super::files;
 use crate::Result;
+use crate::adapt::metric;
 use crate::adapt::problem::Source;
-use crate::adapt::target;
 use crate::io::contents::Extras;
 use crate::io::field_file::{FieldFile, read_scalar};
 use crate::io::format::{Format, solution_beside};
@@ -43,7 +43,7 @@ pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()
             file: Some(input.clone()),
         });
         mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(input))?;
-        metric = old.map(|old| target::at_nodes(team, old, &mesh)).transpose()?;
+        metric = old.map(|old| metric::at_nodes(team, old, &mesh)).transpose()?;
     }
     write(team, &arguments.output, &mesh, metric.as_deref(), arguments.flavour, console)
 }
@@ -85,7 +85,7 @@ pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> 
         }
         None => box_with_metric(team, arguments, console)?,
     };
-    let metric = target::at_nodes(team, source, &mesh)?;
+    let metric = metric::at_nodes(team, source, &mesh)?;
     write(team, &arguments.output, &mesh, Some(&metric), arguments.flavour, console)
 }
 

@@ -1,8 +1,8 @@
 //! Values at the nodes of a mesh, and the choice and check of the field that is the metric.
 
 use super::text::printable;
+use crate::element::small::{IDENTITY, packed};
 use crate::mesh::{Mesh, Tensor};
-use crate::simplex::small::{IDENTITY, packed};
 use crate::{Error, Result};
 
 /// What a field has at each node.

@@ -15,7 +15,6 @@ mod printer;
 pub mod replace;
 mod scanner;
 pub mod serial;
-mod session;
 pub mod step;
 pub mod svg;
 pub mod text;

@@ -5,7 +5,6 @@
 use super::contents::Extras;
 use super::format::Format;
 use super::{hdf5, serial, step};
-use crate::adapt::problem::Outcome;
 use crate::geometry::Cad;
 use crate::mesh::Mesh;
 use crate::ranks::{agree, on_root};
@@ -46,9 +45,4 @@ pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut
     let extras = Extras { metric: metric.as_deref(), quality: quality.as_deref(), gmsh: extras.gmsh };
     notes.extend(on_root(team, || serial::write(path, &whole, &extras))?.unwrap_or_default());
     Ok(())
-}
-
-/// What is written beside the mesh of a result.
-pub fn extras_of(outcome: &Outcome) -> Extras<'_> {
-    Extras { metric: Some(&outcome.metric), quality: Some(&outcome.quality), ..Extras::default() }
 }

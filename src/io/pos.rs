@@ -10,9 +10,9 @@ use super::losses::{self, Detail};
 use super::printer::Printer;
 use super::scanner::{Scanner, Storage, parse_real};
 use super::{gmsh, text};
+use crate::element::lattice::node_count;
+use crate::element::small::IDENTITY;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point};
-use crate::simplex::lattice::node_count;
-use crate::simplex::small::IDENTITY;
 use crate::{Error, Result};
 use std::collections::HashMap;
 

@@ -5,8 +5,8 @@ use super::field::{Field, Kind};
 use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
 use super::{gmsh, medit, pos, vtu};
+use crate::element::MAX_DEGREE;
 use crate::mesh::Mesh;
-use crate::simplex::MAX_DEGREE;
 use crate::{Error, Result};
 use std::path::Path;
 

@@ -3,8 +3,8 @@
 use super::contents::Extras;
 use super::field::full;
 use super::losses::{self, Detail};
+use crate::element::lattice::{self, Convention};
 use crate::mesh::{ElementLabel, Mesh};
-use crate::simplex::lattice::{self, Convention};
 use crate::{Error, Result};
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, UnstructuredGridPiece, Version,

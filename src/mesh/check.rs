@@ -1,8 +1,8 @@
 //! What a mesh in slices must be, for no later step to fail on it.
 
 use super::Mesh;
+use crate::element::MAX_DEGREE;
 use crate::ranks::agree;
-use crate::simplex::MAX_DEGREE;
 use crate::{Error, Result};
 use radapt_partition::Team;
 

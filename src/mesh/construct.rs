@@ -2,9 +2,9 @@
 
 use super::check::check_kind;
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
+use crate::element::lattice::{self, Index, node_count};
+use crate::element::quadrature::kuhn_simplices;
 use crate::ranks::agree;
-use crate::simplex::lattice::{self, Index, node_count};
-use crate::simplex::quadrature::kuhn_simplices;
 use crate::{Error, Result};
 use radapt_partition::{Slices, Team};
 use std::ops::Range;

@@ -2,8 +2,8 @@
 
 use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point};
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::lattice::{self, NodeKey};
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice::{self, NodeKey};
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};

@@ -1,7 +1,7 @@
 //! The map x(ξ) from the reference simplex to each cell of a whole mesh.
 
 use super::{Mesh, Point};
-use crate::simplex::lagrange::Lagrange;
+use crate::element::lagrange::Lagrange;
 use nalgebra::{Matrix3, Vector3};
 
 /// A mesh that one rank holds whole, with the basis of its cells.

@@ -12,7 +12,7 @@ pub mod part;
 mod sides;
 pub mod skin;
 
-use crate::simplex::lattice::node_count;
+use crate::element::lattice::node_count;
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::Team;
@@ -70,7 +70,7 @@ pub(crate) struct ElementLabel {
 /// The elements of one dimension, in the file's order.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Elements {
-    /// Each element's nodes, in the order of `simplex::lattice::nodes`.
+    /// Each element's nodes, in the order of `element::lattice::nodes`.
     pub connectivity: Vec<u64>,
     pub labels: Vec<ElementLabel>,
 }

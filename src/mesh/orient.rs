@@ -2,9 +2,9 @@
 
 use super::Mesh;
 use super::sides::{self, Side};
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::quadrature::{Rule, rung_for};
-use crate::simplex::{lattice, small};
+use crate::element::lagrange::Lagrange;
+use crate::element::quadrature::{Rule, rung_for};
+use crate::element::{lattice, small};
 use crate::{Error, Result};
 use radapt_partition::Team;
 use rayon::prelude::*;

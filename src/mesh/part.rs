@@ -4,7 +4,7 @@ use super::orient::{Oriented, orient, signed_volumes};
 use super::outline::{Border, Origin};
 use super::sides::{BOUNDARY, INTERFACE, Side};
 use super::{Mesh, buckets_along_curve, centre};
-use crate::simplex::{lattice, small};
+use crate::element::{lattice, small};
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Slices, Team};

@@ -1,8 +1,8 @@
 //! What lies across each facet of each cell, found from the ranks' slices.
 
 use super::Mesh;
+use crate::element::lattice;
 use crate::ranks::agree;
-use crate::simplex::lattice;
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::Team;

@@ -1,7 +1,7 @@
 //! The facets that have a shape to keep: the boundary, and the interfaces inside.
 
 use super::Point;
-use crate::simplex::lattice::node_count;
+use crate::element::lattice::node_count;
 
 /// A mesh of lines (in 2D) or triangles (in 3D), whole and on one rank.
 #[derive(Debug, Clone, Default)]
@@ -13,7 +13,7 @@ pub struct Skin {
     pub points: Vec<Point>,
     /// Each node's number in the file, for messages.
     pub ids: Vec<u64>,
-    /// Each facet's nodes, in the order of `simplex::lattice::nodes`. Boundary facets face outward.
+    /// Each facet's nodes, in the order of `element::lattice::nodes`. Boundary facets face outward.
     pub connectivity: Vec<u32>,
     /// Whether each facet has a cell on both sides.
     pub interior: Vec<bool>,

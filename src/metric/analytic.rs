@@ -3,7 +3,7 @@
 //! Each is written once, for plain and for dual numbers.
 
 use super::function::{Metric, MetricDerivatives};
-use crate::simplex::small::IDENTITY;
+use crate::element::small::IDENTITY;
 use num_dual::DualNum;
 use std::f64::consts::TAU;
 

@@ -9,10 +9,10 @@
 //!
 //! The brackets are divided differences. No eigenvector is differentiated.
 
-use super::field::{Sample, Slopes};
-use crate::simplex::lanes::Lanes;
-use crate::simplex::small::{self, Matrix};
-use crate::simplex::taylor::Taylor;
+use super::sampling::{Sample, Slopes};
+use crate::element::lanes::Lanes;
+use crate::element::small::{self, Matrix};
+use crate::element::taylor::Taylor;
 
 /// Jacobi's method converges quadratically; this only bounds it on a NaN.
 const SWEEPS: usize = 12;

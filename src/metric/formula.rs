@@ -2,7 +2,7 @@
 
 use super::expression::Expression;
 use super::function::{Metric, MetricDerivatives};
-use crate::simplex::small::IDENTITY;
+use crate::element::small::IDENTITY;
 use crate::{Error, Result};
 use num_dual::DualNum;
 

@@ -1,11 +1,11 @@
-//! Target metrics: the trait, the fields that implement it, and the background mesh.
+//! Metrics: the trait, the fields that implement it, and the background mesh.
 
 pub mod analytic;
 pub mod background;
 pub mod exponential;
 mod expression;
-pub mod field;
 pub mod formula;
 pub mod function;
 pub mod recovery;
+pub mod sampling;
 pub mod spectrum;

@@ -3,8 +3,8 @@
 //! This is nalgebra's decomposition, for a dimension known at run time. The kernels, which need one in
 //! lanes, have `exponential::eigen`.
 
+use crate::element::small;
 use crate::mesh::Tensor;
-use crate::simplex::small;
 use nalgebra::{Matrix3, Vector3};
 
 /// The tensor as a matrix.

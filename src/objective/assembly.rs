@@ -8,16 +8,16 @@ use super::element_matrix::ElementMatrix;
 use super::penalty::Penalty;
 use super::sink::Sink;
 use super::tables::Tables;
+use crate::element::lanes::{Kernel, Lanes, MAX_LANES};
+use crate::element::small::{self, Matrix};
 use crate::mesh::part::Part;
-use crate::metric::field::{Field, NO_HINT, Sample, Slopes, Target, lane_of};
-use crate::simplex::lanes::{Kernel, Lanes, MAX_LANES};
-use crate::simplex::small::{self, Matrix};
+use crate::metric::sampling::{MetricField, NO_HINT, Sample, Sampler, Slopes, lane_of};
 
 /// What every sweep reads.
 pub struct Context<'a, const D: usize> {
     pub part: &'a Part<D>,
     pub points: &'a [[f64; D]],
-    pub target: &'a Target<D>,
+    pub target: &'a MetricField<D>,
     pub tables: &'a Tables<D>,
     pub penalty: Option<&'a Penalty>,
     pub law: Law,
@@ -41,7 +41,7 @@ impl<const D: usize> Chunk<'_, D> {
         slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
     ) -> Sample<V, D> {
         let mut hints = [NO_HINT; MAX_LANES];
-        let remembers = matches!(self.context.target, Target::Background(_));
+        let remembers = matches!(self.context.target, MetricField::Background(_));
         for lane in 0..V::LEN * usize::from(remembers) {
             let known = &mut self.cells[batch.members[lane]].hints;
             if known.len() <= point {
@@ -179,7 +179,7 @@ impl<const D: usize> Kernel for Linearizing<'_, D> {
     fn run<V: Lanes>(self, zero: V) {
         let Self { mut chunk, damping, sink } = self;
         let Context { part, points, target, tables, law, penalty } = *chunk.context;
-        let varies = !matches!(target, Target::Identity);
+        let varies = !matches!(target, MetricField::Identity);
         let mut batch = Batch::new(zero, part.width());
         let mut matrix = ElementMatrix::new(zero, part.width(), D + usize::from(varies));
         let mut slopes = Slopes::zero(zero);

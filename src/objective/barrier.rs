@@ -4,8 +4,8 @@
 //! of the cell's mean determinant, frozen for the iteration.
 
 use super::distortion::{Derivatives, add_determinant_bend, regularized};
-use crate::simplex::lanes::Lanes;
-use crate::simplex::small::{self, Matrix};
+use crate::element::lanes::Lanes;
+use crate::element::small::{self, Matrix};
 
 /// The barrier's settings in each lane.
 pub struct Barrier<V> {

@@ -1,11 +1,11 @@
 //! Gathering cells into lanes, and their Jacobians at the points of a table.
 
 use super::tables::Entry;
+use crate::element::lanes::{Lanes, MAX_LANES};
+use crate::element::small::{self, Matrix};
+use crate::element::taylor::add;
 use crate::mesh::part::Part;
-use crate::metric::field::set_lane;
-use crate::simplex::lanes::{Lanes, MAX_LANES};
-use crate::simplex::small::{self, Matrix};
-use crate::simplex::taylor::add;
+use crate::metric::sampling::set_lane;
 
 /// The cells that one task takes in a row.
 pub const CHUNK: usize = 64;

@@ -14,7 +14,7 @@ use super::energy::Energy;
 use super::knots::{straight, straight_volume};
 use super::sink::{HELD, Sink};
 use super::tables::{Tables, to_equilateral};
-use crate::simplex::small::{self, Matrix};
+use crate::element::small::{self, Matrix};
 use radapt_petsc::Block;
 use std::array::from_fn;
 

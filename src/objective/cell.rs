@@ -1,7 +1,7 @@
 //! What the objective remembers of each cell.
 
 use super::penalty::Piece;
-use crate::metric::field::Hint;
+use crate::metric::sampling::Hint;
 
 /// The barrier begins where det J falls to this share of the cell's mean.
 pub const REACH: f64 = 0.2;

@@ -11,9 +11,9 @@
 //!
 //! δ is zero except while untangling; then f is infinite where det J ≤ 0.
 
-use crate::metric::field::{Sample, Slopes};
-use crate::simplex::lanes::Lanes;
-use crate::simplex::small::{self, Matrix};
+use crate::element::lanes::Lanes;
+use crate::element::small::{self, Matrix};
+use crate::metric::sampling::{Sample, Slopes};
 
 /// Damping μ leaves 1/(1 + cμ) of an indefinite term. For that in ∂² det J, c is this times η: the term grows
 /// with η, and the worst cell must not decide everyone's μ.

@@ -8,8 +8,8 @@
 
 use super::distortion::Derivatives;
 use super::tables::{Entry, TILE};
-use crate::simplex::lanes::Lanes;
-use crate::simplex::small::Matrix;
+use crate::element::lanes::Lanes;
+use crate::element::small::Matrix;
 
 /// The points' Hessians should stay near the first-level cache.
 const QUEUE: usize = 7;

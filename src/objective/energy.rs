@@ -1,15 +1,16 @@
 //! The objective on one rank's part, as the solver sees it.
 
 use super::assembly::{Chunk, Linearizing};
-use super::constraints::Constraints;
 use super::judge::Judge;
 use super::pattern::{Pattern, Sparsity};
+use super::penalty::Penalty;
 use super::schedule::Schedule;
 use super::sink::Sink;
 use super::unknowns::Unknowns;
 use super::untangling::Untangling;
 use super::{Objective, Pace, Revision, Trial};
 use crate::Result;
+use crate::constraints::Constraints;
 use crate::ranks::petsc;
 use radapt_partition::Halo;
 use radapt_petsc::{Block, Runtime, System};
@@ -35,23 +36,28 @@ pub struct Energy<'a, const D: usize> {
 
 impl<'a, const D: usize> Energy<'a, D> {
     /// The objective, and the structure of its matrix. Call `begin` before solving. Collective.
-    pub fn new(mut judge: Judge<'a, D>, constraints: Constraints, exponent: f64) -> Result<(Self, Sparsity)> {
+    pub fn new(
+        mut judge: Judge<'a, D>,
+        constraints: Constraints,
+        penalty: Option<Penalty>,
+        exponent: f64,
+    ) -> Result<(Self, Sparsity)> {
         let Judge { team, part, cells, .. } = &mut judge;
         let unknowns = Unknowns::new(team, part, &constraints.rules);
         let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
-        if let Some(penalty) = &constraints.penalty {
+        if let Some(penalty) = &penalty {
             let numbers: FxHashMap<u64, usize> = part.cell_rows.iter().copied().zip(0..).collect();
             for site in &constraints.sites {
                 let cell = numbers[&site.cell_row];
                 cells[cell].pieces.push(penalty.piece(
                     site.entity,
-                    site.stencil as usize,
+                    site.side as usize,
                     part.cell(cell),
                     &part.points,
                 ));
             }
         }
-        judge.penalty = constraints.penalty;
+        judge.penalty = penalty;
         let (trial, schedule) = (judge.part.points.clone(), Schedule::new(&judge.part, &unknowns));
         Ok((
             Self {

@@ -6,9 +6,9 @@ use super::cell::{Cell, Grade, REACH};
 use super::distortion::Law;
 use super::penalty::Penalty;
 use super::tables::Tables;
+use crate::element::lanes::Width;
 use crate::mesh::part::Part;
-use crate::metric::field::Target;
-use crate::simplex::lanes::Width;
+use crate::metric::sampling::MetricField;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -17,7 +17,7 @@ use std::array::from_fn;
 pub struct Judge<'a, const D: usize> {
     pub team: &'a Team,
     pub part: Part<D>,
-    pub target: Target<D>,
+    pub target: MetricField<D>,
     pub law: Law,
     pub width: Width,
     pub tables: Tables<D>,
@@ -26,10 +26,10 @@ pub struct Judge<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Judge<'a, D> {
-    pub fn new(team: &'a Team, part: Part<D>, target: Target<D>) -> Self {
+    pub fn new(team: &'a Team, part: Part<D>, target: MetricField<D>) -> Self {
         let tables = Tables::new(part.degree);
         // One point cannot feel a metric that varies.
-        let rung = tables.coarsest().max(usize::from(!matches!(target, Target::Identity)));
+        let rung = tables.coarsest().max(usize::from(!matches!(target, MetricField::Identity)));
         let cell = |_| Cell { rung, reach: REACH, barrier_weight: 1.0, ..Cell::default() };
         let (cells, law) =
             ((0..part.cell_count()).map(cell).collect(), Law { exponent: 2.0, log_volume: None });

@@ -3,9 +3,9 @@
 
 use super::energy::Energy;
 use super::unknowns::NONE;
+use crate::element::lagrange::combine;
+use crate::element::{lattice, small};
 use crate::mesh::centre;
-use crate::simplex::lagrange::combine;
-use crate::simplex::{lattice, small};
 use std::array::from_fn;
 
 /// The most rings of cells to which straightening spreads.

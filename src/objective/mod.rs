@@ -5,7 +5,6 @@ mod barrier;
 mod batch;
 pub mod bending;
 mod cell;
-pub mod constraints;
 pub mod distortion;
 mod element_matrix;
 pub mod energy;

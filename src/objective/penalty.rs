@@ -5,10 +5,10 @@
 //! needs to be. The mean is over the reference facet, like the distortion's.
 
 use super::sink::Sink;
+use crate::element::lagrange::{Lagrange, combine};
+use crate::element::quadrature::Rule;
+use crate::element::{lattice, small};
 use crate::geometry::{Geometry, Jet, Seed};
-use crate::simplex::lagrange::{Lagrange, combine};
-use crate::simplex::quadrature::Rule;
-use crate::simplex::{lattice, small};
 use std::array::from_fn;
 use std::sync::Arc;
 
@@ -59,16 +59,6 @@ pub struct Penalty {
     stencils: Vec<Stencil>,
 }
 
-/// The number of the stencil of a facet, or of the edge between two corners.
-pub fn stencil_of(dim: usize, corners: &[usize]) -> usize {
-    let same = |other: &[usize]| other.len() == corners.len() && other.iter().all(|c| corners.contains(c));
-    parts(dim).position(same).expect("a facet or an edge")
-}
-
-fn parts(dim: usize) -> impl Iterator<Item = &'static [usize]> {
-    lattice::facets(dim).iter().copied().chain(lattice::edges(dim).iter().map(|edge| &edge[..]))
-}
-
 impl Penalty {
     pub fn new(geometry: Arc<Geometry>, tolerance: Tolerance, dim: usize, degree: usize) -> Self {
         let stencil = |corners: &[usize]| {
@@ -86,7 +76,7 @@ impl Penalty {
                 points: points.map(|(w, xi)| (w, basis.values(xi))).collect(),
             }
         };
-        Self { geometry, tolerance, stencils: parts(dim).map(stencil).collect() }
+        Self { geometry, tolerance, stencils: lattice::facets_and_edges(dim).map(stencil).collect() }
     }
 
     pub fn piece<const D: usize>(

@@ -4,7 +4,7 @@ use super::cell::Grade;
 use super::distortion::Law;
 use super::energy::Energy;
 use super::judge::Judge;
-use crate::metric::field::Target;
+use crate::metric::sampling::MetricField;
 use crate::ranks::agree;
 use crate::{Error, Result};
 
@@ -28,7 +28,7 @@ impl<const D: usize> Judge<'_, D> {
     /// A verdict on each cell, with a new proof of its validity. Collective.
     pub fn verdicts(&mut self) -> Result<Vec<Verdict>> {
         self.rescore();
-        let constant = matches!(self.target, Target::Identity);
+        let constant = matches!(self.target, MetricField::Identity);
         let rung = match (constant, self.part.degree) {
             (true, 1) => 0,
             (true, _) => self.tables.coarsest() + 2,

@@ -10,7 +10,7 @@ use super::cell::{Grade, REACH};
 use super::energy::Energy;
 use super::judge::Judge;
 use super::{Pace, Revision};
-use crate::metric::field::Target;
+use crate::metric::sampling::MetricField;
 use rayon::prelude::*;
 
 /// The relative error of a cell's quadrature beyond which its rule is refined.
@@ -73,7 +73,7 @@ impl<const D: usize> Energy<'_, D> {
 
     /// Readies the barrier for the large motions that a varying metric asks of a valid mesh. Collective.
     pub(super) fn raise_guard(&mut self) {
-        let may_pinch = self.judge.part.degree > 1 && !matches!(self.judge.target, Target::Identity);
+        let may_pinch = self.judge.part.degree > 1 && !matches!(self.judge.target, MetricField::Identity);
         self.guard = f64::from(may_pinch && self.judge.mean_distortion() > SUITED);
         self.weigh_barriers();
     }
@@ -130,7 +130,7 @@ impl<const D: usize> Energy<'_, D> {
 
 /// Compares each cell's rule with the one two rungs finer. Returns whether the change matters.
 fn refine_rules<const D: usize>(judge: &mut Judge<D>) -> bool {
-    if judge.part.degree == 1 && matches!(judge.target, Target::Identity) {
+    if judge.part.degree == 1 && matches!(judge.target, MetricField::Identity) {
         return false;
     }
     let finest = judge.tables.finest();

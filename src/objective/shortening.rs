@@ -5,10 +5,10 @@
 //! cell, since a sudden change would kink a high-order one.
 
 use super::unknowns::Unknowns;
+use crate::element::lagrange::Lagrange;
+use crate::element::small;
 use crate::mesh::centre;
 use crate::mesh::part::Part;
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::small;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;

@@ -5,7 +5,7 @@
 
 use super::pattern::Pattern;
 use super::unknowns::{Link, NONE, Unknowns};
-use crate::simplex::small::{self, Matrix};
+use crate::element::small::{self, Matrix};
 use radapt_partition::Team;
 use radapt_petsc::Block;
 use rayon::prelude::*;

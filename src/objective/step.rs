@@ -6,8 +6,8 @@ use super::cell::{Cell, Grade};
 use super::energy::Energy;
 use super::shortening::Shortening;
 use super::unknowns::Glider;
+use crate::element::small::{self, Matrix};
 use crate::geometry::Geometry;
-use crate::simplex::small::{self, Matrix};
 use rayon::prelude::*;
 use std::array::from_fn;
 

@@ -1,10 +1,10 @@
 //! The basis at the points of each rule, and on the lattice that the barrier and the proof share.
 
-use crate::simplex::bernstein::Bernstein;
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::lattice;
-use crate::simplex::quadrature::{self, Rule};
-use crate::simplex::small::{self, Matrix};
+use crate::element::bernstein::Bernstein;
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice;
+use crate::element::quadrature::{self, Rule};
+use crate::element::small::{self, Matrix};
 use std::sync::OnceLock;
 
 /// The element matrix takes this many nodes at a time, and may read that far past the last.

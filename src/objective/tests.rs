@@ -1,19 +1,19 @@
 //! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
 
 use super::Objective;
-use super::constraints::Constraints;
 use super::distortion::Law;
 use super::energy::Energy;
 use super::judge::Judge;
 use super::penalty::{Penalty, Tolerance};
+use crate::constraints::Constraints;
+use crate::element::lanes::Width;
 use crate::geometry::Representation;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::metric::background::Background;
-use crate::metric::field::Target;
 use crate::metric::function::Metric;
-use crate::simplex::lanes::Width;
+use crate::metric::sampling::MetricField;
 use crate::solver::linear::dot;
 use crate::{Analytic, Formula};
 use radapt_partition::Team;
@@ -47,8 +47,8 @@ fn background<const D: usize>(team: &Team, metric: &dyn Metric, grown: f64) -> B
     Background::with_tiles_of(team, mesh, tensors, 12).unwrap()
 }
 
-fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, grown: f64) -> Target<D> {
-    Target::Background(Box::new(background(team, metric, grown)))
+fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, grown: f64) -> MetricField<D> {
+    MetricField::Background(Box::new(background(team, metric, grown)))
 }
 
 struct Bench<'a, const D: usize> {
@@ -59,7 +59,13 @@ struct Bench<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Bench<'a, D> {
-    fn new(team: &'a Team, petsc: &'a Runtime, mesh: &Mesh, target: Target<D>, cad: Option<&[u8]>) -> Self {
+    fn new(
+        team: &'a Team,
+        petsc: &'a Runtime,
+        mesh: &Mesh,
+        target: MetricField<D>,
+        cad: Option<&[u8]>,
+    ) -> Self {
         let (part, borders) = Part::<D>::new(team, mesh).unwrap();
         let outline = Outline::gather(team, mesh, borders, &[]).unwrap();
         let geometry = cad
@@ -69,8 +75,9 @@ impl<'a, const D: usize> Bench<'a, D> {
         let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
         let penalty = geometry.clone().map(|geometry| Penalty::new(geometry, tolerance, D, mesh.degree));
         let fit = geometry.as_deref().zip(association.as_ref());
-        let constraints = Constraints::new(team, mesh, &part, &outline, fit, penalty, false);
-        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, 2.0).unwrap();
+        let constraints = Constraints::new(team, mesh, &part, &outline, fit, false);
+        let (mut energy, sparsity) =
+            Energy::new(Judge::new(team, part, target), constraints, penalty, 2.0).unwrap();
         energy.judge.rescore();
         let (system, points) = (energy.system(petsc, &sparsity).unwrap(), energy.owned_points());
         let mut direction: Vec<[f64; D]> =
@@ -139,9 +146,9 @@ fn assert_agree(a: [f64; 5], b: [f64; 5]) {
 
 fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
     let isotropic = Formula::parse("1+0.5*x-y*y", D).unwrap();
-    let targets: [(&str, Target<D>); 6] = [
-        ("identity", Target::Identity),
-        ("a function", Target::Function(Arc::new(smooth::<D>()))),
+    let targets: [(&str, MetricField<D>); 6] = [
+        ("identity", MetricField::Identity),
+        ("a function", MetricField::Function(Arc::new(smooth::<D>()))),
         ("a curved background", on_background(team, &smooth::<D>(), 0.2)),
         ("outside a curved background", on_background(team, &smooth::<D>(), -0.15)),
         ("an isotropic background", on_background(team, &isotropic, 0.2)),
@@ -166,7 +173,7 @@ fn derivatives_match_finite_differences_in_every_kind_of_metric() {
 
 fn check_barrier<const D: usize>(team: &Team, petsc: &Runtime) {
     for (amount, tangled) in [(0.5, false), (2.5, true)] {
-        let target = Target::Function(Arc::new(smooth::<D>()));
+        let target = MetricField::Function(Arc::new(smooth::<D>()));
         let mut bench = Bench::<D>::new(team, petsc, &stirred::<D>(team, 2, 2, amount, 0.0), target, None);
         assert_eq!(bench.energy.judge.invalid() > 0, tangled);
         for cell in &mut bench.energy.judge.cells {
@@ -196,7 +203,7 @@ fn the_penalty_has_exact_derivatives() {
             .elevate(team, 2)
             .unwrap();
         let step = std::fs::read(fixture.with_extension("step")).unwrap();
-        let mut bench = Bench::<3>::new(team, &petsc, &mesh, Target::Identity, Some(&step));
+        let mut bench = Bench::<3>::new(team, &petsc, &mesh, MetricField::Identity, Some(&step));
         bench.check_against_differences("on a cone");
         assert!(team.sum(bench.energy.judge.cells.iter().map(|cell| cell.now.penalty).sum::<f64>()) > 1.0);
     });
@@ -208,7 +215,7 @@ fn check_ranks<const D: usize>(team: &Team, petsc: &Runtime, side: usize) {
         if replicated {
             background.replicate(team);
         }
-        let target = Target::Background(Box::new(background));
+        let target = MetricField::Background(Box::new(background));
         Bench::new(team, petsc, &stirred::<D>(team, 2, side, 0.3, 0.0), target, None).figures()
     };
     let alone = figures(&Team::new(&mpi::topology::SimpleCommunicator::self_comm()), true);

@@ -4,11 +4,11 @@
 //! turns a periodic image into place. Every rank that has a node moves it alike, so only steps are
 //! exchanged, never positions.
 
-use super::constraints::{FIXED, Rule};
+use crate::constraints::{FIXED, Rule};
+use crate::element::lattice;
+use crate::element::small::{self, Matrix};
 use crate::geometry::Seed;
 use crate::mesh::part::Part;
-use crate::simplex::lattice;
-use crate::simplex::small::{self, Matrix};
 use radapt_partition::{Halo, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;

@@ -4,8 +4,8 @@
 //! faces hold all of them, the facet's normal and then its centre tell those apart.
 
 use super::{FIT, Overlay};
+use crate::element::lagrange::Lagrange;
 use crate::geometry::{Vector, cheapest};
-use crate::simplex::lagrange::Lagrange;
 use crate::{Error, Result};
 use rayon::prelude::*;
 

@@ -2,8 +2,8 @@
 
 use super::{FIT, Overlay, Strand};
 use crate::Result;
+use crate::element::lattice;
 use crate::geometry::cheapest;
-use crate::simplex::lattice;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -5,10 +5,10 @@
 //! beyond that of its ends, and t = (1 + λⱼ − λᵢ) / 2.
 
 use super::Overlay;
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice::{self, Index};
 use crate::geometry::{Seed, Vector};
 use crate::mesh::Point;
-use crate::simplex::lagrange::Lagrange;
-use crate::simplex::lattice::{self, Index};
 use rayon::prelude::*;
 
 impl Overlay<'_> {

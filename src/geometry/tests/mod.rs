@@ -5,10 +5,10 @@ mod distance;
 mod reading;
 
 use super::{Geometry, Model, Representation, Vector};
+use crate::element::lattice;
 use crate::io::{serial, step};
 use crate::mesh::Mesh;
 use crate::mesh::skin::Skin;
-use crate::simplex::lattice;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 

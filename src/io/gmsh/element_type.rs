@@ -1,9 +1,9 @@
 //! Gmsh's numbers for the types of element.
 
 use crate::Result;
+use crate::element::MAX_DEGREE;
 use crate::io::contents::unsupported;
 use crate::io::scanner::Scanner;
-use crate::simplex::MAX_DEGREE;
 
 /// By dimension, then degree.
 const SIMPLICES: [[i32; MAX_DEGREE]; 4] =

@@ -1,11 +1,11 @@
 //! Each rank reads an even slice of the file, and nothing else.
 
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
+use crate::element::lattice::{self, Convention};
 use crate::mesh::annotations::Annotations;
 use crate::mesh::check::check_kind;
 use crate::mesh::{ElementLabel, Elements, Mesh, NodeLabel, Tensor};
 use crate::ranks::agree;
-use crate::simplex::lattice::{self, Convention};
 use crate::{Error, Result};
 use hdf5::H5Type;
 use radapt_partition::{Slices, Team};

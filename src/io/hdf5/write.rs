@@ -2,9 +2,9 @@
 
 use super::collective::Writer;
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
+use crate::element::lattice::{self, Convention};
 use crate::io::contents::Extras;
 use crate::mesh::Mesh;
-use crate::simplex::lattice::{self, Convention};
 use crate::{Error, Result};
 use hdf5::types::FixedAscii;
 use radapt_partition::{Slices, Team};

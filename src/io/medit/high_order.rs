@@ -1,9 +1,9 @@
 //! From a Medit file's high-order nodes, which have no standard order, to radapt's.
 
+use crate::element::bernstein;
+use crate::element::lagrange::combine;
+use crate::element::lattice::{self, Convention};
 use crate::mesh::{Mesh, Point};
-use crate::simplex::bernstein;
-use crate::simplex::lagrange::combine;
-use crate::simplex::lattice::{self, Convention};
 
 /// The order of tetrahedra that come without an ordering: Vizir's or Gmsh's, whichever puts their
 /// nodes nearer to those of the straight elements.

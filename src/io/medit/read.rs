@@ -3,13 +3,13 @@
 use super::blocks::{Layout, walk};
 use super::high_order::{evaluate_control_points, likely_convention};
 use super::keyword::Keyword;
+use crate::element::lattice::{self, Convention, Index, node_count};
 use crate::io::contents::{Contents, SHAPES};
 use crate::io::field::{Field, Kind};
 use crate::io::limits::MAX_FIELDS;
 use crate::io::scanner::Scanner;
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel};
-use crate::simplex::lattice::{self, Convention, Index, node_count};
 use crate::{Error, Result};
 use std::collections::HashMap;
 

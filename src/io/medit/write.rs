@@ -2,12 +2,12 @@
 
 use super::blocks::Layout;
 use super::keyword::Keyword;
+use crate::element::lattice::{self, Convention};
 use crate::io::field::Kind;
 use crate::io::losses::{self, Detail};
 use crate::io::printer::Printer;
 use crate::io::scanner::Storage;
 use crate::mesh::{Mesh, Tensor};
-use crate::simplex::lattice::{self, Convention};
 use std::collections::HashMap;
 
 /// A file being made. Its integers have 4 bytes.

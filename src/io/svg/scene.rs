@@ -3,11 +3,11 @@
 //! With J the Jacobian from the equilateral simplex, the quality is 1/η = d det(JᵀMJ)^(1/d) / tr(JᵀMJ).
 
 use super::Panel;
+use crate::element::lagrange::combine;
+use crate::element::lattice::facets;
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix};
-use crate::simplex::lagrange::combine;
-use crate::simplex::lattice::facets;
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 

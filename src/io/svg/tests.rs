@@ -1,9 +1,9 @@
 use super::palette::{INVERTED, band, colour};
 use super::scene::Face;
 use super::*;
+use crate::element::small::IDENTITY;
 use crate::mesh::Point;
 use crate::mesh::construct::mapped_box;
-use crate::simplex::small::IDENTITY;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 fn picture(mesh: &Mesh, title: &str, quality: &[f64]) -> String {

@@ -3,10 +3,10 @@
 use super::Background;
 use super::cell::Shape;
 use super::tile::{self, CELL_BITS, Entry, Tile};
+use crate::element::small::resize;
 use crate::mesh::{Mesh, Point, Tensor, buckets_along_curve, centre};
 use crate::metric::exponential;
 use crate::ranks::agree;
-use crate::simplex::small::resize;
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Bucket, Curve};
 use radapt_partition::{Slices, Team};

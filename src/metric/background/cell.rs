@@ -1,10 +1,10 @@
 //! The map X(ξ) of one background cell: its inverse, its nearest point, and their derivatives.
 
 use super::tile::Tile;
-use crate::simplex::bernstein::Bernstein;
-use crate::simplex::lagrange::{Lagrange, combine};
-use crate::simplex::small::{self, Matrix, difference, dot};
-use crate::simplex::taylor::Taylor;
+use crate::element::bernstein::Bernstein;
+use crate::element::lagrange::{Lagrange, combine};
+use crate::element::small::{self, Matrix, difference, dot};
+use crate::element::taylor::Taylor;
 use nalgebra::{Const, SVector};
 use num_dual::{Derivative, Dual2SVec64};
 use std::array::from_fn;
@@ -57,7 +57,7 @@ impl<const D: usize> Shape<D> {
     pub fn new(degree: usize) -> Self {
         Self {
             basis: Lagrange::new(D, degree),
-            bernstein: Bernstein::new(D, degree, crate::simplex::lattice::evenly),
+            bernstein: Bernstein::new(D, degree, crate::element::lattice::evenly),
         }
     }
 

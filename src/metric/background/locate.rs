@@ -4,7 +4,7 @@
 use super::Background;
 use super::cell::Place;
 use super::tile::{self, Boxes, CELL_BITS, NO_CELL, Tile};
-use crate::metric::field::{Hint, NO_HINT};
+use crate::metric::sampling::{Hint, NO_HINT};
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
 use std::ops::Range;

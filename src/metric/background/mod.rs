@@ -12,10 +12,10 @@ mod tests;
 mod tile;
 
 use super::exponential;
-use super::field::{Field, Hint, Sample, Slopes, lane_of, set_lane};
-use crate::simplex::lanes::{Lanes, MAX_LANES};
-use crate::simplex::small::{self, Matrix};
-use crate::simplex::taylor::{Taylor, add};
+use super::sampling::{Hint, Sample, Sampler, Slopes, lane_of, set_lane};
+use crate::element::lanes::{Lanes, MAX_LANES};
+use crate::element::small::{self, Matrix};
+use crate::element::taylor::{Taylor, add};
 use cell::Shape;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
@@ -120,7 +120,7 @@ impl<const D: usize> Background<D> {
     }
 }
 
-impl<const D: usize> Field<D> for Background<D> {
+impl<const D: usize> Sampler<D> for Background<D> {
     #[inline(always)]
     fn sample<V: Lanes>(
         &self,

@@ -2,7 +2,7 @@
 
 use super::Background;
 use crate::mesh::Mesh;
-use crate::metric::field::Target;
+use crate::metric::sampling::MetricField;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 
@@ -12,16 +12,16 @@ fn exact(x: [f64; 3]) -> [f64; 6] {
     let series = (1..40).rev().fold(nalgebra::Matrix3::identity(), |sum, k| {
         nalgebra::Matrix3::identity() + log * sum / f64::from(k)
     });
-    crate::simplex::small::pack::<3>(&series.into())
+    crate::element::small::pack::<3>(&series.into())
 }
 
-fn target(team: &Team, degree: usize, bend: f64) -> Target<3> {
+fn target(team: &Team, degree: usize, bend: f64) -> MetricField<3> {
     let mut mesh = Mesh::unit_box(team, 3, degree, 5).unwrap();
     mesh.points
         .iter_mut()
         .for_each(|x| x[0] += bend * (0.25 - x[0] * x[0]) * (4.0 * x[1] + 3.0 * x[2]).sin());
     let tensors = mesh.points.iter().map(|&x| exact(x)).collect();
-    Target::Background(Box::new(Background::with_tiles_of(team, mesh, tensors, 20).unwrap()))
+    MetricField::Background(Box::new(Background::with_tiles_of(team, mesh, tensors, 20).unwrap()))
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn a_partitioned_background_fetches_only_what_its_points_need() {
     on_ranks(&[4], |team| {
         let mut target = target(team, 1, 0.0);
         target.at_points(team, &[[0.41, 0.43, -0.42]]);
-        let Target::Background(background) = target else { unreachable!() };
+        let MetricField::Background(background) = target else { unreachable!() };
         assert!(background.share_held() < 0.35);
     });
 }

@@ -1,6 +1,6 @@
 //! A few thousand nearby cells of the background, with their own nodes and search tables.
 
-use crate::simplex::lattice;
+use crate::element::lattice;
 use bytemuck::{Pod, Zeroable};
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};

@@ -4,10 +4,10 @@
 //! quadratic fields, at the boundary and on curved cells too. The fit is made in coordinates in which the
 //! patch is round, so that it does not depend on units or on the mesh's stretching.
 
+use crate::element::lattice::{Index, node_count};
 use crate::mesh::Tensor;
 use crate::mesh::mapping::Mapping;
 use crate::metric::spectrum::{Spectrum, matrix, tensor};
-use crate::simplex::lattice::{Index, node_count};
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 use rayon::prelude::*;
 

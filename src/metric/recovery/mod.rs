@@ -11,9 +11,9 @@ mod hessian;
 mod tests;
 
 use super::spectrum::Spectrum;
+use crate::element::MAX_DEGREE;
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Mesh, Tensor};
-use crate::simplex::MAX_DEGREE;
 use crate::{Error, Result};
 use rayon::prelude::*;
 

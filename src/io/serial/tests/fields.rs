@@ -3,9 +3,9 @@
 use super::read_with_solution;
 use super::samples::{MEDIT, MSH, curved};
 use super::*;
+use crate::element::small::IDENTITY;
 use crate::io::field;
 use crate::mesh::Tensor;
-use crate::simplex::small::IDENTITY;
 
 /// The metric of a solution of these `types` with the same `row` at each of `count` vertices.
 fn solution(

@@ -2,8 +2,8 @@
 
 use super::samples::{MEDIT, bend, binary_medit, curved};
 use super::*;
+use crate::element::lattice::{self, Convention, Index};
 use crate::io::serial::read_solution;
-use crate::simplex::lattice::{self, Convention, Index};
 
 /// One tetrahedron of `curved`, with its nodes in the order of `indices`.
 fn tetrahedron(degree: usize, indices: &[Index], with_ordering: bool) -> String {

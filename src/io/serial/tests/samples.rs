@@ -1,9 +1,9 @@
 //! Small meshes and files for the tests.
 
+use crate::element::lagrange::combine;
+use crate::element::lattice::{self, Index};
 use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
-use crate::simplex::lagrange::combine;
-use crate::simplex::lattice::{self, Index};
 
 /// Two triangles and an edge.
 pub const MSH: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n\

@@ -9,12 +9,11 @@ mod flats;
 mod freedom;
 mod periodic;
 
-use super::penalty::Penalty;
+use crate::element::small;
 use crate::geometry::{Association, Geometry};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
-use crate::simplex::small;
 use bytemuck::{Pod, Zeroable};
 use freedom::Freedom;
 use radapt_partition::{Slices, Team};
@@ -49,7 +48,8 @@ impl Rule {
 pub struct Site {
     pub cell_row: u64,
     pub entity: u32,
-    pub stencil: u32,
+    /// Which of `lattice::facets_and_edges`.
+    pub side: u32,
 }
 
 /// One rank's share.
@@ -57,7 +57,6 @@ pub struct Constraints {
     /// By node of the part. The other nodes are free.
     pub rules: Vec<(usize, Rule)>,
     pub sites: Vec<Site>,
-    pub penalty: Option<Penalty>,
 }
 
 /// A model, with the outline's place on it.
@@ -71,7 +70,6 @@ impl Constraints {
         part: &Part<D>,
         outline: &Outline,
         fit: Option<Fit>,
-        penalty: Option<Penalty>,
         fix_boundary: bool,
     ) -> Self {
         let nodes = Slices::of(team, mesh.points.len());
@@ -82,11 +80,7 @@ impl Constraints {
         let ruled: Vec<usize> = (0..has_rule.len()).filter(|&node| has_rule[node] > 0).collect();
         let rows: Vec<u64> = ruled.iter().map(|&node| part.node_rows[node]).collect();
         let rules = ruled.into_iter().zip(nodes.fetch(team, &rows, |node| known[&node])).collect();
-        Self {
-            rules,
-            sites: team.deliver(fit.map(|fit| cad::sites(outline, fit)).unwrap_or_default()),
-            penalty,
-        }
+        Self { rules, sites: team.deliver(fit.map(|fit| cad::sites(outline, fit)).unwrap_or_default()) }
     }
 
     /// The part's nodes, with those of the boundary on the model.

@@ -2,9 +2,9 @@
 
 use super::flats::{point, slack};
 use super::freedom::Freedom;
+use crate::element::lattice;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
-use crate::simplex::lattice;
 use rustc_hash::FxHashMap;
 
 /// Where facets meet: an edge of the skin in 3D, a vertex in 2D.

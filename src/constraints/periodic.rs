@@ -2,9 +2,9 @@
 
 use super::flats::point;
 use super::freedom::Freedom;
+use crate::element::lattice::{self, NodeKey};
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::skin::Skin;
-use crate::simplex::lattice::{self, NodeKey};
 use nalgebra::{Matrix3, Matrix4, Vector3};
 use rustc_hash::FxHashMap;
 

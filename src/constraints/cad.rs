@@ -3,11 +3,10 @@
 use super::features::ridges;
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
+use crate::element::lattice;
 use crate::geometry::Shape;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
-use crate::objective::penalty::stencil_of;
-use crate::simplex::lattice;
 use rustc_hash::FxHashMap;
 
 /// Puts the nodes on the model, and holds them exactly on its vertices, lines and planes.
@@ -40,7 +39,7 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
         let origin = &outline.origins[facet];
         (
             origin.rank as usize,
-            Site { cell_row: origin.cell_row, entity, stencil: stencil_of(skin.dim, corners) as u32 },
+            Site { cell_row: origin.cell_row, entity, side: lattice::side_number(skin.dim, corners) as u32 },
         )
     };
     let on_faces = association

@@ -1,11 +1,12 @@
 //! The library's methods on files. They keep no notes, since the library prints nothing.
 
-use super::field_file::FieldFile;
-use super::parallel;
+use super::problem::Outcome;
+use super::session::Session;
 use crate::Result;
-use crate::adapt::problem::Outcome;
-use crate::adapt::session::Session;
 use crate::geometry::Cad;
+use crate::io::contents::Extras;
+use crate::io::field_file::FieldFile;
+use crate::io::parallel;
 use crate::mesh::Mesh;
 use std::path::Path;
 
@@ -29,7 +30,13 @@ impl Session {
 
     /// Writes a result, whole or not at all, in the format that the extension names.
     pub fn write(&self, path: impl AsRef<Path>, outcome: &Outcome) -> Result<()> {
-        let extras = parallel::extras_of(outcome);
-        parallel::write(&self.team, path.as_ref(), &outcome.mesh, &extras, &mut Vec::new())
+        parallel::write(&self.team, path.as_ref(), &outcome.mesh, &outcome.extras(), &mut Vec::new())
+    }
+}
+
+impl Outcome {
+    /// What is written beside the mesh.
+    pub(crate) fn extras(&self) -> Extras<'_> {
+        Extras { metric: Some(&self.metric), quality: Some(&self.quality), ..Extras::default() }
     }
 }

@@ -127,6 +127,17 @@ pub fn edges(dim: usize) -> &'static [[usize; 2]] {
     &EDGES[..dim * (dim + 1) / 2]
 }
 
+/// The corners of each facet, then of each edge.
+pub fn facets_and_edges(dim: usize) -> impl Iterator<Item = &'static [usize]> {
+    facets(dim).iter().copied().chain(edges(dim).iter().map(|edge| &edge[..]))
+}
+
+/// The place among [`facets_and_edges`] of the one with these corners.
+pub fn side_number(dim: usize, corners: &[usize]) -> usize {
+    let same = |other: &[usize]| other.len() == corners.len() && other.iter().all(|c| corners.contains(c));
+    facets_and_edges(dim).position(same).expect("a facet or an edge")
+}
+
 /// The reference coordinates of a node.
 pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
     [1, 2, 3].map(|k| f64::from(index[k]) / degree as f64)

@@ -2,10 +2,10 @@
 
 use super::background::Background;
 use super::function::Metric;
+use crate::element::lanes::Lanes;
+use crate::element::small::{self, Matrix};
+use crate::element::taylor::Taylor;
 use crate::mesh::Tensor;
-use crate::simplex::lanes::Lanes;
-use crate::simplex::small::{self, Matrix};
-use crate::simplex::taylor::Taylor;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -40,7 +40,7 @@ impl<V: Lanes, const D: usize> Slopes<V, D> {
 }
 
 /// A metric that can be sampled in lanes.
-pub trait Field<const D: usize> {
+pub trait Sampler<const D: usize> {
     /// The metric at `x`, and if asked its derivatives against a matrix G. There is a hint a lane.
     fn sample<V: Lanes>(
         &self,
@@ -51,13 +51,13 @@ pub trait Field<const D: usize> {
 }
 
 /// The metric to adapt to.
-pub enum Target<const D: usize> {
+pub enum MetricField<const D: usize> {
     Identity,
     Function(Arc<dyn Metric>),
     Background(Box<Background<D>>),
 }
 
-impl<const D: usize> Target<D> {
+impl<const D: usize> MetricField<D> {
     /// Repeats `pass` until it met no part of the background that this rank lacked. Collective.
     pub fn complete<T>(&mut self, team: &Team, mut pass: impl FnMut(&Self) -> T) -> T {
         let mut result = pass(self);
@@ -78,7 +78,7 @@ impl<const D: usize> Target<D> {
     }
 }
 
-impl<const D: usize> Field<D> for Target<D> {
+impl<const D: usize> Sampler<D> for MetricField<D> {
     #[inline(always)]
     fn sample<V: Lanes>(
         &self,
@@ -100,7 +100,7 @@ impl<const D: usize> Field<D> for Target<D> {
     }
 }
 
-impl<const D: usize> Field<D> for dyn Metric {
+impl<const D: usize> Sampler<D> for dyn Metric {
     #[inline(always)]
     fn sample<V: Lanes>(
         &self,

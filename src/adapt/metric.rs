@@ -3,11 +3,11 @@
 use super::Observer;
 use super::problem::Source;
 use super::report::{BackgroundUse, Spread, kibibytes};
+use crate::element::small;
 use crate::mesh::part::Part;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::background::{Background, BackgroundMode};
-use crate::metric::field::Target;
-use crate::simplex::small;
+use crate::metric::sampling::MetricField;
 use crate::{Error, Result};
 use radapt_partition::Team;
 use rayon::prelude::*;
@@ -20,10 +20,10 @@ pub(crate) fn build<const D: usize>(
     source: Source,
     mode: BackgroundMode,
     observer: &mut dyn Observer,
-) -> Result<Target<D>> {
+) -> Result<MetricField<D>> {
     let (mesh, tensors, file) = match source {
-        Source::Identity => return Ok(Target::Identity),
-        Source::Function(function) => return Ok(Target::Function(function)),
+        Source::Identity => return Ok(MetricField::Identity),
+        Source::Function(function) => return Ok(MetricField::Function(function)),
         Source::Background { mesh, tensors, file } => (mesh, tensors, file),
     };
     let built = if mesh.dim != D {
@@ -51,7 +51,7 @@ pub(crate) fn build<const D: usize>(
     if replicated {
         background.replicate(team);
     }
-    Ok(Target::Background(Box::new(background)))
+    Ok(MetricField::Background(Box::new(background)))
 }
 
 /// The bytes that this node has free, within the limits of the control groups that the process is in.
@@ -77,14 +77,14 @@ fn available_memory() -> f64 {
 /// Refuses a background that the mesh lies wholly outside of, and warns of one that covers it poorly.
 pub fn check_overlap<const D: usize>(
     team: &Team,
-    target: &mut Target<D>,
+    target: &mut MetricField<D>,
     part: &Part<D>,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let Target::Background(background) = target else { return Ok(()) };
+    let MetricField::Background(background) = target else { return Ok(()) };
     let [low, high] = background.bounds();
     let inside = target.complete(team, |target| match target {
-        Target::Background(all) => {
+        MetricField::Background(all) => {
             (0..part.cell_count()).into_par_iter().filter(|&cell| all.contains(part.centre(cell))).count()
         }
         _ => 0,
@@ -101,8 +101,8 @@ pub fn check_overlap<const D: usize>(
     Ok(())
 }
 
-pub fn describe<const D: usize>(team: &Team, target: &Target<D>) -> Option<BackgroundUse> {
-    let Target::Background(background) = target else { return None };
+pub fn describe<const D: usize>(team: &Team, target: &MetricField<D>) -> Option<BackgroundUse> {
+    let MetricField::Background(background) = target else { return None };
     Some(BackgroundUse { mode: background.mode(), share_held: Spread::over(team, background.share_held()) })
 }
 
