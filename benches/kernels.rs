@@ -9,7 +9,7 @@
 //!   points, and then of the same points after a small move.
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput};
-use radapt::bench::{Locator, Sweeps};
+use radapt::bench::{Locator, Prepared, Sweeps};
 use radapt::{Problem, Session, mpi};
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -46,8 +46,8 @@ fn mesh(criterion: &mut Criterion, session: &Session, file: &Path, backgrounds: 
                 (problem.with_background(cells, tensors), format!("{name} {}", stem(background)));
         }
         match mesh.dimension() {
-            2 => sweeps::<2>(criterion, &name, Sweeps::new(session, problem)?)?,
-            _ => sweeps::<3>(criterion, &name, Sweeps::new(session, problem)?)?,
+            2 => sweeps::<2>(criterion, &name, Sweeps::new(session, &Prepared::new(session, problem)?)?)?,
+            _ => sweeps::<3>(criterion, &name, Sweeps::new(session, &Prepared::new(session, problem)?)?)?,
         }
     }
     Ok(())

@@ -6,54 +6,76 @@ use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::metric::background::Background;
 use crate::metric::sampling::{Hint, NO_HINT};
-use crate::objective::Objective;
-use crate::objective::energy::Energy;
-use crate::objective::judge::Judge;
+use crate::adapt::formulation::{Formulation, set_targets};
+use crate::assembly::assembler::Assembler;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::NodeRules;
+use crate::metric::sampling::MetricField;
+use crate::quality::means;
+use std::cell::RefCell;
 use crate::ranks::petsc;
-use crate::{BackgroundMode, Problem, Result, Session};
+use crate::{BackgroundMode, Mesh, Problem, Result, Session, Settings};
 use radapt_petsc::System;
 use std::path::Path;
 
-/// A mesh's objective, with its boundary fixed and every cell on the coarsest rule.
+/// A problem's mesh, and its metric ready for sampling.
+pub struct Prepared<const D: usize> {
+    mesh: Mesh,
+    metric: RefCell<MetricField<D>>,
+}
+
+impl<const D: usize> Prepared<D> {
+    /// The problem's mesh must have dimension `D`.
+    pub fn new(session: &Session, Problem { mesh, metric, .. }: Problem) -> Result<Self> {
+        Ok(Self { mesh, metric: metric::build(&session.team, metric, BackgroundMode::Replicated, &mut ())?.into() })
+    }
+}
+
+/// A mesh's default objective, with its boundary fixed and every cell on the coarsest rule.
 pub struct Sweeps<'a, const D: usize> {
-    session: &'a Session,
-    energy: Energy<'a, D>,
+    evaluator: Evaluator<'a, D>,
+    assembler: Assembler<D>,
     system: System<'a, D>,
 }
 
 impl<'a, const D: usize> Sweeps<'a, D> {
-    /// The problem's mesh must have dimension `D`.
-    pub fn new(session: &'a Session, Problem { mesh, metric, .. }: Problem) -> Result<Self> {
-        let team = &session.team;
-        let target = metric::build::<D>(team, metric, BackgroundMode::Replicated, &mut ())?;
-        let (part, borders) = Part::<D>::new(team, &mesh)?;
-        let outline = Outline::gather(team, &mesh, borders, &[])?;
-        let constraints = Constraints::new(team, &mesh, &part, &outline, None, true);
-        let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, None, 2.0)?;
-        energy.judge.rescore();
-        Ok(Self { session, system: energy.system(&session.petsc, &sparsity)?, energy })
+    /// Partitions the mesh, and makes its matrix.
+    pub fn new(session: &'a Session, Prepared { mesh, metric }: &'a Prepared<D>) -> Result<Self> {
+        let (team, settings) = (&session.team, Settings::default());
+        let (part, borders) = Part::<D>::new(team, mesh)?;
+        let outline = Outline::gather(team, mesh, borders, &[])?;
+        let rules = NodeRules { by_node: Constraints::new(team, mesh, &part, &outline, None, true).rules, geometry: None };
+        let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &[], None);
+        whole.evaluator.rescore();
+        let means = means::finely(&mut whole.evaluator)?;
+        set_targets(&mut whole.evaluator, &settings, &means);
+        whole.aim(&settings, settings.exponent);
+        let (assembler, system, _) = Assembler::new(team, &session.petsc, &whole.evaluator.part, whole.unknowns)?;
+        Ok(Self { evaluator: whole.evaluator, assembler, system })
     }
 
     /// The number of cells.
     pub fn cells(&self) -> usize {
-        self.energy.judge.part.cell_count()
+        self.evaluator.part.cell_count()
     }
 
     /// The number of points of the coarsest rule.
     pub fn points(&self) -> usize {
-        let tables = &self.energy.judge.tables;
-        tables.rung(tables.coarsest()).weights.len()
+        let element = self.evaluator.part.element(0);
+        element.rule(element.coarsest()).weights.len()
     }
 
     /// Assembles the gradient, and the Hessian into PETSc's matrix. Returns the objective.
     pub fn linearize(&mut self) -> Result<f64> {
-        petsc(&self.session.team, self.system.fill(|matrix| self.energy.linearize(0.0, matrix).0))
+        let Self { evaluator, assembler, system } = self;
+        petsc(evaluator.team, system.fill(|matrix| assembler.linearize(evaluator, &|_| 0.0, matrix)))?;
+        Ok(evaluator.value())
     }
 
     /// Evaluates the objective and proves validity, as a line search does. Returns the invalid cells.
     pub fn score(&mut self) -> u64 {
-        self.energy.judge.rescore();
-        self.energy.judge.invalid()
+        self.evaluator.rescore();
+        self.evaluator.invalid()
     }
 }
 

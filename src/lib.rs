@@ -19,6 +19,7 @@
 #![warn(missing_docs)]
 
 mod adapt;
+mod assembly;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
@@ -32,12 +33,14 @@ mod io;
 mod mesh;
 mod metric;
 mod objective;
+mod quality;
 mod ranks;
 
 mod solver;
 
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
-pub use adapt::report::{Distance, InvalidElement, Report, Statistics, Status};
+pub use adapt::report::{InvalidElement, Report, Status};
+pub use quality::statistics::{Distance, Statistics};
 pub use adapt::session::Session;
 pub use error::{Error, Result};
 pub use geometry::{Cad, Representation};
@@ -48,3 +51,10 @@ pub use metric::formula::Formula;
 pub use metric::function::{Metric, MetricDerivatives};
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
+
+fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
+    });
+    KNOBS.iter().find(|knob| knob.0 == name).map_or(default, |knob| knob.1)
+}

@@ -1,12 +1,13 @@
 //! The figures that describe a mesh. Everything here is collective.
 
 use super::problem::Outcome;
-use super::report::{EdgeLengths, InvalidElement, Report, Statistics};
+use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
 use crate::element::{lattice, small};
 use crate::mesh::{Mesh, Tensor};
-use crate::objective::judge::Judge;
-use crate::objective::quality::Verdict;
+use crate::assembly::evaluator::Evaluator;
+use crate::quality::means::{self, Means};
+use crate::quality::statistics::{Statistics, qualities};
 use radapt_partition::Slices;
 
 /// The most invalid elements that a report names.
@@ -16,8 +17,8 @@ const NAMED: usize = 100;
 #[derive(Clone)]
 pub struct Assessment {
     pub statistics: Statistics,
-    /// The mean of det J · √(det M), which no motion inside the domain changes.
-    pub mean_volume: f64,
+    /// Of the cells of the part.
+    pub means: Vec<Means>,
     quality: Vec<f64>,
     metric: Vec<Tensor>,
 }
@@ -28,48 +29,35 @@ impl Assessment {
     }
 }
 
-pub fn assess<const D: usize>(judge: &mut Judge<D>, mesh: &Mesh) -> Result<Assessment> {
-    let (team, verdicts) = (judge.team, judge.verdicts()?);
-    let count = team.sum(verdicts.len() as f64);
-    let mean_of = |term: &dyn Fn(&Verdict) -> f64| team.sum(verdicts.iter().map(term).sum::<f64>()) / count;
-    let (mean, qualities) =
-        (mean_of(&|verdict| verdict.quality), || verdicts.iter().map(|verdict| verdict.quality));
-    let statistics = Statistics {
-        min: team.min(qualities().fold(f64::INFINITY, f64::min)),
-        max: team.max(qualities().fold(0.0, f64::max)),
-        mean,
-        std: mean_of(&|verdict| (verdict.quality - mean).powi(2)).sqrt(),
-        invalid: judge.invalid(),
-        rms_distortion: Some(mean_of(&|verdict| verdict.squared_distortion).sqrt())
-            .filter(|rms| rms.is_finite()),
-        boundary: None,
-    };
+/// The scores must be those of the nodes.
+pub fn assess<const D: usize>(evaluator: &mut Evaluator<D>, mesh: &Mesh) -> Result<Assessment> {
+    let (team, means) = (evaluator.team, means::finely(evaluator)?);
     let mut quality = vec![0.0; mesh.cells().labels.len()];
-    let rows = judge.part.cell_rows.iter().copied().zip(qualities());
+    let rows = evaluator.part.cell_rows.iter().copied().zip(qualities(evaluator, &means));
     Slices::of(team, quality.len()).put(team, rows).for_each(|(cell, value)| quality[cell] = value);
     // The parts sample, since a partitioned background is near them and not near the slices. A node
     // of no cell keeps the identity.
     let mut metric = vec![small::pack::<D>(&small::identity(0.0)); mesh.points.len()];
-    let rows = judge.part.node_rows.iter().copied().zip(judge.target.at_points(team, &judge.part.points));
+    let rows = evaluator.part.node_rows.iter().copied().zip(evaluator.metric.borrow_mut().at_points(team, &evaluator.part.points));
     Slices::of(team, metric.len()).put(team, rows).for_each(|(node, tensor)| metric[node] = tensor);
-    Ok(Assessment { statistics, mean_volume: mean_of(&|verdict| verdict.metric_volume), quality, metric })
+    Ok(Assessment { statistics: Statistics::of(evaluator, &means), means, quality, metric })
 }
 
 /// The invalid elements with the least numbers.
 pub fn invalid_elements<const D: usize>(
-    judge: &Judge<D>,
+    evaluator: &Evaluator<D>,
     cause: impl Fn(usize) -> Option<&'static str>,
 ) -> Vec<InvalidElement> {
-    let mut cells: Vec<usize> = judge.invalid_cells().collect();
-    cells.sort_by_key(|&cell| judge.part.cell_ids[cell]);
+    let mut cells: Vec<usize> = evaluator.invalid_cells().collect();
+    cells.sort_by_key(|&cell| evaluator.part.cell_ids[cell]);
     let named = |cell: usize| InvalidElement {
-        id: judge.part.cell_ids[cell],
-        position: judge.part.centre(cell).to_vec(),
+        id: evaluator.part.cell_ids[cell],
+        position: evaluator.part.centre(cell).to_vec(),
         likely_cause: cause(cell).map(String::from),
     };
     let lines =
         cells.into_iter().take(NAMED).flat_map(|cell| serde_json::to_vec(&named(cell)).unwrap_or_default());
-    let all = judge.team.gather_everywhere(lines.collect());
+    let all = evaluator.team.gather_everywhere(lines.collect());
     let mut all: Vec<InvalidElement> =
         serde_json::Deserializer::from_slice(&all).into_iter().flatten().collect();
     all.sort_by_key(|element| element.id);
@@ -79,9 +67,9 @@ pub fn invalid_elements<const D: usize>(
 
 /// The lengths of the edges' chords in the metric, by the UGAWG's formula: the logarithmic mean of
 /// the lengths in the metrics of the two ends.
-pub fn edge_lengths<const D: usize>(judge: &mut Judge<D>) -> EdgeLengths {
-    let (team, part) = (judge.team, &judge.part);
-    let metric = judge.target.at_points(team, &part.points);
+pub fn edge_lengths<const D: usize>(evaluator: &Evaluator<D>) -> EdgeLengths {
+    let (team, part) = (evaluator.team, &evaluator.part);
+    let metric = evaluator.metric.borrow_mut().at_points(team, &part.points);
     let edge = |[a, b]: [usize; 2]| {
         let chord = small::difference(&part.points[a], &part.points[b]);
         let [la, lb] =

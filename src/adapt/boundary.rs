@@ -1,8 +1,9 @@
 //! The outline's place on the CAD model, and its true distance from it. Methods with a team are collective.
 
-use super::Observer;
+use super::run::Observer;
 use super::problem::Settings;
-use super::report::{Distance, Report};
+use super::report::Report;
+use crate::quality::statistics::Distance;
 use crate::Result;
 use crate::constraints::Fit;
 use crate::element::lagrange::{Lagrange, combine};
@@ -12,7 +13,7 @@ use crate::geometry::{Association, Cad, Choice, Geometry, Seed};
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
 use crate::mesh::{Mesh, Point};
-use crate::objective::penalty::{Penalty, Tolerance};
+use crate::objective::boundary::{BoundaryPenalty, Tolerance};
 use crate::ranks::{agree, on_root, share};
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
@@ -29,7 +30,7 @@ const COARSE: f64 = 3e-4;
 
 pub struct Boundary {
     pub outline: Outline,
-    geometry: Option<Arc<Geometry>>,
+    pub geometry: Option<Arc<Geometry>>,
     /// On the root only.
     association: Option<Association>,
     tolerance: Option<f64>,
@@ -50,7 +51,7 @@ impl Boundary {
         let prepared = model.matching_scale(D, curve.bounds.map(small::resize), settings.cad_scale).and_then(
             |(scale, note)| {
                 note.iter().for_each(|note| observer.note(note));
-                model.prepare(D, scale, settings.geometry)
+                model.prepare(D, scale, if settings.geometry == crate::Representation::Auto && !settings.distortion_only { crate::Representation::Projection } else { settings.geometry })
             },
         );
         let geometry = agree(team, prepared).map_err(|error| error.in_file(&file))?;
@@ -71,24 +72,32 @@ impl Boundary {
     pub fn distance(&mut self, team: &Team, mesh: &Mesh) -> Option<Distance> {
         self.geometry.as_ref()?;
         self.outline.follow(team, mesh);
-        share(team, 0, self.fit().map(|fit| distance(&self.outline.skin, &self.outline.skin.points, fit)))
+        let skin = &self.outline.skin;
+        share(team, 0, self.fit().map(|fit| distance(skin, skin.degree, &skin.points, fit)))
     }
 
-    /// The penalty. Unless a tolerance is set, the boundary is to stay about as close to the model as
-    /// it is with its nodes on it, which is what elements of this size and degree can do.
-    pub fn penalty(&mut self, team: &Team, settings: &Settings) -> Option<Penalty> {
-        let (geometry, skin) = (self.geometry.clone()?, &self.outline.skin);
-        let interpolation = share(team, 0, self.fit().map(|fit| distance(skin, &fit.1.snapped, fit).max))?;
+    /// The penalties at degree 1 and at the mesh's own.
+    pub fn penalties(&mut self, team: &Team, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
+        let (dim, degree) = (self.outline.skin.dim, self.outline.skin.degree);
+        let price = if settings.distortion_only || degree == 1 { AUTOMATIC_PRICE } else { crate::knob("PRICE", 3.0) };
+        let straight = self.tolerance_at(team, 1, None, AUTOMATIC_PRICE);
+        let curved = self.tolerance_at(team, degree, settings.boundary_tolerance, price);
+        self.tolerance = curved.map(|tolerance| tolerance.distance);
+        [(straight, 1), (curved, degree)]
+            .map(|(tolerance, degree)| Some(BoundaryPenalty::new(self.geometry.clone()?, tolerance?, dim, degree)))
+    }
+
+    /// Unless one is `asked` for, the boundary is to stay about as close to the model as it is with its nodes
+    /// on it, which is what elements of this size and degree can do.
+    fn tolerance_at(&self, team: &Team, degree: usize, asked: Option<f64>, price: f64) -> Option<Tolerance> {
+        let (size, skin) = (self.geometry.as_ref()?.size(), &self.outline.skin);
+        if let Some(distance) = asked {
+            return Some(Tolerance { distance, price: ASKED_PRICE });
+        }
+        let interpolation = share(team, 0, self.fit().map(|fit| distance(skin, degree, &fit.1.snapped, fit).max))?;
         // A coarse curved boundary can fit better than it interpolates; a straight one cannot.
-        let fitted =
-            if skin.degree > 1 { (interpolation * COARSE * geometry.size()).sqrt() } else { interpolation };
-        let automatic = interpolation.min(fitted).max(FINEST * geometry.size());
-        let tolerance = match settings.boundary_tolerance {
-            Some(distance) => Tolerance { distance, price: ASKED_PRICE },
-            None => Tolerance { distance: automatic, price: AUTOMATIC_PRICE },
-        };
-        self.tolerance = Some(tolerance.distance);
-        Some(Penalty::new(geometry, tolerance, skin.dim, skin.degree))
+        let fitted = if degree > 1 { (interpolation * COARSE * size).sqrt() } else { interpolation };
+        Some(Tolerance { distance: interpolation.min(fitted).max(FINEST * size), price })
     }
 
     /// The tolerance, with a warning if the result misses it.
@@ -111,11 +120,12 @@ impl Boundary {
     }
 }
 
-/// By projection of many points of each facet, whichever representation the penalty has.
-fn distance(skin: &Skin, points: &[Point], (geometry, association): Fit) -> Distance {
-    let basis = Lagrange::new(skin.dim - 1, skin.degree);
+/// By projection of many points of each facet, whichever representation the penalty has. The degree is the
+/// skin's own, or 1.
+fn distance(skin: &Skin, degree: usize, points: &[Point], (geometry, association): Fit) -> Distance {
+    let basis = Lagrange::new(skin.dim - 1, degree);
     let (rule, fineness) =
-        (Rule::exact_to(basis.dim, 2 * skin.degree + 4), (16 - 4 * skin.dim) * skin.degree);
+        (Rule::exact_to(basis.dim, 2 * degree + 4), (16 - 4 * skin.dim) * degree);
     let grid = lattice::nodes(basis.dim, fineness)
         .into_iter()
         .map(|node| (0.0, lattice::reference_point(node, fineness)));

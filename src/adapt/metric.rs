@@ -1,6 +1,6 @@
 //! From the metric as it is given to the one that the kernels sample. Everything here is collective.
 
-use super::Observer;
+use super::run::Observer;
 use super::problem::Source;
 use super::report::{BackgroundUse, Spread, kibibytes};
 use crate::element::small;
@@ -77,13 +77,13 @@ fn available_memory() -> f64 {
 /// Refuses a background that the mesh lies wholly outside of, and warns of one that covers it poorly.
 pub fn check_overlap<const D: usize>(
     team: &Team,
-    target: &mut MetricField<D>,
+    metric: &mut MetricField<D>,
     part: &Part<D>,
     observer: &mut dyn Observer,
 ) -> Result<()> {
-    let MetricField::Background(background) = target else { return Ok(()) };
+    let MetricField::Background(background) = metric else { return Ok(()) };
     let [low, high] = background.bounds();
-    let inside = target.complete(team, |target| match target {
+    let inside = metric.complete(team, |metric| match metric {
         MetricField::Background(all) => {
             (0..part.cell_count()).into_par_iter().filter(|&cell| all.contains(part.centre(cell))).count()
         }
@@ -101,8 +101,8 @@ pub fn check_overlap<const D: usize>(
     Ok(())
 }
 
-pub fn describe<const D: usize>(team: &Team, target: &MetricField<D>) -> Option<BackgroundUse> {
-    let MetricField::Background(background) = target else { return None };
+pub fn describe<const D: usize>(team: &Team, metric: &MetricField<D>) -> Option<BackgroundUse> {
+    let MetricField::Background(background) = metric else { return None };
     Some(BackgroundUse { mode: background.mode(), share_held: Spread::over(team, background.share_held()) })
 }
 

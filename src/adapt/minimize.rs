@@ -1,123 +1,69 @@
-//! Newton's iterations, from the first position of the nodes to the last. Every method is collective.
+//! Newton's iterations on a valid mesh, until its objective has settled.
 
-use super::assess::invalid_elements;
-use super::problem::Settings;
-use super::report::{Report, Status};
-use super::session::Session;
-use super::{Observer, Resume};
+use super::formulation::Formulation;
+use super::local;
+use super::report::Status;
+use super::revision::{self, Change};
+use super::run::{Run, ToMesh};
 use crate::Result;
-use crate::element::small;
-use crate::mesh::Mesh;
-use crate::objective::bending::{self, Bending};
-use crate::objective::energy::Energy;
-use crate::objective::pattern::Sparsity;
-use crate::ranks::petsc;
-use crate::solver::linear::Linear;
-use crate::solver::newton::{Finish, Newton};
-use radapt_partition::Slices;
+use crate::assembly::unknowns::Unknowns;
+use crate::solver::convergence::{Convergence, Pace};
+use crate::solver::newton::Newton;
+use crate::solver::stopwatch::Stopwatch;
 
-pub struct Minimizer<'a, const D: usize> {
-    session: &'a Session,
-    newton: Newton<'a, D>,
-    settings: &'a Settings,
-}
-
-impl<'a, const D: usize> Minimizer<'a, D> {
-    pub fn new(
-        session: &'a Session,
-        energy: &Energy<D>,
-        sparsity: Sparsity,
-        settings: &'a Settings,
-    ) -> Result<Self> {
-        let system = energy.system(&session.petsc, &sparsity)?;
-        let linear = Linear::new(&session.team, &session.watch, system, sparsity);
-        let newton = Newton::new(linear, settings.tolerance);
-        Ok(Self { session, newton, settings })
+/// An iteration is a step of the whole mesh, perhaps a revision of the objective, and a local pass where those
+/// left cells unsettled. Returns why they ended. Collective.
+pub fn minimize<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    damping: f64,
+    to_mesh: ToMesh<D>,
+) -> Result<Status> {
+    if !run.goes_on() {
+        return Ok(run.stop.unwrap_or_default());
     }
-
-    /// Starts with the nodes at `points`.
-    pub fn start(&mut self, energy: &mut Energy<D>, points: Vec<[f64; D]>) -> Result<()> {
-        let (watch, linear) = (&self.session.watch, &mut self.newton.linear);
-        let refuge = watch.time("revision", || energy.place(points));
-        if let Some(bending) = Bending::if_needed(energy, refuge.as_deref()) {
-            let gradient = linear.fill(|matrix| bending.linearize(energy, matrix))?;
-            if let Some(direction) = linear.direction(&gradient, bending::TOLERANCE, false)? {
-                watch.time("revision", || energy.bend(&direction.step));
-            }
+    let (session, is_last) = (run.session, !run.stage.degree_one);
+    // The report's phases describe the mesh's own degree, so that they give its cost an element.
+    let (watch, apart) = (&session.watch, Stopwatch::default());
+    let inner = if is_last { watch } else { &apart };
+    let (evaluator, rules) = (&whole.evaluator, &whole.rules);
+    let unknowns = inner.time("matrix_setup", || {
+        Unknowns::new(&session.team, &evaluator.part, rules, |node| whole.unknowns.is_held(node))
+    });
+    let mut newton = Newton::new(&session.petsc, inner, evaluator, rules, unknowns)?;
+    (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
+    inner.time("revision", || revision::begin(run, &mut whole.evaluator));
+    let mut convergence = Convergence::new(run.settings.tolerance * if is_last { 1.0 } else { crate::knob("TOL1", 1.0) });
+    run.revised = true;
+    let mut count = 0;
+    let status = loop {
+        let before: Vec<f64> = whole.evaluator.scores.iter().map(|score| score.total).collect();
+        let step = newton.step(&mut whole.evaluator)?;
+        run.report.assemblies += if is_last { step.assemblies } else { 0 };
+        run.record(&step, newton.damping, &whole.evaluator, to_mesh)?;
+        let pace = convergence.after(step);
+        if pace == Pace::Stalled {
+            break Status::Stalled;
         }
-        // A fixed boundary would never get from there to the model.
-        watch.time("revision", || energy.begin(refuge.filter(|_| !self.settings.fix_boundary)));
-        Ok(())
-    }
-
-    /// Starts where an earlier run stopped.
-    pub fn resume(&mut self, energy: &mut Energy<D>, saved: Resume, report: &mut Report) -> Result<()> {
-        let (team, Resume { mesh, progress }) = (&self.session.team, saved);
-        (report.iterations, report.linear_iterations) = (progress.iterations, progress.linear_iterations);
-        (self.newton.damping, self.newton.linear.iterations) = (progress.damping, progress.linear_iterations);
-        let position = |node: usize| small::resize(mesh.points[node]);
-        let points = Slices::of(team, mesh.points.len()).fetch(team, &energy.judge.part.node_rows, position);
-        self.start(energy, points)?;
-        progress
-            .stage
-            .into_iter()
-            .for_each(|stage| self.session.watch.time("revision", || energy.resume(stage)));
-        Ok(())
-    }
-
-    /// Iterates until the run ends, and leaves the nodes where the mesh was best. `mesh` is the one given.
-    pub fn finish(
-        mut self,
-        energy: &mut Energy<D>,
-        mesh: &Mesh,
-        report: &mut Report,
-        observer: &mut dyn Observer,
-    ) -> Result<Status> {
-        let Session { team, watch, petsc: runtime } = self.session;
-        let status = loop {
-            if report.iterations >= self.settings.max_iterations {
-                break Status::IterationLimit;
-            }
-            let iteration = self.newton.iterate(energy)?;
-            let progress = report.record(&iteration, &self.newton, energy, watch.elapsed());
-            if report.history.len() == 1 {
-                for option in petsc(team, runtime.unused_options())? {
-                    observer
-                        .note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
-                }
-            }
-            let stop = observer.iteration(&progress, &|| energy.judge.part.moved(team, mesh.clone()))?;
-            match iteration.end {
-                Some(Finish::Converged) => break Status::Converged,
-                Some(Finish::Stalled) => break Status::Stalled,
-                Some(Finish::GivenUp) if go_back(energy, observer) => energy.begin(None),
-                Some(Finish::GivenUp) => break Status::Invalid,
-                None => {}
-            }
-            if let Some(stop) = stop {
-                break stop;
-            }
-        };
-        go_back(energy, observer);
-        Ok(status)
-    }
-}
-
-/// Ends any untangling at the best mesh that there has been, and returns whether that is valid.
-fn go_back<const D: usize>(energy: &mut Energy<D>, observer: &mut dyn Observer) -> bool {
-    if let Some(refuge) = energy.end_untangling() {
-        let count = energy.judge.invalid();
-        for element in invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell))).iter().take(1)
-        {
-            observer.note(&format!(
-                "warning: the mesh goes back to its valid start, since {count} elements stay invalid with the \
-                 boundary on the model; one is element {}, near {:.4?}, where {}",
-                element.id,
-                element.position,
-                element.likely_cause.as_deref().unwrap_or_default()
-            ));
+        count += 1;
+        let mut change = inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
+        newton.line_search.exponent = run.stage.exponent;
+        if pace == Pace::Settled && change < Change::Material {
+            break Status::Converged;
+        } else if !run.goes_on() {
+            break run.stop.unwrap_or_default();
         }
-        energy.place(refuge);
+        let pass = inner.time("local_passes", || local::pass(run, whole, &newton, &before))?;
+        convergence.credit(pass.decrease);
+        change = change.max(Change::of(pass.revised, pass.revised && is_last));
+        run.revised = change > Change::None;
+        if change == Change::Material {
+            convergence.restart();
+            newton.restart();
+        }
+    };
+    if !is_last {
+        watch.add("degree_one", apart.phases().iter().map(|phase| phase.1).sum());
     }
-    energy.judge.invalid() == 0
+    Ok(status)
 }

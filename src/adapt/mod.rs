@@ -1,60 +1,47 @@
-//! The library's entry: a [`Problem`] becomes an [`Outcome`].
+//! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `solve` lists.
 
 mod assess;
+mod bend;
 mod boundary;
+mod degree_one;
 mod files;
+pub mod formulation;
+mod limits;
+mod local;
 pub mod metric;
 mod minimize;
+mod place;
 pub mod problem;
 pub mod report;
+mod retreat;
+mod revision;
+pub mod run;
 pub mod session;
 #[cfg(test)]
 mod tests;
+mod untangle;
 
-use crate::constraints::Constraints;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::NodeRules;
+use crate::constraints::{Constraints, Site};
+use crate::element::small;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
-use crate::objective::energy::Energy;
-use crate::objective::judge::Judge;
-use crate::objective::revision::Stage;
+use crate::objective::AnyTerm;
+use crate::objective::boundary::BoundaryPenalty;
+use crate::objective::distortion::Distortion;
+use crate::quality::statistics::Statistics;
 use crate::{Error, Result};
 use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
-use minimize::Minimizer;
-use problem::{Goal, Outcome, Problem, Settings};
+use formulation::{Formulation, likely_cause};
+use problem::{Outcome, Problem, Settings};
+use radapt_partition::Slices;
 use report::{HaloSizes, Report, Status};
+use run::{Observer, Progress, Run, Stage};
 use session::Session;
-
-/// Where a run stands after an iteration.
-#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub struct Progress {
-    pub iterations: usize,
-    pub linear_iterations: usize,
-    pub damping: f64,
-    /// H over the number of cells.
-    pub objective: f64,
-    pub decrease: f64,
-    pub invalid: u64,
-    #[serde(default)]
-    pub stage: Option<Stage>,
-}
-
-/// Watches a run. Every rank's observer gets the same calls.
-pub trait Observer {
-    /// Something that the user should know.
-    fn note(&mut self, _note: &str) {}
-
-    /// The mesh as it came, once it has been judged.
-    fn initial(&mut self, _outcome: &dyn Fn() -> Outcome) {}
-
-    /// May end the run, on all ranks alike. `mesh` is collective.
-    fn iteration(&mut self, _progress: &Progress, _mesh: &dyn Fn() -> Mesh) -> Result<Option<Status>> {
-        Ok(None)
-    }
-}
-
-impl Observer for () {}
+use std::cell::RefCell;
 
 /// A run to continue.
 pub struct Resume {
@@ -96,66 +83,107 @@ fn run_in<const D: usize>(
     let mut report = Report::new(team, &mesh);
 
     // The metric M, the parts, and the boundary's place on the model.
-    let mut target =
+    let mut metric =
         watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
     let (part, borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
     if let Some(fold) = &part.fold {
         observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
     }
-    watch.time("background", || metric::check_overlap(team, &mut target, &part, observer))?;
+    watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =
         watch.time("boundary", || Boundary::new(team, outline, cad, &part.curve, settings, observer))?;
-    let mut judge = Judge::new(team, part, target);
-    let initial = watch.time("quality", || assess(&mut judge, &mesh))?;
-    report.initial = initial.statistics;
-    report.initial.boundary = boundary.distance(team, &mesh);
+    let metric = RefCell::new(metric);
+    let mut evaluator = Evaluator::new(team, &metric, part);
+    let initial = watch.time("quality", || {
+        evaluator.objective = vec![AnyTerm::Distortion(Distortion::SHAPE)];
+        evaluator.rescore();
+        assess(&mut evaluator, &mesh)
+    })?;
+    report.initial = Statistics { boundary: boundary.distance(team, &mesh), ..initial.statistics };
     report.geometry = boundary.choices();
     observer.initial(&|| initial.clone().outcome(mesh.clone(), report.clone()));
 
     let Task::Adapt(resume) = task else {
-        report.edge_lengths = Some(edge_lengths(&mut judge));
-        report.invalid_elements = invalid_elements(&judge, |_| None);
+        report.edge_lengths = Some(edge_lengths(&evaluator));
+        report.invalid_elements = invalid_elements(&evaluator, |_| None);
         report.status = if report.initial.invalid == 0 { Status::Valid } else { Status::Invalid };
-        report.background = metric::describe(team, &judge.target);
+        report.background = metric::describe(team, &metric.borrow());
         return Ok(initial.outcome(mesh, report));
     };
     if !settings.untangle
-        && let Some(first) = invalid_elements(&judge, |_| None).first()
+        && let Some(first) = invalid_elements(&evaluator, |_| None).first()
     {
         let cause =
             format!("it is inverted, near {:.4?}; {} elements are", first.position, report.initial.invalid);
         return Err(Error::at(format!("element {}", first.id), cause));
     }
 
-    // H = F + G, over the nodes that may move.
-    judge.law.log_volume = (settings.objective == Goal::SizeShape).then(|| initial.mean_volume.ln());
+    // The objective, over the nodes that may move.
+    formulation::set_targets(&mut evaluator, settings, &initial.means);
     drop(initial);
-    let (mut energy, mut minimizer, start) = watch.time("matrix_setup", || {
-        let (penalty, outline) = (boundary.penalty(team, settings), &boundary.outline);
-        let constraints =
-            Constraints::new(team, &mesh, &judge.part, outline, boundary.fit(), settings.fix_boundary);
-        let start = constraints.start(&judge.part);
-        let (energy, sparsity) = Energy::new(judge, constraints, penalty, settings.exponent)?;
-        let minimizer = Minimizer::new(session, &energy, sparsity, settings)?;
-        Ok((energy, minimizer, start))
-    })?;
-
-    // Minimize it.
-    match resume {
-        Some(saved) => minimizer.resume(&mut energy, *saved, &mut report)?,
-        None => minimizer.start(&mut energy, start)?,
-    }
-    report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
-    report.status = minimizer.finish(&mut energy, &mesh, &mut report, observer)?;
+    let (mut whole, sites, straight_penalty) = watch.time("matrix_setup", || {
+        let Constraints { rules, sites } =
+            Constraints::new(team, &mesh, &evaluator.part, &boundary.outline, boundary.fit(), settings.fix_boundary);
+        let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
+        let [straight, curved] = boundary.penalties(team, settings);
+        (Formulation::new(evaluator, rules, |_| false, &sites, curved), sites, straight)
+    });
+    let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
+    let mut run = Run { session, settings, observer, report, stage, stop: None, revised: true };
+    let status = solve(&mut run, &mut whole, &sites, straight_penalty, resume, &mesh)?;
 
     // Judge the result.
-    mesh = energy.judge.part.moved(team, mesh);
-    let last = watch.time("quality", || assess(&mut energy.judge, &mesh))?;
-    report.result = Some(report::Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
+    let Run { mut report, observer, .. } = run;
+    mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
+    let last = watch.time("quality", || assess(&mut whole.evaluator, &mesh))?;
+    report.status = status;
+    report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
     report.boundary_tolerance = boundary.judge_tolerance(&report, settings, observer);
-    report.invalid_elements = invalid_elements(&energy.judge, |cell| Some(energy.likely_cause(cell)));
-    report.halo = Some(HaloSizes::of::<D>(team, energy.halo()));
-    report.background = metric::describe(team, &energy.judge.target);
+    report.invalid_elements = invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell)));
+    report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
+    report.background = metric::describe(team, &metric.borrow());
     Ok(last.outcome(mesh, report))
+}
+
+/// The stages. `straight_penalty` is the boundary's at degree 1, and `mesh` the one given.
+fn solve<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    sites: &[Site],
+    straight_penalty: Option<BoundaryPenalty>,
+    resume: Option<Box<Resume>>,
+    mesh: &Mesh,
+) -> Result<Status> {
+    let (Session { team, watch, .. }, settings) = (run.session, run.settings);
+    let to_mesh = |part: &Part<D>, points: &[[f64; D]]| part.moved(team, points, mesh.clone());
+    // A fixed boundary would never get from the given mesh to the model.
+    let may_retreat = run.report.initial.invalid == 0 && !settings.fix_boundary && whole.penalty.is_some();
+    let given = may_retreat.then(|| whole.evaluator.part.points.clone());
+    let mut damping = 1.0;
+    watch.time("revision", || {
+        if let Some(Resume { mesh, progress }) = resume.map(|saved| *saved) {
+            let (part, position) = (&mut whole.evaluator.part, |node: usize| small::resize(mesh.points[node]));
+            part.points = Slices::of(team, mesh.points.len()).fetch(team, &part.node_rows, position);
+            (run.report.iterations, run.report.linear_iterations) = (progress.iterations, progress.linear_iterations);
+            run.stage = progress.stage.unwrap_or(run.stage);
+            run.stage.exponent = run.stage.exponent.clamp(settings.exponent.min(2.0), settings.exponent);
+            damping = if run.stage.degree_one { 1.0 } else { progress.damping };
+            whole.aim(settings, run.stage.exponent);
+        } else {
+            whole.aim(settings, run.stage.exponent);
+            run.stage.degree_one = run.goes_on() && degree_one::pays(&mut whole.evaluator);
+            place::on_model(whole);
+        }
+    });
+    run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
+    let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
+    run.stage.degree_one = false;
+    if !started {
+        untangle::untangle(run, whole, given, &to_mesh)?;
+    }
+    match whole.evaluator.invalid() {
+        0 => minimize::minimize(run, whole, damping, &to_mesh),
+        _ => Ok(run.stop.unwrap_or(Status::Invalid)),
+    }
 }

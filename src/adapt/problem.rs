@@ -70,6 +70,9 @@ pub struct Settings {
     pub objective: Goal,
     /// The power of the distortion that is summed, from 1 to 32. A higher one weighs the worst elements more.
     pub exponent: f64,
+    /// Whether to minimize the distortion alone, as the method's paper does. That gives higher qualities, but
+    /// rough elements, on which a simulation loses its order of convergence.
+    pub distortion_only: bool,
     /// The most Newton iterations.
     pub max_iterations: usize,
     /// The run has converged when the objective falls by less than this share over five iterations.
@@ -95,6 +98,7 @@ impl Default for Settings {
         Self {
             objective: Goal::Shape,
             exponent: 2.0,
+            distortion_only: false,
             max_iterations: 500,
             tolerance: 1e-3,
             untangle: true,

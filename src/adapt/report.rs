@@ -1,11 +1,9 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
-use super::Progress;
 use crate::geometry::Choice;
 use crate::mesh::Mesh;
 use crate::metric::background::BackgroundMode;
-use crate::objective::energy::Energy;
-use crate::solver::newton::{Iteration, Newton};
+use crate::quality::statistics::Statistics;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_partition::{Halo, Team};
 use serde::{Deserialize, Serialize};
@@ -29,39 +27,8 @@ pub enum Status {
     TimeLimit,
     /// A signal came.
     Interrupted,
-    /// The objective is not finite, or the linear solver found no way to lower it.
+    /// The objective is not finite, or no longer falls although it is not at a minimum.
     Stalled,
-}
-
-/// The qualities 1/mean(η) of a mesh's elements, with 0 for those that are not proved valid.
-#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize)]
-#[non_exhaustive]
-pub struct Statistics {
-    /// The least quality.
-    pub min: f64,
-    /// The greatest quality.
-    pub max: f64,
-    /// The mean quality.
-    pub mean: f64,
-    /// The standard deviation of the qualities.
-    pub std: f64,
-    /// The number of elements that are not proved valid.
-    pub invalid: u64,
-    /// The root mean square of η, if the mesh is valid.
-    pub rms_distortion: Option<f64>,
-    /// How far the boundary is from the CAD model, if there is one.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub boundary: Option<Distance>,
-}
-
-/// The distance from a boundary to a model, in the mesh's units.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Distance {
-    /// The greatest.
-    pub max: f64,
-    /// The root mean square, with all facets weighed alike.
-    pub rms: f64,
 }
 
 /// An element that is not proved valid.
@@ -125,7 +92,9 @@ impl HaloSizes {
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct Entry {
     pub objective: f64,
-    seconds: f64,
+    pub seconds: f64,
+    /// Whether the objective is another than that of the entry before.
+    pub revised: bool,
 }
 
 /// What happened in a run. Its serialized form also has the costs: times, memory and messages.
@@ -138,7 +107,8 @@ pub struct Report {
     pub iterations: usize,
     /// Krylov iterations, over all Newton iterations.
     pub linear_iterations: usize,
-    assemblies: usize,
+    pub(crate) patch_iterations: usize,
+    pub(crate) assemblies: usize,
     pub(crate) ranks: usize,
     pub(crate) threads: usize,
     pub(crate) dimension: usize,
@@ -179,23 +149,6 @@ impl Report {
             nodes: team.sum(mesh.points.len() as u64),
             ..Self::default()
         }
-    }
-
-    /// Collective.
-    pub(crate) fn record<const D: usize>(
-        &mut self,
-        iteration: &Iteration,
-        newton: &Newton<D>,
-        energy: &Energy<D>,
-        seconds: f64,
-    ) -> Progress {
-        (self.iterations, self.linear_iterations) = (self.iterations + 1, newton.linear.iterations);
-        self.assemblies = newton.linear.assemblies;
-        let (objective, decrease) = (iteration.value / self.elements as f64, iteration.decrease);
-        self.history.push(Entry { objective, seconds });
-        let Self { iterations, linear_iterations, .. } = *self;
-        let (damping, invalid, stage) = (newton.damping, energy.judge.invalid(), Some(energy.stage()));
-        Progress { iterations, linear_iterations, damping, objective, decrease, invalid, stage }
     }
 
     /// Collective.

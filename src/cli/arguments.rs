@@ -128,6 +128,9 @@ pub struct Optimize {
     /// The power of the distortion that is summed; 4 favours the worst elements
     #[arg(long, default_value_t = Settings::default().exponent, value_name = "K")]
     pub exponent: f64,
+    /// Minimize the distortion alone, as the method's paper does: higher qualities, but rough elements
+    #[arg(long)]
+    pub distortion_only: bool,
     /// How close to the model the boundary should come [default: as close as with its nodes on it]
     #[arg(long, requires = "cad", value_name = "DISTANCE")]
     pub boundary_tolerance: Option<f64>,
@@ -175,6 +178,7 @@ impl Optimize {
         Settings {
             objective,
             exponent,
+            distortion_only: self.distortion_only,
             max_iterations,
             tolerance,
             untangle,

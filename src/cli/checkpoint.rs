@@ -2,7 +2,8 @@
 
 use super::files;
 use crate::adapt::problem::{Problem, Settings, Source};
-use crate::adapt::{Progress, Resume};
+use crate::adapt::Resume;
+use crate::adapt::run::Progress;
 use crate::io::contents::Extras;
 use crate::io::format::Format;
 use crate::io::hdf5;
@@ -18,6 +19,8 @@ use std::path::Path;
 struct State {
     inputs: BTreeMap<String, u64>,
     progress: Progress,
+    /// A state without it is from a release whose only objective was the distortion.
+    distortion_only: Option<bool>,
 }
 
 /// Where a run is saved, and which inputs it is a run of.
@@ -26,6 +29,8 @@ pub struct Checkpoint<'a> {
     path: &'a Path,
     /// A hash of each input, which depends on neither the ranks nor the file's format.
     inputs: BTreeMap<String, u64>,
+    /// The run's objective, which loading an old checkpoint may change.
+    pub distortion_only: bool,
 }
 
 /// The finalizer of SplitMix64. Checkpoints hold its results, so it may not change.
@@ -84,11 +89,12 @@ impl<'a> Checkpoint<'a> {
             ("CAD model", hash_bytes(cad)),
             ("objective or set of fixed nodes", hash_bytes(choices.as_bytes())),
         ];
-        Ok(Self { team, path, inputs: inputs.into_iter().map(|(name, hash)| (name.into(), hash)).collect() })
+        let inputs = inputs.into_iter().map(|(name, hash)| (name.into(), hash)).collect();
+        Ok(Self { team, path, inputs, distortion_only: settings.distortion_only })
     }
 
     /// The saved run, if there is one. Collective.
-    pub fn load(&self, mesh: &Mesh) -> Result<Option<Resume>> {
+    pub fn load(&mut self, mesh: &Mesh) -> Result<Option<Resume>> {
         if !files::exists(self.team, self.path) {
             return Ok(None);
         }
@@ -104,13 +110,17 @@ impl<'a> Checkpoint<'a> {
             )));
         } else if self.team.sum(stored.mesh.points.len() as u64) != self.team.sum(mesh.points.len() as u64) {
             return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
+        } else if state.distortion_only.is_some_and(|saved| saved != self.distortion_only) {
+            let how = if self.distortion_only { "without" } else { "with" };
+            return Err(refuse(format!("the checkpoint was made from another objective, {how} --distortion-only")));
         }
+        self.distortion_only = state.distortion_only.unwrap_or(true);
         Ok(Some(Resume { mesh: stored.mesh, progress: state.progress }))
     }
 
     /// Replaces the last checkpoint once the new one is whole. Collective.
     pub fn save(&self, mesh: &Mesh, progress: &Progress) -> Result<()> {
-        let state = serde_json::to_vec(&State { inputs: self.inputs.clone(), progress: *progress });
+        let state = serde_json::to_vec(&State { inputs: self.inputs.clone(), progress: *progress, distortion_only: Some(self.distortion_only) });
         let state = state.map_err(|cause| Error::output(self.path, cause))?;
         hdf5::write(self.team, self.path, mesh, &Extras::default(), Some(&state))
     }

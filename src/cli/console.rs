@@ -1,7 +1,7 @@
 //! What the user sees. Only the root speaks: tables on standard output, the rest on standard error.
 
 use crate::Error;
-use crate::adapt::Progress;
+use crate::adapt::run::Progress;
 use crate::io::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::cell::RefCell;

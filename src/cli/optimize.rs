@@ -28,7 +28,7 @@ pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<
 
 pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
-    let (inputs, settings) = (&arguments.inputs, arguments.settings());
+    let (inputs, mut settings) = (&arguments.inputs, arguments.settings());
     settings.check()?;
     let (problem, cad) = load(session, inputs, &arguments.output, console)?;
 
@@ -40,12 +40,16 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     let mut resume = None;
     if let Some(path) = &arguments.checkpoint {
         refuse_input(team, inputs, path, "the checkpoint would replace an input, which resuming needs")?;
-        let checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
+        let mut checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
         if arguments.resume {
             resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
         }
         if let Some(saved) = &resume {
             console.note(&format!("resuming after iteration {}", saved.progress.iterations));
+        }
+        if checkpoint.distortion_only && !settings.distortion_only {
+            console.note("the checkpoint was made with the objective of --distortion-only, and goes on with it");
+            settings.distortion_only = true;
         }
         watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));
     }

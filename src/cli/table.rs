@@ -1,6 +1,7 @@
 //! The report as a table.
 
-use crate::adapt::report::{Distance, InvalidElement, Report, Statistics, Status};
+use crate::adapt::report::{InvalidElement, Report, Status};
+use crate::quality::statistics::{Distance, Statistics};
 use crate::geometry::coordinates;
 
 /// The most invalid elements that the table names.
@@ -27,13 +28,18 @@ pub fn of(report: &Report) -> String {
     lines.join("\n") + "\n"
 }
 
-/// The qualities before and after, then the distances to the model.
+/// The qualities and the Jacobians before and after, then the distances to the model.
 fn statistics(report: &Report) -> Vec<String> {
     let rows = || [("initial", report.initial)].into_iter().chain(report.result.map(|last| ("final", last)));
     let mut lines = vec!["quality   minimum  maximum     mean  deviation  rms distortion  invalid".into()];
     for (name, Statistics { min, max, mean, std, invalid, rms_distortion, .. }) in rows() {
         let rms = rms_distortion.map_or("-".into(), |rms| format!("{rms:.4}"));
         lines.push(format!("{name:<8}{min:>9.4}{max:>9.4}{mean:>9.4}{std:>11.4}{rms:>16}{invalid:>9}"));
+    }
+    lines.push("elements  least Jacobian ratio  least scaled Jacobian  inverted if straight  size spread".into());
+    for (name, Statistics { jacobian_ratio, scaled_jacobian, inverted_straight, size_spread, .. }) in rows() {
+        let spread = size_spread.map_or("-".into(), |spread| format!("{spread:.2}"));
+        lines.push(format!("{name:<8}{jacobian_ratio:>22.4}{scaled_jacobian:>23.4}{inverted_straight:>22}{spread:>13}"));
     }
     for (name, row) in rows() {
         if let Some(Distance { max, rms }) = row.boundary {
@@ -54,7 +60,7 @@ fn ending(report: &Report) -> String {
     let end = match report.status {
         Status::Converged => "converged",
         Status::Invalid | Status::Valid => "gave up untangling",
-        Status::Stalled => "stalled without a direction of descent",
+        Status::Stalled => "stalled short of a minimum",
         Status::IterationLimit => "stopped at the iteration limit",
         Status::TimeLimit => "stopped at the time limit",
         Status::Interrupted => "interrupted",

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::adapt::problem::Outcome;
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
-use crate::adapt::{Observer, Progress};
+use crate::adapt::run::{Observer, Progress};
 use crate::mesh::Mesh;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use std::sync::atomic::{AtomicBool, Ordering};

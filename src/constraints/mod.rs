@@ -9,7 +9,6 @@ mod flats;
 mod freedom;
 mod periodic;
 
-use crate::element::small;
 use crate::geometry::{Association, Geometry};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
@@ -81,13 +80,6 @@ impl Constraints {
         let rows: Vec<u64> = ruled.iter().map(|&node| part.node_rows[node]).collect();
         let rules = ruled.into_iter().zip(nodes.fetch(team, &rows, |node| known[&node])).collect();
         Self { rules, sites: team.deliver(fit.map(|fit| cad::sites(outline, fit)).unwrap_or_default()) }
-    }
-
-    /// The part's nodes, with those of the boundary on the model.
-    pub fn start<const D: usize>(&self, part: &Part<D>) -> Vec<[f64; D]> {
-        let mut points = part.points.clone();
-        self.rules.iter().for_each(|(node, rule)| points[*node] = small::resize(rule.position));
-        points
     }
 }
 

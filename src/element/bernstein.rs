@@ -10,6 +10,21 @@ use nalgebra::DMatrix;
 /// then counts as not positive.
 const DEPTH: usize = 10;
 const HALVINGS: usize = 4000;
+/// A minimum is found to this share of the greatest value at a corner.
+const ACCURACY: f64 = 1e-4;
+
+/// A polynomial on a part of the simplex.
+struct Piece {
+    coefficients: Vec<f64>,
+    corners: [[f64; 3]; 4],
+    depth: usize,
+}
+
+impl Piece {
+    fn whole(coefficients: Vec<f64>) -> Self {
+        Self { coefficients, corners: [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], depth: 0 }
+    }
+}
 
 /// The basis polynomial (p!/α!) λ^α, at the barycentric coordinates λ.
 pub fn polynomial(alpha: Index, lambda: [f64; 4]) -> f64 {
@@ -61,32 +76,58 @@ impl Bernstein {
         self.from_values.chunks_exact(self.nodes.len())
     }
 
+    /// The coefficients of the polynomial with these values.
+    pub fn coefficients(&self, values: impl Iterator<Item = f64> + Clone) -> Vec<f64> {
+        self.rows().map(|row| row.iter().zip(values.clone()).map(|(r, v)| r * v).sum()).collect()
+    }
+
     /// Whether the polynomial with these coefficients is proved to exceed `floor` everywhere.
     pub fn exceeds(&self, coefficients: &[f64], floor: f64) -> bool {
-        let corners: [[f64; 3]; 4] = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-        let mut pending = vec![(coefficients.to_vec(), corners, 0)];
+        let mut pending = vec![Piece::whole(coefficients.to_vec())];
         let mut halvings = 0;
-        while let Some((coefficients, corners, depth)) = pending.pop() {
-            if coefficients.iter().all(|&c| c > floor) {
+        while let Some(piece) = pending.pop() {
+            if piece.coefficients.iter().all(|&c| c > floor) {
                 continue;
             }
             halvings += 1;
-            let corners_hold = coefficients[..=self.dim].iter().all(|&c| c > floor);
-            if !corners_hold || depth == DEPTH * self.dim || halvings > HALVINGS {
+            let corners_hold = piece.coefficients[..=self.dim].iter().all(|&c| c > floor);
+            if !corners_hold || piece.depth == DEPTH * self.dim || halvings > HALVINGS {
                 return false;
             }
-            let edges = lattice::edges(self.dim);
-            let ends = |e: &usize| edges[*e].map(|c| nalgebra::Point3::<f64>::from(corners[c]));
-            let length = |e: &usize| nalgebra::distance(&ends(e)[0], &ends(e)[1]);
-            let longest = (0..edges.len()).max_by(|e, f| length(e).total_cmp(&length(f))).unwrap_or(0);
-            let [a, b] = edges[longest];
-            for (half, moved) in self.halve(coefficients, longest).into_iter().zip([b, a]) {
-                let mut smaller = corners;
-                smaller[moved] = [0, 1, 2].map(|k| (corners[a][k] + corners[b][k]) / 2.0);
-                pending.push((half, smaller, depth + 1));
-            }
+            pending.extend(self.bisect(piece));
         }
         true
+    }
+
+    /// The least value, from below, to within a small share of the values' size.
+    pub fn minimum(&self, coefficients: Vec<f64>) -> f64 {
+        let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
+        let slack = ACCURACY * coefficients[..=self.dim].iter().fold(0.0, |size, c| c.abs().max(size));
+        let (mut pending, mut reached) = (vec![(least(&coefficients), Piece::whole(coefficients))], f64::INFINITY);
+        for halvings in 0.. {
+            let lowest = (0..pending.len()).min_by(|&a, &b| pending[a].0.total_cmp(&pending[b].0)).unwrap_or(0);
+            let (bound, piece) = pending.swap_remove(lowest);
+            reached = reached.min(least(&piece.coefficients[..=self.dim]));
+            if reached - bound <= slack || halvings == HALVINGS || !bound.is_finite() {
+                return bound;
+            }
+            pending.extend(self.bisect(piece).map(|half| (least(&half.coefficients), half)));
+        }
+        reached
+    }
+
+    /// The two halves of a piece, across its longest edge.
+    fn bisect(&self, Piece { coefficients, corners, depth }: Piece) -> [Piece; 2] {
+        let edges = lattice::edges(self.dim);
+        let ends = |e: &usize| edges[*e].map(|c| nalgebra::Point3::<f64>::from(corners[c]));
+        let length = |e: &usize| nalgebra::distance(&ends(e)[0], &ends(e)[1]);
+        let longest = (0..edges.len()).max_by(|e, f| length(e).total_cmp(&length(f))).unwrap_or(0);
+        let ([a, b], [first, second]) = (edges[longest], self.halve(coefficients, longest));
+        [(first, b), (second, a)].map(|(coefficients, moved)| {
+            let mut smaller = corners;
+            smaller[moved] = [0, 1, 2].map(|k| (corners[a][k] + corners[b][k]) / 2.0);
+            Piece { coefficients, corners: smaller, depth: depth + 1 }
+        })
     }
 
     /// De Casteljau's algorithm along an edge: the half at its first corner, then the other.
@@ -119,9 +160,8 @@ mod tests {
                     let xi = &lattice::clustered(node)[1..];
                     1.0 + (0..3).map(|k| (xi[k] - centre[k]).powi(2)).sum::<f64>()
                 };
-                let values: Vec<f64> = basis.nodes.iter().map(bowl).collect();
-                let coefficients: Vec<f64> =
-                    basis.rows().map(|row| row.iter().zip(&values).map(|(r, v)| r * v).sum()).collect();
+                let coefficients = basis.coefficients(basis.nodes.iter().map(bowl));
+                assert!((basis.minimum(coefficients.clone()) - 1.0).abs() < 3.0 * ACCURACY);
                 assert!(basis.exceeds(&coefficients, 0.9999));
                 assert!(!basis.exceeds(&coefficients, 1.0001));
             }

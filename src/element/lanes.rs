@@ -98,6 +98,24 @@ pub trait Lanes:
     }
 }
 
+/// One lane of each value.
+#[inline(always)]
+pub fn lane_of<V: Lanes, const N: usize>(values: &[V; N], lane: usize) -> [f64; N] {
+    let mut one = [0.0; N];
+    for k in 0..N {
+        one[k] = values[k].lanes()[lane];
+    }
+    one
+}
+
+/// Sets one lane of the first values.
+#[inline(always)]
+pub fn set_lane<V: Lanes>(values: &mut [V], lane: usize, one: &[f64]) {
+    for (value, x) in values.iter_mut().zip(one) {
+        value.lanes_mut()[lane] = *x;
+    }
+}
+
 /// Work that can be done at any width.
 pub trait Kernel {
     type Output;
@@ -124,6 +142,11 @@ impl Width {
     }
 
     /// Runs the kernel on lanes of this width.
+    #[cfg(feature = "quick")]
+    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        Wide::run(self.0.and_then(Level::as_avx2).unwrap(), kernel)
+    }
+    #[cfg(not(feature = "quick"))]
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = self.0.and_then(Level::as_avx512) {

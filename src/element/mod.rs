@@ -3,7 +3,12 @@
 //! Reference coordinates are ξ = (λ₁, …, λ_d), the barycentric coordinates without λ₀.
 
 pub mod bernstein;
+pub mod determinant;
+pub mod hierarchical;
 pub mod lagrange;
+pub mod maps;
+pub mod matrix;
+pub mod reference;
 pub mod lanes;
 pub mod lattice;
 pub mod quadrature;

@@ -1,6 +1,6 @@
 //! Quadrature rules with positive weights, as a ladder from coarse to fine.
 //!
-//! The rules are Witherden and Vincent's. The finest rungs repeat one on a split simplex, which
+//! The rules are Witherden and Vincent's. The finest levels repeat one on a split simplex, which
 //! suits a metric with kinks better than a higher strength would.
 
 use fenris_quadrature::{polyquad, univariate};
@@ -12,7 +12,7 @@ pub struct Rule {
     pub weights: Vec<f64>,
 }
 
-/// The strength of each rung, and the number of pieces into which it cuts each edge.
+/// The strength of each level, and the number of pieces into which it cuts each edge.
 pub fn ladder(dim: usize) -> &'static [(usize, usize)] {
     match dim {
         2 => &[(1, 1), (2, 1), (4, 1), (6, 1), (8, 1), (10, 1), (14, 1), (20, 1), (14, 2), (14, 3)],
@@ -20,16 +20,16 @@ pub fn ladder(dim: usize) -> &'static [(usize, usize)] {
     }
 }
 
-/// The first rung that resolves polynomials of this degree.
-pub fn rung_for(dim: usize, degree: usize) -> usize {
-    let rungs = ladder(dim);
-    rungs.iter().position(|(strength, pieces)| strength * pieces >= degree).unwrap_or(rungs.len() - 1)
+/// The first level that resolves polynomials of this degree.
+pub fn level_for(dim: usize, degree: usize) -> usize {
+    let levels = ladder(dim);
+    levels.iter().position(|(strength, pieces)| strength * pieces >= degree).unwrap_or(levels.len() - 1)
 }
 
 impl Rule {
-    /// The rule on one rung of the ladder.
-    pub fn rung(dim: usize, rung: usize) -> Self {
-        let (strength, pieces) = ladder(dim)[rung];
+    /// The rule on one level of the ladder.
+    pub fn at_level(dim: usize, level: usize) -> Self {
+        let (strength, pieces) = ladder(dim)[level];
         Self::exact_to(dim, strength).repeated(dim, pieces)
     }
 
@@ -90,17 +90,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_rung_is_positive_and_exact_to_its_strength() {
+    fn every_level_is_positive_and_exact_to_its_strength() {
         let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
         for dim in [2, 3] {
-            for (rung, &(strength, _)) in ladder(dim).iter().enumerate() {
-                let rule = Rule::rung(dim, rung);
+            for (level, &(strength, _)) in ladder(dim).iter().enumerate() {
+                let rule = Rule::at_level(dim, level);
                 assert!(rule.weights.iter().all(|&w| w > 0.0));
                 let (a, b) = (strength / 2, strength - strength / 2);
                 let term = |(p, w): (&[f64; 3], &f64)| w * p[0].powi(a as i32) * p[dim - 1].powi(b as i32);
                 let sum: f64 = rule.points.iter().zip(&rule.weights).map(term).sum();
                 let exact = factorial(a) * factorial(b) * factorial(dim) / factorial(strength + dim);
-                assert!((sum / exact - 1.0).abs() < 1e-12, "rung {rung} in {dim}D");
+                assert!((sum / exact - 1.0).abs() < 1e-12, "level {level} in {dim}D");
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Nodes, cells, tags, the boundary and degree elevation.
 
 pub mod annotations;
+mod blend;
 pub mod check;
 pub mod construct;
 pub mod distribute;
@@ -9,6 +10,7 @@ pub mod mapping;
 mod orient;
 pub mod outline;
 pub mod part;
+mod shared;
 mod sides;
 pub mod skin;
 

@@ -3,7 +3,7 @@
 use super::Mesh;
 use super::sides::{self, Side};
 use crate::element::lagrange::Lagrange;
-use crate::element::quadrature::{Rule, rung_for};
+use crate::element::quadrature::{Rule, level_for};
 use crate::element::{lattice, small};
 use crate::{Error, Result};
 use radapt_partition::Team;
@@ -45,7 +45,7 @@ pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Res
 
 /// The mean Jacobian determinant of each cell, whose nodes' positions follow each other in `points`.
 pub fn signed_volumes<const D: usize>(points: &[[f64; D]], degree: usize) -> Vec<f64> {
-    let (basis, rule) = (Lagrange::new(D, degree), Rule::rung(D, rung_for(D, (D * (degree - 1)).min(8))));
+    let (basis, rule) = (Lagrange::new(D, degree), Rule::at_level(D, level_for(D, (D * (degree - 1)).min(8))));
     let gradients = |&xi: &[f64; 3]| basis.with_gradients(xi).map(|(_, gradient)| gradient).collect();
     let table: Vec<Vec<[f64; 3]>> = rule.points.iter().map(gradients).collect();
     let volume = |cell: &[[f64; D]]| {

@@ -2,6 +2,7 @@
 
 use super::orient::{Oriented, orient, signed_volumes};
 use super::outline::{Border, Origin};
+use super::shared::SharedNodes;
 use super::sides::{BOUNDARY, INTERFACE, Side};
 use super::{Mesh, buckets_along_curve, centre};
 use crate::element::{lattice, small};
@@ -10,10 +11,21 @@ use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
+use std::sync::Arc;
+use crate::element::reference::ReferenceElement;
 
 /// METIS sees buckets of nearby cells: about this many, or this many a rank if that is more.
 const BUCKETS: u64 = 100_000;
 const BUCKETS_A_RANK: u64 = 400;
+
+/// Consecutive cells of one shape.
+pub struct Block<const D: usize> {
+    pub element: Arc<ReferenceElement<D>>,
+    pub cells: Range<usize>,
+    /// Each cell's nodes, turned so that a valid cell has a positive Jacobian.
+    connectivity: Vec<u32>,
+}
 
 /// Nodes are numbered within the part, and those on its border are in other parts too.
 pub struct Part<const D: usize> {
@@ -21,8 +33,11 @@ pub struct Part<const D: usize> {
     pub points: Vec<[f64; D]>,
     /// Each node's position in the whole mesh.
     pub node_rows: Vec<u64>,
-    /// The cells along the Morton curve, turned so that a valid one has a positive Jacobian.
-    pub connectivity: Vec<u32>,
+    pub shared: SharedNodes,
+    /// For each node, one of its cells and its place there.
+    homes: Vec<[u32; 2]>,
+    /// The cells of a block lie along the Morton curve.
+    pub blocks: Vec<Block<D>>,
     /// Each cell's position in the whole mesh, and its number in the file.
     pub cell_rows: Vec<u64>,
     pub cell_ids: Vec<u64>,
@@ -60,67 +75,165 @@ impl<const D: usize> Part<D> {
         }
         let borders = borders(mesh, &cells, &sides, rows.range(team.rank()).start, rank_of);
         drop((cells, sides));
-        let mut part = Self::from_rows(&team.exchange_flat(outgoing), mesh.degree, curve);
-        (part.points, part.fold) = (nodes.fetch(team, &part.node_rows, position), fold);
-        Ok((part, borders))
+        let part = Self::from_rows(team, &team.exchange_flat(outgoing), mesh.degree, curve, nodes.total());
+        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, ..part }, borders))
     }
 
-    /// Each row is a cell's key, position, id and nodes. Nodes are numbered as the cells meet them.
-    fn from_rows(rows: &[u64], degree: usize, curve: Curve<D>) -> Self {
-        let mut rows: Vec<&[u64]> = rows.chunks_exact(3 + lattice::node_count(D, degree)).collect();
+    /// Each row is a cell's key, position, id and nodes. The whole mesh has `total` nodes.
+    fn from_rows(team: &Team, rows: &[u64], degree: usize, curve: Curve<D>, total: u64) -> Self {
+        let element = Arc::new(ReferenceElement::simplex(degree));
+        let mut rows: Vec<&[u64]> = rows.chunks_exact(3 + element.width()).collect();
         rows.par_sort_unstable();
-        let (mut numbers, mut node_rows) = (FxHashMap::default(), Vec::new());
-        let mut number = |&row: &u64| {
-            *numbers.entry(row).or_insert_with(|| {
-                node_rows.push(row);
-                node_rows.len() as u32 - 1
-            })
-        };
-        let connectivity = rows.iter().flat_map(|row| &row[3..]).map(&mut number).collect();
+        let (blocks, homes, node_rows) = numbered([(element, rows.iter().map(|row| &row[3..]))]);
         let column = |k: usize| rows.iter().map(|row| row[k]).collect();
-        Self {
-            degree,
-            points: Vec::new(),
-            node_rows,
-            connectivity,
-            cell_rows: column(1),
-            cell_ids: column(2),
-            curve,
-            fold: None,
-        }
+        let (shared, cell_rows, cell_ids) = (SharedNodes::find(team, &node_rows, total), column(1), column(2));
+        Self { degree, points: Vec::new(), node_rows, shared, homes, blocks, cell_rows, cell_ids, curve, fold: None }
     }
 
-    /// The mesh that was divided, with its nodes where the parts have them now. Collective.
-    pub fn moved(&self, team: &Team, mut mesh: Mesh) -> Mesh {
-        let positions = self.node_rows.iter().copied().zip(self.points.iter().copied());
+    /// The part of some cells, which ascend, and the number that each of its nodes has here. Collective.
+    pub fn subset(&self, team: &Team, cells: &[usize]) -> (Self, Vec<u32>) {
+        let within = |block: &Block<D>| {
+            let [first, end] = [block.cells.start, block.cells.end].map(|bound| cells.partition_point(|&c| c < bound));
+            (block.element.clone(), cells[first..end].iter().map(|&cell| self.cell(cell)))
+        };
+        self.derived(team, self.degree, cells, self.blocks.iter().map(within))
+    }
+
+    /// The straight cells on the same corners, and the number that each of their nodes has here. Collective.
+    pub fn at_degree_one(&self, team: &Team) -> (Self, Vec<u32>) {
+        let straight = |block: &Block<D>| {
+            (Arc::new(ReferenceElement::simplex(1)), block.cells.clone().map(|cell| self.corner_nodes(cell)))
+        };
+        self.derived(team, 1, &(0..self.cell_count()).collect::<Vec<_>>(), self.blocks.iter().map(straight))
+    }
+
+    /// The same part with a new block from cell `first` on, as a mesh of two shapes would have. Collective.
+    #[cfg(test)]
+    pub fn split_at(&self, team: &Team, first: usize) -> Self {
+        let half = |cells: Range<usize>| (self.blocks[0].element.clone(), cells.map(|cell| self.cell(cell)));
+        let halves = [0..first, first..self.cell_count()].map(half);
+        self.derived(team, self.degree, &(0..self.cell_count()).collect::<Vec<_>>(), halves).0
+    }
+
+    /// The part in which `cells` have the elements and the nodes that `blocks` give.
+    fn derived<'a>(
+        &self,
+        team: &Team,
+        degree: usize,
+        cells: &[usize],
+        blocks: impl IntoIterator<Item = (Arc<ReferenceElement<D>>, impl Iterator<Item = &'a [u32]>)>,
+    ) -> (Self, Vec<u32>) {
+        let (blocks, homes, nodes) = numbered(blocks);
+        let node_rows: Vec<u64> = nodes.iter().map(|&node| self.node_rows[node as usize]).collect();
+        let part = Self {
+            degree,
+            points: nodes.iter().map(|&node| self.points[node as usize]).collect(),
+            shared: self.shared.among(team, &node_rows, &nodes),
+            node_rows,
+            homes,
+            blocks,
+            cell_rows: cells.iter().map(|&cell| self.cell_rows[cell]).collect(),
+            cell_ids: cells.iter().map(|&cell| self.cell_ids[cell]).collect(),
+            curve: self.curve,
+            fold: None,
+        };
+        (part, nodes)
+    }
+
+    /// The mesh that was divided, with the parts' nodes at `points`. Collective.
+    pub fn moved(&self, team: &Team, points: &[[f64; D]], mut mesh: Mesh) -> Mesh {
+        let positions = self.node_rows.iter().copied().zip(points.iter().copied());
         for (node, point) in Slices::of(team, mesh.points.len()).put(team, positions) {
             mesh.points[node][..D].copy_from_slice(&point);
         }
         mesh
     }
 
-    /// The number of nodes of a cell.
-    pub fn width(&self) -> usize {
-        lattice::node_count(D, self.degree)
+    /// The straight-sided mesh on the corners of `points`. Shared nodes may differ in their last bits.
+    pub fn straightened(&self, points: &[[f64; D]]) -> Vec<[f64; D]> {
+        let straight = |node: usize| {
+            let (cell, place) = self.home(node);
+            let (element, corners) = (self.element(cell), self.corner_nodes(cell));
+            // From a corner of its own edge or face, so that a node in a plane stays in it exactly.
+            let mut point = points[corners[element.corners_of(place).next().unwrap_or(0)] as usize];
+            let offset = |k: usize| corners.get(k).map_or([0.0; D], |&n| small::difference(&points[n as usize], &point));
+            let along = element.modes.at_node(place, offset);
+            displace(&mut point, along);
+            point
+        };
+        (0..points.len()).into_par_iter().map(straight).collect()
+    }
+
+    #[inline(always)]
+    fn block(&self, cell: usize) -> &Block<D> {
+        self.blocks.iter().find(|block| cell < block.cells.end).expect("a cell of the part")
+    }
+
+    #[inline(always)]
+    pub fn element(&self, cell: usize) -> &ReferenceElement<D> {
+        &self.block(cell).element
     }
 
     #[inline(always)]
     pub fn cell(&self, cell: usize) -> &[u32] {
-        &self.connectivity[cell * self.width()..][..self.width()]
+        let Block { element, cells, connectivity } = self.block(cell);
+        &connectivity[(cell - cells.start) * element.width()..][..element.width()]
+    }
+
+    #[inline(always)]
+    pub fn corner_nodes(&self, cell: usize) -> &[u32] {
+        &self.cell(cell)[..self.element(cell).corners]
     }
 
     pub fn cell_count(&self) -> usize {
         self.cell_rows.len()
     }
 
-    /// The mean of a cell's corners.
-    pub fn centre(&self, cell: usize) -> [f64; D] {
-        centre(&self.corners(cell))
+    /// One of a node's cells, and its place there.
+    #[inline(always)]
+    pub fn home(&self, node: usize) -> (usize, usize) {
+        (self.homes[node][0] as usize, self.homes[node][1] as usize)
     }
 
-    pub fn corners(&self, cell: usize) -> Vec<[f64; D]> {
-        self.cell(cell)[..=D].iter().map(|&node| self.points[node as usize]).collect()
+    /// How many corners the edge, face or cell has that a node lies inside. A corner has one.
+    pub fn support(&self, node: usize) -> usize {
+        let (cell, place) = self.home(node);
+        self.element(cell).corners_of(place).count()
     }
+
+    /// The mean of a cell's corners.
+    pub fn centre(&self, cell: usize) -> [f64; D] {
+        centre(&self.corner_nodes(cell).iter().map(|&node| self.points[node as usize]).collect::<Vec<_>>())
+    }
+}
+
+/// Moves a point. A coordinate that does not change keeps even its sign of zero.
+#[inline(always)]
+pub fn displace<const D: usize>(point: &mut [f64; D], by: [f64; D]) {
+    point.iter_mut().zip(by).filter(|(_, by)| *by != 0.0).for_each(|(x, by)| *x += by);
+}
+
+/// Blocks whose nodes are numbered as the cells meet them; each node's home; and its old name.
+fn numbered<'a, const D: usize, N: Copy + Eq + std::hash::Hash + 'a>(
+    blocks: impl IntoIterator<Item = (Arc<ReferenceElement<D>>, impl Iterator<Item = &'a [N]>)>,
+) -> (Vec<Block<D>>, Vec<[u32; 2]>, Vec<N>) {
+    let (mut numbers, mut homes, mut names, mut count) = (FxHashMap::default(), Vec::new(), Vec::new(), 0);
+    let mut all = Vec::new();
+    for (element, cells) in blocks {
+        let (first, mut connectivity) = (count, Vec::new());
+        for nodes in cells {
+            connectivity.extend(nodes.iter().zip(0..).map(|(&name, place)| {
+                *numbers.entry(name).or_insert_with(|| {
+                    homes.push([count as u32, place]);
+                    names.push(name);
+                    names.len() as u32 - 1
+                })
+            }));
+            count += 1;
+        }
+        all.push(Block { element, cells: first..count, connectivity });
+    }
+    (all, homes, names)
 }
 
 /// The facets of these cells that have a shape to keep. The first cell is at `first_row` in the whole mesh.

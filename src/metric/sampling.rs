@@ -2,7 +2,7 @@
 
 use super::background::Background;
 use super::function::Metric;
-use crate::element::lanes::Lanes;
+use crate::element::lanes::{Lanes, lane_of, set_lane};
 use crate::element::small::{self, Matrix};
 use crate::element::taylor::Taylor;
 use crate::mesh::Tensor;
@@ -58,6 +58,10 @@ pub enum MetricField<const D: usize> {
 }
 
 impl<const D: usize> MetricField<D> {
+    pub fn is_identity(&self) -> bool {
+        matches!(self, Self::Identity)
+    }
+
     /// Repeats `pass` until it met no part of the background that this rank lacked. Collective.
     pub fn complete<T>(&mut self, team: &Team, mut pass: impl FnMut(&Self) -> T) -> T {
         let mut result = pass(self);
@@ -149,20 +153,3 @@ impl<const D: usize> Sampler<D> for dyn Metric {
     }
 }
 
-/// One lane of each value.
-#[inline(always)]
-pub fn lane_of<V: Lanes, const N: usize>(values: &[V; N], lane: usize) -> [f64; N] {
-    let mut one = [0.0; N];
-    for k in 0..N {
-        one[k] = values[k].lanes()[lane];
-    }
-    one
-}
-
-/// Sets one lane of the first values.
-#[inline(always)]
-pub fn set_lane<V: Lanes>(values: &mut [V], lane: usize, one: &[f64]) {
-    for (value, x) in values.iter_mut().zip(one) {
-        value.lanes_mut()[lane] = *x;
-    }
-}

@@ -1,65 +1,171 @@
-//! The barrier b = max(ρ/χ(det J) − 1, 0)³, which keeps det J from pinching anywhere in a cell.
+//! The barrier, which keeps det J near its mean everywhere in a cell.
 //!
-//! η stays bounded as J shrinks evenly to zero, so the distortion alone would let it. ρ is a share
-//! of the cell's mean determinant, frozen for the iteration.
+//! η stays bounded as J shrinks evenly to zero, so the distortion alone would let a cell pinch. With
+//! r = χ(det J)/χ(mean det J), the term is the mean over the cell's lattice of
+//!
+//! ```text
+//! b = max(low/r − 1, 0)³ + max(r/high − 1, 0)³
+//! ```
+//!
+//! times the cell's weight. If the target asks, the straight cell on the same corners is one more point.
+//! With u = ln r, the Hessian is Σ b″ ∇u∇uᵀ + b′ ∇²u, of which damping fades the second part.
 
-use super::distortion::{Derivatives, add_determinant_bend, regularized};
+use super::batch::Batch;
+use super::term::{Linearization, Term};
 use crate::element::lanes::Lanes;
+use crate::element::matrix::{Derivatives, ElementMatrix};
+use crate::element::reference::Entry;
 use crate::element::small::{self, Matrix};
+use crate::element::determinant::regularized;
 
-/// The barrier's settings in each lane.
-pub struct Barrier<V> {
-    /// ρ
-    pub reach: V,
-    pub delta: V,
-    pub weight: V,
+/// Damping μ leaves 1/(1 + this μ) of the indefinite part.
+const FADE: f64 = 10.0;
+/// It adds this μ |b′| |J⁻¹δJ|², which bounds the step where the barrier is steep.
+const STIFFENING: f64 = 0.02;
+
+/// The values of r between which the barrier is not felt.
+#[derive(Debug, Clone, Copy)]
+pub struct Barrier {
+    pub low: f64,
+    pub high: f64,
 }
 
-impl<V: Lanes> Barrier<V> {
-    /// Whether the barrier is felt in any lane.
+/// The settings of each lane.
+struct Lanewise<V> {
+    delta: V,
+    /// χ of the mean determinant, and 1/(ln χ)′ there.
+    mean: (V, V),
+    weight: V,
+    straight_weight: V,
+}
+
+impl Barrier {
+    /// `None` if no lane feels the barrier.
     #[inline(always)]
-    pub fn is_felt(&self, det: V) -> bool {
-        det.any_below(self.reach)
+    fn if_felt<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> Option<Lanewise<V>> {
+        let delta = batch.load(|cell, _| cell.target.regularization);
+        let mean = regularized(batch.load(|_, det| det.mean), delta);
+        let least = batch.load(|cell, det| match cell.target.keeps_straight {
+            true => det.samples[0].min(det.straight),
+            false => det.samples[0],
+        });
+        let greatest = regularized(batch.load(|_, det| det.samples[1]), delta).0;
+        if !least.any_below(mean.0 * self.low) && !(mean.0 * self.high).any_below(greatest) {
+            return None;
+        }
+        let points = batch.element.lattice.weights.len() as f64;
+        let weight = batch.load(|cell, _| cell.target.barrier_weight / points);
+        let straight_weight = weight * batch.load(|cell, _| f64::from(cell.target.keeps_straight));
+        Some(Lanewise { delta, mean, weight, straight_weight })
     }
 
+    /// b, b′ and b″ at r, times the weight. `None` if they vanish in every lane.
     #[inline(always)]
-    pub fn value(&self, det: V) -> V {
-        let excess = (self.reach / regularized(det, self.delta).0 + -1.0).at_least(det.splat(0.0));
-        self.weight * excess * excess * excess
-    }
-
-    /// Sets `out` to the derivatives by J. Damping fades the one indefinite term, ∂² det J, and adds
-    /// a multiple of |b′| det J |J⁻¹δJ|².
-    #[inline(always)]
-    pub fn differentiate<const D: usize>(
-        &self,
-        columns: &Matrix<V, D>,
-        damping: V,
-        out: &mut Derivatives<V, D>,
-    ) {
-        let (cofactors, zero) = (small::cofactors(columns), damping.splat(0.0));
-        let det = small::dot(&columns[0], &cofactors[0]);
-        let (chi, root) = regularized(det, self.delta);
-        let (ratio, per_root) = (self.reach / chi, root.inverse());
+    fn at<V: Lanes>(&self, r: V, weight: V) -> Option<[V; 3]> {
+        let zero = r.splat(0.0);
+        let r = zero.if_below(weight, r, r.splat(1.0));
+        let sign = r.if_below(r.splat(1.0), r.splat(-1.0), r.splat(1.0));
+        let ratio = r.if_below(r.splat(1.0), r.inverse() * self.low, r * (1.0 / self.high));
+        if !r.splat(1.0).any_below(ratio) {
+            return None;
+        }
         let excess = (ratio + -1.0).at_least(zero);
-        let falls = self.weight * excess * ratio * per_root * 3.0;
-        let slope = -falls * excess;
-        let bend = falls * per_root * (ratio * 2.0 + excess * (det * per_root + 1.0));
-        (out.gradient, out.hessian) = ([[zero; D]; 4], [[[[zero; D]; D]; 4]; 4]);
-        let rows = small::transpose(&cofactors);
-        let (metric, stiffness) = (small::times_transposed(&rows, &rows), -slope * per_root * damping * 0.02);
-        for a in 0..D {
+        let common = weight * excess * ratio * 3.0;
+        Some([weight * excess * excess * excess, common * excess * sign, common * (ratio * 2.0 + excess)])
+    }
+}
+
+/// The lattice's points and the straight cell, each with its weight.
+#[inline(always)]
+fn points<'a, V: Lanes, const D: usize>(
+    batch: &Batch<'a, '_, V, D>,
+    lanes: &Lanewise<V>,
+) -> impl Iterator<Item = (&'a [Entry], V)> + use<'a, V, D> {
+    let (element, weight) = (batch.element, lanes.weight);
+    element.lattice.points().map(move |entries| (entries, weight)).chain([(&element.straight[..], lanes.straight_weight)])
+}
+
+impl<const D: usize> Term<D> for Barrier {
+    #[inline(always)]
+    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+        let mut sum = batch.zero;
+        let Some(lanes) = self.if_felt(batch) else { return sum };
+        for (entries, weight) in points(batch, &lanes) {
+            let chi = regularized(batch.maps.determinant(entries), lanes.delta).0;
+            if let Some([value, ..]) = self.at(chi / lanes.mean.0, weight) {
+                sum += value;
+            }
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+        let zero = batch.zero;
+        let Some(lanes) = self.if_felt(batch) else { return zero };
+        let kept = (out.damping * FADE + 1.0).inverse();
+        // Σ b, Σ b′, Σ b″, and Σ b″ ∇ln χ(det J).
+        let (mut sums, mut mixed) = ([zero; 3], vec![[zero; D]; batch.element.width()]);
+        for (entries, weight) in points(batch, &lanes) {
+            let columns = batch.maps.at(entries).0;
+            let cofactors = small::cofactors(&columns);
+            let det = small::dot(&columns[0], &cofactors[0]);
+            let (chi, root) = regularized(det, lanes.delta);
+            let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight) else { continue };
+            sums = [sums[0] + value, sums[1] + slope, sums[2] + bend];
+            let per_root = zero.if_below(weight, root.inverse(), zero);
+            ElementMatrix::add_gradients(&mut mixed, entries, &cofactors, bend * per_root);
+            let square = (bend - slope * kept * det * per_root) * per_root * per_root;
+            let stiffness = slope.magnitude() * per_root * per_root * out.damping * STIFFENING;
+            let point = out.matrix.push(entries);
+            of_determinant(point, &cofactors, slope * per_root, square, stiffness);
+            point.add_determinant_bend(&columns, slope * per_root * kept);
+        }
+
+        // The terms in the mean determinant, with `along` = ∇ln χ(mean det J).
+        let (rule, per_root) = (batch.element.volume_rule(), lanes.mean.1.inverse());
+        let mut along = vec![[zero; D]; batch.element.width()];
+        for (entries, &weight) in rule.points().zip(&rule.weights) {
+            let (columns, slope) = (batch.maps.at(entries).0, -sums[1] * per_root * weight);
+            let cofactors = small::cofactors(&columns);
+            ElementMatrix::add_gradients(&mut along, entries, &cofactors, per_root * weight);
+            let point = out.matrix.push(entries);
+            of_determinant(point, &cofactors, slope, zero, zero);
+            point.add_determinant_bend(&columns, slope * kept);
+        }
+        let square = sums[2] + sums[1] * kept * batch.load(|_, det| det.mean) * per_root;
+        for (mixed, along) in mixed.iter_mut().zip(&along) {
             for i in 0..D {
-                out.gradient[a][i] = slope * cofactors[a][i];
-                for b in 0..D {
-                    for j in 0..D {
-                        let entry = bend * cofactors[a][i] * cofactors[b][j];
-                        out.hessian[a][b][i][j] =
-                            if a == b { stiffness.fma(metric[i][j], entry) } else { entry };
-                    }
+                mixed[i] = along[i] * square * 0.5 - mixed[i];
+            }
+        }
+        out.matrix.add_symmetric_product(&mixed, &along);
+        sums[0]
+    }
+}
+
+/// Sets the gradient to `slope` ∇det J, and the Hessian to `square` ∇det J ∇det Jᵀ plus `stiffness` times
+/// the form |det J · J⁻¹δJ|².
+#[inline(always)]
+fn of_determinant<V: Lanes, const D: usize>(
+    out: &mut Derivatives<V, D>,
+    cofactors: &Matrix<V, D>,
+    slope: V,
+    square: V,
+    stiffness: V,
+) {
+    *out = Derivatives::zero(slope.splat(0.0));
+    let rows = small::transpose(cofactors);
+    let form = small::times_transposed(&rows, &rows);
+    for a in 0..D {
+        for i in 0..D {
+            out.gradient[a][i] = slope * cofactors[a][i];
+            for b in 0..D {
+                for j in 0..D {
+                    let entry = square * cofactors[a][i] * cofactors[b][j];
+                    out.hessian[a][b][i][j] = if a == b { stiffness.fma(form[i][j], entry) } else { entry };
                 }
             }
         }
-        add_determinant_bend(out, columns, slope / (damping * 10.0 + 1.0));
     }
 }

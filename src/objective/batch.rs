@@ -1,77 +1,61 @@
-//! Gathering cells into lanes, and their Jacobians at the points of a table.
+//! What a term sees: some cells of one block that share a quadrature rule, one to a lane.
 
-use super::tables::Entry;
+use super::cell::Cell;
+use crate::element::determinant::Determinant;
 use crate::element::lanes::{Lanes, MAX_LANES};
-use crate::element::small::{self, Matrix};
-use crate::element::taylor::add;
-use crate::mesh::part::Part;
-use crate::metric::sampling::set_lane;
+use crate::element::maps::CellMaps;
+use crate::element::reference::{ReferenceElement, Table};
+use crate::element::small::Matrix;
+use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sample, Sampler, Slopes};
 
-/// The cells that one task takes in a row.
-pub const CHUNK: usize = 64;
-
-/// Some cells of one chunk, one to a lane. Spare lanes repeat the last cell.
-pub struct Batch<V, const D: usize> {
-    /// The position of each lane's cell in the chunk.
-    pub members: [usize; MAX_LANES],
+/// Spare lanes repeat the last cell.
+pub struct Batch<'a, 'c, V, const D: usize> {
+    pub zero: V,
+    pub element: &'a ReferenceElement<D>,
+    pub metric: &'a MetricField<D>,
+    pub rule: &'a Table,
+    pub maps: CellMaps<V, D>,
+    /// The number of lanes that are not spare.
     pub count: usize,
-    origin: [V; D],
-    /// The nodes relative to the first, in which J loses no digits far from the origin.
-    offsets: Vec<[V; D]>,
+    /// Of each lane: its nodes, its det J, and its place among `cells`.
+    pub nodes: [&'a [u32]; MAX_LANES],
+    pub determinants: [Determinant; MAX_LANES],
+    pub members: [usize; MAX_LANES],
+    pub cells: &'c mut [Cell],
 }
 
-impl<V: Lanes, const D: usize> Batch<V, D> {
-    #[inline(always)]
-    pub fn new(zero: V, nodes: usize) -> Self {
-        Self { members: [0; MAX_LANES], count: 0, origin: [zero; D], offsets: vec![[zero; D]; nodes] }
-    }
-
-    /// Takes the cells `members` of the chunk that starts at cell `first`.
-    #[inline(always)]
-    pub fn gather(&mut self, part: &Part<D>, points: &[[f64; D]], first: usize, members: &[usize]) {
-        self.count = members.len();
-        for lane in 0..V::LEN {
-            self.members[lane] = members[lane.min(members.len() - 1)];
-            let nodes = part.cell(first + self.members[lane]);
-            let origin = &points[nodes[0] as usize];
-            set_lane(&mut self.origin, lane, origin);
-            for (offset, &node) in self.offsets.iter_mut().zip(nodes) {
-                set_lane(offset, lane, &small::difference(&points[node as usize], origin));
-            }
-        }
-    }
-
+impl<V: Lanes, const D: usize> Batch<'_, '_, V, D> {
     /// One number of each lane's cell.
     #[inline(always)]
-    pub fn load<C>(&self, chunk: &[C], get: impl Fn(&C) -> f64) -> V {
-        let mut values = self.origin[0];
+    pub fn load(&self, get: impl Fn(&Cell, &Determinant) -> f64) -> V {
+        let mut values = self.zero;
         for lane in 0..V::LEN {
-            values.lanes_mut()[lane] = get(&chunk[self.members[lane]]);
+            values.lanes_mut()[lane] = get(&self.cells[self.members[lane]], &self.determinants[lane]);
         }
         values
     }
 
-    /// The columns of J, and x.
+    /// The metric at point `point` of the cells' own rule, found from where it was last time.
     #[inline(always)]
-    pub fn map(&self, entries: &[Entry]) -> (Matrix<V, D>, [V; D]) {
-        let zero = self.origin[0].splat(0.0);
-        let (mut columns, mut x) = ([[zero; D]; D], [zero; D]);
-        for (offset, entry) in self.offsets.iter().zip(entries).skip(1) {
-            for a in 0..D {
-                add(&mut columns[a], zero.splat(entry[a]), offset, D);
+    pub fn sample(
+        &mut self,
+        point: usize,
+        x: [V; D],
+        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
+    ) -> Sample<V, D> {
+        let mut hints: [Hint; MAX_LANES] = [NO_HINT; MAX_LANES];
+        let remembers = usize::from(matches!(self.metric, MetricField::Background(_)));
+        for lane in 0..V::LEN * remembers {
+            let known = &mut self.cells[self.members[lane]].hints;
+            if known.len() <= point {
+                known.push(NO_HINT);
             }
-            add(&mut x, zero.splat(entry[D]), offset, D);
+            hints[lane] = known[point];
         }
-        add(&mut x, zero.splat(1.0), &self.origin, D);
-        (columns, x)
+        let sample = self.metric.sample(x, &mut hints, slopes);
+        for lane in 0..self.count * remembers {
+            self.cells[self.members[lane]].hints[point] = hints[lane];
+        }
+        sample
     }
-}
-
-/// The chunk's cells that have a rung, in runs of at most `lanes` with the same one.
-pub fn runs(rungs: impl Iterator<Item = Option<usize>>, lanes: usize) -> Vec<(usize, Vec<usize>)> {
-    let mut cells: Vec<(usize, usize)> =
-        rungs.enumerate().filter_map(|(cell, rung)| Some((rung?, cell))).collect();
-    cells.sort_unstable();
-    let runs = cells.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(lanes));
-    runs.map(|run| (run[0].0, run.iter().map(|cell| cell.1).collect())).collect()
 }

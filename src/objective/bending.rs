@@ -1,110 +1,83 @@
-//! Bending a boundary layer along with its wall.
-//!
-//! Where a curved wall reaches through many thin cells they must all bend together, which descent does
-//! only one cell at a time. One linear solve does it at once. With X the straight-sided mesh, and the
-//! nodes on curved entities held, it minimizes
+//! The term that bends a boundary layer along with its wall. With X a straight-sided mesh, it is
 //!
 //! ```text
-//! Σ_cells mean |∂(x − X)/∂X|²
+//! mean |∂(x − X)/∂X|²
 //! ```
 //!
-//! Every cell counts alike, so thin ones are carried along whole and large ones take the strain.
+//! Every cell counts alike, so thin ones are carried along whole and large ones take the strain. The term is
+//! quadratic, so one linear solve finds its minimum.
 
-use super::energy::Energy;
-use super::knots::{straight, straight_volume};
-use super::sink::{HELD, Sink};
-use super::tables::{Tables, to_equilateral};
+use super::batch::Batch;
+use super::term::{Linearization, Term};
+use crate::element::lanes::Lanes;
+use crate::element::maps::CellMaps;
+use crate::element::matrix::Derivatives;
 use crate::element::small::{self, Matrix};
-use radapt_petsc::Block;
-use std::array::from_fn;
+use std::sync::Arc;
 
-/// CG's relative tolerance. A wall may cross thousands of cells, each of which must keep its height.
-pub const TOLERANCE: f64 = 1e-6;
-/// A cell is deeply inverted when det J falls below minus this many times that of the straight cell.
-const DEEP: f64 = 3.0;
-
-pub struct Bending<'a, const D: usize> {
-    /// The nodes whose corners make X, if not the present ones.
-    reference: Option<&'a [[f64; D]]>,
+#[derive(Clone)]
+pub struct Bending<const D: usize> {
+    /// The nodes whose corners make X.
+    pub reference: Arc<Vec<[f64; D]>>,
 }
 
-impl<'a, const D: usize> Bending<'a, D> {
-    /// `Some` if a cell is deeply inverted, although its straight simplex is not. Collective.
-    pub fn if_needed(energy: &Energy<D>, reference: Option<&'a [[f64; D]]>) -> Option<Self> {
-        let judge = &energy.judge;
-        let is_deep = |cell: usize| {
-            let volume = straight_volume(&judge.part.corners(cell));
-            volume > 0.0 && judge.cells[cell].now.least < -DEEP * volume
-        };
-        judge.team.any(judge.invalid_cells().any(is_deep)).then_some(Self { reference })
-    }
-
-    /// The gradient, with the Hessian put in `matrix`. Collective.
-    pub fn linearize(&self, energy: &mut Energy<D>, matrix: [&[Block<D>]; 2]) -> Vec<[f64; D]> {
-        let Energy { judge, pattern, schedule, unknowns, .. } = energy;
-        let (part, tables, penalty) = (&judge.part, &judge.tables, judge.penalty.as_ref());
-        let (sink, reference) =
-            (Sink::new(pattern, unknowns, matrix), self.reference.unwrap_or(&part.points));
-        let (width, products) = (part.width(), gradient_products(tables));
-        schedule.run(&mut judge.cells, |first, cells| {
-            for (number, cell) in (first..).zip(cells) {
-                let nodes = part.cell(number);
-                let corners: Vec<[f64; D]> =
-                    nodes[..=D].iter().map(|&node| reference[node as usize]).collect();
-                let (element, weights) = (sink.element(number, nodes), inverse_gram(&corners));
-                let stiffness = |a: usize, b: usize| small::inner(&products[a * width + b], &weights);
-                let scalar = |k: f64| from_fn(|i| from_fn(|j| if i == j { k } else { 0.0 }));
-                for (b, &index) in tables.basis.nodes.iter().enumerate() {
-                    let moved =
-                        small::difference(&part.points[nodes[b] as usize], &straight(index, &corners));
-                    (0..width).for_each(|a| element.add_gradient(a, moved.map(|u| stiffness(a, b) * u)));
-                    (0..=b).for_each(|a| element.add_block(a, b, scalar(stiffness(a, b))));
-                }
-                let held = cell.pieces.iter().filter_map(|piece| Some(penalty?.nodes_of(piece)));
-                held.flatten().for_each(|&a| element.add_block(a, a, scalar(HELD * stiffness(a, a))));
-            }
-        });
-        sink.finish(judge.team, false)
+impl<const D: usize> Bending<D> {
+    /// The columns of X's Jacobian J₀, and (J₀ᵀJ₀)⁻¹, which stays finite for a flat cell.
+    #[inline(always)]
+    fn straight<V: Lanes>(&self, batch: &Batch<V, D>) -> (Matrix<V, D>, Matrix<V, D>) {
+        let mut maps = CellMaps::new(batch.zero, batch.element);
+        maps.gather(batch.element, &self.reference, &batch.nodes);
+        let columns = maps.at(&batch.element.straight).0;
+        let mut gram = small::times_transposed(&columns, &columns);
+        for k in 0..D {
+            gram[k][k] += small::inner(&columns, &columns) * 1e-14;
+        }
+        (columns, small::inverse(&gram))
     }
 }
 
-impl<const D: usize> Energy<'_, D> {
-    /// Takes the step of a [`Bending`], unless it leaves more cells invalid. Collective.
-    pub fn bend(&mut self, step: &[[f64; D]]) {
-        let (step, invalid) = (self.unknowns.with_halo(self.judge.team, step), self.judge.invalid());
-        let moved = |(node, point): (usize, &[f64; D])| {
-            let displacement = self.unknowns.displacement(node, &step);
-            from_fn(|k| point[k] + displacement[k])
-        };
-        let bent = self.judge.part.points.iter().enumerate().map(moved).collect();
-        let before = std::mem::replace(&mut self.judge.part.points, bent);
-        self.judge.rescore();
-        if self.judge.invalid() >= invalid {
-            self.judge.part.points = before;
-            self.judge.rescore();
+/// The term at a point where J has these columns, and half its gradient by them.
+#[inline(always)]
+fn at<V: Lanes, const D: usize>(
+    mut columns: Matrix<V, D>,
+    (straight, weights): &(Matrix<V, D>, Matrix<V, D>),
+) -> (V, Matrix<V, D>) {
+    for a in 0..D {
+        for i in 0..D {
+            columns[a][i] = columns[a][i] - straight[a][i];
         }
     }
+    let half = small::times_transposed(weights, &small::transpose(&columns));
+    (small::inner(&half, &columns), half)
 }
 
-/// The mean of ∇N_a ∇N_bᵀ on the equilateral simplex, for each pair of nodes by rows.
-fn gradient_products<const D: usize>(tables: &Tables<D>) -> Vec<Matrix<f64, D>> {
-    let (table, width) = (tables.rung(tables.coarsest()), tables.basis.nodes.len());
-    let mean = |a: usize, b: usize, i: usize, j: usize| {
-        table
-            .points()
-            .zip(&table.weights)
-            .map(|(entries, weight)| weight * entries[a][i] * entries[b][j])
-            .sum()
-    };
-    (0..width * width).map(|pair| from_fn(|i| from_fn(|j| mean(pair / width, pair % width, i, j)))).collect()
-}
+impl<const D: usize> Term<D> for Bending<D> {
+    #[inline(always)]
+    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+        let (straight, mut sum) = (self.straight(batch), batch.zero);
+        for (entries, &weight) in batch.rule.points().zip(&batch.rule.weights) {
+            sum += at(batch.maps.at(entries).0, &straight).0 * weight;
+        }
+        sum
+    }
 
-/// (JᵀJ)⁻¹ of a straight simplex, which stays finite for a flat one.
-fn inverse_gram<const D: usize>(corners: &[[f64; D]]) -> Matrix<f64, D> {
-    let edges: Matrix<f64, D> = from_fn(|k| small::difference(&corners[k + 1], &corners[0]));
-    let columns = small::times_transposed(&to_equilateral(), &small::transpose(&edges));
-    let mut gram = small::times_transposed(&columns, &columns);
-    let floor = 1e-14 * small::inner(&columns, &columns);
-    (0..D).for_each(|k| gram[k][k] += floor);
-    small::inverse(&gram)
+    #[inline(always)]
+    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+        let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
+        for (entries, &weight) in rule.points().zip(&rule.weights) {
+            let (value, half) = at(batch.maps.at(entries).0, &straight);
+            sum += value * weight;
+            let point = out.matrix.push(entries);
+            *point = Derivatives::zero(batch.zero);
+            for a in 0..D {
+                for i in 0..D {
+                    point.gradient[a][i] = half[a][i] * (2.0 * weight);
+                    for b in 0..D {
+                        point.hessian[a][b][i][i] = straight.1[a][b] * (2.0 * weight);
+                    }
+                }
+            }
+        }
+        sum
+    }
 }

@@ -1,63 +1,43 @@
-//! What the objective remembers of each cell.
+//! What the objective knows of each cell. It changes only when the objective is revised.
 
-use super::penalty::Piece;
+use crate::geometry::Seed;
 use crate::metric::sampling::Hint;
 
-/// The barrier begins where det J falls to this share of the cell's mean.
-pub const REACH: f64 = 0.2;
-/// A step is shortened if it takes a cell's least det J from above this share of its mean to below.
-pub const AMPLE: f64 = 0.04;
-
-/// What has been proved of det J.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Grade {
-    #[default]
-    Invalid,
-    Valid,
-    Ample,
-}
-
-/// A cell at one position of its nodes.
+/// What a cell should be like, beyond being ideal in the metric.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Score {
-    pub distortion: f64,
-    pub barrier: f64,
-    pub penalty: f64,
-    /// The mean of det J; of its magnitude in an invalid cell.
-    pub volume: f64,
-    /// The least det J on the lattice.
-    pub least: f64,
-    pub grade: Grade,
-}
-
-impl Score {
-    pub fn total(&self) -> f64 {
-        self.distortion + self.barrier + self.penalty
-    }
-}
-
-#[derive(Default)]
-pub struct Cell {
-    pub now: Score,
-    pub trial: Score,
-    /// Its quadrature rule, and where each point of that lies in the background.
-    pub rung: usize,
-    pub hints: Vec<Hint>,
-    /// Its facets and edges on curved entities.
-    pub pieces: Vec<Piece>,
-    /// The regularization of det J; zero once the mesh is valid.
-    pub delta: f64,
-    /// The barrier's reach as a share of `now.volume`, and its weight.
-    pub reach: f64,
+pub struct Target {
+    /// ln of the volume in the metric that the distortion compares the cell's with.
+    pub log_volume: f64,
+    /// The smoothness term's weights.
+    pub smoothness: [f64; 3],
+    /// The bending that the cell has never been without, which is taken to be the boundary's doing.
+    pub least_bending: f64,
     pub barrier_weight: f64,
-    /// What is added to the reach, since the barrier has failed to feel a dip.
-    pub widening: f64,
-    /// Grows while the cell stays invalid, and fades after. It adds to the barrier's weight.
-    pub pressure: f64,
-    /// Added to the solver's damping, after the cell has stood in a step's way.
-    pub damping: f64,
-    /// Whether the proof stopped a step that the barrier did not feel.
-    pub blocked: bool,
-    /// Whether the next sweep is to visit it.
-    pub due: bool,
+    /// Whether the barrier also keeps the straight cell on the same corners valid.
+    pub keeps_straight: bool,
+    /// δ, the regularization of det J. It is zero except while untangling.
+    pub regularization: f64,
+}
+
+/// A facet or an edge of a cell that lies on a curved entity of the model.
+#[derive(Clone)]
+pub struct Piece {
+    pub entity: u32,
+    /// Which of `lattice::facets_and_edges`.
+    pub side: usize,
+    /// λ, and the greatest that keeps CG's digits.
+    pub weight: f64,
+    pub most_weight: f64,
+    /// Where each point of its rule was last projected, and the greatest γ² then.
+    pub seeds: Vec<Seed>,
+    pub farthest: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Cell {
+    pub target: Target,
+    /// The level of its quadrature rule, and where each point of that lies in the background.
+    pub level: usize,
+    pub hints: Vec<Hint>,
+    pub pieces: Vec<Piece>,
 }

@@ -11,7 +11,12 @@
 //!
 //! δ is zero except while untangling; then f is infinite where det J ≤ 0.
 
+use super::batch::Batch;
+use super::term::{Linearization, Term};
+use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
+use crate::element::matrix::Derivatives;
+use std::f64::consts::LN_2;
 use crate::element::small::{self, Matrix};
 use crate::metric::sampling::{Sample, Slopes};
 
@@ -23,50 +28,61 @@ const FADE_OF_METRIC: f64 = 15.0;
 /// The share of the magnitude of the metric's curvature that takes its place.
 const OVERSHOOT: f64 = 0.6;
 
-/// Which distortion to minimize.
+/// How the volume counts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Size {
+    Any,
+    /// It should not exceed the target's.
+    AtMost,
+    /// It should be the target's.
+    Target,
+}
+
 #[derive(Debug, Clone, Copy)]
-pub struct Law {
+pub struct Distortion {
     /// k
     pub exponent: f64,
-    /// u₀, if the size counts.
-    pub log_volume: Option<f64>,
+    pub size: Size,
 }
 
-/// Derivatives by D + 1 vectors: the columns of J, then x. In 2D the last slot is unused.
-#[derive(Clone, Copy)]
-pub struct Derivatives<V, const D: usize> {
-    pub gradient: [[V; D]; 4],
-    pub hessian: [[Matrix<V, D>; 4]; 4],
-}
-
-/// χ(det J), and √(det² J + 4δ²), which is 1/(ln χ)′.
-#[inline(always)]
-pub fn regularized<V: Lanes>(det: V, delta: V) -> (V, V) {
-    let root = det.fma(det, delta * delta * 4.0).root();
-    (det.if_below(det.splat(0.0), delta * delta * 2.0 / (root - det), (det + root) * 0.5), root)
-}
-
-/// Adds `weight` times the Hessian of det J, whose columns are given.
-#[inline(always)]
-pub fn add_determinant_bend<V: Lanes, const D: usize>(
-    out: &mut Derivatives<V, D>,
-    columns: &Matrix<V, D>,
-    weight: V,
-) {
-    for a in 0..2 * D - 3 {
-        for i in 0..2 * D - 3 {
-            let (b, j) = ((a + 1) % D, (i + 1) % D);
-            let term = if D == 2 { weight } else { weight * columns[(a + 2) % D][(i + 2) % D] };
-            out.hessian[a][b][i][j] += term;
-            out.hessian[b][a][j][i] += term;
-            out.hessian[a][b][j][i] += -term;
-            out.hessian[b][a][i][j] += -term;
+impl<const D: usize> Term<D> for Distortion {
+    #[inline(always)]
+    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+        let (log_volume, delta) = targets(batch);
+        let (rule, mut sum) = (batch.rule, batch.zero);
+        for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
+            let (columns, x) = batch.maps.at(entries);
+            sum += self.at(&columns, &batch.sample(point, x, None), log_volume, delta).value * weight;
         }
+        sum
+    }
+
+    #[inline(always)]
+    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+        let (log_volume, delta) = targets(batch);
+        let (rule, mut sum, mut slopes) = (batch.rule, batch.zero, Slopes::zero(batch.zero));
+        let varies = !batch.metric.is_identity();
+        for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
+            let (columns, x) = batch.maps.at(entries);
+            let rows = small::transpose(&columns);
+            let gram = small::times_transposed(&rows, &rows);
+            let sample = batch.sample(point, x, Some((&gram, &mut slopes)));
+            let here = self.at(&columns, &sample, log_volume, delta);
+            sum += here.value * weight;
+            here.differentiate(varies.then_some((&gram, &slopes)), weight, out.damping, out.matrix.push(entries));
+        }
+        sum
     }
 }
 
+/// u₀ and δ of each lane.
+#[inline(always)]
+fn targets<V: Lanes, const D: usize>(batch: &Batch<V, D>) -> (V, V) {
+    (batch.load(|cell, _| cell.target.log_volume), batch.load(|cell, _| cell.target.regularization))
+}
+
 /// The distortion at one point in each lane.
-pub struct Distortion<'a, V, const D: usize> {
+pub struct AtPoint<'a, V, const D: usize> {
     columns: &'a Matrix<V, D>,
     metric: &'a Matrix<V, D>,
     /// M times each column.
@@ -83,17 +99,18 @@ pub struct Distortion<'a, V, const D: usize> {
     pub value: V,
 }
 
-impl Law {
+impl Distortion {
     /// The paper's η.
-    pub const SHAPE: Self = Self { exponent: 1.0, log_volume: None };
+    pub const SHAPE: Self = Self { exponent: 1.0, size: Size::Any };
 
     #[inline(always)]
     pub fn at<'a, V: Lanes, const D: usize>(
         &self,
         columns: &'a Matrix<V, D>,
         sample: &'a Sample<V, D>,
+        target: V,
         delta: V,
-    ) -> Distortion<'a, V, D> {
+    ) -> AtPoint<'a, V, D> {
         let (zero, share) = (delta.splat(0.0), 2.0 / D as f64);
         let (pulled, cofactors) =
             (small::times_transposed(columns, &sample.metric), small::cofactors(columns));
@@ -102,21 +119,28 @@ impl Law {
         let log_volume = chi.logarithm() + sample.log_det * 0.5;
         let mut log_eta = (trace * (1.0 / D as f64)).logarithm() - log_volume * share;
         let mut psi = [zero.splat(-share), zero];
-        if let Some(target) = self.log_volume {
-            let excess = log_volume + -target;
+        if self.size != Size::Any {
+            // ln cosh e = p(e) + p(−e) − ln 2, with p(e) = ln(1 + exp 2e)/2. A limit has only the first part.
+            let excess = log_volume - target;
             let small = (excess.magnitude() * -2.0).exponential();
-            log_eta += (excess.magnitude() + (small * 0.5 + 0.5).logarithm()) * share;
             let tanh = (-small + 1.0) / (small + 1.0);
-            psi = [(excess.if_below(zero, -tanh, tanh) + -1.0) * share, (-tanh * tanh + 1.0) * share];
+            let (tanh, log_cosh) = (excess.if_below(zero, -tanh, tanh), excess.magnitude() + (small * 0.5 + 0.5).logarithm());
+            let parts = match self.size {
+                Size::Target => [log_cosh, tanh, -tanh * tanh + 1.0],
+                _ => [(log_cosh + excess + LN_2) * 0.5, (tanh + 1.0) * 0.5, (-tanh * tanh + 1.0) * 0.5],
+            };
+            let gamma = if self.size == Size::Target { share } else { share * 1.5 };
+            log_eta += parts[0] * gamma;
+            psi = [psi[0] + parts[1] * gamma, parts[2] * gamma];
         }
         // A NaN in the metric passes through the last term.
         let value = zero.if_below(chi, (log_eta * self.exponent).exponential(), zero.splat(f64::INFINITY));
         let (value, metric, exponent) = (value + sample.log_det * 0.0, &sample.metric, self.exponent);
-        Distortion { columns, metric, pulled, cofactors, det, root, trace, psi, exponent, log_eta, value }
+        AtPoint { columns, metric, pulled, cofactors, det, root, trace, psi, exponent, log_eta, value }
     }
 }
 
-impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
+impl<V: Lanes, const D: usize> AtPoint<'_, V, D> {
     /// Sets `out` to `weight` times the derivatives of f; those by x only with `slopes`, which were
     /// taken against `gram` = J Jᵀ. Without `damping` they are exact. With it, the indefinite terms fade
     /// into those of Gauss and Newton, and μ (k f / 2T) |δ(√M J)|² is added.
@@ -172,7 +196,7 @@ impl<V: Lanes, const D: usize> Distortion<'_, V, D> {
                 }
             }
         }
-        add_determinant_bend(out, self.columns, scale * self.psi[0] * per_root * kept);
+        out.add_determinant_bend(self.columns, scale * self.psi[0] * per_root * kept);
         let Some((_, slopes)) = slopes else { return };
 
         // ∂_j M J without the change of scale, its image under M⁻¹, and the terms in ∂²M.

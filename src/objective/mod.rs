@@ -1,77 +1,54 @@
-//! H = F + G: the distortion against the metric, and the boundary's distance from the model.
+//! The objective H: a list of terms, each summed over the cells.
+//!
+//! A new term is a file that implements [`term::Term`], and its name in the list below.
 
-mod assembly;
-mod barrier;
-mod batch;
+pub mod barrier;
+pub mod batch;
 pub mod bending;
-mod cell;
+pub mod boundary;
+pub mod cell;
 pub mod distortion;
-mod element_matrix;
-pub mod energy;
-pub mod judge;
-mod knots;
-pub mod pattern;
-pub mod penalty;
-pub mod quality;
-pub mod revision;
-mod schedule;
-mod shortening;
-mod sink;
-mod step;
-mod tables;
-#[cfg(test)]
-mod tests;
-mod unknowns;
-mod untangling;
+pub mod smoothness;
+pub mod term;
 
-use radapt_petsc::Block;
+use crate::element::lanes::Lanes;
+use barrier::Barrier;
+use batch::Batch;
+use bending::Bending;
+use boundary::BoundaryPenalty;
+use distortion::Distortion;
+use smoothness::Smoothness;
+use term::{Linearization, Term};
 
-/// What the solver sees. Vectors have D entries for each unknown that this rank owns, and every
-/// method is collective.
-pub trait Objective<const D: usize> {
-    /// The value and the gradient, with the Hessian plus `damping` times a definite matrix of its
-    /// size put in `matrix`.
-    fn linearize(&mut self, damping: f64, matrix: [&[Block<D>]; 2]) -> (f64, Vec<[f64; D]>);
+macro_rules! terms {
+    ($($name:ident($kind:ty)),* $(,)?) => {
+        /// Any term. The kernels are generic over their lanes, which a trait object cannot be.
+        #[derive(Clone)]
+        pub enum AnyTerm<const D: usize> { $($name($kind)),* }
 
-    /// How much more accurate than usual the linear solve must be, at most 1. A stiff term that is far
-    /// from its minimum hides the rest of the residual.
-    fn precision(&self) -> f64;
+        impl<const D: usize> Term<D> for AnyTerm<D> {
+            #[inline(always)]
+            fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+                match self { $(Self::$name(term) => batch.zero.apart(#[inline(always)] || term.value(batch))),* }
+            }
 
-    /// Tries a step, shortened where it would do harm, and leaves in `step` what was tried.
-    fn try_step(&mut self, step: &mut [[f64; D]]) -> Trial;
-
-    /// Moves to the last trial.
-    fn accept(&mut self);
-
-    /// Adjusts the objective after an iteration, and says how to go on.
-    fn revise(&mut self, pace: Pace) -> Revision;
+            #[inline(always)]
+            fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+                match self {
+                    $(Self::$name(term) => batch.zero.apart(#[inline(always)] || term.linearize(batch, out))),*
+                }
+            }
+        }
+    };
 }
 
-/// How fast the present objective falls.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pace {
-    Fast,
-    /// The large motions are over.
-    Slow,
-    Settled,
+terms! {
+    Distortion(Distortion),
+    Barrier(Barrier),
+    Smoothness(Smoothness),
+    Boundary(BoundaryPenalty),
+    Bending(Bending<D>),
 }
 
-/// The outcome of [`Objective::try_step`].
-#[derive(Debug, Clone, Copy)]
-pub struct Trial {
-    /// Infinite if no acceptable shortening was found.
-    pub value: f64,
-    /// Whether the step was shortened anywhere.
-    pub shortened: bool,
-}
-
-/// The outcome of [`Objective::revise`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Revision {
-    /// Too little changed to matter.
-    Kept,
-    /// There is a new minimum to find.
-    Changed,
-    /// No valid mesh can be found.
-    GivenUp,
-}
+/// The terms of H. The first is the main one, by whose size the others are judged.
+pub type Objective<const D: usize> = Vec<AnyTerm<D>>;

@@ -2,7 +2,7 @@
 
 use super::stopwatch::Stopwatch;
 use crate::Result;
-use crate::objective::pattern::Sparsity;
+use crate::assembly::pattern::Sparsity;
 use crate::ranks::petsc;
 use radapt_partition::Team;
 use radapt_petsc::{Block, End, System};

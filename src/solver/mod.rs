@@ -1,5 +1,10 @@
-//! Damped Newton's method. It sees an objective, never a mesh.
+//! Damped Newton's method, on the whole mesh or on a patch.
 
+pub mod convergence;
+mod line_search;
 pub mod linear;
 pub mod newton;
+pub mod patch;
+mod shortening;
+pub mod sliding;
 pub mod stopwatch;

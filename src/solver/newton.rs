@@ -1,14 +1,16 @@
-//! One iteration solves (∇²H + μD) s = −∇H inexactly and backtracks along s.
+//! One step solves (∇²H + μD) s = −∇H inexactly, and searches along s.
 //!
-//! μ rises when the matrix is indefinite or the step disappoints, and falls to zero otherwise, which
-//! leaves Newton's own convergence at the end. A discrete metric is only continuous, so the gradient
-//! need not vanish: the run has converged when H has settled.
+//! μ rises when the matrix is indefinite or the step disappoints, and falls to zero otherwise, which leaves
+//! Newton's own convergence at the end. A cell that stood in a step's way is damped more for a while.
 
+use super::line_search::{Found, LineSearch};
 use super::linear::{Direction, Linear, dot};
+use super::stopwatch::Stopwatch;
 use crate::Result;
-use crate::objective::{Objective, Pace, Revision};
-use radapt_partition::Team;
-use std::ops::ControlFlow::{self, Break, Continue};
+use crate::assembly::assembler::Assembler;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::{NodeRules, Unknowns};
+use radapt_petsc::Runtime;
 
 /// With this much damping, a step that still fails means that there is none.
 const MOST_DAMPING: f64 = 1e8;
@@ -20,119 +22,110 @@ const FORCING: f64 = 0.07;
 const STEADY: f64 = 0.01;
 /// Below this relative decrease, damping and CG's tolerance fall with it.
 const CLOSE: f64 = 1e-4;
-/// The large motions are over when H fell by less than this share over three iterations.
-const SLOW: f64 = 0.01;
-/// H has settled when it fell by less than the tolerance over this many iterations.
-const WINDOW: usize = 5;
-/// The halvings of a step before the damping takes over.
-const HALVINGS: usize = 6;
 
-/// What one iteration did.
-#[derive(Debug, Clone, Copy)]
-pub struct Iteration {
-    /// H after it.
-    pub value: f64,
+/// What one step did. At a minimum there is none, and H stays.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Step {
     /// The fall of H, relative to H.
     pub decrease: f64,
-    pub end: Option<Finish>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Finish {
-    Converged,
-    /// The objective has given up.
-    GivenUp,
-    /// H is not finite, or the linear solver finds no descent at any damping.
-    Stalled,
-}
-
-/// A step that was taken, which at a minimum is none.
-struct Step {
-    value: f64,
-    decrease: f64,
+    /// The relative fall that the model promised for the whole step, without its damping.
+    pub promised: f64,
     /// Whether it was Newton's own, so that its decrease tells how far the minimum is.
-    exact: bool,
+    pub exact: bool,
+    /// Whether H is not finite, or the linear solver finds no descent at any damping.
+    pub failed: bool,
+    pub linear_iterations: usize,
+    pub assemblies: usize,
 }
 
 pub struct Newton<'a, const D: usize> {
-    pub linear: Linear<'a, D>,
-    /// μ
+    pub assembler: Assembler<D>,
+    pub line_search: LineSearch<D>,
+    linear: Linear<'a, D>,
+    /// μ, and what each cell has beyond it.
     pub damping: f64,
-    tolerance: f64,
-    /// The relative decreases since the objective last changed.
-    decreases: Vec<f64>,
+    pub cell_damping: Vec<f64>,
+    last_decrease: f64,
 }
 
 impl<'a, const D: usize> Newton<'a, D> {
-    pub fn new(linear: Linear<'a, D>, tolerance: f64) -> Self {
-        Self { linear, damping: 1.0, tolerance, decreases: Vec::new() }
+    /// For steps of these unknowns, which `watch` times. Collective.
+    pub fn new(
+        runtime: &'a Runtime,
+        watch: &'a Stopwatch,
+        evaluator: &Evaluator<'a, D>,
+        rules: &NodeRules,
+        unknowns: Unknowns<D>,
+    ) -> Result<Self> {
+        let team = evaluator.team;
+        let (assembler, system, sparsity) =
+            watch.time("matrix_setup", || Assembler::new(team, runtime, &evaluator.part, unknowns))?;
+        Ok(Self {
+            assembler,
+            line_search: LineSearch::new(rules),
+            linear: Linear::new(team, watch, system, sparsity),
+            damping: 1.0,
+            cell_damping: vec![0.0; evaluator.cells.len()],
+            last_decrease: 1.0,
+        })
     }
 
-    /// Collective.
-    pub fn iterate(&mut self, objective: &mut impl Objective<D>) -> Result<Iteration> {
-        let Step { value, decrease, exact } = match self.step(objective)? {
-            Continue(step) => step,
-            Break(value) => return Ok(Iteration { value, decrease: 0.0, end: Some(Finish::Stalled) }),
-        };
-        self.decreases.push(decrease);
-        let pace = self.pace(exact);
-        let end = match self.linear.watch.time("revision", || objective.revise(pace)) {
-            Revision::Kept => (pace == Pace::Settled).then_some(Finish::Converged),
-            Revision::GivenUp => Some(Finish::GivenUp),
-            Revision::Changed => {
-                self.decreases.clear();
-                None
-            }
-        };
-        Ok(Iteration { value, decrease, end })
+    /// The nodes at the minimum of a quadratic objective, to CG's relative `tolerance`. Collective.
+    pub fn solve_quadratic(&mut self, evaluator: &mut Evaluator<D>, tolerance: f64) -> Result<Option<Vec<[f64; D]>>> {
+        let gradient = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &|_| 0.0, matrix))?;
+        let (team, unknowns) = (evaluator.team, &self.assembler.unknowns);
+        let direction = self.linear.direction(&gradient, tolerance, false)?;
+        Ok(direction.map(|d| self.line_search.moved(team, &evaluator.part, unknowns, &unknowns.with_halo(team, &d.step))))
     }
 
-    /// How fast H falls. `exact` is that of the last step.
-    fn pace(&self, exact: bool) -> Pace {
-        let fall = |iterations: usize| match self.decreases.len().checked_sub(iterations) {
-            Some(first) => self.decreases[first..].iter().sum(),
-            None => f64::INFINITY,
-        };
-        match () {
-            () if fall(WINDOW) < self.tolerance || (exact && fall(1) < 0.05 * self.tolerance) => {
-                Pace::Settled
-            }
-            () if fall(3) < SLOW => Pace::Slow,
-            () => Pace::Fast,
-        }
+    /// Raises the damping until a step lowers H, and takes it. The scores must be those of the nodes. Collective.
+    pub fn step(&mut self, evaluator: &mut Evaluator<D>) -> Result<Step> {
+        (self.linear.iterations, self.linear.assemblies) = (0, 0);
+        self.cell_damping.iter_mut().for_each(|own| *own = if *own < 0.06 { 0.0 } else { *own / 3.0 });
+        let step = self.damped_step(evaluator)?;
+        self.last_decrease = step.decrease;
+        Ok(Step { linear_iterations: self.linear.iterations, assemblies: self.linear.assemblies, ..step })
     }
 
-    /// Raises the damping until a step lowers H, and takes it. A stall breaks with H.
-    fn step(&mut self, objective: &mut impl Objective<D>) -> Result<ControlFlow<f64, Step>> {
-        let (team, watch) = (self.linear.team, self.linear.watch);
-        let last = self.decreases.last().copied().unwrap_or(1.0);
+    /// Says that the objective has changed, so that the last step tells nothing of the next.
+    pub fn restart(&mut self) {
+        self.last_decrease = 1.0;
+    }
+
+    fn damped_step(&mut self, evaluator: &mut Evaluator<D>) -> Result<Step> {
+        let (team, watch, last) = (self.linear.team, self.linear.watch, self.last_decrease);
         // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
         let forcing = if self.damping < 1e-3 && last < CLOSE { last.sqrt().max(1e-8) } else { FORCING };
+        let (at_minimum, failed) = (Step { exact: true, ..Step::default() }, Step { failed: true, ..Step::default() });
         let mut steady = last < STEADY;
         loop {
-            let (value, gradient) = self.linear.fill(|matrix| objective.linearize(self.damping, matrix))?;
-            let at_minimum = Ok(Continue(Step { value, decrease: 0.0, exact: true }));
+            let damping = |cell: usize| self.damping + self.cell_damping[cell];
+            let gradient = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &damping, matrix))?;
+            let [main, value] = evaluator.sums(|score| [score.main, score.total]);
             if !value.is_finite() {
-                return Ok(Break(value));
+                return Ok(failed);
             } else if dot(team, &gradient, &gradient) == 0.0 {
-                return at_minimum;
+                return Ok(at_minimum);
             }
-            let tolerance = (forcing * objective.precision()).max(1e-8);
+            // A stiff term that is far from its minimum hides the rest of the residual.
+            let tolerance = (forcing * (main / value).sqrt()).max(1e-8);
             let direction = self.linear.direction(&gradient, tolerance, steady)?;
             if let Some(Direction { step, truncated }) = &direction {
-                if -0.5 * dot(team, &gradient, step) < 1e-15 * value {
-                    return at_minimum;
+                let promised = -0.5 * dot(team, &gradient, step) / value;
+                if promised < 1e-15 {
+                    return Ok(at_minimum);
                 }
-                let found = watch.time("line_search", || search(team, objective, value, &gradient, step));
+                let unknowns = &self.assembler.unknowns;
+                let found = watch.time("line_search", || self.line_search.search(evaluator, unknowns, &gradient, step));
                 if let Some(found) = found {
-                    objective.accept();
-                    return Ok(Continue(self.adjust_damping(value, &found, *truncated)));
+                    let promised = promised * (1.0 + self.damping);
+                    return Ok(Step { promised, ..self.adjust_damping(value, &found, *truncated) });
                 }
             }
             if self.damping > MOST_DAMPING {
                 self.damping = 1.0;
                 // If not even a short step down the gradient lowers H, this is a kink at the minimum.
-                return if direction.is_some() { at_minimum } else { Ok(Break(value)) };
+                return Ok(if direction.is_some() { at_minimum } else { failed });
             }
             (self.damping, steady) = ((4.0 * self.damping).max(0.05), false);
         }
@@ -140,9 +133,12 @@ impl<'a, const D: usize> Newton<'a, D> {
 
     /// Sets μ by how well the model predicted the step from `value`.
     fn adjust_damping(&mut self, value: f64, found: &Found, truncated: bool) -> Step {
-        let Found { reached, predicted, halvings, shortened } = *found;
+        let Found { reached, predicted, halvings, shortened, .. } = *found;
         let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
         let whole = !truncated && halvings == 0;
+        if crate::knob("TRACE", 0.0) > 0.0 {
+            eprintln!("   cells {} H {reached:.6e} dec {decrease:.1e} mu {:.1e} gain {gain:.2} halv {halvings} trunc {truncated} harmed {} cg {} asm {}", self.cell_damping.len(), self.damping, found.harmed.len(), self.linear.iterations, self.linear.assemblies);
+        }
         self.damping = match () {
             () if !whole => (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1),
             () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
@@ -150,34 +146,9 @@ impl<'a, const D: usize> Newton<'a, D> {
             () if (gain - 1.0).abs() < 0.05 && !shortened => decrease.sqrt().min(self.damping / 10.0),
             () => self.damping / 3.0,
         };
-        Step { value: reached, decrease, exact: whole && !shortened && self.damping < 0.1 && gain > 0.5 }
-    }
-}
-
-struct Found {
-    reached: f64,
-    /// The decrease that the damped model expects of the step as it was taken.
-    predicted: f64,
-    halvings: usize,
-    shortened: bool,
-}
-
-/// Halves the step until it meets Armijo's condition. Collective.
-fn search<const D: usize>(
-    team: &Team,
-    objective: &mut impl Objective<D>,
-    value: f64,
-    gradient: &[[f64; D]],
-    step: &[[f64; D]],
-) -> Option<Found> {
-    for halvings in 0..=HALVINGS {
-        let share = 0.5f64.powi(halvings as i32);
-        let mut tried: Vec<[f64; D]> = step.iter().map(|s| s.map(|s| share * s)).collect();
-        let trial = objective.try_step(&mut tried);
-        let predicted = 0.5 * dot(team, gradient, &tried).abs();
-        if trial.value < value - 1e-4 * predicted {
-            return Some(Found { reached: trial.value, predicted, halvings, shortened: trial.shortened });
+        for &cell in found.harmed.iter().filter(|_| crate::knob("CELLDAMP", 1.0) > 0.0) {
+            self.cell_damping[cell] = (2.0 * self.cell_damping[cell]).clamp(0.1, 1e4);
         }
+        Step { decrease, exact: whole && !shortened && self.damping < 0.1 && gain > 0.5, ..Step::default() }
     }
-    None
 }

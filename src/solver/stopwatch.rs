@@ -9,6 +9,12 @@ pub struct Stopwatch {
     phases: RefCell<Vec<(&'static str, f64)>>,
 }
 
+impl Default for Stopwatch {
+    fn default() -> Self {
+        Self::since(Instant::now())
+    }
+}
+
 impl Stopwatch {
     pub fn since(start: Instant) -> Self {
         Self { start, phases: RefCell::default() }
@@ -22,12 +28,16 @@ impl Stopwatch {
     pub fn time<T>(&self, phase: &'static str, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = work();
+        self.add(phase, start.elapsed().as_secs_f64());
+        result
+    }
+
+    pub fn add(&self, phase: &'static str, seconds: f64) {
         let mut phases = self.phases.borrow_mut();
         match phases.iter_mut().find(|(name, _)| *name == phase) {
-            Some((_, seconds)) => *seconds += start.elapsed().as_secs_f64(),
-            None => phases.push((phase, start.elapsed().as_secs_f64())),
+            Some((_, sum)) => *sum += seconds,
+            None => phases.push((phase, seconds)),
         }
-        result
     }
 
     /// The seconds of each phase, in the order in which they first ran.

@@ -12,8 +12,8 @@ mod tests;
 mod tile;
 
 use super::exponential;
-use super::sampling::{Hint, Sample, Sampler, Slopes, lane_of, set_lane};
-use crate::element::lanes::{Lanes, MAX_LANES};
+use super::sampling::{Hint, Sample, Sampler, Slopes};
+use crate::element::lanes::{Lanes, MAX_LANES, lane_of, set_lane};
 use crate::element::small::{self, Matrix};
 use crate::element::taylor::{Taylor, add};
 use cell::Shape;

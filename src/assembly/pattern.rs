@@ -18,8 +18,9 @@ pub struct Sparsity {
 
 /// Places count through the blocks in own columns, those in other columns, and the halo rows'.
 pub struct Pattern<const D: usize> {
-    /// For each cell, the places of its blocks by rows.
-    pub places: Vec<u32>,
+    /// For each cell from its start, the places of its blocks by rows.
+    places: Vec<u32>,
+    starts: Vec<usize>,
     pub halo_blocks: Vec<Block<D>>,
     pub channel: Channel,
     pub diagonal: Vec<u32>,
@@ -58,17 +59,16 @@ impl<const D: usize> Pattern<D> {
             )));
         }
 
-        let width = part.width();
-        let mut places = vec![NONE; part.cell_count() * width * width];
-        places.par_chunks_exact_mut(width).enumerate().for_each(|(number, places)| {
-            let unknown = |node: u32| Some(unknowns.links[node as usize].unknown).filter(|&u| u != NONE);
-            let Some(row) = unknown(part.connectivity[number]) else { return };
-            for (place, column) in
-                places.iter_mut().zip(part.cell(number / width).iter().map(|&node| unknown(node)))
-            {
-                *place = column.map_or(NONE, |column| {
-                    layout.place(&rows, row as usize, halo.global(column as usize)) as u32
-                });
+        let mut starts = vec![0];
+        (0..part.cell_count()).for_each(|cell| starts.push(starts[cell] + part.cell(cell).len().pow(2)));
+        let mut places = vec![NONE; starts[part.cell_count()]];
+        let mut rest = &mut places[..];
+        let of_cells: Vec<_> = starts.windows(2).filter_map(|ends| rest.split_off_mut(..ends[1] - ends[0])).collect();
+        of_cells.into_par_iter().enumerate().for_each(|(cell, places)| {
+            let modes: Vec<u32> = unknowns.modes(part, cell).map(|(link, _)| link.unknown).collect();
+            let pairs = modes.iter().flat_map(|&row| modes.iter().map(move |&column| (row, column)));
+            for (place, (row, column)) in places.iter_mut().zip(pairs).filter(|(_, (r, c))| *r != NONE && *c != NONE) {
+                *place = layout.place(&rows, row as usize, halo.global(column as usize)) as u32;
             }
         });
         let diagonal: Vec<u32> =
@@ -78,7 +78,12 @@ impl<const D: usize> Pattern<D> {
         rows.iter().for_each(|row| {
             sparsity.starts.push(sparsity.starts[sparsity.starts.len() - 1] + row.len() as u64)
         });
-        Ok((Self { places, halo_blocks, channel, diagonal }, sparsity))
+        Ok((Self { places, starts, halo_blocks, channel, diagonal }, sparsity))
+    }
+
+    #[inline(always)]
+    pub fn places_of(&self, cell: usize) -> &[u32] {
+        &self.places[self.starts[cell]..self.starts[cell + 1]]
     }
 }
 

@@ -4,7 +4,7 @@
 //! the sums do not depend on their number. A chunk starts as soon as those before it have ended, usually on
 //! the thread that ran the last of them, which has their common rows in its cache.
 
-use super::batch::CHUNK;
+use super::chunk;
 use super::unknowns::Unknowns;
 use crate::mesh::part::Part;
 use std::sync::Mutex;
@@ -18,8 +18,9 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new<const D: usize>(part: &Part<D>, unknowns: &Unknowns<D>) -> Self {
-        let chunks: Vec<&[u32]> = part.connectivity.chunks(CHUNK * part.width()).collect();
-        Self::of(chunks.len(), unknowns.halo.local_count(), |chunk| unknowns.of(chunks[chunk]))
+        let chunks: Vec<_> = chunk::ranges(part).collect();
+        let rows_of = |chunk: usize| chunks[chunk].clone().flat_map(|cell| unknowns.of(part.cell(cell)));
+        Self::of(chunks.len(), unknowns.halo.local_count(), rows_of)
     }
 
     fn of<R: Iterator<Item = usize>>(chunks: usize, rows: usize, rows_of: impl Fn(usize) -> R) -> Self {
@@ -45,12 +46,12 @@ impl Schedule {
         schedule
     }
 
-    /// Runs `work` on each chunk of `cells`, with the number of its first cell.
-    pub fn run<C: Send>(&self, cells: &mut [C], work: impl Fn(usize, &mut [C]) + Sync) {
+    /// Runs `work` on each chunk.
+    pub fn run<C: Send>(&self, chunks: Vec<C>, work: impl Fn(C) + Sync) {
         let run = Run {
             followers: &self.followers,
             waiting: self.leaders.iter().map(|&count| AtomicU32::new(count)).collect(),
-            chunks: cells.chunks_mut(CHUNK).map(Mutex::new).collect(),
+            chunks: chunks.into_iter().map(Some).map(Mutex::new).collect(),
             work: &work,
         };
         let free = (0..self.leaders.len()).filter(|&chunk| self.leaders[chunk] == 0);
@@ -62,15 +63,15 @@ struct Run<'a, C> {
     followers: &'a [Vec<usize>],
     /// For each chunk, its leaders that have not ended.
     waiting: Vec<AtomicU32>,
-    /// Each is locked once, by the thread that runs it.
-    chunks: Vec<Mutex<&'a mut [C]>>,
-    work: &'a (dyn Fn(usize, &mut [C]) + Sync),
+    /// Each is taken once, by the thread that runs it.
+    chunks: Vec<Mutex<Option<C>>>,
+    work: &'a (dyn Fn(C) + Sync),
 }
 
 impl<C: Send> Run<'_, C> {
     fn start<'s>(&'s self, scope: &rayon::Scope<'s>, chunk: usize) {
         scope.spawn(move |scope| {
-            (self.work)(chunk * CHUNK, &mut self.chunks[chunk].lock().expect("no other thread had it"));
+            self.chunks[chunk].lock().expect("no other thread had it").take().into_iter().for_each(self.work);
             for &follower in &self.followers[chunk] {
                 if self.waiting[follower].fetch_sub(1, AcqRel) == 1 {
                     self.start(scope, follower);
@@ -93,11 +94,11 @@ mod tests {
         let schedule = Schedule::of(rows.len(), 300, |chunk| rows[chunk].iter().copied());
         let visits = |threads: usize| {
             let visits: Vec<_> = (0..300).map(|_| Mutex::new(Vec::new())).collect();
-            let visit = |first: usize, _: &mut [()]| {
-                rows[first / CHUNK].iter().for_each(|&row| visits[row].lock().unwrap().push(first));
+            let visit = |chunk: usize| {
+                rows[chunk].iter().for_each(|&row| visits[row].lock().unwrap().push(chunk));
             };
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| schedule.run(&mut vec![(); rows.len() * CHUNK - 1], visit));
+            pool.install(|| schedule.run((0..rows.len()).collect(), visit));
             visits.into_iter().map(|row| row.into_inner().unwrap()).collect::<Vec<_>>()
         };
         assert_eq!(visits(1).concat().len(), 3 * rows.len());

@@ -6,13 +6,46 @@
 //!
 //! Points wait in a short queue, so that the sums over them stay in registers.
 
-use super::distortion::Derivatives;
-use super::tables::{Entry, TILE};
-use crate::element::lanes::Lanes;
-use crate::element::small::Matrix;
+use super::reference::{Entry, TILE};
+use super::lanes::Lanes;
+use super::small::Matrix;
+use super::taylor;
 
 /// The points' Hessians should stay near the first-level cache.
 const QUEUE: usize = 7;
+
+/// Derivatives by D + 1 vectors: the columns of J, then x. In 2D the last slot is unused.
+#[derive(Clone, Copy)]
+pub struct Derivatives<V, const D: usize> {
+    pub gradient: [[V; D]; 4],
+    pub hessian: [[Matrix<V, D>; 4]; 4],
+}
+
+impl<V: Lanes, const D: usize> Derivatives<V, D> {
+    #[inline(always)]
+    pub fn zero(zero: V) -> Self {
+        Self { gradient: [[zero; D]; 4], hessian: [[[[zero; D]; D]; 4]; 4] }
+    }
+
+/// Adds `weight` times the Hessian of det J, whose columns are given.
+#[inline(always)]
+pub fn add_determinant_bend(&mut self,
+    columns: &Matrix<V, D>,
+    weight: V,
+) {
+    for a in 0..2 * D - 3 {
+        for i in 0..2 * D - 3 {
+            let (b, j) = ((a + 1) % D, (i + 1) % D);
+            let term = if D == 2 { weight } else { weight * columns[(a + 2) % D][(i + 2) % D] };
+            self.hessian[a][b][i][j] += term;
+            self.hessian[b][a][j][i] += term;
+            self.hessian[a][b][j][i] += -term;
+            self.hessian[b][a][i][j] += -term;
+        }
+    }
+}
+
+}
 
 pub struct ElementMatrix<'a, V, const D: usize> {
     nodes: usize,
@@ -24,9 +57,9 @@ pub struct ElementMatrix<'a, V, const D: usize> {
     half: Vec<[Matrix<V, D>; 4]>,
     /// Whether nothing has been summed since `clear`.
     fresh: bool,
-    pub gradient: Vec<[V; D]>,
+    gradient: Vec<[V; D]>,
     /// The blocks with b ≥ a, by rows.
-    pub blocks: Vec<Matrix<V, D>>,
+    blocks: Vec<Matrix<V, D>>,
 }
 
 impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
@@ -36,7 +69,7 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         Self {
             nodes,
             slots,
-            queue: vec![Derivatives { gradient: [[zero; D]; 4], hessian: [[block; 4]; 4] }; QUEUE],
+            queue: vec![Derivatives::zero(zero); QUEUE],
             entries: Vec::with_capacity(QUEUE),
             half: vec![[block; 4]; QUEUE],
             fresh: true,
@@ -60,9 +93,57 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         &mut self.queue[self.entries.len() - 1]
     }
 
+    /// The gradient, and the blocks with b ≥ a by rows.
+    #[inline(always)]
+    pub fn sums(&mut self) -> (&mut [[V; D]], &mut [Matrix<V, D>]) {
+        if self.fresh || !self.entries.is_empty() {
+            self.flush();
+        }
+        (&mut self.gradient, &mut self.blocks)
+    }
+
+    /// Adds to `sums` the gradient by each mode, from `weight` times one by the columns of J at a point.
+    #[inline(always)]
+    pub fn add_gradients(sums: &mut [[V; D]], entries: &[Entry], by_columns: &Matrix<V, D>, weight: V) {
+        for (sum, entry) in sums.iter_mut().zip(entries) {
+            for a in 0..D {
+                taylor::add(sum, weight * entry[a], &by_columns[a], D);
+            }
+        }
+    }
+
+    /// Adds u vᵀ + v uᵀ to the Hessian.
+    #[inline(always)]
+    pub fn add_symmetric_product(&mut self, u: &[[V; D]], v: &[[V; D]]) {
+        let mut blocks = self.sums().1.iter_mut();
+        for a in 0..u.len() {
+            for (b, block) in (a..u.len()).zip(&mut blocks) {
+                for i in 0..D {
+                    taylor::add(&mut block[i], u[a][i], &v[b], D);
+                    taylor::add(&mut block[i], v[a][i], &u[b], D);
+                }
+            }
+        }
+    }
+
+    /// Adds to one lane the like sums over some of the modes, which ascend.
+    #[inline(always)]
+    pub fn add_to_lane(&mut self, lane: usize, modes: &[usize], gradient: &[[f64; D]], blocks: &[Matrix<f64, D>]) {
+        let (count, mut blocks) = (self.nodes, blocks.iter());
+        let (all_gradients, all_blocks) = self.sums();
+        let add = |sums: &mut [V; D], more: &[f64; D]| (0..D).for_each(|k| sums[k].lanes_mut()[lane] += more[k]);
+        for (first, &a) in modes.iter().enumerate() {
+            add(&mut all_gradients[a], &gradient[first]);
+            for (&b, block) in modes[first..].iter().zip(&mut blocks) {
+                let sum = &mut all_blocks[a * (2 * count - a - 1) / 2 + b];
+                (0..D).for_each(|i| add(&mut sum[i], &block[i]));
+            }
+        }
+    }
+
     /// Adds the waiting points to the sums.
     #[inline(always)]
-    pub fn flush(&mut self) {
+    fn flush(&mut self) {
         self.gradient[0][0].apart(
             #[inline(always)]
             // Three blocks of sums fit the 32 registers that come with eight lanes.

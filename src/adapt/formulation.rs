@@ -1,0 +1,137 @@
+//! The problem of a run at one degree: its terms, its targets, and which nodes may move.
+
+use super::problem::{Goal, Settings};
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::{NodeRules, Unknowns};
+use crate::constraints::Site;
+use crate::knob;
+use crate::objective::barrier::Barrier;
+use crate::objective::boundary::BoundaryPenalty;
+use crate::objective::cell::Target;
+use crate::objective::distortion::{Distortion, Size};
+use crate::objective::smoothness::Smoothness;
+use crate::objective::{AnyTerm, Objective};
+use crate::quality::means::Means;
+use rustc_hash::FxHashMap;
+
+/// The barrier that only keeps cells from pinching.
+const LEAST_BARRIER: Barrier = Barrier { low: 0.2, high: f64::INFINITY };
+
+/// A part with its objective and its unknowns.
+pub struct Formulation<'a, const D: usize> {
+    pub evaluator: Evaluator<'a, D>,
+    pub rules: NodeRules,
+    pub unknowns: Unknowns<D>,
+    pub penalty: Option<BoundaryPenalty>,
+}
+
+impl<'a, const D: usize> Formulation<'a, D> {
+    /// Without an objective yet. The nodes that `is_held` picks stay, whatever their rules. Collective.
+    pub fn new(
+        mut evaluator: Evaluator<'a, D>,
+        rules: NodeRules,
+        is_held: impl Fn(usize) -> bool,
+        sites: &[Site],
+        penalty: Option<BoundaryPenalty>,
+    ) -> Self {
+        let Evaluator { team, part, cells, .. } = &mut evaluator;
+        let mut unknowns = Unknowns::new(team, part, &rules, is_held);
+        let held = unknowns.holding_the_fixed(team, part);
+        if team.any((0..held.len()).any(|node| held[node] && !unknowns.is_held(node))) {
+            unknowns = Unknowns::new(team, part, &rules, |node| held[node]);
+        }
+        if let Some(penalty) = &penalty {
+            let numbers: FxHashMap<u64, usize> = part.cell_rows.iter().copied().zip(0..).collect();
+            for site in sites {
+                let cell = numbers[&site.cell_row];
+                cells[cell].pieces.push(penalty.piece(site.entity, site.side as usize, part.cell(cell), &part.points));
+            }
+        }
+        Self { evaluator, rules, unknowns, penalty }
+    }
+
+    /// Makes H the objective, with this power of the distortion. Collective.
+    pub fn aim(&mut self, settings: &Settings, exponent: f64) {
+        let (barrier, smoothness) = match settings.distortion_only {
+            true => (LEAST_BARRIER, None),
+            false => (
+                Barrier { low: knob("LOW", 0.4), high: knob("HIGH", 2.5) },
+Some(Smoothness),
+            ),
+        };
+        self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
+        self.evaluator.rescore();
+    }
+
+    /// The objective while untangling, which is finite for any cell with some δ.
+    pub fn for_untangling(&self) -> Objective<D> {
+        self.terms(Distortion { exponent: 2.0, size: Size::Any }, LEAST_BARRIER, None)
+    }
+
+    fn terms(&self, distortion: Distortion, barrier: Barrier, smoothness: Option<Smoothness>) -> Objective<D> {
+        let mut terms = vec![AnyTerm::Distortion(distortion)];
+        // A straight simplex has a constant Jacobian.
+        if self.evaluator.part.degree > 1 {
+            terms.push(AnyTerm::Barrier(barrier));
+            terms.extend(smoothness.map(AnyTerm::Smoothness));
+        }
+        terms.extend(self.penalty.clone().map(AnyTerm::Boundary));
+        terms
+    }
+
+    /// The nodes of the facets and edges on curved entities. Collective.
+    pub fn nodes_on_pieces(&self) -> Vec<bool> {
+        let Evaluator { team, part, cells, .. } = &self.evaluator;
+        let mut marked = vec![false; part.points.len()];
+        for (number, cell) in cells.iter().enumerate() {
+            let places = cell.pieces.iter().filter_map(|piece| Some(self.penalty.as_ref()?.nodes_of(piece)));
+            places.flatten().for_each(|&place| marked[part.cell(number)[place] as usize] = true);
+        }
+        self.unknowns.spread(team, part, marked)
+    }
+}
+
+pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
+    let size = match settings.objective {
+        Goal::SizeShape => Size::Target,
+        Goal::Shape if settings.distortion_only => Size::Any,
+        Goal::Shape => Size::AtMost,
+    };
+    Distortion { exponent, size }
+}
+
+/// Gives each cell its target, from the means in the mesh as it came. Collective.
+pub fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Settings, means: &[Means]) {
+    let Evaluator { team, cells, scores, .. } = evaluator;
+    // No motion inside the domain changes this mean.
+    let mean = team.sum(means.iter().map(|cell| cell.volume).sum::<f64>()) / team.sum(means.len() as f64);
+    let valid = || means.iter().zip(&*scores).filter(|(_, score)| !score.determinant.is_invalid());
+    let densities = valid().map(|(cell, score)| cell.volume / score.determinant.mean);
+    let sparsest = Some(team.min(densities.fold(f64::INFINITY, f64::min))).filter(|least| least.is_finite());
+    for (cell, score) in cells.iter_mut().zip(&*scores) {
+        // A cell that came larger than that, even where the metric is coarsest, belongs to the mesh's grading.
+        let volume = match settings.objective {
+            Goal::SizeShape => mean,
+            Goal::Shape => knob("CAP", 2.5) * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
+        };
+        cell.target = Target { log_volume: volume.ln(), barrier_weight: if settings.distortion_only { 1.0 } else { knob("BW", 10.0) }, least_bending: f64::INFINITY, ..Target::default() };
+    }
+}
+
+/// Why a cell may have stayed invalid.
+pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize) -> &'static str {
+    let (part, unknowns) = (&whole.evaluator.part, &whole.unknowns);
+    let is_bound = |node: &u32| unknowns.motion(unknowns.links[*node as usize]).is_some();
+    let facets = whole.evaluator.cells[cell].pieces.iter().filter(|piece| piece.side <= D);
+    if unknowns.of(part.cell(cell)).next().is_none() {
+        "none of its nodes may move"
+    } else if facets.count() > 1 {
+        "two of its facets lie on a smooth curved boundary, which flattens the angle between them; split or swap it"
+    } else if part.corner_nodes(cell).iter().all(is_bound) {
+        "all its corners lie on the boundary; split or swap it"
+    } else if part.cell(cell).iter().any(is_bound) {
+        "the boundary beside it is folded, or too coarse for its curvature; refine there"
+    } else {
+        "the cells around it are tangled beyond what moving nodes can undo; remesh there"
+    }
+}

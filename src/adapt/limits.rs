@@ -1,0 +1,43 @@
+//! The two limits that are kept by raising a weight where they are passed: the boundary's distance from the
+//! model, and each cell's Jacobian ratio.
+
+use super::problem::Settings;
+use crate::assembly::evaluator::Evaluator;
+use crate::knob;
+use crate::objective::boundary::BoundaryPenalty;
+use crate::quality::jacobians;
+
+/// A cell's barrier is strengthened while its least det J is below this share of its greatest. The first is a
+/// tenth with a margin; the second only keeps the cell clear of the line search's bound.
+const LEAST_RATIO: f64 = 0.11;
+const LEAST_RATIO_OF_DISTORTION_ONLY: f64 = 0.02;
+/// It is strengthened by this factor at a time, and no further than to that many times the cell's distortion.
+const STRENGTHENING: f64 = 3.0;
+const MOST_STRENGTH: f64 = 1e3;
+
+/// Raises the weights where they are too low, and returns whether any rose. `unit` is the whole mesh's mean
+/// distortion. Collective.
+pub fn enforce<const D: usize>(
+    evaluator: &mut Evaluator<D>,
+    penalty: Option<&BoundaryPenalty>,
+    settings: &Settings,
+    unit: f64,
+) -> bool {
+    let least = if settings.distortion_only { knob("PRATIO", LEAST_RATIO_OF_DISTORTION_ONLY) } else { LEAST_RATIO };
+    let mut risen = vec![false; evaluator.cells.len()];
+    for (cell, _) in jacobians::below(evaluator, jacobians::ratio, least) {
+        let weight = &mut evaluator.cells[cell].target.barrier_weight;
+        risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main;
+        *weight *= if risen[cell] { STRENGTHENING } else { 1.0 };
+    }
+    if let Some(penalty) = penalty {
+        for (cell, risen) in evaluator.cells.iter_mut().zip(&mut risen) {
+            cell.pieces.iter_mut().for_each(|piece| *risen |= penalty.tighten(piece, unit));
+        }
+    }
+    let any = evaluator.team.any(risen.contains(&true));
+    if any {
+        evaluator.score(None, &|cell| risen[cell]);
+    }
+    any
+}

@@ -1,0 +1,106 @@
+//! What the stages of a run share: its count of iterations, its observer, and whether it must stop.
+
+use super::problem::{Outcome, Settings};
+use super::report::{Entry, Report, Status};
+use super::session::Session;
+use crate::Result;
+use crate::assembly::evaluator::Evaluator;
+use crate::mesh::Mesh;
+use crate::mesh::part::Part;
+use crate::ranks::petsc;
+use crate::solver::newton::Step;
+use serde::{Deserialize, Serialize};
+
+/// Where a run stands after an iteration. Checkpoints store it.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Progress {
+    pub iterations: usize,
+    pub linear_iterations: usize,
+    pub damping: f64,
+    /// H over the number of cells.
+    pub objective: f64,
+    pub decrease: f64,
+    pub invalid: u64,
+    #[serde(default)]
+    pub stage: Option<Stage>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Stage {
+    /// The power of the distortion that has been reached.
+    pub exponent: f64,
+    /// Whether the start from degree 1 has yet to end.
+    #[serde(default)]
+    pub degree_one: bool,
+}
+
+/// Watches a run. Every rank's observer gets the same calls.
+pub trait Observer {
+    /// Something that the user should know.
+    fn note(&mut self, _note: &str) {}
+
+    /// The mesh as it came, once it has been judged.
+    fn initial(&mut self, _outcome: &dyn Fn() -> Outcome) {}
+
+    /// May end the run, on all ranks alike. `mesh` is collective.
+    fn iteration(&mut self, _progress: &Progress, _mesh: &dyn Fn() -> Mesh) -> Result<Option<Status>> {
+        Ok(None)
+    }
+}
+
+impl Observer for () {}
+
+/// Makes the whole mesh from the part that a stage works on, and its nodes. Collective.
+pub type ToMesh<'a, const D: usize> = &'a dyn Fn(&Part<D>, &[[f64; D]]) -> Mesh;
+
+pub struct Run<'a> {
+    pub session: &'a Session,
+    pub settings: &'a Settings,
+    pub observer: &'a mut dyn Observer,
+    pub report: Report,
+    pub stage: Stage,
+    /// Why no more iterations may be taken. The stages then only leave the mesh in order.
+    pub stop: Option<Status>,
+    /// Whether the objective has changed since the last iteration.
+    pub revised: bool,
+}
+
+impl Run<'_> {
+    /// Whether there is to be another iteration.
+    pub fn goes_on(&mut self) -> bool {
+        let spent = self.report.iterations >= self.settings.max_iterations;
+        self.stop = self.stop.or(spent.then_some(Status::IterationLimit));
+        self.stop.is_none()
+    }
+
+    /// Counts an iteration that left the nodes where `evaluator` has them, and tells the observer. Collective.
+    pub fn record<const D: usize>(
+        &mut self,
+        step: &Step,
+        damping: f64,
+        evaluator: &Evaluator<D>,
+        to_mesh: ToMesh<D>,
+    ) -> Result<()> {
+        let (Session { team, watch, petsc: runtime }, report) = (self.session, &mut self.report);
+        report.iterations += 1;
+        report.linear_iterations += step.linear_iterations;
+        let objective = evaluator.value() / report.elements as f64;
+        report.history.push(Entry { objective, seconds: watch.elapsed(), revised: std::mem::take(&mut self.revised) });
+        if report.history.len() == 1 {
+            for option in petsc(team, runtime.unused_options())? {
+                self.observer.note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
+            }
+        }
+        let progress = Progress {
+            iterations: report.iterations,
+            linear_iterations: report.linear_iterations,
+            damping,
+            objective,
+            decrease: step.decrease,
+            invalid: evaluator.invalid(),
+            stage: Some(self.stage),
+        };
+        self.stop = self.observer.iteration(&progress, &|| to_mesh(&evaluator.part, &evaluator.part.points))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! A thread's run of cells, and how they are gathered into batches.
+
+use crate::element::determinant::Determinant;
+use crate::element::lanes::{Lanes, MAX_LANES};
+use crate::element::maps::CellMaps;
+use crate::element::reference::ReferenceElement;
+use crate::mesh::part::Part;
+use crate::metric::sampling::MetricField;
+use crate::objective::batch::Batch;
+use crate::objective::cell::Cell;
+use std::ops::Range;
+
+/// The most cells of a chunk.
+const CHUNK: usize = 64;
+
+/// A cell at one position of its nodes.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Score {
+    /// The objective's first term, and the sum of all.
+    pub main: f64,
+    pub total: f64,
+    pub determinant: Determinant,
+}
+
+/// The cells of each chunk. None has cells of two blocks.
+pub fn ranges<const D: usize>(part: &Part<D>) -> impl Iterator<Item = Range<usize>> {
+    let blocks = part.blocks.iter().map(|block| block.cells.clone());
+    blocks.flat_map(|cells| cells.clone().step_by(CHUNK).map(move |first| first..cells.end.min(first + CHUNK)))
+}
+
+/// Where a chunk's cells are.
+#[derive(Clone, Copy)]
+pub struct Source<'a, const D: usize> {
+    pub part: &'a Part<D>,
+    pub points: &'a [[f64; D]],
+    pub metric: &'a MetricField<D>,
+    pub element: &'a ReferenceElement<D>,
+    /// The number of the first cell.
+    pub first: usize,
+}
+
+pub struct Chunk<'a, const D: usize> {
+    pub source: Source<'a, D>,
+    pub cells: &'a mut [Cell],
+    pub scores: &'a mut [Score],
+}
+
+impl<'a, const D: usize> Source<'a, D> {
+    #[inline(always)]
+    pub fn empty_batch<'c, V: Lanes>(&self, zero: V, cells: &'c mut [Cell]) -> Batch<'a, 'c, V, D> {
+        Batch {
+            zero,
+            element: self.element,
+            metric: self.metric,
+            rule: &self.element.lattice,
+            maps: CellMaps::new(zero, self.element),
+            count: 0,
+            nodes: [&[]; MAX_LANES],
+            determinants: Default::default(),
+            members: [0; MAX_LANES],
+            cells,
+        }
+    }
+
+    /// Puts some of the chunk's cells in the batch, with the rule at `level`.
+    #[inline(always)]
+    pub fn gather<V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, scores: &[Score], level: usize, members: &[usize]) {
+        (batch.count, batch.rule) = (members.len(), self.element.rule(level));
+        for lane in 0..V::LEN {
+            let member = members[lane.min(members.len() - 1)];
+            (batch.members[lane], batch.nodes[lane]) = (member, self.part.cell(self.first + member));
+            batch.determinants[lane] = scores[member].determinant;
+        }
+        batch.maps.gather(self.element, self.points, &batch.nodes);
+    }
+}
+
+/// The chunk's cells that have a level, in groups of at most `lanes` with the same one.
+pub fn groups(levels: impl Iterator<Item = Option<usize>>, lanes: usize) -> Vec<(usize, Vec<usize>)> {
+    let mut cells: Vec<(usize, usize)> =
+        levels.enumerate().filter_map(|(cell, level)| Some((level?, cell))).collect();
+    cells.sort_unstable();
+    let groups = cells.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(lanes));
+    groups.map(|group| (group[0].0, group.iter().map(|cell| cell.1).collect())).collect()
+}

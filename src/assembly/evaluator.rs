@@ -1,0 +1,178 @@
+//! A part with its metric and objective, and the threaded sweeps that score its cells.
+
+use super::chunk::{self, Chunk, Score, Source, groups};
+use crate::element::determinant::Determinant;
+use crate::element::lanes::{Kernel, Lanes, Width, lane_of};
+use crate::mesh::part::Part;
+use crate::metric::sampling::MetricField;
+use crate::objective::Objective;
+use crate::objective::batch::Batch;
+use crate::objective::cell::Cell;
+use crate::objective::term::Term;
+use radapt_partition::Team;
+use rayon::prelude::*;
+use std::array::from_fn;
+use std::cell::RefCell;
+
+/// The whole mesh's part, its straight-sided form, or a patch of either.
+pub struct Evaluator<'a, const D: usize> {
+    pub team: &'a Team,
+    /// All evaluators of a run share it, with the tiles that any of them has fetched.
+    pub metric: &'a RefCell<MetricField<D>>,
+    pub width: Width,
+    pub part: Part<D>,
+    pub objective: Objective<D>,
+    pub cells: Vec<Cell>,
+    /// Of each cell, where its nodes are now.
+    pub scores: Vec<Score>,
+}
+
+/// Some means over a cell that are no part of the objective.
+pub trait Measure<const D: usize, const N: usize>: Sync {
+    /// Must be `#[inline(always)]`.
+    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; N];
+}
+
+impl<'a, const D: usize> Evaluator<'a, D> {
+    /// With an empty objective, each cell on its coarsest rule, and no scores yet.
+    pub fn new(team: &'a Team, metric: &'a RefCell<MetricField<D>>, part: Part<D>) -> Self {
+        // One point cannot feel a metric that varies.
+        let least = usize::from(!metric.borrow().is_identity());
+        let cell = |cell: usize| Cell { level: part.element(cell).coarsest().max(least), ..Cell::default() };
+        let cells: Vec<Cell> = (0..part.cell_count()).map(cell).collect();
+        let scores = vec![Score::default(); cells.len()];
+        Self { team, metric, width: Width::widest(), part, objective: Vec::new(), cells, scores }
+    }
+
+    /// Runs `pass` on the chunks, with the nodes at `points` or where they are. Collective.
+    pub(super) fn sweep<T>(
+        &mut self,
+        points: Option<&[[f64; D]]>,
+        mut pass: impl FnMut(Vec<Chunk<D>>, &Objective<D>) -> T,
+    ) -> T {
+        let Self { team, part, objective, cells, scores, .. } = self;
+        let points = points.unwrap_or(&part.points);
+        self.metric.borrow_mut().complete(team, |metric| {
+            let (mut cells, mut scores) = (&mut cells[..], &mut scores[..]);
+            let chunk = |range: std::ops::Range<usize>| Chunk {
+                source: Source { part, points, metric, element: part.element(range.start), first: range.start },
+                cells: cells.split_off_mut(..range.len()).expect("a cell for each of the part's"),
+                scores: scores.split_off_mut(..range.len()).expect("a score for each cell"),
+            };
+            pass(chunk::ranges(part).map(chunk).collect(), objective)
+        })
+    }
+
+    /// Scores the cells that are `due`, with the proof of their validity. Collective.
+    pub fn score(&mut self, points: Option<&[[f64; D]]>, due: &(dyn Fn(usize) -> bool + Sync)) {
+        let width = self.width;
+        self.sweep(points, |chunks, objective| {
+            chunks.into_par_iter().for_each(|chunk| width.run(Scoring { chunk, objective, due }));
+        });
+    }
+
+    /// Scores all cells, after their nodes or the objective have changed. Collective.
+    pub fn rescore(&mut self) {
+        self.score(None, &|_| true);
+    }
+
+    /// Puts the nodes at `points`, and returns where they were. Collective.
+    pub fn move_to(&mut self, points: Vec<[f64; D]>) -> Vec<[f64; D]> {
+        let before = std::mem::replace(&mut self.part.points, points);
+        self.rescore();
+        before
+    }
+
+    /// A measure of each cell by the rule at its level, or zeros if it has none. Collective.
+    pub fn measure<const N: usize>(&mut self, measure: &impl Measure<D, N>, levels: &[Option<usize>]) -> Vec<[f64; N]> {
+        let width = self.width;
+        self.sweep(None, |chunks, _| {
+            chunks.into_par_iter().flat_map_iter(|chunk| width.run(Measuring { chunk, measure, levels })).collect()
+        })
+    }
+
+    /// The sums of some terms over the cells of all ranks, which do not depend on the threads. Collective.
+    pub fn sums<const N: usize>(&self, terms: impl Fn(&Score) -> [f64; N] + Sync) -> [f64; N] {
+        let add = |sums: [f64; N], more: [f64; N]| from_fn(|k| sums[k] + more[k]);
+        let of_run = |run: &[Score]| run.iter().map(&terms).fold([0.0; N], add);
+        let runs: Vec<[f64; N]> = self.scores.par_chunks(1 << 12).map(of_run).collect();
+        let all = self.team.sums(&runs.into_iter().fold([0.0; N], add));
+        from_fn(|k| all[k])
+    }
+
+    /// H. Collective.
+    pub fn value(&self) -> f64 {
+        self.sums(|score| [score.total])[0]
+    }
+
+    /// The mean of the objective's first term over the cells of all ranks. Collective.
+    pub fn mean_main(&self) -> f64 {
+        let [main, cells] = self.sums(|score| [score.main, 1.0]);
+        main / cells
+    }
+
+    /// The number of cells, on all ranks, that are not proved valid. Collective.
+    pub fn invalid(&self) -> u64 {
+        self.sums(|score| [f64::from(score.determinant.is_invalid())])[0] as u64
+    }
+
+    /// Those of this rank.
+    pub fn invalid_cells(&self) -> impl Iterator<Item = usize> {
+        (0..self.scores.len()).filter(|&cell| self.scores[cell].determinant.is_invalid())
+    }
+}
+
+struct Scoring<'a, const D: usize> {
+    chunk: Chunk<'a, D>,
+    objective: &'a Objective<D>,
+    due: &'a (dyn Fn(usize) -> bool + Sync),
+}
+
+impl<const D: usize> Kernel for Scoring<'_, D> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        let Chunk { source, cells, scores } = self.chunk;
+        let levels = (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
+        let groups = groups(levels, V::LEN);
+        let (mut batch, mut samples) = (source.empty_batch(zero, cells), Vec::new());
+        for (level, members) in groups {
+            source.gather(&mut batch, scores, level, &members);
+            batch.determinants = Determinant::of(source.element, &batch.maps, &mut samples);
+            let (mut main, mut total) = (None, zero);
+            for term in self.objective {
+                total += term.value(&mut batch);
+                main.get_or_insert(total);
+            }
+            for (lane, &member) in members.iter().enumerate() {
+                let [main, total] = lane_of(&[main.unwrap_or(zero), total], lane);
+                scores[member] = Score { main, total, determinant: batch.determinants[lane] };
+            }
+        }
+    }
+}
+
+struct Measuring<'a, M, const D: usize, const N: usize> {
+    chunk: Chunk<'a, D>,
+    measure: &'a M,
+    levels: &'a [Option<usize>],
+}
+
+impl<M: Measure<D, N>, const D: usize, const N: usize> Kernel for Measuring<'_, M, D, N> {
+    type Output = Vec<[f64; N]>;
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) -> Self::Output {
+        let Chunk { source, cells, scores } = self.chunk;
+        let (mut means, mut batch) = (vec![[0.0; N]; scores.len()], source.empty_batch(zero, cells));
+        for (level, members) in groups(self.levels[source.first..][..scores.len()].iter().copied(), V::LEN) {
+            source.gather(&mut batch, scores, level, &members);
+            let found = self.measure.of(&batch);
+            for (lane, &member) in members.iter().enumerate() {
+                means[member] = lane_of(&found, lane);
+            }
+        }
+        means
+    }
+}

@@ -1,0 +1,11 @@
+//! Gather, basis and scatter: the objective's value, gradient and Hessian on a part. No formula is here.
+
+pub mod assembler;
+pub mod chunk;
+pub mod evaluator;
+pub mod pattern;
+mod scatter;
+mod schedule;
+#[cfg(test)]
+mod tests;
+pub mod unknowns;

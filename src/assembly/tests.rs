@@ -1,0 +1,319 @@
+//! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
+
+use super::assembler::Assembler;
+use super::evaluator::Evaluator;
+use super::unknowns::{NodeRules, Unknowns};
+use crate::adapt::formulation::Formulation;
+use crate::constraints::Constraints;
+use crate::objective::AnyTerm;
+use crate::objective::barrier::Barrier;
+use crate::objective::bending::Bending;
+use crate::objective::boundary::{BoundaryPenalty, Tolerance};
+use crate::objective::distortion::{Distortion, Size};
+use crate::objective::smoothness::Smoothness;
+use crate::solver::patch::{Patch, grown};
+use std::cell::RefCell;
+use crate::geometry::Representation;
+use crate::mesh::Mesh;
+use crate::mesh::outline::Outline;
+use crate::mesh::part::Part;
+use crate::metric::background::Background;
+use crate::metric::function::Metric;
+use crate::metric::sampling::MetricField;
+use crate::solver::linear::dot;
+use crate::{Analytic, Formula};
+use radapt_partition::Team;
+use radapt_partition::testing::on_ranks;
+use radapt_petsc::{Runtime, System};
+use std::array::from_fn;
+use std::sync::Arc;
+
+/// A box whose inside is stirred by `amount`, and whose sides stay flat unless it has some `growth`.
+fn stirred<const D: usize>(team: &Team, degree: usize, side: usize, amount: f64, growth: f64) -> Mesh {
+    let mut mesh = Mesh::unit_box(team, D, degree, side).unwrap();
+    for x in &mut mesh.points {
+        let swirl = |k: usize| (3.0 * x[(k + 1) % D] + 1.0 + k as f64).sin();
+        *x = from_fn(|k| {
+            if k < D { x[k] + swirl(k) * amount * (0.25 - x[k] * x[k] + growth) + growth * x[k] } else { 0.0 }
+        });
+    }
+    mesh
+}
+
+fn smooth<const D: usize>() -> Formula {
+    let entries = ["3+sin(4*x+y)", "0.5*cos(3*y-z)", "9+4*x*y", "0.3*sin(x+2*z)", "x*z", "2+y*y+z"];
+    Formula::parse(&entries[..D * (D + 1) / 2].join(";").replace('z', if D == 2 { "0" } else { "z" }), D)
+        .unwrap()
+}
+
+/// A curved cubic background. One with a negative `growth` leaves points outside.
+fn background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f64) -> Background<D> {
+    let mesh = stirred::<D>(team, 3, 4, 0.1, growth);
+    let tensors = mesh.points.iter().map(|&x| metric.value(x)).collect();
+    Background::with_tiles_of(team, mesh, tensors, 12).unwrap()
+}
+
+fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f64) -> MetricField<D> {
+    MetricField::Background(Box::new(background(team, metric, growth)))
+}
+
+/// Every term of the default objective, with a barrier that most cells feel.
+fn all_terms<const D: usize>(size: Size) -> Vec<AnyTerm<D>> {
+    let distortion = Distortion { exponent: 3.0, size };
+    vec![AnyTerm::Distortion(distortion), AnyTerm::Barrier(Barrier { low: 0.95, high: 1.05 }), AnyTerm::Smoothness(Smoothness)]
+}
+
+fn formulate<'a, const D: usize>(
+    team: &'a Team,
+    mesh: &Mesh,
+    metric: &'a RefCell<MetricField<D>>,
+    cad: Option<&[u8]>,
+) -> Formulation<'a, D> {
+    let (part, borders) = Part::<D>::new(team, mesh).unwrap();
+    let outline = Outline::gather(team, mesh, borders, &[]).unwrap();
+    let geometry = cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
+    let association = geometry.as_ref().filter(|_| team.is_root()).map(|g| g.associate(&outline.skin).unwrap());
+    let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
+    let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
+    let fit = geometry.as_deref().zip(association.as_ref());
+    let Constraints { rules, sites } = Constraints::new(team, mesh, &part, &outline, fit, false);
+    let rules = NodeRules { by_node: rules, geometry };
+    let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &sites, penalty);
+    for cell in &mut whole.evaluator.cells {
+        (cell.target.log_volume, cell.target.smoothness, cell.target.barrier_weight) = (-1.0, [1e3, 1e4, 1e5], 1.0);
+    }
+    whole.evaluator.objective = all_terms(Size::AtMost);
+    whole.evaluator.rescore();
+    whole
+}
+
+struct Bench<'a, const D: usize> {
+    evaluator: Evaluator<'a, D>,
+    assembler: Assembler<D>,
+    system: System<'a, D>,
+    /// A direction that depends on the nodes' positions alone, within their freedom.
+    direction: Vec<[f64; D]>,
+}
+
+impl<'a, const D: usize> Bench<'a, D> {
+    fn new(petsc: &'a Runtime, Formulation { evaluator, unknowns, .. }: Formulation<'a, D>) -> Self {
+        Self::of(petsc, evaluator, unknowns)
+    }
+
+    fn of(petsc: &'a Runtime, evaluator: Evaluator<'a, D>, unknowns: Unknowns<D>) -> Self {
+        let wish = |x: [f64; D]| from_fn(|k| (40.0 * x[k] + 17.0 * x[(k + 1) % D]).cos());
+        let mut direction: Vec<[f64; D]> = unknowns.owned_points(&evaluator.part).into_iter().map(wish).collect();
+        for link in &unknowns.constrained {
+            let own = &mut direction[link.unknown as usize];
+            *own = crate::element::small::apply(&unknowns.motions[link.motion as usize], own);
+        }
+        let (assembler, system, _) = Assembler::new(evaluator.team, petsc, &evaluator.part, unknowns).unwrap();
+        Self { evaluator, assembler, system, direction }
+    }
+
+    /// The value and the gradient, a distance `t` along the direction.
+    fn at(&mut self, t: f64) -> (f64, Vec<[f64; D]>) {
+        let (team, Self { evaluator, assembler, system, direction }) = (self.evaluator.team, self);
+        let (part, step) = (&evaluator.part, assembler.unknowns.with_halo(team, direction));
+        let moved = |(node, x): (usize, &[f64; D])| {
+            from_fn(|k| x[k] + t * assembler.unknowns.displacement(part, node, &step)[k])
+        };
+        let home = evaluator.move_to(part.points.iter().enumerate().map(moved).collect());
+        let scored = evaluator.value();
+        let gradient = system.fill(|matrix| assembler.linearize(evaluator, &|_| 0.0, matrix)).unwrap();
+        assert!((evaluator.value() / scored - 1.0).abs() < 1e-13, "the line search sees another objective");
+        evaluator.move_to(home);
+        (scored, gradient)
+    }
+
+    /// The value, the gradient, and the Hessian times the direction.
+    fn derivatives(&mut self) -> (f64, Vec<[f64; D]>, Vec<[f64; D]>) {
+        let ((value, gradient), mut product) = (self.at(0.0), self.direction.clone());
+        self.system.multiply(&self.direction, &mut product).unwrap();
+        (value, gradient, product)
+    }
+
+    /// Figures that do not depend on how the unknowns are numbered.
+    fn figures(&mut self) -> [f64; 5] {
+        let (team, (value, g, h)) = (self.evaluator.team, self.derivatives());
+        [
+            value,
+            dot(team, &g, &g),
+            dot(team, &g, &self.direction),
+            dot(team, &h, &h),
+            dot(team, &h, &self.direction),
+        ]
+    }
+
+    fn check_against_differences(&mut self, what: &str) {
+        const H: f64 = 1e-7;
+        let team = self.evaluator.team;
+        let ((ahead, rising), (behind, falling)) = (self.at(H), self.at(-H));
+        let (value, gradient, product) = self.derivatives();
+        let slope = dot(team, &gradient, &self.direction);
+        assert!(value > 0.0 && value.is_finite(), "{what}");
+        assert!(
+            (slope - (ahead - behind) / (2.0 * H)).abs() < 1e-6 * (slope.abs() + value),
+            "gradient, {what}"
+        );
+        let miss = |n: usize| from_fn(|k| product[n][k] - (rising[n][k] - falling[n][k]) / (2.0 * H));
+        let miss: Vec<[f64; D]> = (0..product.len()).map(miss).collect();
+        assert!(dot(team, &miss, &miss) < 1e-12 * dot(team, &product, &product), "Hessian, {what}");
+    }
+}
+
+fn assert_agree(a: [f64; 5], b: [f64; 5]) {
+    assert!(a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-10 * b.abs()), "{a:?} against {b:?}");
+}
+
+fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
+    let isotropic = Formula::parse("1+0.5*x-y*y", D).unwrap();
+    let targets: [(&str, MetricField<D>); 6] = [
+        ("identity", MetricField::Identity),
+        ("a function", MetricField::Function(Arc::new(smooth::<D>()))),
+        ("a curved background", on_background(team, &smooth::<D>(), 0.2)),
+        ("outside a curved background", on_background(team, &smooth::<D>(), -0.15)),
+        ("an isotropic background", on_background(team, &isotropic, 0.2)),
+        ("a constant background", on_background(team, &Analytic::Identity, 0.2)),
+    ];
+    for (what, metric) in targets {
+        let metric = RefCell::new(metric);
+        let mut bench = Bench::new(petsc, formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
+        for size in [Size::Any, Size::AtMost, Size::Target] {
+            bench.evaluator.objective = vec![AnyTerm::Distortion(Distortion { exponent: 3.0, size })];
+            bench.check_against_differences(&format!("{what}, {size:?}"));
+        }
+    }
+}
+
+#[test]
+fn derivatives_match_finite_differences_in_every_kind_of_metric() {
+    on_ranks(&[2], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        check_metrics::<2>(team, &petsc);
+        check_metrics::<3>(team, &petsc);
+    });
+}
+
+fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
+    let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<D>())));
+    for (degree, amount, tangled) in [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)] {
+        let mut bench = Bench::new(petsc, formulate(team, &stirred::<D>(team, degree, 2, amount, 0.0), &metric, None));
+        assert_eq!(bench.evaluator.invalid() > 0, tangled);
+        for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
+            cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
+            cell.target.keeps_straight = true;
+        }
+        let reference = bench.evaluator.part.points.iter().map(|x| x.map(|x| x + 0.2 * x * x)).collect();
+        let bending = AnyTerm::Bending(Bending { reference: Arc::new(reference) });
+        for (number, term) in all_terms(Size::Target).into_iter().chain([bending]).enumerate() {
+            bench.evaluator.objective = vec![term];
+            bench.check_against_differences(&format!("term {number} in {D}D at degree {degree}, stirred by {amount}"));
+        }
+    }
+}
+
+#[test]
+fn each_term_has_exact_derivatives_also_with_regularization() {
+    on_ranks(&[2], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        check_terms::<2>(team, &petsc);
+        check_terms::<3>(team, &petsc);
+    });
+}
+
+#[test]
+fn the_penalty_has_exact_derivatives() {
+    on_ranks(&[2], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/cone.msh");
+        let mesh = crate::io::parallel::read_mesh(team, &fixture, &mut Vec::new())
+            .unwrap()
+            .elevate(team, 2)
+            .unwrap();
+        let step = std::fs::read(fixture.with_extension("step")).unwrap();
+        let metric = RefCell::new(MetricField::Identity);
+        let mut whole = formulate::<3>(team, &mesh, &metric, Some(&step));
+        whole.evaluator.objective = whole.penalty.iter().cloned().map(AnyTerm::Boundary).collect();
+        Bench::new(&petsc, whole).check_against_differences("on a cone");
+    });
+}
+
+#[test]
+fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() {
+    on_ranks(&[1, 3, 7], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<2>())));
+        let Formulation { evaluator: mut whole, rules, unknowns, .. } =
+            formulate(team, &stirred::<2>(team, 4, 8, 0.3, 0.0), &metric, None);
+        let seeds = (0..whole.cells.len()).filter(|&cell| whole.part.cell_rows[cell] == 70).collect();
+        let cells = grown(&whole, &unknowns, seeds, 2);
+        assert!((20..60).contains(&team.sum(cells.len() as u64)));
+        let (before, points) = (whole.value(), whole.part.points.clone());
+        let mut patch = Patch::new(&whole, &rules, &unknowns, cells.clone());
+        let (own, watch) = (patch.evaluator.value(), Default::default());
+        let mut newton = crate::solver::newton::Newton::new(&petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns()).unwrap();
+        newton.step(&mut patch.evaluator).unwrap();
+        let gain = own - patch.evaluator.value();
+        patch.merge(&mut whole);
+        whole.rescore();
+        assert!(gain > 1e-3 * own && ((before - whole.value()) / gain - 1.0).abs() < 1e-9);
+        let mut others = (0..whole.cells.len()).filter(|cell| !cells.contains(cell)).flat_map(|cell| whole.part.cell(cell));
+        assert!(others.all(|&node| whole.part.points[node as usize] == points[node as usize]));
+    });
+}
+
+#[test]
+fn cells_in_two_blocks_give_what_one_block_does() {
+    on_ranks(&[2], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<2>())));
+        let figures = |first: usize| {
+            let Formulation { mut evaluator, rules, .. } = formulate(team, &stirred::<2>(team, 3, 12, 0.3, 0.0), &metric, None);
+            evaluator.part = evaluator.part.split_at(team, first);
+            let unknowns = Unknowns::new(team, &evaluator.part, &rules, |_| false);
+            Bench::of(&petsc, evaluator, unknowns).figures()
+        };
+        assert_agree(figures(37), figures(0));
+    });
+}
+
+fn check_ranks<const D: usize>(team: &Team, petsc: &Runtime, side: usize) {
+    let figures = |team: &Team, replicated: bool| {
+        let mut background = background::<D>(team, &smooth::<D>(), -0.02);
+        if replicated {
+            background.replicate(team);
+        }
+        let metric = RefCell::new(MetricField::Background(Box::new(background)));
+        Bench::new(petsc, formulate(team, &stirred::<D>(team, 2, side, 0.3, 0.0), &metric, None)).figures()
+    };
+    let alone = figures(&Team::new(&mpi::topology::SimpleCommunicator::self_comm()), true);
+    assert!(team.each(alone).iter().all(|&other| other == alone), "the number of threads changed a sum");
+    assert_agree(figures(team, true), alone);
+    assert_agree(figures(team, false), alone);
+}
+
+#[test]
+fn any_ranks_and_threads_agree_with_one_in_both_background_modes() {
+    on_ranks(&[2, 3, 4, 8, 16], |team| {
+        rayon::ThreadPoolBuilder::new().num_threads(1 + team.rank() % 2).build_global().unwrap();
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        check_ranks::<2>(team, &petsc, 1); // two cells, so that some ranks have none
+        check_ranks::<2>(team, &petsc, 12);
+        check_ranks::<3>(team, &petsc, 3);
+    });
+}
+
+#[test]
+fn every_lane_width_agrees_with_the_scalar_kernel() {
+    on_ranks(&[1], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        let at = |width: Width| {
+            let metric = RefCell::new(on_background::<3>(team, &smooth::<3>(), 0.2));
+            let mut bench = Bench::new(&petsc, formulate(team, &stirred::<3>(team, 3, 1, 0.3, 0.0), &metric, None));
+            bench.evaluator.width = width;
+            bench.figures()
+        };
+        Width::all().into_iter().for_each(|width| assert_agree(at(width), at(Width::default())));
+    });
+}

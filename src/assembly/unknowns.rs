@@ -1,0 +1,181 @@
+//! The unknowns: D for each node that may move, shared by periodic nodes.
+//!
+//! Q times a node's unknowns is the step of its hierarchical mode. So a corner carries the high-order nodes
+//! of its cells along, and the stiff terms that keep cells smooth do not hinder it in the preconditioner.
+//! Q projects on the directions that the node may take, and turns a periodic image into place.
+
+use crate::constraints::{FIXED, Rule};
+use crate::element::hierarchical::Reversal;
+use crate::element::small::{self, Matrix};
+use crate::geometry::Geometry;
+use crate::mesh::part::Part;
+use radapt_partition::{Halo, Team};
+use rustc_hash::FxHashMap;
+use std::array::from_fn;
+use std::sync::Arc;
+
+pub const NONE: u32 = u32::MAX;
+
+/// How the nodes of a part may move.
+#[derive(Clone, Default)]
+pub struct NodeRules {
+    /// Nodes without a rule are free.
+    pub by_node: Vec<(usize, Rule)>,
+    /// The model that some of them slide on.
+    pub geometry: Option<Arc<Geometry>>,
+}
+
+impl NodeRules {
+    /// Those of a part that has these of the nodes, in this order.
+    pub fn among(&self, nodes: &[u32]) -> Self {
+        let rules: FxHashMap<usize, &Rule> = self.by_node.iter().map(|(node, rule)| (*node, rule)).collect();
+        let kept = nodes.iter().enumerate().filter_map(|(new, &old)| Some((new, **rules.get(&(old as usize))?)));
+        Self { by_node: kept.collect(), geometry: self.geometry.clone() }
+    }
+}
+
+/// How one node's mode follows the unknowns.
+#[derive(Debug, Clone, Copy)]
+pub struct Link {
+    /// The local number of its unknowns, or `NONE` if it has none.
+    pub unknown: u32,
+    /// Its Q among `motions`, or `NONE` for the identity.
+    pub motion: u32,
+}
+
+pub struct Unknowns<const D: usize> {
+    pub links: Vec<Link>,
+    pub motions: Vec<Matrix<f64, D>>,
+    /// One link to each owned unknown that has a constraint.
+    pub constrained: Vec<Link>,
+    pub halo: Halo,
+}
+
+impl<const D: usize> Unknowns<D> {
+    /// The modes of the nodes that are `held` get no unknowns. Ranks and images must agree on those. Collective.
+    pub fn new(team: &Team, part: &Part<D>, rules: &NodeRules, held: impl Fn(usize) -> bool) -> Self {
+        let mut sources = part.node_rows.clone();
+        let mut links = vec![Link { unknown: NONE, motion: NONE }; sources.len()];
+        let mut motions = Vec::new();
+        for &(node, rule) in &rules.by_node {
+            (sources[node], links[node].motion) = (rule.source, motions.len() as u32);
+            motions.push(from_fn(|i| small::resize(rule.motion[i])));
+        }
+        let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
+        for node in elimination_order(part).into_iter().filter(|&node| sources[node] != FIXED && !held(node)) {
+            links[node].unknown = *numbers.entry(sources[node]).or_insert_with(|| {
+                ids.push(sources[node]);
+                ids.len() as u32 - 1
+            });
+        }
+        let (halo, local) = Halo::new(team, &ids);
+        for link in links.iter_mut().filter(|link| link.unknown != NONE) {
+            link.unknown = local[link.unknown as usize];
+        }
+        let is_constrained = |link: &&Link| link.motion != NONE && (link.unknown as usize) < halo.owned;
+        let mut constrained: Vec<Link> = links.iter().filter(is_constrained).copied().collect();
+        constrained.sort_by_key(|link| link.unknown);
+        constrained.dedup_by_key(|link| link.unknown);
+        Self { links, motions, constrained, halo }
+    }
+
+    /// The nodes that must be held for the fixed ones to stay: those of their edges and faces. Collective.
+    pub fn holding_the_fixed(&self, team: &Team, part: &Part<D>) -> Vec<bool> {
+        let mut held = vec![false; self.links.len()];
+        for node in (0..held.len()).filter(|&node| self.is_held(node)) {
+            let (cell, place) = part.home(node);
+            part.element(cell).closure(place).for_each(|other| held[part.cell(cell)[other] as usize] = true);
+        }
+        self.spread(team, part, held)
+    }
+
+    pub fn is_held(&self, node: usize) -> bool {
+        self.links[node].unknown == NONE
+    }
+
+    #[inline(always)]
+    pub fn motion(&self, link: Link) -> Option<&Matrix<f64, D>> {
+        self.motions.get(link.motion as usize)
+    }
+
+    /// The unknowns of some nodes.
+    pub fn of(&self, nodes: &[u32]) -> impl Iterator<Item = usize> {
+        nodes.iter().map(|&node| self.links[node as usize].unknown).filter(|&u| u != NONE).map(|u| u as usize)
+    }
+
+    /// The link and the sign of each mode of a cell.
+    #[inline(always)]
+    pub fn modes(&self, part: &Part<D>, cell: usize) -> impl Iterator<Item = (Link, f64)> {
+        let (nodes, reversals) = (part.cell(cell), &part.element(cell).modes.reversals);
+        (0..nodes.len()).map(move |mode| self.mode(nodes, mode, reversals[mode]))
+    }
+
+    /// All cells read an edge in the direction in which its unknowns' global numbers rise.
+    #[inline(always)]
+    fn mode(&self, nodes: &[u32], mode: usize, reversal: Option<Reversal>) -> (Link, f64) {
+        let link = |place: usize| self.links[nodes[place] as usize];
+        let number = |place: usize| self.halo.global(link(place).unknown as usize);
+        match reversal {
+            Some(edge) if link(mode).unknown != NONE && number(edge.ends[0]) > number(edge.ends[1]) => {
+                (link(edge.node), edge.sign)
+            }
+            _ => (link(mode), 1.0),
+        }
+    }
+
+    /// How far a node moves for a step in the owned and halo unknowns.
+    pub fn displacement(&self, part: &Part<D>, node: usize, step: &[[f64; D]]) -> [f64; D] {
+        let (cell, place) = part.home(node);
+        let modes = &part.element(cell).modes;
+        modes.at_node(place, |mode| {
+            let (link, sign) = self.mode(part.cell(cell), mode, modes.reversals[mode]);
+            let own = step.get(link.unknown as usize).map_or([0.0; D], |own| own.map(|x| sign * x));
+            self.motion(link).map_or(own, |motion| small::apply(motion, &own))
+        })
+    }
+
+    /// A vector of the owned unknowns, followed by the halo's entries. Collective.
+    pub fn with_halo(&self, team: &Team, owned: &[[f64; D]]) -> Vec<[f64; D]> {
+        let mut all = owned.to_vec();
+        all.resize(self.halo.local_count(), [0.0; D]);
+        self.halo.update(team, &mut all);
+        all
+    }
+
+    /// The position of the node of each owned unknown.
+    pub fn owned_points(&self, part: &Part<D>) -> Vec<[f64; D]> {
+        let mut points = vec![[0.0; D]; self.halo.owned];
+        for (link, point) in self.links.iter().zip(&part.points) {
+            points.get_mut(link.unknown as usize).into_iter().for_each(|slot| *slot = *point);
+        }
+        points
+    }
+
+    /// The marked nodes, with their copies on other ranks and their periodic images. Collective.
+    pub fn spread(&self, team: &Team, part: &Part<D>, marked: Vec<bool>) -> Vec<bool> {
+        let mut of_nodes: Vec<u8> = marked.into_iter().map(u8::from).collect();
+        part.shared.agree(team, &mut of_nodes, |mark, other| *mark |= other);
+        let mut of_unknowns = vec![0u8; self.halo.local_count()];
+        for (link, mark) in self.links.iter().zip(&of_nodes) {
+            of_unknowns.get_mut(link.unknown as usize).into_iter().for_each(|any| *any |= mark);
+        }
+        self.halo.agree(team, &mut of_unknowns, |mark, other| *mark |= other);
+        let is_marked = |(link, mark): (&Link, &u8)| *of_unknowns.get(link.unknown as usize).unwrap_or(mark) > 0;
+        self.links.iter().zip(&of_nodes).map(is_marked).collect()
+    }
+
+    /// The nodes of some cells, spread likewise. Collective.
+    pub fn nodes_of(&self, team: &Team, part: &Part<D>, cells: impl Iterator<Item = usize>) -> Vec<bool> {
+        let mut marked = vec![false; self.links.len()];
+        cells.flat_map(|cell| part.cell(cell)).for_each(|&node| marked[node as usize] = true);
+        self.spread(team, part, marked)
+    }
+}
+
+/// The nodes inside cells, then those of faces, edges and corners, each along the Morton curve. ILU's
+/// work grows with the square of a pivot's later neighbours, so those with many should come last.
+fn elimination_order<const D: usize>(part: &Part<D>) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..part.points.len()).collect();
+    order.sort_by_cached_key(|&node| std::cmp::Reverse(part.support(node)));
+    order
+}

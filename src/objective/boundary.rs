@@ -1,0 +1,191 @@
+//! The boundary's penalty Σ λ · mean γ², over a cell's facets and edges on curved entities of the model.
+//!
+//! γ is the distance, or the implicit function scaled like it. Each piece has its own λ, which starts low and
+//! rises only while the piece is too far off; so the matrix is no stiffer than it needs to be. The mean is
+//! over the reference facet, like the distortion's.
+//!
+//! The Hessian H of γ² is 2 across the entity and may be negative along it. Damping turns it into H²/2, and
+//! then stiffens it.
+
+use super::batch::Batch;
+use super::cell::Piece;
+use super::term::{Linearization, Term};
+use crate::element::hierarchical::Hierarchical;
+use crate::element::lagrange::combine;
+use crate::element::lanes::{Lanes, lane_of};
+use crate::element::quadrature::Rule;
+use crate::element::small::{self, Matrix};
+use crate::element::lattice;
+use crate::geometry::{Geometry, Jet, Seed};
+use std::array::from_fn;
+use std::sync::Arc;
+
+/// λ starts at most at this over the squared tolerance, and over the piece's squared length.
+const START_BY_TOLERANCE: f64 = 0.3;
+const START_BY_LENGTH: f64 = 1e6;
+/// Beyond this over its squared length, λ would cost CG too many digits.
+const MOST_BY_LENGTH: f64 = 1e11;
+/// Beyond this many tolerances, a piece's cost rises no more with its distance.
+const FAR: f64 = 2.0;
+
+/// How close the boundary should come to the model.
+#[derive(Debug, Clone, Copy)]
+pub struct Tolerance {
+    pub distance: f64,
+    /// The most that a piece at that distance may cost, in cells of the mean distortion.
+    pub price: f64,
+}
+
+/// The nodes of a cell that form one facet or edge, ascending, and their modes at the points of a rule.
+struct Side {
+    nodes: Vec<usize>,
+    points: Vec<(f64, Vec<f64>)>,
+}
+
+#[derive(Clone)]
+pub struct BoundaryPenalty {
+    geometry: Arc<Geometry>,
+    tolerance: Tolerance,
+    sides: Arc<[Side]>,
+}
+
+impl BoundaryPenalty {
+    pub fn new(geometry: Arc<Geometry>, tolerance: Tolerance, dim: usize, degree: usize) -> Self {
+        let modes = Hierarchical::new(dim, degree);
+        let side = |corners: &[usize]| {
+            let mut nodes = lattice::part(dim, degree, corners);
+            nodes.sort_unstable();
+            let rule = Rule::exact_to(corners.len() - 1, 2 * degree + 4);
+            // A least-squares fit errs most at the corners. A straight facet cannot fit, so there
+            // the corners matter most of all.
+            let weight = if degree == 1 { 100.0 } else { 0.1 / corners.len() as f64 };
+            let ends = (0..corners.len()).map(|k| (weight, [1, 2, 3].map(|j| f64::from(j == k))));
+            let values = |(weight, [a, b, c]): (f64, [f64; 3])| {
+                let in_cell = corners.iter().map(|&k| [1, 2, 3].map(|j| f64::from(j == k)));
+                let all = modes.values(combine(&[1.0 - a - b - c, a, b], in_cell));
+                (weight, nodes.iter().map(|&node| all[node]).collect())
+            };
+            let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
+            Side { nodes, points }
+        };
+        Self { geometry, tolerance, sides: lattice::facets_and_edges(dim).map(side).collect() }
+    }
+
+    /// The piece on one side of the cell with these nodes.
+    pub fn piece<const D: usize>(&self, entity: u32, side: usize, nodes: &[u32], points: &[[f64; D]]) -> Piece {
+        let Side { nodes: own, points: rule } = &self.sides[side];
+        let offset =
+            |&a: &usize| small::difference(&points[nodes[a] as usize], &points[nodes[own[0]] as usize]);
+        let square = own.iter().map(offset).map(|offset| small::dot(&offset, &offset)).fold(0.0, f64::max);
+        Piece {
+            entity,
+            side,
+            weight: (START_BY_TOLERANCE / self.tolerance.distance.powi(2)).min(START_BY_LENGTH / square),
+            most_weight: MOST_BY_LENGTH / square,
+            seeds: vec![Seed::default(); rule.len()],
+            farthest: 0.0,
+        }
+    }
+
+    /// The nodes of a piece, by their places in its cell.
+    pub fn nodes_of(&self, piece: &Piece) -> &[usize] {
+        &self.sides[piece.side].nodes
+    }
+
+    /// Raises λ of a piece that is too far off, if it may rise. `unit` is the mean distortion.
+    pub fn tighten(&self, piece: &mut Piece, unit: f64) -> bool {
+        // The true greatest distance lies between the rule's points.
+        let excess = piece.farthest / (0.8 * self.tolerance.distance).powi(2);
+        // A piece that its cells keep far off must not outweigh the whole mesh.
+        let square = self.tolerance.distance.powi(2).max(piece.farthest / FAR.powi(2));
+        let most = unit * piece.most_weight.min(self.tolerance.price / square);
+        let rises = excess > 1.0 && piece.weight < 0.9 * most;
+        if rises {
+            piece.weight = (piece.weight * excess.clamp(2.0, 6.0)).min(most);
+        }
+        rises
+    }
+
+    /// The penalty of one piece of the cell with these modes. `visit` sees each point's weight, basis and γ².
+    fn sum<const D: usize>(
+        &self,
+        piece: &mut Piece,
+        (origin, modes): &([f64; D], Vec<[f64; D]>),
+        visit: &mut dyn FnMut(f64, &[f64], &Jet),
+    ) -> f64 {
+        let (side, mut sum) = (&self.sides[piece.side], 0.0);
+        piece.farthest = 0.0;
+        for ((weight, values), seed) in side.points.iter().zip(&mut piece.seeds) {
+            let offset = combine(values, side.nodes.iter().map(|&a| modes[a]));
+            let x: [f64; D] = from_fn(|k| origin[k] + offset[k]);
+            let jet = self.geometry.squared_distance(piece.entity, small::resize(x), seed);
+            sum += piece.weight * weight * jet.value;
+            piece.farthest = piece.farthest.max(jet.value);
+            visit(piece.weight * weight, values, &jet);
+        }
+        sum
+    }
+
+    /// The same, with its gradient, and the blocks of its damped Hessian with b ≥ a by rows.
+    fn derivatives<const D: usize>(
+        &self,
+        piece: &mut Piece,
+        map: &([f64; D], Vec<[f64; D]>),
+        damping: f64,
+    ) -> (f64, Vec<[f64; D]>, Vec<Matrix<f64, D>>) {
+        let kept = 1.0 / (1.0 + 3.0 * damping);
+        let faded = 0.5 * (1.0 - kept + 0.02 * damping);
+        let count = self.sides[piece.side].nodes.len();
+        let (mut gradient, mut blocks) = (vec![[0.0; D]; count], vec![[[0.0; D]; D]; count * (count + 1) / 2]);
+        let value = self.sum(piece, map, &mut |weight, values, jet| {
+            let square = small::times_transposed(&jet.hessian, &jet.hessian);
+            let hessian: Matrix<f64, D> = from_fn(|i| from_fn(|j| kept * jet.hessian[i][j] + faded * square[i][j]));
+            for (sum, value) in gradient.iter_mut().zip(values) {
+                *sum = from_fn(|i| sum[i] + weight * value * jet.gradient[i]);
+            }
+            for ((a, b), block) in pairs(count).zip(&mut blocks) {
+                *block = from_fn(|i| from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j]));
+            }
+        });
+        (value, gradient, blocks)
+    }
+}
+
+fn pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..count).flat_map(move |a| (a..count).map(move |b| (a, b)))
+}
+
+/// The origin and the modes of one lane's cell, if it has pieces.
+#[inline(always)]
+fn map_of<V: Lanes, const D: usize>(batch: &Batch<V, D>, lane: usize) -> Option<([f64; D], Vec<[f64; D]>)> {
+    let modes = batch.maps.modes.iter().map(|mode| lane_of(mode, lane));
+    (!batch.cells[batch.members[lane]].pieces.is_empty()).then(|| (lane_of(&batch.maps.origin, lane), modes.collect()))
+}
+
+impl<const D: usize> Term<D> for BoundaryPenalty {
+    #[inline(always)]
+    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+        let mut sum = batch.zero;
+        for lane in 0..batch.count {
+            let Some(map) = map_of(batch, lane) else { continue };
+            for piece in &mut batch.cells[batch.members[lane]].pieces {
+                sum.lanes_mut()[lane] += self.sum(piece, &map, &mut |_, _, _| {});
+            }
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+        let mut sum = batch.zero;
+        for lane in 0..batch.count {
+            let Some(map) = map_of(batch, lane) else { continue };
+            for piece in &mut batch.cells[batch.members[lane]].pieces {
+                let (value, gradient, blocks) = self.derivatives(piece, &map, out.damping.lanes()[lane]);
+                sum.lanes_mut()[lane] += value;
+                out.matrix.add_to_lane(lane, self.nodes_of(piece), &gradient, &blocks);
+            }
+        }
+        sum
+    }
+}

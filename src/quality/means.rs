@@ -1,0 +1,81 @@
+//! Means over each cell, by any rule.
+
+use crate::assembly::evaluator::{Evaluator, Measure};
+use crate::element::lanes::{Lanes, MAX_LANES};
+use crate::element::small;
+use crate::element::taylor::add;
+use crate::metric::sampling::{NO_HINT, Sampler};
+use crate::objective::batch::Batch;
+use crate::objective::distortion::Distortion;
+use crate::objective::smoothness;
+use crate::ranks::agree;
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Means {
+    /// Of a distortion, and of its square.
+    pub distortion: f64,
+    pub square: f64,
+    /// Of det J · √(det M): the volume in the metric.
+    pub volume: f64,
+    /// How far the metric turns across the cell, in the cell's ideal shape. It is the same in any affine frame,
+    /// and zero if only one size changes, or all alike.
+    pub turn: f64,
+    pub variation: f64,
+    /// How far the cell is from straight.
+    pub bending: f64,
+}
+
+impl<const D: usize> Measure<D, 6> for Distortion {
+    #[inline(always)]
+    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; 6] {
+        let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.target.log_volume));
+        let (mut hints, mut sums) = ([NO_HINT; MAX_LANES], [zero; 5]);
+        let (mut metric, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
+        for (entries, &weight) in batch.rule.points().zip(&batch.rule.weights) {
+            let (columns, x) = batch.maps.at(entries);
+            let sample = batch.metric.sample(x, &mut hints, None);
+            let value = self.at(&columns, &sample, log_volume, zero).value;
+            let density = (sample.log_det * 0.5).exponential();
+            let (volume, det) = (small::determinant(&columns) * density, density * density);
+            add(&mut sums, zero.splat(weight), &[value, value * value, volume, det, det.inverse()], 5);
+            let here = small::inverse(&sample.metric);
+            for i in 0..D {
+                add(&mut metric[i], zero.splat(weight), &sample.metric[i], D);
+                add(&mut inverse[i], zero.splat(weight), &here[i], D);
+            }
+        }
+        let variation = (small::inner(&metric, &inverse) * (1.0 / D as f64) + -1.0).at_least(zero).root();
+        // Turning keeps det M but raises that of its mean, and likewise for the inverse.
+        let excess = small::determinant(&metric) / sums[3] * (small::determinant(&inverse) / sums[4]) + -1.0;
+        let turn = (excess.at_least(zero) * 0.5).root();
+        [sums[0], sums[1], sums[2], turn, variation, smoothness::bending(batch)]
+    }
+}
+
+/// The means in each cell that `levels` gives a rule. Collective.
+pub fn at_levels<const D: usize>(evaluator: &mut Evaluator<D>, of: Distortion, levels: &[Option<usize>]) -> Vec<Means> {
+    let means = evaluator.measure(&of, levels).into_iter();
+    means.map(|[distortion, square, volume, turn, variation, bending]| Means { distortion, square, volume, turn, variation, bending }).collect()
+}
+
+/// Those of the paper's η, by a rule finer than the solver's. Collective.
+pub fn finely<const D: usize>(evaluator: &mut Evaluator<D>) -> Result<Vec<Means>> {
+    let (part, constant) = (&evaluator.part, evaluator.metric.borrow().is_identity());
+    let level = |cell: usize| {
+        let element = part.element(cell);
+        let least = match (constant, element.degree) {
+            (true, 1) => return Some(0),
+            (true, _) => element.coarsest() + 2,
+            (false, _) => (element.coarsest() + 3).max(5),
+        };
+        Some(least.max(evaluator.cells[cell].level + 1).min(element.finest()))
+    };
+    let levels: Vec<_> = (0..part.cell_count()).map(level).collect();
+    let means = at_levels(evaluator, Distortion::SHAPE, &levels);
+    let refusal = |cell: usize| {
+        let (id, centre) = (evaluator.part.cell_ids[cell], evaluator.part.centre(cell));
+        Error::input(format!("the metric is not positive definite in element {id}, near {centre:.4?}"))
+    };
+    agree(evaluator.team, means.iter().position(|means| means.distortion.is_nan()).map(refusal).map_or(Ok(means), Err))
+}

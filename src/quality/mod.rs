@@ -1,0 +1,5 @@
+//! Measures of cells, and their statistics over the mesh.
+
+pub mod jacobians;
+pub mod means;
+pub mod statistics;
