@@ -28,7 +28,7 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let target = metric::build::<D>(team, metric, BackgroundMode::Replicated, &mut ())?;
         let (part, borders) = Part::<D>::new(team, &mesh)?;
         let outline = Outline::gather(team, &mesh, borders, &[])?;
-        let constraints = Constraints::new(team, &mesh, &part, &outline, None, true);
+        let constraints = Constraints::new(team, &mesh, &part, &outline, &Default::default(), None, true);
         let (mut energy, sparsity) = Energy::new(Judge::new(team, part, target), constraints, None, 2.0)?;
         energy.judge.rescore();
         Ok(Self { session, system: energy.system(&session.petsc, &sparsity)?, energy })

@@ -11,7 +11,7 @@ pub mod session;
 #[cfg(test)]
 mod tests;
 
-use crate::constraints::Constraints;
+use crate::constraints::{Constraints, find_ties};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
@@ -102,6 +102,7 @@ fn run_in<const D: usize>(
     if let Some(fold) = &part.fold {
         observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
     }
+    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
     watch.time("background", || metric::check_overlap(team, &mut target, &part, observer))?;
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =
@@ -129,12 +130,14 @@ fn run_in<const D: usize>(
     }
 
     // H = F + G, over the nodes that may move.
+    let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
+    ties.notes.iter().for_each(|note| observer.note(note));
     judge.law.log_volume = (settings.objective == Goal::SizeShape).then(|| initial.mean_volume.ln());
     drop(initial);
     let (mut energy, mut minimizer, start) = watch.time("matrix_setup", || {
         let (penalty, outline) = (boundary.penalty(team, settings), &boundary.outline);
         let constraints =
-            Constraints::new(team, &mesh, &judge.part, outline, boundary.fit(), settings.fix_boundary);
+            Constraints::new(team, &mesh, &judge.part, outline, &ties, boundary.fit(), settings.fix_boundary);
         let start = constraints.start(&judge.part);
         let (energy, sparsity) = Energy::new(judge, constraints, penalty, settings.exponent)?;
         let minimizer = Minimizer::new(session, &energy, sparsity, settings)?;

@@ -80,6 +80,10 @@ pub struct Settings {
     pub fixed: Vec<String>,
     /// Whether the boundary's nodes stay where they start.
     pub fix_boundary: bool,
+    /// Pairs of tags or physical names of sides that match by a translation or a rotation, and must still do so.
+    pub periodic: Vec<[String; 2]>,
+    /// Whether to renumber the cells that are numbered backwards, so that their Jacobian is positive.
+    pub orient: bool,
     /// How close to the model the boundary should come, in the mesh's units.
     pub boundary_tolerance: Option<f64>,
     /// The factor from the model's coordinates to the mesh's, if not the one that makes them fit.
@@ -100,6 +104,8 @@ impl Default for Settings {
             untangle: true,
             fixed: Vec::new(),
             fix_boundary: false,
+            periodic: Vec::new(),
+            orient: false,
             boundary_tolerance: None,
             cad_scale: None,
             geometry: Representation::Auto,

@@ -137,6 +137,12 @@ pub struct Optimize {
     /// Keep the boundary's nodes in place, once they are on the model if there is one
     #[arg(long)]
     pub fix_boundary: bool,
+    /// Keep two sides matched, by a translation or a rotation; may be repeated
+    #[arg(long, num_args = 2, value_names = ["TAG", "TAG"])]
+    pub periodic: Vec<String>,
+    /// Renumber the cells that are numbered backwards
+    #[arg(long)]
+    pub orient: bool,
     /// Refuse a mesh with inverted elements instead of repairing it
     #[arg(long)]
     pub no_untangle: bool,
@@ -180,6 +186,8 @@ impl Optimize {
             untangle,
             fixed,
             fix_boundary,
+            periodic: self.periodic.as_chunks().0.to_vec(),
+            orient: self.orient,
             boundary_tolerance,
             ..self.inputs.settings()
         }

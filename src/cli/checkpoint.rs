@@ -76,8 +76,9 @@ impl<'a> Checkpoint<'a> {
             _ => hash_bytes(metric.as_bytes()),
         };
         let Settings { objective, exponent, fixed, fix_boundary, cad_scale, .. } = settings;
-        let choices =
+        let mut choices =
             serde_json::json!([*objective as u8, exponent, fixed, fix_boundary, cad_scale]).to_string();
+        choices.extend(settings.periodic.iter().map(|pair| serde_json::json!(pair).to_string()));
         let inputs = [
             ("mesh", hash_mesh(team, &problem.mesh)),
             ("metric", metric),

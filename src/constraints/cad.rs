@@ -9,7 +9,7 @@ use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
 use rustc_hash::FxHashMap;
 
-/// Puts the nodes on the model, and holds them exactly on its vertices, lines and planes.
+/// Holds the nodes exactly on the model's vertices, lines and planes, and lets the others follow their entities.
 pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom], rules: &mut [Rule]) {
     let mut keep = |node: usize, entity: u32| match geometry.shape(entity) {
         Shape::Point(_) => freedoms[node] = Freedom::NONE,
@@ -20,7 +20,6 @@ pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom],
     for (node, entity) in association.nodes.iter().enumerate() {
         let Some(entity) = *entity else { continue };
         keep(node, entity);
-        rules[node].position = association.snapped[node];
         if matches!(geometry.shape(entity), Shape::Curved) {
             rules[node].entity = entity.into();
         }

@@ -55,13 +55,14 @@ pub fn hold(outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: 
     }
     let joints =
         ends.into_iter().filter(|(_, tags)| !matches!(tags[..], [a, b] if a == b)).map(|(end, _)| end);
-    for node in joints.chain(outline.corners.iter().copied().filter(|&node| !modelled[node as usize])) {
+    let points = outline.corners.iter().filter(|&&node| !modelled[node as usize]).chain(&outline.probes);
+    for node in joints.chain(points.copied()) {
         freedoms[node as usize] = Freedom::NONE;
     }
 }
 
 /// The nodes of a straight edge slide along it. Those of a curved one stay, as a lone vertex does.
-fn hold_line(skin: &Skin, nodes: &[u32], freedoms: &mut [Freedom]) {
+pub fn hold_line(skin: &Skin, nodes: &[u32], freedoms: &mut [Freedom]) {
     let origin = point(skin, nodes[0]);
     let chord = nodes.get(1).map(|&end| point(skin, end) - origin);
     let straight = chord.filter(|chord| {

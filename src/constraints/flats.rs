@@ -1,6 +1,6 @@
 //! The flat sides of a skin that has no model. Their nodes slide; all others stay.
 
-use super::features::ridges;
+use super::features::{Ridge, ridges};
 use super::freedom::{Freedom, PARALLEL};
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
@@ -18,22 +18,33 @@ pub fn point(skin: &Skin, node: u32) -> Vector3<f64> {
     skin.points[node as usize].into()
 }
 
-/// Constrains the nodes of the facets that `included` picks.
-pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freedom]) {
-    let facets: Vec<&[u32]> = skin.facets().collect();
-    let area = |facet: &&[u32]| {
-        let edge = |k: usize| point(skin, facet[k]) - point(skin, facet[0]);
-        edge(1).cross(&if skin.dim == 2 { Vector3::z() } else { edge(2) })
-    };
-    let areas: Vec<Vector3<f64>> = facets.iter().map(area).collect();
-    let ridges = ridges(skin);
-    let mut beside = vec![Vec::new(); facets.len()];
-    for ridge in &ridges {
+/// The normal of the plane through a facet's corners, as long as the facet is large. On the boundary it points out.
+pub fn area(skin: &Skin, facet: &[u32]) -> Vector3<f64> {
+    let edge = |k: usize| point(skin, facet[k]) - point(skin, facet[0]);
+    edge(1).cross(&if skin.dim == 2 { Vector3::z() } else { edge(2) })
+}
+
+/// The ridges of each facet.
+fn ridges_beside<'a>(skin: &Skin, ridges: &'a [Ridge]) -> Vec<Vec<&'a Ridge>> {
+    let mut beside = vec![Vec::new(); skin.facets().len()];
+    for ridge in ridges {
         ridge.facets.iter().for_each(|&facet| beside[facet].push(ridge));
     }
-    let mut order: Vec<usize> = (0..facets.len()).filter(|&facet| included(facet)).collect();
+    beside
+}
+
+/// The connected sets of parallel facets among those that `included` picks, each with its largest
+/// facet first; and that facet for each facet of the skin.
+pub fn sides(
+    skin: &Skin,
+    ridges: &[Ridge],
+    included: impl Fn(usize) -> bool,
+) -> (Vec<Vec<usize>>, Vec<usize>) {
+    let areas: Vec<Vector3<f64>> = skin.facets().map(|facet| area(skin, facet)).collect();
+    let beside = ridges_beside(skin, ridges);
+    let mut order: Vec<usize> = (0..areas.len()).filter(|&facet| included(facet)).collect();
     order.sort_by(|&a, &b| areas[b].norm().total_cmp(&areas[a].norm()));
-    let mut side_of = vec![usize::MAX; facets.len()];
+    let (mut sides, mut side_of) = (Vec::new(), vec![usize::MAX; areas.len()]);
     for seed in order {
         if side_of[seed] != usize::MAX {
             continue;
@@ -53,6 +64,20 @@ pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freed
                 }
             }
         }
+        sides.push(side);
+    }
+    (sides, side_of)
+}
+
+/// Constrains the nodes of the facets that `included` picks.
+pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freedom]) {
+    let facets: Vec<&[u32]> = skin.facets().collect();
+    let areas: Vec<Vector3<f64>> = facets.iter().map(|facet| area(skin, facet)).collect();
+    let ridges = ridges(skin);
+    let (sides, side_of) = sides(skin, &ridges, included);
+    let beside = ridges_beside(skin, &ridges);
+    for side in sides {
+        let (seed, direction) = (side[0], areas[side[0]].normalize());
         let nodes = || side.iter().flat_map(|&facet| facets[facet]).copied();
         let normal = side
             .iter()

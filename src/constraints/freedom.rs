@@ -20,8 +20,20 @@ impl Freedom {
         self.0
     }
 
+    /// How many independent directions there are.
+    pub fn directions(&self) -> usize {
+        self.0.trace().round() as usize
+    }
+
     pub fn is_none(&self) -> bool {
-        self.0.trace() < 0.5
+        self.directions() == 0
+    }
+
+    /// Allows only the motions that `turn` takes to motions of `other`.
+    pub fn within(&mut self, other: Self, turn: &Matrix3<f64>) {
+        if !self.is_none() {
+            self.block_rows((Matrix3::identity() - other.0) * turn);
+        }
     }
 
     /// Forbids motion along `normal`, a vector of length up to about 1.

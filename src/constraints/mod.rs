@@ -2,22 +2,41 @@
 //!
 //! Whatever is flat or straight is held exactly, by taking its normals from the node's freedom.
 //! What is curved follows the model through the penalty if there is a model, and stays otherwise.
+//!
+//! The rules let every high-order node follow its corners. A corner moves only in directions that the
+//! high-order nodes of its edges and facets have (`groups`), and nodes share unknowns only as whole
+//! matching edges or facets (`ties`).
 
 mod cad;
+mod coincident;
+mod congruence;
+mod contact;
 mod features;
 mod flats;
 mod freedom;
+mod groups;
+mod links;
 mod periodic;
+mod proximity;
+mod start;
+mod tags;
+#[cfg(test)]
+mod tests;
+mod ties;
+mod topology;
 
+use crate::Result;
 use crate::element::small;
 use crate::geometry::{Association, Geometry};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
+use crate::ranks::{on_root, share};
 use bytemuck::{Pod, Zeroable};
 use freedom::Freedom;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
+pub use ties::Ties;
 
 /// The source of a node that has no unknowns.
 pub const FIXED: u64 = u64::MAX;
@@ -62,6 +81,33 @@ pub struct Constraints {
 /// A model, with the outline's place on it.
 pub type Fit<'a> = (&'a Geometry, &'a Association);
 
+/// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Collective.
+pub fn find_ties(team: &Team, mesh: &Mesh, outline: &Outline, periodic: &[[String; 2]]) -> Result<Ties> {
+    let found = on_root(team, || ties_of(mesh, outline, periodic))?;
+    let notes = share(team, 0, found.as_ref().map(|ties| ties.notes.clone())).unwrap_or_default();
+    Ok(Ties { notes, ..found.unwrap_or_default() })
+}
+
+fn ties_of(mesh: &Mesh, outline: &Outline, declared: &[[String; 2]]) -> Result<Ties> {
+    let (skin, mut ties) = (&outline.skin, Ties::default());
+    let (tags, tolerances) = (tags::Tags::new(outline, &mesh.annotations), proximity::Tolerances::new(skin));
+    links::tie(outline, &mesh.annotations.periodic, &tolerances.loose, &mut ties);
+    periodic::tie_declared(skin, &tags, declared, &tolerances, &mut ties)?;
+    periodic::tie_named(skin, &tags, &tolerances, &mut ties);
+    let places = coincident::Places::new(outline, &tolerances.exact);
+    if let count @ 1.. = coincident::tie(outline, &places, &mut ties) {
+        let kind = "as on a crack or between blocks meshed apart";
+        ties.notes.push(format!("{count} nodes coincide with others, {kind}; they move together or stay"));
+    }
+    if let count @ 1.. = contact::hold(skin, &places, &tolerances.exact, &mut ties) {
+        ties.notes
+            .push(format!("{count} nodes stay, at hanging nodes or on faces in contact that do not match"));
+    }
+    let unpaired = periodic::unpaired(outline, &tags, &tolerances, &ties);
+    ties.notes.extend(unpaired);
+    Ok(ties)
+}
+
 impl Constraints {
     /// `fit` matters on the root only. Collective.
     pub fn new<const D: usize>(
@@ -69,11 +115,12 @@ impl Constraints {
         mesh: &Mesh,
         part: &Part<D>,
         outline: &Outline,
+        ties: &Ties,
         fit: Option<Fit>,
         fix_boundary: bool,
     ) -> Self {
         let nodes = Slices::of(team, mesh.points.len());
-        let rules = decide(mesh, outline, fit, fix_boundary);
+        let rules = decide(outline, ties, fit, fix_boundary);
         let known: FxHashMap<usize, Rule> =
             nodes.put(team, outline.rows.iter().copied().zip(rules)).collect();
         let has_rule = nodes.fetch(team, &part.node_rows, |node| u8::from(known.contains_key(&node)));
@@ -91,26 +138,29 @@ impl Constraints {
     }
 }
 
-fn decide(mesh: &Mesh, outline: &Outline, fit: Option<Fit>, fix_boundary: bool) -> Vec<Rule> {
+fn decide(outline: &Outline, ties: &Ties, fit: Option<Fit>, fix_boundary: bool) -> Vec<Rule> {
     let skin = &outline.skin;
     let mut freedoms = vec![Freedom::whole(skin.dim); skin.points.len()];
     let entity = |facet: usize| fit.and_then(|(_, association)| association.facets[facet]);
     flats::hold(skin, |facet| entity(facet).is_none(), &mut freedoms);
     features::hold(outline, entity, &mut freedoms);
+    ties.fronts.iter().for_each(|front| features::hold_line(skin, front, &mut freedoms));
     let mut rules: Vec<Rule> = (outline.rows.iter().zip(&skin.points))
         .map(|(&source, &position)| Rule { source, position, entity: u64::MAX, ..Rule::zeroed() })
         .collect();
     if let Some(fit) = fit {
         cad::hold(skin, fit, &mut freedoms, &mut rules);
     }
-    for &node in &outline.required {
-        (freedoms[node as usize], rules[node as usize].position) =
-            (Freedom::NONE, skin.points[node as usize]);
-    }
+    outline.required.iter().chain(&ties.held).for_each(|&node| freedoms[node as usize] = Freedom::NONE);
     for (facet, _) in skin.facets().zip(&skin.interior).filter(|(_, interior)| fix_boundary && !**interior) {
         facet.iter().for_each(|&node| freedoms[node as usize] = Freedom::NONE);
     }
-    for group in periodic::groups(skin, &mesh.annotations.periodic, &freedoms) {
+    let groups = groups::settle(&ties.pairs, &topology::high_order_nodes(outline), freedoms);
+    if let Some((_, association)) = fit {
+        let positions = start::positions(outline, ties, &groups, &association.snapped);
+        rules.iter_mut().zip(positions).for_each(|(rule, position)| rule.position = position);
+    }
+    for group in groups {
         let source = if group.freedom.is_none() { FIXED } else { outline.rows[group.members[0].0] };
         for (node, turn) in &group.members {
             let rule = &mut rules[*node];

@@ -1,112 +1,165 @@
-//! Periodic nodes share their unknowns, and so still match after any step.
+//! Periodic sides that the file does not link node by node: those that the user declares, those that
+//! their names pair, and those that only look periodic.
 
-use super::flats::point;
-use super::freedom::Freedom;
-use crate::element::lattice::{self, NodeKey};
-use crate::mesh::annotations::PeriodicLink;
+use super::congruence::Side;
+use super::proximity::Tolerances;
+use super::tags::Tags;
+use super::ties::Ties;
+use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
-use nalgebra::{Matrix3, Matrix4, Vector3};
-use rustc_hash::FxHashMap;
+use crate::{Error, Result};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
-/// Nodes that move as one. A node without images is a group by itself.
-pub struct Group {
-    /// Each node, with the turn from the first one's displacement to its own.
-    pub members: Vec<(usize, Matrix3<f64>)>,
-    /// The first one's freedom, once all have had their say.
-    pub freedom: Freedom,
+/// A note names at most this many pairs of sides that match.
+const MOST_NAMED: usize = 6;
+/// A side is compared with at most this many of its size, which bounds the work on a lattice of equal parts.
+const MOST_COMPARED: usize = 32;
+
+/// Ties the sides of each pair of tags, or fails if they do not match.
+pub fn tie_declared(
+    skin: &Skin,
+    tags: &Tags,
+    declared: &[[String; 2]],
+    tolerances: &Tolerances,
+    ties: &mut Ties,
+) -> Result<()> {
+    for [first, second] in declared {
+        let place = format!("the periodic sides {first:?} and {second:?}");
+        let side = |tag: &str| {
+            tags.find(tag).map(|facets| Side::new(skin, facets)).ok_or_else(|| {
+                let names: Vec<&String> = tags.names.iter().map(|group| &group.name).collect();
+                Error::at(
+                    &place,
+                    format!("no facet has the tag or name {tag:?}; the facets' names are {names:?}"),
+                )
+            })
+        };
+        let sides = [side(first)?, side(second)?];
+        if sides[0].facets == sides[1].facets {
+            return Err(Error::at(place, "they are the same facets"));
+        }
+        tie_sides(skin, &place, &sides, tolerances, ties).map_err(|cause| Error::at(&place, cause))?;
+    }
+    Ok(())
 }
 
-pub fn groups(skin: &Skin, links: &[PeriodicLink], freedoms: &[Freedom]) -> Vec<Group> {
-    let mut images: FxHashMap<usize, Vec<(usize, Matrix3<f64>)>> = FxHashMap::default();
-    for (turn, pairs) in node_pairs(skin, links) {
-        for (image, source) in pairs.into_iter().map(|(image, source)| (image as usize, source as usize)) {
-            images.entry(source).or_default().push((image, turn));
-            images.entry(image).or_default().push((source, turn.transpose()));
+/// The pair's name, and 0 for its left side or 1 for its right, if a name is `periodic_NAME_l` or
+/// `periodic_NAME_r`. As in PyFR, the case is free, and a dash or a space may stand for an underscore.
+fn pair_name(name: &str) -> Option<(String, usize)> {
+    let name = name.to_ascii_lowercase();
+    let ["periodic", pair, hand] = name.split([' ', '_', '-']).collect::<Vec<_>>()[..] else { return None };
+    let hand = ["l", "r"].iter().position(|&letter| letter == hand)?;
+    (!pair.is_empty() && pair.chars().all(|c| c.is_ascii_alphanumeric())).then(|| (pair.into(), hand))
+}
+
+/// Ties the sides that their names pair. If they do not match, they stay as they are.
+pub fn tie_named(skin: &Skin, tags: &Tags, tolerances: &Tolerances, ties: &mut Ties) {
+    let mut pairs: BTreeMap<String, Vec<String>> = BTreeMap::new();
+    for group in &tags.names {
+        if let Some((pair, _)) = pair_name(&group.name) {
+            pairs.entry(pair).or_default().push(format!("{:?}", group.name));
         }
     }
-    let mut taken = vec![false; freedoms.len()];
-    let mut groups = Vec::new();
-    for first in 0..freedoms.len() {
-        if taken[first] {
-            continue;
+    for (pair, names) in pairs {
+        let facets = [0, 1].map(|hand| tags.named(|name| pair_name(name) == Some((pair.clone(), hand))));
+        let (all, place) = (facets.concat(), format!("the periodic sides {}", names.join(" and ")));
+        let tied = match facets.iter().any(Vec::is_empty) {
+            true => Err("one of the pair is missing, or has no facets".into()),
+            false => tie_sides(skin, &place, &facets.map(|facets| Side::new(skin, facets)), tolerances, ties),
+        };
+        if let Err(cause) = tied {
+            ties.notes.push(format!("warning: {place}: {cause}, so their nodes stay"));
+            ties.hold_facets(skin, &all);
         }
-        let mut group = Group { members: vec![(first, Matrix3::identity())], freedom: freedoms[first] };
-        let mut next = 0;
-        while let Some(&(node, turn)) = group.members.get(next) {
-            (taken[node], next) = (true, next + 1);
-            group.freedom.block_rows((Matrix3::identity() - freedoms[node].projector()) * turn);
-            for (image, further) in images.get(&node).into_iter().flatten() {
-                match group.members.iter().find(|(member, _)| member == image) {
-                    // Two ways to one node, as on an axis of rotation, must agree on its motion.
-                    Some((_, known)) => group.freedom.block_rows(further * turn - known),
-                    None => group.members.push((*image, further * turn)),
+    }
+}
+
+/// Fails with the reason why the sides do not match.
+fn tie_sides(
+    skin: &Skin,
+    place: &str,
+    [source, image]: &[Side; 2],
+    tolerances: &Tolerances,
+    ties: &mut Ties,
+) -> std::result::Result<(), String> {
+    let is_on = |side: &Side, node: u32| side.corners.binary_search(&node).is_ok();
+    let both_ways = ties.pairs.iter().flat_map(|pair| [[pair.source, pair.image], [pair.image, pair.source]]);
+    let linked: FxHashSet<u32> =
+        both_ways.filter(|&[a, b]| is_on(source, a) && is_on(image, b)).map(|[a, _]| a).collect();
+    let counts = [source, image].map(|side| side.corners.len());
+    if counts == [linked.len(); 2] {
+        return Ok(());
+    } else if counts[0] != counts[1] {
+        return Err(format!(
+            "they do not match, since one has {} vertices and the other {}",
+            counts[0], counts[1]
+        ));
+    }
+    let loose = &tolerances.loose;
+    let motion = (source.translation_to(image, loose).or_else(|| source.rotation_to(image, loose)))
+        .ok_or("they do not match by any translation or rotation")?;
+    let matching = source.matching(image, &motion, loose);
+    ties.notes.push(format!("{place} match by {motion}, and move together"));
+    if !matching.unmatched.is_empty() {
+        let count = matching.unmatched.len();
+        ties.notes.push(format!(
+            "warning: {place}: {count} facets have no image, though their vertices do, so their nodes stay"
+        ));
+    }
+    ties.hold_facets(skin, &matching.unmatched);
+    ties.pairs.extend(matching.pairs);
+    Ok(())
+}
+
+/// A note on the tagged sides that match exactly, and that nothing keeps so.
+pub fn unpaired(outline: &Outline, tags: &Tags, tolerances: &Tolerances, ties: &Ties) -> Option<String> {
+    let (skin, exact) = (&outline.skin, &tolerances.exact);
+    let mut is_kept = vec![false; skin.points.len()];
+    let tied = ties.pairs.iter().flat_map(|pair| [&pair.image, &pair.source]);
+    tied.chain(&ties.held).chain(&outline.required).for_each(|&node| is_kept[node as usize] = true);
+    let mut sides: Vec<(String, Side)> =
+        tags.sides(outline).into_iter().map(|(tag, facets)| (tag, Side::new(skin, facets))).collect();
+    sides.retain(|(_, side)| side.facets.len() > 1 && side.is_on_boundary() && side.is_open());
+    let size = |side: &Side| (side.facets.len(), side.corners.len());
+    sides.sort_by(|(_, a), (_, b)| size(a).cmp(&size(b)).then(a.area.total_cmp(&b.area)));
+
+    let is_loose = |side: &Side| side.corners.iter().any(|&corner| !is_kept[corner as usize]);
+    let mut is_free: Vec<bool> = sides.iter().map(|(_, side)| is_loose(side)).collect();
+    let mut found = Vec::new();
+    for search in [Side::translation_to, Side::rotation_to] {
+        for (a, (first, source)) in sides.iter().enumerate() {
+            let alike =
+                (a + 1..sides.len()).take(MOST_COMPARED).take_while(|&b| size(&sides[b].1) == size(source));
+            for b in alike {
+                let (second, image) = &sides[b];
+                if found.len() < MOST_NAMED
+                    && is_free[a]
+                    && is_free[b]
+                    && let Some(motion) = search(source, image, exact)
+                    && source.matching(image, &motion, exact).unmatched.is_empty()
+                {
+                    (is_free[a], is_free[b]) = (false, false);
+                    found.push(format!("{} and {} by {motion}", first.min(second), first.max(second)));
                 }
             }
         }
-        groups.push(group);
     }
-    groups
+    let advice = "If they are periodic, give --periodic TAG TAG; otherwise they slide apart";
+    (!found.is_empty())
+        .then(|| format!("these sides match but are not paired: {}. {advice}", found.join("; ")))
 }
 
-/// For each distinct map, its turn and its pairs of image and source, high-order nodes included.
-fn node_pairs(skin: &Skin, links: &[PeriodicLink]) -> Vec<(Matrix3<f64>, FxHashMap<u32, u32>)> {
-    if links.is_empty() {
-        return Vec::new();
-    }
-    let numbers: FxHashMap<u64, u32> = skin.ids.iter().copied().zip(0..).collect();
-    let indices = lattice::nodes(skin.dim - 1, skin.degree);
-    let key =
-        |index, corners: &[u32]| NodeKey::new(index, &[0, 1, skin.dim - 1].map(|k| u64::from(corners[k])));
-    let by_key: FxHashMap<NodeKey, u32> = skin
-        .facets()
-        .flat_map(|facet| indices.iter().zip(facet).map(move |(&index, &node)| (key(index, facet), node)))
-        .collect();
-    let mut maps: Vec<(&[f64], FxHashMap<u32, u32>)> = Vec::new();
-    for link in links {
-        let known = link
-            .pairs
-            .iter()
-            .filter_map(|[image, source]| Some((*numbers.get(image)?, *numbers.get(source)?)));
-        match maps.iter_mut().find(|(affine, _)| !affine.is_empty() && *affine == link.affine) {
-            Some((_, pairs)) => pairs.extend(known),
-            None => maps.push((&link.affine, known.collect())),
-        }
-    }
-    let complete = |(affine, mut pairs): (&[f64], FxHashMap<u32, u32>)| {
-        for facet in skin.facets() {
-            let sources: Vec<u32> = facet[..skin.dim]
-                .iter()
-                .map(|corner| pairs.get(corner).copied().unwrap_or(u32::MAX))
-                .collect();
-            for (&index, &node) in indices.iter().zip(facet).skip(skin.dim) {
-                pairs.extend(by_key.get(&key(index, &sources)).map(|&source| (node, source)));
-            }
-        }
-        let given = (affine.len() == 16)
-            .then(|| Matrix4::from_row_slice(affine).fixed_view::<3, 3>(0, 0).into_owned());
-        (given.unwrap_or_else(|| fitted_turn(skin, &pairs)), pairs)
-    };
-    maps.into_iter().filter(|(_, pairs)| !pairs.is_empty()).map(complete).collect()
-}
+#[cfg(test)]
+mod tests {
+    use super::pair_name;
 
-/// The rotation that state takes the sources to their images, or none if a shift does.
-fn fitted_turn(skin: &Skin, pairs: &FxHashMap<u32, u32>) -> Matrix3<f64> {
-    let ends = || pairs.iter().map(|(&image, &source)| (point(skin, image), point(skin, source)));
-    let (image_sum, source_sum) =
-        ends().fold((Vector3::zeros(), Vector3::zeros()), |sum, end| (sum.0 + end.0, sum.1 + end.1));
-    let centred = || {
-        ends().map(|(image, source)| {
-            (image - image_sum / pairs.len() as f64, source - source_sum / pairs.len() as f64)
-        })
-    };
-    let mut spread: Matrix3<f64> = centred().map(|(image, source)| image * source.transpose()).sum();
-    if centred().map(|(image, source)| (image - source).norm_squared()).sum::<f64>() <= 1e-10 * spread.norm()
-    {
-        return Matrix3::identity();
+    #[test]
+    fn names_pair_sides_in_any_case_and_with_any_separator() {
+        assert_eq!(pair_name("periodic_0_l"), Some(("0".into(), 0)));
+        assert_eq!(pair_name("Periodic-Span2 R"), Some(("span2".into(), 1)));
+        for name in ["periodic", "periodic__l", "periodic_0_left", "periodic_a_b_l", "aperiodic_0_l"] {
+            assert_eq!(pair_name(name), None);
+        }
     }
-    spread[(2, 2)] += if skin.dim == 2 { spread.norm() } else { 0.0 };
-    let Some((u, v_t)) = spread.try_svd(true, true, 1e-15, 200).and_then(|svd| svd.u.zip(svd.v_t)) else {
-        return Matrix3::identity();
-    };
-    u * Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum())) * v_t
 }

@@ -15,6 +15,8 @@ use std::collections::BTreeMap;
 pub struct Oriented {
     /// Their connectivity.
     pub cells: Vec<u64>,
+    /// Which of them were turned.
+    pub backwards: Vec<bool>,
     /// What lies across each facet of each.
     pub sides: Vec<Side>,
     /// A place where two cells overlap, though neither is inverted.
@@ -24,8 +26,15 @@ pub struct Oriented {
 /// `volumes` and `buckets` are those of this rank's cells. Collective.
 pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Result<Oriented> {
     let turning = |turn: &dyn Fn(usize) -> bool| {
-        let cells = turned(mesh, turn);
-        sides::find(team, mesh, &cells, buckets).map(|(sides, fold)| Oriented { cells, sides, fold })
+        let backwards: Vec<bool> = (0..volumes.len()).map(turn).collect();
+        let mut cells = mesh.cells().connectivity.clone();
+        turn_over(&mut cells, &mirror(mesh), &backwards);
+        sides::find(team, mesh, &cells, buckets).map(|(sides, fold)| Oriented {
+            cells,
+            backwards,
+            sides,
+            fold,
+        })
     };
     // A region's total volume gives its orientation however tangled it is. Only if the cells of
     // a region disagree with each other is each one taken by its own.
@@ -73,14 +82,47 @@ fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f6
     total(&mut all.into_iter().map(|[region, volume]| (region as i32, volume)))
 }
 
-/// The cells' connectivity, with the first two corners exchanged in those that `turn` picks.
-fn turned(mesh: &Mesh, turn: impl Fn(usize) -> bool) -> Vec<u64> {
-    let mirror = lattice::part(mesh.dim, mesh.degree, &[1, 0, 2, 3][..=mesh.dim]);
-    let mut cells = mesh.cells().connectivity.clone();
-    for (number, (new, old)) in cells.chunks_exact_mut(mirror.len()).zip(mesh.connectivity()).enumerate() {
-        if turn(number) {
-            new.iter_mut().zip(&mirror).for_each(|(node, &k)| *node = old[k]);
-        }
+/// The order of a cell's nodes once its first two corners are exchanged.
+fn mirror(mesh: &Mesh) -> Vec<usize> {
+    lattice::part(mesh.dim, mesh.degree, &[1, 0, 2, 3][..=mesh.dim])
+}
+
+/// Puts the values of each backwards cell in the order of `mirror`. Each node of each cell has equally many.
+fn turn_over<T: Copy>(values: &mut [T], mirror: &[usize], backwards: &[bool]) {
+    let Some(each @ 1..) = values.len().checked_div(backwards.len() * mirror.len()) else { return };
+    let mut old = Vec::new();
+    for (cell, _) in values.chunks_exact_mut(each * mirror.len()).zip(backwards).filter(|(_, turn)| **turn) {
+        cell.clone_into(&mut old);
+        cell.chunks_exact_mut(each)
+            .zip(mirror)
+            .for_each(|(new, &k)| new.copy_from_slice(&old[k * each..][..each]));
     }
-    cells
+}
+
+impl Mesh {
+    /// Renumbers the `backwards` cells of this rank's slice if `renumber` says so. Returns what the
+    /// user should know, if any rank has such cells. Collective.
+    pub(crate) fn orient(&mut self, team: &Team, backwards: &[bool], renumber: bool) -> Option<String> {
+        let ids = || {
+            self.cells().labels.iter().zip(backwards).filter(|(_, turn)| **turn).map(|(label, _)| label.id)
+        };
+        let (count, first) =
+            (team.sum(ids().count() as u64), team.min(ids().min().unwrap_or(i64::MAX as u64)));
+        if count == 0 {
+            return None;
+        } else if renumber {
+            self.renumber_cells(backwards);
+            return Some(format!("{count} cells were numbered backwards, and are renumbered"));
+        }
+        Some(format!(
+            "warning: {count} cells are numbered backwards, such as element {first}. Their Jacobian is negative, \
+             so a solver may refuse them; optimize --orient renumbers them"
+        ))
+    }
+
+    /// Permutes everything that is stored by the cells' nodes.
+    fn renumber_cells(&mut self, backwards: &[bool]) {
+        let mirror = mirror(self);
+        turn_over(&mut self.elements[self.dim].connectivity, &mirror, backwards);
+    }
 }

@@ -3,6 +3,7 @@
 
 use super::skin::Skin;
 use super::{ElementLabel, Mesh};
+use crate::element::lattice;
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
@@ -43,8 +44,10 @@ pub struct Outline {
     pub rows: Vec<u64>,
     pub origins: Vec<Origin>,
     pub lines: Vec<Line>,
-    /// The nodes of point elements.
+    /// The nodes of point elements and point entities.
     pub corners: Vec<u32>,
+    /// Those of them that cannot be a mere seam or pole of a model: they are in a physical group, or end no curve.
+    pub probes: Vec<u32>,
     /// The nodes that must not move at all.
     pub required: Vec<u32>,
 }
@@ -53,8 +56,17 @@ impl Outline {
     /// `fixed` are tags or physical names whose elements must not move. Collective.
     pub fn gather(team: &Team, mesh: &Mesh, borders: Vec<Border>, fixed: &[String]) -> Result<Self> {
         let nodes = Slices::of(team, mesh.points.len());
-        let required = team.gather(required_nodes(team, mesh, &nodes, fixed)?);
-        let corners = team.gather(mesh.elements[0].connectivity.clone());
+        let mut required = required_nodes(team, mesh, fixed)?;
+        let points = marked_points(team, mesh, &nodes);
+        let single = required_by_id(team, mesh, &nodes);
+        required.extend(corners_around(
+            team,
+            mesh,
+            points.iter().map(|point| point.row).chain(single.clone()),
+        ));
+        required.extend(single);
+        let (required, points) = (team.gather(required), team.gather(points));
+        let corners: Vec<u64> = points.iter().map(|point| point.row).collect();
         let lines = if mesh.dim == 3 { mesh.elements[1].clone() } else { Default::default() };
         let (line_nodes, line_labels) = (team.gather(lines.connectivity), team.gather(lines.labels));
         let origins = team.gather(borders.iter().map(|border| border.origin).collect());
@@ -78,9 +90,10 @@ impl Outline {
             connectivity: local(&facets),
             interior: origins.iter().map(|origin| origin.interior != 0).collect(),
         };
+        let probes = local(&probes(mesh, &points, &line_nodes));
         let lines = line_nodes.chunks_exact(mesh.width(1)).zip(line_labels).map(line).collect();
         let mut outline =
-            Self { skin, origins, lines, corners: local(&corners), required: local(&required), rows };
+            Self { skin, origins, lines, corners: local(&corners), probes, required: local(&required), rows };
         outline.follow(team, mesh);
         Ok(outline)
     }
@@ -93,15 +106,64 @@ impl Outline {
     }
 }
 
-/// The nodes that the file or `fixed` holds in place, as far as this rank's slice shows them. Collective.
-fn required_nodes(team: &Team, mesh: &Mesh, nodes: &Slices, fixed: &[String]) -> Result<Vec<u64>> {
+/// The node of a point element or a point entity.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct MarkedPoint {
+    row: u64,
+    entity: i32,
+    physical: i32,
+}
+
+/// Those of this rank's slice. Gmsh writes no element for a point that is in no group, if others are.
+fn marked_points(team: &Team, mesh: &Mesh, nodes: &Slices) -> Vec<MarkedPoint> {
+    let elements = mesh.elements[0].connectivity.iter().zip(&mesh.elements[0].labels);
+    let of_elements =
+        elements.map(|(&row, label)| MarkedPoint { row, entity: label.entity, physical: label.physical });
+    let on_entities = nodes.range(team.rank()).zip(&mesh.nodes).filter(|(_, node)| node.entity_dim == 0);
+    of_elements
+        .chain(on_entities.map(|(row, node)| MarkedPoint { row, entity: node.entity, physical: 0 }))
+        .collect()
+}
+
+/// The rows of the points that are in a physical group, or that end no curve of a 3D mesh.
+fn probes(mesh: &Mesh, points: &[MarkedPoint], line_nodes: &[u64]) -> Vec<u64> {
+    let curves = mesh.annotations.entities.iter().filter(|entity| entity.dim == 1);
+    let ends: FxHashSet<i32> =
+        curves.flat_map(|curve| &curve.boundary).map(|tag| tag.saturating_abs()).collect();
+    let on_lines: FxHashSet<&u64> = line_nodes.iter().collect();
+    let ends_curve =
+        |point: &MarkedPoint| mesh.dim == 2 || ends.contains(&point.entity) || on_lines.contains(&point.row);
+    points.iter().filter(|point| point.physical != 0 || !ends_curve(point)).map(|point| point.row).collect()
+}
+
+/// The nodes of this rank's slice that the file holds in place one by one.
+fn required_by_id(team: &Team, mesh: &Mesh, nodes: &Slices) -> Vec<u64> {
     let notes = &mesh.annotations;
-    let node_ids: FxHashSet<u64> = notes.required_nodes.iter().chain(&notes.corners).copied().collect();
-    let element_ids: FxHashSet<u64> = notes.required_elements.iter().copied().collect();
+    let ids: FxHashSet<u64> = notes.required_nodes.iter().chain(&notes.corners).copied().collect();
     let rows = nodes.range(team.rank()).zip(&mesh.nodes);
-    let mut required: Vec<u64> =
-        rows.filter(|(_, node)| node_ids.contains(&node.id)).map(|(row, _)| row).collect();
-    required.extend(nodes_of(mesh, |_, label| element_ids.contains(&label.id)));
+    rows.filter(|(_, node)| ids.contains(&node.id)).map(|(row, _)| row).collect()
+}
+
+/// For those of all ranks' `nodes` that lie inside an edge, a face or a cell of this rank's slice,
+/// its corners. A high-order node cannot stay unless they do. Collective.
+fn corners_around(team: &Team, mesh: &Mesh, nodes: impl Iterator<Item = u64>) -> Vec<u64> {
+    let nodes: FxHashSet<u64> = team.gather_everywhere(nodes.collect()).into_iter().collect();
+    let indices = lattice::nodes(mesh.dim, mesh.degree);
+    let mut corners = Vec::new();
+    for cell in mesh.connectivity() {
+        for (index, _) in indices.iter().zip(cell).skip(mesh.dim + 1).filter(|(_, node)| nodes.contains(node))
+        {
+            corners.extend((0..=mesh.dim).filter(|&k| index[k] > 0).map(|k| cell[k]));
+        }
+    }
+    corners
+}
+
+/// The nodes of this rank's elements that the file or `fixed` holds in place. Collective.
+fn required_nodes(team: &Team, mesh: &Mesh, fixed: &[String]) -> Result<Vec<u64>> {
+    let ids: FxHashSet<u64> = mesh.annotations.required_elements.iter().copied().collect();
+    let mut required = nodes_of(mesh, |_, label| ids.contains(&label.id));
     for tag in fixed {
         required.extend(tagged_nodes(team, mesh, tag)?);
     }

@@ -30,6 +30,8 @@ pub struct Part<const D: usize> {
     pub curve: Curve<D>,
     /// A place where two cells overlap, though neither is inverted.
     pub fold: Option<Error>,
+    /// Which cells of this rank's slice of the mesh, not of the part, are numbered backwards.
+    pub backwards: Vec<bool>,
 }
 
 impl<const D: usize> Part<D> {
@@ -47,7 +49,7 @@ impl<const D: usize> Part<D> {
         let most = rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64));
         let all = buckets_along_curve(team, &keys, most);
         let buckets: Vec<u32> = keys.iter().map(|&key| spatial::bucket_of(&all, key) as u32).collect();
-        let Oriented { cells, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
+        let Oriented { cells, backwards, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
         let links = sides.iter().enumerate().map(|(side, across)| [buckets[side / (D + 1)], across.bucket]);
         let ranks = radapt_partition::parts(team, &all, links.filter(|[a, b]| a < b).collect());
         let ranks = ranks.map_err(|error| Error::library("METIS", error))?;
@@ -62,6 +64,7 @@ impl<const D: usize> Part<D> {
         drop((cells, sides));
         let mut part = Self::from_rows(&team.exchange_flat(outgoing), mesh.degree, curve);
         (part.points, part.fold) = (nodes.fetch(team, &part.node_rows, position), fold);
+        part.backwards = backwards;
         Ok((part, borders))
     }
 
@@ -87,6 +90,7 @@ impl<const D: usize> Part<D> {
             cell_ids: column(2),
             curve,
             fold: None,
+            backwards: Vec::new(),
         }
     }
 

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 /// The two cells have the same tags, or the other one speaks for the facet.
 const INSIDE: u32 = 0;
-/// No other cell has the facet.
+/// No other cell has the facet, or one has its corners but other high-order nodes, as across a short crack.
 pub const BOUNDARY: u32 = 1;
 /// Between two regions, or tagged by an element of its own.
 pub const INTERFACE: u32 = 2;
@@ -37,20 +37,22 @@ pub struct Side {
 struct Sighting {
     corners: [u64; 3],
     /// The parity of a cell's outward order of the corners, or `ELEMENT`.
-    facing: u32,
+    facing: u8,
+    /// The low bytes of the sum of the rows of a cell's nodes on it.
+    checksum: [u8; 3],
     bucket: u32,
     tags: [i32; 2],
 }
 
-const ELEMENT: u32 = 2;
+const ELEMENT: u8 = 2;
 
 fn sighting(corners: impl Iterator<Item = u64>, bucket: u32, label: &super::ElementLabel) -> Sighting {
     let mut sorted = [u64::MAX; 3];
     sorted.iter_mut().zip(corners).for_each(|(slot, corner)| *slot = corner);
     let [a, b, c] = sorted;
     sorted.sort_unstable();
-    let facing = u32::from((a > b) ^ (a > c) ^ (b > c));
-    Sighting { corners: sorted, facing, bucket, tags: [label.entity, label.physical] }
+    let facing = u8::from((a > b) ^ (a > c) ^ (b > c));
+    Sighting { corners: sorted, facing, checksum: [0; 3], bucket, tags: [label.entity, label.physical] }
 }
 
 /// The sides of this rank's `cells`, which are the mesh's with some turned over. They come with
@@ -58,8 +60,13 @@ fn sighting(corners: impl Iterator<Item = u64>, bucket: u32, label: &super::Elem
 pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<(Vec<Side>, Option<Error>)> {
     let dim = mesh.dim;
     let labelled = cells.chunks_exact(mesh.width(dim)).zip(&mesh.cells().labels).zip(buckets);
+    let parts: Vec<Vec<usize>> =
+        lattice::facets(dim).iter().map(|facet| lattice::part(dim, mesh.degree, facet)).collect();
     let of_cells = labelled.flat_map(|((cell, label), &bucket)| {
-        lattice::facets(dim).iter().map(move |facet| sighting(facet.iter().map(|&k| cell[k]), bucket, label))
+        parts.iter().map(move |part| {
+            let [a, b, c, ..] = part.iter().map(|&k| cell[k]).sum::<u64>().to_le_bytes();
+            Sighting { checksum: [a, b, c], ..sighting(part[..dim].iter().map(|&k| cell[k]), bucket, label) }
+        })
     });
     let facets = &mesh.elements[dim - 1];
     let of_elements =
@@ -94,6 +101,7 @@ fn pair(seen: &[Sighting]) -> Vec<Side> {
         for k in 0..cells {
             let kind = match cells {
                 1 => BOUNDARY,
+                2 if at(0).checksum != at(1).checksum && at(0).facing != at(1).facing => BOUNDARY,
                 2 if k == 0 && (element.is_some() || at(0).tags != at(1).tags) => INTERFACE,
                 2 if at(0).facing == at(1).facing => FOLDED,
                 2 => INSIDE,

@@ -23,4 +23,14 @@ impl Skin {
     pub fn facets(&self) -> std::slice::ChunksExact<'_, u32> {
         self.connectivity.chunks_exact(node_count(self.dim - 1, self.degree))
     }
+
+    pub fn facet(&self, number: usize) -> &[u32] {
+        let width = node_count(self.dim - 1, self.degree);
+        &self.connectivity[number * width..][..width]
+    }
+
+    /// The numbers of the facets that have a cell on one side only.
+    pub fn boundary(&self) -> Vec<usize> {
+        (0..self.interior.len()).filter(|&facet| !self.interior[facet]).collect()
+    }
 }

@@ -75,7 +75,7 @@ impl<'a, const D: usize> Bench<'a, D> {
         let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
         let penalty = geometry.clone().map(|geometry| Penalty::new(geometry, tolerance, D, mesh.degree));
         let fit = geometry.as_deref().zip(association.as_ref());
-        let constraints = Constraints::new(team, mesh, &part, &outline, fit, false);
+        let constraints = Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
         let (mut energy, sparsity) =
             Energy::new(Judge::new(team, part, target), constraints, penalty, 2.0).unwrap();
         energy.judge.rescore();

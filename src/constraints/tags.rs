@@ -1,0 +1,81 @@
+//! The facets of the skin by their physical groups and entities.
+
+use crate::mesh::annotations::{Annotations, PhysicalName};
+use crate::mesh::outline::Outline;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+pub struct Tags<'a> {
+    /// Those of the groups of facets.
+    pub names: Vec<&'a PhysicalName>,
+    groups: BTreeMap<i32, Vec<usize>>,
+    entities: BTreeMap<i32, Vec<usize>>,
+}
+
+impl<'a> Tags<'a> {
+    pub fn new(outline: &Outline, annotations: &'a Annotations) -> Self {
+        let dim = outline.skin.dim - 1;
+        let declared = annotations.entities.iter().filter(|entity| entity.dim == dim);
+        let further: FxHashMap<i32, &[i32]> =
+            declared.map(|entity| (entity.tag, &entity.physicals[..])).collect();
+        let names = annotations.names.iter().filter(|name| name.dim == dim).collect();
+        let mut tags = Self { names, groups: BTreeMap::new(), entities: BTreeMap::new() };
+        for (facet, origin) in outline.origins.iter().enumerate().filter(|(_, origin)| origin.tags != [0; 2])
+        {
+            let [entity, physical] = origin.tags;
+            tags.entities.entry(entity).or_default().push(facet);
+            if physical != 0 {
+                let others = further
+                    .get(&entity)
+                    .copied()
+                    .unwrap_or_default()
+                    .iter()
+                    .map(|group| group.saturating_abs());
+                for group in others.filter(|&group| group != physical).chain([physical]) {
+                    tags.groups.entry(group).or_default().push(facet);
+                }
+            }
+        }
+        tags
+    }
+
+    /// The facets of the groups whose names `pick` takes, ascending.
+    pub fn named(&self, pick: impl Fn(&str) -> bool) -> Vec<usize> {
+        let groups = self
+            .names
+            .iter()
+            .filter(|group| pick(&group.name))
+            .filter_map(|group| self.groups.get(&group.tag));
+        let mut facets: Vec<usize> = groups.flatten().copied().collect();
+        facets.sort_unstable();
+        facets.dedup();
+        facets
+    }
+
+    /// The facets that a user's tag stands for: a name, else the number of a group, else that of an entity.
+    pub fn find(&self, tag: &str) -> Option<Vec<usize>> {
+        let numbered = |number: i32| self.groups.get(&number).or(self.entities.get(&number)).cloned();
+        Some(self.named(|name| name == tag))
+            .filter(|facets| !facets.is_empty())
+            .or_else(|| numbered(tag.parse().ok()?))
+    }
+
+    /// Each group, and each entity that is in none, with the tag by which a user can name it.
+    pub fn sides(&self, outline: &Outline) -> Vec<(String, Vec<usize>)> {
+        let names: FxHashMap<i32, &String> =
+            self.names.iter().map(|group| (group.tag, &group.name)).collect();
+        let name = |tag: &i32| names.get(tag).map_or_else(|| tag.to_string(), |name| format!("{name:?}"));
+        let groups = self.groups.iter().map(|(tag, facets)| (name(tag), facets.clone()));
+        let is_ungrouped = |(tag, facets): &(&i32, &Vec<usize>)| {
+            !self.groups.contains_key(tag) && facets.iter().all(|&facet| outline.origins[facet].tags[1] == 0)
+        };
+        groups
+            .chain(
+                self.entities
+                    .iter()
+                    .filter(is_ungrouped)
+                    .map(|(tag, facets)| (tag.to_string(), facets.clone())),
+            )
+            .collect()
+    }
+}

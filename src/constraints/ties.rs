@@ -1,0 +1,27 @@
+//! The nodes of the outline that belong together.
+//!
+//! Nodes share their unknowns only as whole matching edges or facets: corner with corner, and a
+//! high-order node with the like one. Anything else that must stay together is held in place.
+
+use super::groups::Pair;
+use crate::mesh::skin::Skin;
+
+/// Empty on every rank but the root, except for the notes.
+#[derive(Default)]
+pub struct Ties {
+    pub(super) pairs: Vec<Pair>,
+    /// Nodes that stay where they start, with those that they are paired with.
+    pub(super) held: Vec<u32>,
+    /// The nodes of each edge, or in 2D each vertex, at which the lips of a crack meet.
+    pub(super) fronts: Vec<Vec<u32>>,
+    /// Facets that lie on each other and do not match.
+    pub(super) contacts: Vec<[usize; 2]>,
+    /// What the user should know of them.
+    pub notes: Vec<String>,
+}
+
+impl Ties {
+    pub(super) fn hold_facets(&mut self, skin: &Skin, facets: &[usize]) {
+        self.held.extend(facets.iter().flat_map(|&facet| skin.facet(facet)));
+    }
+}
