@@ -6,10 +6,15 @@ use std::process::Command;
 const INSIDE: &str = "RADAPT_TEST_ON_RANKS";
 
 /// `mpirun`, set up for `ranks` ranks on this one machine, however few cores it has.
+///
+/// The settings are variables, since one MPI's launcher refuses the options of another.
 pub fn mpirun(ranks: usize) -> Command {
     let mut command = Command::new("mpirun");
-    command.args(["--oversubscribe", "--bind-to", "none", "--timeout", "300", "-n", &ranks.to_string()]);
+    command.args(["--bind-to", "none", "-n", &ranks.to_string()]);
     command.envs([
+        ("MPIEXEC_TIMEOUT", "300"),
+        ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+        ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
         ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
         ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
         ("OMPI_MCA_pml", "ob1"),

@@ -1,4 +1,4 @@
-//! The functions of shim.c.
+//! The functions of shim.c and linkage.c.
 
 use mpi::ffi::MPI_Comm;
 use std::ffi::{c_char, c_int, c_void};
@@ -8,6 +8,7 @@ unsafe extern "C" {
     pub safe fn radapt_index_bits() -> c_int;
     pub safe fn radapt_version(part: c_int) -> c_int;
     pub safe fn radapt_is_started() -> c_int;
+    pub fn radapt_linked_mpi(symbol: *const c_char, world: *mut *const c_void) -> *const c_char;
     pub fn radapt_message() -> *const c_char;
     pub fn radapt_catch_errors() -> c_int;
     pub fn radapt_release_errors() -> c_int;

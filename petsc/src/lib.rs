@@ -3,9 +3,11 @@
 //! This crate serves radapt alone, and its interface may change with any release.
 
 mod ffi;
+mod linkage;
 mod runtime;
 mod system;
 
+pub use linkage::check_one_mpi;
 pub use runtime::{Runtime, index_bits, version};
 pub use system::{Block, End, Pattern, Solve, System};
 

@@ -29,6 +29,7 @@ pub struct Runtime {
 impl Runtime {
     /// Starts PETSc with these options on `comm`, which must outlive it, unless the host has.
     pub fn start(comm: &SimpleCommunicator, options: &[String]) -> Result<Self, Error> {
+        crate::check_one_mpi()?;
         let fixed = ["radapt", "-no_signal_handler"].into_iter();
         let words: Result<Vec<_>, _> =
             fixed.chain(options.iter().map(String::as_str)).map(CString::new).collect();

@@ -164,22 +164,57 @@ static int copy_to_scalars(System *s) {
   return (int)PetscFree(s->points);
 }
 
-int radapt_factor(System *s) {
+/* The solvers of this rank's blocks or subdomains, if the preconditioner has any. */
+static int get_blocks(System *s, PetscInt *count, KSP **blocks) {
   PC pc;
-  PetscBool blocked;
-  PetscInt count = 0;
+  PetscBool jacobi, schwarz;
+  *count = 0;
+  TRY(KSPGetPC(s->ksp, &pc));
+  TRY(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &jacobi));
+  TRY(PetscObjectTypeCompare((PetscObject)pc, PCASM, &schwarz));
+  if (jacobi) TRY(PCBJacobiGetSubKSP(pc, count, NULL, blocks));
+  if (schwarz) TRY(PCASMGetSubKSP(pc, count, NULL, blocks));
+  return 0;
+}
+
+/* Makes a block's factorization the same in every version of PETSc. */
+static int choose_factorization(KSP block) {
+  PC pc;
+  Mat matrix;
+  PetscInt rows;
+  PetscBool icc, chosen;
+  const char *prefix;
+  TRY(KSPGetPC(block, &pc));
+  TRY(PCGetOptionsPrefix(pc, &prefix));
+  TRY(PetscOptionsHasName(NULL, prefix, "-pc_type", &chosen));
+  TRY(PetscObjectTypeCompare((PetscObject)pc, PCICC, &icc));
+  /* From 3.23 the blocks know that they are symmetric, and default to ICC. */
+  if (icc && !chosen) {
+    TRY(PCSetType(pc, PCILU));
+    TRY(PCSetFromOptions(pc));
+  }
+  /* ICC crashes on a block without rows. */
+  TRY(KSPGetOperators(block, NULL, &matrix));
+  TRY(MatGetSize(matrix, &rows, NULL));
+  return rows ? 0 : (int)PCSetType(pc, PCNONE);
+}
+
+int radapt_factor(System *s) {
+  PetscInt count;
   KSP *blocks;
   if (!s->blockwise) TRY(copy_to_scalars(s));
   TRY(KSPSetReusePreconditioner(s->ksp, PETSC_FALSE));
   /* Without new operators, the solver would take itself to be set up. */
   TRY(KSPSetOperators(s->ksp, s->matrix, s->blockwise ? s->matrix : s->scalar_copy));
   TRY(KSPSetUp(s->ksp));
-  /* Block Jacobi hands the flag down to its blocks only when it is applied. */
-  TRY(KSPGetPC(s->ksp, &pc));
-  TRY(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocked));
-  if (blocked) TRY(PCBJacobiGetSubKSP(pc, &count, NULL, &blocks));
-  for (PetscInt i = 0; i < count; i++) TRY(KSPSetReusePreconditioner(blocks[i], PETSC_FALSE));
+  TRY(get_blocks(s, &count, &blocks));
+  for (PetscInt i = 0; i < count; i++) {
+    TRY(choose_factorization(blocks[i]));
+    TRY(KSPSetReusePreconditioner(blocks[i], PETSC_FALSE));
+  }
   TRY(KSPSetUpOnBlocks(s->ksp));
+  /* Each block has a flag of its own. Without it, a solve may factor the matrix as it is by then. */
+  for (PetscInt i = 0; i < count; i++) TRY(KSPSetReusePreconditioner(blocks[i], PETSC_TRUE));
   return (int)KSPSetReusePreconditioner(s->ksp, PETSC_TRUE);
 }
 

@@ -1,7 +1,9 @@
 //! Starting MPI, with or without a launcher.
 
+use crate::{Error, Result};
 use mpi::environment::Universe;
 use mpi::traits::Communicator;
+use radapt_partition::Team;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -23,6 +25,21 @@ pub fn start_mpi() -> Universe {
         mpi::initialize_with_threading(mpi::Threading::Funneled).expect("nothing else starts MPI");
     end_on_panic(universe.world().size() > 1);
     universe
+}
+
+/// Under another MPI's launcher each process would take itself for the only one, and write the same files.
+pub fn check_launcher(team: &Team) -> Result<()> {
+    let size = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
+    match ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().filter_map(size).min() {
+        Some(started @ 2..) if team.size() == 1 => Err(Error::library(
+            "MPI",
+            format!(
+                "the launcher started {started} ranks, but this one finds no other. \
+                 Use the launcher of the MPI that radapt --version names"
+            ),
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Alone, Open MPI would spend half a second on a daemon and on networks that it will not use.

@@ -25,6 +25,11 @@ use std::time::Instant;
 /// Runs the command line of this process, and starts and ends MPI.
 pub fn main() -> ExitCode {
     let start = Instant::now();
+    // Before the first call of MPI, which would crash. No rank knows yet whether it is the root.
+    if let Err(mixture) = radapt_petsc::check_one_mpi() {
+        Console::new(true, false).error(&Error::library("MPI", mixture));
+        return ExitCode::FAILURE;
+    }
     let mut interface = Arguments::command().version(&*launch::version().leak());
     let parsed = interface
         .try_get_matches_from_mut(std::env::args_os())
@@ -71,6 +76,7 @@ fn exit_code(result: Result<Status>) -> u8 {
 
 /// Starts the threads and PETSc, and runs the command. Collective.
 fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) -> Result<Status> {
+    launch::check_launcher(&team)?;
     threads::start(&team, arguments.threads, console)?;
     let options =
         if let Command::Optimize(optimize) = &arguments.command { &optimize.petsc[..] } else { &[] };
