@@ -27,6 +27,11 @@ impl Motion {
         self.turn * x + self.shift
     }
 
+    /// Whether it also shifts along its axis of rotation, by more than `slack`.
+    pub fn screws(&self, slack: f64) -> bool {
+        self.rotation().axis().is_some_and(|axis| axis.dot(&self.shift).abs() > slack)
+    }
+
     fn rotation(&self) -> UnitQuaternion<f64> {
         UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(self.turn))
     }
@@ -77,6 +82,11 @@ impl<'a> Side<'a> {
         self.outward.norm() > AREA_TOLERANCE * self.area
     }
 
+    /// How far a distance between two of its corners may be off.
+    pub fn slack(&self, tolerances: &[f64]) -> f64 {
+        2.0 * self.corners.iter().map(|&corner| tolerances[corner as usize]).fold(0.0, f64::max)
+    }
+
     /// The corners, from the centre.
     fn arms(&self) -> impl Iterator<Item = Vector3<f64>> {
         self.corners.iter().map(|&corner| point(self.skin, corner) - self.centre)
@@ -89,7 +99,7 @@ impl<'a> Side<'a> {
 
     /// Likewise a rotation. A symmetric side has several: the least is taken, and a screw motion last.
     pub fn rotation_to(&self, image: &Self, tolerances: &[f64]) -> Option<Motion> {
-        let slack = 2.0 * self.corners.iter().map(|&corner| tolerances[corner as usize]).fold(0.0, f64::max);
+        let slack = self.slack(tolerances);
         // Two arms fix a rotation. Those that span the most fix it best.
         let first = self.arms().max_by(|a, b| a.norm().total_cmp(&b.norm()))?;
         let as_long_as =
@@ -106,9 +116,7 @@ impl<'a> Side<'a> {
             for b in seconds.iter().filter(|&b| ((a - b).norm() - (first - second).norm()).abs() <= slack) {
                 let turn = frame(&a, b) * frame(&first, &second).transpose();
                 let motion = Motion::taking(turn, self.centre, image.centre);
-                let screws =
-                    motion.rotation().axis().is_some_and(|axis| axis.dot(&motion.shift).abs() > slack);
-                motions.push((screws, motion.rotation().angle(), motion));
+                motions.push((motion.screws(slack), motion.rotation().angle(), motion));
             }
         }
         motions.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));

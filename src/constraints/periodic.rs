@@ -137,10 +137,13 @@ pub fn unpaired(outline: &Outline, tags: &Tags, tolerances: &Tolerances, ties: &
                     && is_free[a]
                     && is_free[b]
                     && let Some(motion) = search(source, image, exact)
+                    && !motion.screws(source.slack(exact))
                     && source.matching(image, &motion, exact).unmatched.is_empty()
                 {
                     (is_free[a], is_free[b]) = (false, false);
-                    found.push(format!("{} and {} by {motion}", first.min(second), first.max(second)));
+                    let mut pair = [first, second];
+                    pair.sort_by_key(|tag| (tag.parse::<i32>().ok(), *tag));
+                    found.push(format!("{} and {} by {motion}", pair[0], pair[1]));
                 }
             }
         }

@@ -245,6 +245,47 @@ def test_nodes_that_hang_on_an_edge_alone_stay() -> None:
     assert not moved[on_edge].any() and np.abs(moved[(points[:, 0] == 1) & ~on_edge]).max() > 1e-3
 
 
+@pytest.mark.parametrize("refined", [False, True])
+def test_a_model_does_not_part_two_cylinders_that_were_meshed_apart(refined: bool) -> None:
+    """The upper mirrors the lower. If it is refined, its new nodes hang on chords of the model."""
+    occ.addCylinder(0, 0, -0.5, 0, 0, 1, 0.8)
+    occ.addCylinder(0, 0, 0.5, 0, 0, 1, 0.8)
+    occ.synchronize()
+    gmsh.write("in.step")
+    occ.remove([(3, 2)], recursive=True)
+    generate(1, 0.6)
+    lower = upper = read("in.msh")
+    if refined:
+        gmsh.model.mesh.refine()
+        gmsh.write("fine.msh")
+        upper = read("fine.msh")
+    points = np.vstack([lower.points, upper.points * [1, 1, -1] + [0, 0, 1]])
+    cells = np.vstack([lower.cells, upper.cells[:, [1, 0, 2, 3]] + len(lower.points)])
+    write_medit("in.mesh", points, Tetrahedra=cells)
+    radapt("convert in.mesh in.msh --degree 2")
+    adapt(3, "--cad in.step")
+    grid, moved = motion()
+    first, second = twins(grid.points).T
+    assert np.abs(moved[first] - moved[second]).max() < 1e-13
+    contact = np.abs(grid.points[:, 2] - 0.5) < 1e-9
+    assert (np.abs(moved[contact]).max() < 1e-13) == refined
+    assert np.hypot(*(grid.points + moved)[contact, :2].T).max() == pytest.approx(0.8, abs=0.02)
+
+
+def test_periodic_vertices_between_other_facets_stay() -> None:
+    """The sides x = 0 and x = 1 of a cube of five tetrahedra are cut along different diagonals."""
+    corners = np.array([[x, y, z] for z in (0, 1) for y in (0, 1) for x in (0, 1)], float)
+    cells = np.array([[1, 2, 4, 7], [0, 1, 2, 4], [3, 2, 1, 7], [5, 1, 4, 7], [6, 4, 2, 7]])
+    sides = np.array([[0, 2, 4], [2, 4, 6], [1, 3, 7], [1, 5, 7]])
+    write_medit("in.mesh", corners, Triangles=sides, Tetrahedra=cells)
+    text = Path("in.mesh").read_text()
+    Path("in.mesh").write_text(text.replace("\n2 4 8 1\n2 6 8 1\n", "\n2 4 8 2\n2 6 8 2\n"))
+    radapt("convert in.mesh in.msh --degree 3")
+    assert "4 facets have no image" in adapt(3, "--periodic 1 2").err
+    grid, moved = motion()
+    assert not moved[np.isin(grid.points[:, 0], [0, 1])].any() and moved.any()
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_side_that_is_tangled_in_its_plane_is_no_contact(dim: int) -> None:
     radapt(f"sample --box 4 --dimension {dim} -o box.msh")
