@@ -29,8 +29,12 @@ trap 'terminated=true' TERM
 echo "$(date '+%F %T') job $SLURM_JOB_ID starts, after $restarts restarts"
 rm -f "$REPORT"
 code=0
-srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "${RADAPT:-radapt}" optimize "$MESH" --metric "$METRIC" \
-    -o "$OUTPUT" --report "$REPORT" --checkpoint "$CHECKPOINT" --resume "$@" || code=$?
+# Unless the site says otherwise, SLURM would let the other ranks wait for a dead one until the time limit.
+srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "${RADAPT:-radapt}" optimize "$MESH" \
+    --metric "$METRIC" -o "$OUTPUT" --report "$REPORT" --checkpoint "$CHECKPOINT" --resume "$@" || code=$?
+
+# The first rank to exit with 3 gets the others killed, which may hide that code. The report is written last.
+if ((code > 128)) && [[ -f $REPORT ]] && ! grep -q '"status": *"converged"' "$REPORT"; then code=3; fi
 
 if ((code == 0)); then
     rm -f "$CHECKPOINT"

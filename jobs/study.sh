@@ -16,7 +16,7 @@ launch() {
     shift 2
     local per_node=$((CORES / threads))
     srun --nodes=$(((ranks + per_node - 1) / per_node)) --ntasks="$ranks" --cpus-per-task="$threads" \
-        "$RADAPT" "$@"
+        --kill-on-bad-exit=1 "$RADAPT" "$@"
 }
 
 # use_box CELLS: makes MESH a cube of 6 CELLS³ tetrahedra.
@@ -38,12 +38,13 @@ rank_counts() {
 
 # measure RANKS THREADS: adapts MESH and keeps the report. One failed run does not end the study.
 measure() {
-    local report=$RESULTS/${1}x$2.json code=0
+    local report=$RESULTS/${1}x$2.json
+    rm -f "$report"
     echo "== $1 ranks of $2 threads"
     launch "$1" "$2" optimize "$MESH" --metric "$METRIC" -o "$scratch/adapted.h5" --report "$report" \
-        --threads "$2" --max-iterations "$ITERATIONS" "${options[@]}" || code=$?
-    # Code 3 is a run that stopped at the iteration limit.
-    if ((code == 0 || code == 3)); then reports+=("$report"); else failures=$((failures + 1)); fi
+        --threads "$2" --max-iterations "$ITERATIONS" "${options[@]}" || true
+    # The report is written last. The exit code tells less: at the iteration limit it is 3, or that of a killed rank.
+    if [[ -f $report ]]; then reports+=("$report"); else failures=$((failures + 1)); fi
 }
 
 # Writes the table and the plot, and fails if any run did.

@@ -11,8 +11,11 @@
 #SBATCH --output=%x-%j.log
 set -euo pipefail
 
-# SLURM runs a copy of this file, so ask it where the original is.
-: "${JOBS:=$(dirname "$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)")}"
+# SLURM runs a copy of this file, so ask it where the original is. Up to 22.05 it appends the arguments.
+if [[ -z ${JOBS:-} ]]; then
+    submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+    JOBS=$(dirname "${submitted%" $*"}")
+fi
 # shellcheck source=jobs/study.sh
 source "$JOBS/study.sh"
 

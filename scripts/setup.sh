@@ -7,6 +7,9 @@
 # lint adds shellcheck, clippy and rustfmt. What is missing is installed with apt-get, as root or through
 # sudo. Elsewhere the script lists it and fails. MPICC, PETSC_DIR, PETSC_ARCH, HDF5_DIR and LIBCLANG_PATH
 # choose an installation, and nothing is installed in its place.
+#
+# Without root, set RADAPT_STACK=conda: MPICH, PETSc and HDF5 then come from conda-forge, into RADAPT_CONDA_DIR
+# (.conda in this checkout). That needs micromamba, mamba or conda.
 
 RADAPT_ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
@@ -77,11 +80,11 @@ find_missing() {
     need "a C compiler" "" build-essential has cc
     need pkg-config "" pkg-config has pkg-config
     need MPI MPICC libopenmpi-dev has "${MPICC:-mpicc}"
-    need mpirun "" openmpi-bin has mpirun
     need PETSc PETSC_DIR libpetsc-real-dev has_petsc
     need "parallel HDF5" HDF5_DIR libhdf5-openmpi-dev has_hdf5
     need "libclang (LLVM)" LIBCLANG_PATH libclang-dev has_libclang
     [[ $1 == build ]] && return
+    need mpirun "" openmpi-bin has mpirun
     need "Python 3.10 or later" "" "python3 python3-venv" has_venv
     need "OpenGL and X11 libraries, for Gmsh" "" \
         "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1" has_gmsh_libraries
@@ -97,8 +100,58 @@ find_apt() {
     has sudo && { sudo -n -l apt-get &> /dev/null || [[ -t 0 && " $(id -Gn) " == *" sudo "* ]]; }
 }
 
+uses_conda() { [[ ${RADAPT_STACK:-} == conda ]]; }
+
+# install_with_conda FOLDER PACKAGE...
+install_with_conda() {
+    local folder=$1 tool verb=create
+    shift
+    [[ -d $folder/conda-meta ]] && verb=install
+    for tool in micromamba mamba conda; do
+        has "$tool" || continue
+        echo "Installing $* from conda-forge in $folder" >&2
+        "$tool" "$verb" --quiet --yes --prefix "$folder" --override-channels --channel conda-forge "$@" >&2
+        return
+    done
+    echo "RADAPT_STACK=conda needs micromamba, mamba or conda on the PATH, and none is there." >&2
+    echo "micromamba is one file and needs no root: install it as its manual says, or load your site's module." >&2
+    return 1
+}
+
+set_up_conda() {
+    local folder stack=('petsc=3.26.*=real*' 'mpich=5.*' 'hdf5=2.2.*=mpi_mpich*')
+    folder=$(realpath -m "${RADAPT_CONDA_DIR:-$RADAPT_ROOT/.conda}")
+    # The list is written last, so an interrupted install is done again.
+    if [[ $(cat "$folder/radapt-packages" 2> /dev/null) != "${stack[*]}" ]]; then
+        install_with_conda "$folder" "${stack[@]}" && echo "${stack[*]}" > "$folder/radapt-packages" || return
+    fi
+    export PATH=$folder/bin:$PATH MPICC=$folder/bin/mpicc MPICH_CC=${MPICH_CC:-cc}
+    export PETSC_DIR=$folder HDF5_DIR=$folder
+    unset PETSC_ARCH MPI_PKG_CONFIG CRAY_MPICH_DIR
+
+    local tools=()
+    has cc || tools+=(c-compiler)
+    has pkg-config || tools+=(pkg-config)
+    if ! has_libclang; then
+        export LIBCLANG_PATH=$folder/lib
+        has_libclang || tools+=(libclang clang)
+    fi
+    ((${#tools[@]} == 0)) || install_with_conda "$folder" "${stack[@]}" "${tools[@]}" || return
+
+    # The program remembers where its libraries are. In LD_LIBRARY_PATH they would displace the system's for all.
+    local flag="-C link-arg=-Wl,-rpath,$folder/lib"
+    [[ ${RUSTFLAGS:-} == *"$flag"* ]] || export RUSTFLAGS="${RUSTFLAGS:+$RUSTFLAGS }$flag"
+    export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$RADAPT_ROOT/target/conda}
+}
+
 set_up_system() {
     local missing packages apt
+    if uses_conda; then
+        set_up_conda || return
+    elif [[ ${RADAPT_STACK:-system} != system ]]; then
+        echo "RADAPT_STACK is $RADAPT_STACK, not system or conda." >&2
+        return 1
+    fi
     find_missing "$1"
     if ((${#packages[@]})) && find_apt; then
         echo "Installing ${packages[*]}" >&2
@@ -108,8 +161,10 @@ set_up_system() {
     if ((${#missing[@]})); then
         echo "radapt needs these, and could not install them (see docs/cluster.md):" >&2
         printf '  - %s\n' "${missing[@]}" >&2
+        uses_conda || echo "Without root, RADAPT_STACK=conda takes what a build needs from conda-forge." >&2
         return 1
     fi
+    uses_conda && return
     local prefix
     for prefix in "${HDF5_DIR:-}" "${PETSC_DIR:+$PETSC_DIR/${PETSC_ARCH:-}}"; do
         [[ -z $prefix ]] || export LD_LIBRARY_PATH=$prefix/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
