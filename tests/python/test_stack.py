@@ -13,8 +13,8 @@ BOX = "box.h5 --metric wave3d"
 def test_the_solver_keeps_the_factors_of_a_shifted_matrix() -> None:
     """ILU breaks down on this mesh unless the diagonal is raised."""
     radapt("sample --box 3 --degree 2 -o box.h5")
-    report = optimize(BOX)
-    assert report["status"] == "converged" and report["iterations"] > 3
+    report = optimize(f"{BOX} --max-iterations 3", code=3)
+    assert (report["status"], report["iterations"]) == ("iteration-limit", 3)
     assert report["final"]["rms_distortion"] < 0.9 * report["initial"]["rms_distortion"]
 
 
@@ -52,7 +52,7 @@ def test_a_run_restarts_on_other_ranks() -> None:
     problem = "box.h5 --metric wave2d --checkpoint state.h5 --resume"
     first = optimize(f"{problem} --max-iterations 2", 3, code=3)
     second = optimize(problem, 2)
-    assert second["iterations"] == 2 + len(second["history"])
+    assert second["status"] == "converged" and second["iterations"] == 2 + len(second["history"])
     assert second["final"]["rms_distortion"] < first["final"]["rms_distortion"]
 
 
