@@ -1,8 +1,9 @@
 //! Where the boundary touches itself with nodes that do not match: hanging nodes, and contact faces.
 //!
-//! Facets are taken as flat between their corners. Curved ones stay or follow the model anyway.
+//! Facets are taken as flat between their corners. `curved` finds what hangs on the others.
 
 use super::coincident::Places;
+use super::curved::{self, carriers};
 use super::features::ridges;
 use super::flats::{self, point};
 use super::proximity::{Bounds, Boxes, bounds};
@@ -66,7 +67,12 @@ pub fn hold(skin: &Skin, places: &Places, tolerances: &[f64], ties: &mut Ties) -
     let boxes = Boxes::new(boundary.iter().map(|&facet| (facet, triangles[facet].bounds(skin.dim))));
     let search = Search { skin, places, tolerances, boundary, triangles, boxes };
     ties.contacts = search.boundary.par_iter().flat_map_iter(|&facet| search.overlaps(facet)).collect();
-    let mut held = search.touching_nodes();
+    let mut nodes: Vec<u32> = search.boundary.iter().flat_map(|&facet| skin.facet(facet)).copied().collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    ties.hanging = curved::hanging_nodes(skin, &nodes, places, tolerances);
+    let mut held = search.touching_nodes(&nodes);
+    held.extend(&ties.hanging);
     held.extend(ties.contacts.as_flattened().iter().flat_map(|&facet| skin.facet(facet)));
     held.sort_unstable();
     held.dedup();
@@ -105,12 +111,8 @@ impl Search<'_> {
     }
 
     /// The nodes that lie on a facet of another side, with those of the edge or facet that they lie in.
-    fn touching_nodes(&self) -> Vec<u32> {
+    fn touching_nodes(&self, nodes: &[u32]) -> Vec<u32> {
         let skin = self.skin;
-        let mut nodes: Vec<u32> =
-            self.boundary.iter().flat_map(|&facet| skin.facet(facet)).copied().collect();
-        nodes.sort_unstable();
-        nodes.dedup();
         let touches: Vec<_> = nodes.par_iter().flat_map_iter(|&node| self.touched_by(node)).collect();
         if touches.is_empty() {
             return Vec::new();
@@ -126,10 +128,7 @@ impl Search<'_> {
         let mut held = Vec::new();
         for (node, facet, inside) in touches {
             if !sides_of_places.contains(&(self.places.of(node), side_of[facet])) {
-                let carriers = indices.iter().zip(skin.facet(facet));
-                let carriers =
-                    carriers.filter(|(index, _)| (0..skin.dim).all(|k| inside[k] || index[k] == 0));
-                held.extend(carriers.map(|(_, &carrier)| carrier).chain([node]));
+                held.extend(carriers(&indices, skin.facet(facet), inside).chain([node]));
             }
         }
         held

@@ -11,6 +11,7 @@ mod cad;
 mod coincident;
 mod congruence;
 mod contact;
+mod curved;
 mod features;
 mod flats;
 mod freedom;

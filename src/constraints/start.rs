@@ -24,6 +24,7 @@ pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Po
     let mut stays = vec![false; snapped.len()];
     hanging
         .flat_map(|&facet| skin.facet(facet))
+        .chain(&ties.hanging)
         .chain(&outline.required)
         .for_each(|&node| stays[node as usize] = true);
 

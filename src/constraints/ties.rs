@@ -16,6 +16,8 @@ pub struct Ties {
     pub(super) fronts: Vec<Vec<u32>>,
     /// Facets that lie on each other and do not match.
     pub(super) contacts: Vec<[usize; 2]>,
+    /// Held nodes that lie on a curved facet, with that facet's. A model does not move them either.
+    pub(super) hanging: Vec<u32>,
     /// What the user should know of them.
     pub notes: Vec<String>,
 }

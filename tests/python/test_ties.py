@@ -272,6 +272,36 @@ def test_a_model_does_not_part_two_cylinders_that_were_meshed_apart(refined: boo
     assert np.hypot(*(grid.points + moved)[contact, :2].T).max() == pytest.approx(0.8, abs=0.02)
 
 
+def test_nodes_that_hang_on_a_curved_edge_of_the_model_stay() -> None:
+    """Two quadratic triangles meet the curved edge of a third, and share its middle node."""
+    ends = [occ.addPoint(0, y, 0) for y in (0, 1)]
+    arc = occ.addCircleArc(ends[0], occ.addPoint(-1.2, 0.5, 0), ends[1])
+    for x in (-0.8, 0.9):
+        apex = occ.addPoint(x, 0.5, 0)
+        occ.addPlaneSurface([occ.addCurveLoop([arc, occ.addLine(ends[1], apex), occ.addLine(apex, ends[0])])])
+    occ.synchronize()
+    gmsh.write("in.step")
+    parabola = [(0.4 * y * (1 - y), y) for y in (0, 0.25, 0.5, 0.75, 1)]
+    others = [(-0.8, 0.5), (-0.4, 0.25), (-0.4, 0.75), (0.9, 0.5), (0.45, 0.25), (0.5, 0.5), (0.45, 0.75)]
+    nodes = [f"{k} {x} {y} 0" for k, (x, y) in enumerate(parabola + others, 1)]
+    cells = ["1 9 2 1 1 1 5 6 3 8 7", "2 9 2 1 1 1 9 3 10 11 2", "3 9 2 1 1 3 9 5 11 12 4"]
+    lines = [
+        "$MeshFormat",
+        "2.2 0 8",
+        "$EndMeshFormat",
+        "$Nodes",
+        "12",
+        *nodes,
+        "$EndNodes",
+        "$Elements",
+        "3",
+    ]
+    Path("in.msh").write_text("\n".join([*lines, *cells, "$EndElements\n"]))
+    run = radapt(f"optimize in.msh {layer(2)} --cad in.step -o out.msh")
+    moved = motion()[1]
+    assert "5 nodes stay" in run.err and not moved[:5].any() and moved.any()
+
+
 def test_periodic_vertices_between_other_facets_stay() -> None:
     """The sides x = 0 and x = 1 of a cube of five tetrahedra are cut along different diagonals."""
     corners = np.array([[x, y, z] for z in (0, 1) for y in (0, 1) for x in (0, 1)], float)
