@@ -44,7 +44,7 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let (team, settings) = (&session.team, Settings::default());
         let (part, borders) = Part::<D>::new(team, mesh)?;
         let outline = Outline::gather(team, mesh, borders, &[])?;
-        let rules = NodeRules { by_node: Constraints::new(team, mesh, &part, &outline, None, true).rules, geometry: None };
+        let rules = NodeRules { by_node: Constraints::new(team, mesh, &part, &outline, &Default::default(), None, true).rules, geometry: None };
         let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &[], None);
         whole.evaluator.rescore();
         let means = means::finely(&mut whole.evaluator)?;

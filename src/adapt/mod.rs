@@ -23,7 +23,7 @@ mod untangle;
 
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::NodeRules;
-use crate::constraints::{Constraints, Site};
+use crate::constraints::{Constraints, Site, find_ties};
 use crate::element::small;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
@@ -89,6 +89,7 @@ fn run_in<const D: usize>(
     if let Some(fold) = &part.fold {
         observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
     }
+    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
     watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =
@@ -120,11 +121,13 @@ fn run_in<const D: usize>(
     }
 
     // The objective, over the nodes that may move.
+    let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
+    ties.notes.iter().for_each(|note| observer.note(note));
     formulation::set_targets(&mut evaluator, settings, &initial.means);
     drop(initial);
     let (mut whole, sites, straight_penalty) = watch.time("matrix_setup", || {
         let Constraints { rules, sites } =
-            Constraints::new(team, &mesh, &evaluator.part, &boundary.outline, boundary.fit(), settings.fix_boundary);
+            Constraints::new(team, &mesh, &evaluator.part, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
         let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
         let [straight, curved] = boundary.penalties(team, settings);
         (Formulation::new(evaluator, rules, |_| false, &sites, curved), sites, straight)

@@ -45,6 +45,8 @@ pub struct Part<const D: usize> {
     pub curve: Curve<D>,
     /// A place where two cells overlap, though neither is inverted.
     pub fold: Option<Error>,
+    /// Which cells of this rank's slice of the mesh, not of the part, are numbered backwards.
+    pub backwards: Vec<bool>,
 }
 
 impl<const D: usize> Part<D> {
@@ -62,7 +64,7 @@ impl<const D: usize> Part<D> {
         let most = rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64));
         let all = buckets_along_curve(team, &keys, most);
         let buckets: Vec<u32> = keys.iter().map(|&key| spatial::bucket_of(&all, key) as u32).collect();
-        let Oriented { cells, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
+        let Oriented { cells, backwards, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
         let links = sides.iter().enumerate().map(|(side, across)| [buckets[side / (D + 1)], across.bucket]);
         let ranks = radapt_partition::parts(team, &all, links.filter(|[a, b]| a < b).collect());
         let ranks = ranks.map_err(|error| Error::library("METIS", error))?;
@@ -76,7 +78,7 @@ impl<const D: usize> Part<D> {
         let borders = borders(mesh, &cells, &sides, rows.range(team.rank()).start, rank_of);
         drop((cells, sides));
         let part = Self::from_rows(team, &team.exchange_flat(outgoing), mesh.degree, curve, nodes.total());
-        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, ..part }, borders))
+        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, backwards, ..part }, borders))
     }
 
     /// Each row is a cell's key, position, id and nodes. The whole mesh has `total` nodes.
@@ -87,7 +89,7 @@ impl<const D: usize> Part<D> {
         let (blocks, homes, node_rows) = numbered([(element, rows.iter().map(|row| &row[3..]))]);
         let column = |k: usize| rows.iter().map(|row| row[k]).collect();
         let (shared, cell_rows, cell_ids) = (SharedNodes::find(team, &node_rows, total), column(1), column(2));
-        Self { degree, points: Vec::new(), node_rows, shared, homes, blocks, cell_rows, cell_ids, curve, fold: None }
+        Self { degree, points: Vec::new(), node_rows, shared, homes, blocks, cell_rows, cell_ids, curve, fold: None, backwards: Vec::new() }
     }
 
     /// The part of some cells, which ascend, and the number that each of its nodes has here. Collective.
