@@ -27,6 +27,7 @@ pub mod cli;
 mod constraints;
 mod element;
 mod error;
+mod field;
 mod geometry;
 mod io;
 mod mesh;

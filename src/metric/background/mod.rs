@@ -1,26 +1,24 @@
 //! The log-Euclidean interpolation M = exp(Σ N_j ln M_j) on a background mesh.
-//!
-//! The background is cut into tiles of nearby cells, which are the same on any number of ranks. A
-//! replicated background has every tile on every rank. A partitioned one notes the tiles that a
-//! pass over the points missed, fetches them, and repeats the pass; so both give the same result.
 
-mod build;
-mod cell;
-mod locate;
 #[cfg(test)]
 mod tests;
-mod tile;
 
 use super::exponential;
-use super::sampling::{Hint, Sample, Sampler, Slopes, lane_of, set_lane};
+use super::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes, lane_of, set_lane};
 use crate::element::lanes::{Lanes, MAX_LANES};
 use crate::element::small::{self, Matrix};
 use crate::element::taylor::{Taylor, add};
-use cell::Shape;
+use crate::field::tiles::cell::Place;
+use crate::field::tiles::tile::Tile;
+use crate::field::tiles::{Payload, Tiles, largest_tile, locate};
+use crate::mesh::{Mesh, Tensor};
+use crate::ranks::agree;
+use crate::{Error, Result};
 use radapt_partition::Team;
-use radapt_partition::spatial::Curve;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use tile::{Boxes, Entry, Tile};
+use rayon::prelude::*;
+
+// The kernels' hints go to the tiles as they are.
+const _: () = assert!(NO_HINT == locate::NO_HINT);
 
 /// Which ranks hold which cells of a background mesh.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, clap::ValueEnum)]
@@ -38,85 +36,74 @@ pub enum BackgroundMode {
 
 /// A background mesh with ln M at its nodes, as one rank holds it.
 pub struct Background<const D: usize> {
-    shape: Shape<D>,
-    curve: Curve<D>,
-    /// Where each tile is, in space and among the ranks.
-    directory: Vec<Entry>,
-    boxes: Boxes<D>,
-    tiles: Vec<Option<Tile<D>>>,
-    /// The tiles that were needed and not held, since the last fetch.
-    missed: Vec<AtomicBool>,
-    replicated: bool,
+    tiles: Tiles<D>,
 }
 
 impl<const D: usize> Background<D> {
+    /// A partitioned background, from this rank's slice and the tensors at its nodes. Collective.
+    pub fn new(team: &Team, mesh: Mesh, tensors: Vec<Tensor>) -> Result<Self> {
+        let capacity = largest_tile(&mesh);
+        Self::with_tiles_of(team, mesh, tensors, capacity)
+    }
+
+    /// The same, with at most `capacity` cells in a tile.
+    pub fn with_tiles_of(team: &Team, mesh: Mesh, mut logs: Vec<Tensor>, capacity: usize) -> Result<Self> {
+        agree(team, take_logarithms::<D>(&mesh, &mut logs))?;
+        let payload = Payload { values: &logs, components: D * (D + 1) / 2, labelled: false };
+        Tiles::new(team, mesh, payload, capacity).map(|tiles| Self { tiles })
+    }
+
     /// The bytes of all tiles, with their search tables.
     pub fn bytes(&self) -> u64 {
-        self.directory.iter().map(|entry| entry.bytes).sum()
+        self.tiles.bytes()
     }
 
     /// The least and the greatest corner.
     pub fn bounds(&self) -> [[f64; D]; 2] {
-        self.curve.bounds
+        self.tiles.bounds()
     }
 
     pub fn mode(&self) -> BackgroundMode {
-        if self.replicated { BackgroundMode::Replicated } else { BackgroundMode::Partitioned }
+        if self.tiles.is_replicated() { BackgroundMode::Replicated } else { BackgroundMode::Partitioned }
     }
 
     /// The share of the tiles that this rank holds.
     pub fn share_held(&self) -> f64 {
-        self.tiles.iter().flatten().count() as f64 / self.tiles.len() as f64
+        self.tiles.share_held()
     }
 
     /// Gives every rank every tile. Collective.
     pub fn replicate(&mut self, team: &Team) {
-        if team.size() > 1 {
-            for (entry, tile) in self.directory.iter().zip(&mut self.tiles) {
-                let home = entry.home as usize;
-                let mine = tile.as_ref().filter(|_| home == team.rank());
-                let words = team.broadcast(home, mine.map(Tile::pack).unwrap_or_default());
-                tile.get_or_insert_with(|| Tile::unpack(&mut &words[..]));
-            }
-        }
-        self.replicated = true;
+        self.tiles.replicate(team);
     }
 
-    /// Fetches the tiles that were missed. `None` if no rank missed any, else whether this one did.
+    /// See [`Tiles::fetch_missing`].
     pub fn fetch_missing(&mut self, team: &Team) -> Option<bool> {
-        /// Bounds the message buffers.
-        const TILES_A_ROUND: usize = 16;
-        if self.replicated {
-            return None;
-        }
-        let missed: Vec<usize> =
-            (0..self.tiles.len()).filter(|&t| self.missed[t].swap(false, Relaxed)).collect();
-        let rounds = team.max(missed.len().div_ceil(TILES_A_ROUND) as u64) as usize;
-        for round in 0..rounds {
-            let mut wanted = vec![Vec::new(); team.size()];
-            for &tile in missed.iter().skip(round).step_by(rounds) {
-                wanted[self.directory[tile].home as usize].push(tile);
-            }
-            let pack = |&tile: &usize| self.tiles[tile].as_ref().expect("a rank keeps its own tiles").pack();
-            let asked = team.exchange(wanted.clone());
-            let replies =
-                team.exchange(asked.iter().map(|tiles| tiles.iter().flat_map(pack).collect()).collect());
-            for (tiles, words) in wanted.iter().zip(replies) {
-                let mut words = &words[..];
-                tiles.iter().for_each(|&tile| self.tiles[tile] = Some(Tile::unpack(&mut words)));
-            }
-        }
-        (rounds > 0).then_some(!missed.is_empty())
+        self.tiles.fetch_missing(team)
     }
 
-    /// A tile, or `None` after noting that it is needed.
-    #[inline]
-    fn tile(&self, tile: usize) -> Option<&Tile<D>> {
-        let held = self.tiles[tile].as_ref();
-        if held.is_none() {
-            self.missed[tile].store(true, Relaxed);
+    /// See [`Tiles::locate`].
+    #[inline(always)]
+    pub(crate) fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
+        self.tiles.locate(point, hint)
+    }
+
+    /// See [`Tiles::contains`].
+    pub fn contains(&self, point: [f64; D]) -> bool {
+        self.tiles.contains(point)
+    }
+}
+
+/// Replaces each tensor by its logarithm, or names the first node at which it has none.
+fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Result<()> {
+    let refused = tensors.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
+        exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
+    });
+    match refused.min() {
+        Some(node) => {
+            Err(Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite"))
         }
-        held
+        None => Ok(()),
     }
 }
 
@@ -130,7 +117,7 @@ impl<const D: usize> Sampler<D> for Background<D> {
     ) -> Sample<V, D> {
         let zero = x[0].splat(0.0);
         let used = D * (D + 1) / 2;
-        let width = self.shape.basis.nodes.len();
+        let width = self.tiles.shape.basis.nodes.len();
         // ξ(x) in each lane's cell. A lane whose tile is missing reads zeros.
         let mut xi = Taylor::<V, D, D>::zero(zero);
         let mut cells: [(&[f64], &[u16]); MAX_LANES] = [(&[0.0; 6], &[0; 84][..width]); MAX_LANES];
@@ -138,10 +125,10 @@ impl<const D: usize> Sampler<D> for Background<D> {
         for lane in 0..V::LEN {
             let point = lane_of(&x, lane);
             let Some((tile, cell, place)) = self.locate(point, &mut hints[lane]) else { continue };
-            cells[lane] = (&tile.logs, tile.nodes(cell, width));
+            cells[lane] = (&tile.values, tile.nodes(cell, width));
             set_lane(&mut xi.value, lane, &place.xi);
             if slopes.is_some() {
-                let (first, second) = self.shape.cell(tile, cell).derivatives(point, &place);
+                let (first, second) = self.tiles.shape.cell(tile, cell).derivatives(point, &place);
                 for a in 0..D {
                     set_lane(&mut xi.first[a], lane, &first[a]);
                 }
@@ -154,7 +141,7 @@ impl<const D: usize> Sampler<D> for Background<D> {
             }
         }
         let mut log = Taylor::interpolate(
-            &self.shape.basis,
+            &self.tiles.shape.basis,
             xi.value,
             if slopes.is_some() { 2 } else { 0 },
             used,
@@ -178,7 +165,7 @@ impl<const D: usize> Sampler<D> for Background<D> {
                         second[i][j] = in_cell.second[i][j][c];
                     }
                 }
-                if self.shape.basis.degree > 1 {
+                if self.tiles.shape.basis.degree > 1 {
                     second = small::congruence(&xi.first, &second);
                 }
                 for a in 0..D {

@@ -1,4 +1,4 @@
-//! A few thousand nearby cells of the background, with their own nodes and search tables.
+//! A few thousand nearby cells, with their own nodes and search tables.
 
 use crate::element::lattice;
 use bytemuck::{Pod, Zeroable};
@@ -37,8 +37,10 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Tile<const D: usize> {
     pub points: Vec<[f64; D]>,
-    /// The D(D+1)/2 entries of ln M at each point.
-    pub logs: Vec<f64>,
+    /// The payload's components at each point.
+    pub values: Vec<f64>,
+    /// If the payload asks for them: each cell's position in the whole mesh, and its entity.
+    pub labels: Vec<[u64; 2]>,
     pub connectivity: Vec<u16>,
     /// For each cell, 1 if it is not affine.
     pub curved: Vec<u8>,
@@ -58,8 +60,8 @@ impl<const D: usize> Tile<D> {
 
     /// An estimate that includes the search tables.
     pub fn bytes(&self) -> u64 {
-        let nodes = size_of_val(&self.points[..]) + size_of_val(&self.logs[..]);
-        (nodes + 2 * self.connectivity.len() + 20 * self.curved.len()) as u64
+        let nodes = size_of_val(&self.points[..]) + size_of_val(&self.values[..]);
+        (nodes + size_of_val(&self.labels[..]) + 2 * self.connectivity.len() + 20 * self.curved.len()) as u64
     }
 
     #[inline]
@@ -107,7 +109,8 @@ impl<const D: usize> Tile<D> {
         }
         let mut words = Vec::new();
         append(&mut words, &self.points);
-        append(&mut words, &self.logs);
+        append(&mut words, &self.values);
+        append(&mut words, &self.labels);
         append(&mut words, &self.connectivity);
         append(&mut words, &self.curved);
         append(&mut words, &self.seeds);
@@ -122,7 +125,15 @@ impl<const D: usize> Tile<D> {
             *words = rest;
             bytemuck::cast_slice(&bytemuck::cast_slice::<u64, u8>(taken)[..bytes]).to_vec()
         }
-        let (points, logs, connectivity) = (take(words), take(words), take(words));
-        Self { points, logs, connectivity, curved: take(words), seeds: take(words), ..Self::default() }
+        let (points, values, labels, connectivity) = (take(words), take(words), take(words), take(words));
+        Self {
+            points,
+            values,
+            labels,
+            connectivity,
+            curved: take(words),
+            seeds: take(words),
+            ..Self::default()
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The map X(ξ) of one background cell: its inverse, its nearest point, and their derivatives.
+//! The map X(ξ) of one cell: its inverse, its nearest point, and their derivatives.
 
 use super::tile::Tile;
 use crate::element::bernstein::Bernstein;
@@ -19,6 +19,8 @@ const WHOLE: u8 = u8::MAX;
 pub struct Shape<const D: usize> {
     pub basis: Lagrange,
     bernstein: Bernstein,
+    /// The nodes of a cell that has its points to itself.
+    in_order: Vec<u16>,
 }
 
 /// One cell of a tile.
@@ -58,6 +60,7 @@ impl<const D: usize> Shape<D> {
         Self {
             basis: Lagrange::new(D, degree),
             bernstein: Bernstein::new(D, degree, crate::element::lattice::evenly),
+            in_order: (0..crate::element::lattice::node_count(D, degree) as u16).collect(),
         }
     }
 
@@ -70,6 +73,12 @@ impl<const D: usize> Shape<D> {
             nodes,
             curved: self.basis.degree > 1 && tile.curved[cell] != 0,
         }
+    }
+
+    /// The cell whose nodes are these points.
+    pub fn cell_of<'a>(&'a self, points: &'a [[f64; D]]) -> Cell<'a, D> {
+        let cell = Cell { basis: &self.basis, points, nodes: &self.in_order, curved: false };
+        Cell { curved: !cell.is_affine(), ..cell }
     }
 
     /// A box around some cells: around their corners, or their Bézier control points.
@@ -115,6 +124,20 @@ impl<const D: usize> Cell<'_, D> {
     /// X(ξ) less the first corner, with its derivatives up to `order`.
     fn map(&self, xi: [f64; D], order: usize) -> Taylor<f64, D, D> {
         Taylor::interpolate(self.basis, xi, order, D, |node| self.offset(node))
+    }
+
+    /// X(ξ).
+    pub fn position(&self, xi: [f64; D]) -> [f64; D] {
+        let (origin, offset) = (self.point(0), self.map(xi, 0).value);
+        from_fn(|k| origin[k] + offset[k])
+    }
+
+    /// The ξ that maps to `point`, which may lie outside the cell by up to `reach` of its heights.
+    pub fn invert_within(&self, point: [f64; D], reach: f64) -> Option<Place<D>> {
+        let place = self.invert(point);
+        let miss = difference(&self.map(place.xi, 0).value, &difference(&point, &self.point(0)));
+        let converged = dot(&miss, &miss) <= 1e-12 * dot(&self.offset(1), &self.offset(1));
+        (converged && place.least().1 >= -reach).then_some(place)
     }
 
     /// The ξ that maps to `point`. Outside a curved cell it only points the way.

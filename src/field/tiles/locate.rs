@@ -1,13 +1,16 @@
 //! Point location: a walk from the last cell, else from a seed along the Morton curve, else a search
-//! of the boxes. A point outside takes the background's nearest point.
+//! of the boxes. A point outside takes the mesh's nearest point.
 
-use super::Background;
+use super::Tiles;
 use super::cell::Place;
 use super::tile::{self, Boxes, CELL_BITS, NO_CELL, Tile};
-use crate::metric::sampling::{Hint, NO_HINT};
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
 use std::ops::Range;
+
+/// Where a point was last found.
+pub type Hint = u32;
+pub const NO_HINT: Hint = Hint::MAX;
 
 /// A walk can circle in a mesh that is not Delaunay.
 const STEPS: usize = 48;
@@ -22,10 +25,10 @@ type Found<const D: usize> = (usize, usize, Place<D>);
 /// A tile that this rank does not hold would decide the result.
 struct Missing;
 
-impl<const D: usize> Background<D> {
+impl<const D: usize> Tiles<D> {
     /// `None` if a tile is missing, which leaves the hint as it was, or if the point is not finite.
     #[inline(always)]
-    pub(crate) fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
+    pub fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
         let mut found = None;
         if *hint != NO_HINT {
             let (tile, cell) = ((*hint >> CELL_BITS) as usize, (*hint % (1 << CELL_BITS)) as usize);
@@ -42,6 +45,16 @@ impl<const D: usize> Background<D> {
     /// Whether a cell holds the point. Like any sampling, it may note a missing tile instead.
     pub fn contains(&self, point: [f64; D]) -> bool {
         matches!(self.containing(point), Ok(Some(_)))
+    }
+
+    /// The rank that is likeliest to hold the cell around a point.
+    pub fn home(&self, point: [f64; D]) -> usize {
+        self.directory[self.tile_on_curve(self.curve.key(point))].home as usize
+    }
+
+    #[inline(always)]
+    fn tile_on_curve(&self, key: u64) -> usize {
+        self.directory.partition_point(|entry| entry.first <= key).saturating_sub(1)
     }
 
     /// Steps from cell to cell toward the point, within one tile, unless it is more than `far` heights away.
@@ -72,7 +85,7 @@ impl<const D: usize> Background<D> {
     #[inline(never)]
     fn containing(&self, point: [f64; D]) -> Result<Option<Found<D>>, Missing> {
         let key = self.curve.key(point);
-        let home = self.directory.partition_point(|entry| entry.first <= key).saturating_sub(1);
+        let home = self.tile_on_curve(key);
         let (entry, seeds) = (&self.directory[home], &self.tile(home).ok_or(Missing)?.seeds);
         let stretch = (key.saturating_sub(entry.first) >> entry.shift).min(seeds.len() as u64 - 1);
         if let Some(found) = self.walk(point, home, seeds[stretch as usize].into(), f64::INFINITY)? {
@@ -92,7 +105,7 @@ impl<const D: usize> Background<D> {
         Ok(None)
     }
 
-    /// The background's nearest point, through the boxes in the order of their distance.
+    /// The mesh's nearest point, through the boxes in the order of their distance.
     #[inline(never)]
     fn nearest(&self, point: [f64; D]) -> Option<Found<D>> {
         let (mut best, mut least) = (None, f64::INFINITY);

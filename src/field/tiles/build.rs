@@ -1,12 +1,10 @@
-//! Cutting a background mesh into tiles, from the ranks' slices and in bounded rounds.
+//! Cutting a mesh into tiles, from the ranks' slices and in bounded rounds.
 
-use super::Background;
+use super::Tiles;
 use super::cell::Shape;
 use super::tile::{self, CELL_BITS, Entry, Tile};
 use crate::element::small::resize;
-use crate::mesh::{Mesh, Point, Tensor, buckets_along_curve, centre};
-use crate::metric::exponential;
-use crate::ranks::agree;
+use crate::mesh::{Mesh, Point, buckets_along_curve, centre};
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Bucket, Curve};
 use radapt_partition::{Slices, Team};
@@ -17,26 +15,37 @@ use std::sync::atomic::AtomicBool;
 /// The node numbers that a rank handles in one round of messages.
 const ROUND: usize = 1 << 20;
 
-impl<const D: usize> Background<D> {
-    /// A partitioned background, from this rank's slice and the tensors at its nodes. Collective.
-    pub fn new(team: &Team, mesh: Mesh, tensors: Vec<Tensor>) -> Result<Self> {
-        let width = mesh.width(D);
-        Self::with_tiles_of(team, mesh, tensors, (usize::from(u16::MAX) / width).min(1 << CELL_BITS))
-    }
+/// What the tiles hold beside the geometry.
+pub struct Payload<'a, const N: usize> {
+    /// A row for each of this rank's nodes, unless there are no components.
+    pub values: &'a [[f64; N]],
+    /// How many of a row's values are kept.
+    pub components: usize,
+    /// Whether to fill `Tile::labels`.
+    pub labelled: bool,
+}
 
-    /// The same, with at most `capacity` cells in a tile.
-    pub fn with_tiles_of(
+/// The most cells of this mesh that fit in a tile.
+pub fn largest_tile(mesh: &Mesh) -> usize {
+    (usize::from(u16::MAX) / mesh.width(mesh.dim)).min(1 << CELL_BITS)
+}
+
+impl<const D: usize> Tiles<D> {
+    /// Tiles of at most `capacity` cells from this rank's slice, each held by one rank. Collective.
+    pub fn new<const N: usize>(
         team: &Team,
         mut mesh: Mesh,
-        mut logs: Vec<Tensor>,
+        payload: Payload<N>,
         capacity: usize,
     ) -> Result<Self> {
-        agree(team, take_logarithms::<D>(&mesh, &mut logs))?;
-
+        let nodes_a_cell = mesh.width(D);
+        let cells = Slices::of(team, mesh.connectivity().len());
+        // A cell travels as its nodes, then its label if it has one.
+        let (connectivity, width) = match payload.labelled {
+            true => (with_labels(&mesh, cells.range(team.rank()).start), nodes_a_cell + 2),
+            false => (std::mem::take(&mut mesh.elements[D].connectivity), nodes_a_cell),
+        };
         // A slice may hold everything, and the rounds below need all ranks to share the work.
-        let width = mesh.width(D);
-        let cells = Slices::of(team, mesh.cells().connectivity.len() / width);
-        let connectivity = std::mem::take(&mut mesh.elements[D].connectivity);
         let connectivity = cells.recut(team, connectivity, width, &Slices::even(cells.total(), team.size()));
         let (points, shape) = (std::mem::take(&mut mesh.points), Shape::new(mesh.degree));
         drop(mesh);
@@ -52,9 +61,9 @@ impl<const D: usize> Background<D> {
                 homes.by_ref().take((ROUND / (capacity * width)).max(1)).collect();
             let mut drafts: Vec<Draft<D>> = round
                 .into_par_iter()
-                .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, width, capacity))
+                .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, width, nodes_a_cell, capacity))
                 .collect();
-            fetch_nodes(team, &mut drafts, &nodes, &points, &logs);
+            fetch_nodes(team, &mut drafts, &nodes, &points, &payload);
             let home = team.rank() as u32;
             entries.par_extend(drafts.par_iter_mut().map(|draft| draft.finish(&shape, home)));
             own.extend(drafts.into_iter().map(|draft| draft.tile));
@@ -62,7 +71,7 @@ impl<const D: usize> Background<D> {
 
         let directory = team.gather_everywhere(entries);
         if directory.len() >= 1 << (u32::BITS - CELL_BITS) {
-            return Err(Error::input(format!("a background of {} cells is too large", cells.total())));
+            return Err(Error::input(format!("a mesh of {} cells is too large to search", cells.total())));
         }
         let mut own = own.into_iter();
         Ok(Self {
@@ -80,17 +89,10 @@ impl<const D: usize> Background<D> {
     }
 }
 
-/// Replaces each tensor by its logarithm, or names the first node at which it has none.
-fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Result<()> {
-    let refused = tensors.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
-        exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
-    });
-    match refused.min() {
-        Some(node) => {
-            Err(Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite"))
-        }
-        None => Ok(()),
-    }
+/// Each cell's nodes, its position in the whole mesh counted from `first`, and its entity.
+fn with_labels(mesh: &Mesh, first: u64) -> Vec<u64> {
+    let cells = mesh.connectivity().zip(&mesh.cells().labels).zip(first..);
+    cells.flat_map(|((nodes, label), row)| nodes.iter().copied().chain([row, label.entity as u64])).collect()
 }
 
 /// The place of each cell's centre on the curve. Collective.
@@ -113,26 +115,26 @@ fn keys<const D: usize>(
     keys
 }
 
-/// Gives the drafts their nodes' positions and logarithms, from the ranks that hold them. Collective.
-fn fetch_nodes<const D: usize>(
+/// Gives the drafts their nodes' positions and values, from the ranks that hold them. Collective.
+fn fetch_nodes<const D: usize, const N: usize>(
     team: &Team,
     drafts: &mut [Draft<D>],
     nodes: &Slices,
     points: &[Point],
-    logs: &[Tensor],
+    &Payload { values, components, .. }: &Payload<N>,
 ) {
-    let entries = D * (D + 1) / 2;
     let wanted: Vec<u64> = drafts.iter().flat_map(|draft| &draft.nodes).copied().collect();
     let mut points = nodes.fetch(team, &wanted, |node| resize::<3, D>(points[node])).into_iter();
-    let mut logs = nodes.fetch(team, &wanted, |node| logs[node]).into_iter();
+    let rows = if components > 0 { nodes.fetch(team, &wanted, |node| values[node]) } else { Vec::new() };
+    let mut rows = rows.into_iter();
     for Draft { tile, nodes, .. } in drafts {
         tile.points = points.by_ref().take(nodes.len()).collect();
-        tile.logs.reserve_exact(nodes.len() * entries);
-        logs.by_ref().take(nodes.len()).for_each(|log| tile.logs.extend(&log[..entries]));
+        tile.values.reserve_exact(nodes.len() * components);
+        rows.by_ref().take(nodes.len()).for_each(|row| tile.values.extend(&row[..components]));
     }
 }
 
-/// Sends each cell home, and returns this rank's buckets with their rows: a key, then the nodes.
+/// Sends each cell home, and returns this rank's buckets with their rows: a key, then the cell.
 fn distribute(
     team: &Team,
     buckets: &[Bucket],
@@ -172,14 +174,14 @@ struct Draft<const D: usize> {
     /// As in `Entry`.
     first: u64,
     shift: u32,
-    /// Their positions in the whole background.
+    /// Their positions in the whole mesh.
     nodes: Vec<u64>,
     tile: Tile<D>,
 }
 
 impl<const D: usize> Draft<D> {
     /// The tiles of a bucket: one, unless more cells than fit have the same key.
-    fn all(bucket: Bucket, rows: Vec<u64>, width: usize, capacity: usize) -> Vec<Self> {
+    fn all(bucket: Bucket, rows: Vec<u64>, width: usize, nodes_a_cell: usize, capacity: usize) -> Vec<Self> {
         let mut rows: Vec<(u64, &[u64])> =
             rows.chunks_exact(width + 1).map(|row| (row[0], &row[1..])).collect();
         rows.sort_unstable();
@@ -187,10 +189,12 @@ impl<const D: usize> Draft<D> {
             let shift = bucket.bits.saturating_sub(rows.len().ilog2());
             let mut draft = Self { first: bucket.first, shift, nodes: Vec::new(), tile: Tile::default() };
             let mut numbers = FxHashMap::with_capacity_and_hasher(rows.len(), Default::default());
-            draft.tile.connectivity.reserve_exact(rows.len() * width);
-            for (cell, (key, nodes)) in rows.iter().enumerate() {
+            draft.tile.connectivity.reserve_exact(rows.len() * nodes_a_cell);
+            for (cell, (key, words)) in rows.iter().enumerate() {
+                let (nodes, label) = words.split_at(nodes_a_cell);
+                draft.tile.labels.extend(label.first_chunk::<2>());
                 draft.tile.seeds.resize(((key - bucket.first) >> shift) as usize + 1, cell as u16);
-                for &node in *nodes {
+                for &node in nodes {
                     draft.tile.connectivity.push(*numbers.entry(node).or_insert_with(|| {
                         draft.nodes.push(node);
                         (draft.nodes.len() - 1) as u16

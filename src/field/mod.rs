@@ -1,0 +1,3 @@
+//! Values on a mesh, and point location.
+
+pub mod tiles;
