@@ -11,7 +11,7 @@ use crate::mesh::Mesh;
 use std::path::Path;
 
 impl Session {
-    /// Reads a mesh in the format that its extension names.
+    /// Reads a mesh, without its fields, in the format that its contents show.
     pub fn read_mesh(&self, path: impl AsRef<Path>) -> Result<Mesh> {
         parallel::read_mesh(&self.team, path.as_ref(), &mut Vec::new())
     }
@@ -19,8 +19,7 @@ impl Session {
     /// Reads a background mesh with its metric, for [`Problem::with_background`](crate::Problem::with_background).
     /// The mesh of a .sol file is the one with the same stem.
     pub fn read_background(&self, path: impl AsRef<Path>) -> Result<(Mesh, Vec<[f64; 6]>)> {
-        let file = FieldFile { path: path.as_ref(), background: None, fallback: None, choice: None };
-        file.read_metric(&self.team, true, &mut Vec::new())
+        FieldFile::new(path.as_ref()).read_metric(&self.team, true, &mut Vec::new())
     }
 
     /// Reads a STEP file, for [`Problem::with_cad`](crate::Problem::with_cad).

@@ -194,6 +194,9 @@ pub struct Flavour {
     /// Write a .msh output in binary
     #[arg(long)]
     binary: bool,
+    /// What the references of a Medit output are
+    #[arg(long, value_enum, default_value_t, value_name = "TAGS")]
+    pub references: crate::io::References,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -205,7 +208,7 @@ enum MshVersion {
 }
 
 impl From<Flavour> for GmshFlavour {
-    fn from(Flavour { msh_version, binary }: Flavour) -> Self {
+    fn from(Flavour { msh_version, binary, .. }: Flavour) -> Self {
         Self {
             version: if msh_version == MshVersion::Two { GmshVersion::V2 } else { GmshVersion::V4 },
             binary,

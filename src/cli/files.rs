@@ -1,10 +1,12 @@
 //! From the names on the command line to inputs and outputs. Everything here is collective.
 
-use super::arguments::MetricArguments;
+use super::arguments::{Flavour, MetricArguments};
 use super::console::Console;
 use crate::adapt::problem::Source;
-use crate::io::field_file::FieldFile;
+use crate::io::contents::Extras;
+use crate::io::field_file::{self, FieldFile};
 use crate::io::format::{Format, solution_beside};
+use crate::io::parallel::Loaded;
 use crate::io::replace::check_writable;
 use crate::io::serial;
 use crate::metric::analytic::Analytic;
@@ -12,7 +14,7 @@ use crate::metric::formula::Formula;
 use crate::ranks::on_root;
 use crate::{Error, Result};
 use radapt_partition::Team;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 impl MetricArguments {
@@ -20,7 +22,9 @@ impl MetricArguments {
     pub fn load(&self, team: &Team, dim: usize, mesh: Option<&Path>, console: &Console) -> Result<Source> {
         let (text, path) = (&self.metric, Path::new(&self.metric));
         let format = Format::of(path).ok();
-        if self.background.is_some() && !format.is_some_and(Format::is_solution) {
+        let (background, choice) = (self.background.as_deref(), self.field.as_deref());
+        let file = FieldFile { path, background, fallback: mesh, choice };
+        if background.is_some() && file.is_solution(team) != Ok(true) {
             return Err(Error::input("--background names the mesh of a .sol or .solb, but --metric is none"));
         }
         if let Some(field) = Analytic::from_name(text) {
@@ -28,10 +32,15 @@ impl MetricArguments {
         } else if format.is_none() && !team.any(path.is_file()) {
             return formula(text, dim);
         }
-        let (background, choice) = (self.background.as_deref(), self.field.as_deref());
-        let file = FieldFile { path, background, fallback: mesh, choice };
         let (mesh, tensors) = console.noting(|notes| file.read_metric(team, false, notes))?;
         Ok(Source::Background { mesh: Box::new(mesh), tensors, file: Some(path.into()) })
+    }
+}
+
+impl Flavour {
+    /// How to write a mesh, with nothing beside it yet.
+    pub fn extras(self) -> Extras<'static> {
+        Extras { gmsh: self.into(), references: self.references, ..Extras::default() }
     }
 }
 
@@ -52,6 +61,29 @@ fn formula(text: &str, dim: usize) -> Result<Source> {
         Error::input(format!("--metric {text} is no file, none of {names}, and no formula: {error}"))
     })?;
     Ok(Source::Function(Arc::new(formula)))
+}
+
+/// Puts the fields of the solution beside a Medit mesh before the mesh's own. Returns that file, if it was read.
+/// One that is unsound is left behind with a warning, unless it is `needed`.
+pub fn add_solution(
+    team: &Team,
+    mesh_file: &Path,
+    loaded: &mut Loaded,
+    needed: bool,
+    console: &Console,
+) -> Result<Option<PathBuf>> {
+    let Some(beside) = field_file::solution_of(team, mesh_file) else { return Ok(None) };
+    match console.noting(|notes| field_file::read_solution(team, &beside, &loaded.mesh, notes)) {
+        Ok(fields) => {
+            loaded.fields.splice(..0, fields);
+            Ok(Some(beside))
+        }
+        Err(error) if needed => Err(error),
+        Err(error) => {
+            console.note(&format!("warning: the solution beside the mesh is not carried along: {error}"));
+            Ok(None)
+        }
+    }
 }
 
 /// Refuses, before any work, a file that could not be written.

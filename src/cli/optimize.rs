@@ -1,5 +1,7 @@
 //! `radapt optimize` and `radapt quality`.
 
+mod carried;
+
 use super::arguments::{Inputs, Optimize};
 use super::checkpoint::Checkpoint;
 use super::console::Console;
@@ -15,12 +17,13 @@ use crate::io::replace::replace;
 use crate::io::{parallel, svg};
 use crate::ranks::on_root;
 use crate::{Error, Result, adapt};
+use carried::Carried;
 use radapt_partition::Team;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
-    let (problem, _) = load(session, inputs, &[], console)?;
+    let (problem, ..) = load(session, inputs, &[], console)?;
     let outcome =
         adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
     conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
@@ -30,7 +33,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     let (team, watch) = (&session.team, &session.watch);
     let (inputs, settings) = (&arguments.inputs, arguments.settings());
     settings.check()?;
-    let (problem, cad) = load(session, inputs, &arguments.output, console)?;
+    let (problem, cad, mut carried) = load(session, inputs, &arguments.output, console)?;
 
     let mut watcher = Watcher::new(session, console);
     (watcher.tolerance, watcher.max_iterations) = (settings.tolerance, settings.max_iterations);
@@ -53,23 +56,44 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
     let outcome = adapt::run(session, problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
         .map_err(|error| blame_mesh(error, inputs))?;
     console.end_progress();
-    watch.time("output", || write_outputs(team, arguments, &outcome, console))?;
+    watch.time("output", || {
+        carried.follow(team, &outcome.mesh, console)?;
+        write_outputs(team, arguments, &outcome, carried, console)
+    })?;
     conclude(session, inputs, watcher.initial, outcome, console)
 }
 
 /// One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
-fn write_outputs(team: &Team, arguments: &Optimize, outcome: &Outcome, console: &Console) -> Result<()> {
+fn write_outputs(
+    team: &Team,
+    arguments: &Optimize,
+    outcome: &Outcome,
+    carried: Carried,
+    console: &Console,
+) -> Result<()> {
     let (mesh_file, metric) = (&arguments.inputs.mesh, &arguments.inputs.metric.metric);
     let mut outputs: Vec<&PathBuf> = arguments.output.iter().collect();
     outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
     let mut all = Ok(());
     for path in outputs {
-        let mut extras = Extras { gmsh: arguments.flavour.into(), ..outcome.extras() };
+        let (Extras { metric: tensors, quality, .. }, given_version) =
+            (outcome.extras(), carried.msh_version);
+        let mut extras = Extras {
+            metric: tensors,
+            quality,
+            fields: &carried.fields,
+            given_version,
+            ..arguments.flavour.extras()
+        };
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
         if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
-            console
-                .note(&format!("{metric} is an input, so the metric of {} is not written", path.display()));
-            extras.metric = None;
+            let lost =
+                if carried.fields.iter().all(|field| field.is_metric) { "" } else { ", nor are its fields" };
+            console.note(&format!(
+                "{metric} is an input, so the metric of {} is not written{lost}",
+                path.display()
+            ));
+            (extras.metric, extras.fields) = (None, &[]);
         }
         let written = console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes));
         all = all.and(written);
@@ -90,20 +114,25 @@ fn blame_mesh(error: Error, inputs: &Inputs) -> Error {
     if matches!(error, Error::Input { place: Some(_), .. }) { error.in_file(&inputs.mesh) } else { error }
 }
 
-/// The problem and the bytes of its CAD file, once it is known that the outputs can be written.
+/// The problem, the bytes of its CAD file and what goes on to the outputs, once it is known that they can
+/// be written.
 fn load(
     session: &Session,
     inputs: &Inputs,
     outputs: &[PathBuf],
     console: &Console,
-) -> Result<(Problem, Vec<u8>)> {
+) -> Result<(Problem, Vec<u8>, Carried)> {
     let (team, watch) = (&session.team, &session.watch);
     for path in inputs.report.iter().chain(&inputs.plot) {
         files::check_file(team, path)?;
         refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
     }
-    let mut mesh =
-        watch.time("input", || console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes)))?;
+    let (mut mesh, carried) = watch.time("input", || match outputs {
+        [] => {
+            Ok((console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes))?, Carried::default()))
+        }
+        _ => Carried::read(team, inputs, console),
+    })?;
     if let Some(degree) = inputs.degree {
         mesh = watch
             .time("elevation", || mesh.elevate(team, degree))
@@ -114,7 +143,7 @@ fn load(
         let bytes = inputs.cad.as_ref().map_or(Ok(Vec::new()), |path| parallel::read_bytes(team, path))?;
         let cad = inputs.cad.as_ref().map(|path| parallel::parse_cad(team, path, &bytes)).transpose()?;
         let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.mesh), console)?;
-        Ok((Problem { mesh, metric, cad }, bytes))
+        Ok((Problem { mesh, metric, cad }, bytes, carried))
     })
 }
 

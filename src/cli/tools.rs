@@ -1,83 +1,125 @@
 //! `radapt convert`, `radapt sample` and `radapt metric`: each writes a mesh with its metric.
 
-use super::arguments::{Convert, Flavour, Recover, Sample};
+use super::arguments::{Convert, Recover, Sample};
 use super::console::Console;
 use super::files;
 use crate::Result;
 use crate::adapt::metric;
 use crate::adapt::problem::Source;
+use crate::field::interpolate::nodal_means;
+use crate::field::transfer::transfer;
+use crate::field::{Field, Kind, Site};
+use crate::io::choice::Candidates;
 use crate::io::contents::Extras;
-use crate::io::field_file::{FieldFile, read_scalar};
-use crate::io::format::{Format, solution_beside};
-use crate::io::parallel;
+use crate::io::field_file::FieldFile;
+use crate::io::format::Format;
+use crate::io::naming::{self, name_fields};
+use crate::io::parallel::{self, Loaded, Wanted};
 use crate::mesh::check::check_kind;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::analytic::Analytic;
 use crate::metric::formula::Formula;
-use crate::metric::recovery::recover;
+use crate::metric::recovery::{Solution, recover};
 use crate::ranks::on_root;
 use radapt_partition::Team;
 use std::path::Path;
 
-/// Writes a mesh with its metric, once it is known that the format holds it.
-fn write(
-    team: &Team,
-    path: &Path,
-    mesh: &Mesh,
-    metric: Option<&[Tensor]>,
-    flavour: Flavour,
-    console: &Console,
-) -> Result<()> {
+/// Writes a mesh, once it is known that the format holds it.
+fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, console: &Console) -> Result<()> {
     files::check_output(team, path, mesh.degree)?;
-    let extras = Extras { metric, quality: None, gmsh: flavour.into() };
-    console.noting(|notes| parallel::write(team, path, mesh, &extras, notes))
+    console.noting(|notes| parallel::write(team, path, mesh, extras, notes))
 }
 
 pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()> {
-    let input = &arguments.input;
-    let (mut mesh, mut metric) = read_with_metric(team, arguments, console)?;
-    if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
-        let old = metric.map(|tensors| Source::Background {
-            mesh: Box::new(mesh.clone()),
-            tensors,
-            file: Some(input.clone()),
+    let (input, output) = (&arguments.input, &arguments.output);
+    let (loaded, mut metric) = read_with_metric(team, arguments, console)?;
+    let Loaded { mut mesh, mut fields, mut quality, msh_version, .. } = loaded;
+    // Only VTK's formats have a place of their own for the quality.
+    if let Some(values) = quality.take_if(|_| !matches!(Format::of(output), Ok(Format::Hdf5 | Format::Vtu))) {
+        fields.push(Field {
+            values,
+            ..Field::new("quality", Site::Elements { dim: mesh.dim }, Kind::Scalar, 3)
         });
-        mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(input))?;
-        metric = old.map(|old| metric::at_nodes(team, old, &mesh)).transpose()?;
     }
-    write(team, &arguments.output, &mesh, metric.as_deref(), arguments.flavour, console)
+    if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
+        let given = (metric.is_some() || !fields.is_empty()).then(|| mesh.clone());
+        mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(input))?;
+        if let Some(given) = given {
+            fields = console.noting(|notes| transfer(team, &given, fields, &mesh, notes))?;
+            let old = metric.map(|tensors| Source::Background {
+                mesh: Box::new(given),
+                tensors,
+                file: Some(input.clone()),
+            });
+            metric = old.map(|old| metric::at_nodes(team, old, &mesh)).transpose()?;
+        }
+    }
+    let (metric, quality, given_version) = (metric.as_deref(), quality.as_deref(), msh_version);
+    let extras = Extras { metric, quality, fields: &fields, given_version, ..arguments.flavour.extras() };
+    write(team, output, &mesh, &extras, console)
 }
 
-/// The mesh to convert, and its metric. One that is unsound is left behind, unless it was asked for.
+/// The mesh to convert with its fields, and its metric. One that is unsound is left out, unless it was asked for.
 fn read_with_metric(
     team: &Team,
     arguments: &Convert,
     console: &Console,
-) -> Result<(Mesh, Option<Vec<Tensor>>)> {
+) -> Result<(Loaded, Option<Vec<Tensor>>)> {
     let (path, choice) = (&arguments.input, arguments.field.as_deref());
     let given = FieldFile { path, background: arguments.background.as_deref(), fallback: None, choice };
-    let (mesh, mut found) = console.noting(|notes| given.read(team, true, notes))?;
-    if let Some(beside) = solution_beside(path).filter(|beside| files::exists(team, beside)) {
-        let solution = FieldFile { path: &beside, ..given };
-        found = console.noting(|notes| solution.read_solution(team, &mesh.gather(team), notes)).flatten();
-        if matches!(found, Ok(Some(_))) {
-            console.note(&format!("the metric comes from {}", beside.display()));
+    let is_solution = given.is_solution(team)?;
+    let mut loaded = console.noting(|notes| given.read(team, Wanted::Everything, notes))?;
+    let beside = if is_solution {
+        None
+    } else {
+        files::add_solution(team, path, &mut loaded, choice.is_some(), console)?
+    };
+    let file = FieldFile { path: beside.as_ref().unwrap_or(path), ..given };
+
+    let mut found = loaded.stored_metric(choice).map(|stored| (stored, naming::Metric::Other));
+    if found.is_none() {
+        // Fields on cells serve as a metric from the output as well, so they are made one only on request.
+        let candidates = Candidates::new(&loaded.fields, loaded.mesh.dim);
+        let on_request = choice.is_none() && Format::of(path) != Ok(Format::Pos);
+        let index = if on_request { candidates.at_nodes() } else { candidates }.metric(choice);
+        let metric = |index| {
+            console
+                .noting(|notes| file.metric(team, &loaded, index, notes))
+                .map(|m| (m, naming::Metric::From(index)))
+        };
+        let has_tensor = loaded.fields.iter().any(|field| field.kind.is_tensor());
+        match index.map_err(|error| error.in_file(file.path)).and_then(|index| index.map(metric).transpose())
+        {
+            Ok(metric) => found = metric,
+            Err(error) if choice.is_some() || (is_solution && has_tensor && loaded.fields.len() == 1) => {
+                return Err(error);
+            }
+            Err(error) => {
+                let level = if has_tensor || loaded.fields.len() == 1 { "warning: " } else { "" };
+                console.note(&format!("{level}no metric is carried along, only the fields: {error}"));
+            }
         }
     }
-    match found {
-        Err(error) if choice.is_none() && !Format::of(path)?.is_solution() => {
-            console.note(&format!("warning: no metric is carried along: {error}"));
-            Ok((mesh, None))
-        }
-        found => Ok((mesh, found?)),
+    if let Some(beside) = &beside {
+        let what = if found.is_some() { "metric comes" } else { "fields come" };
+        console.note(&format!("the {what} from {}", beside.display()));
     }
+    if loaded.metric.is_some() {
+        console.note(&format!("the metric of {} is replaced by the chosen field", path.display()));
+    }
+    let (metric, source) = found.unzip();
+    console.noting(|notes| name_fields(&mut loaded.fields, source.unwrap_or(naming::Metric::Absent), notes));
+    Ok((loaded, metric))
 }
 
 pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> {
     files::check_file(team, &arguments.output)?;
+    let mut extras = arguments.flavour.extras();
     let (mesh, source) = match &arguments.on {
         Some(path) => {
-            let mesh = console.noting(|notes| parallel::read_mesh(team, path, notes))?;
+            let Loaded { mesh, msh_version, .. } =
+                console.noting(|notes| parallel::read(team, path, Wanted::Mesh, notes))?;
+            extras.given_version = msh_version;
             let degree = arguments.degree.unwrap_or(mesh.degree);
             let mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(path))?;
             let source = arguments.metric.load(team, mesh.dim, Some(path), console)?;
@@ -86,7 +128,7 @@ pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> 
         None => box_with_metric(team, arguments, console)?,
     };
     let metric = metric::at_nodes(team, source, &mesh)?;
-    write(team, &arguments.output, &mesh, Some(&metric), arguments.flavour, console)
+    write(team, &arguments.output, &mesh, &Extras { metric: Some(&metric), ..extras }, console)
 }
 
 /// The box to sample on, by default in the dimension of the metric.
@@ -106,12 +148,31 @@ fn box_with_metric(team: &Team, arguments: &Sample, console: &Console) -> Result
 
 /// The recovery runs on the root.
 pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()> {
-    let mesh = console.noting(|notes| parallel::read_mesh(team, &arguments.mesh, notes))?.gather(team);
-    let tensors = on_root(team, || {
-        let solution = read_scalar(&arguments.solution, arguments.field.as_deref(), &mesh, &arguments.mesh)?;
-        recover(&mesh, &solution, &arguments.recovery())
+    let Loaded { mesh, msh_version, .. } =
+        console.noting(|notes| parallel::read(team, &arguments.mesh, Wanted::Mesh, notes))?;
+    let file = FieldFile { choice: arguments.field.as_deref(), ..FieldFile::new(&arguments.solution) };
+    let field = console.noting(|notes| file.read_scalar(team, &mesh, &arguments.mesh, notes))?.gather(team);
+    let mesh = mesh.gather(team);
+    let recovery = arguments.recovery();
+    let tensors = on_root(team, || match field.site {
+        Site::Nodes => recover(&mesh, Solution::AtNodes(&field.values), &recovery),
+        Site::Elements { .. } => {
+            console.note("the solution's value on a cell is taken as that at its centre");
+            recover(&mesh, Solution::OnCells(&field.values), &recovery)
+        }
+        Site::ElementNodes { .. } => {
+            console.note("each node takes the solution's mean in the cells around it");
+            recover(&mesh, Solution::AtNodes(&nodal_means(&field, &mesh).values), &recovery)
+        }
     })?;
-    write(team, &arguments.output, &mesh, Some(&tensors.unwrap_or_default()), arguments.flavour, console)
+    let tensors = tensors.unwrap_or_default();
+    write(
+        team,
+        &arguments.output,
+        &mesh,
+        &Extras { metric: Some(&tensors), given_version: msh_version, ..arguments.flavour.extras() },
+        console,
+    )
 }
 
 #[cfg(test)]

@@ -1,15 +1,19 @@
 //! What the readers give and the writers take, and the checks that every mesh from a file passes.
 
-use super::field::Field;
+use super::References;
+use super::choice::METRIC;
 use super::scanner::Scanner;
+use crate::field::{Field, Kind, Site};
 use crate::mesh::{Mesh, Tensor};
 use crate::{Error, Result};
+use std::borrow::Cow;
 
 /// What a file holds.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Contents {
     pub mesh: Mesh,
     pub fields: Vec<Field>,
+    pub msh_version: Option<MshVersion>,
     /// Things to tell the user.
     pub notes: Vec<String>,
 }
@@ -21,7 +25,45 @@ pub struct Extras<'a> {
     pub metric: Option<&'a [Tensor]>,
     /// One for each cell.
     pub quality: Option<&'a [f64]>,
+    pub fields: &'a [Field],
     pub gmsh: GmshFlavour,
+    /// That of the input, if it was an MSH file.
+    pub given_version: Option<MshVersion>,
+    pub references: References,
+}
+
+/// Whether the metric stands for a field in a format that has names.
+pub(super) fn is_named_metric(field: &Field) -> bool {
+    field.is_metric && field.name == METRIC
+}
+
+impl<'a> Extras<'a> {
+    /// The fields to write in a format that has names, and an array of its own for the metric.
+    pub(super) fn beside_metric(&self) -> Vec<&'a Field> {
+        self.fields.iter().filter(|field| self.metric.is_none() || !is_named_metric(field)).collect()
+    }
+
+    /// The fields and the metric, which takes the place of the first that it `replaces`, or else comes last.
+    pub(super) fn with_metric(&self, replaces: impl Fn(&Field) -> bool) -> Vec<Cow<'a, Field>> {
+        let mut all: Vec<Cow<Field>> = self.fields.iter().map(Cow::Borrowed).collect();
+        if let Some(metric) = self.metric {
+            let bare = Field::new(METRIC, Site::Nodes, Kind::Symmetric, 3);
+            let metric = Cow::Owned(Field { is_metric: true, values: metric.as_flattened().into(), ..bare });
+            match self.fields.iter().position(replaces) {
+                Some(place) => all[place] = metric,
+                None => all.push(metric),
+            }
+        }
+        all
+    }
+}
+
+/// A version of the MSH format that is read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum MshVersion {
+    V22,
+    V40,
+    V41,
 }
 
 /// Which kind of MSH file to write. The default is version 4.1 as text.
@@ -31,7 +73,7 @@ pub struct GmshFlavour {
     pub binary: bool,
 }
 
-/// A version of the MSH format.
+/// A version of the MSH format that is written.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum GmshVersion {
     /// 2.2
@@ -54,7 +96,7 @@ pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
 impl Contents {
     /// No mesh yet: a reader fills it and calls `checked`.
     pub(super) fn new() -> Self {
-        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), notes: Vec::new() }
+        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), msh_version: None, notes: Vec::new() }
     }
 
     /// Admits elements of this dimension and degree, unless earlier ones had another degree.

@@ -1,10 +1,13 @@
-//! A field with its mesh, which for a .sol or .solb is in another file.
+//! Fields with their mesh, which for a .sol or .solb is in another file.
 //!
 //! Methods with a team are collective. Notes for the user reach `notes` on the root.
 
-use super::field::{self, Field};
-use super::format::Format;
-use super::{hdf5, parallel, serial};
+use super::choice::{Candidates, METRIC};
+use super::format::{Format, solution_beside};
+use super::parallel::{self, Loaded, Wanted};
+use super::serial::{self, Counts};
+use super::{sniff, tensors};
+use crate::field::{Field, Site};
 use crate::mesh::distribute::spread;
 use crate::mesh::{Mesh, Tensor};
 use crate::ranks::{agree, on_root};
@@ -12,10 +15,8 @@ use crate::{Error, Result};
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 
-/// The metric at this rank's nodes, if the file has one; or why its field cannot serve as one.
-pub type Found = Result<Option<Vec<Tensor>>>;
-
 /// A field in a file, and where its mesh is.
+#[derive(Clone, Copy)]
 pub struct FieldFile<'a> {
     pub path: &'a Path,
     /// The mesh of a .sol or .solb file. By default it is the one with the same stem, else `fallback`.
@@ -25,88 +26,133 @@ pub struct FieldFile<'a> {
     pub choice: Option<&'a str>,
 }
 
-impl FieldFile<'_> {
-    /// This rank's slice of the mesh, with whatever metric the file has. For `labelled`, see `hdf5::read`.
-    pub fn read(&self, team: &Team, labelled: bool, notes: &mut Vec<String>) -> Result<(Mesh, Found)> {
-        let format = Format::of(self.path)?;
-        if format == Format::Hdf5 {
-            return hdf5::read(team, self.path, labelled).map(|stored| (stored.mesh, Ok(stored.metric)));
-        } else if format.is_solution() {
-            let mesh_file = agree(team, self.mesh_of_solution(format))?;
-            let whole = parallel::read_mesh(team, &mesh_file, notes)?.gather(team);
-            let found = self.read_solution(team, &whole, notes)?;
-            return Ok((Mesh::scatter(team, team.is_root().then_some(whole)), found));
-        }
-        let mut contents = on_root(team, || serial::read(self.path))?;
-        notes.extend(contents.iter_mut().flat_map(|contents| contents.notes.drain(..)));
-        let (whole, fields) = contents.map(|contents| (contents.mesh, contents.fields)).unzip();
-        let found = self.metric_among(team, whole.as_ref().zip(fields), notes);
-        Ok((Mesh::scatter(team, whole), found))
+impl<'a> FieldFile<'a> {
+    pub fn new(path: &'a Path) -> Self {
+        Self { path, background: None, fallback: None, choice: None }
     }
 
-    /// The same for a file that must hold a metric.
+    /// Whether the file holds fields alone, or is taken to because their mesh has been named.
+    pub fn is_solution(&self, team: &Team) -> Result<bool> {
+        let by_name = self.background.is_some() && Format::of(self.path).is_ok_and(Format::is_solution);
+        Ok(sniff::format_of_file(team, self.path)?.is_solution() || by_name)
+    }
+
+    /// This rank's slice of the mesh, with the file's fields.
+    pub fn read(&self, team: &Team, wanted: Wanted, notes: &mut Vec<String>) -> Result<Loaded> {
+        if !self.is_solution(team)? {
+            return parallel::read(team, self.path, wanted, notes);
+        }
+        let loaded = parallel::read(team, &agree(team, self.mesh_of_solution())?, Wanted::Mesh, notes)?;
+        let fields = read_solution(team, self.path, &loaded.mesh, notes)?;
+        Ok(Loaded { fields, metric: None, quality: None, ..loaded })
+    }
+
+    /// The mesh and the metric at its nodes. Unless `labelled`, the mesh may lack all but its cells' nodes.
     pub fn read_metric(
         &self,
         team: &Team,
         labelled: bool,
         notes: &mut Vec<String>,
     ) -> Result<(Mesh, Vec<Tensor>)> {
-        let (mesh, found) = self.read(team, labelled, notes)?;
-        let missing = || Error::input("it holds no metric at its nodes").in_file(self.path);
-        Ok((mesh, found?.ok_or_else(missing)?))
+        let wanted = match self.choice {
+            None | Some(METRIC) => Wanted::Metric { labelled },
+            Some(_) => Wanted::Everything,
+        };
+        let mut loaded = self.read(team, wanted, notes)?;
+        if let Some(stored) = loaded.stored_metric(self.choice) {
+            return Ok((loaded.mesh, stored));
+        }
+        let candidates = Candidates::new(&loaded.fields, loaded.mesh.dim);
+        let index = candidates.metric(self.choice).map_err(|error| error.in_file(self.path))?;
+        let index = index
+            .ok_or_else(|| Error::input("it holds no metric on its nodes or cells").in_file(self.path))?;
+        let metric = self.metric(team, &loaded, index, notes)?;
+        Ok((loaded.mesh, metric))
     }
 
-    /// The metric in a .sol or .solb, in even slices, for a mesh that the root holds whole.
-    pub fn read_solution(&self, team: &Team, whole: &Mesh, notes: &mut Vec<String>) -> Result<Found> {
-        let fields = on_root(team, || serial::read_solution(self.path, whole.dim, whole.nodes.len()))?;
-        Ok(self.metric_among(team, fields.map(|fields| (whole, fields)), notes))
+    /// The metric at this rank's nodes that one of the fields stands for.
+    pub fn metric(
+        &self,
+        team: &Team,
+        loaded: &Loaded,
+        index: usize,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<Tensor>> {
+        let (mesh, field) = (&loaded.mesh, &loaded.fields[index]);
+        let candidates = Candidates::new(&loaded.fields, mesh.dim);
+        let title = candidates.title(index);
+        // Only the whole mesh shows which nodes need a value, and which cells lie around one.
+        let sliced = (field.site == Site::Nodes).then(|| tensors::at_every_node(field, mesh.dim)).flatten();
+        let metric = if team.any(sliced.is_none()) {
+            let (mesh, field) = (mesh.gather(team), field.gather(team));
+            let whole = on_root(team, || tensors::metric(&field, &title, &mesh));
+            spread(team, whole.map_err(|error| error.in_file(self.path))?.unwrap_or_default(), 1)
+        } else {
+            sliced.unwrap_or_default()
+        };
+        let remarks = tensors::remarks(field, &title, self.choice.is_none().then_some(candidates.count()));
+        notes.extend(remarks.into_iter().map(|note| format!("{}: {note}", self.path.display())));
+        Ok(metric)
     }
 
-    fn mesh_of_solution(&self, format: Format) -> Result<PathBuf> {
+    /// A scalar field of the file, in the slices of a mesh that came from `mesh_file`.
+    pub fn read_scalar(
+        &self,
+        team: &Team,
+        mesh: &Mesh,
+        mesh_file: &Path,
+        notes: &mut Vec<String>,
+    ) -> Result<Field> {
+        let (mut fields, same_cells) = if self.is_solution(team)? {
+            (read_solution(team, self.path, mesh, notes)?, true)
+        } else {
+            let copy = parallel::read(team, self.path, Wanted::Everything, notes)?;
+            if !has_nodes_of(team, &copy.mesh, mesh) {
+                let cause = format!("its nodes are not those of {}", mesh_file.display());
+                return Err(Error::input(cause).in_file(self.path));
+            }
+            (copy.fields, !team.any(copy.mesh.cells().connectivity != mesh.cells().connectivity))
+        };
+        let index = Candidates::new(&fields, mesh.dim).scalar(self.choice);
+        let field = fields.swap_remove(index.map_err(|error| error.in_file(self.path))?);
+        if field.site != Site::Nodes && !same_cells {
+            return Err(Error::input(format!("its cells are not those of {}", mesh_file.display()))
+                .in_file(self.path));
+        }
+        Ok(field)
+    }
+
+    fn mesh_of_solution(&self) -> Result<PathBuf> {
         let beside = || {
-            let usual = if format == Format::Solution { ["mesh", "meshb"] } else { ["meshb", "mesh"] };
+            let binary = Format::of(self.path) == Ok(Format::SolutionBinary);
+            let usual = if binary { ["meshb", "mesh"] } else { ["mesh", "meshb"] };
             let extensions = usual.into_iter().flat_map(|e| [e.into(), e.to_uppercase()]);
-            extensions.map(|e| self.path.with_extension(e)).find(|path| path.exists())
+            extensions.map(|e| self.path.with_extension(e)).find(|path| path != self.path && path.exists())
         };
         let found = self.background.map(PathBuf::from).or_else(beside).or(self.fallback.map(PathBuf::from));
         found.ok_or_else(|| {
             Error::input("no mesh lies beside it; name one with --background").in_file(self.path)
         })
     }
-
-    /// Picks the metric from the fields on the whole mesh, which the root gives, and slices it evenly.
-    fn metric_among(
-        &self,
-        team: &Team,
-        whole: Option<(&Mesh, Vec<Field>)>,
-        notes: &mut Vec<String>,
-    ) -> Found {
-        let picked = whole.map_or(Ok(None), |(mesh, fields)| field::metric(&fields, mesh, self.choice));
-        let (tensors, note) = agree(team, picked).map_err(|error| error.in_file(self.path))?.unzip();
-        notes.extend(note.flatten().map(|note| format!("{}: {note}", self.path.display())));
-        Ok(team.any(tensors.is_some()).then(|| spread(team, tensors.unwrap_or_default(), 1)))
-    }
 }
 
-/// A scalar field of the file `path`, at the nodes of a whole mesh that came from `mesh_file`.
-pub fn read_scalar(path: &Path, choice: Option<&str>, mesh: &Mesh, mesh_file: &Path) -> Result<Vec<f64>> {
-    let fields = if Format::of(path)?.is_solution() {
-        serial::read_solution(path, mesh.dim, mesh.nodes.len())?
-    } else {
-        let contents = serial::read(path)?;
-        if !has_nodes_of(&contents.mesh, mesh) {
-            return Err(
-                Error::input(format!("its nodes are not those of {}", mesh_file.display())).in_file(path)
-            );
-        }
-        contents.fields
-    };
-    field::scalar(&fields, choice).map_err(|error| error.in_file(path))
+/// The solution file that lies beside a Medit mesh, if the root sees one.
+pub fn solution_of(team: &Team, mesh_file: &Path) -> Option<PathBuf> {
+    solution_beside(mesh_file).filter(|beside| team.any(team.is_root() && beside.is_file()))
 }
 
-/// Another program may have rounded the coordinates that it saved with a solution.
-fn has_nodes_of(copy: &Mesh, original: &Mesh) -> bool {
+/// The fields of a .sol or .solb, in even slices.
+pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Vec<String>) -> Result<Vec<Field>> {
+    let own = Counts::of(mesh);
+    let counts =
+        Counts { nodes: team.sum(own.nodes), elements: own.elements.map(|count| team.sum(count)), ..own };
+    let whole = on_root(team, || serial::read_solution(path, counts, notes))?;
+    Ok(Field::scatter(team, whole.unwrap_or_default()))
+}
+
+/// Another program may have rounded the coordinates that it saved with a solution. The slices are even.
+fn has_nodes_of(team: &Team, copy: &Mesh, original: &Mesh) -> bool {
     let (ours, theirs) = (original.points.as_flattened(), copy.points.as_flattened());
-    let slack = 1e-6 * ours.iter().fold(0.0, |most, x| x.abs().max(most));
-    ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() <= slack)
+    let slack = 1e-6 * team.max(ours.iter().fold(0.0, |most, x| x.abs().max(most)));
+    !team.any(ours.len() != theirs.len() || ours.iter().zip(theirs).any(|(a, b)| (a - b).abs() > slack))
 }

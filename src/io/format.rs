@@ -38,6 +38,18 @@ impl Format {
         })
     }
 
+    /// How messages call it. Medit's readers take text and binary alike.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Gmsh => "a Gmsh mesh",
+            Self::Medit | Self::MeditBinary => "a Medit mesh",
+            Self::Solution | Self::SolutionBinary => "a Medit solution",
+            Self::Pos => "a Gmsh view",
+            Self::Vtu => "a VTK grid",
+            Self::Hdf5 => "an HDF5 file",
+        }
+    }
+
     /// Whether it holds fields alone, whose mesh is in another file.
     pub fn is_solution(self) -> bool {
         matches!(self, Self::Solution | Self::SolutionBinary)
@@ -52,7 +64,7 @@ impl Format {
     }
 }
 
-/// The file that holds the metric of a Medit mesh.
+/// The file that holds the metric and the fields of a Medit mesh.
 pub fn solution_beside(path: &Path) -> Option<PathBuf> {
     match Format::of(path) {
         Ok(Format::Medit) => Some(path.with_extension("sol")),

@@ -11,6 +11,9 @@ pub const MAX_WORD: usize = 1024;
 /// The most fields in a file, counting each time step as one.
 pub const MAX_FIELDS: usize = 4096;
 
+/// The most components of a field.
+pub const MAX_COMPONENTS: usize = 4096;
+
 /// The most field values for each byte of a file. Only fields that omit most nodes come near it.
 const MAX_VALUES_PER_BYTE: usize = 8;
 
@@ -20,7 +23,7 @@ pub fn check_fields(fields: usize, values: usize, file_size: usize) -> Result<()
         return Err(Error::input(format!("there are more fields than the limit of {MAX_FIELDS}")));
     }
     if values > MAX_VALUES_PER_BYTE * file_size {
-        return Err(Error::input("there are too many fields that omit most of the nodes"));
+        return Err(Error::input("there are too many fields that omit most of the nodes or elements"));
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Says what a mesh has that a format cannot hold.
 
+use super::text::printable;
+use crate::field::Field;
 use crate::mesh::Mesh;
 
 /// Something that only some formats hold.
@@ -41,6 +43,24 @@ impl Detail {
         };
         present.then_some(name)
     }
+}
+
+/// A note that names the fields that a format cannot hold.
+pub fn fields(format: &str, lost: &[&Field]) -> Option<String> {
+    let name = |field: &&Field| {
+        let site = field
+            .site
+            .element_dim()
+            .map_or("nodes", |dim| ["points", "lines", "triangles", "tetrahedra"][dim]);
+        format!("\"{}\" on {site}", printable(&field.name))
+    };
+    let mut names: Vec<String> = Vec::new();
+    for name in lost.iter().map(name) {
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
+    (!lost.is_empty()).then(|| format!("{format} does not hold these fields: {}", names.join(", ")))
 }
 
 /// A note on those of the details, all of which the format lacks, that the mesh has.

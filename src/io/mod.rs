@@ -1,7 +1,8 @@
 //! File formats. Bytes become checked types here.
 
+mod arrays;
+pub mod choice;
 pub mod contents;
-pub mod field;
 pub mod field_file;
 pub mod format;
 mod gmsh;
@@ -9,13 +10,18 @@ pub mod hdf5;
 mod limits;
 mod losses;
 mod medit;
+pub mod naming;
 pub mod parallel;
 mod pos;
 mod printer;
 pub mod replace;
 mod scanner;
 pub mod serial;
+pub mod sniff;
 pub mod step;
 pub mod svg;
+mod tensors;
 pub mod text;
 mod vtu;
+
+pub use medit::References;

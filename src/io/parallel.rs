@@ -2,25 +2,56 @@
 //!
 //! Everything here is collective. Notes for the user reach `notes` on the root.
 
-use super::contents::Extras;
+use super::choice::METRIC;
+use super::contents::{Extras, MshVersion};
 use super::format::Format;
-use super::{hdf5, serial, step};
+use super::{hdf5, serial, sniff, step};
+use crate::field::Field;
 use crate::geometry::Cad;
-use crate::mesh::Mesh;
-use crate::ranks::{agree, on_root};
+use crate::mesh::{Mesh, Tensor};
+use crate::ranks::{agree, on_root, share};
 use crate::{Error, Result};
 use radapt_partition::Team;
 use std::path::Path;
 
+pub use hdf5::Wanted;
+
+/// This rank's even slice of what a file holds.
+pub struct Loaded {
+    pub mesh: Mesh,
+    pub fields: Vec<Field>,
+    /// What an HDF5 file holds apart from its fields.
+    pub metric: Option<Vec<Tensor>>,
+    pub quality: Option<Vec<f64>>,
+    pub msh_version: Option<MshVersion>,
+}
+
+impl Loaded {
+    /// Takes the metric of an HDF5 file, unless `choice` may name another of its fields.
+    pub fn stored_metric(&mut self, choice: Option<&str>) -> Option<Vec<Tensor>> {
+        let is_meant = |choice: &str| choice == METRIC || self.fields.is_empty();
+        self.metric.take_if(|_| choice.is_none_or(is_meant))
+    }
+}
+
+/// What is wanted of a file that has a mesh, and perhaps more.
+pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Vec<String>) -> Result<Loaded> {
+    if sniff::format_of_file(team, path)? == Format::Hdf5 {
+        notes.extend(serial::about(path, sniff::note(path, Format::Hdf5)));
+        let hdf5::Stored { mesh, fields, metric, quality, .. } = hdf5::read_parts(team, path, wanted)?;
+        return Ok(Loaded { mesh, fields, metric, quality, msh_version: None });
+    }
+    let mut contents = on_root(team, || serial::read(path))?;
+    notes.extend(contents.iter_mut().flat_map(|contents| contents.notes.drain(..)));
+    let msh_version = share(team, 0, contents.as_ref().and_then(|contents| contents.msh_version));
+    let (whole, fields) = contents.map(|contents| (contents.mesh, contents.fields)).unzip();
+    let fields = Field::scatter(team, fields.filter(|_| wanted != Wanted::Mesh).unwrap_or_default());
+    Ok(Loaded { mesh: Mesh::scatter(team, whole), fields, metric: None, quality: None, msh_version })
+}
+
 /// This rank's even slice of the mesh in a file.
 pub fn read_mesh(team: &Team, path: &Path, notes: &mut Vec<String>) -> Result<Mesh> {
-    if Format::of(path)? == Format::Hdf5 {
-        return Ok(hdf5::read(team, path, true)?.mesh);
-    }
-    let contents = on_root(team, || serial::read(path))?;
-    let (whole, said) = contents.map(|contents| (contents.mesh, contents.notes)).unzip();
-    notes.extend(said.unwrap_or_default());
-    Ok(Mesh::scatter(team, whole))
+    read(team, path, Wanted::Mesh, notes).map(|loaded| loaded.mesh)
 }
 
 /// The bytes of a file, on every rank.
@@ -38,11 +69,14 @@ pub fn parse_cad(team: &Team, path: &Path, bytes: &[u8]) -> Result<Cad> {
 /// Writes a file whole or not at all. `extras` are in the mesh's slices.
 pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<()> {
     if Format::of(path)? == Format::Hdf5 {
+        notes.extend(serial::about(path, hdf5::remarks(extras)));
         return hdf5::write(team, path, mesh, extras, None);
     }
     let (whole, metric) = (mesh.gather(team), extras.metric.map(|metric| team.gather(metric.to_vec())));
     let quality = extras.quality.map(|quality| team.gather(quality.to_vec()));
-    let extras = Extras { metric: metric.as_deref(), quality: quality.as_deref(), gmsh: extras.gmsh };
+    let fields: Vec<Field> = extras.fields.iter().map(|field| field.gather(team)).collect();
+    let extras =
+        Extras { metric: metric.as_deref(), quality: quality.as_deref(), fields: &fields, ..*extras };
     notes.extend(on_root(team, || serial::write(path, &whole, &extras))?.unwrap_or_default());
     Ok(())
 }

@@ -1,11 +1,11 @@
-//! Reads and writes whole meshes on one rank, in the format that the extension names.
+//! Reads and writes whole meshes on one rank.
 
-use super::contents::{Contents, Extras};
-use super::field::{Field, Kind};
+use super::contents::{Contents, Extras, SHAPES};
 use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
-use super::{gmsh, medit, pos, vtu};
+use super::{gmsh, medit, pos, sniff, vtu};
 use crate::element::MAX_DEGREE;
+use crate::field::{Field, Kind, Site};
 use crate::mesh::Mesh;
 use crate::{Error, Result};
 use std::path::Path;
@@ -16,41 +16,78 @@ fn with_bytes<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<
     parse(&bytes).map_err(|error| error.in_file(path))
 }
 
-fn about(path: &Path, notes: impl IntoIterator<Item = String>) -> Vec<String> {
-    notes.into_iter().map(|note| format!("{}: {note}", path.display())).collect()
-}
-
-/// The mesh in a file, with the fields at its nodes.
-pub fn read(path: &Path) -> Result<Contents> {
-    let refuse = |cause| Err(Error::input(cause).in_file(path));
-    let parse = match Format::of(path)? {
-        Format::Gmsh => gmsh::read,
-        Format::Medit | Format::MeditBinary => medit::read,
-        Format::Pos => pos::read,
-        Format::Solution | Format::SolutionBinary => return refuse("a solution file holds no mesh"),
-        Format::Vtu => return refuse("radapt writes .vtu files but does not read them; use .h5 or .msh"),
-        Format::Hdf5 => return refuse("an HDF5 file cannot be used here; convert it to .msh"),
+/// The notes, each with the name of the file that it is about. A warning still begins as one.
+pub(super) fn about(path: &Path, notes: impl IntoIterator<Item = String>) -> Vec<String> {
+    let name = |note: String| match note.strip_prefix("warning: ") {
+        Some(warning) => format!("warning: {}: {warning}", path.display()),
+        None => format!("{}: {note}", path.display()),
     };
-    let contents = with_bytes(path, parse)?;
-    Ok(Contents { notes: about(path, contents.notes), ..contents })
+    notes.into_iter().map(name).collect()
 }
 
-/// The fields of a .sol or .solb file, for a mesh of this dimension and number of nodes.
-pub fn read_solution(solution: &Path, dim: usize, nodes: usize) -> Result<Vec<Field>> {
-    with_bytes(solution, |bytes| {
-        let fields = medit::read_solution(bytes)?;
-        for field in &fields {
-            let count = field.values.len() / field.kind.width(field.dim);
-            if count != nodes {
-                return Err(Error::input(format!(
-                    "it has values at {count} vertices, but the mesh has {nodes} nodes; \
-                     if it is a metric on another mesh, name that with --background"
-                )));
+/// The mesh in a file, with its fields, in the format that its contents show.
+pub fn read(path: &Path) -> Result<Contents> {
+    with_bytes(path, |bytes| {
+        let format = sniff::format(path, bytes)?;
+        let refuse = |cause| Err(Error::input(cause));
+        let contents = match format {
+            Format::Gmsh => gmsh::read(bytes),
+            Format::Medit | Format::MeditBinary => medit::read(bytes),
+            Format::Pos => pos::read(bytes),
+            Format::Solution | Format::SolutionBinary => refuse("a solution file holds no mesh"),
+            Format::Vtu => refuse("radapt writes .vtu files but does not read them; use .h5 or .msh"),
+            Format::Hdf5 => refuse("an HDF5 file cannot be used here; convert it to .msh"),
+        }?;
+        Ok(Contents {
+            notes: about(path, sniff::note(path, format).into_iter().chain(contents.notes)),
+            ..contents
+        })
+    })
+}
+
+/// What a solution must fit: the dimension of a mesh, its nodes, and its elements of each dimension.
+#[derive(Clone, Copy)]
+pub struct Counts {
+    pub dim: usize,
+    pub nodes: u64,
+    pub elements: [u64; 4],
+}
+
+impl Counts {
+    pub fn of(mesh: &Mesh) -> Self {
+        let elements = [0, 1, 2, 3].map(|dim| Site::Elements { dim }.rows(mesh) as u64);
+        Self { dim: mesh.dim, nodes: mesh.points.len() as u64, elements }
+    }
+
+    fn check(&self, field: &Field) -> Result<()> {
+        let found = (field.values.len() / field.row_width()) as u64;
+        let counts = match field.site.element_dim() {
+            None if found != self.nodes => {
+                format!("at {found} vertices, but the mesh has {} nodes", self.nodes)
             }
-            if field.kind != Kind::Scalar && field.dim < dim {
+            Some(dim) if found != self.elements[dim] => {
+                format!("on {found} {} elements, but the mesh has {}", SHAPES[dim], self.elements[dim])
+            }
+            _ if field.kind != Kind::Scalar && field.dim < self.dim => {
                 return Err(Error::input("the solution is 2D, but the mesh is 3D"));
             }
-        }
+            _ => return Ok(()),
+        };
+        Err(Error::input(format!(
+            "it has values {counts}; if it is a metric on another mesh, name that with --background"
+        )))
+    }
+}
+
+/// The fields of a .sol or .solb file.
+pub fn read_solution(solution: &Path, counts: Counts, notes: &mut Vec<String>) -> Result<Vec<Field>> {
+    with_bytes(solution, |bytes| {
+        let mut said = Vec::new();
+        let mut fields = medit::read_solution(bytes, &mut said)?;
+        // An empty block of elements says nothing.
+        fields.retain(|field| field.site == Site::Nodes || !field.values.is_empty());
+        fields.iter().try_for_each(|field| counts.check(field))?;
+        notes.extend(about(solution, said));
         Ok(fields)
     })
 }
@@ -73,14 +110,16 @@ pub fn check_degree(path: &Path, degree: usize) -> Result<()> {
 pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Vec<String>> {
     check_degree(path, mesh.degree)?;
     let format = Format::of(path)?;
-    let solution = || extras.metric.map(|metric| medit::write_solution(mesh, metric, format.medit_storage()));
     let mut notes = Vec::new();
+    let solution =
+        |notes: &mut Vec<String>| medit::write_solution(mesh, extras, format.medit_storage(), notes);
     let bytes = match format {
         Format::Gmsh => gmsh::write(mesh, extras, &mut notes),
-        Format::Medit | Format::MeditBinary => Ok(medit::write(mesh, format.medit_storage(), &mut notes)),
-        Format::Solution | Format::SolutionBinary => {
-            solution().ok_or_else(|| Error::input("there is no metric to write to a solution file"))
+        Format::Medit | Format::MeditBinary => {
+            Ok(medit::write(mesh, extras.references, format.medit_storage(), &mut notes))
         }
+        Format::Solution | Format::SolutionBinary => solution(&mut notes)
+            .ok_or_else(|| Error::input("there is no metric or field to write to a solution file")),
         Format::Pos => Ok(pos::write(mesh, extras, &mut notes)),
         Format::Vtu => vtu::write(mesh, extras, &mut notes),
         Format::Hdf5 => Err(Error::input("an HDF5 file is written by all ranks together")),
@@ -89,10 +128,15 @@ pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Vec<String>> {
     // The solution takes its place last, so that a full disk leaves the earlier pair as it was.
     let mut beside = None;
     if let Some(name) = solution_beside(path)
-        && let Some(solution) = solution()
+        && let Some(solution) = solution(&mut notes)
     {
         beside.insert(Pending::new(&name)?).write(|out| out.write_all(&solution))?;
-        notes.push(format!("the metric is in {}", name.display()));
+        let held = match (extras.metric, extras.fields) {
+            (Some(_), []) => "the metric is",
+            (Some(_), _) => "the metric and the fields are",
+            (None, _) => "the fields are",
+        };
+        notes.push(format!("{held} in {}", name.display()));
     }
     replace(path, |out| out.write_all(&bytes))?;
     beside.map(Pending::commit).transpose()?;

@@ -1,9 +1,11 @@
 //! Writes the cells as Lagrange cells of a VTK unstructured grid, for viewing.
 
+use super::arrays;
 use super::contents::Extras;
-use super::field::full;
 use super::losses::{self, Detail};
+use super::tensors::full;
 use crate::element::lattice::{self, Convention};
+use crate::field::{Field, Site};
 use crate::mesh::{ElementLabel, Mesh};
 use crate::{Error, Result};
 use vtkio::model::{
@@ -14,6 +16,13 @@ use vtkio::model::{
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {
     use Detail::{BoundaryElements, Marks, Names, PeriodicPairs};
     notes.extend(losses::note("a .vtu file", mesh, &[BoundaryElements, Names, PeriodicPairs, Marks]));
+    let (fields, lost): (Vec<&Field>, _) =
+        extras.beside_metric().into_iter().partition(|field| field.site.covers(mesh.dim));
+    notes.extend(losses::fields("a .vtu file", &lost));
+    let own = [extras.metric.map(|_| "metric"), extras.quality.map(|_| "quality")].into_iter().flatten();
+    let reserved: Vec<&str> =
+        ["node_id", "element_id", "entity", "physical"].into_iter().chain(own).collect();
+    let named: Vec<_> = arrays::names(&fields, &reserved, notes).into_iter().zip(fields).collect();
     let points = mesh.points.as_flattened().to_vec().into();
     let file = Vtk {
         // The newest that meshio reads. Later ones number simplices the same.
@@ -24,7 +33,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
         data: DataSet::inline(UnstructuredGridPiece {
             points,
             cells: cells(mesh),
-            data: attributes(mesh, extras),
+            data: attributes(mesh, extras, &named),
         }),
     };
     let mut bytes = Vec::new();
@@ -34,7 +43,29 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     for start in memchr::memmem::find_iter(&bytes, unsigned).collect::<Vec<_>>() {
         bytes[start..][..signed.len()].copy_from_slice(signed);
     }
+    // Nor does it write arrays that belong to the whole grid.
+    let grid = b"<UnstructuredGrid>";
+    let start =
+        memchr::memmem::find(&bytes, grid).ok_or_else(|| Error::library("vtkio", "it wrote no grid"))?;
+    bytes.splice(start + grid.len()..start + grid.len(), times(&named).into_bytes());
     Ok(bytes)
+}
+
+/// The time of each array whose field has more to it than step 0 at time 0.
+fn times(named: &[(String, &Field)]) -> String {
+    let timed = named
+        .iter()
+        .filter(|(name, field)| field.time != 0.0 || *name == format!("{}_{}", field.name, field.step));
+    let array = |(name, field): &(String, &Field)| {
+        let name =
+            name.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
+        let time = field.time;
+        format!(
+            r#"<DataArray type="Float64" Name="{name}_time" NumberOfTuples="1" format="ascii">{time:?}</DataArray>"#
+        )
+    };
+    let arrays: String = timed.map(array).collect();
+    if arrays.is_empty() { arrays } else { format!("<FieldData>{arrays}</FieldData>") }
 }
 
 fn cells(mesh: &Mesh) -> Cells {
@@ -47,7 +78,7 @@ fn cells(mesh: &Mesh) -> Cells {
     Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types: vec![shape; count] }
 }
 
-fn attributes(mesh: &Mesh, extras: &Extras) -> Attributes {
+fn attributes(mesh: &Mesh, extras: &Extras, named: &[(String, &Field)]) -> Attributes {
     let labels = &mesh.cells().labels;
     let tags = |name, tag: fn(&ElementLabel) -> i32| {
         Attribute::generic(name, 1).with_data(labels.iter().map(tag).collect::<Vec<_>>())
@@ -64,6 +95,11 @@ fn attributes(mesh: &Mesh, extras: &Extras) -> Attributes {
     }
     if let Some(quality) = extras.quality {
         cell.push(Attribute::scalars("quality", 1).with_data(quality.to_vec()));
+    }
+    for (name, field) in named {
+        let array =
+            Attribute::generic(name, arrays::columns(field) as u32).with_data(arrays::from_field(field));
+        if field.site == Site::Nodes { point.push(array) } else { cell.push(array) }
     }
     Attributes { point, cell }
 }

@@ -24,9 +24,9 @@ fn run(team: &Team, line: &str) -> Result<()> {
 }
 
 fn read(team: &Team, path: &str) -> (Mesh, Option<Vec<Tensor>>) {
-    let file = FieldFile { path: Path::new(path), background: None, fallback: None, choice: None };
-    let (mesh, found) = file.read(team, true, &mut Vec::new()).unwrap();
-    (mesh, found.unwrap())
+    let file = FieldFile::new(Path::new(path));
+    let mesh = file.read(team, Wanted::Mesh, &mut Vec::new()).unwrap().mesh;
+    (mesh, file.read_metric(team, true, &mut Vec::new()).ok().map(|(_, metric)| metric))
 }
 
 #[test]
@@ -56,9 +56,12 @@ fn a_solution_goes_with_its_mesh() {
         on_root(team, || Ok(std::fs::write("a.sol", squares))).unwrap().transpose().unwrap();
         run(team, "convert a.mesh bare.msh").unwrap();
         assert_eq!(read(team, "bare.msh").1, None);
-        assert!(
-            run(team, "convert a.sol b.msh").unwrap_err().to_string().contains("size 0.0 is not positive")
-        );
+        let refusal = run(team, "convert a.sol b.msh --field 1").unwrap_err();
+        assert!(refusal.to_string().contains("size 0.0 is not positive"));
+        run(team, "convert a.sol b.msh").unwrap();
+        let kept =
+            FieldFile::new(Path::new("b.msh")).read(team, Wanted::Everything, &mut Vec::new()).unwrap();
+        assert!(kept.fields[0].values.iter().zip(&kept.mesh.points).all(|(value, x)| *value == x[0] * x[0]));
         run(team, "metric a.mesh --solution a.sol -o recovered.msh").unwrap();
         assert!(read(team, "recovered.msh").1.unwrap().iter().all(|m| m[0] > 2.0 * m[2]));
     });

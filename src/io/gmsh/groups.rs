@@ -68,11 +68,14 @@ impl<'a> Splitter<'a> {
     }
 }
 
+/// The id of a repeat that was removed, with the dimension and the position of the element that stays.
+pub type Repeat = (u64, usize, usize);
+
 /// Makes one element of those that MSH 2.2 repeats, and gives their groups to the entity.
-pub fn merge_repeats(contents: &mut Contents) {
-    let mut added = 0;
+pub fn merge_repeats(contents: &mut Contents) -> Vec<Repeat> {
+    let (mut added, mut repeats) = (0, Vec::new());
     for dim in 0..4 {
-        let groups = remove_repeats(&mut contents.mesh, dim);
+        let groups = remove_repeats(&mut contents.mesh, dim, &mut repeats);
         let shared: HashSet<i32> = {
             let labels = &contents.mesh.elements[dim].labels;
             groups.keys().map(|&element| labels[element].entity).collect()
@@ -102,11 +105,12 @@ pub fn merge_repeats(contents: &mut Contents) {
             .notes
             .push(format!("{added} entities were added, so that each has one set of physical groups"));
     }
+    repeats
 }
 
 /// In entities with several groups, removes each element that has the corners of an earlier one.
 /// Returns the groups of the elements that are then in more than one, by their new positions.
-fn remove_repeats(mesh: &mut Mesh, dim: usize) -> HashMap<usize, Vec<i32>> {
+fn remove_repeats(mesh: &mut Mesh, dim: usize, repeats: &mut Vec<Repeat>) -> HashMap<usize, Vec<i32>> {
     let width = mesh.width(dim);
     let elements = &mut mesh.elements[dim];
     let mut groups: HashMap<usize, Vec<i32>> = HashMap::new();
@@ -135,6 +139,7 @@ fn remove_repeats(mesh: &mut Mesh, dim: usize) -> HashMap<usize, Vec<i32>> {
                     if physical != label.physical && memberships.insert((original, label.physical)) {
                         groups.entry(original).or_insert_with(|| vec![physical]).push(label.physical);
                     }
+                    repeats.push((label.id, dim, original));
                     continue;
                 }
             }

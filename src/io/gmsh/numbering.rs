@@ -1,5 +1,6 @@
 //! From the ids of a file, which may be sparse and in any order, to positions.
 
+use super::groups::Repeat;
 use crate::io::contents::Contents;
 use crate::mesh::Mesh;
 use crate::{Error, Result};
@@ -43,6 +44,30 @@ impl Positions {
     pub fn get(&self, id: u64) -> Option<usize> {
         let position = self.small.get(id as usize).copied().unwrap_or_else(|| self.large.get(&id).copied());
         position.map(|position| position as usize)
+    }
+}
+
+/// The dimension and the position of each element by the id that the file gave it, for its fields.
+#[derive(Default)]
+pub struct ElementPositions(HashMap<u64, (u8, Option<u32>)>);
+
+impl ElementPositions {
+    /// Where each dimension is numbered apart, an id means the highest. Within one it must be unique.
+    pub fn new(mesh: &Mesh, repeats: &[Repeat]) -> Self {
+        let mut all: HashMap<_, _> =
+            repeats.iter().map(|&(id, dim, row)| (id, (dim as u8, Some(row as u32)))).collect();
+        for (elements, dim) in mesh.elements.iter().zip(0..) {
+            for (label, row) in elements.labels.iter().zip(0..) {
+                let taken =
+                    all.get(&label.id).is_some_and(|&(other, place)| other == dim && place != Some(row));
+                all.insert(label.id, (dim, (!taken).then_some(row)));
+            }
+        }
+        Self(all)
+    }
+
+    pub fn get(&self, id: u64) -> Option<(usize, usize)> {
+        self.0.get(&id).and_then(|&(dim, row)| Some((dim.into(), row? as usize)))
     }
 }
 

@@ -1,8 +1,7 @@
 //! Reads the nodes, elements and periodic links of MSH 2.2.
 
 use super::element_type;
-use super::read::{Header, begin_data};
-use super::rows::{read_element, read_link, read_pairs, read_point, read_reals};
+use super::rows::{Header, begin_data, read_element, read_link, read_pairs, read_point, read_reals};
 use crate::Result;
 use crate::io::contents::Contents;
 use crate::io::scanner::{Scanner, Storage};
@@ -66,8 +65,8 @@ fn elements(scanner: &mut Scanner, header: Header, contents: &mut Contents) -> R
     Ok(())
 }
 
-/// This section is text in a binary file too.
-fn periodic(scanner: &mut Scanner, mesh: &mut Mesh) -> Result<()> {
+/// This section is text in a binary file too, and the same in MSH 4.0.
+pub fn periodic(scanner: &mut Scanner, mesh: &mut Mesh) -> Result<()> {
     for _ in 0..scanner.count(4, 4)? {
         let mut link = read_link(scanner)?;
         if scanner.peek_word().eq_ignore_ascii_case(b"affine") {

@@ -1,11 +1,14 @@
-//! Reads the entities, nodes, elements and periodic links of MSH 4.1.
+//! Reads the entities, nodes, elements and periodic links of MSH 4.1 and 4.0.
+//!
+//! In 4.0 a point has two corners, a section gives no range of ids, a block names its tag before its
+//! dimension, and each node's id stands with its position.
 
 use super::element_type;
 use super::groups::{self, Groups};
-use super::read::Header;
-use super::rows::{read_element, read_link, read_pairs, read_point, read_reals};
+use super::read_v2;
+use super::rows::{Header, read_element, read_link, read_pairs, read_point, read_reals};
 use crate::Result;
-use crate::io::contents::Contents;
+use crate::io::contents::{Contents, MshVersion};
 use crate::io::scanner::Scanner;
 use crate::mesh::annotations::Entity;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel};
@@ -28,15 +31,16 @@ pub fn section(
         b"entities" => {
             for dim in entity_dimensions(scanner, size)? {
                 let tag = scanner.tag(4)?;
-                contents.mesh.annotations.entities.push(entity(scanner, size, dim, tag)?);
+                contents.mesh.annotations.entities.push(entity(scanner, header, dim, tag)?);
             }
         }
         b"partitionedentities" => {
-            pieces(scanner, size, parents)?;
+            pieces(scanner, header, parents)?;
             contents.notes.push("Gmsh's partitions are joined into one mesh".into());
         }
-        b"nodes" => nodes(scanner, size, parents, &mut contents.mesh)?,
-        b"elements" => elements(scanner, size, parents, contents)?,
+        b"nodes" => nodes(scanner, header, parents, &mut contents.mesh)?,
+        b"elements" => elements(scanner, header, parents, contents)?,
+        b"periodic" if header.version == MshVersion::V40 => read_v2::periodic(scanner, &mut contents.mesh)?,
         b"periodic" => {
             for _ in 0..scanner.count(size, 5)? {
                 let mut link = read_link(scanner)?;
@@ -71,9 +75,10 @@ fn tags(scanner: &mut Scanner, size: usize) -> Result<Vec<i32>> {
     (0..scanner.count(size, 1)?).map(|_| scanner.tag(4)).collect()
 }
 
-fn entity(scanner: &mut Scanner, size: usize, dim: usize, tag: i32) -> Result<Entity> {
-    let least = read_point(scanner)?;
-    let bounds = [least, if dim == 0 { least } else { read_point(scanner)? }];
+fn entity(scanner: &mut Scanner, header: Header, dim: usize, tag: i32) -> Result<Entity> {
+    let (size, least) = (header.size, read_point(scanner)?);
+    let bounds =
+        [least, if dim == 0 && header.version == MshVersion::V41 { least } else { read_point(scanner)? }];
     // An empty entity has infinite bounds, which JSON cannot hold.
     let bounds =
         if bounds.as_flattened().iter().all(|x| x.is_finite()) { bounds } else { Default::default() };
@@ -82,7 +87,8 @@ fn entity(scanner: &mut Scanner, size: usize, dim: usize, tag: i32) -> Result<En
     Ok(Entity { dim, tag, bounds, physicals, boundary })
 }
 
-fn pieces(scanner: &mut Scanner, size: usize, parents: &mut Parents) -> Result<()> {
+fn pieces(scanner: &mut Scanner, header: Header, parents: &mut Parents) -> Result<()> {
+    let size = header.size;
     let _partitions = scanner.integer(size)?;
     for _ghost_entity_and_partition in 0..2 * scanner.count(size, 2)? {
         scanner.tag(4)?;
@@ -91,7 +97,7 @@ fn pieces(scanner: &mut Scanner, size: usize, parents: &mut Parents) -> Result<(
         let tag = scanner.tag(4)?;
         parents.insert((dim, tag), (scanner.dimension()?, scanner.tag(4)?));
         let _partitions = tags(scanner, size)?;
-        entity(scanner, size, dim, tag)?;
+        entity(scanner, header, dim, tag)?;
     }
     Ok(())
 }
@@ -99,11 +105,13 @@ fn pieces(scanner: &mut Scanner, size: usize, parents: &mut Parents) -> Result<(
 /// Reads a section's counts, then each of its blocks with `block`, which returns the block's length.
 fn blocks(
     scanner: &mut Scanner,
-    size: usize,
+    Header { size, version, .. }: Header,
     mut block: impl FnMut(&mut Scanner) -> Result<usize>,
 ) -> Result<()> {
     let (blocks, announced) = (scanner.count(size, 4)?, scanner.count(size, 2)?);
-    let _id_range = (scanner.integer(size)?, scanner.integer(size)?);
+    if version == MshVersion::V41 {
+        let _id_range = (scanner.integer(size)?, scanner.integer(size)?);
+    }
     let found = (0..blocks).map(|_| block(scanner)).sum::<Result<usize>>()?;
     if found != announced {
         return Err(scanner.error(format!("the section announces {announced} entries, but has {found}")));
@@ -111,18 +119,34 @@ fn blocks(
     Ok(())
 }
 
-fn nodes(scanner: &mut Scanner, size: usize, parents: &Parents, mesh: &mut Mesh) -> Result<()> {
-    blocks(scanner, size, |scanner| {
-        let piece = (scanner.dimension()?, scanner.tag(4)?);
+/// The dimension and the tag of a block's entity.
+fn block_entity(scanner: &mut Scanner, header: Header) -> Result<(usize, i32)> {
+    if header.version == MshVersion::V40 {
+        let tag = scanner.tag(4)?;
+        return Ok((scanner.dimension()?, tag));
+    }
+    Ok((scanner.dimension()?, scanner.tag(4)?))
+}
+
+fn nodes(scanner: &mut Scanner, header: Header, parents: &Parents, mesh: &mut Mesh) -> Result<()> {
+    let size = header.size;
+    blocks(scanner, header, |scanner| {
+        let piece = block_entity(scanner, header)?;
         let (dim, entity) = *parents.get(&piece).unwrap_or(&piece);
         let parameters = if scanner.integer(4)? == 0 { 0 } else { piece.0 };
         let count = scanner.count(size, 4)?;
         mesh.nodes.reserve(count);
         mesh.points.reserve(count);
-        for _ in 0..count {
-            mesh.nodes.push(NodeLabel { id: scanner.id(size)?, entity_dim: dim as i32, entity });
+        let mut read_label = |scanner: &mut Scanner| {
+            scanner.id(size).map(|id| mesh.nodes.push(NodeLabel { id, entity_dim: dim as i32, entity }))
+        };
+        if header.version == MshVersion::V41 {
+            (0..count).try_for_each(|_| read_label(scanner))?;
         }
         for _ in 0..count {
+            if header.version == MshVersion::V40 {
+                read_label(scanner)?;
+            }
             mesh.points.push(read_point(scanner)?);
             for _ in 0..parameters {
                 scanner.real(8)?;
@@ -132,9 +156,10 @@ fn nodes(scanner: &mut Scanner, size: usize, parents: &Parents, mesh: &mut Mesh)
     })
 }
 
-fn elements(scanner: &mut Scanner, size: usize, parents: &Parents, contents: &mut Contents) -> Result<()> {
-    blocks(scanner, size, |scanner| {
-        let piece = (scanner.dimension()?, scanner.tag(4)?);
+fn elements(scanner: &mut Scanner, header: Header, parents: &Parents, contents: &mut Contents) -> Result<()> {
+    let size = header.size;
+    blocks(scanner, header, |scanner| {
+        let piece = block_entity(scanner, header)?;
         let (parent_dim, entity) = *parents.get(&piece).unwrap_or(&piece);
         let (dim, degree) = element_type::read(scanner)?;
         contents.admit(scanner, dim, degree)?;

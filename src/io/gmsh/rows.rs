@@ -1,9 +1,25 @@
-//! The rows of numbers that are alike in MSH 2.2 and 4.1. An id has `size` bytes.
+//! The rows of numbers that are alike in all versions of MSH. An id has `size` bytes.
 
 use crate::Result;
-use crate::io::scanner::Scanner;
+use crate::io::contents::MshVersion;
+use crate::io::scanner::{Scanner, Storage};
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::{ElementLabel, Mesh, Point};
+
+/// What `$MeshFormat` says.
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub version: MshVersion,
+    pub storage: Storage,
+    /// The bytes of a count or an id in version 4.1.
+    pub size: usize,
+}
+
+/// Goes from a line of text to the numbers that follow it.
+pub fn begin_data(scanner: &mut Scanner, header: Header) {
+    scanner.skip_line();
+    scanner.set_storage(header.storage);
+}
 
 pub fn read_point(scanner: &mut Scanner) -> Result<Point> {
     Ok([scanner.real(8)?, scanner.real(8)?, scanner.real(8)?])

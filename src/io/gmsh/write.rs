@@ -1,14 +1,14 @@
-//! Writes the sections of an MSH file that are alike in both versions.
+//! Writes an MSH file of either version.
 
-use super::{write_v2, write_v4};
-use crate::io::contents::{Extras, GmshFlavour, GmshVersion};
-use crate::io::field::full;
+use super::sections::{fit_32_bits, section, text_section};
+use super::{write_data, write_v2, write_v4};
+use crate::Result;
+use crate::io::contents::{Extras, GmshFlavour, GmshVersion, MshVersion, is_named_metric};
 use crate::io::losses::{self, Detail};
 use crate::io::printer::{Printer, quoted};
 use crate::io::scanner::Storage;
 use crate::mesh::Mesh;
-use crate::mesh::annotations::PeriodicLink;
-use crate::{Error, Result};
+use std::collections::BTreeSet;
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {
     let GmshFlavour { version, binary } = extras.gmsh;
@@ -31,72 +31,36 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
             names.iter().for_each(|n| out.line(format!("{} {} {}", n.dim, n.tag, quoted(&n.name))));
         });
     }
-    if version == GmshVersion::V2 || (binary && extras.metric.is_some()) {
+    if version == GmshVersion::V2 {
         fit_32_bits(mesh.nodes.iter().map(|node| node.id))?;
     }
     match version {
         GmshVersion::V2 => write_v2::write(out, mesh, notes)?,
         GmshVersion::V4 => write_v4::write(out, mesh, notes),
     }
-    if let Some(metric) = extras.metric {
-        section(out, "NodeData", |out| {
-            // One name; one time; the time step, the components and the count.
-            out.line(format!("1\n\"metric\"\n1\n0\n3\n0\n9\n{}", metric.len()));
-            for (node, tensor) in mesh.nodes.iter().zip(metric) {
-                out.unsigned(4, node.id);
-                out.reals(&full(tensor));
-                out.end_row();
-            }
-        });
-    }
+    write_data::write(out, mesh, &extras.with_metric(is_named_metric))?;
     notes.extend(losses::note("MSH", mesh, &[Detail::NodeReferences, Detail::Marks]));
+    notes.extend(renumbered_groups(mesh));
+    match (extras.given_version, version) {
+        (Some(MshVersion::V22), GmshVersion::V4) => {
+            notes.push("it is MSH 4.1, but the input was 2.2; --msh-version 2.2 keeps that version".into());
+        }
+        (Some(MshVersion::V40), GmshVersion::V4) => {
+            notes.push("it is MSH 4.1, but the input was 4.0; --msh-version offers 4.1 and 2.2".into());
+        }
+        _ => {}
+    }
     Ok(printer.bytes)
 }
 
-/// Refuses an id that is too large for MSH 2.2, or for binary `$NodeData`.
-pub fn fit_32_bits(mut ids: impl Iterator<Item = u64>) -> Result<()> {
-    match ids.find(|&id| i32::try_from(id).is_err()) {
-        Some(id) => Err(Error::input(format!("the number {id} needs 64 bits; use MSH 4.1 as text"))),
-        None => Ok(()),
-    }
-}
-
-/// Writes `body` between `$name` and `$Endname`.
-pub fn section(out: &mut Printer, name: &str, body: impl FnOnce(&mut Printer)) {
-    out.line(format!("${name}"));
-    body(out);
-    if out.storage != Storage::Text {
-        out.line("");
-    }
-    out.line(format!("$End{name}"));
-}
-
-/// A section that is text in a binary file too.
-pub fn text_section(out: &mut Printer, name: &str, body: impl FnOnce(&mut Printer)) {
-    let storage = std::mem::replace(&mut out.storage, Storage::Text);
-    section(out, name, body);
-    out.storage = storage;
-}
-
-/// The ids of an element's nodes, which end its row.
-pub fn element_nodes(out: &mut Printer, size: usize, mesh: &Mesh, nodes: &[u64]) {
-    nodes.iter().for_each(|&node| out.unsigned(size, mesh.nodes[node as usize].id));
-    out.end_row();
-}
-
-/// The body of `$Periodic`, in which the versions differ by how they write a `map`.
-pub fn links(out: &mut Printer, links: &[PeriodicLink], map: impl Fn(&mut Printer, &[f64])) {
-    out.count(8, links.len());
-    out.end_row();
-    for link in links {
-        [link.dim as i32, link.entity, link.source_entity].into_iter().for_each(|tag| out.tag(4, tag));
-        out.end_row();
-        map(out, &link.affine);
-        out.count(8, link.pairs.len());
-        out.end_row();
-        for pair in &link.pairs {
-            pair.iter().for_each(|&id| out.unsigned(8, id));
-            out.end_row();
-        }
-    }
+/// Says which groups the elements are in whose tags, as Medit's references may be, are no group's number.
+fn renumbered_groups(mesh: &Mesh) -> Option<String> {
+    const SHOWN: usize = 8;
+    let labels = mesh.elements.iter().flat_map(|elements| &elements.labels);
+    let mut pairs = BTreeSet::new();
+    labels.filter(|l| l.entity <= 0 && l.physical > 0).for_each(|l| _ = pairs.insert((l.entity, l.physical)));
+    let shown: Vec<String> =
+        pairs.iter().take(SHOWN).map(|(tag, group)| format!("tag {tag} is in group {group}")).collect();
+    let more = if pairs.len() > SHOWN { ", and so on" } else { "" };
+    (!pairs.is_empty()).then(|| format!("a physical group's number is positive: {}{more}", shown.join(", ")))
 }

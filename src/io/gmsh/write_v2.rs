@@ -3,7 +3,7 @@
 use super::element_type;
 use super::groups::{Groups, Splitter};
 use super::numbering::Positions;
-use super::write::{element_nodes, fit_32_bits, links, section, text_section};
+use super::sections::{element_nodes, fit_32_bits, links, section, text_section};
 use crate::Result;
 use crate::io::printer::Printer;
 use crate::io::scanner::Storage;

@@ -5,15 +5,13 @@
 
 use super::element_type;
 use super::groups::{Groups, Splitter};
-use super::write::{element_nodes, links, section};
+use super::periodic::{self, Key};
+use super::sections::{element_nodes, links, section};
 use crate::io::printer::Printer;
 use crate::mesh::annotations::Entity;
 use crate::mesh::{Mesh, Point};
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// An entity's dimension and tag.
-type Key = (usize, i32);
 
 /// Consecutive nodes, or elements of one dimension, that are in one entity.
 type Block = (Key, Range<usize>);
@@ -22,7 +20,7 @@ pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) {
     let mut entities: BTreeMap<Key, Entity> =
         mesh.annotations.entities.iter().map(|entity| ((entity.dim, entity.tag), entity.clone())).collect();
     let element_blocks = element_blocks(mesh, &mut entities, notes);
-    let node_blocks = node_blocks(mesh, &element_blocks);
+    let node_blocks = node_blocks(mesh, &element_blocks, &entities, notes);
     for (key, _) in &node_blocks {
         entry(&mut entities, *key);
     }
@@ -86,16 +84,35 @@ fn element_blocks(mesh: &Mesh, entities: &mut BTreeMap<Key, Entity>, notes: &mut
 }
 
 /// The blocks of nodes. A node without an entity joins that of its element of least dimension.
-fn node_blocks(mesh: &Mesh, element_blocks: &[Block]) -> Vec<Block> {
-    let mut keys: Vec<Option<Key>> =
-        mesh.nodes.iter().map(|node| Some((node.entity_dim.try_into().ok()?, node.entity))).collect();
-    for block in element_blocks {
-        for &node in connectivity(mesh, block) {
-            keys[node as usize].get_or_insert(block.0);
+fn node_blocks(
+    mesh: &Mesh,
+    element_blocks: &[Block],
+    entities: &BTreeMap<Key, Entity>,
+    notes: &mut Vec<String>,
+) -> Vec<Block> {
+    let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.0);
+    let fill = |mut keys: Vec<Option<Key>>, least_dim: usize| -> Vec<Key> {
+        for block in element_blocks.iter().filter(|((dim, _), _)| *dim >= least_dim) {
+            for &node in connectivity(mesh, block) {
+                keys[node as usize].get_or_insert(block.0);
+            }
+        }
+        keys.into_iter().map(|key| key.unwrap_or(unused)).collect()
+    };
+    let mut keys = fill(
+        mesh.nodes.iter().map(|node| Some((node.entity_dim.try_into().ok()?, node.entity))).collect(),
+        0,
+    );
+    if !mesh.annotations.periodic.is_empty() {
+        let moved =
+            periodic::protect(mesh, entities, &mut keys, &fill(vec![None; mesh.nodes.len()], mesh.dim));
+        if moved > 0 {
+            notes.push(format!(
+                "{moved} nodes of periodic entities are listed with their cells, since Gmsh would move them"
+            ));
         }
     }
-    let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.0);
-    runs(&keys, |a, b| a == b).map(|(key, range)| (key.unwrap_or(unused), range)).collect()
+    runs(&keys, |a, b| a == b).map(|(key, range)| (*key, range)).collect()
 }
 
 /// Gives the entities that have no bounds those of their nodes and elements.

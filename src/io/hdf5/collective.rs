@@ -1,5 +1,6 @@
 //! A new HDF5 file that all ranks write together. Every method is collective.
 
+use super::checksum;
 use crate::io::replace::Pending;
 use crate::ranks::{abort, agree, agree_or_abort, on_root};
 use crate::{Error, Result};
@@ -11,6 +12,7 @@ use radapt_partition::{Slices, Team};
 use rustix::io::Errno;
 use std::cell::RefCell;
 use std::hash::Hasher;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -24,6 +26,8 @@ pub struct Writer<'a> {
     name: &'a Path,
     temporary: PathBuf,
     file: hdf5::File,
+    /// Keeps the name valid under which MPI has the file open.
+    _folder: Option<std::fs::File>,
     /// On the root only.
     pending: Option<Pending>,
     written: RefCell<Vec<Piece>>,
@@ -54,6 +58,7 @@ impl<'a> Writer<'a> {
         let temporary = team
             .broadcast(0, pending.iter().flat_map(|p| p.path().as_os_str().as_bytes()).copied().collect());
         let temporary = PathBuf::from(std::ffi::OsStr::from_bytes(&temporary));
+        let (_folder, alias) = alias(&temporary).unzip();
         let file = hdf5::File::with_options()
             .with_fapl(|p| {
                 p.mpio(team.communicator().as_raw(), None)
@@ -62,9 +67,9 @@ impl<'a> Writer<'a> {
                     // From 1.8 on the metadata has checksums, so that damage is an error and no crash.
                     .libver_v18()
             })
-            .create(&temporary);
+            .create(alias.as_ref().unwrap_or(&temporary));
         let file = agree_or_abort(team, file.map_err(|cause| Error::output(name, cause)))?;
-        Ok(Self { team, name, temporary, file, pending, written: RefCell::default() })
+        Ok(Self { team, name, temporary, file, _folder, pending, written: RefCell::default() })
     }
 
     /// A failure on several ranks ends the job: they would hang in closing the file, now or when MPI ends.
@@ -93,11 +98,15 @@ impl<'a> Writer<'a> {
         )
     }
 
-    /// A dataset of the ranks' rows in rank order; one-dimensional if there is one column.
+    /// A dataset of the ranks' rows in rank order, with its checksum; one-dimensional if there is one column.
     pub fn rows<T: H5Type + Pod>(&self, path: &str, values: &[T], columns: usize) -> Result<()> {
         let slices = Slices::of(self.team, values.len() / columns);
         let shape = &[slices.total() as usize, columns][..columns.min(2)];
         let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(path))?;
+        let sum = checksum::of_whole(self.team.each(checksum::of_slice(values)));
+        self.agree(
+            dataset.new_attr::<u32>().create(checksum::ATTRIBUTE).and_then(|slot| slot.write_scalar(&sum)),
+        )?;
         if slices.total() == 0 {
             return Ok(());
         }
@@ -119,7 +128,7 @@ impl<'a> Writer<'a> {
     /// Closes the file, checks it, and gives it its name.
     pub fn commit(self) -> Result<()> {
         self.agree(self.file.flush())?;
-        let Self { team, name, temporary, file, pending, written } = self;
+        let Self { team, name, temporary, file, _folder, pending, written } = self;
         agree_or_abort(team, file.close().map_err(|cause| Error::output(name, cause)))?;
         agree(
             team,
@@ -127,6 +136,17 @@ impl<'a> Writer<'a> {
         )?;
         on_root(team, || pending.map_or(Ok(()), Pending::commit)).map(drop)
     }
+}
+
+/// ROMIO takes what stands before a colon for the name of a file system. So a path with one, or one that
+/// HDF5 cannot spell, is replaced by a path through a descriptor of its folder, where the system has those.
+fn alias(path: &Path) -> Option<(std::fs::File, PathBuf)> {
+    if path.to_str().is_some_and(|text| !text.contains(':')) {
+        return None;
+    }
+    let folder = std::fs::File::open(path.parent()?).ok()?;
+    let alias = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(path.file_name()?);
+    alias.parent()?.is_dir().then_some((folder, alias))
 }
 
 /// Open MPI can report success for a collective write that failed, so the rows are read again.

@@ -3,12 +3,15 @@
 //! The file is one partition whose rows the ranks read and write in slices, so it is the same for
 //! any number of ranks. docs/hdf5.md has the layout.
 
+mod checksum;
 mod collective;
+mod datasets;
+mod fields;
 mod read;
 mod write;
 
-pub use read::read;
-pub use write::write;
+pub use read::{Stored, Wanted, read, read_parts};
+pub use write::{remarks, write};
 
 /// Raised whenever a reader of the last release would misread a new file.
 const FORMAT_VERSION: i64 = 1;

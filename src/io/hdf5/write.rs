@@ -1,8 +1,11 @@
 //! Writes the ranks' slices of a mesh.
 
 use super::collective::Writer;
+use super::fields::{self, Entry};
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
 use crate::element::lattice::{self, Convention};
+use crate::field::Field;
+use crate::io::arrays;
 use crate::io::contents::Extras;
 use crate::mesh::Mesh;
 use crate::{Error, Result};
@@ -24,7 +27,9 @@ pub fn write(
     let annotations = serde_json::to_vec(&mesh.annotations).map_err(|cause| Error::output(path, cause))?;
     // A node has a position, a label and a tensor; a cell has a label, an offset, a type and a quality.
     let elements: usize = mesh.elements.iter().map(|e| 8 * e.connectivity.len() + 33 * e.labels.len()).sum();
-    let file = Writer::create(team, path, 88 * mesh.points.len() + elements + annotations.len())?;
+    let values: usize =
+        extras.fields.iter().map(|field| 8 * field.site.rows(mesh) * arrays::columns(field)).sum();
+    let file = Writer::create(team, path, 88 * mesh.points.len() + elements + values + annotations.len())?;
     write_vtk(team, &file, path, mesh, extras)?;
 
     file.group("radapt")?;
@@ -49,8 +54,35 @@ pub fn write(
         }
     }
     file.root_values("radapt/annotations", &annotations)?;
+    write_fields(&file, path, mesh, extras)?;
     checkpoint.map_or(Ok(()), |state| file.root_values("radapt/checkpoint", state))?;
     file.commit()
+}
+
+/// The fields with the names of their arrays. Those of the metric and the quality are kept for them.
+fn named<'a>(extras: &Extras<'a>, notes: &mut Vec<String>) -> Vec<(String, &'a Field)> {
+    let fields = extras.beside_metric();
+    arrays::names(&fields, &["metric", "quality"], notes).into_iter().zip(fields).collect()
+}
+
+/// What to tell the user about writing these.
+pub fn remarks(extras: &Extras) -> Vec<String> {
+    let mut notes = Vec::new();
+    named(extras, &mut notes);
+    notes
+}
+
+fn write_fields(file: &Writer, path: &Path, mesh: &Mesh, extras: &Extras) -> Result<()> {
+    let mut list = Vec::new();
+    for (array, field) in named(extras, &mut Vec::new()) {
+        let entry = Entry::new(field, &array, mesh.dim);
+        file.rows(&entry.path, &arrays::from_field(field), arrays::columns(field))?;
+        list.push(entry);
+    }
+    if list.is_empty() {
+        return Ok(());
+    }
+    file.root_values(fields::LIST, &serde_json::to_vec(&list).map_err(|cause| Error::output(path, cause))?)
 }
 
 /// The group `/VTKHDF`, which is all that ParaView reads.

@@ -39,6 +39,22 @@ pub fn walk(bytes: &[u8], visit: Visitor) -> Result<()> {
     }
 }
 
+/// Whether the data of a binary file begin with fields or with vertices, if its first bytes show that.
+pub fn first_block_is_solution(mut scanner: Scanner, version: i32) -> Option<bool> {
+    loop {
+        match Keyword::coded(scanner.tag(4).ok()?) {
+            Some(Keyword::Vertices) => return Some(false),
+            Some(Keyword::Solution(_) | Keyword::HighOrderSolution(..) | Keyword::SolutionNodes(..)) => {
+                return Some(true);
+            }
+            _ => {
+                let next = usize::try_from(scanner.integer(Layout::of_version(version).offset).ok()?).ok()?;
+                scanner.advance(next.checked_sub(scanner.position())?);
+            }
+        }
+    }
+}
+
 /// Reads the blocks that any file may have, and passes the others on. Returns whether it was read.
 fn block(keyword: Keyword, scanner: &mut Scanner, layout: &mut Layout, visit: Visitor) -> Result<bool> {
     match keyword {

@@ -2,8 +2,15 @@
 
 use crate::element::bernstein;
 use crate::element::lagrange::combine;
-use crate::element::lattice::{self, Convention};
+use crate::element::lattice::{self, Convention, Index, node_count};
 use crate::mesh::{Mesh, Point};
+
+/// Where each of these nodes is in radapt's order, if they are all of a simplex's nodes.
+pub fn each_once(dim: usize, degree: usize, indices: &[Index]) -> Option<Vec<usize>> {
+    let count = node_count(dim, degree);
+    lattice::positions(dim, degree, indices)
+        .filter(|positions| positions.len() == count && (0..count).all(|node| positions.contains(&node)))
+}
 
 /// The order of tetrahedra that come without an ordering: Vizir's or Gmsh's, whichever puts their
 /// nodes nearer to those of the straight elements.

@@ -4,10 +4,17 @@ mod blocks;
 mod high_order;
 mod keyword;
 mod read;
+mod read_fields;
+mod references;
 mod write;
+mod write_fields;
 
-pub use read::{read, read_solution};
-pub use write::{write, write_solution};
+pub use blocks::first_block_is_solution;
+pub use read::read;
+pub use read_fields::read_solution;
+pub use references::References;
+pub use write::write;
+pub use write_fields::write_solution;
 
 /// The highest degree that has keywords.
 pub const MAX_DEGREE: usize = 4;

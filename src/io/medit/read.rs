@@ -1,12 +1,12 @@
-//! Reads Medit meshes and solutions. Nodes are numbered from 1, and elements on across dimensions.
+//! Reads Medit meshes. Nodes are numbered from 1, and elements on across dimensions.
 
 use super::blocks::{Layout, walk};
-use super::high_order::{evaluate_control_points, likely_convention};
+use super::high_order::{each_once, evaluate_control_points, likely_convention};
 use super::keyword::Keyword;
+use super::read_fields::FieldReader;
+use super::references::assign_groups;
 use crate::element::lattice::{self, Convention, Index, node_count};
 use crate::io::contents::{Contents, SHAPES};
-use crate::io::field::{Field, Kind};
-use crate::io::limits::MAX_FIELDS;
 use crate::io::scanner::Scanner;
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel};
@@ -16,6 +16,7 @@ use std::collections::HashMap;
 /// A mesh whose blocks, which may come in any order, have not been joined yet.
 struct Reader {
     contents: Contents,
+    fields: FieldReader,
     bezier: bool,
     /// By dimension and degree, where each of the file's nodes is in radapt's order.
     orderings: HashMap<(usize, usize), Vec<usize>>,
@@ -24,23 +25,15 @@ struct Reader {
 }
 
 pub fn read(bytes: &[u8]) -> Result<Contents> {
-    let mut reader =
-        Reader { contents: Contents::new(), bezier: false, orderings: HashMap::new(), lists: Vec::new() };
+    let mut reader = Reader {
+        contents: Contents::new(),
+        fields: FieldReader::default(),
+        bezier: false,
+        orderings: HashMap::new(),
+        lists: Vec::new(),
+    };
     walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
     reader.finish()
-}
-
-/// The fields of a solution file, of which there is at least one.
-pub fn read_solution(bytes: &[u8]) -> Result<Vec<Field>> {
-    let mut fields = Vec::new();
-    walk(bytes, &mut |keyword, scanner, layout| match keyword {
-        Keyword::Solution => solution(scanner, layout, &mut fields).map(|()| true),
-        _ => Ok(false),
-    })?;
-    if fields.is_empty() {
-        return Err(Error::input("the file has no field at the vertices (SolAtVertices)"));
-    }
-    Ok(fields)
 }
 
 impl Reader {
@@ -58,8 +51,7 @@ impl Reader {
                 let numbers = (0..width * scanner.count(size, width)?).map(|_| scanner.id(size));
                 self.lists.push((keyword, numbers.collect::<Result<_>>()?));
             }
-            Keyword::Solution => solution(scanner, layout, &mut self.contents.fields)?,
-            _ => return Ok(false),
+            _ => return self.fields.block(keyword, scanner, layout),
         }
         Ok(true)
     }
@@ -88,15 +80,26 @@ impl Reader {
 
     /// Joins the blocks into a checked mesh in radapt's node order.
     fn finish(self) -> Result<Contents> {
-        let Self { mut contents, bezier, mut orderings, lists } = self;
-        let Contents { mesh, fields, notes } = &mut contents;
+        let Self { mut contents, fields: blocks, bezier, mut orderings, lists } = self;
+        let Contents { mesh, fields, notes, .. } = &mut contents;
         number(mesh)?;
+        assign_groups(mesh);
         for (keyword, numbers) in lists {
             annotate(mesh, keyword, numbers)?;
         }
-        if fields.iter().any(|field| field.values.len() != mesh.nodes.len() * field.kind.width(field.dim)) {
-            return Err(Error::input("SolAtVertices and Vertices have different counts"));
+        *fields = blocks.finish(notes);
+        if let Some(field) =
+            fields.iter().find(|field| field.values.len() != field.site.rows(mesh) * field.row_width())
+        {
+            let block = field
+                .site
+                .element_dim()
+                .map_or(Keyword::Vertices, |dim| Keyword::Elements(dim, 1))
+                .spelling()
+                .0;
+            return Err(Error::input(format!("SolAt{block} and {block} have different counts")));
         }
+        fields.retain(|field| !field.values.is_empty());
         let degree = mesh.degree;
         if degree > 1 && !mesh.elements[3].labels.is_empty() {
             orderings.entry((3, degree)).or_insert_with(|| {
@@ -153,43 +156,8 @@ fn ordering(scanner: &mut Scanner, size: usize, dim: usize, degree: usize) -> Re
         indices.push(index);
     }
     let count = node_count(dim, degree);
-    lattice::positions(dim, degree, &indices)
-        .filter(|positions| positions.len() == count && (0..count).all(|node| positions.contains(&node)))
+    each_once(dim, degree, &indices)
         .ok_or_else(|| scanner.error(format!("the ordering does not list each of the {count} nodes once")))
-}
-
-/// Adds the fields of a `SolAtVertices` block.
-fn solution(scanner: &mut Scanner, layout: Layout, fields: &mut Vec<Field>) -> Result<()> {
-    let dim = layout.dim(scanner)?;
-    let count = scanner.count(layout.integer, 1)?;
-    let first = fields.len();
-    for _ in 0..scanner.count(4, 1)? {
-        let kind = match scanner.integer(4)? {
-            1 => Kind::Scalar,
-            2 => Kind::Vector,
-            3 => Kind::Symmetric,
-            4 => Kind::Full,
-            other => return Err(scanner.error(format!("the field type {other} is not 1, 2, 3 or 4"))),
-        };
-        if fields.len() == MAX_FIELDS {
-            return Err(scanner.error(format!("there are more fields than the limit of {MAX_FIELDS}")));
-        }
-        fields.push(Field { name: String::new(), kind, dim, values: Vec::new() });
-    }
-    let fields = &mut fields[first..];
-    if fields.is_empty() {
-        return Err(scanner.error("SolAtVertices has no fields"));
-    }
-    scanner.room_for(count, fields.iter().map(|field| field.kind.width(dim)).sum())?;
-    fields.iter_mut().for_each(|field| field.values.reserve(count * field.kind.width(dim)));
-    for _ in 0..count {
-        for field in fields.iter_mut() {
-            for _ in 0..field.kind.width(dim) {
-                field.values.push(scanner.real(layout.real)?);
-            }
-        }
-    }
-    Ok(())
 }
 
 /// Gives the elements their ids, and makes the connectivity count from 0.

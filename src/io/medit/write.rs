@@ -1,24 +1,24 @@
-//! Writes Medit meshes and solutions. An element's reference is its entity's tag.
+//! Writes Medit meshes, and the blocks of any Medit file.
 
 use super::blocks::Layout;
 use super::keyword::Keyword;
+use super::references::{self, References};
 use crate::element::lattice::{self, Convention};
-use crate::io::field::Kind;
 use crate::io::losses::{self, Detail};
 use crate::io::printer::Printer;
 use crate::io::scanner::Storage;
-use crate::mesh::{Mesh, Tensor};
+use crate::mesh::Mesh;
 use std::collections::HashMap;
 
 /// A file being made. Its integers have 4 bytes.
-struct Writer {
+pub struct Writer {
     out: Printer,
     /// The bytes of an offset.
     offset: usize,
 }
 
 /// Runs `body` for version 2, since MMG assumes its offsets, and for 3 if the file outgrows them.
-fn file(storage: Storage, dim: usize, body: impl Fn(&mut Writer)) -> Vec<u8> {
+pub fn file(storage: Storage, dim: usize, body: impl Fn(&mut Writer)) -> Vec<u8> {
     let in_version = |version| {
         let mut writer = Writer { out: Printer::new(storage), offset: Layout::of_version(version).offset };
         if storage == Storage::Text {
@@ -48,7 +48,7 @@ impl Writer {
         }
     }
 
-    fn block(&mut self, keyword: Keyword, count: usize, rows: impl FnOnce(&mut Printer)) {
+    pub fn block(&mut self, keyword: Keyword, count: usize, rows: impl FnOnce(&mut Printer)) {
         self.keyword(keyword);
         let start = self.out.bytes.len();
         if keyword == Keyword::Dimension && self.out.storage == Storage::Text {
@@ -77,7 +77,7 @@ impl Writer {
         }
     }
 
-    fn elements(&mut self, mesh: &Mesh, dim: usize) {
+    fn elements(&mut self, mesh: &Mesh, dim: usize, references: References) {
         // Gmsh ignores the ordering, and expects Vizir's at degree 2 and its own above.
         let convention = if mesh.degree == 2 { Convention::Vizir } else { Convention::Gmsh };
         let order = lattice::permutation(convention, dim, mesh.degree);
@@ -86,7 +86,7 @@ impl Writer {
             for (label, nodes) in elements.labels.iter().zip(elements.connectivity.chunks_exact(order.len()))
             {
                 order.iter().for_each(|&local| out.unsigned(4, nodes[local] + 1));
-                out.tag(4, label.entity);
+                out.tag(4, references.of(label));
                 out.end_row();
             }
         });
@@ -125,17 +125,14 @@ fn numbers(wanted: &[u64], ids: impl Iterator<Item = u64>) -> Vec<u64> {
 }
 
 /// A plane mesh needs three coordinates only if it lies off z = 0.
-fn file_dimension(mesh: &Mesh) -> usize {
+pub fn file_dimension(mesh: &Mesh) -> usize {
     if mesh.points.iter().all(|point| point[2] == 0.0) { mesh.dim } else { 3 }
 }
 
-pub fn write(mesh: &Mesh, storage: Storage, notes: &mut Vec<String>) -> Vec<u8> {
-    use Detail::{ElementIds, Groups, Names, NodeIds, PeriodicMaps, PointElements};
-    notes.extend(losses::note(
-        "Medit",
-        mesh,
-        &[NodeIds, ElementIds, Groups, Names, PointElements, PeriodicMaps],
-    ));
+pub fn write(mesh: &Mesh, references: References, storage: Storage, notes: &mut Vec<String>) -> Vec<u8> {
+    use Detail::{ElementIds, Names, NodeIds, PeriodicMaps, PointElements};
+    notes.extend(losses::note("Medit", mesh, &[NodeIds, ElementIds, Names, PointElements, PeriodicMaps]));
+    notes.extend(references::loss(mesh, references));
     let dim = file_dimension(mesh);
     file(storage, dim, |writer| {
         writer.block(Keyword::Vertices, mesh.nodes.len(), |out| {
@@ -146,24 +143,8 @@ pub fn write(mesh: &Mesh, storage: Storage, notes: &mut Vec<String>) -> Vec<u8> 
             }
         });
         for dim in (1..4).filter(|&dim| !mesh.elements[dim].labels.is_empty()) {
-            writer.elements(mesh, dim);
+            writer.elements(mesh, dim, references);
         }
         writer.annotations(mesh);
-    })
-}
-
-pub fn write_solution(mesh: &Mesh, metric: &[Tensor], storage: Storage) -> Vec<u8> {
-    let dim = file_dimension(mesh);
-    file(storage, dim, |writer| {
-        writer.block(Keyword::Solution, metric.len(), |out| {
-            // One field, of symmetric tensors.
-            out.tag(4, 1);
-            out.tag(4, 3);
-            out.end_row();
-            for tensor in metric {
-                out.reals(&tensor[..Kind::Symmetric.width(dim)]);
-                out.end_row();
-            }
-        });
     })
 }

@@ -1,12 +1,13 @@
-//! The Hessian of a nodal field, from a least-squares quadratic around each node.
+//! The Hessian of a field on nodes or cells, from a least-squares quadratic around each node.
 //!
 //! The patch grows by rings of neighbours until it determines the quadratic, so the result is exact for
 //! quadratic fields, at the boundary and on curved cells too. The fit is made in coordinates in which the
-//! patch is round, so that it does not depend on units or on the mesh's stretching.
+//! patch is round, so that it does not depend on units or on the mesh's stretching. A value on a
+//! cell is taken as the field's at its centre, and the patch is then one of cells.
 
 use crate::element::lattice::{Index, node_count};
-use crate::mesh::Tensor;
 use crate::mesh::mapping::Mapping;
+use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix, tensor};
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 use rayon::prelude::*;
@@ -17,13 +18,32 @@ const MAX_RINGS: usize = 6;
 /// The least part of a monomial's squared norm on the patch that the earlier monomials must leave unexplained.
 const INDEPENDENCE: f64 = 1e-3;
 
+/// The values of a scalar on a whole mesh.
+#[derive(Clone, Copy)]
+pub enum Solution<'a> {
+    AtNodes(&'a [f64]),
+    OnCells(&'a [f64]),
+}
+
 /// |H| at each node, up to one common factor: H with its eigenvalues made positive, averaged over the node
 /// and its neighbours. The average keeps the mesh fine along the middle of a front, where H changes sign.
-pub fn absolute(mapping: &Mapping, solution: &[f64]) -> Vec<Tensor> {
+pub fn absolute(mapping: &Mapping, solution: Solution) -> Vec<Tensor> {
     let (dim, graph) = (mapping.mesh.dim, neighbours(mapping));
-    let scale = solution.iter().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
-    let field = Field { mapping, values: solution.iter().map(|value| value / scale).collect() };
-    let at_node = |node| Spectrum::of(field.hessian(node, &graph), dim).map(f64::abs).tensor();
+    let (Solution::AtNodes(values) | Solution::OnCells(values)) = solution;
+    let scale = values.iter().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
+    let values = values.iter().map(|value| value / scale).collect();
+    let cells = matches!(solution, Solution::OnCells(_)).then(|| Cells::new(mapping));
+    let points = cells.as_ref().map_or(&mapping.mesh.points, |cells| &cells.centres);
+    let samples = Samples { dim, points, values };
+    let hessian = |node: usize| match &cells {
+        None => samples.hessian(vec![node], |sample, ring| ring.extend(&graph[sample])),
+        Some(cells) => samples.hessian(cells.around[node].clone(), |cell, ring| {
+            ring.extend(
+                mapping.nodes(cell)[..=dim].iter().flat_map(|&corner| &cells.around[corner as usize]),
+            );
+        }),
+    };
+    let at_node = |node| Spectrum::of(hessian(node), dim).map(f64::abs).tensor();
     let raw: Vec<Tensor> = (0..graph.len()).into_par_iter().map(at_node).collect();
     let average = |(node, around): (usize, &Vec<usize>)| {
         let sum: Matrix3<f64> = around.iter().chain([&node]).map(|&other| matrix(raw[other])).sum();
@@ -52,43 +72,62 @@ fn neighbours(mapping: &Mapping) -> Vec<Vec<usize>> {
     graph
 }
 
-struct Field<'a> {
-    mapping: &'a Mapping<'a>,
+struct Cells {
+    centres: Vec<Point>,
+    /// The cells of each node.
+    around: Vec<Vec<usize>>,
+}
+
+impl Cells {
+    fn new(mapping: &Mapping) -> Self {
+        let mut around = vec![Vec::new(); mapping.mesh.points.len()];
+        for cell in 0..mapping.cell_count() {
+            mapping.nodes(cell).iter().for_each(|&node| around[node as usize].push(cell));
+        }
+        Self {
+            centres: (0..mapping.cell_count()).map(|cell| mapping.centre_and_volume(cell).0).collect(),
+            around,
+        }
+    }
+}
+
+/// The points at which the field is known.
+struct Samples<'a> {
+    dim: usize,
+    points: &'a [Point],
     /// At most 1 in magnitude.
     values: Vec<f64>,
 }
 
-impl Field<'_> {
-    /// The fit on the fewest rings around a node that determine it.
-    fn hessian(&self, node: usize, graph: &[Vec<usize>]) -> Tensor {
-        let enough = 2 * node_count(self.mapping.mesh.dim, 2);
-        let mut patch = vec![node];
+impl Samples<'_> {
+    /// The fit on the fewest rings around a patch that determine it. `add_neighbours` gives those of a sample.
+    fn hessian(&self, mut patch: Vec<usize>, add_neighbours: impl Fn(usize, &mut Vec<usize>)) -> Tensor {
+        let enough = 2 * node_count(self.dim, 2);
+        let Some(&base) = patch.first() else { return Tensor::default() };
         for _ in 0..MAX_RINGS {
-            let ring: Vec<usize> = patch.iter().flat_map(|&member| &graph[member]).copied().collect();
-            patch.extend(ring);
+            (0..patch.len()).for_each(|member| add_neighbours(patch[member], &mut patch));
             patch.sort_unstable();
             patch.dedup();
             if patch.len() >= enough
-                && let Some(hessian) = self.fit(node, &patch, 0.0)
+                && let Some(hessian) = self.fit(base, &patch, 0.0)
             {
                 return hessian;
             }
         }
         // A mesh that is one cell thick shows no curvature across itself: damping takes that as zero.
-        self.fit(node, &patch, 0.0)
-            .or_else(|| self.fit(node, &patch, 10.0 * INDEPENDENCE))
+        self.fit(base, &patch, 0.0)
+            .or_else(|| self.fit(base, &patch, 10.0 * INDEPENDENCE))
             .unwrap_or_default()
     }
 
-    /// The Hessian of the best quadratic on the patch, if the patch determines it.
-    fn fit(&self, node: usize, patch: &[usize], damping: f64) -> Option<Tensor> {
-        let mesh = self.mapping.mesh;
-        let position = |i: usize| Vector3::from(mesh.points[i]) - Vector3::from(mesh.points[node]);
+    /// The Hessian of the best quadratic on the patch, if the patch determines it. `base` is one of its samples.
+    fn fit(&self, base: usize, patch: &[usize], damping: f64) -> Option<Tensor> {
+        let position = |i: usize| Vector3::from(self.points[i]) - Vector3::from(self.points[base]);
         let count = patch.len() as f64;
         let centre = patch.iter().map(|&i| position(i)).sum::<Vector3<f64>>() / count;
         let offsets = || patch.iter().map(|&i| position(i) - centre);
         let mut covariance = offsets().map(|d| d * d.transpose()).sum::<Matrix3<f64>>() / count;
-        if mesh.dim == 2 {
+        if self.dim == 2 {
             covariance.m33 = 1.0;
         }
         let rounding = covariance.cholesky()?.l().try_inverse()?;
@@ -98,9 +137,9 @@ impl Field<'_> {
             let [x, y, z]: [f64; 3] = (rounding * offset).into();
             let row = SVector::from([1.0, x, y, z, x * x, x * y, y * y, x * z, y * z, z * z]);
             normal += row * row.transpose();
-            right += row * (self.values[i] - self.values[node]);
+            right += row * (self.values[i] - self.values[base]);
         }
-        if mesh.dim == 2 {
+        if self.dim == 2 {
             [3, 7, 8, 9].into_iter().for_each(|with_z| normal[(with_z, with_z)] = count);
         }
         (4..10).for_each(|k| normal[(k, k)] += damping * (normal[(k, k)] + count));

@@ -10,6 +10,8 @@ mod hessian;
 #[cfg(test)]
 mod tests;
 
+pub use hessian::Solution;
+
 use super::spectrum::Spectrum;
 use crate::element::MAX_DEGREE;
 use crate::mesh::mapping::Mapping;
@@ -63,8 +65,8 @@ const FLATTEST: f64 = 1e-12;
 /// The default greatest size, over the size of a uniform mesh.
 const COARSENING: f64 = 2.0;
 
-/// The metric at each node of a whole mesh, from the solution's value at each node.
-pub fn recover(mesh: &Mesh, solution: &[f64], params: &Recovery) -> Result<Vec<Tensor>> {
+/// The metric at each node of a whole mesh, from a solution on it.
+pub fn recover(mesh: &Mesh, solution: Solution, params: &Recovery) -> Result<Vec<Tensor>> {
     params.check()?;
     check_solution(mesh, solution)?;
     let mapping = Mapping::new(mesh);
@@ -106,15 +108,21 @@ fn bisect([mut low, mut high]: [f64; 2], is_below: impl Fn(f64) -> bool) -> f64 
     high
 }
 
-fn check_solution(mesh: &Mesh, solution: &[f64]) -> Result<()> {
-    let (values, nodes) = (solution.len(), mesh.points.len());
-    if values != nodes {
+fn check_solution(mesh: &Mesh, solution: Solution) -> Result<()> {
+    let (values, noun, ids): (_, _, Vec<u64>) = match solution {
+        Solution::AtNodes(values) => (values, "node", mesh.nodes.iter().map(|node| node.id).collect()),
+        Solution::OnCells(values) => {
+            (values, "element", mesh.cells().labels.iter().map(|cell| cell.id).collect())
+        }
+    };
+    if values.len() != ids.len() {
+        let (values, places) = (values.len(), ids.len());
         return Err(Error::input(format!(
-            "the solution has {values} values, but the mesh has {nodes} nodes"
+            "the solution has {values} values, but the mesh has {places} {noun}s"
         )));
     }
-    match solution.iter().position(|value| !value.is_finite()) {
-        Some(i) => Err(Error::at(format!("node {}", mesh.nodes[i].id), "the solution is not finite")),
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(i) => Err(Error::at(format!("{noun} {}", ids[i]), "the solution is not finite")),
         None => Ok(()),
     }
 }

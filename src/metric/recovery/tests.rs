@@ -4,6 +4,10 @@ use crate::mesh::construct::mapped_box;
 use crate::metric::spectrum::{matrix, tensor};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
+fn recover(mesh: &Mesh, values: &[f64], params: &Recovery) -> Result<Vec<Tensor>> {
+    super::recover(mesh, Solution::AtNodes(values), params)
+}
+
 fn unbounded() -> Recovery {
     Recovery { max_size: Some(100.0), ..Recovery::default() }
 }
@@ -36,6 +40,21 @@ fn a_quadratic_is_recovered_at_every_node_of_a_curved_mesh() {
         let shape = tensor(&with_values([1.0, 30.0, 4.0]));
         for &found in &metric {
             assert_close(found, shape.map(|entry| entry * metric[0][0] / shape[0]), dim, 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_quadratic_on_cells_is_recovered_at_every_node() {
+    for (dim, degree) in [(2, 1), (2, 3), (3, 1), (3, 2)] {
+        let mesh = mapped_box(dim, degree, 4, |[x, y, z]| [x + 0.1 * (3.0 * y).sin(), y + 0.3 * x * x, z]);
+        let mapping = Mapping::new(&mesh);
+        let centres = (0..mapping.cell_count()).map(|cell| mapping.centre_and_volume(cell).0);
+        let u: Vec<f64> =
+            centres.map(|[x, y, z]| 1.0 + x + x * x + x * y + 9.0 * y * y + 4.0 * z * z).collect();
+        let metric = super::recover(&mesh, Solution::OnCells(&u), &unbounded()).unwrap();
+        for &found in &metric {
+            assert_close(found, [1.0, 0.5, 9.0, 0.0, 0.0, 4.0].map(|entry| entry * metric[0][0]), dim, 1e-6);
         }
     }
 }

@@ -38,6 +38,9 @@ def main() -> None:
         for binary, suffix in [(1, "-binary"), (0, "")]:
             gmsh.option.setNumber("Mesh.Binary", binary)
             gmsh.view.write(1, str(HERE / f"square-{name}{suffix}.msh"))
+    gmsh.option.setNumber("Mesh.MshFileVersion", 4.0)
+    gmsh.view.write(1, str(HERE / "square-v40.msh"))
+    gmsh.option.setNumber("Mesh.MshFileVersion", 4.1)
     gmsh.option.setNumber("Mesh.SaveParametric", 1)
     gmsh.write(str(HERE / "square-parametric.msh"))
     gmsh.option.setNumber("Mesh.SaveParametric", 0)

@@ -4,7 +4,6 @@ use super::read_with_solution;
 use super::samples::{MEDIT, MSH, curved};
 use super::*;
 use crate::element::small::IDENTITY;
-use crate::io::field;
 use crate::mesh::Tensor;
 
 /// The metric of a solution of these `types` with the same `row` at each of `count` vertices.
@@ -19,8 +18,8 @@ fn solution(
     let rows = format!("{row}\n").repeat(count);
     let text = format!("MeshVersionFormatted 2\nDimension {dim}\nSolAtVertices\n{count}\n{types}\n{rows}");
     let contents = read_with_solution(&folder.put("a.mesh", mesh), &folder.put("a.sol", text))?;
-    let (metric, note) = field::metric(&contents.fields, &contents.mesh, choice)?.unwrap();
-    Ok((metric[count - 1], note.unwrap_or_default()))
+    let (metric, note) = metric_among(&contents.fields, &contents.mesh, choice)?.unwrap();
+    Ok((metric[count - 1], note))
 }
 
 fn solid(dim: usize, count: usize, field: [&str; 2]) -> Result<Tensor> {
@@ -76,10 +75,7 @@ fn a_scalar_is_a_size() {
 #[test]
 fn of_several_fields_the_only_tensor_is_used_and_named() {
     let (tensor, note) = plane(["3 1 3 2", "0.5 4 1 9 7 7"], None).unwrap();
-    assert_eq!(
-        (tensor[2], note.as_str()),
-        (9.0, "the metric is field 2 (tensor), the only tensor of 3 fields")
-    );
+    assert_eq!((tensor[2], note.as_str()), (9.0, "of 3 fields, the metric is field 2 (tensor)"));
     let two = ["3 3 2 3", "4 1 9 7 7 5 0 6"];
     assert_refused(plane(two, None), "with --field; the file has 1 (tensor), 2 (vector), 3 (tensor)");
     assert_eq!(plane(two, Some("3")).unwrap().0[2], 6.0);
@@ -98,9 +94,9 @@ fn an_unused_node_needs_no_value_and_names_are_shown_as_text() {
     let data = "$NodeData\n1\n\"h\x07\"\n0\n3\n0\n1\n4\n1 2\n2 2\n3 2\n4 2\n$EndNodeData\n";
     let Contents { mesh, fields, .. } =
         parse("a.msh", edited(MSH, "4\n1 0", "5\n9 7 7 0\n1 0") + data).unwrap();
-    let (metric, note) = field::metric(&fields, &mesh, None).unwrap().unwrap();
+    let (metric, note) = metric_among(&fields, &mesh, None).unwrap().unwrap();
     assert_eq!((metric[0], metric[1][0]), (IDENTITY, 0.25));
-    assert!(note.unwrap().starts_with("field 1 \"h\\u{7}\" (scalar)"));
-    assert_eq!(field::metric(&[], &mesh, None), Ok(None));
-    assert_refused(field::scalar(&[], None), "no scalar field");
+    assert!(note.starts_with("field 1 \"h\\u{7}\" (scalar)"));
+    assert_eq!(metric_among(&[], &mesh, None), Ok(None));
+    assert_refused(Candidates::new(&[], 2).scalar(None), "no scalar field");
 }

@@ -2,7 +2,6 @@
 
 use super::samples::{MSH, bend, by_cell};
 use super::*;
-use crate::io::field;
 
 fn square(name: &str) -> Contents {
     parse("a.msh", fixture(&format!("square-{name}.msh"))).unwrap()
@@ -10,7 +9,7 @@ fn square(name: &str) -> Contents {
 
 #[test]
 fn every_flavour_that_gmsh_writes_gives_the_same_mesh_and_field() {
-    for name in ["v2", "v2-binary", "v4", "v4-binary", "parametric", "partitioned"] {
+    for name in ["v2", "v2-binary", "v4", "v4-binary", "v40", "parametric", "partitioned"] {
         let Contents { mesh, fields, .. } = square(name);
         assert_eq!((mesh.dim, mesh.degree, mesh.nodes.len()), (2, 3, 25), "{name}");
         assert!(bend(&mesh) < 1e-14, "{name}");
@@ -26,8 +25,8 @@ fn every_flavour_that_gmsh_writes_gives_the_same_mesh_and_field() {
         if name.starts_with('v') {
             let link = said.periodic.iter().find(|link| link.dim == 1).unwrap();
             assert_eq!((link.entity, link.source_entity, link.affine[3]), (2, 4, 1.0));
-            assert_eq!(link.pairs, [[2, 1], [3, 4]]);
-            let metric = field::metric(&fields, &mesh, Some("metric")).unwrap().unwrap().0;
+            assert_eq!(link.pairs[..2], [[2, 1], [3, 4]]);
+            let metric = metric_among(&fields, &mesh, Some("metric")).unwrap().unwrap().0;
             for (tensor, [x, y, _]) in metric.iter().zip(&mesh.points) {
                 assert!(
                     tensor.iter().zip([2. + x, y / 2., 3., 0., 0., 1.]).all(|(a, b)| (a - b).abs() < 1e-14)
@@ -75,6 +74,55 @@ fn a_negative_reference_gets_a_tag_that_gmsh_reads() {
 }
 
 #[test]
+fn references_and_groups_become_each_other() {
+    let groups =
+        |mesh: &Mesh| mesh.elements.iter().flat_map(|e| &e.labels).map(|l| l.physical).collect::<Vec<_>>();
+    let with_references = |[edge, first, second]: [i32; 3]| {
+        let elements = format!("Edges 1 1 2 {edge} Triangles 2 1 2 3 {first} 1 3 4 {second}");
+        parse("a.mesh", format!("Dimension 2 Vertices 4 0 0 0 1 0 0 1 1 0 0 1 0 {elements}")).unwrap().mesh
+    };
+    for (references, expected) in [([7, 10, 20], [7, 10, 20]), ([7, 0, -1], [7, 8, 9]), ([0; 3], [0; 3])] {
+        for gmsh in FLAVOURS {
+            let (bytes, notes) =
+                print("a.msh", &with_references(references), &Extras { gmsh, ..Extras::default() });
+            assert_eq!(groups(&parse("a.msh", bytes).unwrap().mesh), expected);
+            assert_eq!(notes.contains("tag 0 is in group 8"), references != expected);
+        }
+        assert_eq!(print("a.mesh", &with_references(references), &Extras::default()).1, "");
+    }
+    let mesh = parse("a.msh", MSH).unwrap().mesh;
+    assert!(print("a.mesh", &mesh, &Extras::default()).1.contains("--references groups"));
+    let (bytes, _) =
+        print("a.mesh", &mesh, &Extras { references: crate::io::References::Groups, ..Extras::default() });
+    assert_eq!(groups(&parse("a.mesh", bytes).unwrap().mesh), [5, 6, 6]);
+}
+
+#[test]
+fn contents_decide_the_format_where_the_extension_misleads() {
+    let binary = samples::binary_medit(2, true, None);
+    for (own, bytes) in [
+        ("a.msh", MSH.as_bytes()),
+        ("a.mesh", samples::MEDIT.as_bytes()),
+        ("a.meshb", &binary),
+        ("a.pos", samples::POS.as_bytes()),
+    ] {
+        let clean = parse(own, bytes).unwrap();
+        assert!(clean.notes.is_empty());
+        for other in ["a.msh", "a.mesh", "a.pos", "a.sol", "a.h5", "a.vtu", "a.txt", "a"] {
+            let found = parse(other, bytes).unwrap();
+            assert_eq!((&found.mesh, &found.fields), (&clean.mesh, &clean.fields));
+            assert_eq!(found.notes.is_empty(), own == other || (own, other) == ("a.meshb", "a.mesh"));
+        }
+    }
+    assert_refused(
+        parse("a.mesh", "MeshVersionFormatted 2 Dimension 2 SolAtVertices 1 1 1 5"),
+        "holds no mesh",
+    );
+    assert_refused(parse("a.msh", "<?xml version='1.0'?>\n<VTKFile type"), "does not read them");
+    assert_refused(parse("a.stl", "solid cube"), "the extension names no format");
+}
+
+#[test]
 fn clockwise_cells_keep_their_connectivity() {
     let text = edited(&edited(MSH, "1 1 2 3\n", "1 1 3 2\n"), "1 1 3 4\n", "1 1 4 3\n");
     assert_eq!(parse("a.msh", text).unwrap().mesh.cells().connectivity, [0, 2, 1, 0, 3, 2]);
@@ -92,9 +140,9 @@ fn appended_views_repeat_the_mesh_and_add_fields() {
     };
     let parts = [view("h", 0, "4 8\n1 1\n"), view("h", 0, "2 2\n3 4\n"), view("h", 1, "2 5\n9 9\n")];
     let contents = parse("a.msh", parts.map(|part| MSH.to_owned() + &part).concat()).unwrap();
-    assert_eq!(field::scalar(&contents.fields, Some("1")).unwrap(), [1.0, 2.0, 4.0, 8.0]);
+    assert_eq!(contents.fields[0].values, [1.0, 2.0, 4.0, 8.0]);
     assert_refused(
-        field::metric(&contents.fields, &contents.mesh, Some("2")),
+        metric_among(&contents.fields, &contents.mesh, Some("2")),
         "node 1: the metric has no value",
     );
     assert_noted(&contents, "1 values of $NodeData are skipped");
@@ -129,7 +177,8 @@ fn slight_faults_are_mended_and_noted() {
 fn each_fault_is_refused_with_its_place() {
     let long = "x".repeat(2000);
     for (old, new, words) in [
-        ("2.2 0 8", "4 0 8", "a.msh: line 2: MSH version 4.0 is not supported"),
+        ("2.2 0 8", "3 0 8", "a.msh: line 2: MSH version 3.0 is not supported"),
+        ("2.2 0 8", "4 1 8", "a.msh: line 2: MSH version 4.0 in binary is not supported"),
         (
             "$Nodes\n4",
             "$Nodes\n4000000000000",
@@ -152,14 +201,16 @@ fn each_fault_is_refused_with_its_place() {
     ] {
         assert_refused(parse("a.msh", edited(MSH, old, new)), words);
     }
-    assert_refused(parse("a.msh", samples::MEDIT), "not a Gmsh mesh");
+    assert_refused(parse("a.msh", "solid cube"), "not a Gmsh mesh");
     assert_refused(parse("a.msh", ""), "empty");
     assert_refused(read("no such.msh".as_ref()), "no such.msh: cannot be read");
 }
 
 #[test]
 fn a_file_cut_inside_any_section_is_refused() {
-    for name in ["square-v2.msh", "square-v2-binary.msh", "square-v4.msh", "square-v4-binary.msh"] {
+    for name in
+        ["square-v2.msh", "square-v2-binary.msh", "square-v4.msh", "square-v4-binary.msh", "square-v40.msh"]
+    {
         let bytes = fixture(name);
         for length in 0..bytes.len() {
             let mut lines = bytes[..length].trim_ascii_end().rsplit(|&byte| byte == b'\n');

@@ -1,5 +1,6 @@
 //! Tests of the serial formats, through real files.
 
+mod carried;
 mod fields;
 mod gmsh_files;
 mod medit_files;
@@ -10,10 +11,13 @@ mod samples;
 mod text_variants;
 mod views;
 
-use super::{read, write};
+use super::{Counts, read, write};
 use crate::Result;
+use crate::field::Field;
+use crate::io::choice::Candidates;
 use crate::io::contents::{Contents, Extras, GmshFlavour, GmshVersion};
-use crate::mesh::Mesh;
+use crate::io::tensors;
+use crate::mesh::{Mesh, Tensor};
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
@@ -79,6 +83,19 @@ fn assert_noted(contents: &Contents, words: &str) {
 /// The mesh in one file, with the fields of a .sol or .solb file in place of its own.
 fn read_with_solution(mesh: &Path, solution: &Path) -> Result<Contents> {
     let contents = read(mesh)?;
-    let fields = super::read_solution(solution, contents.mesh.dim, contents.mesh.nodes.len())?;
+    let fields = super::read_solution(solution, Counts::of(&contents.mesh), &mut Vec::new())?;
     Ok(Contents { fields, ..contents })
+}
+
+/// The metric among the fields of a whole mesh, with the notes on it.
+fn metric_among(
+    fields: &[Field],
+    mesh: &Mesh,
+    choice: Option<&str>,
+) -> Result<Option<(Vec<Tensor>, String)>> {
+    let candidates = Candidates::new(fields, mesh.dim);
+    let Some(index) = candidates.metric(choice)? else { return Ok(None) };
+    let (field, title) = (&fields[index], candidates.title(index));
+    let notes = tensors::remarks(field, &title, choice.is_none().then_some(fields.len()));
+    Ok(Some((tensors::metric(field, &title, mesh)?, notes.join("\n"))))
 }

@@ -2,10 +2,10 @@
 //!
 //! `RADAPT_MUTATIONS` sets the number of inputs for each reader, and `RADAPT_SEED` the first seed.
 
-use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, metric};
+use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric};
 use super::*;
 use crate::io::scanner::Storage;
-use crate::io::{field, gmsh, medit, pos};
+use crate::io::{References, gmsh, medit, pos};
 use fastrand::Rng;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
@@ -15,7 +15,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 
 const WORDS: &str = "0 1 2 3 4 9 -1 15 255 65536 2147483647 -2147483648 4294967296 9223372036854775807 \
     18446744073709551616 1e308 -1e308 1e-320 nan inf 1D \" # /* { } ( ) ; , $End $Nodes $Elements $NodeData \
-    $Periodic Affine End Vertices Triangles TetrahedraP2 EdgesP2Ordering BezierBasis Ridges SolAtVertices View SS2";
+    $Periodic Affine End Vertices Triangles TetrahedraP2 EdgesP2Ordering BezierBasis Ridges SolAtVertices View SS2 \
+    $ElementData $ElementNodeData $InterpolationScheme SolAtTriangles HOSolAtTrianglesP1 TIME";
 
 fn mutate(random: &mut Rng, samples: &[Vec<u8>]) -> Vec<u8> {
     let words: Vec<&str> = WORDS.split(' ').collect();
@@ -81,15 +82,25 @@ fn usable(result: Result<Contents>) -> bool {
             return false;
         }
     };
-    let metric = field::metric(&fields, &mesh, None).ok().flatten().map(|found| found.0);
+    let last = Candidates::new(&fields, mesh.dim).count().to_string();
+    let metric = [None, Some(&last[..])].map(|choice| metric_among(&fields, &mesh, choice).ok().flatten());
+    let metric = metric.into_iter().flatten().next().map(|found| found.0);
+    let extras = Extras { metric: metric.as_deref(), fields: &fields, ..Extras::default() };
+    if let Some(bytes) = medit::write_solution(&mesh, &extras, Storage::LittleEndian, &mut vec![]) {
+        medit::read_solution(&bytes, &mut vec![]).unwrap();
+    }
     let mut copies = Vec::new();
     for gmsh in [FLAVOURS[0], FLAVOURS[3]] {
-        let written =
-            gmsh::write(&mesh, &Extras { metric: metric.as_deref(), quality: None, gmsh }, &mut vec![]);
+        let written = gmsh::write(&mesh, &Extras { gmsh, ..extras }, &mut vec![]);
         copies.extend(written.ok().map(|bytes| gmsh::read(&bytes)));
     }
     if mesh.degree <= medit::MAX_DEGREE {
-        copies.push(medit::read(&medit::write(&mesh, Storage::LittleEndian, &mut vec![])));
+        copies.push(medit::read(&medit::write(
+            &mesh,
+            References::Entities,
+            Storage::LittleEndian,
+            &mut vec![],
+        )));
     }
     for copy in copies {
         let copy = copy.unwrap().mesh;
@@ -101,15 +112,23 @@ fn usable(result: Result<Contents>) -> bool {
 fn written(name: &str, gmsh: GmshFlavour) -> Vec<Vec<u8>> {
     let mut marked = curved(2, 2);
     (marked.annotations.ridges, marked.annotations.corners) = (vec![1], vec![2]);
-    let file =
-        |mesh: Mesh| print(name, &mesh, &Extras { metric: Some(&metric(&mesh)), quality: None, gmsh }).0;
-    [annotated(2, 1), annotated(3, 2), marked].map(file).into()
+    let file = |(mesh, count): (Mesh, usize)| {
+        let (metric, fields) = (metric(&mesh), fields(&mesh));
+        print(
+            name,
+            &mesh,
+            &Extras { metric: Some(&metric), fields: &fields[..count], gmsh, ..Extras::default() },
+        )
+        .0
+    };
+    [(annotated(2, 1), 9), (annotated(3, 2), 0), (marked, 0)].map(file).into()
 }
 
 #[test]
 fn gmsh_text() {
     let mut samples = [FLAVOURS[0], FLAVOURS[2]].map(|flavour| written("a.msh", flavour)).concat();
     samples.extend([MSH.into(), fixture("square-partitioned.msh"), fixture("square-parametric.msh")]);
+    samples.push(fixture("square-v40.msh"));
     survive("MSH text", samples, |bytes| usable(gmsh::read(bytes)));
 }
 
@@ -140,7 +159,7 @@ fn solutions() {
     let mut samples = ["a.sol", "a.solb"].map(|name| written(name, FLAVOURS[0])).concat();
     samples
         .extend([binary_medit(3, true, None), b"Dimension 2 SolAtVertices 1 3 1 2 4 1 2 3 4 0 0 5\n".into()]);
-    survive("Medit solution", samples, |bytes| medit::read_solution(bytes).is_ok());
+    survive("Medit solution", samples, |bytes| medit::read_solution(bytes, &mut vec![]).is_ok());
 }
 
 #[test]
@@ -148,4 +167,11 @@ fn views() {
     let mut samples = written("a.pos", FLAVOURS[0]);
     samples.push(POS.repeat(2).into());
     survive("Gmsh view", samples, |bytes| usable(pos::read(bytes)));
+}
+
+#[test]
+fn heads_of_files() {
+    let heads = ["a.msh", "a.mesh", "a.meshb", "a.solb", "a.pos", "a.vtu"]
+        .map(|name| written(name, FLAVOURS[0])[0][..99].into());
+    survive("The format's test", heads.into(), |bytes| crate::io::sniff::format("a".as_ref(), bytes).is_ok());
 }

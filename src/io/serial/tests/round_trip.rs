@@ -3,7 +3,6 @@
 use super::read_with_solution;
 use super::samples::{annotated, by_cell, curved, metric};
 use super::*;
-use crate::io::field;
 use crate::io::format::solution_beside;
 use crate::io::serial::check_degree;
 use crate::mesh::Tensor;
@@ -14,10 +13,10 @@ fn through(
     (mesh, metric): &(Mesh, Vec<Tensor>),
 ) -> (Mesh, Vec<Tensor>) {
     let path = folder.path(name);
-    write(&path, mesh, &Extras { metric: Some(metric), quality: None, gmsh }).unwrap();
+    write(&path, mesh, &Extras { metric: Some(metric), gmsh, ..Extras::default() }).unwrap();
     let back =
         solution_beside(&path).map_or_else(|| read(&path), |sol| read_with_solution(&path, &sol)).unwrap();
-    let metric = field::metric(&back.fields, &back.mesh, None).unwrap().unwrap().0;
+    let metric = metric_among(&back.fields, &back.mesh, None).unwrap().unwrap().0;
     (back.mesh, metric)
 }
 
@@ -38,7 +37,10 @@ fn every_degree_survives_every_pair_of_formats_bit_for_bit() {
                 assert_eq!(by_cell(&mesh, &mesh.points), by_cell(&start.0, &start.0.points), "{case}");
                 assert_eq!(by_cell(&mesh, &metric), by_cell(&start.0, &start.1), "{case}");
                 if first.0 != "a.pos" && second.0 != "a.pos" {
-                    assert_eq!(mesh.elements, start.0.elements, "{case}");
+                    // References have become groups too.
+                    let mut elements = mesh.elements;
+                    elements.iter_mut().flat_map(|e| &mut e.labels).for_each(|label| label.physical = 0);
+                    assert_eq!(elements, start.0.elements, "{case}");
                 }
                 pairs += 1;
             }
@@ -87,6 +89,7 @@ fn msh_keeps_numbering_order_tags_names_and_periodic_pairs() {
 fn medit_keeps_references_and_marks() {
     let mut mesh = curved(3, 2);
     mesh.nodes[2].entity = -4;
+    mesh.elements.iter_mut().flat_map(|e| &mut e.labels).for_each(|label| label.physical = label.entity);
     let said = &mut mesh.annotations;
     (said.required_nodes, said.corners) = (vec![5, 2], vec![1]);
     (said.required_elements, said.ridges) = (vec![1, 2, 4], vec![1]);
@@ -114,7 +117,8 @@ fn a_plane_off_the_origin_keeps_its_height() {
 fn what_a_format_cannot_hold_is_said() {
     let (folder, plain) = (Folder::new(), Extras::default());
     let notes = print("a.mesh", &annotated(2, 1), &plain).1;
-    assert!(notes.ends_with("node numbers, element numbers, physical groups, physical names, periodic maps"));
+    assert!(notes.contains("node numbers, element numbers, physical names, periodic maps\n"));
+    assert!(notes.contains("the physical groups are lost"));
     assert!(print("a.vtu", &annotated(2, 1), &plain).1.contains("boundary elements, physical names"));
     assert_refused(write(&folder.path("a.meshb"), &curved(2, 5), &plain), "up to degree 4, not 5");
     assert_refused(write(&folder.path("a.pos"), &curved(2, 3), &plain), "up to degree 2, not 3");

@@ -2,6 +2,7 @@
 
 use crate::element::lagrange::combine;
 use crate::element::lattice::{self, Index};
+use crate::field::{Field, Kind, Site};
 use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
 
@@ -82,6 +83,31 @@ pub fn metric(mesh: &Mesh) -> Vec<Tensor> {
         _ => [4.0 + x, 0.3 * y - 0.1, 5.0 + y, 0.7 + z / 3.0, -0.9, 6.0 + z],
     };
     mesh.points.iter().map(at).collect()
+}
+
+/// A field of each site and kind, the first in two time steps. All values differ.
+pub fn fields(mesh: &Mesh) -> Vec<Field> {
+    let (dim, mut count) = (mesh.dim, 0.0);
+    let all = [
+        ("T", 0, Site::Nodes, Kind::Scalar),
+        ("T", 1, Site::Nodes, Kind::Scalar),
+        ("u/v <é>", 0, Site::Nodes, Kind::Vector),
+        ("stress", 0, Site::Elements { dim }, Kind::Full),
+        ("jump", 0, Site::ElementNodes { dim, degree: mesh.degree }, Kind::Vector),
+        ("flux", 0, Site::Elements { dim: 1 }, Kind::Scalar),
+        ("flux", 0, Site::Elements { dim }, Kind::Scalar),
+        ("species", 0, Site::Nodes, Kind::List(2)),
+        ("cubic", 0, Site::ElementNodes { dim, degree: 3 }, Kind::Scalar),
+    ];
+    let field = |(name, step, site, kind): (&str, i64, Site, Kind)| {
+        let mut field = Field { step, time: 0.1 * step as f64, ..Field::new(name, site, kind, 3) };
+        field.values.resize_with(site.rows(mesh) * field.row_width(), || {
+            count += 0.25;
+            count
+        });
+        field
+    };
+    all.map(field).into()
 }
 
 /// The bits of the values at each node of each cell, which no numbering changes.

@@ -17,16 +17,19 @@ fn elements_are_joined_at_equal_positions() {
 fn comments_options_and_other_records_are_skipped() {
     let extra = "{ // ST(\nTIME{0};\nT2(1,2,0){\"a;}\"};\n/* } */ SL(0,0,0,1,1,0){3,3};\n";
     let text = format!("General.Axes = 1;\n{}View[0].Name = \"x\";\n", edited(POS, "{\n", extra));
-    assert_eq!(parse("a.pos", text).unwrap(), parse("a.pos", POS).unwrap());
+    let (found, clean) = (parse("a.pos", text).unwrap(), parse("a.pos", POS).unwrap());
+    assert_noted(&found, "\"h\" is skipped on elements that are not cells");
+    assert_eq!((found.mesh, found.fields), (clean.mesh, clean.fields));
 }
 
 #[test]
-fn each_view_and_time_step_is_a_field_and_a_jump_is_averaged() {
+fn each_view_and_time_step_is_a_field_and_a_jump_is_kept() {
     let steps = edited(&edited(POS, "{1,2,4}", "{1,2,4,5,5,5}"), "{1,4,8}", "{1,4,8,7,7,7}");
     let contents = parse("a.pos", POS.to_owned() + &steps).unwrap();
     let values: Vec<_> = contents.fields.iter().map(|field| &field.values[..]).collect();
-    assert_eq!(values, [[1., 2., 4., 8.], [1., 2., 4., 8.], [6., 5., 6., 7.]]);
-    assert_noted(&contents, "jumps between elements");
+    assert_eq!(values, [&[1., 2., 4., 8.][..], &[1., 2., 4., 1., 4., 8.], &[5., 5., 5., 7., 7., 7.]]);
+    let metric = metric_among(&contents.fields, &contents.mesh, Some("3")).unwrap().unwrap().0;
+    assert_eq!(metric.iter().map(|m| m[0]).collect::<Vec<_>>(), [6_f64, 5., 6., 7.].map(|h| h.powi(-2)));
 }
 
 #[test]

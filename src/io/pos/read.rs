@@ -1,23 +1,15 @@
-//! Gmsh views in the parsed format: `View "name" { TT(x1,y1,z1,...){values}; ... };`.
-//!
-//! A record's first letter says scalar, vector or tensor, the second gives the shape, and a 2 after
-//! them means degree 2. Elements share no nodes in the file, so nodes are matched by position.
+//! Reads parsed views. The first gives the mesh, and each time step of each is a field.
 
-use super::contents::{Contents, Extras, unsupported};
-use super::field::{Field, Kind, full};
-use super::limits::check_fields;
-use super::losses::{self, Detail};
-use super::printer::Printer;
-use super::scanner::{Scanner, Storage, parse_real};
-use super::{gmsh, text};
 use crate::element::lattice::node_count;
-use crate::element::small::IDENTITY;
-use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point};
+use crate::field::interpolate::Means;
+use crate::field::{Field, Kind, Site};
+use crate::io::contents::{Contents, unsupported};
+use crate::io::limits::check_fields;
+use crate::io::scanner::{Scanner, parse_real};
+use crate::io::text;
+use crate::mesh::{ElementLabel, NodeLabel, Point};
 use crate::{Error, Result};
 use std::collections::HashMap;
-
-/// The highest degree that has records.
-pub const MAX_DEGREE: usize = 2;
 
 /// The records of one type in one view.
 struct Records {
@@ -26,6 +18,8 @@ struct Records {
     dim: usize,
     degree: usize,
     steps: usize,
+    /// Those of the first steps.
+    times: Vec<f64>,
     points: Vec<Point>,
     /// By element, then time step, then node.
     values: Vec<f64>,
@@ -34,12 +28,8 @@ struct Records {
 pub fn read(bytes: &[u8]) -> Result<Contents> {
     let bytes = text::decode(bytes)?;
     let scanner = &mut Scanner::new(&bytes);
-    match scanner.peek_word() {
-        b"$MeshFormat" => return gmsh::read(&bytes),
-        b"$PostFormat" => {
-            return Err(Error::input("this is a legacy view; have Gmsh save it as a parsed one"));
-        }
-        _ => {}
+    if scanner.peek_word() == b"$PostFormat" {
+        return Err(Error::input("this is a legacy view; have Gmsh save it as a parsed one"));
     }
     let mut contents = Contents::new();
     let mut all = Vec::new();
@@ -53,7 +43,13 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
         }
     }
     let dim = all.iter().map(|records| records.dim).max();
-    all.retain(|records| Some(records.dim) == dim);
+    let mut lesser: Vec<String> =
+        all.extract_if(.., |records| Some(records.dim) != dim).map(|records| records.name).collect();
+    lesser.dedup();
+    let note = |name: &String| {
+        format!("view \"{}\" is skipped on elements that are not cells", text::printable(name))
+    };
+    contents.notes.extend(lesser.iter().map(note));
     join(&all, bytes.len(), &mut contents)?;
     contents.checked()
 }
@@ -102,11 +98,11 @@ fn list(scanner: &mut Scanner, [open, close]: [&str; 2], numbers: &mut Vec<f64>)
     }
 }
 
-/// The kind, dimension and degree of a record, or nothing for points, lines, text and times.
+/// The kind, dimension and degree of a record, or nothing for text.
 fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, usize)>> {
     let unknown = || Err(scanner.expected("a record such as ST or TT, or \"}\"", word));
     let (kind, shape, degree) = match word.to_ascii_uppercase()[..] {
-        [b'T', b'2' | b'3'] | [b'T', b'I', b'M', b'E'] => return Ok(None),
+        [b'T', b'2' | b'3'] => return Ok(None),
         [kind, shape] => (kind, shape, 1),
         [kind, shape, b'2'] => (kind, shape, 2),
         _ if word.eq_ignore_ascii_case(b"interpolation_scheme") => {
@@ -121,7 +117,8 @@ fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, us
         _ => return unknown(),
     };
     match shape {
-        b'P' | b'L' => Ok(None),
+        b'P' => Ok(Some((kind, 0, degree))),
+        b'L' => Ok(Some((kind, 1, degree))),
         b'T' => Ok(Some((kind, 2, degree))),
         b'S' => Ok(Some((kind, 3, degree))),
         b'Q' => Err(unsupported(scanner, "quadrilaterals")),
@@ -132,15 +129,25 @@ fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, us
     }
 }
 
-/// The triangles and tetrahedra of one view, from its opening brace on.
+/// The records of one view, from its opening brace on.
 fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
     expect(scanner, "{")?;
     let mut all: Vec<Records> = Vec::new();
-    let mut coordinates = Vec::new();
+    let (mut coordinates, mut times) = (Vec::new(), Vec::new());
     loop {
         let word = token(scanner);
         if word == b"}" {
+            all.iter_mut()
+                .for_each(|records| records.times = times.iter().copied().take(records.steps).collect());
             return Ok(all);
+        } else if word.eq_ignore_ascii_case(b"time") {
+            times.clear();
+            list(scanner, ["{", "}"], &mut times)?;
+            if !times.iter().all(|time| time.is_finite()) {
+                return Err(scanner.error("a time is not finite"));
+            }
+            expect(scanner, ";")?;
+            continue;
         }
         let Some((kind, dim, degree)) = record_type(scanner, word)? else {
             while !matches!(token(scanner), b";" | b"") {}
@@ -154,6 +161,7 @@ fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
                     dim,
                     degree,
                     steps: 0,
+                    times: vec![],
                     points: vec![],
                     values: vec![],
                 });
@@ -179,8 +187,8 @@ fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
 
 /// Makes the mesh of the first records, and a field of each time step of all of them.
 fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()> {
-    let Contents { mesh, fields, notes } = contents;
-    let Some(first) = all.first() else { return Ok(()) };
+    let Contents { mesh, fields, notes, .. } = contents;
+    let Some(first) = all.first().filter(|first| first.dim > 1) else { return Ok(()) };
     // Adding zero makes -0 equal to 0.
     let key = |point: &Point| point.map(|x| (x + 0.0).to_bits());
     let mut positions = HashMap::new();
@@ -204,65 +212,68 @@ fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()
             notes.push(format!("view \"{shown}\" is skipped, since it is not on the first view's mesh"));
             continue;
         };
-        let mut jumps = false;
-        for step in 0..records.steps {
+        let steps = || (0..records.steps).map(|step| of_step(records, step));
+        let mut means = Vec::new();
+        for values in steps() {
             total += records.kind.width(3) * mesh.nodes.len();
-            check_fields(fields.len() + 1, total, file_size)?;
-            let values = nodal_means(records, step, &nodes, mesh.nodes.len(), &mut jumps);
-            fields.push(Field { name: records.name.clone(), kind: records.kind, dim: 3, values });
+            check_fields(fields.len() + means.len() + 1, total, file_size)?;
+            means.push(nodal_means(&values, &nodes, mesh.nodes.len()));
         }
-        if jumps {
+        let jumps = means.iter().any(|(_, jumps)| *jumps);
+        let on_cells = records.degree == mesh.degree
+            && nodes
+                .iter()
+                .map(|&node| node as u64)
+                .eq(mesh.elements[first.dim].connectivity.iter().copied());
+        let (site, steps): (_, Vec<_>) = match jumps && on_cells {
+            true => cell_values(records, steps().collect()),
+            false => (Site::Nodes, means.into_iter().map(|(values, _)| values).collect()),
+        };
+        for (step, values) in steps.into_iter().enumerate() {
+            let time = records.times.get(step).copied().unwrap_or(0.0);
+            fields.push(Field {
+                step: step as i64,
+                time,
+                values,
+                ..Field::new(&records.name, site, records.kind, 3)
+            });
+        }
+        if jumps && !on_cells {
             notes.push(format!("view \"{shown}\" jumps between elements, so each node takes the mean"));
         }
     }
     Ok(())
 }
 
-/// The mean at each of `count` nodes, which is exact where the elements agree.
-fn nodal_means(records: &Records, step: usize, nodes: &[usize], count: usize, jumps: &mut bool) -> Vec<f64> {
-    let (width, per_element) = (records.kind.width(3), node_count(records.dim, records.degree));
-    let of_step = records.values.chunks_exact(width * per_element).skip(step).step_by(records.steps);
-    let (mut means, mut visits) = (vec![f64::NAN; count * width], vec![0.0; count]);
-    for (&node, values) in nodes.iter().zip(of_step.flat_map(|element| element.chunks_exact(width))) {
-        visits[node] += 1.0;
-        let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
-        for (mean, &value) in means[node * width..].iter_mut().zip(values) {
-            *jumps |= (value - *mean).abs() > 1e-6 * size;
-            *mean = if visits[node] == 1.0 { value } else { *mean + (value - *mean) / visits[node] };
-        }
-    }
-    means
+/// The values of one time step, by element and then by node.
+fn of_step(records: &Records, step: usize) -> Vec<f64> {
+    let each = records.kind.width(3) * node_count(records.dim, records.degree);
+    records.values.chunks_exact(each).skip(step).step_by(records.steps).flatten().copied().collect()
 }
 
-/// The cells as a view of the metric.
-pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
-    use Detail::{BoundaryElements, Groups, Marks, Names, PeriodicPairs, Tags};
-    notes.extend(losses::note(
-        "a view",
-        mesh,
-        &[BoundaryElements, Tags, Groups, Names, PeriodicPairs, Marks],
-    ));
-    notes.push("a view does not number its nodes or elements".into());
-    if extras.metric.is_none() {
-        notes.push("a view must have values, so it holds the identity metric".into());
+/// The mean at each of `count` nodes of the values at `nodes`, and whether they differ beyond rounding.
+fn nodal_means(values: &[f64], nodes: &[usize], count: usize) -> (Vec<f64>, bool) {
+    let width = values.len() / nodes.len();
+    let (mut means, mut jumps) = (Means::new(count, width), false);
+    for (&node, values) in nodes.iter().zip(values.chunks_exact(width)) {
+        let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
+        jumps |= values
+            .iter()
+            .zip(&means.values[node * width..])
+            .any(|(value, mean)| (value - mean).abs() > 1e-6 * size);
+        means.add(node, values);
     }
-    let tensor = |node: u64| full(extras.metric.map_or(&IDENTITY, |metric| &metric[node as usize]));
-    let record =
-        format!("T{}{}(", if mesh.dim == 2 { 'T' } else { 'S' }, if mesh.degree == 2 { "2" } else { "" });
-    let mut out = Printer::new(Storage::Text);
-    let numbers = |out: &mut Printer, before: &str, numbers: Vec<f64>| {
-        out.bytes.extend_from_slice(before.as_bytes());
-        let start = out.bytes.len();
-        out.reals(&numbers);
-        out.bytes.pop();
-        out.bytes[start..].iter_mut().filter(|byte| **byte == b' ').for_each(|byte| *byte = b',');
-    };
-    out.line("View \"metric\" {");
-    for nodes in mesh.connectivity() {
-        numbers(&mut out, &record, nodes.iter().flat_map(|&node| mesh.points[node as usize]).collect());
-        numbers(&mut out, "){", nodes.iter().flat_map(|&node| tensor(node)).collect());
-        out.line("};");
+    (means.values, jumps)
+}
+
+/// Steps that jump between cells: on the cells if they are constant in each, else on the cells' nodes.
+fn cell_values(&Records { kind, dim, degree, .. }: &Records, steps: Vec<Vec<f64>>) -> (Site, Vec<Vec<f64>>) {
+    let width = kind.width(3);
+    let each = width * node_count(dim, degree);
+    let is_constant = |cell: &[f64]| cell.iter().zip(&cell[width..]).all(|(a, b)| a.to_bits() == b.to_bits());
+    if !steps.iter().flat_map(|step| step.chunks_exact(each)).all(is_constant) {
+        return (Site::ElementNodes { dim, degree }, steps);
     }
-    out.line("};");
-    out.bytes
+    let firsts = |step: Vec<f64>| step.chunks_exact(each).flat_map(|cell| &cell[..width]).copied().collect();
+    (Site::Elements { dim }, steps.into_iter().map(firsts).collect())
 }

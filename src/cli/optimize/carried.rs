@@ -1,0 +1,55 @@
+//! What `optimize` carries from its input to its outputs, around the run. Everything here is collective.
+
+use crate::Result;
+use crate::cli::arguments::Inputs;
+use crate::cli::console::Console;
+use crate::cli::files;
+use crate::field::Field;
+use crate::field::transfer::transfer;
+use crate::io::choice::Candidates;
+use crate::io::contents::MshVersion;
+use crate::io::field_file::solution_of;
+use crate::io::naming::{Metric, name_fields};
+use crate::io::parallel::{self, Wanted};
+use crate::mesh::Mesh;
+use radapt_partition::Team;
+use std::path::Path;
+
+#[derive(Default)]
+pub struct Carried {
+    /// The mesh that the fields are on, until they have followed it. None without fields.
+    given: Option<Mesh>,
+    pub fields: Vec<Field>,
+    pub msh_version: Option<MshVersion>,
+}
+
+impl Carried {
+    /// The mesh to adapt, with its fields and those of the solution beside it.
+    pub fn read(team: &Team, inputs: &Inputs, console: &Console) -> Result<(Mesh, Self)> {
+        let mut loaded =
+            console.noting(|notes| parallel::read(team, &inputs.mesh, Wanted::Everything, notes))?;
+        let is_metric = |path: &Path| files::is_same_file(team, path, Path::new(&inputs.metric.metric));
+        let beside_is_metric = solution_of(team, &inputs.mesh).is_some_and(|beside| is_metric(&beside));
+        // With --background, the solution belongs to another mesh.
+        let mut has_metric = is_metric(&inputs.mesh) && loaded.metric.is_none();
+        if !(beside_is_metric && inputs.metric.background.is_some()) {
+            let beside = files::add_solution(team, &inputs.mesh, &mut loaded, beside_is_metric, console)?;
+            has_metric |= beside.is_some() && beside_is_metric;
+        }
+        // A choice that fails is refused when the metric is read.
+        let source = Candidates::new(&loaded.fields, loaded.mesh.dim).metric(inputs.metric.field.as_deref());
+        let source = source.ok().flatten().filter(|_| has_metric).map_or(Metric::Other, Metric::From);
+        console.noting(|notes| name_fields(&mut loaded.fields, source, notes));
+        let given = (!loaded.fields.is_empty()).then(|| loaded.mesh.clone());
+        Ok((loaded.mesh, Self { given, fields: loaded.fields, msh_version: loaded.msh_version }))
+    }
+
+    /// Interpolates the fields to the adapted mesh.
+    pub fn follow(&mut self, team: &Team, adapted: &Mesh, console: &Console) -> Result<()> {
+        if let Some(given) = self.given.take() {
+            let fields = std::mem::take(&mut self.fields);
+            self.fields = console.noting(|notes| transfer(team, &given, fields, adapted, notes))?;
+        }
+        Ok(())
+    }
+}

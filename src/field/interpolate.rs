@@ -1,0 +1,82 @@
+//! A field's value inside one cell, and its mean at the nodes of a whole mesh.
+
+use super::{Field, Site, is_missing};
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice;
+use crate::mesh::Mesh;
+
+/// A smaller weight is rounding, so that a node that has not moved keeps its value bit for bit.
+const ROUNDING: f64 = 1e-13;
+
+/// A missing value with a smaller weight is not missed: the point lies on a side that lacks its node.
+const ON_A_SIDE: f64 = 1e-9;
+
+/// Sets `value` to the interpolant at ξ of what `at` gives at each node of the basis.
+pub fn evaluate<'a>(basis: &Lagrange, xi: [f64; 3], at: impl Fn(usize) -> &'a [f64], value: &mut [f64]) {
+    let mut weights = basis.values(xi);
+    let corners = basis.dim + 1;
+    // Values at the corners alone are a field of degree 1, as a pressure often is.
+    if weights.len() > corners && (corners..weights.len()).all(|node| is_missing(at(node))) {
+        weights = Lagrange::new(basis.dim, 1).values(xi);
+    }
+    // A sum of differences from the nearest node keeps a constant exact.
+    let nearest = (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0);
+    value.copy_from_slice(at(nearest));
+    for (node, &weight) in weights.iter().enumerate() {
+        let least = if is_missing(at(node)) { ON_A_SIDE } else { ROUNDING };
+        if node != nearest && weight.abs() > least {
+            for ((sum, own), base) in value.iter_mut().zip(at(node)).zip(at(nearest)) {
+                *sum += weight * (own - base);
+            }
+        }
+    }
+}
+
+/// A field that covers a whole mesh, at its nodes: the mean of what the cells around each give there.
+/// It is exact where they agree.
+pub fn nodal_means(field: &Field, mesh: &Mesh) -> Field {
+    let components = field.components();
+    let basis = match field.site {
+        Site::Nodes => return field.clone(),
+        Site::Elements { .. } => None,
+        Site::ElementNodes { dim, degree } => Some(Lagrange::new(dim, degree)),
+    };
+    let places = lattice::nodes(mesh.dim, mesh.degree);
+    let mut means = Means::new(mesh.points.len(), components);
+    let mut value = vec![0.0; components];
+    for (nodes, row) in mesh.connectivity().zip(field.values.chunks_exact(field.row_width())) {
+        for (&node, &index) in nodes.iter().zip(&places) {
+            let xi = lattice::reference_point(index, mesh.degree);
+            match &basis {
+                Some(basis) => evaluate(basis, xi, |k| &row[k * components..][..components], &mut value),
+                None => value.copy_from_slice(row),
+            }
+            means.add(node as usize, &value);
+        }
+    }
+    Field { site: Site::Nodes, ..field.with_values(means.values) }
+}
+
+/// Running means at nodes.
+pub struct Means {
+    /// NaN at a node that was given nothing.
+    pub values: Vec<f64>,
+    counts: Vec<f64>,
+}
+
+impl Means {
+    pub fn new(nodes: usize, components: usize) -> Self {
+        Self { values: vec![f64::NAN; nodes * components], counts: vec![0.0; nodes] }
+    }
+
+    /// Counts a value in, unless it is missing.
+    pub fn add(&mut self, node: usize, value: &[f64]) {
+        if !is_missing(value) {
+            self.counts[node] += 1.0;
+            let count = self.counts[node];
+            for (mean, &new) in self.values[node * value.len()..].iter_mut().zip(value) {
+                *mean = if count == 1.0 { new } else { *mean + (new - *mean) / count };
+            }
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Fields from a given mesh to the same cells with moved nodes, or of a higher degree.
+//!
+//! Each place of the new mesh is located in the given one once. Then, field by field, the rank whose
+//! slice has that cell interpolates there. Everything here is collective.
+
+use super::interpolate::evaluate;
+use super::origins::{Origin, Probe, Search};
+use super::{Field, Site};
+use crate::Result;
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice;
+use crate::mesh::Mesh;
+use radapt_partition::{Slices, Team};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
+
+/// The fields on `new`, which has the cells of `given` in the same slices. Notes are the same on all ranks.
+///
+/// A field on cells takes the value under the new cell's centre, so that it gains no new values.
+pub fn transfer(
+    team: &Team,
+    given: &Mesh,
+    fields: Vec<Field>,
+    new: &Mesh,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Field>> {
+    match given.dim {
+        _ if fields.is_empty() => Ok(fields),
+        2 => transfer_in::<2>(team, given, fields, new, notes),
+        _ => transfer_in::<3>(team, given, fields, new, notes),
+    }
+}
+
+fn transfer_in<const D: usize>(
+    team: &Team,
+    given: &Mesh,
+    mut fields: Vec<Field>,
+    new: &Mesh,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Field>> {
+    let mut search = Search::<D>::new(team, given, new);
+    let mut plans: FxHashMap<Site, Plan> = FxHashMap::default();
+    let (mut staying, mut partial) = (Vec::new(), Vec::new());
+    for field in &mut fields {
+        if !field.site.covers(D) {
+            staying.push(field.name.clone());
+            continue;
+        }
+        let site = match field.site {
+            Site::ElementNodes { dim, degree } if degree == given.degree => {
+                Site::ElementNodes { dim, degree: new.degree }
+            }
+            site => site,
+        };
+        let plan = match plans.entry(site) {
+            Entry::Occupied(plan) => plan.into_mut(),
+            Entry::Vacant(slot) => slot.insert(Plan::new(team, &mut search, given, new, site)?),
+        };
+        (field.values, field.site) = (plan.apply(team, given, field), site);
+        if team.any(field.values.iter().any(|value| value.is_nan())) {
+            partial.push(field.name.clone());
+        }
+    }
+    if team.any(search.went_outside) {
+        notes.push("the fields are extrapolated to the nodes that have left the given mesh".into());
+    }
+    for (mut names, remark) in [
+        (staying, "its values on elements that are not cells stay with those elements"),
+        (partial, "it has no value where the given mesh has none to interpolate"),
+    ] {
+        names.dedup();
+        notes.extend(names.iter().map(|name| format!("field \"{name}\": {remark}")));
+    }
+    Ok(fields)
+}
+
+/// Where one of this rank's places gets its value.
+#[derive(Clone, Copy)]
+enum Supply {
+    /// From the next values that this rank sends.
+    Rank(u32),
+    /// A node of no cell keeps the value of this node of the given mesh.
+    Node(u64),
+    Nothing,
+}
+
+/// The messages that fill one site of the new mesh.
+struct Plan {
+    supplies: Vec<Supply>,
+    /// What each rank asks of this one, with the cells counted within this rank's slice.
+    asked: Vec<Vec<Origin>>,
+    /// For a field at nodes: those of this rank's given cells, ascending.
+    nodes: Vec<u64>,
+    /// The connectivity of those cells, as positions in `nodes`.
+    connectivity: Vec<u32>,
+}
+
+impl Plan {
+    fn new<const D: usize>(
+        team: &Team,
+        search: &mut Search<D>,
+        given: &Mesh,
+        new: &Mesh,
+        site: Site,
+    ) -> Result<Self> {
+        let in_cells = |places: Vec<[f64; 3]>| -> Vec<Probe> {
+            (0..new.connectivity().len()).flat_map(|cell| places.iter().map(move |&xi| (cell, xi))).collect()
+        };
+        let origins: Vec<Option<Origin>> = match site {
+            Site::Nodes => node_origins(team, search, new)?,
+            Site::Elements { .. } => {
+                let centre = std::array::from_fn(|k| if k < D { 1.0 / (D + 1) as f64 } else { 0.0 });
+                search.origins(team, &in_cells(vec![centre]))?.into_iter().map(Some).collect()
+            }
+            Site::ElementNodes { degree, .. } => {
+                search.origins(team, &in_cells(lattice_points(D, degree)))?.into_iter().map(Some).collect()
+            }
+        };
+        let cells = Slices::of(team, given.connectivity().len());
+        let mut outgoing = vec![Vec::new(); team.size()];
+        let mut address = |origin: Origin| {
+            let owner = cells.owner(origin.cell);
+            outgoing[owner].push(Origin { cell: origin.cell - cells.range(owner).start, ..origin });
+            Supply::Rank(owner as u32)
+        };
+        let supplies =
+            origins.into_iter().map(|origin| origin.map_or(Supply::Nothing, &mut address)).collect();
+        let asked = team.exchange(outgoing);
+        let mut plan = Self { supplies, asked, nodes: Vec::new(), connectivity: Vec::new() };
+        if site == Site::Nodes {
+            plan.add_nodes(team, given, new);
+        }
+        Ok(plan)
+    }
+
+    /// Lists the nodes whose values this rank needs: those of its cells, and those that no cell has.
+    fn add_nodes(&mut self, team: &Team, given: &Mesh, new: &Mesh) {
+        let all = &given.cells().connectivity;
+        self.nodes.clone_from(all);
+        self.nodes.par_sort_unstable();
+        self.nodes.dedup();
+        self.connectivity =
+            all.par_iter().map(|row| self.nodes.partition_point(|n| n < row) as u32).collect();
+
+        let loose: Vec<usize> =
+            (0..self.supplies.len()).filter(|&node| matches!(self.supplies[node], Supply::Nothing)).collect();
+        let ids = team.gather_everywhere(loose.iter().map(|&node| new.nodes[node].id).collect());
+        let ids: FxHashSet<u64> = ids.into_iter().collect();
+        let rows = given.nodes.iter().zip(Slices::of(team, given.nodes.len()).range(team.rank()));
+        let found = rows.filter(|(node, _)| ids.contains(&node.id)).map(|(node, row)| [node.id, row]);
+        let rows: FxHashMap<u64, u64> =
+            team.gather_everywhere(found.collect()).into_iter().map(|[id, row]| (id, row)).collect();
+        for node in loose {
+            self.supplies[node] =
+                rows.get(&new.nodes[node].id).map_or(Supply::Nothing, |&row| Supply::Node(row));
+        }
+    }
+
+    /// The values of a field of the given mesh at this rank's places.
+    fn apply(&self, team: &Team, given: &Mesh, field: &Field) -> Vec<f64> {
+        let components = field.components();
+        let fetch = |rows: &mut dyn Iterator<Item = u64>| {
+            let width = components as u64;
+            let entries: Vec<u64> = rows.flat_map(|row| row * width..(row + 1) * width).collect();
+            Slices::of(team, field.values.len()).fetch(team, &entries, |entry| field.values[entry])
+        };
+        let kept = |supply: &Supply| if let Supply::Node(row) = supply { Some(*row) } else { None };
+        let kept = fetch(&mut self.supplies.iter().filter_map(kept));
+        let nodal = fetch(&mut self.nodes.iter().copied());
+
+        let degree = if let Site::ElementNodes { degree, .. } = field.site { degree } else { given.degree };
+        let basis = Lagrange::new(given.dim, degree);
+        let interpolate = |(value, origin): (&mut [f64], &Origin)| {
+            let (cell, width) = (origin.cell as usize, basis.nodes.len());
+            let own = |place: usize| &field.values[place * components..][..components];
+            let shared =
+                |k: usize| &nodal[self.connectivity[cell * width + k] as usize * components..][..components];
+            match field.site {
+                Site::Nodes => evaluate(&basis, origin.xi, shared, value),
+                Site::Elements { .. } => value.copy_from_slice(own(cell)),
+                Site::ElementNodes { .. } => evaluate(&basis, origin.xi, |k| own(cell * width + k), value),
+            }
+        };
+        let reply = |origins: &Vec<Origin>| {
+            let mut values = vec![0.0; origins.len() * components];
+            values.par_chunks_exact_mut(components).zip(origins).for_each(interpolate);
+            values
+        };
+        let replies = team.exchange(self.asked.iter().map(reply).collect());
+
+        let mut replies: Vec<_> = replies.into_iter().map(Vec::into_iter).collect();
+        let (mut kept, mut values) = (kept.into_iter(), Vec::with_capacity(self.supplies.len() * components));
+        for supply in &self.supplies {
+            match supply {
+                Supply::Rank(rank) => values.extend(replies[*rank as usize].by_ref().take(components)),
+                Supply::Node(_) => values.extend(kept.by_ref().take(components)),
+                Supply::Nothing => values.resize(values.len() + components, f64::NAN),
+            }
+        }
+        values
+    }
+}
+
+/// The reference coordinates of a cell's nodes.
+fn lattice_points(dim: usize, degree: usize) -> Vec<[f64; 3]> {
+    lattice::nodes(dim, degree).into_iter().map(|index| lattice::reference_point(index, degree)).collect()
+}
+
+/// The origin of each of this rank's nodes, as the first cell of the whole mesh that has it finds it.
+fn node_origins<const D: usize>(
+    team: &Team,
+    search: &mut Search<D>,
+    new: &Mesh,
+) -> Result<Vec<Option<Origin>>> {
+    let places = lattice_points(D, new.degree);
+    let (mut seen, mut rows, mut probes) = (FxHashSet::default(), Vec::new(), Vec::new());
+    for (cell, nodes) in new.connectivity().enumerate() {
+        for (&row, &xi) in nodes.iter().zip(&places).filter(|(row, _)| seen.insert(**row)) {
+            rows.push(row);
+            probes.push((cell, xi));
+        }
+    }
+    let found = rows.into_iter().zip(search.origins(team, &probes)?);
+    let mut origins = vec![None; new.points.len()];
+    for (node, origin) in Slices::of(team, new.points.len()).put(team, found) {
+        origins[node].get_or_insert(origin);
+    }
+    Ok(origins)
+}

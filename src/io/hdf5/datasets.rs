@@ -1,0 +1,168 @@
+//! An HDF5 file of which each rank reads an even slice, and the check of what they have read.
+
+use super::checksum::{self, Partial};
+use crate::ranks::on_root;
+use crate::{Error, Result};
+use bytemuck::Pod;
+use hdf5::H5Type;
+use hdf5::plist::file_access::FileAccessBuilder;
+use hdf5::types::{IntSize, TypeDescriptor};
+use radapt_partition::{Slices, Team};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::Path;
+
+/// No compression that HDF5 offers does better than this, so a larger dataset is a damaged one.
+const MOST_COMPRESSION: u64 = 2000;
+
+/// Stands in for the builder's own method, which HDF5 before 1.10.7 and 1.12.1 lacks.
+#[allow(dead_code)]
+trait AlwaysLocking {
+    fn file_locking(&mut self, _: bool) -> &mut Self {
+        self
+    }
+}
+
+impl AlwaysLocking for FileAccessBuilder {}
+
+pub struct Datasets<'a> {
+    team: &'a Team,
+    file: hdf5::File,
+    /// The file's size, which bounds that of any dataset.
+    bytes: u64,
+    /// The checksum of this rank's slice of each dataset that has been read.
+    read: RefCell<BTreeMap<String, Partial>>,
+}
+
+impl<'a> Datasets<'a> {
+    /// Takes no lock, since many parallel file systems have none, and a file is never changed in place.
+    pub fn open(team: &'a Team, path: &Path) -> Result<Self> {
+        let bytes = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
+        let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
+        let file = file.map_err(|cause| Error::input(format!("is no whole HDF5 file: {cause}")))?;
+        Ok(Self { team, file, bytes, read: RefCell::default() })
+    }
+
+    pub fn attribute(&self, name: &str) -> Result<i64> {
+        let value = self.file.group("radapt").and_then(|group| group.attr(name)?.read_scalar());
+        value.map_err(|_| {
+            Error::input(format!("it was not written by radapt: /radapt has no attribute {name}"))
+        })
+    }
+
+    /// A dataset's shape, which has at least one dimension.
+    fn shape(&self, path: &str) -> Result<Vec<usize>> {
+        let shape = self.file.dataset(path).map_err(|_| Error::at(path, "the dataset is missing"))?.shape();
+        let size = shape.iter().fold(1_u64, |size, &len| size.saturating_mul(len as u64));
+        if shape.is_empty() || size / MOST_COMPRESSION > self.bytes {
+            let cause = format!("a file of {} bytes cannot hold a dataset of shape {shape:?}", self.bytes);
+            return Err(Error::at(path, cause));
+        }
+        Ok(shape)
+    }
+
+    /// The length of a dataset's first dimension.
+    pub fn len(&self, path: &str) -> Result<usize> {
+        Ok(self.shape(path)?[0])
+    }
+
+    /// This rank's share of so many rows.
+    pub fn slice(&self, rows: usize) -> Range<usize> {
+        let range = Slices::even(rows as u64, self.team.size()).range(self.team.rank());
+        range.start as usize..range.end as usize
+    }
+
+    /// Some rows of a dataset that must have this shape. The ranks' rows must follow each other.
+    pub fn values<T: H5Type + Pod>(&self, path: &str, shape: &[usize], rows: Range<usize>) -> Result<Vec<T>> {
+        let found = self.shape(path)?;
+        let read = self.file.dataset(path).and_then(|dataset| match shape {
+            _ if found != shape => Err(format!("its shape is {found:?}, not {shape:?}").into()),
+            _ if rows.is_empty() => Ok(Vec::new()),
+            [_] => Ok(dataset.read_slice_1d(rows)?.into_raw_vec_and_offset().0),
+            _ => Ok(dataset.read_slice_2d((rows, ..))?.into_raw_vec_and_offset().0),
+        });
+        let values = read.map_err(|cause| Error::at(path, cause))?;
+        self.read.borrow_mut().insert(path.into(), checksum::of_slice(&values));
+        Ok(values)
+    }
+
+    /// This rank's share of the rows of a table, which is one-dimensional if it has one column.
+    pub fn rows<T: H5Type + Pod>(&self, path: &str, rows: usize, columns: usize) -> Result<Vec<T>> {
+        self.values(path, &[rows, columns][..columns.min(2)], self.slice(rows))
+    }
+
+    /// All the bytes of a dataset, on every rank.
+    pub fn whole(&self, path: &str) -> Result<Vec<u8>> {
+        let len = self.len(path)?;
+        let bytes = self.values(path, &[len], 0..len)?;
+        self.read.borrow_mut().insert(path.into(), checksum::of_slice(&bytes[self.slice(len)]));
+        Ok(bytes)
+    }
+
+    /// The dataset at `path`, if the file has one.
+    pub fn optional<T>(&self, path: &str, read: impl FnOnce(&str) -> Result<T>) -> Result<Option<T>> {
+        self.file.link_exists(path).then(|| read(path)).transpose()
+    }
+
+    /// Reads, only for `verify`, the datasets of these groups that have a checksum and are still unread.
+    pub fn read_others(&self, groups: &[String]) -> Result<()> {
+        for group in groups.iter().filter(|group| self.file.link_exists(group)) {
+            let names = self.file.group(group).and_then(|group| group.member_names());
+            for name in names.map_err(|cause| Error::at(group, cause))? {
+                let path = format!("{group}/{name}");
+                if !self.read.borrow().contains_key(&path) && self.stored_checksum(&path)?.is_some() {
+                    self.read_as_stored(&path)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn read_as_stored(&self, path: &str) -> Result<()> {
+        let kind = self.file.dataset(path).and_then(|dataset| dataset.dtype()?.to_descriptor());
+        let shape = self.shape(path)?;
+        let rows = self.slice(shape[0]);
+        match kind.map_err(|cause| Error::at(path, cause))? {
+            TypeDescriptor::Unsigned(IntSize::U1) => self.values::<u8>(path, &shape, rows).map(drop),
+            TypeDescriptor::Unsigned(_) => self.values::<u64>(path, &shape, rows).map(drop),
+            TypeDescriptor::Integer(IntSize::U4) => self.values::<i32>(path, &shape, rows).map(drop),
+            TypeDescriptor::Integer(_) => self.values::<i64>(path, &shape, rows).map(drop),
+            _ => self.values::<f64>(path, &shape, rows).map(drop),
+        }
+    }
+
+    /// `None` for a group, and for a dataset from before there were checksums.
+    fn stored_checksum(&self, path: &str) -> Result<Option<u32>> {
+        let read = || -> hdf5::Result<Option<u32>> {
+            if self.file.loc_type_by_name(path)? != hdf5::LocationType::Dataset {
+                return Ok(None);
+            }
+            let dataset = self.file.dataset(path)?;
+            let has_one = dataset.attr_names()?.iter().any(|name| name == checksum::ATTRIBUTE);
+            has_one.then(|| dataset.attr(checksum::ATTRIBUTE)?.read_scalar()).transpose()
+        };
+        read().map_err(|cause| Error::at(path, cause))
+    }
+
+    /// Refuses a dataset that is not what was written. All ranks must have read the same ones. Collective.
+    pub fn verify(&self) -> Result<()> {
+        let read = self.read.borrow();
+        let slices = self.team.gather(read.values().copied().collect());
+        let check = |(number, path): (usize, &String)| {
+            let found = checksum::of_whole(slices.iter().copied().skip(number).step_by(read.len()));
+            match self.stored_checksum(path)? {
+                Some(stored) if stored != found => Err(Error::at(
+                    path,
+                    format!(
+                        "the file is damaged: these values do not have their checksum. If you changed them, \
+                         delete the dataset's attribute {}",
+                        checksum::ATTRIBUTE
+                    ),
+                )),
+                _ => Ok(()),
+            }
+        };
+        on_root(self.team, || read.keys().enumerate().try_for_each(check)).map(drop)
+    }
+}
