@@ -6,9 +6,9 @@ use super::files;
 use crate::Result;
 use crate::adapt::metric;
 use crate::adapt::problem::Source;
+use crate::field::Site;
 use crate::field::interpolate::nodal_means;
 use crate::field::transfer::transfer;
-use crate::field::{Field, Kind, Site};
 use crate::io::choice::Candidates;
 use crate::io::contents::Extras;
 use crate::io::field_file::FieldFile;
@@ -33,13 +33,9 @@ fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, console: &Conso
 pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()> {
     let (input, output) = (&arguments.input, &arguments.output);
     let (loaded, mut metric) = read_with_metric(team, arguments, console)?;
-    let Loaded { mut mesh, mut fields, mut quality, msh_version, .. } = loaded;
-    // Only VTK's formats have a place of their own for the quality.
-    if let Some(values) = quality.take_if(|_| !matches!(Format::of(output), Ok(Format::Hdf5 | Format::Vtu))) {
-        fields.push(Field {
-            values,
-            ..Field::new("quality", Site::Elements { dim: mesh.dim }, Kind::Scalar, 3)
-        });
+    let Loaded { mut mesh, mut fields, quality, msh_version, .. } = loaded;
+    if quality.is_some() && !matches!(Format::of(output), Ok(Format::Hdf5 | Format::Vtu)) {
+        console.note("the cells' quality is written only to .h5 and .vtu files");
     }
     if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
         let given = (metric.is_some() || !fields.is_empty()).then(|| mesh.clone());

@@ -6,7 +6,6 @@ use super::scanner::Scanner;
 use crate::field::{Field, Kind, Site};
 use crate::mesh::{Mesh, Tensor};
 use crate::{Error, Result};
-use std::borrow::Cow;
 
 /// What a file holds.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,29 +31,16 @@ pub struct Extras<'a> {
     pub references: References,
 }
 
-/// Whether the metric stands for a field in a format that has names.
-pub(super) fn is_named_metric(field: &Field) -> bool {
-    field.is_metric && field.name == METRIC
-}
-
 impl<'a> Extras<'a> {
-    /// The fields to write in a format that has names, and an array of its own for the metric.
-    pub(super) fn beside_metric(&self) -> Vec<&'a Field> {
-        self.fields.iter().filter(|field| self.metric.is_none() || !is_named_metric(field)).collect()
+    pub(super) fn metric_field(&self) -> Option<Field> {
+        let bare = Field::new(METRIC, Site::Nodes, Kind::Symmetric, 3);
+        self.metric.map(|metric| Field { is_metric: true, values: metric.as_flattened().into(), ..bare })
     }
 
-    /// The fields and the metric, which takes the place of the first that it `replaces`, or else comes last.
-    pub(super) fn with_metric(&self, replaces: impl Fn(&Field) -> bool) -> Vec<Cow<'a, Field>> {
-        let mut all: Vec<Cow<Field>> = self.fields.iter().map(Cow::Borrowed).collect();
-        if let Some(metric) = self.metric {
-            let bare = Field::new(METRIC, Site::Nodes, Kind::Symmetric, 3);
-            let metric = Cow::Owned(Field { is_metric: true, values: metric.as_flattened().into(), ..bare });
-            match self.fields.iter().position(replaces) {
-                Some(place) => all[place] = metric,
-                None => all.push(metric),
-            }
-        }
-        all
+    /// The fields that a format with names holds beside the metric.
+    pub(super) fn beside_metric(&self) -> Vec<&'a Field> {
+        let is_replaced = |field: &Field| self.metric.is_some() && field.is_metric && field.name == METRIC;
+        self.fields.iter().filter(|field| !is_replaced(field)).collect()
     }
 }
 

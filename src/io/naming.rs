@@ -43,6 +43,6 @@ pub fn name_fields(fields: &mut Vec<Field>, metric: Metric, notes: &mut Vec<Stri
         }
     }
     notes.dedup();
-    // The metric comes last by itself, which spares interpolating what it replaces.
+    // No number changes if the last field goes, which spares interpolating it.
     fields.pop_if(|last| last.is_metric && last.name == METRIC);
 }

@@ -82,7 +82,7 @@ impl Counts {
 /// The fields of a .sol or .solb file.
 pub fn read_solution(solution: &Path, counts: Counts, notes: &mut Vec<String>) -> Result<Vec<Field>> {
     with_bytes(solution, |bytes| {
-        let mut said = Vec::new();
+        let mut said = Vec::from_iter(sniff::note(solution, Format::Solution));
         let mut fields = medit::read_solution(bytes, &mut said)?;
         // An empty block of elements says nothing.
         fields.retain(|field| field.site == Site::Nodes || !field.values.is_empty());

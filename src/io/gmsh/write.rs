@@ -3,7 +3,7 @@
 use super::sections::{fit_32_bits, section, text_section};
 use super::{write_data, write_v2, write_v4};
 use crate::Result;
-use crate::io::contents::{Extras, GmshFlavour, GmshVersion, MshVersion, is_named_metric};
+use crate::io::contents::{Extras, GmshFlavour, GmshVersion, MshVersion};
 use crate::io::losses::{self, Detail};
 use crate::io::printer::{Printer, quoted};
 use crate::io::scanner::Storage;
@@ -38,7 +38,8 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
         GmshVersion::V2 => write_v2::write(out, mesh, notes)?,
         GmshVersion::V4 => write_v4::write(out, mesh, notes),
     }
-    write_data::write(out, mesh, &extras.with_metric(is_named_metric))?;
+    let metric = extras.metric_field();
+    write_data::write(out, mesh, &metric.iter().chain(extras.beside_metric()).collect::<Vec<_>>())?;
     notes.extend(losses::note("MSH", mesh, &[Detail::NodeReferences, Detail::Marks]));
     notes.extend(renumbered_groups(mesh));
     match (extras.given_version, version) {

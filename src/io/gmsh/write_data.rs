@@ -10,9 +10,9 @@ use crate::mesh::Mesh;
 use std::borrow::Cow;
 use std::mem::discriminant;
 
-pub fn write(out: &mut Printer, mesh: &Mesh, fields: &[Cow<Field>]) -> Result<()> {
+pub fn write(out: &mut Printer, mesh: &Mesh, fields: &[&Field]) -> Result<()> {
     // What a view has on elements of several dimensions is one section.
-    let continues = |a: &Cow<Field>, b: &Cow<Field>| {
+    let continues = |a: &&Field, b: &&Field| {
         let key = |field: &Field| (field.step, field.kind, discriminant(&field.site));
         a.name == b.name && key(a) == key(b) && a.site.element_dim() < b.site.element_dim()
     };

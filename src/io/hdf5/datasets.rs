@@ -53,8 +53,10 @@ impl<'a> Datasets<'a> {
 
     /// A dataset's shape, which has at least one dimension.
     fn shape(&self, path: &str) -> Result<Vec<usize>> {
-        let shape = self.file.dataset(path).map_err(|_| Error::at(path, "the dataset is missing"))?.shape();
-        let size = shape.iter().fold(1_u64, |size, &len| size.saturating_mul(len as u64));
+        let dataset = self.file.dataset(path).map_err(|_| Error::at(path, "the dataset is missing"))?;
+        let (shape, each) =
+            (dataset.shape(), dataset.dtype().map_err(|cause| Error::at(path, cause))?.size());
+        let size = shape.iter().fold(each as u64, |size, &len| size.saturating_mul(len as u64));
         if shape.is_empty() || size / MOST_COMPRESSION > self.bytes {
             let cause = format!("a file of {} bytes cannot hold a dataset of shape {shape:?}", self.bytes);
             return Err(Error::at(path, cause));

@@ -19,11 +19,16 @@ pub fn write_solution(
     storage: Storage,
     notes: &mut Vec<String>,
 ) -> Option<Vec<u8>> {
-    let all = extras.with_metric(|field| field.is_metric);
+    // A field is known by its number here, so the metric shifts none.
+    let (metric, mut all) = (extras.metric_field(), Vec::from_iter(extras.fields));
+    match (&metric, all.iter().position(|field| field.is_metric)) {
+        (Some(metric), Some(place)) => all[place] = metric,
+        _ => all.extend(&metric),
+    }
     // A keyword comes once, so all high-order fields on one shape must have one degree.
     let mut blocks: Vec<(Keyword, Vec<&Field>)> = Vec::new();
     let mut lost = Vec::new();
-    for field in all.iter().map(Cow::as_ref) {
+    for field in all {
         let keyword = keyword(field.site, mesh.degree);
         match (keyword, blocks.iter_mut().find(|block| Some(block.0) == keyword)) {
             (_, Some((_, fields))) if fields[0].site == field.site => fields.push(field),

@@ -5,7 +5,7 @@ use crate::element::lattice;
 use crate::element::small::IDENTITY;
 use crate::field::interpolate::evaluate;
 use crate::field::{Field, Kind, Site};
-use crate::io::contents::{Extras, is_named_metric};
+use crate::io::contents::Extras;
 use crate::io::losses::{self, Detail};
 use crate::io::printer::{Printer, quoted};
 use crate::io::scanner::Storage;
@@ -20,16 +20,16 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
         &[BoundaryElements, Tags, Groups, Names, PeriodicPairs, Marks],
     ));
     notes.push("a view does not number its nodes or elements".into());
-    let all = extras.with_metric(is_named_metric);
-    let (mut held, lost): (Vec<&Field>, _) =
-        all.iter().map(Cow::as_ref).partition(|field| can_hold(mesh, field));
+    let mut metric = extras.metric_field();
+    let (fields, lost): (Vec<&Field>, _) =
+        extras.beside_metric().into_iter().partition(|field| can_hold(mesh, field));
     notes.extend(losses::fields("a view", &lost));
-    let identity = vec![IDENTITY; if held.is_empty() { mesh.points.len() } else { 0 }];
-    let identity = Extras { metric: Some(&identity), ..Extras::default() }.with_metric(|_| false);
-    if held.is_empty() {
+    if metric.is_none() && fields.is_empty() {
         notes.push("a view must have values, so it holds the identity metric".into());
-        held.push(&identity[0]);
+        metric =
+            Extras { metric: Some(&vec![IDENTITY; mesh.points.len()]), ..Extras::default() }.metric_field();
     }
+    let mut held: Vec<&Field> = metric.iter().chain(fields).collect();
     let mut out = Printer::new(Storage::Text);
     while let Some(&first) = held.first() {
         let is_step = |field: &mut &Field| {

@@ -162,13 +162,13 @@ fn the_metric_replaces_only_a_metric() {
     };
     use Kind::{Full, Scalar, Symmetric, Vector};
     for (given, source, msh, sol) in [
-        (&[("", Scalar)][..], Metric::From(0), "field_1 metric", "3"),
-        (&[("", Scalar)], Metric::Other, "field_1 metric", "1 3"),
+        (&[("", Scalar)][..], Metric::From(0), "metric field_1", "3"),
+        (&[("", Scalar)], Metric::Other, "metric field_1", "1 3"),
         (&[("", Symmetric)], Metric::Other, "metric", "3"),
         (&[("", Symmetric), ("", Vector)], Metric::From(0), "metric field_2", "3 2"),
-        (&[("M", Full), ("T", Scalar)], Metric::From(0), "M T metric", "3 1"),
+        (&[("M", Full), ("T", Scalar)], Metric::From(0), "metric M T", "3 1"),
         (&[("metric", Full), ("stress", Full)], Metric::Other, "metric stress", "3 4"),
-        (&[("metric", Scalar)], Metric::Other, "given_metric metric", "1 3"),
+        (&[("metric", Scalar)], Metric::Other, "metric given_metric", "1 3"),
     ] {
         assert_eq!([written(given, source, "a.msh"), written(given, source, "a.sol")], [msh, sol]);
     }
