@@ -1,6 +1,9 @@
 """The HDF5 format: VTK opens it, radapt reads it back, old files keep opening, damaged ones are refused."""
 
+import fcntl
+import json
 import shutil
+import zlib
 from pathlib import Path
 
 import gmsh
@@ -127,3 +130,62 @@ def test_damage_to_the_structure_of_a_file_is_refused() -> None:
     for place in (header + offset for header in headers for offset in (8, 30, 60)):
         Path("in.h5").write_bytes(whole[:place] + bytes([whole[place] ^ 0x40]) + whole[place + 1 :])
         assert "in.h5" in refused("quality in.h5")
+
+
+def test_damage_to_any_array_of_a_checkpoint_is_refused() -> None:
+    block(2, 2)
+    problem = f"in.msh {layer(2)} --checkpoint state.h5 --resume"
+    optimize(f"{problem} --max-iterations 1", 3, code=3)
+    whole, places = files()["state.h5"], {}
+
+    def visit(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset):
+            assert item.attrs["crc32"] == zlib.crc32(item[:].tobytes())
+            if item.size:
+                places[name] = item.id.get_offset() + (item.size - 1) * item.dtype.itemsize
+
+    with h5py.File("state.h5") as file:
+        file.visititems(visit)
+    assert len(places) > 12
+    for name, place in places.items():
+        Path("state.h5").write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        message = refused(f"optimize {problem} -o out.h5", 3 if name == "VTKHDF/Points" else 1)
+        assert "state.h5" in message and (name in message or "onnectivity" in name)
+
+
+def test_an_array_that_was_changed_on_purpose_is_read_once_its_checksum_is_gone() -> None:
+    radapt("sample --metric wave2d --box 2 -o in.h5")
+    with h5py.File("in.h5", "r+") as file:
+        file["VTKHDF/PointData/metric"][0] *= 2
+    assert "crc32" in refused("quality in.h5 --metric in.h5", 2)
+    with h5py.File("in.h5", "r+") as file:
+        del file["VTKHDF/PointData/metric"].attrs["crc32"]
+    assert quality("in.h5 --metric in.h5")["status"] == "valid"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"dim": 7}, {"kind": {"list": 0}}, {"site": {"element-nodes": {"dim": 2, "degree": 9}}}, {"path": "/x"}],
+)
+def test_an_impossible_field_is_refused(change: dict[str, object]) -> None:
+    shutil.copy(SAMPLES / "v1-result.h5", "in.h5")
+    field = {"path": "/VTKHDF/Points", "name": "x", "step": 0, "time": 0, "site": "nodes", "kind": "vector"}
+    with h5py.File("in.h5", "r+") as file:
+        file["radapt/fields"] = np.frombuffer(json.dumps([field | {"dim": 3} | change]).encode(), np.uint8)
+    assert str(change.get("path", "/radapt/fields")) in refused("convert in.h5 out.msh")
+
+
+def test_a_file_is_read_without_a_lock() -> None:
+    shutil.copy(SAMPLES / "v1-result.h5", "in.h5")
+    with open("in.h5", "rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert quality("in.h5", 2)["status"] == "valid"
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_path_may_have_a_colon(ranks: int, monkeypatch: pytest.MonkeyPatch) -> None:
+    """MPICH always writes through ROMIO, and Open MPI does once its own layer is ruled out."""
+    Path("run-04:40").mkdir()
+    monkeypatch.chdir("run-04:40")
+    radapt("sample --metric wave2d --box 2 -o a:b.h5", ranks, OMPI_MCA_io="^ompio")
+    assert list(files()) == ["a:b.h5"] and quality("a:b.h5 --metric a:b.h5")["status"] == "valid"

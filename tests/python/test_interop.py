@@ -8,8 +8,8 @@ import gmsh
 import meshio
 import numpy as np
 import pytest
-from meshes import Array
-from program import RADAPT
+from meshes import Array, add_block, generate, read
+from program import RADAPT, quality, radapt
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -196,3 +196,51 @@ def test_mmg_adapts_to_the_written_metric(dim: int, binary: str) -> None:
     edges = (cells - np.roll(cells, 1, axis=1)).reshape(-1, 3)
     lengths = np.sqrt(np.einsum("ei,ij,ej->e", edges, metric(dim), edges))
     assert np.mean((lengths > 0.6) & (lengths < 1.5)) > 0.9
+
+
+@pytest.mark.parametrize("groups", ["all", "image", "cells"])
+@pytest.mark.parametrize(("dim", "version"), [(2, 2.2), (3, 2.2), (3, 4.0), (2, 4.1), (3, 4.1)])
+def test_gmsh_moves_no_node_of_a_periodic_mesh(dim: int, version: float, groups: str) -> None:
+    add_block(dim)
+    gmsh.model.occ.synchronize()
+    for axis, (image, source) in enumerate([(2, 4), (3, 1)] if dim == 2 else [(2, 1), (4, 3)]):
+        shift = np.eye(4)
+        shift[axis, 3] = 1
+        gmsh.model.mesh.setPeriodic(dim - 1, [image], [source], shift.ravel())
+    gmsh.model.addPhysicalGroup(dim, [1])
+    for side in {"all": range(1, 2 * dim + 1), "image": [1, 2], "cells": []}[groups]:
+        gmsh.model.addPhysicalGroup(dim - 1, [side])
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    generate(1)
+    notes = radapt("convert in.msh out.msh --degree 2").err
+    assert ("--msh-version" in notes) == (version != 4.1)
+    words = Path("out.msh").read_text().partition("$Nodes")[2].partition("$EndNodes")[0].splitlines()
+    written = np.array([row for row in map(str.split, words) if len(row) == 3], float)
+    ids = np.array([row for row in map(str.split, words) if len(row) == 1], int).ravel()
+    assert np.abs(read("out.msh").points - written[np.argsort(ids)]).max() < 1e-13
+
+
+def test_gmsh_and_meshio_see_references_as_groups() -> None:
+    vertices = "MeshVersionFormatted 2\nDimension 2\nVertices\n4\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n"
+    Path("in.mesh").write_text(vertices + "Edges\n2\n1 2 7\n3 4 8\nTriangles\n2\n1 2 3 10\n1 3 4 0\nEnd\n")
+    convert("in.mesh", "out.msh")
+    reopen("out.msh")
+    assert gmsh.model.getPhysicalGroups() == [(1, 7), (1, 8), (2, 10), (2, 11)]
+    assert np.concatenate(meshio.read("out.msh", "gmsh").cell_data["gmsh:physical"]).tolist() == [
+        7,
+        8,
+        10,
+        11,
+    ]
+    convert("out.msh", "back.mesh", "--references", "groups")
+    assert "1 2 3 10\n1 3 4 11\n" in Path("back.mesh").read_text()
+
+
+def test_contents_decide_the_format_on_all_ranks() -> None:
+    make(2, 2)
+    expected = quality("in.msh --metric in.msh")["initial"]
+    for own, other in [("a.h5", "b.msh"), ("a.msh", "b.h5"), ("a.pos", "b.dat")]:
+        convert("in.msh", own)
+        Path(own).rename(other)
+        run = radapt(f"quality {other} --metric {other} --report report.json", 2)
+        assert f"{other}: it is read as" in run.err and run.report["initial"] == pytest.approx(expected)
