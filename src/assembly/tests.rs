@@ -76,7 +76,7 @@ fn formulate<'a, const D: usize>(
     let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
     let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
-    let Constraints { rules, sites } = Constraints::new(team, mesh, &part, &outline, fit, false);
+    let Constraints { rules, sites } = Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
     let rules = NodeRules { by_node: rules, geometry };
     let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &sites, penalty);
     for cell in &mut whole.evaluator.cells {

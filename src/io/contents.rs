@@ -1,7 +1,9 @@
 //! What the readers give and the writers take, and the checks that every mesh from a file passes.
 
-use super::field::Field;
+use super::References;
+use super::choice::METRIC;
 use super::scanner::Scanner;
+use crate::field::{Field, Kind, Site};
 use crate::mesh::{Mesh, Tensor};
 use crate::{Error, Result};
 
@@ -10,6 +12,7 @@ use crate::{Error, Result};
 pub struct Contents {
     pub mesh: Mesh,
     pub fields: Vec<Field>,
+    pub msh_version: Option<MshVersion>,
     /// Things to tell the user.
     pub notes: Vec<String>,
 }
@@ -21,7 +24,32 @@ pub struct Extras<'a> {
     pub metric: Option<&'a [Tensor]>,
     /// One for each cell.
     pub quality: Option<&'a [f64]>,
+    pub fields: &'a [Field],
     pub gmsh: GmshFlavour,
+    /// That of the input, if it was an MSH file.
+    pub given_version: Option<MshVersion>,
+    pub references: References,
+}
+
+impl<'a> Extras<'a> {
+    pub(super) fn metric_field(&self) -> Option<Field> {
+        let bare = Field::new(METRIC, Site::Nodes, Kind::Symmetric, 3);
+        self.metric.map(|metric| Field { is_metric: true, values: metric.as_flattened().into(), ..bare })
+    }
+
+    /// The fields that a format with names holds beside the metric.
+    pub(super) fn beside_metric(&self) -> Vec<&'a Field> {
+        let is_replaced = |field: &Field| self.metric.is_some() && field.is_metric && field.name == METRIC;
+        self.fields.iter().filter(|field| !is_replaced(field)).collect()
+    }
+}
+
+/// A version of the MSH format that is read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum MshVersion {
+    V22,
+    V40,
+    V41,
 }
 
 /// Which kind of MSH file to write. The default is version 4.1 as text.
@@ -31,7 +59,7 @@ pub struct GmshFlavour {
     pub binary: bool,
 }
 
-/// A version of the MSH format.
+/// A version of the MSH format that is written.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum GmshVersion {
     /// 2.2
@@ -54,7 +82,7 @@ pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
 impl Contents {
     /// No mesh yet: a reader fills it and calls `checked`.
     pub(super) fn new() -> Self {
-        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), notes: Vec::new() }
+        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), msh_version: None, notes: Vec::new() }
     }
 
     /// Admits elements of this dimension and degree, unless earlier ones had another degree.

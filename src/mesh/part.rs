@@ -138,6 +138,7 @@ impl<const D: usize> Part<D> {
             cell_ids: cells.iter().map(|&cell| self.cell_ids[cell]).collect(),
             curve: self.curve,
             fold: None,
+            backwards: Vec::new(),
         };
         (part, nodes)
     }
