@@ -59,11 +59,21 @@ def order(bench: Bench) -> None:
             for degree in (2, 4):
                 arguments = ["--degree", degree, *(["--cad", model] if model else [])]
                 for objective in [[]] if bench.quick else [[], ["--distortion-only"]]:
-                    runs = [adapted(bench, given(bench, model, h, 1), front, *arguments, *objective) for h in sizes]
+                    runs = [
+                        adapted(bench, given(bench, model, h, 1), front, *arguments, *objective)
+                        for h in sizes
+                    ]
                     counts, errors = zip(*runs, strict=True)
                     slope = -2 * float(np.polyfit(np.log(counts), np.log(errors), 1)[0])
                     label = "`--distortion-only`" if objective else "default"
-                    yield [name, degree, label, "; ".join(map(markdown.cell, counts)), *(f"{e:.1e}" for e in errors), slope]
+                    yield [
+                        name,
+                        degree,
+                        label,
+                        "; ".join(map(markdown.cell, counts)),
+                        *(f"{e:.1e}" for e in errors),
+                        slope,
+                    ]
 
     markdown.heading("The order of convergence")
     markdown.table("Case | Degree | Objective | Elements | Coarse | Middle | Fine | Order", rows())
@@ -84,9 +94,19 @@ def gain(bench: Bench) -> None:
 
     def row(width: float, size: float, degree: int) -> list[object]:
         front, mesh = Front(width), given(bench, None, size, degree)
-        (elements, ours), (_, papers) = adapted(bench, mesh, front), adapted(bench, mesh, front, "--distortion-only")
+        (elements, ours), (_, papers) = (
+            adapted(bench, mesh, front),
+            adapted(bench, mesh, front, "--distortion-only"),
+        )
         errors = [error(bench, mesh, front), straight(size, degree, front), papers, ours]
-        return [str(width), degree, elements, *(f"{e:.1e}" for e in errors), errors[0] / ours, errors[1] / ours]
+        return [
+            str(width),
+            degree,
+            elements,
+            *(f"{e:.1e}" for e in errors),
+            errors[0] / ours,
+            errors[1] / ours,
+        ]
 
     widths = [0.002] if bench.quick else [0.02, 0.005, 0.002]
     markdown.heading("The gain on a front")

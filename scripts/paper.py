@@ -46,6 +46,7 @@ def adapt(bench: Bench, case: Case, analytic: bool = False) -> Adapted:
     exponent = bench.options.exponent
     name = case.name + "-analytic" * analytic + (f"-k{exponent}" if exponent else "")
     arguments = ["--metric", case.metric if analytic else case.background(bench), *case.cad]
+    arguments.append("--distortion-only")
     arguments += ["--plot", bench.work / f"{name}.svg", *(["--exponent", exponent] if exponent else [])]
     run = bench.optimize(name, case.mesh, *arguments)
     return Adapted(run, bench.result(name), judged(case.mesh), judged(bench.result(name)))

@@ -59,8 +59,7 @@ def ball(bench: Bench) -> None:
         `optimize("HighOrder")` alone, with its defaults, which repair the patches around bad elements and
         leave the rest. Gmsh measures the Jacobians, and `radapt quality` the rest. The ratio is an element's
         least det J over its greatest. The scaled Jacobian, which Gmsh optimizes, is over the det J of the
-        straight simplex with the same corners. That simplex may be inverted although the curved element is
-        valid, and radapt does not look at it."""
+        straight simplex with the same corners."""
     )
 
 

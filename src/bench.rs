@@ -1,21 +1,21 @@
 //! The kernels, laid open for benches/kernels.rs. This is no part of the library's interface.
 
+use crate::adapt::formulation::{Formulation, set_targets};
 use crate::adapt::metric;
+use crate::assembly::assembler::Assembler;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::NodeRules;
 use crate::constraints::Constraints;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::metric::background::Background;
-use crate::metric::sampling::{Hint, NO_HINT};
-use crate::adapt::formulation::{Formulation, set_targets};
-use crate::assembly::assembler::Assembler;
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::NodeRules;
 use crate::metric::sampling::MetricField;
+use crate::metric::sampling::{Hint, NO_HINT};
 use crate::quality::means;
-use std::cell::RefCell;
 use crate::ranks::petsc;
 use crate::{BackgroundMode, Mesh, Problem, Result, Session, Settings};
 use radapt_petsc::System;
+use std::cell::RefCell;
 use std::path::Path;
 
 /// A problem's mesh, and its metric ready for sampling.
@@ -27,7 +27,10 @@ pub struct Prepared<const D: usize> {
 impl<const D: usize> Prepared<D> {
     /// The problem's mesh must have dimension `D`.
     pub fn new(session: &Session, Problem { mesh, metric, .. }: Problem) -> Result<Self> {
-        Ok(Self { mesh, metric: metric::build(&session.team, metric, BackgroundMode::Replicated, &mut ())?.into() })
+        Ok(Self {
+            mesh,
+            metric: metric::build(&session.team, metric, BackgroundMode::Replicated, &mut ())?.into(),
+        })
     }
 }
 
@@ -44,13 +47,17 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let (team, settings) = (&session.team, Settings::default());
         let (part, borders) = Part::<D>::new(team, mesh)?;
         let outline = Outline::gather(team, mesh, borders, &[])?;
-        let rules = NodeRules { by_node: Constraints::new(team, mesh, &part, &outline, &Default::default(), None, true).rules, geometry: None };
+        let rules = NodeRules {
+            by_node: Constraints::new(team, mesh, &part, &outline, &Default::default(), None, true).rules,
+            geometry: None,
+        };
         let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &[], None);
         whole.evaluator.rescore();
         let means = means::finely(&mut whole.evaluator)?;
         set_targets(&mut whole.evaluator, &settings, &means);
         whole.aim(&settings, settings.exponent);
-        let (assembler, system, _) = Assembler::new(team, &session.petsc, &whole.evaluator.part, whole.unknowns)?;
+        let (assembler, system, _) =
+            Assembler::new(team, &session.petsc, &whole.evaluator.part, whole.unknowns)?;
         Ok(Self { evaluator: whole.evaluator, assembler, system })
     }
 

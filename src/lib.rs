@@ -36,12 +36,10 @@ mod metric;
 mod objective;
 mod quality;
 mod ranks;
-
 mod solver;
 
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
 pub use adapt::report::{InvalidElement, Report, Status};
-pub use quality::statistics::{Distance, Statistics};
 pub use adapt::session::Session;
 pub use error::{Error, Result};
 pub use geometry::{Cad, Representation};
@@ -52,10 +50,4 @@ pub use metric::formula::Formula;
 pub use metric::function::{Metric, MetricDerivatives};
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
-
-fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
-    });
-    KNOBS.iter().find(|knob| knob.0 == name).map_or(default, |knob| knob.1)
-}
+pub use quality::statistics::{Distance, Statistics};

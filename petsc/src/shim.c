@@ -152,15 +152,49 @@ int radapt_close(System *s, double *own, double *other) {
   return (int)MatAssemblyEnd(s->matrix, MAT_FINAL_ASSEMBLY);
 }
 
+/* Rigid motion number `k` of a point: a translation, or a rotation in the plane of two axes. */
+static void rigid_motion(PetscInt dim, PetscInt k, const double *point, PetscScalar *motion) {
+  PetscInt a = k % dim, b = (a + 1) % dim;
+  for (PetscInt i = 0; i < dim; i++) motion[i] = 0;
+  if (PetscIsNanReal(point[0])) return;
+  motion[a] = k < dim ? 1 : point[b];
+  if (k >= dim) motion[b] = -point[a];
+}
+
+static int set_near_null_space(System *s) {
+  MatNullSpace space;
+  Vec motions[6];
+  PetscInt dim, size, count = 0;
+  TRY(VecGetBlockSize(s->input, &dim));
+  TRY(VecGetLocalSize(s->input, &size));
+  for (PetscInt k = 0; k < dim * (dim + 1) / 2; k++) {
+    PetscScalar *values, overlap;
+    PetscReal before, after;
+    TRY(VecDuplicate(s->input, &motions[count]));
+    TRY(VecGetArray(motions[count], &values));
+    for (PetscInt row = 0; row < size; row += dim) rigid_motion(dim, k, s->points + row, values + row);
+    TRY(VecRestoreArray(motions[count], &values));
+    TRY(VecNorm(motions[count], NORM_2, &before));
+    for (PetscInt j = 0; j < count; j++) {
+      TRY(VecDot(motions[count], motions[j], &overlap));
+      TRY(VecAXPY(motions[count], -overlap, motions[j]));
+    }
+    TRY(VecNorm(motions[count], NORM_2, &after));
+    /* A small patch may have too few corners to tell all motions apart. */
+    if (after > 1e-10 * before) TRY(VecScale(motions[count++], 1 / after));
+    else TRY(VecDestroy(&motions[count]));
+  }
+  if (!count) return 0;
+  TRY(MatNullSpaceCreate(PetscObjectComm((PetscObject)s->input), PETSC_FALSE, count, motions, &space));
+  TRY(MatSetNearNullSpace(s->scalar_copy, space));
+  while (count) TRY(VecDestroy(&motions[--count]));
+  return (int)MatNullSpaceDestroy(&space);
+}
+
 static int copy_to_scalars(System *s) {
-  MatNullSpace motions;
   if (s->scalar_copy) return (int)MatConvert(s->matrix, MATMPIAIJ, MAT_REUSE_MATRIX, &s->scalar_copy);
   TRY(MatConvert(s->matrix, MATMPIAIJ, MAT_INITIAL_MATRIX, &s->scalar_copy));
-  TRY(VecPlaceArray(s->input, s->points));
-  TRY(MatNullSpaceCreateRigidBody(s->input, &motions));
-  TRY(VecResetArray(s->input));
-  TRY(MatSetNearNullSpace(s->scalar_copy, motions));
-  TRY(MatNullSpaceDestroy(&motions));
+  TRY(set_near_null_space(s));
   return (int)PetscFree(s->points);
 }
 

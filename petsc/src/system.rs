@@ -85,6 +85,7 @@ impl<'a, const D: usize> System<'a, D> {
     }
 
     /// A zero matrix. The rigid motions of the rows' `points` are multigrid's near-null space.
+    /// A row whose point is NaN has no part in them.
     pub fn new(
         runtime: &'a Runtime,
         comm: &SimpleCommunicator,

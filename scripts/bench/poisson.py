@@ -37,7 +37,10 @@ def error(path: str, front: Front) -> float:
     rule = mfem.IntRules.Get(mfem.Geometry.TRIANGLE, 2 * degree + 6)
 
     stiffness, load = mfem.BilinearForm(space), mfem.LinearForm(space)
-    for form, integrator in ((stiffness, mfem.DiffusionIntegrator()), (load, mfem.DomainLFIntegrator(source))):
+    for form, integrator in (
+        (stiffness, mfem.DiffusionIntegrator()),
+        (load, mfem.DomainLFIntegrator(source)),
+    ):
         integrator.SetIntRule(rule)
         form.AddDomainIntegrator(integrator)
         form.Assemble()

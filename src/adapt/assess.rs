@@ -3,9 +3,9 @@
 use super::problem::Outcome;
 use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
+use crate::assembly::evaluator::Evaluator;
 use crate::element::{lattice, small};
 use crate::mesh::{Mesh, Tensor};
-use crate::assembly::evaluator::Evaluator;
 use crate::quality::means::{self, Means};
 use crate::quality::statistics::{Statistics, qualities};
 use radapt_partition::Slices;
@@ -38,7 +38,12 @@ pub fn assess<const D: usize>(evaluator: &mut Evaluator<D>, mesh: &Mesh) -> Resu
     // The parts sample, since a partitioned background is near them and not near the slices. A node
     // of no cell keeps the identity.
     let mut metric = vec![small::pack::<D>(&small::identity(0.0)); mesh.points.len()];
-    let rows = evaluator.part.node_rows.iter().copied().zip(evaluator.metric.borrow_mut().at_points(team, &evaluator.part.points));
+    let rows = evaluator
+        .part
+        .node_rows
+        .iter()
+        .copied()
+        .zip(evaluator.metric.borrow_mut().at_points(team, &evaluator.part.points));
     Slices::of(team, metric.len()).put(team, rows).for_each(|(node, tensor)| metric[node] = tensor);
     Ok(Assessment { statistics: Statistics::of(evaluator, &means), means, quality, metric })
 }

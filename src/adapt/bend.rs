@@ -21,13 +21,19 @@ const DEEP: f64 = 3.0;
 
 /// Bends the mesh if a cell is deeply inverted although its straight form is not, and keeps the result if it
 /// has fewer invalid cells. The corners of `reference` give the shapes to keep. Collective.
-pub fn if_needed<const D: usize>(session: &Session, whole: &mut Formulation<D>, reference: &[[f64; D]]) -> Result<()> {
+pub fn if_needed<const D: usize>(
+    session: &Session,
+    whole: &mut Formulation<D>,
+    reference: &[[f64; D]],
+) -> Result<()> {
     let is_deep = |det: &Determinant| det.straight > 0.0 && det.samples[0] < -DEEP * det.straight;
     if !session.team.any(whole.evaluator.scores.iter().any(|score| is_deep(&score.determinant))) {
         return Ok(());
     }
     let (on_pieces, Formulation { evaluator, rules, unknowns, .. }) = (whole.nodes_on_pieces(), whole);
-    let free = Unknowns::new(&session.team, &evaluator.part, rules, |node| on_pieces[node] || unknowns.is_held(node));
+    let free = Unknowns::new(&session.team, &evaluator.part, rules, |node| {
+        on_pieces[node] || unknowns.is_held(node)
+    });
     let (watch, invalid) = (Stopwatch::default(), evaluator.invalid());
     let mut newton = Newton::new(&session.petsc, &watch, evaluator, rules, free)?;
     let bending = vec![AnyTerm::Bending(Bending { reference: Arc::new(reference.to_vec()) })];
@@ -35,9 +41,6 @@ pub fn if_needed<const D: usize>(session: &Session, whole: &mut Formulation<D>, 
     let bent = newton.solve_quadratic(evaluator, TOLERANCE)?;
     evaluator.objective = objective;
     let before = evaluator.move_to(bent.unwrap_or_else(|| evaluator.part.points.clone()));
-    if crate::knob("TRACE", 0.0) > 0.0 {
-        eprintln!("bending {invalid} -> {}", evaluator.invalid());
-    }
     if evaluator.invalid() >= invalid {
         evaluator.move_to(before);
     }

@@ -1,9 +1,8 @@
 //! The outline's place on the CAD model, and its true distance from it. Methods with a team are collective.
 
-use super::run::Observer;
 use super::problem::Settings;
 use super::report::Report;
-use crate::quality::statistics::Distance;
+use super::run::Observer;
 use crate::Result;
 use crate::constraints::Fit;
 use crate::element::lagrange::{Lagrange, combine};
@@ -14,6 +13,7 @@ use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
 use crate::mesh::{Mesh, Point};
 use crate::objective::boundary::{BoundaryPenalty, Tolerance};
+use crate::quality::statistics::Distance;
 use crate::ranks::{agree, on_root, share};
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
@@ -23,6 +23,8 @@ use std::sync::Arc;
 /// What a facet at the tolerance may cost, in cells: little unless the user asked for that distance.
 const AUTOMATIC_PRICE: f64 = 10.0;
 const ASKED_PRICE: f64 = 1e3;
+/// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
+const SMOOTH_PRICE: f64 = 3.0;
 /// The default tolerance is no less than this share of the model's size.
 const FINEST: f64 = 1e-6;
 /// Beyond this share, it grows only with the root of the interpolation's error.
@@ -51,7 +53,7 @@ impl Boundary {
         let prepared = model.matching_scale(D, curve.bounds.map(small::resize), settings.cad_scale).and_then(
             |(scale, note)| {
                 note.iter().for_each(|note| observer.note(note));
-                model.prepare(D, scale, if settings.geometry == crate::Representation::Auto && !settings.distortion_only { crate::Representation::Projection } else { settings.geometry })
+                model.prepare(D, scale, settings.representation())
             },
         );
         let geometry = agree(team, prepared).map_err(|error| error.in_file(&file))?;
@@ -79,12 +81,13 @@ impl Boundary {
     /// The penalties at degree 1 and at the mesh's own.
     pub fn penalties(&mut self, team: &Team, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
         let (dim, degree) = (self.outline.skin.dim, self.outline.skin.degree);
-        let price = if settings.distortion_only || degree == 1 { AUTOMATIC_PRICE } else { crate::knob("PRICE", 3.0) };
+        let price = if settings.distortion_only || degree == 1 { AUTOMATIC_PRICE } else { SMOOTH_PRICE };
         let straight = self.tolerance_at(team, 1, None, AUTOMATIC_PRICE);
         let curved = self.tolerance_at(team, degree, settings.boundary_tolerance, price);
         self.tolerance = curved.map(|tolerance| tolerance.distance);
-        [(straight, 1), (curved, degree)]
-            .map(|(tolerance, degree)| Some(BoundaryPenalty::new(self.geometry.clone()?, tolerance?, dim, degree)))
+        [(straight, 1), (curved, degree)].map(|(tolerance, degree)| {
+            Some(BoundaryPenalty::new(self.geometry.clone()?, tolerance?, dim, degree))
+        })
     }
 
     /// Unless one is `asked` for, the boundary is to stay about as close to the model as it is with its nodes
@@ -94,7 +97,8 @@ impl Boundary {
         if let Some(distance) = asked {
             return Some(Tolerance { distance, price: ASKED_PRICE });
         }
-        let interpolation = share(team, 0, self.fit().map(|fit| distance(skin, degree, &fit.1.snapped, fit).max))?;
+        let interpolation =
+            share(team, 0, self.fit().map(|fit| distance(skin, degree, &fit.1.snapped, fit).max))?;
         // A coarse curved boundary can fit better than it interpolates; a straight one cannot.
         let fitted = if degree > 1 { (interpolation * COARSE * size).sqrt() } else { interpolation };
         Some(Tolerance { distance: interpolation.min(fitted).max(FINEST * size), price })
@@ -124,8 +128,7 @@ impl Boundary {
 /// skin's own, or 1.
 fn distance(skin: &Skin, degree: usize, points: &[Point], (geometry, association): Fit) -> Distance {
     let basis = Lagrange::new(skin.dim - 1, degree);
-    let (rule, fineness) =
-        (Rule::exact_to(basis.dim, 2 * degree + 4), (16 - 4 * skin.dim) * degree);
+    let (rule, fineness) = (Rule::exact_to(basis.dim, 2 * degree + 4), (16 - 4 * skin.dim) * degree);
     let grid = lattice::nodes(basis.dim, fineness)
         .into_iter()
         .map(|node| (0.0, lattice::reference_point(node, fineness)));

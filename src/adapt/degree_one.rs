@@ -3,6 +3,7 @@
 //! The long journeys are the corners'. Straight cells make them at a fraction of the cost, and cannot pinch on
 //! the way. The result is then raised to the mesh's degree, with its curved sides back on the boundary.
 
+use super::bend;
 use super::formulation::Formulation;
 use super::minimize::minimize;
 use super::run::{Run, ToMesh};
@@ -15,21 +16,22 @@ use crate::mesh::part::Part;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::solver::sliding::Sliders;
 
-/// A valid mesh keeps its curving if straight sides would raise its distortion by more than this factor.
+/// A mesh keeps its curving if straight sides would raise its distortion by more than this factor.
 const WORTH_KEEPING: f64 = 1.1;
 
-/// Whether the mesh has little to lose by straight sides. Collective.
+/// Whether the cells have little to lose by straight sides, in the geometric mean of those that are valid
+/// either way. Collective.
 pub fn pays<const D: usize>(evaluator: &mut Evaluator<D>) -> bool {
-    if evaluator.part.degree == 1 || crate::knob("P1", 1.0) == 0.0 {
+    if evaluator.part.degree == 1 {
         return false;
-    } else if evaluator.invalid() > 0 {
-        return true;
     }
-    let (curved, scores) = (evaluator.mean_main(), evaluator.scores.clone());
+    let curved = evaluator.scores.clone();
     evaluator.score(Some(&straightened(evaluator, &evaluator.part.points)), &|_| true);
-    let straight = evaluator.mean_main();
-    evaluator.scores = scores;
-    straight <= WORTH_KEEPING * curved
+    let straight = std::mem::replace(&mut evaluator.scores, curved);
+    let losses =
+        straight.iter().zip(&evaluator.scores).map(|(straight, curved)| (straight.main / curved.main).ln());
+    let beyond = losses.filter(|loss| loss.is_finite()).map(|loss| loss - WORTH_KEEPING.ln());
+    evaluator.team.sum(beyond.sum::<f64>()) <= 0.0
 }
 
 /// Adapts the straight-sided mesh, raises it, and untangles that. Returns whether it is valid and better than
@@ -55,6 +57,7 @@ pub fn start<const D: usize>(
         }
         (start, valid)
     });
+    watch.time("untangling", || bend::if_needed(run.session, whole, &corners))?;
     untangle(run, whole, valid, to_mesh)?;
     let is_better = whole.evaluator.invalid() == 0 && whole.evaluator.mean_main() <= before;
     if !is_better {
@@ -83,7 +86,9 @@ fn adapt_corners<const D: usize>(
     });
     let carried = |corners: &[[f64; D]]| {
         let mut points = part.points.clone();
-        let moved = |(&node, to): (&u32, &[f64; D])| (node as usize, small::difference(to, &part.points[node as usize]));
+        let moved = |(&node, to): (&u32, &[f64; D])| {
+            (node as usize, small::difference(to, &part.points[node as usize]))
+        };
         part.blend(team, &mut points, nodes.iter().zip(corners).map(moved));
         points
     };
@@ -99,7 +104,12 @@ fn adapt_corners<const D: usize>(
 /// `points` with straight sides, but for those that are held or that no projection could curve again.
 fn raised<const D: usize>(whole: &Formulation<D>, points: &[[f64; D]]) -> Vec<[f64; D]> {
     let (Evaluator { team, part, .. }, mut kept) = (&whole.evaluator, whole.nodes_on_pieces());
-    whole.rules.by_node.iter().filter(|(_, rule)| rule.glides_on().is_some()).for_each(|(node, _)| kept[*node] = false);
+    whole
+        .rules
+        .by_node
+        .iter()
+        .filter(|(_, rule)| rule.glides_on().is_some())
+        .for_each(|(node, _)| kept[*node] = false);
     let is_held = |node: &usize| whole.unknowns.is_held(*node);
     let mut raised = straightened(&whole.evaluator, points);
     let curved = (0..points.len()).filter(|node| kept[*node] || is_held(node));
@@ -110,7 +120,10 @@ fn raised<const D: usize>(whole: &Formulation<D>, points: &[[f64; D]]) -> Vec<[f
 }
 
 /// The straight-sided mesh on the corners of `points`.
-fn straightened<const D: usize>(Evaluator { team, part, .. }: &Evaluator<D>, points: &[[f64; D]]) -> Vec<[f64; D]> {
+fn straightened<const D: usize>(
+    Evaluator { team, part, .. }: &Evaluator<D>,
+    points: &[[f64; D]],
+) -> Vec<[f64; D]> {
     let mut straight = part.straightened(points);
     part.shared.copy_from_owners(team, &mut straight);
     straight

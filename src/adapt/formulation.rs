@@ -4,7 +4,6 @@ use super::problem::{Goal, Settings};
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::Site;
-use crate::knob;
 use crate::objective::barrier::Barrier;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::objective::cell::Target;
@@ -16,6 +15,12 @@ use rustc_hash::FxHashMap;
 
 /// The barrier that only keeps cells from pinching.
 const LEAST_BARRIER: Barrier = Barrier { low: 0.2, high: f64::INFINITY };
+/// The default one acts well before the least det J is a tenth of the greatest, so few weights have to rise.
+const BARRIER: Barrier = Barrier { low: 0.4, high: 2.5 };
+const BARRIER_WEIGHT: f64 = 10.0;
+/// A cell's volume in the metric is resisted from about this many times the mean. A lower bound would hold back
+/// the cells of a thin front, which are large in the metric since there are too few.
+const LARGEST_VOLUME: f64 = 2.5;
 
 /// A part with its objective and its unknowns.
 pub struct Formulation<'a, const D: usize> {
@@ -44,7 +49,12 @@ impl<'a, const D: usize> Formulation<'a, D> {
             let numbers: FxHashMap<u64, usize> = part.cell_rows.iter().copied().zip(0..).collect();
             for site in sites {
                 let cell = numbers[&site.cell_row];
-                cells[cell].pieces.push(penalty.piece(site.entity, site.side as usize, part.cell(cell), &part.points));
+                cells[cell].pieces.push(penalty.piece(
+                    site.entity,
+                    site.side as usize,
+                    part.cell(cell),
+                    &part.points,
+                ));
             }
         }
         Self { evaluator, rules, unknowns, penalty }
@@ -54,10 +64,7 @@ impl<'a, const D: usize> Formulation<'a, D> {
     pub fn aim(&mut self, settings: &Settings, exponent: f64) {
         let (barrier, smoothness) = match settings.distortion_only {
             true => (LEAST_BARRIER, None),
-            false => (
-                Barrier { low: knob("LOW", 0.4), high: knob("HIGH", 2.5) },
-Some(Smoothness),
-            ),
+            false => (BARRIER, Some(Smoothness)),
         };
         self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
         self.evaluator.rescore();
@@ -68,7 +75,12 @@ Some(Smoothness),
         self.terms(Distortion { exponent: 2.0, size: Size::Any }, LEAST_BARRIER, None)
     }
 
-    fn terms(&self, distortion: Distortion, barrier: Barrier, smoothness: Option<Smoothness>) -> Objective<D> {
+    fn terms(
+        &self,
+        distortion: Distortion,
+        barrier: Barrier,
+        smoothness: Option<Smoothness>,
+    ) -> Objective<D> {
         let mut terms = vec![AnyTerm::Distortion(distortion)];
         // A straight simplex has a constant Jacobian.
         if self.evaluator.part.degree > 1 {
@@ -112,9 +124,14 @@ pub fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Sett
         // A cell that came larger than that, even where the metric is coarsest, belongs to the mesh's grading.
         let volume = match settings.objective {
             Goal::SizeShape => mean,
-            Goal::Shape => knob("CAP", 2.5) * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
+            Goal::Shape => LARGEST_VOLUME * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
         };
-        cell.target = Target { log_volume: volume.ln(), barrier_weight: if settings.distortion_only { 1.0 } else { knob("BW", 10.0) }, least_bending: f64::INFINITY, ..Target::default() };
+        cell.target = Target {
+            log_volume: volume.ln(),
+            barrier_weight: if settings.distortion_only { 1.0 } else { BARRIER_WEIGHT },
+            least_bending: f64::INFINITY,
+            ..Target::default()
+        };
     }
 }
 

@@ -3,7 +3,6 @@
 
 use super::problem::Settings;
 use crate::assembly::evaluator::Evaluator;
-use crate::knob;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::quality::jacobians;
 
@@ -13,7 +12,7 @@ const LEAST_RATIO: f64 = 0.11;
 const LEAST_RATIO_OF_DISTORTION_ONLY: f64 = 0.02;
 /// It is strengthened by this factor at a time, and no further than to that many times the cell's distortion.
 const STRENGTHENING: f64 = 3.0;
-const MOST_STRENGTH: f64 = 1e3;
+const MOST_STRENGTH: f64 = 1e6;
 
 /// Raises the weights where they are too low, and returns whether any rose. `unit` is the whole mesh's mean
 /// distortion. Collective.
@@ -23,7 +22,7 @@ pub fn enforce<const D: usize>(
     settings: &Settings,
     unit: f64,
 ) -> bool {
-    let least = if settings.distortion_only { knob("PRATIO", LEAST_RATIO_OF_DISTORTION_ONLY) } else { LEAST_RATIO };
+    let least = if settings.distortion_only { LEAST_RATIO_OF_DISTORTION_ONLY } else { LEAST_RATIO };
     let mut risen = vec![false; evaluator.cells.len()];
     for (cell, _) in jacobians::below(evaluator, jacobians::ratio, least) {
         let weight = &mut evaluator.cells[cell].target.barrier_weight;

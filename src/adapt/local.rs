@@ -4,10 +4,16 @@ use super::formulation::Formulation;
 use super::limits;
 use super::run::Run;
 use crate::Result;
-use crate::knob;
 use crate::solver::newton::Newton;
 use crate::solver::patch::{Patch, grown};
 use crate::solver::stopwatch::Stopwatch;
+
+/// A cell is unsettled if its objective has changed by this many times the mean change.
+const UNSETTLED: f64 = 50.0;
+/// Patches of a larger share of the cells would save little beside a step of the whole mesh.
+const LARGEST_SHARE: f64 = 0.2;
+/// A pass takes at most this many steps, and no more than cost as much as one of the whole mesh.
+const MOST_STEPS: f64 = 20.0;
 
 #[derive(Default)]
 pub struct Pass {
@@ -19,32 +25,40 @@ pub struct Pass {
 
 /// Relaxes the cells that stood in the last step's way, or whose objective has changed far more than the
 /// others' from `before`, if their patches are small. Collective.
-pub fn pass<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, outer: &Newton<D>, before: &[f64]) -> Result<Pass> {
+pub fn pass<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    outer: &Newton<D>,
+    before: &[f64],
+) -> Result<Pass> {
     let Formulation { evaluator, rules, unknowns, penalty } = whole;
     let (team, cells) = (evaluator.team, run.report.elements as f64);
-    let changes: Vec<f64> = evaluator.scores.iter().zip(before).map(|(score, old)| (score.total - old).abs()).collect();
+    let changes: Vec<f64> =
+        evaluator.scores.iter().zip(before).map(|(score, old)| (score.total - old).abs()).collect();
     let usual = team.sum(changes.iter().sum::<f64>()) / cells;
-    let is_unsettled = |&cell: &usize| outer.cell_damping[cell] >= 0.1 || changes[cell] > knob("ACTIVE", 50.0) * usual;
+    let is_unsettled = |&cell: &usize| outer.cell_damping[cell] >= 0.1 || changes[cell] > UNSETTLED * usual;
     let unsettled: Vec<usize> = (0..changes.len()).filter(is_unsettled).collect();
-    let around = grown(evaluator, unknowns, unsettled, knob("RINGS", 1.0) as usize);
+    let around = grown(evaluator, unknowns, unsettled, 1);
     let share = team.sum(around.len() as f64) / cells;
-    if share == 0.0 || share > knob("SHARE", 0.2) {
+    if share == 0.0 || share > LARGEST_SHARE {
         return Ok(Pass::default());
     }
     let (value, unit, watch) = (evaluator.value(), evaluator.mean_main(), Stopwatch::default());
     let mut patch = Patch::new(evaluator, rules, unknowns, around);
-    let mut newton = Newton::new(&run.session.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
+    let mut newton =
+        Newton::new(&run.session.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
     (newton.damping, newton.line_search.exponent) = (outer.damping.max(0.1), outer.line_search.exponent);
     let mut pass = Pass::default();
-    for steps_left in (0..(knob("BUDGET", 1.0) / share).min(knob("MOSTSTEPS", 20.0)) as usize).rev() {
+    for steps_left in (0..share.recip().min(MOST_STEPS) as usize).rev() {
         let before = patch.evaluator.value();
         newton.step(&mut patch.evaluator)?;
         run.report.patch_iterations += 1;
         let decrease = (before - patch.evaluator.value()) / value;
         // A step must gain as much for its cost as would keep the whole mesh's steps going.
-        let pays = decrease > knob("LGAIN", 1.0) * run.settings.tolerance * share;
+        let pays = decrease > run.settings.tolerance * share;
         // New weights need some steps to act.
-        let has_risen = steps_left > 2 && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit);
+        let has_risen =
+            steps_left > 2 && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit);
         pass = Pass { decrease: pass.decrease + decrease, revised: pass.revised || has_risen };
         if !pays && !has_risen {
             break;

@@ -1,8 +1,8 @@
 //! From the metric as it is given to the one that the kernels sample. Everything here is collective.
 
-use super::run::Observer;
 use super::problem::Source;
 use super::report::{BackgroundUse, Spread, kibibytes};
+use super::run::Observer;
 use crate::element::small;
 use crate::mesh::part::Part;
 use crate::mesh::{Mesh, Tensor};

@@ -33,7 +33,7 @@ pub fn minimize<const D: usize>(
     let mut newton = Newton::new(&session.petsc, inner, evaluator, rules, unknowns)?;
     (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
     inner.time("revision", || revision::begin(run, &mut whole.evaluator));
-    let mut convergence = Convergence::new(run.settings.tolerance * if is_last { 1.0 } else { crate::knob("TOL1", 1.0) });
+    let mut convergence = Convergence::new(run.settings.tolerance);
     run.revised = true;
     let mut count = 0;
     let status = loop {
@@ -46,7 +46,8 @@ pub fn minimize<const D: usize>(
             break Status::Stalled;
         }
         count += 1;
-        let mut change = inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
+        let mut change =
+            inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
         newton.line_search.exponent = run.stage.exponent;
         if pace == Pace::Settled && change < Change::Material {
             break Status::Converged;

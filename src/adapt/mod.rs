@@ -126,8 +126,15 @@ fn run_in<const D: usize>(
     formulation::set_targets(&mut evaluator, settings, &initial.means);
     drop(initial);
     let (mut whole, sites, straight_penalty) = watch.time("matrix_setup", || {
-        let Constraints { rules, sites } =
-            Constraints::new(team, &mesh, &evaluator.part, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
+        let Constraints { rules, sites } = Constraints::new(
+            team,
+            &mesh,
+            &evaluator.part,
+            &boundary.outline,
+            &ties,
+            boundary.fit(),
+            settings.fix_boundary,
+        );
         let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
         let [straight, curved] = boundary.penalties(team, settings);
         (Formulation::new(evaluator, rules, |_| false, &sites, curved), sites, straight)
@@ -164,21 +171,25 @@ fn solve<const D: usize>(
     let may_retreat = run.report.initial.invalid == 0 && !settings.fix_boundary && whole.penalty.is_some();
     let given = may_retreat.then(|| whole.evaluator.part.points.clone());
     let mut damping = 1.0;
-    watch.time("revision", || {
-        if let Some(Resume { mesh, progress }) = resume.map(|saved| *saved) {
-            let (part, position) = (&mut whole.evaluator.part, |node: usize| small::resize(mesh.points[node]));
-            part.points = Slices::of(team, mesh.points.len()).fetch(team, &part.node_rows, position);
-            (run.report.iterations, run.report.linear_iterations) = (progress.iterations, progress.linear_iterations);
-            run.stage = progress.stage.unwrap_or(run.stage);
-            run.stage.exponent = run.stage.exponent.clamp(settings.exponent.min(2.0), settings.exponent);
-            damping = if run.stage.degree_one { 1.0 } else { progress.damping };
+    if let Some(Resume { mesh, progress }) = resume.map(|saved| *saved) {
+        let (part, position) = (&mut whole.evaluator.part, |node: usize| small::resize(mesh.points[node]));
+        part.points = Slices::of(team, mesh.points.len()).fetch(team, &part.node_rows, position);
+        (run.report.iterations, run.report.linear_iterations) =
+            (progress.iterations, progress.linear_iterations);
+        run.stage = progress.stage.unwrap_or(run.stage);
+        run.stage.exponent = run.stage.exponent.clamp(settings.exponent.min(2.0), settings.exponent);
+        damping = if run.stage.degree_one { 1.0 } else { progress.damping };
+        watch.time("revision", || whole.aim(settings, run.stage.exponent));
+    } else {
+        let reference = whole.evaluator.part.points.clone();
+        watch.time("revision", || {
             whole.aim(settings, run.stage.exponent);
-        } else {
-            whole.aim(settings, run.stage.exponent);
-            run.stage.degree_one = run.goes_on() && degree_one::pays(&mut whole.evaluator);
             place::on_model(whole);
-        }
-    });
+        });
+        watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
+        run.stage.degree_one =
+            run.goes_on() && watch.time("revision", || degree_one::pays(&mut whole.evaluator));
+    }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
     run.stage.degree_one = false;

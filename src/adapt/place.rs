@@ -10,7 +10,11 @@ pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formu
     }
     let (part, mut points) = (&evaluator.part, evaluator.part.points.clone());
     let places = || rules.by_node.iter().map(|(node, rule)| (*node, small::resize(rule.position)));
-    part.blend(evaluator.team, &mut points, places().map(|(node, x)| (node, small::difference(&x, &part.points[node]))));
+    part.blend(
+        evaluator.team,
+        &mut points,
+        places().map(|(node, x)| (node, small::difference(&x, &part.points[node]))),
+    );
     // A sum would round a node off its plane.
     places().for_each(|(node, x)| points[node] = x);
     evaluator.move_to(points);

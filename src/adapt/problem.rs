@@ -119,6 +119,14 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The implicit function is the paper's way, and otherwise only the slower one.
+    pub(crate) fn representation(&self) -> Representation {
+        match self.geometry {
+            Representation::Auto if !self.distortion_only => Representation::Projection,
+            other => other,
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if !(1.0..=32.0).contains(&self.exponent) {
             return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));

@@ -31,8 +31,9 @@ pub fn toward<const D: usize>(whole: &mut Formulation<D>, valid: &[[f64; D]], ob
             *point = if times[node] > HALVINGS { goal } else { from_fn(|k| (point[k] + goal[k]) / 2.0) };
         }
         let part = &evaluator.part;
-        let due: Vec<bool> =
-            (0..part.cell_count()).map(|cell| part.cell(cell).iter().any(|&node| marked[node as usize])).collect();
+        let due: Vec<bool> = (0..part.cell_count())
+            .map(|cell| part.cell(cell).iter().any(|&node| marked[node as usize]))
+            .collect();
         evaluator.score(None, &|cell| due[cell]);
     }
 }

@@ -45,7 +45,12 @@ pub fn begin<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) {
 }
 
 /// After iteration number `count` of a stage. `settled` says that the present objective falls no more.
-pub fn revise<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, count: usize, settled: bool) -> Change {
+pub fn revise<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    count: usize,
+    settled: bool,
+) -> Change {
     // A high power is steep far from its minimum, so it is reached by doubling.
     let (is_last, exponent) = (!run.stage.degree_one, run.stage.exponent);
     let doubles = settled && is_last && exponent < run.settings.exponent;
@@ -55,7 +60,8 @@ pub fn revise<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, count: 
         keep_barriers_in_proportion(&mut whole.evaluator, exponent, run.stage.exponent);
     }
     let Formulation { evaluator, penalty, .. } = whole;
-    let checked = if settled || count.is_multiple_of(PERIOD) { check_cells(run, evaluator) } else { Change::None };
+    let checked =
+        if settled || count.is_multiple_of(PERIOD) { check_cells(run, evaluator) } else { Change::None };
     let has_risen = limits::enforce(evaluator, penalty.as_ref(), run.settings, evaluator.mean_main());
     // The start from degree 1 need not settle its boundary, which is about to be curved.
     checked.max(Change::of(has_risen, doubles || (has_risen && is_last)))
@@ -80,7 +86,8 @@ fn check_cells<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chang
     if is_identity && !run.settings.distortion_only {
         // The barrier can only keep a straight cell valid, not make it so.
         let cells = evaluator.cells.iter_mut().zip(&evaluator.scores);
-        let due = cells.filter(|(cell, score)| !cell.target.keeps_straight && score.determinant.straight > 0.0);
+        let due =
+            cells.filter(|(cell, score)| !cell.target.keeps_straight && score.determinant.straight > 0.0);
         let count = due.map(|(cell, _)| cell.target.keeps_straight = true).count();
         change = change.max(Change::of(evaluator.team.any(count > 0), false));
     }
@@ -97,12 +104,15 @@ fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chan
         (element.coarsest().max(1) + RULE_LEVELS).min(element.finest() - 1)
     };
     let most: Vec<usize> = (0..evaluator.cells.len()).map(finest).collect();
-    let levels: Vec<_> = evaluator.cells.iter().zip(&most).map(|(cell, &most)| Some((cell.level + 2).min(most))).collect();
+    let levels: Vec<_> =
+        evaluator.cells.iter().zip(&most).map(|(cell, &most)| Some((cell.level + 2).min(most))).collect();
     let finer = means::at_levels(evaluator, distortion(run.settings, run.stage.exponent), &levels);
     let (usual, bound) = (evaluator.mean_main(), RULE_ERROR * run.stage.exponent / 2.0);
     let (mut sum, mut worst, mut varied) = (0.0, 0f64, false);
     let is_smoothed = !run.settings.distortion_only && evaluator.part.degree > 1;
-    for (((cell, score), truth), most) in evaluator.cells.iter_mut().zip(&evaluator.scores).zip(finer).zip(most) {
+    for (((cell, score), truth), most) in
+        evaluator.cells.iter_mut().zip(&evaluator.scores).zip(finer).zip(most)
+    {
         let error = (truth.distortion - score.main).abs() / truth.distortion.max(usual);
         if error > bound && cell.level < most {
             cell.level = (cell.level + if error > 4.0 * bound { 2 } else { 1 }).min(most);
@@ -112,7 +122,7 @@ fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chan
         if is_smoothed {
             let target = &mut cell.target;
             target.least_bending = target.least_bending.min(truth.bending);
-            let weights = smoothness::weights((truth.turn.hypot(knob("BETA", 0.0) * truth.variation)).max(knob("OWN", 1.0) * target.least_bending));
+            let weights = smoothness::weights(truth.turn.max(target.least_bending));
             if (weights[0] / target.smoothness[0]).ln().abs() > WEIGHT_ERROR {
                 (target.smoothness, varied) = (weights, true);
             }
@@ -122,4 +132,3 @@ fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chan
     let (sum, worst) = (team.sum(sum), team.max(worst));
     Change::of(team.any(varied) || sum > 0.0, sum > 0.05 * bound * cells || worst > 10.0 * bound)
 }
-use crate::knob;

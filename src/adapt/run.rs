@@ -85,10 +85,15 @@ impl Run<'_> {
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
         let objective = evaluator.value() / report.elements as f64;
-        report.history.push(Entry { objective, seconds: watch.elapsed(), revised: std::mem::take(&mut self.revised) });
+        report.history.push(Entry {
+            objective,
+            seconds: watch.elapsed(),
+            revised: std::mem::take(&mut self.revised),
+        });
         if report.history.len() == 1 {
             for option in petsc(team, runtime.unused_options())? {
-                self.observer.note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
+                self.observer
+                    .note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
             }
         }
         let progress = Progress {
@@ -100,7 +105,8 @@ impl Run<'_> {
             invalid: evaluator.invalid(),
             stage: Some(self.stage),
         };
-        self.stop = self.observer.iteration(&progress, &|| to_mesh(&evaluator.part, &evaluator.part.points))?;
+        self.stop =
+            self.observer.iteration(&progress, &|| to_mesh(&evaluator.part, &evaluator.part.points))?;
         Ok(())
     }
 }

@@ -7,7 +7,6 @@ use radapt_partition::testing::on_ranks;
 fn newton_converges_quadratically_on_a_smooth_metric() {
     on_ranks(&[1, 2], |team| {
         let mut session = Session::new(team.communicator()).unwrap();
-        // It suits the mesh, so no cell feels the barrier, whose frozen mean settles only linearly.
         let metric = Formula::parse("2+0.4*sin(2*x+y);-0.8+0.1*cos(2*y);2+x*y", 2).unwrap();
         let problem = Problem::new(Mesh::unit_box(team, 2, 2, 4).unwrap()).with_metric(metric);
         let report =

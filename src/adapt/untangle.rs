@@ -1,24 +1,26 @@
 //! Untangling, on patches around the invalid cells. Everything here is collective.
 //!
-//! det J is replaced by (det J + √(det² J + 4δ²))/2, with a δ for each cell that fades once it is valid. The
-//! patches grow after each stall. Sliding nodes can overtake each other while cells may invert, so a boundary
-//! without a model is held until the first stall.
+//! det J is replaced by (det J + √(det² J + 4δ²))/2, with a δ for each cell that fades once it is valid. A small δ
+//! disturbs the mesh least, but leaves local minima, such as a vertex that its cells wind around twice. So after
+//! each stall the patches grow, and δ starts so large that the objective is nearly convex. Sliding nodes can
+//! overtake each other while cells may invert, so a boundary without a model is held until the first stall.
 
 use super::formulation::Formulation;
+use super::retreat;
 use super::run::{Run, ToMesh};
-use super::{bend, retreat};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
 use crate::element::determinant::Validity;
-use crate::knob;
+use crate::objective::cell::Cell;
 use crate::solver::newton::Newton;
 use crate::solver::patch::{Patch, grown};
 use crate::solver::stopwatch::Stopwatch;
 
 /// The rings of cells around the invalid ones, before any stall.
 const RINGS: usize = 2;
-/// A stall is this many iterations in which the invalid cells get no fewer.
+/// A stall is this many iterations in which the invalid cells do not fall to that share.
 const STALL: usize = 6;
+const PROGRESS: f64 = 0.85;
 /// Untangling ends after this many stalls, or sooner if there is a valid mesh to retreat toward.
 const STALLS: usize = 5;
 const STALLS_BEFORE_RETREAT: usize = 1;
@@ -28,6 +30,12 @@ const SETTLING: usize = 5;
 const REDRAW: f64 = 0.4;
 /// The least δ of an invalid cell, over its volume.
 const LEAST_DELTA: f64 = 0.1;
+/// δ falls to no less than this share from one iteration to the next.
+const FADE: f64 = 0.7;
+/// After a stall, every δ starts from this many times the patch's mean volume.
+const CONVEX_DELTA: f64 = 2.0;
+/// The barrier of an invalid cell grows by this factor in each iteration.
+const PRESSURE: f64 = 1.3;
 
 /// The fewest invalid cells so far, and the nodes then.
 struct Best<const D: usize> {
@@ -46,14 +54,12 @@ pub fn untangle<const D: usize>(
     if whole.evaluator.invalid() == 0 {
         return Ok(());
     }
-    let (session, reference) = (run.session, valid.clone().unwrap_or_else(|| whole.evaluator.part.points.clone()));
-    session.watch.time("untangling", || bend::if_needed(session, whole, &reference))?;
     let mut best = Best { invalid: whole.evaluator.invalid(), points: whole.evaluator.part.points.clone() };
-    let (mut stalls, patience) = (0, if valid.is_some() { knob("PATIENCE", STALLS_BEFORE_RETREAT as f64) as usize } else { STALLS });
+    let (mut stalls, patience) = (0, if valid.is_some() { STALLS_BEFORE_RETREAT } else { STALLS });
     while best.invalid > 0 && stalls < patience && run.goes_on() {
         stalls += usize::from(!on_patch(run, whole, &mut best, stalls, to_mesh)?);
     }
-    session.watch.time("untangling", || {
+    run.session.watch.time("untangling", || {
         whole.evaluator.move_to(best.points);
         if let Some(valid) = valid.filter(|_| best.invalid > 0) {
             retreat::toward(whole, &valid, run.observer);
@@ -74,18 +80,27 @@ fn on_patch<const D: usize>(
     let (session, inner) = (run.session, Stopwatch::default());
     let (mut patch, mut newton) = session.watch.time("untangling", || {
         let Formulation { evaluator, rules, unknowns, penalty } = &*whole;
-        let bad = (0..evaluator.cells.len()).filter(|&cell| evaluator.scores[cell].determinant.validity < Validity::Valid);
-        let mut patch = Patch::new(evaluator, rules, unknowns, grown(evaluator, unknowns, bad.collect(), (knob("URINGS", RINGS as f64) as usize) << stalls));
+        let bad = (0..evaluator.cells.len())
+            .filter(|&cell| evaluator.scores[cell].determinant.validity < Validity::Valid);
+        let mut patch = Patch::new(
+            evaluator,
+            rules,
+            unknowns,
+            grown(evaluator, unknowns, bad.collect(), RINGS << stalls),
+        );
         if stalls == 0 && penalty.is_none() {
             patch.rules.by_node.iter().for_each(|(node, _)| patch.held[*node] = true);
         }
-        patch.evaluator.cells.iter_mut().for_each(|cell| (cell.target.barrier_weight, cell.target.keeps_straight) = (1.0, false));
+        let [volume, cells] = patch.evaluator.sums(|score| [score.determinant.mean.abs(), 1.0]);
+        for Cell { target, .. } in &mut patch.evaluator.cells {
+            (target.barrier_weight, target.keeps_straight) = (1.0, false);
+            target.regularization = if stalls > 0 { CONVEX_DELTA * volume / cells } else { 0.0 };
+        }
         patch.evaluator.objective = whole.for_untangling();
         let newton = Newton::new(&session.petsc, &inner, &patch.evaluator, &patch.rules, patch.unknowns())?;
         Ok::<_, crate::Error>((patch, newton))
     })?;
     let (at_first, mut age, mut mark) = (patch.evaluator.invalid(), 0, best.invalid);
-    let stall = knob("STALL", STALL as f64) as usize;
     for iteration in 0.. {
         let step = session.watch.time("untangling", || {
             regularize(&mut patch.evaluator, iteration == 0);
@@ -96,34 +111,39 @@ fn on_patch<const D: usize>(
         run.revised = true;
         run.record(&step, newton.damping, &whole.evaluator, to_mesh)?;
         let invalid = patch.evaluator.invalid();
-        (age, mark) = if (invalid as f64) < knob("PROGRESS", 0.85) * mark as f64 { (0, invalid) } else { (age + 1, mark) };
-        if invalid <= best.invalid {
+        (age, mark) = if (invalid as f64) < PROGRESS * mark as f64 { (0, invalid) } else { (age + 1, mark) };
+        if invalid < best.invalid || (invalid == best.invalid && (stalls == 0 || invalid == 0)) {
             *best = Best { invalid, points: whole.evaluator.part.points.clone() };
         }
         // Without δ, a cell that has only just turned valid would cost more than all the others.
-        let [pinched] = patch.evaluator.sums(|score| [f64::from(score.determinant.validity < Validity::Valid)]);
+        let [pinched] =
+            patch.evaluator.sums(|score| [f64::from(score.determinant.validity < Validity::Valid)]);
         let is_done = pinched == 0.0 || (best.invalid == 0 && age >= SETTLING);
-        let has_shrunk = age == 0 && invalid > 0 && (invalid as f64) < knob("REDRAW", REDRAW) * at_first as f64;
-        if is_done || has_shrunk || age >= stall || !run.goes_on() {
+        let has_shrunk = age == 0 && invalid > 0 && (invalid as f64) < REDRAW * at_first as f64;
+        if is_done || has_shrunk || age >= STALL || !run.goes_on() {
             break;
         }
     }
-    Ok(age < stall)
+    Ok(age < STALL)
 }
 
 /// Sets each cell's δ: near its most negative determinant if it is invalid, and otherwise fading. `loosen` lets
 /// valid cells give way too. The barrier of a cell grows for as long as it stays invalid.
 fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, loosen: bool) {
-    let volume = |[least, greatest]: [f64; 2], mean: f64| mean.abs().max((least.abs() + greatest.abs()) / 4.0);
+    let volume =
+        |[least, greatest]: [f64; 2], mean: f64| mean.abs().max((least.abs() + greatest.abs()) / 4.0);
     let [total, cells] = evaluator.sums(|score| [score.determinant.mean.abs(), 1.0]);
     for (cell, score) in evaluator.cells.iter_mut().zip(&evaluator.scores) {
         let (target, det) = (&mut cell.target, &score.determinant);
         // A flat cell has no volume to measure δ by.
         let volume = volume(det.samples, det.mean).max(1e-9 * total / cells);
         let (need, weight) = match det.validity {
-            Validity::Invalid => ((LEAST_DELTA * volume).hypot(0.3 * det.samples[0].min(0.0)), knob("PRESS", 1.3) * target.barrier_weight),
+            Validity::Invalid => (
+                (LEAST_DELTA * volume).hypot(0.3 * det.samples[0].min(0.0)),
+                PRESSURE * target.barrier_weight,
+            ),
             _ => (f64::from(loosen) * 0.05 * volume, 0.3 + 0.7 * target.barrier_weight),
         };
-        (target.regularization, target.barrier_weight) = (need.max(0.7 * target.regularization), weight);
+        (target.regularization, target.barrier_weight) = (need.max(FADE * target.regularization), weight);
     }
 }

@@ -33,8 +33,18 @@ impl<const D: usize> Assembler<D> {
         let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
         let slices = &unknowns.halo.slices;
         let (rows, total) = (slices.range(team.rank()), slices.total());
-        let structure = radapt_petsc::Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
-        let system = petsc(team, System::new(runtime, team.communicator(), &structure, &unknowns.owned_points(part)))?;
+        let structure =
+            radapt_petsc::Pattern { rows, total, starts: &sparsity.starts, columns: &sparsity.columns };
+        // A rigid motion has no part in the high-order modes.
+        let system = petsc(
+            team,
+            System::new(
+                runtime,
+                team.communicator(),
+                &structure,
+                &unknowns.owned_points(part, |node| part.support(node) == 1),
+            ),
+        )?;
         Ok((Self { schedule: Schedule::new(part, &unknowns), unknowns, pattern }, system, sparsity))
     }
 
@@ -49,7 +59,8 @@ impl<const D: usize> Assembler<D> {
         let width = evaluator.width;
         let scatter = evaluator.sweep(None, |chunks, objective| {
             let scatter = Scatter::new(&self.pattern, &self.unknowns, matrix);
-            self.schedule.run(chunks, |chunk| width.run(Linearizing { chunk, objective, damping, scatter: &scatter }));
+            self.schedule
+                .run(chunks, |chunk| width.run(Linearizing { chunk, objective, damping, scatter: &scatter }));
             scatter
         });
         scatter.finish(evaluator.team)
@@ -72,7 +83,8 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
         let groups = groups(cells.iter().map(|cell| Some(cell.level)), V::LEN);
         let slots = D + usize::from(!source.metric.is_identity());
         let mut batch = source.empty_batch(zero, cells);
-        let mut out = Linearization { matrix: ElementMatrix::new(zero, source.element.width(), slots), damping: zero };
+        let mut out =
+            Linearization { matrix: ElementMatrix::new(zero, source.element.width(), slots), damping: zero };
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
             out.matrix.clear();

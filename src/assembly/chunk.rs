@@ -25,7 +25,8 @@ pub struct Score {
 /// The cells of each chunk. None has cells of two blocks.
 pub fn ranges<const D: usize>(part: &Part<D>) -> impl Iterator<Item = Range<usize>> {
     let blocks = part.blocks.iter().map(|block| block.cells.clone());
-    blocks.flat_map(|cells| cells.clone().step_by(CHUNK).map(move |first| first..cells.end.min(first + CHUNK)))
+    blocks
+        .flat_map(|cells| cells.clone().step_by(CHUNK).map(move |first| first..cells.end.min(first + CHUNK)))
 }
 
 /// Where a chunk's cells are.
@@ -64,7 +65,13 @@ impl<'a, const D: usize> Source<'a, D> {
 
     /// Puts some of the chunk's cells in the batch, with the rule at `level`.
     #[inline(always)]
-    pub fn gather<V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, scores: &[Score], level: usize, members: &[usize]) {
+    pub fn gather<V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        scores: &[Score],
+        level: usize,
+        members: &[usize],
+    ) {
         (batch.count, batch.rule) = (members.len(), self.element.rule(level));
         for lane in 0..V::LEN {
             let member = members[lane.min(members.len() - 1)];

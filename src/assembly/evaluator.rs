@@ -55,7 +55,13 @@ impl<'a, const D: usize> Evaluator<'a, D> {
         self.metric.borrow_mut().complete(team, |metric| {
             let (mut cells, mut scores) = (&mut cells[..], &mut scores[..]);
             let chunk = |range: std::ops::Range<usize>| Chunk {
-                source: Source { part, points, metric, element: part.element(range.start), first: range.start },
+                source: Source {
+                    part,
+                    points,
+                    metric,
+                    element: part.element(range.start),
+                    first: range.start,
+                },
                 cells: cells.split_off_mut(..range.len()).expect("a cell for each of the part's"),
                 scores: scores.split_off_mut(..range.len()).expect("a score for each cell"),
             };
@@ -84,10 +90,17 @@ impl<'a, const D: usize> Evaluator<'a, D> {
     }
 
     /// A measure of each cell by the rule at its level, or zeros if it has none. Collective.
-    pub fn measure<const N: usize>(&mut self, measure: &impl Measure<D, N>, levels: &[Option<usize>]) -> Vec<[f64; N]> {
+    pub fn measure<const N: usize>(
+        &mut self,
+        measure: &impl Measure<D, N>,
+        levels: &[Option<usize>],
+    ) -> Vec<[f64; N]> {
         let width = self.width;
         self.sweep(None, |chunks, _| {
-            chunks.into_par_iter().flat_map_iter(|chunk| width.run(Measuring { chunk, measure, levels })).collect()
+            chunks
+                .into_par_iter()
+                .flat_map_iter(|chunk| width.run(Measuring { chunk, measure, levels }))
+                .collect()
         })
     }
 
@@ -134,7 +147,8 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
         let Chunk { source, cells, scores } = self.chunk;
-        let levels = (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
+        let levels =
+            (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
         let groups = groups(levels, V::LEN);
         let (mut batch, mut samples) = (source.empty_batch(zero, cells), Vec::new());
         for (level, members) in groups {

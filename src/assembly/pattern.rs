@@ -63,11 +63,14 @@ impl<const D: usize> Pattern<D> {
         (0..part.cell_count()).for_each(|cell| starts.push(starts[cell] + part.cell(cell).len().pow(2)));
         let mut places = vec![NONE; starts[part.cell_count()]];
         let mut rest = &mut places[..];
-        let of_cells: Vec<_> = starts.windows(2).filter_map(|ends| rest.split_off_mut(..ends[1] - ends[0])).collect();
+        let of_cells: Vec<_> =
+            starts.windows(2).filter_map(|ends| rest.split_off_mut(..ends[1] - ends[0])).collect();
         of_cells.into_par_iter().enumerate().for_each(|(cell, places)| {
             let modes: Vec<u32> = unknowns.modes(part, cell).map(|(link, _)| link.unknown).collect();
             let pairs = modes.iter().flat_map(|&row| modes.iter().map(move |&column| (row, column)));
-            for (place, (row, column)) in places.iter_mut().zip(pairs).filter(|(_, (r, c))| *r != NONE && *c != NONE) {
+            for (place, (row, column)) in
+                places.iter_mut().zip(pairs).filter(|(_, (r, c))| *r != NONE && *c != NONE)
+            {
                 *place = layout.place(&rows, row as usize, halo.global(column as usize)) as u32;
             }
         });

@@ -23,18 +23,32 @@ pub struct Scatter<'a, const D: usize> {
 
 impl<'a, const D: usize> Scatter<'a, D> {
     /// Empty sums over PETSc's arrays.
-    pub fn new(pattern: &'a Pattern<D>, unknowns: &'a Unknowns<D>, [own, other]: [&'a [Block<D>]; 2]) -> Self {
+    pub fn new(
+        pattern: &'a Pattern<D>,
+        unknowns: &'a Unknowns<D>,
+        [own, other]: [&'a [Block<D>]; 2],
+    ) -> Self {
         let blocks = [own, other, &pattern.halo_blocks];
         for array in blocks {
-            array.par_chunks(1 << 12).for_each(|run| run.iter().for_each(|block| block.update(|_, _, _| 0.0)));
+            array
+                .par_chunks(1 << 12)
+                .for_each(|run| run.iter().for_each(|block| block.update(|_, _, _| 0.0)));
         }
-        let gradient = (0..unknowns.halo.local_count() * D).into_par_iter().map(|_| AtomicU64::new(0)).collect();
+        let gradient =
+            (0..unknowns.halo.local_count() * D).into_par_iter().map(|_| AtomicU64::new(0)).collect();
         Self { pattern, unknowns, blocks, gradient }
     }
 
     /// Adds one lane of a gradient, and of the blocks with b ≥ a by rows, as those of `cell`.
     #[inline(always)]
-    pub fn add<V: Lanes>(&self, part: &Part<D>, cell: usize, gradient: &[[V; D]], blocks: &[Matrix<V, D>], lane: usize) {
+    pub fn add<V: Lanes>(
+        &self,
+        part: &Part<D>,
+        cell: usize,
+        gradient: &[[V; D]],
+        blocks: &[Matrix<V, D>],
+        lane: usize,
+    ) {
         let (places, width) = (self.pattern.places_of(cell), gradient.len());
         let modes: Vec<(Link, f64)> = self.unknowns.modes(part, cell).collect();
         let mut blocks = blocks.iter();

@@ -5,14 +5,7 @@ use super::evaluator::Evaluator;
 use super::unknowns::{NodeRules, Unknowns};
 use crate::adapt::formulation::Formulation;
 use crate::constraints::Constraints;
-use crate::objective::AnyTerm;
-use crate::objective::barrier::Barrier;
-use crate::objective::bending::Bending;
-use crate::objective::boundary::{BoundaryPenalty, Tolerance};
-use crate::objective::distortion::{Distortion, Size};
-use crate::objective::smoothness::Smoothness;
-use crate::solver::patch::{Patch, grown};
-use std::cell::RefCell;
+use crate::element::lanes::Width;
 use crate::geometry::Representation;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
@@ -20,12 +13,20 @@ use crate::mesh::part::Part;
 use crate::metric::background::Background;
 use crate::metric::function::Metric;
 use crate::metric::sampling::MetricField;
+use crate::objective::AnyTerm;
+use crate::objective::barrier::Barrier;
+use crate::objective::bending::Bending;
+use crate::objective::boundary::{BoundaryPenalty, Tolerance};
+use crate::objective::distortion::{Distortion, Size};
+use crate::objective::smoothness::Smoothness;
 use crate::solver::linear::dot;
+use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 use radapt_petsc::{Runtime, System};
 use std::array::from_fn;
+use std::cell::RefCell;
 use std::sync::Arc;
 
 /// A box whose inside is stirred by `amount`, and whose sides stay flat unless it has some `growth`.
@@ -60,7 +61,11 @@ fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f64) 
 /// Every term of the default objective, with a barrier that most cells feel.
 fn all_terms<const D: usize>(size: Size) -> Vec<AnyTerm<D>> {
     let distortion = Distortion { exponent: 3.0, size };
-    vec![AnyTerm::Distortion(distortion), AnyTerm::Barrier(Barrier { low: 0.95, high: 1.05 }), AnyTerm::Smoothness(Smoothness)]
+    vec![
+        AnyTerm::Distortion(distortion),
+        AnyTerm::Barrier(Barrier { low: 0.95, high: 1.05 }),
+        AnyTerm::Smoothness(Smoothness),
+    ]
 }
 
 fn formulate<'a, const D: usize>(
@@ -71,16 +76,20 @@ fn formulate<'a, const D: usize>(
 ) -> Formulation<'a, D> {
     let (part, borders) = Part::<D>::new(team, mesh).unwrap();
     let outline = Outline::gather(team, mesh, borders, &[]).unwrap();
-    let geometry = cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
-    let association = geometry.as_ref().filter(|_| team.is_root()).map(|g| g.associate(&outline.skin).unwrap());
+    let geometry =
+        cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
+    let association =
+        geometry.as_ref().filter(|_| team.is_root()).map(|g| g.associate(&outline.skin).unwrap());
     let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
     let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
-    let Constraints { rules, sites } = Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
+    let Constraints { rules, sites } =
+        Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
     let rules = NodeRules { by_node: rules, geometry };
     let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &sites, penalty);
     for cell in &mut whole.evaluator.cells {
-        (cell.target.log_volume, cell.target.smoothness, cell.target.barrier_weight) = (-1.0, [1e3, 1e4, 1e5], 1.0);
+        (cell.target.log_volume, cell.target.smoothness, cell.target.barrier_weight) =
+            (-1.0, [1e3, 1e4, 1e5], 1.0);
     }
     whole.evaluator.objective = all_terms(Size::AtMost);
     whole.evaluator.rescore();
@@ -102,12 +111,14 @@ impl<'a, const D: usize> Bench<'a, D> {
 
     fn of(petsc: &'a Runtime, evaluator: Evaluator<'a, D>, unknowns: Unknowns<D>) -> Self {
         let wish = |x: [f64; D]| from_fn(|k| (40.0 * x[k] + 17.0 * x[(k + 1) % D]).cos());
-        let mut direction: Vec<[f64; D]> = unknowns.owned_points(&evaluator.part).into_iter().map(wish).collect();
+        let mut direction: Vec<[f64; D]> =
+            unknowns.owned_points(&evaluator.part, |_| true).into_iter().map(wish).collect();
         for link in &unknowns.constrained {
             let own = &mut direction[link.unknown as usize];
             *own = crate::element::small::apply(&unknowns.motions[link.motion as usize], own);
         }
-        let (assembler, system, _) = Assembler::new(evaluator.team, petsc, &evaluator.part, unknowns).unwrap();
+        let (assembler, system, _) =
+            Assembler::new(evaluator.team, petsc, &evaluator.part, unknowns).unwrap();
         Self { evaluator, assembler, system, direction }
     }
 
@@ -178,7 +189,8 @@ fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
     ];
     for (what, metric) in targets {
         let metric = RefCell::new(metric);
-        let mut bench = Bench::new(petsc, formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
+        let mut bench =
+            Bench::new(petsc, formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
         for size in [Size::Any, Size::AtMost, Size::Target] {
             bench.evaluator.objective = vec![AnyTerm::Distortion(Distortion { exponent: 3.0, size })];
             bench.check_against_differences(&format!("{what}, {size:?}"));
@@ -198,7 +210,8 @@ fn derivatives_match_finite_differences_in_every_kind_of_metric() {
 fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
     let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<D>())));
     for (degree, amount, tangled) in [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)] {
-        let mut bench = Bench::new(petsc, formulate(team, &stirred::<D>(team, degree, 2, amount, 0.0), &metric, None));
+        let mut bench =
+            Bench::new(petsc, formulate(team, &stirred::<D>(team, degree, 2, amount, 0.0), &metric, None));
         assert_eq!(bench.evaluator.invalid() > 0, tangled);
         for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
@@ -208,7 +221,9 @@ fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
         let bending = AnyTerm::Bending(Bending { reference: Arc::new(reference) });
         for (number, term) in all_terms(Size::Target).into_iter().chain([bending]).enumerate() {
             bench.evaluator.objective = vec![term];
-            bench.check_against_differences(&format!("term {number} in {D}D at degree {degree}, stirred by {amount}"));
+            bench.check_against_differences(&format!(
+                "term {number} in {D}D at degree {degree}, stirred by {amount}"
+            ));
         }
     }
 }
@@ -252,13 +267,22 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
         let (before, points) = (whole.value(), whole.part.points.clone());
         let mut patch = Patch::new(&whole, &rules, &unknowns, cells.clone());
         let (own, watch) = (patch.evaluator.value(), Default::default());
-        let mut newton = crate::solver::newton::Newton::new(&petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns()).unwrap();
+        let mut newton = crate::solver::newton::Newton::new(
+            &petsc,
+            &watch,
+            &patch.evaluator,
+            &patch.rules,
+            patch.unknowns(),
+        )
+        .unwrap();
         newton.step(&mut patch.evaluator).unwrap();
         let gain = own - patch.evaluator.value();
         patch.merge(&mut whole);
         whole.rescore();
         assert!(gain > 1e-3 * own && ((before - whole.value()) / gain - 1.0).abs() < 1e-9);
-        let mut others = (0..whole.cells.len()).filter(|cell| !cells.contains(cell)).flat_map(|cell| whole.part.cell(cell));
+        let mut others = (0..whole.cells.len())
+            .filter(|cell| !cells.contains(cell))
+            .flat_map(|cell| whole.part.cell(cell));
         assert!(others.all(|&node| whole.part.points[node as usize] == points[node as usize]));
     });
 }
@@ -269,7 +293,8 @@ fn cells_in_two_blocks_give_what_one_block_does() {
         let petsc = Runtime::start(team.communicator(), &[]).unwrap();
         let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<2>())));
         let figures = |first: usize| {
-            let Formulation { mut evaluator, rules, .. } = formulate(team, &stirred::<2>(team, 3, 12, 0.3, 0.0), &metric, None);
+            let Formulation { mut evaluator, rules, .. } =
+                formulate(team, &stirred::<2>(team, 3, 12, 0.3, 0.0), &metric, None);
             evaluator.part = evaluator.part.split_at(team, first);
             let unknowns = Unknowns::new(team, &evaluator.part, &rules, |_| false);
             Bench::of(&petsc, evaluator, unknowns).figures()
@@ -310,7 +335,8 @@ fn every_lane_width_agrees_with_the_scalar_kernel() {
         let petsc = Runtime::start(team.communicator(), &[]).unwrap();
         let at = |width: Width| {
             let metric = RefCell::new(on_background::<3>(team, &smooth::<3>(), 0.2));
-            let mut bench = Bench::new(&petsc, formulate(team, &stirred::<3>(team, 3, 1, 0.3, 0.0), &metric, None));
+            let mut bench =
+                Bench::new(&petsc, formulate(team, &stirred::<3>(team, 3, 1, 0.3, 0.0), &metric, None));
             bench.evaluator.width = width;
             bench.figures()
         };

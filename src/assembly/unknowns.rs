@@ -29,7 +29,8 @@ impl NodeRules {
     /// Those of a part that has these of the nodes, in this order.
     pub fn among(&self, nodes: &[u32]) -> Self {
         let rules: FxHashMap<usize, &Rule> = self.by_node.iter().map(|(node, rule)| (*node, rule)).collect();
-        let kept = nodes.iter().enumerate().filter_map(|(new, &old)| Some((new, **rules.get(&(old as usize))?)));
+        let kept =
+            nodes.iter().enumerate().filter_map(|(new, &old)| Some((new, **rules.get(&(old as usize))?)));
         Self { by_node: kept.collect(), geometry: self.geometry.clone() }
     }
 }
@@ -62,7 +63,8 @@ impl<const D: usize> Unknowns<D> {
             motions.push(from_fn(|i| small::resize(rule.motion[i])));
         }
         let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
-        for node in elimination_order(part).into_iter().filter(|&node| sources[node] != FIXED && !held(node)) {
+        for node in elimination_order(part).into_iter().filter(|&node| sources[node] != FIXED && !held(node))
+        {
             links[node].unknown = *numbers.entry(sources[node]).or_insert_with(|| {
                 ids.push(sources[node]);
                 ids.len() as u32 - 1
@@ -142,11 +144,11 @@ impl<const D: usize> Unknowns<D> {
         all
     }
 
-    /// The position of the node of each owned unknown.
-    pub fn owned_points(&self, part: &Part<D>) -> Vec<[f64; D]> {
-        let mut points = vec![[0.0; D]; self.halo.owned];
-        for (link, point) in self.links.iter().zip(&part.points) {
-            points.get_mut(link.unknown as usize).into_iter().for_each(|slot| *slot = *point);
+    /// The position of the node of each owned unknown, or NaN if that is not `wanted`.
+    pub fn owned_points(&self, part: &Part<D>, wanted: impl Fn(usize) -> bool) -> Vec<[f64; D]> {
+        let mut points = vec![[f64::NAN; D]; self.halo.owned];
+        for (node, link) in self.links.iter().enumerate().filter(|(node, _)| wanted(*node)) {
+            points.get_mut(link.unknown as usize).into_iter().for_each(|slot| *slot = part.points[node]);
         }
         points
     }
@@ -160,7 +162,8 @@ impl<const D: usize> Unknowns<D> {
             of_unknowns.get_mut(link.unknown as usize).into_iter().for_each(|any| *any |= mark);
         }
         self.halo.agree(team, &mut of_unknowns, |mark, other| *mark |= other);
-        let is_marked = |(link, mark): (&Link, &u8)| *of_unknowns.get(link.unknown as usize).unwrap_or(mark) > 0;
+        let is_marked =
+            |(link, mark): (&Link, &u8)| *of_unknowns.get(link.unknown as usize).unwrap_or(mark) > 0;
         self.links.iter().zip(&of_nodes).map(is_marked).collect()
     }
 

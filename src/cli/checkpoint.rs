@@ -1,8 +1,8 @@
 //! A checkpoint is an HDF5 mesh, with the solver's state and a fingerprint of the inputs.
 
 use super::files;
-use crate::adapt::problem::{Problem, Settings, Source};
 use crate::adapt::Resume;
+use crate::adapt::problem::{Problem, Settings, Source};
 use crate::adapt::run::Progress;
 use crate::io::contents::Extras;
 use crate::io::format::Format;
@@ -113,7 +113,9 @@ impl<'a> Checkpoint<'a> {
             return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
         } else if state.distortion_only.is_some_and(|saved| saved != self.distortion_only) {
             let how = if self.distortion_only { "without" } else { "with" };
-            return Err(refuse(format!("the checkpoint was made from another objective, {how} --distortion-only")));
+            return Err(refuse(format!(
+                "the checkpoint was made from another objective, {how} --distortion-only"
+            )));
         }
         self.distortion_only = state.distortion_only.unwrap_or(true);
         Ok(Some(Resume { mesh: stored.mesh, progress: state.progress }))
@@ -121,7 +123,11 @@ impl<'a> Checkpoint<'a> {
 
     /// Replaces the last checkpoint once the new one is whole. Collective.
     pub fn save(&self, mesh: &Mesh, progress: &Progress) -> Result<()> {
-        let state = serde_json::to_vec(&State { inputs: self.inputs.clone(), progress: *progress, distortion_only: Some(self.distortion_only) });
+        let state = serde_json::to_vec(&State {
+            inputs: self.inputs.clone(),
+            progress: *progress,
+            distortion_only: Some(self.distortion_only),
+        });
         let state = state.map_err(|cause| Error::output(self.path, cause))?;
         hdf5::write(self.team, self.path, mesh, &Extras::default(), Some(&state))
     }

@@ -51,7 +51,8 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
             console.note(&format!("resuming after iteration {}", saved.progress.iterations));
         }
         if checkpoint.distortion_only && !settings.distortion_only {
-            console.note("the checkpoint was made with the objective of --distortion-only, and goes on with it");
+            console
+                .note("the checkpoint was made with the objective of --distortion-only, and goes on with it");
             settings.distortion_only = true;
         }
         watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));

@@ -1,8 +1,8 @@
 //! The report as a table.
 
 use crate::adapt::report::{InvalidElement, Report, Status};
-use crate::quality::statistics::{Distance, Statistics};
 use crate::geometry::coordinates;
+use crate::quality::statistics::{Distance, Statistics};
 
 /// The most invalid elements that the table names.
 const NAMED: usize = 10;
@@ -36,10 +36,14 @@ fn statistics(report: &Report) -> Vec<String> {
         let rms = rms_distortion.map_or("-".into(), |rms| format!("{rms:.4}"));
         lines.push(format!("{name:<8}{min:>9.4}{max:>9.4}{mean:>9.4}{std:>11.4}{rms:>16}{invalid:>9}"));
     }
-    lines.push("elements  least Jacobian ratio  least scaled Jacobian  inverted if straight  size spread".into());
+    lines.push(
+        "elements  least Jacobian ratio  least scaled Jacobian  inverted if straight  size spread".into(),
+    );
     for (name, Statistics { jacobian_ratio, scaled_jacobian, inverted_straight, size_spread, .. }) in rows() {
         let spread = size_spread.map_or("-".into(), |spread| format!("{spread:.2}"));
-        lines.push(format!("{name:<8}{jacobian_ratio:>22.4}{scaled_jacobian:>23.4}{inverted_straight:>22}{spread:>13}"));
+        lines.push(format!(
+            "{name:<8}{jacobian_ratio:>22.4}{scaled_jacobian:>23.4}{inverted_straight:>22}{spread:>13}"
+        ));
     }
     for (name, row) in rows() {
         if let Some(Distance { max, rms }) = row.boundary {

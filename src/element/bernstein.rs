@@ -22,7 +22,11 @@ struct Piece {
 
 impl Piece {
     fn whole(coefficients: Vec<f64>) -> Self {
-        Self { coefficients, corners: [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], depth: 0 }
+        Self {
+            coefficients,
+            corners: [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+            depth: 0,
+        }
     }
 }
 
@@ -103,9 +107,11 @@ impl Bernstein {
     pub fn minimum(&self, coefficients: Vec<f64>) -> f64 {
         let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
         let slack = ACCURACY * coefficients[..=self.dim].iter().fold(0.0, |size, c| c.abs().max(size));
-        let (mut pending, mut reached) = (vec![(least(&coefficients), Piece::whole(coefficients))], f64::INFINITY);
+        let (mut pending, mut reached) =
+            (vec![(least(&coefficients), Piece::whole(coefficients))], f64::INFINITY);
         for halvings in 0.. {
-            let lowest = (0..pending.len()).min_by(|&a, &b| pending[a].0.total_cmp(&pending[b].0)).unwrap_or(0);
+            let lowest =
+                (0..pending.len()).min_by(|&a, &b| pending[a].0.total_cmp(&pending[b].0)).unwrap_or(0);
             let (bound, piece) = pending.swap_remove(lowest);
             reached = reached.min(least(&piece.coefficients[..=self.dim]));
             if reached - bound <= slack || halvings == HALVINGS || !bound.is_finite() {

@@ -38,7 +38,8 @@ impl Determinant {
         samples: &mut Vec<V>,
     ) -> [Self; MAX_LANES] {
         let zero = maps.origin[0].splat(0.0);
-        let (mut mean, mut least, mut greatest) = (zero, zero.splat(f64::INFINITY), zero.splat(-f64::INFINITY));
+        let (mut mean, mut least, mut greatest) =
+            (zero, zero.splat(f64::INFINITY), zero.splat(-f64::INFINITY));
         let (mut low, mut high) = (least, greatest);
         samples.clear();
         for (entries, &weight) in element.lattice.points().zip(&element.lattice.weights) {
@@ -68,7 +69,9 @@ impl Determinant {
                 element.bernstein.coefficients(samples.iter().map(|det| det.lanes()[lane]))
             });
             let exceeds = |floor: f64| {
-                mean.is_finite() && least > floor && (low > floor || element.bernstein.exceeds(&coefficients, floor))
+                mean.is_finite()
+                    && least > floor
+                    && (low > floor || element.bernstein.exceeds(&coefficients, floor))
             };
             let rounding = element.bernstein.rounding * greatest.abs();
             let validity = match () {

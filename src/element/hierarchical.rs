@@ -45,7 +45,8 @@ impl Hierarchical {
         let values = DMatrix::from_fn(count, count, value);
         let inverse = values.clone().try_inverse().expect("the modes are a basis");
         let sparse = |matrix: &DMatrix<f64>| {
-            let row = |i: usize| (0..count).map(|j| (j, matrix[(i, j)])).filter(|e| e.1.abs() > 1e-11).collect();
+            let row =
+                |i: usize| (0..count).map(|j| (j, matrix[(i, j)])).filter(|e| e.1.abs() > 1e-11).collect();
             (0..count).map(row).collect()
         };
         let mut reversals = vec![None; count];
@@ -53,7 +54,8 @@ impl Hierarchical {
             let inner = &lattice::part(dim, degree, &[edge[0].min(edge[1]), edge[0].max(edge[1])])[2..];
             for (m, (&node, &mirrored)) in inner.iter().zip(inner.iter().rev()).enumerate() {
                 let sign = if m % 2 == 0 { 1.0 } else { -1.0 };
-                reversals[node] = Some(Reversal { ends: [inner[0], inner[degree - 2]], node: mirrored, sign });
+                reversals[node] =
+                    Some(Reversal { ends: [inner[0], inner[degree - 2]], node: mirrored, sign });
             }
         }
         Self { degree, to_nodes: sparse(&values), to_modes: sparse(&inverse), reversals, nodes }

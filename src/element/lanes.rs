@@ -142,11 +142,6 @@ impl Width {
     }
 
     /// Runs the kernel on lanes of this width.
-    #[cfg(feature = "quick")]
-    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
-        Wide::run(self.0.and_then(Level::as_avx2).unwrap(), kernel)
-    }
-    #[cfg(not(feature = "quick"))]
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = self.0.and_then(Level::as_avx512) {

@@ -6,8 +6,8 @@
 //!
 //! Points wait in a short queue, so that the sums over them stay in registers.
 
-use super::reference::{Entry, TILE};
 use super::lanes::Lanes;
+use super::reference::{Entry, TILE};
 use super::small::Matrix;
 use super::taylor;
 
@@ -27,24 +27,20 @@ impl<V: Lanes, const D: usize> Derivatives<V, D> {
         Self { gradient: [[zero; D]; 4], hessian: [[[[zero; D]; D]; 4]; 4] }
     }
 
-/// Adds `weight` times the Hessian of det J, whose columns are given.
-#[inline(always)]
-pub fn add_determinant_bend(&mut self,
-    columns: &Matrix<V, D>,
-    weight: V,
-) {
-    for a in 0..2 * D - 3 {
-        for i in 0..2 * D - 3 {
-            let (b, j) = ((a + 1) % D, (i + 1) % D);
-            let term = if D == 2 { weight } else { weight * columns[(a + 2) % D][(i + 2) % D] };
-            self.hessian[a][b][i][j] += term;
-            self.hessian[b][a][j][i] += term;
-            self.hessian[a][b][j][i] += -term;
-            self.hessian[b][a][i][j] += -term;
+    /// Adds `weight` times the Hessian of det J, whose columns are given.
+    #[inline(always)]
+    pub fn add_determinant_bend(&mut self, columns: &Matrix<V, D>, weight: V) {
+        for a in 0..2 * D - 3 {
+            for i in 0..2 * D - 3 {
+                let (b, j) = ((a + 1) % D, (i + 1) % D);
+                let term = if D == 2 { weight } else { weight * columns[(a + 2) % D][(i + 2) % D] };
+                self.hessian[a][b][i][j] += term;
+                self.hessian[b][a][j][i] += term;
+                self.hessian[a][b][j][i] += -term;
+                self.hessian[b][a][i][j] += -term;
+            }
         }
     }
-}
-
 }
 
 pub struct ElementMatrix<'a, V, const D: usize> {
@@ -128,10 +124,17 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
 
     /// Adds to one lane the like sums over some of the modes, which ascend.
     #[inline(always)]
-    pub fn add_to_lane(&mut self, lane: usize, modes: &[usize], gradient: &[[f64; D]], blocks: &[Matrix<f64, D>]) {
+    pub fn add_to_lane(
+        &mut self,
+        lane: usize,
+        modes: &[usize],
+        gradient: &[[f64; D]],
+        blocks: &[Matrix<f64, D>],
+    ) {
         let (count, mut blocks) = (self.nodes, blocks.iter());
         let (all_gradients, all_blocks) = self.sums();
-        let add = |sums: &mut [V; D], more: &[f64; D]| (0..D).for_each(|k| sums[k].lanes_mut()[lane] += more[k]);
+        let add =
+            |sums: &mut [V; D], more: &[f64; D]| (0..D).for_each(|k| sums[k].lanes_mut()[lane] += more[k]);
         for (first, &a) in modes.iter().enumerate() {
             add(&mut all_gradients[a], &gradient[first]);
             for (&b, block) in modes[first..].iter().zip(&mut blocks) {

@@ -6,12 +6,12 @@ pub mod bernstein;
 pub mod determinant;
 pub mod hierarchical;
 pub mod lagrange;
-pub mod maps;
-pub mod matrix;
-pub mod reference;
 pub mod lanes;
 pub mod lattice;
+pub mod maps;
+pub mod matrix;
 pub mod quadrature;
+pub mod reference;
 pub mod small;
 pub mod taylor;
 

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Representation {
-    /// The implicit function for each entity where it is reliable, and projection for the rest.
+    /// Projection; but with the distortion alone, the implicit function for each entity where it is reliable.
     #[default]
     Auto,
     /// The implicit function of the entity's Bézier patches.

@@ -1,6 +1,5 @@
 //! Carrying the displacement of curved sides smoothly into their cells.
 
-
 use super::part::{Part, displace};
 use radapt_partition::Team;
 use rayon::prelude::*;
@@ -11,15 +10,21 @@ impl<const D: usize> Part<D> {
     /// Each corner, edge and face with given nodes adds its own hierarchical modes and nothing else, so a
     /// cell's map gets no higher derivatives than its sides have. A node on the boundary of such an edge or
     /// face must be given too, unless it does not move. Collective.
-    pub fn blend(&self, team: &Team, points: &mut [[f64; D]], moves: impl IntoIterator<Item = (usize, [f64; D])>) {
+    pub fn blend(
+        &self,
+        team: &Team,
+        points: &mut [[f64; D]],
+        moves: impl IntoIterator<Item = (usize, [f64; D])>,
+    ) {
         let mut given = vec![None; points.len()];
         moves.into_iter().for_each(|(node, by)| given[node] = Some(by));
         points.par_iter_mut().enumerate().for_each(|(node, point)| {
             let (cell, place) = self.home(node);
             let (nodes, modes) = (self.cell(cell), &self.element(cell).modes);
             let at = |place: usize| given[nodes[place] as usize];
-            let coefficient =
-                |mode: usize| at(mode).map_or([0.0; D], |_| modes.coefficient(mode, |k| at(k).unwrap_or([0.0; D])));
+            let coefficient = |mode: usize| {
+                at(mode).map_or([0.0; D], |_| modes.coefficient(mode, |k| at(k).unwrap_or([0.0; D])))
+            };
             displace(point, given[node].unwrap_or_else(|| modes.at_node(place, coefficient)));
         });
         self.shared.copy_from_owners(team, points);

@@ -54,7 +54,8 @@ pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Res
 
 /// The mean Jacobian determinant of each cell, whose nodes' positions follow each other in `points`.
 pub fn signed_volumes<const D: usize>(points: &[[f64; D]], degree: usize) -> Vec<f64> {
-    let (basis, rule) = (Lagrange::new(D, degree), Rule::at_level(D, level_for(D, (D * (degree - 1)).min(8))));
+    let (basis, rule) =
+        (Lagrange::new(D, degree), Rule::at_level(D, level_for(D, (D * (degree - 1)).min(8))));
     let gradients = |&xi: &[f64; 3]| basis.with_gradients(xi).map(|(_, gradient)| gradient).collect();
     let table: Vec<Vec<[f64; 3]>> = rule.points.iter().map(gradients).collect();
     let volume = |cell: &[[f64; D]]| {

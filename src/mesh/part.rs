@@ -5,6 +5,7 @@ use super::outline::{Border, Origin};
 use super::shared::SharedNodes;
 use super::sides::{BOUNDARY, INTERFACE, Side};
 use super::{Mesh, buckets_along_curve, centre};
+use crate::element::reference::ReferenceElement;
 use crate::element::{lattice, small};
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Curve};
@@ -13,7 +14,6 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 use std::sync::Arc;
-use crate::element::reference::ReferenceElement;
 
 /// METIS sees buckets of nearby cells: about this many, or this many a rank if that is more.
 const BUCKETS: u64 = 100_000;
@@ -88,14 +88,28 @@ impl<const D: usize> Part<D> {
         rows.par_sort_unstable();
         let (blocks, homes, node_rows) = numbered([(element, rows.iter().map(|row| &row[3..]))]);
         let column = |k: usize| rows.iter().map(|row| row[k]).collect();
-        let (shared, cell_rows, cell_ids) = (SharedNodes::find(team, &node_rows, total), column(1), column(2));
-        Self { degree, points: Vec::new(), node_rows, shared, homes, blocks, cell_rows, cell_ids, curve, fold: None, backwards: Vec::new() }
+        let (shared, cell_rows, cell_ids) =
+            (SharedNodes::find(team, &node_rows, total), column(1), column(2));
+        Self {
+            degree,
+            points: Vec::new(),
+            node_rows,
+            shared,
+            homes,
+            blocks,
+            cell_rows,
+            cell_ids,
+            curve,
+            fold: None,
+            backwards: Vec::new(),
+        }
     }
 
     /// The part of some cells, which ascend, and the number that each of its nodes has here. Collective.
     pub fn subset(&self, team: &Team, cells: &[usize]) -> (Self, Vec<u32>) {
         let within = |block: &Block<D>| {
-            let [first, end] = [block.cells.start, block.cells.end].map(|bound| cells.partition_point(|&c| c < bound));
+            let [first, end] =
+                [block.cells.start, block.cells.end].map(|bound| cells.partition_point(|&c| c < bound));
             (block.element.clone(), cells[first..end].iter().map(|&cell| self.cell(cell)))
         };
         self.derived(team, self.degree, cells, self.blocks.iter().map(within))
@@ -159,7 +173,9 @@ impl<const D: usize> Part<D> {
             let (element, corners) = (self.element(cell), self.corner_nodes(cell));
             // From a corner of its own edge or face, so that a node in a plane stays in it exactly.
             let mut point = points[corners[element.corners_of(place).next().unwrap_or(0)] as usize];
-            let offset = |k: usize| corners.get(k).map_or([0.0; D], |&n| small::difference(&points[n as usize], &point));
+            let offset = |k: usize| {
+                corners.get(k).map_or([0.0; D], |&n| small::difference(&points[n as usize], &point))
+            };
             let along = element.modes.at_node(place, offset);
             displace(&mut point, along);
             point

@@ -29,7 +29,8 @@ impl SharedNodes {
 
     fn new(team: &Team, rows: &[u64], shared: impl Iterator<Item = u32>) -> Self {
         let shared: Vec<u32> = shared.collect();
-        let (halo, places) = Halo::new(team, &shared.iter().map(|&node| rows[node as usize]).collect::<Vec<_>>());
+        let (halo, places) =
+            Halo::new(team, &shared.iter().map(|&node| rows[node as usize]).collect::<Vec<_>>());
         let mut nodes = shared.clone();
         shared.iter().zip(places).for_each(|(&node, place)| nodes[place as usize] = node);
         Self { nodes, halo }

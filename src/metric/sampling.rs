@@ -152,4 +152,3 @@ impl<const D: usize> Sampler<D> for dyn Metric {
         Sample { metric, log_det: zero.if_below(least, det.logarithm() + det * 0.0, zero.splat(f64::NAN)) }
     }
 }
-

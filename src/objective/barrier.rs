@@ -12,11 +12,11 @@
 
 use super::batch::Batch;
 use super::term::{Linearization, Term};
+use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
 use crate::element::matrix::{Derivatives, ElementMatrix};
 use crate::element::reference::Entry;
 use crate::element::small::{self, Matrix};
-use crate::element::determinant::regularized;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite part.
 const FADE: f64 = 10.0;
@@ -82,7 +82,11 @@ fn points<'a, V: Lanes, const D: usize>(
     lanes: &Lanewise<V>,
 ) -> impl Iterator<Item = (&'a [Entry], V)> + use<'a, V, D> {
     let (element, weight) = (batch.element, lanes.weight);
-    element.lattice.points().map(move |entries| (entries, weight)).chain([(&element.straight[..], lanes.straight_weight)])
+    element
+        .lattice
+        .points()
+        .map(move |entries| (entries, weight))
+        .chain([(&element.straight[..], lanes.straight_weight)])
 }
 
 impl<const D: usize> Term<D> for Barrier {
@@ -100,7 +104,11 @@ impl<const D: usize> Term<D> for Barrier {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V {
         let zero = batch.zero;
         let Some(lanes) = self.if_felt(batch) else { return zero };
         let kept = (out.damping * FADE + 1.0).inverse();

@@ -62,7 +62,11 @@ impl<const D: usize> Term<D> for Bending<D> {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V {
         let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
         for (entries, &weight) in rule.points().zip(&rule.weights) {
             let (value, half) = at(batch.maps.at(entries).0, &straight);

@@ -13,9 +13,9 @@ use super::term::{Linearization, Term};
 use crate::element::hierarchical::Hierarchical;
 use crate::element::lagrange::combine;
 use crate::element::lanes::{Lanes, lane_of};
+use crate::element::lattice;
 use crate::element::quadrature::Rule;
 use crate::element::small::{self, Matrix};
-use crate::element::lattice;
 use crate::geometry::{Geometry, Jet, Seed};
 use std::array::from_fn;
 use std::sync::Arc;
@@ -72,7 +72,13 @@ impl BoundaryPenalty {
     }
 
     /// The piece on one side of the cell with these nodes.
-    pub fn piece<const D: usize>(&self, entity: u32, side: usize, nodes: &[u32], points: &[[f64; D]]) -> Piece {
+    pub fn piece<const D: usize>(
+        &self,
+        entity: u32,
+        side: usize,
+        nodes: &[u32],
+        points: &[[f64; D]],
+    ) -> Piece {
         let Side { nodes: own, points: rule } = &self.sides[side];
         let offset =
             |&a: &usize| small::difference(&points[nodes[a] as usize], &points[nodes[own[0]] as usize]);
@@ -136,15 +142,18 @@ impl BoundaryPenalty {
         let kept = 1.0 / (1.0 + 3.0 * damping);
         let faded = 0.5 * (1.0 - kept + 0.02 * damping);
         let count = self.sides[piece.side].nodes.len();
-        let (mut gradient, mut blocks) = (vec![[0.0; D]; count], vec![[[0.0; D]; D]; count * (count + 1) / 2]);
+        let (mut gradient, mut blocks) =
+            (vec![[0.0; D]; count], vec![[[0.0; D]; D]; count * (count + 1) / 2]);
         let value = self.sum(piece, map, &mut |weight, values, jet| {
             let square = small::times_transposed(&jet.hessian, &jet.hessian);
-            let hessian: Matrix<f64, D> = from_fn(|i| from_fn(|j| kept * jet.hessian[i][j] + faded * square[i][j]));
+            let hessian: Matrix<f64, D> =
+                from_fn(|i| from_fn(|j| kept * jet.hessian[i][j] + faded * square[i][j]));
             for (sum, value) in gradient.iter_mut().zip(values) {
                 *sum = from_fn(|i| sum[i] + weight * value * jet.gradient[i]);
             }
             for ((a, b), block) in pairs(count).zip(&mut blocks) {
-                *block = from_fn(|i| from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j]));
+                *block =
+                    from_fn(|i| from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j]));
             }
         });
         (value, gradient, blocks)
@@ -159,7 +168,8 @@ fn pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
 #[inline(always)]
 fn map_of<V: Lanes, const D: usize>(batch: &Batch<V, D>, lane: usize) -> Option<([f64; D], Vec<[f64; D]>)> {
     let modes = batch.maps.modes.iter().map(|mode| lane_of(mode, lane));
-    (!batch.cells[batch.members[lane]].pieces.is_empty()).then(|| (lane_of(&batch.maps.origin, lane), modes.collect()))
+    (!batch.cells[batch.members[lane]].pieces.is_empty())
+        .then(|| (lane_of(&batch.maps.origin, lane), modes.collect()))
 }
 
 impl<const D: usize> Term<D> for BoundaryPenalty {
@@ -176,7 +186,11 @@ impl<const D: usize> Term<D> for BoundaryPenalty {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V {
         let mut sum = batch.zero;
         for lane in 0..batch.count {
             let Some(map) = map_of(batch, lane) else { continue };

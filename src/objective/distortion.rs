@@ -4,8 +4,9 @@
 //!
 //! ```text
 //! ln η = ln(T/d) + ψ(u),   T = tr(Jᵀ M J),   u = ln χ(det J) + ½ ln det M
-//! ψ(u) = −(2/d) u                         for the shape alone
-//! ψ(u) = (2/d) (ln cosh(u − u₀) − u)      to draw the volume toward exp(u₀) as well
+//! ψ(u) = −(2/d) u                                    for the shape alone
+//! ψ(u) = (2/d) (ln cosh(u − u₀) − u)                 to draw the volume toward exp(u₀) as well
+//! ψ(u) = (2/d) (γ/2 · ln(1 + exp 2(u − u₀)) − u)     to keep it from growing far beyond that
 //! χ(s) = (s + √(s² + 4δ²))/2
 //! ```
 //!
@@ -16,9 +17,9 @@ use super::term::{Linearization, Term};
 use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
 use crate::element::matrix::Derivatives;
-use std::f64::consts::LN_2;
 use crate::element::small::{self, Matrix};
 use crate::metric::sampling::{Sample, Slopes};
+use std::f64::consts::LN_2;
 
 /// Damping μ leaves 1/(1 + cμ) of an indefinite term. For that in ∂² det J, c is this times η: the term grows
 /// with η, and the worst cell must not decide everyone's μ.
@@ -27,6 +28,8 @@ const FADE: f64 = 2.0;
 const FADE_OF_METRIC: f64 = 15.0;
 /// The share of the magnitude of the metric's curvature that takes its place.
 const OVERSHOOT: f64 = 0.6;
+/// γ. With less, one cell may still grow to empty a region in which the metric is coarse.
+const EXCESS_WEIGHT: f64 = 3.0;
 
 /// How the volume counts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,7 +61,11 @@ impl<const D: usize> Term<D> for Distortion {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V {
         let (log_volume, delta) = targets(batch);
         let (rule, mut sum, mut slopes) = (batch.rule, batch.zero, Slopes::zero(batch.zero));
         let varies = !batch.metric.is_identity();
@@ -69,7 +76,12 @@ impl<const D: usize> Term<D> for Distortion {
             let sample = batch.sample(point, x, Some((&gram, &mut slopes)));
             let here = self.at(&columns, &sample, log_volume, delta);
             sum += here.value * weight;
-            here.differentiate(varies.then_some((&gram, &slopes)), weight, out.damping, out.matrix.push(entries));
+            here.differentiate(
+                varies.then_some((&gram, &slopes)),
+                weight,
+                out.damping,
+                out.matrix.push(entries),
+            );
         }
         sum
     }
@@ -124,12 +136,13 @@ impl Distortion {
             let excess = log_volume - target;
             let small = (excess.magnitude() * -2.0).exponential();
             let tanh = (-small + 1.0) / (small + 1.0);
-            let (tanh, log_cosh) = (excess.if_below(zero, -tanh, tanh), excess.magnitude() + (small * 0.5 + 0.5).logarithm());
+            let (tanh, log_cosh) =
+                (excess.if_below(zero, -tanh, tanh), excess.magnitude() + (small * 0.5 + 0.5).logarithm());
             let parts = match self.size {
                 Size::Target => [log_cosh, tanh, -tanh * tanh + 1.0],
                 _ => [(log_cosh + excess + LN_2) * 0.5, (tanh + 1.0) * 0.5, (-tanh * tanh + 1.0) * 0.5],
             };
-            let gamma = if self.size == Size::Target { share } else { share * 1.5 };
+            let gamma = if self.size == Size::Target { share } else { share * EXCESS_WEIGHT };
             log_eta += parts[0] * gamma;
             psi = [psi[0] + parts[1] * gamma, parts[2] * gamma];
         }

@@ -30,16 +30,24 @@ use crate::element::taylor::add;
 const FADE: f64 = 10.0;
 /// s₀. A cell that costs less than a few ideal ones is still in the quadratic range.
 const KNEE: f64 = 10.0;
+/// w₂ is this over a power of the turn. The distortion's pull does not shrink with a cell, and the turn shrinks
+/// like h; so with a power above 1 the bending that the pull buys shrinks faster than h.
+const QUADRATIC: f64 = 12.0;
+const TURN_POWER: f64 = 1.3;
+/// This much is added to the turn, so that the weights stay finite in a constant metric.
+const LEAST_TURN: f64 = 1e-3;
+/// Each degree weighs this many times the one before, and w₃ and w₄ no less than these. Even on a thin front
+/// the gain comes from the quadratic part, and the loss from the others.
+const RISE: f64 = 10.0;
+const LEAST_HIGHER: [f64; 2] = [2e3, 1e5];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Smoothness;
 
 /// w₂, w₃, and w_k of all higher degrees, for a cell that has reason to bend by about `turn`.
 pub fn weights(turn: f64) -> [f64; 3] {
-    let knob = crate::knob;
-    let quadratic = knob("A2", 8.0) / (turn + knob("FLOOR", 1e-3)).powf(knob("E2", 1.2));
-    let ratio = knob("RATIO", 10.0);
-    [quadratic, (ratio * quadratic).max(knob("A3", 2e3)), (ratio * ratio * quadratic).max(knob("A4", 1e5))]
+    let quadratic = QUADRATIC / (turn + LEAST_TURN).powf(TURN_POWER);
+    [quadratic, (RISE * quadratic).max(LEAST_HIGHER[0]), (RISE * RISE * quadratic).max(LEAST_HIGHER[1])]
 }
 
 /// How far each lane's cell is from straight: √s, with all weights 1.
@@ -112,7 +120,11 @@ impl<const D: usize> Term<D> for Smoothness {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V {
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V {
         let (zero, element) = (batch.zero, batch.element);
         let form = Form::of_targets(batch);
         let ((value, root), Form { weights, inverse, g: metric, y, spread, .. }) = (form.loss(), form);
@@ -134,7 +146,8 @@ impl<const D: usize> Term<D> for Smoothness {
         for a in 0..y.len() {
             add(&mut gradient[a], scale, &g[a], D);
             for (b, block) in (a..y.len()).zip(&mut blocks) {
-                let mut factor = small::dot(&c[a], &spread_c[b]) - small::dot(&c[a], &y[b]) - small::dot(&c[b], &y[a]);
+                let mut factor =
+                    small::dot(&c[a], &spread_c[b]) - small::dot(&c[a], &y[b]) - small::dot(&c[b], &y[a]);
                 if a >= element.corners {
                     factor += weighted(batch, &weights, a, b);
                 }

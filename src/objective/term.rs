@@ -16,5 +16,9 @@ pub trait Term<const D: usize> {
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V;
 
     /// The value, with the gradient and the Hessian added to `out`.
-    fn linearize<'a, V: Lanes>(&self, batch: &mut Batch<'a, '_, V, D>, out: &mut Linearization<'a, V, D>) -> V;
+    fn linearize<'a, V: Lanes>(
+        &self,
+        batch: &mut Batch<'a, '_, V, D>,
+        out: &mut Linearization<'a, V, D>,
+    ) -> V;
 }

@@ -20,7 +20,11 @@ pub fn scaled(det: &Determinant, [least, greatest]: [f64; 2]) -> f64 {
 }
 
 /// The cells of this rank whose measure is below `bound`, with that measure.
-pub fn below<const D: usize>(evaluator: &Evaluator<D>, measure: JacobianMeasure, bound: f64) -> Vec<(usize, f64)> {
+pub fn below<const D: usize>(
+    evaluator: &Evaluator<D>,
+    measure: JacobianMeasure,
+    bound: f64,
+) -> Vec<(usize, f64)> {
     let (part, scores) = (&evaluator.part, &evaluator.scores);
     let of_cell = |cell: usize| {
         let det = &scores[cell].determinant;

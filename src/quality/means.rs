@@ -21,14 +21,13 @@ pub struct Means {
     /// How far the metric turns across the cell, in the cell's ideal shape. It is the same in any affine frame,
     /// and zero if only one size changes, or all alike.
     pub turn: f64,
-    pub variation: f64,
     /// How far the cell is from straight.
     pub bending: f64,
 }
 
-impl<const D: usize> Measure<D, 6> for Distortion {
+impl<const D: usize> Measure<D, 5> for Distortion {
     #[inline(always)]
-    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; 6] {
+    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; 5] {
         let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.target.log_volume));
         let (mut hints, mut sums) = ([NO_HINT; MAX_LANES], [zero; 5]);
         let (mut metric, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
@@ -45,18 +44,29 @@ impl<const D: usize> Measure<D, 6> for Distortion {
                 add(&mut inverse[i], zero.splat(weight), &here[i], D);
             }
         }
-        let variation = (small::inner(&metric, &inverse) * (1.0 / D as f64) + -1.0).at_least(zero).root();
         // Turning keeps det M but raises that of its mean, and likewise for the inverse.
         let excess = small::determinant(&metric) / sums[3] * (small::determinant(&inverse) / sums[4]) + -1.0;
         let turn = (excess.at_least(zero) * 0.5).root();
-        [sums[0], sums[1], sums[2], turn, variation, smoothness::bending(batch)]
+        [sums[0], sums[1], sums[2], turn, smoothness::bending(batch)]
     }
 }
 
 /// The means in each cell that `levels` gives a rule. Collective.
-pub fn at_levels<const D: usize>(evaluator: &mut Evaluator<D>, of: Distortion, levels: &[Option<usize>]) -> Vec<Means> {
+pub fn at_levels<const D: usize>(
+    evaluator: &mut Evaluator<D>,
+    of: Distortion,
+    levels: &[Option<usize>],
+) -> Vec<Means> {
     let means = evaluator.measure(&of, levels).into_iter();
-    means.map(|[distortion, square, volume, turn, variation, bending]| Means { distortion, square, volume, turn, variation, bending }).collect()
+    means
+        .map(|[distortion, square, volume, turn, bending]| Means {
+            distortion,
+            square,
+            volume,
+            turn,
+            bending,
+        })
+        .collect()
 }
 
 /// Those of the paper's η, by a rule finer than the solver's. Collective.
@@ -77,5 +87,8 @@ pub fn finely<const D: usize>(evaluator: &mut Evaluator<D>) -> Result<Vec<Means>
         let (id, centre) = (evaluator.part.cell_ids[cell], evaluator.part.centre(cell));
         Error::input(format!("the metric is not positive definite in element {id}, near {centre:.4?}"))
     };
-    agree(evaluator.team, means.iter().position(|means| means.distortion.is_nan()).map(refusal).map_or(Ok(means), Err))
+    agree(
+        evaluator.team,
+        means.iter().position(|means| means.distortion.is_nan()).map(refusal).map_or(Ok(means), Err),
+    )
 }

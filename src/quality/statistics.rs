@@ -49,7 +49,9 @@ pub struct Distance {
 /// The quality of each of this rank's cells, from the means of η.
 pub fn qualities<const D: usize>(evaluator: &Evaluator<D>, means: &[Means]) -> Vec<f64> {
     let cells = evaluator.scores.iter().zip(means);
-    cells.map(|(score, means)| if score.determinant.is_invalid() { 0.0 } else { 1.0 / means.distortion }).collect()
+    cells
+        .map(|(score, means)| if score.determinant.is_invalid() { 0.0 } else { 1.0 / means.distortion })
+        .collect()
 }
 
 impl Statistics {
@@ -74,7 +76,8 @@ impl Statistics {
             rms_distortion: if_valid(mean_of(&mut means.iter().map(|means| means.square)).sqrt()),
             jacobian_ratio: jacobians::least(evaluator, jacobians::ratio),
             scaled_jacobian: jacobians::least(evaluator, jacobians::scaled),
-            inverted_straight: evaluator.sums(|score| [f64::from(score.determinant.straight <= 0.0)])[0] as u64,
+            inverted_straight: evaluator.sums(|score| [f64::from(score.determinant.straight <= 0.0)])[0]
+                as u64,
             size_spread: if_valid((largest / smallest).powf(1.0 / D as f64)),
             boundary: None,
         }

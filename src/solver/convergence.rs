@@ -40,8 +40,10 @@ impl Convergence {
     pub fn after(&mut self, step: Step) -> Pace {
         self.steps.push(step);
         let last = |count: usize| self.steps.len().checked_sub(count).map(|first| &self.steps[first..]);
-        let fall = |count: usize| last(count).map_or(f64::INFINITY, |steps| steps.iter().map(|s| s.decrease).sum());
-        let promised = last(WINDOW).into_iter().flatten().map(|step| step.promised).fold(f64::INFINITY, f64::min);
+        let fall =
+            |count: usize| last(count).map_or(f64::INFINITY, |steps| steps.iter().map(|s| s.decrease).sum());
+        let promised =
+            last(WINDOW).into_iter().flatten().map(|step| step.promised).fold(f64::INFINITY, f64::min);
         match () {
             () if step.failed => Pace::Stalled,
             () if step.exact && step.decrease < 0.05 * self.tolerance => Pace::Settled,

@@ -25,6 +25,8 @@ const GROWTH: f64 = 3.0;
 /// buckled patches that take many iterations to undo.
 const MANY: f64 = 0.003;
 const FEW: f64 = 20.0;
+/// A cell spoils a step if its objective rises by this many times the mean change of all cells.
+const OUTLIER: f64 = 30.0;
 
 /// A step that was taken.
 pub struct Found {
@@ -67,7 +69,8 @@ impl<const D: usize> LineSearch<D> {
         step: &[[f64; D]],
     ) -> Option<Found> {
         let (before, step) = (evaluator.scores.clone(), unknowns.with_halo(evaluator.team, step));
-        let start = Start { value: evaluator.value(), usual: evaluator.mean_main(), scores: &before, gradient };
+        let start =
+            Start { value: evaluator.value(), usual: evaluator.mean_main(), scores: &before, gradient };
         let found = (0..=HALVINGS).find_map(|halvings| {
             let share = 0.5f64.powi(halvings as i32);
             let step = step.par_iter().map(|s| s.map(|s| share * s)).collect();
@@ -80,9 +83,18 @@ impl<const D: usize> LineSearch<D> {
     }
 
     /// The nodes after a step in the owned and halo unknowns. Collective.
-    pub fn moved(&mut self, team: &Team, part: &Part<D>, unknowns: &Unknowns<D>, step: &[[f64; D]]) -> Vec<[f64; D]> {
+    pub fn moved(
+        &mut self,
+        team: &Team,
+        part: &Part<D>,
+        unknowns: &Unknowns<D>,
+        step: &[[f64; D]],
+    ) -> Vec<[f64; D]> {
         let mut points = part.points.clone();
-        points.par_iter_mut().enumerate().for_each(|(node, x)| displace(x, unknowns.displacement(part, node, step)));
+        points
+            .par_iter_mut()
+            .enumerate()
+            .for_each(|(node, x)| displace(x, unknowns.displacement(part, node, step)));
         part.shared.copy_from_owners(team, &mut points);
         self.sliders.iter_mut().for_each(|sliders| sliders.correct(team, part, &mut points));
         points
@@ -105,7 +117,9 @@ impl<const D: usize> LineSearch<D> {
             let last = std::mem::replace(&mut points, self.moved(team, part, unknowns, &step));
             if round > 0 {
                 let has_moved = |&node: &u32| points[node as usize] != last[node as usize];
-                due.par_iter_mut().enumerate().for_each(|(cell, due)| *due = part.cell(cell).iter().any(has_moved));
+                due.par_iter_mut()
+                    .enumerate()
+                    .for_each(|(cell, due)| *due = part.cell(cell).iter().any(has_moved));
             }
             evaluator.score(Some(&points), &|cell| due[cell]);
             let mut harmed = self.harmed(evaluator, start, round);
@@ -113,9 +127,16 @@ impl<const D: usize> LineSearch<D> {
                 let (reached, predicted) = (evaluator.value(), 0.5 * dot(team, start.gradient, &step).abs());
                 if reached < start.value - 1e-4 * predicted {
                     evaluator.part.points = points;
-                    return Some(Found { reached, predicted, halvings: 0, harmed: all_harmed, shortened: round > 0 });
+                    return Some(Found {
+                        reached,
+                        predicted,
+                        halvings: 0,
+                        harmed: all_harmed,
+                        shortened: round > 0,
+                    });
                 }
-                harmed = (round < STRICT_ROUNDS).then(|| spoilers(evaluator, start, reached - start.value + predicted))??;
+                harmed = (round < STRICT_ROUNDS)
+                    .then(|| spoilers(evaluator, start, reached - start.value + predicted))??;
             }
             if team.sum(harmed.len() as f64) > (FEW + MANY * cells).min(cells / 4.0) {
                 return None;
@@ -144,9 +165,11 @@ impl<const D: usize> LineSearch<D> {
 /// The cells whose objective rose far more than the others' changed, if they explain most of the `miss` between
 /// the trial and the model. Collective.
 fn spoilers<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>, miss: f64) -> Option<Vec<usize>> {
-    let rises: Vec<f64> = evaluator.scores.iter().zip(start.scores).map(|(new, old)| new.total - old.total).collect();
+    let rises: Vec<f64> =
+        evaluator.scores.iter().zip(start.scores).map(|(new, old)| new.total - old.total).collect();
     let sums = evaluator.team.sums(&[rises.iter().map(|rise| rise.abs()).sum(), rises.len() as f64]);
-    let bound = (crate::knob("OUTLIER", 30.0) * sums[0] / sums[1]).max(0.02 * miss);
+    let bound = (OUTLIER * sums[0] / sums[1]).max(0.02 * miss);
     let spoilers: Vec<usize> = (0..rises.len()).filter(|&cell| rises[cell] > bound).collect();
-    (evaluator.team.sum(spoilers.iter().map(|&cell| rises[cell]).sum::<f64>()) > 0.5 * miss).then_some(spoilers)
+    (evaluator.team.sum(spoilers.iter().map(|&cell| rises[cell]).sum::<f64>()) > 0.5 * miss)
+        .then_some(spoilers)
 }

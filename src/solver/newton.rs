@@ -71,11 +71,17 @@ impl<'a, const D: usize> Newton<'a, D> {
     }
 
     /// The nodes at the minimum of a quadratic objective, to CG's relative `tolerance`. Collective.
-    pub fn solve_quadratic(&mut self, evaluator: &mut Evaluator<D>, tolerance: f64) -> Result<Option<Vec<[f64; D]>>> {
+    pub fn solve_quadratic(
+        &mut self,
+        evaluator: &mut Evaluator<D>,
+        tolerance: f64,
+    ) -> Result<Option<Vec<[f64; D]>>> {
         let gradient = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &|_| 0.0, matrix))?;
         let (team, unknowns) = (evaluator.team, &self.assembler.unknowns);
         let direction = self.linear.direction(&gradient, tolerance, false)?;
-        Ok(direction.map(|d| self.line_search.moved(team, &evaluator.part, unknowns, &unknowns.with_halo(team, &d.step))))
+        Ok(direction.map(|d| {
+            self.line_search.moved(team, &evaluator.part, unknowns, &unknowns.with_halo(team, &d.step))
+        }))
     }
 
     /// Raises the damping until a step lowers H, and takes it. The scores must be those of the nodes. Collective.
@@ -96,11 +102,13 @@ impl<'a, const D: usize> Newton<'a, D> {
         let (team, watch, last) = (self.linear.team, self.linear.watch, self.last_decrease);
         // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
         let forcing = if self.damping < 1e-3 && last < CLOSE { last.sqrt().max(1e-8) } else { FORCING };
-        let (at_minimum, failed) = (Step { exact: true, ..Step::default() }, Step { failed: true, ..Step::default() });
+        let (at_minimum, failed) =
+            (Step { exact: true, ..Step::default() }, Step { failed: true, ..Step::default() });
         let mut steady = last < STEADY;
         loop {
             let damping = |cell: usize| self.damping + self.cell_damping[cell];
-            let gradient = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &damping, matrix))?;
+            let gradient =
+                self.linear.fill(|matrix| self.assembler.linearize(evaluator, &damping, matrix))?;
             let [main, value] = evaluator.sums(|score| [score.main, score.total]);
             if !value.is_finite() {
                 return Ok(failed);
@@ -116,7 +124,8 @@ impl<'a, const D: usize> Newton<'a, D> {
                     return Ok(at_minimum);
                 }
                 let unknowns = &self.assembler.unknowns;
-                let found = watch.time("line_search", || self.line_search.search(evaluator, unknowns, &gradient, step));
+                let found = watch
+                    .time("line_search", || self.line_search.search(evaluator, unknowns, &gradient, step));
                 if let Some(found) = found {
                     let promised = promised * (1.0 + self.damping);
                     return Ok(Step { promised, ..self.adjust_damping(value, &found, *truncated) });
@@ -136,9 +145,6 @@ impl<'a, const D: usize> Newton<'a, D> {
         let Found { reached, predicted, halvings, shortened, .. } = *found;
         let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
         let whole = !truncated && halvings == 0;
-        if crate::knob("TRACE", 0.0) > 0.0 {
-            eprintln!("   cells {} H {reached:.6e} dec {decrease:.1e} mu {:.1e} gain {gain:.2} halv {halvings} trunc {truncated} harmed {} cg {} asm {}", self.cell_damping.len(), self.damping, found.harmed.len(), self.linear.iterations, self.linear.assemblies);
-        }
         self.damping = match () {
             () if !whole => (2.0 * self.damping).max(LEAST_DAMPING) * 1.5f64.powi(halvings.max(1) as i32 - 1),
             () if gain < 0.3 => (1.5 * self.damping).max(LEAST_DAMPING),
@@ -146,7 +152,7 @@ impl<'a, const D: usize> Newton<'a, D> {
             () if (gain - 1.0).abs() < 0.05 && !shortened => decrease.sqrt().min(self.damping / 10.0),
             () => self.damping / 3.0,
         };
-        for &cell in found.harmed.iter().filter(|_| crate::knob("CELLDAMP", 1.0) > 0.0) {
+        for &cell in &found.harmed {
             self.cell_damping[cell] = (2.0 * self.cell_damping[cell]).clamp(0.1, 1e4);
         }
         Step { decrease, exact: whole && !shortened && self.damping < 0.1 && gain > 0.5, ..Step::default() }

@@ -19,7 +19,12 @@ pub struct Patch<'a, const D: usize> {
 }
 
 /// The cells that lie within some rings of `cells`. Collective.
-pub fn grown<const D: usize>(whole: &Evaluator<D>, unknowns: &Unknowns<D>, mut cells: Vec<usize>, rings: usize) -> Vec<usize> {
+pub fn grown<const D: usize>(
+    whole: &Evaluator<D>,
+    unknowns: &Unknowns<D>,
+    mut cells: Vec<usize>,
+    rings: usize,
+) -> Vec<usize> {
     let part = &whole.part;
     for _ in 0..rings {
         let marked = unknowns.nodes_of(whole.team, part, cells.into_iter());
@@ -31,7 +36,12 @@ pub fn grown<const D: usize>(whole: &Evaluator<D>, unknowns: &Unknowns<D>, mut c
 
 impl<'a, const D: usize> Patch<'a, D> {
     /// The patch of these cells, which ascend. `unknowns` are the whole mesh's.
-    pub fn new(whole: &Evaluator<'a, D>, rules: &NodeRules, unknowns: &Unknowns<D>, cells: Vec<usize>) -> Self {
+    pub fn new(
+        whole: &Evaluator<'a, D>,
+        rules: &NodeRules,
+        unknowns: &Unknowns<D>,
+        cells: Vec<usize>,
+    ) -> Self {
         let Evaluator { team, metric, width, .. } = *whole;
         let mut inside = vec![false; whole.cells.len()];
         cells.iter().for_each(|&cell| inside[cell] = true);
@@ -47,7 +57,13 @@ impl<'a, const D: usize> Patch<'a, D> {
             cells: cells.iter().map(|&cell| whole.cells[cell].clone()).collect(),
             scores: cells.iter().map(|&cell| whole.scores[cell]).collect(),
         };
-        Self { evaluator, rules: rules.among(&nodes), held: nodes.iter().map(is_held).collect(), cells, nodes }
+        Self {
+            evaluator,
+            rules: rules.among(&nodes),
+            held: nodes.iter().map(is_held).collect(),
+            cells,
+            nodes,
+        }
     }
 
     pub fn unknowns(&self) -> Unknowns<D> {
@@ -57,13 +73,19 @@ impl<'a, const D: usize> Patch<'a, D> {
     /// Gives the whole mesh the patch's nodes and scores.
     pub fn copy_to(&self, whole: &mut Evaluator<D>) {
         let Evaluator { part, scores, .. } = &self.evaluator;
-        self.nodes.iter().zip(&part.points).for_each(|(&node, point)| whole.part.points[node as usize] = *point);
+        self.nodes
+            .iter()
+            .zip(&part.points)
+            .for_each(|(&node, point)| whole.part.points[node as usize] = *point);
         self.cells.iter().zip(scores).for_each(|(&number, score)| whole.scores[number] = *score);
     }
 
     /// The same, with its cells' targets and weights.
     pub fn merge(self, whole: &mut Evaluator<D>) {
         self.copy_to(whole);
-        self.cells.into_iter().zip(self.evaluator.cells).for_each(|(number, cell)| whole.cells[number] = cell);
+        self.cells
+            .into_iter()
+            .zip(self.evaluator.cells)
+            .for_each(|(number, cell)| whole.cells[number] = cell);
     }
 }

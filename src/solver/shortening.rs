@@ -26,7 +26,10 @@ impl<const D: usize> Shortening<'_, D> {
     /// Leaves the share `cut` of the step in the `harmed` cells. Collective.
     pub fn apply(&self, team: &Team, step: &mut [[f64; D]], harmed: &[usize], cut: f32) {
         let (part, mut cuts) = (self.part, vec![1.0; step.len()]);
-        harmed.iter().flat_map(|&cell| self.unknowns.of(part.cell(cell))).for_each(|unknown| cuts[unknown] = cut);
+        harmed
+            .iter()
+            .flat_map(|&cell| self.unknowns.of(part.cell(cell)))
+            .for_each(|unknown| cuts[unknown] = cut);
         self.agree(team, &mut cuts);
         self.fade_outward(team, &mut cuts, step);
         // The other modes of an edge or a face are cut like its corners.
@@ -52,7 +55,8 @@ impl<const D: usize> Shortening<'_, D> {
                 let least = corners.iter().map(|&node| self.cut_at(&before, node)).fold(1.0, f32::min);
                 (corners, least + (STRAIN / self.widths_moved(cell, step)).max(LEAST_FADE) as f32)
             };
-            let bounds: Vec<(&[u32], f32)> = self.cells_at(|u| lowered[u]).into_par_iter().map(bound).collect();
+            let bounds: Vec<(&[u32], f32)> =
+                self.cells_at(|u| lowered[u]).into_par_iter().map(bound).collect();
             bounds.into_iter().for_each(|(corners, most)| self.lower(cuts, corners, most));
             self.agree(team, cuts);
             lowered = cuts.par_iter().zip(before).map(|(&new, old)| new < old).collect();
@@ -62,9 +66,12 @@ impl<const D: usize> Shortening<'_, D> {
     /// The length of a cell's mean displacement, in its own edges.
     fn widths_moved(&self, cell: usize, step: &[[f64; D]]) -> f64 {
         let (nodes, points) = (self.part.cell(cell), &self.part.points);
-        let edges = from_fn(|k| small::difference(&points[nodes[k + 1] as usize], &points[nodes[0] as usize]));
-        let moves: [[f64; D]; 4] = from_fn(|k| self.unknowns.displacement(self.part, nodes[k.min(D)] as usize, step));
-        let widths = small::apply(&small::transpose(&small::inverse::<f64, D>(&edges)), &centre(&moves[..=D]));
+        let edges =
+            from_fn(|k| small::difference(&points[nodes[k + 1] as usize], &points[nodes[0] as usize]));
+        let moves: [[f64; D]; 4] =
+            from_fn(|k| self.unknowns.displacement(self.part, nodes[k.min(D)] as usize, step));
+        let widths =
+            small::apply(&small::transpose(&small::inverse::<f64, D>(&edges)), &centre(&moves[..=D]));
         small::dot(&widths, &widths).sqrt()
     }
 

@@ -30,7 +30,10 @@ impl<const D: usize> Sliders<D> {
             let allowed = from_fn(|i| small::resize(rule.motion[i]));
             Some(Slider { node: *node, entity: rule.glides_on()?, allowed, seed: Seed::default() })
         };
-        Some(Self { geometry: rules.geometry.clone()?, sliders: rules.by_node.iter().filter_map(slider).collect() })
+        Some(Self {
+            geometry: rules.geometry.clone()?,
+            sliders: rules.by_node.iter().filter_map(slider).collect(),
+        })
     }
 
     /// Bends the straight moves from the part's nodes to `points`, so that each node ends as far off its entity
@@ -60,14 +63,19 @@ impl<const D: usize> Sliders<D> {
         for support in 2..=D {
             let projection = |slider: &Slider<D>| {
                 let (cell, place) = part.home(slider.node);
-                let foot = |node: usize, seed: &mut Seed| self.geometry.foot(slider.entity, small::resize(points[node]), seed);
+                let foot = |node: usize, seed: &mut Seed| {
+                    self.geometry.foot(slider.entity, small::resize(points[node]), seed)
+                };
                 // A corner's seed keeps the node on its own side of a thin part.
                 let mut corners = part.element(cell).corners_of(place).map(|k| part.cell(cell)[k] as usize);
                 let mut seed = Seed::default();
                 if let Some(corner) = corners.find(|&corner| entities[corner] == Some(slider.entity)) {
                     foot(corner, &mut seed);
                 }
-                let miss = small::difference(&small::resize(foot(slider.node, &mut seed).point), &points[slider.node]);
+                let miss = small::difference(
+                    &small::resize(foot(slider.node, &mut seed).point),
+                    &points[slider.node],
+                );
                 (slider.node, small::apply(&slider.allowed, &miss))
             };
             let due = self.sliders.par_iter().filter(|slider| part.support(slider.node) == support);

@@ -21,7 +21,7 @@ const MOST_ROWS: usize = 98;
 /// The function of a curved entity, or none if it is to be projected on; and the reason.
 pub fn choose(entity: &Entity, wanted: Representation) -> Result<(Option<Implicit>, &'static str)> {
     match wanted {
-        Representation::Projection => Ok((None, "asked for")),
+        Representation::Projection => Ok((None, "the distance itself, which is exact and quickest")),
         _ if entity.carrier.patches(entity.ranges).is_empty() => {
             Ok((None, "not rational, so it has no implicit function"))
         }
