@@ -1,23 +1,22 @@
 //! The outline's place on the CAD model, and its true distance from it. Methods with a team are collective.
 
 use super::problem::Settings;
-use super::report::Report;
 use super::run::Observer;
-use crate::Result;
-use crate::constraints::Fit;
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::quadrature::Rule;
-use crate::element::{lattice, small};
-use crate::geometry::{Association, Cad, Choice, Geometry, Seed};
+use super::tolerance;
+use crate::constraints::{self, Fit, Ties};
+use crate::element::small;
+use crate::geometry::distance::Gauge;
+use crate::geometry::faceted::sheet::Facets;
+use crate::geometry::faceted::{self, Selection, Treatment};
+use crate::geometry::{Association, Cad, Choice, Geometry, Representation, coordinates};
+use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
-use crate::mesh::{Mesh, Point};
 use crate::objective::boundary::{BoundaryPenalty, Tolerance};
 use crate::quality::statistics::Distance;
 use crate::ranks::{agree, on_root, share};
+use crate::{Error, Result};
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// What a facet at the tolerance may cost, in cells: little unless the user asked for that distance.
@@ -25,17 +24,21 @@ const AUTOMATIC_PRICE: f64 = 10.0;
 const ASKED_PRICE: f64 = 1e3;
 /// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
 const SMOOTH_PRICE: f64 = 3.0;
-/// The default tolerance is no less than this share of the model's size.
-const FINEST: f64 = 1e-6;
-/// Beyond this share, it grows only with the root of the interpolation's error.
-const COARSE: f64 = 3e-4;
+const CURVING_PRICE: f64 = 1.0;
+/// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
+/// facet's size or than that many times every tolerance.
+const MISS: f64 = 2.0;
+const NOTICEABLE: f64 = 0.01;
 
 pub struct Boundary {
     pub outline: Outline,
+    /// `None` if there is no model, and no facet of the mesh stands in for one.
     pub geometry: Option<Arc<Geometry>>,
-    /// On the root only.
-    association: Option<Association>,
-    tolerance: Option<f64>,
+    /// Empty on every rank but the root.
+    association: Association,
+    /// Of the root's facets on the model, when they were last measured.
+    distances: Vec<(usize, f64)>,
+    has_model: bool,
 }
 
 impl Boundary {
@@ -47,113 +50,168 @@ impl Boundary {
         settings: &Settings,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
-        let Some(Cad { model, file }) = cad else {
-            return Ok(Self { outline, geometry: None, association: None, tolerance: None });
+        let (association, has_model) = (Association::none(&outline.skin), cad.is_some());
+        let mut boundary = Self { outline, geometry: None, association, distances: Vec::new(), has_model };
+        let Some(Cad { model, file }) = cad else { return Ok(boundary) };
+        let (skin, mesh_box) = (&boundary.outline.skin, curve.bounds.map(small::resize));
+        let in_file = |error: Error| error.in_file(&file);
+        let scales = model.scales(D, mesh_box, settings.cad_scale).map_err(in_file)?;
+        let search = || {
+            let mut refusal = None;
+            for (number, scale) in scales.iter().enumerate() {
+                let geometry = model.prepare(D, scale.factor, Representation::Projection)?;
+                match geometry.associate(skin, scale.same_box) {
+                    Ok(Some(association)) => return Ok((number, association)),
+                    other => refusal = refusal.or(other.err()),
+                }
+            }
+            Err(refusal.unwrap_or_else(|| model.mismatch(D, mesh_box, settings.cad_scale)))
         };
-        let prepared = model.matching_scale(D, curve.bounds.map(small::resize), settings.cad_scale).and_then(
-            |(scale, note)| {
-                note.iter().for_each(|note| observer.note(note));
-                model.prepare(D, scale, settings.representation())
-            },
-        );
-        let geometry = agree(team, prepared).map_err(|error| error.in_file(&file))?;
-        let association =
-            on_root(team, || geometry.associate(&outline.skin)).map_err(|error| error.in_file(&file))?;
-        Ok(Self { outline, geometry: Some(Arc::new(geometry)), association, tolerance: None })
+        let (number, association) = on_root(team, search).map_err(in_file)?.unzip();
+        let scale = &scales[share(team, 0, number).unwrap_or(0)];
+        let geometry =
+            agree(team, model.prepare(D, scale.factor, settings.representation())).map_err(in_file)?;
+        if let Some(mut association) = association {
+            let planes = constraints::planes(skin, |facet| association.facets[facet].is_none());
+            geometry.keep_in_planes(skin, &planes, &mut association);
+            boundary.association = association;
+        }
+        let notes = share(team, 0, Some(boundary.association.notes.clone())).unwrap_or_default();
+        scale.note.iter().chain(&notes).for_each(|note| observer.note(note));
+        Ok(Self { geometry: Some(Arc::new(geometry)), ..boundary })
+    }
+
+    /// Whether each facet has no entity, and lies in no flat side. Its nodes then stay.
+    pub fn bare_and_curved(&self) -> Vec<bool> {
+        let is_bare = |facet: usize| self.association.facets[facet].is_none();
+        let planes = constraints::planes(&self.outline.skin, is_bare);
+        planes.iter().enumerate().map(|(facet, plane)| is_bare(facet) && plane.is_none()).collect()
+    }
+
+    /// Lets the mesh's own facets stand in where there is no model, if the settings ask for it.
+    pub fn add_faceted(
+        &mut self,
+        team: &Team,
+        ties: &Ties,
+        settings: &Settings,
+        observer: &mut dyn Observer,
+    ) {
+        if !settings.curving && !settings.slide_curved {
+            return;
+        }
+        let (Outline { skin, lines, corners, required, .. }, curved) =
+            (&self.outline, self.bare_and_curved());
+        let mut stays = vec![false; skin.points.len()];
+        required.iter().chain(ties.held()).for_each(|&node| stays[node as usize] = true);
+        let may_move = |facet: usize| skin.facet(facet).iter().any(|&node| !stays[node as usize]);
+        let selection = Selection {
+            facets: (0..curved.len()).map(|facet| curved[facet] && may_move(facet)).collect(),
+            flat: (0..curved.len())
+                .map(|facet| !curved[facet] && self.association.facets[facet].is_none())
+                .collect(),
+            edges: lines
+                .iter()
+                .map(|line| [line.nodes[0].min(line.nodes[1]), line.nodes[0].max(line.nodes[1])])
+                .collect(),
+            nodes: corners
+                .iter()
+                .copied()
+                .filter(|&node| self.association.nodes[node as usize].is_none())
+                .collect(),
+            angle: settings.feature_angle.to_radians(),
+        };
+        let selected = || (0..curved.len()).filter(|&facet| selection.facets[facet]);
+        let is_linear =
+            settings.curving && skin.degree > 1 && selected().all(|facet| skin.is_straight(facet));
+        let treatment = if is_linear { Treatment::Reconstruct } else { Treatment::Slide };
+        let count = team.sum(if is_linear || settings.slide_curved { selected().count() as u64 } else { 0 });
+        if count == 0 {
+            return;
+        } else if share(team, 0, Some(is_linear)) == Some(true) {
+            observer.note(&format!(
+                "{count} straight facets have no model, and are curved smoothly through their corners; tags' borders \
+                 and ridges of {} degrees or more stay sharp",
+                settings.feature_angle
+            ));
+        }
+        let mut geometry =
+            self.geometry.take().and_then(Arc::into_inner).unwrap_or_else(|| Geometry::empty(skin.dim));
+        let found =
+            faceted::associate(skin, &selection, treatment, geometry.modelled(), &mut self.association);
+        geometry.add_faceted(Facets::broadcast(team, found));
+        self.geometry = Some(Arc::new(geometry));
     }
 
     pub fn fit(&self) -> Option<Fit<'_>> {
-        self.geometry.as_deref().zip(self.association.as_ref())
+        self.geometry.as_deref().map(|geometry| (geometry, &self.association))
     }
 
     pub fn choices(&self) -> Vec<Choice> {
         self.geometry.as_ref().map(|geometry| geometry.choices()).unwrap_or_default()
     }
 
-    /// The distance of the mesh's boundary from the model.
+    /// The distance from the model of the boundary that it covers.
     pub fn distance(&mut self, team: &Team, mesh: &Mesh) -> Option<Distance> {
-        self.geometry.as_ref()?;
+        let geometry = self.geometry.as_deref().filter(|_| self.has_model)?;
         self.outline.follow(team, mesh);
-        let skin = &self.outline.skin;
-        share(team, 0, self.fit().map(|fit| distance(skin, skin.degree, &skin.points, fit)))
+        let (skin, labels) = (&self.outline.skin, self.association.facets.iter().enumerate());
+        let facets =
+            labels.filter_map(|(facet, entity)| Some((facet, entity.filter(|&e| e < geometry.modelled())?)));
+        let gauge =
+            Gauge { geometry, skin, points: &skin.points, degree: skin.degree, facets: facets.collect() };
+        let (distances, rms) = gauge.distances();
+        let max = distances.iter().copied().fold(0.0, f64::max);
+        self.distances = gauge.facets.iter().map(|&(facet, _)| facet).zip(distances).collect();
+        share(team, 0, Some(Distance { max, rms }))
     }
 
-    /// The penalties at degree 1 and at the mesh's own.
-    pub fn penalties(&mut self, team: &Team, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
-        let (dim, degree) = (self.outline.skin.dim, self.outline.skin.degree);
-        let price = if settings.distortion_only || degree == 1 { AUTOMATIC_PRICE } else { SMOOTH_PRICE };
-        let straight = self.tolerance_at(team, 1, None, AUTOMATIC_PRICE);
-        let curved = self.tolerance_at(team, degree, settings.boundary_tolerance, price);
-        self.tolerance = curved.map(|tolerance| tolerance.distance);
-        [(straight, 1), (curved, degree)].map(|(tolerance, degree)| {
-            Some(BoundaryPenalty::new(self.geometry.clone()?, tolerance?, dim, degree))
-        })
+    /// Finds the facets' tolerances, and returns the penalties at degree 1 and at the mesh's own.
+    pub fn penalties(&mut self, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
+        let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return [None, None] };
+        let automatic = |degree: usize| {
+            tolerance::automatic(skin, geometry, &self.association, degree, !settings.curving)
+        };
+        let curved = automatic(skin.degree);
+        let straight = if settings.curving || skin.degree == 1 { curved.clone() } else { automatic(1) };
+        self.association.tolerances = straight.into_iter().zip(curved).map(Into::into).collect();
+        let price = match settings {
+            Settings { boundary_tolerance: Some(_), .. } => ASKED_PRICE,
+            Settings { curving: true, .. } => CURVING_PRICE,
+            _ if settings.distortion_only || skin.degree == 1 => AUTOMATIC_PRICE,
+            _ => SMOOTH_PRICE,
+        };
+        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE };
+        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price }, skin.degree)].map(
+            |(tolerance, degree)| Some(BoundaryPenalty::new(geometry.clone(), tolerance, skin.dim, degree)),
+        )
     }
 
-    /// Unless one is `asked` for, the boundary is to stay about as close to the model as it is with its nodes
-    /// on it, which is what elements of this size and degree can do.
-    fn tolerance_at(&self, team: &Team, degree: usize, asked: Option<f64>, price: f64) -> Option<Tolerance> {
-        let (size, skin) = (self.geometry.as_ref()?.size(), &self.outline.skin);
-        if let Some(distance) = asked {
-            return Some(Tolerance { distance, price: ASKED_PRICE });
-        }
-        let interpolation =
-            share(team, 0, self.fit().map(|fit| distance(skin, degree, &fit.1.snapped, fit).max))?;
-        // A coarse curved boundary can fit better than it interpolates; a straight one cannot.
-        let fitted = if degree > 1 { (interpolation * COARSE * size).sqrt() } else { interpolation };
-        Some(Tolerance { distance: interpolation.min(fitted).max(FINEST * size), price })
-    }
-
-    /// The tolerance, with a warning if the result misses it.
+    /// The greatest tolerance on the model, with a warning if the last distances miss theirs.
     pub fn judge_tolerance(
         &self,
-        report: &Report,
+        team: &Team,
         settings: &Settings,
         observer: &mut dyn Observer,
     ) -> Option<f64> {
-        let (tolerance, reached) = (self.tolerance?, report.result?.boundary?.max);
-        // The automatic tolerance is an aim that a small miss does not defeat.
-        if reached > tolerance * if settings.boundary_tolerance.is_some() { 1.0 } else { 2.0 } {
-            let kind = if settings.boundary_tolerance.is_some() { "" } else { "automatic " };
-            observer.note(&format!(
-                "warning: the boundary is up to {reached:.2e} from the model, beyond the {kind}tolerance of {tolerance:.2e}; \
-                 a finer boundary or a higher degree comes closer"
-            ));
-        }
-        Some(tolerance)
-    }
-}
-
-/// By projection of many points of each facet, whichever representation the penalty has. The degree is the
-/// skin's own, or 1.
-fn distance(skin: &Skin, degree: usize, points: &[Point], (geometry, association): Fit) -> Distance {
-    let basis = Lagrange::new(skin.dim - 1, degree);
-    let (rule, fineness) = (Rule::exact_to(basis.dim, 2 * degree + 4), (16 - 4 * skin.dim) * degree);
-    let grid = lattice::nodes(basis.dim, fineness)
-        .into_iter()
-        .map(|node| (0.0, lattice::reference_point(node, fineness)));
-    let samples: Vec<(f64, Vec<f64>)> = rule
-        .weights
-        .into_iter()
-        .zip(rule.points)
-        .chain(grid)
-        .map(|(weight, xi)| (weight, basis.values(xi)))
-        .collect();
-    let facets: Vec<(&[u32], u32)> =
-        skin.facets().zip(&association.facets).filter_map(|(f, e)| Some((f, (*e)?))).collect();
-    let of_facet = |&(facet, entity): &(&[u32], u32)| {
-        let (mut seed, mut farthest, mut mean) = (Seed::default(), 0f64, 0.0);
-        for (weight, values) in &samples {
-            let x = combine(values, facet.iter().map(|&node| points[node as usize]));
-            let miss = small::difference(&geometry.foot(entity, x, &mut seed).point, &x);
-            (farthest, mean) =
-                (farthest.max(small::dot(&miss, &miss)), mean + weight * small::dot(&miss, &miss));
-        }
-        (farthest, mean)
-    };
-    let all: Vec<(f64, f64)> = facets.par_iter().map(of_facet).collect();
-    Distance {
-        max: all.iter().map(|facet| facet.0).fold(0.0, f64::max).sqrt(),
-        rms: (all.iter().map(|facet| facet.1).sum::<f64>() / all.len().max(1) as f64).sqrt(),
+        let (skin, asked) = (&self.outline.skin, settings.boundary_tolerance);
+        let of = |facet: usize| asked.unwrap_or(self.association.tolerances[facet][1]);
+        let greatest = self.distances.iter().map(|&(facet, _)| of(facet)).fold(0.0, f64::max);
+        let bound = |facet: usize| {
+            asked.unwrap_or(
+                (MISS * of(facet)).max((MISS * greatest).min(NOTICEABLE * skin.longest_edge(facet))),
+            )
+        };
+        let misses = || self.distances.iter().filter(|&&(facet, distance)| distance > bound(facet));
+        let warning = misses().max_by(|a, b| a.1.total_cmp(&b.1)).map(|&(facet, reached)| {
+            let (kind, count) = (if asked.is_some() { "" } else { "automatic " }, misses().count());
+            let place = coordinates(&skin.points[skin.facet(facet)[0] as usize][..skin.dim]);
+            format!(
+                "warning: the boundary is up to {reached:.2e} from the model, near {place}, beyond the {kind}tolerance of \
+                 {:.2e}; {count} facets miss theirs, and a finer boundary or a higher degree comes closer",
+                of(facet)
+            )
+        });
+        share(team, 0, warning).inspect(|warning| observer.note(warning));
+        share(team, 0, self.has_model.then_some(greatest))
     }
 }

@@ -78,7 +78,11 @@ fn adapt_corners<const D: usize>(
     let (mut linear, nodes) = run.session.watch.time("degree_one", || {
         let (straight, nodes) = part.at_degree_one(team);
         let mut evaluator = Evaluator::new(team, metric, straight);
-        evaluator.cells.iter_mut().zip(cells).for_each(|(new, old)| new.target = old.target);
+        evaluator
+            .cells
+            .iter_mut()
+            .zip(cells)
+            .for_each(|(new, old)| (new.target, new.frame) = (old.target, old.frame.clone()));
         let is_held = |node: usize| whole.unknowns.is_held(nodes[node] as usize);
         let mut linear = Formulation::new(evaluator, whole.rules.among(&nodes), is_held, sites, penalty);
         linear.aim(run.settings, run.stage.exponent);

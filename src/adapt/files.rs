@@ -24,7 +24,13 @@ impl Session {
 
     /// Reads a STEP file, for [`Problem::with_cad`](crate::Problem::with_cad).
     pub fn read_cad(&self, path: impl AsRef<Path>) -> Result<Cad> {
-        parallel::parse_cad(&self.team, path.as_ref(), &parallel::read_bytes(&self.team, path.as_ref())?)
+        self.read_cad_files([path])
+    }
+
+    /// Reads several STEP files as one model, in the unit of the first.
+    pub fn read_cad_files(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Cad> {
+        let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        Ok(parallel::read_cad(&self.team, &paths)?.0)
     }
 
     /// Writes a result, whole or not at all, in the format that the extension names.

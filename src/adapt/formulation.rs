@@ -4,6 +4,7 @@ use super::problem::{Goal, Settings};
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::Site;
+use crate::element::small;
 use crate::objective::barrier::Barrier;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::objective::cell::Target;
@@ -12,6 +13,7 @@ use crate::objective::smoothness::Smoothness;
 use crate::objective::{AnyTerm, Objective};
 use crate::quality::means::Means;
 use rustc_hash::FxHashMap;
+use std::array::from_fn;
 
 /// The barrier that only keeps cells from pinching.
 const LEAST_BARRIER: Barrier = Barrier { low: 0.2, high: f64::INFINITY };
@@ -49,12 +51,7 @@ impl<'a, const D: usize> Formulation<'a, D> {
             let numbers: FxHashMap<u64, usize> = part.cell_rows.iter().copied().zip(0..).collect();
             for site in sites {
                 let cell = numbers[&site.cell_row];
-                cells[cell].pieces.push(penalty.piece(
-                    site.entity,
-                    site.side as usize,
-                    part.cell(cell),
-                    &part.points,
-                ));
+                cells[cell].pieces.push(penalty.piece(site, part.cell(cell), &part.points));
             }
         }
         Self { evaluator, rules, unknowns, penalty }
@@ -62,9 +59,9 @@ impl<'a, const D: usize> Formulation<'a, D> {
 
     /// Makes H the objective, with this power of the distortion. Collective.
     pub fn aim(&mut self, settings: &Settings, exponent: f64) {
-        let (barrier, smoothness) = match settings.distortion_only {
-            true => (LEAST_BARRIER, None),
-            false => (BARRIER, Some(Smoothness)),
+        let (barrier, smoothness) = match settings.is_smoothed() {
+            true => (BARRIER, Some(Smoothness)),
+            false => (LEAST_BARRIER, None),
         };
         self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
         self.evaluator.rescore();
@@ -112,11 +109,22 @@ pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
     Distortion { exponent, size }
 }
 
+/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted.
+pub fn set_frames<const D: usize>(Evaluator { part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
+    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
+        let straight = part.straight_jacobian(number, &part.points);
+        let inverse = (small::determinant(&straight) > 0.0).then(|| small::inverse(&straight));
+        cell.frame = inverse.map(|rows| Box::new(from_fn(|b| small::resize(rows[b.min(D - 1)]))));
+    }
+}
+
 /// Gives each cell its target, from the means in the mesh as it came. Collective.
 pub fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Settings, means: &[Means]) {
     let Evaluator { team, cells, scores, .. } = evaluator;
     // No motion inside the domain changes this mean.
-    let mean = team.sum(means.iter().map(|cell| cell.volume).sum::<f64>()) / team.sum(means.len() as f64);
+    let adapted =
+        || means.iter().zip(&*cells).filter(|(_, cell)| cell.frame.is_none()).map(|(means, _)| means.volume);
+    let mean = team.sum(adapted().sum::<f64>()).abs() / team.sum(adapted().count() as f64).max(1.0);
     let valid = || means.iter().zip(&*scores).filter(|(_, score)| !score.determinant.is_invalid());
     let densities = valid().map(|(cell, score)| cell.volume / score.determinant.mean);
     let sparsest = Some(team.min(densities.fold(f64::INFINITY, f64::min))).filter(|least| least.is_finite());

@@ -32,7 +32,7 @@ pub fn pass<const D: usize>(
     before: &[f64],
 ) -> Result<Pass> {
     let Formulation { evaluator, rules, unknowns, penalty } = whole;
-    let (team, cells) = (evaluator.team, run.report.elements as f64);
+    let (team, cells) = (evaluator.team, evaluator.team.sum(before.len() as f64));
     let changes: Vec<f64> =
         evaluator.scores.iter().zip(before).map(|(score, old)| (score.total - old).abs()).collect();
     let usual = team.sum(changes.iter().sum::<f64>()) / cells;
@@ -64,6 +64,6 @@ pub fn pass<const D: usize>(
             break;
         }
     }
-    patch.merge(evaluator);
+    patch.places.merge(patch.evaluator, evaluator);
     Ok(pass)
 }

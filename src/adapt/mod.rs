@@ -1,5 +1,6 @@
 //! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `solve` lists.
 
+mod advice;
 mod assess;
 mod bend;
 mod boundary;
@@ -12,6 +13,7 @@ pub mod metric;
 mod minimize;
 mod place;
 pub mod problem;
+mod repair;
 pub mod report;
 mod retreat;
 mod revision;
@@ -19,6 +21,7 @@ pub mod run;
 pub mod session;
 #[cfg(test)]
 mod tests;
+mod tolerance;
 mod untangle;
 
 use crate::assembly::evaluator::Evaluator;
@@ -85,12 +88,13 @@ fn run_in<const D: usize>(
     // The metric M, the parts, and the boundary's place on the model.
     let mut metric =
         watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
-    let (part, borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
+    let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
     if let Some(fold) = &part.fold {
         observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
     }
     mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
     watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
+    borders.retain(|border| !(settings.curving && border.is_seam));
     let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
     let mut boundary =
         watch.time("boundary", || Boundary::new(team, outline, cad, &part.curve, settings, observer))?;
@@ -123,9 +127,20 @@ fn run_in<const D: usize>(
     // The objective, over the nodes that may move.
     let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
     ties.notes.iter().for_each(|note| observer.note(note));
+    let [straight_penalty, penalty] = watch.time("boundary", || {
+        boundary.add_faceted(team, &ties, settings, observer);
+        boundary.penalties(settings)
+    });
+    let tagged = mesh.tagged_cells(team, &settings.keep_shape)?;
+    let is_kept = |cell: usize| u8::from(settings.curving || tagged[cell]);
+    let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
+    formulation::set_frames(&mut evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>());
     formulation::set_targets(&mut evaluator, settings, &initial.means);
+    if metric.borrow().is_identity() && !settings.curving && settings.keep_shape.is_empty() {
+        advice::on_stretching(&evaluator, &initial.means, &report.initial, observer);
+    }
     drop(initial);
-    let (mut whole, sites, straight_penalty) = watch.time("matrix_setup", || {
+    let (mut whole, sites) = watch.time("matrix_setup", || {
         let Constraints { rules, sites } = Constraints::new(
             team,
             &mesh,
@@ -136,8 +151,7 @@ fn run_in<const D: usize>(
             settings.fix_boundary,
         );
         let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
-        let [straight, curved] = boundary.penalties(team, settings);
-        (Formulation::new(evaluator, rules, |_| false, &sites, curved), sites, straight)
+        (Formulation::new(evaluator, rules, |_| false, &sites, penalty), sites)
     });
     let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
     let mut run = Run { session, settings, observer, report, stage, stop: None, revised: true };
@@ -146,10 +160,19 @@ fn run_in<const D: usize>(
     // Judge the result.
     let Run { mut report, observer, .. } = run;
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
-    let last = watch.time("quality", || assess(&mut whole.evaluator, &mesh))?;
+    let last = watch.time("quality", || {
+        whole.evaluator.cells.iter_mut().for_each(|cell| cell.frame = None);
+        if whole.evaluator.invalid() > 0 {
+            whole.evaluator.rescore();
+        }
+        assess(&mut whole.evaluator, &mesh)
+    })?;
+    if !settings.curving && !settings.slide_curved {
+        advice::on_sliding(&whole.evaluator, &last.means, &last.statistics, &boundary, observer);
+    }
     report.status = status;
     report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
-    report.boundary_tolerance = boundary.judge_tolerance(&report, settings, observer);
+    report.boundary_tolerance = boundary.judge_tolerance(team, settings, observer);
     report.invalid_elements = invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
     report.background = metric::describe(team, &metric.borrow());
@@ -187,8 +210,9 @@ fn solve<const D: usize>(
             place::on_model(whole);
         });
         watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
-        run.stage.degree_one =
-            run.goes_on() && watch.time("revision", || degree_one::pays(&mut whole.evaluator));
+        run.stage.degree_one = !settings.curving
+            && run.goes_on()
+            && watch.time("revision", || degree_one::pays(&mut whole.evaluator));
     }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
@@ -197,6 +221,7 @@ fn solve<const D: usize>(
         untangle::untangle(run, whole, given, &to_mesh)?;
     }
     match whole.evaluator.invalid() {
+        0 if settings.curving => repair::repair(run, whole, damping, &to_mesh),
         0 => minimize::minimize(run, whole, damping, &to_mesh),
         _ => Ok(run.stop.unwrap_or(Status::Invalid)),
     }

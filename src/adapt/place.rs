@@ -1,6 +1,7 @@
 //! The first stage: the boundary's nodes go to the model, and their cells follow smoothly.
 
 use super::formulation::Formulation;
+use crate::constraints::{FIXED, Rule};
 use crate::element::small;
 
 /// Collective.
@@ -9,7 +10,14 @@ pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formu
         return;
     }
     let (part, mut points) = (&evaluator.part, evaluator.part.points.clone());
-    let places = || rules.by_node.iter().map(|(node, rule)| (*node, small::resize(rule.position)));
+    // The nodes inside a flat side follow its rim, as those inside a cell do.
+    let is_placed = |(node, rule): &&(usize, Rule)| {
+        rule.source == FIXED
+            || rule.glides_on().is_some()
+            || small::resize(rule.position) != part.points[*node]
+    };
+    let places =
+        || rules.by_node.iter().filter(is_placed).map(|(node, rule)| (*node, small::resize(rule.position)));
     part.blend(
         evaluator.team,
         &mut points,

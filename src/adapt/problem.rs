@@ -83,6 +83,12 @@ pub struct Settings {
     pub fixed: Vec<String>,
     /// Whether the boundary's nodes stay where they start.
     pub fix_boundary: bool,
+    /// Tags or physical names of the cells whose target is their own straight-sided shape and size, not the metric.
+    pub keep_shape: Vec<String>,
+    /// Whether nodes slide on the mesh's own curved boundary and interfaces, where there is no model.
+    pub slide_curved: bool,
+    /// Where facets with no model turn by this many degrees or more, they meet in a ridge or a corner.
+    pub feature_angle: f64,
     /// Pairs of tags or physical names of sides that match by a translation or a rotation, and must still do so.
     pub periodic: Vec<[String; 2]>,
     /// Whether to renumber the cells that are numbered backwards, so that their Jacobian is positive.
@@ -95,6 +101,8 @@ pub struct Settings {
     pub geometry: Representation,
     /// Which ranks hold which cells of a background mesh.
     pub background_mode: BackgroundMode,
+    /// Whether the run curves the mesh, instead of adapting it.
+    pub(crate) curving: bool,
 }
 
 impl Default for Settings {
@@ -108,12 +116,16 @@ impl Default for Settings {
             untangle: true,
             fixed: Vec::new(),
             fix_boundary: false,
+            keep_shape: Vec::new(),
+            slide_curved: false,
+            feature_angle: 40.0,
             periodic: Vec::new(),
             orient: false,
             boundary_tolerance: None,
             cad_scale: None,
             geometry: Representation::Auto,
             background_mode: BackgroundMode::Auto,
+            curving: false,
         }
     }
 }
@@ -127,7 +139,18 @@ impl Settings {
         }
     }
 
+    /// Whether the objective has the smoothness term. A cell that keeps its shape needs none.
+    pub(crate) fn is_smoothed(&self) -> bool {
+        !self.distortion_only && !self.curving
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        if !(0.0..=90.0).contains(&self.feature_angle) {
+            return Err(Error::input(format!(
+                "the feature angle is {}, not from 0 to 90 degrees",
+                self.feature_angle
+            )));
+        }
         if !(1.0..=32.0).contains(&self.exponent) {
             return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));
         }

@@ -104,15 +104,22 @@ fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chan
         (element.coarsest().max(1) + RULE_LEVELS).min(element.finest() - 1)
     };
     let most: Vec<usize> = (0..evaluator.cells.len()).map(finest).collect();
-    let levels: Vec<_> =
-        evaluator.cells.iter().zip(&most).map(|(cell, &most)| Some((cell.level + 2).min(most))).collect();
+    let levels: Vec<_> = evaluator
+        .cells
+        .iter()
+        .zip(&most)
+        .map(|(cell, &most)| cell.frame.is_none().then_some((cell.level + 2).min(most)))
+        .collect();
     let finer = means::at_levels(evaluator, distortion(run.settings, run.stage.exponent), &levels);
     let (usual, bound) = (evaluator.mean_main(), RULE_ERROR * run.stage.exponent / 2.0);
     let (mut sum, mut worst, mut varied) = (0.0, 0f64, false);
-    let is_smoothed = !run.settings.distortion_only && evaluator.part.degree > 1;
+    let is_smoothed = run.settings.is_smoothed() && evaluator.part.degree > 1;
     for (((cell, score), truth), most) in
         evaluator.cells.iter_mut().zip(&evaluator.scores).zip(finer).zip(most)
     {
+        if cell.frame.is_some() {
+            continue;
+        }
         let error = (truth.distortion - score.main).abs() / truth.distortion.max(usual);
         if error > bound && cell.level < most {
             cell.level = (cell.level + if error > 4.0 * bound { 2 } else { 1 }).min(most);
@@ -128,7 +135,7 @@ fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Chan
             }
         }
     }
-    let (team, cells) = (evaluator.team, run.report.elements as f64);
+    let (team, cells) = (evaluator.team, evaluator.team.sum(levels.len() as f64));
     let (sum, worst) = (team.sum(sum), team.max(worst));
     Change::of(team.any(varied) || sum > 0.0, sum > 0.05 * bound * cells || worst > 10.0 * bound)
 }

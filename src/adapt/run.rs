@@ -84,7 +84,8 @@ impl Run<'_> {
         let (Session { team, watch, petsc: runtime }, report) = (self.session, &mut self.report);
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
-        let objective = evaluator.value() / report.elements as f64;
+        let [value, cells] = evaluator.sums(|score| [score.total, 1.0]);
+        let objective = value / cells;
         report.history.push(Entry {
             objective,
             seconds: watch.elapsed(),

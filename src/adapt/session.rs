@@ -1,10 +1,10 @@
 //! radapt on the ranks of one communicator.
 
 use super::Task;
-use super::problem::{Outcome, Problem, Settings};
+use super::problem::{Outcome, Problem, Settings, Source};
 use crate::mesh::Mesh;
 use crate::solver::stopwatch::Stopwatch;
-use crate::{Result, ranks};
+use crate::{Error, Result, ranks};
 use mpi::traits::Communicator;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
@@ -57,6 +57,15 @@ impl Session {
     /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
         self.timed(problem, settings, Task::Adapt(None))
+    }
+
+    /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
+    /// straight-sided shape and size as far as it can, so the problem may have no metric. Elevate the mesh first.
+    pub fn curve(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
+        if !matches!(problem.metric, Source::Identity) {
+            return Err(Error::input("curving takes no metric; to adapt to one, call optimize"));
+        }
+        self.timed(problem, &Settings { curving: true, ..settings.clone() }, Task::Adapt(None))
     }
 
     /// Judges the mesh as it is.

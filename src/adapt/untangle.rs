@@ -107,7 +107,7 @@ fn on_patch<const D: usize>(
             newton.restart();
             newton.step(&mut patch.evaluator)
         })?;
-        patch.copy_to(&mut whole.evaluator);
+        patch.places.copy(&patch.evaluator, &mut whole.evaluator);
         run.revised = true;
         run.record(&step, newton.damping, &whole.evaluator, to_mesh)?;
         let invalid = patch.evaluator.invalid();

@@ -80,7 +80,7 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
         let Chunk { source, cells, scores } = self.chunk;
-        let groups = groups(cells.iter().map(|cell| Some(cell.level)), V::LEN);
+        let groups = groups(cells, cells.iter().map(|cell| Some(cell.level)), V::LEN);
         let slots = D + usize::from(!source.metric.is_identity());
         let mut batch = source.empty_batch(zero, cells);
         let mut out =

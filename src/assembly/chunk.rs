@@ -82,11 +82,16 @@ impl<'a, const D: usize> Source<'a, D> {
     }
 }
 
-/// The chunk's cells that have a level, in groups of at most `lanes` with the same one.
-pub fn groups(levels: impl Iterator<Item = Option<usize>>, lanes: usize) -> Vec<(usize, Vec<usize>)> {
-    let mut cells: Vec<(usize, usize)> =
-        levels.enumerate().filter_map(|(cell, level)| Some((level?, cell))).collect();
-    cells.sort_unstable();
-    let groups = cells.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(lanes));
-    groups.map(|group| (group[0].0, group.iter().map(|cell| cell.1).collect())).collect()
+/// The `cells` that have a level, in groups of at most `lanes` with the same one. Those with a frame are apart.
+pub fn groups(
+    cells: &[Cell],
+    levels: impl Iterator<Item = Option<usize>>,
+    lanes: usize,
+) -> Vec<(usize, Vec<usize>)> {
+    let kinds =
+        levels.enumerate().filter_map(|(cell, level)| Some(((level?, cells[cell].frame.is_some()), cell)));
+    let mut kinds: Vec<((usize, bool), usize)> = kinds.collect();
+    kinds.sort_unstable();
+    let groups = kinds.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(lanes));
+    groups.map(|group| (group[0].0.0, group.iter().map(|cell| cell.1).collect())).collect()
 }

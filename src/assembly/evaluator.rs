@@ -1,7 +1,7 @@
 //! A part with its metric and objective, and the threaded sweeps that score its cells.
 
 use super::chunk::{self, Chunk, Score, Source, groups};
-use crate::element::determinant::Determinant;
+use crate::element::determinant::{Determinant, Validity};
 use crate::element::lanes::{Kernel, Lanes, Width, lane_of};
 use crate::mesh::part::Part;
 use crate::metric::sampling::MetricField;
@@ -149,7 +149,7 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
         let Chunk { source, cells, scores } = self.chunk;
         let levels =
             (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
-        let groups = groups(levels, V::LEN);
+        let groups = groups(cells, levels, V::LEN);
         let (mut batch, mut samples) = (source.empty_batch(zero, cells), Vec::new());
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
@@ -161,7 +161,12 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
             }
             for (lane, &member) in members.iter().enumerate() {
                 let [main, total] = lane_of(&[main.unwrap_or(zero), total], lane);
-                scores[member] = Score { main, total, determinant: batch.determinants[lane] };
+                let mut determinant = batch.determinants[lane];
+                // A frame's objective has the straight cell among its points.
+                if determinant.straight <= 0.0 && batch.cells[member].frame.is_some() {
+                    determinant.validity = Validity::Invalid;
+                }
+                scores[member] = Score { main, total, determinant };
             }
         }
     }
@@ -179,8 +184,9 @@ impl<M: Measure<D, N>, const D: usize, const N: usize> Kernel for Measuring<'_, 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) -> Self::Output {
         let Chunk { source, cells, scores } = self.chunk;
+        let groups = groups(cells, self.levels[source.first..][..scores.len()].iter().copied(), V::LEN);
         let (mut means, mut batch) = (vec![[0.0; N]; scores.len()], source.empty_batch(zero, cells));
-        for (level, members) in groups(self.levels[source.first..][..scores.len()].iter().copied(), V::LEN) {
+        for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
             let found = self.measure.of(&batch);
             for (lane, &member) in members.iter().enumerate() {

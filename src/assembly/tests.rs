@@ -3,7 +3,7 @@
 use super::assembler::Assembler;
 use super::evaluator::Evaluator;
 use super::unknowns::{NodeRules, Unknowns};
-use crate::adapt::formulation::Formulation;
+use crate::adapt::formulation::{Formulation, set_frames};
 use crate::constraints::Constraints;
 use crate::element::lanes::Width;
 use crate::geometry::Representation;
@@ -78,9 +78,11 @@ fn formulate<'a, const D: usize>(
     let outline = Outline::gather(team, mesh, borders, &[]).unwrap();
     let geometry =
         cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
-    let association =
-        geometry.as_ref().filter(|_| team.is_root()).map(|g| g.associate(&outline.skin).unwrap());
-    let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { distance: 1e-2, price: 1.0 });
+    let association = geometry
+        .as_ref()
+        .filter(|_| team.is_root())
+        .map(|g| g.associate(&outline.skin, true).unwrap().unwrap());
+    let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0 });
     let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
     let Constraints { rules, sites } =
@@ -181,7 +183,7 @@ fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
     let isotropic = Formula::parse("1+0.5*x-y*y", D).unwrap();
     let targets: [(&str, MetricField<D>); 6] = [
         ("identity", MetricField::Identity),
-        ("a function", MetricField::Function(Arc::new(smooth::<D>()))),
+        ("a function", MetricField::<D>::Function(Arc::new(smooth::<D>()))),
         ("a curved background", on_background(team, &smooth::<D>(), 0.2)),
         ("outside a curved background", on_background(team, &smooth::<D>(), -0.15)),
         ("an isotropic background", on_background(team, &isotropic, 0.2)),
@@ -208,7 +210,7 @@ fn derivatives_match_finite_differences_in_every_kind_of_metric() {
 }
 
 fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
-    let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<D>())));
+    let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
     for (degree, amount, tangled) in [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)] {
         let mut bench =
             Bench::new(petsc, formulate(team, &stirred::<D>(team, degree, 2, amount, 0.0), &metric, None));
@@ -237,6 +239,39 @@ fn each_term_has_exact_derivatives_also_with_regularization() {
     });
 }
 
+fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
+    let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
+    for degree in 1..=3 {
+        let mut whole = formulate(team, &stirred::<D>(team, degree, 2, 0.3, 0.0), &metric, None);
+        let kept: Vec<bool> = whole.evaluator.part.cell_rows.iter().map(|row| row % 3 > 0).collect();
+        set_frames(&mut whole.evaluator, &kept);
+        whole.evaluator.objective.truncate(1);
+        let mut bench = Bench::new(petsc, whole);
+        let points = &bench.evaluator.part.points;
+        let [turned, sheared] = [[0.6, -0.8, 0.8], [1.1, 0.4, 0.0]].map(|[c, s, t]| {
+            let image = |x: &[f64; D]| from_fn(|k| [c * x[0] + s * x[1], t * x[0] + c * x[1], x[D - 1]][k]);
+            points.iter().map(image).collect::<Vec<[f64; D]>>()
+        });
+        bench.evaluator.move_to(turned);
+        // A straight cell that has only been turned is at its target.
+        let is_ideal =
+            |(score, kept): (&super::chunk::Score, &bool)| ((score.main - 1.0).abs() < 1e-12) == *kept;
+        assert!(degree > 1 || bench.evaluator.scores.iter().zip(&kept).all(is_ideal));
+        bench.evaluator.move_to(sheared);
+        bench.evaluator.cells.iter_mut().for_each(|cell| cell.target.regularization = 0.01);
+        bench.check_against_differences(&format!("frames in {D}D at degree {degree}"));
+    }
+}
+
+#[test]
+fn cells_that_keep_their_shape_have_exact_derivatives_among_others() {
+    on_ranks(&[2], |team| {
+        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
+        check_frames::<2>(team, &petsc);
+        check_frames::<3>(team, &petsc);
+    });
+}
+
 #[test]
 fn the_penalty_has_exact_derivatives() {
     on_ranks(&[2], |team| {
@@ -258,7 +293,7 @@ fn the_penalty_has_exact_derivatives() {
 fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() {
     on_ranks(&[1, 3, 7], |team| {
         let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<2>())));
+        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(smooth::<2>())));
         let Formulation { evaluator: mut whole, rules, unknowns, .. } =
             formulate(team, &stirred::<2>(team, 4, 8, 0.3, 0.0), &metric, None);
         let seeds = (0..whole.cells.len()).filter(|&cell| whole.part.cell_rows[cell] == 70).collect();
@@ -277,7 +312,7 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
         .unwrap();
         newton.step(&mut patch.evaluator).unwrap();
         let gain = own - patch.evaluator.value();
-        patch.merge(&mut whole);
+        patch.places.merge(patch.evaluator, &mut whole);
         whole.rescore();
         assert!(gain > 1e-3 * own && ((before - whole.value()) / gain - 1.0).abs() < 1e-9);
         let mut others = (0..whole.cells.len())
@@ -291,7 +326,7 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
 fn cells_in_two_blocks_give_what_one_block_does() {
     on_ranks(&[2], |team| {
         let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        let metric = RefCell::new(MetricField::Function(Arc::new(smooth::<2>())));
+        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(smooth::<2>())));
         let figures = |first: usize| {
             let Formulation { mut evaluator, rules, .. } =
                 formulate(team, &stirred::<2>(team, 3, 12, 0.3, 0.0), &metric, None);

@@ -33,6 +33,11 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Curve a mesh onto its model, keeping its layers and grading, and prove the result valid
+    #[command(
+        after_help = "Example:\n  radapt curve mesh.msh --degree 3 --cad body.step -o curved.msh\n\nA linear mesh is raised to degree 2 unless --degree is given."
+    )]
+    Curve(Box<Curve>),
     /// Adapt a mesh, and prove the result valid
     #[command(
         after_help = "Example:\n  radapt optimize mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh -o out.h5"
@@ -73,19 +78,26 @@ pub struct MetricArguments {
 
 #[derive(Args)]
 pub struct Inputs {
-    /// The mesh
-    pub mesh: PathBuf,
+    #[command(flatten)]
+    pub given: Given,
     #[command(flatten)]
     pub metric: MetricArguments,
     /// Which ranks hold which cells of the background
     #[arg(long, value_enum, default_value_t, value_name = "MODE")]
     pub background_mode: BackgroundMode,
+}
+
+/// The mesh and its model, and what is to be written about them.
+#[derive(Args)]
+pub struct Given {
+    /// The mesh
+    pub mesh: PathBuf,
     /// Raise the mesh to this degree first, at most 6
     #[arg(long, value_name = "P")]
     pub degree: Option<usize>,
-    /// The CAD model of the boundary
+    /// The CAD model of the boundary, or of a part of it; may be repeated
     #[arg(long, value_name = "MODEL.step")]
-    pub cad: Option<PathBuf>,
+    pub cad: Vec<PathBuf>,
     /// The factor from the model's coordinates to the mesh's [default: the unit that fits]
     #[arg(long, requires = "cad", value_name = "FACTOR")]
     pub cad_scale: Option<f64>,
@@ -103,12 +115,12 @@ pub struct Inputs {
 impl Inputs {
     /// Every argument that may name a file to read.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        let optional = self.metric.background.iter().chain(&self.cad).map(PathBuf::as_path);
-        [self.mesh.as_path(), Path::new(&self.metric.metric)].into_iter().chain(optional)
+        let optional = self.metric.background.iter().chain(&self.given.cad).map(PathBuf::as_path);
+        [self.given.mesh.as_path(), Path::new(&self.metric.metric)].into_iter().chain(optional)
     }
 
     pub fn settings(&self) -> Settings {
-        let Self { background_mode, cad_scale, geometry, .. } = *self;
+        let Self { background_mode, given: Given { cad_scale, geometry, .. }, .. } = *self;
         Settings { background_mode, cad_scale, geometry, ..Settings::default() }
     }
 }
@@ -117,20 +129,47 @@ impl Inputs {
 pub struct Optimize {
     #[command(flatten)]
     pub inputs: Inputs,
-    /// Where to write the adapted mesh; may be repeated
+    /// What each element should match
+    #[arg(long, value_enum, default_value_t, value_name = "GOAL")]
+    pub objective: Goal,
+    /// Minimize the distortion alone, as the method's paper does: higher qualities, but rough elements
+    #[arg(long)]
+    pub distortion_only: bool,
+    /// Give the cells with this tag or physical name their own shape and size as target; may be repeated
+    #[arg(long, value_name = "TAG")]
+    pub keep_shape: Vec<String>,
+    #[command(flatten)]
+    pub solve: Solve,
+}
+
+#[derive(Args)]
+pub struct Curve {
+    #[command(flatten)]
+    pub given: Given,
+    #[command(flatten)]
+    pub solve: Solve,
+}
+
+/// Curving is a run with no metric.
+impl From<Curve> for Optimize {
+    fn from(Curve { given, solve }: Curve) -> Self {
+        let metric = MetricArguments { metric: "identity".into(), background: None, field: None };
+        let inputs = Inputs { given, metric, background_mode: BackgroundMode::Auto };
+        Self { inputs, objective: Goal::Shape, distortion_only: false, keep_shape: Vec::new(), solve }
+    }
+}
+
+/// What `optimize` and `curve` share.
+#[derive(Args)]
+pub struct Solve {
+    /// Where to write the result; may be repeated
     #[arg(long, short, required = true, value_name = "OUT")]
     pub output: Vec<PathBuf>,
     #[command(flatten)]
     pub flavour: Flavour,
-    /// What each element should match
-    #[arg(long, value_enum, default_value_t, value_name = "GOAL")]
-    pub objective: Goal,
     /// The power of the distortion that is summed; 4 favours the worst elements
     #[arg(long, default_value_t = Settings::default().exponent, value_name = "K")]
     pub exponent: f64,
-    /// Minimize the distortion alone, as the method's paper does: higher qualities, but rough elements
-    #[arg(long)]
-    pub distortion_only: bool,
     /// How close to the model the boundary should come [default: as close as with its nodes on it]
     #[arg(long, requires = "cad", value_name = "DISTANCE")]
     pub boundary_tolerance: Option<f64>,
@@ -140,6 +179,12 @@ pub struct Optimize {
     /// Keep the boundary's nodes in place, once they are on the model if there is one
     #[arg(long)]
     pub fix_boundary: bool,
+    /// Let nodes slide on the mesh's own curved boundary and interfaces, where there is no model
+    #[arg(long)]
+    pub slide_curved: bool,
+    /// The turn between facets with no model from which on they meet in a ridge or a corner
+    #[arg(long, default_value_t = Settings::default().feature_angle, value_name = "DEGREES")]
+    pub feature_angle: f64,
     /// Keep two sides matched, by a translation or a rotation; may be repeated
     #[arg(long, num_args = 2, value_names = ["TAG", "TAG"])]
     pub periodic: Vec<String>,
@@ -178,21 +223,22 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 
 impl Optimize {
     pub fn settings(&self) -> Settings {
-        let Self { objective, exponent, max_iterations, tolerance, fix_boundary, boundary_tolerance, .. } =
-            *self;
-        let (untangle, fixed) = (!self.no_untangle, self.fix.clone());
+        let solve = &self.solve;
         Settings {
-            objective,
-            exponent,
+            objective: self.objective,
+            exponent: solve.exponent,
             distortion_only: self.distortion_only,
-            max_iterations,
-            tolerance,
-            untangle,
-            fixed,
-            fix_boundary,
-            periodic: self.periodic.as_chunks().0.to_vec(),
-            orient: self.orient,
-            boundary_tolerance,
+            max_iterations: solve.max_iterations,
+            tolerance: solve.tolerance,
+            untangle: !solve.no_untangle,
+            fixed: solve.fix.clone(),
+            fix_boundary: solve.fix_boundary,
+            keep_shape: self.keep_shape.clone(),
+            slide_curved: solve.slide_curved,
+            feature_angle: solve.feature_angle,
+            periodic: solve.periodic.as_chunks().0.to_vec(),
+            orient: solve.orient,
+            boundary_tolerance: solve.boundary_tolerance,
             ..self.inputs.settings()
         }
     }

@@ -84,6 +84,11 @@ impl<'a> Checkpoint<'a> {
         let mut choices =
             serde_json::json!([*objective as u8, exponent, fixed, fix_boundary, cad_scale]).to_string();
         choices.extend(settings.periodic.iter().map(|pair| serde_json::json!(pair).to_string()));
+        // These count only where they are used, so that a checkpoint without them keeps its hash.
+        let Settings { curving, keep_shape, slide_curved, feature_angle, .. } = settings;
+        if *curving || *slide_curved || !keep_shape.is_empty() {
+            choices += &serde_json::json!([curving, keep_shape, slide_curved, feature_angle]).to_string();
+        }
         let inputs = [
             ("mesh", hash_mesh(team, &problem.mesh)),
             ("metric", metric),

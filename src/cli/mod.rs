@@ -44,7 +44,7 @@ pub fn main() -> ExitCode {
         Err(usage) if !launch::has_launcher() => usage.exit(),
         other => other,
     };
-    if matches!(arguments, Ok(Arguments { command: Command::Optimize(_), .. })) {
+    if matches!(arguments, Ok(Arguments { command: Command::Optimize(_) | Command::Curve(_), .. })) {
         watcher::catch_signals();
     }
     let universe = launch::start_mpi();
@@ -78,18 +78,22 @@ fn exit_code(result: Result<Status>) -> u8 {
 fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) -> Result<Status> {
     launch::check_launcher(&team)?;
     threads::start(&team, arguments.threads, console)?;
-    let options =
-        if let Command::Optimize(optimize) = &arguments.command { &optimize.petsc[..] } else { &[] };
+    let options = match &arguments.command {
+        Command::Optimize(optimize) => &optimize.solve.petsc[..],
+        Command::Curve(curve) => &curve.solve.petsc,
+        _ => &[],
+    };
     let stray = options.first().filter(|word| !word.starts_with('-'));
     let refusal = |word| Error::input(format!("PETSc's options begin with a dash, but {word} follows --"));
     agree(&team, stray.map(refusal).map_or(Ok(()), Err))?;
     let session = Session::start(team, options, start)?;
-    let done = match &arguments.command {
-        Command::Optimize(optimize) => return optimize::optimize(&session, optimize, console),
-        Command::Quality(inputs) => return optimize::quality(&session, inputs, console),
-        Command::Convert(convert) => tools::convert(&session.team, convert, console),
-        Command::Sample(sample) => tools::sample(&session.team, sample, console),
-        Command::Metric(recover) => tools::metric(&session.team, recover, console),
+    let done = match arguments.command {
+        Command::Curve(curve) => return optimize::run(&session, &(*curve).into(), true, console),
+        Command::Optimize(optimize) => return optimize::run(&session, &optimize, false, console),
+        Command::Quality(inputs) => return optimize::quality(&session, &inputs, console),
+        Command::Convert(convert) => tools::convert(&session.team, &convert, console),
+        Command::Sample(sample) => tools::sample(&session.team, &sample, console),
+        Command::Metric(recover) => tools::metric(&session.team, &recover, console),
         Command::Completions { .. } => Ok(()),
     };
     done.map(|()| Status::Valid)

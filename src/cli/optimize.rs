@@ -1,4 +1,4 @@
-//! `radapt optimize` and `radapt quality`.
+//! `radapt curve`, `radapt optimize` and `radapt quality`.
 
 mod carried;
 
@@ -8,7 +8,7 @@ use super::console::Console;
 use super::watcher::{Watcher, slurm_seconds_left};
 use super::{files, table};
 use crate::adapt::Task;
-use crate::adapt::problem::{Outcome, Problem};
+use crate::adapt::problem::{Outcome, Problem, Settings};
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
 use crate::io::contents::Extras;
@@ -23,28 +23,28 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
-    let (problem, ..) = load(session, inputs, &[], console)?;
+    let (problem, ..) = load(session, inputs, &[], false, console)?;
     let outcome =
         adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
     conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
 }
 
-pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> Result<Status> {
+pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Console) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
-    let (inputs, mut settings) = (&arguments.inputs, arguments.settings());
+    let (inputs, mut settings) = (&arguments.inputs, Settings { curving, ..arguments.settings() });
     settings.check()?;
-    let (problem, cad, mut carried) = load(session, inputs, &arguments.output, console)?;
+    let (problem, cad, mut carried) = load(session, inputs, &arguments.solve.output, curving, console)?;
 
     let mut watcher = Watcher::new(session, console);
     (watcher.tolerance, watcher.max_iterations) = (settings.tolerance, settings.max_iterations);
-    watcher.keeps_initial = inputs.plot.is_some();
+    watcher.keeps_initial = inputs.given.plot.is_some();
     let slurm = slurm_seconds_left().map(|left| watch.elapsed() + left);
-    watcher.deadline = slurm.into_iter().chain(arguments.time_limit).fold(f64::INFINITY, f64::min);
+    watcher.deadline = slurm.into_iter().chain(arguments.solve.time_limit).fold(f64::INFINITY, f64::min);
     let mut resume = None;
-    if let Some(path) = &arguments.checkpoint {
+    if let Some(path) = &arguments.solve.checkpoint {
         refuse_input(team, inputs, path, "the checkpoint would replace an input, which resuming needs")?;
         let mut checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
-        if arguments.resume {
+        if arguments.solve.resume {
             resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
         }
         if let Some(saved) = &resume {
@@ -55,7 +55,7 @@ pub fn optimize(session: &Session, arguments: &Optimize, console: &Console) -> R
                 .note("the checkpoint was made with the objective of --distortion-only, and goes on with it");
             settings.distortion_only = true;
         }
-        watcher.checkpoint = Some((checkpoint, arguments.checkpoint_interval));
+        watcher.checkpoint = Some((checkpoint, arguments.solve.checkpoint_interval));
     }
 
     let outcome = adapt::run(session, problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
@@ -76,19 +76,19 @@ fn write_outputs(
     carried: Carried,
     console: &Console,
 ) -> Result<()> {
-    let (mesh_file, metric) = (&arguments.inputs.mesh, &arguments.inputs.metric.metric);
-    let mut outputs: Vec<&PathBuf> = arguments.output.iter().collect();
+    let (mesh_file, metric) = (&arguments.inputs.given.mesh, &arguments.inputs.metric.metric);
+    let mut outputs: Vec<&PathBuf> = arguments.solve.output.iter().collect();
     outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
     let mut all = Ok(());
     for path in outputs {
         let (Extras { metric: tensors, quality, .. }, given_version) =
             (outcome.extras(), carried.msh_version);
         let mut extras = Extras {
-            metric: tensors,
+            metric: tensors.filter(|_| !carried.curving),
             quality,
             fields: &carried.fields,
             given_version,
-            ..arguments.flavour.extras()
+            ..arguments.solve.flavour.extras()
         };
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
         if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
@@ -116,7 +116,11 @@ fn refuse_input(team: &Team, inputs: &Inputs, path: &Path, cause: &str) -> Resul
 
 /// An error with a place but no file is about the mesh.
 fn blame_mesh(error: Error, inputs: &Inputs) -> Error {
-    if matches!(error, Error::Input { place: Some(_), .. }) { error.in_file(&inputs.mesh) } else { error }
+    if matches!(error, Error::Input { place: Some(_), .. }) {
+        error.in_file(&inputs.given.mesh)
+    } else {
+        error
+    }
 }
 
 /// The problem, the bytes of its CAD file and what goes on to the outputs, once it is known that they can
@@ -125,30 +129,32 @@ fn load(
     session: &Session,
     inputs: &Inputs,
     outputs: &[PathBuf],
+    curving: bool,
     console: &Console,
 ) -> Result<(Problem, Vec<u8>, Carried)> {
     let (team, watch) = (&session.team, &session.watch);
-    for path in inputs.report.iter().chain(&inputs.plot) {
+    for path in inputs.given.report.iter().chain(&inputs.given.plot) {
         files::check_file(team, path)?;
         refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
     }
     let (mut mesh, carried) = watch.time("input", || match outputs {
-        [] => {
-            Ok((console.noting(|notes| parallel::read_mesh(team, &inputs.mesh, notes))?, Carried::default()))
-        }
-        _ => Carried::read(team, inputs, console),
+        [] => Ok((
+            console.noting(|notes| parallel::read_mesh(team, &inputs.given.mesh, notes))?,
+            Carried::default(),
+        )),
+        _ => Carried::read(team, inputs, curving, console),
     })?;
-    if let Some(degree) = inputs.degree {
+    if let Some(degree) = inputs.given.degree.or((curving && mesh.degree == 1).then_some(2)) {
         mesh = watch
             .time("elevation", || mesh.elevate(team, degree))
-            .map_err(|error| error.in_file(&inputs.mesh))?;
+            .map_err(|error| error.in_file(&inputs.given.mesh))?;
     }
     outputs.iter().try_for_each(|path| files::check_output(team, path, mesh.degree))?;
     watch.time("input", || {
-        let bytes = inputs.cad.as_ref().map_or(Ok(Vec::new()), |path| parallel::read_bytes(team, path))?;
-        let cad = inputs.cad.as_ref().map(|path| parallel::parse_cad(team, path, &bytes)).transpose()?;
-        let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.mesh), console)?;
-        Ok((Problem { mesh, metric, cad }, bytes, carried))
+        let paths = Some(&inputs.given.cad).filter(|paths| !paths.is_empty());
+        let (cad, bytes) = paths.map(|paths| parallel::read_cad(team, paths)).transpose()?.unzip();
+        let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.given.mesh), console)?;
+        Ok((Problem { mesh, metric, cad }, bytes.unwrap_or_default(), carried))
     })
 }
 
@@ -161,16 +167,16 @@ fn conclude(
     console: &Console,
 ) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
-    if let Some(path) = &inputs.plot {
+    if let Some(path) = &inputs.given.plot {
         let shown = match &initial {
             Some(initial) => vec![("initial", initial), ("adapted", &outcome)],
             None => vec![("mesh", &outcome)],
         };
-        plot(session, path, &inputs.mesh.file_name().unwrap_or_default().to_string_lossy(), &shown)?;
+        plot(session, path, &inputs.given.mesh.file_name().unwrap_or_default().to_string_lossy(), &shown)?;
     }
     outcome.report.add_costs(team, watch);
     console.table(&table::of(&outcome.report));
-    if let Some(path) = &inputs.report {
+    if let Some(path) = &inputs.given.report {
         let json = |out: &mut dyn Write| {
             serde_json::to_writer_pretty(&mut *out, &outcome.report)?;
             writeln!(out)

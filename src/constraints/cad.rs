@@ -1,6 +1,5 @@
 //! What the model's entities ask of the nodes on them.
 
-use super::features::ridges;
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
 use crate::element::lattice;
@@ -34,11 +33,18 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
     let skin = &outline.skin;
     let curved = |entity: &u32| matches!(geometry.shape(*entity), Shape::Curved);
     let corners_of = |facet: usize| lattice::facets(skin.dim)[usize::from(outline.origins[facet].facet)];
-    let site = |facet: usize, corners: &[usize], entity: u32| {
-        let origin = &outline.origins[facet];
+    let site = |facets: &[usize], corners: &[usize], entity: u32| {
+        let origin = &outline.origins[facets[0]];
+        let tolerances =
+            [0, 1].map(|k| facets.iter().map(|&f| association.tolerances[f][k]).fold(0.0, f64::max));
         (
             origin.rank as usize,
-            Site { cell_row: origin.cell_row, entity, side: lattice::side_number(skin.dim, corners) as u32 },
+            Site {
+                cell_row: origin.cell_row,
+                entity,
+                side: lattice::side_number(skin.dim, corners) as u32,
+                tolerances,
+            },
         )
     };
     let on_faces = association
@@ -46,20 +52,21 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
         .iter()
         .enumerate()
         .filter_map(|(facet, entity)| Some((facet, entity.filter(curved)?)));
-    let mut sites: Vec<_> = on_faces.map(|(facet, entity)| site(facet, corners_of(facet), entity)).collect();
+    let mut sites: Vec<_> =
+        on_faces.map(|(facet, entity)| site(&[facet], corners_of(facet), entity)).collect();
 
     let key = |a: u32, b: u32| (a.min(b), a.max(b));
     let curves: FxHashMap<_, u32> =
         association.edges.iter().map(|&([a, b], curve)| (key(a, b), curve)).collect();
     let facets: Vec<&[u32]> = skin.facets().collect();
-    for ridge in ridges(skin).into_iter().filter(|ridge| ridge.nodes.len() > 1) {
+    for ridge in skin.ridges().into_iter().filter(|ridge| ridge.nodes.len() > 1) {
         if let Some(curve) = curves.get(&key(ridge.nodes[0], ridge.nodes[1])).copied().filter(curved) {
             let facet = ridge.facets[0];
             let ends = corners_of(facet)
                 .iter()
                 .zip(facets[facet])
                 .filter(|(_, node)| ridge.nodes[..2].contains(node));
-            sites.push(site(facet, &ends.map(|(&corner, _)| corner).collect::<Vec<_>>(), curve));
+            sites.push(site(&ridge.facets, &ends.map(|(&corner, _)| corner).collect::<Vec<_>>(), curve));
         }
     }
     sites

@@ -1,7 +1,5 @@
 //! Nodes of the boundary at one place: the lips of a crack, and blocks that were meshed apart.
 
-use super::features::ridges;
-use super::flats::point;
 use super::groups::Pair;
 use super::proximity::{Boxes, corners};
 use super::ties::Ties;
@@ -19,12 +17,12 @@ impl Places {
     pub fn new(outline: &Outline, tolerances: &[f64]) -> Self {
         let skin = &outline.skin;
         let coincide = |a: u32, b: u32| {
-            (point(skin, a) - point(skin, b)).norm() < tolerances[a as usize].min(tolerances[b as usize])
+            (skin.point(a) - skin.point(b)).norm() < tolerances[a as usize].min(tolerances[b as usize])
         };
         let corners = corners(skin, &skin.boundary());
         let boxes = Boxes::of_nodes(skin, &corners, tolerances);
         let least = |&corner: &u32| {
-            let near = boxes.meeting([point(skin, corner); 2]).map(|other| other as u32);
+            let near = boxes.meeting([skin.point(corner); 2]).map(|other| other as u32);
             near.filter(|&other| coincide(corner, other)).fold(corner, u32::min)
         };
         let mut places: Vec<u32> = (0..skin.points.len() as u32).collect();
@@ -79,6 +77,6 @@ pub fn tie(outline: &Outline, places: &Places, ties: &mut Ties) -> usize {
     let joins_lips =
         |facets: &[usize]| facets.iter().any(|&a| facets.iter().any(|&b| places.facets_match(skin, a, b)));
     ties.fronts
-        .extend(ridges(skin).into_iter().filter(|ridge| joins_lips(&ridge.facets)).map(|ridge| ridge.nodes));
+        .extend(skin.ridges().into_iter().filter(|ridge| joins_lips(&ridge.facets)).map(|ridge| ridge.nodes));
     tied.len()
 }

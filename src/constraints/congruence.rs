@@ -1,6 +1,6 @@
 //! The translation or rotation that takes one side of a mesh on to another, from their nodes alone.
 
-use super::flats::{area, point};
+use super::flats::area;
 use super::groups::Pair;
 use super::proximity::{Boxes, bounds, corners};
 use crate::element::lattice;
@@ -89,7 +89,7 @@ impl<'a> Side<'a> {
 
     /// The corners, from the centre.
     fn arms(&self) -> impl Iterator<Item = Vector3<f64>> {
-        self.corners.iter().map(|&corner| point(self.skin, corner) - self.centre)
+        self.corners.iter().map(|&corner| self.skin.point(corner) - self.centre)
     }
 
     /// The translation that takes the corners on to those of `image`, and the outside to its inside.
@@ -142,7 +142,7 @@ impl<'a> Side<'a> {
         let boxes = std::cell::LazyCell::new(|| Boxes::of_nodes(self.skin, &image.corners, tolerances));
         motions.into_iter().filter(faces_image).find(|motion| {
             let lands =
-                |&corner: &u32| boxes.meeting([motion.apply(point(self.skin, corner)); 2]).next().is_some();
+                |&corner: &u32| boxes.meeting([motion.apply(self.skin.point(corner)); 2]).next().is_some();
             self.corners.iter().all(lands)
         })
     }
@@ -164,7 +164,7 @@ impl<'a> Side<'a> {
             Boxes::new(image.facets.iter().map(|&facet| bounds([centre(facet)], margin(facet))).enumerate());
 
         let lands = |pair: Pair| {
-            let miss = motion.apply(point(skin, pair.source)) - point(skin, pair.image);
+            let miss = motion.apply(skin.point(pair.source)) - skin.point(pair.image);
             miss.amax() <= tolerances[pair.image as usize]
         };
         let mut matching = Matching { pairs: Vec::new(), unmatched: Vec::new() };
@@ -198,7 +198,7 @@ impl<'a> Side<'a> {
 
 /// The mean position of some nodes.
 pub fn mean(skin: &Skin, nodes: &[u32]) -> Vector3<f64> {
-    nodes.iter().map(|&node| point(skin, node) / nodes.len() as f64).sum()
+    nodes.iter().map(|&node| skin.point(node) / nodes.len() as f64).sum()
 }
 
 /// Orthonormal columns: the first along `a`, and the second in the plane of `a` and `b`.

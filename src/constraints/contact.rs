@@ -4,8 +4,7 @@
 
 use super::coincident::Places;
 use super::curved::{self, carriers};
-use super::features::ridges;
-use super::flats::{self, point};
+use super::flats;
 use super::proximity::{Bounds, Boxes, bounds};
 use super::ties::Ties;
 use crate::element::lattice;
@@ -30,8 +29,8 @@ struct Triangle {
 
 impl Triangle {
     fn new(skin: &Skin, facet: &[u32], tolerances: &[f64]) -> Self {
-        let [a, b] = [0, 1].map(|k| point(skin, facet[k]));
-        let c = if skin.dim == 2 { a + Vector3::z() * (b - a).norm() } else { point(skin, facet[2]) };
+        let [a, b] = [0, 1].map(|k| skin.point(facet[k]));
+        let c = if skin.dim == 2 { a + Vector3::z() * (b - a).norm() } else { skin.point(facet[2]) };
         let tolerance = facet.iter().map(|&node| tolerances[node as usize]).fold(0.0, f64::max);
         Self { corners: [a, b, c], normal: flats::area(skin, facet).normalize(), tolerance }
     }
@@ -118,7 +117,7 @@ impl Search<'_> {
             return Vec::new();
         }
         // Within one flat side a node lies on a facet only where the side is tangled, or its edges are curved.
-        let (_, side_of) = flats::sides(skin, &ridges(skin), |facet| !skin.interior[facet]);
+        let (_, side_of) = flats::sides(skin, &skin.ridges(), |facet| !skin.interior[facet]);
         let mut sides_of_places = FxHashSet::default();
         for &facet in &self.boundary {
             sides_of_places
@@ -136,7 +135,7 @@ impl Search<'_> {
 
     /// A node with each facet that it lies on but is no node of, and whether it is clear of each edge there.
     fn touched_by(&self, node: u32) -> impl Iterator<Item = (u32, usize, [bool; 3])> {
-        let (x, tolerance) = (point(self.skin, node), self.tolerances[node as usize]);
+        let (x, tolerance) = (self.skin.point(node), self.tolerances[node as usize]);
         let is_foreign = move |&facet: &usize| {
             self.skin.facet(facet).iter().all(|&other| self.places.of(other) != self.places.of(node))
         };

@@ -1,7 +1,7 @@
 //! Nodes that hang on a curved facet. On a model they would otherwise slide off it.
 
 use super::coincident::Places;
-use super::flats::{area, point};
+use super::flats::area;
 use super::proximity::{Boxes, bounds};
 use crate::element::lagrange::Lagrange;
 use crate::element::lattice;
@@ -21,18 +21,18 @@ pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[
     let boxes = std::sync::LazyLock::new(|| Boxes::of_nodes(skin, nodes, tolerances));
     let of_facet = |number: usize| {
         let (facet, mut found) = (skin.facet(number), Vec::new());
-        let (origin, normal) = (point(skin, facet[0]), area(skin, facet).normalize());
-        let height = |node: u32| (point(skin, node) - origin).dot(&normal).abs();
+        let (origin, normal) = (skin.point(facet[0]), area(skin, facet).normalize());
+        let height = |node: u32| (skin.point(node) - origin).dot(&normal).abs();
         if !facet[skin.dim..].iter().any(|&node| height(node) > tolerances[node as usize]) {
             return found;
         }
         // Between its nodes a facet bulges a little farther than at them.
         let bulge = facet.iter().map(|&node| height(node)).fold(0.0, f64::max);
-        for node in boxes.meeting(bounds(facet.iter().map(|&node| point(skin, node)), bulge)) {
+        for node in boxes.meeting(bounds(facet.iter().map(|&node| skin.point(node)), bulge)) {
             let (node, tolerance) = (node as u32, tolerances[node]);
             if height(node) < 2.0 * bulge
                 && facet.iter().all(|&own| places.of(own) != places.of(node))
-                && let Some(lambda) = locate(skin, &basis, facet, point(skin, node), tolerance)
+                && let Some(lambda) = locate(skin, &basis, facet, skin.point(node), tolerance)
             {
                 found.extend(
                     carriers(&basis.nodes, facet, lambda.map(|lambda| lambda > ON_EDGE)).chain([node]),
@@ -59,8 +59,8 @@ fn locate(skin: &Skin, basis: &Lagrange, facet: &[u32], x: Vector3<f64>, toleran
         let mut jacobian = Matrix3::zeros();
         miss = Vector3::zeros();
         for ((value, gradient), &node) in basis.with_gradients::<f64>(xi.into()).zip(facet) {
-            miss += (point(skin, node) - x) * value;
-            jacobian += (point(skin, node) - x) * Vector3::from(gradient).transpose();
+            miss += (skin.point(node) - x) * value;
+            jacobian += (skin.point(node) - x) * Vector3::from(gradient).transpose();
         }
         xi -= (jacobian.transpose() * jacobian + unused).try_inverse()? * jacobian.transpose() * miss;
     }

@@ -1,35 +1,10 @@
 //! Borders between differently tagged parts, rims of open surfaces, line elements and marked points.
 
-use super::flats::{point, slack};
+use super::flats::slack;
 use super::freedom::Freedom;
-use crate::element::lattice;
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Ridge, Skin};
 use rustc_hash::FxHashMap;
-
-/// Where facets meet: an edge of the skin in 3D, a vertex in 2D.
-pub struct Ridge {
-    pub nodes: Vec<u32>,
-    pub facets: Vec<usize>,
-}
-
-pub fn ridges(skin: &Skin) -> Vec<Ridge> {
-    let corners: &[&[usize]] = if skin.dim == 2 { &[&[0], &[1]] } else { lattice::facets(2) };
-    let parts: Vec<Vec<usize>> =
-        corners.iter().map(|c| lattice::part(skin.dim - 1, skin.degree, c)).collect();
-    let (mut ridges, mut numbers) = (Vec::new(), FxHashMap::default());
-    for (number, facet) in skin.facets().enumerate() {
-        for part in &parts {
-            let (a, b) = (facet[part[0]], facet[part[skin.dim - 2]]);
-            let ridge = *numbers.entry((a.min(b), a.max(b))).or_insert_with(|| {
-                ridges.push(Ridge { nodes: part.iter().map(|&k| facet[k]).collect(), facets: Vec::new() });
-                ridges.len() - 1
-            });
-            ridges[ridge].facets.push(number);
-        }
-    }
-    ridges
-}
 
 /// Keeps the features' shapes. `entity` gives each facet's place on the model, which then decides
 /// for the lines and points on it: a mesher leaves seams and poles there that are no features.
@@ -39,11 +14,9 @@ pub fn hold(outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: 
     for (_, facet) in skin.facets().enumerate().filter(|(number, _)| entity(*number).is_some()) {
         facet.iter().for_each(|&node| modelled[node as usize] = true);
     }
-    for Ridge { nodes, facets } in ridges(skin) {
-        let differs = |&other: &usize| {
-            entity(other) == entity(facets[0])
-                && outline.origins[other].tags != outline.origins[facets[0]].tags
-        };
+    for Ridge { nodes, facets } in skin.ridges() {
+        let differs =
+            |&other: &usize| entity(other) == entity(facets[0]) && skin.tags[other] != skin.tags[facets[0]];
         if facets.iter().any(differs) || (facets.len() == 1 && entity(facets[0]).is_none()) {
             hold_line(skin, &nodes, freedoms);
         }
@@ -63,10 +36,10 @@ pub fn hold(outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: 
 
 /// The nodes of a straight edge slide along it. Those of a curved one stay, as a lone vertex does.
 pub fn hold_line(skin: &Skin, nodes: &[u32], freedoms: &mut [Freedom]) {
-    let origin = point(skin, nodes[0]);
-    let chord = nodes.get(1).map(|&end| point(skin, end) - origin);
+    let origin = skin.point(nodes[0]);
+    let chord = nodes.get(1).map(|&end| skin.point(end) - origin);
     let straight = chord.filter(|chord| {
-        let off = |node: u32| (point(skin, node) - origin).cross(&chord.normalize()).norm();
+        let off = |node: u32| (skin.point(node) - origin).cross(&chord.normalize()).norm();
         nodes.iter().all(|&node| off(node) <= slack(chord.norm(), &origin))
     });
     for &node in nodes {

@@ -1,8 +1,7 @@
 //! The flat sides of a skin that has no model. Their nodes slide; all others stay.
 
-use super::features::{Ridge, ridges};
 use super::freedom::{Freedom, PARALLEL};
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Ridge, Skin};
 use nalgebra::Vector3;
 
 /// Sides that turn by less than this cosine's angle, 66°, may be facets of one curved surface.
@@ -14,13 +13,9 @@ pub fn slack(size: f64, position: &Vector3<f64>) -> f64 {
     2e-6 * size + 1e-14 * position.norm()
 }
 
-pub fn point(skin: &Skin, node: u32) -> Vector3<f64> {
-    skin.points[node as usize].into()
-}
-
 /// The normal of the plane through a facet's corners, as long as the facet is large. On the boundary it points out.
 pub fn area(skin: &Skin, facet: &[u32]) -> Vector3<f64> {
-    let edge = |k: usize| point(skin, facet[k]) - point(skin, facet[0]);
+    let edge = |k: usize| skin.point(facet[k]) - skin.point(facet[0]);
     edge(1).cross(&if skin.dim == 2 { Vector3::z() } else { edge(2) })
 }
 
@@ -71,9 +66,24 @@ pub fn sides(
 
 /// Constrains the nodes of the facets that `included` picks.
 pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freedom]) {
+    for (facet, plane) in
+        planes(skin, &included).into_iter().enumerate().filter(|(facet, _)| included(*facet))
+    {
+        for &node in skin.facet(facet) {
+            match plane {
+                Some(normal) => freedoms[node as usize].block(normal),
+                None => freedoms[node as usize] = Freedom::NONE,
+            }
+        }
+    }
+}
+
+/// The unit normal of each facet that `included` picks and that lies in a flat side.
+pub fn planes(skin: &Skin, included: impl Fn(usize) -> bool) -> Vec<Option<Vector3<f64>>> {
+    let mut planes = vec![None; skin.interior.len()];
     let facets: Vec<&[u32]> = skin.facets().collect();
     let areas: Vec<Vector3<f64>> = facets.iter().map(|facet| area(skin, facet)).collect();
-    let ridges = ridges(skin);
+    let ridges = skin.ridges();
     let (sides, side_of) = sides(skin, &ridges, included);
     let beside = ridges_beside(skin, &ridges);
     for side in sides {
@@ -84,10 +94,9 @@ pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freed
             .map(|&facet| areas[facet] * areas[facet].dot(&direction).signum())
             .sum::<Vector3<f64>>()
             .normalize();
-        let origin = point(skin, facets[seed][0]);
-        let size = nodes().map(|node| (point(skin, node) - origin).norm()).fold(0.0, f64::max);
-        let flat =
-            nodes().all(|node| (point(skin, node) - origin).dot(&normal).abs() <= slack(size, &origin));
+        let origin = skin.point(facets[seed][0]);
+        let size = nodes().map(|node| (skin.point(node) - origin).norm()).fold(0.0, f64::max);
+        let flat = nodes().all(|node| (skin.point(node) - origin).dot(&normal).abs() <= slack(size, &origin));
 
         // A side with no vertex inside, at a gentle angle to another, is a chord of something curved.
         let rim = || {
@@ -105,11 +114,7 @@ pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freed
                 .iter()
                 .flat_map(|&facet| &facets[facet][..skin.dim])
                 .all(|v| on_rim.binary_search(v).is_ok());
-        for node in nodes() {
-            match flat && !chord {
-                true => freedoms[node as usize].block(normal),
-                false => freedoms[node as usize] = Freedom::NONE,
-            }
-        }
+        side.iter().for_each(|&facet| planes[facet] = (flat && !chord).then_some(normal));
     }
+    planes
 }

@@ -1,7 +1,6 @@
 //! The periodic nodes that the file lists.
 
 use super::congruence::{Motion, mean};
-use super::flats::point;
 use super::groups::Pair;
 use super::ties::Ties;
 use super::topology::{self, edge, high_order_nodes};
@@ -66,7 +65,7 @@ fn maps<'a>(skin: &Skin, links: &'a [PeriodicLink], tolerances: &[f64]) -> Vec<M
         let is_given = link.affine.len() == 16;
         let is_same = |map: &&mut Map| {
             let lands = |(image, source): (u32, u32)| {
-                (map.motion.apply(point(skin, source)) - point(skin, image)).norm()
+                (map.motion.apply(skin.point(source)) - skin.point(image)).norm()
                     <= tolerances[image as usize]
             };
             if is_given { map.affine == link.affine } else { pairs().all(lands) }
@@ -90,7 +89,7 @@ fn fitted_turn(skin: &Skin, images: &[u32], sources: &[u32]) -> Matrix3<f64> {
     let (image_centre, source_centre) = (mean(skin, images), mean(skin, sources));
     let centred = || {
         let ends = images.iter().zip(sources);
-        ends.map(|(&image, &source)| (point(skin, image) - image_centre, point(skin, source) - source_centre))
+        ends.map(|(&image, &source)| (skin.point(image) - image_centre, skin.point(source) - source_centre))
     };
     let mut spread: Matrix3<f64> = centred().map(|(image, source)| image * source.transpose()).sum();
     if centred().map(|(image, source)| (image - source).norm_squared()).sum::<f64>() <= 1e-10 * spread.norm()

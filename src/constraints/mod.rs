@@ -33,6 +33,7 @@ use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::ranks::{on_root, share};
 use bytemuck::{Pod, Zeroable};
+pub use flats::planes;
 use freedom::Freedom;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
@@ -69,6 +70,8 @@ pub struct Site {
     pub entity: u32,
     /// Which of `lattice::facets_and_edges`.
     pub side: u32,
+    /// How near it should come to the entity by default, at degree 1 and at the mesh's.
+    pub tolerances: [f64; 2],
 }
 
 /// One rank's share.
@@ -143,6 +146,8 @@ fn decide(outline: &Outline, ties: &Ties, fit: Option<Fit>, fix_boundary: bool) 
         .collect();
     if let Some(fit) = fit {
         cad::hold(skin, fit, &mut freedoms, &mut rules);
+        fit.1.loose.iter().for_each(|&node| freedoms[node as usize] = Freedom::whole(skin.dim));
+        fit.1.pinned.iter().for_each(|&node| freedoms[node as usize] = Freedom::NONE);
     }
     outline.required.iter().chain(&ties.held).for_each(|&node| freedoms[node as usize] = Freedom::NONE);
     for (facet, _) in skin.facets().zip(&skin.interior).filter(|(_, interior)| fix_boundary && !**interior) {

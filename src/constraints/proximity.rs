@@ -1,6 +1,6 @@
 //! When two places of the skin count as one, and the search for what lies near a place.
 
-use super::flats::{point, slack};
+use super::flats::slack;
 use crate::element::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
@@ -19,11 +19,11 @@ impl Tolerances {
     pub fn new(skin: &Skin) -> Self {
         let mut shortest = vec![f64::INFINITY; skin.points.len()];
         for facet in skin.facets() {
-            let length = |&[a, b]: &[usize; 2]| (point(skin, facet[a]) - point(skin, facet[b])).norm();
+            let length = |&[a, b]: &[usize; 2]| (skin.point(facet[a]) - skin.point(facet[b])).norm();
             let least = lattice::edges(skin.dim - 1).iter().map(length).fold(f64::INFINITY, f64::min);
             facet.iter().for_each(|&node| shortest[node as usize] = shortest[node as usize].min(least));
         }
-        let [low, high] = bounds(skin.connectivity.iter().map(|&node| point(skin, node)), 0.0);
+        let [low, high] = bounds(skin.connectivity.iter().map(|&node| skin.point(node)), 0.0);
         let of_node = |(&edge, &position): (&f64, &[f64; 3])| {
             let edge = if edge.is_finite() { edge } else { 0.0 };
             let rounding = slack((high - low).norm(), &position.into());
@@ -57,7 +57,7 @@ impl Boxes {
 
     /// Of the skin's `nodes`, each as wide as its tolerance.
     pub fn of_nodes(skin: &Skin, nodes: &[u32], tolerances: &[f64]) -> Self {
-        let around = |&node: &u32| (node as usize, bounds([point(skin, node)], tolerances[node as usize]));
+        let around = |&node: &u32| (node as usize, bounds([skin.point(node)], tolerances[node as usize]));
         Self::new(nodes.iter().map(around))
     }
 

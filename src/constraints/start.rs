@@ -1,6 +1,5 @@
 //! Where the nodes start if there is a model: on it, unless that would part nodes that belong together.
 
-use super::flats::point;
 use super::groups::Group;
 use super::ties::Ties;
 use crate::mesh::Point;
@@ -13,11 +12,11 @@ const OFF_MODEL: f64 = 1e-3;
 /// `snapped` is each node's position on the model.
 pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Point]) -> Vec<Point> {
     let skin = &outline.skin;
-    let shift = |node: usize| Vector3::from(snapped[node]) - point(skin, node as u32);
+    let shift = |node: usize| Vector3::from(snapped[node]) - skin.point(node as u32);
     // A hanging node on a chord of the model would leave the coarse edge on its way to the model.
     let is_off_model = |&facet: &usize| {
         let corners = &skin.facet(facet)[..skin.dim];
-        let edge = (point(skin, corners[1]) - point(skin, corners[0])).norm();
+        let edge = (skin.point(corners[1]) - skin.point(corners[0])).norm();
         corners.iter().any(|&corner| shift(corner as usize).norm() > OFF_MODEL * edge)
     };
     let hanging = ties.contacts.iter().filter(|facets| facets.iter().any(is_off_model)).flatten();
@@ -36,8 +35,7 @@ pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Po
         let farthest = members.iter().max_by(|a, b| shift(a.0).norm().total_cmp(&shift(b.0).norm()));
         let Some(&(leader, turn)) = farthest else { continue };
         for (node, further) in members {
-            positions[*node] =
-                (point(skin, *node as u32) + further * turn.transpose() * shift(leader)).into();
+            positions[*node] = (skin.point(*node as u32) + further * turn.transpose() * shift(leader)).into();
         }
         positions[leader] = snapped[leader];
     }

@@ -26,4 +26,9 @@ impl Ties {
     pub(super) fn hold_facets(&mut self, skin: &Skin, facets: &[usize]) {
         self.held.extend(facets.iter().flat_map(|&facet| skin.facet(facet)));
     }
+
+    /// The nodes that stay for the sake of others.
+    pub fn held(&self) -> &[u32] {
+        &self.held
+    }
 }

@@ -61,6 +61,8 @@ pub struct ReferenceElement<const D: usize> {
     /// Points that determine det J, with weights that give its mean.
     pub lattice: Table,
     pub bernstein: Bernstein,
+    /// Fewer such points, and the straight cell as one more, all weighed alike.
+    pub samples: Table,
     /// The entries that give the Jacobian of the straight cell on the same corners.
     pub straight: Vec<Entry>,
     /// The entries that give the mean of the Jacobian.
@@ -84,6 +86,11 @@ impl<const D: usize> ReferenceElement<D> {
         }
         let mut straight = mean.clone();
         straight[D + 1..].fill([0.0; 4]);
+        let spread = if degree == 1 { Vec::new() } else { lattice::nodes(D, degree + 1) };
+        let weights = vec![1.0 / (spread.len() + 1) as f64; spread.len() + 1];
+        let points = spread.into_iter().map(|node| [1, 2, 3].map(|k| lattice::clustered(node)[k])).collect();
+        let mut samples = Table::new::<D>(&modes, Rule { points, weights });
+        samples.entries.extend(&straight);
         Self {
             degree,
             corners: D + 1,
@@ -92,6 +99,7 @@ impl<const D: usize> ReferenceElement<D> {
             rules: quadrature::ladder(D).iter().map(|_| OnceLock::new()).collect(),
             lattice,
             bernstein,
+            samples,
             straight,
             mean,
             parts_by_degree: OnceLock::new(),

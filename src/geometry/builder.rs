@@ -22,9 +22,15 @@ pub struct Builder {
     vertices: BTreeSet<(i64, u32)>,
     /// The curves and faces that have each sorted list of borders.
     by_borders: FxHashMap<Vec<u32>, Vec<u32>>,
+    body: u32,
 }
 
 impl Builder {
+    /// What follows belongs to another solid, sheet or wire.
+    pub fn next_body(&mut self) {
+        self.body += 1;
+    }
+
     /// Adds the part of a curve between two vertices, which are given with their numbers in the file.
     /// `rising` tells which way round a closed curve it goes. A part of no length is no side.
     pub fn curve(
@@ -35,23 +41,9 @@ impl Builder {
         rising: bool,
     ) -> Result<Option<Side>> {
         let carrier = carrier.simplified();
-        let domain = carrier.domains[0];
-        let [start, end] = ends.map(|(_, x)| carrier.nearest(x, None).at[0]);
-        let rising = if domain.closed { rising } else { start <= end };
-        let (mut range, ends) =
-            if rising { ([start, end], ends) } else { ([end, start], [ends[1], ends[0]]) };
-        if domain.closed {
-            let turn = (range[1] - range[0]).rem_euclid(domain.length());
-            range[1] = range[0] + if turn > 1e-9 * domain.length() { turn } else { domain.length() };
-        } else if start == end {
-            // A spline from a vertex to itself is a loop, even if its ends meet only roughly.
-            let is_loop = |[a, b]: [Vector; 2]| (a - b).norm() < 0.01 * carrier.size;
-            if !carrier.ends().is_some_and(is_loop) {
-                return Ok(None);
-            }
-            range = domain.range;
-        }
-        let mut curve = entity(id, carrier, [range, [0.0; 2]]);
+        let Some((range, rising)) = carrier.between(ends.map(|(_, x)| x), rising) else { return Ok(None) };
+        let ends = if rising { ends } else { [ends[1], ends[0]] };
+        let mut curve = Entity::new(id, carrier, [range, [0.0; 2]]);
         let points = curve.polyline(&[]).into_iter().map(|station| station.1).collect();
         measure(&mut curve, points, Vec::new())?;
         let size = curve.bounds.diagonal();
@@ -86,7 +78,7 @@ impl Builder {
         let trim = Trim::new(&surface, &sides, &seams, &self.entities);
         let ranges = [0, 1].map(|k| trim.range(&surface, &self.entities, k));
         let borders = sides.iter().map(|side| side.curve).collect();
-        let mut face = Entity { trim, borders, owners: 1, ..entity(id, surface, ranges) };
+        let mut face = Entity { trim, borders, owners: 1, ..Entity::new(id, surface, ranges) };
 
         let apexes = apexes(&face, &self.entities);
         let boxes = face.borders.iter().map(|&curve| self.entities[curve as usize].bounds);
@@ -124,7 +116,7 @@ impl Builder {
         let mut level = self.vertices.range((key(-tolerance), 0)..=(key(tolerance), u32::MAX)).map(|v| v.1);
         level.find(|&v| (self.entities[v as usize].probes[0] - x).norm() <= tolerance).unwrap_or_else(|| {
             let number = self.entities.len() as u32;
-            let vertex = entity(id, Carrier::vertex(x), [[0.0; 2]; 2]);
+            let vertex = Entity::new(id, Carrier::vertex(x), [[0.0; 2]; 2]);
             self.entities.push(Entity { bounds: Bounds::of([x]), probes: vec![x], ..vertex });
             self.vertices.insert((key(0.0), number));
             number
@@ -145,24 +137,8 @@ impl Builder {
             return old;
         }
         alike.push(self.entities.len() as u32);
-        self.entities.push(new);
+        self.entities.push(Entity { body: self.body, ..new });
         self.entities.len() as u32 - 1
-    }
-}
-
-/// An entity that has no borders and is not measured yet.
-fn entity(id: u64, carrier: Carrier, ranges: [[f64; 2]; 2]) -> Entity {
-    let (trim, bounds) = (Trim::default(), Bounds::of([]));
-    Entity {
-        id,
-        carrier,
-        ranges,
-        trim,
-        borders: Vec::new(),
-        sharp: Vec::new(),
-        bounds,
-        probes: Vec::new(),
-        owners: 0,
     }
 }
 

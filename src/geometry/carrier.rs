@@ -5,9 +5,11 @@
 
 use super::bezier::{Bezier, Local, weighted};
 use super::bounds::{Bounds, Spread};
+use super::faceted::sheet::Sheet;
 use super::projection::Nearest;
 use super::{Parameters, Spline, Vector, lerp, offset, sweep};
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 /// Tangents or normals that differ by more than this angle, in radians, make a corner.
 pub const SHARP: f64 = 0.02;
@@ -42,6 +44,8 @@ pub enum Form {
         basis: Box<Carrier>,
         distance: f64,
     },
+    /// Some of the mesh's own facets or edges.
+    Faceted(Arc<Sheet>),
 }
 
 /// What one parameter runs over.
@@ -158,6 +162,12 @@ impl Carrier {
         Self::new(Form::Spline(spline), dim, domains, size)
     }
 
+    /// Its size is zero, since its parameters are regular everywhere.
+    pub(super) fn faceted(sheet: Sheet) -> Self {
+        let dim = sheet.dim();
+        Self::new(Form::Faceted(Arc::new(sheet)), dim, [Domain::endless([0.0, 1.0]); 2], 0.0)
+    }
+
     /// A line in place of a straight spline, and a plane in place of a flat one.
     pub(super) fn simplified(self) -> Self {
         let Form::Spline(spline) = &self.form else { return self };
@@ -212,6 +222,7 @@ impl Carrier {
             Form::Offset { basis, distance } => {
                 offset::shift(basis, &Nearest { at: [u, v], local: basis.evaluate([u, v]) }, *distance)
             }
+            Form::Faceted(sheet) => sheet.evaluate([u, v]),
             Form::Spline(spline) => spline.evaluate([self.domains[0].wrap(u), self.domains[1].wrap(v)]),
             Form::Extrusion { profile, direction } => {
                 let local = profile.evaluate([u, 0.0]);
@@ -226,7 +237,7 @@ impl Carrier {
     /// Bézier patches that cover these rising intervals of u and v. An offset is not rational, and has none.
     pub(super) fn patches(&self, ranges: [[f64; 2]; 2]) -> Vec<Bezier> {
         match &self.form {
-            Form::Point(_) | Form::Offset { .. } => Vec::new(),
+            Form::Point(_) | Form::Offset { .. } | Form::Faceted(_) => Vec::new(),
             Form::Line { .. } => {
                 vec![Bezier::curve(ranges[0].map(|u| weighted(self.point([u, 0.0]), 1.0)).into())]
             }

@@ -35,9 +35,28 @@ pub struct Entity {
     pub probes: Vec<Vector>,
     /// How many faces a curve borders, or how many shells a face belongs to.
     pub owners: usize,
+    /// The number of the solid, sheet or wire that first listed it.
+    pub body: u32,
 }
 
 impl Entity {
+    /// One that has no borders and is not measured yet.
+    pub fn new(id: u64, carrier: Carrier, ranges: [[f64; 2]; 2]) -> Self {
+        let (trim, bounds) = (Trim::default(), Bounds::of([]));
+        Self {
+            id,
+            carrier,
+            ranges,
+            trim,
+            borders: Vec::new(),
+            sharp: Vec::new(),
+            bounds,
+            probes: Vec::new(),
+            owners: 0,
+            body: 0,
+        }
+    }
+
     pub fn dim(&self) -> usize {
         self.carrier.dim
     }
@@ -47,6 +66,7 @@ impl Entity {
         match &self.carrier.form {
             Form::Point(_) => "vertex",
             Form::Offset { .. } => "offset surface",
+            Form::Faceted(_) => "the mesh's own",
             Form::Line { .. } => "line",
             Form::Ellipse { .. } => "circle or ellipse",
             Form::Spline(_) => ["spline curve", "spline surface"][self.dim() - 1],

@@ -1,6 +1,8 @@
 //! A model laid over a mesh: feet and squared distances in the mesh's coordinates.
 
-use super::carrier::Form;
+use super::bounds::Bounds;
+use super::carrier::{Carrier, Form};
+use super::faceted::sheet::{Facets, Sheet};
 use super::implicit::{self, Implicit};
 use super::model::{Entity, Model};
 use super::projection::Nearest;
@@ -89,6 +91,8 @@ pub struct Geometry {
     origin: Vector,
     /// The implicit function of each entity that has one, and the reason for having it or not.
     functions: Vec<(Option<Implicit>, &'static str)>,
+    /// The entities that are the mesh's own facets, which are numbered after the model's.
+    faceted: Vec<Entity>,
 }
 
 impl Model {
@@ -103,11 +107,34 @@ impl Model {
         // Collected in order, so that every rank reports the same failure.
         let functions: Vec<_> = self.entities.par_iter().map(represent).collect();
         let functions = functions.into_iter().collect::<Result<_>>()?;
-        Ok(Geometry { model: self.clone(), dim, scale, origin, functions })
+        Ok(Geometry { model: self.clone(), dim, scale, origin, functions, faceted: Vec::new() })
     }
 }
 
 impl Geometry {
+    /// One with no model.
+    pub fn empty(dim: usize) -> Self {
+        let model = Model { entities: Vec::new().into(), bounds: Bounds::of([]), unit: None };
+        Self { model, dim, scale: 1.0, origin: Vector::zeros(), functions: Vec::new(), faceted: Vec::new() }
+    }
+
+    /// The number of the model's entities.
+    pub fn modelled(&self) -> u32 {
+        self.model.entities.len() as u32
+    }
+
+    /// Adds entities that are made of the mesh's own facets.
+    pub fn add_faceted(&mut self, all: Vec<Facets>) {
+        for mut facets in all {
+            facets.points.iter_mut().for_each(|x| *x = self.to_model(*x).into());
+            let sheet = Sheet::new(facets);
+            self.faceted.push(Entity {
+                bounds: sheet.bounds(),
+                ..Entity::new(0, Carrier::faceted(sheet), [[0.0; 2]; 2])
+            });
+        }
+    }
+
     /// Whether an entity is a point, a line, a plane or none of these.
     pub fn shape(&self, entity: u32) -> Shape {
         let entity = self.entity(entity);
@@ -121,9 +148,9 @@ impl Geometry {
         }
     }
 
-    /// The diagonal of the model's box.
-    pub fn size(&self) -> f64 {
-        self.model.bounds.diagonal() * self.scale
+    /// The diagonal of an entity's box.
+    pub fn size(&self, entity: u32) -> f64 {
+        self.entity(entity).bounds.diagonal() * self.scale
     }
 
     /// The nearest point to `x`, sought from `seed`, which then moves there.
@@ -136,7 +163,8 @@ impl Geometry {
     /// The squared distance to an entity, or the square of its implicit function, which tends to it.
     pub fn squared_distance(&self, entity: u32, x: Point, seed: &mut Seed) -> Jet {
         let x = self.to_model(x);
-        let implicit = self.functions[entity as usize].0.as_ref().and_then(|function| function.squared(x));
+        let implicit =
+            self.functions.get(entity as usize).and_then(|(function, _)| function.as_ref()?.squared(x));
         let (value, gradient, hessian) = implicit.unwrap_or_else(|| {
             let foot = self.project(entity, x, seed);
             let r = x - foot.local.point;
@@ -174,7 +202,10 @@ impl Geometry {
     }
 
     pub(super) fn entity(&self, number: u32) -> &Entity {
-        &self.model.entities[number as usize]
+        self.model
+            .entities
+            .get(number as usize)
+            .unwrap_or_else(|| &self.faceted[(number - self.modelled()) as usize])
     }
 
     /// The foot of a point, both in the model's coordinates.

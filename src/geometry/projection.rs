@@ -34,6 +34,7 @@ impl Carrier {
         let domain = &self.domains[0];
         match &self.form {
             Form::Point(_) => found([0.0; 2]),
+            Form::Faceted(sheet) => sheet.nearest(x, seed),
             Form::Line { origin, direction } => {
                 found([domain.confine((x - origin).dot(direction) / direction.norm_squared()), 0.0])
             }
@@ -187,7 +188,7 @@ fn is_circle(a: Vector, b: Vector) -> bool {
 
 /// J and A⁻¹ in the free parameters. From a centre of curvature on, where A is not positive definite,
 /// JᵀJ stands in for it.
-fn linearize(local: &Local, r: Vector, free: [bool; 2]) -> (Matrix3x2<f64>, Matrix2<f64>) {
+pub(super) fn linearize(local: &Local, r: Vector, free: [bool; 2]) -> (Matrix3x2<f64>, Matrix2<f64>) {
     let free = [0, 1].map(|k| free[k] && local.first[k].norm_squared() > 0.0);
     let [pu, pv] = [0, 1].map(|k| if free[k] { local.first[k] } else { Vector::zeros() });
     let lengths = Vector2::from_fn(|k, _| if free[k] { local.first[k].norm_squared() } else { 1.0 });

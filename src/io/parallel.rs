@@ -12,7 +12,7 @@ use crate::mesh::{Mesh, Tensor};
 use crate::ranks::{agree, on_root, share};
 use crate::{Error, Result};
 use radapt_partition::Team;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use hdf5::Wanted;
 
@@ -60,10 +60,17 @@ pub fn read_bytes(team: &Team, path: &Path) -> Result<Vec<u8>> {
     Ok(team.broadcast(0, on_root(team, read)?.unwrap_or_default()))
 }
 
-/// The model in the bytes of the STEP file `path`, on every rank.
-pub fn parse_cad(team: &Team, path: &Path, bytes: &[u8]) -> Result<Cad> {
-    let model = agree(team, step::parse(bytes)).map_err(|error| error.in_file(path))?;
-    Ok(Cad { model, file: path.into() })
+/// The one model that some STEP files make, on every rank, and all their bytes.
+pub fn read_cad(team: &Team, paths: &[PathBuf]) -> Result<(Cad, Vec<u8>)> {
+    let (mut reader, mut all) = (step::Reader::default(), Vec::new());
+    for path in paths {
+        let bytes = read_bytes(team, path)?;
+        agree(team, reader.add(&bytes)).map_err(|error| error.in_file(path))?;
+        all.extend(bytes);
+    }
+    let file = PathBuf::from(paths.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(", "));
+    let model = agree(team, reader.finish()).map_err(|error| error.in_file(&file))?;
+    Ok((Cad { model, file }, all))
 }
 
 /// Writes a file whole or not at all. `extras` are in the mesh's slices.

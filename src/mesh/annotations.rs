@@ -4,6 +4,9 @@
 //! files hold this type as JSON, so a new field needs a default and no field may be renamed.
 
 use super::ElementLabel;
+use super::Mesh;
+use crate::{Error, Result};
+use radapt_partition::Team;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +33,32 @@ impl Annotations {
                 && entity.physicals.iter().any(|physical| physical.saturating_abs() == group)
         };
         group != 0 && (label.physical == group || (label.physical != 0 && self.entities.iter().any(holds)))
+    }
+}
+
+impl Mesh {
+    /// Which of this rank's cells have one of some names or numbers. A number means a physical group if there is
+    /// one, and otherwise an entity or a reference. Collective.
+    pub(crate) fn tagged_cells(&self, team: &Team, tags: &[String]) -> Result<Vec<bool>> {
+        let (notes, labels) = (&self.annotations, &self.cells().labels);
+        let mut tagged = vec![false; labels.len()];
+        let names = || notes.names.iter().filter(|group| group.dim == self.dim);
+        for tag in tags {
+            let number = tag.parse::<i32>().ok();
+            let group = names().find(|group| group.name == *tag).map(|group| group.tag).or(number);
+            let meanings: [&dyn Fn(&ElementLabel) -> bool; 2] =
+                [&|label| group.is_some_and(|n| notes.is_in_group(self.dim, label, n)), &|label| {
+                    number == Some(label.entity)
+                }];
+            let Some(has) = meanings.into_iter().find(|has| team.any(labels.iter().any(has))) else {
+                let names: Vec<&String> = names().map(|group| &group.name).collect();
+                return Err(Error::input(format!(
+                    "no cell has the tag or name {tag:?}; the cells' names are {names:?}"
+                )));
+            };
+            tagged.iter_mut().zip(labels).for_each(|(tagged, label)| *tagged |= has(label));
+        }
+        Ok(tagged)
     }
 }
 

@@ -28,6 +28,8 @@ pub struct Origin {
 pub struct Border {
     pub(super) origin: Origin,
     pub(super) nodes: Vec<u64>,
+    /// Whether it only parts two entities of one physical group.
+    pub is_seam: bool,
 }
 
 /// A line element of a 3D mesh. Each is a feature, whether or not the file calls it a ridge.
@@ -89,6 +91,7 @@ impl Outline {
             ids: nodes.fetch(team, &rows, |node| mesh.nodes[node].id),
             connectivity: local(&facets),
             interior: origins.iter().map(|origin| origin.interior != 0).collect(),
+            tags: origins.iter().map(|origin| origin.tags).collect(),
         };
         let probes = local(&probes(mesh, &points, &line_nodes));
         let lines = line_nodes.chunks_exact(mesh.width(1)).zip(line_labels).map(line).collect();

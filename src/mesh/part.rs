@@ -3,7 +3,7 @@
 use super::orient::{Oriented, orient, signed_volumes};
 use super::outline::{Border, Origin};
 use super::shared::SharedNodes;
-use super::sides::{BOUNDARY, INTERFACE, Side};
+use super::sides::{BOUNDARY, INTERFACE, SEAM, Side};
 use super::{Mesh, buckets_along_curve, centre};
 use crate::element::reference::ReferenceElement;
 use crate::element::{lattice, small};
@@ -183,6 +183,19 @@ impl<const D: usize> Part<D> {
         (0..points.len()).into_par_iter().map(straight).collect()
     }
 
+    /// The columns of the Jacobian of the straight cell on its corners among `points`.
+    pub fn straight_jacobian(&self, cell: usize, points: &[[f64; D]]) -> small::Matrix<f64, D> {
+        let (corners, entries) = (self.corner_nodes(cell), &self.element(cell).straight);
+        let offsets = || {
+            corners
+                .iter()
+                .map(|&node| small::difference(&points[node as usize], &points[corners[0] as usize]))
+        };
+        std::array::from_fn(|a| {
+            std::array::from_fn(|i| offsets().zip(entries).map(|(x, entry)| x[i] * entry[a]).sum())
+        })
+    }
+
     #[inline(always)]
     fn block(&self, cell: usize) -> &Block<D> {
         self.blocks.iter().find(|block| cell < block.cells.end).expect("a cell of the part")
@@ -273,16 +286,20 @@ fn borders(
             cell_row: first_row + cell as u64,
             rank: rank_of(cell) as u32,
             facet: facet as u16,
-            interior: (side.kind == INTERFACE).into(),
+            interior: (side.kind != BOUNDARY).into(),
             tags: side.tags,
         };
         let nodes = &cells[cell * mesh.width(mesh.dim)..];
-        Border { origin, nodes: facet_nodes[facet].iter().map(|&k| nodes[k]).collect() }
+        Border {
+            origin,
+            nodes: facet_nodes[facet].iter().map(|&k| nodes[k]).collect(),
+            is_seam: side.kind == SEAM,
+        }
     };
     sides
         .iter()
         .enumerate()
-        .filter(|(_, side)| [BOUNDARY, INTERFACE].contains(&side.kind))
+        .filter(|(_, side)| [BOUNDARY, INTERFACE, SEAM].contains(&side.kind))
         .map(border)
         .collect()
 }

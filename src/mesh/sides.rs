@@ -18,6 +18,8 @@ pub const INTERFACE: u32 = 2;
 const FOLDED: u32 = 3;
 /// More than two cells have it.
 const CROWDED: u32 = 4;
+/// Between two entities of one physical group, with no element of its own, as between the blocks of a layer.
+pub const SEAM: u32 = 5;
 
 /// One facet of one cell.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -98,10 +100,12 @@ fn pair(seen: &[Sighting]) -> Vec<Side> {
         let at = |k: usize| &seen[group[k] as usize];
         let cells = (0..group.len()).take_while(|&k| at(k).facing != ELEMENT).count();
         let element = (cells < group.len()).then(|| at(cells).tags);
+        let is_one_group = || at(0).tags[1] != 0 && at(0).tags[1] == at(1).tags[1];
         for k in 0..cells {
             let kind = match cells {
                 1 => BOUNDARY,
                 2 if at(0).checksum != at(1).checksum && at(0).facing != at(1).facing => BOUNDARY,
+                2 if k == 0 && element.is_none() && at(0).tags != at(1).tags && is_one_group() => SEAM,
                 2 if k == 0 && (element.is_some() || at(0).tags != at(1).tags) => INTERFACE,
                 2 if at(0).facing == at(1).facing => FOLDED,
                 2 => INSIDE,

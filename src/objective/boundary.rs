@@ -10,6 +10,7 @@
 use super::batch::Batch;
 use super::cell::Piece;
 use super::term::{Linearization, Term};
+use crate::constraints::Site;
 use crate::element::hierarchical::Hierarchical;
 use crate::element::lagrange::combine;
 use crate::element::lanes::{Lanes, lane_of};
@@ -31,7 +32,8 @@ const FAR: f64 = 2.0;
 /// How close the boundary should come to the model.
 #[derive(Debug, Clone, Copy)]
 pub struct Tolerance {
-    pub distance: f64,
+    /// Without it, each piece has its own.
+    pub asked: Option<f64>,
     /// The most that a piece at that distance may cost, in cells of the mean distortion.
     pub price: f64,
 }
@@ -47,6 +49,7 @@ pub struct BoundaryPenalty {
     geometry: Arc<Geometry>,
     tolerance: Tolerance,
     sides: Arc<[Side]>,
+    degree: usize,
 }
 
 impl BoundaryPenalty {
@@ -68,17 +71,13 @@ impl BoundaryPenalty {
             let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
             Side { nodes, points }
         };
-        Self { geometry, tolerance, sides: lattice::facets_and_edges(dim).map(side).collect() }
+        Self { geometry, tolerance, sides: lattice::facets_and_edges(dim).map(side).collect(), degree }
     }
 
     /// The piece on one side of the cell with these nodes.
-    pub fn piece<const D: usize>(
-        &self,
-        entity: u32,
-        side: usize,
-        nodes: &[u32],
-        points: &[[f64; D]],
-    ) -> Piece {
+    pub fn piece<const D: usize>(&self, site: &Site, nodes: &[u32], points: &[[f64; D]]) -> Piece {
+        let (entity, side) = (site.entity, site.side as usize);
+        let tolerance = self.tolerance.asked.unwrap_or(site.tolerances[usize::from(self.degree > 1)]);
         let Side { nodes: own, points: rule } = &self.sides[side];
         let offset =
             |&a: &usize| small::difference(&points[nodes[a] as usize], &points[nodes[own[0]] as usize]);
@@ -86,7 +85,8 @@ impl BoundaryPenalty {
         Piece {
             entity,
             side,
-            weight: (START_BY_TOLERANCE / self.tolerance.distance.powi(2)).min(START_BY_LENGTH / square),
+            tolerance,
+            weight: (START_BY_TOLERANCE / tolerance.powi(2)).min(START_BY_LENGTH / square),
             most_weight: MOST_BY_LENGTH / square,
             seeds: vec![Seed::default(); rule.len()],
             farthest: 0.0,
@@ -101,9 +101,9 @@ impl BoundaryPenalty {
     /// Raises λ of a piece that is too far off, if it may rise. `unit` is the mean distortion.
     pub fn tighten(&self, piece: &mut Piece, unit: f64) -> bool {
         // The true greatest distance lies between the rule's points.
-        let excess = piece.farthest / (0.8 * self.tolerance.distance).powi(2);
+        let excess = piece.farthest / (0.8 * piece.tolerance).powi(2);
         // A piece that its cells keep far off must not outweigh the whole mesh.
-        let square = self.tolerance.distance.powi(2).max(piece.farthest / FAR.powi(2));
+        let square = piece.tolerance.powi(2).max(piece.farthest / FAR.powi(2));
         let most = unit * piece.most_weight.min(self.tolerance.price / square);
         let rises = excess > 1.0 && piece.weight < 0.9 * most;
         if rises {

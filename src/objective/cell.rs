@@ -25,6 +25,8 @@ pub struct Piece {
     pub entity: u32,
     /// Which of `lattice::facets_and_edges`.
     pub side: usize,
+    /// How near it should come.
+    pub tolerance: f64,
     /// λ, and the greatest that keeps CG's digits.
     pub weight: f64,
     pub most_weight: f64,
@@ -36,8 +38,17 @@ pub struct Piece {
 #[derive(Clone, Default)]
 pub struct Cell {
     pub target: Target,
+    /// W⁻¹, if the cell is to keep the shape and size of its straight form, whose Jacobian was W.
+    pub frame: Option<Box<[[f64; 3]; 3]>>,
     /// The level of its quadrature rule, and where each point of that lies in the background.
     pub level: usize,
     pub hints: Vec<Hint>,
     pub pieces: Vec<Piece>,
+}
+
+impl Piece {
+    /// Whether it is clearly beyond its tolerance.
+    pub fn is_far(&self) -> bool {
+        self.farthest > (1.5 * self.tolerance).powi(2)
+    }
 }

@@ -10,13 +10,16 @@
 //! χ(s) = (s + √(s² + 4δ²))/2
 //! ```
 //!
-//! δ is zero except while untangling; then f is infinite where det J ≤ 0.
+//! δ is zero except while untangling; then f is infinite where det J ≤ 0. A cell with a frame has F for J, no
+//! metric and u₀ = 0. Its mean is over points that include its corners, where a curved cell is worst.
 
 use super::batch::Batch;
+use super::frame::Frames;
 use super::term::{Linearization, Term};
 use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
 use crate::element::matrix::Derivatives;
+use crate::element::reference::Table;
 use crate::element::small::{self, Matrix};
 use crate::metric::sampling::{Sample, Slopes};
 use std::f64::consts::LN_2;
@@ -51,11 +54,15 @@ pub struct Distortion {
 impl<const D: usize> Term<D> for Distortion {
     #[inline(always)]
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let (log_volume, delta) = targets(batch);
-        let (rule, mut sum) = (batch.rule, batch.zero);
+        let (Lanewise { form, rule, frames, log_volume, delta }, mut sum) =
+            (self.lanewise(batch), batch.zero);
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
             let (columns, x) = batch.maps.at(entries);
-            sum += self.at(&columns, &batch.sample(point, x, None), log_volume, delta).value * weight;
+            let (columns, sample) = match &frames {
+                Some(frames) => (frames.apply(&columns), no_metric(batch.zero)),
+                None => (columns, batch.sample(point, x, None)),
+            };
+            sum += form.at(&columns, &sample, log_volume, delta).value * weight;
         }
         sum
     }
@@ -66,31 +73,59 @@ impl<const D: usize> Term<D> for Distortion {
         batch: &mut Batch<'a, '_, V, D>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let (log_volume, delta) = targets(batch);
-        let (rule, mut sum, mut slopes) = (batch.rule, batch.zero, Slopes::zero(batch.zero));
-        let varies = !batch.metric.is_identity();
+        let Lanewise { form, rule, frames, log_volume, delta } = self.lanewise(batch);
+        let (mut sum, mut slopes) = (batch.zero, Slopes::zero(batch.zero));
+        let varies = !batch.metric.is_identity() && frames.is_none();
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
             let (columns, x) = batch.maps.at(entries);
             let rows = small::transpose(&columns);
             let gram = small::times_transposed(&rows, &rows);
-            let sample = batch.sample(point, x, Some((&gram, &mut slopes)));
-            let here = self.at(&columns, &sample, log_volume, delta);
+            let (columns, sample) = match &frames {
+                Some(frames) => (frames.apply(&columns), no_metric(batch.zero)),
+                None => (columns, batch.sample(point, x, Some((&gram, &mut slopes)))),
+            };
+            let (here, derivatives) =
+                (form.at(&columns, &sample, log_volume, delta), out.matrix.push(entries));
             sum += here.value * weight;
-            here.differentiate(
-                varies.then_some((&gram, &slopes)),
-                weight,
-                out.damping,
-                out.matrix.push(entries),
-            );
+            here.differentiate(varies.then_some((&gram, &slopes)), weight, out.damping, derivatives);
+            if let Some(frames) = &frames {
+                frames.pull_back(derivatives);
+            }
         }
         sum
     }
 }
 
-/// u₀ and δ of each lane.
+/// How the cells of one batch are measured.
+struct Lanewise<'a, V, const D: usize> {
+    form: Distortion,
+    rule: &'a Table,
+    frames: Option<Frames<V, D>>,
+    /// u₀ and δ
+    log_volume: V,
+    delta: V,
+}
+
+impl Distortion {
+    #[inline(always)]
+    fn lanewise<'a, V: Lanes, const D: usize>(&self, batch: &Batch<'a, '_, V, D>) -> Lanewise<'a, V, D> {
+        let (frames, delta) = (Frames::of(batch), batch.load(|cell, _| cell.target.regularization));
+        let (form, rule, log_volume, delta) = match &frames {
+            Some(frames) => (
+                Self { size: Size::Target, ..*self },
+                &batch.element.samples,
+                batch.zero,
+                delta * frames.scale(),
+            ),
+            None => (*self, batch.rule, batch.load(|cell, _| cell.target.log_volume), delta),
+        };
+        Lanewise { form, rule, frames, log_volume, delta }
+    }
+}
+
 #[inline(always)]
-fn targets<V: Lanes, const D: usize>(batch: &Batch<V, D>) -> (V, V) {
-    (batch.load(|cell, _| cell.target.log_volume), batch.load(|cell, _| cell.target.regularization))
+fn no_metric<V: Lanes, const D: usize>(zero: V) -> Sample<V, D> {
+    Sample { metric: small::identity(zero), log_det: zero }
 }
 
 /// The distortion at one point in each lane.

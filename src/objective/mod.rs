@@ -8,6 +8,7 @@ pub mod bending;
 pub mod boundary;
 pub mod cell;
 pub mod distortion;
+mod frame;
 pub mod smoothness;
 pub mod term;
 

@@ -13,9 +13,13 @@ pub struct Patch<'a, const D: usize> {
     pub rules: NodeRules,
     /// Which of its nodes have their modes held.
     pub held: Vec<bool>,
-    /// The numbers of its cells and nodes in the whole part.
+    pub places: Places,
+}
+
+/// The numbers of a patch's cells and nodes in the whole part.
+pub struct Places {
     cells: Vec<usize>,
-    nodes: Vec<u32>,
+    pub nodes: Vec<u32>,
 }
 
 /// The cells that lie within some rings of `cells`. Collective.
@@ -61,18 +65,22 @@ impl<'a, const D: usize> Patch<'a, D> {
             evaluator,
             rules: rules.among(&nodes),
             held: nodes.iter().map(is_held).collect(),
-            cells,
-            nodes,
+            places: Places { cells, nodes },
         }
     }
 
     pub fn unknowns(&self) -> Unknowns<D> {
         Unknowns::new(self.evaluator.team, &self.evaluator.part, &self.rules, |node| self.held[node])
     }
+}
 
+impl Places {
     /// Gives the whole mesh the patch's nodes and scores.
-    pub fn copy_to(&self, whole: &mut Evaluator<D>) {
-        let Evaluator { part, scores, .. } = &self.evaluator;
+    pub fn copy<const D: usize>(
+        &self,
+        Evaluator { part, scores, .. }: &Evaluator<D>,
+        whole: &mut Evaluator<D>,
+    ) {
         self.nodes
             .iter()
             .zip(&part.points)
@@ -81,11 +89,8 @@ impl<'a, const D: usize> Patch<'a, D> {
     }
 
     /// The same, with its cells' targets and weights.
-    pub fn merge(self, whole: &mut Evaluator<D>) {
-        self.copy_to(whole);
-        self.cells
-            .into_iter()
-            .zip(self.evaluator.cells)
-            .for_each(|(number, cell)| whole.cells[number] = cell);
+    pub fn merge<const D: usize>(&self, patch: Evaluator<D>, whole: &mut Evaluator<D>) {
+        self.copy(&patch, whole);
+        self.cells.iter().zip(patch.cells).for_each(|(&number, cell)| whole.cells[number] = cell);
     }
 }

@@ -21,27 +21,34 @@ pub struct Carried {
     given: Option<Mesh>,
     pub fields: Vec<Field>,
     pub msh_version: Option<MshVersion>,
+    /// Whether the run has no metric to write, so that the input's is a field like any other.
+    pub curving: bool,
 }
 
 impl Carried {
     /// The mesh to adapt, with its fields and those of the solution beside it.
-    pub fn read(team: &Team, inputs: &Inputs, console: &Console) -> Result<(Mesh, Self)> {
+    pub fn read(team: &Team, inputs: &Inputs, curving: bool, console: &Console) -> Result<(Mesh, Self)> {
         let mut loaded =
-            console.noting(|notes| parallel::read(team, &inputs.mesh, Wanted::Everything, notes))?;
+            console.noting(|notes| parallel::read(team, &inputs.given.mesh, Wanted::Everything, notes))?;
         let is_metric = |path: &Path| files::is_same_file(team, path, Path::new(&inputs.metric.metric));
-        let beside_is_metric = solution_of(team, &inputs.mesh).is_some_and(|beside| is_metric(&beside));
+        let beside_is_metric = solution_of(team, &inputs.given.mesh).is_some_and(|beside| is_metric(&beside));
         // With --background, the solution belongs to another mesh.
-        let mut has_metric = is_metric(&inputs.mesh) && loaded.metric.is_none();
+        let mut has_metric = is_metric(&inputs.given.mesh) && loaded.metric.is_none();
         if !(beside_is_metric && inputs.metric.background.is_some()) {
-            let beside = files::add_solution(team, &inputs.mesh, &mut loaded, beside_is_metric, console)?;
+            let beside =
+                files::add_solution(team, &inputs.given.mesh, &mut loaded, beside_is_metric, console)?;
             has_metric |= beside.is_some() && beside_is_metric;
         }
         // A choice that fails is refused when the metric is read.
         let source = Candidates::new(&loaded.fields, loaded.mesh.dim).metric(inputs.metric.field.as_deref());
         let source = source.ok().flatten().filter(|_| has_metric).map_or(Metric::Other, Metric::From);
+        if curving && loaded.metric.is_some() {
+            console.note("the input's metric is not written, since curving has none");
+        }
+        let source = if curving { Metric::Absent } else { source };
         console.noting(|notes| name_fields(&mut loaded.fields, source, notes));
         let given = (!loaded.fields.is_empty()).then(|| loaded.mesh.clone());
-        Ok((loaded.mesh, Self { given, fields: loaded.fields, msh_version: loaded.msh_version }))
+        Ok((loaded.mesh, Self { given, fields: loaded.fields, msh_version: loaded.msh_version, curving }))
     }
 
     /// Interpolates the fields to the adapted mesh.

@@ -6,22 +6,36 @@
 use super::{FIT, Overlay};
 use crate::element::lagrange::Lagrange;
 use crate::geometry::{Vector, cheapest};
+use crate::mesh::skin::{Ridge, connected};
 use crate::{Error, Result};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+/// Two faces whose costs for a facet differ by less than this share of its size are as good.
+const TIE: f64 = 1e-4;
 
 /// The entities within reach of a node, with their distances.
 type Nearby = Vec<(u32, f64)>;
 
 /// A facet as seen from its middle.
-struct Middle {
-    point: Vector,
-    normal: Vector,
+pub(super) struct Middle {
+    pub point: Vector,
+    pub normal: Vector,
     size: f64,
+}
+
+/// The entity of each facet, and what it was chosen by.
+pub(super) struct Labelling {
+    pub labels: Vec<Option<u32>>,
+    pub middles: Vec<Middle>,
+    /// The model's faces, or in 2D its curves.
+    pub targets: Vec<u32>,
+    nearby: Vec<Nearby>,
 }
 
 impl Overlay<'_> {
     /// The entity of each facet. The boundary chooses first, and interfaces from what is left.
-    pub(super) fn label_facets(&self) -> Result<Vec<Option<u32>>> {
+    pub(super) fn label_facets(&self, ridges: &[Ridge], same_box: bool) -> Result<Option<Labelling>> {
         let dim = self.skin.dim;
         let targets: Vec<u32> =
             (0..self.entities.len() as u32).filter(|&e| self.entity(e).dim() == dim - 1).collect();
@@ -34,25 +48,50 @@ impl Overlay<'_> {
         let basis: Vec<_> = Lagrange::new(dim - 1, self.skin.degree).with_gradients(centre).collect();
         let middles: Vec<Middle> = self.facets.par_iter().map(|facet| self.middle(facet, &basis)).collect();
 
-        let on_boundary = |f: usize| self.choose(self.facets[f], &middles[f], &nearby, |_| true);
-        let all = || (0..self.facets.len()).into_par_iter();
-        let outer: Vec<Option<u32>> =
-            all().map(|f| if self.skin.interior[f] { None } else { on_boundary(f) }).collect();
-        let lost: Vec<usize> = all().filter(|&f| !self.skin.interior[f] && outer[f].is_none()).collect();
-        if let Some(error) = self.worst_place(&lost, &middles, &nearby, &targets) {
-            return Err(error);
+        let labels = self.label_boundary(ridges, &middles, &nearby);
+        let mut found = Labelling { labels, middles, targets, nearby };
+        if !(same_box && self.lost(&found.labels).is_empty()
+            || self.keep_covered(ridges, &mut found, same_box)?)
+        {
+            return Ok(None);
         }
 
         // An interface that runs close to a wall, as around a boundary layer, is not on that wall.
+        let Labelling { labels, middles, nearby, .. } = &mut found;
         let mut taken = vec![false; self.entities.len()];
-        outer.iter().flatten().for_each(|&e| taken[e as usize] = true);
-        let inside = |f: usize| {
+        labels.iter().flatten().for_each(|&e| taken[e as usize] = true);
+        labels.par_iter_mut().enumerate().filter(|(f, _)| self.skin.interior[*f]).for_each(|(f, label)| {
             let free = |e: u32| !taken[e as usize] && self.tilt(e, &middles[f]) < 0.3;
-            self.choose(self.facets[f], &middles[f], &nearby, free)
+            *label = self.choose(self.facets[f], &middles[f], nearby, free).map(|best| best.0);
+        });
+        Ok(Some(found))
+    }
+
+    /// Where two solids touch and were meshed apart, both have a face under the facets of either. So a tie goes to
+    /// the solid that most of a connected boundary lies on.
+    fn label_boundary(&self, ridges: &[Ridge], middles: &[Middle], nearby: &[Nearby]) -> Vec<Option<u32>> {
+        let all = || (0..self.facets.len()).into_par_iter();
+        let among = |f: usize, allowed: &dyn Fn(u32) -> bool| {
+            (!self.skin.interior[f])
+                .then(|| self.choose(self.facets[f], &middles[f], nearby, allowed))
+                .flatten()
         };
-        let labels: Vec<Option<u32>> = all().map(|f| outer[f].or_else(|| inside(f))).collect();
-        self.check_coverage(&labels, &targets)?;
-        Ok(labels)
+        let first: Vec<Option<(u32, f64)>> = all().map(|f| among(f, &|_| true)).collect();
+        let links = ridges.iter().flat_map(|ridge| ridge.facets.windows(2)).map(|pair| [pair[0], pair[1]]);
+        let (pieces, mut votes) = (connected(first.len(), links), FxHashMap::<_, usize>::default());
+        for (piece, (face, _)) in
+            pieces.iter().zip(&first).filter_map(|(piece, best)| Some((*piece, (*best)?)))
+        {
+            *votes.entry((piece, self.entity(face).body)).or_default() += 1;
+        }
+        let settle = |f: usize| {
+            let (face, cost) = first[f]?;
+            let rank = |e: u32| (votes.get(&(pieces[f], self.entity(e).body)).copied(), self.entity(e).body);
+            let rival = nearby[self.facets[f][0] as usize].iter().any(|near| rank(near.0) > rank(face));
+            let other = rival.then(|| among(f, &|e| rank(e) > rank(face))).flatten();
+            Some(other.filter(|other| other.1 < cost + TIE * middles[f].size).map_or(face, |other| other.0))
+        };
+        all().map(settle).collect()
     }
 
     fn middle(&self, facet: &[u32], basis: &[(f64, [f64; 3])]) -> Middle {
@@ -71,19 +110,19 @@ impl Overlay<'_> {
     }
 
     /// 1 − |cos| of the angle between the normals of a facet and of an entity.
-    fn tilt(&self, entity: u32, middle: &Middle) -> f64 {
+    pub(super) fn tilt(&self, entity: u32, middle: &Middle) -> f64 {
         let carrier = &self.entity(entity).carrier;
         1.0 - (carrier.normal_projector(&carrier.nearest(middle.point, None)) * middle.normal).norm()
     }
 
-    /// The best of the `allowed` entities for a facet, if its corners are near any.
+    /// The best of the `allowed` entities for a facet and its cost, if its corners are near any.
     fn choose(
         &self,
         facet: &[u32],
         middle: &Middle,
         nearby: &[Nearby],
         allowed: impl Fn(u32) -> bool,
-    ) -> Option<u32> {
+    ) -> Option<(u32, f64)> {
         let corners = &facet[..self.skin.dim];
         let lists = || corners.iter().map(|&corner| &nearby[corner as usize]);
         if lists().any(Vec::is_empty) {
@@ -110,16 +149,14 @@ impl Overlay<'_> {
             let inexact = if apart > exact { middle.size + apart / corners.len() as f64 } else { 0.0 };
             Some((e, inexact + 0.1 * middle.size * self.tilt(e, middle) + 0.01 * sag))
         });
-        cheapest(scored, |s| s.1).map(|s| s.0)
+        cheapest(scored, |s| s.1)
     }
 
     /// The error for the boundary facets that found no entity, if there are any.
-    fn worst_place(
+    pub(super) fn worst_place(
         &self,
         lost: &[usize],
-        middles: &[Middle],
-        nearby: &[Nearby],
-        targets: &[u32],
+        Labelling { middles, nearby, targets, .. }: &Labelling,
     ) -> Option<Error> {
         let mut strays: Vec<u32> =
             lost.iter().flat_map(|&f| &self.facets[f][..self.skin.dim]).copied().collect();
@@ -147,38 +184,5 @@ impl Overlay<'_> {
         let why =
             format!("the nearest entity; it is the worst of {} facets that lie on no single one", lost.len());
         Some(self.misfit(&place, middles[lost[i]].point, entity, &why))
-    }
-
-    /// Refuses a mesh that lacks a whole shell or loop of the model's boundary, such as a cavity.
-    fn check_coverage(&self, labels: &[Option<u32>], targets: &[u32]) -> Result<()> {
-        let mut neighbours = vec![Vec::new(); self.entities.len()];
-        for &target in targets {
-            for &border in &self.entity(target).borders {
-                neighbours[border as usize].push(target);
-                neighbours[target as usize].push(border);
-            }
-        }
-        let mut reached = vec![false; self.entities.len()];
-        let mut front: Vec<u32> = labels.iter().flatten().copied().collect();
-        while let Some(e) = front.pop() {
-            if !std::mem::replace(&mut reached[e as usize], true) {
-                front.extend(&neighbours[e as usize]);
-            }
-        }
-        for &target in targets.iter().filter(|&&e| !reached[e as usize] && self.entity(e).owners == 1) {
-            let corners = (0..self.points.len() as u32).filter(|&node| self.sizes[node as usize] > 0.0);
-            let probe = self.entity(target).probes[0];
-            if let Some(node) = cheapest(corners, |&node| (self.point(node) - probe).norm())
-                && self.offset(target, node) > FIT
-            {
-                return Err(self.misfit(
-                    &self.node_name(node),
-                    self.point(node),
-                    target,
-                    "on which no facet lies",
-                ));
-            }
-        }
-        Ok(())
     }
 }

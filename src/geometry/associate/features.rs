@@ -94,7 +94,8 @@ impl Overlay<'_> {
                 let third = |half: &HalfEdge| apart(self.facets[half.facet][(half.side + 2) % 3]);
                 let height = around.iter().map(third).fold(f64::INFINITY, f64::min);
                 self.entity(curve).dim() == 1
-                    && offset <= FIT
+                    // A mesh may end anywhere on a face, so only a rim of the model claims its edge from afar.
+                    && offset <= if around.len() == 1 && self.entity(curve).owners > 1 { FOLLOWS } else { FIT }
                     && (around.len() == 1 || apart(ends[0]).max(apart(ends[1])) < 0.5 * height)
             };
             return best(&mut curves).filter(is_along).map_or(Verdict::Inside, |found| Verdict::On(found.0));

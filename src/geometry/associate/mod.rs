@@ -3,6 +3,7 @@
 //! Facets choose their faces first. Curves are then where faces change, and vertices where curves do,
 //! so a seam, a pole or the start of a circle holds nothing, wherever the nodes have slid to.
 
+mod coverage;
 mod facets;
 mod features;
 mod snap;
@@ -13,6 +14,7 @@ use super::{Geometry, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
 use crate::{Error, Result};
+pub(super) use snap::blend;
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
 const FIT: f64 = 1.0 / 3.0;
@@ -20,7 +22,7 @@ const FIT: f64 = 1.0 / 3.0;
 /// The entities of a skin's parts.
 #[derive(Debug, Clone)]
 pub struct Association {
-    /// The face (3D) or curve (2D) of each facet. Only an interior facet can have none.
+    /// The face (3D) or curve (2D) of each facet, if the model covers it.
     pub facets: Vec<Option<u32>>,
     /// In 3D, the edges that lie on a curve, by their end nodes, with that curve.
     pub edges: Vec<([u32; 2], u32)>,
@@ -28,6 +30,29 @@ pub struct Association {
     pub nodes: Vec<Option<u32>>,
     /// Each node, moved on to its entity.
     pub snapped: Vec<Point>,
+    /// The nodes that stay although no vertex of the model holds them, and those that nothing holds.
+    pub pinned: Vec<u32>,
+    pub loose: Vec<u32>,
+    /// How near each facet should come to its entity by default, at degree 1 and at the mesh's.
+    pub tolerances: Vec<[f64; 2]>,
+    /// What was not matched.
+    pub notes: Vec<String>,
+}
+
+impl Association {
+    /// That of a skin with no model.
+    pub fn none(skin: &Skin) -> Self {
+        Self {
+            facets: vec![None; skin.interior.len()],
+            edges: Vec::new(),
+            nodes: vec![None; skin.points.len()],
+            snapped: skin.points.clone(),
+            pinned: Vec::new(),
+            loose: Vec::new(),
+            tolerances: vec![[0.0; 2]; skin.interior.len()],
+            notes: Vec::new(),
+        }
+    }
 }
 
 /// A skin in the coordinates of the model.
@@ -49,16 +74,18 @@ struct Strand {
 }
 
 impl Geometry {
-    /// Fails, with the worst place, if the skin does not fit the model.
-    pub fn associate(&self, skin: &Skin) -> Result<Association> {
-        let overlay = Overlay::new(self, skin);
-        let facets = overlay.label_facets()?;
+    /// Fails, with the worst place, if the skin does not fit the model. `None` if it is nowhere near it, which can
+    /// only be unless the two have the `same_box`.
+    pub fn associate(&self, skin: &Skin, same_box: bool) -> Result<Option<Association>> {
+        let (overlay, ridges) = (Overlay::new(self, skin), skin.ridges());
+        let Some(found) = overlay.label_facets(&ridges, same_box)? else { return Ok(None) };
+        let (notes, facets) = (overlay.describe_coverage(&found)?, found.labels);
         let strands = overlay.strands(&facets)?;
         let nodes = overlay.label_nodes(&facets, &strands);
         let snapped = overlay.snap(&nodes);
         let in_space = strands.iter().filter(|_| self.dim == 3);
         let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
-        Ok(Association { facets, edges, nodes, snapped })
+        Ok(Some(Association { facets, edges, nodes, snapped, notes, ..Association::none(skin) }))
     }
 }
 

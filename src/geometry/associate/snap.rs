@@ -4,11 +4,12 @@
 //! Σ λᵢ dᵢ + Σ λᵢ λⱼ eᵢⱼ(t) / (t (1 − t)), where dᵢ is the move of a corner, eᵢⱼ the move of an edge
 //! beyond that of its ends, and t = (1 + λⱼ − λᵢ) / 2.
 
-use super::Overlay;
+use super::{Association, Overlay};
 use crate::element::lagrange::Lagrange;
 use crate::element::lattice::{self, Index};
-use crate::geometry::{Seed, Vector};
+use crate::geometry::{Geometry, Matrix, Seed, Vector};
 use crate::mesh::Point;
+use crate::mesh::skin::Skin;
 use rayon::prelude::*;
 
 impl Overlay<'_> {
@@ -46,13 +47,44 @@ impl Overlay<'_> {
     }
 }
 
+impl Geometry {
+    /// Moves the snapped nodes of flat sides that have no model back into their planes, along their entities.
+    /// `planes` has the normal of each facet in such a side.
+    pub fn keep_in_planes(&self, skin: &Skin, planes: &[Option<Vector>], association: &mut Association) {
+        let mut allowed = rustc_hash::FxHashMap::default();
+        for (facet, normal) in
+            planes.iter().enumerate().filter_map(|(facet, normal)| Some((facet, (*normal)?)))
+        {
+            for &node in skin.facet(facet).iter().filter(|&&node| association.nodes[node as usize].is_some())
+            {
+                let projector = allowed.entry(node).or_insert_with(Matrix::identity);
+                *projector -=
+                    (*projector * normal).try_normalize(1e-4).map_or(Matrix::zeros(), |n| n * n.transpose());
+            }
+        }
+        for (node, projector) in allowed {
+            let Some(entity) = association.nodes[node as usize] else { continue };
+            let (mut x, mut seed) = (skin.point(node), Seed::default());
+            // Gauss and Newton's steps, damped where the entity touches the plane.
+            for _ in 0..8 {
+                let foot = self.foot(entity, x.into(), &mut seed);
+                let stiffness =
+                    projector * Matrix::from(foot.normal_projector) * projector + Matrix::identity() * 1e-3;
+                x += stiffness.try_inverse().unwrap_or_default() * projector * (Vector::from(foot.point) - x);
+            }
+            association.snapped[node as usize] =
+                (skin.point(node) + projector * (x - skin.point(node))).into();
+        }
+    }
+}
+
 /// How many corners the edge or facet has that a node is inside of.
 fn support(index: Index) -> usize {
     index.iter().filter(|&&i| i > 0).count()
 }
 
 /// The share that a node of a facet takes of the move of each node.
-fn blend(dim: usize, degree: usize, index: Index) -> Vec<f64> {
+pub fn blend(dim: usize, degree: usize, index: Index) -> Vec<f64> {
     let mut weights = vec![0.0; lattice::node_count(dim, degree)];
     let lambda = index.map(|i| f64::from(i) / degree as f64);
     if support(index) > 1 {

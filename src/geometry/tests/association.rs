@@ -10,7 +10,7 @@ fn load(name: &str, degree: usize) -> Case {
 
 /// Associates, and checks that facets share an entity exactly if they share a tag.
 fn associate(case: &Case) -> Association {
-    let found = case.geometry.associate(&case.skin).unwrap();
+    let found = case.geometry.associate(&case.skin, true).unwrap().unwrap();
     let pairs: BTreeSet<_> = case.tags.iter().zip(&found.facets).collect();
     assert_eq!(pairs.len(), BTreeSet::from_iter(&case.tags).len());
     assert_eq!(pairs.len(), BTreeSet::from_iter(found.facets.iter().flatten()).len());
@@ -22,7 +22,7 @@ fn pinned(case: &Case, found: &Association) -> usize {
 }
 
 fn refusal(case: &Case) -> String {
-    case.geometry.associate(&case.skin).unwrap_err().to_string()
+    case.geometry.associate(&case.skin, true).unwrap_err().to_string()
 }
 
 #[test]
@@ -126,7 +126,8 @@ fn an_interface_beside_a_wall_lies_on_nothing() {
     skin.points.extend(skin.points.clone().iter().map(|&[x, y, z]| [x, y, 0.99 * z]));
     skin.connectivity.extend(skin.connectivity.clone().iter().map(|node| node + nodes as u32));
     skin.interior.resize(2 * facets, true);
-    let found = case.geometry.associate(&case.skin).unwrap();
+    skin.tags.resize(2 * facets, [0; 2]);
+    let found = case.geometry.associate(&case.skin, true).unwrap().unwrap();
     assert!(
         found.facets[..facets].iter().all(Option::is_some)
             && found.facets[facets..].iter().all(Option::is_none)
@@ -143,7 +144,7 @@ fn a_mesh_need_not_follow_a_cut_through_one_surface() {
         let [x, y, z] = point.map(|c| c / 25.4);
         *point = [1.0 + 1.2 * z, 2.0 + 0.8 * y, 3.0 - 0.8 * x];
     }
-    let found = case.geometry.associate(&case.skin).unwrap();
+    let found = case.geometry.associate(&case.skin, true).unwrap().unwrap();
     assert_eq!(BTreeSet::from_iter(found.edges.iter().map(|edge| edge.1)).len(), 2);
     let moves = found
         .snapped

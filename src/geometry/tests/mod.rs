@@ -79,8 +79,9 @@ impl Case {
             }
         }
         let bounds = super::bounds::Bounds::of(skin.points.iter().map(|&p| p.into()));
-        let (scale, _) = model.matching_scale(dim, [bounds.low.into(), bounds.high.into()], None).unwrap();
+        let scale = model.scales(dim, [bounds.low.into(), bounds.high.into()], None).unwrap()[0].factor;
         let tags = facets.keys().map(|key| listed.get(key).copied().unwrap_or(0)).collect();
+        skin.tags = vec![[0; 2]; skin.interior.len()];
         Self { geometry: model.prepare(dim, scale, representation).unwrap(), skin, tags }
     }
 }

@@ -94,25 +94,25 @@ fn a_wireframe_of_conics_and_splines_is_read_through_a_mapped_item() {
 #[test]
 fn the_scale_comes_from_the_declared_unit() {
     let cylinder = model("inches");
+    let around = |size: f64| [[-0.5 * size, -0.5 * size, 0.0], [0.5 * size, 0.5 * size, size]];
     let scale = |size: f64, given| {
-        cylinder.matching_scale(3, [[-0.5 * size, -0.5 * size, 0.0], [0.5 * size, 0.5 * size, size]], given)
+        let first = cylinder.scales(3, around(size), given).unwrap().remove(0);
+        first.same_box.then_some((first.factor, first.note))
     };
-    assert_eq!(scale(1.0, None), Ok((1.0, None)));
-    assert_eq!(scale(7.0, Some(7.0)), Ok((7.0, None)));
+    assert_eq!(scale(1.0, None), Some((1.0, None)));
+    assert_eq!(scale(7.0, Some(7.0)), Some((7.0, None)));
     for (size, unit) in [(25.4, "millimetres"), (0.0254, "metres")] {
         let (found, note) = scale(size, None).unwrap();
         assert!((found / size - 1.0).abs() < 1e-14);
         assert!(note.unwrap().contains(&format!("in inches and the mesh fits it in {unit}")));
     }
-    let message = scale(7.0, None).unwrap_err().to_string();
+    let message = cylinder.mismatch(3, around(7.0), None).to_string();
     assert!(
         ["(3.5, 3.5, 7)", "(0.5, 0.5, 1)", "--cad-scale"].iter().all(|part| message.contains(part)),
         "{message}"
     );
-    assert!(scale(1.0, Some(-1.0)).is_err() && scale(1.0, Some(3.0)).is_err());
-    assert!(
-        cylinder.matching_scale(2, [[-0.5; 3], [0.5; 3]], None).unwrap_err().to_string().contains("plane")
-    );
+    assert!([scale(7.0, None), scale(1.0, Some(-1.0)), scale(1.0, Some(3.0))].iter().all(Option::is_none));
+    assert!(cylinder.scales(2, around(1.0), None).is_err_and(|error| error.to_string().contains("plane")));
 }
 
 #[test]
@@ -167,7 +167,11 @@ fn a_damaged_file_is_read_or_refused_without_a_panic() {
             }
             let geometry = parse(words.join(",").as_bytes())
                 .and_then(|model| model.prepare(3, 1.0, Representation::Auto));
-            assert!(geometry.iter().all(|geometry| geometry.size().is_finite()));
+            assert!(
+                geometry
+                    .iter()
+                    .all(|geometry| (0..geometry.modelled()).all(|e| geometry.size(e).is_finite()))
+            );
             outcomes[usize::from(geometry.is_ok())] += 1;
         }
     }

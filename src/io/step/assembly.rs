@@ -9,7 +9,7 @@ use super::record::{File, Record};
 use super::topology::Instance;
 use super::units::Units;
 use crate::Result;
-use crate::geometry::{Builder, Model};
+use crate::geometry::Builder;
 use std::collections::{BTreeMap, BTreeSet};
 
 const RELATIONSHIP: &str = "REPRESENTATION_RELATIONSHIP";
@@ -39,9 +39,9 @@ struct Assembly<'a> {
     unit: Option<f64>,
 }
 
-/// The model that the root parts make, with all that is placed in them.
-pub fn read(file: &File) -> Result<Model> {
-    let mut assembly = Assembly::new(file)?;
+/// Adds the root parts, with all that is placed in them. `unit` is the model's, unless it has none yet.
+pub fn read(file: &File, builder: &mut Builder, unit: &mut Option<f64>) -> Result<()> {
+    let mut assembly = Assembly { unit: *unit, ..Assembly::new(file)? };
     let links = assembly.parts.values().flat_map(|part| &part.links);
     let mut dependent: BTreeSet<u64> = links.map(|link| assembly.part_of(link.child.0)).collect();
     let aspects = assembly.aspects(file)?;
@@ -50,15 +50,16 @@ pub fn read(file: &File) -> Result<Model> {
     for shape in roots.iter().flat_map(|root| &assembly.parts[root].shapes) {
         assembly.unit = assembly.unit.or(Units::of(*shape)?.metres);
     }
-    let (mut builder, mut seen) = (Builder::default(), BTreeSet::new());
+    *unit = assembly.unit;
+    let mut seen = BTreeSet::new();
     for root in roots {
-        assembly.place(root, Placement::identity(), &mut Vec::new(), &mut seen, &mut builder)?;
+        assembly.place(root, Placement::identity(), &mut Vec::new(), &mut seen, builder)?;
     }
     let unseen =
         assembly.parts.iter().filter(|(number, _)| !seen.contains(number) && !aspects.contains(number));
     match unseen.flat_map(|(_, part)| &part.links).next() {
         Some(link) => Err(link.source.error("the placements of the assembly form a cycle")),
-        None => builder.finish(assembly.unit),
+        None => Ok(()),
     }
 }
 
@@ -187,7 +188,7 @@ impl<'a> Assembly<'a> {
         let part = &self.parts[&number];
         for &shape in &part.shapes {
             let mut instance = Instance::new(self.space(shape, placement)?, builder);
-            items(shape)?.into_iter().try_for_each(|item| instance.item(item))?;
+            items(shape)?.into_iter().try_for_each(|item| instance.body(item))?;
         }
         for link in &part.links {
             let child = self.part_of(link.child.0);

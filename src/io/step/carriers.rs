@@ -1,5 +1,6 @@
 //! Points, frames, curves and surfaces, in the coordinates of the whole model.
 
+use super::composite::is_composite;
 use super::record::{Record, Value};
 use crate::Result;
 use crate::geometry::{Ball, Carrier, Vector};
@@ -98,6 +99,7 @@ impl Space {
                 Carrier::hyperbola(centre, [x * a, y * b], (needed.reach_from(centre) / a.max(b)).asinh())
             }
             "POLYLINE" => self.polyline(curve)?,
+            _ if is_composite(curve) => self.composite(curve)?,
             _ => self.spline(curve, 1)?,
         };
         Ok((carrier, true))
@@ -107,7 +109,12 @@ impl Space {
     pub fn bounded_curve(&self, curve: Record) -> Result<(Carrier, [Vector; 2], bool)> {
         let anywhere = Ball { centre: Vector::zeros(), radius: 1.0 };
         let is_endless = |curve: Record| curve.is("PARABOLA") || curve.is("HYPERBOLA");
-        if curve.kind() != "TRIMMED_CURVE" {
+        if matches!(
+            curve.kind(),
+            "SURFACE_CURVE" | "SEAM_CURVE" | "INTERSECTION_CURVE" | "BOUNDED_SURFACE_CURVE"
+        ) {
+            return self.bounded_curve(curve.child(1)?);
+        } else if curve.kind() != "TRIMMED_CURVE" {
             let (carrier, rising) = self.curve(curve, anywhere)?;
             let ends = carrier
                 .ends()
@@ -120,7 +127,7 @@ impl Space {
             let choices = curve.get(index)?.each(Ok)?;
             match (choices.iter().find(|choice| choice.is_reference()), choices.first()) {
                 (Some(point), _) => self.point(point.record()?),
-                (None, Some(parameter)) if !is_endless(basis) => {
+                (None, Some(parameter)) if !is_endless(basis) && !is_composite(basis) => {
                     let unit = if basis.is("CIRCLE") || basis.is("ELLIPSE") { self.radians } else { 1.0 };
                     Ok(self.curve(basis, anywhere)?.0.point([parameter.real()? * unit, 0.0]))
                 }

@@ -5,18 +5,39 @@
 
 mod assembly;
 mod carriers;
+mod composite;
 mod record;
 mod splines;
 mod topology;
 mod units;
 
 use super::text;
-use crate::geometry::Model;
+use crate::geometry::{Builder, Model};
 use crate::{Error, Result};
 
-/// The model in the bytes of a STEP file.
+/// One model from the shapes of several files, in the unit of the first that has one.
+#[derive(Default)]
+pub struct Reader {
+    builder: Builder,
+    unit: Option<f64>,
+}
+
+impl Reader {
+    /// Adds the shapes in the bytes of a STEP file.
+    pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
+        let graph = step_io::parser::parse(&*text::decode(bytes)?)
+            .map_err(|error| Error::input(format!("not valid STEP: {error}")))?;
+        assembly::read(&record::File::new(graph)?, &mut self.builder, &mut self.unit)
+    }
+
+    pub fn finish(self) -> Result<Model> {
+        self.builder.finish(self.unit)
+    }
+}
+
+/// The model in the bytes of one file.
+#[cfg(test)]
 pub fn parse(bytes: &[u8]) -> Result<Model> {
-    let graph = step_io::parser::parse(&*text::decode(bytes)?)
-        .map_err(|error| Error::input(format!("not valid STEP: {error}")))?;
-    assembly::read(&record::File::new(graph)?)
+    let mut reader = Reader::default();
+    reader.add(bytes).and_then(|()| reader.finish())
 }

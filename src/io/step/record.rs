@@ -74,8 +74,12 @@ impl<'a> Record<'a> {
         }
     }
 
+    pub fn kinds(self) -> impl Iterator<Item = &'a str> {
+        self.parts().map(|part| part.0)
+    }
+
     pub fn is(self, kind: &str) -> bool {
-        self.parts().any(|part| part.0 == kind)
+        self.kinds().any(|own| own == kind)
     }
 
     /// Attribute `index` of a simple record. The first is mostly a name.
@@ -113,7 +117,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn error(self, cause: impl Display) -> Error {
-        let kinds: Vec<&str> = self.parts().map(|part| part.0).collect();
+        let kinds: Vec<&str> = self.kinds().collect();
         Error::at(format!("#{} {}", self.id(), kinds.join(" ")), cause)
     }
 

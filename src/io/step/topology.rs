@@ -18,21 +18,31 @@ impl<'a> Instance<'a> {
         Self { space, builder, edges: FxHashMap::default() }
     }
 
-    /// Adds an item of a representation, with all that it is made of.
-    pub fn item(&mut self, item: Record) -> Result<()> {
+    /// Adds an item of a representation, or a member of a set of shapes.
+    pub fn body(&mut self, item: Record) -> Result<()> {
+        self.builder.next_body();
+        self.item(item)
+    }
+
+    /// Adds a shape, with all that it is made of.
+    fn item(&mut self, item: Record) -> Result<()> {
         let parts = match item.kind() {
             "MANIFOLD_SOLID_BREP" | "FACETED_BREP" => vec![item.child(1)?],
             "BREP_WITH_VOIDS" => [vec![item.child(1)?], item.children(2)?].concat(),
-            "ORIENTED_CLOSED_SHELL" | "ORIENTED_OPEN_SHELL" | "ORIENTED_FACE" | "COMPOSITE_CURVE_SEGMENT" => {
+            "ORIENTED_CLOSED_SHELL" | "ORIENTED_OPEN_SHELL" | "ORIENTED_FACE" => {
                 vec![item.child(2)?]
             }
-            "SHELL_BASED_SURFACE_MODEL" | "FACE_BASED_SURFACE_MODEL" | "EDGE_BASED_WIREFRAME_MODEL" => {
-                item.children(1)?
+            "SHELL_BASED_SURFACE_MODEL"
+            | "FACE_BASED_SURFACE_MODEL"
+            | "EDGE_BASED_WIREFRAME_MODEL"
+            | "GEOMETRIC_SET"
+            | "GEOMETRIC_CURVE_SET" => {
+                return item.children(1)?.into_iter().try_for_each(|member| self.body(member));
             }
             "CLOSED_SHELL" | "OPEN_SHELL" | "CONNECTED_FACE_SET" | "CONNECTED_EDGE_SET" => {
                 item.children(1)?
             }
-            "GEOMETRIC_SET" | "GEOMETRIC_CURVE_SET" | "COMPOSITE_CURVE" => item.children(1)?,
+            "CURVE_BOUNDED_SURFACE" => return self.bounded_surface(item),
             "ADVANCED_FACE" | "FACE_SURFACE" => return self.face(item),
             "EDGE_CURVE" | "ORIENTED_EDGE" => return self.edge(item).map(drop),
             // These have no extent, or are placed by the assembly.
@@ -44,7 +54,12 @@ impl<'a> Instance<'a> {
                 let voids = item.inherited("BREP_WITH_VOIDS", 2, 0)?.each(Value::record)?;
                 [vec![item.inherited("MANIFOLD_SOLID_BREP", 1, 0)?.record()?], voids].concat()
             }
-            _ => return self.loose_curve(item),
+            _ if is_annotation(item) => Vec::new(),
+            _ if item.is("B_SPLINE_SURFACE") || item.is("B_SPLINE_SURFACE_WITH_KNOTS") => {
+                let surface = self.space.spline(item, 2)?;
+                return self.builder.face(item.id(), surface, &[]).map_err(|cause| item.error(cause));
+            }
+            _ => return self.loose_curve(item).map(drop),
         };
         parts.into_iter().try_for_each(|part| self.item(part))
     }
@@ -63,8 +78,12 @@ impl<'a> Instance<'a> {
             };
             sides.extend(ring.into_iter().flatten().map(|side: Side| side.reversed_if(reverse)));
         }
-        let (surface, agrees) = self.space.surface(face.child(2)?, &self.builder.outline(&sides))?;
-        let reverse = agrees != face.get(3)?.flag()?;
+        self.add_face(face, face.child(2)?, sides, face.get(3)?.flag()?)
+    }
+
+    fn add_face(&mut self, face: Record, surface: Record, sides: Vec<Side>, same_sense: bool) -> Result<()> {
+        let (surface, agrees) = self.space.surface(surface, &self.builder.outline(&sides))?;
+        let reverse = agrees != same_sense;
         let sides: Vec<Side> = sides.into_iter().map(|side| side.reversed_if(reverse)).collect();
         self.builder.face(face.id(), surface, &sides).map_err(|cause| face.error(cause))
     }
@@ -95,10 +114,22 @@ impl<'a> Instance<'a> {
         pairs.map(|(&a, &b)| self.add(ring, Carrier::line(a.1, b.1 - a.1), [a, b], true)).collect()
     }
 
-    /// A curve of a wireframe, which has no vertices to bound it.
-    fn loose_curve(&mut self, curve: Record) -> Result<()> {
-        let (carrier, ends, rising) = self.space.bounded_curve(curve)?;
-        self.add(curve, carrier, ends.map(|x| (curve.id(), x)), rising).map(drop)
+    /// The sides that make a curve which has no vertices to bound it.
+    fn loose_curve(&mut self, curve: Record) -> Result<Vec<Side>> {
+        let mut sides = Vec::new();
+        for (source, carrier, ends, rising) in self.space.segments(curve)? {
+            sides.extend(self.add(source, carrier, ends.map(|x| (source.id(), x)), rising)?);
+        }
+        Ok(sides)
+    }
+
+    /// A surface that lies to the left of some closed curves.
+    fn bounded_surface(&mut self, face: Record) -> Result<()> {
+        let mut sides = Vec::new();
+        for boundary in face.children(2)? {
+            sides.extend(self.loose_curve(boundary)?);
+        }
+        self.add_face(face, face.child(1)?, sides, true)
     }
 
     fn add(
@@ -110,4 +141,21 @@ impl<'a> Instance<'a> {
     ) -> Result<Option<Side>> {
         self.builder.curve(source.id(), carrier, ends, rising).map_err(|cause| source.error(cause))
     }
+}
+
+/// Whether an item is text, a symbol, a dimension or a style. None is a part of the shape.
+fn is_annotation(item: Record) -> bool {
+    const WORDS: [&str; 10] = [
+        "ANNOTATION",
+        "TEXT",
+        "DRAUGHTING",
+        "CALLOUT",
+        "SYMBOL",
+        "STYLED_ITEM",
+        "DIMENSION",
+        "CAMERA",
+        "PLANAR_BOX",
+        "PLANAR_EXTENT",
+    ];
+    item.kinds().any(|kind| WORDS.iter().any(|word| kind.contains(word)))
 }

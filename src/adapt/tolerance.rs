@@ -1,0 +1,66 @@
+//! How near each facet should come to its entity, unless the user says.
+//!
+//! A facet is asked for what elements of its size and degree can do at its curvature: its distance with its nodes
+//! on the entity. So a small feature in a large domain is held as closely, for its size, as a large one.
+
+use crate::geometry::distance::Gauge;
+use crate::geometry::{Association, Geometry, Shape};
+use crate::mesh::skin::Skin;
+use rustc_hash::FxHashMap;
+
+/// A facet may grow as it slides. So it may always be off by this share of its size, at degree 1 and above, provided
+/// that some facet of its entity is as far off.
+const STRAIGHT_SLACK: f64 = 0.02;
+const CURVED_SLACK: f64 = 1e-3;
+/// No tolerance is below this share of the entity's size.
+const FINEST: f64 = 1e-6;
+/// A coarse curved boundary can fit better than it interpolates. Beyond this share of the entity's size, the
+/// tolerance grows only with the root of the interpolation's error.
+const COARSE: f64 = 3e-4;
+
+/// The tolerance of each facet at `degree`, which is 1 or the skin's. `fits` asks coarse ones for a better fit.
+pub fn automatic(
+    skin: &Skin,
+    geometry: &Geometry,
+    association: &Association,
+    degree: usize,
+    fits: bool,
+) -> Vec<f64> {
+    let labelled =
+        || association.facets.iter().enumerate().filter_map(|(facet, entity)| Some((facet, (*entity)?)));
+    let facets = labelled().filter(|&(_, entity)| geometry.shape(entity) == Shape::Curved).collect();
+    let gauge = Gauge { geometry, skin, points: &association.snapped, degree, facets };
+    let mut errors = kinks(skin, geometry, association);
+    for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
+        errors[facet] = errors[facet].max(error);
+    }
+    let mut worst = FxHashMap::<u32, f64>::default();
+    labelled().for_each(|(facet, entity)| {
+        _ = worst.entry(entity).and_modify(|e| *e = e.max(errors[facet])).or_insert(errors[facet])
+    });
+    let slack = if degree == 1 { STRAIGHT_SLACK } else { CURVED_SLACK };
+    for (facet, entity) in labelled() {
+        let (size, worst) = (geometry.size(entity), worst[&entity]);
+        let most = if fits && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };
+        errors[facet] = errors[facet].max(slack * skin.longest_edge(facet)).min(most).max(FINEST * size);
+    }
+    errors
+}
+
+/// The mesh's own facets lie on themselves exactly. Once they slide they cut the kinks between them, by about this.
+fn kinks(skin: &Skin, geometry: &Geometry, association: &Association) -> Vec<f64> {
+    let mut errors = vec![0.0; skin.interior.len()];
+    let is_own = |facet: usize| association.facets[facet].is_some_and(|entity| entity >= geometry.modelled());
+    if (0..errors.len()).any(is_own) {
+        let (placed, ridges) = (Skin { points: association.snapped.clone(), ..skin.clone() }, skin.ridges());
+        for (ridge, turn) in ridges.iter().zip(placed.turns(&ridges)).filter(|(_, turn)| turn.is_finite()) {
+            let [a, b] = [ridge.facets[0], ridge.facets[1]];
+            for facet in
+                [a, b].into_iter().filter(|_| is_own(a) && association.facets[a] == association.facets[b])
+            {
+                errors[facet] = (turn * skin.longest_edge(facet) / 8.0).max(errors[facet]);
+            }
+        }
+    }
+    errors
+}

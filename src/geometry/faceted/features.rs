@@ -1,0 +1,91 @@
+//! The smooth surfaces among some facets, the smooth curves between them, and the corners where those end.
+
+use crate::element::lagrange::Lagrange;
+use crate::geometry::Vector;
+use crate::geometry::associate::Association;
+use crate::mesh::skin::{Ridge, Skin, connected, members};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Flat sides that turn by less than this angle are one side.
+const COPLANAR: f64 = 1e-3;
+
+/// The facets that are to be entities, and what makes a feature among them.
+pub struct Selection {
+    pub facets: Vec<bool>,
+    /// The facets in flat sides. Those that are neither flat nor selected keep their edges as they are.
+    pub flat: Vec<bool>,
+    /// Edges, by their ascending ends, and nodes that the file marks as features.
+    pub edges: FxHashSet<[u32; 2]>,
+    pub nodes: Vec<u32>,
+    /// The turn, in radians, from which on an edge is a ridge or a vertex a corner.
+    pub angle: f64,
+}
+
+pub struct Features {
+    pub angle: f64,
+    pub ridges: Vec<Ridge>,
+    /// Whether each ridge lies inside a surface.
+    pub is_smooth: Vec<bool>,
+    /// The facets of each surface, which in 2D is a curve.
+    pub surfaces: Vec<Vec<usize>>,
+    /// In 3D, the ridges of each curve.
+    pub curves: Vec<Vec<usize>>,
+    /// Of each node.
+    pub is_corner: Vec<bool>,
+}
+
+impl Features {
+    pub fn new(skin: &Skin, selection: &Selection, association: &Association) -> Self {
+        let (ridges, angle) = (skin.ridges(), selection.angle);
+        let turns = skin.turns(&ridges);
+        let mut is_corner = vec![false; skin.points.len()];
+        selection.nodes.iter().for_each(|&node| is_corner[node as usize] = true);
+        let is_marked = |ridge: &Ridge| match ridge.nodes[..] {
+            [a, b, ..] => selection.edges.contains(&[a.min(b), a.max(b)]),
+            _ => is_corner[ridge.nodes[0] as usize],
+        };
+        let selected = |ridge: &Ridge| ridge.facets.iter().filter(|&&facet| selection.facets[facet]).count();
+        let is_smooth: Vec<bool> = (ridges.iter().zip(&turns))
+            .map(|(ridge, &turn)| turn < angle && selected(ridge) == 2 && !is_marked(ridge))
+            .collect();
+        let joints = ridges.iter().zip(&is_smooth).filter(|(_, smooth)| **smooth);
+        let names =
+            connected(skin.interior.len(), joints.map(|(ridge, _)| [ridge.facets[0], ridge.facets[1]]));
+        let surfaces = members(&names, |facet| selection.facets[facet]);
+
+        // The ridges that end at each node, also those between other facets.
+        let mut meeting: FxHashMap<u32, Vec<usize>> = FxHashMap::default();
+        for (number, ridge) in ridges.iter().enumerate() {
+            if !is_smooth[number] && (selected(ridge) > 0 || turns[number] > COPLANAR) {
+                ridge.nodes.iter().take(2).for_each(|&end| meeting.entry(end).or_default().push(number));
+            }
+        }
+        let is_curve = |ridge: &Ridge| {
+            let is_open = |&facet: &usize| selection.facets[facet] || selection.flat[facet];
+            let is_unmodelled = ridge.facets.iter().all(|&facet| association.facets[facet].is_none());
+            skin.dim == 3 && selected(ridge) > 0 && is_unmodelled && ridge.facets.iter().all(is_open)
+        };
+        let (basis, mut links) = (Lagrange::new(1, skin.degree), Vec::new());
+        for (&node, here) in meeting.iter().filter(|(_, here)| here.iter().any(|&r| selected(&ridges[r]) > 0))
+        {
+            let leaving = |ridge: usize| -> Vector {
+                let nodes = &ridges[ridge].nodes;
+                let end = f64::from(nodes[0] != node);
+                let terms = basis.with_gradients([end, 0.0, 0.0]).zip(nodes);
+                terms.map(|((_, slope), &n)| skin.point(n) * (slope[0] * (1.0 - 2.0 * end))).sum()
+            };
+            match here[..] {
+                [a, b] if is_curve(&ridges[a]) && is_curve(&ridges[b]) => {
+                    is_corner[node as usize] |= (-leaving(a)).angle(&leaving(b)) >= angle;
+                    links.extend((!is_corner[node as usize]).then_some([a, b]));
+                }
+                // The rim of a face of the model, which holds the node.
+                [_, _] if association.nodes[node as usize].is_some() => {}
+                _ => is_corner[node as usize] = true,
+            }
+        }
+        let is_curve = |ridge: usize| !is_smooth[ridge] && is_curve(&ridges[ridge]);
+        let curves = members(&connected(ridges.len(), links), is_curve);
+        Self { angle, ridges, is_smooth, surfaces, curves, is_corner }
+    }
+}

@@ -1,0 +1,65 @@
+//! The target of a cell that is to keep its shape: its own straight-sided form as it came.
+//!
+//! With W the Jacobian of that, the distortion is taken of F = J W⁻¹, with no metric. F is a rotation wherever the
+//! cell has only been turned, however thin it is, so a boundary layer may bend at little cost.
+
+use super::batch::Batch;
+use crate::element::lanes::Lanes;
+use crate::element::matrix::Derivatives;
+use crate::element::small::{self, Matrix};
+use crate::element::taylor::add;
+
+/// Row b has the weights with which the columns of J make column b of F.
+pub struct Frames<V, const D: usize>(Matrix<V, D>);
+
+impl<V: Lanes, const D: usize> Frames<V, D> {
+    /// Either all of a batch's cells have a frame, or none.
+    #[inline(always)]
+    pub fn of(batch: &Batch<V, D>) -> Option<Self> {
+        batch.cells[batch.members[0]].frame.as_ref()?;
+        let mut rows = [[batch.zero; D]; D];
+        for b in 0..D {
+            for a in 0..D {
+                rows[b][a] = batch.load(|cell, _| cell.frame.as_ref().map_or(0.0, |frame| frame[b][a]));
+            }
+        }
+        Some(Self(rows))
+    }
+
+    /// det F over det J.
+    #[inline(always)]
+    pub fn scale(&self) -> V {
+        small::determinant(&self.0)
+    }
+
+    /// The columns of F, from those of J.
+    #[inline(always)]
+    pub fn apply(&self, columns: &Matrix<V, D>) -> Matrix<V, D> {
+        small::times_transposed(&self.0, &small::transpose(columns))
+    }
+
+    /// Turns derivatives by the columns of F into those by the columns of J and by x.
+    #[inline(always)]
+    pub fn pull_back(&self, point: &mut Derivatives<V, D>) {
+        let zero = self.0[0][0].splat(0.0);
+        let (mut half, mut whole) = (Derivatives::<V, D>::zero(zero), Derivatives::zero(zero));
+        for a in 0..D {
+            for b in 0..D {
+                add(&mut whole.gradient[a], self.0[b][a], &point.gradient[b], D);
+                for e in 0..D {
+                    for i in 0..D {
+                        add(&mut half.hessian[a][e][i], self.0[b][a], &point.hessian[b][e][i], D);
+                    }
+                }
+            }
+            for c in 0..D {
+                for e in 0..D {
+                    for i in 0..D {
+                        add(&mut whole.hessian[a][c][i], self.0[e][c], &half.hessian[a][e][i], D);
+                    }
+                }
+            }
+        }
+        *point = whole;
+    }
+}
