@@ -24,7 +24,11 @@ const AUTOMATIC_PRICE: f64 = 10.0;
 const ASKED_PRICE: f64 = 1e3;
 /// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
 const SMOOTH_PRICE: f64 = 3.0;
-const CURVING_PRICE: f64 = 1.0;
+/// Curving trades the worst cell's shape against the distance, so its pull is weaker still at the tolerance.
+const CURVING_PRICE: f64 = 0.7;
+/// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
+const FAR: f64 = 2.0;
+const CURVING_FAR: f64 = 6.0;
 /// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
 /// facet's size or than that many times every tolerance.
 const MISS: f64 = 2.0;
@@ -168,9 +172,8 @@ impl Boundary {
     /// Finds the facets' tolerances, and returns the penalties at degree 1 and at the mesh's own.
     pub fn penalties(&mut self, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
         let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return [None, None] };
-        let automatic = |degree: usize| {
-            tolerance::automatic(skin, geometry, &self.association, degree, !settings.curving)
-        };
+        let automatic =
+            |degree: usize| tolerance::automatic(skin, geometry, &self.association, degree, settings.curving);
         let curved = automatic(skin.degree);
         let straight = if settings.curving || skin.degree == 1 { curved.clone() } else { automatic(1) };
         self.association.tolerances = straight.into_iter().zip(curved).map(Into::into).collect();
@@ -180,8 +183,9 @@ impl Boundary {
             _ if settings.distortion_only || skin.degree == 1 => AUTOMATIC_PRICE,
             _ => SMOOTH_PRICE,
         };
-        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE };
-        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price }, skin.degree)].map(
+        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE, far: FAR };
+        let far = if settings.curving { CURVING_FAR } else { FAR };
+        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price, far }, skin.degree)].map(
             |(tolerance, degree)| Some(BoundaryPenalty::new(geometry.clone(), tolerance, skin.dim, degree)),
         )
     }

@@ -8,6 +8,7 @@ use crate::element::small;
 use crate::objective::barrier::Barrier;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::objective::cell::Target;
+use crate::objective::coefficients::Coefficients;
 use crate::objective::distortion::{Distortion, Size};
 use crate::objective::smoothness::Smoothness;
 use crate::objective::{AnyTerm, Objective};
@@ -23,6 +24,13 @@ const BARRIER_WEIGHT: f64 = 10.0;
 /// A cell's volume in the metric is resisted from about this many times the mean. A lower bound would hold back
 /// the cells of a thin front, which are large in the metric since there are too few.
 const LARGEST_VOLUME: f64 = 2.5;
+
+/// Curving costs a sliver as great a share of its quality as any cell, and it has less to lose. So a cell that keeps
+/// its shape counts by the square of its straight form's η over that of the cells around it, up to this ratio.
+const SLIVER: f64 = 10.0;
+/// Below this scaled Jacobian, such a cell is pushed back by its Bernstein coefficients too. Curving starts above
+/// it, even if that is off the model.
+pub const SCALED_JACOBIAN: f64 = 0.25;
 
 /// A part with its objective and its unknowns.
 pub struct Formulation<'a, const D: usize> {
@@ -64,6 +72,9 @@ impl<'a, const D: usize> Formulation<'a, D> {
             false => (LEAST_BARRIER, None),
         };
         self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
+        if self.evaluator.part.degree > 1 && (settings.curving || !settings.keep_shape.is_empty()) {
+            self.evaluator.objective.push(AnyTerm::Coefficients(Coefficients { floor: SCALED_JACOBIAN }));
+        }
         self.evaluator.rescore();
     }
 
@@ -109,12 +120,31 @@ pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
     Distortion { exponent, size }
 }
 
-/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted.
-pub fn set_frames<const D: usize>(Evaluator { part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
+/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Collective.
+pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
+    if !team.any(kept.contains(&true)) {
+        return;
+    }
+    // At each corner, the sum of ln η over its cells, and their number.
+    let mut around = vec![[0.0; 2]; part.points.len()];
     for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
         let straight = part.straight_jacobian(number, &part.points);
-        let inverse = (small::determinant(&straight) > 0.0).then(|| small::inverse(&straight));
-        cell.frame = inverse.map(|rows| Box::new(from_fn(|b| small::resize(rows[b.min(D - 1)]))));
+        let (det, rows) = (small::determinant(&straight), small::inverse(&straight));
+        if det > 0.0 {
+            cell.frame = Some(Box::new(from_fn(|b| small::resize(rows[b.min(D - 1)]))));
+            cell.target.weight = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
+            for &node in part.corner_nodes(number) {
+                let [sum, count] = &mut around[node as usize];
+                (*sum, *count) = (*sum + cell.target.weight.ln(), *count + 1.0);
+            }
+        }
+    }
+    part.shared.agree(team, &mut around, |own, other| *own = [own[0] + other[0], own[1] + other[1]]);
+    for (number, cell) in cells.iter_mut().enumerate() {
+        let corners = part.corner_nodes(number).iter().map(|&node| around[node as usize]);
+        let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
+        let ratio = if cell.frame.is_some() { cell.target.weight / (sum / count).exp() } else { 1.0 };
+        cell.target.weight = ratio.clamp(1.0, SLIVER).powi(2);
     }
 }
 
@@ -138,7 +168,7 @@ pub fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Sett
             log_volume: volume.ln(),
             barrier_weight: if settings.distortion_only { 1.0 } else { BARRIER_WEIGHT },
             least_bending: f64::INFINITY,
-            ..Target::default()
+            ..cell.target
         };
     }
 }

@@ -4,15 +4,15 @@
 use super::problem::Settings;
 use crate::assembly::evaluator::Evaluator;
 use crate::objective::boundary::BoundaryPenalty;
-use crate::quality::jacobians;
+use crate::quality::jacobians::Jacobian;
 
 /// A cell's barrier is strengthened while its least det J is below this share of its greatest. The first is a
 /// tenth with a margin; the second only keeps the cell clear of the line search's bound.
 const LEAST_RATIO: f64 = 0.11;
-const LEAST_RATIO_OF_DISTORTION_ONLY: f64 = 0.02;
+const BARE_RATIO: f64 = 0.02;
 /// It is strengthened by this factor at a time, and no further than to that many times the cell's distortion.
 const STRENGTHENING: f64 = 3.0;
-const MOST_STRENGTH: f64 = 1e6;
+const MOST_STRENGTH: f64 = 1e4;
 
 /// Raises the weights where they are too low, and returns whether any rose. `unit` is the whole mesh's mean
 /// distortion. Collective.
@@ -22,9 +22,9 @@ pub fn enforce<const D: usize>(
     settings: &Settings,
     unit: f64,
 ) -> bool {
-    let least = if settings.distortion_only { LEAST_RATIO_OF_DISTORTION_ONLY } else { LEAST_RATIO };
+    let least = if settings.is_smoothed() { LEAST_RATIO } else { BARE_RATIO };
     let mut risen = vec![false; evaluator.cells.len()];
-    for (cell, _) in jacobians::below(evaluator, jacobians::ratio, least) {
+    for (cell, _) in Jacobian::Ratio.below(evaluator, least) {
         let weight = &mut evaluator.cells[cell].target.barrier_weight;
         risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main;
         *weight *= if risen[cell] { STRENGTHENING } else { 1.0 };

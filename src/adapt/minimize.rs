@@ -32,7 +32,7 @@ pub fn minimize<const D: usize>(
     });
     let mut newton = Newton::new(&session.petsc, inner, evaluator, rules, unknowns)?;
     (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
-    inner.time("revision", || revision::begin(run, &mut whole.evaluator));
+    inner.time("revision", || revision::begin(run, whole));
     let mut convergence = Convergence::new(run.settings.tolerance);
     run.revised = true;
     let mut count = 0;

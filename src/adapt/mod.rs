@@ -217,11 +217,16 @@ fn solve<const D: usize>(
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
     run.stage.degree_one = false;
-    if !started {
-        untangle::untangle(run, whole, given, &to_mesh)?;
+    match given {
+        _ if started => {}
+        // Repair visits these cells anyway, and draws them to the model sooner than untangling would free them.
+        Some(given) if settings.curving => {
+            watch.time("untangling", || retreat::toward(whole, &given, formulation::SCALED_JACOBIAN))
+        }
+        given => untangle::untangle(run, whole, given, &to_mesh)?,
     }
     match whole.evaluator.invalid() {
-        0 if settings.curving => repair::repair(run, whole, damping, &to_mesh),
+        0 if settings.curving => repair::repair(run, whole, &to_mesh),
         0 => minimize::minimize(run, whole, damping, &to_mesh),
         _ => Ok(run.stop.unwrap_or(Status::Invalid)),
     }

@@ -4,13 +4,18 @@
 use super::assess::invalid_elements;
 use super::formulation::{Formulation, likely_cause};
 use super::run::Observer;
+use crate::assembly::evaluator::Evaluator;
+use crate::element::determinant::Validity;
+use crate::quality::jacobians::Jacobian;
 use std::array::from_fn;
 
 /// A node goes half of the way back this many times, and then all of it.
 const HALVINGS: u8 = 3;
+/// It goes on until det J of its cells is above this share of the mean, since it may be held where it ends.
+const MARGIN: f64 = 0.15;
 
-/// Makes the mesh valid, and warns. Collective.
-pub fn toward<const D: usize>(whole: &mut Formulation<D>, valid: &[[f64; D]], observer: &mut dyn Observer) {
+/// Names an invalid cell, and the likely cause. Collective.
+pub fn warn<const D: usize>(whole: &Formulation<D>, observer: &mut dyn Observer) {
     let count = whole.evaluator.invalid();
     for element in invalid_elements(&whole.evaluator, |cell| Some(likely_cause(whole, cell))).iter().take(1) {
         observer.note(&format!(
@@ -21,19 +26,40 @@ pub fn toward<const D: usize>(whole: &mut Formulation<D>, valid: &[[f64; D]], ob
             element.likely_cause.as_deref().unwrap_or_default()
         ));
     }
-    let Formulation { evaluator, unknowns, .. } = whole;
-    let mut times = vec![0u8; valid.len()];
-    while evaluator.invalid() > 0 {
-        let marked = unknowns.nodes_of(evaluator.team, &evaluator.part, evaluator.invalid_cells());
+}
+
+/// Makes the mesh valid, and raises its scaled Jacobians to `least_scaled` if that is positive. Collective.
+pub fn toward<const D: usize>(
+    Formulation { evaluator, unknowns, .. }: &mut Formulation<D>,
+    valid: &[[f64; D]],
+    least_scaled: f64,
+) {
+    let (mut times, mut due) = (vec![0u8; valid.len()], vec![false; evaluator.cells.len()]);
+    loop {
+        let Evaluator { team, part, scores, .. } = &*evaluator;
+        let flat =
+            if least_scaled > 0.0 { Jacobian::Scaled.below(evaluator, least_scaled) } else { Vec::new() };
+        let goes_back = |&cell: &usize| {
+            let det = &scores[cell].determinant;
+            let is_tight = det.validity < Validity::Valid || det.samples[0] < MARGIN * det.mean;
+            let is_away = || part.cell(cell).iter().any(|&node| times[node as usize] <= HALVINGS);
+            (det.is_invalid()
+                || (due[cell] && is_tight)
+                || flat.binary_search_by_key(&cell, |found| found.0).is_ok())
+                && is_away()
+        };
+        let marked = unknowns.nodes_of(team, part, (0..scores.len()).filter(goes_back));
+        if !team.any(marked.contains(&true)) {
+            return;
+        }
         for node in (0..valid.len()).filter(|&node| marked[node]) {
             let (point, goal) = (&mut evaluator.part.points[node], valid[node]);
             times[node] = times[node].saturating_add(1);
             *point = if times[node] > HALVINGS { goal } else { from_fn(|k| (point[k] + goal[k]) / 2.0) };
         }
-        let part = &evaluator.part;
-        let due: Vec<bool> = (0..part.cell_count())
-            .map(|cell| part.cell(cell).iter().any(|&node| marked[node as usize]))
-            .collect();
+        for (cell, due) in due.iter_mut().enumerate() {
+            *due = evaluator.part.cell(cell).iter().any(|&node| marked[node as usize]);
+        }
         evaluator.score(None, &|cell| due[cell]);
     }
 }

@@ -39,7 +39,14 @@ impl Change {
 }
 
 /// Readies the objective of a valid mesh.
-pub fn begin<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) {
+pub fn begin<const D: usize>(run: &Run, Formulation { evaluator, penalty, .. }: &mut Formulation<D>) {
+    if let Some(penalty) = penalty {
+        // A piece that starts far off would otherwise drive its cell straight into the barrier.
+        let unit = evaluator.mean_main();
+        let pieces = evaluator.cells.iter_mut().flat_map(|cell| &mut cell.pieces);
+        pieces.for_each(|piece| piece.weight = piece.weight.min(penalty.most_weight(piece, unit)));
+        evaluator.rescore();
+    }
     keep_barriers_in_proportion(evaluator, 2.0, run.stage.exponent);
     check_cells(run, evaluator);
 }

@@ -12,19 +12,21 @@ use rustc_hash::FxHashMap;
 /// that some facet of its entity is as far off.
 const STRAIGHT_SLACK: f64 = 0.02;
 const CURVED_SLACK: f64 = 1e-3;
+/// In curving, a facet may be off by this share of what it was off when straight, to spare a cell that it flattens.
+const SAG: f64 = 0.05;
 /// No tolerance is below this share of the entity's size.
 const FINEST: f64 = 1e-6;
 /// A coarse curved boundary can fit better than it interpolates. Beyond this share of the entity's size, the
 /// tolerance grows only with the root of the interpolation's error.
 const COARSE: f64 = 3e-4;
 
-/// The tolerance of each facet at `degree`, which is 1 or the skin's. `fits` asks coarse ones for a better fit.
+/// The tolerance of each facet at `degree`, which is 1 or the skin's.
 pub fn automatic(
     skin: &Skin,
     geometry: &Geometry,
     association: &Association,
     degree: usize,
-    fits: bool,
+    curving: bool,
 ) -> Vec<f64> {
     let labelled =
         || association.facets.iter().enumerate().filter_map(|(facet, entity)| Some((facet, (*entity)?)));
@@ -34,6 +36,12 @@ pub fn automatic(
     for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
         errors[facet] = errors[facet].max(error);
     }
+    if curving {
+        let sags = Gauge { degree: 1, ..gauge };
+        for (&(facet, _), sag) in sags.facets.iter().zip(sags.estimates()) {
+            errors[facet] = errors[facet].max(SAG * sag);
+        }
+    }
     let mut worst = FxHashMap::<u32, f64>::default();
     labelled().for_each(|(facet, entity)| {
         _ = worst.entry(entity).and_modify(|e| *e = e.max(errors[facet])).or_insert(errors[facet])
@@ -41,7 +49,7 @@ pub fn automatic(
     let slack = if degree == 1 { STRAIGHT_SLACK } else { CURVED_SLACK };
     for (facet, entity) in labelled() {
         let (size, worst) = (geometry.size(entity), worst[&entity]);
-        let most = if fits && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };
+        let most = if !curving && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };
         errors[facet] = errors[facet].max(slack * skin.longest_edge(facet)).min(most).max(FINEST * size);
     }
     errors

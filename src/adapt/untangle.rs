@@ -62,7 +62,8 @@ pub fn untangle<const D: usize>(
     run.session.watch.time("untangling", || {
         whole.evaluator.move_to(best.points);
         if let Some(valid) = valid.filter(|_| best.invalid > 0) {
-            retreat::toward(whole, &valid, run.observer);
+            retreat::warn(whole, run.observer);
+            retreat::toward(whole, &valid, 0.0);
         }
     });
     run.revised = true;

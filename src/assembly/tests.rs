@@ -17,6 +17,7 @@ use crate::objective::AnyTerm;
 use crate::objective::barrier::Barrier;
 use crate::objective::bending::Bending;
 use crate::objective::boundary::{BoundaryPenalty, Tolerance};
+use crate::objective::coefficients::Coefficients;
 use crate::objective::distortion::{Distortion, Size};
 use crate::objective::smoothness::Smoothness;
 use crate::solver::linear::dot;
@@ -82,7 +83,8 @@ fn formulate<'a, const D: usize>(
         .as_ref()
         .filter(|_| team.is_root())
         .map(|g| g.associate(&outline.skin, true).unwrap().unwrap());
-    let (geometry, tolerance) = (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0 });
+    let (geometry, tolerance) =
+        (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0 });
     let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
     let Constraints { rules, sites } =
@@ -245,6 +247,7 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
         let mut whole = formulate(team, &stirred::<D>(team, degree, 2, 0.3, 0.0), &metric, None);
         let kept: Vec<bool> = whole.evaluator.part.cell_rows.iter().map(|row| row % 3 > 0).collect();
         set_frames(&mut whole.evaluator, &kept);
+        whole.evaluator.cells.iter_mut().for_each(|cell| cell.target.weight = 2.0);
         whole.evaluator.objective.truncate(1);
         let mut bench = Bench::new(petsc, whole);
         let points = &bench.evaluator.part.points;
@@ -255,11 +258,13 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
         bench.evaluator.move_to(turned);
         // A straight cell that has only been turned is at its target.
         let is_ideal =
-            |(score, kept): (&super::chunk::Score, &bool)| ((score.main - 1.0).abs() < 1e-12) == *kept;
+            |(score, kept): (&super::chunk::Score, &bool)| ((score.main - 2.0).abs() < 1e-12) == *kept;
         assert!(degree > 1 || bench.evaluator.scores.iter().zip(&kept).all(is_ideal));
         bench.evaluator.move_to(sheared);
         bench.evaluator.cells.iter_mut().for_each(|cell| cell.target.regularization = 0.01);
         bench.check_against_differences(&format!("frames in {D}D at degree {degree}"));
+        bench.evaluator.objective = vec![AnyTerm::Coefficients(Coefficients { floor: 1.4 })];
+        bench.check_against_differences(&format!("coefficients in {D}D at degree {degree}"));
     }
 }
 

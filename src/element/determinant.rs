@@ -6,6 +6,8 @@ use super::reference::ReferenceElement;
 
 /// A cell is pinched where det J falls below this share of its mean.
 const PINCHED: f64 = 0.04;
+/// By how many times the spread of the proof's coefficients those of a lower degree are taken to lie beyond them.
+const LOOSENESS: f64 = 1.0;
 
 /// What has been proved of det J.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -84,6 +86,12 @@ impl Determinant {
         all
     }
 
+    /// A number below the Bernstein coefficients at the degree of det J itself, which spread more than the proof's.
+    #[inline(always)]
+    pub fn least_coefficient_bound(&self) -> f64 {
+        self.bounds[0] - LOOSENESS * (self.bounds[1] - self.bounds[0])
+    }
+
     pub fn is_invalid(&self) -> bool {
         self.validity == Validity::Invalid
     }
@@ -97,12 +105,27 @@ pub fn regularized<V: Lanes>(det: V, delta: V) -> (V, V) {
     (det.if_below(det.splat(0.0), delta * delta * 2.0 / (root - det), (det + root) * 0.5), root)
 }
 
-/// The least and the greatest det J of one cell, by subdivision.
-pub fn range<const D: usize>(element: &ReferenceElement<D>, points: &[[f64; D]], nodes: &[u32]) -> [f64; 2] {
+/// det J of one cell at the lattice's points.
+pub fn samples<const D: usize>(
+    element: &ReferenceElement<D>,
+    points: &[[f64; D]],
+    nodes: &[u32],
+) -> Vec<f64> {
     let mut maps = CellMaps::new(0.0, element);
     maps.gather(element, points, &[nodes]);
-    let samples: Vec<f64> = element.lattice.points().map(|entries| maps.determinant(entries)).collect();
+    element.lattice.points().map(|entries| maps.determinant(entries)).collect()
+}
+
+/// The least and the greatest det J, by subdivision.
+pub fn range<const D: usize>(element: &ReferenceElement<D>, samples: &[f64]) -> [f64; 2] {
     [1.0, -1.0].map(|sign| {
         sign * element.bernstein.minimum(element.bernstein.coefficients(samples.iter().map(|det| sign * det)))
     })
+}
+
+/// The least and the greatest of its Bernstein coefficients at its own degree.
+pub fn coefficient_range<const D: usize>(element: &ReferenceElement<D>, samples: &[f64]) -> [f64; 2] {
+    let coefficients =
+        element.to_coefficients().map(|row| row.iter().zip(samples).map(|(a, b)| a * b).sum::<f64>());
+    coefficients.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], c| [low.min(c), high.max(c)])
 }

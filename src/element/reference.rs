@@ -2,7 +2,7 @@
 //!
 //! Gradients are taken on the ideal element, whose edges all have length 1.
 
-use super::bernstein::Bernstein;
+use super::bernstein::{Bernstein, polynomial};
 use super::hierarchical::Hierarchical;
 use super::lagrange::Lagrange;
 use super::lattice::{self, Index};
@@ -68,6 +68,7 @@ pub struct ReferenceElement<const D: usize> {
     /// The entries that give the mean of the Jacobian.
     pub mean: Vec<Entry>,
     parts_by_degree: OnceLock<Vec<DMatrix<f64>>>,
+    to_coefficients: OnceLock<Vec<f64>>,
 }
 
 impl<const D: usize> ReferenceElement<D> {
@@ -103,6 +104,7 @@ impl<const D: usize> ReferenceElement<D> {
             straight,
             mean,
             parts_by_degree: OnceLock::new(),
+            to_coefficients: OnceLock::new(),
         }
     }
 
@@ -141,6 +143,27 @@ impl<const D: usize> ReferenceElement<D> {
         let (strength, ladder) = (D * (self.degree - 1), quadrature::ladder(D));
         let level = ladder.iter().position(|&(exact_to, _)| exact_to >= strength);
         level.map_or(&self.lattice, |level| self.rule(level))
+    }
+
+    /// For each Bernstein coefficient of det J at its own degree, the weights of its values on the lattice.
+    pub fn to_coefficients(&self) -> std::slice::ChunksExact<'_, f64> {
+        let points = &self.bernstein.nodes;
+        let rows = self.to_coefficients.get_or_init(|| {
+            let own = lattice::nodes(D, D * (self.degree - 1));
+            if own.len() == points.len() {
+                return self.bernstein.from_values.clone();
+            }
+            let values = DMatrix::from_fn(points.len(), own.len(), |k, j| {
+                polynomial(own[j], lattice::clustered(points[k]))
+            });
+            let (q, r) = values.qr().unpack();
+            r.solve_upper_triangular(&q.transpose())
+                .expect("the lattice determines det J")
+                .transpose()
+                .as_slice()
+                .to_vec()
+        });
+        rows.chunks_exact(points.len())
     }
 
     /// For each degree k from 2, the matrix of mean |∇(Π_k x − Π_(k−1) x)|² in the modes. Π_k is the best

@@ -69,22 +69,13 @@ impl Bezier {
     }
 
     /// Parameters outside [0, 1] continue the polynomials.
-    pub fn evaluate(&self, [u, v]: Parameters) -> Local {
-        let (in_u, in_v) = (bernstein(self.degree[0], u), bernstein(self.degree[1], v));
-        let mut sums = [[0.0; 4]; 6];
-        for (row, a) in self.points.chunks_exact(self.degree[1] + 1).zip(&in_u) {
-            for c in 0..4 {
-                let mut along = [0.0; 3];
-                for (point, b) in row.iter().zip(&in_v) {
-                    let x = point.data.0[0][c];
-                    along = [along[0] + x * b[0], along[1] + x * b[1], along[2] + x * b[2]];
-                }
-                for (sum, (i, j)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {
-                    sum[c] += a[i] * along[j];
-                }
-            }
-        }
-        let [h, hu, hv, huu, huv, hvv] = sums.map(Weighted::from);
+    pub fn evaluate(&self, at: Parameters) -> Local {
+        // Tables for the highest degree would take longer to clear than a cubic takes to evaluate.
+        let [h, hu, hv, huu, huv, hvv] = match self.degree[0].max(self.degree[1]) {
+            ..4 => self.sums::<4>(at),
+            4..8 => self.sums::<8>(at),
+            _ => self.sums::<{ MAX_DEGREE + 1 }>(at),
+        };
         let point = position(&h);
         let quotient = |d: Weighted, lower: Vector| (d.xyz() - point * d.w - lower) / h.w;
         let (pu, pv) = (quotient(hu, Vector::zeros()), quotient(hv, Vector::zeros()));
@@ -95,11 +86,28 @@ impl Bezier {
         ];
         Local { point, first: [pu, pv], second }
     }
+
+    /// The weighted point and its derivatives, for degrees below `N`.
+    fn sums<const N: usize>(&self, [u, v]: Parameters) -> [Weighted; 6] {
+        let (in_u, in_v) = (bernstein::<N>(self.degree[0], u), bernstein::<N>(self.degree[1], v));
+        let mut sums = [Weighted::zeros(); 6];
+        for (row, a) in self.points.chunks_exact(self.degree[1] + 1).zip(&in_u) {
+            let mut along = [Weighted::zeros(); 3];
+            for (point, b) in row.iter().zip(&in_v) {
+                (0..3).for_each(|k| along[k] += point * b[k]);
+            }
+            for (sum, (i, j)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {
+                *sum += along[j] * a[i];
+            }
+        }
+        sums
+    }
 }
 
 /// The value and two derivatives of each Bernstein polynomial.
-fn bernstein(degree: usize, t: f64) -> [[f64; 3]; MAX_DEGREE + 1] {
-    let mut table = [[0.0; 3]; MAX_DEGREE + 1];
+#[inline]
+fn bernstein<const N: usize>(degree: usize, t: f64) -> [[f64; 3]; N] {
+    let mut table = [[0.0; 3]; N];
     table[0][0] = 1.0;
     for level in 1..=degree {
         let mut left = [0.0; 3];

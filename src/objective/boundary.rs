@@ -26,8 +26,6 @@ const START_BY_TOLERANCE: f64 = 0.3;
 const START_BY_LENGTH: f64 = 1e6;
 /// Beyond this over its squared length, λ would cost CG too many digits.
 const MOST_BY_LENGTH: f64 = 1e11;
-/// Beyond this many tolerances, a piece's cost rises no more with its distance.
-const FAR: f64 = 2.0;
 
 /// How close the boundary should come to the model.
 #[derive(Debug, Clone, Copy)]
@@ -36,6 +34,8 @@ pub struct Tolerance {
     pub asked: Option<f64>,
     /// The most that a piece at that distance may cost, in cells of the mean distortion.
     pub price: f64,
+    /// Beyond this many times that distance, its cost rises no more.
+    pub far: f64,
 }
 
 /// The nodes of a cell that form one facet or edge, ascending, and their modes at the points of a rule.
@@ -86,6 +86,7 @@ impl BoundaryPenalty {
             entity,
             side,
             tolerance,
+            emphasis: 1.0,
             weight: (START_BY_TOLERANCE / tolerance.powi(2)).min(START_BY_LENGTH / square),
             most_weight: MOST_BY_LENGTH / square,
             seeds: vec![Seed::default(); rule.len()],
@@ -101,15 +102,19 @@ impl BoundaryPenalty {
     /// Raises λ of a piece that is too far off, if it may rise. `unit` is the mean distortion.
     pub fn tighten(&self, piece: &mut Piece, unit: f64) -> bool {
         // The true greatest distance lies between the rule's points.
-        let excess = piece.farthest / (0.8 * piece.tolerance).powi(2);
-        // A piece that its cells keep far off must not outweigh the whole mesh.
-        let square = piece.tolerance.powi(2).max(piece.farthest / FAR.powi(2));
-        let most = unit * piece.most_weight.min(self.tolerance.price / square);
+        let (excess, most) =
+            (piece.farthest / (0.8 * piece.tolerance).powi(2), self.most_weight(piece, unit));
         let rises = excess > 1.0 && piece.weight < 0.9 * most;
         if rises {
             piece.weight = (piece.weight * excess.clamp(2.0, 6.0)).min(most);
         }
         rises
+    }
+
+    /// A piece that its cells keep far off must not outweigh the whole mesh.
+    pub fn most_weight(&self, piece: &Piece, unit: f64) -> f64 {
+        let square = piece.tolerance.powi(2).max(piece.farthest / self.tolerance.far.powi(2));
+        unit * piece.most_weight.min(piece.emphasis * self.tolerance.price / square)
     }
 
     /// The penalty of one piece of the cell with these modes. `visit` sees each point's weight, basis and γ².

@@ -8,6 +8,8 @@ use crate::metric::sampling::Hint;
 pub struct Target {
     /// ln of the volume in the metric that the distortion compares the cell's with.
     pub log_volume: f64,
+    /// What the distortion of a cell with a frame counts.
+    pub weight: f64,
     /// The smoothness term's weights.
     pub smoothness: [f64; 3],
     /// The bending that the cell has never been without, which is taken to be the boundary's doing.
@@ -27,6 +29,8 @@ pub struct Piece {
     pub side: usize,
     /// How near it should come.
     pub tolerance: f64,
+    /// What it may cost, beside other pieces.
+    pub emphasis: f64,
     /// λ, and the greatest that keeps CG's digits.
     pub weight: f64,
     pub most_weight: f64,

@@ -54,7 +54,7 @@ pub struct Distortion {
 impl<const D: usize> Term<D> for Distortion {
     #[inline(always)]
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let (Lanewise { form, rule, frames, log_volume, delta }, mut sum) =
+        let (Lanewise { form, rule, frames, log_volume, delta, factor }, mut sum) =
             (self.lanewise(batch), batch.zero);
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
             let (columns, x) = batch.maps.at(entries);
@@ -62,7 +62,7 @@ impl<const D: usize> Term<D> for Distortion {
                 Some(frames) => (frames.apply(&columns), no_metric(batch.zero)),
                 None => (columns, batch.sample(point, x, None)),
             };
-            sum += form.at(&columns, &sample, log_volume, delta).value * weight;
+            sum += form.at(&columns, &sample, log_volume, delta).value * (factor * weight);
         }
         sum
     }
@@ -73,7 +73,7 @@ impl<const D: usize> Term<D> for Distortion {
         batch: &mut Batch<'a, '_, V, D>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let Lanewise { form, rule, frames, log_volume, delta } = self.lanewise(batch);
+        let Lanewise { form, rule, frames, log_volume, delta, factor } = self.lanewise(batch);
         let (mut sum, mut slopes) = (batch.zero, Slopes::zero(batch.zero));
         let varies = !batch.metric.is_identity() && frames.is_none();
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
@@ -86,8 +86,8 @@ impl<const D: usize> Term<D> for Distortion {
             };
             let (here, derivatives) =
                 (form.at(&columns, &sample, log_volume, delta), out.matrix.push(entries));
-            sum += here.value * weight;
-            here.differentiate(varies.then_some((&gram, &slopes)), weight, out.damping, derivatives);
+            sum += here.value * (factor * weight);
+            here.differentiate(varies.then_some((&gram, &slopes)), factor * weight, out.damping, derivatives);
             if let Some(frames) = &frames {
                 frames.pull_back(derivatives);
             }
@@ -104,6 +104,7 @@ struct Lanewise<'a, V, const D: usize> {
     /// u₀ and δ
     log_volume: V,
     delta: V,
+    factor: V,
 }
 
 impl Distortion {
@@ -119,7 +120,8 @@ impl Distortion {
             ),
             None => (*self, batch.rule, batch.load(|cell, _| cell.target.log_volume), delta),
         };
-        Lanewise { form, rule, frames, log_volume, delta }
+        let factor = batch.load(|cell, _| if cell.frame.is_some() { cell.target.weight } else { 1.0 });
+        Lanewise { form, rule, frames, log_volume, delta, factor }
     }
 }
 
@@ -199,13 +201,13 @@ impl<V: Lanes, const D: usize> AtPoint<'_, V, D> {
     pub fn differentiate(
         &self,
         slopes: Option<(&Matrix<V, D>, &Slopes<V, D>)>,
-        weight: f64,
+        weight: V,
         damping: V,
         out: &mut Derivatives<V, D>,
     ) {
         let zero = self.det.splat(0.0);
         let (scale, per_trace, per_root) =
-            (self.value * (weight * self.exponent), self.trace.inverse(), self.root.inverse());
+            (self.value * weight * self.exponent, self.trace.inverse(), self.root.inverse());
         let (mut t, mut w) = ([[zero; D]; 4], [[zero; D]; 4]);
         for a in 0..D {
             for i in 0..D {

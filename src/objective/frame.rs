@@ -7,7 +7,6 @@ use super::batch::Batch;
 use crate::element::lanes::Lanes;
 use crate::element::matrix::Derivatives;
 use crate::element::small::{self, Matrix};
-use crate::element::taylor::add;
 
 /// Row b has the weights with which the columns of J make column b of F.
 pub struct Frames<V, const D: usize>(Matrix<V, D>);
@@ -32,6 +31,13 @@ impl<V: Lanes, const D: usize> Frames<V, D> {
         small::determinant(&self.0)
     }
 
+    /// G, for which |δF|² = Σ G_ab δJ_a·δJ_b.
+    #[inline(always)]
+    pub fn gram(&self) -> Matrix<V, D> {
+        let rows = small::transpose(&self.0);
+        small::times_transposed(&rows, &rows)
+    }
+
     /// The columns of F, from those of J.
     #[inline(always)]
     pub fn apply(&self, columns: &Matrix<V, D>) -> Matrix<V, D> {
@@ -41,25 +47,32 @@ impl<V: Lanes, const D: usize> Frames<V, D> {
     /// Turns derivatives by the columns of F into those by the columns of J and by x.
     #[inline(always)]
     pub fn pull_back(&self, point: &mut Derivatives<V, D>) {
-        let zero = self.0[0][0].splat(0.0);
-        let (mut half, mut whole) = (Derivatives::<V, D>::zero(zero), Derivatives::zero(zero));
-        for a in 0..D {
+        let (zero, rows) = (self.0[0][0].splat(0.0), small::transpose(&self.0));
+        for i in 0..D {
+            let mut slopes = [zero; D];
             for b in 0..D {
-                add(&mut whole.gradient[a], self.0[b][a], &point.gradient[b], D);
-                for e in 0..D {
-                    for i in 0..D {
-                        add(&mut half.hessian[a][e][i], self.0[b][a], &point.hessian[b][e][i], D);
+                slopes[b] = point.gradient[b][i];
+            }
+            for a in 0..D {
+                point.gradient[a][i] = small::dot(&rows[a], &slopes);
+            }
+            for j in 0..D {
+                let mut entries = [[zero; D]; D];
+                for b in 0..D {
+                    for e in 0..D {
+                        entries[e][b] = point.hessian[b][e][i][j];
                     }
                 }
-            }
-            for c in 0..D {
-                for e in 0..D {
-                    for i in 0..D {
-                        add(&mut whole.hessian[a][c][i], self.0[e][c], &half.hessian[a][e][i], D);
+                let entries = small::times_transposed(&small::times_transposed(&rows, &entries), &rows);
+                for a in 0..D {
+                    for c in 0..D {
+                        point.hessian[a][c][i][j] = entries[a][c];
                     }
+                }
+                for a in 0..=D {
+                    (point.hessian[a][D][i][j], point.hessian[D][a][i][j]) = (zero, zero);
                 }
             }
         }
-        *point = whole;
     }
 }

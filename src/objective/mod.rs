@@ -7,6 +7,7 @@ pub mod batch;
 pub mod bending;
 pub mod boundary;
 pub mod cell;
+pub mod coefficients;
 pub mod distortion;
 mod frame;
 pub mod smoothness;
@@ -17,6 +18,7 @@ use barrier::Barrier;
 use batch::Batch;
 use bending::Bending;
 use boundary::BoundaryPenalty;
+use coefficients::Coefficients;
 use distortion::Distortion;
 use smoothness::Smoothness;
 use term::{Linearization, Term};
@@ -46,6 +48,7 @@ macro_rules! terms {
 terms! {
     Distortion(Distortion),
     Barrier(Barrier),
+    Coefficients(Coefficients),
     Smoothness(Smoothness),
     Boundary(BoundaryPenalty),
     Bending(Bending<D>),

@@ -1,6 +1,6 @@
 //! The figures that describe a whole mesh. `--report` writes them under these names.
 
-use super::jacobians;
+use super::jacobians::Jacobian;
 use super::means::Means;
 use crate::assembly::evaluator::Evaluator;
 use serde::{Deserialize, Serialize};
@@ -24,7 +24,8 @@ pub struct Statistics {
     pub rms_distortion: Option<f64>,
     /// The least ratio of an element's least det J to its greatest.
     pub jacobian_ratio: f64,
-    /// The least ratio of det J to that of the straight-sided element on the same corners.
+    /// The least scaled Jacobian, as Gmsh has it: a lower bound on det J, over that of the straight-sided element
+    /// on the same corners.
     pub scaled_jacobian: f64,
     /// The number of those straight-sided elements that are inverted or flat.
     pub inverted_straight: u64,
@@ -74,8 +75,8 @@ impl Statistics {
             std: mean_of(&mut qualities.iter().map(|quality| (quality - mean).powi(2))).sqrt(),
             invalid,
             rms_distortion: if_valid(mean_of(&mut means.iter().map(|means| means.square)).sqrt()),
-            jacobian_ratio: jacobians::least(evaluator, jacobians::ratio),
-            scaled_jacobian: jacobians::least(evaluator, jacobians::scaled),
+            jacobian_ratio: Jacobian::Ratio.least(evaluator),
+            scaled_jacobian: Jacobian::Scaled.least(evaluator),
             inverted_straight: evaluator.sums(|score| [f64::from(score.determinant.straight <= 0.0)])[0]
                 as u64,
             size_spread: if_valid((largest / smallest).powf(1.0 / D as f64)),

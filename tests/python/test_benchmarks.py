@@ -56,3 +56,8 @@ def test_curving_inverts_only_a_thin_layer(tmp_path):
     for aspect_ratio, inverted in ((2, False), (1000, True)):
         tangles.Layer(aspect_ratio).write_mesh(2, tmp_path / "layer.msh")
         assert (meshing.least_jacobian_ratio(tmp_path / "layer.msh") < 0) == inverted
+
+
+def test_curving_is_compared_with_gmsh(tmp_path):
+    table = first_table(tmp_path, "curving.py", "models")
+    assert table["Model"] == ("blade",) and float(table["Least scaled Jacobian"][0].split()[0]) > 0.1

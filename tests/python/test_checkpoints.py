@@ -54,6 +54,7 @@ def test_a_checkpoint_of_other_inputs_is_refused() -> None:
         ("in.msh --metric out.msh", "another metric"),
         (f"in.msh {layer(2)}", "another metric"),
         ("in.msh --metric background.msh --fix-boundary", "another objective"),
+        ("in.msh --metric background.msh --distortion-only", "another objective"),
         ("state.h5", "would replace an input"),
     ]:
         assert cause in refused(f"optimize {arguments} --checkpoint state.h5 --resume -o new.h5")

@@ -183,3 +183,15 @@ def test_the_solution_beside_a_medit_mesh_comes_along() -> None:
     write_solution("1 1", lambda point: f"{0.1 + point[0]}")
     optimize("in.mesh --metric in.sol -o out.mesh")
     assert header() == "1 3"
+
+
+def test_a_field_on_the_nodes_of_cells_follows_their_renumbering() -> None:
+    grid = block(3, 2)
+    gmsh.model.mesh.reverseElements(grid.cell_ids)
+    gmsh.write("in.msh")
+    grid = read("in.msh")
+    add_view("pressure", "ElementNodeData", grid.cell_ids, [polynomial(grid.points, 2)[grid.cells]])
+    optimize(f"in.msh {layer(3)} --orient --tolerance 0.1", 2)
+    turned = read("out.msh")
+    assert not np.array_equal(turned.cells, grid.cells)
+    assert close(values("pressure"), polynomial(turned.points, 2)[turned.cells])

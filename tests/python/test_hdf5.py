@@ -79,8 +79,12 @@ def test_the_background_of_version_1_opens() -> None:
 def test_the_checkpoint_of_version_1_resumes() -> None:
     shutil.copy(SAMPLES / "v1-checkpoint.h5", "state.h5")
     inputs = f"'{SAMPLES}/v1-mesh.msh' --metric '{SAMPLES}/v1-background.h5'"
-    report = optimize(f"{inputs} --checkpoint state.h5 --resume", 2)
-    assert report["iterations"] == len(report["history"]) + 2
+    run = radapt(f"optimize {inputs} --checkpoint state.h5 --resume -o out.msh --report report.json", 2)
+    report = run.report
+    assert report["iterations"] == len(report["history"]) + 2 and "--distortion-only" in run.err
+    papers = optimize(f"{inputs} --distortion-only")["history"][-1]["objective"]
+    assert report["history"][-1]["objective"] == pytest.approx(papers, rel=0.01)
+    assert optimize(inputs)["history"][-1]["objective"] > 1.03 * papers
 
 
 @pytest.mark.parametrize(

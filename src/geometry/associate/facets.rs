@@ -13,6 +13,8 @@ use rustc_hash::FxHashMap;
 
 /// Two faces whose costs for a facet differ by less than this share of its size are as good.
 const TIE: f64 = 1e-4;
+/// A corner this near a face, over its size, lies on it.
+const ON_FACE: f64 = 1e-3;
 
 /// The entities within reach of a node, with their distances.
 type Nearby = Vec<(u32, f64)>;
@@ -48,7 +50,8 @@ impl Overlay<'_> {
         let basis: Vec<_> = Lagrange::new(dim - 1, self.skin.degree).with_gradients(centre).collect();
         let middles: Vec<Middle> = self.facets.par_iter().map(|facet| self.middle(facet, &basis)).collect();
 
-        let labels = self.label_boundary(ridges, &middles, &nearby);
+        let mut labels = self.label_boundary(ridges, &middles, &nearby);
+        self.unite_entities(&mut labels);
         let mut found = Labelling { labels, middles, targets, nearby };
         if !(same_box && self.lost(&found.labels).is_empty()
             || self.keep_covered(ridges, &mut found, same_box)?)
@@ -92,6 +95,26 @@ impl Overlay<'_> {
             Some(other.filter(|other| other.1 < cost + TIE * middles[f].size).map_or(face, |other| other.0))
         };
         all().map(settle).collect()
+    }
+
+    /// Gives all facets of one entity of the mesh the face of most of them, if that holds all their corners. A facet
+    /// with its corners on one plane curve fits the plane beside it better than its own face.
+    fn unite_entities(&self, labels: &mut [Option<u32>]) {
+        let mut tagged: Vec<usize> =
+            self.skin.boundary().into_iter().filter(|&f| self.skin.tags[f][0] != 0).collect();
+        tagged.sort_by_key(|&facet| (self.skin.tags[facet], labels[facet]));
+        for group in tagged.chunk_by(|&a, &b| self.skin.tags[a] == self.skin.tags[b]) {
+            let most = group.chunk_by(|&a, &b| labels[a] == labels[b]).max_by_key(|same| same.len());
+            let Some(face) = most.and_then(|same| labels[same[0]]) else { continue };
+            let is_on = |&facet: &usize| {
+                self.skin.corners(facet).iter().all(|&corner| self.offset(face, corner) < ON_FACE)
+            };
+            let others: Vec<usize> =
+                group.iter().copied().filter(|&facet| labels[facet] != Some(face)).collect();
+            if 4 * others.len() <= group.len() && others.iter().all(is_on) {
+                others.into_iter().for_each(|facet| labels[facet] = Some(face));
+            }
+        }
     }
 
     fn middle(&self, facet: &[u32], basis: &[(f64, [f64; 3])]) -> Middle {

@@ -12,7 +12,7 @@ use super::display::{brief, coordinates};
 use super::model::Entity;
 use super::{Geometry, Vector};
 use crate::mesh::Point;
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Ridge, Skin};
 use crate::{Error, Result};
 pub(super) use snap::blend;
 
@@ -78,9 +78,15 @@ impl Geometry {
     /// only be unless the two have the `same_box`.
     pub fn associate(&self, skin: &Skin, same_box: bool) -> Result<Option<Association>> {
         let (overlay, ridges) = (Overlay::new(self, skin), skin.ridges());
-        let Some(found) = overlay.label_facets(&ridges, same_box)? else { return Ok(None) };
+        let Some(found) = overlay
+            .label_facets(&ridges, same_box)
+            .map_err(|error| overlay.branching(&ridges).unwrap_or(error))?
+        else {
+            return Ok(None);
+        };
         let (notes, facets) = (overlay.describe_coverage(&found)?, found.labels);
-        let strands = overlay.strands(&facets)?;
+        let strands =
+            overlay.strands(&facets).map_err(|error| overlay.branching(&ridges).unwrap_or(error))?;
         let nodes = overlay.label_nodes(&facets, &strands);
         let snapped = overlay.snap(&nodes);
         let in_space = strands.iter().filter(|_| self.dim == 3);
@@ -137,6 +143,19 @@ impl<'a> Overlay<'a> {
         Error::input(format!(
             "the mesh does not fit the model: {place} at {position} is {distance} from {name}, {why}"
         ))
+    }
+
+    /// The likelier cause of a misfit: an edge at which the boundary branches.
+    fn branching(&self, ridges: &[Ridge]) -> Option<Error> {
+        let count = |ridge: &Ridge| ridge.facets.iter().filter(|&&facet| !self.skin.interior[facet]).count();
+        let ridge = ridges.iter().find(|ridge| self.skin.dim == 3 && count(ridge) > 2)?;
+        let [from, to] = [0, 1].map(|end| {
+            format!("{} at {}", self.node_name(ridge.nodes[end]), self.position(self.point(ridge.nodes[end])))
+        });
+        Some(Error::input(format!(
+            "the mesh's boundary is not a manifold, and does not fit the model: {} facets share the edge from {from} to {to}",
+            count(ridge)
+        )))
     }
 
     fn node_name(&self, node: u32) -> String {

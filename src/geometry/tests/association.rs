@@ -1,6 +1,7 @@
 //! Association, against the entities that Gmsh meshed.
 
 use super::{Case, FIXTURES, model, random_vector};
+use crate::geometry::faceted::{self, Selection, Treatment};
 use crate::geometry::{Association, Representation, Seed, Shape, Vector};
 use std::collections::BTreeSet;
 
@@ -176,4 +177,42 @@ fn a_mesh_without_one_of_the_holes_is_refused() {
     case.skin.connectivity = case.skin.connectivity.iter().copied().filter(|node| !in_hole(node)).collect();
     case.skin.interior.truncate(case.skin.connectivity.len() / 2);
     assert!(refusal(&case).contains("(circle or ellipse), on which no facet lies"));
+}
+
+#[test]
+fn the_distance_to_a_mesh_s_own_facets_has_exact_derivatives_and_follows_its_model() {
+    let mut random = fastrand::Rng::with_seed(9);
+    for name in ["torus", "plate"] {
+        let Case { mut geometry, mut skin, .. } = load(name, 4);
+        let on_model = geometry.associate(&skin, true).unwrap().unwrap();
+        skin.points = on_model.snapped;
+        let (count, mut own) = (skin.interior.len(), Association::none(&skin));
+        let (facets, flat) = (vec![true; count], vec![false; count]);
+        let selection = Selection { facets, flat, edges: Default::default(), nodes: Vec::new(), angle: 0.7 };
+        geometry.add_faceted(faceted::associate(
+            &skin,
+            &selection,
+            Treatment::Slide,
+            geometry.modelled(),
+            &mut own,
+        ));
+        for facet in 0..count {
+            let (entity, dim) = (own.facets[facet].unwrap(), skin.dim);
+            let mut x = skin.point(*skin.facet(facet).last().unwrap());
+            (0..dim).for_each(|k| x[k] += 0.03 * skin.longest_edge(facet) * random_vector(&mut random)[k]);
+            let at =
+                |entity: u32, x: Vector| geometry.squared_distance(entity, x.into(), &mut Seed::default());
+            let jet = at(entity, x);
+            assert!(
+                (jet.value.sqrt() - at(on_model.facets[facet].unwrap(), x).value.sqrt()).abs() < 5e-3,
+                "{name}"
+            );
+            for k in 0..dim {
+                let [ahead, behind] = [1e-6, -1e-6].map(|h| at(entity, x + Vector::ith(k, h)));
+                assert!((jet.gradient[k] - (ahead.value - behind.value) / 2e-6).abs() < 1e-7, "{name}");
+                let bend = |j: usize| (ahead.gradient[j] - behind.gradient[j]) / 2e-6;
+                assert!((0..dim).all(|j| (jet.hessian[k][j] - bend(j)).abs() < 1e-5), "{name}");
+            }
+        }
+    }
 }

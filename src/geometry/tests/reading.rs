@@ -91,6 +91,39 @@ fn a_wireframe_of_conics_and_splines_is_read_through_a_mapped_item() {
     assert!((in_plane.to_model([1.0, 2.0, 0.0]) - Vector::new(1.0, 2.0, 7.0)).norm() < 1e-14);
 }
 
+/// A quarter circle #31, a line #41 and a parabola's arc #51 around a region, as the segments #32, #42 and #52.
+/// The line is listed backwards.
+const SEGMENTS: &str = "#10 = CARTESIAN_POINT('',(2.,0.,0.)); #11 = CARTESIAN_POINT('',(0.,2.,0.));
+    #13 = CARTESIAN_POINT('',(-1.,3.,0.));
+    #30 = CIRCLE('',#2,2.); #31 = TRIMMED_CURVE('',#30,(#10),(#11),.T.,.CARTESIAN.); #41 = POLYLINE('',(#1,#11));
+    #15 = CARTESIAN_POINT('',(3.,3.,0.)); #16 = CARTESIAN_POINT('',(1.,-5.,0.));
+    #50 = BEZIER_CURVE('',2,(#13,#16,#15),.UNSPECIFIED.,.F.,.F.);
+    #51 = TRIMMED_CURVE('',#50,(PARAMETER_VALUE(0.25)),(PARAMETER_VALUE(0.75)),.T.,.PARAMETER.);
+    #32 = COMPOSITE_CURVE_SEGMENT(.CONTINUOUS.,.T.,#31); #42 = COMPOSITE_CURVE_SEGMENT(.CONTINUOUS.,.F.,#41);
+    #52 = COMPOSITE_CURVE_SEGMENT(.CONTINUOUS.,.T.,#51); #60 = PLANE('',#2);";
+
+#[test]
+fn a_surface_is_bounded_by_a_composite_curve_or_an_edge_lies_on_one() {
+    let shapes = [
+        "#61 = OUTER_BOUNDARY_CURVE('',(#32,#42,#52),.F.); #62 = CURVE_BOUNDED_SURFACE('',#60,(#61),.F.);
+        #63 = GEOMETRIC_SET('',(#62));",
+        "#61 = COMPOSITE_CURVE('',(#32,#42,#52),.F.); #70 = VERTEX_POINT('',#10); #71 = EDGE_CURVE('',#70,#70,#61,.T.);
+        #72 = ORIENTED_EDGE('',*,*,#71,.T.); #73 = EDGE_LOOP('',(#72)); #74 = FACE_BOUND('',#73,.T.);
+        #63 = ADVANCED_FACE('',(#74),#60,.T.);",
+    ];
+    for shape in shapes {
+        let model =
+            parse(file(&format!("{SEGMENTS} {shape} #64 = SHAPE_REPRESENTATION('',(#63),#3);")).as_bytes())
+                .unwrap();
+        assert_eq!(counts(&model)[2], 1);
+        for ([x, y], expected) in
+            [([1.0, 1.0], 0.0), ([1.0, -0.9], 0.0), ([3.0, 4.0], 3.0), ([-0.5, 1.0], 0.5), ([1.0, -1.5], 0.5)]
+        {
+            assert!((distance(&model, [x, y, 0.0]) - expected).abs() < 1e-9, "({x}, {y})");
+        }
+    }
+}
+
 #[test]
 fn the_scale_comes_from_the_declared_unit() {
     let cylinder = model("inches");
