@@ -79,8 +79,8 @@ def order(bench: Bench) -> None:
     markdown.table("Case | Degree | Objective | Elements | Coarse | Middle | Fine | Order", rows())
     markdown.paragraph(
         """Gmsh makes each linear mesh anew, and `optimize` raises and adapts it. The plate has a round hole,
-        which is curved onto its model. The front is 0.02 wide. The order is the slope of the three errors over
-        the elements' size, and should be the degree plus one."""
+        which is curved onto its model. The front is 0.02 wide. The order is the slope of the three errors
+        over the elements' size, and should be the degree plus one."""
     )
 
 
@@ -116,8 +116,8 @@ def gain(bench: Bench) -> None:
         (row(width, 0.1, degree) for width in widths for degree in (2, 4)),
     )
     markdown.paragraph(
-        """Each figure is the L2 error on a mesh of the unit box, across which the front runs in an arc. Straight
-        sides are those of a mesh that was adapted at degree 1 and then raised."""
+        """Each figure is the L2 error on a mesh of the unit box, across which the front runs in an arc.
+        Straight sides are those of a mesh that was adapted at degree 1 and then raised."""
     )
 
 

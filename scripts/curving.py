@@ -61,10 +61,11 @@ def models(bench: Bench) -> None:
     )
     if ratios:
         markdown.paragraph(
-            f"""Gmsh's figures are in brackets. On the {len(ratios)} models that Gmsh leaves valid, the least minSICN
-            is {median(ratios):.1f} times Gmsh's in the median, and radapt is {seconds[0] / seconds[1]:.1f} times as
-            fast in all. Gmsh's seconds are those of `setOrder(2)` and `optimize("HighOrder")`; radapt's are its
-            whole process's, on one core."""
+            f"""Gmsh's figures are in brackets. On the {len(ratios)} models that Gmsh leaves valid, the least
+            minSICN is {median(ratios):.1f} times Gmsh's in the median, and radapt is {
+                seconds[0]
+                / seconds[1]:.1f} times as fast in all. Gmsh's seconds are those of `setOrder(2)` and
+            `optimize("HighOrder")`; radapt's are its whole process's, on one core."""
         )
 
 
@@ -91,7 +92,8 @@ def layers(bench: Bench) -> None:
 
     markdown.heading("A boundary layer around a circle")
     markdown.table(
-        "Aspect ratio | Degree | Elements | Least scaled Jacobian | Change of the first height | Distance | Seconds",
+        "Aspect ratio | Degree | Elements | Least scaled Jacobian | Change of the first height | Distance"
+        " | Seconds",
         (row(aspect_ratio, degree) for aspect_ratio in (1e2, 1e6) for degree in (2, 4)),
     )
 

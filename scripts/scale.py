@@ -18,8 +18,8 @@ from pathlib import Path
 from bench import jobs, markdown
 from bench.jobs import CASES, Bench, Run
 
-FEW = 3
-"""The iterations of a run that measures only memory and time."""
+BRIEF = ("--tolerance", 1)
+"""A run that measures only memory and time takes a few iterations at each degree."""
 PARTITIONED = ("--background-mode", "partitioned")
 GAMG = ("--", "-pc_type", "gamg")
 PRECONDITIONERS = {"default": (), "gamg": GAMG, "unsmoothed": (*GAMG, "-pc_gamg_agg_nsmooths", "0")}
@@ -91,9 +91,9 @@ def background(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     markdown.heading("The largest mesh on the large background")
-    one_and_four(bench, lattice(bench, sides(bench)[-1]), "--max-iterations", FEW)
+    one_and_four(bench, lattice(bench, sides(bench)[-1]), *BRIEF)
     markdown.paragraph(
-        f"""One rank takes only {FEW} iterations. Further ones could only raise its peak, and so lower the
+        """One rank takes only a few iterations. Further ones could only raise its peak, and so lower the
         share of the largest of four ranks."""
     )
 
@@ -105,9 +105,7 @@ def with_growth(values: list[float]) -> list[object]:
 
 def growth(bench: Bench) -> None:
     def run(cells: int) -> Run:
-        return adapt(
-            bench, "growth", lattice(bench, cells), *wave(bench, small=True), "--max-iterations", FEW
-        )
+        return adapt(bench, "growth", lattice(bench, cells), *wave(bench, small=True), *BRIEF)
 
     def rows() -> Iterator[list[object]]:
         memory: list[float] = []
@@ -126,7 +124,7 @@ def growth(bench: Bench) -> None:
         rows(),
     )
     markdown.paragraph(
-        f"""Each run takes {FEW} iterations on a lattice of quadratic tetrahedra. The background is small, so
+        """Each run takes a few iterations on a lattice of quadratic tetrahedra. The background is small, so
         that its memory does not hide the mesh's."""
     )
 

@@ -25,6 +25,7 @@ from bench.timing import SETTLED, arrival
 SET_UP = ("partition", "boundary", "matrix_setup", "revision")
 """The phases before the first iteration that are the solver's own."""
 REPEATS = 3
+LIKE_MFEM = ("--fix-boundary", "--distortion-only")
 
 
 def solve(bench: Bench) -> None:
@@ -35,8 +36,8 @@ def solve(bench: Bench) -> None:
         for mesh in MESHES:
             file = mesh.file(bench)
             their_iterations, theirs = peer(bench, "mfem_peer", "solve", file, closeness)
-            start = bench.optimize("start", file, "--fix-boundary", "--max-iterations", 0)
-            run = bench.optimize(file.stem, file, "--fix-boundary", "--tolerance", closeness * SETTLED)
+            start = bench.optimize("start", file, *LIKE_MFEM, "--max-iterations", 0)
+            run = bench.optimize(file.stem, file, *LIKE_MFEM, "--tolerance", closeness * SETTLED)
             iterations = arrival([entry["objective"] for entry in run["history"]], closeness)
             ours = run["history"][iterations - 1]["seconds"] - run["seconds_before_first_iteration"]
             ours += sum(start["seconds"][phase] for phase in SET_UP)
@@ -61,9 +62,9 @@ def solve(bench: Bench) -> None:
     )
     markdown.paragraph(
         """MFEM minimizes the mean of η (its metrics 2 and 303) on one rule, checks det J at that rule's
-        points, and solves by MINRES with Jacobi to 0.1. radapt minimizes the mean of η² with a barrier,
-        refines rules where they are too coarse, proves every step valid, and solves by CG with an incomplete
-        factorization."""
+        points, and solves by MINRES with Jacobi to 0.1. radapt, with `--distortion-only`, minimizes the mean
+        of η² with a barrier, starts at degree 1, refines rules where they are too coarse, proves every step
+        valid, and solves by CG with an incomplete factorization."""
     )
 
 
@@ -187,7 +188,7 @@ def parallel(bench: Bench) -> None:
 
     def rows() -> Iterator[list[object]]:
         for label, metric in (("no metric", "identity"), ("on a background", background(bench, 3, 1))):
-            runs = pairs("threads", "--metric", metric, "--max-iterations", 4)
+            runs = pairs("threads", "--metric", metric, "--tolerance", 1)
             yield row(f"Assembly on threads, {label}", runs, lambda run: run["seconds"]["assembly"])
         runs = pairs("ranks")
         yield row("All iterations on ranks", runs, iterating)

@@ -21,8 +21,10 @@ const WORTH_KEEPING: f64 = 1.1;
 
 /// Whether the cells have little to lose by straight sides, in the geometric mean of those that are valid
 /// either way. Collective.
-pub fn pays<const D: usize>(evaluator: &mut Evaluator<D>) -> bool {
-    if evaluator.part.degree == 1 {
+pub fn pays<const D: usize>(Formulation { evaluator, unknowns, .. }: &mut Formulation<D>) -> bool {
+    let is_free_corner = |node: usize| evaluator.part.support(node) == 1 && !unknowns.is_held(node);
+    if evaluator.part.degree == 1 || !evaluator.team.any((0..evaluator.part.points.len()).any(is_free_corner))
+    {
         return false;
     }
     let curved = evaluator.scores.clone();

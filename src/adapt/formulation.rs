@@ -28,6 +28,8 @@ const LARGEST_VOLUME: f64 = 2.5;
 /// Curving costs a sliver as great a share of its quality as any cell, and it has less to lose. So a cell that keeps
 /// its shape counts by the square of its straight form's η over that of the cells around it, up to this ratio.
 const SLIVER: f64 = 10.0;
+/// Among cells that adapt, it is this many times as stiff, or they would draw it along.
+const KEPT: f64 = 100.0;
 /// Below this scaled Jacobian, such a cell is pushed back by its Bernstein coefficients too. Curving starts above
 /// it, even if that is off the model.
 pub const SCALED_JACOBIAN: f64 = 0.25;
@@ -113,7 +115,8 @@ impl<'a, const D: usize> Formulation<'a, D> {
 
 pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
     let size = match settings.objective {
-        Goal::SizeShape => Size::Target,
+        Goal::SizeShape if settings.distortion_only => Size::Target,
+        Goal::SizeShape => Size::Near,
         Goal::Shape if settings.distortion_only => Size::Any,
         Goal::Shape => Size::AtMost,
     };
@@ -164,6 +167,10 @@ pub fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Sett
             Goal::SizeShape => mean,
             Goal::Shape => LARGEST_VOLUME * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
         };
+        if cell.frame.is_some() && !settings.curving {
+            (cell.target.weight, cell.target.offset) =
+                (KEPT * cell.target.weight, KEPT * cell.target.weight - 1.0);
+        }
         cell.target = Target {
             log_volume: volume.ln(),
             barrier_weight: if settings.distortion_only { 1.0 } else { BARRIER_WEIGHT },

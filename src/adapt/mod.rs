@@ -210,9 +210,8 @@ fn solve<const D: usize>(
             place::on_model(whole);
         });
         watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
-        run.stage.degree_one = !settings.curving
-            && run.goes_on()
-            && watch.time("revision", || degree_one::pays(&mut whole.evaluator));
+        run.stage.degree_one =
+            !settings.curving && run.goes_on() && watch.time("revision", || degree_one::pays(whole));
     }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;

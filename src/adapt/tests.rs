@@ -12,7 +12,9 @@ fn newton_converges_quadratically_on_a_smooth_metric() {
         let report =
             session.optimize(problem, &Settings { tolerance: 1e-14, ..Settings::default() }).unwrap().report;
         assert_eq!(report.status, Status::Converged);
-        let values: Vec<f64> = report.history.iter().map(|entry| entry.objective).collect();
+        let runs = report.history.chunk_by(|_, next| !next.revised);
+        let values: Vec<f64> =
+            runs.max_by_key(|run| run.len()).unwrap().iter().map(|entry| entry.objective).collect();
         let errors: Vec<f64> = values.iter().map(|value| value / values[values.len() - 1] - 1.0).collect();
         // Each error is about the square of the one before, until rounding.
         let close: Vec<&[f64]> = errors.windows(2).filter(|pair| (1e-13..1e-3).contains(&pair[0])).collect();

@@ -94,7 +94,7 @@ fn on_patch<const D: usize>(
         }
         let [volume, cells] = patch.evaluator.sums(|score| [score.determinant.mean.abs(), 1.0]);
         for Cell { target, .. } in &mut patch.evaluator.cells {
-            (target.barrier_weight, target.keeps_straight) = (1.0, false);
+            (target.barrier_weight, target.keeps_straight, target.offset) = (1.0, false, 0.0);
             target.regularization = if stalls > 0 { CONVEX_DELTA * volume / cells } else { 0.0 };
         }
         patch.evaluator.objective = whole.for_untangling();

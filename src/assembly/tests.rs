@@ -195,7 +195,7 @@ fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
         let metric = RefCell::new(metric);
         let mut bench =
             Bench::new(petsc, formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
-        for size in [Size::Any, Size::AtMost, Size::Target] {
+        for size in [Size::Any, Size::AtMost, Size::Target, Size::Near] {
             bench.evaluator.objective = vec![AnyTerm::Distortion(Distortion { exponent: 3.0, size })];
             bench.check_against_differences(&format!("{what}, {size:?}"));
         }

@@ -8,8 +8,9 @@ use crate::metric::sampling::Hint;
 pub struct Target {
     /// ln of the volume in the metric that the distortion compares the cell's with.
     pub log_volume: f64,
-    /// What the distortion of a cell with a frame counts.
+    /// What the distortion of a cell with a frame counts, and what is taken off so that a stiff cell does not swell H.
     pub weight: f64,
+    pub offset: f64,
     /// The smoothness term's weights.
     pub smoothness: [f64; 3],
     /// The bending that the cell has never been without, which is taken to be the boundary's doing.

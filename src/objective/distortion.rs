@@ -4,11 +4,12 @@
 //!
 //! ```text
 //! ln η = ln(T/d) + ψ(u),   T = tr(Jᵀ M J),   u = ln χ(det J) + ½ ln det M
-//! ψ(u) = −(2/d) u                                    for the shape alone
-//! ψ(u) = (2/d) (ln cosh(u − u₀) − u)                 to draw the volume toward exp(u₀) as well
-//! ψ(u) = (2/d) (γ/2 · ln(1 + exp 2(u − u₀)) − u)     to keep it from growing far beyond that
+//! ψ(u) = (2/d) (a ln cosh e + b e + c − u),   e = u − u₀ − s
 //! χ(s) = (s + √(s² + 4δ²))/2
 //! ```
+//!
+//! With a = b = c = 0 only the shape counts. Otherwise the size's term grows with the slope a + b above the target u₀,
+//! and a − b below it.
 //!
 //! δ is zero except while untangling; then f is infinite where det J ≤ 0. A cell with a frame has F for J, no
 //! metric and u₀ = 0. Its mean is over points that include its corners, where a curved cell is worst.
@@ -31,7 +32,7 @@ const FADE: f64 = 2.0;
 const FADE_OF_METRIC: f64 = 15.0;
 /// The share of the magnitude of the metric's curvature that takes its place.
 const OVERSHOOT: f64 = 0.6;
-/// γ. With less, one cell may still grow to empty a region in which the metric is coarse.
+/// The slope above the target. With less, one cell may still grow to empty a region in which the metric is coarse.
 const EXCESS_WEIGHT: f64 = 3.0;
 
 /// How the volume counts.
@@ -42,6 +43,25 @@ pub enum Size {
     AtMost,
     /// It should be the target's.
     Target,
+    /// Likewise, and above all no larger.
+    Near,
+}
+
+impl Size {
+    /// a, b, s and c
+    #[inline(always)]
+    fn coefficients(self) -> Option<[f64; 4]> {
+        let gamma = EXCESS_WEIGHT;
+        match self {
+            Self::Any => None,
+            Self::AtMost => Some([gamma / 2.0, gamma / 2.0, 0.0, gamma / 2.0 * LN_2]),
+            Self::Target => Some([1.0, 0.0, 0.0, 0.0]),
+            Self::Near => {
+                let (a, b, s) = ((gamma + 1.0) / 2.0, (gamma - 1.0) / 2.0, gamma.ln() / 2.0);
+                Some([a, b, s, b * s - a * (a / gamma.sqrt()).ln()])
+            }
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -55,7 +75,7 @@ impl<const D: usize> Term<D> for Distortion {
     #[inline(always)]
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
         let (Lanewise { form, rule, frames, log_volume, delta, factor }, mut sum) =
-            (self.lanewise(batch), batch.zero);
+            (self.lanewise(batch), -batch.load(|cell, _| cell.target.offset));
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
             let (columns, x) = batch.maps.at(entries);
             let (columns, sample) = match &frames {
@@ -74,7 +94,7 @@ impl<const D: usize> Term<D> for Distortion {
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let Lanewise { form, rule, frames, log_volume, delta, factor } = self.lanewise(batch);
-        let (mut sum, mut slopes) = (batch.zero, Slopes::zero(batch.zero));
+        let (mut sum, mut slopes) = (-batch.load(|cell, _| cell.target.offset), Slopes::zero(batch.zero));
         let varies = !batch.metric.is_identity() && frames.is_none();
         for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
             let (columns, x) = batch.maps.at(entries);
@@ -168,20 +188,14 @@ impl Distortion {
         let log_volume = chi.logarithm() + sample.log_det * 0.5;
         let mut log_eta = (trace * (1.0 / D as f64)).logarithm() - log_volume * share;
         let mut psi = [zero.splat(-share), zero];
-        if self.size != Size::Any {
-            // ln cosh e = p(e) + p(−e) − ln 2, with p(e) = ln(1 + exp 2e)/2. A limit has only the first part.
-            let excess = log_volume - target;
+        if let Some([bowl, slope, shift, base]) = self.size.coefficients() {
+            let excess = log_volume - target + -shift;
             let small = (excess.magnitude() * -2.0).exponential();
             let tanh = (-small + 1.0) / (small + 1.0);
             let (tanh, log_cosh) =
                 (excess.if_below(zero, -tanh, tanh), excess.magnitude() + (small * 0.5 + 0.5).logarithm());
-            let parts = match self.size {
-                Size::Target => [log_cosh, tanh, -tanh * tanh + 1.0],
-                _ => [(log_cosh + excess + LN_2) * 0.5, (tanh + 1.0) * 0.5, (-tanh * tanh + 1.0) * 0.5],
-            };
-            let gamma = if self.size == Size::Target { share } else { share * EXCESS_WEIGHT };
-            log_eta += parts[0] * gamma;
-            psi = [psi[0] + parts[1] * gamma, parts[2] * gamma];
+            log_eta += (log_cosh * bowl + excess * slope + base) * share;
+            psi = [psi[0] + (tanh * bowl + slope) * share, (-tanh * tanh + 1.0) * (bowl * share)];
         }
         // A NaN in the metric passes through the last term.
         let value = zero.if_below(chi, (log_eta * self.exponent).exponential(), zero.splat(f64::INFINITY));

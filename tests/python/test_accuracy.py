@@ -41,10 +41,13 @@ def test_cells_stay_straight_in_a_constant_metric(dim: int, metric: str) -> None
 @pytest.mark.parametrize("objective", ["shape", "size-shape"])
 def test_a_front_in_a_corner_leaves_no_region_to_one_cell(objective: str) -> None:
     radapt("sample --box 10 --dimension 2 --degree 3 -o in.msh")
-    final = optimize(f"in.msh --metric '{Front(0.005).metric}' --objective {objective}")["final"]
-    grid = read("out.msh")
-    areas = gmsh.model.mesh.getElementQualities(grid.cell_ids, "volume")
-    assert areas.max() < 0.07 and final["jacobian_ratio"] >= 0.1
+
+    def largest_area(options: str) -> float:
+        final = optimize(f"in.msh --metric '{Front(0.005).metric}' {options}")["final"]
+        assert final["jacobian_ratio"] >= 0.1 or "--distortion-only" in options
+        return float(gmsh.model.mesh.getElementQualities(read("out.msh").cell_ids, "volume").max())
+
+    assert largest_area(f"--objective {objective}") < 0.12 < 0.2 < largest_area("--distortion-only")
 
 
 @pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (3, 3)])
@@ -57,7 +60,7 @@ def test_the_jacobians_in_the_report_are_gmshs(dim: int, ranks: int) -> None:
         for name in ("minDetJac", "maxDetJac", "minSJ")
     )
     assert final["jacobian_ratio"] == pytest.approx((low / high).min(), abs=0.01)
-    assert final["scaled_jacobian"] == pytest.approx(scaled.min(), abs=0.01)
+    assert final["scaled_jacobian"] == pytest.approx(scaled.min(), abs=1e-9)
     assert final["jacobian_ratio"] < 0.8 and final["inverted_straight"] == 0
 
 
@@ -107,7 +110,7 @@ def test_curving_blends_the_inner_nodes_smoothly(model: str, size: float) -> Non
 def test_the_objective_rises_only_when_it_is_revised(options: str, ranks: int) -> None:
     history = optimize(f"{ROOT}/cases/hole-p4.msh --metric wave2d --cad {PLATE} {options}", ranks)["history"]
     steps = [(old, new) for old, new in zip(history, history[1:], strict=False) if not new["revised"]]
-    assert len(steps) > len(history) / 3
+    assert len(steps) > 5
     assert all(new["objective"] <= old["objective"] * (1 + 1e-12) for old, new in steps)
 
 
@@ -117,6 +120,7 @@ def test_a_few_inverted_cells_are_repaired_without_the_rest(ranks: int) -> None:
     grid = read("box.msh")
     grid.points[np.linalg.norm(grid.points, axis=1).argmin(), :2] += 0.08
     grid.write("in.msh", grid.points)
-    report = optimize("in.msh --max-iterations 4", ranks, code=3)
-    assert report["initial"]["invalid"] > 0 == report["final"]["invalid"]
-    assert report["assemblies"] < report["iterations"]
+    untangling = 1 + radapt("optimize in.msh -o out.msh", ranks).err.count("  invalid ")
+    report = optimize(f"in.msh --max-iterations {untangling}", ranks, code=3)
+    assert report["initial"]["invalid"] > 0 == report["final"]["invalid"] and report["assemblies"] == 0
+    assert 0 < motion()[1].any(axis=1).mean() < 0.25

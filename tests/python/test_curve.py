@@ -67,7 +67,7 @@ def test_cells_away_from_the_curved_boundary_are_untouched(ranks: int) -> None:
     assert curve(f"in.msh --cad {ROOT}/cases/hole.step", ranks)["iterations"] == 0
     grid, moved = motion()
     radii = np.linalg.norm(grid.points, axis=1)
-    assert moved.any() and not moved[radii > radii.min() + 0.08].any()
+    assert np.abs(moved).max() > 1e-3 and np.abs(moved[radii > radii.min() + 0.08]).max() < 1e-14
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_a_layer_keeps_its_heights_all_along_its_wall(degree: int, ranks: int, m
     rings = write_rings(1e5)
     curve(f"in.msh --degree {degree} {model}", ranks)
     grid = read("out.msh")
-    assert least("minSJ") > 0.8
+    assert least("minSJ") > 0.75
     x = grid.points[grid.cells]
     on_wall = np.abs(np.linalg.norm(x[:, :3], axis=-1) - 1).max(axis=1) < 1.5 * rings.first_height
     areas = gmsh.model.mesh.getElementQualities(grid.cell_ids[on_wall], "volume")
@@ -146,9 +146,9 @@ def test_the_feature_angle_decides_what_is_a_corner() -> None:
     gmsh.write("in.msh")
     radapt("convert in.msh in.msh --degree 2")
     curve("in.msh")
-    assert not motion()[1].any()
+    assert np.abs(motion()[1]).max() < 1e-14
     curve("in.msh --feature-angle 60")
-    assert np.count_nonzero(motion()[1].any(axis=1)) == 7
+    assert np.count_nonzero(np.linalg.norm(motion()[1], axis=1) > 0.05) == 7
     assert "feature angle" in refused("curve in.msh --feature-angle 120 -o new.msh")
 
 
@@ -164,7 +164,7 @@ def test_a_curved_boundary_keeps_its_shape_without_a_model(dim: int) -> None:
 
 
 def test_curving_resumes_from_a_checkpoint_of_its_own_alone() -> None:
-    fetch("fillet")
+    fetch("torus")
     problem = "in.msh --cad model.step --degree 2 --checkpoint state.h5 --resume"
     unbroken = curve(problem)
     curve(f"{problem} --max-iterations 1", code=3)

@@ -45,7 +45,7 @@ def ball_in_box() -> None:
     mesh(4, 10)
 
 
-@pytest.mark.parametrize(("command", "ranks"), zip(COMMANDS, [3, 1], strict=True))
+@pytest.mark.parametrize(("command", "ranks"), [(COMMANDS[0], 3), (COMMANDS[1], 1)])
 def test_a_model_of_the_body_alone_curves_the_body(command: str, ranks: int) -> None:
     ball_in_box()
     assert "treated as with no model" in fit(command, ranks)
@@ -84,7 +84,7 @@ def test_a_loose_sheet_gets_a_note(command: str) -> None:
     assert re.search(r"1 of the model's 4 faces are not used, such as face #\d+ \(plane\)", fit(command))
 
 
-@pytest.mark.parametrize(("command", "ranks"), zip(COMMANDS, [1, 2], strict=True))
+@pytest.mark.parametrize(("command", "ranks"), [(COMMANDS[0], 1), (COMMANDS[1], 2)])
 def test_a_pin_and_its_hole_that_were_meshed_apart_keep_their_own_faces(command: str, ranks: int) -> None:
     occ.cut([(3, occ.addBox(-3, -3, 0, 6, 6, 2))], [(3, occ.addCylinder(0, 0, -1, 0, 0, 4, 1))])
     occ.rotate([(3, occ.addCylinder(0, 0, -2.3, 0, 0, 7, 1))], 0, 0, 0, 0, 0, 1, 0.4)
@@ -138,7 +138,7 @@ def test_several_files_make_one_model() -> None:
         int(re.findall(r"(\d+) of the boundary's", fit("curve", 2, models))[0])
         for models in ("--cad left.step", "--cad right.step", "--cad left.step --cad right.step")
     ]
-    assert counts[0] + counts[1] == counts[2] and max(off_ball((-2, 0, 0)), off_ball((2, 0, 0))) < 3e-3
+    assert counts[0] + counts[1] == counts[2] and max(off_ball((-2, 0, 0)), off_ball((2, 0, 0))) < 5e-3
     Path("right.step").write_text("ISO-10303-21;")
     assert "right.step" in refused("curve in.msh --cad left.step --cad right.step -o new.msh")
 

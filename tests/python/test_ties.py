@@ -25,8 +25,8 @@ occ = gmsh.model.occ
 
 
 def adapt(dim: int, options: str = "", ranks: int = 1, mesh: str = "in.msh") -> Run:
-    """A few iterations move the nodes far enough."""
-    return radapt(f"optimize {mesh} {layer(dim)} -o out.msh --max-iterations 3 {options}", ranks, code=3)
+    """A loose tolerance moves the nodes far enough."""
+    return radapt(f"optimize {mesh} {layer(dim)} -o out.msh --tolerance 0.3 {options}", ranks)
 
 
 def side_at(dim: int, x: float, y: float) -> int:
