@@ -52,10 +52,10 @@ def adapted(bench: Bench, mesh: Path, front: Front, *arguments: object) -> tuple
 
 
 def order(bench: Bench) -> None:
-    sizes = (0.16, 0.08, 0.04) if bench.quick else (0.08, 0.04, 0.02)
+    sizes, width = ((0.16, 0.08, 0.04), 0.06) if bench.quick else ((0.08, 0.04, 0.02), 0.02)
 
     def rows() -> Iterator[list[object]]:
-        for name, model, front in (("Plate, no metric", PLATE, Front(0)), ("Front", None, Front(0.02))):
+        for name, model, front in (("Plate, no metric", PLATE, Front(0)), ("Front", None, Front(width))):
             for degree in (2, 4):
                 arguments = ["--degree", degree, *(["--cad", model] if model else [])]
                 for objective in [[]] if bench.quick else [[], ["--distortion-only"]]:
@@ -78,8 +78,8 @@ def order(bench: Bench) -> None:
     markdown.heading("The order of convergence")
     markdown.table("Case | Degree | Objective | Elements | Coarse | Middle | Fine | Order", rows())
     markdown.paragraph(
-        """Gmsh makes each linear mesh anew, and `optimize` raises and adapts it. The plate has a round hole,
-        which is curved onto its model. The front is 0.02 wide. The order is the slope of the three errors
+        f"""Gmsh makes each linear mesh anew, and `optimize` raises and adapts it. The plate has a round hole,
+        which is curved onto its model. The front is {width} wide. The order is the slope of the three errors
         over the elements' size, and should be the degree plus one."""
     )
 

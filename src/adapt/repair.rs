@@ -10,7 +10,9 @@ use super::run::{Run, ToMesh};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
 use crate::mesh::part::Part;
+use crate::objective::AnyTerm;
 use crate::objective::cell::Cell;
+use crate::objective::coefficients::Coefficients;
 use crate::quality::jacobians::Jacobian;
 use crate::solver::patch::{Patch, grown};
 
@@ -27,6 +29,8 @@ const NEAR: f64 = 1.25;
 const EMPHASIS: f64 = 3.0;
 /// Their pieces are drawn harder too, or the gain would come from leaving the model and not from the neighbours.
 const PULL: f64 = 2.5;
+/// The term on the coefficients then acts up to this many times the least.
+const FLOOR: f64 = 1.7;
 /// The cells within this factor of the greatest weighted distortion are taken as well.
 const SPREAD: f64 = 1.6;
 
@@ -56,6 +60,11 @@ pub fn repair<const D: usize>(
             pieces.iter_mut().for_each(|piece| {
                 (piece.weight, piece.emphasis) = (PULL * piece.weight, PULL * piece.emphasis)
             });
+        }
+        for term in &mut evaluator.objective {
+            if let AnyTerm::Coefficients(Coefficients { floor }) = term {
+                *floor = floor.max(FLOOR * least);
+            }
         }
         (status, last) = (on_patch(run, whole, worst, to_mesh)?, least);
     }

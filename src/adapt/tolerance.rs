@@ -30,14 +30,18 @@ pub fn automatic(
 ) -> Vec<f64> {
     let labelled =
         || association.facets.iter().enumerate().filter_map(|(facet, entity)| Some((facet, (*entity)?)));
-    let facets = labelled().filter(|&(_, entity)| geometry.shape(entity) == Shape::Curved).collect();
+    let is_gauged = |entity: u32| {
+        geometry.shape(entity) == Shape::Curved && (degree == 1 || entity < geometry.modelled())
+    };
+    let facets = labelled().filter(|&(_, entity)| is_gauged(entity)).collect();
     let gauge = Gauge { geometry, skin, points: &association.snapped, degree, facets };
     let mut errors = kinks(skin, geometry, association);
     for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
         errors[facet] = errors[facet].max(error);
     }
     if curving {
-        let sags = Gauge { degree: 1, ..gauge };
+        let curved = labelled().filter(|&(_, entity)| geometry.shape(entity) == Shape::Curved);
+        let sags = Gauge { degree: 1, facets: curved.collect(), ..gauge };
         for (&(facet, _), sag) in sags.facets.iter().zip(sags.estimates()) {
             errors[facet] = errors[facet].max(SAG * sag);
         }

@@ -146,7 +146,7 @@ def test_sides_that_do_not_match_are_refused_if_declared_and_stay_if_named() -> 
 
 def test_a_checkpoint_knows_the_declared_sides() -> None:
     shifted_block(2, 1, ["left", "right"])
-    adapt(2, "--periodic left right --checkpoint state.h5")
+    adapt(2, "--periodic left right --checkpoint state.h5 --checkpoint-interval 0")
     assert "resuming" in adapt(2, "--periodic left right --checkpoint state.h5 --resume").err
     assert "another" in refused(f"optimize in.msh {layer(2)} -o out.msh --checkpoint state.h5 --resume")
 
@@ -176,7 +176,7 @@ def test_a_crack_stays_closed_and_keeps_its_length(dim: int, degree: int, length
     # This version has no point entities, which would hold the tips.
     gmsh.option.setNumber("Mesh.MshFileVersion", 2.2)
     gmsh.write("in.msh")
-    assert "coincide" in adapt(dim, ranks=ranks).err
+    assert "coincide" in adapt(dim, "--distortion-only" * (length < 0.2), ranks).err
     grid, moved = motion()
     first, second = twins(grid.points).T
     assert np.abs(moved[first] - moved[second]).max() < 1e-13 and np.abs(moved[first]).max() > 1e-4

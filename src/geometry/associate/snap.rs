@@ -24,13 +24,20 @@ impl Overlay<'_> {
             facet.iter().enumerate().for_each(|(place, &node)| homes[node as usize] = Some((*facet, place)));
         }
         let mut moved: Vec<(Seed, Vector)> = self.points.iter().map(|&x| (Seed::default(), x)).collect();
-        for corners in 1..=dim + 1 {
+        // From a chord, the nodes of an edge would land unevenly, so they are projected again from a parabola.
+        let passes = (1..=dim + 1).flat_map(|corners| [(corners, false), (corners, true)]);
+        for (corners, again) in passes.filter(|&(corners, again)| !again || (corners == 2 && degree > 2)) {
             let advance = |node: usize| {
                 let (facet, place) = homes[node].filter(|home| support(indices[home.1]) == corners)?;
                 let entity = labels[node]?;
                 let leaders = || facet.iter().zip(&weights[place]).filter(|(_, weight)| **weight != 0.0);
                 let shift: Vector =
                     leaders().map(|(&n, weight)| (moved[n as usize].1 - self.point(n)) * *weight).sum();
+                let shift = if again {
+                    shift + self.parabola(facet, place, &indices, &weights, &moved)
+                } else {
+                    shift
+                };
                 // A neighbour's seed keeps the node on its own side of a thin part.
                 let mut seeds = leaders().map(|(&n, _)| moved[n as usize].0);
                 let mut seed = seeds.find(|seed| seed.on(entity).is_some()).unwrap_or_default();
@@ -44,6 +51,30 @@ impl Overlay<'_> {
             labels[node].map_or(self.skin.points[node], |_| self.geometry.to_mesh(moved[node].1))
         };
         (0..moved.len()).map(place).collect()
+    }
+
+    /// At one node of an edge, the parabola that best fits the moves of the edge's nodes beyond those of its ends.
+    fn parabola(
+        &self,
+        facet: &[u32],
+        place: usize,
+        indices: &[Index],
+        weights: &[Vec<f64>],
+        moved: &[(Seed, Vector)],
+    ) -> Vector {
+        let shift = |place: usize| moved[facet[place] as usize].1 - self.point(facet[place]);
+        let height =
+            |place: usize| indices[place].iter().filter(|&&i| i > 0).map(|&i| f64::from(i)).product::<f64>();
+        let on_edge =
+            (0..facet.len()).filter(|&other| indices[other].map(|i| i > 0) == indices[place].map(|i| i > 0));
+        let (mut moment, mut norm) = (Vector::zeros(), 0.0);
+        for other in on_edge {
+            let of_ends: Vector =
+                (0..self.skin.dim).map(|corner| shift(corner) * weights[other][corner]).sum();
+            (moment, norm) =
+                (moment + (shift(other) - of_ends) * height(other), norm + height(other).powi(2));
+        }
+        moment * (height(place) / norm)
     }
 }
 

@@ -41,7 +41,9 @@ pub fn associate(
         for &node in elements.iter().copied().flatten() {
             association.nodes[node as usize].get_or_insert(entity);
         }
-        entities.push(Facets::new(dim, skin.degree, &elements, &association.snapped));
+        let mut facets = Facets::new(dim, skin.degree, &elements, &association.snapped);
+        facets.keeps_planes = treatment == Treatment::Reconstruct;
+        entities.push(facets);
         entity
     };
     let ridges = &features.ridges;

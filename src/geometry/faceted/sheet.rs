@@ -2,14 +2,13 @@
 //!
 //! Its parameters are (u, v) in one element, with `STRIDE` times the element's number added to u.
 
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
+use crate::element::{MAX_DEGREE, lattice};
 use crate::geometry::bezier::Local;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::projection::{Nearest, linearize};
-use crate::geometry::{Parameters, Vector};
+use crate::geometry::{Parameters, Vector, cheapest};
 use crate::mesh::Point;
-use num_dual::Dual64;
+use nalgebra::{DMatrix, Vector2};
 use radapt_partition::Team;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -18,47 +17,64 @@ use rustc_hash::FxHashMap;
 const STRIDE: f64 = 8.0;
 /// An element's polynomials are continued by up to this many of its sizes beyond it.
 const REACH: f64 = 0.5;
-/// The most elements that one search crosses.
-const LONGEST_WALK: usize = 1000;
-const NONE: u32 = u32::MAX;
+/// A foot inside the seed's element is taken if it is within this share of the element's size.
+const CLOSE: f64 = 0.02;
 
 /// The elements of a sheet, as the root finds them.
 #[derive(Debug, Clone)]
 pub struct Facets {
     dim: usize,
     degree: usize,
+    /// Whether each point takes the tangent plane at its first foot for the sheet. That holds only nearby, but it is
+    /// smooth however sharp the kinks between coarse elements are.
+    pub(super) keeps_planes: bool,
     /// The nodes of each element in turn.
     pub(in crate::geometry) points: Vec<Point>,
-    /// The element across the side opposite each corner, or `NONE`.
-    across: Vec<[u32; 3]>,
+    /// Of each element, a bit for each corner whose opposite side another element shares.
+    shared: Vec<u8>,
 }
 
 impl Facets {
     pub fn new(dim: usize, degree: usize, elements: &[&[u32]], points: &[Point]) -> Self {
-        let (mut across, mut open) = (vec![[NONE; 3]; elements.len()], FxHashMap::default());
+        let (mut shared, mut open) = (vec![0; elements.len()], FxHashMap::default());
         for (number, nodes) in elements.iter().enumerate() {
             for corner in 0..=dim {
                 let (a, b) = (nodes[(corner + 1) % (dim + 1)], nodes[(corner + dim) % (dim + 1)]);
                 if let Some((other, its_corner)) = open.insert([a.min(b), a.max(b)], (number, corner)) {
-                    (across[number][corner], across[other][its_corner]) = (other as u32, number as u32);
+                    shared[number] |= 1 << corner;
+                    shared[other] |= 1 << its_corner;
                 }
             }
         }
         let points = elements.iter().copied().flatten().map(|&node| points[node as usize]).collect();
-        Self { dim, degree, points, across }
+        Self { dim, degree, keeps_planes: false, points, shared }
+    }
+
+    fn is_rim(&self, element: usize, corner: usize) -> bool {
+        self.shared[element] >> corner & 1 == 0
     }
 
     /// The root's, on every rank. Collective.
     pub fn broadcast(team: &Team, all: Vec<Self>) -> Vec<Self> {
-        let sizes = team
-            .broadcast(0, all.iter().map(|f| [f.dim, f.degree, f.across.len()].map(|n| n as u64)).collect());
+        let sizes = team.broadcast(
+            0,
+            all.iter()
+                .map(|f| [f.dim, f.degree, f.shared.len(), f.keeps_planes.into()].map(|n| n as u64))
+                .collect(),
+        );
         let mut points =
             team.broadcast(0, all.iter().flat_map(|f| f.points.iter().copied()).collect()).into_iter();
-        let mut across = team.broadcast(0, all.into_iter().flat_map(|f| f.across).collect()).into_iter();
-        let take = |size: [u64; 3]| {
-            let [dim, degree, count] = size.map(|n| n as usize);
+        let mut shared = team.broadcast(0, all.into_iter().flat_map(|f| f.shared).collect()).into_iter();
+        let take = |size: [u64; 4]| {
+            let [dim, degree, count, keeps] = size.map(|n| n as usize);
             let points = points.by_ref().take(count * lattice::node_count(dim, degree)).collect();
-            Self { dim, degree, points, across: across.by_ref().take(count).collect() }
+            Self {
+                dim,
+                degree,
+                keeps_planes: keeps > 0,
+                points,
+                shared: shared.by_ref().take(count).collect(),
+            }
         };
         sizes.into_iter().map(take).collect()
     }
@@ -67,20 +83,46 @@ impl Facets {
 #[derive(Debug, Clone)]
 pub struct Sheet {
     facets: Facets,
-    basis: Lagrange,
+    /// The powers of u and v in each term, and each element's coefficients of those in turn.
+    powers: Vec<[usize; 2]>,
+    coefficients: Vec<Vector>,
     boxes: RTree<GeomWithData<Rectangle<Point>, usize>>,
 }
 
 impl Sheet {
     pub fn new(facets: Facets) -> Self {
-        let basis = Lagrange::new(facets.dim, facets.degree);
+        let nodes = lattice::nodes(facets.dim, facets.degree);
+        let powers: Vec<[usize; 2]> = nodes.iter().map(|index| [index[1].into(), index[2].into()]).collect();
+        let term = |node: usize, term: usize| {
+            let [u, v, _] = lattice::reference_point(nodes[node], facets.degree);
+            u.powi(powers[term][0] as i32) * v.powi(powers[term][1] as i32)
+        };
+        let inverse = DMatrix::from_fn(nodes.len(), nodes.len(), term)
+            .try_inverse()
+            .expect("the nodes determine a polynomial");
+        let mut coefficients = Vec::with_capacity(facets.points.len());
+        for own in facets.points.chunks_exact(nodes.len()) {
+            // The first term is the constant, and the first node is at the origin.
+            let offsets = || own.iter().map(|&x| Vector::from(x) - Vector::from(own[0]));
+            coefficients.push(own[0].into());
+            coefficients.extend(
+                inverse
+                    .row_iter()
+                    .skip(1)
+                    .map(|row| offsets().zip(&row).map(|(x, w)| x * *w).sum::<Vector>()),
+            );
+        }
         let leaf = |(number, nodes): (usize, &[Point])| {
             let Bounds { low, high } = Bounds::of(nodes.iter().map(|&x| x.into()));
-            GeomWithData::new(Rectangle::from_corners(low.into(), high.into()), number)
+            // Between its nodes an element bulges a little.
+            let margin = if facets.degree > 1 { 0.03 * (high - low).norm() } else { 0.0 };
+            GeomWithData::new(
+                Rectangle::from_corners(low.add_scalar(-margin).into(), high.add_scalar(margin).into()),
+                number,
+            )
         };
-        let boxes =
-            RTree::bulk_load(facets.points.chunks_exact(basis.nodes.len()).enumerate().map(leaf).collect());
-        Self { facets, basis, boxes }
+        let boxes = RTree::bulk_load(facets.points.chunks_exact(nodes.len()).enumerate().map(leaf).collect());
+        Self { facets, powers, coefficients, boxes }
     }
 
     pub fn dim(&self) -> usize {
@@ -96,21 +138,33 @@ impl Sheet {
         self.in_element(element, at)
     }
 
-    /// With a seed, the foot that a walk from there reaches.
+    /// The nearest point. Beyond the rim, the outermost elements are continued.
     pub fn nearest(&self, x: Vector, seed: Option<Parameters>) -> Nearest {
-        if let Some((element, at)) = seed.map(Self::split) {
-            return self.walk(x, element, at).1;
+        if let Some((element, at)) = seed.map(Self::split).filter(|_| self.facets.keeps_planes) {
+            let plane = Local { second: Default::default(), ..self.in_element(element, at) };
+            let (jacobian, inverse) = linearize(&plane, Vector::zeros(), [true, self.dim() == 2]);
+            let point = plane.point + jacobian * inverse * jacobian.tr_mul(&(x - plane.point));
+            return Self::numbered(element, Nearest { at, local: Local { point, ..plane } });
+        }
+        let mut best = seed.map(Self::split).map(|(element, at)| self.on_element(x, element, at));
+        // Anywhere else, the foot must not depend on the seed, which a rejected step may have led astray.
+        let is_close = |foot: &Nearest| foot.distance(x) < CLOSE * foot.local.first[0].norm();
+        if let Some(found) = best.filter(|found| found.is_inside && is_close(&found.foot)) {
+            return found.foot;
         }
         let centre = [0, 1].map(|k| f64::from(k < self.dim()) / (self.dim() + 1) as f64);
-        let mut best: Option<(f64, Nearest)> = None;
         for (leaf, square) in self.boxes.nearest_neighbor_iter_with_distance_2(x.into()) {
-            if best.is_some_and(|(distance, _)| distance * distance <= square) {
+            if best.is_some_and(|found| found.distance.powi(2) <= square) {
                 break;
             }
-            let found = self.walk(x, leaf.data, centre);
-            best = best.filter(|(distance, _)| *distance <= found.0).or(Some(found));
+            let found = self.on_element(x, leaf.data, centre);
+            best = best.filter(|old| old.distance <= found.distance).or(Some(found));
         }
-        best.expect("a sheet has elements").1
+        best.expect("a sheet has elements").foot
+    }
+
+    fn numbered(element: usize, foot: Nearest) -> Nearest {
+        Nearest { at: [foot.at[0] + STRIDE * element as f64, foot.at[1]], ..foot }
     }
 
     fn split([u, v]: Parameters) -> (usize, Parameters) {
@@ -119,18 +173,24 @@ impl Sheet {
     }
 
     fn in_element(&self, element: usize, [u, v]: Parameters) -> Local {
-        let width = self.basis.nodes.len();
-        let (nodes, mut local) = (&self.facets.points[element * width..][..width], Local::default());
-        for k in 0..self.dim() {
-            let xi = [(u, 0), (v, 1), (0.0, 2)].map(|(t, j)| Dual64::new(t, f64::from(j == k)));
-            for ((value, gradient), &node) in self.basis.with_gradients(xi).zip(nodes) {
-                let offset = Vector::from(node) - Vector::from(nodes[0]);
-                local.point += offset * (value.re * f64::from(k == 0));
-                local.first[k] += offset * value.eps;
-                (k..2).for_each(|j| local.second[k + j] += offset * gradient[j].eps);
+        // Each power, with its two derivatives.
+        let [in_u, in_v] = [u, v].map(|t| {
+            let mut table = [[1.0, 0.0, 0.0]; MAX_DEGREE + 1];
+            for k in 1..=self.facets.degree {
+                table[k] = [t * table[k - 1][0], k as f64 * table[k - 1][0], k as f64 * table[k - 1][1]];
+            }
+            table
+        });
+        let mut sums = [Vector::zeros(); 6];
+        for (&[i, j], coefficient) in
+            self.powers.iter().zip(&self.coefficients[element * self.powers.len()..])
+        {
+            for (sum, (a, b)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {
+                *sum += coefficient * (in_u[i][a] * in_v[j][b]);
             }
         }
-        Local { point: local.point + Vector::from(nodes[0]), ..local }
+        let [point, pu, pv, uu, uv, vv] = sums;
+        Local { point, first: [pu, pv], second: [uu, uv, vv] }
     }
 
     fn barycentric(&self, [u, v]: Parameters) -> impl Iterator<Item = f64> {
@@ -156,32 +216,44 @@ impl Sheet {
         Nearest { at, local }
     }
 
-    /// Goes from element to element until one holds the foot. Beyond the rim or over a kink none does, and then the
-    /// nearest one's polynomials are continued. Also returns the distance to the element itself.
-    fn walk(&self, x: Vector, mut element: usize, mut at: Parameters) -> (f64, Nearest) {
-        let (mut visited, mut best) = (Vec::new(), None::<(f64, Nearest)>);
-        loop {
-            let foot = self.descend(x, element, at);
-            let mut sides: Vec<(f64, u32)> =
-                self.barycentric(foot.at).zip(self.facets.across[element]).collect();
-            let total: f64 = sides.iter().map(|side| side.0.max(0.0)).sum();
-            let inside = foot.at.map(|t| t.max(0.0) / total);
-            sides.retain(|side| side.0 < -1e-12);
-            let distance = if sides.is_empty() {
-                foot.distance(x)
-            } else {
-                (self.in_element(element, inside).point - x).norm()
-            };
-            let found =
-                (distance, Nearest { at: [foot.at[0] + STRIDE * element as f64, foot.at[1]], ..foot });
-            let kept = best.filter(|(least, _)| *least < distance && !sides.is_empty()).unwrap_or(found);
-            visited.push(element as u32);
-            sides.sort_by(|a, b| a.0.total_cmp(&b.0));
-            match sides.iter().find(|side| side.1 != NONE && !visited.contains(&side.1)) {
-                Some(side) if visited.len() < LONGEST_WALK => (element, best) = (side.1 as usize, Some(kept)),
-                _ => return kept,
+    /// The nearest point of the side opposite a corner, by Gauss and Newton's method.
+    fn on_side(&self, x: Vector, element: usize, corner: usize) -> Nearest {
+        let place = |k: usize| Vector2::from_fn(|j, _| f64::from(j + 1 == (corner + k) % (self.dim() + 1)));
+        let (start, way, mut t) = (place(1), place(self.dim()) - place(1), 0.5);
+        let at = |t: f64| -> Parameters { (start + way * t).into() };
+        let mut local = self.in_element(element, at(t));
+        for _ in 0..20 * (self.dim() - 1) {
+            let tangent = local.first[0] * way.x + local.first[1] * way.y;
+            let next = (t + tangent.dot(&(x - local.point)) / tangent.norm_squared()).clamp(0.0, 1.0);
+            if !next.is_finite() || (next - t).abs() < 1e-10 {
+                break;
             }
-            at = [0, 1].map(|k| f64::from(k < self.dim()) / (self.dim() + 1) as f64);
+            (t, local) = (next, self.in_element(element, at(next)));
+        }
+        Nearest { at: at(t), local }
+    }
+
+    fn on_element(&self, x: Vector, element: usize, start: Parameters) -> Found {
+        let free = self.descend(x, element, start);
+        let beyond = || {
+            self.barycentric(free.at).enumerate().filter(|(_, lambda)| *lambda < -1e-12).map(|side| side.0)
+        };
+        let held = cheapest(beyond().map(|corner| self.on_side(x, element, corner)), |foot| foot.distance(x));
+        let foot =
+            held.filter(|_| beyond().any(|corner| !self.facets.is_rim(element, corner))).unwrap_or(free);
+        Found {
+            foot: Self::numbered(element, foot),
+            distance: held.unwrap_or(free).distance(x),
+            is_inside: held.is_none(),
         }
     }
+}
+
+/// A foot on one element.
+#[derive(Clone, Copy)]
+struct Found {
+    foot: Nearest,
+    /// To the element itself, without its continuation.
+    distance: f64,
+    is_inside: bool,
 }
