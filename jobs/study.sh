@@ -42,7 +42,7 @@ measure() {
     rm -f "$report"
     echo "== $1 ranks of $2 threads"
     launch "$1" "$2" optimize "$MESH" --metric "$METRIC" -o "$scratch/adapted.h5" --report "$report" \
-        --threads "$2" --max-iterations "$ITERATIONS" "${options[@]}" || true
+        --threads "$2" --no-linear-start --max-iterations "$ITERATIONS" "${options[@]}" || true
     # The report is written last. The exit code tells less: at the iteration limit it is 3, or that of a killed rank.
     if [[ -f $report ]]; then reports+=("$report"); else failures=$((failures + 1)); fi
 }

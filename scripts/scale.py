@@ -18,8 +18,8 @@ from pathlib import Path
 from bench import jobs, markdown
 from bench.jobs import CASES, Bench, Run
 
-BRIEF = ("--tolerance", 1)
-"""A run that measures only memory and time takes a few iterations at each degree."""
+BRIEF = ("--no-linear-start", "--max-iterations", 3)
+"""A run that measures only memory and time."""
 PARTITIONED = ("--background-mode", "partitioned")
 GAMG = ("--", "-pc_type", "gamg")
 PRECONDITIONERS = {"default": (), "gamg": GAMG, "unsmoothed": (*GAMG, "-pc_gamg_agg_nsmooths", "0")}
@@ -186,6 +186,7 @@ def halo(bench: Bench) -> None:
                     mesh,
                     *wave(bench, small=True),
                     *PARTITIONED,
+                    "--no-linear-start",
                     "--max-iterations",
                     count,
                     ranks=ranks,

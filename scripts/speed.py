@@ -188,7 +188,7 @@ def parallel(bench: Bench) -> None:
 
     def rows() -> Iterator[list[object]]:
         for label, metric in (("no metric", "identity"), ("on a background", background(bench, 3, 1))):
-            runs = pairs("threads", "--metric", metric, "--tolerance", 1)
+            runs = pairs("threads", "--metric", metric, "--no-linear-start", "--max-iterations", 4)
             yield row(f"Assembly on threads, {label}", runs, lambda run: run["seconds"]["assembly"])
         runs = pairs("ranks")
         yield row("All iterations on ranks", runs, iterating)

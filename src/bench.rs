@@ -1,7 +1,8 @@
 //! The kernels, laid open for benches/kernels.rs. This is no part of the library's interface.
 
-use crate::adapt::formulation::{Formulation, set_targets};
+use crate::adapt::formulation::Formulation;
 use crate::adapt::metric;
+use crate::adapt::targets;
 use crate::assembly::assembler::Assembler;
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::NodeRules;
@@ -54,7 +55,7 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &[], None);
         whole.evaluator.rescore();
         let means = means::finely(&mut whole.evaluator)?;
-        set_targets(&mut whole.evaluator, &settings, &means);
+        targets::assign(&mut whole.evaluator, mesh, &settings, &means)?;
         whole.aim(&settings, settings.exponent);
         let (assembler, system, _) =
             Assembler::new(team, &session.petsc, &whole.evaluator.part, whole.unknowns)?;

@@ -107,6 +107,14 @@ fn adapt_corners<const D: usize>(
     Ok(Some(carried(&linear.evaluator.part.points)))
 }
 
+/// The present mesh with straight sides wherever its nodes may move, if that is valid. Collective.
+pub fn straight_if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; D]>> {
+    let straight = raised(whole, &whole.evaluator.part.points);
+    let curved = whole.evaluator.move_to(straight);
+    let is_valid = whole.evaluator.invalid() == 0;
+    Some(whole.evaluator.move_to(curved)).filter(|_| is_valid)
+}
+
 /// `points` with straight sides, but for those that are held or that no projection could curve again.
 fn raised<const D: usize>(whole: &Formulation<D>, points: &[[f64; D]]) -> Vec<[f64; D]> {
     let (Evaluator { team, part, .. }, mut kept) = (&whole.evaluator, whole.nodes_on_pieces());

@@ -1,4 +1,4 @@
-//! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `solve` lists.
+//! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `stages.rs` lists.
 
 mod advice;
 mod assess;
@@ -19,6 +19,8 @@ mod retreat;
 mod revision;
 pub mod run;
 pub mod session;
+mod stages;
+pub mod targets;
 #[cfg(test)]
 mod tests;
 mod tolerance;
@@ -26,13 +28,10 @@ mod untangle;
 
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::NodeRules;
-use crate::constraints::{Constraints, Site, find_ties};
-use crate::element::small;
-use crate::mesh::Mesh;
+use crate::constraints::{Constraints, find_ties};
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::objective::AnyTerm;
-use crate::objective::boundary::BoundaryPenalty;
 use crate::objective::distortion::Distortion;
 use crate::quality::statistics::Statistics;
 use crate::{Error, Result};
@@ -40,17 +39,10 @@ use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
 use formulation::{Formulation, likely_cause};
 use problem::{Outcome, Problem, Settings};
-use radapt_partition::Slices;
 use report::{HaloSizes, Report, Status};
-use run::{Observer, Progress, Run, Stage};
+use run::{Observer, Resume, Run, Stage};
 use session::Session;
 use std::cell::RefCell;
-
-/// A run to continue.
-pub struct Resume {
-    pub mesh: Mesh,
-    pub progress: Progress,
-}
 
 /// What a run is to do.
 pub enum Task {
@@ -131,11 +123,7 @@ fn run_in<const D: usize>(
         boundary.add_faceted(team, &ties, settings, observer);
         boundary.penalties(settings)
     });
-    let tagged = mesh.tagged_cells(team, &settings.keep_shape)?;
-    let is_kept = |cell: usize| u8::from(settings.curving || tagged[cell]);
-    let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
-    formulation::set_frames(&mut evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>());
-    formulation::set_targets(&mut evaluator, settings, &initial.means);
+    targets::assign(&mut evaluator, &mesh, settings, &initial.means)?;
     if metric.borrow().is_identity() && !settings.curving && settings.keep_shape.is_empty() {
         advice::on_stretching(&evaluator, &initial.means, &report.initial, observer);
     }
@@ -155,7 +143,7 @@ fn run_in<const D: usize>(
     });
     let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
     let mut run = Run { session, settings, observer, report, stage, stop: None, revised: true };
-    let status = solve(&mut run, &mut whole, &sites, straight_penalty, resume, &mesh)?;
+    let status = stages::solve(&mut run, &mut whole, &sites, straight_penalty, resume, &mesh)?;
 
     // Judge the result.
     let Run { mut report, observer, .. } = run;
@@ -177,56 +165,4 @@ fn run_in<const D: usize>(
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
     report.background = metric::describe(team, &metric.borrow());
     Ok(last.outcome(mesh, report))
-}
-
-/// The stages. `straight_penalty` is the boundary's at degree 1, and `mesh` the one given.
-fn solve<const D: usize>(
-    run: &mut Run,
-    whole: &mut Formulation<D>,
-    sites: &[Site],
-    straight_penalty: Option<BoundaryPenalty>,
-    resume: Option<Box<Resume>>,
-    mesh: &Mesh,
-) -> Result<Status> {
-    let (Session { team, watch, .. }, settings) = (run.session, run.settings);
-    let to_mesh = |part: &Part<D>, points: &[[f64; D]]| part.moved(team, points, mesh.clone());
-    // A fixed boundary would never get from the given mesh to the model.
-    let may_retreat = run.report.initial.invalid == 0 && !settings.fix_boundary && whole.penalty.is_some();
-    let given = may_retreat.then(|| whole.evaluator.part.points.clone());
-    let mut damping = 1.0;
-    if let Some(Resume { mesh, progress }) = resume.map(|saved| *saved) {
-        let (part, position) = (&mut whole.evaluator.part, |node: usize| small::resize(mesh.points[node]));
-        part.points = Slices::of(team, mesh.points.len()).fetch(team, &part.node_rows, position);
-        (run.report.iterations, run.report.linear_iterations) =
-            (progress.iterations, progress.linear_iterations);
-        run.stage = progress.stage.unwrap_or(run.stage);
-        run.stage.exponent = run.stage.exponent.clamp(settings.exponent.min(2.0), settings.exponent);
-        damping = if run.stage.degree_one { 1.0 } else { progress.damping };
-        watch.time("revision", || whole.aim(settings, run.stage.exponent));
-    } else {
-        let reference = whole.evaluator.part.points.clone();
-        watch.time("revision", || {
-            whole.aim(settings, run.stage.exponent);
-            place::on_model(whole);
-        });
-        watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
-        run.stage.degree_one =
-            !settings.curving && run.goes_on() && watch.time("revision", || degree_one::pays(whole));
-    }
-    run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
-    let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
-    run.stage.degree_one = false;
-    match given {
-        _ if started => {}
-        // Repair visits these cells anyway, and draws them to the model sooner than untangling would free them.
-        Some(given) if settings.curving => {
-            watch.time("untangling", || retreat::toward(whole, &given, formulation::SCALED_JACOBIAN))
-        }
-        given => untangle::untangle(run, whole, given, &to_mesh)?,
-    }
-    match whole.evaluator.invalid() {
-        0 if settings.curving => repair::repair(run, whole, &to_mesh),
-        0 => minimize::minimize(run, whole, damping, &to_mesh),
-        _ => Ok(run.stop.unwrap_or(Status::Invalid)),
-    }
 }

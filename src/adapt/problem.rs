@@ -73,6 +73,8 @@ pub struct Settings {
     /// Whether to minimize the distortion alone, as the method's paper does. That gives higher qualities, but
     /// rough elements, on which a simulation loses its order of convergence.
     pub distortion_only: bool,
+    /// Whether to adapt the straight-sided mesh first, where that pays.
+    pub linear_start: bool,
     /// The most Newton iterations.
     pub max_iterations: usize,
     /// The run has converged when the objective falls by less than this share over five iterations.
@@ -111,6 +113,7 @@ impl Default for Settings {
             objective: Goal::Shape,
             exponent: 2.0,
             distortion_only: false,
+            linear_start: true,
             max_iterations: 500,
             tolerance: 1e-3,
             untangle: true,

@@ -117,7 +117,12 @@ fn on_patch<const D: usize>(
         places.nodes.iter().zip(moved).for_each(|(&node, point)| points[node as usize] = *point);
         to_mesh(&evaluator.part, &points)
     };
+    let exponent = run.stage.exponent;
     let status = minimize(run, &mut patch, 1.0, &lifted)?;
+    evaluator.objective = patch.evaluator.objective.clone();
     places.merge(patch.evaluator, evaluator);
+    if run.stage.exponent > exponent {
+        evaluator.rescore();
+    }
     Ok(status)
 }

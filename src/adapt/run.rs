@@ -34,6 +34,12 @@ pub struct Stage {
     pub degree_one: bool,
 }
 
+/// A run to continue.
+pub struct Resume {
+    pub mesh: Mesh,
+    pub progress: Progress,
+}
+
 /// Watches a run. Every rank's observer gets the same calls.
 pub trait Observer {
     /// Something that the user should know.

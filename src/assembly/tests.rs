@@ -3,7 +3,8 @@
 use super::assembler::Assembler;
 use super::evaluator::Evaluator;
 use super::unknowns::{NodeRules, Unknowns};
-use crate::adapt::formulation::{Formulation, set_frames};
+use crate::adapt::formulation::Formulation;
+use crate::adapt::targets::set_frames;
 use crate::constraints::Constraints;
 use crate::element::lanes::Width;
 use crate::geometry::Representation;

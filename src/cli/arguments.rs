@@ -135,6 +135,9 @@ pub struct Optimize {
     /// Minimize the distortion alone, as the method's paper does: higher qualities, but rough elements
     #[arg(long)]
     pub distortion_only: bool,
+    /// Take every iteration at the mesh's own degree, as a scaling study of a few iterations needs
+    #[arg(long)]
+    pub no_linear_start: bool,
     /// Give the cells with this tag or physical name their own shape and size as target; may be repeated
     #[arg(long, value_name = "TAG")]
     pub keep_shape: Vec<String>,
@@ -155,7 +158,14 @@ impl From<Curve> for Optimize {
     fn from(Curve { given, solve }: Curve) -> Self {
         let metric = MetricArguments { metric: "identity".into(), background: None, field: None };
         let inputs = Inputs { given, metric, background_mode: BackgroundMode::Auto };
-        Self { inputs, objective: Goal::Shape, distortion_only: false, keep_shape: Vec::new(), solve }
+        Self {
+            inputs,
+            objective: Goal::Shape,
+            distortion_only: false,
+            no_linear_start: true,
+            keep_shape: Vec::new(),
+            solve,
+        }
     }
 }
 
@@ -228,6 +238,7 @@ impl Optimize {
             objective: self.objective,
             exponent: solve.exponent,
             distortion_only: self.distortion_only,
+            linear_start: !self.no_linear_start,
             max_iterations: solve.max_iterations,
             tolerance: solve.tolerance,
             untangle: !solve.no_untangle,

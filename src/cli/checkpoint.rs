@@ -1,9 +1,8 @@
 //! A checkpoint is an HDF5 mesh, with the solver's state and a fingerprint of the inputs.
 
 use super::files;
-use crate::adapt::Resume;
 use crate::adapt::problem::{Problem, Settings, Source};
-use crate::adapt::run::Progress;
+use crate::adapt::run::{Progress, Resume};
 use crate::io::contents::Extras;
 use crate::io::format::Format;
 use crate::io::hdf5;

@@ -1,4 +1,4 @@
-//! The reference simplex: node lattices, Lagrange and Bernstein bases, quadrature, the validity proof.
+//! Reference elements: node lattices, bases, quadrature, maps and matrices on lanes, and the validity proof.
 //!
 //! Reference coordinates are ξ = (λ₁, …, λ_d), the barycentric coordinates without λ₀.
 

@@ -115,6 +115,13 @@ def test_the_objective_rises_only_when_it_is_revised(options: str, ranks: int) -
     assert all(new["objective"] <= old["objective"] * (1 + 1e-12) for old, new in steps)
 
 
+def test_the_start_at_degree_one_spares_assemblies_and_ends_as_well() -> None:
+    radapt("sample --box 16 --dimension 2 --degree 3 -o in.msh")
+    started, direct = (optimize(f"in.msh --metric wave2d {option}") for option in ("", "--no-linear-start"))
+    assert started["assemblies"] < direct["assemblies"] and "degree_one" not in direct["seconds"]
+    assert started["final"]["rms_distortion"] == pytest.approx(direct["final"]["rms_distortion"], rel=0.02)
+
+
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_few_inverted_cells_are_repaired_without_the_rest(ranks: int) -> None:
     radapt("sample --box 20 --dimension 2 -o box.msh")

@@ -163,6 +163,12 @@ def test_a_curved_boundary_keeps_its_shape_without_a_model(dim: int) -> None:
     assert not np.delete(motion()[1], inside, axis=0).any()
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_mesh_that_gmsh_curved_and_inverted_is_repaired(ranks: int) -> None:
+    report = curve(f"{ROOT}/cases/ball-p2-tangled.msh --cad {ROOT}/cases/ball.step --exponent 3", ranks)
+    assert report["initial"]["invalid"] > 0 and least("minSJ") > 0.15
+
+
 def test_curving_resumes_from_a_checkpoint_of_its_own_alone() -> None:
     fetch("torus")
     problem = "in.msh --cad model.step --degree 2 --checkpoint state.h5 --resume"

@@ -1,0 +1,94 @@
+//! What each cell should be like, from the mesh as it came.
+
+use super::problem::{Goal, Settings};
+use crate::Result;
+use crate::assembly::evaluator::Evaluator;
+use crate::element::small;
+use crate::mesh::Mesh;
+use crate::objective::cell::Target;
+use crate::quality::means::Means;
+use radapt_partition::Slices;
+use std::array::from_fn;
+
+/// The barrier's first weight, unless the distortion is alone.
+const BARRIER_WEIGHT: f64 = 10.0;
+/// A cell's volume in the metric is resisted from about this many times the mean. A lower bound would hold back
+/// the cells of a thin front, which are large in the metric since there are too few.
+const LARGEST_VOLUME: f64 = 2.5;
+/// Curving costs a sliver as great a share of its quality as any cell, and it has less to lose. So a cell that keeps
+/// its shape counts by the square of its straight form's η over that of the cells around it, up to this ratio.
+const SLIVER: f64 = 10.0;
+/// Among cells that adapt, it is this many times as stiff, or they would draw it along.
+const KEPT: f64 = 100.0;
+
+/// Gives each cell its frame, if it keeps its shape, and its target. Collective.
+pub fn assign<const D: usize>(
+    evaluator: &mut Evaluator<D>,
+    mesh: &Mesh,
+    settings: &Settings,
+    means: &[Means],
+) -> Result<()> {
+    let (team, tagged) = (evaluator.team, mesh.tagged_cells(evaluator.team, &settings.keep_shape)?);
+    let is_kept = |cell: usize| u8::from(settings.curving || tagged[cell]);
+    let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
+    set_frames(evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>());
+    set_targets(evaluator, settings, means);
+    Ok(())
+}
+
+/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Collective.
+pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
+    if !team.any(kept.contains(&true)) {
+        return;
+    }
+    // At each corner, the sum of ln η over its cells, and their number.
+    let mut around = vec![[0.0; 2]; part.points.len()];
+    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
+        let straight = part.straight_jacobian(number, &part.points);
+        let (det, rows) = (small::determinant(&straight), small::inverse(&straight));
+        if det > 0.0 {
+            cell.frame = Some(Box::new(from_fn(|b| small::resize(rows[b.min(D - 1)]))));
+            cell.target.weight = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
+            for &node in part.corner_nodes(number) {
+                let [sum, count] = &mut around[node as usize];
+                (*sum, *count) = (*sum + cell.target.weight.ln(), *count + 1.0);
+            }
+        }
+    }
+    part.shared.agree(team, &mut around, |own, other| *own = [own[0] + other[0], own[1] + other[1]]);
+    for (number, cell) in cells.iter_mut().enumerate() {
+        let corners = part.corner_nodes(number).iter().map(|&node| around[node as usize]);
+        let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
+        let ratio = if cell.frame.is_some() { cell.target.weight / (sum / count).exp() } else { 1.0 };
+        cell.target.weight = ratio.clamp(1.0, SLIVER).powi(2);
+    }
+}
+
+/// Gives each cell its target, from the means in the mesh as it came. Collective.
+fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Settings, means: &[Means]) {
+    let Evaluator { team, cells, scores, .. } = evaluator;
+    // No motion inside the domain changes this mean.
+    let adapted =
+        || means.iter().zip(&*cells).filter(|(_, cell)| cell.frame.is_none()).map(|(means, _)| means.volume);
+    let mean = team.sum(adapted().sum::<f64>()).abs() / team.sum(adapted().count() as f64).max(1.0);
+    let valid = || means.iter().zip(&*scores).filter(|(_, score)| !score.determinant.is_invalid());
+    let densities = valid().map(|(cell, score)| cell.volume / score.determinant.mean);
+    let sparsest = Some(team.min(densities.fold(f64::INFINITY, f64::min))).filter(|least| least.is_finite());
+    for (cell, score) in cells.iter_mut().zip(&*scores) {
+        // A cell that came larger than that, even where the metric is coarsest, belongs to the mesh's grading.
+        let volume = match settings.objective {
+            Goal::SizeShape => mean,
+            Goal::Shape => LARGEST_VOLUME * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
+        };
+        if cell.frame.is_some() && !settings.curving {
+            (cell.target.weight, cell.target.offset) =
+                (KEPT * cell.target.weight, KEPT * cell.target.weight - 1.0);
+        }
+        cell.target = Target {
+            log_volume: volume.ln(),
+            barrier_weight: if settings.distortion_only { 1.0 } else { BARRIER_WEIGHT },
+            least_bending: f64::INFINITY,
+            ..cell.target
+        };
+    }
+}
