@@ -1,10 +1,12 @@
-//! Notes that name a better command or option for the mesh at hand. Everything here is collective.
+//! Notes that name a better command or option, or a cure, for the mesh at hand. Everything here is collective.
 
 use super::boundary::Boundary;
+use super::formulation::{Formulation, likely_cause};
 use super::run::Observer;
 use crate::assembly::evaluator::Evaluator;
 use crate::quality::means::Means;
 use crate::quality::statistics::{Statistics, qualities};
+use crate::ranks::share;
 
 /// A mesh is stretched on purpose if more than this share of its cells has a quality below that.
 const STRETCHED_SHARE: f64 = 0.05;
@@ -59,4 +61,27 @@ pub fn on_sliding<const D: usize>(
     if team.any(nodes.any(|&node| rows.contains(&outline.rows[node as usize]))) {
         observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide");
     }
+}
+
+/// Names the cell whose piece is farthest beyond its tolerance, and the likely cause.
+pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>) -> Option<String> {
+    let Evaluator { team, part, cells, .. } = &whole.evaluator;
+    let miss = |cell: usize| {
+        cells[cell]
+            .pieces
+            .iter()
+            .filter(|piece| piece.is_far())
+            .map(|piece| piece.farthest)
+            .fold(0.0, f64::max)
+    };
+    let most = team.max((0..cells.len()).map(miss).fold(0.0, f64::max));
+    let cell = (0..cells.len()).find(|&cell| most > 0.0 && miss(cell) == most);
+    let rank = team.max(cell.map_or(0, |_| team.rank() as u64)) as usize;
+    share(
+        team,
+        rank,
+        cell.map(|cell| {
+            format!("one is at element {}, where {}", part.cell_ids[cell], likely_cause(whole, cell))
+        }),
+    )
 }

@@ -194,6 +194,7 @@ impl Boundary {
     pub fn judge_tolerance(
         &self,
         team: &Team,
+        cause: Option<String>,
         settings: &Settings,
         observer: &mut dyn Observer,
     ) -> Option<f64> {
@@ -211,8 +212,8 @@ impl Boundary {
             let place = coordinates(&skin.points[skin.facet(facet)[0] as usize][..skin.dim]);
             format!(
                 "warning: the boundary is up to {reached:.2e} from the model, near {place}, beyond the {kind}tolerance of \
-                 {:.2e}; {count} facets miss theirs, and a finer boundary or a higher degree comes closer",
-                of(facet)
+                 {:.2e}; {count} facets miss theirs; {}",
+                of(facet), cause.as_deref().unwrap_or("a finer boundary or a higher degree comes closer")
             )
         });
         share(team, 0, warning).inspect(|warning| observer.note(warning));

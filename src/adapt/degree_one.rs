@@ -6,6 +6,7 @@
 use super::bend;
 use super::formulation::Formulation;
 use super::minimize::minimize;
+use super::retreat;
 use super::run::{Run, ToMesh};
 use super::untangle::untangle;
 use crate::Result;
@@ -60,7 +61,10 @@ pub fn start<const D: usize>(
         (start, valid)
     });
     watch.time("untangling", || bend::if_needed(run.session, whole, &corners))?;
-    untangle(run, whole, valid, to_mesh)?;
+    match valid {
+        Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, 0.0)),
+        None => untangle(run, whole, to_mesh)?,
+    }
     let is_better = whole.evaluator.invalid() == 0 && whole.evaluator.mean_main() <= before;
     if !is_better {
         whole.evaluator.move_to(start);
@@ -99,7 +103,7 @@ fn adapt_corners<const D: usize>(
         points
     };
     let lifted = |_: &Part<D>, corners: &[[f64; D]]| to_mesh(part, &carried(corners));
-    untangle(run, &mut linear, None, &lifted)?;
+    untangle(run, &mut linear, &lifted)?;
     if linear.evaluator.invalid() > 0 {
         return Ok(None);
     }

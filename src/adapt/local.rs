@@ -19,8 +19,8 @@ const MOST_STEPS: f64 = 20.0;
 pub struct Pass {
     /// The fall of the whole mesh's H, relative to it.
     pub decrease: f64,
-    /// Whether some weights rose on the way.
-    pub revised: bool,
+    /// Its rise by the weights that rose on the way, likewise.
+    pub rise: f64,
 }
 
 /// Relaxes the cells that stood in the last step's way, or whose objective has changed far more than the
@@ -53,13 +53,16 @@ pub fn pass<const D: usize>(
         let before = patch.evaluator.value();
         newton.step(&mut patch.evaluator)?;
         run.report.patch_iterations += 1;
-        let decrease = (before - patch.evaluator.value()) / value;
+        let after = patch.evaluator.value();
+        let decrease = (before - after) / value;
         // A step must gain as much for its cost as would keep the whole mesh's steps going.
         let pays = decrease > run.settings.tolerance * share;
         // New weights need some steps to act.
         let has_risen =
             steps_left > 2 && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit);
-        pass = Pass { decrease: pass.decrease + decrease, revised: pass.revised || has_risen };
+        let rise =
+            if has_risen { ((patch.evaluator.value() - after) / value).max(f64::MIN_POSITIVE) } else { 0.0 };
+        pass = Pass { decrease: pass.decrease + decrease, rise: pass.rise + rise };
         if !pays && !has_risen {
             break;
         }

@@ -49,14 +49,14 @@ pub fn minimize<const D: usize>(
         let mut change =
             inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
         newton.line_search.exponent = run.stage.exponent;
-        if pace == Pace::Settled && change < Change::Material {
+        if pace == Pace::Settled && change < Change::Pending {
             break Status::Converged;
         } else if !run.goes_on() {
             break run.stop.unwrap_or_default();
         }
         let pass = inner.time("local_passes", || local::pass(run, whole, &newton, &before))?;
         convergence.credit(pass.decrease);
-        change = change.max(Change::of(pass.revised, pass.revised && is_last));
+        change = change.max(Change::of(pass.rise > 0.0, pass.rise > run.settings.tolerance && is_last));
         run.revised = change > Change::None;
         if change == Change::Material {
             convergence.restart();

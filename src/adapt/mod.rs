@@ -160,7 +160,8 @@ fn run_in<const D: usize>(
     }
     report.status = status;
     report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
-    report.boundary_tolerance = boundary.judge_tolerance(team, settings, observer);
+    report.boundary_tolerance =
+        boundary.judge_tolerance(team, advice::on_the_farthest(&whole), settings, observer);
     report.invalid_elements = invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
     report.background = metric::describe(team, &metric.borrow());

@@ -1,9 +1,7 @@
-//! What becomes of cells that cannot be valid with the boundary on the model: their nodes, and no others,
+//! What becomes of cells that are not valid with the boundary on the model: their nodes, and no others,
 //! go back toward a valid mesh. The penalty later draws them as close to the model as valid cells can be.
 
-use super::assess::invalid_elements;
-use super::formulation::{Formulation, likely_cause};
-use super::run::Observer;
+use super::formulation::Formulation;
 use crate::assembly::evaluator::Evaluator;
 use crate::element::determinant::Validity;
 use crate::quality::jacobians::Jacobian;
@@ -13,20 +11,6 @@ use std::array::from_fn;
 const HALVINGS: u8 = 3;
 /// It goes on until det J of its cells is above this share of the mean, since it may be held where it ends.
 const MARGIN: f64 = 0.15;
-
-/// Names an invalid cell, and the likely cause. Collective.
-pub fn warn<const D: usize>(whole: &Formulation<D>, observer: &mut dyn Observer) {
-    let count = whole.evaluator.invalid();
-    for element in invalid_elements(&whole.evaluator, |cell| Some(likely_cause(whole, cell))).iter().take(1) {
-        observer.note(&format!(
-            "warning: {count} elements stay invalid with the boundary on the model, so the boundary leaves the model \
-             beside them; one is element {}, near {:.4?}, where {}",
-            element.id,
-            element.position,
-            element.likely_cause.as_deref().unwrap_or_default()
-        ));
-    }
-}
 
 /// Makes the mesh valid, and raises its scaled Jacobians to `least_scaled` if that is positive. Collective.
 pub fn toward<const D: usize>(

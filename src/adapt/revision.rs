@@ -24,6 +24,8 @@ pub enum Change {
     None,
     /// Too little to move the minimum much.
     Slight,
+    /// Likewise, but a limit was passed, so the run may not end yet.
+    Pending,
     /// There is a new minimum to find.
     Material,
 }
@@ -69,9 +71,16 @@ pub fn revise<const D: usize>(
     let Formulation { evaluator, penalty, .. } = whole;
     let checked =
         if settled || count.is_multiple_of(PERIOD) { check_cells(run, evaluator) } else { Change::None };
+    let before = evaluator.value();
     let has_risen = limits::enforce(evaluator, penalty.as_ref(), run.settings, evaluator.mean_main());
-    // The start from degree 1 need not settle its boundary, which is about to be curved.
-    checked.max(Change::of(has_risen, doubles || (has_risen && is_last)))
+    let limited = match has_risen {
+        false => Change::None,
+        // The start from degree 1 need not settle its boundary, which is about to be curved.
+        true if !is_last => Change::Slight,
+        true if evaluator.value() < before * (1.0 + run.settings.tolerance) => Change::Pending,
+        true => Change::Material,
+    };
+    checked.max(limited).max(Change::of(doubles, doubles))
 }
 
 /// Makes each barrier as strong beside the distortion's power `new` as it was beside `old`.

@@ -44,20 +44,21 @@ pub fn solve<const D: usize>(
             place::on_model(whole);
         });
         watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
-        run.stage.degree_one =
-            !settings.curving && run.goes_on() && watch.time("revision", || degree_one::pays(whole));
+        run.stage.degree_one = settings.linear_start
+            && !settings.curving
+            && run.goes_on()
+            && watch.time("revision", || degree_one::pays(whole));
     }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
     run.stage.degree_one = false;
-    match given.or_else(|| (may_retreat && !started).then(|| degree_one::straight_if_valid(whole)).flatten())
-    {
-        _ if started => {}
-        // Repair visits these cells anyway, and draws them to the model sooner than untangling would free them.
-        Some(given) if settings.curving => {
-            watch.time("untangling", || retreat::toward(whole, &given, formulation::SCALED_JACOBIAN))
+    if !started {
+        let least_scaled = if settings.curving { formulation::SCALED_JACOBIAN } else { 0.0 };
+        // From a valid mesh, the penalty draws the boundary to the model sooner than untangling would free its cells.
+        match given.or_else(|| may_retreat.then(|| degree_one::straight_if_valid(whole)).flatten()) {
+            Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, least_scaled)),
+            None => untangle::untangle(run, whole, &to_mesh)?,
         }
-        given => untangle::untangle(run, whole, given, &to_mesh)?,
     }
     match whole.evaluator.invalid() {
         0 if settings.curving => repair::repair(run, whole, &to_mesh),

@@ -11,14 +11,14 @@ use rustc_hash::FxHashMap;
 /// A facet may grow as it slides. So it may always be off by this share of its size, at degree 1 and above, provided
 /// that some facet of its entity is as far off.
 const STRAIGHT_SLACK: f64 = 0.02;
-const CURVED_SLACK: f64 = 1e-3;
+const CURVED_SLACK: f64 = 2e-3;
 /// In curving, a facet may be off by this share of what it was off when straight, to spare a cell that it flattens.
 const SAG: f64 = 0.05;
 /// No tolerance is below this share of the entity's size.
 const FINEST: f64 = 1e-6;
 /// A coarse curved boundary can fit better than it interpolates. Beyond this share of the entity's size, the
 /// tolerance grows only with the root of the interpolation's error.
-const COARSE: f64 = 3e-4;
+const COARSE: f64 = 1e-3;
 
 /// The tolerance of each facet at `degree`, which is 1 or the skin's.
 pub fn automatic(

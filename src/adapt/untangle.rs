@@ -6,7 +6,6 @@
 //! overtake each other while cells may invert, so a boundary without a model is held until the first stall.
 
 use super::formulation::Formulation;
-use super::retreat;
 use super::run::{Run, ToMesh};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
@@ -21,9 +20,8 @@ const RINGS: usize = 2;
 /// A stall is this many iterations in which the invalid cells do not fall to that share.
 const STALL: usize = 6;
 const PROGRESS: f64 = 0.85;
-/// Untangling ends after this many stalls, or sooner if there is a valid mesh to retreat toward.
+/// Untangling ends after this many stalls.
 const STALLS: usize = 5;
-const STALLS_BEFORE_RETREAT: usize = 1;
 /// The iterations that a valid patch may take to gain some margin.
 const SETTLING: usize = 5;
 /// A patch is drawn anew when its invalid cells have fallen to this share.
@@ -43,29 +41,17 @@ struct Best<const D: usize> {
     points: Vec<[f64; D]>,
 }
 
-/// Makes the mesh valid if it can, and otherwise leaves it with the fewest invalid cells that it had. `valid`
-/// is a valid mesh from which only the boundary's way to the model led here; then the result is always valid.
-pub fn untangle<const D: usize>(
-    run: &mut Run,
-    whole: &mut Formulation<D>,
-    valid: Option<Vec<[f64; D]>>,
-    to_mesh: ToMesh<D>,
-) -> Result<()> {
+/// Makes the mesh valid if it can, and otherwise leaves it with the fewest invalid cells that it had.
+pub fn untangle<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, to_mesh: ToMesh<D>) -> Result<()> {
     if whole.evaluator.invalid() == 0 {
         return Ok(());
     }
     let mut best = Best { invalid: whole.evaluator.invalid(), points: whole.evaluator.part.points.clone() };
-    let (mut stalls, patience) = (0, if valid.is_some() { STALLS_BEFORE_RETREAT } else { STALLS });
-    while best.invalid > 0 && stalls < patience && run.goes_on() {
+    let mut stalls = 0;
+    while best.invalid > 0 && stalls < STALLS && run.goes_on() {
         stalls += usize::from(!on_patch(run, whole, &mut best, stalls, to_mesh)?);
     }
-    run.session.watch.time("untangling", || {
-        whole.evaluator.move_to(best.points);
-        if let Some(valid) = valid.filter(|_| best.invalid > 0) {
-            retreat::warn(whole, run.observer);
-            retreat::toward(whole, &valid, 0.0);
-        }
-    });
+    run.session.watch.time("untangling", || whole.evaluator.move_to(best.points));
     run.revised = true;
     Ok(())
 }

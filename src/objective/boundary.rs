@@ -104,7 +104,8 @@ impl BoundaryPenalty {
         // The true greatest distance lies between the rule's points.
         let (excess, most) =
             (piece.farthest / (0.8 * piece.tolerance).powi(2), self.most_weight(piece, unit));
-        let rises = excess > 1.0 && piece.weight < 0.9 * most;
+        // The limit rises as the piece comes nearer, so small rises would never end.
+        let rises = excess > 1.0 && piece.weight < 0.5 * most;
         if rises {
             piece.weight = (piece.weight * excess.clamp(2.0, 6.0)).min(most);
         }

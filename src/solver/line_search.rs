@@ -25,8 +25,6 @@ const GROWTH: f64 = 3.0;
 /// buckled patches that take many iterations to undo.
 const MANY: f64 = 0.003;
 const FEW: f64 = 20.0;
-/// A cell spoils a step if its objective rises by this many times the mean change of all cells.
-const OUTLIER: f64 = 30.0;
 
 /// A step that was taken.
 pub struct Found {
@@ -100,7 +98,7 @@ impl<const D: usize> LineSearch<D> {
         points
     }
 
-    /// Shortens the step until it harms no cell and meets Armijo's condition, and takes it. Gives up if that
+    /// Shortens the step until it harms no cell, and takes it if it meets Armijo's condition. Gives up if that
     /// needs too many cuts; the scores are then those of the last trial. Collective.
     fn shorten(
         &mut self,
@@ -122,21 +120,13 @@ impl<const D: usize> LineSearch<D> {
                     .for_each(|(cell, due)| *due = part.cell(cell).iter().any(has_moved));
             }
             evaluator.score(Some(&points), &|cell| due[cell]);
-            let mut harmed = self.harmed(evaluator, start, round);
+            let harmed = self.harmed(evaluator, start, round);
             if !team.any(!harmed.is_empty()) {
                 let (reached, predicted) = (evaluator.value(), 0.5 * dot(team, start.gradient, &step).abs());
-                if reached < start.value - 1e-4 * predicted {
+                return (reached < start.value - 1e-4 * predicted).then(|| {
                     evaluator.part.points = points;
-                    return Some(Found {
-                        reached,
-                        predicted,
-                        halvings: 0,
-                        harmed: all_harmed,
-                        shortened: round > 0,
-                    });
-                }
-                harmed = (round < STRICT_ROUNDS)
-                    .then(|| spoilers(evaluator, start, reached - start.value + predicted))??;
+                    Found { reached, predicted, halvings: 0, harmed: all_harmed, shortened: round > 0 }
+                });
             }
             if team.sum(harmed.len() as f64) > (FEW + MANY * cells).min(cells / 4.0) {
                 return None;
@@ -160,16 +150,4 @@ impl<const D: usize> LineSearch<D> {
         };
         (0..cells.len()).into_par_iter().filter(is_harmed).collect()
     }
-}
-
-/// The cells whose objective rose far more than the others' changed, if they explain most of the `miss` between
-/// the trial and the model. Collective.
-fn spoilers<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>, miss: f64) -> Option<Vec<usize>> {
-    let rises: Vec<f64> =
-        evaluator.scores.iter().zip(start.scores).map(|(new, old)| new.total - old.total).collect();
-    let sums = evaluator.team.sums(&[rises.iter().map(|rise| rise.abs()).sum(), rises.len() as f64]);
-    let bound = (OUTLIER * sums[0] / sums[1]).max(0.02 * miss);
-    let spoilers: Vec<usize> = (0..rises.len()).filter(|&cell| rises[cell] > bound).collect();
-    (evaluator.team.sum(spoilers.iter().map(|&cell| rises[cell]).sum::<f64>()) > 0.5 * miss)
-        .then_some(spoilers)
 }

@@ -79,7 +79,7 @@ def test_a_valid_mesh_that_cannot_lie_on_its_model_stays_valid(ranks: int) -> No
         gmsh.write("in.msh")
     command = "optimize in.msh --cad model.step --degree 2 --fix 7 -o out.msh --report report.json"
     run = radapt(f"{command} --tolerance 0.1", ranks)
-    assert "the boundary leaves the model beside them" in run.err and "one is element" in run.err
+    assert "beyond the automatic tolerance" in run.err and "one is at element" in run.err
     assert meshing.least_jacobian_ratio(Path("out.msh")) > 0
     assert run.report["final"]["boundary"]["rms"] < 0.5 * run.report["initial"]["boundary"]["rms"]
     assert radapt(f"{command} --max-iterations 1", ranks, code=3).report["final"]["invalid"] == 0
