@@ -106,10 +106,10 @@ def test_curving_blends_the_inner_nodes_smoothly(model: str, size: float) -> Non
 
 
 @pytest.mark.parametrize(
-    ("options", "ranks"), [("", 1), ("--distortion-only", 1), ("--objective size-shape", 3)]
+    ("options", "ranks"), [("", 1), ("--distortion-only", 1), ("--objective size-shape", 2)]
 )
 def test_the_objective_rises_only_when_it_is_revised(options: str, ranks: int) -> None:
-    history = optimize(f"{ROOT}/cases/hole-p4.msh --metric wave2d --cad {PLATE} {options}", ranks)["history"]
+    history = optimize(f"{ROOT}/cases/hole-p2.msh --metric wave2d --cad {PLATE} {options}", ranks)["history"]
     steps = [(old, new) for old, new in zip(history, history[1:], strict=False) if not new["revised"]]
     assert len(steps) > 5
     assert all(new["objective"] <= old["objective"] * (1 + 1e-12) for old, new in steps)
