@@ -3,9 +3,8 @@
 use super::formulation::Formulation;
 use crate::constraints::{FIXED, Rule};
 use crate::element::small;
-use crate::geometry::Seed;
 
-/// Collective.
+/// The scores are then out of date. Collective.
 pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulation<D>) {
     if rules.geometry.is_none() {
         return;
@@ -26,11 +25,5 @@ pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formu
     );
     // A sum would round a node off its plane.
     places().for_each(|(node, x)| points[node] = x);
-    // The feet of straight facets may lie on other parts of their entities.
-    evaluator
-        .cells
-        .iter_mut()
-        .flat_map(|cell| &mut cell.pieces)
-        .for_each(|piece| piece.seeds.fill(Seed::default()));
-    evaluator.move_to(points);
+    evaluator.part.points = points;
 }

@@ -23,14 +23,14 @@ const STRAINED: f64 = 1.3;
 /// The further rounds end once the least scaled Jacobian reaches this, or gains less than that factor.
 const GOOD: f64 = 0.6;
 const GAIN: f64 = 1.04;
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 3;
 /// Each takes the cells within this factor of the least, and raises their weights by that one.
 const NEAR: f64 = 1.25;
-const EMPHASIS: f64 = 3.0;
+const EMPHASIS: f64 = 2.5;
 /// Their pieces are drawn harder too, or the gain would come from leaving the model and not from the neighbours.
-const PULL: f64 = 2.5;
+const PULL: f64 = 3.0;
 /// The term on the coefficients then acts up to this many times the least.
-const FLOOR: f64 = 1.7;
+const FLOOR: f64 = 1.55;
 /// The cells within this factor of the greatest weighted distortion are taken as well.
 const SPREAD: f64 = 1.6;
 

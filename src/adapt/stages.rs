@@ -40,8 +40,8 @@ pub fn solve<const D: usize>(
     } else {
         let reference = whole.evaluator.part.points.clone();
         watch.time("revision", || {
-            whole.aim(settings, run.stage.exponent);
             place::on_model(whole);
+            whole.aim(settings, run.stage.exponent);
         });
         watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
         run.stage.degree_one = settings.linear_start

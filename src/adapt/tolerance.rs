@@ -12,6 +12,8 @@ use rustc_hash::FxHashMap;
 /// that some facet of its entity is as far off.
 const STRAIGHT_SLACK: f64 = 0.02;
 const CURVED_SLACK: f64 = 2e-3;
+/// In curving it slides little.
+const CURVING_SLACK: f64 = 1e-3;
 /// In curving, a facet may be off by this share of what it was off when straight, to spare a cell that it flattens.
 const SAG: f64 = 0.05;
 /// No tolerance is below this share of the entity's size.
@@ -50,7 +52,13 @@ pub fn automatic(
     labelled().for_each(|(facet, entity)| {
         _ = worst.entry(entity).and_modify(|e| *e = e.max(errors[facet])).or_insert(errors[facet])
     });
-    let slack = if degree == 1 { STRAIGHT_SLACK } else { CURVED_SLACK };
+    let slack = if degree == 1 {
+        STRAIGHT_SLACK
+    } else if curving {
+        CURVING_SLACK
+    } else {
+        CURVED_SLACK
+    };
     for (facet, entity) in labelled() {
         let (size, worst) = (geometry.size(entity), worst[&entity]);
         let most = if !curving && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };

@@ -127,10 +127,16 @@ impl BoundaryPenalty {
     ) -> f64 {
         let (side, mut sum) = (&self.sides[piece.side], 0.0);
         piece.farthest = 0.0;
+        let mut last = Seed::default();
         for ((weight, values), seed) in side.points.iter().zip(&mut piece.seeds) {
             let offset = combine(values, side.nodes.iter().map(|&a| modes[a]));
             let x: [f64; D] = from_fn(|k| origin[k] + offset[k]);
+            // One search of the model's whole entity serves a piece.
+            if *seed == Seed::default() && piece.entity < self.geometry.modelled() {
+                *seed = last;
+            }
             let jet = self.geometry.squared_distance(piece.entity, small::resize(x), seed);
+            last = *seed;
             sum += piece.weight * weight * jet.value;
             piece.farthest = piece.farthest.max(jet.value);
             visit(piece.weight * weight, values, &jet);
