@@ -29,6 +29,8 @@ const CURVING_PRICE: f64 = 0.7;
 /// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
 const FAR: f64 = 2.0;
 const CURVING_FAR: f64 = 6.0;
+/// In adapting, a tolerance may be far below what anyone would see, but a facet must not rest at a visible distance.
+const VISIBLE: f64 = 0.003;
 /// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
 /// facet's size or than that many times every tolerance.
 const MISS: f64 = 2.0;
@@ -183,11 +185,12 @@ impl Boundary {
             _ if settings.distortion_only || skin.degree == 1 => AUTOMATIC_PRICE,
             _ => SMOOTH_PRICE,
         };
-        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE, far: FAR };
-        let far = if settings.curving { CURVING_FAR } else { FAR };
-        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price, far }, skin.degree)].map(
-            |(tolerance, degree)| Some(BoundaryPenalty::new(geometry.clone(), tolerance, skin.dim, degree)),
-        )
+        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE, far: FAR, visible: f64::INFINITY };
+        let (far, visible) = if settings.curving { (CURVING_FAR, f64::INFINITY) } else { (FAR, VISIBLE) };
+        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price, far, visible }, skin.degree)]
+            .map(|(tolerance, degree)| {
+                Some(BoundaryPenalty::new(geometry.clone(), tolerance, skin.dim, degree))
+            })
     }
 
     /// The greatest tolerance on the model, with a warning if the last distances miss theirs.

@@ -85,7 +85,7 @@ fn formulate<'a, const D: usize>(
         .filter(|_| team.is_root())
         .map(|g| g.associate(&outline.skin, true).unwrap().unwrap());
     let (geometry, tolerance) =
-        (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0 });
+        (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0, visible: 0.01 });
     let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
     let Constraints { rules, sites } =

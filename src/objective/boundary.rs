@@ -36,6 +36,8 @@ pub struct Tolerance {
     pub price: f64,
     /// Beyond this many times that distance, its cost rises no more.
     pub far: f64,
+    /// It rises again once the distance is that many times this share of the piece's length.
+    pub visible: f64,
 }
 
 /// The nodes of a cell that form one facet or edge, ascending, and their modes at the points of a rule.
@@ -114,7 +116,8 @@ impl BoundaryPenalty {
 
     /// A piece that its cells keep far off must not outweigh the whole mesh.
     pub fn most_weight(&self, piece: &Piece, unit: f64) -> f64 {
-        let square = piece.tolerance.powi(2).max(piece.farthest / self.tolerance.far.powi(2));
+        let visible = self.tolerance.visible.powi(2) * MOST_BY_LENGTH / piece.most_weight;
+        let square = piece.tolerance.powi(2).max((piece.farthest / self.tolerance.far.powi(2)).min(visible));
         unit * piece.most_weight.min(piece.emphasis * self.tolerance.price / square)
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from bench import meshing, tangles
 from meshes import Array, block, least_jacobian, motion, write_medit
-from program import optimize, quality, radapt
+from program import ROOT, optimize, quality, radapt
 
 
 def write_triangle(middle: float) -> None:
@@ -64,6 +64,13 @@ def test_a_boundary_layer_bends_with_its_wall_before_the_first_iteration(
     assert report["initial"]["invalid"] == (rings.sectors if given > 1 else 0)
     assert meshing.least_jacobian_ratio(Path("out.msh")) > 0.1
     assert report["final"]["boundary"]["max"] < 1e-3 * rings.radii[-1]
+
+
+def test_cells_that_curving_inverted_end_about_as_near_the_model_as_they_came() -> None:
+    report = optimize(f"{ROOT}/cases/ball-p2-tangled.msh --cad {ROOT}/cases/ball.step")
+    initial, final = report["initial"], report["final"]
+    assert initial["invalid"] > 0 and final["jacobian_ratio"] >= 0.1 and final["inverted_straight"] == 0
+    assert final["boundary"]["max"] < 2 * initial["boundary"]["max"]
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
