@@ -10,10 +10,10 @@ use crate::quality::jacobians::Jacobian;
 /// tenth with a margin; the second only keeps the cell clear of the line search's bound.
 const LEAST_RATIO: f64 = 0.11;
 const BARE_RATIO: f64 = 0.02;
-/// It is strengthened by this factor at a time, and no further than to those many times the cell's distortion.
+/// It is strengthened by this factor at a time, and no further than to that many times the cell's distortion.
+/// A stiffer one, reached early in a run, freezes the mesh far from its minimum.
 const STRENGTHENING: f64 = 3.0;
-const MOST_STRENGTH: f64 = 1e6;
-const BARE_STRENGTH: f64 = 1e4;
+const MOST_STRENGTH: f64 = 1e4;
 
 /// Raises the weights where they are too low, and returns whether any rose. `unit` is the whole mesh's mean
 /// distortion. Collective.
@@ -23,12 +23,11 @@ pub fn enforce<const D: usize>(
     settings: &Settings,
     unit: f64,
 ) -> bool {
-    let (least, most) =
-        if settings.is_smoothed() { (LEAST_RATIO, MOST_STRENGTH) } else { (BARE_RATIO, BARE_STRENGTH) };
+    let least = if settings.is_smoothed() { LEAST_RATIO } else { BARE_RATIO };
     let mut risen = vec![false; evaluator.cells.len()];
     for (cell, _) in Jacobian::Ratio.below(evaluator, least) {
         let weight = &mut evaluator.cells[cell].target.barrier_weight;
-        risen[cell] = *weight < most * evaluator.scores[cell].main;
+        risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main;
         *weight *= if risen[cell] { STRENGTHENING } else { 1.0 };
     }
     if let Some(penalty) = penalty {
