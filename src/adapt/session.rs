@@ -46,7 +46,7 @@ impl Session {
         points: Vec<[f64; 3]>,
         connectivity: Vec<u64>,
     ) -> Result<Mesh> {
-        Mesh::from_arrays(&self.team, dimension, degree, points, connectivity)
+        Mesh::of_simplices(&self.team, dimension, degree, points, connectivity)
     }
 
     /// The same elements at a degree up to 6. New nodes follow the old ones.

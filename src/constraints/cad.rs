@@ -2,7 +2,7 @@
 
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::geometry::Shape;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;

@@ -3,7 +3,7 @@
 use super::flats::area;
 use super::groups::Pair;
 use super::proximity::{Boxes, bounds, corners};
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
 

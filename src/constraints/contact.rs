@@ -7,7 +7,7 @@ use super::curved::{self, carriers};
 use super::flats;
 use super::proximity::{Bounds, Boxes, bounds};
 use super::ties::Ties;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
 use rayon::prelude::*;

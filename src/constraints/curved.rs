@@ -3,8 +3,8 @@
 use super::coincident::Places;
 use super::flats::area;
 use super::proximity::{Boxes, bounds};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
+use crate::element::old::lagrange::Lagrange;
+use crate::element::old::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;

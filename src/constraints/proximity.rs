@@ -1,7 +1,7 @@
 //! When two places of the skin count as one, and the search for what lies near a place.
 
 use super::flats::slack;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
 use rstar::primitives::{GeomWithData, Rectangle};

@@ -1,7 +1,7 @@
 //! What the rules promise to a basis in which high-order nodes follow their corners.
 
 use super::*;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::construct::mapped_box;
 use nalgebra::Matrix3;

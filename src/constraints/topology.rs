@@ -1,6 +1,6 @@
 //! The outline's edges and high-order nodes, named by their corners.
 
-use crate::element::lattice::{self, Index, NodeKey};
+use crate::element::old::lattice::{self, Index, NodeKey};
 use crate::mesh::outline::Outline;
 
 /// A node inside an edge or a facet, as one facet or line sees it.

@@ -9,7 +9,7 @@
 //! A straight cell has only the corners' modes. Each mode has the same degree in the cell as on its own
 //! edge or face, so a curved side with nothing else is blended into the cell without any roughness.
 
-use super::lattice::{self, Index};
+use super::old::lattice::{self, Index};
 use nalgebra::DMatrix;
 use num_dual::{Dual64, DualNum};
 
@@ -127,7 +127,7 @@ fn jacobi<T: DualNum<Primitive = f64> + Copy>(degree: usize, t: T) -> T {
 mod tests {
     use super::*;
     use crate::element::MAX_DEGREE;
-    use crate::element::lagrange::Lagrange;
+    use crate::element::old::lagrange::Lagrange;
 
     fn kinds() -> impl Iterator<Item = (usize, usize)> {
         (2..=3).flat_map(|dim| (1..=MAX_DEGREE).map(move |degree| (dim, degree)))

@@ -1,101 +1,103 @@
-//! The nodes of a Lagrange simplex as integer barycentric indices, in each convention's order.
+//! The nodes of a Lagrange element, as points of the integer lattice.
 //!
-//! Every convention lists vertices, then edges, then faces and the interior, the last two
-//! recursively. Inside radapt, elements are in Gmsh's order.
+//! Inside radapt, nodes are in Gmsh's order: the corners, then those of each edge, of each face and of the interior.
+//! The last two are again elements, of a lower degree.
 
-/// Barycentric indices that sum to the degree. Entries beyond the dimension are zero.
-pub type Index = [u8; 4];
+use super::shape::{MAX_FACETS, Shape};
 
-/// The edges of a tetrahedron, with those of a line and of a triangle first.
-const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
+/// A node's reference coordinates times the degree.
+pub type Index = [u8; 3];
 
-/// Whose order the nodes of an element are in. Lines and triangles agree in all three.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Convention {
-    Gmsh,
-    Vtk,
-    Vizir,
+/// The corners of a tetrahedron's edges and faces, in the order in which their nodes come. Formats differ in it.
+pub struct Numbering {
+    pub edges: [[usize; 2]; 6],
+    pub faces: [[usize; 3]; 4],
 }
 
-impl Convention {
-    /// The corners of its edges and of its faces, in the order in which their nodes come.
-    fn tetrahedron(self) -> ([[usize; 2]; 6], [[usize; 3]; 4]) {
-        match self {
-            Self::Gmsh => (
-                [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
-                [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]],
-            ),
-            Self::Vtk => (EDGES, [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]]),
-            Self::Vizir => (EDGES, [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]]),
+const GMSH: Numbering = Numbering {
+    edges: [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
+    faces: [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]],
+};
+
+/// The nodes in radapt's order.
+pub fn nodes(shape: Shape, degree: usize) -> Vec<Index> {
+    nodes_in(&GMSH, shape, degree)
+}
+
+/// The same, with another order on tetrahedra.
+pub fn nodes_in(numbering: &Numbering, shape: Shape, degree: usize) -> Vec<Index> {
+    if degree == 0 || shape == Shape::Point {
+        return vec![[0; 3]];
+    }
+    let sides: Vec<&[usize]> = match shape {
+        Shape::Line => Vec::new(),
+        Shape::Tetrahedron => numbering
+            .edges
+            .iter()
+            .map(|edge| &edge[..])
+            .chain(numbering.faces.iter().map(|face| &face[..]))
+            .collect(),
+        _ => {
+            let faces = shape.facets().iter().copied().filter(|facet| facet.len() > 2);
+            shape.edges().iter().map(|edge| &edge[..]).chain(faces).collect()
+        }
+    };
+    let mut all: Vec<Index> = shape.corners().iter().map(|corner| corner.map(|x| x * degree as u8)).collect();
+    for corners in sides {
+        let inner = interior(numbering, Shape::of_side(corners.len()), degree);
+        all.extend(inner.into_iter().map(|index| embed(shape, degree, corners, index)));
+    }
+    all.extend(interior(numbering, shape, degree));
+    all
+}
+
+/// The nodes that are not on the boundary.
+fn interior(numbering: &Numbering, shape: Shape, degree: usize) -> Vec<Index> {
+    let shrunk = |shape: Shape, by: usize| -> Vec<Index> {
+        let inner = degree.checked_sub(by).map_or(Vec::new(), |degree| nodes_in(numbering, shape, degree));
+        inner.into_iter().map(|index| [0, 1, 2].map(|k| index[k] + u8::from(k < shape.dimension()))).collect()
+    };
+    match shape {
+        Shape::Point => Vec::new(),
+        Shape::Line => (1..degree as u8).map(|i| [i, 0, 0]).collect(),
+        Shape::Quadrilateral | Shape::Hexahedron => shrunk(shape, 2),
+        Shape::Triangle | Shape::Pyramid => shrunk(shape, 3),
+        Shape::Tetrahedron => shrunk(shape, 4),
+        Shape::Prism => {
+            let heights = shrunk(Shape::Line, 2);
+            shrunk(Shape::Triangle, 3)
+                .into_iter()
+                .flat_map(|[i, j, _]| heights.iter().map(move |k| [i, j, k[0]]))
+                .collect()
         }
     }
 }
 
-/// The number of nodes of a simplex of dimension 0 to 3.
-pub const fn node_count(dim: usize, degree: usize) -> usize {
-    match dim {
-        0 => 1,
-        1 => degree + 1,
-        2 => (degree + 1) * (degree + 2) / 2,
-        _ => (degree + 1) * (degree + 2) * (degree + 3) / 6,
-    }
+/// The shape of the part that has these corners: a side, or the whole element in another order.
+fn shape_of(shape: Shape, corners: &[usize]) -> Shape {
+    if corners.len() == shape.corner_count() { shape } else { Shape::of_side(corners.len()) }
 }
 
-/// The nodes in radapt's order.
-pub fn nodes(dim: usize, degree: usize) -> Vec<Index> {
-    nodes_in(Convention::Gmsh, dim, degree)
+/// The index, in the whole element, of a node of the part that has these corners.
+fn embed(shape: Shape, degree: usize, corners: &[usize], index: Index) -> Index {
+    embed_point(shape, corners, index.map(f64::from), degree as f64).map(|x| x as u8)
 }
 
-/// The nodes in the order of `convention`.
-pub fn nodes_in(convention: Convention, dim: usize, degree: usize) -> Vec<Index> {
-    if degree == 0 {
-        return vec![[0; 4]];
-    }
-    let corners: Vec<usize> = (0..=dim).collect();
-    let mut parts: Vec<&[usize]> = corners.chunks(1).collect();
-    let (edges, faces) = convention.tetrahedron();
-    match dim {
-        2 => parts.extend(edges[..3].iter().map(|e| &e[..])),
-        3 => parts.extend(edges.iter().map(|e| &e[..]).chain(faces.iter().map(|f| &f[..]))),
-        _ => {}
-    }
-    if dim > 0 {
-        parts.push(&corners);
-    }
-    let mut all = Vec::with_capacity(node_count(dim, degree));
-    for part in parts {
-        let inside: Vec<Index> = match part.len() {
-            1 => vec![[degree as u8, 0, 0, 0]],
-            2 => (1..degree).map(|i| [(degree - i) as u8, i as u8, 0, 0]).collect(),
-            n if degree >= n => {
-                let inner = nodes_in(convention, n - 1, degree - n);
-                inner.into_iter().map(|index| index.map(|i| i + 1)).collect()
-            }
-            _ => Vec::new(),
-        };
-        all.extend(inside.into_iter().map(|index| embed(index, part)));
-    }
-    all
+/// The coordinates, in the whole element, of a point of the part that has these corners. Both are times `scale`.
+pub fn embed_point(shape: Shape, corners: &[usize], xi: [f64; 3], scale: f64) -> [f64; 3] {
+    let corner = |number: usize, k: usize| f64::from(shape.corners()[corners[number]][k]);
+    let axes = shape_of(shape, corners).axes();
+    [0, 1, 2].map(|k| {
+        axes.iter()
+            .zip(xi)
+            .fold(scale * corner(0, k), |sum, (&end, x)| sum + x * (corner(end, k) - corner(0, k)))
+    })
 }
 
-/// The index, in the whole simplex, of a node of the part that has these corners.
-fn embed(index: Index, corners: &[usize]) -> Index {
-    let mut whole = [0; 4];
-    for (&corner, i) in corners.iter().zip(index) {
-        whole[corner] = i;
-    }
-    whole
-}
-
-/// For each of `wanted`, its position in radapt's order; `None` if one is no node of the simplex.
-pub fn positions(dim: usize, degree: usize, wanted: &[Index]) -> Option<Vec<usize>> {
-    let ours = nodes(dim, degree);
+/// For each of `wanted`, its position in radapt's order; `None` if one is no node of the element.
+pub fn positions(shape: Shape, degree: usize, wanted: &[Index]) -> Option<Vec<usize>> {
+    let ours = nodes(shape, degree);
     wanted.iter().map(|w| ours.iter().position(|n| n == w)).collect()
-}
-
-/// The permutation with `theirs[i] = ours[permutation[i]]`.
-pub fn permutation(convention: Convention, dim: usize, degree: usize) -> Vec<usize> {
-    positions(dim, degree, &nodes_in(convention, dim, degree)).expect("conventions share their nodes")
 }
 
 /// Reorders elements whose node i is radapt's node `positions[i]`.
@@ -107,64 +109,111 @@ pub fn reorder(connectivity: &mut [u64], positions: &[usize]) {
     }
 }
 
-/// The element's nodes that form the simplex with these corners, in that simplex's own order.
-pub fn part(dim: usize, degree: usize, corners: &[usize]) -> Vec<usize> {
-    let wanted: Vec<Index> =
-        nodes(corners.len() - 1, degree).into_iter().map(|index| embed(index, corners)).collect();
-    positions(dim, degree, &wanted).expect("a part's nodes are the element's")
-}
-
-/// The corners of each facet, the one opposite corner 0 first. They face outward.
-pub fn facets(dim: usize) -> &'static [&'static [usize]] {
-    match dim {
-        2 => &[&[1, 2], &[2, 0], &[0, 1]],
-        _ => &[&[1, 2, 3], &[0, 3, 2], &[0, 1, 3], &[0, 2, 1]],
-    }
-}
-
-/// The corners of each edge.
-pub fn edges(dim: usize) -> &'static [[usize; 2]] {
-    &EDGES[..dim * (dim + 1) / 2]
-}
-
-/// The corners of each facet, then of each edge.
-pub fn facets_and_edges(dim: usize) -> impl Iterator<Item = &'static [usize]> {
-    facets(dim).iter().copied().chain(edges(dim).iter().map(|edge| &edge[..]))
-}
-
-/// The place among [`facets_and_edges`] of the one with these corners.
-pub fn side_number(dim: usize, corners: &[usize]) -> usize {
-    let same = |other: &[usize]| other.len() == corners.len() && other.iter().all(|c| corners.contains(c));
-    facets_and_edges(dim).position(same).expect("a facet or an edge")
+/// The element's nodes that form the part with these corners, in that part's own order. The part is a vertex, an
+/// edge or a face, or the whole element with its corners in another order.
+pub fn part(shape: Shape, degree: usize, corners: &[usize]) -> Vec<usize> {
+    let own = nodes(shape_of(shape, corners), degree);
+    let wanted: Vec<Index> = own.into_iter().map(|index| embed(shape, degree, corners, index)).collect();
+    positions(shape, degree, &wanted).expect("a part's nodes are the element's")
 }
 
 /// The reference coordinates of a node.
 pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
-    [1, 2, 3].map(|k| f64::from(index[k]) / degree as f64)
+    index.map(|i| f64::from(i) / degree as f64)
 }
 
-/// The barycentric coordinates of a node.
-pub fn evenly(index: Index) -> [f64; 4] {
-    index.map(|i| f64::from(i) / f64::from(index.iter().sum::<u8>()))
+/// Those of all nodes.
+pub fn reference_points(shape: Shape, degree: usize) -> Vec<[f64; 3]> {
+    nodes(shape, degree).into_iter().map(|index| reference_point(index, degree)).collect()
 }
 
-/// The same, drawn toward the boundary as Chebyshev's points are, by Isaac's recursion: a node is a
-/// weighted mean of its images on the facets. A polynomial strays far less between such points.
-pub fn clustered(index: Index) -> [f64; 4] {
-    let total = index.iter().sum::<u8>();
-    if index.contains(&total) {
-        return evenly(index);
+/// How many rows of nodes a node is from each facet. In a simplex those are its barycentric indices.
+pub fn levels(shape: Shape, degree: usize, index: Index) -> [u8; MAX_FACETS] {
+    let mut levels = [0; MAX_FACETS];
+    for (level, plane) in levels.iter_mut().zip(shape.planes()) {
+        let terms = [degree as u8, index[0], index[1], index[2]];
+        *level = plane.iter().zip(terms).map(|(&a, x)| i16::from(a) * i16::from(x)).sum::<i16>() as u8;
     }
-    let mut sum = [0.0; 4];
-    for k in 0..4 {
-        let weight =
-            (std::f64::consts::FRAC_PI_2 * f64::from(total - index[k]) / f64::from(total)).sin().powi(2);
-        let facet = std::array::from_fn(|j| if j == k { 0 } else { index[j] });
-        if index[k] > 0 {
-            sum.iter_mut().zip(clustered(facet)).for_each(|(s, lambda)| *s += weight * lambda);
+    levels
+}
+
+/// Some of an element's corners.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Corners(u8);
+
+impl Corners {
+    /// Those that all of these facets have.
+    pub fn on_facets(shape: Shape, facets: impl Iterator<Item = usize>) -> Self {
+        let bits = |facet: usize| shape.facets()[facet].iter().fold(0, |bits, corner| bits | 1 << corner);
+        Self(facets.fold(u8::MAX >> (8 - shape.corner_count()), |common, facet| common & bits(facet)))
+    }
+
+    /// Those of the vertex, edge, face or cell that a node lies inside.
+    pub fn around(shape: Shape, degree: usize, index: Index) -> Self {
+        let levels = levels(shape, degree, index);
+        Self::on_facets(shape, (0..shape.facets().len()).filter(|&facet| levels[facet] == 0))
+    }
+
+    /// Ascending.
+    #[inline(always)]
+    pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
+        (0..8).filter(move |corner| self.0 >> corner & 1 == 1)
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    pub fn is_within(self, other: Self) -> bool {
+        self.0 & !other.0 == 0
+    }
+}
+
+/// [`Corners::around`] each node.
+pub fn supports(shape: Shape, degree: usize) -> Vec<Corners> {
+    nodes(shape, degree).into_iter().map(|index| Corners::around(shape, degree, index)).collect()
+}
+
+/// Where a node lies between the corners of its edge, face or cell: up to four of them, each with a whole weight.
+#[derive(Debug, Clone, Copy)]
+pub struct Anchors([(usize, u8); 4]);
+
+impl Anchors {
+    /// `None` inside a cell of more than four corners.
+    pub fn of(shape: Shape, degree: usize, index: Index) -> Option<Self> {
+        let (support, levels) = (Corners::around(shape, degree, index), levels(shape, degree, index));
+        if support.len() > 4 {
+            return None;
         }
+        // A corner weighs by how far the node is from the sides of its support that lack that corner.
+        let mut anchors = [(0, 0); 4];
+        for (anchor, corner) in anchors.iter_mut().zip(support.iter()) {
+            let mut sides: Vec<(Corners, u8)> = (0..shape.facets().len())
+                .filter(|&facet| !shape.facets()[facet].contains(&corner))
+                .map(|facet| {
+                    (Corners(Corners::on_facets(shape, [facet].into_iter()).0 & support.0), levels[facet])
+                })
+                .collect();
+            let widest = sides.iter().map(|side| side.0.len()).max();
+            sides.retain(|side| Some(side.0.len()) == widest);
+            sides.dedup_by_key(|side| side.0);
+            *anchor = (corner, sides.iter().map(|side| side.1).product());
+        }
+        Some(Self(anchors))
     }
-    sum.map(|s| s / sum.iter().sum::<f64>())
+
+    pub fn corners(&self) -> impl Iterator<Item = usize> {
+        self.0.into_iter().filter(|anchor| anchor.1 > 0).map(|anchor| anchor.0)
+    }
+
+    /// The node's key, in an element whose corners `name` names.
+    pub fn key(&self, name: impl Fn(usize) -> u64) -> NodeKey {
+        let mut pairs =
+            self.0.map(|(corner, weight)| (if weight > 0 { name(corner) } else { u64::MAX }, weight));
+        pairs.sort_unstable();
+        NodeKey { corners: pairs.map(|pair| pair.0), weights: pairs.map(|pair| pair.1.into()) }
+    }
 }
 
 /// A name of a node that is the same in every element that holds it.
@@ -173,15 +222,13 @@ pub fn clustered(index: Index) -> [f64; 4] {
 pub struct NodeKey {
     /// The corners of the edge, face or cell that it lies inside, ascending; then `u64::MAX`.
     pub corners: [u64; 4],
-    indices: [u16; 4],
+    weights: [u16; 4],
 }
 
 impl NodeKey {
-    /// The key of the node with this index in an element with these corners.
-    pub fn new(index: Index, corners: &[u64]) -> Self {
-        let mut pairs = [0, 1, 2, 3].map(|k| (if index[k] > 0 { corners[k] } else { u64::MAX }, index[k]));
-        pairs.sort_unstable();
-        Self { corners: pairs.map(|pair| pair.0), indices: pairs.map(|pair| pair.1.into()) }
+    /// That of a node without anchors, from the first corner and the id of the one cell that has it.
+    pub fn inside(corner: u64, id: u64, [i, j, k]: Index) -> Self {
+        Self { corners: [corner, u64::MAX, u64::MAX, id], weights: [0, i, j, k].map(u16::from) }
     }
 }
 
@@ -190,27 +237,47 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_convention_lists_each_node_once() {
-        for convention in [Convention::Gmsh, Convention::Vtk, Convention::Vizir] {
-            for (dim, degree) in (0..=3).flat_map(|d| (1..=8).map(move |p| (d, p))) {
-                let mut all = nodes_in(convention, dim, degree);
-                assert!(all.iter().all(|n| usize::from(n.iter().sum::<u8>()) == degree));
-                assert_eq!(all.len(), node_count(dim, degree));
-                all.sort_unstable();
-                all.dedup();
-                assert_eq!(all.len(), node_count(dim, degree));
-            }
+    fn every_shape_lists_each_of_its_nodes_once() {
+        for (shape, degree) in Shape::ALL.into_iter().flat_map(|s| (1..=8).map(move |p| (s, p))) {
+            let mut all = nodes(shape, degree);
+            assert!(
+                all.iter().all(|&n| shape.depths(reference_point(n, degree)).all(|depth| depth > -1e-12))
+            );
+            assert_eq!(all.len(), shape.node_count(degree));
+            all.sort_unstable();
+            all.dedup();
+            assert_eq!(all.len(), shape.node_count(degree));
         }
     }
 
     #[test]
-    fn the_cubic_tetrahedron_is_permuted_for_vtk() {
-        let known = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 10, 15, 14, 13, 12, 17, 19, 18, 16];
-        assert_eq!(permutation(Convention::Vtk, 3, 3), known);
+    fn a_facet_lists_its_corners_then_its_edges() {
+        assert_eq!(part(Shape::Tetrahedron, 2, &[1, 2, 3]), [1, 2, 3, 5, 8, 9]);
+        assert_eq!(part(Shape::Hexahedron, 2, &[1, 2, 6, 5]), [1, 2, 6, 5, 11, 14, 18, 12, 23]);
     }
 
     #[test]
-    fn a_facet_lists_its_corners_then_its_edges() {
-        assert_eq!(part(3, 2, &[1, 2, 3]), [1, 2, 3, 5, 8, 9]);
+    fn a_node_has_one_key_in_its_side_and_in_any_cell_of_that() {
+        let degree = 5;
+        for shape in Shape::ALL {
+            let all = nodes(shape, degree);
+            for corners in shape.sides() {
+                let side = Shape::of_side(corners.len());
+                let own = nodes(side, degree).into_iter().zip(part(shape, degree, corners));
+                for (index, node) in own.skip(corners.len()) {
+                    let in_side = Anchors::of(side, degree, index).unwrap().key(|k| corners[k] as u64);
+                    assert_eq!(Anchors::of(shape, degree, all[node]).unwrap().key(|k| k as u64), in_side);
+                }
+            }
+            let mut keys: Vec<_> = all
+                .iter()
+                .filter_map(|&n| Anchors::of(shape, degree, n))
+                .map(|a| a.key(|k| k as u64))
+                .collect();
+            let count = keys.len();
+            keys.sort_unstable();
+            keys.dedup();
+            assert_eq!(keys.len(), count);
+        }
     }
 }

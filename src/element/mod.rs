@@ -1,8 +1,5 @@
 //! Reference elements: node lattices, bases, quadrature, maps and matrices on lanes, and the validity proof.
-//!
-//! Reference coordinates are ξ = (λ₁, …, λ_d), the barycentric coordinates without λ₀.
 
-pub mod bernstein;
 pub mod determinant;
 pub mod hierarchical;
 pub mod lagrange;
@@ -10,8 +7,10 @@ pub mod lanes;
 pub mod lattice;
 pub mod maps;
 pub mod matrix;
+pub mod old;
 pub mod quadrature;
 pub mod reference;
+pub mod shape;
 pub mod small;
 pub mod taylor;
 

@@ -1,8 +1,9 @@
 //! Quadrature rules with positive weights, as a ladder from coarse to fine.
 //!
-//! The rules are Witherden and Vincent's. The finest levels repeat one on a split simplex, which
-//! suits a metric with kinks better than a higher strength would.
+//! A simplex has Witherden and Vincent's rules, and the other shapes have products of those and of Gauss's. The finest
+//! levels repeat a rule on a split element, which suits a metric with kinks better than a higher strength would.
 
+use super::shape::Shape;
 use fenris_quadrature::{polyquad, univariate};
 
 /// Points in reference coordinates, with weights that sum to 1.
@@ -13,28 +14,39 @@ pub struct Rule {
 }
 
 /// The strength of each level, and the number of pieces into which it cuts each edge.
-pub fn ladder(dim: usize) -> &'static [(usize, usize)] {
-    match dim {
-        2 => &[(1, 1), (2, 1), (4, 1), (6, 1), (8, 1), (10, 1), (14, 1), (20, 1), (14, 2), (14, 3)],
-        _ => &[(1, 1), (2, 1), (5, 1), (6, 1), (8, 1), (10, 1), (6, 2), (8, 2), (8, 3)],
+pub fn ladder(shape: Shape) -> &'static [(usize, usize)] {
+    match shape {
+        Shape::Triangle => {
+            &[(1, 1), (2, 1), (4, 1), (6, 1), (8, 1), (10, 1), (14, 1), (20, 1), (14, 2), (14, 3)]
+        }
+        Shape::Tetrahedron => &[(1, 1), (2, 1), (5, 1), (6, 1), (8, 1), (10, 1), (6, 2), (8, 2), (8, 3)],
+        Shape::Quadrilateral => {
+            &[(1, 1), (3, 1), (5, 1), (7, 1), (9, 1), (11, 1), (15, 1), (21, 1), (15, 2), (15, 3)]
+        }
+        _ => &[(1, 1), (3, 1), (5, 1), (7, 1), (9, 1), (11, 1), (13, 1), (17, 1), (11, 2)],
     }
 }
 
 /// The first level that resolves polynomials of this degree.
-pub fn level_for(dim: usize, degree: usize) -> usize {
-    let levels = ladder(dim);
+pub fn level_for(shape: Shape, degree: usize) -> usize {
+    let levels = ladder(shape);
     levels.iter().position(|(strength, pieces)| strength * pieces >= degree).unwrap_or(levels.len() - 1)
 }
 
 impl Rule {
     /// The rule on one level of the ladder.
-    pub fn at_level(dim: usize, level: usize) -> Self {
-        let (strength, pieces) = ladder(dim)[level];
-        Self::exact_to(dim, strength).repeated(dim, pieces)
+    pub fn at_level(shape: Shape, level: usize) -> Self {
+        let (strength, pieces) = ladder(shape)[level];
+        Self::new(shape, strength, pieces)
     }
 
-    /// A rule for the line, or for the triangle to strength 20 or the tetrahedron to strength 10.
-    pub fn exact_to(dim: usize, strength: usize) -> Self {
+    /// The strength is at most 20 on a triangle or a prism, and 10 on a tetrahedron.
+    pub fn exact_to(shape: Shape, strength: usize) -> Self {
+        Self::new(shape, strength, 1)
+    }
+
+    /// In a product, the first coordinate changes fastest.
+    pub fn new(shape: Shape, strength: usize, pieces: usize) -> Self {
         fn convert<const N: usize>((weights, points): (Vec<f64>, Vec<[f64; N]>)) -> Rule {
             let total: f64 = weights.iter().sum();
             Rule {
@@ -42,14 +54,43 @@ impl Rule {
                 weights: weights.iter().map(|w| w / total).collect(),
             }
         }
-        match dim {
-            1 => convert(univariate::gauss(strength / 2 + 1)),
-            2 => convert(polyquad::triangle(strength).expect("a tabulated strength")),
-            _ => convert(polyquad::tetrahedron(strength).expect("a tabulated strength")),
+        let of = |shape: Shape| Self::new(shape, strength, pieces);
+        match shape {
+            Shape::Point => Self { points: vec![[0.0; 3]], weights: vec![1.0] },
+            Shape::Line => convert(univariate::gauss(strength / 2 + 1)).repeated(1, pieces),
+            Shape::Triangle => {
+                convert(polyquad::triangle(strength).expect("a tabulated strength")).repeated(2, pieces)
+            }
+            Shape::Tetrahedron => {
+                convert(polyquad::tetrahedron(strength).expect("a tabulated strength")).repeated(3, pieces)
+            }
+            Shape::Quadrilateral => of(Shape::Line).extruded(1, &of(Shape::Line)),
+            Shape::Prism => of(Shape::Triangle).extruded(2, &of(Shape::Line)),
+            Shape::Hexahedron => of(Shape::Quadrilateral).extruded(2, &of(Shape::Line)),
+            Shape::Pyramid => {
+                let mut rule =
+                    of(Shape::Quadrilateral).extruded(2, &Self::new(Shape::Line, strength + 2, pieces));
+                for (point, weight) in rule.points.iter_mut().zip(&mut rule.weights) {
+                    (*point, *weight) = (collapsed(*point), *weight * 3.0 * (1.0 - point[2]).powi(2));
+                }
+                rule
+            }
         }
     }
 
-    /// The rule on each child of Freudenthal's subdivision: the simplices of a grid that lie in
+    /// The product with a rule on a line along `axis`.
+    pub fn extruded(&self, axis: usize, line: &Self) -> Self {
+        let mut all = Self { points: Vec::new(), weights: Vec::new() };
+        for (height, share) in line.points.iter().zip(&line.weights) {
+            all.points.extend(
+                self.points.iter().map(|xi| [0, 1, 2].map(|k| if k == axis { height[0] } else { xi[k] })),
+            );
+            all.weights.extend(self.weights.iter().map(|weight| weight * share));
+        }
+        all
+    }
+
+    /// A simplex's rule on each child of Freudenthal's subdivision: the simplices of a grid that lie in
     /// y₁ ≥ y₂ ≥ y₃, where ξ_k = y_k − y_{k+1}.
     fn repeated(self, dim: usize, pieces: usize) -> Self {
         let mut all = Self { points: Vec::new(), weights: Vec::new() };
@@ -66,10 +107,16 @@ impl Rule {
     }
 }
 
+/// The point of the pyramid that a point of the cube becomes when its top shrinks to the apex.
+pub fn collapsed([a, b, z]: [f64; 3]) -> [f64; 3] {
+    [a * (1.0 - z), b * (1.0 - z), z]
+}
+
 /// The corners of the positively oriented simplices that fill one cube of a grid with `side` cubes
-/// a side. In 2D the fourth corner is of no use.
+/// a side. Those beyond the first `dim` + 1 are of no use.
 pub fn kuhn_simplices(dim: usize, side: usize, cube: usize) -> impl Iterator<Item = [[usize; 3]; 4]> {
     let walks: &[&[usize]] = match dim {
+        1 => &[&[0]],
         2 => &[&[0, 1], &[1, 0]],
         _ => &[&[0, 1, 2], &[1, 0, 2], &[1, 2, 0], &[2, 1, 0], &[2, 0, 1], &[0, 2, 1]],
     };
@@ -92,15 +139,25 @@ mod tests {
     #[test]
     fn every_level_is_positive_and_exact_to_its_strength() {
         let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
-        for dim in [2, 3] {
-            for (level, &(strength, _)) in ladder(dim).iter().enumerate() {
-                let rule = Rule::at_level(dim, level);
+        for &shape in &Shape::ALL[2..] {
+            let dim = shape.dimension();
+            for (level, &(strength, _)) in ladder(shape).iter().enumerate() {
+                let rule = Rule::at_level(shape, level);
                 assert!(rule.weights.iter().all(|&w| w > 0.0));
                 let (a, b) = (strength / 2, strength - strength / 2);
                 let term = |(p, w): (&[f64; 3], &f64)| w * p[0].powi(a as i32) * p[dim - 1].powi(b as i32);
                 let sum: f64 = rule.points.iter().zip(&rule.weights).map(term).sum();
-                let exact = factorial(a) * factorial(b) * factorial(dim) / factorial(strength + dim);
-                assert!((sum / exact - 1.0).abs() < 1e-12, "level {level} in {dim}D");
+                let exact = match shape {
+                    Shape::Triangle | Shape::Tetrahedron => {
+                        factorial(a) * factorial(b) * factorial(dim) / factorial(strength + dim)
+                    }
+                    Shape::Prism => 2.0 / ((a + 1) * (a + 2) * (b + 1)) as f64,
+                    Shape::Pyramid => {
+                        3.0 * factorial(a + 2) * factorial(b) / factorial(strength + 3) / (a + 1) as f64
+                    }
+                    _ => 1.0 / ((a + 1) * (b + 1)) as f64,
+                };
+                assert!((sum / exact - 1.0).abs() < 1e-12, "level {level} of a {shape:?}");
             }
         }
     }

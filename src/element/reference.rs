@@ -2,11 +2,11 @@
 //!
 //! Gradients are taken on the ideal element, whose edges all have length 1.
 
-use super::bernstein::{Bernstein, polynomial};
 use super::hierarchical::Hierarchical;
-use super::lagrange::Lagrange;
-use super::lattice::{self, Index};
-use super::quadrature::{self, Rule};
+use super::old::bernstein::{Bernstein, polynomial};
+use super::old::lagrange::Lagrange;
+use super::old::lattice::{self, Index};
+use super::old::quadrature::{self, Rule};
 use super::small::{self, Matrix};
 use nalgebra::DMatrix;
 use std::array::from_fn;

@@ -46,7 +46,7 @@ impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
             }
         }
         let mut sum = Self::zero(zero);
-        for (node, index) in basis.nodes.iter().enumerate() {
+        for (node, index) in basis.levels.iter().enumerate() {
             let values = at_node(node);
             let a = factors[0][usize::from(index[0])];
             let mut own = [a; D];

@@ -2,7 +2,7 @@
 
 use super::{Field, Site, is_missing};
 use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::Mesh;
 
 /// A smaller weight is rounding, so that a node that has not moved keeps its value bit for bit.
@@ -14,10 +14,10 @@ const ON_A_SIDE: f64 = 1e-9;
 /// Sets `value` to the interpolant at ξ of what `at` gives at each node of the basis.
 pub fn evaluate<'a>(basis: &Lagrange, xi: [f64; 3], at: impl Fn(usize) -> &'a [f64], value: &mut [f64]) {
     let mut weights = basis.values(xi);
-    let corners = basis.dim + 1;
+    let corners = basis.shape.corner_count();
     // Values at the corners alone are a field of degree 1, as a pressure often is.
     if weights.len() > corners && (corners..weights.len()).all(|node| is_missing(at(node))) {
-        weights = Lagrange::new(basis.dim, 1).values(xi);
+        weights = Lagrange::new(basis.shape, 1).values(xi);
     }
     // A sum of differences from the nearest node keeps a constant exact.
     let nearest = (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0);
@@ -39,7 +39,7 @@ pub fn nodal_means(field: &Field, mesh: &Mesh) -> Field {
     let basis = match field.site {
         Site::Nodes => return field.clone(),
         Site::Elements { .. } => None,
-        Site::ElementNodes { dim, degree } => Some(Lagrange::new(dim, degree)),
+        Site::ElementNodes { dim, degree, .. } => Some(Lagrange::new(crate::Shape::simplex(dim), degree)),
     };
     let places = lattice::nodes(mesh.dim, mesh.degree);
     let mut means = Means::new(mesh.points.len(), components);

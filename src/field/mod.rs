@@ -8,7 +8,7 @@ mod tests;
 pub mod tiles;
 pub mod transfer;
 
-use crate::element::lattice::node_count;
+use crate::element::shape::Shape;
 use crate::element::small::packed;
 use crate::mesh::Mesh;
 use serde::{Deserialize, Serialize};
@@ -89,10 +89,23 @@ pub enum Site {
     ElementNodes {
         dim: usize,
         degree: usize,
+        /// The shape with the most nodes, unless all are simplices. Every row has room for those, and the
+        /// row of a lesser shape ends in NaN.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        widest: Option<Shape>,
     },
 }
 
 impl Site {
+    /// At the nodes of this degree in elements of one dimension, of which this shape has the most.
+    pub fn element_nodes(widest: Shape, degree: usize) -> Self {
+        Self::ElementNodes {
+            dim: widest.dimension(),
+            degree,
+            widest: Some(widest).filter(|shape| !shape.is_simplex()),
+        }
+    }
+
     /// The dimension of its elements, if it has any.
     pub fn element_dim(self) -> Option<usize> {
         match self {
@@ -109,15 +122,16 @@ impl Site {
     /// The number of places in a row, which is a node or an element.
     pub fn places(self) -> usize {
         match self {
-            Self::ElementNodes { dim, degree } => node_count(dim, degree),
+            Self::ElementNodes { dim, degree, widest } => {
+                widest.unwrap_or(Shape::simplex(dim)).node_count(degree)
+            }
             _ => 1,
         }
     }
 
     /// The number of rows in a slice of a mesh.
     pub fn rows(self, mesh: &Mesh) -> usize {
-        self.element_dim()
-            .map_or(mesh.points.len(), |dim| mesh.elements[dim].connectivity.len() / mesh.width(dim))
+        self.element_dim().map_or(mesh.points.len(), |dim| mesh.elements[dim].len())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::transfer::transfer;
 use super::{Field, Kind, Site};
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::{Mesh, NodeLabel, Point, centre};
 use radapt_partition::testing::on_ranks;
 use radapt_partition::{Slices, Team};
@@ -53,7 +53,7 @@ fn a_polynomial_comes_through_exactly() {
         {
             let given = Mesh::unit_box(team, dim, degree, side).unwrap();
             let fields = |mesh: &Mesh| {
-                let sites = [Site::Nodes, Site::ElementNodes { dim, degree: mesh.degree }];
+                let sites = [Site::Nodes, Site::ElementNodes { dim, degree: mesh.degree, widest: None }];
                 sites.map(|site| sampled(team, mesh, site, polynomial(degree)))
             };
             // Growing takes nodes out of the given mesh.
@@ -83,8 +83,10 @@ fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
             // The nodes of the plane x = 0 slide in it, and each cell has the side's value at all its nodes.
             let sides = sampled(team, &given, cells, step).values;
             let values = sides.chunks_exact(2).flat_map(|side| side.repeat(dim + 1)).collect();
-            let jump =
-                Field { values, ..Field::new("f", Site::ElementNodes { dim, degree: 1 }, Kind::List(2), 3) };
+            let jump = Field {
+                values,
+                ..Field::new("f", Site::ElementNodes { dim, degree: 1, widest: None }, Kind::List(2), 3)
+            };
             let new = moved(&given, |[x, y, z]| [x, y + 0.9 * (0.25 - y * y), z]);
             assert_eq!(transfer(team, &given, vec![jump.clone()], &new, &mut vec![]).unwrap(), [jump]);
         }
@@ -109,7 +111,7 @@ fn what_has_not_moved_keeps_its_bits_however_the_cells_are_numbered() {
                 &lattice::part(dim, degree, &[1, 0, 2, 3][..=dim]),
             );
             let rough = |[x, y, z]: Point| [(40.0 * x + y).sin(), (z - y).exp()];
-            let sites = [Site::Nodes, Site::ElementNodes { dim, degree }];
+            let sites = [Site::Nodes, Site::ElementNodes { dim, degree, widest: None }];
             let [before, after] =
                 [&given, &new].map(|mesh| sites.map(|site| sampled(team, mesh, site, rough)));
             assert_eq!(transfer(team, &given, before.into(), &new, &mut vec![]).unwrap(), after);

@@ -8,7 +8,7 @@ use super::origins::{Origin, Probe, Search};
 use super::{Field, Site};
 use crate::Result;
 use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
@@ -48,8 +48,8 @@ fn transfer_in<const D: usize>(
             continue;
         }
         let site = match field.site {
-            Site::ElementNodes { dim, degree } if degree == given.degree => {
-                Site::ElementNodes { dim, degree: new.degree }
+            Site::ElementNodes { dim, degree, widest } if degree == given.degree => {
+                Site::ElementNodes { dim, degree: new.degree, widest }
             }
             site => site,
         };
@@ -170,7 +170,7 @@ impl Plan {
         let nodal = fetch(&mut self.nodes.iter().copied());
 
         let degree = if let Site::ElementNodes { degree, .. } = field.site { degree } else { given.degree };
-        let basis = Lagrange::new(given.dim, degree);
+        let basis = Lagrange::new(crate::Shape::simplex(given.dim), degree);
         let interpolate = |(value, origin): (&mut [f64], &Origin)| {
             let (cell, width) = (origin.cell as usize, basis.nodes.len());
             let own = |place: usize| &field.values[place * components..][..components];

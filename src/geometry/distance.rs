@@ -1,9 +1,9 @@
 //! How far the facets of a skin are from their entities, by projection of points of each.
 
 use super::{Geometry, Seed, Vector};
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice;
-use crate::element::quadrature::Rule;
+use crate::element::old::lagrange::{Lagrange, combine};
+use crate::element::old::lattice;
+use crate::element::old::quadrature::Rule;
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
 use rayon::prelude::*;

@@ -4,7 +4,7 @@
 //! of one node after another in VTK's order.
 
 use super::text::printable;
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::field::{Field, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -46,7 +46,7 @@ pub fn columns(field: &Field) -> usize {
 /// For each place in a row of the array, the place in a row of the field.
 fn places(site: Site) -> Vec<usize> {
     match site {
-        Site::ElementNodes { dim, degree } => lattice::permutation(Convention::Vtk, dim, degree),
+        Site::ElementNodes { dim, degree, .. } => lattice::permutation(Convention::Vtk, dim, degree),
         _ => vec![0],
     }
 }

@@ -4,7 +4,7 @@ use super::arrays;
 use super::contents::Extras;
 use super::losses::{self, Detail};
 use super::tensors::full;
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::field::{Field, Site};
 use crate::mesh::{ElementLabel, Mesh};
 use crate::{Error, Result};

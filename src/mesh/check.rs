@@ -33,7 +33,7 @@ impl Mesh {
             return Err(Error::at(format!("node {}", self.nodes[node].id), "a coordinate is not finite"));
         }
         for (dim, elements) in self.elements.iter().enumerate() {
-            for (number, element) in elements.connectivity.chunks_exact(self.width(dim)).enumerate() {
+            for (number, element) in self.elements_of(dim).map(|(_, nodes)| nodes).enumerate() {
                 let cause = match element.iter().find(|&&node| node >= nodes) {
                     Some(node) => format!("node index {node} is out of range for {nodes} nodes"),
                     None if (1..element.len()).any(|k| element[..k].contains(&element[k])) => {

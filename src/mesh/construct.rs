@@ -2,48 +2,65 @@
 
 use super::check::check_kind;
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
-use crate::element::lattice::{self, Index, node_count};
+use crate::element::lattice::{self, Index};
 use crate::element::quadrature::kuhn_simplices;
+use crate::element::shape::Shape;
 use crate::ranks::agree;
 use crate::{Error, Result};
 use radapt_partition::{Slices, Team};
 use std::ops::Range;
 
 impl Mesh {
-    /// A checked mesh of this rank's points and cells, numbered from 1. Collective.
-    pub(crate) fn from_arrays(
+    /// A checked mesh of this rank's points and simplices, numbered from 1. Collective.
+    pub(crate) fn of_simplices(
         team: &Team,
-        dim: usize,
-        degree: usize,
-        points: Vec<[f64; 3]>,
-        connectivity: Vec<u64>,
-    ) -> Result<Self> {
-        agree(team, check_kind(dim, degree))?;
-        let width = node_count(dim, degree);
-        let same = team.each([dim, degree]).iter().all(|kind| *kind == [dim, degree]);
-        if team.any(!same || !connectivity.len().is_multiple_of(width)) {
-            return Err(Error::input("every rank must give whole cells of one dimension and degree"));
-        }
-        let first = |count: usize| Slices::of(team, count).range(team.rank()).start;
-        let firsts = [first(points.len()), first(connectivity.len() / width)];
-        let mesh = Self::numbered(dim, degree, points, connectivity, firsts);
-        mesh.check(team).map(|()| mesh)
-    }
-
-    /// A slice without tags, whose first node and first cell have these positions in the whole mesh.
-    fn numbered(
         dim: usize,
         degree: usize,
         points: Vec<Point>,
         connectivity: Vec<u64>,
+    ) -> Result<Self> {
+        agree(team, check_kind(dim, degree))?;
+        let shapes = vec![Shape::simplex(dim); connectivity.len() / Shape::simplex(dim).node_count(degree)];
+        Self::from_arrays(team, dim, degree, points, shapes, connectivity)
+    }
+
+    /// The same, with a shape for each cell. Collective.
+    pub(crate) fn from_arrays(
+        team: &Team,
+        dim: usize,
+        degree: usize,
+        points: Vec<Point>,
+        shapes: Vec<Shape>,
+        connectivity: Vec<u64>,
+    ) -> Result<Self> {
+        agree(team, check_kind(dim, degree))?;
+        let same = team.each([dim, degree]).iter().all(|kind| *kind == [dim, degree]);
+        let is_whole =
+            shapes.iter().map(|shape| shape.node_count(degree)).sum::<usize>() == connectivity.len();
+        if team.any(!same || !is_whole || shapes.iter().any(|shape| shape.dimension() != dim)) {
+            return Err(Error::input("every rank must give whole cells of one dimension and degree"));
+        }
+        let first = |count: usize| Slices::of(team, count).range(team.rank()).start;
+        let firsts = [first(points.len()), first(shapes.len())];
+        let mesh = Self::numbered(dim, degree, points, shapes, connectivity, firsts);
+        mesh.check(team).map(|()| mesh)
+    }
+
+    /// A slice without tags, whose first node and first cell have these positions in the whole mesh.
+    pub(super) fn numbered(
+        dim: usize,
+        degree: usize,
+        points: Vec<Point>,
+        shapes: Vec<Shape>,
+        connectivity: Vec<u64>,
         [node, cell]: [u64; 2],
     ) -> Self {
         let mut mesh = Self::empty(dim, degree);
-        let cells = connectivity.len() / mesh.width(dim);
         mesh.nodes =
             (node + 1..).take(points.len()).map(|id| NodeLabel { id, entity_dim: -1, entity: 0 }).collect();
-        let labels = (cell + 1..).take(cells).map(|id| ElementLabel { id, entity: 1, physical: 0 }).collect();
-        (mesh.points, mesh.elements[dim]) = (points, Elements { connectivity, labels });
+        let labels =
+            (cell + 1..).take(shapes.len()).map(|id| ElementLabel { id, entity: 1, physical: 0 }).collect();
+        (mesh.points, mesh.elements[dim]) = (points, Elements { shapes, connectivity, labels });
         mesh
     }
 
@@ -58,7 +75,7 @@ impl Mesh {
         }
         let mine = |count: u64| Slices::even(count, team.size()).range(team.rank());
         let (points, connectivity) = box_arrays(dim, degree, side, mine);
-        Self::from_arrays(team, dim, degree, points, connectivity)
+        Self::of_simplices(team, dim, degree, points, connectivity)
     }
 }
 
@@ -75,12 +92,15 @@ fn box_arrays(
         let along = |k: usize| node as usize / line.pow(k as u32) % line;
         std::array::from_fn(|k| if k < dim { along(k) as f64 / (line - 1) as f64 - 0.5 } else { 0.0 })
     };
-    let (lattice, cells_a_cube) = (lattice::nodes(dim, degree), if dim == 2 { 2 } else { 6 });
+    let (shape, cells_a_cube) = (Shape::simplex(dim), if dim == 2 { 2 } else { 6 });
+    let levels = |index: Index| lattice::levels(shape, degree, index);
+    let lattice: Vec<_> = lattice::nodes(shape, degree).into_iter().map(levels).collect();
     let mut connectivity = Vec::with_capacity(cubes.clone().count() * cells_a_cube * lattice.len());
     for corners in cubes.flat_map(|cube| kuhn_simplices(dim, side, cube as usize)) {
         let rows = corners.map(|[i, j, k]| (i + line * (j + line * k)) as u64);
-        let node = |index: &Index| (0..=dim).map(|c| rows[c] * u64::from(index[c])).sum::<u64>();
-        connectivity.extend(lattice.iter().map(node));
+        connectivity.extend(
+            lattice.iter().map(|levels| (0..=dim).map(|c| rows[c] * u64::from(levels[c])).sum::<u64>()),
+        );
     }
     (nodes.map(point).collect(), connectivity)
 }
@@ -89,5 +109,6 @@ fn box_arrays(
 #[cfg(test)]
 pub fn mapped_box(dim: usize, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
     let (points, connectivity) = box_arrays(dim, degree, side, |count| 0..count);
-    Mesh::numbered(dim, degree, points.into_iter().map(map).collect(), connectivity, [0, 0])
+    let shapes = vec![Shape::simplex(dim); connectivity.len() / Shape::simplex(dim).node_count(degree)];
+    Mesh::numbered(dim, degree, points.into_iter().map(map).collect(), shapes, connectivity, [0, 0])
 }

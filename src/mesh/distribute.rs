@@ -13,10 +13,9 @@ impl Mesh {
         let mut mesh = whole.unwrap_or_else(|| Self { annotations, ..Self::empty(dim, degree) });
         mesh.points = spread(team, mesh.points, 1);
         mesh.nodes = spread(team, mesh.nodes, 1);
-        for dim in 0..=dim {
-            let (width, elements) = (mesh.width(dim), &mut mesh.elements[dim]);
-            elements.connectivity = spread(team, std::mem::take(&mut elements.connectivity), width);
-            elements.labels = spread(team, std::mem::take(&mut elements.labels), 1);
+        for elements in &mut mesh.elements {
+            let even = Slices::even(team.sum(elements.len() as u64), team.size());
+            *elements = std::mem::take(elements).recut(team, degree, &even);
         }
         mesh
     }
@@ -27,8 +26,12 @@ impl Mesh {
         whole.points = team.gather(self.points.clone());
         whole.nodes = team.gather(self.nodes.clone());
         for (all, mine) in whole.elements.iter_mut().zip(&self.elements) {
-            all.connectivity = team.gather(mine.connectivity.clone());
-            all.labels = team.gather(mine.labels.clone());
+            let total = team.sum(mine.len() as u64) as usize;
+            *all = mine.clone().recut(
+                team,
+                self.degree,
+                &Slices::of(team, if team.is_root() { total } else { 0 }),
+            );
         }
         whole
     }

@@ -2,8 +2,8 @@
 
 use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice::{self, NodeKey};
+use crate::element::old::lagrange::Lagrange;
+use crate::element::old::lattice::{self, NodeKey};
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
@@ -54,6 +54,7 @@ impl Mesh {
                 new.connectivity
                     .extend(corners.iter().copied().chain(new_rows.by_ref().take(width - dim - 1)));
             }
+            new.shapes = self.elements[dim].shapes.clone();
             new.labels = self.elements[dim].labels.clone();
         }
         let (points, labels) = kept.iter().map(|&node| (self.points[node], self.nodes[node])).unzip();

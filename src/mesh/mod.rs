@@ -5,18 +5,23 @@ mod blend;
 pub mod check;
 pub mod construct;
 pub mod distribute;
+mod elements;
 mod elevate;
 pub mod mapping;
 mod orient;
 pub mod outline;
 pub mod part;
+#[cfg(test)]
+pub mod samples;
 mod shared;
 mod sides;
 pub mod skin;
 
-use crate::element::lattice::node_count;
+use crate::element::old::lattice::node_count;
+use crate::element::shape::Shape;
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
+pub(crate) use elements::{Elements, Rows};
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
@@ -27,7 +32,7 @@ pub type Point = [f64; 3];
 /// A symmetric tensor as m11 m12 m22 m13 m23 m33. In 2D the last three are 0 0 1.
 pub type Tensor = [f64; 6];
 
-/// A mesh of Lagrange triangles or tetrahedra of one degree, or one rank's slice of it.
+/// A mesh of Lagrange elements of one degree and any shapes, or one rank's slice of it.
 ///
 /// The whole mesh is the concatenation of the ranks' slices, and elements refer to nodes by their
 /// position in that whole. Slices may have any size: one rank may hold everything.
@@ -39,7 +44,7 @@ pub struct Mesh {
     pub(crate) points: Vec<Point>,
     /// What the file says of each node, beside its position.
     pub(crate) nodes: Vec<NodeLabel>,
-    /// Points, lines, triangles and tetrahedra. Those of dimension `dim` are the cells.
+    /// By dimension. Those of dimension `dim` are the cells.
     pub(crate) elements: [Elements; 4],
     /// The same on every rank.
     pub(crate) annotations: Annotations,
@@ -69,16 +74,8 @@ pub(crate) struct ElementLabel {
     pub physical: i32,
 }
 
-/// The elements of one dimension, in the file's order.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Elements {
-    /// Each element's nodes, in the order of `element::lattice::nodes`.
-    pub connectivity: Vec<u64>,
-    pub labels: Vec<ElementLabel>,
-}
-
 impl Mesh {
-    /// 2 for triangles, 3 for tetrahedra.
+    /// 2 for a plane mesh, else 3.
     pub fn dimension(&self) -> usize {
         self.dim
     }
@@ -95,7 +92,31 @@ impl Mesh {
 
     /// The nodes of each of this rank's cells, in Gmsh's order.
     pub fn connectivity(&self) -> impl ExactSizeIterator<Item = &[u64]> {
-        self.cells().connectivity.chunks_exact(self.width(self.dim))
+        self.elements_of(self.dim).map(|(_, nodes)| nodes)
+    }
+
+    /// The shape of each of this rank's cells.
+    pub fn shapes(&self) -> &[Shape] {
+        &self.cells().shapes
+    }
+
+    /// The shape and the nodes of each of this rank's elements of one dimension.
+    pub(crate) fn elements_of(&self, dim: usize) -> Rows<'_, u64> {
+        Rows::new(&self.elements[dim].shapes, self.degree, &self.elements[dim].connectivity)
+    }
+
+    /// The shapes that the elements of one dimension have on any rank, ascending. Collective.
+    pub(crate) fn shapes_present(&self, team: &Team, dim: usize) -> Vec<Shape> {
+        let counts = team.sums(&self.elements[dim].counts());
+        Shape::of_dimension(dim).filter(|&shape| counts[shape as usize] > 0).collect()
+    }
+
+    /// Until the readers give shapes.
+    pub(crate) fn assume_simplices(&mut self) {
+        for dim in 0..=self.dim {
+            let count = self.elements[dim].connectivity.len() / self.width(dim);
+            self.elements[dim].shapes = vec![Shape::simplex(dim); count];
+        }
     }
 
     pub(crate) fn empty(dim: usize, degree: usize) -> Self {

@@ -2,9 +2,10 @@
 
 use super::Mesh;
 use super::sides::{self, Side};
-use crate::element::lagrange::Lagrange;
-use crate::element::quadrature::{Rule, level_for};
-use crate::element::{lattice, small};
+use crate::element::old::lagrange::Lagrange;
+use crate::element::old::lattice;
+use crate::element::old::quadrature::{Rule, level_for};
+use crate::element::small;
 use crate::{Error, Result};
 use radapt_partition::Team;
 use rayon::prelude::*;

@@ -3,7 +3,7 @@
 
 use super::skin::Skin;
 use super::{ElementLabel, Mesh};
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};

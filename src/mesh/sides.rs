@@ -1,7 +1,7 @@
 //! What lies across each facet of each cell, found from the ranks' slices.
 
 use super::Mesh;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::ranks::agree;
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};

@@ -1,8 +1,8 @@
 //! The facets that have a shape to keep: the boundary, and the interfaces inside.
 
 use super::Point;
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice::{self, node_count};
+use crate::element::old::lagrange::Lagrange;
+use crate::element::old::lattice::{self, node_count};
 use nalgebra::Vector3;
 use rustc_hash::FxHashMap;
 
@@ -16,7 +16,7 @@ pub struct Skin {
     pub points: Vec<Point>,
     /// Each node's number in the file, for messages.
     pub ids: Vec<u64>,
-    /// Each facet's nodes, in the order of `element::lattice::nodes`. Boundary facets face outward.
+    /// Each facet's nodes, in the order of `element::old::lattice::nodes`. Boundary facets face outward.
     pub connectivity: Vec<u32>,
     /// Whether each facet has a cell on both sides.
     pub interior: Vec<bool>,

@@ -1,10 +1,10 @@
 //! The map X(ξ) of one cell: its inverse, its nearest point, and their derivatives.
 
 use super::tile::Tile;
-use crate::element::bernstein::Bernstein;
-use crate::element::lagrange::{Lagrange, combine};
+use crate::element::old::bernstein::Bernstein;
+use crate::element::old::lagrange::{Lagrange, combine};
+use crate::element::old::taylor::Taylor;
 use crate::element::small::{self, Matrix, difference, dot};
-use crate::element::taylor::Taylor;
 use nalgebra::{Const, SVector};
 use num_dual::{Derivative, Dual2SVec64};
 use std::array::from_fn;
@@ -59,8 +59,8 @@ impl<const D: usize> Shape<D> {
     pub fn new(degree: usize) -> Self {
         Self {
             basis: Lagrange::new(D, degree),
-            bernstein: Bernstein::new(D, degree, crate::element::lattice::evenly),
-            in_order: (0..crate::element::lattice::node_count(D, degree) as u16).collect(),
+            bernstein: Bernstein::new(D, degree, crate::element::old::lattice::evenly),
+            in_order: (0..crate::element::old::lattice::node_count(D, degree) as u16).collect(),
         }
     }
 

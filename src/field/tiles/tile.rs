@@ -1,6 +1,6 @@
 //! A few thousand nearby cells, with their own nodes and search tables.
 
-use crate::element::lattice;
+use crate::element::old::lattice;
 use bytemuck::{Pod, Zeroable};
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};

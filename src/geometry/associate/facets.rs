@@ -4,7 +4,7 @@
 //! faces hold all of them, the facet's normal and then its centre tell those apart.
 
 use super::{FIT, Overlay};
-use crate::element::lagrange::Lagrange;
+use crate::element::old::lagrange::Lagrange;
 use crate::geometry::{Vector, cheapest};
 use crate::mesh::skin::{Ridge, connected};
 use crate::{Error, Result};

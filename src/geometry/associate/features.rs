@@ -2,7 +2,7 @@
 
 use super::{FIT, Overlay, Strand};
 use crate::Result;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::geometry::cheapest;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};

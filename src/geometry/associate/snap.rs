@@ -5,8 +5,8 @@
 //! beyond that of its ends, and t = (1 + λⱼ − λᵢ) / 2.
 
 use super::{Association, Overlay};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice::{self, Index};
+use crate::element::old::lagrange::Lagrange;
+use crate::element::old::lattice::{self, Index};
 use crate::geometry::{Geometry, Matrix, Seed, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;

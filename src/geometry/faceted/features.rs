@@ -1,6 +1,6 @@
 //! The smooth surfaces among some facets, the smooth curves between them, and the corners where those end.
 
-use crate::element::lagrange::Lagrange;
+use crate::element::old::lagrange::Lagrange;
 use crate::geometry::Vector;
 use crate::geometry::associate::Association;
 use crate::mesh::skin::{Ridge, Skin, connected, members};

@@ -6,7 +6,7 @@
 
 use super::features::Features;
 use super::normals;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::geometry::Vector;
 use crate::geometry::associate::{Association, blend};
 use crate::mesh::skin::Skin;

@@ -2,7 +2,8 @@
 //!
 //! Its parameters are (u, v) in one element, with `STRIDE` times the element's number added to u.
 
-use crate::element::{MAX_DEGREE, lattice};
+use crate::element::MAX_DEGREE;
+use crate::element::old::lattice;
 use crate::geometry::bezier::Local;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::projection::{Nearest, linearize};

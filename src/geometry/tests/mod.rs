@@ -5,7 +5,7 @@ mod distance;
 mod reading;
 
 use super::{Geometry, Model, Representation, Vector};
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::io::{serial, step};
 use crate::mesh::Mesh;
 use crate::mesh::skin::Skin;

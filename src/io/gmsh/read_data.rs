@@ -5,7 +5,7 @@ use super::rows::{Header, begin_data};
 use super::scheme::{self, Basis, Scheme};
 use crate::Result;
 use crate::element::MAX_DEGREE;
-use crate::element::lattice::node_count;
+use crate::element::old::lattice::node_count;
 use crate::field::{Field, Kind, Site, is_missing};
 use crate::io::contents::Contents;
 use crate::io::limits::{MAX_COMPONENTS, check_fields};
@@ -136,7 +136,7 @@ impl Section {
     /// The site of its rows of one dimension, with the basis that makes values of them; or why there is none.
     fn site(&self, dim: usize, rows: &Placed) -> std::result::Result<(Site, &Basis), &'static str> {
         let places = rows[0].1.len() / self.field.components();
-        let site = |degree| Site::ElementNodes { dim, degree };
+        let site = |degree| Site::ElementNodes { dim, degree, widest: None };
         // Gmsh also names a scheme of the mesh's degree for values that are of another.
         let scheme = self.scheme.as_ref().and_then(|scheme| scheme[dim].as_ref());
         match (self.of, scheme.filter(|(functions, _)| [0, places].contains(functions))) {

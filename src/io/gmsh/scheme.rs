@@ -5,7 +5,7 @@
 
 use crate::Result;
 use crate::element::MAX_DEGREE;
-use crate::element::lattice::{self, node_count};
+use crate::element::old::lattice::{self, node_count};
 use crate::io::printer::{Printer, quoted};
 use crate::io::scanner::Scanner;
 use nalgebra::DMatrix;

@@ -63,7 +63,7 @@ fn write_section(out: &mut Printer, mesh: &Mesh, parts: &[Cow<Field>]) -> Result
 /// Gmsh takes values on elements' nodes to be of the mesh's degree, unless they name a scheme. Writes that.
 fn write_scheme(out: &mut Printer, mesh: &Mesh, parts: &[Cow<Field>]) -> Option<String> {
     let basis = |field: &Cow<Field>| match field.site {
-        Site::ElementNodes { dim: dim @ 1.., degree } => Some((dim, degree)),
+        Site::ElementNodes { dim: dim @ 1.., degree, .. } => Some((dim, degree)),
         _ => None,
     };
     let bases: Vec<(usize, usize)> = parts.iter().filter_map(basis).collect();

@@ -2,7 +2,7 @@
 
 use super::datasets::Datasets;
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR, fields};
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::field::Field;
 use crate::io::arrays;
 use crate::mesh::annotations::Annotations;
@@ -140,7 +140,7 @@ impl Reader<'_> {
         }
         let label = |id, tags: &[i32]| ElementLabel { id, entity: tags[0], physical: tags[1] };
         let labels = if labelled { self.labels(group, count, label)? } else { Vec::new() };
-        Ok(Elements { connectivity, labels })
+        Ok(Elements { shapes: vec![crate::Shape::simplex(dim); labels.len()], connectivity, labels })
     }
 
     fn tensors(&self, nodes: usize) -> Result<Vec<Tensor>> {

@@ -3,7 +3,7 @@
 use super::collective::Writer;
 use super::fields::{self, Entry};
 use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR};
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::field::Field;
 use crate::io::arrays;
 use crate::io::contents::Extras;

@@ -1,8 +1,8 @@
 //! From a Medit file's high-order nodes, which have no standard order, to radapt's.
 
-use crate::element::bernstein;
-use crate::element::lagrange::combine;
-use crate::element::lattice::{self, Convention, Index, node_count};
+use crate::element::old::bernstein;
+use crate::element::old::lagrange::combine;
+use crate::element::old::lattice::{self, Convention, Index, node_count};
 use crate::mesh::{Mesh, Point};
 
 /// Where each of these nodes is in radapt's order, if they are all of a simplex's nodes.

@@ -5,7 +5,7 @@ use super::high_order::{each_once, evaluate_control_points, likely_convention};
 use super::keyword::Keyword;
 use super::read_fields::FieldReader;
 use super::references::assign_groups;
-use crate::element::lattice::{self, Convention, Index, node_count};
+use crate::element::old::lattice::{self, Convention, Index, node_count};
 use crate::io::contents::{Contents, SHAPES};
 use crate::io::scanner::Scanner;
 use crate::mesh::annotations::PeriodicLink;

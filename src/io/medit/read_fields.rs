@@ -3,7 +3,7 @@
 use super::blocks::{Layout, walk};
 use super::keyword::Keyword;
 use crate::element::MAX_DEGREE;
-use crate::element::lattice::{self, Convention, Index, node_count};
+use crate::element::old::lattice::{self, Convention, Index, node_count};
 use crate::field::{Field, Kind, Site};
 use crate::io::contents::SHAPES;
 use crate::io::limits::MAX_FIELDS;
@@ -62,7 +62,7 @@ impl FieldReader {
             Keyword::HighOrderSolution(dim, _) => match (scanner.id(4)? as usize, scanner.id(4)? as usize) {
                 (0, 1) => Site::Elements { dim },
                 (degree @ 1..=MAX_DEGREE, nodes) if nodes == node_count(dim, degree) => {
-                    Site::ElementNodes { dim, degree }
+                    Site::ElementNodes { dim, degree, widest: None }
                 }
                 (degree, nodes) => {
                     self.notes.push(format!(
@@ -92,7 +92,7 @@ impl FieldReader {
     pub fn finish(mut self, notes: &mut Vec<String>) -> Vec<Field> {
         notes.append(&mut self.notes);
         self.fields.retain_mut(|field| {
-            let Site::ElementNodes { dim, degree } = field.site else { return true };
+            let Site::ElementNodes { dim, degree, .. } = field.site else { return true };
             let Some(order) = node_order(dim, degree, self.positions.get(&dim)) else {
                 let shape = SHAPES[dim];
                 notes.push(format!(

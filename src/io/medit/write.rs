@@ -3,7 +3,7 @@
 use super::blocks::Layout;
 use super::keyword::Keyword;
 use super::references::{self, References};
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::io::losses::{self, Detail};
 use crate::io::printer::Printer;
 use crate::io::scanner::Storage;

@@ -2,7 +2,7 @@
 
 use super::keyword::Keyword;
 use super::write::{Writer, file, file_dimension};
-use crate::element::lattice::{self, Convention};
+use crate::element::old::lattice::{self, Convention};
 use crate::field::{Field, Kind, Site};
 use crate::io::choice::METRIC;
 use crate::io::contents::Extras;
@@ -91,7 +91,7 @@ fn block(writer: &mut Writer, keyword: Keyword, fields: &[&Field], space: usize)
     let fields: Vec<Cow<Field>> = fields.iter().map(|field| field.recast(field.kind, space)).collect();
     let (site, count) = (fields[0].site, fields[0].values.len() / fields[0].row_width());
     let (header, order) = match site {
-        Site::ElementNodes { dim, degree } => {
+        Site::ElementNodes { dim, degree, .. } => {
             (vec![degree, site.places()], lattice::permutation(Convention::Vizir, dim, degree))
         }
         _ => (Vec::new(), vec![0]),

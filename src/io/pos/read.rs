@@ -1,6 +1,6 @@
 //! Reads parsed views. The first gives the mesh, and each time step of each is a field.
 
-use crate::element::lattice::node_count;
+use crate::element::old::lattice::node_count;
 use crate::field::interpolate::Means;
 use crate::field::{Field, Kind, Site};
 use crate::io::contents::{Contents, unsupported};
@@ -272,7 +272,7 @@ fn cell_values(&Records { kind, dim, degree, .. }: &Records, steps: Vec<Vec<f64>
     let each = width * node_count(dim, degree);
     let is_constant = |cell: &[f64]| cell.iter().zip(&cell[width..]).all(|(a, b)| a.to_bits() == b.to_bits());
     if !steps.iter().flat_map(|step| step.chunks_exact(each)).all(is_constant) {
-        return (Site::ElementNodes { dim, degree }, steps);
+        return (Site::ElementNodes { dim, degree, widest: None }, steps);
     }
     let firsts = |step: Vec<f64>| step.chunks_exact(each).flat_map(|cell| &cell[..width]).copied().collect();
     (Site::Elements { dim }, steps.into_iter().map(firsts).collect())

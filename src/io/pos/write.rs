@@ -1,7 +1,7 @@
 //! Writes the cells as parsed views: one of the metric, and one of each field with all its time steps.
 
 use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
+use crate::element::old::lattice;
 use crate::element::small::IDENTITY;
 use crate::field::interpolate::evaluate;
 use crate::field::{Field, Kind, Site};
@@ -74,7 +74,8 @@ fn view(out: &mut Printer, mesh: &Mesh, steps: &[Cow<Field>]) {
         if mesh.degree == 2 { "2" } else { "" }
     );
     let degree = if let Site::ElementNodes { degree, .. } = first.site { degree } else { mesh.degree };
-    let (basis, places) = (Lagrange::new(mesh.dim, degree), lattice::nodes(mesh.dim, mesh.degree));
+    let (basis, places) =
+        (Lagrange::new(crate::Shape::simplex(mesh.dim), degree), lattice::nodes(mesh.dim, mesh.degree));
     out.line(format!("View {} {{", quoted(&first.name)));
     if steps.len() > 1 || first.time != 0.0 {
         list(out, "TIME{", &steps.iter().map(|step| step.time).collect::<Vec<_>>());

@@ -3,8 +3,8 @@
 //! With J the Jacobian from the equilateral simplex, the quality is 1/η = d det(JᵀMJ)^(1/d) / tr(JᵀMJ).
 
 use super::Panel;
-use crate::element::lagrange::combine;
-use crate::element::lattice::facets;
+use crate::element::old::lagrange::combine;
+use crate::element::old::lattice::facets;
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix};
@@ -99,7 +99,8 @@ impl<'a> Scene<'a> {
         let (xi, dim) = (reference(face, weights), self.mapping.mesh.dim);
         let (point, jacobian) = self.mapping.at(face.cell, xi);
         let logs = self.mapping.nodes(face.cell).iter().map(|&node| self.log_metric[node as usize]);
-        let metric = Spectrum::of(combine(&self.mapping.basis.values(xi), logs), dim).map(f64::exp);
+        let metric =
+            Spectrum::of(combine(&self.mapping.basis(face.cell).values(xi), logs), dim).map(f64::exp);
         let trace = (jacobian.transpose() * matrix(metric.tensor()) * jacobian).dot(&self.ideal.0);
         let volume = jacobian.determinant() * self.orientation;
         let determinant = volume * volume * metric.values().iter().product::<f64>() * self.ideal.1;

@@ -5,7 +5,7 @@
 //! patch is round, so that it does not depend on units or on the mesh's stretching. A value on a
 //! cell is taken as the field's at its centre, and the patch is then one of cells.
 
-use crate::element::lattice::{Index, node_count};
+use crate::element::old::lattice::{Index, node_count};
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix, tensor};
@@ -56,7 +56,7 @@ pub fn absolute(mapping: &Mapping, solution: Solution) -> Vec<Tensor> {
 
 /// For each node, those one step away from it on the lattice of a cell.
 fn neighbours(mapping: &Mapping) -> Vec<Vec<usize>> {
-    let lattice = &mapping.basis.nodes;
+    let lattice = &crate::element::old::lattice::nodes(mapping.mesh.dim, mapping.mesh.degree);
     let distance = |a: &Index, b: &Index| a.iter().zip(b).map(|(i, j)| i.abs_diff(*j)).sum::<u8>();
     let pairs = (0..lattice.len()).flat_map(|a| (0..lattice.len()).map(move |b| [a, b]));
     let steps: Vec<[usize; 2]> = pairs.filter(|&[a, b]| distance(&lattice[a], &lattice[b]) == 2).collect();

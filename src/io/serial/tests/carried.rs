@@ -103,7 +103,7 @@ fn coefficients_of_another_basis_become_values() {
     let scheme = "$InterpolationScheme\n\"modal\"\n1\n3\n2\n3 3\n1 0 0 0 1 0 0 0 1\n3 2\n0 0 1 0 0 2\n$EndInterpolationScheme\n";
     let data = section("ElementNodeData", "\"p\"\n\"modal\"", 1, "2 3 10 2 4\n3 3 0 0 8");
     let contents = parse("a.msh", format!("{MSH}{scheme}{data}")).unwrap();
-    assert_eq!(contents.fields[0].site, Site::ElementNodes { dim: 2, degree: 2 });
+    assert_eq!(contents.fields[0].site, Site::ElementNodes { dim: 2, degree: 2, widest: None });
     assert_eq!(contents.fields[0].values, [10., 12., 14., 11., 12., 11., 0., 0., 8., 0., 2., 2.]);
     for (file, words) in [
         (format!("{MSH}{}{data}", edited(scheme, "0 2\n", "0 9\n")), "no polynomial of degree up to 6"),

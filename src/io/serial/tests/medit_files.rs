@@ -2,7 +2,7 @@
 
 use super::samples::{MEDIT, bend, binary_medit, curved};
 use super::*;
-use crate::element::lattice::{self, Convention, Index};
+use crate::element::old::lattice::{self, Convention, Index};
 use crate::io::serial::read_solution;
 
 /// One tetrahedron of `curved`, with its nodes in the order of `indices`.

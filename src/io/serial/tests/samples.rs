@@ -1,7 +1,7 @@
 //! Small meshes and files for the tests.
 
-use crate::element::lagrange::combine;
-use crate::element::lattice::{self, Index};
+use crate::element::old::lagrange::combine;
+use crate::element::old::lattice::{self, Index};
 use crate::field::{Field, Kind, Site};
 use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
@@ -93,11 +93,11 @@ pub fn fields(mesh: &Mesh) -> Vec<Field> {
         ("T", 1, Site::Nodes, Kind::Scalar),
         ("u/v <é>", 0, Site::Nodes, Kind::Vector),
         ("stress", 0, Site::Elements { dim }, Kind::Full),
-        ("jump", 0, Site::ElementNodes { dim, degree: mesh.degree }, Kind::Vector),
+        ("jump", 0, Site::ElementNodes { dim, degree: mesh.degree, widest: None }, Kind::Vector),
         ("flux", 0, Site::Elements { dim: 1 }, Kind::Scalar),
         ("flux", 0, Site::Elements { dim }, Kind::Scalar),
         ("species", 0, Site::Nodes, Kind::List(2)),
-        ("cubic", 0, Site::ElementNodes { dim, degree: 3 }, Kind::Scalar),
+        ("cubic", 0, Site::ElementNodes { dim, degree: 3, widest: None }, Kind::Scalar),
     ];
     let field = |(name, step, site, kind): (&str, i64, Site, Kind)| {
         let mut field = Field { step, time: 0.1 * step as f64, ..Field::new(name, site, kind, 3) };

@@ -1,0 +1,100 @@
+//! A Lagrange interpolant with its first and second derivatives, at one point in each lane.
+
+use super::MAX_DEGREE;
+use super::lagrange::Lagrange;
+use super::lanes::Lanes;
+
+/// N functions of D variables. `first[a]` is the derivative by variable a.
+#[derive(Clone, Copy)]
+pub struct Taylor<V, const D: usize, const N: usize> {
+    pub value: [V; N],
+    pub first: [[V; N]; D],
+    pub second: [[[V; N]; D]; D],
+}
+
+impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
+    #[inline(always)]
+    pub fn zero(zero: V) -> Self {
+        Self { value: [zero; N], first: [[zero; N]; D], second: [[[zero; N]; D]; D] }
+    }
+
+    /// Interpolates the first `used` of the values that `at_node` gives, with derivatives up to `order`.
+    ///
+    /// A basis function is a(λ₀)·P(ξ) with λ₀ = 1 − Σξ, where P has one factor for each variable.
+    #[inline(always)]
+    pub fn interpolate(
+        basis: &Lagrange,
+        xi: [V; D],
+        order: usize,
+        used: usize,
+        at_node: impl Fn(usize) -> [V; N],
+    ) -> Self {
+        let (zero, one) = (xi[0].splat(0.0), xi[0].splat(1.0));
+        let mut lambda = [one; 4];
+        for k in 0..D {
+            (lambda[0], lambda[k + 1]) = (lambda[0] - xi[k], xi[k]);
+        }
+        let p = basis.degree as f64;
+        let mut factors = [[[one, zero, zero]; MAX_DEGREE + 1]; 4];
+        for k in 0..=D {
+            for i in 0..basis.degree {
+                let [value, slope, bend] = factors[k][i];
+                let rate = p / (i + 1) as f64;
+                let term = lambda[k] * rate + -(i as f64 / (i + 1) as f64);
+                factors[k][i + 1] =
+                    [value * term, slope.fma(term, value * rate), bend.fma(term, slope * (2.0 * rate))];
+            }
+        }
+        let mut sum = Self::zero(zero);
+        for (node, index) in basis.nodes.iter().enumerate() {
+            let values = at_node(node);
+            let a = factors[0][usize::from(index[0])];
+            let mut own = [a; D];
+            for k in 0..D {
+                own[k] = factors[k + 1][usize::from(index[k + 1])];
+            }
+            let plain = product(&own, D, D);
+            add(&mut sum.value, a[0] * plain, &values, used);
+            if order == 0 {
+                continue;
+            }
+            for i in 0..D {
+                add(&mut sum.first[i], a[0] * product(&own, i, D) - a[1] * plain, &values, used);
+            }
+            if order == 1 || basis.degree == 1 {
+                continue;
+            }
+            for i in 0..D {
+                for j in 0..=i {
+                    let slopes = product(&own, i, D) + product(&own, j, D);
+                    let weight = a[0] * product(&own, i, j) - a[1] * slopes + a[2] * plain;
+                    add(&mut sum.second[i][j], weight, &values, used);
+                }
+            }
+        }
+        for i in 0..D {
+            for j in 0..i {
+                sum.second[j][i] = sum.second[i][j];
+            }
+        }
+        sum
+    }
+}
+
+/// The product of the factors, differentiated by variables i and j; D stands for none.
+#[inline(always)]
+fn product<V: Lanes, const D: usize>(factors: &[[V; 3]; D], i: usize, j: usize) -> V {
+    let mut product = factors[0][usize::from(i == 0) + usize::from(j == 0)];
+    for k in 1..D {
+        product = product * factors[k][usize::from(i == k) + usize::from(j == k)];
+    }
+    product
+}
+
+/// sum += weight · values, in the first `used` places.
+#[inline(always)]
+pub fn add<V: Lanes, const N: usize>(sum: &mut [V; N], weight: V, values: &[V; N], used: usize) {
+    for c in 0..used {
+        sum[c] = weight.fma(values[c], sum[c]);
+    }
+}
