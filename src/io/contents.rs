@@ -3,8 +3,9 @@
 use super::References;
 use super::choice::METRIC;
 use super::scanner::Scanner;
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site};
-use crate::mesh::{Mesh, Tensor};
+use crate::mesh::{Elements, Mesh, Tensor};
 use crate::{Error, Result};
 
 /// What a file holds.
@@ -72,10 +73,26 @@ pub enum GmshVersion {
 /// The elements of each dimension, for messages.
 pub const SHAPES: [&str; 4] = ["point", "line", "triangle", "tetrahedron"];
 
-/// The error for elements that are no complete simplices.
+/// The shapes that some elements have, ascending. The last has the most nodes.
+pub fn shapes_in(elements: &Elements) -> impl Iterator<Item = Shape> + Clone + use<> {
+    let counts = elements.counts();
+    Shape::ALL.into_iter().filter(move |&shape| counts[shape as usize] > 0)
+}
+
+/// The element that has this position of the connectivity, for messages.
+pub fn element_at(shapes: &[Shape], degree: usize, position: usize) -> usize {
+    let ends = shapes.iter().scan(0, |end, shape| {
+        *end += shape.node_count(degree);
+        Some(*end)
+    });
+    ends.take_while(|&end| end <= position).count()
+}
+
+/// The error for elements that radapt does not take.
 pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
     scanner.error(format!(
-        "the mesh has {elements}; radapt takes only triangles and tetrahedra of degree 1 to 6"
+        "the mesh has {elements}; radapt takes triangles, quadrilaterals, tetrahedra, pyramids, prisms and \
+         hexahedra of degree 1 to 6"
     ))
 }
 
@@ -85,13 +102,13 @@ impl Contents {
         Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), msh_version: None, notes: Vec::new() }
     }
 
-    /// Admits elements of this dimension and degree, unless earlier ones had another degree.
-    pub(super) fn admit(&mut self, scanner: &Scanner, dim: usize, degree: usize) -> Result<()> {
+    /// Admits elements of this shape and degree, unless earlier ones had another degree.
+    pub(super) fn admit(&mut self, scanner: &Scanner, shape: Shape, degree: usize) -> Result<()> {
         let earlier = self.mesh.degree;
-        if dim > 0 {
+        if shape != Shape::Point {
             if earlier != 0 && earlier != degree {
                 let cause =
-                    format!("a {} of degree {degree} follows elements of degree {earlier}", SHAPES[dim]);
+                    format!("a {} of degree {degree} follows elements of degree {earlier}", shape.name());
                 return Err(scanner.error(format!("{cause}; all elements must have one degree")));
             }
             self.mesh.degree = degree;
@@ -105,7 +122,7 @@ impl Contents {
         mesh.dim = [3, 2]
             .into_iter()
             .find(|&dim| !mesh.elements[dim].labels.is_empty())
-            .ok_or_else(|| Error::input("the file has no triangles or tetrahedra"))?;
+            .ok_or_else(|| Error::input("the file has no cells: no triangles or tetrahedra, nor other elements of 2 or 3 dimensions"))?;
         if let Some(node) = mesh.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
             let cause = format!("the position {:?} is not finite", mesh.points[node]);
             return Err(Error::at(format!("node {}", mesh.nodes[node].id), cause));
@@ -121,11 +138,13 @@ impl Contents {
 fn refuse_repeated_nodes(mesh: &Mesh) -> Result<()> {
     for (dim, elements) in mesh.elements.iter().enumerate().skip(1) {
         let mut last_user = vec![usize::MAX; mesh.nodes.len()];
-        for (element, nodes) in elements.connectivity.chunks_exact(mesh.width(dim)).enumerate() {
+        for (element, (shape, nodes)) in mesh.elements_of(dim).enumerate() {
             for &node in nodes {
                 if std::mem::replace(&mut last_user[node as usize], element) == element {
-                    let (shape, id) = (SHAPES[dim], mesh.nodes[node as usize].id);
-                    let place = format!("element {} ({shape} {})", elements.labels[element].id, element + 1);
+                    let id = mesh.nodes[node as usize].id;
+                    let number = elements.shapes[..=element].iter().filter(|&&other| other == shape).count();
+                    let place =
+                        format!("element {} ({} {number})", elements.labels[element].id, shape.name());
                     return Err(Error::at(place, format!("node {id} is repeated")));
                 }
             }
@@ -134,7 +153,7 @@ fn refuse_repeated_nodes(mesh: &Mesh) -> Result<()> {
     Ok(())
 }
 
-/// Gives every node the z of the triangles, which may differ by no more than rounding.
+/// Gives every node the z of the cells, which may differ by no more than rounding.
 fn flatten(mesh: &mut Mesh) -> Result<Option<String>> {
     let used = || mesh.cells().connectivity.iter().map(|&node| node as usize);
     let first = mesh.cells().connectivity[0] as usize;
@@ -147,11 +166,11 @@ fn flatten(mesh: &mut Mesh) -> Result<Option<String>> {
         let [a, b] =
             [first, other].map(|n| format!("node {} has z = {:?}", mesh.nodes[n].id, mesh.points[n][2]));
         return Err(Error::input(format!(
-            "this is a surface mesh in 3D ({a}, {b}); radapt takes tetrahedra, or triangles in a plane of \
-             constant z. If Gmsh left the tetrahedra out, put the volume in a physical group"
+            "this is a surface mesh in 3D ({a}, {b}); radapt takes solid cells, or flat ones in a plane of \
+             constant z. If Gmsh left the solid cells out, put the volume in a physical group"
         )));
     }
     let moved = mesh.points.iter().filter(|point| point[2] != z).count();
     mesh.points.iter_mut().for_each(|point| point[2] = z);
-    Ok(Some(format!("{moved} nodes were put into the triangles' plane z = {z:?}")))
+    Ok(Some(format!("{moved} nodes were put into the cells' plane z = {z:?}")))
 }

@@ -30,7 +30,7 @@ pub fn read(path: &Path) -> Result<Contents> {
     with_bytes(path, |bytes| {
         let format = sniff::format(path, bytes)?;
         let refuse = |cause| Err(Error::input(cause));
-        let mut contents = match format {
+        let contents = match format {
             Format::Gmsh => gmsh::read(bytes),
             Format::Medit | Format::MeditBinary => medit::read(bytes),
             Format::Pos => pos::read(bytes),
@@ -38,7 +38,6 @@ pub fn read(path: &Path) -> Result<Contents> {
             Format::Vtu => refuse("radapt writes .vtu files but does not read them; use .h5 or .msh"),
             Format::Hdf5 => refuse("an HDF5 file cannot be used here; convert it to .msh"),
         }?;
-        contents.mesh.assume_simplices();
         Ok(Contents {
             notes: about(path, sniff::note(path, format).into_iter().chain(contents.notes)),
             ..contents

@@ -3,6 +3,7 @@
 //! In MSH 2.2 an element in several groups is repeated once for each, and the elements of one
 //! entity need not be in the same groups.
 
+use crate::element::shape::MAX_CORNERS;
 use crate::io::contents::Contents;
 use crate::mesh::annotations::Entity;
 use crate::mesh::{ElementLabel, Elements, Mesh};
@@ -111,8 +112,7 @@ pub fn merge_repeats(contents: &mut Contents) -> Vec<Repeat> {
 /// In entities with several groups, removes each element that has the corners of an earlier one.
 /// Returns the groups of the elements that are then in more than one, by their new positions.
 fn remove_repeats(mesh: &mut Mesh, dim: usize, repeats: &mut Vec<Repeat>) -> HashMap<usize, Vec<i32>> {
-    let width = mesh.width(dim);
-    let elements = &mut mesh.elements[dim];
+    let elements = &mesh.elements[dim];
     let mut groups: HashMap<usize, Vec<i32>> = HashMap::new();
     let mut first_group = HashMap::new();
     let mixed: HashSet<i32> =
@@ -127,10 +127,10 @@ fn remove_repeats(mesh: &mut Mesh, dim: usize, repeats: &mut Vec<Repeat>) -> Has
     let mut kept = Elements::default();
     let mut originals = HashMap::new();
     let mut memberships = HashSet::new();
-    for (label, nodes) in elements.labels.iter().zip(elements.connectivity.chunks_exact(width)) {
+    for (label, (shape, nodes)) in elements.labels.iter().zip(mesh.elements_of(dim)) {
         if label.physical != 0 && mixed.contains(&label.entity) {
-            let mut corners = [0; 4];
-            corners[..=dim].copy_from_slice(&nodes[..=dim]);
+            let mut corners = [0; MAX_CORNERS];
+            corners[..shape.corner_count()].copy_from_slice(&nodes[..shape.corner_count()]);
             corners.sort_unstable();
             match originals.entry((label.entity, corners)) {
                 Entry::Vacant(slot) => drop(slot.insert(kept.labels.len())),
@@ -144,9 +144,10 @@ fn remove_repeats(mesh: &mut Mesh, dim: usize, repeats: &mut Vec<Repeat>) -> Has
                 }
             }
         }
+        kept.shapes.push(shape);
         kept.labels.push(*label);
         kept.connectivity.extend_from_slice(nodes);
     }
-    *elements = kept;
+    mesh.elements[dim] = kept;
     groups
 }

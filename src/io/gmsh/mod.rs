@@ -2,6 +2,7 @@
 
 mod element_type;
 mod groups;
+mod incomplete;
 mod numbering;
 mod periodic;
 mod read;

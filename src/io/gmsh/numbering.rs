@@ -1,7 +1,8 @@
 //! From the ids of a file, which may be sparse and in any order, to positions.
 
 use super::groups::Repeat;
-use crate::io::contents::Contents;
+use super::incomplete::ABSENT;
+use crate::io::contents::{Contents, element_at};
 use crate::mesh::Mesh;
 use crate::{Error, Result};
 use std::collections::HashMap;
@@ -74,13 +75,12 @@ impl ElementPositions {
 /// Turns the node ids in the connectivity into positions, and makes the elements' ids unique.
 pub fn resolve(contents: &mut Contents, nodes: &Positions) -> Result<()> {
     let Contents { mesh, notes, .. } = contents;
-    for dim in 0..4 {
-        let width = mesh.width(dim);
-        let elements = &mut mesh.elements[dim];
-        for (index, node) in elements.connectivity.iter_mut().enumerate() {
+    for elements in &mut mesh.elements {
+        for (index, node) in elements.connectivity.iter_mut().enumerate().filter(|(_, node)| **node != ABSENT)
+        {
             *node = nodes.get(*node).ok_or_else(|| {
-                let place = format!("element {}", elements.labels[index / width].id);
-                Error::at(place, format!("its node {node} is not in the file"))
+                let label = elements.labels[element_at(&elements.shapes, mesh.degree, index)];
+                Error::at(format!("element {}", label.id), format!("its node {node} is not in the file"))
             })? as u64;
         }
     }

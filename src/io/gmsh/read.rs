@@ -1,5 +1,6 @@
 //! Reads the sections of an MSH file, and those that are alike in all versions.
 
+use super::incomplete::Completion;
 use super::numbering::{self, ElementPositions, Positions};
 use super::read_data::{Data, Rows};
 use super::rows::Header;
@@ -77,8 +78,10 @@ fn assemble(mut contents: Contents, version: MshVersion, data: Data, file_size: 
     let nodes = Positions::of_nodes(&contents.mesh)?;
     let elements = data.has_element_rows().then(|| ElementPositions::new(&contents.mesh, &repeats));
     numbering::resolve(&mut contents, &nodes)?;
+    let completion = Completion::of(&mut contents.mesh, &mut contents.notes)?;
     let mut contents = contents.checked()?;
-    data.gather(&nodes, &elements.unwrap_or_default(), file_size, &mut contents)?;
+    data.gather(&nodes, &elements.unwrap_or_default(), completion.is_needed, file_size, &mut contents)?;
+    completion.interpolate(&contents.mesh, &mut contents.fields);
     Ok(contents)
 }
 

@@ -1,17 +1,21 @@
 //! Reads `$NodeData`, `$ElementData` and `$ElementNodeData`, and joins the sections into fields.
 
+use super::element_type::ElementType;
+use super::incomplete;
 use super::numbering::{ElementPositions, Positions};
 use super::rows::{Header, begin_data};
 use super::scheme::{self, Basis, Scheme};
 use crate::Result;
 use crate::element::MAX_DEGREE;
-use crate::element::old::lattice::node_count;
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site, is_missing};
-use crate::io::contents::Contents;
+use crate::io::contents::{Contents, shapes_in};
 use crate::io::limits::{MAX_COMPONENTS, check_fields};
 use crate::io::scanner::Scanner;
 use crate::io::text::{self, printable};
-use nalgebra::DMatrixView;
+use crate::mesh::Mesh;
+use nalgebra::{DMatrix, DMatrixView};
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
@@ -36,6 +40,9 @@ struct Section {
 
 /// The rows of a section that belong to one site: their positions there, and their values.
 type Placed<'a> = Vec<(usize, &'a [f64])>;
+
+/// By shape, what turns the numbers of an element's row into values at its nodes, if they are not those.
+type Conversions<'a> = [Option<Cow<'a, DMatrix<f64>>>; Shape::ALL.len()];
 
 /// The sections that have been read.
 #[derive(Default)]
@@ -99,15 +106,16 @@ impl Data {
         Ok(())
     }
 
-    /// Puts the values in the order of the nodes and elements.
+    /// Puts the values in the order of the nodes and elements, of which some may have been `incomplete`.
     pub fn gather(
         self,
         nodes: &Positions,
         elements: &ElementPositions,
+        incomplete: bool,
         file_size: usize,
         contents: &mut Contents,
     ) -> Result<()> {
-        let mut joiner = Joiner { contents, latest: HashMap::new(), total: 0, file_size };
+        let mut joiner = Joiner { contents, latest: HashMap::new(), total: 0, incomplete, file_size };
         let mut strays = [0; 2];
         for section in self.sections {
             let mut placed: [Placed; 4] = Default::default();
@@ -133,27 +141,69 @@ impl Data {
 }
 
 impl Section {
-    /// The site of its rows of one dimension, with the basis that makes values of them; or why there is none.
-    fn site(&self, dim: usize, rows: &Placed) -> std::result::Result<(Site, &Basis), &'static str> {
-        let places = rows[0].1.len() / self.field.components();
-        let site = |degree| Site::ElementNodes { dim, degree, widest: None };
-        // Gmsh also names a scheme of the mesh's degree for values that are of another.
-        let scheme = self.scheme.as_ref().and_then(|scheme| scheme[dim].as_ref());
-        match (self.of, scheme.filter(|(functions, _)| [0, places].contains(functions))) {
-            (Rows::Nodes, _) => Ok((Site::Nodes, &Basis::Nodal)),
-            (Rows::Elements, _) => Ok((Site::Elements { dim }, &Basis::Nodal)),
-            _ if rows.iter().any(|row| row.1.len() != rows[0].1.len()) => {
-                Err("its elements differ in their numbers of values")
+    /// The site of its rows of one dimension, with what makes values of them; or why there is none.
+    fn site(
+        &self,
+        mesh: &Mesh,
+        dim: usize,
+        rows: &Placed,
+        incomplete: bool,
+    ) -> std::result::Result<(Site, Conversions<'_>), &'static str> {
+        let mut conversions = Conversions::default();
+        match self.of {
+            Rows::Nodes => return Ok((Site::Nodes, conversions)),
+            Rows::Elements => return Ok((Site::Elements { dim }, conversions)),
+            Rows::ElementNodes => {}
+        }
+        let (elements, mut lengths) = (&mesh.elements[dim], [None; Shape::ALL.len()]);
+        for (row, values) in rows {
+            if *lengths[elements.shapes[*row] as usize].get_or_insert(values.len()) != values.len() {
+                return Err("its elements differ in their numbers of values");
             }
-            (_, Some((_, Basis::Unusable))) => {
+        }
+        let mut degrees = Vec::new();
+        for (shape, length) in
+            Shape::ALL.into_iter().filter_map(|shape| Some((shape, lengths[shape as usize]?)))
+        {
+            let own = ElementType::incomplete(shape, mesh.degree).filter(|_| incomplete);
+            let (degree, conversion) = self.basis(shape, length / self.field.components(), own)?;
+            degrees.push(degree);
+            conversions[shape as usize] = conversion;
+        }
+        degrees.dedup();
+        match (&degrees[..], shapes_in(elements).last()) {
+            ([0], _) => Ok((Site::Elements { dim }, conversions)),
+            (&[degree], Some(widest)) => Ok((Site::element_nodes(widest, degree), conversions)),
+            _ => Err("its elements differ in their degrees"),
+        }
+    }
+
+    /// The degree and the conversion of an element that has `places` numbers for each component.
+    fn basis(
+        &self,
+        shape: Shape,
+        places: usize,
+        incomplete: Option<ElementType>,
+    ) -> std::result::Result<(usize, Option<Cow<'_, DMatrix<f64>>>), &'static str> {
+        // Gmsh also names a scheme of the mesh's degree for values that are of another.
+        let scheme = self.scheme.as_ref().and_then(|scheme| scheme[shape as usize].as_ref());
+        match (scheme.filter(|(functions, _)| [0, places].contains(functions)), incomplete) {
+            (Some((_, Basis::Unusable)), _) => {
                 Err("its $InterpolationScheme is no polynomial of degree up to 6")
             }
-            (_, Some((_, other @ Basis::Other { degree, .. }))) => Ok((site(*degree), other)),
-            _ => match (1..=MAX_DEGREE).find(|&degree| node_count(dim, degree) == places) {
-                Some(degree) => Ok((site(degree), &Basis::Nodal)),
-                None if places == 1 => Ok((Site::Elements { dim }, &Basis::Nodal)),
-                None => Err("its number of values in an element fits no degree up to 6"),
-            },
+            (Some((_, Basis::Other { degree, values })), _) => Ok((*degree, Some(Cow::Borrowed(values)))),
+            // 16 values may be a cubic on a quadrilateral, or an incomplete quartic. The mesh's own kind prevails.
+            (None, Some(kind)) if kind.nodes == places => {
+                let mut values = DMatrix::zeros(places, shape.node_count(kind.degree));
+                for (node, blend) in incomplete::blends(kind).into_iter().enumerate() {
+                    blend.into_iter().for_each(|(given, weight)| values[(given, node)] = weight);
+                }
+                Ok((kind.degree, Some(Cow::Owned(values))))
+            }
+            _ => {
+                let degree = (1..=MAX_DEGREE).chain([0]).find(|&degree| shape.node_count(degree) == places);
+                Ok((degree.ok_or("its number of values in an element fits no degree up to 6")?, None))
+            }
         }
     }
 }
@@ -165,6 +215,7 @@ struct Joiner<'a> {
     latest: HashMap<(String, i64, Site, Kind), usize>,
     /// The number of values in all fields.
     total: usize,
+    incomplete: bool,
     file_size: usize,
 }
 
@@ -173,7 +224,7 @@ impl Joiner<'_> {
     fn add(&mut self, section: &Section, dim: usize, rows: &Placed) -> Result<()> {
         let Contents { mesh, fields, notes, .. } = &mut *self.contents;
         let shown = printable(&section.field.name);
-        let (site, basis) = match section.site(dim, rows) {
+        let (site, conversions) = match section.site(mesh, dim, rows, self.incomplete) {
             Ok(found) => found,
             Err(cause) => {
                 notes.push(format!("warning: field \"{shown}\" is skipped: {cause}"));
@@ -193,16 +244,18 @@ impl Joiner<'_> {
         }
         for &(row, given) in rows {
             let values = &mut fields[index].values[row * width..][..width];
-            match basis {
-                Basis::Other { values: at_nodes, .. } => {
+            let shape = site.element_dim().map(|dim| mesh.elements[dim].shapes[row]);
+            match shape.and_then(|shape| conversions[shape as usize].as_deref()) {
+                Some(at_nodes) => {
                     let coefficients = DMatrixView::from_slice(given, bare.components(), at_nodes.nrows());
-                    values.copy_from_slice((coefficients * at_nodes).as_slice());
+                    let converted = coefficients * at_nodes;
+                    values[..converted.len()].copy_from_slice(converted.as_slice());
                 }
-                _ => values.copy_from_slice(given),
+                None => values[..given.len()].copy_from_slice(given),
             }
         }
         let note = format!("field \"{shown}\" was turned from its own basis into values at Lagrange nodes");
-        if matches!(basis, Basis::Other { .. }) && notes.last() != Some(&note) {
+        if conversions.iter().any(Option::is_some) && notes.last() != Some(&note) {
             notes.push(note);
         }
         Ok(())

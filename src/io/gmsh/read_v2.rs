@@ -43,8 +43,8 @@ fn elements(scanner: &mut Scanner, header: Header, contents: &mut Contents) -> R
     while left > 0 {
         // A line of text has id, type and tag count. Binary data has the last two once for a run.
         let id = if header.storage == Storage::Text { Some(scanner.id(4)?) } else { None };
-        let (dim, degree) = element_type::read(scanner)?;
-        contents.admit(scanner, dim, degree)?;
+        let kind = element_type::read(scanner)?;
+        contents.admit(scanner, kind.shape, kind.degree)?;
         let run = if id.is_some() { 1 } else { scanner.count(4, 2)? };
         left =
             left.checked_sub(run).ok_or_else(|| scanner.error("there are more elements than announced"))?;
@@ -59,7 +59,7 @@ fn elements(scanner: &mut Scanner, header: Header, contents: &mut Contents) -> R
                     _ => {}
                 }
             }
-            read_element(scanner, 4, label, dim, &mut contents.mesh)?;
+            read_element(scanner, 4, label, kind, &mut contents.mesh)?;
         }
     }
     Ok(())

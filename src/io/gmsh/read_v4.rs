@@ -161,22 +161,25 @@ fn elements(scanner: &mut Scanner, header: Header, parents: &Parents, contents: 
     blocks(scanner, header, |scanner| {
         let piece = block_entity(scanner, header)?;
         let (parent_dim, entity) = *parents.get(&piece).unwrap_or(&piece);
-        let (dim, degree) = element_type::read(scanner)?;
-        contents.admit(scanner, dim, degree)?;
-        let mesh = &mut contents.mesh;
-        let width = mesh.width(dim);
-        let count = scanner.count(size, 1 + width)?;
-        let before = mesh.elements[dim].labels.len();
-        mesh.elements[dim].labels.reserve(count);
-        mesh.elements[dim].connectivity.reserve(count * width);
+        let kind = element_type::read(scanner)?;
+        contents.admit(scanner, kind.shape, kind.degree)?;
+        let (mesh, dim) = (&mut contents.mesh, kind.shape.dimension());
+        let count = scanner.count(size, 1 + kind.nodes)?;
+        let elements = &mut mesh.elements[dim];
+        let before = (elements.len(), elements.connectivity.len());
+        elements.shapes.reserve(count);
+        elements.labels.reserve(count);
+        elements.connectivity.reserve(count * kind.shape.node_count(kind.degree));
         for _ in 0..count {
             let label = ElementLabel { id: scanner.id(size)?, entity, physical: 0 };
-            read_element(scanner, size, label, dim, mesh)?;
+            read_element(scanner, size, label, kind, mesh)?;
         }
         // The borders between partitions are no part of the model.
         if parent_dim != piece.0 {
-            mesh.elements[dim].labels.truncate(before);
-            mesh.elements[dim].connectivity.truncate(before * width);
+            let elements = &mut mesh.elements[dim];
+            elements.shapes.truncate(before.0);
+            elements.labels.truncate(before.0);
+            elements.connectivity.truncate(before.1);
         }
         Ok(count)
     })

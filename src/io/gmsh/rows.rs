@@ -1,5 +1,7 @@
 //! The rows of numbers that are alike in all versions of MSH. An id has `size` bytes.
 
+use super::element_type::ElementType;
+use super::incomplete::ABSENT;
 use crate::Result;
 use crate::io::contents::MshVersion;
 use crate::io::scanner::{Scanner, Storage};
@@ -35,13 +37,17 @@ pub fn read_element(
     scanner: &mut Scanner,
     size: usize,
     label: ElementLabel,
-    dim: usize,
+    kind: ElementType,
     mesh: &mut Mesh,
 ) -> Result<()> {
-    for _ in 0..mesh.width(dim) {
-        mesh.elements[dim].connectivity.push(scanner.id(size)?);
+    let elements = &mut mesh.elements[kind.shape.dimension()];
+    let end = elements.connectivity.len() + kind.shape.node_count(kind.degree);
+    for _ in 0..kind.nodes {
+        elements.connectivity.push(scanner.id(size)?);
     }
-    mesh.elements[dim].labels.push(label);
+    elements.connectivity.resize(end, ABSENT);
+    elements.shapes.push(kind.shape);
+    elements.labels.push(label);
     Ok(())
 }
 

@@ -3,7 +3,9 @@
 use super::scheme;
 use super::sections::{fit_32_bits, section, text_section};
 use crate::Result;
+use crate::element::shape::Shape;
 use crate::field::{Field, Site, is_missing};
+use crate::io::contents::shapes_in;
 use crate::io::printer::{Printer, quoted};
 use crate::io::scanner::Storage;
 use crate::mesh::Mesh;
@@ -26,8 +28,14 @@ fn rows<'a>(mesh: &'a Mesh, field: &'a Field) -> impl Iterator<Item = (u64, &'a 
     let id = |row: usize| {
         field.site.element_dim().map_or_else(|| mesh.nodes[row].id, |dim| mesh.elements[dim].labels[row].id)
     };
+    let length = |row: usize| match field.site {
+        Site::ElementNodes { dim, degree, .. } => {
+            mesh.elements[dim].shapes[row].node_count(degree) * field.components()
+        }
+        _ => field.components(),
+    };
     let all = field.values.chunks_exact(field.row_width()).enumerate();
-    all.filter(|(_, values)| !is_missing(values)).map(move |(row, values)| (id(row), values))
+    all.filter(|(_, values)| !is_missing(values)).map(move |(row, values)| (id(row), &values[..length(row)]))
 }
 
 fn write_section(out: &mut Printer, mesh: &Mesh, parts: &[Cow<Field>]) -> Result<()> {
@@ -62,13 +70,16 @@ fn write_section(out: &mut Printer, mesh: &Mesh, parts: &[Cow<Field>]) -> Result
 
 /// Gmsh takes values on elements' nodes to be of the mesh's degree, unless they name a scheme. Writes that.
 fn write_scheme(out: &mut Printer, mesh: &Mesh, parts: &[Cow<Field>]) -> Option<String> {
-    let basis = |field: &Cow<Field>| match field.site {
-        Site::ElementNodes { dim: dim @ 1.., degree, .. } => Some((dim, degree)),
-        _ => None,
-    };
-    let bases: Vec<(usize, usize)> = parts.iter().filter_map(basis).collect();
+    let mut bases: Vec<(Shape, usize)> = Vec::new();
+    for field in parts {
+        if let Site::ElementNodes { dim: dim @ 1.., degree, .. } = field.site {
+            bases.extend(shapes_in(&mesh.elements[dim]).map(|shape| (shape, degree)));
+        }
+    }
     bases.iter().any(|&(_, degree)| degree != mesh.degree).then(|| {
-        let shapes: Vec<String> = bases.iter().map(|(dim, degree)| format!("{dim}D P{degree}")).collect();
+        let mut shapes: Vec<String> =
+            bases.iter().map(|(shape, degree)| format!("{}D P{degree}", shape.dimension())).collect();
+        shapes.dedup();
         let name = format!("Lagrange {}", shapes.join(", "));
         text_section(out, "InterpolationScheme", |out| scheme::write(out, &name, &bases));
         name

@@ -72,26 +72,29 @@ fn rows(mesh: &Mesh) -> [Vec<Row>; 4] {
 
 fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row], notes: &mut Vec<String>) {
     const TAGS: i32 = 2;
-    let (code, width) = (element_type::code(dim, mesh.degree), mesh.width(dim));
     let elements = &mesh.elements[dim];
+    let starts = elements.starts(mesh.degree);
     // Gmsh would drop the elements that have a negative tag.
     let negative = elements.labels.iter().any(|label| label.entity < 0);
     let mut splitter = negative.then(|| Splitter::new(elements.labels.iter().map(|label| label.entity)));
     if negative {
         notes.push(format!("the negative tags of dimension {dim} are replaced, since MSH has none"));
     }
-    if out.storage != Storage::Text {
-        [code, rows.len() as i32, TAGS].into_iter().for_each(|number| out.tag(4, number));
-    }
-    for row in rows {
-        out.unsigned(4, row.id);
-        if out.storage == Storage::Text {
-            out.tag(4, code);
-            out.tag(4, TAGS);
+    for run in rows.chunk_by(|a, b| elements.shapes[a.element] == elements.shapes[b.element]) {
+        let code = element_type::code(elements.shapes[run[0].element], mesh.degree);
+        if out.storage != Storage::Text {
+            [code, run.len() as i32, TAGS].into_iter().for_each(|number| out.tag(4, number));
         }
-        out.tag(4, row.physical);
-        let entity = elements.labels[row.element].entity;
-        out.tag(4, splitter.as_mut().map_or(entity, |splitter| splitter.tag(entity, &[])));
-        element_nodes(out, 4, mesh, &elements.connectivity[row.element * width..][..width]);
+        for &Row { element, id, physical } in run {
+            out.unsigned(4, id);
+            if out.storage == Storage::Text {
+                out.tag(4, code);
+                out.tag(4, TAGS);
+            }
+            out.tag(4, physical);
+            let entity = elements.labels[element].entity;
+            out.tag(4, splitter.as_mut().map_or(entity, |splitter| splitter.tag(entity, &[])));
+            element_nodes(out, 4, mesh, &elements.connectivity[starts[element]..starts[element + 1]]);
+        }
     }
 }

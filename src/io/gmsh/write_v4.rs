@@ -1,20 +1,29 @@
 //! Writes the entities, nodes, elements and periodic links of MSH 4.1.
 //!
 //! Every node and element must be in an entity, so those that the mesh lacks are made. An entity
-//! gets one block for each run of its nodes or elements, which keeps their order.
+//! gets one block for each run of its nodes, or of its elements of one shape, which keeps their order.
 
 use super::element_type;
 use super::groups::{Groups, Splitter};
 use super::periodic::{self, Key};
 use super::sections::{element_nodes, links, section};
+use crate::element::shape::Shape;
 use crate::io::printer::Printer;
 use crate::mesh::annotations::Entity;
-use crate::mesh::{Mesh, Point};
+use crate::mesh::{ElementLabel, Mesh, Point};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Consecutive nodes, or elements of one dimension, that are in one entity.
+/// Consecutive nodes that are in one entity.
 type Block = (Key, Range<usize>);
+
+/// Consecutive elements of one shape that are in one entity.
+struct ElementBlock<'a> {
+    key: Key,
+    shape: Shape,
+    labels: &'a [ElementLabel],
+    connectivity: &'a [u64],
+}
 
 pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) {
     let mut entities: BTreeMap<Key, Entity> =
@@ -47,11 +56,6 @@ fn entry(entities: &mut BTreeMap<Key, Entity>, (dim, tag): Key) -> &mut Entity {
     entities.entry((dim, tag)).or_insert_with(|| Entity { dim, tag, ..Entity::default() })
 }
 
-fn connectivity<'a>(mesh: &'a Mesh, ((dim, _), range): &Block) -> &'a [u64] {
-    let width = mesh.width(*dim);
-    &mesh.elements[*dim].connectivity[range.start * width..range.end * width]
-}
-
 /// The runs of items that are `alike`, each with its first item.
 fn runs<T>(items: &[T], alike: impl FnMut(&T, &T) -> bool) -> impl Iterator<Item = (&T, Range<usize>)> {
     items.chunk_by(alike).scan(0, |end, run| {
@@ -61,18 +65,32 @@ fn runs<T>(items: &[T], alike: impl FnMut(&T, &T) -> bool) -> impl Iterator<Item
 }
 
 /// The blocks of elements by rising dimension. Their entities are given the elements' groups.
-fn element_blocks(mesh: &Mesh, entities: &mut BTreeMap<Key, Entity>, notes: &mut Vec<String>) -> Vec<Block> {
+fn element_blocks<'a>(
+    mesh: &'a Mesh,
+    entities: &mut BTreeMap<Key, Entity>,
+    notes: &mut Vec<String>,
+) -> Vec<ElementBlock<'a>> {
     let groups = Groups::new(&mesh.annotations.entities);
     let (mut blocks, mut added) = (Vec::new(), 0);
     for (dim, elements) in mesh.elements.iter().enumerate() {
         let runs = || runs(&elements.labels, |a, b| (a.entity, a.physical) == (b.entity, b.physical));
         let declared = entities.keys().filter(|key| key.0 == dim).map(|key| key.1);
         let mut splitter = Splitter::new(declared.chain(runs().map(|(label, _)| label.entity)));
+        let mut rest = &elements.connectivity[..];
         for (label, range) in runs() {
             let physicals = groups.of_element(dim, label);
             let key = (dim, splitter.tag(label.entity, physicals));
             entry(entities, key).physicals = physicals.into();
-            blocks.push((key, range));
+            for (&shape, run) in self::runs(&elements.shapes[range.clone()], |a, b| a == b) {
+                let connectivity;
+                (connectivity, rest) = rest.split_at(run.len() * shape.node_count(mesh.degree));
+                blocks.push(ElementBlock {
+                    key,
+                    shape,
+                    labels: &elements.labels[range.clone()][run],
+                    connectivity,
+                });
+            }
         }
         added += splitter.added;
     }
@@ -86,15 +104,15 @@ fn element_blocks(mesh: &Mesh, entities: &mut BTreeMap<Key, Entity>, notes: &mut
 /// The blocks of nodes. A node without an entity joins that of its element of least dimension.
 fn node_blocks(
     mesh: &Mesh,
-    element_blocks: &[Block],
+    element_blocks: &[ElementBlock],
     entities: &BTreeMap<Key, Entity>,
     notes: &mut Vec<String>,
 ) -> Vec<Block> {
-    let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.0);
+    let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.key);
     let fill = |mut keys: Vec<Option<Key>>, least_dim: usize| -> Vec<Key> {
-        for block in element_blocks.iter().filter(|((dim, _), _)| *dim >= least_dim) {
-            for &node in connectivity(mesh, block) {
-                keys[node as usize].get_or_insert(block.0);
+        for block in element_blocks.iter().filter(|block| block.key.0 >= least_dim) {
+            for &node in block.connectivity {
+                keys[node as usize].get_or_insert(block.key);
             }
         }
         keys.into_iter().map(|key| key.unwrap_or(unused)).collect()
@@ -116,7 +134,12 @@ fn node_blocks(
 }
 
 /// Gives the entities that have no bounds those of their nodes and elements.
-fn fill_bounds(mesh: &Mesh, elements: &[Block], nodes: &[Block], entities: &mut BTreeMap<Key, Entity>) {
+fn fill_bounds(
+    mesh: &Mesh,
+    elements: &[ElementBlock],
+    nodes: &[Block],
+    entities: &mut BTreeMap<Key, Entity>,
+) {
     let mut found: BTreeMap<Key, [Point; 2]> = BTreeMap::new();
     let mut include = |key: Key, nodes: &mut dyn Iterator<Item = usize>| {
         if entities[&key].bounds == [[0.0; 3]; 2] {
@@ -128,7 +151,7 @@ fn fill_bounds(mesh: &Mesh, elements: &[Block], nodes: &[Block], entities: &mut 
         }
     };
     for block in elements {
-        include(block.0, &mut connectivity(mesh, block).iter().map(|&node| node as usize));
+        include(block.key, &mut block.connectivity.iter().map(|&node| node as usize));
     }
     for (key, range) in nodes {
         include(*key, &mut range.clone());
@@ -155,7 +178,7 @@ fn write_entities(out: &mut Printer, entities: &BTreeMap<Key, Entity>) {
 }
 
 fn write_nodes(out: &mut Printer, mesh: &Mesh, blocks: &[Block]) {
-    write_counts(out, blocks, mesh.nodes.iter().map(|node| node.id));
+    write_counts(out, blocks.len(), mesh.nodes.iter().map(|node| node.id));
     for (key, range) in blocks {
         write_block_head(out, *key, 0, range.len());
         for node in &mesh.nodes[range.clone()] {
@@ -169,20 +192,19 @@ fn write_nodes(out: &mut Printer, mesh: &Mesh, blocks: &[Block]) {
     }
 }
 
-fn write_elements(out: &mut Printer, mesh: &Mesh, blocks: &[Block]) {
-    write_counts(out, blocks, mesh.elements.iter().flat_map(|e| &e.labels).map(|label| label.id));
-    for block @ (key @ (dim, _), range) in blocks {
-        write_block_head(out, *key, element_type::code(*dim, mesh.degree), range.len());
-        let labels = &mesh.elements[*dim].labels[range.clone()];
-        for (label, nodes) in labels.iter().zip(connectivity(mesh, block).chunks_exact(mesh.width(*dim))) {
+fn write_elements(out: &mut Printer, mesh: &Mesh, blocks: &[ElementBlock]) {
+    write_counts(out, blocks.len(), mesh.elements.iter().flat_map(|e| &e.labels).map(|label| label.id));
+    for &ElementBlock { key, shape, labels, connectivity } in blocks {
+        write_block_head(out, key, element_type::code(shape, mesh.degree), labels.len());
+        for (label, nodes) in labels.iter().zip(connectivity.chunks_exact(shape.node_count(mesh.degree))) {
             out.unsigned(8, label.id);
             element_nodes(out, 8, mesh, nodes);
         }
     }
 }
 
-fn write_counts(out: &mut Printer, blocks: &[Block], ids: impl Iterator<Item = u64> + Clone) {
-    out.count(8, blocks.len());
+fn write_counts(out: &mut Printer, blocks: usize, ids: impl Iterator<Item = u64> + Clone) {
+    out.count(8, blocks);
     out.count(8, ids.clone().count());
     out.unsigned(8, ids.clone().min().unwrap_or(0));
     out.unsigned(8, ids.max().unwrap_or(0));

@@ -61,7 +61,7 @@ impl Reader {
         let (size, width) = (layout.integer, node_count(dim, degree));
         let count = scanner.count(size, width + 1)?;
         if count > 0 {
-            self.contents.admit(scanner, dim, degree)?;
+            self.contents.admit(scanner, crate::Shape::simplex(dim), degree)?;
             if dim > layout.dim(scanner)? {
                 return Err(scanner.error("there are tetrahedra in a file of Dimension 2"));
             }
@@ -69,6 +69,7 @@ impl Reader {
         let elements = &mut self.contents.mesh.elements[dim];
         elements.connectivity.reserve(count * width);
         elements.labels.reserve(count);
+        elements.shapes.resize(elements.len() + count, crate::Shape::simplex(dim));
         for _ in 0..count {
             for _ in 0..width {
                 elements.connectivity.push(scanner.id(size)?);

@@ -203,6 +203,7 @@ fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()
     }
     let cells = (first.points.len() / mesh.width(first.dim)) as u64;
     mesh.elements[first.dim].labels.extend((1..=cells).map(|id| ElementLabel { id, entity: 1, physical: 0 }));
+    mesh.elements[first.dim].shapes = vec![crate::Shape::simplex(first.dim); cells as usize];
     let mut total = 0;
     for records in all {
         let shown = text::printable(&records.name);

@@ -170,7 +170,7 @@ fn slight_faults_are_mended_and_noted() {
     assert_noted(&contents, "renumbered");
     let contents = parse("a.msh", edited(MSH, "4 0 1 0", "4 0 1 6e-17")).unwrap();
     assert_eq!((contents.mesh.dim, contents.mesh.points[3][2]), (2, 0.0));
-    assert_noted(&contents, "1 nodes were put into the triangles' plane");
+    assert_noted(&contents, "1 nodes were put into the cells' plane");
 }
 
 #[test]
@@ -193,7 +193,7 @@ fn each_fault_is_refused_with_its_place() {
         ("4 0 1 0", "4 0 \x1b[2J 0", "line 13: expected a number, found \"\\u{1b}[2J\""),
         ("1 3 4\n", "1 3 5\n", "element 3: its node 5 is not in the file"),
         ("1 3 4\n", "1 3 3\n", "element 3 (triangle 2): node 3 is repeated"),
-        ("3 2 2 6", "3 3 2 6", "line 19: the mesh has quadrilaterals (element type 3)"),
+        ("3 2 2 6", "3 111 2 6", "line 19: the mesh has incomplete prisms of degree 3 or more"),
         ("3 2 2 6", "3 20 2 6", "incomplete triangles"),
         ("3 2 2 6", "3 43 2 6", "degree 7 or more"),
         ("3 2 2 6", "3 9 2 6", "line 19: a triangle of degree 2 follows elements of degree 1"),

@@ -8,6 +8,7 @@ mod mutation;
 mod outputs;
 mod round_trip;
 mod samples;
+mod shapes;
 mod text_variants;
 mod views;
 

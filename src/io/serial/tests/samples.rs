@@ -1,9 +1,11 @@
 //! Small meshes and files for the tests.
 
-use crate::element::old::lagrange::combine;
-use crate::element::old::lattice::{self, Index};
+use crate::element::lagrange::{Lagrange, combine};
+use crate::element::lattice;
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site};
 use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
+use crate::mesh::samples::shaped_box;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
 
 /// Two triangles and an edge.
@@ -33,9 +35,12 @@ pub fn curved(dim: usize, degree: usize) -> Mesh {
     let mut seen = Vec::new();
     for (simplex, id) in simplices.iter().zip(1..) {
         let elements = &mut mesh.elements[simplex.len() - 1];
+        elements.shapes.push(Shape::simplex(simplex.len() - 1));
         elements.labels.push(ElementLabel { id, entity: id as i32, physical: 0 });
-        for index in lattice::nodes(simplex.len() - 1, degree) {
-            let whole = combine(&index.map(f64::from), simplex.iter().map(|&corner| corners[corner]));
+        let shape = Shape::simplex(simplex.len() - 1);
+        for index in lattice::nodes(shape, degree) {
+            let levels = lattice::levels(shape, degree, index);
+            let whole = combine(&levels.map(f64::from), simplex.iter().map(|&corner| corners[corner]));
             if !seen.contains(&whole) {
                 seen.push(whole);
                 let [x, y, z] = whole.map(|sum| sum / degree as f64);
@@ -48,7 +53,25 @@ pub fn curved(dim: usize, degree: usize) -> Mesh {
     mesh
 }
 
-/// The same with all that MSH 4.1 holds. Ids are sparse and falling, and entities alternate.
+/// A curved box with every shape of its dimension in no order, and the facets of its first and last cells.
+pub fn mixed(dim: usize, degree: usize) -> Mesh {
+    let bent = |[x, y, z]: Point| [x + 0.1 * y.sin(), y - 0.1 * x * x, z * (1.0 + 0.1 * x)];
+    let mut mesh = shaped_box(Shape::simplex(dim), degree, 2, bent);
+    let mut facets = crate::mesh::Elements::default();
+    let count = mesh.cells().len();
+    for (_, (shape, nodes)) in mesh.elements_of(dim).enumerate().filter(|(k, _)| [0, count - 1].contains(k)) {
+        for corners in shape.facets() {
+            facets.shapes.push(Shape::of_side(corners.len()));
+            facets.connectivity.extend(lattice::part(shape, degree, corners).iter().map(|&k| nodes[k]));
+            facets.labels.push(ElementLabel { id: 0, entity: 2 + facets.len() as i32 / 4, physical: 0 });
+        }
+    }
+    mesh.elements[dim - 1] = facets;
+    mesh.elements.iter_mut().flat_map(|e| &mut e.labels).zip(1..).for_each(|(label, id)| label.id = id);
+    mesh
+}
+
+/// `curved` with all that MSH 4.1 holds. Ids are sparse and falling, and entities alternate.
 pub fn annotated(dim: usize, degree: usize) -> Mesh {
     let mut mesh = curved(dim, degree);
     for (node, n) in mesh.nodes.iter_mut().zip(0..) {
@@ -88,16 +111,17 @@ pub fn metric(mesh: &Mesh) -> Vec<Tensor> {
 /// A field of each site and kind, the first in two time steps. All values differ.
 pub fn fields(mesh: &Mesh) -> Vec<Field> {
     let (dim, mut count) = (mesh.dim, 0.0);
+    let widest = *mesh.shapes().iter().max().unwrap();
     let all = [
         ("T", 0, Site::Nodes, Kind::Scalar),
         ("T", 1, Site::Nodes, Kind::Scalar),
         ("u/v <é>", 0, Site::Nodes, Kind::Vector),
         ("stress", 0, Site::Elements { dim }, Kind::Full),
-        ("jump", 0, Site::ElementNodes { dim, degree: mesh.degree, widest: None }, Kind::Vector),
-        ("flux", 0, Site::Elements { dim: 1 }, Kind::Scalar),
+        ("jump", 0, Site::element_nodes(widest, mesh.degree), Kind::Vector),
+        ("flux", 0, Site::Elements { dim: if mesh.elements[1].len() > 0 { 1 } else { 2 } }, Kind::Scalar),
         ("flux", 0, Site::Elements { dim }, Kind::Scalar),
         ("species", 0, Site::Nodes, Kind::List(2)),
-        ("cubic", 0, Site::ElementNodes { dim, degree: 3, widest: None }, Kind::Scalar),
+        ("cubic", 0, Site::element_nodes(widest, 3), Kind::Scalar),
     ];
     let field = |(name, step, site, kind): (&str, i64, Site, Kind)| {
         let mut field = Field { step, time: 0.1 * step as f64, ..Field::new(name, site, kind, 3) };
@@ -105,6 +129,12 @@ pub fn fields(mesh: &Mesh) -> Vec<Field> {
             count += 0.25;
             count
         });
+        if let Site::ElementNodes { degree, .. } = site {
+            let (width, components) = (field.row_width(), field.components());
+            for (row, shape) in field.values.chunks_exact_mut(width).zip(mesh.shapes()) {
+                row[shape.node_count(degree) * components..].fill(f64::NAN);
+            }
+        }
         field
     };
     all.map(field).into()
@@ -118,14 +148,12 @@ pub fn by_cell<const N: usize>(mesh: &Mesh, values: &[[f64; N]]) -> Vec<[u64; N]
 /// The greatest distance, in a coordinate, of a node from its place in the straight element.
 pub fn bend(mesh: &Mesh) -> f64 {
     let mut greatest = 0.0_f64;
-    for dim in 1..=mesh.dim {
-        let indices: Vec<Index> = lattice::nodes(dim, mesh.degree);
-        for nodes in mesh.elements[dim].connectivity.chunks_exact(indices.len()) {
-            let points = || nodes.iter().map(|&node| mesh.points[node as usize]);
-            for (index, point) in indices.iter().zip(points()) {
-                let straight = combine(&index.map(|i| f64::from(i) / mesh.degree as f64), points());
-                greatest = (0..3).map(|k| (point[k] - straight[k]).abs()).fold(greatest, f64::max);
-            }
+    for (shape, nodes) in (1..=mesh.dim).flat_map(|dim| mesh.elements_of(dim)) {
+        let (linear, points) =
+            (Lagrange::new(shape, 1), || nodes.iter().map(|&node| mesh.points[node as usize]));
+        for (xi, point) in lattice::reference_points(shape, mesh.degree).into_iter().zip(points()) {
+            let straight = combine(&linear.values(xi), points());
+            greatest = (0..3).map(|k| (point[k] - straight[k]).abs()).fold(greatest, f64::max);
         }
     }
     greatest
