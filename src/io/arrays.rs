@@ -4,8 +4,9 @@
 //! of one node after another in VTK's order.
 
 use super::text::printable;
-use crate::element::old::lattice::{self, Convention};
+use super::vtk;
 use crate::field::{Field, Site};
+use crate::mesh::Mesh;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A different name for each field, which is none of `reserved`. One of several steps ends in its number.
@@ -43,33 +44,30 @@ pub fn columns(field: &Field) -> usize {
     field.site.places() * field.kind.in_full().width(3)
 }
 
-/// For each place in a row of the array, the place in a row of the field.
-fn places(site: Site) -> Vec<usize> {
-    match site {
-        Site::ElementNodes { dim, degree, .. } => lattice::permutation(Convention::Vtk, dim, degree),
-        _ => vec![0],
+/// Puts the values on each element's nodes into VTK's order, or `back` from it.
+fn reorder(field: &mut Field, mesh: &Mesh, back: bool) {
+    let Site::ElementNodes { dim, degree, .. } = field.site else { return };
+    let (orders, width, components) = (vtk::orders(degree), field.row_width(), field.components());
+    let mut old = vec![0.0; width];
+    for (row, &shape) in field.values.chunks_exact_mut(width).zip(&mesh.elements[dim].shapes) {
+        old.copy_from_slice(row);
+        for (theirs, &ours) in orders[shape as usize].iter().enumerate() {
+            let (from, to) = if back { (theirs, ours) } else { (ours, theirs) };
+            row[to * components..][..components].copy_from_slice(&old[from * components..][..components]);
+        }
     }
 }
 
-/// The same rows, with the values at `places` one after another.
-fn permuted(values: &[f64], places: &[usize], components: usize) -> Vec<f64> {
-    let rows = values.chunks_exact(places.len() * components);
-    rows.flat_map(|row| places.iter().flat_map(|&place| &row[place * components..][..components]))
-        .copied()
-        .collect()
-}
-
 /// The values of a field's array.
-pub fn from_field(field: &Field) -> Vec<f64> {
-    let full = field.in_space();
-    permuted(&full.values, &places(field.site), full.components())
+pub fn from_field(field: &Field, mesh: &Mesh) -> Vec<f64> {
+    let mut full = field.in_space().into_owned();
+    reorder(&mut full, mesh, false);
+    full.values
 }
 
 /// The field that `bare` describes, with the values of its array.
-pub fn to_field(bare: &Field, values: &[f64]) -> Field {
-    let (kind, places) = (bare.kind.in_full(), places(bare.site));
-    let mut inverse: Vec<usize> = (0..places.len()).collect();
-    inverse.sort_unstable_by_key(|&k| places[k]);
-    let full = Field { kind, dim: 3, ..bare.with_values(permuted(values, &inverse, kind.width(3))) };
+pub fn to_field(bare: &Field, mesh: &Mesh, values: Vec<f64>) -> Field {
+    let mut full = Field { kind: bare.kind.in_full(), dim: 3, ..bare.with_values(values) };
+    reorder(&mut full, mesh, true);
     Field { dim: bare.dim, ..full.recast(bare.kind, bare.dim).into_owned() }
 }

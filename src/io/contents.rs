@@ -79,6 +79,15 @@ pub fn shapes_in(elements: &Elements) -> impl Iterator<Item = Shape> + Clone + u
     Shape::ALL.into_iter().filter(move |&shape| counts[shape as usize] > 0)
 }
 
+/// How messages call the elements of one dimension.
+pub fn plurals(elements: &Elements, dim: usize) -> String {
+    match Vec::from_iter(shapes_in(elements).map(Shape::plural)).split_last() {
+        None => Shape::simplex(dim).plural().into(),
+        Some((only, [])) => (*only).into(),
+        Some((last, others)) => format!("{} and {last}", others.join(", ")),
+    }
+}
+
 /// The element that has this position of the connectivity, for messages.
 pub fn element_at(shapes: &[Shape], degree: usize, position: usize) -> usize {
     let ends = shapes.iter().scan(0, |end, shape| {

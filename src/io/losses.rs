@@ -1,5 +1,6 @@
 //! Says what a mesh has that a format cannot hold.
 
+use super::contents::plurals;
 use super::text::printable;
 use crate::field::Field;
 use crate::mesh::Mesh;
@@ -46,12 +47,9 @@ impl Detail {
 }
 
 /// A note that names the fields that a format cannot hold.
-pub fn fields(format: &str, lost: &[&Field]) -> Option<String> {
+pub fn fields(format: &str, mesh: &Mesh, lost: &[&Field]) -> Option<String> {
     let name = |field: &&Field| {
-        let site = field
-            .site
-            .element_dim()
-            .map_or("nodes", |dim| ["points", "lines", "triangles", "tetrahedra"][dim]);
+        let site = field.site.element_dim().map_or("nodes".into(), |dim| plurals(&mesh.elements[dim], dim));
         format!("\"{}\" on {site}", printable(&field.name))
     };
     let mut names: Vec<String> = Vec::new();

@@ -22,6 +22,7 @@ pub mod step;
 pub mod svg;
 mod tensors;
 pub mod text;
+mod vtk;
 mod vtu;
 
 pub use medit::References;

@@ -76,7 +76,7 @@ pub fn read_cad(team: &Team, paths: &[PathBuf]) -> Result<(Cad, Vec<u8>)> {
 /// Writes a file whole or not at all. `extras` are in the mesh's slices.
 pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<()> {
     if Format::of(path)? == Format::Hdf5 {
-        notes.extend(serial::about(path, hdf5::remarks(extras)));
+        notes.extend(serial::about(path, hdf5::remarks(team, mesh, extras)));
         return hdf5::write(team, path, mesh, extras, None);
     }
     let (whole, metric) = (mesh.gather(team), extras.metric.map(|metric| team.gather(metric.to_vec())));

@@ -4,13 +4,12 @@ use super::arrays;
 use super::contents::Extras;
 use super::losses::{self, Detail};
 use super::tensors::full;
-use crate::element::old::lattice::{self, Convention};
+use super::vtk::{self, Grid};
 use crate::field::{Field, Site};
 use crate::mesh::{ElementLabel, Mesh};
 use crate::{Error, Result};
 use vtkio::model::{
-    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, UnstructuredGridPiece, Version,
-    VertexNumbers, Vtk,
+    Attribute, Attributes, ByteOrder, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
 };
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {
@@ -18,22 +17,24 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     notes.extend(losses::note("a .vtu file", mesh, &[BoundaryElements, Names, PeriodicPairs, Marks]));
     let (fields, lost): (Vec<&Field>, _) =
         extras.beside_metric().into_iter().partition(|field| field.site.covers(mesh.dim));
-    notes.extend(losses::fields("a .vtu file", &lost));
+    notes.extend(losses::fields("a .vtu file", mesh, &lost));
     let own = [extras.metric.map(|_| "metric"), extras.quality.map(|_| "quality")].into_iter().flatten();
     let reserved: Vec<&str> =
         ["node_id", "element_id", "entity", "physical"].into_iter().chain(own).collect();
     let named: Vec<_> = arrays::names(&fields, &reserved, notes).into_iter().zip(fields).collect();
+    notes.extend(vtk::note(mesh.shapes(), mesh.degree));
+    let grid = Grid::new(mesh.shapes(), mesh.degree).before_vtk_9();
     let points = mesh.points.as_flattened().to_vec().into();
     let file = Vtk {
-        // The newest that meshio reads. Later ones number simplices the same.
+        // The newest that meshio reads. VTK knows from it in which order a hexahedron's nodes are.
         version: Version::new_xml(1, 0),
         title: String::new(),
         byte_order: ByteOrder::LittleEndian,
         file_path: None,
         data: DataSet::inline(UnstructuredGridPiece {
             points,
-            cells: cells(mesh),
-            data: attributes(mesh, extras, &named),
+            cells: cells(mesh, &grid),
+            data: attributes(mesh, &grid, extras, &named),
         }),
     };
     let mut bytes = Vec::new();
@@ -68,25 +69,21 @@ fn times(named: &[(String, &Field)]) -> String {
     if arrays.is_empty() { arrays } else { format!("<FieldData>{arrays}</FieldData>") }
 }
 
-fn cells(mesh: &Mesh) -> Cells {
-    let order = lattice::permutation(Convention::Vtk, mesh.dim, mesh.degree);
-    let elements = mesh.connectivity();
-    let count = elements.len();
-    let connectivity = elements.flat_map(|nodes| order.iter().map(|&local| nodes[local])).collect();
-    let offsets = (1..=count).map(|cell| (cell * order.len()) as u64).collect();
-    let shape = if mesh.dim == 2 { CellType::LagrangeTriangle } else { CellType::LagrangeTetrahedron };
-    Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types: vec![shape; count] }
+fn cells(mesh: &Mesh, grid: &Grid) -> Cells {
+    let connectivity = grid.connectivity(&mesh.cells().connectivity);
+    let offsets = grid.ends([0, grid.lengths()[0] as u64]).collect();
+    Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types: grid.types().collect() }
 }
 
-fn attributes(mesh: &Mesh, extras: &Extras, named: &[(String, &Field)]) -> Attributes {
+fn attributes(mesh: &Mesh, grid: &Grid, extras: &Extras, named: &[(String, &Field)]) -> Attributes {
     let labels = &mesh.cells().labels;
     let tags = |name, tag: fn(&ElementLabel) -> i32| {
-        Attribute::generic(name, 1).with_data(labels.iter().map(tag).collect::<Vec<_>>())
+        Attribute::generic(name, 1).with_data(grid.cell_array(labels.iter().map(tag).collect(), 1))
     };
     let ids = |name, ids: Vec<u64>| Attribute::generic(name, 1).with_data(ids);
     let mut point = vec![ids("node_id", mesh.nodes.iter().map(|node| node.id).collect())];
     let mut cell = vec![
-        ids("element_id", labels.iter().map(|label| label.id).collect()),
+        ids("element_id", grid.cell_array(labels.iter().map(|label| label.id).collect(), 1)),
         tags("entity", |label| label.entity),
         tags("physical", |label| label.physical),
     ];
@@ -94,12 +91,15 @@ fn attributes(mesh: &Mesh, extras: &Extras, named: &[(String, &Field)]) -> Attri
         point.push(Attribute::tensors("metric").with_data(metric.iter().flat_map(full).collect::<Vec<_>>()));
     }
     if let Some(quality) = extras.quality {
-        cell.push(Attribute::scalars("quality", 1).with_data(quality.to_vec()));
+        cell.push(Attribute::scalars("quality", 1).with_data(grid.cell_array(quality.to_vec(), 1)));
     }
     for (name, field) in named {
-        let array =
-            Attribute::generic(name, arrays::columns(field) as u32).with_data(arrays::from_field(field));
-        if field.site == Site::Nodes { point.push(array) } else { cell.push(array) }
+        let (columns, values) = (arrays::columns(field), arrays::from_field(field, mesh));
+        let array = Attribute::generic(name, columns as u32);
+        match field.site {
+            Site::Nodes => point.push(array.with_data(values)),
+            _ => cell.push(array.with_data(grid.cell_array(values, columns))),
+        }
     }
     Attributes { point, cell }
 }

@@ -1,6 +1,7 @@
 //! A new HDF5 file that all ranks write together. Every method is collective.
 
 use super::checksum;
+use super::layout::Runs;
 use crate::io::replace::Pending;
 use crate::ranks::{abort, agree, agree_or_abort, on_root};
 use crate::{Error, Result};
@@ -8,7 +9,7 @@ use bytemuck::Pod;
 use hdf5::{Dataset, Dataspace, H5Type};
 use hdf5_sys::{h5d, h5p, h5s};
 use mpi::raw::AsRaw;
-use radapt_partition::{Slices, Team};
+use radapt_partition::Team;
 use rustix::io::Errno;
 use std::cell::RefCell;
 use std::hash::Hasher;
@@ -100,24 +101,34 @@ impl<'a> Writer<'a> {
 
     /// A dataset of the ranks' rows in rank order, with its checksum; one-dimensional if there is one column.
     pub fn rows<T: H5Type + Pod>(&self, path: &str, values: &[T], columns: usize) -> Result<()> {
-        let slices = Slices::of(self.team, values.len() / columns);
-        let shape = &[slices.total() as usize, columns][..columns.min(2)];
+        self.runs(path, values, columns, &Runs::of(self.team, &[values.len() / columns]))
+    }
+
+    /// The same, where this rank's rows go to several places.
+    pub fn runs<T: H5Type + Pod>(
+        &self,
+        path: &str,
+        mut values: &[T],
+        columns: usize,
+        runs: &Runs,
+    ) -> Result<()> {
+        let shape = &[runs.total, columns][..columns.min(2)];
         let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(path))?;
-        let sum = checksum::of_whole(self.team.each(checksum::of_slice(values)));
-        self.agree(
-            dataset.new_attr::<u32>().create(checksum::ATTRIBUTE).and_then(|slot| slot.write_scalar(&sum)),
-        )?;
-        if slices.total() == 0 {
-            return Ok(());
+        let mut sums = Vec::new();
+        for rows in runs.own.iter().filter(|_| runs.total > 0) {
+            let ((own, rest), first) = (values.split_at(rows.len() * columns), rows.start as u64);
+            values = rest;
+            sums.extend(self.team.each(checksum::of_slice(own)));
+            self.agree(write_rows(&dataset, first, own, columns))?;
+            let start =
+                self.agree(dataset.offset().ok_or_else(|| format!("{path} has no storage").into()))?;
+            let offsets = (start + first * (columns * size_of::<T>()) as u64..).step_by(PIECE);
+            let pieces = bytemuck::cast_slice(own).chunks(PIECE).zip(offsets);
+            let piece = |(bytes, offset): (&[u8], u64)| Piece { offset, len: bytes.len(), hash: hash(bytes) };
+            self.written.borrow_mut().extend(pieces.map(piece));
         }
-        let first = slices.range(self.team.rank()).start;
-        self.agree(write_rows(&dataset, first, values, columns))?;
-        let start = self.agree(dataset.offset().ok_or_else(|| format!("{path} has no storage").into()))?;
-        let offsets = (start + first * (columns * size_of::<T>()) as u64..).step_by(PIECE);
-        let pieces = bytemuck::cast_slice(values).chunks(PIECE).zip(offsets);
-        let piece = |(bytes, offset): (&[u8], u64)| Piece { offset, len: bytes.len(), hash: hash(bytes) };
-        self.written.borrow_mut().extend(pieces.map(piece));
-        Ok(())
+        let slot = dataset.new_attr::<u32>().create(checksum::ATTRIBUTE);
+        self.agree(slot.and_then(|slot| slot.write_scalar(&checksum::of_whole(sums))))
     }
 
     /// A one-dimensional dataset of the root's values.

@@ -1,6 +1,7 @@
 //! An HDF5 file of which each rank reads an even slice, and the check of what they have read.
 
 use super::checksum::{self, Partial};
+use super::layout::Runs;
 use crate::ranks::on_root;
 use crate::{Error, Result};
 use bytemuck::Pod;
@@ -31,8 +32,8 @@ pub struct Datasets<'a> {
     file: hdf5::File,
     /// The file's size, which bounds that of any dataset.
     bytes: u64,
-    /// The checksum of this rank's slice of each dataset that has been read.
-    read: RefCell<BTreeMap<String, Partial>>,
+    /// The checksum of this rank's slice of each run of each dataset that has been read.
+    read: RefCell<BTreeMap<String, Vec<Partial>>>,
 }
 
 impl<'a> Datasets<'a> {
@@ -76,7 +77,7 @@ impl<'a> Datasets<'a> {
     }
 
     /// Some rows of a dataset that must have this shape. The ranks' rows must follow each other.
-    pub fn values<T: H5Type + Pod>(&self, path: &str, shape: &[usize], rows: Range<usize>) -> Result<Vec<T>> {
+    fn values<T: H5Type + Pod>(&self, path: &str, shape: &[usize], rows: Range<usize>) -> Result<Vec<T>> {
         let found = self.shape(path)?;
         let read = self.file.dataset(path).and_then(|dataset| match shape {
             _ if found != shape => Err(format!("its shape is {found:?}, not {shape:?}").into()),
@@ -85,7 +86,7 @@ impl<'a> Datasets<'a> {
             _ => Ok(dataset.read_slice_2d((rows, ..))?.into_raw_vec_and_offset().0),
         });
         let values = read.map_err(|cause| Error::at(path, cause))?;
-        self.read.borrow_mut().insert(path.into(), checksum::of_slice(&values));
+        self.read.borrow_mut().insert(path.into(), vec![checksum::of_slice(&values)]);
         Ok(values)
     }
 
@@ -94,11 +95,23 @@ impl<'a> Datasets<'a> {
         self.values(path, &[rows, columns][..columns.min(2)], self.slice(rows))
     }
 
+    /// This rank's rows of each run of a table, one after another.
+    pub fn runs<T: H5Type + Pod>(&self, path: &str, runs: &Runs, columns: usize) -> Result<Vec<T>> {
+        let (mut all, mut sums) = (Vec::new(), Vec::new());
+        for rows in &runs.own {
+            let values = self.values(path, &[runs.total, columns][..columns.min(2)], rows.clone())?;
+            sums.extend(self.read.borrow_mut().remove(path).unwrap_or_default());
+            if all.is_empty() { all = values } else { all.extend(values) }
+        }
+        self.read.borrow_mut().insert(path.into(), sums);
+        Ok(all)
+    }
+
     /// All the bytes of a dataset, on every rank.
     pub fn whole(&self, path: &str) -> Result<Vec<u8>> {
         let len = self.len(path)?;
         let bytes = self.values(path, &[len], 0..len)?;
-        self.read.borrow_mut().insert(path.into(), checksum::of_slice(&bytes[self.slice(len)]));
+        self.read.borrow_mut().insert(path.into(), vec![checksum::of_slice(&bytes[self.slice(len)])]);
         Ok(bytes)
     }
 
@@ -150,9 +163,12 @@ impl<'a> Datasets<'a> {
     /// Refuses a dataset that is not what was written. All ranks must have read the same ones. Collective.
     pub fn verify(&self) -> Result<()> {
         let read = self.read.borrow();
-        let slices = self.team.gather(read.values().copied().collect());
-        let check = |(number, path): (usize, &String)| {
-            let found = checksum::of_whole(slices.iter().copied().skip(number).step_by(read.len()));
+        let slices = self.team.gather(read.values().flatten().copied().collect());
+        let (each, mut first) = (slices.len() / self.team.size(), 0);
+        let check = |(path, runs): (&String, &Vec<Partial>)| {
+            let of_ranks = |run: usize| slices.iter().copied().skip(run).step_by(each);
+            let found = checksum::of_whole((first..first + runs.len()).flat_map(of_ranks));
+            first += runs.len();
             match self.stored_checksum(path)? {
                 Some(stored) if stored != found => Err(Error::at(
                     path,
@@ -165,6 +181,6 @@ impl<'a> Datasets<'a> {
                 _ => Ok(()),
             }
         };
-        on_root(self.team, || read.keys().enumerate().try_for_each(check)).map(drop)
+        on_root(self.team, || read.iter().try_for_each(check)).map(drop)
     }
 }

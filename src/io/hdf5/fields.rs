@@ -1,9 +1,11 @@
 //! The list of a file's fields, which says what VTK's arrays do not: names, times, kinds and sites.
 
-use super::GROUPS;
+use super::layout::Version;
 use crate::element::MAX_DEGREE;
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site};
 use crate::io::limits::{MAX_COMPONENTS, MAX_FIELDS};
+use crate::mesh::Mesh;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 
@@ -18,23 +20,23 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn new(field: &Field, array: &str, mesh_dim: usize) -> Self {
+    pub fn new(field: &Field, array: &str, mesh_dim: usize, version: Version) -> Self {
         let path = match field.site.element_dim() {
             None => format!("/VTKHDF/PointData/{array}"),
             Some(dim) if dim == mesh_dim => format!("/VTKHDF/CellData/{array}"),
-            Some(dim) => format!("/radapt/{}/data/{array}", GROUPS[dim]),
+            Some(dim) => format!("/radapt/{}/data/{array}", version.group(dim)),
         };
         Self { path, field: field.with_values(Vec::new()) }
     }
 }
 
-/// Refuses what no field on a mesh of this dimension can be.
-pub fn parse(json: &[u8], mesh_dim: usize) -> Result<Vec<Entry>> {
+/// Refuses what no field on this slice of a mesh can be.
+pub fn parse(json: &[u8], mesh: &Mesh) -> Result<Vec<Entry>> {
     let entries: Vec<Entry> = serde_json::from_slice(json).map_err(|cause| Error::at(LIST, cause))?;
     let is_sound = |Entry { field, .. }: &Entry| {
         (2..=3).contains(&field.dim)
-            && field.site.element_dim().is_none_or(|dim| dim <= mesh_dim)
-            && !matches!(field.site, Site::ElementNodes { degree, .. } if !(1..=MAX_DEGREE).contains(&degree))
+            && field.site.element_dim().is_none_or(|dim| dim <= mesh.dim)
+            && has_room(field.site, mesh)
             && !matches!(field.kind, Kind::List(count) if !(1..=MAX_COMPONENTS).contains(&count))
     };
     match entries.iter().position(|entry| !is_sound(entry)) {
@@ -46,4 +48,13 @@ pub fn parse(json: &[u8], mesh_dim: usize) -> Result<Vec<Entry>> {
         }
         None => Ok(entries),
     }
+}
+
+/// Whether the rows of a site in one of the mesh's dimensions hold each of its elements' nodes.
+fn has_room(site: Site, mesh: &Mesh) -> bool {
+    let Site::ElementNodes { dim, degree, widest } = site else { return true };
+    let widest = widest.unwrap_or(Shape::simplex(dim));
+    (1..=MAX_DEGREE).contains(&degree)
+        && widest.dimension() == dim
+        && mesh.elements[dim].shapes.iter().all(|&shape| shape <= widest)
 }

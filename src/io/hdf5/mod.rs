@@ -7,17 +7,12 @@ mod checksum;
 mod collective;
 mod datasets;
 mod fields;
+mod layout;
 mod read;
 mod write;
 
 pub use read::{Stored, Wanted, read, read_parts};
 pub use write::{remarks, write};
-
-/// Raised whenever a reader of the last release would misread a new file.
-const FORMAT_VERSION: i64 = 1;
-
-/// The groups of the elements of each dimension.
-const GROUPS: [&str; 4] = ["points", "lines", "triangles", "tetrahedra"];
 
 /// VTK's XX YY ZZ XY YZ XZ, as places in a `Tensor`.
 const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];

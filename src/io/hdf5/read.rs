@@ -1,17 +1,18 @@
 //! Each rank reads an even slice of the file, and nothing else.
 
 use super::datasets::Datasets;
-use super::{FORMAT_VERSION, GROUPS, VTK_TENSOR, fields};
-use crate::element::old::lattice::{self, Convention};
+use super::layout::{Runs, SHAPE_CODES, Version};
+use super::{VTK_TENSOR, fields};
+use crate::element::shape::Shape;
 use crate::field::Field;
 use crate::io::arrays;
+use crate::io::vtk::Grid;
 use crate::mesh::annotations::Annotations;
 use crate::mesh::check::check_kind;
-use crate::mesh::{ElementLabel, Elements, Mesh, NodeLabel, Tensor};
+use crate::mesh::{ElementLabel, Mesh, NodeLabel, Tensor};
 use crate::ranks::agree;
 use crate::{Error, Result};
 use radapt_partition::Team;
-use std::ops::Range;
 use std::path::Path;
 
 const ANNOTATIONS: &str = "/radapt/annotations";
@@ -46,19 +47,59 @@ pub fn read(team: &Team, path: &Path, labelled: bool) -> Result<Stored> {
 /// Collective.
 pub fn read_parts(team: &Team, path: &Path, wanted: Wanted) -> Result<Stored> {
     let checked = || {
-        let reader = Reader { file: agree(team, Datasets::open(team, path))? };
-        let stored = agree(team, reader.read(wanted))?;
+        let file = agree(team, Datasets::open(team, path))?;
+        let (version, mesh) = agree(team, outline(&file))?;
+        let reader = Reader::new(team, file, version, &mesh);
+        let stored = agree(team, reader.read(mesh, wanted))?;
         stored.mesh.check(team)?;
         reader.file.verify().map(|()| stored)
     };
     checked().map_err(|error| error.in_file(path))
 }
 
-struct Reader<'a> {
-    file: Datasets<'a>,
+/// The version, and a mesh that has only the shapes of this rank's elements.
+fn outline(file: &Datasets) -> Result<(Version, Mesh)> {
+    let version = Version::numbered(file.attribute("format_version")?)?;
+    let (dim, degree) = (file.attribute("dimension")? as usize, file.attribute("degree")? as usize);
+    check_kind(dim, degree)?;
+    let mut mesh = Mesh::empty(dim, degree);
+    for dim in 0..=dim {
+        let [ids, path] = ["ids", "shapes"].map(|name| format!("/radapt/{}/{name}", version.group(dim)));
+        let shape = |code: u8| {
+            let found = Shape::of_dimension(dim).find(|&shape| SHAPE_CODES[shape as usize] == code);
+            found.ok_or_else(|| Error::at(&path, format!("{code} is no shape of dimension {dim}")))
+        };
+        let count = file.len(&ids)?;
+        mesh.elements[dim].shapes = match version {
+            Version::Simplices => vec![Shape::simplex(dim); file.slice(count).len()],
+            Version::AllShapes => {
+                file.rows(&path, count, 1)?.into_iter().map(shape).collect::<Result<_>>()?
+            }
+        };
+    }
+    Ok((version, mesh))
 }
 
-impl Reader<'_> {
+struct Reader<'a> {
+    file: Datasets<'a>,
+    version: Version,
+    /// This rank's rows of the arrays of VTK's cells.
+    cells: Runs,
+    /// Those of the connectivity of each dimension.
+    words: Vec<Runs>,
+}
+
+impl<'a> Reader<'a> {
+    /// Finds where the elements of an outline are. Collective.
+    fn new(team: &Team, file: Datasets<'a>, version: Version, mesh: &Mesh) -> Self {
+        let grid = Grid::new(mesh.shapes(), mesh.degree);
+        let length =
+            |dim: usize| mesh.elements[dim].shapes.iter().map(|shape| shape.node_count(mesh.degree)).sum();
+        let mut words: Vec<Runs> = (0..mesh.dim).map(|dim| Runs::of(team, &[length(dim)])).collect();
+        words.push(Runs::of(team, &grid.lengths()));
+        Self { file, version, cells: Runs::of(team, &grid.counts()), words }
+    }
+
     /// This rank's share of a group's `count` ids, each with its two tags.
     fn labels<L>(&self, group: &str, count: usize, label: impl Fn(u64, &[i32]) -> L) -> Result<Vec<L>> {
         let ids: Vec<u64> = self.file.rows(&format!("/radapt/{group}/ids"), count, 1)?;
@@ -68,12 +109,12 @@ impl Reader<'_> {
 
     /// The number of elements of one dimension.
     fn count(&self, dim: usize) -> Result<usize> {
-        self.file.len(&format!("/radapt/{}/ids", GROUPS[dim]))
+        self.file.len(&format!("/radapt/{}/ids", self.version.group(dim)))
     }
 
-    fn read(&self, wanted: Wanted) -> Result<Stored> {
+    fn read(&self, mut mesh: Mesh, wanted: Wanted) -> Result<Stored> {
         let file = &self.file;
-        let (mut mesh, nodes) = (self.header()?, file.len("/VTKHDF/Points")?);
+        let nodes = file.len("/VTKHDF/Points")?;
         mesh.points = file.rows::<f64>("/VTKHDF/Points", nodes, 3)?.as_chunks().0.to_vec();
         let node = |id, tags: &[i32]| NodeLabel {
             id,
@@ -84,63 +125,66 @@ impl Reader<'_> {
         let metric =
             if wanted == Wanted::Mesh { None } else { file.optional(METRIC, |_| self.tensors(nodes))? };
         let labelled = metric.is_none() || wanted != Wanted::Metric { labelled: false };
-        let lowest = if labelled { 0 } else { mesh.dim };
-        for dim in lowest..=mesh.dim {
-            mesh.elements[dim] = self.elements(&mesh, dim, labelled)?;
+        for dim in 0..=mesh.dim {
+            match labelled || dim == mesh.dim {
+                true => self.fill_elements(&mut mesh, dim, labelled)?,
+                false => mesh.elements[dim] = Default::default(),
+            }
         }
         mesh.annotations = annotations(&file.whole(ANNOTATIONS)?)?;
         let (mut fields, mut quality) = (None, None);
         if wanted == Wanted::Everything || (wanted != Wanted::Mesh && metric.is_none()) {
-            fields = file.optional(fields::LIST, |_| self.fields(mesh.dim, nodes))?;
-            quality =
-                file.optional("/VTKHDF/CellData/quality", |path| file.rows(path, self.count(mesh.dim)?, 1))?;
+            fields = file.optional(fields::LIST, |_| self.fields(&mesh, nodes))?;
+            quality = file.optional("/VTKHDF/CellData/quality", |path| self.cell_array(path, 1))?;
         }
         let checkpoint = file.optional("/radapt/checkpoint", |path| file.whole(path))?;
         // Damage to any part of a checkpoint, or of a file that is carried along, is reason to distrust it.
         if wanted == Wanted::Everything || checkpoint.is_some() {
-            let labels = GROUPS.iter().chain(&["nodes"]).map(|group| format!("/radapt/{group}"));
+            let labels = (0..=mesh.dim)
+                .map(|dim| self.version.group(dim))
+                .chain(["nodes"])
+                .map(|group| format!("/radapt/{group}"));
             file.read_others(&labels.chain(["/VTKHDF".into()]).collect::<Vec<_>>())?;
         }
         Ok(Stored { mesh, metric, quality, fields: fields.unwrap_or_default(), checkpoint })
     }
 
-    fn fields(&self, mesh_dim: usize, nodes: usize) -> Result<Vec<Field>> {
+    /// The rows of this rank's cells. Those of second halves are read for the checksum alone.
+    fn cell_array(&self, path: &str, columns: usize) -> Result<Vec<f64>> {
+        let mut values = self.file.runs(path, &self.cells, columns)?;
+        values.truncate(self.cells.own[0].len() * columns);
+        Ok(values)
+    }
+
+    fn fields(&self, mesh: &Mesh, nodes: usize) -> Result<Vec<Field>> {
         let read = |fields::Entry { path, field }| {
-            let rows = field.site.element_dim().map_or(Ok(nodes), |dim| self.count(dim))?;
-            Ok(arrays::to_field(&field, &self.file.rows(&path, rows, arrays::columns(&field))?))
+            let columns = arrays::columns(&field);
+            let values = match field.site.element_dim() {
+                None => self.file.rows(&path, nodes, columns),
+                Some(dim) if dim == mesh.dim => self.cell_array(&path, columns),
+                Some(dim) => self.file.rows(&path, self.count(dim)?, columns),
+            };
+            Ok(arrays::to_field(&field, mesh, values?))
         };
-        fields::parse(&self.file.whole(fields::LIST)?, mesh_dim)?.into_iter().map(read).collect()
+        fields::parse(&self.file.whole(fields::LIST)?, mesh)?.into_iter().map(read).collect()
     }
 
-    /// An empty mesh of the file's dimension and degree.
-    fn header(&self) -> Result<Mesh> {
-        let version = self.file.attribute("format_version")?;
-        if version != FORMAT_VERSION {
-            return Err(Error::input(format!(
-                "it has format version {version}; this radapt reads up to {FORMAT_VERSION}"
-            )));
-        }
-        let (dim, degree) =
-            (self.file.attribute("dimension")? as usize, self.file.attribute("degree")? as usize);
-        check_kind(dim, degree).map(|()| Mesh::empty(dim, degree))
-    }
-
-    /// This rank's elements of one dimension. The cells are VTK's, and so are in its order.
-    fn elements(&self, mesh: &Mesh, dim: usize, labelled: bool) -> Result<Elements> {
-        let (group, width, are_cells) = (GROUPS[dim], mesh.width(dim), dim == mesh.dim);
-        let count = self.count(dim)?;
+    /// Gives the elements of one dimension their nodes and labels. The cells are VTK's.
+    fn fill_elements(&self, mesh: &mut Mesh, dim: usize, labelled: bool) -> Result<()> {
+        let (group, are_cells, elements) =
+            (self.version.group(dim), dim == mesh.dim, &mut mesh.elements[dim]);
         let path =
             if are_cells { "/VTKHDF/Connectivity".into() } else { format!("/radapt/{group}/connectivity") };
-        let Range { start, end } = self.file.slice(count);
         // Read as signed, so that a negative index is out of range and not clipped to zero.
-        let signed: Vec<i64> = self.file.values(&path, &[count * width], start * width..end * width)?;
-        let mut connectivity: Vec<u64> = signed.into_iter().map(|node| node as u64).collect();
-        if are_cells {
-            lattice::reorder(&mut connectivity, &lattice::permutation(Convention::Vtk, dim, mesh.degree));
+        let signed: Vec<i64> = self.file.runs(&path, &self.words[dim], 1)?;
+        let nodes = signed.into_iter().map(|node| node as u64).collect();
+        elements.connectivity =
+            if are_cells { Grid::new(&elements.shapes, mesh.degree).restore(nodes) } else { nodes };
+        if labelled {
+            let label = |id, tags: &[i32]| ElementLabel { id, entity: tags[0], physical: tags[1] };
+            elements.labels = self.labels(group, self.count(dim)?, label)?;
         }
-        let label = |id, tags: &[i32]| ElementLabel { id, entity: tags[0], physical: tags[1] };
-        let labels = if labelled { self.labels(group, count, label)? } else { Vec::new() };
-        Ok(Elements { shapes: vec![crate::Shape::simplex(dim); labels.len()], connectivity, labels })
+        Ok(())
     }
 
     fn tensors(&self, nodes: usize) -> Result<Vec<Tensor>> {

@@ -36,7 +36,7 @@ pub fn write_solution(
             _ => lost.push(field),
         }
     }
-    notes.extend(losses::fields("a Medit solution", &lost));
+    notes.extend(losses::fields("a Medit solution", mesh, &lost));
     blocks.sort_by_key(|(keyword, _)| *keyword != Keyword::Solution(0));
     let held: Vec<&Field> = blocks.iter().flat_map(|(_, fields)| fields).copied().collect();
     // The metric of a plane mesh has a 1 across the plane, which says nothing.

@@ -23,7 +23,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
     let mut metric = extras.metric_field();
     let (fields, lost): (Vec<&Field>, _) =
         extras.beside_metric().into_iter().partition(|field| can_hold(mesh, field));
-    notes.extend(losses::fields("a view", &lost));
+    notes.extend(losses::fields("a view", mesh, &lost));
     if metric.is_none() && fields.is_empty() {
         notes.push("a view must have values, so it holds the identity metric".into());
         metric =

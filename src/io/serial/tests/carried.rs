@@ -88,10 +88,11 @@ fn views_keep_what_covers_the_cells() {
 
 #[test]
 fn an_array_gives_its_field_back_and_has_a_name_of_its_own() {
-    let mut all = fields(&curved(3, 3));
+    let mesh = curved(3, 3);
+    let mut all = fields(&mesh);
     all.push(Field { values: vec![1.0, 2.0, 3.0], ..Field::new("T_1", Site::Nodes, Kind::Symmetric, 2) });
     for field in &all {
-        assert_eq!(&arrays::to_field(field, &arrays::from_field(field)), field);
+        assert_eq!(&arrays::to_field(field, &mesh, arrays::from_field(field, &mesh)), field);
     }
     let names = arrays::names(&all.iter().collect::<Vec<_>>(), &["stress"], &mut Vec::new());
     assert_eq!([&names[..4], &names[9..]].concat(), ["T_0", "T_1", "u_v <é>", "stress_2", "T_1_2"]);

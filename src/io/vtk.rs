@@ -1,0 +1,197 @@
+//! The cells as VTK has them, in both of its formats.
+//!
+//! VTK has no Lagrange pyramid. So a pyramid above degree 1 becomes two Lagrange tetrahedra, which have all its nodes
+//! and its triangular faces. The first takes the pyramid's place, and the second comes after all the cells.
+
+use crate::element::lattice::{self, Corners, Index, Numbering};
+use crate::element::shape::Shape;
+use crate::mesh::Rows;
+use vtkio::model::CellType;
+
+const TETRAHEDRON: Numbering = Numbering {
+    edges: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],
+    faces: [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]],
+};
+
+/// The corners of the edges and faces of the shapes whose nodes come row by row in each of those, and then inside.
+#[rustfmt::skip]
+fn sides(shape: Shape) -> Option<&'static [&'static [usize]]> {
+    match shape {
+        Shape::Quadrilateral => Some(&[&[0, 1], &[1, 2], &[3, 2], &[0, 3]]),
+        Shape::Prism => Some(&[
+            &[0, 1], &[1, 2], &[2, 0], &[3, 4], &[4, 5], &[5, 3], &[0, 3], &[1, 4], &[2, 5],
+            &[0, 1, 2], &[3, 4, 5], &[0, 1, 4, 3], &[1, 2, 5, 4], &[2, 0, 3, 5],
+        ]),
+        Shape::Hexahedron => Some(&[
+            &[0, 1], &[1, 2], &[3, 2], &[0, 3], &[4, 5], &[5, 6], &[7, 6], &[4, 7], &[0, 4], &[1, 5], &[2, 6], &[3, 7],
+            &[0, 3, 7, 4], &[1, 2, 6, 5], &[0, 1, 5, 4], &[3, 2, 6, 7], &[0, 1, 2, 3], &[4, 5, 6, 7],
+        ]),
+        _ => None,
+    }
+}
+
+/// The nodes in VTK's order. A pyramid's stay in radapt's.
+fn nodes(shape: Shape, degree: usize) -> Vec<Index> {
+    let Some(sides) = sides(shape) else { return lattice::nodes_in(&TETRAHEDRON, shape, degree) };
+    let inside = |shape: Shape| {
+        let mut all = lattice::nodes(shape, degree);
+        all.retain(|&index| Corners::around(shape, degree, index).len() == shape.corner_count());
+        all.sort_unstable_by_key(|&[i, j, k]| [k, j, i]);
+        all
+    };
+    let on_side = |&corners: &&'static [usize]| {
+        let embed =
+            move |index: Index| lattice::embed_point(shape, corners, index.map(f64::from), degree as f64);
+        inside(Shape::of_side(corners.len())).into_iter().map(move |index| embed(index).map(|x| x as u8))
+    };
+    let corners = shape.corners().iter().map(|corner| corner.map(|x| x * degree as u8));
+    corners.chain(sides.iter().flat_map(on_side)).chain(inside(shape)).collect()
+}
+
+/// By shape, the position in radapt's order of each node in VTK's.
+pub fn orders(degree: usize) -> [Vec<usize>; Shape::ALL.len()] {
+    Shape::ALL.map(|shape| lattice::positions(shape, degree, &nodes(shape, degree)).expect("the same nodes"))
+}
+
+/// The shapes of this degree that are two cells.
+pub fn is_halved(shape: Shape, degree: usize) -> bool {
+    shape == Shape::Pyramid && degree > 1
+}
+
+/// What to tell the user about a mesh with these shapes.
+pub fn note(shapes: &[Shape], degree: usize) -> Option<String> {
+    let note = "VTK has no curved pyramid, so it shows each as two tetrahedra through the same nodes";
+    shapes.iter().any(|&shape| is_halved(shape, degree)).then(|| note.into())
+}
+
+/// VTK's cells for some of a mesh's: one for each of those, and then the second halves.
+pub struct Grid<'a> {
+    shapes: &'a [Shape],
+    degree: usize,
+    orders: [Vec<usize>; Shape::ALL.len()],
+    /// The cells that are halved, and the order of their second halves.
+    halved: Vec<usize>,
+    second: Vec<usize>,
+}
+
+impl<'a> Grid<'a> {
+    pub fn new(shapes: &'a [Shape], degree: usize) -> Self {
+        let half = |embed: fn(Index) -> Index| {
+            let wanted: Vec<Index> = nodes(Shape::Tetrahedron, degree).into_iter().map(embed).collect();
+            lattice::positions(Shape::Pyramid, degree, &wanted).expect("a half's nodes are the pyramid's")
+        };
+        let mut orders = orders(degree);
+        // The base is cut from corner 0 to corner 2.
+        if is_halved(Shape::Pyramid, degree) {
+            orders[Shape::Pyramid as usize] = half(|[i, j, k]| [i + j, j, k]);
+        }
+        let halved = (0..shapes.len()).filter(|&cell| is_halved(shapes[cell], degree)).collect();
+        Self { shapes, degree, orders, halved, second: half(|[i, j, k]| [i, i + j, k]) }
+    }
+
+    /// For XML files before version 2.1, whose hexahedra have their last two edges the other way round.
+    pub fn before_vtk_9(mut self) -> Self {
+        let inner = self.degree - 1;
+        self.orders[Shape::Hexahedron as usize][8 + 10 * inner..][..2 * inner].rotate_left(inner);
+        self
+    }
+
+    /// The numbers of cells, and of second halves.
+    pub fn counts(&self) -> [usize; 2] {
+        [self.shapes.len(), self.halved.len()]
+    }
+
+    /// The numbers of their nodes.
+    pub fn lengths(&self) -> [usize; 2] {
+        [self.widths().sum(), self.halved.len() * self.second.len()]
+    }
+
+    fn widths(&self) -> impl Iterator<Item = usize> {
+        self.shapes.iter().map(|&shape| self.orders[shape as usize].len())
+    }
+
+    /// Where each one's nodes end, from where those of the cells and those of the second halves start.
+    pub fn ends(&self, [first, second]: [u64; 2]) -> impl Iterator<Item = u64> {
+        let advance = |end: &mut u64, width: usize| {
+            *end += width as u64;
+            Some(*end)
+        };
+        let halves = self.halved.iter().map(|_| self.second.len());
+        self.widths().scan(first, advance).chain(halves.scan(second, advance))
+    }
+
+    pub fn types(&self) -> impl Iterator<Item = CellType> {
+        let kind = |&shape: &Shape| match shape {
+            Shape::Triangle => CellType::LagrangeTriangle,
+            Shape::Quadrilateral => CellType::LagrangeQuadrilateral,
+            Shape::Prism => CellType::LagrangeWedge,
+            Shape::Hexahedron => CellType::LagrangeHexahedron,
+            Shape::Pyramid if !is_halved(shape, self.degree) => CellType::Pyramid,
+            _ => CellType::LagrangeTetrahedron,
+        };
+        self.shapes.iter().chain(self.halved.iter().map(|&cell| &self.shapes[cell])).map(kind)
+    }
+
+    /// VTK's connectivity from radapt's.
+    pub fn connectivity(&self, ours: &[u64]) -> Vec<u64> {
+        let mut theirs = Vec::with_capacity(self.lengths().iter().sum());
+        let rows = Rows::new(self.shapes, self.degree, ours);
+        for (shape, nodes) in rows.clone() {
+            theirs.extend(self.orders[shape as usize].iter().map(|&place| nodes[place]));
+        }
+        for (_, nodes) in rows.filter(|&(shape, _)| is_halved(shape, self.degree)) {
+            theirs.extend(self.second.iter().map(|&place| nodes[place]));
+        }
+        theirs
+    }
+
+    /// radapt's connectivity from VTK's, in the same memory.
+    pub fn restore(&self, mut nodes: Vec<u64>) -> Vec<u64> {
+        let mut from = self.lengths()[0];
+        let mut seconds = nodes.split_off(from);
+        let mut to = self.shapes.iter().map(|shape| shape.node_count(self.degree)).sum();
+        nodes.resize(to, 0);
+        // No cell gets shorter, so going backward overwrites none that is still to come.
+        let mut theirs = Vec::new();
+        for &shape in self.shapes.iter().rev() {
+            let order = &self.orders[shape as usize];
+            (from, to) = (from - order.len(), to - shape.node_count(self.degree));
+            nodes[from..][..order.len()].clone_into(&mut theirs);
+            if is_halved(shape, self.degree) {
+                let second = seconds.drain(seconds.len() - self.second.len()..);
+                self.second.iter().zip(second).for_each(|(&place, node)| nodes[to + place] = node);
+            }
+            order.iter().zip(&theirs).for_each(|(&place, &node)| nodes[to + place] = node);
+        }
+        nodes
+    }
+
+    /// An array of VTK's cells from one of the mesh's. A second half repeats the first's row.
+    pub fn cell_array<T: Copy>(&self, mut values: Vec<T>, columns: usize) -> Vec<T> {
+        values.reserve_exact(self.halved.len() * columns);
+        self.halved.iter().for_each(|&cell| values.extend_from_within(cell * columns..(cell + 1) * columns));
+        values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::samples::shaped_box;
+
+    #[test]
+    fn the_cubic_tetrahedron_is_permuted() {
+        let known = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 10, 15, 14, 13, 12, 17, 19, 18, 16];
+        assert_eq!(orders(3)[Shape::Tetrahedron as usize], known);
+    }
+
+    #[test]
+    fn mixed_cells_come_back_from_vtk_s() {
+        for (dim, degree) in (2..=3).flat_map(|dim| (1..=6).map(move |degree| (dim, degree))) {
+            let mesh = shaped_box(Shape::simplex(dim), degree, 2, |point| point);
+            let (grid, ours) = (Grid::new(mesh.shapes(), degree), &mesh.cells().connectivity);
+            assert_eq!(grid.counts()[1] > 0, dim == 3 && degree > 1);
+            assert_eq!(&grid.restore(grid.connectivity(ours)), ours);
+        }
+    }
+}
