@@ -70,8 +70,32 @@ pub enum GmshVersion {
     V4,
 }
 
-/// The elements of each dimension, for messages.
-pub const SHAPES: [&str; 4] = ["point", "line", "triangle", "tetrahedron"];
+/// What a solution must fit: the dimension of a whole mesh, its nodes, and its elements of each dimension.
+pub struct Counts<'a> {
+    pub dim: usize,
+    pub nodes: usize,
+    pub shapes: [&'a [Shape]; 4],
+}
+
+impl<'a> Counts<'a> {
+    pub fn of(mesh: &'a Mesh) -> Self {
+        Self {
+            dim: mesh.dim,
+            nodes: mesh.points.len(),
+            shapes: mesh.elements.each_ref().map(|e| &e.shapes[..]),
+        }
+    }
+}
+
+/// The positions of the elements that have one shape.
+pub fn rows_of(shapes: &[Shape], shape: Shape) -> impl Iterator<Item = usize> + Clone {
+    (0..shapes.len()).filter(move |&row| shapes[row] == shape)
+}
+
+/// How messages call an element: by its number among those of its shape.
+pub fn in_block(shapes: &[Shape], element: usize) -> String {
+    format!("{} {}", shapes[element].name(), rows_of(&shapes[..=element], shapes[element]).count())
+}
 
 /// The shapes that some elements have, ascending. The last has the most nodes.
 pub fn shapes_in(elements: &Elements) -> impl Iterator<Item = Shape> + Clone + use<> {
@@ -147,13 +171,15 @@ impl Contents {
 fn refuse_repeated_nodes(mesh: &Mesh) -> Result<()> {
     for (dim, elements) in mesh.elements.iter().enumerate().skip(1) {
         let mut last_user = vec![usize::MAX; mesh.nodes.len()];
-        for (element, (shape, nodes)) in mesh.elements_of(dim).enumerate() {
+        for (element, (_, nodes)) in mesh.elements_of(dim).enumerate() {
             for &node in nodes {
                 if std::mem::replace(&mut last_user[node as usize], element) == element {
                     let id = mesh.nodes[node as usize].id;
-                    let number = elements.shapes[..=element].iter().filter(|&&other| other == shape).count();
-                    let place =
-                        format!("element {} ({} {number})", elements.labels[element].id, shape.name());
+                    let place = format!(
+                        "element {} ({})",
+                        elements.labels[element].id,
+                        in_block(&elements.shapes, element)
+                    );
                     return Err(Error::at(place, format!("node {id} is repeated")));
                 }
             }

@@ -3,10 +3,11 @@
 //! Methods with a team are collective. Notes for the user reach `notes` on the root.
 
 use super::choice::{Candidates, METRIC};
+use super::contents::Counts;
 use super::format::{Format, solution_beside};
 use super::parallel::{self, Loaded, Wanted};
-use super::serial::{self, Counts};
-use super::{sniff, tensors};
+use super::{serial, sniff, tensors};
+use crate::element::shape::Shape;
 use crate::field::{Field, Site};
 use crate::mesh::distribute::spread;
 use crate::mesh::{Mesh, Tensor};
@@ -143,9 +144,16 @@ pub fn solution_of(team: &Team, mesh_file: &Path) -> Option<PathBuf> {
 
 /// The fields of a .sol or .solb, in even slices.
 pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Vec<String>) -> Result<Vec<Field>> {
-    let own = Counts::of(mesh);
-    let counts =
-        Counts { nodes: team.sum(own.nodes), elements: own.elements.map(|count| team.sum(count)), ..own };
+    // A solution has a block for each shape, whose rows only the order of all elements can place.
+    let shapes = mesh.elements.each_ref().map(|elements| -> Vec<Shape> {
+        let codes = team.gather(elements.shapes.iter().map(|&shape| shape as u8).collect());
+        codes.into_iter().map(|code| Shape::ALL[usize::from(code)]).collect()
+    });
+    let counts = Counts {
+        dim: mesh.dim,
+        nodes: team.sum(mesh.points.len()),
+        shapes: shapes.each_ref().map(Vec::as_slice),
+    };
     let whole = on_root(team, || serial::read_solution(path, counts, notes))?;
     Ok(Field::scatter(team, whole.unwrap_or_default()))
 }

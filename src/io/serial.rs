@@ -1,11 +1,12 @@
 //! Reads and writes whole meshes on one rank.
 
-use super::contents::{Contents, Extras, SHAPES};
+use super::contents::{Contents, Counts, Extras};
 use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
 use super::{gmsh, medit, pos, sniff, vtu};
 use crate::element::MAX_DEGREE;
-use crate::field::{Field, Kind, Site};
+use crate::element::shape::Shape;
+use crate::field::{Field, Kind};
 use crate::mesh::Mesh;
 use crate::{Error, Result};
 use std::path::Path;
@@ -45,48 +46,24 @@ pub fn read(path: &Path) -> Result<Contents> {
     })
 }
 
-/// What a solution must fit: the dimension of a mesh, its nodes, and its elements of each dimension.
-#[derive(Clone, Copy)]
-pub struct Counts {
-    pub dim: usize,
-    pub nodes: u64,
-    pub elements: [u64; 4],
-}
-
-impl Counts {
-    pub fn of(mesh: &Mesh) -> Self {
-        let elements = [0, 1, 2, 3].map(|dim| Site::Elements { dim }.rows(mesh) as u64);
-        Self { dim: mesh.dim, nodes: mesh.points.len() as u64, elements }
-    }
-
-    fn check(&self, field: &Field) -> Result<()> {
-        let found = (field.values.len() / field.row_width()) as u64;
-        let counts = match field.site.element_dim() {
-            None if found != self.nodes => {
-                format!("at {found} vertices, but the mesh has {} nodes", self.nodes)
-            }
-            Some(dim) if found != self.elements[dim] => {
-                format!("on {found} {} elements, but the mesh has {}", SHAPES[dim], self.elements[dim])
-            }
-            _ if field.kind != Kind::Scalar && field.dim < self.dim => {
-                return Err(Error::input("the solution is 2D, but the mesh is 3D"));
-            }
-            _ => return Ok(()),
-        };
-        Err(Error::input(format!(
-            "it has values {counts}; if it is a metric on another mesh, name that with --background"
-        )))
-    }
-}
-
 /// The fields of a .sol or .solb file.
 pub fn read_solution(solution: &Path, counts: Counts, notes: &mut Vec<String>) -> Result<Vec<Field>> {
     with_bytes(solution, |bytes| {
         let mut said = Vec::from_iter(sniff::note(solution, Format::Solution));
-        let mut fields = medit::read_solution(bytes, &mut said)?;
-        // An empty block of elements says nothing.
-        fields.retain(|field| field.site == Site::Nodes || !field.values.is_empty());
-        fields.iter().try_for_each(|field| counts.check(field))?;
+        let blocks = medit::read_solution(bytes, &mut said)?;
+        if let Some((shape, found, wanted)) = blocks.misfit(&counts) {
+            let counts = match shape {
+                Shape::Point => format!("at {found} vertices, but the mesh has {wanted} nodes"),
+                _ => format!("on {found} {} elements, but the mesh has {wanted}", shape.name()),
+            };
+            return Err(Error::input(format!(
+                "it has values {counts}; if it is a metric on another mesh, name that with --background"
+            )));
+        }
+        let fields = blocks.join(&counts, bytes.len())?;
+        if fields.iter().any(|field| field.kind != Kind::Scalar && field.dim < counts.dim) {
+            return Err(Error::input("the solution is 2D, but the mesh is 3D"));
+        }
         notes.extend(about(solution, said));
         Ok(fields)
     })

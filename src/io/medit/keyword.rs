@@ -1,6 +1,10 @@
 //! The keywords that radapt knows, with their names in text and their codes in binary files.
 
-/// What a block holds.
+use super::MAX_DEGREE;
+use crate::element::shape::Shape;
+use std::sync::LazyLock;
+
+/// What a block holds. `Shape::Point` stands for the vertices.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Keyword {
     Version,
@@ -8,128 +12,114 @@ pub enum Keyword {
     Precision,
     BezierBasis,
     Vertices,
-    /// Simplices of this dimension and degree.
-    Elements(usize, usize),
-    /// The barycentric indices of their nodes.
-    Ordering(usize, usize),
-    /// Required vertices (0), or elements of this dimension.
-    Required(usize),
+    /// Elements of this shape and degree.
+    Elements(Shape, usize),
+    /// The indices of their nodes.
+    Ordering(Shape, usize),
+    Required(Shape),
     Corners,
     Ridges,
     PeriodicVertices,
-    /// Fields at the vertices (0), or on the elements of this dimension.
-    Solution(usize),
-    /// Fields at nodes of their own in the simplices of this dimension and degree.
-    HighOrderSolution(usize, usize),
-    /// The barycentric coordinates of those nodes.
-    SolutionNodes(usize, usize),
-    /// Elements that are no simplices.
+    /// Fields with one value on each.
+    Solution(Shape),
+    /// Fields at nodes of their own in the elements of this shape and degree.
+    HighOrderSolution(Shape, usize),
+    /// The reference coordinates of those nodes.
+    SolutionNodes(Shape, usize),
+    /// Elements that radapt does not take.
     Unsupported(&'static str),
     End,
 }
 
 use Keyword::*;
 
-const TABLE: &[(&str, i32, Keyword)] = &[
+const SINGLE: &[(&str, i32, Keyword)] = &[
     ("MeshVersionFormatted", 1, Version),
     ("Dimension", 3, Dimension),
     ("FloatingPointPrecision", 155, Precision),
     ("BezierBasis", 125, BezierBasis),
     ("Vertices", 4, Vertices),
-    ("Edges", 5, Elements(1, 1)),
-    ("EdgesP2", 25, Elements(1, 2)),
-    ("EdgesP3", 92, Elements(1, 3)),
-    ("EdgesP4", 93, Elements(1, 4)),
-    ("Triangles", 6, Elements(2, 1)),
-    ("TrianglesP2", 24, Elements(2, 2)),
-    ("TrianglesP3", 90, Elements(2, 3)),
-    ("TrianglesP4", 91, Elements(2, 4)),
-    ("Tetrahedra", 8, Elements(3, 1)),
-    ("TetrahedraP2", 30, Elements(3, 2)),
-    ("TetrahedraP3", 96, Elements(3, 3)),
-    ("TetrahedraP4", 97, Elements(3, 4)),
-    ("EdgesP2Ordering", 127, Ordering(1, 2)),
-    ("EdgesP3Ordering", 128, Ordering(1, 3)),
-    ("EdgesP4Ordering", 142, Ordering(1, 4)),
-    ("TrianglesP2Ordering", 129, Ordering(2, 2)),
-    ("TrianglesP3Ordering", 130, Ordering(2, 3)),
-    ("TrianglesP4Ordering", 144, Ordering(2, 4)),
-    ("TetrahedraP2Ordering", 133, Ordering(3, 2)),
-    ("TetrahedraP3Ordering", 134, Ordering(3, 3)),
-    ("TetrahedraP4Ordering", 148, Ordering(3, 4)),
-    ("RequiredVertices", 15, Required(0)),
-    ("RequiredEdges", 16, Required(1)),
-    ("RequiredTriangles", 17, Required(2)),
+    ("RequiredVertices", 15, Required(Shape::Point)),
+    ("RequiredEdges", 16, Required(Shape::Line)),
+    ("RequiredTriangles", 17, Required(Shape::Triangle)),
+    ("RequiredQuadrilaterals", 18, Required(Shape::Quadrilateral)),
     // MMG's own, under a code that libMeshb reserves.
-    ("RequiredTetrahedra", 12, Required(3)),
+    ("RequiredTetrahedra", 12, Required(Shape::Tetrahedron)),
     ("Corners", 13, Corners),
     ("Ridges", 14, Ridges),
     ("PeriodicVertices", 82, PeriodicVertices),
-    ("SolAtVertices", 62, Solution(0)),
-    ("SolAtEdges", 63, Solution(1)),
-    ("SolAtTriangles", 64, Solution(2)),
-    ("SolAtTetrahedra", 66, Solution(3)),
-    ("HOSolAtEdgesP1", 104, HighOrderSolution(1, 1)),
-    ("HOSolAtEdgesP2", 105, HighOrderSolution(1, 2)),
-    ("HOSolAtEdgesP3", 106, HighOrderSolution(1, 3)),
-    ("HOSolAtEdgesP4", 156, HighOrderSolution(1, 4)),
-    ("HOSolAtEdgesP1NodesPositions", 163, SolutionNodes(1, 1)),
-    ("HOSolAtEdgesP2NodesPositions", 164, SolutionNodes(1, 2)),
-    ("HOSolAtEdgesP3NodesPositions", 165, SolutionNodes(1, 3)),
-    ("HOSolAtEdgesP4NodesPositions", 166, SolutionNodes(1, 4)),
-    ("HOSolAtTrianglesP1", 107, HighOrderSolution(2, 1)),
-    ("HOSolAtTrianglesP2", 108, HighOrderSolution(2, 2)),
-    ("HOSolAtTrianglesP3", 109, HighOrderSolution(2, 3)),
-    ("HOSolAtTrianglesP4", 157, HighOrderSolution(2, 4)),
-    ("HOSolAtTrianglesP1NodesPositions", 167, SolutionNodes(2, 1)),
-    ("HOSolAtTrianglesP2NodesPositions", 168, SolutionNodes(2, 2)),
-    ("HOSolAtTrianglesP3NodesPositions", 169, SolutionNodes(2, 3)),
-    ("HOSolAtTrianglesP4NodesPositions", 170, SolutionNodes(2, 4)),
-    ("HOSolAtTetrahedraP1", 113, HighOrderSolution(3, 1)),
-    ("HOSolAtTetrahedraP2", 114, HighOrderSolution(3, 2)),
-    ("HOSolAtTetrahedraP3", 115, HighOrderSolution(3, 3)),
-    ("HOSolAtTetrahedraP4", 159, HighOrderSolution(3, 4)),
-    ("HOSolAtTetrahedraP1NodesPositions", 175, SolutionNodes(3, 1)),
-    ("HOSolAtTetrahedraP2NodesPositions", 176, SolutionNodes(3, 2)),
-    ("HOSolAtTetrahedraP3NodesPositions", 177, SolutionNodes(3, 3)),
-    ("HOSolAtTetrahedraP4NodesPositions", 178, SolutionNodes(3, 4)),
+    ("SolAtVertices", 62, Solution(Shape::Point)),
+    ("Polyhedra", 46, Unsupported("polyhedra")),
+    ("Polygons", 47, Unsupported("polygons")),
     ("End", 54, End),
 ];
 
-/// Each kind of element that is refused: the start of its keywords, and the codes of all degrees.
-const REFUSED: [(&str, &[i32]); 6] = [
-    ("quadrilaterals", &[7, 27, 88, 89]),
-    ("hexahedra", &[10, 33, 98, 99]),
-    ("prisms", &[9, 86, 102, 103]),
-    ("pyramids", &[49, 87, 100, 101]),
-    ("polyhedra", &[46]),
-    ("polygons", &[47]),
+/// The codes of one keyword at each degree.
+type Codes = [i32; MAX_DEGREE];
+
+/// For each shape from lines on: its name, the letter before a degree, the code of its solutions, and those of its
+/// elements, orderings, high-order solutions and their nodes.
+#[rustfmt::skip]
+const FAMILIES: [(&str, char, i32, [Codes; 4]); 7] = [
+    ("Edges", 'P', 63, [[5, 25, 92, 93], [141, 127, 128, 142], [104, 105, 106, 156], [163, 164, 165, 166]]),
+    ("Triangles", 'P', 64, [[6, 24, 90, 91], [143, 129, 130, 144], [107, 108, 109, 157], [167, 168, 169, 170]]),
+    ("Quadrilaterals", 'Q', 65, [[7, 27, 88, 89], [145, 131, 132, 146], [110, 111, 112, 158], [171, 172, 173, 174]]),
+    ("Tetrahedra", 'P', 66, [[8, 30, 96, 97], [147, 133, 134, 148], [113, 114, 115, 159], [175, 176, 177, 178]]),
+    ("Pyramids", 'P', 26, [[49, 87, 100, 101], [149, 135, 136, 150], [116, 117, 118, 160], [179, 180, 181, 182]]),
+    ("Prisms", 'P', 67, [[9, 86, 102, 103], [151, 137, 138, 152], [119, 120, 121, 161], [183, 184, 185, 186]]),
+    ("Hexahedra", 'Q', 68, [[10, 33, 98, 99], [153, 139, 140, 154], [122, 123, 124, 162], [187, 188, 189, 190]]),
 ];
+
+static TABLE: LazyLock<Vec<(String, i32, Keyword)>> = LazyLock::new(|| {
+    let mut table: Vec<_> =
+        SINGLE.iter().map(|&(name, code, keyword)| (name.into(), code, keyword)).collect();
+    for (&shape, (name, letter, solution, codes)) in Shape::ALL[1..].iter().zip(FAMILIES) {
+        table.push((format!("SolAt{name}"), solution, Solution(shape)));
+        for degree in 1..=MAX_DEGREE {
+            let (full, codes) = (format!("{name}{letter}{degree}"), codes.map(|codes| codes[degree - 1]));
+            table.extend([
+                (if degree == 1 { name.into() } else { full.clone() }, codes[0], Elements(shape, degree)),
+                (format!("{full}Ordering"), codes[1], Ordering(shape, degree)),
+                (format!("HOSolAt{full}"), codes[2], HighOrderSolution(shape, degree)),
+                (format!("HOSolAt{full}NodesPositions"), codes[3], SolutionNodes(shape, degree)),
+            ]);
+        }
+    }
+    table
+});
 
 impl Keyword {
     /// The keyword with this name, in any letter case.
     pub fn named(word: &[u8]) -> Option<Self> {
-        let known = TABLE.iter().find(|row| word.eq_ignore_ascii_case(row.0.as_bytes())).map(|row| row.2);
-        known.or_else(|| {
-            let stem = match word {
-                [stem @ .., b'p' | b'P' | b'q' | b'Q', b'1'..=b'9'] => stem,
-                _ => word,
-            };
-            REFUSED
-                .iter()
-                .find(|row| stem.eq_ignore_ascii_case(row.0.as_bytes()))
-                .map(|row| Unsupported(row.0))
+        let find = |word: &[u8]| {
+            TABLE.iter().find(|row| word.eq_ignore_ascii_case(row.0.as_bytes())).map(|row| row.2)
+        };
+        find(word).or_else(|| match word {
+            // Gmsh has its own letters, and degrees beyond libMeshb's. To skip those would lose elements.
+            [stem @ .., b'p' | b'P' | b'q' | b'Q', digit @ b'1'..=b'9'] => {
+                match (find(stem)?, usize::from(digit - b'0')) {
+                    (Elements(shape, _), degree @ ..=MAX_DEGREE) => Some(Elements(shape, degree)),
+                    (Elements(..), _) => {
+                        Some(Unsupported("elements above degree 4, which Medit does not have"))
+                    }
+                    _ => None,
+                }
+            }
+            _ => None,
         })
     }
 
     pub fn coded(code: i32) -> Option<Self> {
-        let known = TABLE.iter().find(|row| row.1 == code).map(|row| row.2);
-        known.or_else(|| REFUSED.iter().find(|row| row.1.contains(&code)).map(|row| Unsupported(row.0)))
+        TABLE.iter().find(|row| row.1 == code).map(|row| row.2)
+    }
+
+    pub fn exists(self) -> bool {
+        TABLE.iter().any(|row| row.2 == self)
     }
 
     /// The name and the code.
     pub fn spelling(self) -> (&'static str, i32) {
         let row = TABLE.iter().find(|row| row.2 == self).expect("only keywords of the table are written");
-        (row.0, row.1)
+        (&row.0, row.1)
     }
 }

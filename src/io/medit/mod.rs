@@ -6,6 +6,7 @@ mod keyword;
 mod read;
 mod read_fields;
 mod references;
+mod solution;
 mod write;
 mod write_fields;
 

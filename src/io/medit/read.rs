@@ -1,12 +1,12 @@
 //! Reads Medit meshes. Nodes are numbered from 1, and elements on across dimensions.
 
 use super::blocks::{Layout, walk};
-use super::high_order::{each_once, evaluate_control_points, likely_convention};
+use super::high_order::{evaluate_control_points, likely_order, order_of_rows, ordering_row, reorder};
 use super::keyword::Keyword;
 use super::read_fields::FieldReader;
 use super::references::assign_groups;
-use crate::element::old::lattice::{self, Convention, Index, node_count};
-use crate::io::contents::{Contents, SHAPES};
+use crate::element::shape::Shape;
+use crate::io::contents::{Contents, Counts, element_at, in_block, rows_of, shapes_in};
 use crate::io::scanner::Scanner;
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::{ElementLabel, Mesh, NodeLabel};
@@ -18,8 +18,8 @@ struct Reader {
     contents: Contents,
     fields: FieldReader,
     bezier: bool,
-    /// By dimension and degree, where each of the file's nodes is in radapt's order.
-    orderings: HashMap<(usize, usize), Vec<usize>>,
+    /// By shape and degree, where each of the file's nodes is in radapt's order.
+    orderings: HashMap<(Shape, usize), Vec<usize>>,
     /// The blocks that list vertices or elements by their numbers.
     lists: Vec<(Keyword, Vec<u64>)>,
 }
@@ -33,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
         lists: Vec::new(),
     };
     walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
-    reader.finish()
+    reader.finish(bytes.len())
 }
 
 impl Reader {
@@ -41,9 +41,9 @@ impl Reader {
         let size = layout.integer;
         match keyword {
             Keyword::Vertices => vertices(scanner, layout, &mut self.contents.mesh)?,
-            Keyword::Elements(dim, degree) => self.elements(scanner, layout, dim, degree)?,
-            Keyword::Ordering(dim, degree) => {
-                self.orderings.insert((dim, degree), ordering(scanner, size, dim, degree)?);
+            Keyword::Elements(shape, degree) => self.elements(scanner, layout, shape, degree)?,
+            Keyword::Ordering(shape, degree) => {
+                self.orderings.insert((shape, degree), ordering(scanner, size, shape, degree)?);
             }
             Keyword::BezierBasis => self.bezier = scanner.integer(size)? != 0,
             Keyword::Required(_) | Keyword::Corners | Keyword::Ridges | Keyword::PeriodicVertices => {
@@ -57,19 +57,19 @@ impl Reader {
     }
 
     /// Adds elements, whose connectivity counts from 1 for now.
-    fn elements(&mut self, scanner: &mut Scanner, layout: Layout, dim: usize, degree: usize) -> Result<()> {
-        let (size, width) = (layout.integer, node_count(dim, degree));
+    fn elements(&mut self, scanner: &mut Scanner, layout: Layout, shape: Shape, degree: usize) -> Result<()> {
+        let (size, dim, width) = (layout.integer, shape.dimension(), shape.node_count(degree));
         let count = scanner.count(size, width + 1)?;
         if count > 0 {
-            self.contents.admit(scanner, crate::Shape::simplex(dim), degree)?;
+            self.contents.admit(scanner, shape, degree)?;
             if dim > layout.dim(scanner)? {
-                return Err(scanner.error("there are tetrahedra in a file of Dimension 2"));
+                return Err(scanner.error(format!("there are {} in a file of Dimension 2", shape.plural())));
             }
         }
         let elements = &mut self.contents.mesh.elements[dim];
         elements.connectivity.reserve(count * width);
         elements.labels.reserve(count);
-        elements.shapes.resize(elements.len() + count, crate::Shape::simplex(dim));
+        elements.shapes.resize(elements.len() + count, shape);
         for _ in 0..count {
             for _ in 0..width {
                 elements.connectivity.push(scanner.id(size)?);
@@ -80,7 +80,7 @@ impl Reader {
     }
 
     /// Joins the blocks into a checked mesh in radapt's node order.
-    fn finish(self) -> Result<Contents> {
+    fn finish(self, file_size: usize) -> Result<Contents> {
         let Self { mut contents, fields: blocks, bezier, mut orderings, lists } = self;
         let Contents { mesh, fields, notes, .. } = &mut contents;
         number(mesh)?;
@@ -88,34 +88,22 @@ impl Reader {
         for (keyword, numbers) in lists {
             annotate(mesh, keyword, numbers)?;
         }
-        *fields = blocks.finish(notes);
-        if let Some(field) =
-            fields.iter().find(|field| field.values.len() != field.site.rows(mesh) * field.row_width())
-        {
-            let block = field
-                .site
-                .element_dim()
-                .map_or(Keyword::Vertices, |dim| Keyword::Elements(dim, 1))
-                .spelling()
-                .0;
-            return Err(Error::input(format!("SolAt{block} and {block} have different counts")));
+        let (solution, counts) = (blocks.finish(notes), Counts::of(mesh));
+        if let Some((shape, ..)) = solution.misfit(&counts) {
+            let title = Keyword::Solution(shape).spelling().0;
+            return Err(Error::input(format!(
+                "{title} and {} have different counts",
+                &title["SolAt".len()..]
+            )));
         }
+        *fields = solution.join(&counts, file_size)?;
         fields.retain(|field| !field.values.is_empty());
         let degree = mesh.degree;
-        if degree > 1 && !mesh.elements[3].labels.is_empty() {
-            orderings.entry((3, degree)).or_insert_with(|| {
-                let convention = likely_convention(mesh);
-                if degree > 2 || convention != Convention::Vizir {
-                    notes.push(format!(
-                        "the tetrahedra have no Ordering block; their nodes fit {convention:?}'s order"
-                    ));
-                }
-                lattice::permutation(convention, 3, degree)
-            });
-        }
-        for dim in 1..4 {
-            if let Some(positions) = orderings.get(&(dim, degree)) {
-                lattice::reorder(&mut mesh.elements[dim].connectivity, positions);
+        for shape in Vec::from_iter(mesh.elements.iter().flat_map(shapes_in)) {
+            // All programs agree on the nodes of lines and triangles.
+            let guessed = || (degree > 1 && shape > Shape::Triangle).then(|| guess(mesh, shape, notes));
+            if let Some(positions) = orderings.remove(&(shape, degree)).or_else(guessed) {
+                reorder(mesh, shape, &positions);
             }
         }
         if bezier && degree > 1 {
@@ -124,6 +112,21 @@ impl Reader {
         }
         contents.checked()
     }
+}
+
+/// The order of elements without an ordering, with a note unless it is the only one in use.
+fn guess(mesh: &Mesh, shape: Shape, notes: &mut Vec<String>) -> Vec<usize> {
+    let (order, author) = likely_order(mesh, shape);
+    if !matches!(
+        (shape, mesh.degree, author),
+        (Shape::Tetrahedron, 2, Some("Vizir")) | (Shape::Quadrilateral, 2, Some(_))
+    ) {
+        let found = author.map_or("the order of their nodes was found from the positions".into(), |author| {
+            format!("their nodes fit {author}'s order")
+        });
+        notes.push(format!("the {} have no Ordering block; {found}", shape.plural()));
+    }
+    order
 }
 
 fn vertices(scanner: &mut Scanner, layout: Layout, mesh: &mut Mesh) -> Result<()> {
@@ -143,21 +146,12 @@ fn vertices(scanner: &mut Scanner, layout: Layout, mesh: &mut Mesh) -> Result<()
     Ok(())
 }
 
-/// Reads barycentric indices, of which an edge's nodes have only the second.
-fn ordering(scanner: &mut Scanner, size: usize, dim: usize, degree: usize) -> Result<Vec<usize>> {
-    let mut indices: Vec<Index> = Vec::new();
-    for _ in 0..scanner.count(size, 1)? {
-        let mut index = [0; 4];
-        for i in &mut index[usize::from(dim == 1)..=dim] {
-            *i = scanner.id(size)?.try_into().unwrap_or(u8::MAX);
-        }
-        if dim == 1 {
-            index[0] = (degree as u8).saturating_sub(index[1]);
-        }
-        indices.push(index);
-    }
-    let count = node_count(dim, degree);
-    each_once(dim, degree, &indices)
+fn ordering(scanner: &mut Scanner, size: usize, shape: Shape, degree: usize) -> Result<Vec<usize>> {
+    let width = ordering_row(shape, degree, [0; 3]).len();
+    let numbers =
+        (0..width * scanner.count(size, 1)?).map(|_| Ok(scanner.id(size)?.try_into().unwrap_or(u8::MAX)));
+    let count = shape.node_count(degree);
+    order_of_rows(shape, degree, &numbers.collect::<Result<Vec<u8>>>()?, ordering_row)
         .ok_or_else(|| scanner.error(format!("the ordering does not list each of the {count} nodes once")))
 }
 
@@ -166,12 +160,14 @@ fn number(mesh: &mut Mesh) -> Result<()> {
     let labels = mesh.elements.iter_mut().flat_map(|elements| &mut elements.labels);
     labels.zip(1..).for_each(|(label, id)| label.id = id);
     let count = mesh.nodes.len() as u64;
-    for (dim, shape) in SHAPES.iter().enumerate() {
-        let width = mesh.width(dim);
-        for (index, node) in mesh.elements[dim].connectivity.iter_mut().enumerate() {
+    for elements in &mut mesh.elements {
+        for (index, node) in elements.connectivity.iter_mut().enumerate() {
             if !(1..=count).contains(node) {
                 let cause = format!("its vertex {node} is out of the range 1 to {count}");
-                return Err(Error::at(format!("{shape} {}", index / width + 1), cause));
+                return Err(Error::at(
+                    in_block(&elements.shapes, element_at(&elements.shapes, mesh.degree, index)),
+                    cause,
+                ));
             }
             *node -= 1;
         }
@@ -183,20 +179,22 @@ fn number(mesh: &mut Mesh) -> Result<()> {
 fn annotate(mesh: &mut Mesh, keyword: Keyword, mut numbers: Vec<u64>) -> Result<()> {
     // Metris pads its corners with zeros.
     numbers.retain(|&number| number != 0 || keyword != Keyword::Corners);
-    let dim = match keyword {
-        Keyword::Required(dim) => dim,
-        Keyword::Ridges => 1,
-        _ => 0,
+    let shape = match keyword {
+        Keyword::Required(shape) => shape,
+        Keyword::Ridges => Shape::Line,
+        _ => Shape::Point,
     };
-    let labels = &mesh.elements[dim].labels;
-    let count = if dim == 0 { mesh.nodes.len() } else { labels.len() } as u64;
+    let elements = &mesh.elements[shape.dimension()];
+    let block: Vec<u64> = rows_of(&elements.shapes, shape).map(|row| elements.labels[row].id).collect();
+    let count = if shape == Shape::Point { mesh.nodes.len() } else { block.len() } as u64;
     if let Some(number) = numbers.iter().find(|number| !(1..=count).contains(number)) {
         return Err(Error::at(keyword.spelling().0, format!("{number} is out of the range 1 to {count}")));
     }
-    let ids = numbers.iter().map(|&number| if dim == 0 { number } else { labels[number as usize - 1].id });
+    let ids =
+        numbers.iter().map(|&number| if shape == Shape::Point { number } else { block[number as usize - 1] });
     let said = &mut mesh.annotations;
     match keyword {
-        Keyword::Required(0) => said.required_nodes.extend(ids),
+        Keyword::Required(Shape::Point) => said.required_nodes.extend(ids),
         Keyword::Required(_) => said.required_elements.extend(ids),
         Keyword::Ridges => said.ridges.extend(ids),
         Keyword::Corners => said.corners.extend(ids),

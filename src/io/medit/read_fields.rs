@@ -1,33 +1,34 @@
 //! Reads the blocks of fields, in a solution file or a mesh.
 
 use super::blocks::{Layout, walk};
+use super::high_order::{coordinates, each_once, order_of_rows, vizir_nodes};
 use super::keyword::Keyword;
+use super::solution::Solution;
 use crate::element::MAX_DEGREE;
-use crate::element::old::lattice::{self, Convention, Index, node_count};
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site};
-use crate::io::contents::SHAPES;
 use crate::io::limits::MAX_FIELDS;
 use crate::io::scanner::Scanner;
 use crate::{Error, Result};
 use std::collections::HashMap;
 
 /// The fields of a solution file, of which there is at least one.
-pub fn read_solution(bytes: &[u8], notes: &mut Vec<String>) -> Result<Vec<Field>> {
+pub fn read_solution(bytes: &[u8], notes: &mut Vec<String>) -> Result<Solution> {
     let mut reader = FieldReader::default();
     walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
-    let fields = reader.finish(notes);
-    if fields.is_empty() {
+    let solution = reader.finish(notes);
+    if solution.0.is_empty() {
         return Err(Error::input("the file has no field at the vertices (SolAtVertices) or on elements"));
     }
-    Ok(fields)
+    Ok(solution)
 }
 
 /// Fields whose blocks, which may come in any order, have not been joined yet.
 #[derive(Default)]
 pub struct FieldReader {
-    fields: Vec<Field>,
-    /// By the dimension of the elements, the barycentric coordinates of a high-order solution's nodes.
-    positions: HashMap<usize, Vec<[f64; 4]>>,
+    fields: Vec<(Shape, Field)>,
+    /// The reference coordinates of a high-order solution's nodes.
+    positions: HashMap<Shape, Vec<f64>>,
     notes: Vec<String>,
 }
 
@@ -35,20 +36,27 @@ impl FieldReader {
     /// Reads the data of a block and returns true, or leaves it and returns false.
     pub fn block(&mut self, keyword: Keyword, scanner: &mut Scanner, layout: Layout) -> Result<bool> {
         match keyword {
-            Keyword::Solution(_) | Keyword::HighOrderSolution(..) => self.solution(keyword, scanner, layout),
-            Keyword::SolutionNodes(dim, _) => {
-                let mut positions = vec![[0.0; 4]; scanner.count(layout.integer, dim + 1)?];
-                for coordinate in positions.iter_mut().flat_map(|position| &mut position[..=dim]) {
-                    *coordinate = scanner.real(layout.real)?;
-                }
-                self.positions.insert(dim, positions);
+            Keyword::Solution(shape) | Keyword::HighOrderSolution(shape, _) => {
+                self.solution(keyword, shape, scanner, layout)
+            }
+            Keyword::SolutionNodes(shape, _) => {
+                let width = coordinates(shape, 1, [0; 3]).len();
+                let positions =
+                    (0..width * scanner.count(layout.integer, width)?).map(|_| scanner.real(layout.real));
+                self.positions.insert(shape, positions.collect::<Result<_>>()?);
                 Ok(true)
             }
             _ => Ok(false),
         }
     }
 
-    fn solution(&mut self, keyword: Keyword, scanner: &mut Scanner, layout: Layout) -> Result<bool> {
+    fn solution(
+        &mut self,
+        keyword: Keyword,
+        shape: Shape,
+        scanner: &mut Scanner,
+        layout: Layout,
+    ) -> Result<bool> {
         let (space, title) = (layout.dim(scanner)?, keyword.spelling().0);
         let count = scanner.count(layout.integer, 1)?;
         let kinds = (0..scanner.count(4, 1)?).map(|_| kind(scanner)).collect::<Result<Vec<_>>>()?;
@@ -57,12 +65,13 @@ impl FieldReader {
         } else if self.fields.len() + kinds.len() > MAX_FIELDS {
             return Err(scanner.error(format!("there are more fields than the limit of {MAX_FIELDS}")));
         }
+        let dim = shape.dimension();
         let site = match keyword {
-            Keyword::Solution(dim @ 1..) => Site::Elements { dim },
-            Keyword::HighOrderSolution(dim, _) => match (scanner.id(4)? as usize, scanner.id(4)? as usize) {
+            Keyword::Solution(Shape::Point) => Site::Nodes,
+            Keyword::HighOrderSolution(..) => match (scanner.id(4)? as usize, scanner.id(4)? as usize) {
                 (0, 1) => Site::Elements { dim },
-                (degree @ 1..=MAX_DEGREE, nodes) if nodes == node_count(dim, degree) => {
-                    Site::ElementNodes { dim, degree, widest: None }
+                (degree @ 1..=MAX_DEGREE, nodes) if nodes == shape.node_count(degree) => {
+                    Site::element_nodes(shape, degree)
                 }
                 (degree, nodes) => {
                     self.notes.push(format!(
@@ -71,7 +80,7 @@ impl FieldReader {
                     return Ok(false);
                 }
             },
-            _ => Site::Nodes,
+            _ => Site::Elements { dim },
         };
         let mut fields: Vec<Field> =
             kinds.into_iter().map(|kind| Field::new("", site, kind, space)).collect();
@@ -84,21 +93,27 @@ impl FieldReader {
                 }
             }
         }
-        self.fields.extend(fields);
+        // An empty block of elements says nothing.
+        self.fields.extend(
+            fields.into_iter().filter(|_| count > 0 || site == Site::Nodes).map(|field| (shape, field)),
+        );
         Ok(true)
     }
 
     /// The fields, with the nodes of high-order ones in radapt's order.
-    pub fn finish(mut self, notes: &mut Vec<String>) -> Vec<Field> {
+    pub fn finish(mut self, notes: &mut Vec<String>) -> Solution {
         notes.append(&mut self.notes);
-        self.fields.retain_mut(|field| {
-            let Site::ElementNodes { dim, degree, .. } = field.site else { return true };
-            let Some(order) = node_order(dim, degree, self.positions.get(&dim)) else {
-                let shape = SHAPES[dim];
-                notes.push(format!(
-                    "warning: a field is skipped: its nodes in a {shape} are not equally spaced"
-                ));
-                return false;
+        self.fields.retain_mut(|(shape, field)| {
+            let Site::ElementNodes { degree, .. } = field.site else { return true };
+            let order = match node_order(*shape, degree, self.positions.get(shape)) {
+                Ok(order) => order,
+                Err(cause) => {
+                    notes.push(format!(
+                        "warning: a field is skipped: its nodes in a {} {cause}",
+                        shape.name()
+                    ));
+                    return false;
+                }
             };
             let components = field.components();
             for row in field.values.chunks_exact_mut(order.len() * components) {
@@ -108,7 +123,7 @@ impl FieldReader {
             }
             true
         });
-        self.fields
+        Solution(self.fields)
     }
 }
 
@@ -123,13 +138,17 @@ fn kind(scanner: &mut Scanner) -> Result<Kind> {
 }
 
 /// Where each of the file's nodes is in radapt's order, if they are the Lagrange nodes. Vizir's is the default.
-fn node_order(dim: usize, degree: usize, positions: Option<&Vec<[f64; 4]>>) -> Option<Vec<usize>> {
+fn node_order(
+    shape: Shape,
+    degree: usize,
+    positions: Option<&Vec<f64>>,
+) -> std::result::Result<Vec<usize>, &'static str> {
     let Some(positions) = positions else {
-        return Some(lattice::permutation(Convention::Vizir, dim, degree));
+        let is_known = shape.is_simplex() || degree == 1 || (shape, degree) == (Shape::Quadrilateral, 2);
+        let order = each_once(shape, degree, &vizir_nodes(shape, degree)).filter(|_| is_known);
+        return order.ok_or("have no block of NodesPositions");
     };
-    let index = |position: &[f64; 4]| -> Option<Index> {
-        let scaled = position.map(|lambda| lambda * degree as f64);
-        scaled.iter().all(|x| (x - x.round()).abs() < 1e-4).then(|| scaled.map(|x| x.round() as u8))
-    };
-    super::high_order::each_once(dim, degree, &positions.iter().map(index).collect::<Option<Vec<_>>>()?)
+    let index = |x: f64| ((x - x.round()).abs() < 1e-4 && x > -0.5).then(|| x.round() as u8);
+    let rows: Option<Vec<u8>> = positions.iter().map(|x| index(x * degree as f64)).collect();
+    rows.and_then(|rows| order_of_rows(shape, degree, &rows, coordinates)).ok_or("are not equally spaced")
 }

@@ -1,9 +1,12 @@
 //! Writes Medit meshes, and the blocks of any Medit file.
 
 use super::blocks::Layout;
+use super::high_order::{each_once, ordering_row, vizir_nodes};
 use super::keyword::Keyword;
 use super::references::{self, References};
-use crate::element::old::lattice::{self, Convention};
+use crate::element::lattice;
+use crate::element::shape::Shape;
+use crate::io::contents::{plurals, rows_of};
 use crate::io::losses::{self, Detail};
 use crate::io::printer::Printer;
 use crate::io::scanner::Storage;
@@ -77,37 +80,38 @@ impl Writer {
         }
     }
 
-    fn elements(&mut self, mesh: &Mesh, dim: usize, references: References) {
+    fn elements(&mut self, mesh: &Mesh, shape: Shape, references: References) {
         // Gmsh ignores the ordering, and expects Vizir's at degree 2 and its own above.
-        let convention = if mesh.degree == 2 { Convention::Vizir } else { Convention::Gmsh };
-        let order = lattice::permutation(convention, dim, mesh.degree);
-        let elements = &mesh.elements[dim];
-        self.block(Keyword::Elements(dim, mesh.degree), elements.labels.len(), |out| {
-            for (label, nodes) in elements.labels.iter().zip(elements.connectivity.chunks_exact(order.len()))
-            {
+        let (degree, elements) = (mesh.degree, &mesh.elements[shape.dimension()]);
+        let indices = if degree == 2 { vizir_nodes(shape, degree) } else { lattice::nodes(shape, degree) };
+        let order = each_once(shape, degree, &indices).expect("all nodes");
+        self.block(Keyword::Elements(shape, degree), elements.counts()[shape as usize] as usize, |out| {
+            let all = elements.labels.iter().zip(mesh.elements_of(shape.dimension()));
+            for (label, (_, nodes)) in all.filter(|(_, element)| element.0 == shape) {
                 order.iter().for_each(|&local| out.unsigned(4, nodes[local] + 1));
                 out.tag(4, references.of(label));
                 out.end_row();
             }
         });
-        if mesh.degree > 1 {
-            let columns = usize::from(dim == 1)..dim + 1;
-            let indices = lattice::nodes_in(convention, dim, mesh.degree);
-            let numbers: Vec<u64> =
-                indices.iter().flat_map(|i| &i[columns.clone()]).map(|&i| i.into()).collect();
-            self.list(Keyword::Ordering(dim, mesh.degree), columns.len(), &numbers);
+        if degree > 1 {
+            let rows = indices.iter().flat_map(|&index| ordering_row(shape, degree, index));
+            let numbers: Vec<u64> = rows.map(u64::from).collect();
+            self.list(Keyword::Ordering(shape, degree), numbers.len() / indices.len(), &numbers);
         }
     }
 
     fn annotations(&mut self, mesh: &Mesh) {
         let said = &mesh.annotations;
         let nodes = || mesh.nodes.iter().map(|node| node.id);
-        let elements = |dim: usize| mesh.elements[dim].labels.iter().map(|label| label.id);
+        let elements = |shape: Shape| {
+            let elements = &mesh.elements[shape.dimension()];
+            rows_of(&elements.shapes, shape).map(|row| elements.labels[row].id)
+        };
         self.list(Keyword::Corners, 1, &numbers(&said.corners, nodes()));
-        self.list(Keyword::Ridges, 1, &numbers(&said.ridges, elements(1)));
-        self.list(Keyword::Required(0), 1, &numbers(&said.required_nodes, nodes()));
-        for dim in 1..4 {
-            self.list(Keyword::Required(dim), 1, &numbers(&said.required_elements, elements(dim)));
+        self.list(Keyword::Ridges, 1, &numbers(&said.ridges, elements(Shape::Line)));
+        self.list(Keyword::Required(Shape::Point), 1, &numbers(&said.required_nodes, nodes()));
+        for &shape in Shape::ALL[1..].iter().filter(|&&shape| Keyword::Required(shape).exists()) {
+            self.list(Keyword::Required(shape), 1, &numbers(&said.required_elements, elements(shape)));
         }
         let pairs: Vec<u64> =
             said.periodic.iter().flat_map(|link| link.pairs.as_flattened()).copied().collect();
@@ -124,6 +128,17 @@ fn numbers(wanted: &[u64], ids: impl Iterator<Item = u64>) -> Vec<u64> {
     wanted.iter().filter_map(|id| positions.get(id).copied()).collect()
 }
 
+/// The shapes of the elements of one dimension, in the order of their first elements.
+pub fn block_shapes(mesh: &Mesh, dim: usize) -> Vec<Shape> {
+    let mut shapes = Vec::new();
+    for &shape in &mesh.elements[dim].shapes {
+        if !shapes.contains(&shape) {
+            shapes.push(shape);
+        }
+    }
+    shapes
+}
+
 /// A plane mesh needs three coordinates only if it lies off z = 0.
 pub fn file_dimension(mesh: &Mesh) -> usize {
     if mesh.points.iter().all(|point| point[2] == 0.0) { mesh.dim } else { 3 }
@@ -133,6 +148,15 @@ pub fn write(mesh: &Mesh, references: References, storage: Storage, notes: &mut 
     use Detail::{ElementIds, Names, NodeIds, PeriodicMaps, PointElements};
     notes.extend(losses::note("Medit", mesh, &[NodeIds, ElementIds, Names, PointElements, PeriodicMaps]));
     notes.extend(references::loss(mesh, references));
+    let blocks = [1, 2, 3].map(|dim| block_shapes(mesh, dim));
+    for ((elements, blocks), dim) in mesh.elements[1..].iter().zip(&blocks).zip(1..) {
+        if elements.shapes.chunk_by(|a, b| a == b).count() > blocks.len() {
+            notes.push(format!(
+                "the {} are in another order, since Medit has one block for each shape",
+                plurals(elements, dim)
+            ));
+        }
+    }
     let dim = file_dimension(mesh);
     file(storage, dim, |writer| {
         writer.block(Keyword::Vertices, mesh.nodes.len(), |out| {
@@ -142,9 +166,7 @@ pub fn write(mesh: &Mesh, references: References, storage: Storage, notes: &mut 
                 out.end_row();
             }
         });
-        for dim in (1..4).filter(|&dim| !mesh.elements[dim].labels.is_empty()) {
-            writer.elements(mesh, dim, references);
-        }
+        blocks.iter().flatten().for_each(|&shape| writer.elements(mesh, shape, references));
         writer.annotations(mesh);
     })
 }

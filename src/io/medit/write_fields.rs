@@ -1,16 +1,18 @@
 //! Writes fields as a Medit solution, which has a block for each site, and neither names nor times.
 
+use super::high_order::{coordinates, each_once, vizir_nodes};
 use super::keyword::Keyword;
-use super::write::{Writer, file, file_dimension};
-use crate::element::old::lattice::{self, Convention};
+use super::write::{Writer, block_shapes, file, file_dimension};
+use crate::element::shape::Shape;
 use crate::field::{Field, Kind, Site};
 use crate::io::choice::METRIC;
-use crate::io::contents::Extras;
+use crate::io::contents::{Extras, rows_of};
 use crate::io::losses;
 use crate::io::scanner::Storage;
 use crate::io::text::printable;
 use crate::mesh::Mesh;
 use std::borrow::Cow;
+use std::mem::discriminant;
 
 /// The file, unless there is nothing to put in it.
 pub fn write_solution(
@@ -25,20 +27,20 @@ pub fn write_solution(
         (Some(metric), Some(place)) => all[place] = metric,
         _ => all.extend(&metric),
     }
-    // A keyword comes once, so all high-order fields on one shape must have one degree.
-    let mut blocks: Vec<(Keyword, Vec<&Field>)> = Vec::new();
+    // A keyword comes once, so all high-order fields in one dimension must have one degree.
+    let mut groups: Vec<Vec<&Field>> = Vec::new();
     let mut lost = Vec::new();
+    let key = |field: &Field| (discriminant(&field.site), field.site.element_dim());
     for field in all {
-        let keyword = keyword(field.site, mesh.degree);
-        match (keyword, blocks.iter_mut().find(|block| Some(block.0) == keyword)) {
-            (_, Some((_, fields))) if fields[0].site == field.site => fields.push(field),
-            (Some(keyword), None) => blocks.push((keyword, vec![field])),
+        match groups.iter_mut().find(|group| key(group[0]) == key(field)) {
+            Some(group) if group[0].site == field.site => group.push(field),
+            None if has_keywords(field.site, mesh.degree) => groups.push(vec![field]),
             _ => lost.push(field),
         }
     }
     notes.extend(losses::fields("a Medit solution", mesh, &lost));
-    blocks.sort_by_key(|(keyword, _)| *keyword != Keyword::Solution(0));
-    let held: Vec<&Field> = blocks.iter().flat_map(|(_, fields)| fields).copied().collect();
+    groups.sort_by_key(|group| group[0].site != Site::Nodes);
+    let held = groups.concat();
     // The metric of a plane mesh has a 1 across the plane, which says nothing.
     let spatial = held.iter().any(|field| !field.is_metric && field.leaves_the_plane());
     let dim = if spatial { 3 } else { file_dimension(mesh) };
@@ -49,19 +51,23 @@ pub fn write_solution(
         notes.push(listing(&held));
     }
     let body = |writer: &mut Writer| {
-        blocks.iter().for_each(|(keyword, fields)| block(writer, *keyword, fields, dim))
+        for group in &groups {
+            let fields: Vec<Cow<Field>> = group.iter().map(|field| field.recast(field.kind, dim)).collect();
+            match group[0].site.element_dim() {
+                None => block(writer, Shape::Point, mesh.degree, &fields, 0..mesh.points.len()),
+                Some(dim) => block_shapes(mesh, dim).into_iter().for_each(|shape| {
+                    block(writer, shape, mesh.degree, &fields, rows_of(&mesh.elements[dim].shapes, shape))
+                }),
+            }
+        }
     };
-    (!blocks.is_empty()).then(|| file(storage, dim, body))
+    (!groups.is_empty()).then(|| file(storage, dim, body))
 }
 
-/// The block for a site on a mesh of this degree, if there is one.
-fn keyword(site: Site, mesh_degree: usize) -> Option<Keyword> {
-    match site {
-        Site::Nodes => Some(Keyword::Solution(0)),
-        Site::Elements { dim } => (dim > 0).then_some(Keyword::Solution(dim)),
-        Site::ElementNodes { dim, .. } => (dim > 0 && mesh_degree <= super::MAX_DEGREE)
-            .then_some(Keyword::HighOrderSolution(dim, mesh_degree)),
-    }
+/// Whether there are blocks for a site on a mesh of this degree.
+fn has_keywords(site: Site, mesh_degree: usize) -> bool {
+    site.element_dim() != Some(0)
+        && (mesh_degree <= super::MAX_DEGREE || !matches!(site, Site::ElementNodes { .. }))
 }
 
 /// Says which field has which number.
@@ -87,25 +93,30 @@ fn codes(kind: Kind) -> Vec<i32> {
     }
 }
 
-fn block(writer: &mut Writer, keyword: Keyword, fields: &[&Field], space: usize) {
-    let fields: Vec<Cow<Field>> = fields.iter().map(|field| field.recast(field.kind, space)).collect();
-    let (site, count) = (fields[0].site, fields[0].values.len() / fields[0].row_width());
-    let (header, order) = match site {
-        Site::ElementNodes { dim, degree, .. } => {
-            (vec![degree, site.places()], lattice::permutation(Convention::Vizir, dim, degree))
-        }
-        _ => (Vec::new(), vec![0]),
-    };
-    if let (Keyword::HighOrderSolution(dim, mesh_degree), Site::ElementNodes { degree, .. }) = (keyword, site)
-    {
-        writer.block(Keyword::SolutionNodes(dim, mesh_degree), order.len(), |out| {
-            for index in lattice::nodes_in(Convention::Vizir, dim, degree) {
-                out.reals(&lattice::evenly(index)[..=dim]);
+/// The `rows` of some fields of one site, which are those of the vertices or of the elements of one shape.
+fn block(
+    writer: &mut Writer,
+    shape: Shape,
+    mesh_degree: usize,
+    fields: &[Cow<Field>],
+    rows: impl Iterator<Item = usize> + Clone,
+) {
+    let site = fields[0].site;
+    let (mut keyword, mut header, mut order) = (Keyword::Solution(shape), Vec::new(), vec![0]);
+    if let Site::ElementNodes { degree, .. } = site {
+        let indices = vizir_nodes(shape, degree);
+        (keyword, header) = (Keyword::HighOrderSolution(shape, mesh_degree), vec![degree, indices.len()]);
+        order = each_once(shape, degree, &indices).expect("all nodes");
+        writer.block(Keyword::SolutionNodes(shape, mesh_degree), order.len(), |out| {
+            for index in indices {
+                coordinates(shape, degree, index)
+                    .iter()
+                    .for_each(|&i| out.reals(&[f64::from(i) / degree as f64]));
                 out.end_row();
             }
         });
     }
-    writer.block(keyword, count, |out| {
+    writer.block(keyword, rows.clone().count(), |out| {
         let codes: Vec<i32> = fields.iter().flat_map(|field| codes(field.kind)).collect();
         out.count(4, codes.len());
         codes.iter().for_each(|&code| out.tag(4, code));
@@ -114,12 +125,12 @@ fn block(writer: &mut Writer, keyword: Keyword, fields: &[&Field], space: usize)
             header.iter().for_each(|&number| out.count(4, number));
             out.end_row();
         }
-        for row in 0..count {
+        for row in rows {
             for (place, field) in
                 order.iter().flat_map(|place| fields.iter().map(move |field| (place, field)))
             {
                 let components = field.components();
-                out.reals(&field.values[(row * order.len() + place) * components..][..components]);
+                out.reals(&field.values[(row * site.places() + place) * components..][..components]);
             }
             out.end_row();
         }

@@ -6,8 +6,13 @@
 mod read;
 mod write;
 
+use crate::element::shape::Shape;
+
 pub use read::read;
 pub use write::write;
 
 /// The highest degree that has records.
 pub const MAX_DEGREE: usize = 2;
+
+/// The second letter of the records of each of `Shape::ALL`.
+const LETTERS: [u8; Shape::ALL.len()] = *b"PLTQSYIH";

@@ -1,17 +1,19 @@
 //! Reads parsed views. The first gives the mesh, and each time step of each is a field.
 
-use crate::element::old::lattice::node_count;
+use super::LETTERS;
+use crate::element::shape::Shape;
 use crate::field::interpolate::Means;
 use crate::field::{Field, Kind, Site};
-use crate::io::contents::{Contents, unsupported};
+use crate::io::contents::Contents;
 use crate::io::limits::check_fields;
 use crate::io::scanner::{Scanner, parse_real};
 use crate::io::text;
 use crate::mesh::{ElementLabel, NodeLabel, Point};
 use crate::{Error, Result};
 use std::collections::HashMap;
+use std::iter::repeat;
 
-/// The records of one type in one view.
+/// The records of one kind, dimension and degree in one view.
 struct Records {
     name: String,
     kind: Kind,
@@ -20,6 +22,7 @@ struct Records {
     steps: usize,
     /// Those of the first steps.
     times: Vec<f64>,
+    shapes: Vec<Shape>,
     points: Vec<Point>,
     /// By element, then time step, then node.
     values: Vec<f64>,
@@ -98,8 +101,8 @@ fn list(scanner: &mut Scanner, [open, close]: [&str; 2], numbers: &mut Vec<f64>)
     }
 }
 
-/// The kind, dimension and degree of a record, or nothing for text.
-fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, usize)>> {
+/// The kind, shape and degree of a record, or nothing for text.
+fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, Shape, usize)>> {
     let unknown = || Err(scanner.expected("a record such as ST or TT, or \"}\"", word));
     let (kind, shape, degree) = match word.to_ascii_uppercase()[..] {
         [b'T', b'2' | b'3'] => return Ok(None),
@@ -116,16 +119,9 @@ fn record_type(scanner: &Scanner, word: &[u8]) -> Result<Option<(Kind, usize, us
         b'T' => Kind::Full,
         _ => return unknown(),
     };
-    match shape {
-        b'P' => Ok(Some((kind, 0, degree))),
-        b'L' => Ok(Some((kind, 1, degree))),
-        b'T' => Ok(Some((kind, 2, degree))),
-        b'S' => Ok(Some((kind, 3, degree))),
-        b'Q' => Err(unsupported(scanner, "quadrilaterals")),
-        b'H' => Err(unsupported(scanner, "hexahedra")),
-        b'I' => Err(unsupported(scanner, "prisms")),
-        b'Y' => Err(unsupported(scanner, "pyramids")),
-        _ => unknown(),
+    match LETTERS.iter().position(|&letter| letter == shape) {
+        Some(number) => Ok(Some((kind, Shape::ALL[number], degree))),
+        None => unknown(),
     }
 }
 
@@ -149,10 +145,11 @@ fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
             expect(scanner, ";")?;
             continue;
         }
-        let Some((kind, dim, degree)) = record_type(scanner, word)? else {
+        let Some((kind, shape, degree)) = record_type(scanner, word)? else {
             while !matches!(token(scanner), b";" | b"") {}
             continue;
         };
+        let dim = shape.dimension();
         let index =
             all.iter().position(|r| (r.kind, r.dim, r.degree) == (kind, dim, degree)).unwrap_or_else(|| {
                 all.push(Records {
@@ -162,12 +159,14 @@ fn view(scanner: &mut Scanner, name: &str) -> Result<Vec<Records>> {
                     degree,
                     steps: 0,
                     times: vec![],
+                    shapes: vec![],
                     points: vec![],
                     values: vec![],
                 });
                 all.len() - 1
             });
-        let (records, nodes) = (&mut all[index], node_count(dim, degree));
+        let (records, nodes) = (&mut all[index], shape.node_count(degree));
+        records.shapes.push(shape);
         coordinates.clear();
         let found = list(scanner, ["(", ")"], &mut coordinates)?;
         if found != 3 * nodes {
@@ -201,9 +200,13 @@ fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()
         });
         mesh.elements[first.dim].connectivity.push(node as u64);
     }
-    let cells = (first.points.len() / mesh.width(first.dim)) as u64;
-    mesh.elements[first.dim].labels.extend((1..=cells).map(|id| ElementLabel { id, entity: 1, physical: 0 }));
-    mesh.elements[first.dim].shapes = vec![crate::Shape::simplex(first.dim); cells as usize];
+    let cells = &mut mesh.elements[first.dim];
+    cells.shapes.clone_from(&first.shapes);
+    cells.labels.extend((1..=first.shapes.len() as u64).map(|id| ElementLabel {
+        id,
+        entity: 1,
+        physical: 0,
+    }));
     let mut total = 0;
     for records in all {
         let shown = text::printable(&records.name);
@@ -221,7 +224,7 @@ fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()
             means.push(nodal_means(&values, &nodes, mesh.nodes.len()));
         }
         let jumps = means.iter().any(|(_, jumps)| *jumps);
-        let on_cells = records.degree == mesh.degree
+        let on_cells = (records.degree, &records.shapes) == (mesh.degree, &first.shapes)
             && nodes
                 .iter()
                 .map(|&node| node as u64)
@@ -248,8 +251,22 @@ fn join(all: &[Records], file_size: usize, contents: &mut Contents) -> Result<()
 
 /// The values of one time step, by element and then by node.
 fn of_step(records: &Records, step: usize) -> Vec<f64> {
-    let each = records.kind.width(3) * node_count(records.dim, records.degree);
-    records.values.chunks_exact(each).skip(step).step_by(records.steps).flatten().copied().collect()
+    let elements = by_element(records, &records.values, records.steps);
+    elements
+        .flat_map(|all| all.chunks_exact(all.len() / records.steps).nth(step))
+        .flatten()
+        .copied()
+        .collect()
+}
+
+/// Each element's run of some values, which are of so many steps.
+fn by_element<'a>(
+    records: &'a Records,
+    mut values: &'a [f64],
+    steps: usize,
+) -> impl Iterator<Item = &'a [f64]> {
+    let each = steps * records.kind.width(3);
+    records.shapes.iter().map_while(move |shape| values.split_off(..each * shape.node_count(records.degree)))
 }
 
 /// The mean at each of `count` nodes of the values at `nodes`, and whether they differ beyond rounding.
@@ -268,13 +285,16 @@ fn nodal_means(values: &[f64], nodes: &[usize], count: usize) -> (Vec<f64>, bool
 }
 
 /// Steps that jump between cells: on the cells if they are constant in each, else on the cells' nodes.
-fn cell_values(&Records { kind, dim, degree, .. }: &Records, steps: Vec<Vec<f64>>) -> (Site, Vec<Vec<f64>>) {
-    let width = kind.width(3);
-    let each = width * node_count(dim, degree);
+fn cell_values(records: &Records, steps: Vec<Vec<f64>>) -> (Site, Vec<Vec<f64>>) {
+    let width = records.kind.width(3);
     let is_constant = |cell: &[f64]| cell.iter().zip(&cell[width..]).all(|(a, b)| a.to_bits() == b.to_bits());
-    if !steps.iter().flat_map(|step| step.chunks_exact(each)).all(is_constant) {
-        return (Site::ElementNodes { dim, degree, widest: None }, steps);
-    }
-    let firsts = |step: Vec<f64>| step.chunks_exact(each).flat_map(|cell| &cell[..width]).copied().collect();
-    (Site::Elements { dim }, steps.into_iter().map(firsts).collect())
+    let varies = !steps.iter().flat_map(|step| by_element(records, step, 1)).all(is_constant);
+    let site = match records.shapes.iter().max() {
+        Some(&widest) if varies => Site::element_nodes(widest, records.degree),
+        _ => Site::Elements { dim: records.dim },
+    };
+    let row = |cell: &[f64]| {
+        Vec::from_iter(cell.iter().copied().chain(repeat(f64::NAN)).take(width * site.places()))
+    };
+    (site, steps.into_iter().map(|step| by_element(records, &step, 1).flat_map(row).collect()).collect())
 }

@@ -1,7 +1,8 @@
 //! Writes the cells as parsed views: one of the metric, and one of each field with all its time steps.
 
-use crate::element::lagrange::Lagrange;
-use crate::element::old::lattice;
+use super::LETTERS;
+use crate::element::lagrange::Bases;
+use crate::element::lattice;
 use crate::element::small::IDENTITY;
 use crate::field::interpolate::evaluate;
 use crate::field::{Field, Kind, Site};
@@ -43,14 +44,19 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
 
 /// A view has a number at each node of each cell, and Gmsh's language has none that is not finite.
 fn can_hold(mesh: &Mesh, field: &Field) -> bool {
-    let fits = !matches!(field.site, Site::ElementNodes { degree, .. } if degree > mesh.degree);
-    let rows = field.values.chunks_exact(field.row_width());
-    let finite: Vec<bool> = rows.map(|row| row.iter().all(|value| value.is_finite())).collect();
-    let whole = match field.site {
-        Site::Nodes => mesh.cells().connectivity.iter().all(|&node| finite[node as usize]),
-        _ => !finite.contains(&false),
+    let finite = |place: usize| {
+        field.values[place * field.components()..][..field.components()].iter().all(|x| x.is_finite())
     };
-    field.site.covers(mesh.dim) && !matches!(field.kind, Kind::List(_)) && fits && whole
+    let whole = || match field.site {
+        Site::Nodes => mesh.cells().connectivity.iter().all(|&node| finite(node as usize)),
+        Site::Elements { .. } => (0..mesh.cells().len()).all(finite),
+        Site::ElementNodes { degree, .. } => {
+            let mut cells = mesh.shapes().iter().zip((0..).step_by(field.site.places()));
+            degree <= mesh.degree
+                && cells.all(|(shape, start)| (start..start + shape.node_count(degree)).all(finite))
+        }
+    };
+    field.site.covers(mesh.dim) && !matches!(field.kind, Kind::List(_)) && whole()
 }
 
 fn list(out: &mut Printer, before: &str, numbers: &[f64]) {
@@ -68,22 +74,20 @@ fn view(out: &mut Printer, mesh: &Mesh, steps: &[Cow<Field>]) {
         Kind::Vector => 'V',
         _ => 'T',
     };
-    let record = format!(
-        "{kind}{}{}(",
-        if mesh.dim == 2 { 'T' } else { 'S' },
-        if mesh.degree == 2 { "2" } else { "" }
-    );
+    let suffix = if mesh.degree == 2 { "2" } else { "" };
+    let records = LETTERS.map(|letter| format!("{kind}{}{suffix}(", char::from(letter)));
     let degree = if let Site::ElementNodes { degree, .. } = first.site { degree } else { mesh.degree };
-    let (basis, places) =
-        (Lagrange::new(crate::Shape::simplex(mesh.dim), degree), lattice::nodes(mesh.dim, mesh.degree));
+    let (bases, geometry) = (Bases::new(degree), Bases::new(mesh.degree));
     out.line(format!("View {} {{", quoted(&first.name)));
     if steps.len() > 1 || first.time != 0.0 {
         list(out, "TIME{", &steps.iter().map(|step| step.time).collect::<Vec<_>>());
         out.line("};");
     }
-    let mut values = vec![0.0; steps.len() * places.len() * width];
-    for (cell, nodes) in mesh.connectivity().enumerate() {
-        let slots = steps.iter().flat_map(|step| nodes.iter().zip(&places).map(move |place| (step, place)));
+    let mut values = Vec::new();
+    for (cell, (shape, nodes)) in mesh.elements_of(mesh.dim).enumerate() {
+        let places = &geometry.of(shape).nodes;
+        values.resize(steps.len() * places.len() * width, 0.0);
+        let slots = steps.iter().flat_map(|step| nodes.iter().zip(places).map(move |place| (step, place)));
         for (value, (step, (&node, &index))) in values.chunks_exact_mut(width).zip(slots) {
             let at = |place: usize| &step.values[place * width..][..width];
             match step.site {
@@ -91,11 +95,15 @@ fn view(out: &mut Printer, mesh: &Mesh, steps: &[Cow<Field>]) {
                 Site::Elements { .. } => value.copy_from_slice(at(cell)),
                 Site::ElementNodes { .. } => {
                     let xi = lattice::reference_point(index, mesh.degree);
-                    evaluate(&basis, xi, |k| at(cell * basis.nodes.len() + k), value);
+                    evaluate(bases.of(shape), xi, |k| at(cell * step.site.places() + k), value);
                 }
             }
         }
-        list(out, &record, &nodes.iter().flat_map(|&node| mesh.points[node as usize]).collect::<Vec<_>>());
+        list(
+            out,
+            &records[shape as usize],
+            &nodes.iter().flat_map(|&node| mesh.points[node as usize]).collect::<Vec<_>>(),
+        );
         list(out, "){", &values);
         out.line("};");
     }

@@ -12,6 +12,7 @@ mod scene;
 mod tests;
 mod view;
 
+use super::contents::shapes_in;
 use crate::mesh::{Mesh, Tensor};
 use camera::Camera;
 use chart::Histogram;
@@ -80,7 +81,8 @@ pub fn draw(out: &mut dyn Write, title: &str, panels: &[Panel]) -> Result<()> {
 }
 
 fn heading(out: &mut dyn Write, panel: &Panel) -> Result<()> {
-    let kind = if panel.mesh.dim == 2 { "triangles" } else { "tetrahedra" };
+    let shapes: Vec<_> = shapes_in(panel.mesh.cells()).collect();
+    let kind = if let [only] = shapes[..] { only.plural() } else { "mixed cells" };
     writeln!(
         out,
         "<text class='label' y='14'>{}</text><path class='rule' d='M0 22.5H{WIDTH}'/>\

@@ -1,22 +1,34 @@
-//! What there is to see of a panel: its exposed triangles, and the quality at any point of them.
+//! What there is to see of a panel: its exposed faces, and the quality at any point of them.
 //!
-//! With J the Jacobian from the equilateral simplex, the quality is 1/η = d det(JᵀMJ)^(1/d) / tr(JᵀMJ).
+//! With J the Jacobian from the ideal element, the quality is 1/η = d det(JᵀMJ)^(1/d) / tr(JᵀMJ).
 
 use super::Panel;
-use crate::element::old::lagrange::combine;
-use crate::element::old::lattice::facets;
+use crate::element::lagrange::combine;
+use crate::element::lattice::embed_point;
+use crate::element::shape::{MAX_FACETS, Shape};
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix};
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 
-/// A triangle of a 2D mesh, or a face of a tetrahedron.
+/// A cell of a 2D mesh, or a face of a solid one.
 #[derive(Clone, Copy)]
 pub struct Face {
     pub cell: usize,
-    /// Three of the cell's corners, anticlockwise from outside if the cell is positively oriented.
-    pub corners: [usize; 3],
+    /// Three or four of the cell's corners, anticlockwise from outside if the cell is positively oriented.
+    pub corners: &'static [usize],
+}
+
+impl Face {
+    pub fn shape(self) -> Shape {
+        Shape::of_side(self.corners.len())
+    }
+
+    /// The places among its corners of the ends of each side.
+    pub fn sides(self) -> &'static [[usize; 2]] {
+        self.shape().edges()
+    }
 }
 
 pub struct Scene<'a> {
@@ -26,8 +38,8 @@ pub struct Scene<'a> {
     quality: &'a [f64],
     log_metric: Vec<Tensor>,
     centres: Vec<Point>,
-    /// The inverse of the Gram matrix of the equilateral simplex's edges from corner 0, and its determinant.
-    ideal: (Matrix3<f64>, f64),
+    /// By shape, the Jacobian from the ideal element to the reference one.
+    from_ideal: [Matrix3<f64>; Shape::ALL.len()],
 }
 
 impl<'a> Scene<'a> {
@@ -35,9 +47,7 @@ impl<'a> Scene<'a> {
         let (mapping, dim) = (Mapping::new(panel.mesh), panel.mesh.dim);
         let (centres, volumes): (Vec<Point>, Vec<f64>) =
             (0..mapping.cell_count()).into_par_iter().map(|cell| mapping.centre_and_volume(cell)).unzip();
-        // The Gram matrix is (I + 11ᵀ)/2, in the leading d rows and columns.
-        let corners = (dim + 1) as f64;
-        let inverse = |i, j| if i < dim && j < dim { 2.0 * (f64::from(i == j) - 1.0 / corners) } else { 0.0 };
+        let from_ideal = |shape: Shape| Matrix3::from(shape.ideal_axes()).try_inverse().expect("an element");
         Self {
             mapping,
             orientation: volumes.iter().sum::<f64>().signum(),
@@ -48,7 +58,7 @@ impl<'a> Scene<'a> {
                 .map(|&m| Spectrum::of(m, dim).map(f64::ln).tensor())
                 .collect(),
             centres,
-            ideal: (Matrix3::from_fn(inverse), 2.0_f64.powi(dim as i32) / corners),
+            from_ideal: Shape::ALL.map(from_ideal),
         }
     }
 
@@ -72,47 +82,49 @@ impl<'a> Scene<'a> {
     /// The faces that only one of the cells behind `cut` has.
     pub fn faces(&self, cut: Option<f64>) -> Vec<Face> {
         if self.mapping.mesh.dim == 2 {
-            return self.cells(cut).map(|cell| Face { cell, corners: [0, 1, 2] }).collect();
+            let corners = |cell: usize| &[0, 1, 2, 3][..self.mapping.shape(cell).corner_count()];
+            return self.cells(cut).map(|cell| Face { cell, corners: corners(cell) }).collect();
         }
-        let face = |i: usize| Face { cell: i / 4, corners: [0, 1, 2].map(|k| facets(3)[i % 4][k]) };
-        let keyed = self.cells(cut).flat_map(|cell| 4 * cell..4 * cell + 4).map(|i| {
-            let mut key = self.vertices(face(i));
-            key.sort_unstable();
-            (key, i)
-        });
-        let mut all: Vec<([u64; 3], usize)> = keyed.collect();
+        let facets = |cell: usize| self.mapping.shape(cell).facets();
+        let face = |i: usize| Face { cell: i / MAX_FACETS, corners: facets(i / MAX_FACETS)[i % MAX_FACETS] };
+        let keyed =
+            self.cells(cut).flat_map(|cell| (MAX_FACETS * cell..).take(facets(cell).len())).map(|i| {
+                let (face, mut key) = (face(i), [u64::MAX; 4]);
+                (0..face.corners.len()).for_each(|k| key[k] = self.vertex(face, k));
+                key.sort_unstable();
+                (key, i)
+            });
+        let mut all: Vec<([u64; 4], usize)> = keyed.collect();
         all.par_sort_unstable();
         all.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() == 1).map(|one| face(one[0].1)).collect()
     }
 
-    pub fn vertices(&self, face: Face) -> [u64; 3] {
-        face.corners.map(|corner| self.mapping.nodes(face.cell)[corner])
+    /// The node at one of a face's corners.
+    pub fn vertex(&self, face: Face, corner: usize) -> u64 {
+        self.mapping.nodes(face.cell)[face.corners[corner]]
     }
 
-    /// The point of a face that has these barycentric coordinates.
-    pub fn point(&self, face: Face, weights: [f64; 3]) -> Point {
-        self.mapping.at(face.cell, reference(face, weights)).0
+    /// The cell's reference coordinates of the point that has these in its face.
+    fn reference(&self, face: Face, [s, t]: [f64; 2]) -> [f64; 3] {
+        embed_point(self.mapping.shape(face.cell), face.corners, [s, t, 0.0], 1.0)
+    }
+
+    /// The point of a face that has these reference coordinates.
+    pub fn point(&self, face: Face, at: [f64; 2]) -> Point {
+        self.mapping.at(face.cell, self.reference(face, at)).0
     }
 
     /// That point and the quality there, which is negative where the cell is inverted.
-    pub fn sample(&self, face: Face, weights: [f64; 3]) -> (Point, f64) {
-        let (xi, dim) = (reference(face, weights), self.mapping.mesh.dim);
+    pub fn sample(&self, face: Face, at: [f64; 2]) -> (Point, f64) {
+        let (xi, dim) = (self.reference(face, at), self.mapping.mesh.dim);
         let (point, jacobian) = self.mapping.at(face.cell, xi);
         let logs = self.mapping.nodes(face.cell).iter().map(|&node| self.log_metric[node as usize]);
         let metric =
             Spectrum::of(combine(&self.mapping.basis(face.cell).values(xi), logs), dim).map(f64::exp);
-        let trace = (jacobian.transpose() * matrix(metric.tensor()) * jacobian).dot(&self.ideal.0);
+        let jacobian = jacobian * self.from_ideal[self.mapping.shape(face.cell) as usize];
+        let trace = (jacobian.transpose() * matrix(metric.tensor()) * jacobian).diagonal().rows(0, dim).sum();
         let volume = jacobian.determinant() * self.orientation;
-        let determinant = volume * volume * metric.values().iter().product::<f64>() * self.ideal.1;
+        let determinant = volume * volume * metric.values().iter().product::<f64>();
         (point, (dim as f64 * determinant.powf(1.0 / dim as f64) / trace).copysign(volume))
     }
-}
-
-/// The cell's reference coordinates of a point of its face.
-fn reference(face: Face, weights: [f64; 3]) -> [f64; 3] {
-    let mut barycentric = [0.0; 4];
-    for (corner, weight) in face.corners.into_iter().zip(weights) {
-        barycentric[corner] = weight;
-    }
-    [barycentric[1], barycentric[2], barycentric[3]]
 }

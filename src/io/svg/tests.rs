@@ -1,9 +1,11 @@
 use super::palette::{INVERTED, band, colour};
 use super::scene::Face;
 use super::*;
+use crate::element::shape::Shape;
 use crate::element::small::IDENTITY;
 use crate::mesh::Point;
 use crate::mesh::construct::mapped_box;
+use crate::mesh::samples::shaped_box;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 fn picture(mesh: &Mesh, title: &str, quality: &[f64]) -> String {
@@ -32,7 +34,7 @@ fn a_simplex_with_unit_edges_in_the_metric_has_quality_one() {
         for (tensor, expected) in [(unit, 1.0), (IDENTITY, isotropic)] {
             let metric = &vec![tensor; mesh.points.len()];
             let scene = Scene::new(&Panel { label: "", mesh: &mesh, metric, quality: &[] });
-            let (_, quality) = scene.sample(Face { cell: 0, corners: [0, 1, 2] }, [0.2, 0.3, 0.5]);
+            let (_, quality) = scene.sample(Face { cell: 0, corners: &[0, 1, 2] }, [0.3, 0.5]);
             assert!((quality - expected).abs() < 1e-12, "{dim}D: {quality}");
         }
     }
@@ -66,6 +68,41 @@ fn a_cube_shows_its_boundary_and_a_cut() {
     let scene = Scene::new(&Panel { label: "", mesh: &mesh, metric: &[], quality: &[] });
     assert_eq!([None, Some(scene.middle())].map(|cut| scene.faces(cut).len()), [48, 32]);
     assert_eq!(picture(&mesh, "", &[0.75; 48]).matches("<image").count(), 2);
+}
+
+#[test]
+fn every_ideal_element_has_quality_one_on_all_its_faces() {
+    for shape in Shape::ALL.into_iter().filter(|shape| shape.dimension() > 1) {
+        let mut mesh = Mesh::empty(shape.dimension(), 2);
+        let axes = nalgebra::Matrix3::from(shape.ideal_axes());
+        let points = crate::element::lattice::reference_points(shape, 2);
+        mesh.points = points.iter().map(|&xi| (axes * nalgebra::Vector3::from(xi)).into()).collect();
+        mesh.elements[mesh.dim].shapes = vec![shape];
+        mesh.elements[mesh.dim].connectivity = (0..points.len() as u64).collect();
+        let metric = &vec![IDENTITY; points.len()];
+        let scene = Scene::new(&Panel { label: "", mesh: &mesh, metric, quality: &[] });
+        assert_eq!(scene.faces(None).len(), if mesh.dim == 2 { 1 } else { shape.facets().len() });
+        for (face, at) in
+            scene.faces(None).into_iter().flat_map(|face| [(face, [0.2, 0.3]), (face, [0.0, 1.0])])
+        {
+            assert!((scene.sample(face, at).1 - 1.0).abs() < 1e-9, "{shape:?} {at:?}");
+        }
+    }
+}
+
+#[test]
+fn quadrilaterals_are_filled_and_have_no_diagonals() {
+    let svg = picture(&shaped_box(Shape::Quadrilateral, 2, 2, |[x, y, z]| [x, 0.4 * y, z]), "", &[0.7; 4]);
+    assert!(share(&svg, colour(band(0.8 / 1.16))) > 0.96 && svg.contains("4 quadrilaterals of degree 2"));
+    assert_eq!(svg.split("scale(").nth(1).unwrap().split("</g>").next().unwrap().matches('M').count(), 12);
+}
+
+#[test]
+fn a_box_of_mixed_cells_shows_only_its_boundary() {
+    let mesh = shaped_box(Shape::Tetrahedron, 2, 3, |point| point);
+    let scene = Scene::new(&Panel { label: "", mesh: &mesh, metric: &[], quality: &[] });
+    let halves: usize = scene.faces(None).iter().map(|face| face.corners.len() - 2).sum();
+    assert_eq!(halves, 2 * 6 * 9);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use super::camera::Camera;
 use super::canvas::{Canvas, Sample};
 use super::palette::{INVERTED, hex};
 use super::scene::{Face, Scene};
+use crate::element::lattice::embed_point;
 use nalgebra::Vector3;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -83,17 +84,18 @@ impl View<'_> {
     /// Splits a face into flat triangles, at most `most` along an edge.
     fn split(&self, face: Face, most: f64) -> Vec<[Sample; 3]> {
         let points = &self.scene.mapping.mesh.points;
-        let [a, b, c] = self.scene.vertices(face).map(|node| self.camera.project(points[node as usize]));
-        let longest = (a - b).norm().max((b - c).norm()).max((c - a).norm());
+        let corner = |k: usize| self.camera.project(points[self.scene.vertex(face, k) as usize]);
+        let longest = face.sides().iter().map(|&[a, b]| (corner(a) - corner(b)).norm()).fold(0.0, f64::max);
         let n = (longest / PIECE).ceil().max(self.scene.mapping.mesh.degree as f64).min(most) as usize;
         let sample = |i: usize, j: usize| {
-            let (point, quality) = self.scene.sample(face, [n - i - j, i, j].map(|k| k as f64 / n as f64));
+            let (point, quality) = self.scene.sample(face, [i, j].map(|k| k as f64 / n as f64));
             (self.camera.project(point), quality)
         };
-        let rows: Vec<Vec<Sample>> = (0..=n).map(|j| (0..=n - j).map(|i| sample(i, j)).collect()).collect();
-        let mut pieces = Vec::with_capacity(n * n);
+        let last = |j: usize| if face.shape().is_simplex() { n - j } else { n };
+        let rows: Vec<Vec<Sample>> = (0..=n).map(|j| (0..=last(j)).map(|i| sample(i, j)).collect()).collect();
+        let mut pieces = Vec::with_capacity(n * (n + last(n)));
         for (below, above) in rows.iter().zip(&rows[1..]) {
-            pieces.extend((0..above.len()).map(|i| [below[i], below[i + 1], above[i]]));
+            pieces.extend((1..below.len()).map(|i| [below[i - 1], below[i], above[i - 1]]));
             pieces.extend((1..above.len()).map(|i| [below[i], above[i], above[i - 1]]));
         }
         pieces
@@ -102,11 +104,10 @@ impl View<'_> {
     /// Strokes each edge of the faces once.
     fn outline(&self, out: &mut dyn Write, faces: &[Face]) -> Result<()> {
         let mut seen = FxHashSet::default();
-        let sides = faces.iter().flat_map(|&face| [0, 1, 2].map(|side| (face, side)));
-        let edges: Vec<(Face, usize)> = sides
+        let sides = faces.iter().flat_map(|&face| face.sides().iter().map(move |&side| (face, side)));
+        let edges: Vec<(Face, [usize; 2])> = sides
             .filter(|&(face, side)| {
-                let vertices = self.scene.vertices(face);
-                let (a, b) = (vertices[side], vertices[(side + 1) % 3]);
+                let [a, b] = side.map(|corner| self.scene.vertex(face, corner));
                 seen.insert((a.min(b), a.max(b)))
             })
             .collect();
@@ -127,11 +128,10 @@ impl View<'_> {
     }
 
     /// The path data of the visible stretches of an edge.
-    fn trace(&self, face: Face, side: usize) -> String {
+    fn trace(&self, face: Face, side: [usize; 2]) -> String {
         let at = |t: f64| {
-            let mut weights = [0.0; 3];
-            (weights[side], weights[(side + 1) % 3]) = (1.0 - t, t);
-            self.camera.project(self.scene.point(face, weights))
+            let [u, v, _] = embed_point(face.shape(), &side, [t, 0.0, 0.0], 1.0);
+            self.camera.project(self.scene.point(face, [u, v]))
         };
         let (start, end) = (at(0.0), at(1.0));
         // n chords miss a parabola by its sagitta over n².

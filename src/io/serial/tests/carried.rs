@@ -157,7 +157,12 @@ fn the_metric_replaces_only_a_metric() {
         let bytes = print(file, &mesh, &extras).0;
         if file == "a.sol" {
             let back = crate::io::medit::read_solution(&bytes, &mut Vec::new()).unwrap();
-            return back.iter().map(|field| field.components().to_string()).collect::<Vec<_>>().join(" ");
+            return back
+                .0
+                .iter()
+                .map(|(_, field)| field.components().to_string())
+                .collect::<Vec<_>>()
+                .join(" ");
         }
         parse(file, bytes).unwrap().fields.iter().map(|field| &field.name[..]).collect::<Vec<_>>().join(" ")
     };

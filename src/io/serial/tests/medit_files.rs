@@ -2,7 +2,8 @@
 
 use super::samples::{MEDIT, bend, binary_medit, curved};
 use super::*;
-use crate::element::old::lattice::{self, Convention, Index};
+use crate::element::lattice::{self, Index, Numbering};
+use crate::element::shape::Shape::{Tetrahedron, Triangle};
 use crate::io::serial::read_solution;
 
 /// One tetrahedron of `curved`, with its nodes in the order of `indices`.
@@ -11,12 +12,12 @@ fn tetrahedron(degree: usize, indices: &[Index], with_ordering: bool) -> String 
     let mut text = format!("MeshVersionFormatted 2 Dimension 3 Vertices {}\n", mesh.points.len());
     text.extend(mesh.points.iter().map(|[x, y, z]| format!("{x} {y} {z} 0\n")));
     text += &format!("TetrahedraP{degree} 1\n");
-    let positions = lattice::positions(3, degree, indices).unwrap();
+    let positions = lattice::positions(Tetrahedron, degree, indices).unwrap();
     text.extend(positions.iter().map(|&local| format!("{} ", mesh.cells().connectivity[local] + 1)));
     text += "7\n";
     if with_ordering {
         text += &format!("TetrahedraP{degree}Ordering {}\n", indices.len());
-        text.extend(indices.iter().map(|[a, b, c, d]| format!("{a} {b} {c} {d}\n")));
+        text.extend(indices.iter().map(|[b, c, d]| format!("{} {b} {c} {d}\n", degree as u8 - b - c - d)));
     }
     text
 }
@@ -53,7 +54,7 @@ fn a_binary_file_that_is_cut_or_loops_is_refused() {
 fn any_ordering_is_honoured() {
     let mut random = fastrand::Rng::with_seed(2);
     for degree in 2..=4 {
-        let mut indices = lattice::nodes(3, degree);
+        let mut indices = lattice::nodes(Tetrahedron, degree);
         random.shuffle(&mut indices);
         let mesh = parse("a.mesh", tetrahedron(degree, &indices, true)).unwrap().mesh;
         assert_eq!(mesh.cells().connectivity, curved(3, degree).cells().connectivity[..indices.len()]);
@@ -64,8 +65,13 @@ fn any_ordering_is_honoured() {
 
 #[test]
 fn without_an_ordering_vizir_s_and_gmsh_s_are_told_apart() {
-    for (degree, convention) in (2..=4).flat_map(|p| [(p, Convention::Vizir), (p, Convention::Gmsh)]) {
-        let indices = lattice::nodes_in(convention, 3, degree);
+    let vizir = Numbering {
+        edges: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],
+        faces: [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]],
+    };
+    let both =
+        |p: usize| [(p, lattice::nodes_in(&vizir, Tetrahedron, p)), (p, lattice::nodes(Tetrahedron, p))];
+    for (degree, indices) in (2..=4).flat_map(both) {
         let mesh = parse("a.mesh", tetrahedron(degree, &indices, false)).unwrap().mesh;
         assert_eq!(mesh.cells().connectivity, curved(3, degree).cells().connectivity[..indices.len()]);
     }
@@ -78,7 +84,7 @@ fn without_an_ordering_vizir_s_and_gmsh_s_are_told_apart() {
 fn control_points_become_the_nodes_of_the_same_map() {
     // The map (ξ, η) ↦ (ξ, η + ξ³) has the control points of the identity, but for one corner.
     let mut text = "MeshVersionFormatted 2 Dimension 2 BezierBasis 1 Vertices 10\n".to_owned();
-    let places = lattice::nodes(2, 3).into_iter().map(|index| lattice::reference_point(index, 3));
+    let places = lattice::nodes(Triangle, 3).into_iter().map(|index| lattice::reference_point(index, 3));
     text.extend(places.clone().map(|[x, y, _]| format!("{x} {} 0\n", y + x.floor())));
     let mesh = parse("a.mesh", text + "TrianglesP3 1 1 2 3 4 5 6 7 8 9 10 0\n").unwrap().mesh;
     for (point, [x, y, _]) in mesh.points.iter().zip(places) {
@@ -110,7 +116,8 @@ fn each_fault_is_refused_with_its_place() {
         ("1 3 4 6", "1 4 4 6", "(triangle 2): node 4 is repeated"),
         ("End\n", "Requi", "line 16: the file is cut off"),
         ("End", "Ridges 1 2", "Ridges: 2 is out of the range 1 to 1"),
-        ("End", "QuadrilateralsQ2 1", "line 16: the mesh has quadrilaterals"),
+        ("End", "Polyhedra 1", "line 16: the mesh has polyhedra"),
+        ("End", "QuadrilateralsQ5 1", "line 16: the mesh has elements above degree 4"),
         ("End", "Tetrahedra 1 1 2 3 4 0", "tetrahedra in a file of Dimension 2"),
         ("Triangles", "Triangle", "no triangles or tetrahedra"),
     ] {

@@ -12,11 +12,11 @@ mod shapes;
 mod text_variants;
 mod views;
 
-use super::{Counts, read, write};
+use super::{read, write};
 use crate::Result;
 use crate::field::Field;
 use crate::io::choice::Candidates;
-use crate::io::contents::{Contents, Extras, GmshFlavour, GmshVersion};
+use crate::io::contents::{Contents, Counts, Extras, GmshFlavour, GmshVersion};
 use crate::io::tensors;
 use crate::mesh::{Mesh, Tensor};
 use std::fmt::Debug;

@@ -2,11 +2,13 @@
 //!
 //! `RADAPT_MUTATIONS` sets the number of inputs for each reader, and `RADAPT_SEED` the first seed.
 
-use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric};
+use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric, mixed};
+use super::shapes::incomplete;
 use super::*;
 use crate::io::scanner::Storage;
 use crate::io::{References, gmsh, medit, pos};
 use fastrand::Rng;
+use std::sync::LazyLock;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -16,7 +18,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 const WORDS: &str = "0 1 2 3 4 9 -1 15 255 65536 2147483647 -2147483648 4294967296 9223372036854775807 \
     18446744073709551616 1e308 -1e308 1e-320 nan inf 1D \" # /* { } ( ) ; , $End $Nodes $Elements $NodeData \
     $Periodic Affine End Vertices Triangles TetrahedraP2 EdgesP2Ordering BezierBasis Ridges SolAtVertices View SS2 \
-    $ElementData $ElementNodeData $InterpolationScheme SolAtTriangles HOSolAtTrianglesP1 TIME";
+    $ElementData $ElementNodeData $InterpolationScheme SolAtTriangles HOSolAtTrianglesP1 TIME 5 6 7 16 17 19 \
+    Quadrilaterals HexahedraQ2 Prisms PyramidsP2Ordering RequiredQuadrilaterals SolAtPrisms HOSolAtPyramidsP1 SQ SH SY2";
 
 fn mutate(random: &mut Rng, samples: &[Vec<u8>]) -> Vec<u8> {
     let words: Vec<&str> = WORDS.split(' ').collect();
@@ -87,7 +90,8 @@ fn usable(result: Result<Contents>) -> bool {
     let metric = metric.into_iter().flatten().next().map(|found| found.0);
     let extras = Extras { metric: metric.as_deref(), fields: &fields, ..Extras::default() };
     if let Some(bytes) = medit::write_solution(&mesh, &extras, Storage::LittleEndian, &mut vec![]) {
-        medit::read_solution(&bytes, &mut vec![]).unwrap();
+        let solution = medit::read_solution(&bytes, &mut vec![]).unwrap();
+        assert_eq!(solution.misfit(&Counts::of(&mesh)), None);
     }
     let mut copies = Vec::new();
     for gmsh in [FLAVOURS[0], FLAVOURS[3]] {
@@ -121,7 +125,9 @@ fn written(name: &str, gmsh: GmshFlavour) -> Vec<Vec<u8>> {
         )
         .0
     };
-    [(annotated(2, 1), 9), (annotated(3, 2), 0), (marked, 0)].map(file).into()
+    [(annotated(2, 1), 9), (annotated(3, 2), 0), (marked, 0), (mixed(2, 2), 7), (mixed(3, 1), 5)]
+        .map(file)
+        .into()
 }
 
 #[test]
@@ -129,6 +135,7 @@ fn gmsh_text() {
     let mut samples = [FLAVOURS[0], FLAVOURS[2]].map(|flavour| written("a.msh", flavour)).concat();
     samples.extend([MSH.into(), fixture("square-partitioned.msh"), fixture("square-parametric.msh")]);
     samples.push(fixture("square-v40.msh"));
+    samples.extend([2, 3].map(|dim| incomplete(&mixed(dim, 2), |id| id % 3 > 0).into()));
     survive("MSH text", samples, |bytes| usable(gmsh::read(bytes)));
 }
 
@@ -143,6 +150,8 @@ fn gmsh_binary() {
 fn medit_text() {
     let mut samples = written("a.mesh", FLAVOURS[0]);
     samples.push([b"BezierBasis 1\n", &samples[1][..]].concat());
+    let unordered = String::from_utf8(print("a.mesh", &mixed(3, 2), &Extras::default()).0).unwrap();
+    samples.push(format!("BezierBasis 1\n{}", unordered.replace("Ordering", "Unknown")).into());
     samples.extend([MEDIT.into(), MEDIT.encode_utf16().flat_map(u16::to_le_bytes).collect()]);
     survive("Medit text", samples, |bytes| usable(medit::read(bytes)));
 }
@@ -159,7 +168,12 @@ fn solutions() {
     let mut samples = ["a.sol", "a.solb"].map(|name| written(name, FLAVOURS[0])).concat();
     samples
         .extend([binary_medit(3, true, None), b"Dimension 2 SolAtVertices 1 3 1 2 4 1 2 3 4 0 0 5\n".into()]);
-    survive("Medit solution", samples, |bytes| medit::read_solution(bytes, &mut vec![]).is_ok());
+    survive("Medit solution", samples, |bytes| {
+        static MESHES: LazyLock<[Mesh; 2]> = LazyLock::new(|| [mixed(2, 2), mixed(3, 1)]);
+        let Ok(solution) = medit::read_solution(bytes, &mut vec![]) else { return false };
+        let mesh = MESHES.iter().map(Counts::of).find(|mesh| solution.misfit(mesh).is_none());
+        mesh.is_none_or(|mesh| solution.join(&mesh, bytes.len()).is_ok())
+    });
 }
 
 #[test]

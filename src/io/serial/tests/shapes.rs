@@ -1,9 +1,11 @@
 //! Meshes of mixed shapes, and incomplete elements.
 
-use super::samples::{fields, mixed};
+use super::samples::{by_cell, fields, mixed};
 use super::*;
+use crate::element::lagrange::{Lagrange, combine};
 use crate::element::shape::Shape;
 use crate::field::Site;
+use crate::io::contents::rows_of;
 use crate::mesh::Point;
 use crate::mesh::samples::shaped_box;
 
@@ -23,6 +25,111 @@ fn msh_keeps_mixed_elements_and_their_fields_in_order() {
             assert_eq!((&back.mesh.points, &back.mesh.elements), (&mesh.points, &mesh.elements));
             assert_eq!((described(&back.fields), back.notes), (described(&fields), vec![]));
         }
+    }
+}
+
+/// The mesh and the fields in Medit's order: the shapes as they first come, and each one's elements as they came.
+fn in_blocks(mesh: &Mesh, fields: &[Field]) -> (Mesh, Vec<Field>) {
+    let (mut sorted, mut fields) = (mesh.clone(), fields.to_vec());
+    for (dim, (elements, old)) in sorted.elements.iter_mut().zip(&mesh.elements).enumerate() {
+        let mut order: Vec<usize> = (0..old.len()).collect();
+        order.sort_by_key(|&row| rows_of(&old.shapes, old.shapes[row]).next());
+        let starts = old.starts(mesh.degree);
+        elements.shapes = order.iter().map(|&row| old.shapes[row]).collect();
+        elements.connectivity =
+            order.iter().flat_map(|&row| &old.connectivity[starts[row]..starts[row + 1]]).copied().collect();
+        elements.labels = order.iter().map(|&row| old.labels[row]).collect();
+        for field in fields.iter_mut().filter(|field| field.site.element_dim() == Some(dim)) {
+            let width = field.row_width();
+            field.values =
+                order.iter().flat_map(|&row| &field.values[row * width..][..width]).copied().collect();
+        }
+    }
+    (sorted, fields)
+}
+
+#[test]
+fn medit_keeps_fields_and_marks_with_their_elements() {
+    let values = |fields: &[Field]| {
+        Vec::from_iter(fields.iter().map(|field| format!("{:?} {:?}", field.site, field.values)))
+    };
+    for (dim, degree) in (2..=3).flat_map(|dim| (1..=4).map(move |degree| (dim, degree))) {
+        let (folder, mut mesh) = (Folder::new(), mixed(dim, degree));
+        let quadrilateral = rows_of(&mesh.elements[2].shapes, Shape::Quadrilateral).last().unwrap();
+        mesh.annotations.required_elements = vec![mesh.elements[2].labels[quadrilateral].id];
+        let fields = [2, 3, 6, 4].map(|number| fields(&mesh).swap_remove(number));
+        let (sorted, expected) = in_blocks(&mesh, &fields);
+        for [name, solution] in
+            [["a.mesh", "a.sol"], ["a.meshb", "a.solb"]].map(|pair| pair.map(|name| folder.path(name)))
+        {
+            let notes = write(&name, &mesh, &Extras { fields: &fields, ..Extras::default() }).unwrap();
+            assert!(notes.concat().contains("are in another order"));
+            let back = read_with_solution(&name, &solution).unwrap();
+            for (found, wanted) in back.mesh.elements.iter().zip(&sorted.elements) {
+                assert_eq!((&found.shapes, &found.connectivity), (&wanted.shapes, &wanted.connectivity));
+                assert!(found.labels.iter().zip(&wanted.labels).all(|(a, b)| a.entity == b.entity));
+            }
+            assert_eq!(values(&back.fields), values(&expected));
+            let marked = rows_of(&sorted.elements[2].shapes, Shape::Quadrilateral).last().unwrap();
+            assert_eq!(back.mesh.annotations.required_elements, [back.mesh.elements[2].labels[marked].id]);
+            // The solution also fits the mesh in its first order.
+            let given = crate::io::serial::read_solution(&solution, Counts::of(&mesh), &mut vec![]).unwrap();
+            assert_eq!(values(&given), values(&fields));
+        }
+    }
+}
+
+#[test]
+fn without_an_ordering_the_positions_of_thin_curved_elements_give_it() {
+    let mut random = fastrand::Rng::with_seed(4);
+    let shapes = [Shape::Quadrilateral, Shape::Pyramid, Shape::Prism, Shape::Hexahedron];
+    for (shape, degree) in shapes.into_iter().flat_map(|shape| (2..=4).map(move |degree| (shape, degree))) {
+        let mesh = shaped_box(shape, degree, 2, |[x, y, z]| [x, 0.01 * y + 0.3 * x * x, z]);
+        let mut order: Vec<usize> = (0..shape.node_count(degree)).collect();
+        random.shuffle(&mut order[shape.corner_count()..]);
+        let mut shuffled = mesh.clone();
+        crate::element::lattice::reorder(&mut shuffled.elements[mesh.dim].connectivity, &order);
+        for given in [&mesh, &shuffled] {
+            let text = String::from_utf8(print("a.mesh", given, &Extras::default()).0).unwrap();
+            let back = parse("a.mesh", edited(&text, "Ordering", "Unknown")).unwrap();
+            assert_eq!(back.mesh.cells().connectivity, mesh.cells().connectivity, "{shape:?} {degree}");
+        }
+    }
+}
+
+#[test]
+fn control_points_of_every_shape_become_its_nodes() {
+    for (dim, degree) in [(2, 4), (3, 3)] {
+        let (mesh, _) = in_blocks(&mixed(dim, degree), &[]);
+        let mut net = mesh.clone();
+        for (shape, nodes) in mesh.elements_of(dim) {
+            for (&node, weights) in nodes.iter().zip(Lagrange::new(shape, degree).to_control_points()) {
+                net.points[node as usize] =
+                    combine(&weights, nodes.iter().map(|&node| mesh.points[node as usize]));
+            }
+        }
+        let text = [b"BezierBasis 1\n", &print("a.mesh", &net, &Extras::default()).0[..]].concat();
+        let back = parse("a.mesh", text).unwrap().mesh;
+        assert!(
+            back.points
+                .as_flattened()
+                .iter()
+                .zip(mesh.points.as_flattened())
+                .all(|(a, b)| (a - b).abs() < 1e-13)
+        );
+    }
+}
+
+#[test]
+fn a_view_keeps_mixed_cells_and_their_fields() {
+    for (dim, degree) in [(2, 1), (2, 2), (3, 1), (3, 2)] {
+        let mesh = mixed(dim, degree);
+        let fields = [3, 4].map(|number| fields(&mesh).swap_remove(number));
+        let bytes = print("a.pos", &mesh, &Extras { fields: &fields, ..Extras::default() }).0;
+        let back = parse("a.pos", bytes).unwrap();
+        assert_eq!(back.mesh.shapes(), mesh.shapes());
+        assert_eq!(by_cell(&back.mesh, &back.mesh.points), by_cell(&mesh, &mesh.points));
+        assert_eq!(described(&back.fields), described(&fields));
     }
 }
 

@@ -37,7 +37,7 @@ fn each_fault_is_refused_with_its_place() {
     for (old, new, words) in [
         ("{1,4,8}", "{1,4}", "line 3: the record has 2 values, not 3"),
         ("ST(0,0,0,", "ST(0,0,", "line 2: the record has 8 coordinates, not 9"),
-        ("ST", "SQ", "line 2: the mesh has quadrilaterals"),
+        ("ST", "SQ", "line 2: the record has 9 coordinates, not 12"),
         ("8};\n};", "8};", "the file is cut off"),
     ] {
         assert_refused(parse("a.pos", edited(POS, old, new)), words);
