@@ -1,4 +1,4 @@
-//! Curving and r-adaption of high-order triangle and tetrahedron meshes.
+//! Curving and r-adaption of high-order meshes, with elements of any [`Shape`].
 //!
 //! radapt moves a mesh's nodes, never its connectivity, until the elements match a metric and the
 //! boundary a CAD model. A [`Session`] on an MPI communicator turns a [`Problem`] into an [`Outcome`]:

@@ -4,7 +4,6 @@ use super::problem::Outcome;
 use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
-use crate::element::old::lattice;
 use crate::element::small;
 use crate::mesh::{Mesh, Tensor};
 use crate::quality::means::{self, Means};
@@ -85,7 +84,11 @@ pub fn edge_lengths<const D: usize>(evaluator: &Evaluator<D>) -> EdgeLengths {
         ((a.min(b) % team.size() as u64) as usize, [a.min(b), a.max(b), length.to_bits()])
     };
     let ends = |cell: usize| {
-        lattice::edges(D).iter().map(move |edge| edge.map(|corner| part.cell(cell)[corner] as usize))
+        part.element(cell)
+            .shape
+            .edges()
+            .iter()
+            .map(move |edge| edge.map(|corner| part.cell(cell)[corner] as usize))
     };
     let mut edges = team.deliver((0..part.cell_count()).flat_map(ends).map(edge));
     edges.sort_unstable();

@@ -35,13 +35,14 @@ pub fn if_needed<const D: usize>(
     let (team, part) = (&session.team, &whole.evaluator.part);
     let volume = |cell: usize| small::determinant(&part.straight_jacobian(cell, reference));
     let volumes: Vec<f64> = (0..part.cell_count()).into_par_iter().map(volume).collect();
+    let ranges: Vec<[f64; 2]> =
+        (0..part.cell_count()).into_par_iter().map(|cell| part.straight_range(cell, reference)).collect();
     let overrun = |evaluator: &Evaluator<D>| -> Vec<usize> {
-        let is_strained =
-            |cell: usize, det: f64| volumes[cell] > 0.0 && (det / volumes[cell] - 1.0).abs() > STRAIN;
-        let samples = |cell: usize| evaluator.scores[cell].determinant.samples;
-        (0..volumes.len())
-            .filter(|&cell| samples(cell).into_iter().any(|det| is_strained(cell, det)))
-            .collect()
+        let is_strained = |&cell: &usize| {
+            let ([least, greatest], [low, high]) = (evaluator.scores[cell].determinant.samples, ranges[cell]);
+            volumes[cell] > 0.0 && (low - least).max(greatest - high) > STRAIN * volumes[cell]
+        };
+        (0..volumes.len()).filter(is_strained).collect()
     };
     let seeds = overrun(&whole.evaluator);
     let (count, invalid) = (team.sum(seeds.len() as u64), whole.evaluator.invalid());
@@ -56,7 +57,7 @@ pub fn if_needed<const D: usize>(
     let Formulation { evaluator, rules, unknowns, .. } = whole;
     let mut patch = Patch::new(evaluator, rules, unknowns, cells);
     for (held, &node) in patch.held.iter_mut().zip(&patch.places.nodes) {
-        *held |= on_pieces[node as usize] || (holds_corners && evaluator.part.support(node as usize) == 1);
+        *held |= on_pieces[node as usize] || (holds_corners && evaluator.part.is_corner(node as usize));
     }
     let reference = Arc::new(patch.places.nodes.iter().map(|&node| reference[node as usize]).collect());
     let watch = Stopwatch::default();

@@ -4,6 +4,7 @@ use super::problem::Settings;
 use super::run::Observer;
 use super::tolerance;
 use crate::constraints::{self, Fit, Ties};
+use crate::element::shape::Shape;
 use crate::element::small;
 use crate::geometry::distance::Gauge;
 use crate::geometry::faceted::sheet::Facets;
@@ -11,6 +12,7 @@ use crate::geometry::faceted::{self, Selection, Treatment};
 use crate::geometry::{Association, Cad, Choice, Geometry, Representation, coordinates};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
+use crate::mesh::skin::edge;
 use crate::objective::boundary::{BoundaryPenalty, Tolerance};
 use crate::quality::statistics::Distance;
 use crate::ranks::{agree, on_root, share};
@@ -115,10 +117,7 @@ impl Boundary {
             flat: (0..curved.len())
                 .map(|facet| !curved[facet] && self.association.facets[facet].is_none())
                 .collect(),
-            edges: lines
-                .iter()
-                .map(|line| [line.nodes[0].min(line.nodes[1]), line.nodes[0].max(line.nodes[1])])
-                .collect(),
+            edges: lines.iter().map(|line| edge(line.nodes[0], line.nodes[1])).collect(),
             nodes: corners
                 .iter()
                 .copied()
@@ -127,8 +126,7 @@ impl Boundary {
             angle: settings.feature_angle.to_radians(),
         };
         let selected = || (0..curved.len()).filter(|&facet| selection.facets[facet]);
-        let is_linear =
-            settings.curving && skin.degree > 1 && selected().all(|facet| skin.is_straight(facet));
+        let is_linear = settings.curving && skin.degree > 1 && skin.are_straight(selected());
         let treatment = if is_linear { Treatment::Reconstruct } else { Treatment::Slide };
         let count = team.sum(if is_linear || settings.slide_curved { selected().count() as u64 } else { 0 });
         if count == 0 {
@@ -172,7 +170,7 @@ impl Boundary {
     }
 
     /// Finds the facets' tolerances, and returns the penalties at degree 1 and at the mesh's own.
-    pub fn penalties(&mut self, settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
+    pub fn penalties(&mut self, shapes: &[Shape], settings: &Settings) -> [Option<BoundaryPenalty>; 2] {
         let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return [None, None] };
         let automatic =
             |degree: usize| tolerance::automatic(skin, geometry, &self.association, degree, settings.curving);
@@ -189,7 +187,7 @@ impl Boundary {
         let (far, visible) = if settings.curving { (CURVING_FAR, f64::INFINITY) } else { (FAR, VISIBLE) };
         [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price, far, visible }, skin.degree)]
             .map(|(tolerance, degree)| {
-                Some(BoundaryPenalty::new(geometry.clone(), tolerance, skin.dim, degree))
+                Some(BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree))
             })
     }
 

@@ -23,7 +23,7 @@ const WORTH_KEEPING: f64 = 1.1;
 /// Whether the cells have little to lose by straight sides, in the geometric mean of those that are valid
 /// either way. Collective.
 pub fn pays<const D: usize>(Formulation { evaluator, unknowns, .. }: &mut Formulation<D>) -> bool {
-    let is_free_corner = |node: usize| evaluator.part.support(node) == 1 && !unknowns.is_held(node);
+    let is_free_corner = |node: usize| evaluator.part.is_corner(node) && !unknowns.is_held(node);
     if evaluator.part.degree == 1 || !evaluator.team.any((0..evaluator.part.points.len()).any(is_free_corner))
     {
         return false;

@@ -48,7 +48,12 @@ impl<'a, const D: usize> Formulation<'a, D> {
             let numbers: FxHashMap<u64, usize> = part.cell_rows.iter().copied().zip(0..).collect();
             for site in sites {
                 let cell = numbers[&site.cell_row];
-                cells[cell].pieces.push(penalty.piece(site, part.cell(cell), &part.points));
+                cells[cell].pieces.push(penalty.piece(
+                    site,
+                    part.element(cell).shape,
+                    part.cell(cell),
+                    &part.points,
+                ));
             }
         }
         Self { evaluator, rules, unknowns, penalty }
@@ -61,7 +66,7 @@ impl<'a, const D: usize> Formulation<'a, D> {
             false => (LEAST_BARRIER, None),
         };
         self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
-        if self.evaluator.part.degree > 1 && (settings.curving || !settings.keep_shape.is_empty()) {
+        if !self.evaluator.part.is_affine() && (settings.curving || !settings.keep_shape.is_empty()) {
             self.evaluator.objective.push(AnyTerm::Coefficients(Coefficients { floor: SCALED_JACOBIAN }));
         }
         self.evaluator.rescore();
@@ -79,11 +84,9 @@ impl<'a, const D: usize> Formulation<'a, D> {
         smoothness: Option<Smoothness>,
     ) -> Objective<D> {
         let mut terms = vec![AnyTerm::Distortion(distortion)];
-        // A straight simplex has a constant Jacobian.
-        if self.evaluator.part.degree > 1 {
-            terms.push(AnyTerm::Barrier(barrier));
-            terms.extend(smoothness.map(AnyTerm::Smoothness));
-        }
+        let part = &self.evaluator.part;
+        terms.extend((!part.is_affine()).then_some(AnyTerm::Barrier(barrier)));
+        terms.extend(smoothness.filter(|_| part.degree > 1).map(AnyTerm::Smoothness));
         terms.extend(self.penalty.clone().map(AnyTerm::Boundary));
         terms
     }
@@ -114,7 +117,7 @@ pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
 pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize) -> &'static str {
     let (part, unknowns) = (&whole.evaluator.part, &whole.unknowns);
     let is_bound = |node: &u32| unknowns.motion(unknowns.links[*node as usize]).is_some();
-    let facets = whole.evaluator.cells[cell].pieces.iter().filter(|piece| piece.side <= D);
+    let facets = whole.evaluator.cells[cell].pieces.iter().filter(|piece| piece.is_facet);
     if unknowns.of(part.cell(cell)).next().is_none() {
         "none of its nodes may move"
     } else if facets.count() > 1 {

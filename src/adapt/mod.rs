@@ -121,7 +121,7 @@ fn run_in<const D: usize>(
     ties.notes.iter().for_each(|note| observer.note(note));
     let [straight_penalty, penalty] = watch.time("boundary", || {
         boundary.add_faceted(team, &ties, settings, observer);
-        boundary.penalties(settings)
+        boundary.penalties(&evaluator.part.shapes(), settings)
     });
     targets::assign(&mut evaluator, &mesh, settings, &initial.means)?;
     if metric.borrow().is_identity() && !settings.curving && settings.keep_shape.is_empty() {

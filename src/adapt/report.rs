@@ -1,5 +1,6 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
+use crate::element::shape::Shape;
 use crate::geometry::Choice;
 use crate::mesh::Mesh;
 use crate::metric::background::BackgroundMode;
@@ -114,6 +115,8 @@ pub struct Report {
     pub(crate) dimension: usize,
     pub(crate) degree: usize,
     pub(crate) elements: u64,
+    /// How many of those each shape has.
+    pub(crate) shapes: BTreeMap<Shape, u64>,
     pub(crate) nodes: u64,
     /// The mesh as it came.
     pub initial: Statistics,
@@ -146,6 +149,11 @@ impl Report {
             dimension: mesh.dim,
             degree: mesh.degree,
             elements: team.sum(mesh.cells().labels.len() as u64),
+            shapes: Shape::ALL
+                .into_iter()
+                .zip(team.sums(&mesh.cells().counts()))
+                .filter(|found| found.1 > 0)
+                .collect(),
             nodes: team.sum(mesh.points.len() as u64),
             ..Self::default()
         }

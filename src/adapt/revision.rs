@@ -94,8 +94,8 @@ fn keep_barriers_in_proportion<const D: usize>(evaluator: &mut Evaluator<D>, old
 }
 
 fn check_cells<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Change {
-    let (is_identity, is_curved) = (evaluator.metric.borrow().is_identity(), evaluator.part.degree > 1);
-    if is_identity && !is_curved {
+    let (is_identity, is_affine) = (evaluator.metric.borrow().is_identity(), evaluator.part.is_affine());
+    if is_identity && is_affine {
         return Change::None;
     }
     let mut change = refine_rules(run, evaluator);

@@ -4,7 +4,7 @@ use super::Task;
 use super::problem::{Outcome, Problem, Settings, Source};
 use crate::mesh::Mesh;
 use crate::solver::stopwatch::Stopwatch;
-use crate::{Error, Result, ranks};
+use crate::{Error, Result, Shape, ranks};
 use mpi::traits::Communicator;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
@@ -47,6 +47,19 @@ impl Session {
         connectivity: Vec<u64>,
     ) -> Result<Mesh> {
         Mesh::of_simplices(&self.team, dimension, degree, points, connectivity)
+    }
+
+    /// The same for cells of any shapes of that dimension, with one shape for each of this rank's cells. Each cell has
+    /// [`Shape::node_count`] nodes. Neighbours must share whole faces.
+    pub fn mixed_mesh(
+        &self,
+        dimension: usize,
+        degree: usize,
+        points: Vec<[f64; 3]>,
+        shapes: Vec<Shape>,
+        connectivity: Vec<u64>,
+    ) -> Result<Mesh> {
+        Mesh::from_arrays(&self.team, dimension, degree, points, shapes, connectivity)
     }
 
     /// The same elements at a degree up to 6. New nodes follow the old ones.

@@ -3,9 +3,11 @@
 use super::problem::{Goal, Settings};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
-use crate::element::small;
+use crate::element::lagrange::combine;
+use crate::element::small::{self, Matrix};
 use crate::mesh::Mesh;
-use crate::objective::cell::Target;
+use crate::mesh::part::Part;
+use crate::objective::cell::{Frame, Target};
 use crate::quality::means::Means;
 use radapt_partition::Slices;
 use std::array::from_fn;
@@ -20,6 +22,9 @@ const LARGEST_VOLUME: f64 = 2.5;
 const SLIVER: f64 = 10.0;
 /// Among cells that adapt, it is this many times as stiff, or they would draw it along.
 const KEPT: f64 = 100.0;
+/// A straight form is nothing to keep if det J falls below this share of that at its centre. The frame is then the
+/// affine cell that has the same J there.
+const FOLDED: f64 = 1e-3;
 
 /// Gives each cell its frame, if it keeps its shape, and its target. Collective.
 pub fn assign<const D: usize>(
@@ -45,9 +50,9 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
     let mut around = vec![[0.0; 2]; part.points.len()];
     for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
         let straight = part.straight_jacobian(number, &part.points);
-        let (det, rows) = (small::determinant(&straight), small::inverse(&straight));
+        let det = small::determinant(&straight);
         if det > 0.0 {
-            cell.frame = Some(Box::new(from_fn(|b| small::resize(rows[b.min(D - 1)]))));
+            cell.frame = Some(Box::new(frame(part, number, &straight)));
             cell.target.weight = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
             for &node in part.corner_nodes(number) {
                 let [sum, count] = &mut around[node as usize];
@@ -61,6 +66,23 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
         let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
         let ratio = if cell.frame.is_some() { cell.target.weight / (sum / count).exp() } else { 1.0 };
         cell.target.weight = ratio.clamp(1.0, SLIVER).powi(2);
+    }
+}
+
+/// The frame of a cell whose straight form has these columns of J at its centre.
+fn frame<const D: usize>(part: &Part<D>, cell: usize, centre: &Matrix<f64, D>) -> Frame {
+    let (rows, shape, nodes) = (small::inverse(centre), part.element(cell).shape, part.corner_nodes(cell));
+    let range = part.straight_range(cell, &part.points).map(|det| det / small::determinant(centre));
+    let corner = |k: usize| {
+        if range[0] > FOLDED {
+            return small::difference(&part.points[nodes[k] as usize], &part.points[nodes[0] as usize]);
+        }
+        combine(&combine(&shape.corners()[k].map(f64::from), shape.ideal_axes()), *centre)
+    };
+    Frame {
+        inverse: from_fn(|b| small::resize(rows[b.min(D - 1)])),
+        corners: (0..nodes.len()).filter(|_| !shape.is_simplex()).map(corner).map(small::resize).collect(),
+        range: if range[0] > FOLDED { range } else { [1.0; 2] },
     }
 }
 

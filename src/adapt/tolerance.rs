@@ -72,7 +72,8 @@ fn kinks(skin: &Skin, geometry: &Geometry, association: &Association) -> Vec<f64
     let mut errors = vec![0.0; skin.interior.len()];
     let is_own = |facet: usize| association.facets[facet].is_some_and(|entity| entity >= geometry.modelled());
     if (0..errors.len()).any(is_own) {
-        let (placed, ridges) = (Skin { points: association.snapped.clone(), ..skin.clone() }, skin.ridges());
+        let (mut placed, ridges) = (skin.clone(), skin.ridges());
+        placed.points.clone_from(&association.snapped);
         for (ridge, turn) in ridges.iter().zip(placed.turns(&ridges)).filter(|(_, turn)| turn.is_finite()) {
             let [a, b] = [ridge.facets[0], ridge.facets[1]];
             for facet in

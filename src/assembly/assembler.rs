@@ -42,7 +42,7 @@ impl<const D: usize> Assembler<D> {
                 runtime,
                 team.communicator(),
                 &structure,
-                &unknowns.owned_points(part, |node| part.support(node) == 1),
+                &unknowns.owned_points(part, |node| part.is_corner(node)),
             ),
         )?;
         Ok((Self { schedule: Schedule::new(part, &unknowns), unknowns, pattern }, system, sparsity))

@@ -150,10 +150,10 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
         let levels =
             (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
         let groups = groups(cells, levels, V::LEN);
-        let (mut batch, mut samples) = (source.empty_batch(zero, cells), Vec::new());
+        let (mut batch, mut scratch) = (source.empty_batch(zero, cells), Default::default());
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
-            batch.determinants = Determinant::of(source.element, &batch.maps, &mut samples);
+            batch.determinants = Determinant::of(source.element, &batch.maps, &mut scratch);
             let (mut main, mut total) = (None, zero);
             for term in self.objective {
                 total += term.value(&mut batch);

@@ -11,6 +11,7 @@ use crate::geometry::Representation;
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
+use crate::mesh::samples::shaped_box;
 use crate::metric::background::Background;
 use crate::metric::function::Metric;
 use crate::metric::sampling::MetricField;
@@ -23,7 +24,7 @@ use crate::objective::distortion::{Distortion, Size};
 use crate::objective::smoothness::Smoothness;
 use crate::solver::linear::dot;
 use crate::solver::patch::{Patch, grown};
-use crate::{Analytic, Formula};
+use crate::{Analytic, Formula, Shape};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 use radapt_petsc::{Runtime, System};
@@ -33,7 +34,15 @@ use std::sync::Arc;
 
 /// A box whose inside is stirred by `amount`, and whose sides stay flat unless it has some `growth`.
 fn stirred<const D: usize>(team: &Team, degree: usize, side: usize, amount: f64, growth: f64) -> Mesh {
-    let mut mesh = Mesh::unit_box(team, D, degree, side).unwrap();
+    stir::<D>(Mesh::unit_box(team, D, degree, side).unwrap(), amount, growth)
+}
+
+/// The same with cells of other shapes. A simplex stands for a mix of all.
+fn stirred_shapes<const D: usize>(team: &Team, shape: Shape, degree: usize, amount: f64) -> Mesh {
+    stir::<D>(Mesh::scatter(team, team.is_root().then(|| shaped_box(shape, degree, 2, |x| x))), amount, 0.0)
+}
+
+fn stir<const D: usize>(mut mesh: Mesh, amount: f64, growth: f64) -> Mesh {
     for x in &mut mesh.points {
         let swirl = |k: usize| (3.0 * x[(k + 1) % D] + 1.0 + k as f64).sin();
         *x = from_fn(|k| {
@@ -86,7 +95,9 @@ fn formulate<'a, const D: usize>(
         .map(|g| g.associate(&outline.skin, true).unwrap().unwrap());
     let (geometry, tolerance) =
         (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0, visible: 0.01 });
-    let penalty = geometry.clone().map(|geometry| BoundaryPenalty::new(geometry, tolerance, D, mesh.degree));
+    let penalty = geometry
+        .clone()
+        .map(|geometry| BoundaryPenalty::new(geometry, tolerance, &part.shapes(), mesh.degree));
     let fit = geometry.as_deref().zip(association.as_ref());
     let Constraints { rules, sites } =
         Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
@@ -214,9 +225,13 @@ fn derivatives_match_finite_differences_in_every_kind_of_metric() {
 
 fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
     let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
-    for (degree, amount, tangled) in [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)] {
-        let mut bench =
-            Bench::new(petsc, formulate(team, &stirred::<D>(team, degree, 2, amount, 0.0), &metric, None));
+    let simplices = [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)]
+        .map(|(degree, amount, tangled)| (stirred::<D>(team, degree, 2, amount, 0.0), tangled));
+    let mixed = [(1, 0.9, false), (2, 2.5, true), (3, 0.5, false), (8 - D - D / 3, 0.3, false)].map(
+        |(degree, amount, tangled)| (stirred_shapes::<D>(team, Shape::simplex(D), degree, amount), tangled),
+    );
+    for (case, (mesh, tangled)) in simplices.into_iter().chain(mixed).enumerate() {
+        let mut bench = Bench::new(petsc, formulate(team, &mesh, &metric, None));
         assert_eq!(bench.evaluator.invalid() > 0, tangled);
         for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
@@ -225,10 +240,10 @@ fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
         let reference = bench.evaluator.part.points.iter().map(|x| x.map(|x| x + 0.2 * x * x)).collect();
         let bending = AnyTerm::Bending(Bending { reference: Arc::new(reference) });
         for (number, term) in all_terms(Size::Target).into_iter().chain([bending]).enumerate() {
-            bench.evaluator.objective = vec![term];
-            bench.check_against_differences(&format!(
-                "term {number} in {D}D at degree {degree}, stirred by {amount}"
-            ));
+            if mesh.degree > 1 || !matches!(term, AnyTerm::Smoothness(_)) {
+                bench.evaluator.objective = vec![term];
+                bench.check_against_differences(&format!("term {number} in {D}D, case {case}"));
+            }
         }
     }
 }
@@ -244,8 +259,11 @@ fn each_term_has_exact_derivatives_also_with_regularization() {
 
 fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
     let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
-    for degree in 1..=3 {
-        let mut whole = formulate(team, &stirred::<D>(team, degree, 2, 0.3, 0.0), &metric, None);
+    let meshes = |degree| {
+        [stirred::<D>(team, degree, 2, 0.3, 0.0), stirred_shapes::<D>(team, Shape::simplex(D), degree, 0.3)]
+    };
+    for mesh in (1..=3).flat_map(meshes) {
+        let (mut whole, degree) = (formulate(team, &mesh, &metric, None), mesh.degree);
         let kept: Vec<bool> = whole.evaluator.part.cell_rows.iter().map(|row| row % 3 > 0).collect();
         set_frames(&mut whole.evaluator, &kept);
         whole.evaluator.cells.iter_mut().for_each(|cell| cell.target.weight = 2.0);
@@ -328,19 +346,32 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
     });
 }
 
+fn check_each_shape<const D: usize>(team: &Team, petsc: &Runtime) {
+    let metrics =
+        [MetricField::Identity, MetricField::<D>::Function(Arc::new(smooth::<D>()))].map(RefCell::new);
+    for shape in Shape::of_dimension(D) {
+        for (degree, metric) in [(2, &metrics[0]), (3, &metrics[1])] {
+            let mut together = Bench::new(
+                petsc,
+                formulate(team, &stirred_shapes::<D>(team, shape, degree, 0.3), metric, None),
+            );
+            together.check_against_differences(&format!("{shape:?} of degree {degree}"));
+            // Beyond degree 2, the modes' signs depend on how the unknowns are numbered.
+            let alone = Team::new(&mpi::topology::SimpleCommunicator::self_comm());
+            let mesh = stirred_shapes::<D>(&alone, shape, degree, 0.3);
+            let [all, one] =
+                [together.figures(), Bench::new(petsc, formulate(&alone, &mesh, metric, None)).figures()];
+            assert_agree(if degree == 2 { all } else { [all[0], all[1], one[2], one[3], one[4]] }, one);
+        }
+    }
+}
+
 #[test]
-fn cells_in_two_blocks_give_what_one_block_does() {
-    on_ranks(&[2], |team| {
+fn every_shape_has_exact_derivatives_on_ranks_of_which_some_are_empty() {
+    on_ranks(&[5], |team| {
         let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(smooth::<2>())));
-        let figures = |first: usize| {
-            let Formulation { mut evaluator, rules, .. } =
-                formulate(team, &stirred::<2>(team, 3, 12, 0.3, 0.0), &metric, None);
-            evaluator.part = evaluator.part.split_at(team, first);
-            let unknowns = Unknowns::new(team, &evaluator.part, &rules, |_| false);
-            Bench::of(&petsc, evaluator, unknowns).figures()
-        };
-        assert_agree(figures(37), figures(0));
+        check_each_shape::<2>(team, &petsc);
+        check_each_shape::<3>(team, &petsc);
     });
 }
 

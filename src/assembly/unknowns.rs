@@ -5,7 +5,7 @@
 //! Q projects on the directions that the node may take, and turns a periodic image into place.
 
 use crate::constraints::{FIXED, Rule};
-use crate::element::hierarchical::Reversal;
+use crate::element::hierarchical::Reading;
 use crate::element::small::{self, Matrix};
 use crate::geometry::Geometry;
 use crate::mesh::part::Part;
@@ -108,21 +108,20 @@ impl<const D: usize> Unknowns<D> {
     /// The link and the sign of each mode of a cell.
     #[inline(always)]
     pub fn modes(&self, part: &Part<D>, cell: usize) -> impl Iterator<Item = (Link, f64)> {
-        let (nodes, reversals) = (part.cell(cell), &part.element(cell).modes.reversals);
-        (0..nodes.len()).map(move |mode| self.mode(nodes, mode, reversals[mode]))
+        let (nodes, readings) = (part.cell(cell), &part.element(cell).modes.readings);
+        (0..nodes.len()).map(move |mode| self.mode(nodes, mode, &readings[mode]))
     }
 
-    /// All cells read an edge in the direction in which its unknowns' global numbers rise.
+    /// All cells read an edge or a face from the corner at which its unknowns have the least global number.
     #[inline(always)]
-    fn mode(&self, nodes: &[u32], mode: usize, reversal: Option<Reversal>) -> (Link, f64) {
+    fn mode(&self, nodes: &[u32], mode: usize, readings: &[Reading]) -> (Link, f64) {
         let link = |place: usize| self.links[nodes[place] as usize];
-        let number = |place: usize| self.halo.global(link(place).unknown as usize);
-        match reversal {
-            Some(edge) if link(mode).unknown != NONE && number(edge.ends[0]) > number(edge.ends[1]) => {
-                (link(edge.node), edge.sign)
-            }
-            _ => (link(mode), 1.0),
+        if readings.is_empty() || link(mode).unknown == NONE {
+            return (link(mode), 1.0);
         }
+        let common =
+            readings.iter().min_by_key(|reading| self.halo.global(link(reading.origin).unknown as usize));
+        common.map_or((link(mode), 1.0), |reading| (link(reading.node), reading.sign))
     }
 
     /// How far a node moves for a step in the owned and halo unknowns.
@@ -130,7 +129,7 @@ impl<const D: usize> Unknowns<D> {
         let (cell, place) = part.home(node);
         let modes = &part.element(cell).modes;
         modes.at_node(place, |mode| {
-            let (link, sign) = self.mode(part.cell(cell), mode, modes.reversals[mode]);
+            let (link, sign) = self.mode(part.cell(cell), mode, &modes.readings[mode]);
             let own = step.get(link.unknown as usize).map_or([0.0; D], |own| own.map(|x| sign * x));
             self.motion(link).map_or(own, |motion| small::apply(motion, &own))
         })
@@ -179,6 +178,6 @@ impl<const D: usize> Unknowns<D> {
 /// work grows with the square of a pivot's later neighbours, so those with many should come last.
 fn elimination_order<const D: usize>(part: &Part<D>) -> Vec<usize> {
     let mut order: Vec<usize> = (0..part.points.len()).collect();
-    order.sort_by_cached_key(|&node| std::cmp::Reverse(part.support(node)));
+    order.sort_by_cached_key(|&node| std::cmp::Reverse(part.dimension_at(node)));
     order
 }

@@ -9,7 +9,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-/// Moves the nodes of a curved triangle or tetrahedron mesh to match a metric and a CAD model
+/// Moves the nodes of a high-order mesh to match a metric and a CAD model
 #[derive(Parser)]
 #[command(
     name = "radapt",

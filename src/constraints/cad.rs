@@ -2,10 +2,9 @@
 
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
-use crate::element::old::lattice;
 use crate::geometry::Shape;
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Skin, edge};
 use rustc_hash::FxHashMap;
 
 /// Holds the nodes exactly on the model's vertices, lines and planes, and lets the others follow their entities.
@@ -32,7 +31,7 @@ pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom],
 pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Site)> {
     let skin = &outline.skin;
     let curved = |entity: &u32| matches!(geometry.shape(*entity), Shape::Curved);
-    let corners_of = |facet: usize| lattice::facets(skin.dim)[usize::from(outline.origins[facet].facet)];
+    let corners_of = |facet: usize| outline.origins[facet].corners();
     let site = |facets: &[usize], corners: &[usize], entity: u32| {
         let origin = &outline.origins[facets[0]];
         let tolerances =
@@ -42,7 +41,7 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
             Site {
                 cell_row: origin.cell_row,
                 entity,
-                side: lattice::side_number(skin.dim, corners) as u32,
+                side: origin.cell_shape().side_number(corners) as u32,
                 tolerances,
             },
         )
@@ -55,12 +54,11 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
     let mut sites: Vec<_> =
         on_faces.map(|(facet, entity)| site(&[facet], corners_of(facet), entity)).collect();
 
-    let key = |a: u32, b: u32| (a.min(b), a.max(b));
     let curves: FxHashMap<_, u32> =
-        association.edges.iter().map(|&([a, b], curve)| (key(a, b), curve)).collect();
+        association.edges.iter().map(|&([a, b], curve)| (edge(a, b), curve)).collect();
     let facets: Vec<&[u32]> = skin.facets().collect();
     for ridge in skin.ridges().into_iter().filter(|ridge| ridge.nodes.len() > 1) {
-        if let Some(curve) = curves.get(&key(ridge.nodes[0], ridge.nodes[1])).copied().filter(curved) {
+        if let Some(curve) = curves.get(&edge(ridge.nodes[0], ridge.nodes[1])).copied().filter(curved) {
             let facet = ridge.facets[0];
             let ends = corners_of(facet)
                 .iter()

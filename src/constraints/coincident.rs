@@ -3,9 +3,9 @@
 use super::groups::Pair;
 use super::proximity::{Boxes, corners};
 use super::ties::Ties;
-use super::topology::{self, edge, high_order_nodes};
+use super::topology::{self, high_order_nodes};
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Skin, edge};
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};

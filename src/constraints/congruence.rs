@@ -1,9 +1,8 @@
 //! The translation or rotation that takes one side of a mesh on to another, from their nodes alone.
 
-use super::flats::area;
 use super::groups::Pair;
 use super::proximity::{Boxes, bounds, corners};
-use crate::element::old::lattice;
+use crate::element::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
 
@@ -68,7 +67,7 @@ pub struct Matching {
 impl<'a> Side<'a> {
     pub fn new(skin: &'a Skin, facets: Vec<usize>) -> Self {
         let corners = corners(skin, &facets);
-        let areas = || facets.iter().map(|&facet| area(skin, skin.facet(facet)));
+        let areas = || facets.iter().map(|&facet| skin.area(facet));
         let (outward, area) = (areas().sum(), areas().map(|area| area.norm()).sum());
         Self { skin, centre: mean(skin, &corners), facets, corners, outward, area }
     }
@@ -150,13 +149,16 @@ impl<'a> Side<'a> {
     /// Pairs whole facets: corner with corner, and each high-order node with the like one.
     pub fn matching(&self, image: &Self, motion: &Motion, tolerances: &[f64]) -> Matching {
         let skin = self.skin;
-        let numberings: &[&[usize]] = match skin.dim {
-            2 => &[&[0, 1], &[1, 0]],
-            _ => &[&[0, 1, 2], &[1, 2, 0], &[2, 0, 1], &[0, 2, 1], &[2, 1, 0], &[1, 0, 2]],
-        };
-        let orders: Vec<Vec<usize>> =
-            numberings.iter().map(|corners| lattice::part(skin.dim - 1, skin.degree, corners)).collect();
-        let centre = |facet: usize| mean(skin, &skin.facet(facet)[..skin.dim]);
+        // A facet's nodes from each corner, in either direction.
+        let orders = skin.by_shape(|shape| -> Vec<Vec<usize>> {
+            let count = shape.corner_count();
+            let numberings =
+                [1, count - 1].into_iter().flat_map(|step| (0..count).map(move |first| (first, step)));
+            let corners =
+                numberings.map(|(first, step)| (0..count).map(|k| (first + k * step) % count).collect());
+            corners.map(|corners: Vec<usize>| lattice::part(shape, skin.degree, &corners)).collect()
+        });
+        let centre = |facet: usize| mean(skin, skin.corners(facet));
         let margin = |facet: usize| {
             skin.facet(facet).iter().map(|&node| tolerances[node as usize]).fold(0.0, f64::max)
         };
@@ -178,7 +180,9 @@ impl<'a> Side<'a> {
                     .collect()
             };
             let near = boxes.meeting([motion.apply(centre(facet)); 2]);
-            let mut candidates = near.flat_map(|other| orders.iter().map(move |order| (other, order)));
+            let alike = near.filter(|&other| skin.shape(image.facets[other]) == skin.shape(facet));
+            let mut candidates =
+                alike.flat_map(|other| orders[skin.shape(facet)].iter().map(move |order| (other, order)));
             match candidates.find(|candidate| pairs(candidate).into_iter().all(lands)) {
                 Some(found) => {
                     reached[found.0] = true;

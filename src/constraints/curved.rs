@@ -1,29 +1,27 @@
 //! Nodes that hang on a curved facet. On a model they would otherwise slide off it.
 
 use super::coincident::Places;
-use super::flats::area;
 use super::proximity::{Boxes, bounds};
-use crate::element::old::lagrange::Lagrange;
-use crate::element::old::lattice;
+use crate::element::lagrange::Lagrange;
 use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
 /// Gauss-Newton steps toward a point of a facet. They converge quadratically if it is on the facet.
 const STEPS: usize = 6;
-/// A barycentric coordinate within this of zero is on the facet's edge.
+/// A point at a reference depth within this of zero is on the facet's edge.
 const ON_EDGE: f64 = 1e-4;
 
 /// Those of the boundary's `nodes` that lie on a curved facet but are none of its own, with the
 /// nodes of the edge or facet that they lie in.
 pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[f64]) -> Vec<u32> {
-    let basis = Lagrange::new(skin.dim - 1, skin.degree);
+    let bases = skin.by_shape(|shape| Lagrange::new(shape, skin.degree));
     let boxes = std::sync::LazyLock::new(|| Boxes::of_nodes(skin, nodes, tolerances));
     let of_facet = |number: usize| {
-        let (facet, mut found) = (skin.facet(number), Vec::new());
-        let (origin, normal) = (skin.point(facet[0]), area(skin, facet).normalize());
+        let (facet, basis, mut found) = (skin.facet(number), &bases[skin.shape(number)], Vec::new());
+        let (origin, normal) = (skin.point(facet[0]), skin.area(number).normalize());
         let height = |node: u32| (skin.point(node) - origin).dot(&normal).abs();
-        if !facet[skin.dim..].iter().any(|&node| height(node) > tolerances[node as usize]) {
+        if !facet.iter().any(|&node| height(node) > tolerances[node as usize]) {
             return found;
         }
         // Between its nodes a facet bulges a little farther than at them.
@@ -32,11 +30,10 @@ pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[
             let (node, tolerance) = (node as u32, tolerances[node]);
             if height(node) < 2.0 * bulge
                 && facet.iter().all(|&own| places.of(own) != places.of(node))
-                && let Some(lambda) = locate(skin, &basis, facet, skin.point(node), tolerance)
+                && let Some(xi) = locate(skin, basis, facet, skin.point(node), tolerance)
             {
-                found.extend(
-                    carriers(&basis.nodes, facet, lambda.map(|lambda| lambda > ON_EDGE)).chain([node]),
-                );
+                let is_clear = basis.shape.depths(xi).map(|depth| depth > ON_EDGE).collect::<Vec<_>>();
+                found.extend(carriers(basis, facet, &is_clear).chain([node]));
             }
         }
         found
@@ -44,26 +41,28 @@ pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[
     skin.boundary().into_par_iter().flat_map_iter(of_facet).collect()
 }
 
-/// The nodes of a facet, with these `indices`, that are on the part between the corners that `spanned` marks.
-pub fn carriers(indices: &[lattice::Index], facet: &[u32], spanned: [bool; 3]) -> impl Iterator<Item = u32> {
-    let within = move |index: &lattice::Index| (0..3).all(|k| spanned[k] || index[k] == 0);
-    indices.iter().zip(facet).filter(move |(index, _)| within(index)).map(|(_, &node)| node)
+/// The nodes of the vertex, edge or facet that a point lies inside, from whether it is clear of each of the facet's sides.
+pub fn carriers(basis: &Lagrange, facet: &[u32], is_clear: &[bool]) -> impl Iterator<Item = u32> {
+    let within = move |node: &usize| {
+        basis.levels[*node].iter().zip(is_clear).all(|(&level, &clear)| clear || level == 0)
+    };
+    (0..facet.len()).filter(within).map(move |node| facet[node])
 }
 
-/// The barycentric coordinates of `x` on a facet, if it is within `tolerance` of it.
+/// The reference coordinates of `x` on a facet, if it is within `tolerance` of it.
 fn locate(skin: &Skin, basis: &Lagrange, facet: &[u32], x: Vector3<f64>, tolerance: f64) -> Option<[f64; 3]> {
-    let mut xi = Vector3::from_fn(|k, _| if k < basis.dim { 1.0 / skin.dim as f64 } else { 0.0 });
-    let unused = Matrix3::from_diagonal(&Vector3::from_fn(|k, _| f64::from(k >= basis.dim)));
+    let mut xi = Vector3::from(basis.shape.centre());
+    let unused = Matrix3::from_diagonal(&Vector3::from_fn(|k, _| f64::from(k >= basis.shape.dimension())));
     let mut miss = Vector3::zeros();
     for _ in 0..STEPS {
         let mut jacobian = Matrix3::zeros();
         miss = Vector3::zeros();
-        for ((value, gradient), &node) in basis.with_gradients::<f64>(xi.into()).zip(facet) {
+        for ((value, gradient), &node) in basis.with_gradients::<f64>(xi.into()).into_iter().zip(facet) {
             miss += (skin.point(node) - x) * value;
             jacobian += (skin.point(node) - x) * Vector3::from(gradient).transpose();
         }
         xi -= (jacobian.transpose() * jacobian + unused).try_inverse()? * jacobian.transpose() * miss;
     }
-    let lambda = [1.0 - xi.sum(), xi[0], xi[1]];
-    (miss.norm() < tolerance && lambda.iter().all(|&lambda| lambda > -ON_EDGE)).then_some(lambda)
+    (miss.norm() < tolerance && basis.shape.depths(xi.into()).all(|depth| depth > -ON_EDGE))
+        .then_some(xi.into())
 }

@@ -13,12 +13,6 @@ pub fn slack(size: f64, position: &Vector3<f64>) -> f64 {
     2e-6 * size + 1e-14 * position.norm()
 }
 
-/// The normal of the plane through a facet's corners, as long as the facet is large. On the boundary it points out.
-pub fn area(skin: &Skin, facet: &[u32]) -> Vector3<f64> {
-    let edge = |k: usize| skin.point(facet[k]) - skin.point(facet[0]);
-    edge(1).cross(&if skin.dim == 2 { Vector3::z() } else { edge(2) })
-}
-
 /// The ridges of each facet.
 fn ridges_beside<'a>(skin: &Skin, ridges: &'a [Ridge]) -> Vec<Vec<&'a Ridge>> {
     let mut beside = vec![Vec::new(); skin.facets().len()];
@@ -35,7 +29,7 @@ pub fn sides(
     ridges: &[Ridge],
     included: impl Fn(usize) -> bool,
 ) -> (Vec<Vec<usize>>, Vec<usize>) {
-    let areas: Vec<Vector3<f64>> = skin.facets().map(|facet| area(skin, facet)).collect();
+    let areas: Vec<Vector3<f64>> = (0..skin.facets().len()).map(|facet| skin.area(facet)).collect();
     let beside = ridges_beside(skin, ridges);
     let mut order: Vec<usize> = (0..areas.len()).filter(|&facet| included(facet)).collect();
     order.sort_by(|&a, &b| areas[b].norm().total_cmp(&areas[a].norm()));
@@ -82,7 +76,7 @@ pub fn hold(skin: &Skin, included: impl Fn(usize) -> bool, freedoms: &mut [Freed
 pub fn planes(skin: &Skin, included: impl Fn(usize) -> bool) -> Vec<Option<Vector3<f64>>> {
     let mut planes = vec![None; skin.interior.len()];
     let facets: Vec<&[u32]> = skin.facets().collect();
-    let areas: Vec<Vector3<f64>> = facets.iter().map(|facet| area(skin, facet)).collect();
+    let areas: Vec<Vector3<f64>> = (0..facets.len()).map(|facet| skin.area(facet)).collect();
     let ridges = skin.ridges();
     let (sides, side_of) = sides(skin, &ridges, included);
     let beside = ridges_beside(skin, &ridges);
@@ -110,10 +104,7 @@ pub fn planes(skin: &Skin, included: impl Fn(usize) -> bool) -> Vec<Option<Vecto
         let mut on_rim: Vec<u32> = rim().flat_map(|ridge| ridge.nodes.iter().take(2)).copied().collect();
         on_rim.sort_unstable();
         let chord = gentle
-            && side
-                .iter()
-                .flat_map(|&facet| &facets[facet][..skin.dim])
-                .all(|v| on_rim.binary_search(v).is_ok());
+            && side.iter().flat_map(|&facet| skin.corners(facet)).all(|v| on_rim.binary_search(v).is_ok());
         side.iter().for_each(|&facet| planes[facet] = (flat && !chord).then_some(normal));
     }
     planes

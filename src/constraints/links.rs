@@ -3,10 +3,10 @@
 use super::congruence::{Motion, mean};
 use super::groups::Pair;
 use super::ties::Ties;
-use super::topology::{self, edge, high_order_nodes};
+use super::topology::{self, high_order_nodes};
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
+use crate::mesh::skin::{Skin, edge};
 use nalgebra::{Matrix3, Matrix4, Vector3};
 use rustc_hash::{FxHashMap, FxHashSet};
 

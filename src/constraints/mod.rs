@@ -68,7 +68,7 @@ impl Rule {
 pub struct Site {
     pub cell_row: u64,
     pub entity: u32,
-    /// Which of `lattice::facets_and_edges`.
+    /// Which of the sides of the cell's shape.
     pub side: u32,
     /// How near it should come to the entity by default, at degree 1 and at the mesh's.
     pub tolerances: [f64; 2],

@@ -1,7 +1,6 @@
 //! When two places of the skin count as one, and the search for what lies near a place.
 
 use super::flats::slack;
-use crate::element::old::lattice;
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -18,9 +17,8 @@ pub struct Tolerances {
 impl Tolerances {
     pub fn new(skin: &Skin) -> Self {
         let mut shortest = vec![f64::INFINITY; skin.points.len()];
-        for facet in skin.facets() {
-            let length = |&[a, b]: &[usize; 2]| (skin.point(facet[a]) - skin.point(facet[b])).norm();
-            let least = lattice::edges(skin.dim - 1).iter().map(length).fold(f64::INFINITY, f64::min);
+        for (number, facet) in skin.facets().enumerate() {
+            let least = skin.edge_lengths(number).fold(f64::INFINITY, f64::min);
             facet.iter().for_each(|&node| shortest[node as usize] = shortest[node as usize].min(least));
         }
         let [low, high] = bounds(skin.connectivity.iter().map(|&node| skin.point(node)), 0.0);
@@ -70,8 +68,7 @@ impl Boxes {
 
 /// The corners of some facets, each once and ascending.
 pub fn corners(skin: &Skin, facets: &[usize]) -> Vec<u32> {
-    let mut all: Vec<u32> =
-        facets.iter().flat_map(|&facet| &skin.facet(facet)[..skin.dim]).copied().collect();
+    let mut all: Vec<u32> = facets.iter().flat_map(|&facet| skin.corners(facet)).copied().collect();
     all.sort_unstable();
     all.dedup();
     all

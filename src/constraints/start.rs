@@ -15,7 +15,7 @@ pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Po
     let shift = |node: usize| Vector3::from(snapped[node]) - skin.point(node as u32);
     // A hanging node on a chord of the model would leave the coarse edge on its way to the model.
     let is_off_model = |&facet: &usize| {
-        let corners = &skin.facet(facet)[..skin.dim];
+        let corners = skin.corners(facet);
         let edge = (skin.point(corners[1]) - skin.point(corners[0])).norm();
         corners.iter().any(|&corner| shift(corner as usize).norm() > OFF_MODEL * edge)
     };

@@ -1,7 +1,7 @@
 //! What the rules promise to a basis in which high-order nodes follow their corners.
 
 use super::*;
-use crate::element::old::lattice;
+use crate::element::lattice::{self, Anchors, Corners};
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::construct::mapped_box;
 use nalgebra::Matrix3;
@@ -38,18 +38,15 @@ fn assert_corners_lead(mesh: &Mesh, rules: &FxHashMap<u64, Rule>) {
     };
     let source = |node: u64| rules.get(&node).map_or(node, |rule| rule.source);
     let mut corners_of_source = FxHashMap::default();
-    for cell in mesh.connectivity() {
-        for (index, &node) in lattice::nodes(mesh.dim, mesh.degree).iter().zip(cell) {
-            let corners = || (0..=mesh.dim).filter(|&k| index[k] > 0).map(|k| cell[k]);
+    for (shape, cell) in mesh.elements_of(mesh.dim) {
+        for (index, &node) in lattice::nodes(shape, mesh.degree).into_iter().zip(cell) {
+            let corners = || Corners::around(shape, mesh.degree, index).iter().map(|k| cell[k]);
             assert!(
                 corners()
                     .all(|corner| (projector(node) * projector(corner) - projector(corner)).norm() < 1e-12)
             );
-            let mut sources: Vec<_> =
-                corners().map(source).zip(index.iter().copied().filter(|&i| i > 0)).collect();
-            sources.sort_unstable();
-            let first = corners_of_source.entry(source(node)).or_insert_with(|| sources.clone());
-            assert!(source(node) == FIXED || *first == sources);
+            let key = Anchors::of(shape, mesh.degree, index).map(|anchors| anchors.key(|k| source(cell[k])));
+            assert!(source(node) == FIXED || *corners_of_source.entry(source(node)).or_insert(key) == key);
         }
     }
 }

@@ -1,12 +1,14 @@
 //! The outline's edges and high-order nodes, named by their corners.
 
-use crate::element::old::lattice::{self, Index, NodeKey};
+use crate::element::lattice::{self, Anchors, NodeKey};
+use crate::element::shape::{ByShape, Shape};
 use crate::mesh::outline::Outline;
+use crate::mesh::skin::edge;
 
 /// A node inside an edge or a facet, as one facet or line sees it.
 pub struct HighOrderNode<'a> {
     pub node: u32,
-    index: Index,
+    anchors: Anchors,
     /// The nodes of that facet or line.
     element: &'a [u32],
 }
@@ -14,46 +16,47 @@ pub struct HighOrderNode<'a> {
 impl HighOrderNode<'_> {
     /// The corners of the edge or facet that it lies inside.
     pub fn corners(&self) -> impl Iterator<Item = u32> {
-        self.index.iter().zip(self.element).filter(|(i, _)| **i > 0).map(|(_, &corner)| corner)
+        self.anchors.corners().map(|corner| self.element[corner])
     }
 
     /// The name of the like node between the corners that `rename` gives, if it gives them all.
     pub fn key(&self, rename: impl Fn(u32) -> Option<u32>) -> Option<NodeKey> {
-        let mut corners = [0; 3];
-        for k in (0..3).filter(|&k| self.index[k] > 0) {
-            corners[k] = rename(self.element[k])?.into();
+        let mut names = [0; 4];
+        for corner in self.anchors.corners() {
+            names[corner] = rename(self.element[corner])?.into();
         }
-        Some(NodeKey::new(self.index, &corners))
+        Some(self.anchors.key(|corner| names[corner]))
     }
 }
 
-/// The facets and the lines, each with its dimension.
-fn elements(outline: &Outline) -> impl Iterator<Item = (usize, &[u32])> {
-    let facets = outline.skin.facets().map(|facet| (outline.skin.dim - 1, facet));
-    facets.chain(outline.lines.iter().map(|line| (1, &line.nodes[..])))
+/// The facets and the lines.
+fn elements(outline: &Outline) -> impl Iterator<Item = (Shape, &[u32])> {
+    let facets = outline.skin.facets().enumerate().map(|(number, facet)| (outline.skin.shape(number), facet));
+    facets.chain(outline.lines.iter().map(|line| (Shape::Line, &line.nodes[..])))
 }
 
 /// A node comes once for each facet and line that has it.
 pub fn high_order_nodes(outline: &Outline) -> Vec<HighOrderNode<'_>> {
-    let indices = [1, 2].map(|dim| lattice::nodes(dim, outline.skin.degree));
+    let degree = outline.skin.degree;
+    let anchors = ByShape::new((1..=2).flat_map(Shape::of_dimension), |shape| -> Vec<Anchors> {
+        lattice::nodes(shape, degree)
+            .into_iter()
+            .filter_map(|index| Anchors::of(shape, degree, index))
+            .collect()
+    });
     let mut all = Vec::new();
-    for (dim, element) in elements(outline) {
-        let nodes = indices[dim - 1].iter().zip(element).skip(dim + 1);
-        all.extend(nodes.map(|(&index, &node)| HighOrderNode { node, index, element }));
+    for (shape, element) in elements(outline) {
+        let nodes = anchors[shape].iter().zip(element).skip(shape.corner_count());
+        all.extend(nodes.map(|(&anchors, &node)| HighOrderNode { node, anchors, element }));
     }
     all
-}
-
-/// The ends of an edge, whichever way it runs.
-pub fn edge(a: u32, b: u32) -> [u32; 2] {
-    [a.min(b), a.max(b)]
 }
 
 /// Every edge once, ascending.
 pub fn edges(outline: &Outline) -> Vec<[u32; 2]> {
     let mut all = Vec::new();
-    for (dim, element) in elements(outline) {
-        all.extend(lattice::edges(dim).iter().map(|&[a, b]| edge(element[a], element[b])));
+    for (shape, element) in elements(outline) {
+        all.extend(shape.edges().iter().map(|&[a, b]| edge(element[a], element[b])));
     }
     all.sort_unstable();
     all.dedup();

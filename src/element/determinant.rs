@@ -3,10 +3,12 @@
 use super::lanes::{Lanes, MAX_LANES, lane_of};
 use super::maps::CellMaps;
 use super::reference::ReferenceElement;
+use super::shape::Shape;
+use super::small;
 
 /// A cell is pinched where det J falls below this share of its mean.
 const PINCHED: f64 = 0.04;
-/// By how many times the spread of the proof's coefficients those of a lower degree are taken to lie beyond them.
+/// By how many times the spread of the proof's coefficients those of a simplex's own, lower degree are taken to lie beyond them.
 const LOOSENESS: f64 = 1.0;
 
 /// What has been proved of det J.
@@ -27,55 +29,44 @@ pub struct Determinant {
     pub samples: [f64; 2],
     /// The least and the greatest Bernstein coefficient, between which all values lie.
     pub bounds: [f64; 2],
-    /// The determinant of the straight cell on the same corners.
+    /// The determinant at the centre of the straight cell on the same corners.
     pub straight: f64,
 }
 
 impl Determinant {
-    /// That of each lane. `samples` is scratch space.
+    /// That of each lane. The vectors are scratch space.
     #[inline(always)]
     pub fn of<V: Lanes, const D: usize>(
         element: &ReferenceElement<D>,
         maps: &CellMaps<V, D>,
-        samples: &mut Vec<V>,
+        (samples, coefficients): &mut (Vec<V>, Vec<[V; 1]>),
     ) -> [Self; MAX_LANES] {
         let zero = maps.origin[0].splat(0.0);
         let (mut mean, mut least, mut greatest) =
             (zero, zero.splat(f64::INFINITY), zero.splat(-f64::INFINITY));
         let (mut low, mut high) = (least, greatest);
-        samples.clear();
-        for (entries, &weight) in element.lattice.points().zip(&element.lattice.weights) {
-            let det = maps.determinant(entries);
-            samples.push(det);
+        maps.determinants(&element.lattice, samples);
+        for (&det, &weight) in samples.iter().zip(&element.lattice.weights) {
             (mean, least, greatest) = (mean + det * weight, least.at_most(det), greatest.at_least(det));
         }
-        // Four rows at a time, or each sum would wait for its last term.
-        let (rows, count): (&[f64], usize) = (&element.bernstein.from_values, samples.len());
-        for first in (0..count).step_by(4) {
-            let row = |k: usize| &rows[(first + k).min(count - 1) * count..][..count];
-            let (four, mut coefficients) = ([row(0), row(1), row(2), row(3)], [zero; 4]);
-            for (point, &det) in samples.iter().enumerate() {
-                for k in 0..4 {
-                    coefficients[k] = det.fma(zero.splat(four[k][point]), coefficients[k]);
-                }
-            }
-            for coefficient in coefficients {
-                (low, high) = (low.at_most(coefficient), high.at_least(coefficient));
-            }
+        element.bernstein.from_values.apply(samples, coefficients);
+        for &[coefficient] in &*coefficients {
+            (low, high) = (low.at_most(coefficient), high.at_least(coefficient));
         }
-        let figures = [mean, least, greatest, low, high, maps.determinant(&element.straight)];
+        let straight = small::determinant(&maps.at(element.straight.entries(0)).0);
+        let figures = [mean, least, greatest, low, high, straight];
         let mut all = [Self::default(); MAX_LANES];
         for (lane, one) in all.iter_mut().enumerate().take(V::LEN) {
             let [mean, least, greatest, low, high, straight] = lane_of(&figures, lane);
-            let coefficients = std::cell::LazyCell::new(|| {
-                element.bernstein.coefficients(samples.iter().map(|det| det.lanes()[lane]))
+            let coefficients = std::cell::LazyCell::new(|| -> Vec<f64> {
+                coefficients.iter().map(|[coefficient]| coefficient.lanes()[lane]).collect()
             });
             let exceeds = |floor: f64| {
                 mean.is_finite()
                     && least > floor
                     && (low > floor || element.bernstein.exceeds(&coefficients, floor))
             };
-            let rounding = element.bernstein.rounding * greatest.abs();
+            let rounding = element.bernstein.rounding * high.max(-low);
             let validity = match () {
                 () if exceeds(rounding.max(PINCHED * mean)) => Validity::Valid,
                 () if exceeds(rounding) => Validity::Pinched,
@@ -86,10 +77,10 @@ impl Determinant {
         all
     }
 
-    /// A number below the Bernstein coefficients at the degree of det J itself, which spread more than the proof's.
+    /// A number below the Bernstein coefficients at the degree of det J itself.
     #[inline(always)]
-    pub fn least_coefficient_bound(&self) -> f64 {
-        self.bounds[0] - LOOSENESS * (self.bounds[1] - self.bounds[0])
+    pub fn least_coefficient_bound(&self, shape: Shape) -> f64 {
+        self.bounds[0] - if shape.is_simplex() { LOOSENESS * (self.bounds[1] - self.bounds[0]) } else { 0.0 }
     }
 
     pub fn is_invalid(&self) -> bool {
@@ -113,19 +104,84 @@ pub fn samples<const D: usize>(
 ) -> Vec<f64> {
     let mut maps = CellMaps::new(0.0, element);
     maps.gather(element, points, &[nodes]);
-    element.lattice.points().map(|entries| maps.determinant(entries)).collect()
+    let mut samples = Vec::new();
+    maps.determinants(&element.lattice, &mut samples);
+    samples
 }
 
 /// The least and the greatest det J, by subdivision.
 pub fn range<const D: usize>(element: &ReferenceElement<D>, samples: &[f64]) -> [f64; 2] {
-    [1.0, -1.0].map(|sign| {
-        sign * element.bernstein.minimum(element.bernstein.coefficients(samples.iter().map(|det| sign * det)))
-    })
+    let coefficients = element.bernstein.from_values.of(samples);
+    [1.0, -1.0].map(|sign| sign * element.bernstein.minimum(coefficients.iter().map(|c| sign * c).collect()))
 }
 
 /// The least and the greatest of its Bernstein coefficients at its own degree.
 pub fn coefficient_range<const D: usize>(element: &ReferenceElement<D>, samples: &[f64]) -> [f64; 2] {
-    let coefficients =
-        element.to_coefficients().map(|row| row.iter().zip(samples).map(|(a, b)| a * b).sum::<f64>());
+    let coefficients = element.to_coefficients().of(samples).into_iter();
     coefficients.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], c| [low.min(c), high.max(c)])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::quadrature::{Rule, collapsed};
+    use crate::element::{MAX_DEGREE, lattice};
+    use std::array::from_fn;
+
+    /// Returns how many of the random cells were valid, and how many not.
+    fn check_proof<const D: usize>(shape: Shape, degree: usize, random: &mut fastrand::Rng) -> [usize; 2] {
+        let element = ReferenceElement::<D>::new(shape, degree);
+        let (places, basis) = (lattice::reference_points(shape, degree), &element.modes.lagrange);
+        let dense = match shape {
+            Shape::Pyramid => lattice::reference_points(Shape::Hexahedron, 9)
+                .into_iter()
+                .map(|[a, b, z]| collapsed([a, b, 0.9999 * z]))
+                .collect(),
+            _ => lattice::reference_points(shape, [40, 10][D - 2]),
+        };
+        let rule = Rule::exact_to(shape, (D * degree).min(if shape.is_simplex() { 10 } else { 20 }));
+        let [dense, gauss] = [dense, rule.points]
+            .map(|points| -> Vec<_> { points.into_iter().map(|xi| basis.with_gradients(xi)).collect() });
+        let ideal = small::determinant::<f64, D>(&from_fn(|k| small::resize(shape.ideal_axes()[k])));
+        let (nodes, mut counts): (Vec<u32>, _) = ((0..places.len() as u32).collect(), [0; 2]);
+        for trial in 0..8 {
+            let amount = 0.01 * 2f64.powi(trial) / (degree as f64).powi(2);
+            let shaken = |xi: &[f64; 3]| from_fn(|k| xi[k] + amount * (2.0 * random.f64() - 1.0));
+            let points: Vec<[f64; D]> = places.iter().map(shaken).collect();
+            let det = |basis: &Vec<(f64, [f64; 3])>| {
+                let entry =
+                    |a: usize, i: usize| points.iter().zip(basis).map(|(x, (_, g))| x[i] * g[a]).sum();
+                small::determinant::<f64, D>(&from_fn(|a| from_fn(|i| entry(a, i)))) / ideal
+            };
+            let mut maps = CellMaps::new(0.0, &element);
+            maps.gather(&element, &points, &[&nodes]);
+            let found = Determinant::of(&element, &maps, &mut Default::default())[0];
+            let [least, greatest] = range(&element, &samples(&element, &points, &nodes));
+            let sampled = dense.iter().map(det).fold(f64::INFINITY, f64::min);
+            let what = format!("{shape:?} of degree {degree}, trial {trial}: {least} against {sampled}");
+            assert!(least <= sampled + 1e-9 && sampled - least < 0.2 * (greatest - least) + 1e-3, "{what}");
+            assert!(least.abs() < 1e-3 || found.is_invalid() == (least < 0.0), "{what}");
+            if D * (degree - 1) <= 10 || !shape.is_simplex() {
+                let mean: f64 =
+                    gauss.iter().zip(&rule.weights).map(|(basis, weight)| weight * det(basis)).sum();
+                assert!((found.mean - mean).abs() < 1e-8, "{what}");
+            }
+            counts[usize::from(found.is_invalid())] += 1;
+        }
+        counts
+    }
+
+    #[test]
+    fn the_proof_agrees_with_dense_sampling_on_random_cells_of_every_shape() {
+        let mut random = fastrand::Rng::with_seed(4);
+        for &shape in &Shape::ALL[2..] {
+            let check = if shape.dimension() == 2 { check_proof::<2> } else { check_proof::<3> };
+            let counts: Vec<[usize; 2]> =
+                (1..=MAX_DEGREE).map(|degree| check(shape, degree, &mut random)).collect();
+            assert!(
+                counts.iter().all(|own| own[0] > 0) && counts[1..].iter().all(|own| own[1] > 0),
+                "{shape:?}: {counts:?}"
+            );
+        }
+    }
 }

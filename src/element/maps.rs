@@ -1,8 +1,9 @@
 //! The maps x(ξ) of several cells, one to a lane.
 
 use super::lanes::{Lanes, set_lane};
-use super::reference::{Entry, ReferenceElement};
+use super::reference::ReferenceElement;
 use super::small::{self, Matrix};
+use super::table::{Entry, Table};
 use super::taylor::add;
 
 pub struct CellMaps<V, const D: usize> {
@@ -41,6 +42,31 @@ impl<V: Lanes, const D: usize> CellMaps<V, D> {
         self.modes.truncate(width);
     }
 
+    /// Leaves only the corners' modes.
+    #[inline(always)]
+    pub fn straighten(&mut self, element: &ReferenceElement<D>) {
+        self.modes[element.corners..].fill([self.origin[0].splat(0.0); D]);
+    }
+
+    /// The maps at the points of a table. Unless `with_x`, only J is of use.
+    #[inline(always)]
+    pub fn on<'t>(&self, table: &'t Table, with_x: bool) -> Tabulated<'t, V, D> {
+        let mut slots: [Vec<[V; D]>; 4] = Default::default();
+        if let Some(lines) = &table.lines {
+            // The last slot has x, as far as it has been summed. Each axis takes its column from that.
+            slots[D] = lines.modes.iter().map(|&mode| self.modes[mode]).collect();
+            let [values, slopes] = &lines.forward;
+            for axis in 0..D {
+                for earlier in 0..axis {
+                    slots[earlier] = values.of(&slots[earlier]);
+                }
+                slots[axis] = slopes.of(&slots[D]);
+                slots[D] = if with_x || axis + 1 < D { values.of(&slots[D]) } else { Vec::new() };
+            }
+        }
+        Tabulated { table, slots }
+    }
+
     /// The columns of J, and x, at the point with these entries.
     #[inline(always)]
     pub fn at(&self, entries: &[Entry]) -> (Matrix<V, D>, [V; D]) {
@@ -55,9 +81,45 @@ impl<V: Lanes, const D: usize> CellMaps<V, D> {
         add(&mut x, zero.splat(1.0), &self.origin, D);
         (columns, x)
     }
+}
 
+/// What sum factorization has found at all points of a table at once. Without lines, each point is found when it is needed.
+pub struct Tabulated<'t, V, const D: usize> {
+    table: &'t Table,
+    slots: [Vec<[V; D]>; 4],
+}
+
+impl<V: Lanes, const D: usize> Tabulated<'_, V, D> {
+    /// The columns of J, and x, for the `maps` that this came from.
     #[inline(always)]
-    pub fn determinant(&self, entries: &[Entry]) -> V {
-        small::determinant(&self.at(entries).0)
+    pub fn at(&self, maps: &CellMaps<V, D>, point: usize) -> (Matrix<V, D>, [V; D]) {
+        if self.table.lines.is_none() {
+            return maps.at(self.table.entries(point));
+        }
+        let (mut columns, mut x) = ([maps.origin; D], maps.origin);
+        for a in 0..D {
+            columns[a] = self.slots[a][point];
+        }
+        if let Some(offset) = self.slots[D].get(point) {
+            add(&mut x, maps.origin[0].splat(1.0), offset, D);
+        }
+        (columns, x)
+    }
+}
+
+impl<V: Lanes, const D: usize> CellMaps<V, D> {
+    /// Sets `out` to det J at each point of a table.
+    #[inline(always)]
+    pub fn determinants(&self, table: &Table, out: &mut Vec<V>) {
+        self.origin[0].apart(
+            #[inline(always)]
+            || {
+                let on_table = self.on(table, false);
+                out.clear();
+                for point in 0..table.weights.len() {
+                    out.push(small::determinant(&on_table.at(self, point).0));
+                }
+            },
+        )
     }
 }

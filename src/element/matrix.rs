@@ -4,21 +4,25 @@
 //! K[a][b] = Σ_points Σ_αβ B[a][α] H[α][β] B[b][β]
 //! ```
 //!
-//! Points wait in a short queue, so that the sums over them stay in registers.
+//! Points wait in a short queue, so that the sums over them stay in registers. Those of a table with lines wait in a
+//! longer one, for sum factorization.
 
+use super::factored::{self, Hessian};
 use super::lanes::Lanes;
-use super::reference::{Entry, TILE};
-use super::small::Matrix;
+use super::small::{self, Matrix, add_scaled as add};
+use super::table::{Entry, TILE, Table};
 use super::taylor;
 
 /// The points' Hessians should stay near the first-level cache.
 const QUEUE: usize = 7;
+/// Sum factorization reads each several times, but then writes the whole matrix once for all of them.
+const LONG_QUEUE: usize = 256;
 
 /// Derivatives by D + 1 vectors: the columns of J, then x. In 2D the last slot is unused.
 #[derive(Clone, Copy)]
 pub struct Derivatives<V, const D: usize> {
     pub gradient: [[V; D]; 4],
-    pub hessian: [[Matrix<V, D>; 4]; 4],
+    pub hessian: Hessian<V, D>,
 }
 
 impl<V: Lanes, const D: usize> Derivatives<V, D> {
@@ -51,6 +55,10 @@ pub struct ElementMatrix<'a, V, const D: usize> {
     entries: Vec<&'a [Entry]>,
     /// Σ_α B[a][α] H[α][β] of one node a, for each queued point.
     half: Vec<[Matrix<V, D>; 4]>,
+    /// The long queue, with the numbers of its points and their table.
+    long_queue: Vec<Derivatives<V, D>>,
+    points: Vec<usize>,
+    table: Option<&'a Table>,
     /// Whether nothing has been summed since `clear`.
     fresh: bool,
     gradient: Vec<[V; D]>,
@@ -68,6 +76,9 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
             queue: vec![Derivatives::zero(zero); QUEUE],
             entries: Vec::with_capacity(QUEUE),
             half: vec![[block; 4]; QUEUE],
+            long_queue: Vec::new(),
+            points: Vec::new(),
+            table: None,
             fresh: true,
             gradient: vec![[zero; D]; nodes],
             blocks: vec![block; nodes * (nodes + 1) / 2],
@@ -79,33 +90,37 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         self.fresh = true;
     }
 
-    /// The place for the derivatives at the point with these entries.
+    /// The place for the derivatives at a point of a table.
     #[inline(always)]
-    pub fn push(&mut self, entries: &'a [Entry]) -> &mut Derivatives<V, D> {
+    pub fn push(&mut self, table: &'a Table, point: usize) -> &mut Derivatives<V, D> {
+        if table.lines.is_some() {
+            let goes_on =
+                self.table.is_some_and(|last| std::ptr::eq(last, table)) && self.points.last() < Some(&point);
+            if !goes_on || self.points.len() == LONG_QUEUE {
+                self.flush_long();
+            }
+            self.table = Some(table);
+            self.points.push(point);
+            if self.long_queue.len() < self.points.len() {
+                self.long_queue.push(self.queue[0]);
+            }
+            return &mut self.long_queue[self.points.len() - 1];
+        }
         if self.entries.len() == QUEUE {
             self.flush();
         }
-        self.entries.push(entries);
+        self.entries.push(table.entries(point));
         &mut self.queue[self.entries.len() - 1]
     }
 
     /// The gradient, and the blocks with b ≥ a by rows.
     #[inline(always)]
     pub fn sums(&mut self) -> (&mut [[V; D]], &mut [Matrix<V, D>]) {
+        self.flush_long();
         if self.fresh || !self.entries.is_empty() {
             self.flush();
         }
         (&mut self.gradient, &mut self.blocks)
-    }
-
-    /// Adds to `sums` the gradient by each mode, from `weight` times one by the columns of J at a point.
-    #[inline(always)]
-    pub fn add_gradients(sums: &mut [[V; D]], entries: &[Entry], by_columns: &Matrix<V, D>, weight: V) {
-        for (sum, entry) in sums.iter_mut().zip(entries) {
-            for a in 0..D {
-                taylor::add(sum, weight * entry[a], &by_columns[a], D);
-            }
-        }
     }
 
     /// Adds u vᵀ + v uᵀ to the Hessian.
@@ -138,7 +153,7 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         for (first, &a) in modes.iter().enumerate() {
             add(&mut all_gradients[a], &gradient[first]);
             for (&b, block) in modes[first..].iter().zip(&mut blocks) {
-                let sum = &mut all_blocks[a * (2 * count - a - 1) / 2 + b];
+                let sum = &mut all_blocks[small::upper(count, a, b)];
                 (0..D).for_each(|i| add(&mut sum[i], &block[i]));
             }
         }
@@ -154,6 +169,26 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         );
         self.entries.clear();
         self.fresh = false;
+    }
+
+    #[inline(always)]
+    fn flush_long(&mut self) {
+        let Some((table, Some(lines))) = self.table.take().map(|table| (table, &table.lines)) else { return };
+        let zero = self.gradient[0][0].splat(0.0);
+        zero.apart(
+            #[inline(always)]
+            || {
+                if std::mem::take(&mut self.fresh) {
+                    self.gradient.fill([zero; D]);
+                    self.blocks.fill([[zero; D]; D]);
+                }
+                let (queue, has_x) = (&self.long_queue, self.slots > D);
+                factored::add(&mut self.blocks, lines, &self.points, |k| &queue[k].hessian, has_x);
+                let gradients: Vec<_> =
+                    self.points.drain(..).zip(queue).map(|(k, point)| (k, point.gradient)).collect();
+                table.add_gradients(&mut self.gradient, &gradients, self.slots);
+            },
+        );
     }
 
     #[inline(always)]
@@ -196,15 +231,6 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
                     }
                 }
             }
-        }
-    }
-}
-
-#[inline(always)]
-fn add<V: Lanes, const D: usize>(sum: &mut Matrix<V, D>, weight: V, block: &Matrix<V, D>) {
-    for i in 0..D {
-        for j in 0..D {
-            sum[i][j] = weight.fma(block[i][j], sum[i][j]);
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Reference elements: node lattices, bases, quadrature, maps and matrices on lanes, and the validity proof.
 
+pub mod bernstein;
 pub mod determinant;
+mod factored;
 pub mod hierarchical;
 pub mod lagrange;
 pub mod lanes;
@@ -8,10 +10,12 @@ pub mod lattice;
 pub mod maps;
 pub mod matrix;
 pub mod old;
+pub mod product;
 pub mod quadrature;
 pub mod reference;
 pub mod shape;
 pub mod small;
+pub mod table;
 pub mod taylor;
 
 /// The highest degree of an element.

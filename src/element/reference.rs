@@ -1,133 +1,168 @@
-//! The reference element of a block of cells: its basis at the points of each rule.
-//!
-//! Gradients are taken on the ideal element, whose edges all have length 1.
+//! The reference element of a block of cells: its modes, its rules, and the points that determine det J.
 
+use super::bernstein::{self, Bernstein, Factor};
 use super::hierarchical::Hierarchical;
-use super::old::bernstein::{Bernstein, polynomial};
-use super::old::lagrange::Lagrange;
-use super::old::lattice::{self, Index};
-use super::old::quadrature::{self, Rule};
-use super::small::{self, Matrix};
+use super::lagrange::Lagrange;
+use super::lattice;
+use super::product::{AxisMap, ProductMap};
+use super::quadrature::{self, Rule, collapsed};
+use super::shape::Shape;
+use super::table::{Entry, Table, entries_at};
 use nalgebra::DMatrix;
-use std::array::from_fn;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-/// The element matrix takes this many modes at a time, and may read that far past the last.
-pub const TILE: usize = 3;
-
-/// For one mode: its gradient, then at index D its value.
-pub type Entry = [f64; 4];
-
-/// The modes at the points of a rule.
-pub struct Table {
-    pub weights: Vec<f64>,
-    entries: Vec<Entry>,
-    stride: usize,
-}
-
-impl Table {
-    fn new<const D: usize>(modes: &Hierarchical, Rule { points, weights }: Rule) -> Self {
-        let (half, third) = (0.75f64.sqrt(), (1.0f64 / 12.0).sqrt());
-        let edges = [[1.0, 0.0, 0.0], [0.5, half, 0.0], [0.5, third, (2.0f64 / 3.0).sqrt()]];
-        let to_ideal: Matrix<f64, D> = small::inverse(&from_fn(|k| small::resize(edges[k])));
-        let mut entries = Vec::new();
-        for &xi in &points {
-            let slopes: [Vec<f64>; D] = from_fn(|k| modes.slopes(xi, k));
-            for (mode, value) in modes.values(xi).into_iter().enumerate() {
-                let mut entry: Entry = small::resize(small::apply(&to_ideal, &from_fn(|k| slopes[k][mode])));
-                entry[D] = value;
-                entries.push(entry);
-            }
-            entries.extend([[0.0; 4]; TILE - 1]);
-        }
-        Self { weights, entries, stride: modes.to_nodes.len() + TILE - 1 }
-    }
-
-    /// Each point's entries.
-    #[inline(always)]
-    pub fn points(&self) -> std::slice::ChunksExact<'_, Entry> {
-        self.entries.chunks_exact(self.stride)
-    }
-}
+/// A pyramid's points at the apex are taken this far below it, where J still tells from which side they came.
+const BELOW_APEX: f64 = 1.0 / (1u64 << 44) as f64;
 
 pub struct ReferenceElement<const D: usize> {
+    pub shape: Shape,
     pub degree: usize,
     /// The corners come first among the nodes.
     pub corners: usize,
-    pub nodes: Vec<Index>,
     pub modes: Hierarchical,
     /// The quadrature rules, from coarse to fine.
     rules: Vec<OnceLock<Table>>,
     /// Points that determine det J, with weights that give its mean.
     pub lattice: Table,
     pub bernstein: Bernstein,
-    /// Fewer such points, and the straight cell as one more, all weighed alike.
+    /// Fewer such points. They and `straight` are all weighed alike.
     pub samples: Table,
-    /// The entries that give the Jacobian of the straight cell on the same corners.
-    pub straight: Vec<Entry>,
+    /// One point, whose Jacobian is that at the centre of the straight cell on the same corners.
+    pub straight: Table,
     /// The entries that give the mean of the Jacobian.
     pub mean: Vec<Entry>,
+    linear: OnceLock<Arc<Self>>,
     parts_by_degree: OnceLock<Vec<DMatrix<f64>>>,
-    to_coefficients: OnceLock<Vec<f64>>,
+    to_coefficients: OnceLock<ProductMap>,
+}
+
+/// The simplices whose product is the shape, with these degrees. A pyramid is a cube whose top has shrunk.
+fn factors(shape: Shape, degrees: [usize; 3]) -> Vec<Factor> {
+    let dims: &[usize] = match shape {
+        Shape::Quadrilateral => &[1, 1],
+        Shape::Prism => &[2, 1],
+        Shape::Hexahedron | Shape::Pyramid => &[1, 1, 1],
+        _ => &[shape.dimension()],
+    };
+    dims.iter().zip(degrees).map(|(&dim, degree)| Factor { dim, degree }).collect()
+}
+
+/// The degrees of det J, as Gmsh takes them.
+fn determinant_degrees(shape: Shape, degree: usize) -> [usize; 3] {
+    let most = shape.dimension() * degree;
+    match shape {
+        _ if shape.is_simplex() => [most - shape.dimension(); 3],
+        Shape::Pyramid => [most - 1, most - 1, (most - 3).max(1)],
+        _ => [most - 1; 3],
+    }
+}
+
+/// The factors' points in the shape.
+fn spread(shape: Shape, rules: impl IntoIterator<Item = (Factor, Rule)>) -> Rule {
+    let mut rule = bernstein::product(rules);
+    if shape == Shape::Pyramid {
+        rule.points.iter_mut().for_each(|xi| *xi = collapsed([xi[0], xi[1], xi[2].min(1.0 - BELOW_APEX)]));
+    }
+    rule
+}
+
+/// A factor's points, with the weights that give a polynomial's mean. `shrinks` says that it is a pyramid's height.
+fn with_weights(factor: Factor, from_values: &AxisMap, shrinks: bool) -> Rule {
+    let levels = lattice::nodes(Shape::simplex(factor.dim), factor.degree);
+    // The mean of a basis function, with the area of the cross-section for its weight.
+    let share = |j: usize| {
+        let (n, below) = (factor.degree as f64, factor.degree as f64 - f64::from(levels[j][0]));
+        let weight =
+            if shrinks { 3.0 * (below + 1.0) * (below + 2.0) / ((n + 2.0) * (n + 3.0)) } else { 1.0 };
+        weight / levels.len() as f64
+    };
+    let weight = |point: usize| (0..levels.len()).map(|j| share(j) * from_values.row(j)[point]).sum();
+    Rule { weights: (0..levels.len()).map(weight).collect(), ..factor.points() }
 }
 
 impl<const D: usize> ReferenceElement<D> {
-    /// The triangle or the tetrahedron.
-    pub fn simplex(degree: usize) -> Self {
-        let modes = Hierarchical::new(D, degree);
+    pub fn new(shape: Shape, degree: usize) -> Self {
+        let (modes, corners) = (Hierarchical::new(shape, degree), shape.corner_count());
+        // A simplex's det J has so low a degree that the barrier needs more points.
         let fineness = if D == 3 && degree > 3 { 3 * degree - 3 } else { 3 * degree - 2 };
-        let bernstein = Bernstein::new(D, fineness, lattice::clustered);
-        let count = bernstein.nodes.len();
-        let points = bernstein.nodes.iter().map(|&node| [1, 2, 3].map(|k| lattice::clustered(node)[k]));
-        let weights = (0..count).map(|k| bernstein.rows().map(|row| row[k]).sum::<f64>() / count as f64);
-        let lattice = Table::new::<D>(&modes, Rule { points: points.collect(), weights: weights.collect() });
-        let mut mean = vec![[0.0; 4]; lattice.stride];
-        for (entries, weight) in lattice.points().zip(&lattice.weights) {
-            mean.iter_mut().zip(entries).for_each(|(sum, e)| *sum = from_fn(|k| sum[k] + weight * e[k]));
+        let degrees = if shape.is_simplex() { [fineness; 3] } else { determinant_degrees(shape, degree) };
+        let bernstein = Bernstein::new(factors(shape, degrees));
+        let weighted = |(axis, &factor): (usize, &Factor)| {
+            (
+                factor,
+                with_weights(factor, &bernstein.from_values.0[axis], shape == Shape::Pyramid && axis == 2),
+            )
+        };
+        let lattice =
+            Table::new::<D>(&modes, spread(shape, bernstein.factors.iter().enumerate().map(weighted)));
+
+        let mut straight = entries_at::<D>(&modes, shape.centre());
+        straight[corners..].fill([0.0; 4]);
+        let (mut mean, rule) = (vec![[0.0; 4]; straight.len()], Rule::exact_to(shape, degree));
+        for (&xi, weight) in rule.points.iter().zip(&rule.weights) {
+            for (sum, entry) in mean.iter_mut().zip(entries_at::<D>(&modes, xi)) {
+                *sum = std::array::from_fn(|k| sum[k] + weight * entry[k]);
+            }
         }
-        let mut straight = mean.clone();
-        straight[D + 1..].fill([0.0; 4]);
-        let spread = if degree == 1 { Vec::new() } else { lattice::nodes(D, degree + 1) };
-        let weights = vec![1.0 / (spread.len() + 1) as f64; spread.len() + 1];
-        let points = spread.into_iter().map(|node| [1, 2, 3].map(|k| lattice::clustered(node)[k])).collect();
-        let mut samples = Table::new::<D>(&modes, Rule { points, weights });
-        samples.entries.extend(&straight);
+        let mut points =
+            spread(shape, factors(shape, [degree + 1; 3]).into_iter().map(|f| (f, f.points()))).points;
+        points.retain(|_| degree > 1 || !shape.is_simplex());
+        let weight = 1.0 / (points.len() + 1) as f64;
         Self {
+            shape,
             degree,
-            corners: D + 1,
-            nodes: lattice::nodes(D, degree),
-            modes,
-            rules: quadrature::ladder(D).iter().map(|_| OnceLock::new()).collect(),
+            corners,
+            rules: quadrature::ladder(shape).iter().map(|_| OnceLock::new()).collect(),
             lattice,
             bernstein,
-            samples,
-            straight,
+            samples: Table::new::<D>(&modes, Rule { weights: vec![weight; points.len()], points }),
+            straight: Table::single(straight, weight),
             mean,
+            modes,
+            linear: OnceLock::new(),
             parts_by_degree: OnceLock::new(),
             to_coefficients: OnceLock::new(),
         }
     }
 
+    /// The same shape at degree 1.
+    pub fn linear(&self) -> &Arc<Self> {
+        self.linear.get_or_init(|| Arc::new(Self::new(self.shape, 1)))
+    }
+
+    /// Whether J is constant in every cell.
+    pub fn is_affine(&self) -> bool {
+        self.degree == 1 && self.shape.is_simplex()
+    }
+
     /// The number of nodes.
     #[inline(always)]
     pub fn width(&self) -> usize {
-        self.nodes.len()
+        self.modes.supports.len()
     }
 
     /// The corners of the edge, face or cell that a node lies inside.
     pub fn corners_of(&self, node: usize) -> impl Iterator<Item = usize> {
-        (0..self.corners).filter(move |&corner| self.nodes[node][corner] > 0)
+        self.modes.supports[node].iter()
+    }
+
+    /// The dimension of that: 0 for a corner.
+    pub fn dimension_at(&self, node: usize) -> usize {
+        match self.modes.supports[node].len() {
+            count if count == self.corners => D,
+            count => Shape::of_side(count).dimension(),
+        }
     }
 
     /// The nodes of that edge, face or cell, with those of its boundary.
     pub fn closure(&self, node: usize) -> impl Iterator<Item = usize> {
-        let within = move |other: &usize| self.corners_of(*other).all(|k| self.nodes[node][k] > 0);
-        (0..self.width()).filter(within)
+        let supports = &self.modes.supports;
+        (0..self.width()).filter(move |&other| supports[other].is_within(supports[node]))
     }
 
     /// The level of the rule that resolves the distortion in a constant metric.
     pub fn coarsest(&self) -> usize {
-        quadrature::level_for(D, if self.degree == 1 { 1 } else { 2 * self.degree })
+        quadrature::level_for(self.shape, if self.is_affine() { 1 } else { 2 * self.degree })
     }
 
     pub fn finest(&self) -> usize {
@@ -135,51 +170,43 @@ impl<const D: usize> ReferenceElement<D> {
     }
 
     pub fn rule(&self, level: usize) -> &Table {
-        self.rules[level].get_or_init(|| Table::new::<D>(&self.modes, Rule::at_level(D, level)))
+        self.rules[level].get_or_init(|| Table::new::<D>(&self.modes, Rule::at_level(self.shape, level)))
     }
 
     /// A rule with few points that is exact for det J.
     pub fn volume_rule(&self) -> &Table {
-        let (strength, ladder) = (D * (self.degree - 1), quadrature::ladder(D));
-        let level = ladder.iter().position(|&(exact_to, _)| exact_to >= strength);
+        let strength = determinant_degrees(self.shape, self.degree)[0];
+        let level = quadrature::ladder(self.shape).iter().position(|&(exact_to, _)| exact_to >= strength);
         level.map_or(&self.lattice, |level| self.rule(level))
     }
 
-    /// For each Bernstein coefficient of det J at its own degree, the weights of its values on the lattice.
-    pub fn to_coefficients(&self) -> std::slice::ChunksExact<'_, f64> {
-        let points = &self.bernstein.nodes;
-        let rows = self.to_coefficients.get_or_init(|| {
-            let own = lattice::nodes(D, D * (self.degree - 1));
-            if own.len() == points.len() {
-                return self.bernstein.from_values.clone();
-            }
-            let values = DMatrix::from_fn(points.len(), own.len(), |k, j| {
-                polynomial(own[j], lattice::clustered(points[k]))
-            });
-            let (q, r) = values.qr().unpack();
-            r.solve_upper_triangular(&q.transpose())
-                .expect("the lattice determines det J")
-                .transpose()
-                .as_slice()
-                .to_vec()
-        });
-        rows.chunks_exact(points.len())
+    /// From det J on the lattice to its Bernstein coefficients at its own degree.
+    pub fn to_coefficients(&self) -> &ProductMap {
+        self.to_coefficients.get_or_init(|| {
+            let own = factors(self.shape, determinant_degrees(self.shape, self.degree));
+            ProductMap(
+                own.iter().zip(&self.bernstein.factors).map(|(own, &finer)| own.from_values(finer)).collect(),
+            )
+        })
     }
 
     /// For each degree k from 2, the matrix of mean |∇(Π_k x − Π_(k−1) x)|² in the modes. Π_k is the best
-    /// fit of degree k in that norm.
+    /// fit in that norm by the same shape's functions of degree k.
     pub fn parts_by_degree(&self) -> &[DMatrix<f64>] {
         self.parts_by_degree.get_or_init(|| {
-            let (rule, width) = (self.rule(quadrature::level_for(D, 2 * self.degree - 2)), self.width());
-            let mut gram = DMatrix::zeros(width, width);
-            for (entries, &weight) in rule.points().zip(&rule.weights) {
-                let gradients = DMatrix::from_fn(width, D, |mode, k| entries[mode][k]);
-                gram += &gradients * gradients.transpose() * weight;
+            let strength = 2 * self.degree - if self.shape.is_simplex() { 2 } else { 0 };
+            let (rule, width) = (Rule::exact_to(self.shape, strength), self.width());
+            let mut gradients = DMatrix::zeros(width, D * rule.weights.len());
+            for (point, (&xi, weight)) in rule.points.iter().zip(&rule.weights).enumerate() {
+                for (mode, entry) in entries_at::<D>(&self.modes, xi).into_iter().enumerate().take(width) {
+                    (0..D).for_each(|k| gradients[(mode, D * point + k)] = entry[k] * weight.sqrt());
+                }
             }
+            let (gram, places) =
+                (&gradients * gradients.transpose(), lattice::reference_points(self.shape, self.degree));
             let fit = |degree: usize| {
-                let basis = Lagrange::new(D, degree);
-                let at = |&node: &Index| basis.values(lattice::reference_point(node, self.degree));
-                let values: Vec<Vec<f64>> = self.nodes.iter().map(at).collect();
+                let basis = Lagrange::new(self.shape, degree);
+                let values: Vec<Vec<f64>> = places.iter().map(|&xi| basis.values(xi)).collect();
                 // The norm does not see constants, so one function is left out.
                 let span = DMatrix::from_fn(width, basis.nodes.len() - 1, |mode, function| {
                     self.modes.coefficient(mode, |node| [values[node][function + 1]])[0]
@@ -188,7 +215,7 @@ impl<const D: usize> ReferenceElement<D> {
                 let inverse = (span.transpose() * &moments).try_inverse().expect("independent gradients");
                 &moments * inverse * moments.transpose()
             };
-            let fits: Vec<DMatrix<f64>> = (1..=self.degree).map(fit).collect();
+            let fits: Vec<DMatrix<f64>> = (1..self.degree).map(fit).chain([gram.clone()]).collect();
             fits.windows(2).map(|pair| &pair[1] - &pair[0]).collect()
         })
     }

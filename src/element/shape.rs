@@ -28,8 +28,7 @@ pub enum Shape {
     Hexahedron,
 }
 
-/// The most corners and facets of any shape.
-pub const MAX_CORNERS: usize = 8;
+/// The most facets of any shape.
 pub const MAX_FACETS: usize = 6;
 
 /// The function b + a·ξ, as [b, a₁, a₂, a₃].
@@ -272,6 +271,26 @@ impl Shape {
             Self::Pyramid => [x, y, [0.5, 0.5, 0.5f64.sqrt()]],
             _ => [x, y, z],
         }
+    }
+}
+
+/// Something for each of some shapes.
+pub struct ByShape<T>([Option<T>; Shape::ALL.len()]);
+
+impl<T> ByShape<T> {
+    pub fn new(shapes: impl IntoIterator<Item = Shape>, mut make: impl FnMut(Shape) -> T) -> Self {
+        let mut all = Self(Default::default());
+        shapes.into_iter().for_each(|shape| _ = all.0[shape as usize].get_or_insert_with(|| make(shape)));
+        all
+    }
+}
+
+impl<T> std::ops::Index<Shape> for ByShape<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, shape: Shape) -> &T {
+        self.0[shape as usize].as_ref().expect("one of the shapes that it was made for")
     }
 }
 

@@ -71,6 +71,30 @@ pub fn transpose<V: Copy, const D: usize>(a: &Matrix<V, D>) -> Matrix<V, D> {
     t
 }
 
+/// weight · A
+#[inline(always)]
+pub fn scaled<V: Lanes, const D: usize>(a: &Matrix<V, D>, weight: V) -> Matrix<V, D> {
+    let mut product = [[weight.splat(0.0); D]; D];
+    add_scaled(&mut product, weight, a);
+    product
+}
+
+/// sum += weight · A
+#[inline(always)]
+pub fn add_scaled<V: Lanes, const D: usize>(sum: &mut Matrix<V, D>, weight: V, a: &Matrix<V, D>) {
+    for i in 0..D {
+        for j in 0..D {
+            sum[i][j] = weight.fma(a[i][j], sum[i][j]);
+        }
+    }
+}
+
+/// The place of entry (a, b) among those with b ≥ a, by rows, of a matrix with `count` rows.
+#[inline(always)]
+pub const fn upper(count: usize, a: usize, b: usize) -> usize {
+    a * (2 * count - a - 1) / 2 + b
+}
+
 /// A·v
 #[inline(always)]
 pub fn apply<V: Lanes, const D: usize>(a: &Matrix<V, D>, v: &[V; D]) -> [V; D] {

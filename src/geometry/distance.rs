@@ -1,9 +1,10 @@
 //! How far the facets of a skin are from their entities, by projection of points of each.
 
 use super::{Geometry, Seed, Vector};
-use crate::element::old::lagrange::{Lagrange, combine};
-use crate::element::old::lattice;
-use crate::element::old::quadrature::Rule;
+use crate::element::lagrange::{Lagrange, combine};
+use crate::element::lattice;
+use crate::element::quadrature::Rule;
+use crate::element::shape::{ByShape, Shape};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
 use rayon::prelude::*;
@@ -12,7 +13,7 @@ use rayon::prelude::*;
 const CONTENDER: f64 = 0.7;
 
 /// The weight of each point of a facet, and the basis there.
-type Samples = Vec<(f64, Vec<f64>)>;
+type Samples = ByShape<Vec<(f64, Vec<f64>)>>;
 
 /// Some facets with their entities. The degree is the skin's own, or 1 to take them as straight.
 pub struct Gauge<'a> {
@@ -26,20 +27,20 @@ pub struct Gauge<'a> {
 impl Gauge<'_> {
     /// About the greatest distance of each facet.
     pub fn estimates(&self) -> Vec<f64> {
-        let samples = self.samples(self.lattice(self.degree * self.skin.dim.max(2)).collect());
+        let samples = self.samples(|shape| lattice(shape, self.degree * self.skin.dim).collect());
         self.facets.par_iter().map(|&facet| self.of_facet(facet, &samples).0).collect()
     }
 
     /// The greatest distance of each facet, which is sharp for the farthest; and the rms of all, weighed alike.
     pub fn distances(&self) -> (Vec<f64>, f64) {
-        let rule = Rule::exact_to(self.skin.dim - 1, 2 * self.degree + 2);
-        let coarse = self.samples(
-            self.lattice(2 * self.degree).chain(rule.weights.into_iter().zip(rule.points)).collect(),
-        );
+        let coarse = self.samples(|shape| {
+            let rule = Rule::exact_to(shape, 2 * self.degree + 2);
+            lattice(shape, 2 * self.degree).chain(rule.weights.into_iter().zip(rule.points)).collect()
+        });
         let found: Vec<(f64, f64)> =
             self.facets.par_iter().map(|&facet| self.of_facet(facet, &coarse)).collect();
         let bound = CONTENDER * found.iter().map(|found| found.0).fold(0.0, f64::max);
-        let fine = self.samples(self.lattice((16 - 4 * self.skin.dim) * self.degree).collect());
+        let fine = self.samples(|shape| lattice(shape, (16 - 4 * self.skin.dim) * self.degree).collect());
         let sharpen = |(&facet, &(farthest, _)): (&(usize, u32), &(f64, f64))| {
             if farthest > bound { farthest.max(self.of_facet(facet, &fine).0) } else { farthest }
         };
@@ -47,14 +48,11 @@ impl Gauge<'_> {
         (self.facets.par_iter().zip(&found).map(sharpen).collect(), mean.sqrt())
     }
 
-    fn lattice(&self, fineness: usize) -> impl Iterator<Item = (f64, [f64; 3])> {
-        let nodes = lattice::nodes(self.skin.dim - 1, fineness).into_iter();
-        nodes.map(move |node| (0.0, lattice::reference_point(node, fineness)))
-    }
-
-    fn samples(&self, points: Vec<(f64, [f64; 3])>) -> Samples {
-        let basis = Lagrange::new(self.skin.dim - 1, self.degree);
-        points.into_iter().map(|(weight, xi)| (weight, basis.values(xi))).collect()
+    fn samples(&self, points: impl Fn(Shape) -> Vec<(f64, [f64; 3])>) -> Samples {
+        self.skin.by_shape(|shape| {
+            let basis = Lagrange::new(shape, self.degree);
+            points(shape).into_iter().map(|(weight, xi)| (weight, basis.values(xi))).collect()
+        })
     }
 
     /// The greatest distance, and the weighted sum of the squares.
@@ -64,11 +62,16 @@ impl Gauge<'_> {
         // From the middle, which lies on the facet's own side of a seam or a thin part.
         let middle = nodes().map(Vector::from).sum::<Vector>() / nodes().count() as f64;
         self.geometry.project(entity, self.geometry.to_model(middle.into()), &mut seed);
-        for (weight, values) in samples {
+        for (weight, values) in &samples[self.skin.shape(facet)] {
             let x = self.geometry.to_model(combine(values, nodes()));
             let distance = self.geometry.project(entity, x, &mut { seed }).distance(x) * self.geometry.scale;
             (farthest, sum) = (farthest.max(distance), sum + weight * distance * distance);
         }
         (farthest, sum)
     }
+}
+
+/// Evenly spaced points, without weight.
+fn lattice(shape: Shape, fineness: usize) -> impl Iterator<Item = (f64, [f64; 3])> {
+    lattice::reference_points(shape, fineness).into_iter().map(|xi| (0.0, xi))
 }

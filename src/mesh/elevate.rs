@@ -1,9 +1,10 @@
 //! Degree elevation on slices. The elements keep their shape, and the vertices their numbers.
 
 use super::check::check_kind;
-use super::{Mesh, NodeLabel, Point};
-use crate::element::old::lagrange::Lagrange;
-use crate::element::old::lattice::{self, NodeKey};
+use super::{Mesh, NodeLabel, Point, Rows};
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice::{self, Anchors, Corners, Index, NodeKey};
+use crate::element::shape::{ByShape, Shape};
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
@@ -17,6 +18,33 @@ struct Claim {
     point: Point,
     /// The id is that of the old node in the same place, or 0.
     label: NodeLabel,
+}
+
+/// How one new node of an element follows from the old ones.
+struct Recipe {
+    index: Index,
+    anchors: Option<Anchors>,
+    weights: Vec<(usize, f64)>,
+    /// The old node in the same place.
+    same: Option<usize>,
+}
+
+/// Those of the nodes that are no corners.
+fn recipes(shape: Shape, from: usize, to: usize) -> Vec<Recipe> {
+    let (basis, supports) = (Lagrange::new(shape, from), lattice::supports(shape, from));
+    let recipe = |index: Index| {
+        // Only nodes of the same edge or face count, so that one in a plane stays in it exactly.
+        let beside = |(node, _): &(usize, f64)| supports[*node].is_within(Corners::around(shape, to, index));
+        let values = basis.values(lattice::reference_point(index, to));
+        let same = |node: &Index| (0..3).all(|k| usize::from(node[k]) * to == usize::from(index[k]) * from);
+        Recipe {
+            index,
+            anchors: Anchors::of(shape, to, index),
+            weights: values.into_iter().enumerate().filter(beside).collect(),
+            same: basis.nodes.iter().position(same),
+        }
+    };
+    lattice::nodes(shape, to).into_iter().skip(shape.corner_count()).map(recipe).collect()
 }
 
 impl Mesh {
@@ -49,10 +77,10 @@ impl Mesh {
 
         let mut mesh = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, degree) };
         for dim in 0..=self.dim {
-            let (width, new) = (mesh.width(dim), &mut mesh.elements[dim]);
-            for corners in self.renumbered_corners(team, &old, &kept, dim)?.chunks_exact(dim + 1) {
-                new.connectivity
-                    .extend(corners.iter().copied().chain(new_rows.by_ref().take(width - dim - 1)));
+            let (new, corners) = (&mut mesh.elements[dim], self.renumbered_corners(team, &old, &kept, dim)?);
+            for (shape, corners) in Rows::new(&self.elements[dim].shapes, 1, &corners) {
+                let inner = new_rows.by_ref().take(shape.node_count(degree) - corners.len());
+                new.connectivity.extend(corners.iter().copied().chain(inner));
             }
             new.shapes = self.elements[dim].shapes.clone();
             new.labels = self.elements[dim].labels.clone();
@@ -66,9 +94,8 @@ impl Mesh {
 
     /// This rank's nodes that are no element's high-order nodes, ascending.
     fn kept_nodes(&self, team: &Team, old: &Slices) -> Vec<usize> {
-        let inner = |dim: usize| {
-            self.elements[dim].connectivity.chunks_exact(self.width(dim)).flat_map(move |e| &e[dim + 1..])
-        };
+        let inner =
+            |dim: usize| self.elements_of(dim).flat_map(|(shape, nodes)| &nodes[shape.corner_count()..]);
         let mut is_kept = vec![true; self.points.len()];
         for (node, _) in old.put(team, (1..=self.dim).flat_map(inner).map(|&row| (row, 0u8))) {
             is_kept[node] = false;
@@ -80,8 +107,11 @@ impl Mesh {
     fn renumbered_corners(&self, team: &Team, old: &Slices, kept: &[usize], dim: usize) -> Result<Vec<u64>> {
         const DROPPED: u64 = u64::MAX;
         let first = Slices::of(team, kept.len()).range(team.rank()).start;
-        let elements = self.elements[dim].connectivity.chunks_exact(self.width(dim));
-        let corners: Vec<u64> = elements.flat_map(|nodes| &nodes[..=dim]).copied().collect();
+        let corners: Vec<u64> = self
+            .elements_of(dim)
+            .flat_map(|(shape, nodes)| &nodes[..shape.corner_count()])
+            .copied()
+            .collect();
         let corners =
             old.fetch(team, &corners, |node| kept.binary_search(&node).map_or(DROPPED, |k| first + k as u64));
         if team.any(corners.contains(&DROPPED)) {
@@ -92,31 +122,24 @@ impl Mesh {
 
     /// The new nodes of the elements of one dimension, in the elements' order.
     fn claims(&self, team: &Team, old: &Slices, dim: usize, degree: usize) -> Vec<Claim> {
-        let (basis, elements) = (Lagrange::new(dim, self.degree), &self.elements[dim]);
+        let elements = &self.elements[dim];
         let points = old.fetch(team, &elements.connectivity, |node| self.points[node]);
         let ids = old.fetch(team, &elements.connectivity, |node| self.nodes[node].id);
-        let recipe = |index: lattice::Index| {
-            // Only nodes of the same edge or face count, so that one in a plane stays in it exactly.
-            let beside =
-                |(node, _): &(usize, f64)| (0..4).all(|k| index[k] > 0 || basis.nodes[*node][k] == 0);
-            let values = basis.values(lattice::reference_point(index, degree));
-            let weights: Vec<(usize, f64)> = values.into_iter().enumerate().filter(beside).collect();
-            let same = |node: &lattice::Index| {
-                (0..4).all(|k| usize::from(node[k]) * degree == usize::from(index[k]) * self.degree)
-            };
-            (index, weights, basis.nodes.iter().position(same))
-        };
-        let recipes: Vec<_> = lattice::nodes(dim, degree).into_iter().skip(dim + 1).map(recipe).collect();
-        let mut claims = Vec::with_capacity(elements.labels.len() * recipes.len());
-        for (number, label) in elements.labels.iter().enumerate() {
-            let first = number * basis.nodes.len();
-            for (index, weights, same) in &recipes {
+        let recipes =
+            ByShape::new(elements.shapes.iter().copied(), |shape| recipes(shape, self.degree, degree));
+        let mut claims = Vec::with_capacity(elements.shapes.iter().map(|&shape| recipes[shape].len()).sum());
+        for ((&shape, label), first) in
+            elements.shapes.iter().zip(&elements.labels).zip(elements.starts(self.degree))
+        {
+            let corner = |k: usize| elements.connectivity[first + k];
+            for Recipe { index, anchors, weights, same } in &recipes[shape] {
                 let origin = points[first + weights[0].0];
                 let shift = |k: usize| {
                     weights.iter().map(|(node, w)| w * (points[first + node][k] - origin[k])).sum::<f64>()
                 };
                 claims.push(Claim {
-                    key: NodeKey::new(*index, &elements.connectivity[first..]),
+                    key: anchors
+                        .map_or(NodeKey::inside(corner(0), label.id, *index), |anchors| anchors.key(corner)),
                     point: same.map_or_else(
                         || std::array::from_fn(|k| origin[k] + shift(k)),
                         |node| points[first + node],

@@ -17,7 +17,6 @@ mod shared;
 mod sides;
 pub mod skin;
 
-use crate::element::old::lattice::node_count;
 use crate::element::shape::Shape;
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
@@ -132,7 +131,7 @@ impl Mesh {
 
     /// The number of nodes of each element of dimension `dim`.
     pub(crate) fn width(&self, dim: usize) -> usize {
-        node_count(dim, self.degree)
+        Shape::simplex(dim).node_count(self.degree)
     }
 
     pub(crate) fn cells(&self) -> &Elements {

@@ -2,9 +2,10 @@
 
 use super::Mesh;
 use super::sides::{self, Side};
-use crate::element::old::lagrange::Lagrange;
-use crate::element::old::lattice;
-use crate::element::old::quadrature::{Rule, level_for};
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice;
+use crate::element::quadrature::{Rule, level_for};
+use crate::element::shape::{ByShape, Shape};
 use crate::element::small;
 use crate::{Error, Result};
 use radapt_partition::Team;
@@ -29,7 +30,7 @@ pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Res
     let turning = |turn: &dyn Fn(usize) -> bool| {
         let backwards: Vec<bool> = (0..volumes.len()).map(turn).collect();
         let mut cells = mesh.cells().connectivity.clone();
-        turn_over(&mut cells, &mirror(mesh), &backwards);
+        turn_over(&mut cells, mesh.shapes(), mesh.degree, &backwards);
         sides::find(team, mesh, &cells, buckets).map(|(sides, fold)| Oriented {
             cells,
             backwards,
@@ -53,22 +54,25 @@ pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Res
     }
 }
 
-/// The mean Jacobian determinant of each cell, whose nodes' positions follow each other in `points`.
-pub fn signed_volumes<const D: usize>(points: &[[f64; D]], degree: usize) -> Vec<f64> {
-    let (basis, rule) =
-        (Lagrange::new(D, degree), Rule::at_level(D, level_for(D, (D * (degree - 1)).min(8))));
-    let gradients = |&xi: &[f64; 3]| basis.with_gradients(xi).map(|(_, gradient)| gradient).collect();
-    let table: Vec<Vec<[f64; 3]>> = rule.points.iter().map(gradients).collect();
-    let volume = |cell: &[[f64; D]]| {
-        let at = |(gradients, weight): (&Vec<[f64; 3]>, &f64)| {
+/// The volume of each of a mesh's cells, whose nodes' positions follow each other in `points` from their `starts`.
+pub fn signed_volumes<const D: usize>(mesh: &Mesh, points: &[[f64; D]], starts: &[usize]) -> Vec<f64> {
+    let tables = ByShape::new(mesh.shapes().iter().copied(), |shape| {
+        let strength = if shape.is_simplex() { D * (mesh.degree - 1) } else { D * mesh.degree - 1 };
+        let (basis, rule) =
+            (Lagrange::new(shape, mesh.degree), Rule::at_level(shape, level_for(shape, strength.min(8))));
+        rule.points.iter().map(|&xi| basis.with_gradients(xi)).zip(rule.weights).collect::<Vec<_>>()
+    });
+    let volume = |(&shape, ends): (&Shape, &[usize])| {
+        let cell = &points[ends[0]..ends[1]];
+        let at = |(basis, weight): &(Vec<(f64, [f64; 3])>, f64)| {
             let entry = |i: usize, a: usize| {
-                cell.iter().zip(gradients).map(|(x, g)| (x[i] - cell[0][i]) * g[a]).sum()
+                cell.iter().zip(basis).map(|(x, (_, g))| (x[i] - cell[0][i]) * g[a]).sum()
             };
             weight * small::determinant::<f64, D>(&from_fn(|i| from_fn(|a| entry(i, a))))
         };
-        table.iter().zip(&rule.weights).map(at).sum()
+        shape.volume() * tables[shape].iter().map(at).sum::<f64>()
     };
-    points.par_chunks_exact(basis.nodes.len()).map(volume).collect()
+    mesh.shapes().par_iter().zip(starts.par_windows(2)).map(volume).collect()
 }
 
 /// The sum of the volumes in each entity, over all ranks.
@@ -84,20 +88,15 @@ fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f6
     total(&mut all.into_iter().map(|[region, volume]| (region as i32, volume)))
 }
 
-/// The order of a cell's nodes once its first two corners are exchanged.
-fn mirror(mesh: &Mesh) -> Vec<usize> {
-    lattice::part(mesh.dim, mesh.degree, &[1, 0, 2, 3][..=mesh.dim])
-}
-
-/// Puts the values of each backwards cell in the order of `mirror`. Each node of each cell has equally many.
-fn turn_over<T: Copy>(values: &mut [T], mirror: &[usize], backwards: &[bool]) {
-    let Some(each @ 1..) = values.len().checked_div(backwards.len() * mirror.len()) else { return };
+/// Puts the nodes of each backwards cell in the order of its shape's mirror.
+fn turn_over(mut connectivity: &mut [u64], shapes: &[Shape], degree: usize, backwards: &[bool]) {
+    let mirrors = ByShape::new(shapes.iter().copied(), |shape| lattice::part(shape, degree, shape.mirror()));
     let mut old = Vec::new();
-    for (cell, _) in values.chunks_exact_mut(each * mirror.len()).zip(backwards).filter(|(_, turn)| **turn) {
-        cell.clone_into(&mut old);
-        cell.chunks_exact_mut(each)
-            .zip(mirror)
-            .for_each(|(new, &k)| new.copy_from_slice(&old[k * each..][..each]));
+    for (&shape, &turn) in shapes.iter().zip(backwards) {
+        if let Some(cell) = connectivity.split_off_mut(..mirrors[shape].len()).filter(|_| turn) {
+            cell.clone_into(&mut old);
+            cell.iter_mut().zip(&mirrors[shape]).for_each(|(new, &k)| *new = old[k]);
+        }
     }
 }
 
@@ -113,18 +112,13 @@ impl Mesh {
         if count == 0 {
             return None;
         } else if renumber {
-            self.renumber_cells(backwards);
+            let cells = &mut self.elements[self.dim];
+            turn_over(&mut cells.connectivity, &cells.shapes, self.degree, backwards);
             return Some(format!("{count} cells were numbered backwards, and are renumbered"));
         }
         Some(format!(
             "warning: {count} cells are numbered backwards, such as element {first}. Their Jacobian is negative, \
              so a solver may refuse them; optimize --orient renumbers them"
         ))
-    }
-
-    /// Permutes everything that is stored by the cells' nodes.
-    fn renumber_cells(&mut self, backwards: &[bool]) {
-        let mirror = mirror(self);
-        turn_over(&mut self.elements[self.dim].connectivity, &mirror, backwards);
     }
 }

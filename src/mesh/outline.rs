@@ -2,8 +2,9 @@
 //! points, and the nodes that must stay. It grows with the surface of the mesh, not its volume.
 
 use super::skin::Skin;
-use super::{ElementLabel, Mesh};
-use crate::element::old::lattice;
+use super::{ElementLabel, Mesh, Rows};
+use crate::element::lattice;
+use crate::element::shape::{ByShape, Shape};
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
@@ -16,12 +17,24 @@ pub struct Origin {
     pub cell_row: u64,
     /// The rank whose part has the cell.
     pub rank: u32,
-    /// Which of `lattice::facets`.
-    pub facet: u16,
+    /// The cell's shape, and which of its facets this is.
+    pub(super) shape: u8,
+    pub(super) facet: u8,
     /// 1 if the facet has a cell on both sides.
     pub(super) interior: u16,
     /// The entity and physical tag of the element on the facet, or zeros.
     pub tags: [i32; 2],
+}
+
+impl Origin {
+    pub fn cell_shape(&self) -> Shape {
+        Shape::ALL[usize::from(self.shape)]
+    }
+
+    /// The facet's corners among the cell's.
+    pub fn corners(&self) -> &'static [usize] {
+        self.cell_shape().facets()[usize::from(self.facet)]
+    }
 }
 
 /// A facet of the skin, on its way to the root.
@@ -84,17 +97,15 @@ impl Outline {
             nodes: local(nodes),
             tags: [label.entity, label.physical],
         };
-        let skin = Skin {
-            dim: mesh.dim,
-            degree: mesh.degree,
-            points: Vec::new(),
-            ids: nodes.fetch(team, &rows, |node| mesh.nodes[node].id),
-            connectivity: local(&facets),
-            interior: origins.iter().map(|origin| origin.interior != 0).collect(),
-            tags: origins.iter().map(|origin| origin.tags).collect(),
-        };
+        let ids = nodes.fetch(team, &rows, |node| mesh.nodes[node].id);
+        let (mut skin, facets) = (Skin::new(mesh.dim, mesh.degree, ids), local(&facets));
+        let shapes: Vec<Shape> =
+            origins.iter().map(|origin| Shape::of_side(origin.corners().len())).collect();
+        for ((_, nodes), origin) in Rows::new(&shapes, mesh.degree, &facets).zip(&origins) {
+            skin.push(nodes, origin.interior != 0, origin.tags);
+        }
         let probes = local(&probes(mesh, &points, &line_nodes));
-        let lines = line_nodes.chunks_exact(mesh.width(1)).zip(line_labels).map(line).collect();
+        let lines = line_nodes.chunks_exact(mesh.degree + 1).zip(line_labels).map(line).collect();
         let mut outline =
             Self { skin, origins, lines, corners: local(&corners), probes, required: local(&required), rows };
         outline.follow(team, mesh);
@@ -152,12 +163,12 @@ fn required_by_id(team: &Team, mesh: &Mesh, nodes: &Slices) -> Vec<u64> {
 /// its corners. A high-order node cannot stay unless they do. Collective.
 fn corners_around(team: &Team, mesh: &Mesh, nodes: impl Iterator<Item = u64>) -> Vec<u64> {
     let nodes: FxHashSet<u64> = team.gather_everywhere(nodes.collect()).into_iter().collect();
-    let indices = lattice::nodes(mesh.dim, mesh.degree);
+    let supports = ByShape::new(Shape::of_dimension(mesh.dim), |shape| lattice::supports(shape, mesh.degree));
     let mut corners = Vec::new();
-    for cell in mesh.connectivity() {
-        for (index, _) in indices.iter().zip(cell).skip(mesh.dim + 1).filter(|(_, node)| nodes.contains(node))
-        {
-            corners.extend((0..=mesh.dim).filter(|&k| index[k] > 0).map(|k| cell[k]));
+    for (shape, cell) in mesh.elements_of(mesh.dim) {
+        let inner = supports[shape].iter().zip(cell).skip(shape.corner_count());
+        for (support, _) in inner.filter(|(_, node)| nodes.contains(node)) {
+            corners.extend(support.iter().map(|k| cell[k]));
         }
     }
     corners
@@ -177,8 +188,8 @@ fn required_nodes(team: &Team, mesh: &Mesh, fixed: &[String]) -> Result<Vec<u64>
 fn nodes_of(mesh: &Mesh, pick: impl Fn(usize, &ElementLabel) -> bool) -> Vec<u64> {
     let mut nodes = Vec::new();
     for (dim, elements) in mesh.elements.iter().enumerate() {
-        let all = elements.connectivity.chunks_exact(mesh.width(dim)).zip(&elements.labels);
-        nodes.extend(all.filter(|(_, label)| pick(dim, label)).flat_map(|(element, _)| element));
+        let all = mesh.elements_of(dim).zip(&elements.labels);
+        nodes.extend(all.filter(|(_, label)| pick(dim, label)).flat_map(|((_, element), _)| element));
     }
     nodes
 }

@@ -3,10 +3,11 @@
 use super::orient::{Oriented, orient, signed_volumes};
 use super::outline::{Border, Origin};
 use super::shared::SharedNodes;
-use super::sides::{BOUNDARY, INTERFACE, SEAM, Side};
-use super::{Mesh, buckets_along_curve, centre};
-use crate::element::old::lattice;
+use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
+use super::{Mesh, Rows, buckets_along_curve, centre};
+use crate::element::determinant;
 use crate::element::reference::ReferenceElement;
+use crate::element::shape::Shape;
 use crate::element::small;
 use crate::{Error, Result};
 use radapt_partition::spatial::{self, Curve};
@@ -37,7 +38,7 @@ pub struct Part<const D: usize> {
     pub shared: SharedNodes,
     /// For each node, one of its cells and its place there.
     homes: Vec<[u32; 2]>,
-    /// The cells of a block lie along the Morton curve.
+    /// One for each shape of the whole mesh, even if it has no cells here. Its cells lie along the Morton curve.
     pub blocks: Vec<Block<D>>,
     /// Each cell's position in the whole mesh, and its number in the file.
     pub cell_rows: Vec<u64>,
@@ -53,42 +54,61 @@ pub struct Part<const D: usize> {
 impl<const D: usize> Part<D> {
     /// Divides a mesh, and finds the facets of this rank's slice that have a shape to keep. Collective.
     pub fn new(team: &Team, mesh: &Mesh) -> Result<(Self, Vec<Border>)> {
-        let (width, labels) = (mesh.width(D), &mesh.cells().labels);
+        let (starts, labels) = (mesh.cells().starts(mesh.degree), &mesh.cells().labels);
         let (nodes, rows) = (Slices::of(team, mesh.points.len()), Slices::of(team, labels.len()));
         let position = |node: usize| small::resize::<3, D>(mesh.points[node]);
         let points = nodes.fetch(team, &mesh.cells().connectivity, position);
         let curve = Curve::around(team, points.iter().copied());
-        let keys: Vec<u64> = points.chunks_exact(width).map(|cell| curve.key(centre(&cell[..=D]))).collect();
-        let volumes = signed_volumes(&points, mesh.degree);
+        let cells = Rows::new(mesh.shapes(), mesh.degree, &points);
+        let keys: Vec<u64> =
+            cells.map(|(shape, cell)| curve.key(centre(&cell[..shape.corner_count()]))).collect();
+        let volumes = signed_volumes(mesh, &points, &starts);
         drop(points);
 
         let most = rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64));
         let all = buckets_along_curve(team, &keys, most);
         let buckets: Vec<u32> = keys.iter().map(|&key| spatial::bucket_of(&all, key) as u32).collect();
         let Oriented { cells, backwards, sides, fold } = orient(team, mesh, &volumes, &buckets)?;
-        let links = sides.iter().enumerate().map(|(side, across)| [buckets[side / (D + 1)], across.bucket]);
+        let links = sides::places(mesh).zip(&sides).map(|((cell, _), across)| [buckets[cell], across.bucket]);
         let ranks = radapt_partition::parts(team, &all, links.filter(|[a, b]| a < b).collect());
         let ranks = ranks.map_err(|error| Error::library("METIS", error))?;
 
-        let mut outgoing = vec![Vec::new(); team.size()];
-        let rank_of = |cell: usize| ranks[buckets[cell] as usize];
-        for (cell, row) in rows.range(team.rank()).enumerate() {
-            let nodes = &cells[cell * width..][..width];
-            outgoing[rank_of(cell)].extend([keys[cell], row, labels[cell].id].iter().chain(nodes));
-        }
-        let borders = borders(mesh, &cells, &sides, rows.range(team.rank()).start, rank_of);
-        drop((cells, sides));
-        let part = Self::from_rows(team, &team.exchange_flat(outgoing), mesh.degree, curve, nodes.total());
+        let (rank_of, first_row) =
+            (|cell: usize| ranks[buckets[cell] as usize], rows.range(team.rank()).start);
+        let messages = |shape: Shape| {
+            let mut outgoing = vec![Vec::new(); team.size()];
+            for cell in (0..labels.len()).filter(|&cell| mesh.shapes()[cell] == shape) {
+                let header = [keys[cell], first_row + cell as u64, labels[cell].id];
+                outgoing[rank_of(cell)].extend(header.iter().chain(&cells[starts[cell]..starts[cell + 1]]));
+            }
+            (shape, outgoing)
+        };
+        let outgoing: Vec<_> = mesh.shapes_present(team, D).into_iter().map(messages).collect();
+        let borders = borders(mesh, (&cells, &starts), &sides, first_row, rank_of);
+        drop((cells, starts, sides));
+        let received: Vec<_> =
+            outgoing.into_iter().map(|(shape, rows)| (shape, team.exchange_flat(rows))).collect();
+        let part = Self::from_rows(team, &received, mesh.degree, curve, nodes.total());
         Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, backwards, ..part }, borders))
     }
 
-    /// Each row is a cell's key, position, id and nodes. The whole mesh has `total` nodes.
-    fn from_rows(team: &Team, rows: &[u64], degree: usize, curve: Curve<D>, total: u64) -> Self {
-        let element = Arc::new(ReferenceElement::simplex(degree));
-        let mut rows: Vec<&[u64]> = rows.chunks_exact(3 + element.width()).collect();
-        rows.par_sort_unstable();
-        let (blocks, homes, node_rows) = numbered([(element, rows.iter().map(|row| &row[3..]))]);
-        let column = |k: usize| rows.iter().map(|row| row[k]).collect();
+    /// Each of a shape's rows is a cell's key, position, id and nodes. The whole mesh has `total` nodes.
+    fn from_rows(
+        team: &Team,
+        words: &[(Shape, Vec<u64>)],
+        degree: usize,
+        curve: Curve<D>,
+        total: u64,
+    ) -> Self {
+        let mut rows: Vec<Vec<&[u64]>> = words
+            .iter()
+            .map(|(shape, words)| words.chunks_exact(3 + shape.node_count(degree)).collect())
+            .collect();
+        rows.iter_mut().for_each(|rows| rows.par_sort_unstable());
+        let elements = words.iter().map(|(shape, _)| Arc::new(ReferenceElement::new(*shape, degree)));
+        let (blocks, homes, node_rows) =
+            numbered(elements.zip(rows.iter().map(|rows| rows.iter().map(|row| &row[3..]))));
+        let column = |k: usize| rows.iter().flatten().map(|row| row[k]).collect();
         let (shared, cell_rows, cell_ids) =
             (SharedNodes::find(team, &node_rows, total), column(1), column(2));
         Self {
@@ -119,17 +139,9 @@ impl<const D: usize> Part<D> {
     /// The straight cells on the same corners, and the number that each of their nodes has here. Collective.
     pub fn at_degree_one(&self, team: &Team) -> (Self, Vec<u32>) {
         let straight = |block: &Block<D>| {
-            (Arc::new(ReferenceElement::simplex(1)), block.cells.clone().map(|cell| self.corner_nodes(cell)))
+            (block.element.linear().clone(), block.cells.clone().map(|cell| self.corner_nodes(cell)))
         };
         self.derived(team, 1, &(0..self.cell_count()).collect::<Vec<_>>(), self.blocks.iter().map(straight))
-    }
-
-    /// The same part with a new block from cell `first` on, as a mesh of two shapes would have. Collective.
-    #[cfg(test)]
-    pub fn split_at(&self, team: &Team, first: usize) -> Self {
-        let half = |cells: Range<usize>| (self.blocks[0].element.clone(), cells.map(|cell| self.cell(cell)));
-        let halves = [0..first, first..self.cell_count()].map(half);
-        self.derived(team, self.degree, &(0..self.cell_count()).collect::<Vec<_>>(), halves).0
     }
 
     /// The part in which `cells` have the elements and the nodes that `blocks` give.
@@ -184,9 +196,18 @@ impl<const D: usize> Part<D> {
         (0..points.len()).into_par_iter().map(straight).collect()
     }
 
-    /// The columns of the Jacobian of the straight cell on its corners among `points`.
+    /// The least and the greatest det J of the straight cell on its corners among `points`.
+    pub fn straight_range(&self, cell: usize, points: &[[f64; D]]) -> [f64; 2] {
+        let linear = self.element(cell).linear();
+        if linear.is_affine() {
+            return [small::determinant(&self.straight_jacobian(cell, points)); 2];
+        }
+        determinant::range(linear, &determinant::samples(linear, points, self.corner_nodes(cell)))
+    }
+
+    /// The columns of its Jacobian at its centre.
     pub fn straight_jacobian(&self, cell: usize, points: &[[f64; D]]) -> small::Matrix<f64, D> {
-        let (corners, entries) = (self.corner_nodes(cell), &self.element(cell).straight);
+        let (corners, entries) = (self.corner_nodes(cell), self.element(cell).straight.entries(0));
         let offsets = || {
             corners
                 .iter()
@@ -228,10 +249,24 @@ impl<const D: usize> Part<D> {
         (self.homes[node][0] as usize, self.homes[node][1] as usize)
     }
 
-    /// How many corners the edge, face or cell has that a node lies inside. A corner has one.
-    pub fn support(&self, node: usize) -> usize {
+    /// The dimension of the edge, face or cell that a node lies inside; 0 for a corner.
+    pub fn dimension_at(&self, node: usize) -> usize {
         let (cell, place) = self.home(node);
-        self.element(cell).corners_of(place).count()
+        self.element(cell).dimension_at(place)
+    }
+
+    pub fn is_corner(&self, node: usize) -> bool {
+        self.dimension_at(node) == 0
+    }
+
+    /// Those of the whole mesh.
+    pub fn shapes(&self) -> Vec<Shape> {
+        self.blocks.iter().map(|block| block.element.shape).collect()
+    }
+
+    /// Whether J is constant in every cell of the whole mesh.
+    pub fn is_affine(&self) -> bool {
+        self.blocks.iter().all(|block| block.element.is_affine())
     }
 
     /// The mean of a cell's corners.
@@ -272,35 +307,26 @@ fn numbered<'a, const D: usize, N: Copy + Eq + std::hash::Hash + 'a>(
 /// The facets of these cells that have a shape to keep. The first cell is at `first_row` in the whole mesh.
 fn borders(
     mesh: &Mesh,
-    cells: &[u64],
+    (cells, starts): (&[u64], &[usize]),
     sides: &[Side],
     first_row: u64,
     rank_of: impl Fn(usize) -> usize,
 ) -> Vec<Border> {
-    let facet_nodes: Vec<Vec<usize>> = lattice::facets(mesh.dim)
-        .iter()
-        .map(|corners| lattice::part(mesh.dim, mesh.degree, corners))
-        .collect();
-    let border = |(number, side): (usize, &Side)| {
-        let (cell, facet) = (number / facet_nodes.len(), number % facet_nodes.len());
+    let facet_nodes = sides::facet_nodes(mesh);
+    let border = |((cell, facet), side): ((usize, usize), &Side)| {
+        let shape = mesh.shapes()[cell];
         let origin = Origin {
             cell_row: first_row + cell as u64,
             rank: rank_of(cell) as u32,
-            facet: facet as u16,
+            shape: shape as u8,
+            facet: facet as u8,
             interior: (side.kind != BOUNDARY).into(),
             tags: side.tags,
         };
-        let nodes = &cells[cell * mesh.width(mesh.dim)..];
-        Border {
-            origin,
-            nodes: facet_nodes[facet].iter().map(|&k| nodes[k]).collect(),
-            is_seam: side.kind == SEAM,
-        }
+        let nodes = facet_nodes[shape][facet].iter().map(|&k| cells[starts[cell] + k]).collect();
+        Border { origin, nodes, is_seam: side.kind == SEAM }
     };
-    sides
-        .iter()
-        .enumerate()
-        .filter(|(_, side)| [BOUNDARY, INTERFACE, SEAM].contains(&side.kind))
-        .map(border)
-        .collect()
+    let kept =
+        sides::places(mesh).zip(sides).filter(|(_, side)| [BOUNDARY, INTERFACE, SEAM].contains(&side.kind));
+    kept.map(border).collect()
 }

@@ -1,7 +1,8 @@
 //! What lies across each facet of each cell, found from the ranks' slices.
 
-use super::Mesh;
-use crate::element::old::lattice;
+use super::{Mesh, Rows};
+use crate::element::lattice;
+use crate::element::shape::{ByShape, Shape};
 use crate::ranks::agree;
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
@@ -37,8 +38,9 @@ pub struct Side {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Sighting {
+    /// Ascending. A quadrilateral has its least corner, the opposite one, and the other two folded into one number.
     corners: [u64; 3],
-    /// The parity of a cell's outward order of the corners, or `ELEMENT`.
+    /// Which way a cell's outward order of the corners runs, or `ELEMENT`.
     facing: u8,
     /// The low bytes of the sum of the rows of a cell's nodes on it.
     checksum: [u8; 3],
@@ -49,11 +51,16 @@ struct Sighting {
 const ELEMENT: u8 = 2;
 
 fn sighting(corners: impl Iterator<Item = u64>, bucket: u32, label: &super::ElementLabel) -> Sighting {
-    let mut sorted = [u64::MAX; 3];
-    sorted.iter_mut().zip(corners).for_each(|(slot, corner)| *slot = corner);
-    let [a, b, c] = sorted;
-    sorted.sort_unstable();
-    let facing = u8::from((a > b) ^ (a > c) ^ (b > c));
+    let mut ring = [u64::MAX; 4];
+    let count = ring.iter_mut().zip(corners).map(|(slot, corner)| *slot = corner).count();
+    let least = (0..count).min_by_key(|&k| ring[k]).unwrap_or(0);
+    let [first, next, opposite, last] = [0, 1, 2, count - 1].map(|k| ring[(least + k) % count]);
+    let (low, high) = (next.min(last), next.max(last));
+    let (sorted, facing) = match count {
+        2 => ([first, next, u64::MAX], least as u8),
+        3 => ([first, low, high], u8::from(next > last)),
+        _ => ([first, opposite, !(low.rotate_left(32) ^ high)], u8::from(next > last)),
+    };
     Sighting { corners: sorted, facing, checksum: [0; 3], bucket, tags: [label.entity, label.physical] }
 }
 
@@ -61,34 +68,47 @@ fn sighting(corners: impl Iterator<Item = u64>, bucket: u32, label: &super::Elem
 /// an error if two cells lie on the same side of a facet, which turning others may mend. Collective.
 pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<(Vec<Side>, Option<Error>)> {
     let dim = mesh.dim;
-    let labelled = cells.chunks_exact(mesh.width(dim)).zip(&mesh.cells().labels).zip(buckets);
-    let parts: Vec<Vec<usize>> =
-        lattice::facets(dim).iter().map(|facet| lattice::part(dim, mesh.degree, facet)).collect();
-    let of_cells = labelled.flat_map(|((cell, label), &bucket)| {
-        parts.iter().map(move |part| {
+    let labelled = Rows::new(mesh.shapes(), mesh.degree, cells).zip(&mesh.cells().labels).zip(buckets);
+    let parts = facet_nodes(mesh);
+    let of_cells = labelled.flat_map(|(((shape, cell), label), &bucket)| {
+        parts[shape].iter().zip(shape.facets()).map(move |(part, corners)| {
             let [a, b, c, ..] = part.iter().map(|&k| cell[k]).sum::<u64>().to_le_bytes();
-            Sighting { checksum: [a, b, c], ..sighting(part[..dim].iter().map(|&k| cell[k]), bucket, label) }
+            Sighting { checksum: [a, b, c], ..sighting(corners.iter().map(|&k| cell[k]), bucket, label) }
         })
     });
-    let facets = &mesh.elements[dim - 1];
     let of_elements =
-        facets.connectivity.chunks_exact(mesh.width(dim - 1)).zip(&facets.labels).map(|(facet, label)| {
-            Sighting { facing: ELEMENT, ..sighting(facet[..dim].iter().copied(), 0, label) }
+        mesh.elements_of(dim - 1).zip(&mesh.elements[dim - 1].labels).map(|((shape, facet), label)| {
+            Sighting { facing: ELEMENT, ..sighting(facet[..shape.corner_count()].iter().copied(), 0, label) }
         });
     // The least corners of a mesh crowd on the first ranks; dealing them out does not.
     let judge = |seen: &Sighting| (seen.corners[0] / 64 % team.size() as u64) as usize;
     let mut sides =
         team.ask(of_cells.chain(of_elements).map(|seen| (judge(&seen), seen)), |seen, _| pair(&seen));
-    sides.truncate(buckets.len() * (dim + 1));
+    sides.truncate(mesh.shapes().iter().map(|shape| shape.facets().len()).sum());
 
     let refuse = |kind: u32, cause: &str| {
-        let first = sides.iter().position(|side| side.kind == kind);
-        let place = first.map(|side| format!("element {}", mesh.cells().labels[side / (dim + 1)].id));
+        let first = sides.iter().position(|side| side.kind == kind).and_then(|side| places(mesh).nth(side));
+        let place = first.map(|(cell, _)| format!("element {}", mesh.cells().labels[cell].id));
         agree(team, place.map_or(Ok(()), |place| Err(Error::at(place, cause))))
     };
     refuse(CROWDED, "a facet of it belongs to more than two cells, so the mesh is not a manifold")?;
     let fold = refuse(FOLDED, "it and a neighbour lie on the same side of their common facet").err();
     Ok((sides, fold))
+}
+
+/// The cell and the facet of each side, in the order in which `find` gives them.
+pub fn places(mesh: &Mesh) -> impl Iterator<Item = (usize, usize)> {
+    mesh.shapes()
+        .iter()
+        .enumerate()
+        .flat_map(|(cell, shape)| (0..shape.facets().len()).map(move |facet| (cell, facet)))
+}
+
+/// The nodes of each facet of a mesh's cells.
+pub fn facet_nodes(mesh: &Mesh) -> ByShape<Vec<Vec<usize>>> {
+    let of =
+        |shape: Shape| shape.facets().iter().map(|facet| lattice::part(shape, mesh.degree, facet)).collect();
+    ByShape::new(mesh.shapes().iter().copied(), of)
 }
 
 /// Matches the sightings of each facet, and answers each with its side.

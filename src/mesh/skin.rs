@@ -1,13 +1,14 @@
 //! The facets that have a shape to keep: the boundary, and the interfaces inside.
 
 use super::Point;
-use crate::element::old::lagrange::Lagrange;
-use crate::element::old::lattice::{self, node_count};
+use crate::element::lagrange::Lagrange;
+use crate::element::lattice;
+use crate::element::shape::{ByShape, Shape};
 use nalgebra::Vector3;
 use rustc_hash::FxHashMap;
 
-/// A mesh of lines (in 2D) or triangles (in 3D), whole and on one rank.
-#[derive(Debug, Clone, Default)]
+/// A mesh of lines (in 2D) or of triangles and quadrilaterals (in 3D), whole and on one rank.
+#[derive(Debug, Clone)]
 pub struct Skin {
     /// The dimension of space.
     pub dim: usize,
@@ -16,8 +17,10 @@ pub struct Skin {
     pub points: Vec<Point>,
     /// Each node's number in the file, for messages.
     pub ids: Vec<u64>,
-    /// Each facet's nodes, in the order of `element::old::lattice::nodes`. Boundary facets face outward.
+    /// Each facet's nodes, in the order of `element::lattice::nodes`. Boundary facets face outward.
     pub connectivity: Vec<u32>,
+    /// Where each begins, and then the end.
+    starts: Vec<usize>,
     /// Whether each facet has a cell on both sides.
     pub interior: Vec<bool>,
     /// The entity and the physical tag of the element on each facet, or zeros.
@@ -32,17 +35,39 @@ pub struct Ridge {
 }
 
 impl Skin {
-    pub fn facets(&self) -> std::slice::ChunksExact<'_, u32> {
-        self.connectivity.chunks_exact(node_count(self.dim - 1, self.degree))
+    /// With nodes of these numbers, which have no positions yet, and no facets.
+    pub fn new(dim: usize, degree: usize, ids: Vec<u64>) -> Self {
+        let (points, connectivity, interior, tags) = Default::default();
+        Self { dim, degree, points, ids, connectivity, starts: vec![0], interior, tags }
+    }
+
+    /// Adds a facet.
+    pub fn push(&mut self, nodes: &[u32], interior: bool, tags: [i32; 2]) {
+        self.connectivity.extend(nodes);
+        self.starts.push(self.connectivity.len());
+        self.interior.push(interior);
+        self.tags.push(tags);
+    }
+
+    pub fn facets(&self) -> impl ExactSizeIterator<Item = &[u32]> {
+        (0..self.interior.len()).map(|number| self.facet(number))
     }
 
     pub fn facet(&self, number: usize) -> &[u32] {
-        let width = node_count(self.dim - 1, self.degree);
-        &self.connectivity[number * width..][..width]
+        &self.connectivity[self.starts[number]..self.starts[number + 1]]
+    }
+
+    pub fn shape(&self, facet: usize) -> Shape {
+        Shape::with_nodes(self.dim - 1, self.degree, self.facet(facet).len()).expect("a facet is an element")
+    }
+
+    /// Something for each shape that a facet can have.
+    pub fn by_shape<T>(&self, make: impl FnMut(Shape) -> T) -> ByShape<T> {
+        ByShape::new(Shape::of_dimension(self.dim - 1), make)
     }
 
     pub fn corners(&self, facet: usize) -> &[u32] {
-        &self.facet(facet)[..self.dim]
+        &self.facet(facet)[..self.shape(facet).corner_count()]
     }
 
     pub fn point(&self, node: u32) -> Vector3<f64> {
@@ -54,43 +79,60 @@ impl Skin {
         (0..self.interior.len()).filter(|&facet| !self.interior[facet]).collect()
     }
 
-    pub fn longest_edge(&self, facet: usize) -> f64 {
-        let corner = |k: usize| self.point(self.facet(facet)[k % self.dim]);
-        (0..self.dim).map(|k| (corner(k) - corner(k + 1)).norm()).fold(0.0, f64::max)
+    /// The lengths of a facet's edges.
+    pub fn edge_lengths(&self, facet: usize) -> impl Iterator<Item = f64> {
+        let corner = move |k: usize| self.point(self.facet(facet)[k]);
+        self.shape(facet).edges().iter().map(move |&[a, b]| (corner(a) - corner(b)).norm())
     }
 
-    /// Whether a facet's nodes lie in the line or plane of their edge or of itself, to the digits of a file.
-    pub fn is_straight(&self, facet: usize) -> bool {
-        let (nodes, slack) = (self.facet(facet), 1e-5 * self.longest_edge(facet));
-        lattice::nodes(self.dim - 1, self.degree).into_iter().zip(nodes).skip(self.dim).all(
-            |(index, &node)| {
-                let corners = (0..self.dim).filter(|&k| index[k] > 0);
-                let ways: Vec<Vector3<f64>> =
-                    corners.map(|k| self.point(nodes[k]) - self.point(node)).collect();
-                match ways[..] {
+    pub fn longest_edge(&self, facet: usize) -> f64 {
+        self.edge_lengths(facet).fold(0.0, f64::max)
+    }
+
+    /// The [`area`] between a facet's corners. On the boundary it points out.
+    pub fn area(&self, facet: usize) -> Vector3<f64> {
+        area(self.corners(facet), |node| self.point(node))
+    }
+
+    /// Whether the nodes of these facets lie on the straight edges and facets between their corners, to the digits of a file.
+    pub fn are_straight(&self, mut facets: impl Iterator<Item = usize>) -> bool {
+        let tables = self.by_shape(|shape| {
+            let linear = Lagrange::new(shape, 1);
+            let weights =
+                lattice::reference_points(shape, self.degree).into_iter().map(|xi| linear.values(xi));
+            lattice::supports(shape, self.degree).into_iter().zip(weights).collect::<Vec<_>>()
+        });
+        facets.all(|facet| {
+            let (nodes, slack) = (self.facet(facet), 1e-5 * self.longest_edge(facet));
+            tables[self.shape(facet)].iter().zip(nodes).all(|((support, weights), &node)| {
+                let ways = || support.iter().map(|k| self.point(nodes[k]) - self.point(node));
+                match ways().collect::<Vec<_>>()[..] {
                     [a, b] => a.cross(&b).norm() <= slack * (a - b).norm(),
                     _ => {
-                        ways[0].dot(&(ways[1] - ways[0]).cross(&(ways[2] - ways[0])).normalize()).abs()
-                            <= slack
+                        let miss: Vector3<f64> =
+                            ways().zip(support.iter()).map(|(way, k)| way * weights[k]).sum();
+                        miss.dot(&self.area(facet).normalize()).abs() <= slack
                     }
                 }
-            },
-        )
+            })
+        })
     }
 
     pub fn ridges(&self) -> Vec<Ridge> {
-        let corners: &[&[usize]] = if self.dim == 2 { &[&[0], &[1]] } else { lattice::facets(2) };
-        let parts: Vec<Vec<usize>> =
-            corners.iter().map(|c| lattice::part(self.dim - 1, self.degree, c)).collect();
+        let parts = self.by_shape(|shape| -> Vec<Vec<usize>> {
+            shape.facets().iter().map(|corners| lattice::part(shape, self.degree, corners)).collect()
+        });
         let (mut ridges, mut numbers) = (Vec::new(), FxHashMap::default());
         for (number, facet) in self.facets().enumerate() {
-            for part in &parts {
-                let (a, b) = (facet[part[0]], facet[part[self.dim - 2]]);
-                let ridge = *numbers.entry((a.min(b), a.max(b))).or_insert_with(|| {
-                    ridges
-                        .push(Ridge { nodes: part.iter().map(|&k| facet[k]).collect(), facets: Vec::new() });
-                    ridges.len() - 1
-                });
+            for part in &parts[self.shape(number)] {
+                let ridge =
+                    *numbers.entry(edge(facet[part[0]], facet[part[self.dim - 2]])).or_insert_with(|| {
+                        ridges.push(Ridge {
+                            nodes: part.iter().map(|&k| facet[k]).collect(),
+                            facets: Vec::new(),
+                        });
+                        ridges.len() - 1
+                    });
                 ridges[ridge].facets.push(number);
             }
         }
@@ -100,21 +142,24 @@ impl Skin {
     /// The angle by which the skin turns at the middle of each ridge, in radians. It is infinite unless the
     /// ridge joins just two facets, with the same tags and both on the boundary or both inside.
     pub fn turns(&self, ridges: &[Ridge]) -> Vec<f64> {
-        // For the ridge opposite each corner: the basis's slope toward that corner, and along the ridge.
-        let basis = Lagrange::new(self.dim - 1, self.degree);
-        let slopes = |opposite: usize| -> Vec<[f64; 2]> {
-            let corner = |k: usize| Vector3::from_fn(|j, _| f64::from(j + 1 == (opposite + k) % self.dim));
-            let (first, last) = (corner(1), corner(self.dim - 1));
-            let middle = (first + last) / 2.0;
-            let of = |gradient: [f64; 3]| {
-                [corner(0) - middle, last - first].map(|way| way.dot(&Vector3::from(gradient)))
+        // For each ridge of a facet: the basis's slope toward the facet's centre, and along the ridge.
+        let slopes = self.by_shape(|shape| -> Vec<Vec<[f64; 2]>> {
+            let basis = Lagrange::new(shape, self.degree);
+            let at_ridge = |ends: &&[usize]| {
+                let [first, last] =
+                    [0, self.dim - 2].map(|k| Vector3::from(shape.corners()[ends[k]].map(f64::from)));
+                let middle = (first + last) / 2.0;
+                let ways = [Vector3::from(shape.centre()) - middle, last - first];
+                let of = |(_, gradient): (f64, [f64; 3])| ways.map(|way| way.dot(&Vector3::from(gradient)));
+                basis.with_gradients(middle.into()).into_iter().map(of).collect()
             };
-            basis.with_gradients::<f64>(middle.into()).map(|(_, gradient)| of(gradient)).collect()
-        };
-        let slopes: Vec<_> = (0..self.dim).map(slopes).collect();
+            shape.facets().iter().map(at_ridge).collect()
+        });
         let inward = |ridge: &Ridge, facet: usize| {
-            let opposite = self.corners(facet).iter().position(|c| !ridge.nodes.contains(c)).unwrap_or(0);
-            let terms = || self.facet(facet).iter().zip(&slopes[opposite]);
+            let (shape, nodes) = (self.shape(facet), self.facet(facet));
+            let side =
+                shape.facets().iter().position(|ends| ends.iter().all(|&k| ridge.nodes.contains(&nodes[k])));
+            let terms = || nodes.iter().zip(&slopes[shape][side.unwrap_or(0)]);
             let [across, along]: [Vector3<f64>; 2] =
                 [0, 1].map(|k| terms().map(|(&node, slope)| self.point(node) * slope[k]).sum());
             across - along.try_normalize(0.0).map_or(Vector3::zeros(), |unit| unit * unit.dot(&across))
@@ -128,6 +173,21 @@ impl Skin {
         };
         ridges.iter().map(turn).collect()
     }
+}
+
+/// The normal of a facet with these corners, as long as the facet in 2D, and as twice its area in 3D.
+pub fn area(corners: &[u32], point: impl Fn(u32) -> Vector3<f64>) -> Vector3<f64> {
+    let way = |from: usize, to: usize| point(corners[to]) - point(corners[from]);
+    match corners.len() {
+        2 => way(0, 1).cross(&Vector3::z()),
+        3 => way(0, 1).cross(&way(0, 2)),
+        _ => way(0, 2).cross(&way(1, 3)),
+    }
+}
+
+/// The ends of an edge, whichever way it runs.
+pub fn edge(a: u32, b: u32) -> [u32; 2] {
+    [a.min(b), a.max(b)]
 }
 
 /// The sets into which `links` join `count` items, each named by its least item.

@@ -14,9 +14,9 @@ use super::batch::Batch;
 use super::term::{Linearization, Term};
 use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
-use crate::element::matrix::{Derivatives, ElementMatrix};
-use crate::element::reference::Entry;
+use crate::element::matrix::Derivatives;
 use crate::element::small::{self, Matrix};
+use crate::element::table::Table;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite part.
 const FADE: f64 = 10.0;
@@ -75,18 +75,13 @@ impl Barrier {
     }
 }
 
-/// The lattice's points and the straight cell, each with its weight.
+/// The lattice and the straight cell, each with the weight of its points.
 #[inline(always)]
-fn points<'a, V: Lanes, const D: usize>(
+fn tables<'a, V: Lanes, const D: usize>(
     batch: &Batch<'a, '_, V, D>,
     lanes: &Lanewise<V>,
-) -> impl Iterator<Item = (&'a [Entry], V)> + use<'a, V, D> {
-    let (element, weight) = (batch.element, lanes.weight);
-    element
-        .lattice
-        .points()
-        .map(move |entries| (entries, weight))
-        .chain([(&element.straight[..], lanes.straight_weight)])
+) -> [(&'a Table, V); 2] {
+    [(&batch.element.lattice, lanes.weight), (&batch.element.straight, lanes.straight_weight)]
 }
 
 impl<const D: usize> Term<D> for Barrier {
@@ -94,10 +89,13 @@ impl<const D: usize> Term<D> for Barrier {
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
         let mut sum = batch.zero;
         let Some(lanes) = self.if_felt(batch) else { return sum };
-        for (entries, weight) in points(batch, &lanes) {
-            let chi = regularized(batch.maps.determinant(entries), lanes.delta).0;
-            if let Some([value, ..]) = self.at(chi / lanes.mean.0, weight) {
-                sum += value;
+        let mut determinants = Vec::with_capacity(batch.element.lattice.weights.len());
+        for (table, weight) in tables(batch, &lanes) {
+            batch.maps.determinants(table, &mut determinants);
+            for &det in &determinants {
+                if let Some([value, ..]) = self.at(regularized(det, lanes.delta).0 / lanes.mean.0, weight) {
+                    sum += value;
+                }
             }
         }
         sum
@@ -114,33 +112,40 @@ impl<const D: usize> Term<D> for Barrier {
         let kept = (out.damping * FADE + 1.0).inverse();
         // Σ b, Σ b′, Σ b″, and Σ b″ ∇ln χ(det J).
         let (mut sums, mut mixed) = ([zero; 3], vec![[zero; D]; batch.element.width()]);
-        for (entries, weight) in points(batch, &lanes) {
-            let columns = batch.maps.at(entries).0;
-            let cofactors = small::cofactors(&columns);
-            let det = small::dot(&columns[0], &cofactors[0]);
-            let (chi, root) = regularized(det, lanes.delta);
-            let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight) else { continue };
-            sums = [sums[0] + value, sums[1] + slope, sums[2] + bend];
-            let per_root = zero.if_below(weight, root.inverse(), zero);
-            ElementMatrix::add_gradients(&mut mixed, entries, &cofactors, bend * per_root);
-            let square = (bend - slope * kept * det * per_root) * per_root * per_root;
-            let stiffness = slope.magnitude() * per_root * per_root * out.damping * STIFFENING;
-            let point = out.matrix.push(entries);
-            of_determinant(point, &cofactors, slope * per_root, square, stiffness);
-            point.add_determinant_bend(&columns, slope * per_root * kept);
+        let mut gradients = Vec::new();
+        for (table, weight) in tables(batch, &lanes) {
+            let on_table = batch.maps.on(table, false);
+            for number in 0..table.weights.len() {
+                let columns = on_table.at(&batch.maps, number).0;
+                let cofactors = small::cofactors(&columns);
+                let det = small::dot(&columns[0], &cofactors[0]);
+                let (chi, root) = regularized(det, lanes.delta);
+                let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight) else { continue };
+                sums = [sums[0] + value, sums[1] + slope, sums[2] + bend];
+                let per_root = zero.if_below(weight, root.inverse(), zero);
+                gradients.push((number, small::scaled(&cofactors, bend * per_root)));
+                let square = (bend - slope * kept * det * per_root) * per_root * per_root;
+                let stiffness = slope.magnitude() * per_root * per_root * out.damping * STIFFENING;
+                let point = out.matrix.push(table, number);
+                of_determinant(point, &cofactors, slope * per_root, square, stiffness);
+                point.add_determinant_bend(&columns, slope * per_root * kept);
+            }
+            table.add_gradients(&mut mixed, &gradients, D);
+            gradients.clear();
         }
 
         // The terms in the mean determinant, with `along` = ∇ln χ(mean det J).
         let (rule, per_root) = (batch.element.volume_rule(), lanes.mean.1.inverse());
-        let mut along = vec![[zero; D]; batch.element.width()];
-        for (entries, &weight) in rule.points().zip(&rule.weights) {
-            let (columns, slope) = (batch.maps.at(entries).0, -sums[1] * per_root * weight);
+        let (mut along, on_rule) = (vec![[zero; D]; batch.element.width()], batch.maps.on(rule, false));
+        for (number, &weight) in rule.weights.iter().enumerate() {
+            let (columns, slope) = (on_rule.at(&batch.maps, number).0, -sums[1] * per_root * weight);
             let cofactors = small::cofactors(&columns);
-            ElementMatrix::add_gradients(&mut along, entries, &cofactors, per_root * weight);
-            let point = out.matrix.push(entries);
+            gradients.push((number, small::scaled(&cofactors, per_root * weight)));
+            let point = out.matrix.push(rule, number);
             of_determinant(point, &cofactors, slope, zero, zero);
             point.add_determinant_bend(&columns, slope * kept);
         }
+        rule.add_gradients(&mut along, &gradients, D);
         let square = sums[2] + sums[1] * kept * batch.load(|_, det| det.mean) * per_root;
         for (mixed, along) in mixed.iter_mut().zip(&along) {
             for i in 0..D {

@@ -4,8 +4,9 @@ use super::cell::Cell;
 use crate::element::determinant::Determinant;
 use crate::element::lanes::{Lanes, MAX_LANES};
 use crate::element::maps::CellMaps;
-use crate::element::reference::{ReferenceElement, Table};
+use crate::element::reference::ReferenceElement;
 use crate::element::small::Matrix;
+use crate::element::table::Table;
 use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sample, Sampler, Slopes};
 
 /// Spare lanes repeat the last cell.

@@ -22,41 +22,40 @@ pub struct Bending<const D: usize> {
 }
 
 impl<const D: usize> Bending<D> {
-    /// The columns of X's Jacobian J₀, and (J₀ᵀJ₀)⁻¹, which stays finite for a flat cell.
+    /// The maps X of the batch's cells.
     #[inline(always)]
-    fn straight<V: Lanes>(&self, batch: &Batch<V, D>) -> (Matrix<V, D>, Matrix<V, D>) {
+    fn straight<V: Lanes>(&self, batch: &Batch<V, D>) -> CellMaps<V, D> {
         let mut maps = CellMaps::new(batch.zero, batch.element);
         maps.gather(batch.element, &self.reference, &batch.nodes);
-        let columns = maps.at(&batch.element.straight).0;
-        let mut gram = small::times_transposed(&columns, &columns);
-        for k in 0..D {
-            gram[k][k] += small::inner(&columns, &columns) * 1e-14;
-        }
-        (columns, small::inverse(&gram))
+        maps.straighten(batch.element);
+        maps
     }
 }
 
-/// The term at a point where J has these columns, and half its gradient by them.
+/// The term at a point where x and X have Jacobians with these columns, J and J₀; half its gradient by those of J; and
+/// (J₀ᵀJ₀)⁻¹, which stays finite for a flat cell.
 #[inline(always)]
 fn at<V: Lanes, const D: usize>(
     mut columns: Matrix<V, D>,
-    (straight, weights): &(Matrix<V, D>, Matrix<V, D>),
-) -> (V, Matrix<V, D>) {
-    for a in 0..D {
-        for i in 0..D {
-            columns[a][i] = columns[a][i] - straight[a][i];
-        }
+    straight: Matrix<V, D>,
+) -> (V, Matrix<V, D>, Matrix<V, D>) {
+    let mut gram = small::times_transposed(&straight, &straight);
+    for k in 0..D {
+        gram[k][k] += small::inner(&straight, &straight) * 1e-14;
     }
-    let half = small::times_transposed(weights, &small::transpose(&columns));
-    (small::inner(&half, &columns), half)
+    let weights = small::inverse(&gram);
+    small::add_scaled(&mut columns, gram[0][0].splat(-1.0), &straight);
+    let half = small::times_transposed(&weights, &small::transpose(&columns));
+    (small::inner(&half, &columns), half, weights)
 }
 
 impl<const D: usize> Term<D> for Bending<D> {
     #[inline(always)]
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let (straight, mut sum) = (self.straight(batch), batch.zero);
-        for (entries, &weight) in batch.rule.points().zip(&batch.rule.weights) {
-            sum += at(batch.maps.at(entries).0, &straight).0 * weight;
+        let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
+        let (now, before) = (batch.maps.on(rule, false), straight.on(rule, false));
+        for (point, &weight) in rule.weights.iter().enumerate() {
+            sum += at(now.at(&batch.maps, point).0, before.at(&straight, point).0).0 * weight;
         }
         sum
     }
@@ -68,16 +67,17 @@ impl<const D: usize> Term<D> for Bending<D> {
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
-        for (entries, &weight) in rule.points().zip(&rule.weights) {
-            let (value, half) = at(batch.maps.at(entries).0, &straight);
+        let (now, before) = (batch.maps.on(rule, false), straight.on(rule, false));
+        for (number, &weight) in rule.weights.iter().enumerate() {
+            let (value, half, weights) = at(now.at(&batch.maps, number).0, before.at(&straight, number).0);
             sum += value * weight;
-            let point = out.matrix.push(entries);
+            let point = out.matrix.push(rule, number);
             *point = Derivatives::zero(batch.zero);
             for a in 0..D {
                 for i in 0..D {
                     point.gradient[a][i] = half[a][i] * (2.0 * weight);
                     for b in 0..D {
-                        point.hessian[a][b][i][i] = straight.1[a][b] * (2.0 * weight);
+                        point.hessian[a][b][i][i] = weights[a][b] * (2.0 * weight);
                     }
                 }
             }

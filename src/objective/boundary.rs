@@ -12,10 +12,11 @@ use super::cell::Piece;
 use super::term::{Linearization, Term};
 use crate::constraints::Site;
 use crate::element::hierarchical::Hierarchical;
+use crate::element::lagrange::combine;
 use crate::element::lanes::{Lanes, lane_of};
-use crate::element::old::lagrange::combine;
-use crate::element::old::lattice;
-use crate::element::old::quadrature::Rule;
+use crate::element::lattice;
+use crate::element::quadrature::Rule;
+use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix};
 use crate::geometry::{Geometry, Jet, Seed};
 use std::array::from_fn;
@@ -42,8 +43,30 @@ pub struct Tolerance {
 
 /// The nodes of a cell that form one facet or edge, ascending, and their modes at the points of a rule.
 struct Side {
+    /// The shape of the cell.
+    shape: Shape,
     nodes: Vec<usize>,
     points: Vec<(f64, Vec<f64>)>,
+}
+
+impl Side {
+    fn new(modes: &Hierarchical, corners: &[usize]) -> Self {
+        let (shape, degree, own) =
+            (modes.lagrange.shape, modes.lagrange.degree, Shape::of_side(corners.len()));
+        let mut nodes = lattice::part(shape, degree, corners);
+        nodes.sort_unstable();
+        let rule = Rule::exact_to(own, 2 * degree + 4);
+        // A least-squares fit errs most at the corners. A straight facet cannot fit, so there
+        // the corners matter most of all.
+        let weight = if degree == 1 { 100.0 } else { 0.1 / corners.len() as f64 };
+        let ends = lattice::reference_points(own, 1).into_iter().map(|xi| (weight, xi));
+        let values = |(weight, xi): (f64, [f64; 3])| {
+            let all = modes.with_gradients(lattice::embed_point(shape, corners, xi, 1.0));
+            (weight, nodes.iter().map(|&node| all[node].0).collect())
+        };
+        let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
+        Self { shape, nodes, points }
+    }
 }
 
 #[derive(Clone)]
@@ -55,38 +78,34 @@ pub struct BoundaryPenalty {
 }
 
 impl BoundaryPenalty {
-    pub fn new(geometry: Arc<Geometry>, tolerance: Tolerance, dim: usize, degree: usize) -> Self {
-        let modes = Hierarchical::new(dim, degree);
-        let side = |corners: &[usize]| {
-            let mut nodes = lattice::part(dim, degree, corners);
-            nodes.sort_unstable();
-            let rule = Rule::exact_to(corners.len() - 1, 2 * degree + 4);
-            // A least-squares fit errs most at the corners. A straight facet cannot fit, so there
-            // the corners matter most of all.
-            let weight = if degree == 1 { 100.0 } else { 0.1 / corners.len() as f64 };
-            let ends = (0..corners.len()).map(|k| (weight, [1, 2, 3].map(|j| f64::from(j == k))));
-            let values = |(weight, [a, b, c]): (f64, [f64; 3])| {
-                let in_cell = corners.iter().map(|&k| [1, 2, 3].map(|j| f64::from(j == k)));
-                let all = modes.values(combine(&[1.0 - a - b - c, a, b], in_cell));
-                (weight, nodes.iter().map(|&node| all[node]).collect())
-            };
-            let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
-            Side { nodes, points }
+    /// For cells of these shapes.
+    pub fn new(geometry: Arc<Geometry>, tolerance: Tolerance, shapes: &[Shape], degree: usize) -> Self {
+        let sides = |&shape: &Shape| {
+            let modes = Hierarchical::new(shape, degree);
+            shape.sides().map(move |corners| Side::new(&modes, corners))
         };
-        Self { geometry, tolerance, sides: lattice::facets_and_edges(dim).map(side).collect(), degree }
+        Self { geometry, tolerance, sides: shapes.iter().flat_map(sides).collect(), degree }
     }
 
-    /// The piece on one side of the cell with these nodes.
-    pub fn piece<const D: usize>(&self, site: &Site, nodes: &[u32], points: &[[f64; D]]) -> Piece {
-        let (entity, side) = (site.entity, site.side as usize);
+    /// The piece on one side of the cell with this shape and these nodes.
+    pub fn piece<const D: usize>(
+        &self,
+        site: &Site,
+        shape: Shape,
+        nodes: &[u32],
+        points: &[[f64; D]],
+    ) -> Piece {
+        let first = self.sides.iter().position(|side| side.shape == shape).expect("a shape of the mesh");
+        let (entity, side) = (site.entity, first + site.side as usize);
         let tolerance = self.tolerance.asked.unwrap_or(site.tolerances[usize::from(self.degree > 1)]);
-        let Side { nodes: own, points: rule } = &self.sides[side];
+        let Side { nodes: own, points: rule, .. } = &self.sides[side];
         let offset =
             |&a: &usize| small::difference(&points[nodes[a] as usize], &points[nodes[own[0]] as usize]);
         let square = own.iter().map(offset).map(|offset| small::dot(&offset, &offset)).fold(0.0, f64::max);
         Piece {
             entity,
             side,
+            is_facet: (site.side as usize) < shape.facets().len(),
             tolerance,
             emphasis: 1.0,
             weight: (START_BY_TOLERANCE / tolerance.powi(2)).min(START_BY_LENGTH / square),

@@ -26,8 +26,9 @@ pub struct Target {
 #[derive(Clone)]
 pub struct Piece {
     pub entity: u32,
-    /// Which of `lattice::facets_and_edges`.
+    /// Which of the penalty's sides, and whether that is a facet.
     pub side: usize,
+    pub is_facet: bool,
     /// How near it should come.
     pub tolerance: f64,
     /// What it may cost, beside other pieces.
@@ -40,15 +41,33 @@ pub struct Piece {
     pub farthest: f64,
 }
 
+/// The straight form of a cell that is to keep its shape and size. W is its Jacobian.
+#[derive(Clone)]
+pub struct Frame {
+    /// W⁻¹ at its centre.
+    pub inverse: [[f64; 3]; 3],
+    /// Each corner's offset from the first. A simplex needs none, since its W is constant.
+    pub corners: Box<[[f64; 3]]>,
+    /// The least and the greatest det W, over that at its centre.
+    pub range: [f64; 2],
+}
+
 #[derive(Clone, Default)]
 pub struct Cell {
     pub target: Target,
-    /// W⁻¹, if the cell is to keep the shape and size of its straight form, whose Jacobian was W.
-    pub frame: Option<Box<[[f64; 3]; 3]>>,
+    pub frame: Option<Box<Frame>>,
     /// The level of its quadrature rule, and where each point of that lies in the background.
     pub level: usize,
     pub hints: Vec<Hint>,
     pub pieces: Vec<Piece>,
+}
+
+impl Cell {
+    /// That of its frame; without one, a cell should have a constant det J.
+    #[inline(always)]
+    pub fn range(&self) -> [f64; 2] {
+        self.frame.as_ref().map_or([1.0; 2], |frame| frame.range)
+    }
 }
 
 impl Piece {

@@ -1,6 +1,6 @@
 //! The term that keeps the scaled Jacobian positive, as Gmsh measures it, in cells that keep their shape.
 //!
-//! With c_k the Bernstein coefficients of det F, it is
+//! With c_k the Bernstein coefficients of det J over the frame's least det W, it is
 //!
 //! ```text
 //! Σ_k max(1 − c_k/c₀, 0)³
@@ -13,7 +13,7 @@ use super::batch::Batch;
 use super::frame::Frames;
 use super::term::{Linearization, Term};
 use crate::element::lanes::Lanes;
-use crate::element::matrix::{Derivatives, ElementMatrix};
+use crate::element::matrix::Derivatives;
 use crate::element::small;
 use crate::element::taylor::add;
 
@@ -29,37 +29,33 @@ pub struct Coefficients {
 }
 
 /// A coefficient that some lane has below the floor.
-struct Shortfall<'a, V> {
-    /// Its weight of det J at each point.
-    row: &'a [f64],
-    /// Its term, with the two derivatives by that weighted sum.
+struct Shortfall<V> {
+    number: usize,
+    /// Its term, with the two derivatives by it.
     jet: [V; 3],
 }
 
 impl Coefficients {
     #[inline(always)]
-    fn shortfalls<'a, V: Lanes, const D: usize>(&self, batch: &Batch<'a, '_, V, D>) -> Vec<Shortfall<'a, V>> {
+    fn shortfalls<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> Vec<Shortfall<V>> {
         let (zero, element, mut found) = (batch.zero, batch.element, Vec::new());
         let Some(frames) = Frames::of(batch) else { return found };
-        let rate = frames.scale() * (1.0 / self.floor);
-        if !(batch.load(|_, det| det.least_coefficient_bound()) * rate).any_below(zero.splat(1.0)) {
+        let rate = frames.scale() / batch.load(|cell, _| self.floor * cell.range()[0]);
+        if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate)
+            .any_below(zero.splat(1.0))
+        {
             return found;
         }
         let weight = batch.load(|cell, _| cell.target.weight * cell.target.barrier_weight);
-        let mut samples = Vec::with_capacity(element.lattice.weights.len());
-        for entries in element.lattice.points() {
-            samples.push(batch.maps.determinant(entries));
-        }
-        for row in element.to_coefficients() {
-            let mut sum = zero;
-            for (det, &share) in samples.iter().zip(row) {
-                sum = det.fma(zero.splat(share), sum);
-            }
+        let (mut samples, mut coefficients) = (Vec::with_capacity(element.lattice.weights.len()), Vec::new());
+        batch.maps.determinants(&element.lattice, &mut samples);
+        element.to_coefficients().apply(&samples, &mut coefficients);
+        for (number, &[sum]) in coefficients.iter().enumerate() {
             let lack = (-sum * rate + 1.0).at_least(zero);
             if zero.any_below(lack) {
                 let common = weight * lack;
                 found.push(Shortfall {
-                    row,
+                    number,
                     jet: [common * lack * lack, common * lack * rate * -3.0, common * rate * rate * 6.0],
                 });
             }
@@ -93,15 +89,18 @@ impl<const D: usize> Term<D> for Coefficients {
         stiffness =
             stiffness * out.damping / frames.scale() * (STIFFENING / element.lattice.weights.len() as f64);
         let kept = (out.damping * FADE + 1.0).inverse();
-        let mut gradients = vec![vec![[zero; D]; element.width()]; shortfalls.len()];
-        for (point, entries) in element.lattice.points().enumerate() {
-            let (columns, mut slope) = (batch.maps.at(entries).0, zero);
+        let (lattice, mut cofactors_at) = (&element.lattice, Vec::new());
+        let rows: Vec<Vec<f64>> =
+            shortfalls.iter().map(|own| element.to_coefficients().row(own.number)).collect();
+        let on_lattice = batch.maps.on(lattice, false);
+        for point in 0..lattice.weights.len() {
+            let (columns, mut slope) = (on_lattice.at(&batch.maps, point).0, zero);
             let cofactors = small::cofactors(&columns);
-            for (Shortfall { row, jet }, gradient) in shortfalls.iter().zip(&mut gradients) {
+            cofactors_at.push(cofactors);
+            for (Shortfall { jet, .. }, row) in shortfalls.iter().zip(&rows) {
                 slope += jet[1] * row[point];
-                ElementMatrix::add_gradients(gradient, entries, &cofactors, zero.splat(row[point]));
             }
-            let derivatives = out.matrix.push(entries);
+            let derivatives = out.matrix.push(lattice, point);
             *derivatives = Derivatives::zero(zero);
             for a in 0..D {
                 add(&mut derivatives.gradient[a], slope, &cofactors[a], D);
@@ -113,13 +112,15 @@ impl<const D: usize> Term<D> for Coefficients {
             }
             derivatives.add_determinant_bend(&columns, slope * kept);
         }
-        let mut sum = zero;
-        for (Shortfall { jet, .. }, gradient) in shortfalls.iter().zip(&mut gradients) {
-            let factor = (jet[2] * 0.5).root();
-            for entry in gradient.as_flattened_mut() {
-                *entry = *entry * factor;
+        let (mut sum, mut at_points) = (zero, Vec::with_capacity(cofactors_at.len()));
+        for (Shortfall { jet, .. }, row) in shortfalls.iter().zip(&rows) {
+            let (factor, mut gradient) = ((jet[2] * 0.5).root(), vec![[zero; D]; element.width()]);
+            at_points.clear();
+            for (point, cofactors) in cofactors_at.iter().enumerate() {
+                at_points.push((point, small::scaled(cofactors, factor * row[point])));
             }
-            out.matrix.add_symmetric_product(gradient, gradient);
+            lattice.add_gradients(&mut gradient, &at_points, D);
+            out.matrix.add_symmetric_product(&gradient, &gradient);
             sum += jet[0];
         }
         sum

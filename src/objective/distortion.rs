@@ -1,6 +1,6 @@
 //! The point-wise energy f = ηᵏ, with its exact gradient and Hessian in (J, x).
 //!
-//! J is the Jacobian from the equilateral simplex, and M(x) the metric:
+//! J is the Jacobian from the ideal element, and M(x) the metric:
 //!
 //! ```text
 //! ln η = ln(T/d) + ψ(u),   T = tr(Jᵀ M J),   u = ln χ(det J) + ½ ln det M
@@ -15,13 +15,14 @@
 //! metric and u₀ = 0. Its mean is over points that include its corners, where a curved cell is worst.
 
 use super::batch::Batch;
-use super::frame::Frames;
+use super::frame::{FrameTable, Frames};
 use super::term::{Linearization, Term};
 use crate::element::determinant::regularized;
 use crate::element::lanes::Lanes;
+use crate::element::maps::Tabulated;
 use crate::element::matrix::Derivatives;
-use crate::element::reference::Table;
 use crate::element::small::{self, Matrix};
+use crate::element::table::Table;
 use crate::metric::sampling::{Sample, Slopes};
 use std::f64::consts::LN_2;
 
@@ -74,15 +75,18 @@ pub struct Distortion {
 impl<const D: usize> Term<D> for Distortion {
     #[inline(always)]
     fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let (Lanewise { form, rule, frames, log_volume, delta, factor }, mut sum) =
-            (self.lanewise(batch), -batch.load(|cell, _| cell.target.offset));
-        for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
-            let (columns, x) = batch.maps.at(entries);
-            let (columns, sample) = match &frames {
-                Some(frames) => (frames.apply(&columns), no_metric(batch.zero)),
-                None => (columns, batch.sample(point, x, None)),
-            };
-            sum += form.at(&columns, &sample, log_volume, delta).value * (factor * weight);
+        let Lanewise { form, rules, centre, log_volume, delta, factor } = self.lanewise(batch);
+        let mut sum = -batch.load(|cell, _| cell.target.offset);
+        for rule in rules.into_iter().flatten() {
+            let (on_rule, frames) = tabulate(batch, rule, centre);
+            for (point, &weight) in rule.weights.iter().enumerate() {
+                let (columns, x) = on_rule.at(&batch.maps, point);
+                let (columns, sample) = match &frames {
+                    Some(frames) => (frames.at(point).apply(&columns), no_metric(batch.zero)),
+                    None => (columns, batch.sample(point, x, None)),
+                };
+                sum += form.at(&columns, &sample, log_volume, delta).value * (factor * weight);
+            }
         }
         sum
     }
@@ -93,34 +97,55 @@ impl<const D: usize> Term<D> for Distortion {
         batch: &mut Batch<'a, '_, V, D>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let Lanewise { form, rule, frames, log_volume, delta, factor } = self.lanewise(batch);
+        let Lanewise { form, rules, centre, log_volume, delta, factor } = self.lanewise(batch);
         let (mut sum, mut slopes) = (-batch.load(|cell, _| cell.target.offset), Slopes::zero(batch.zero));
-        let varies = !batch.metric.is_identity() && frames.is_none();
-        for (point, (entries, &weight)) in rule.points().zip(&rule.weights).enumerate() {
-            let (columns, x) = batch.maps.at(entries);
-            let rows = small::transpose(&columns);
-            let gram = small::times_transposed(&rows, &rows);
-            let (columns, sample) = match &frames {
-                Some(frames) => (frames.apply(&columns), no_metric(batch.zero)),
-                None => (columns, batch.sample(point, x, Some((&gram, &mut slopes)))),
-            };
-            let (here, derivatives) =
-                (form.at(&columns, &sample, log_volume, delta), out.matrix.push(entries));
-            sum += here.value * (factor * weight);
-            here.differentiate(varies.then_some((&gram, &slopes)), factor * weight, out.damping, derivatives);
-            if let Some(frames) = &frames {
-                frames.pull_back(derivatives);
+        let varies = !batch.metric.is_identity() && centre.is_none();
+        for rule in rules.into_iter().flatten() {
+            let (on_rule, frames) = tabulate(batch, rule, centre);
+            for (point, &weight) in rule.weights.iter().enumerate() {
+                let ((columns, x), mut frame) = (on_rule.at(&batch.maps, point), None);
+                let rows = small::transpose(&columns);
+                let gram = small::times_transposed(&rows, &rows);
+                let (columns, sample) = match &frames {
+                    Some(frames) => (frame.insert(frames.at(point)).apply(&columns), no_metric(batch.zero)),
+                    None => (columns, batch.sample(point, x, Some((&gram, &mut slopes)))),
+                };
+                let (here, derivatives) =
+                    (form.at(&columns, &sample, log_volume, delta), out.matrix.push(rule, point));
+                sum += here.value * (factor * weight);
+                here.differentiate(
+                    varies.then_some((&gram, &slopes)),
+                    factor * weight,
+                    out.damping,
+                    derivatives,
+                );
+                if let Some(frame) = &frame {
+                    frame.pull_back(derivatives);
+                }
             }
         }
         sum
     }
 }
 
+/// The cells' maps at the points of a rule, and their frames if they have any.
+#[inline(always)]
+fn tabulate<'t, V: Lanes, const D: usize>(
+    batch: &Batch<V, D>,
+    rule: &'t Table,
+    centre: Option<Frames<V, D>>,
+) -> (Tabulated<'t, V, D>, Option<FrameTable<'t, V, D>>) {
+    match centre {
+        Some(centre) => (batch.maps.on(rule, false), Some(FrameTable::new(batch, centre, rule))),
+        None => (batch.maps.on(rule, !batch.metric.is_identity()), None),
+    }
+}
+
 /// How the cells of one batch are measured.
 struct Lanewise<'a, V, const D: usize> {
     form: Distortion,
-    rule: &'a Table,
-    frames: Option<Frames<V, D>>,
+    rules: [Option<&'a Table>; 2],
+    centre: Option<Frames<V, D>>,
     /// u₀ and δ
     log_volume: V,
     delta: V,
@@ -130,18 +155,18 @@ struct Lanewise<'a, V, const D: usize> {
 impl Distortion {
     #[inline(always)]
     fn lanewise<'a, V: Lanes, const D: usize>(&self, batch: &Batch<'a, '_, V, D>) -> Lanewise<'a, V, D> {
-        let (frames, delta) = (Frames::of(batch), batch.load(|cell, _| cell.target.regularization));
-        let (form, rule, log_volume, delta) = match &frames {
+        let (centre, delta) = (Frames::of(batch), batch.load(|cell, _| cell.target.regularization));
+        let (form, rules, log_volume, delta) = match &centre {
             Some(frames) => (
                 Self { size: Size::Target, ..*self },
-                &batch.element.samples,
+                [Some(&batch.element.samples), Some(&batch.element.straight)],
                 batch.zero,
                 delta * frames.scale(),
             ),
-            None => (*self, batch.rule, batch.load(|cell, _| cell.target.log_volume), delta),
+            None => (*self, [Some(batch.rule), None], batch.load(|cell, _| cell.target.log_volume), delta),
         };
         let factor = batch.load(|cell, _| if cell.frame.is_some() { cell.target.weight } else { 1.0 });
-        Lanewise { form, rule, frames, log_volume, delta, factor }
+        Lanewise { form, rules, centre, log_volume, delta, factor }
     }
 }
 

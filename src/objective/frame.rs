@@ -1,25 +1,30 @@
 //! The target of a cell that is to keep its shape: its own straight-sided form as it came.
 //!
 //! With W the Jacobian of that, the distortion is taken of F = J W⁻¹, with no metric. F is a rotation wherever the
-//! cell has only been turned, however thin it is, so a boundary layer may bend at little cost.
+//! cell has only been turned, however thin it is, so a boundary layer may bend at little cost. In any shape but a
+//! simplex, W varies from point to point.
 
 use super::batch::Batch;
-use crate::element::lanes::Lanes;
+use crate::element::lanes::{Lanes, set_lane};
+use crate::element::maps::{CellMaps, Tabulated};
 use crate::element::matrix::Derivatives;
 use crate::element::small::{self, Matrix};
+use crate::element::table::Table;
 
 /// Row b has the weights with which the columns of J make column b of F.
+#[derive(Clone, Copy)]
 pub struct Frames<V, const D: usize>(Matrix<V, D>);
 
 impl<V: Lanes, const D: usize> Frames<V, D> {
-    /// Either all of a batch's cells have a frame, or none.
+    /// At the cells' centres. Either all of a batch's cells have a frame, or none.
     #[inline(always)]
     pub fn of(batch: &Batch<V, D>) -> Option<Self> {
         batch.cells[batch.members[0]].frame.as_ref()?;
         let mut rows = [[batch.zero; D]; D];
         for b in 0..D {
             for a in 0..D {
-                rows[b][a] = batch.load(|cell, _| cell.frame.as_ref().map_or(0.0, |frame| frame[b][a]));
+                rows[b][a] =
+                    batch.load(|cell, _| cell.frame.as_ref().map_or(0.0, |frame| frame.inverse[b][a]));
             }
         }
         Some(Self(rows))
@@ -73,6 +78,40 @@ impl<V: Lanes, const D: usize> Frames<V, D> {
                     (point.hessian[a][D][i][j], point.hessian[D][a][i][j]) = (zero, zero);
                 }
             }
+        }
+    }
+}
+
+/// The frames at the points of a table.
+pub struct FrameTable<'t, V, const D: usize> {
+    centre: Frames<V, D>,
+    /// The straight forms, unless they are affine.
+    straight: Option<(CellMaps<V, D>, Tabulated<'t, V, D>)>,
+}
+
+impl<'t, V: Lanes, const D: usize> FrameTable<'t, V, D> {
+    #[inline(always)]
+    pub fn new(batch: &Batch<V, D>, centre: Frames<V, D>, table: &'t Table) -> Self {
+        if batch.element.shape.is_simplex() {
+            return Self { centre, straight: None };
+        }
+        let mut maps =
+            CellMaps { origin: [batch.zero; D], modes: vec![[batch.zero; D]; batch.element.width()] };
+        for lane in 0..V::LEN {
+            let corners = batch.cells[batch.members[lane]].frame.iter().flat_map(|frame| &frame.corners);
+            for (mode, corner) in maps.modes.iter_mut().zip(corners) {
+                set_lane(mode, lane, corner);
+            }
+        }
+        let on_table = maps.on(table, false);
+        Self { centre, straight: Some((maps, on_table)) }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, point: usize) -> Frames<V, D> {
+        match &self.straight {
+            Some((maps, on_table)) => Frames(small::inverse(&on_table.at(maps, point).0)),
+            None => self.centre,
         }
     }
 }

@@ -31,8 +31,9 @@ impl<const D: usize> Measure<D, 5> for Distortion {
         let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.target.log_volume));
         let (mut hints, mut sums) = ([NO_HINT; MAX_LANES], [zero; 5]);
         let (mut metric, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
-        for (entries, &weight) in batch.rule.points().zip(&batch.rule.weights) {
-            let (columns, x) = batch.maps.at(entries);
+        let on_rule = batch.maps.on(batch.rule, true);
+        for (point, &weight) in batch.rule.weights.iter().enumerate() {
+            let (columns, x) = on_rule.at(&batch.maps, point);
             let sample = batch.metric.sample(x, &mut hints, None);
             let value = self.at(&columns, &sample, log_volume, zero).value;
             let density = (sample.log_det * 0.5).exponential();
@@ -74,10 +75,10 @@ pub fn finely<const D: usize>(evaluator: &mut Evaluator<D>) -> Result<Vec<Means>
     let (part, constant) = (&evaluator.part, evaluator.metric.borrow().is_identity());
     let level = |cell: usize| {
         let element = part.element(cell);
-        let least = match (constant, element.degree) {
-            (true, 1) => return Some(0),
-            (true, _) => element.coarsest() + 2,
-            (false, _) => (element.coarsest() + 3).max(5),
+        let least = match constant {
+            true if element.is_affine() => return Some(0),
+            true => element.coarsest() + 2,
+            false => (element.coarsest() + 3).max(5),
         };
         Some(least.max(evaluator.cells[cell].level + 1).min(element.finest()))
     };

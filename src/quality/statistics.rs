@@ -25,9 +25,9 @@ pub struct Statistics {
     /// The least ratio of an element's least det J to its greatest.
     pub jacobian_ratio: f64,
     /// The least scaled Jacobian, as Gmsh has it: a lower bound on det J, over that of the straight-sided element
-    /// on the same corners.
+    /// on the same corners, at its centre.
     pub scaled_jacobian: f64,
-    /// The number of those straight-sided elements that are inverted or flat.
+    /// The number of those straight-sided elements that are inverted or flat there.
     pub inverted_straight: u64,
     /// The largest element's size in the metric over the smallest's, if the mesh is valid. A size is the
     /// square root of an area, or the cube root of a volume.

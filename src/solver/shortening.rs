@@ -65,13 +65,13 @@ impl<const D: usize> Shortening<'_, D> {
 
     /// The length of a cell's mean displacement, in its own edges.
     fn widths_moved(&self, cell: usize, step: &[[f64; D]]) -> f64 {
-        let (nodes, points) = (self.part.cell(cell), &self.part.points);
+        let (nodes, points) = (self.part.corner_nodes(cell), &self.part.points);
+        let axes = self.part.element(cell).shape.axes();
         let edges =
-            from_fn(|k| small::difference(&points[nodes[k + 1] as usize], &points[nodes[0] as usize]));
-        let moves: [[f64; D]; 4] =
-            from_fn(|k| self.unknowns.displacement(self.part, nodes[k.min(D)] as usize, step));
-        let widths =
-            small::apply(&small::transpose(&small::inverse::<f64, D>(&edges)), &centre(&moves[..=D]));
+            from_fn(|k| small::difference(&points[nodes[axes[k]] as usize], &points[nodes[0] as usize]));
+        let moves: Vec<[f64; D]> =
+            nodes.iter().map(|&node| self.unknowns.displacement(self.part, node as usize, step)).collect();
+        let widths = small::apply(&small::transpose(&small::inverse::<f64, D>(&edges)), &centre(&moves));
         small::dot(&widths, &widths).sqrt()
     }
 

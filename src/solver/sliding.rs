@@ -60,7 +60,7 @@ impl<const D: usize> Sliders<D> {
     pub fn project(&self, team: &Team, part: &Part<D>, points: &mut [[f64; D]]) {
         let mut entities = vec![None; points.len()];
         self.sliders.iter().for_each(|slider| entities[slider.node] = Some(slider.entity));
-        for support in 2..=D {
+        for dim in 1..D {
             let projection = |slider: &Slider<D>| {
                 let (cell, place) = part.home(slider.node);
                 let foot = |node: usize, seed: &mut Seed| {
@@ -78,7 +78,7 @@ impl<const D: usize> Sliders<D> {
                 );
                 (slider.node, small::apply(&slider.allowed, &miss))
             };
-            let due = self.sliders.par_iter().filter(|slider| part.support(slider.node) == support);
+            let due = self.sliders.par_iter().filter(|slider| part.dimension_at(slider.node) == dim);
             let moves: Vec<_> = due.map(projection).collect();
             part.blend(team, points, moves);
         }

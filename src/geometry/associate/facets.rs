@@ -4,7 +4,7 @@
 //! faces hold all of them, the facet's normal and then its centre tell those apart.
 
 use super::{FIT, Overlay};
-use crate::element::old::lagrange::Lagrange;
+use crate::element::lagrange::Lagrange;
 use crate::geometry::{Vector, cheapest};
 use crate::mesh::skin::{Ridge, connected};
 use crate::{Error, Result};
@@ -46,9 +46,12 @@ impl Overlay<'_> {
             if size > 0.0 { targets.iter().filter_map(reached).collect() } else { Vec::new() }
         };
         let nearby: Vec<Nearby> = self.points.par_iter().zip(&self.sizes).map(within_reach).collect();
-        let centre = [1.0 / dim as f64, (dim - 2) as f64 / 3.0, 0.0];
-        let basis: Vec<_> = Lagrange::new(dim - 1, self.skin.degree).with_gradients(centre).collect();
-        let middles: Vec<Middle> = self.facets.par_iter().map(|facet| self.middle(facet, &basis)).collect();
+        let bases =
+            self.skin.by_shape(|shape| Lagrange::new(shape, self.skin.degree).with_gradients(shape.centre()));
+        let middles: Vec<Middle> = (0..self.facets.len())
+            .into_par_iter()
+            .map(|f| self.middle(f, &bases[self.skin.shape(f)]))
+            .collect();
 
         let mut labels = self.label_boundary(ridges, &middles, &nearby);
         self.unite_entities(&mut labels);
@@ -65,7 +68,7 @@ impl Overlay<'_> {
         labels.iter().flatten().for_each(|&e| taken[e as usize] = true);
         labels.par_iter_mut().enumerate().filter(|(f, _)| self.skin.interior[*f]).for_each(|(f, label)| {
             let free = |e: u32| !taken[e as usize] && self.tilt(e, &middles[f]) < 0.3;
-            *label = self.choose(self.facets[f], &middles[f], nearby, free).map(|best| best.0);
+            *label = self.choose(self.skin.corners(f), &middles[f], nearby, free).map(|best| best.0);
         });
         Ok(Some(found))
     }
@@ -76,7 +79,7 @@ impl Overlay<'_> {
         let all = || (0..self.facets.len()).into_par_iter();
         let among = |f: usize, allowed: &dyn Fn(u32) -> bool| {
             (!self.skin.interior[f])
-                .then(|| self.choose(self.facets[f], &middles[f], nearby, allowed))
+                .then(|| self.choose(self.skin.corners(f), &middles[f], nearby, allowed))
                 .flatten()
         };
         let first: Vec<Option<(u32, f64)>> = all().map(|f| among(f, &|_| true)).collect();
@@ -117,9 +120,9 @@ impl Overlay<'_> {
         }
     }
 
-    fn middle(&self, facet: &[u32], basis: &[(f64, [f64; 3])]) -> Middle {
+    fn middle(&self, facet: usize, basis: &[(f64, [f64; 3])]) -> Middle {
         let [mut point, mut along, mut across] = [Vector::zeros(); 3];
-        for (&node, (value, gradient)) in facet.iter().zip(basis) {
+        for (&node, (value, gradient)) in self.facets[facet].iter().zip(basis) {
             point += self.point(node) * *value;
             along += self.point(node) * gradient[0];
             across += self.point(node) * gradient[1];
@@ -141,12 +144,11 @@ impl Overlay<'_> {
     /// The best of the `allowed` entities for a facet and its cost, if its corners are near any.
     fn choose(
         &self,
-        facet: &[u32],
+        corners: &[u32],
         middle: &Middle,
         nearby: &[Nearby],
         allowed: impl Fn(u32) -> bool,
     ) -> Option<(u32, f64)> {
-        let corners = &facet[..self.skin.dim];
         let lists = || corners.iter().map(|&corner| &nearby[corner as usize]);
         if lists().any(Vec::is_empty) {
             return None;
@@ -181,8 +183,7 @@ impl Overlay<'_> {
         lost: &[usize],
         Labelling { middles, nearby, targets, .. }: &Labelling,
     ) -> Option<Error> {
-        let mut strays: Vec<u32> =
-            lost.iter().flat_map(|&f| &self.facets[f][..self.skin.dim]).copied().collect();
+        let mut strays: Vec<u32> = lost.iter().flat_map(|&f| self.skin.corners(f)).copied().collect();
         strays.retain(|&node| nearby[node as usize].is_empty());
         strays.sort_unstable();
         strays.dedup();

@@ -2,8 +2,9 @@
 
 use super::{FIT, Overlay, Strand};
 use crate::Result;
-use crate::element::old::lattice;
+use crate::element::lattice;
 use crate::geometry::cheapest;
+use crate::mesh::skin::edge;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -41,14 +42,17 @@ impl Overlay<'_> {
                 .map(|(facet, curve)| Strand { nodes: self.facets[facet].into(), curve })
                 .collect());
         }
-        let sides: Vec<Vec<usize>> =
-            lattice::edges(2).iter().map(|e| lattice::part(2, self.skin.degree, e)).collect();
-        let nodes_of = |facet: usize, side: usize| sides[side].iter().map(move |&i| self.facets[facet][i]);
+        let sides = self.skin.by_shape(|shape| -> Vec<Vec<usize>> {
+            shape.edges().iter().map(|ends| lattice::part(shape, self.skin.degree, ends)).collect()
+        });
+        let nodes_of = |facet: usize, side: usize| {
+            sides[self.skin.shape(facet)][side].iter().map(move |&i| self.facets[facet][i])
+        };
         let mut halves = Vec::with_capacity(3 * labels.len());
         for (facet, face) in labelled {
-            for (side, edge) in lattice::edges(2).iter().enumerate() {
-                let [a, b] = edge.map(|i| self.facets[facet][i]);
-                halves.push(HalfEdge { ends: [a.min(b), a.max(b)], face, facet, side });
+            for (side, ends) in self.skin.shape(facet).edges().iter().enumerate() {
+                let [a, b] = ends.map(|i| self.facets[facet][i]);
+                halves.push(HalfEdge { ends: edge(a, b), face, facet, side });
             }
         }
         halves.par_sort_unstable();
@@ -87,12 +91,15 @@ impl Overlay<'_> {
             })
         };
         if std::ptr::eq(first, last) {
-            // The rim of a sheet, or a crease, is nearer to the edge than to the facets' third corners.
+            // The rim of a sheet, or a crease, is nearer to the edge than to the facets' other corners.
             let mut curves = first.sharp.iter().chain(first.borders.iter().filter(|_| around.len() == 1));
             let is_along = |&(curve, offset): &(u32, f64)| {
                 let apart = |node: u32| self.distance(curve, self.point(node));
-                let third = |half: &HalfEdge| apart(self.facets[half.facet][(half.side + 2) % 3]);
-                let height = around.iter().map(third).fold(f64::INFINITY, f64::min);
+                let farthest = |half: &HalfEdge| {
+                    let others = self.skin.corners(half.facet).iter().filter(|corner| !ends.contains(corner));
+                    others.map(|&corner| apart(corner)).fold(0.0, f64::max)
+                };
+                let height = around.iter().map(farthest).fold(f64::INFINITY, f64::min);
                 self.entity(curve).dim() == 1
                     // A mesh may end anywhere on a face, so only a rim of the model claims its edge from afar.
                     && offset <= if around.len() == 1 && self.entity(curve).owners > 1 { FOLLOWS } else { FIT }

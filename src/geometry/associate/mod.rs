@@ -14,7 +14,6 @@ use super::{Geometry, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::{Ridge, Skin};
 use crate::{Error, Result};
-pub(super) use snap::blend;
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
 const FIT: f64 = 1.0 / 3.0;
@@ -100,9 +99,9 @@ impl<'a> Overlay<'a> {
         let points: Vec<Vector> = skin.points.iter().map(|&x| geometry.to_model(x)).collect();
         let (entities, facets) = (&geometry.model.entities, skin.facets().collect());
         let mut overlay = Self { geometry, entities, skin, facets, sizes: vec![0.0; points.len()], points };
-        for facet in skin.facets() {
+        for facet in 0..overlay.facets.len() {
             let longest = overlay.longest_edge(facet);
-            for &corner in &facet[..skin.dim] {
+            for &corner in skin.corners(facet) {
                 overlay.sizes[corner as usize] = overlay.sizes[corner as usize].max(longest);
             }
         }
@@ -117,9 +116,8 @@ impl<'a> Overlay<'a> {
         self.geometry.entity(number)
     }
 
-    fn longest_edge(&self, facet: &[u32]) -> f64 {
-        let dim = self.skin.dim;
-        (0..dim).map(|i| (self.point(facet[i]) - self.point(facet[(i + 1) % dim])).norm()).fold(0.0, f64::max)
+    fn longest_edge(&self, facet: usize) -> f64 {
+        self.skin.longest_edge(facet) / self.geometry.scale
     }
 
     fn distance(&self, entity: u32, x: Vector) -> f64 {

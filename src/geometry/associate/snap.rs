@@ -1,43 +1,50 @@
 //! Moves the nodes of a skin on to their entities: corners, then edges, then the insides of facets.
 //!
-//! Before it is projected, each node follows the moves of those that bound it. Inside a facet that is
-//! Σ λᵢ dᵢ + Σ λᵢ λⱼ eᵢⱼ(t) / (t (1 − t)), where dᵢ is the move of a corner, eᵢⱼ the move of an edge
-//! beyond that of its ends, and t = (1 + λⱼ − λᵢ) / 2.
+//! Before it is projected, each node follows the moves of those that bound it, by their hierarchical modes.
 
 use super::{Association, Overlay};
-use crate::element::old::lagrange::Lagrange;
-use crate::element::old::lattice::{self, Index};
+use crate::element::hierarchical::Hierarchical;
 use crate::geometry::{Geometry, Matrix, Seed, Vector};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
 use rayon::prelude::*;
 
+/// The modes of one shape of facet, and the share that each node takes of the move of each on its rim.
+struct Blend {
+    modes: Hierarchical,
+    weights: Vec<Vec<f64>>,
+}
+
 impl Overlay<'_> {
     /// Each node's position on its entity, in the mesh's coordinates.
     pub(super) fn snap(&self, labels: &[Option<u32>]) -> Vec<Point> {
-        let (dim, degree) = (self.skin.dim - 1, self.skin.degree);
-        let indices = lattice::nodes(dim, degree);
-        let weights: Vec<Vec<f64>> = indices.iter().map(|&index| blend(dim, degree, index)).collect();
+        let degree = self.skin.degree;
+        let blends = self.skin.by_shape(|shape| {
+            let modes = Hierarchical::new(shape, degree);
+            Blend { weights: (0..modes.supports.len()).map(|node| modes.blend(node)).collect(), modes }
+        });
         // A facet that each node belongs to, and its place there.
         let mut homes = vec![None; self.points.len()];
-        for facet in &self.facets {
-            facet.iter().enumerate().for_each(|(place, &node)| homes[node as usize] = Some((*facet, place)));
+        for (number, facet) in self.facets.iter().enumerate() {
+            let blend = &blends[self.skin.shape(number)];
+            facet
+                .iter()
+                .enumerate()
+                .for_each(|(place, &node)| homes[node as usize] = Some((*facet, blend, place)));
         }
         let mut moved: Vec<(Seed, Vector)> = self.points.iter().map(|&x| (Seed::default(), x)).collect();
         // From a chord, the nodes of an edge would land unevenly, so they are projected again from a parabola.
-        let passes = (1..=dim + 1).flat_map(|corners| [(corners, false), (corners, true)]);
+        let passes = (1..=4).flat_map(|corners| [(corners, false), (corners, true)]);
         for (corners, again) in passes.filter(|&(corners, again)| !again || (corners == 2 && degree > 2)) {
             let advance = |node: usize| {
-                let (facet, place) = homes[node].filter(|home| support(indices[home.1]) == corners)?;
+                let (facet, blend, place) =
+                    homes[node].filter(|home| home.1.modes.supports[home.2].len() == corners)?;
                 let entity = labels[node]?;
-                let leaders = || facet.iter().zip(&weights[place]).filter(|(_, weight)| **weight != 0.0);
+                let leaders =
+                    || facet.iter().zip(&blend.weights[place]).filter(|(_, weight)| **weight != 0.0);
                 let shift: Vector =
                     leaders().map(|(&n, weight)| (moved[n as usize].1 - self.point(n)) * *weight).sum();
-                let shift = if again {
-                    shift + self.parabola(facet, place, &indices, &weights, &moved)
-                } else {
-                    shift
-                };
+                let shift = if again { shift + self.parabola(facet, place, blend, &moved) } else { shift };
                 // A neighbour's seed keeps the node on its own side of a thin part.
                 let mut seeds = leaders().map(|(&n, _)| moved[n as usize].0);
                 let mut seed = seeds.find(|seed| seed.on(entity).is_some()).unwrap_or_default();
@@ -58,19 +65,16 @@ impl Overlay<'_> {
         &self,
         facet: &[u32],
         place: usize,
-        indices: &[Index],
-        weights: &[Vec<f64>],
+        Blend { modes, weights }: &Blend,
         moved: &[(Seed, Vector)],
     ) -> Vector {
         let shift = |place: usize| moved[facet[place] as usize].1 - self.point(facet[place]);
-        let height =
-            |place: usize| indices[place].iter().filter(|&&i| i > 0).map(|&i| f64::from(i)).product::<f64>();
-        let on_edge =
-            (0..facet.len()).filter(|&other| indices[other].map(|i| i > 0) == indices[place].map(|i| i > 0));
+        let on_edge = (0..facet.len()).filter(|&other| modes.supports[other] == modes.supports[place]);
+        let ends = || modes.supports[place].iter();
+        let height = |place: usize| ends().map(|corner| weights[place][corner]).product::<f64>();
         let (mut moment, mut norm) = (Vector::zeros(), 0.0);
         for other in on_edge {
-            let of_ends: Vector =
-                (0..self.skin.dim).map(|corner| shift(corner) * weights[other][corner]).sum();
+            let of_ends: Vector = ends().map(|corner| shift(corner) * weights[other][corner]).sum();
             (moment, norm) =
                 (moment + (shift(other) - of_ends) * height(other), norm + height(other).powi(2));
         }
@@ -107,31 +111,4 @@ impl Geometry {
                 (skin.point(node) + projector * (x - skin.point(node))).into();
         }
     }
-}
-
-/// How many corners the edge or facet has that a node is inside of.
-fn support(index: Index) -> usize {
-    index.iter().filter(|&&i| i > 0).count()
-}
-
-/// The share that a node of a facet takes of the move of each node.
-pub fn blend(dim: usize, degree: usize, index: Index) -> Vec<f64> {
-    let mut weights = vec![0.0; lattice::node_count(dim, degree)];
-    let lambda = index.map(|i| f64::from(i) / degree as f64);
-    if support(index) > 1 {
-        weights[..=dim].copy_from_slice(&lambda[..=dim]);
-    }
-    if support(index) > 2 {
-        for &[i, j] in lattice::edges(dim) {
-            let t = (1.0 + lambda[j] - lambda[i]) / 2.0;
-            let share = lambda[i] * lambda[j] / (t * (1.0 - t));
-            let values = Lagrange::new(1, degree).values([t, 0.0, 0.0]);
-            for (node, value) in lattice::part(dim, degree, &[i, j]).into_iter().zip(values) {
-                weights[node] += share * value;
-            }
-            weights[i] -= share * (1.0 - t);
-            weights[j] -= share * t;
-        }
-    }
-    weights
 }

@@ -1,9 +1,10 @@
 //! The smooth surfaces among some facets, the smooth curves between them, and the corners where those end.
 
-use crate::element::old::lagrange::Lagrange;
+use crate::element::lagrange::Lagrange;
+use crate::element::shape::Shape;
 use crate::geometry::Vector;
 use crate::geometry::associate::Association;
-use crate::mesh::skin::{Ridge, Skin, connected, members};
+use crate::mesh::skin::{Ridge, Skin, connected, edge, members};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Flat sides that turn by less than this angle are one side.
@@ -41,7 +42,7 @@ impl Features {
         let mut is_corner = vec![false; skin.points.len()];
         selection.nodes.iter().for_each(|&node| is_corner[node as usize] = true);
         let is_marked = |ridge: &Ridge| match ridge.nodes[..] {
-            [a, b, ..] => selection.edges.contains(&[a.min(b), a.max(b)]),
+            [a, b, ..] => selection.edges.contains(&edge(a, b)),
             _ => is_corner[ridge.nodes[0] as usize],
         };
         let selected = |ridge: &Ridge| ridge.facets.iter().filter(|&&facet| selection.facets[facet]).count();
@@ -65,13 +66,13 @@ impl Features {
             let is_unmodelled = ridge.facets.iter().all(|&facet| association.facets[facet].is_none());
             skin.dim == 3 && selected(ridge) > 0 && is_unmodelled && ridge.facets.iter().all(is_open)
         };
-        let (basis, mut links) = (Lagrange::new(1, skin.degree), Vec::new());
+        let (basis, mut links) = (Lagrange::new(Shape::Line, skin.degree), Vec::new());
         for (&node, here) in meeting.iter().filter(|(_, here)| here.iter().any(|&r| selected(&ridges[r]) > 0))
         {
             let leaving = |ridge: usize| -> Vector {
                 let nodes = &ridges[ridge].nodes;
                 let end = f64::from(nodes[0] != node);
-                let terms = basis.with_gradients([end, 0.0, 0.0]).zip(nodes);
+                let terms = basis.with_gradients([end, 0.0, 0.0]).into_iter().zip(nodes);
                 terms.map(|((_, slope), &n)| skin.point(n) * (slope[0] * (1.0 - 2.0 * end))).sum()
             };
             match here[..] {

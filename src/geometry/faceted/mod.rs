@@ -68,8 +68,9 @@ pub fn associate(
     for facet in (0..skin.interior.len()).filter(|&facet| !loose(facet)) {
         skin.facet(facet).iter().for_each(|&node| is_bound[node as usize] = true);
     }
-    let inner =
-        (0..skin.interior.len()).filter(|&facet| loose(facet)).flat_map(|f| &skin.facet(f)[skin.dim..]);
+    let inner = (0..skin.interior.len())
+        .filter(|&facet| loose(facet))
+        .flat_map(|f| &skin.facet(f)[skin.corners(f).len()..]);
     association.loose.extend(inner.filter(|&&node| !is_bound[node as usize]));
     entities
 }

@@ -6,7 +6,7 @@
 use super::features::Features;
 use crate::geometry::Vector;
 use crate::geometry::bounds::across;
-use crate::mesh::skin::{Skin, connected, members};
+use crate::mesh::skin::{Skin, area, connected, members};
 use nalgebra::{Matrix6, Vector6};
 use rayon::prelude::*;
 
@@ -15,29 +15,31 @@ const SECOND_RING: f64 = 0.1;
 /// Where the vertices leave the quadric open, these prefer the facets' mean slope, then low curvature, then a sphere.
 const RIDGE: [f64; 6] = [1e-8, 1e-8, 1e-6, 1e-6, 1e-6, 1e-7];
 
+/// The corners of facet f have the slots from this times f.
+pub const SLOTS: usize = 4;
+
 /// The unit normal, of either sign, at each corner of each facet of a surface. A vertex on a ridge has one for
 /// each side. A tip, such as a cone's, has none.
 pub fn at_corners(skin: &Skin, features: &Features, points: &[Vector]) -> Vec<Option<Vector>> {
     let slot = |facet: usize, node: u32| {
-        3 * facet + skin.corners(facet).iter().position(|&c| c == node).unwrap_or(0)
+        SLOTS * facet + skin.corners(facet).iter().position(|&c| c == node).unwrap_or(0)
     };
     let smooth = features.ridges.iter().zip(&features.is_smooth).filter(|(_, smooth)| **smooth);
     let links = smooth
         .flat_map(|(ridge, _)| [0, 1].map(|end| [0, 1].map(|k| slot(ridge.facets[k], ridge.nodes[end]))));
-    let names = connected(3 * skin.interior.len(), links);
+    let names = connected(SLOTS * skin.interior.len(), links);
     let mut is_selected = vec![false; skin.interior.len()];
     features.surfaces.iter().flatten().for_each(|&facet| is_selected[facet] = true);
     // The corners that are one vertex, on one side of any ridge.
-    let fans = members(&names, |slot| is_selected[slot / 3]);
+    let fans =
+        members(&names, |slot| is_selected[slot / SLOTS] && slot % SLOTS < skin.corners(slot / SLOTS).len());
     let fan_of = |name: usize| &fans[fans.partition_point(|fan| fan[0] < name)];
-    let point = |slot: usize| points[skin.corners(slot / 3)[slot % 3] as usize];
-    let ring = |name: usize| fan_of(name).iter().flat_map(|slot| [0, 1, 2].map(|k| names[slot / 3 * 3 + k]));
+    let point = |slot: usize| points[skin.corners(slot / SLOTS)[slot % SLOTS] as usize];
+    let of_facet = |slot: &usize| &names[slot / SLOTS * SLOTS..][..skin.corners(slot / SLOTS).len()];
+    let ring = |name: usize| fan_of(name).iter().flat_map(of_facet).copied();
 
     let normal = |fan: &Vec<usize>| {
-        let area = |slot: &usize| {
-            let [a, b, c] = [0, 1, 2].map(|k| point(slot / 3 * 3 + k));
-            (b - a).cross(&(c - a)).normalize()
-        };
+        let area = |slot: &usize| area(skin.corners(slot / SLOTS), |node| points[node as usize]).normalize();
         let facets: Vec<Vector> = fan.iter().map(area).collect();
         let mean = facets.iter().map(|n| n * n.dot(&facets[0]).signum()).sum::<Vector>().normalize();
         let first = ring(fan[0]).map(|name| (name, 1.0));

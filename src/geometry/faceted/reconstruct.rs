@@ -5,10 +5,10 @@
 //! plane. The nodes inside a facet follow its edges.
 
 use super::features::Features;
-use super::normals;
-use crate::element::old::lattice;
+use super::normals::{self, SLOTS};
+use crate::element::hierarchical::Hierarchical;
 use crate::geometry::Vector;
-use crate::geometry::associate::{Association, blend};
+use crate::geometry::associate::Association;
 use crate::mesh::skin::Skin;
 use rustc_hash::FxHashMap;
 
@@ -37,21 +37,25 @@ pub fn curve(skin: &Skin, features: &Features, association: &mut Association) {
             let (facet, [a, b]) = (ridge.facets[0], [0, 1].map(|end| ridge.nodes[end]));
             let chord = points[b as usize] - points[a as usize];
             let tangent = |end: u32| {
-                let normal = normals[3 * facet + skin.corners(facet).iter().position(|&c| c == end)?]?;
+                let normal = normals[SLOTS * facet + skin.corners(facet).iter().position(|&c| c == end)?]?;
                 (chord - normal * normal.dot(&chord)).try_normalize(0.0)
             };
             curve_edge(&ridge.nodes, [tangent(a), tangent(b)], &mut points);
         }
-        let is_tip = |slot: usize| normals[slot].is_none().then(|| skin.corners(slot / 3)[slot % 3]);
-        association
-            .pinned
-            .extend(features.surfaces.iter().flatten().flat_map(|f| 3 * f..3 * f + 3).filter_map(is_tip));
-        let inner = lattice::nodes(2, skin.degree).into_iter().enumerate().skip(3 * skin.degree);
-        for (place, weights) in inner.map(|(place, index)| (place, blend(2, skin.degree, index))) {
-            for nodes in features.surfaces.iter().flatten().map(|&facet| skin.facet(facet)) {
+        let blends = skin.by_shape(|shape| -> Vec<(usize, Vec<f64>)> {
+            let modes = Hierarchical::new(shape, skin.degree);
+            (shape.corner_count() * skin.degree..modes.supports.len())
+                .map(|place| (place, modes.blend(place)))
+                .collect()
+        });
+        for &facet in features.surfaces.iter().flatten() {
+            let corners = skin.corners(facet).iter().zip(&normals[SLOTS * facet..]);
+            association.pinned.extend(corners.filter(|(_, normal)| normal.is_none()).map(|(&tip, _)| tip));
+            let nodes = skin.facet(facet);
+            for (place, weights) in &blends[skin.shape(facet)] {
                 let moves =
-                    nodes.iter().zip(&weights).map(|(&n, w)| (points[n as usize] - skin.point(n)) * *w);
-                points[nodes[place] as usize] = skin.point(nodes[place]) + moves.sum::<Vector>();
+                    nodes.iter().zip(weights).map(|(&n, w)| (points[n as usize] - skin.point(n)) * *w);
+                points[nodes[*place] as usize] = skin.point(nodes[*place]) + moves.sum::<Vector>();
             }
         }
     }

@@ -1,14 +1,16 @@
-//! A curve or a surface that is made of Lagrange lines or triangles, and the nearest point on it.
+//! A curve or a surface that is made of Lagrange elements, and the nearest point on it.
 //!
 //! Its parameters are (u, v) in one element, with `STRIDE` times the element's number added to u.
 
 use crate::element::MAX_DEGREE;
-use crate::element::old::lattice;
+use crate::element::lattice::{self, Index};
+use crate::element::shape::Shape;
 use crate::geometry::bezier::Local;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::projection::{Nearest, linearize};
 use crate::geometry::{Parameters, Vector, cheapest};
-use crate::mesh::Point;
+use crate::mesh::skin::edge;
+use crate::mesh::{Point, Rows};
 use nalgebra::{DMatrix, Vector2};
 use radapt_partition::Team;
 use rstar::RTree;
@@ -31,28 +33,32 @@ pub struct Facets {
     pub(super) keeps_planes: bool,
     /// The nodes of each element in turn.
     pub(in crate::geometry) points: Vec<Point>,
-    /// Of each element, a bit for each corner whose opposite side another element shares.
+    shapes: Vec<Shape>,
+    /// Of each element, a bit for each side that another element shares.
     shared: Vec<u8>,
 }
 
 impl Facets {
     pub fn new(dim: usize, degree: usize, elements: &[&[u32]], points: &[Point]) -> Self {
+        let shapes: Vec<Shape> =
+            elements.iter().filter_map(|nodes| Shape::with_nodes(dim, degree, nodes.len())).collect();
         let (mut shared, mut open) = (vec![0; elements.len()], FxHashMap::default());
         for (number, nodes) in elements.iter().enumerate() {
-            for corner in 0..=dim {
-                let (a, b) = (nodes[(corner + 1) % (dim + 1)], nodes[(corner + dim) % (dim + 1)]);
-                if let Some((other, its_corner)) = open.insert([a.min(b), a.max(b)], (number, corner)) {
-                    shared[number] |= 1 << corner;
-                    shared[other] |= 1 << its_corner;
+            for (side, ends) in shapes[number].facets().iter().enumerate() {
+                if let Some((other, its_side)) =
+                    open.insert(edge(nodes[ends[0]], nodes[ends[dim - 1]]), (number, side))
+                {
+                    shared[number] |= 1 << side;
+                    shared[other] |= 1 << its_side;
                 }
             }
         }
         let points = elements.iter().copied().flatten().map(|&node| points[node as usize]).collect();
-        Self { dim, degree, keeps_planes: false, points, shared }
+        Self { dim, degree, keeps_planes: false, points, shapes, shared }
     }
 
-    fn is_rim(&self, element: usize, corner: usize) -> bool {
-        self.shared[element] >> corner & 1 == 0
+    fn is_rim(&self, element: usize, side: usize) -> bool {
+        self.shared[element] >> side & 1 == 0
     }
 
     /// The root's, on every rank. Collective.
@@ -65,17 +71,20 @@ impl Facets {
         );
         let mut points =
             team.broadcast(0, all.iter().flat_map(|f| f.points.iter().copied()).collect()).into_iter();
-        let mut shared = team.broadcast(0, all.into_iter().flat_map(|f| f.shared).collect()).into_iter();
+        let kinds = all
+            .iter()
+            .flat_map(|f| f.shapes.iter().zip(&f.shared).map(|(&shape, &shared)| [shape as u8, shared]));
+        let mut kinds = team.broadcast(0, kinds.collect()).into_iter();
         let take = |size: [u64; 4]| {
             let [dim, degree, count, keeps] = size.map(|n| n as usize);
-            let points = points.by_ref().take(count * lattice::node_count(dim, degree)).collect();
-            Self {
-                dim,
-                degree,
-                keeps_planes: keeps > 0,
-                points,
-                shared: shared.by_ref().take(count).collect(),
-            }
+            let (shapes, shared): (Vec<Shape>, _) = kinds
+                .by_ref()
+                .take(count)
+                .map(|[shape, shared]| (Shape::ALL[usize::from(shape)], shared))
+                .unzip();
+            let points =
+                points.by_ref().take(shapes.iter().map(|shape| shape.node_count(degree)).sum()).collect();
+            Self { dim, degree, keeps_planes: keeps > 0, points, shapes, shared }
         };
         sizes.into_iter().map(take).collect()
     }
@@ -84,36 +93,44 @@ impl Facets {
 #[derive(Debug, Clone)]
 pub struct Sheet {
     facets: Facets,
-    /// The powers of u and v in each term, and each element's coefficients of those in turn.
-    powers: Vec<[usize; 2]>,
+    /// For each of `Shape::ALL`, the powers of u and v in each term.
+    powers: [Vec<Index>; Shape::ALL.len()],
+    /// Each element's coefficients of those in turn, and where they start.
     coefficients: Vec<Vector>,
+    starts: Vec<usize>,
     boxes: RTree<GeomWithData<Rectangle<Point>, usize>>,
 }
 
 impl Sheet {
     pub fn new(facets: Facets) -> Self {
-        let nodes = lattice::nodes(facets.dim, facets.degree);
-        let powers: Vec<[usize; 2]> = nodes.iter().map(|index| [index[1].into(), index[2].into()]).collect();
-        let term = |node: usize, term: usize| {
-            let [u, v, _] = lattice::reference_point(nodes[node], facets.degree);
-            u.powi(powers[term][0] as i32) * v.powi(powers[term][1] as i32)
-        };
-        let inverse = DMatrix::from_fn(nodes.len(), nodes.len(), term)
-            .try_inverse()
-            .expect("the nodes determine a polynomial");
-        let mut coefficients = Vec::with_capacity(facets.points.len());
-        for own in facets.points.chunks_exact(nodes.len()) {
+        let powers = Shape::ALL.map(|shape| match facets.shapes.contains(&shape) {
+            true => lattice::nodes(shape, facets.degree),
+            false => Vec::new(),
+        });
+        let inverses = powers.each_ref().map(|nodes| {
+            let term = |node: usize, term: usize| {
+                let [u, v, _] = lattice::reference_point(nodes[node], facets.degree);
+                u.powi(nodes[term][0].into()) * v.powi(nodes[term][1].into())
+            };
+            DMatrix::from_fn(nodes.len(), nodes.len(), term)
+                .try_inverse()
+                .expect("the nodes determine a polynomial")
+        });
+        let elements = || Rows::new(&facets.shapes, facets.degree, &facets.points);
+        let (mut coefficients, mut starts) = (Vec::with_capacity(facets.points.len()), Vec::new());
+        for (shape, own) in elements() {
+            starts.push(coefficients.len());
             // The first term is the constant, and the first node is at the origin.
             let offsets = || own.iter().map(|&x| Vector::from(x) - Vector::from(own[0]));
             coefficients.push(own[0].into());
             coefficients.extend(
-                inverse
+                inverses[shape as usize]
                     .row_iter()
                     .skip(1)
                     .map(|row| offsets().zip(&row).map(|(x, w)| x * *w).sum::<Vector>()),
             );
         }
-        let leaf = |(number, nodes): (usize, &[Point])| {
+        let leaf = |(number, (_, nodes)): (usize, (Shape, &[Point]))| {
             let Bounds { low, high } = Bounds::of(nodes.iter().map(|&x| x.into()));
             // Between its nodes an element bulges a little.
             let margin = if facets.degree > 1 { 0.03 * (high - low).norm() } else { 0.0 };
@@ -122,8 +139,8 @@ impl Sheet {
                 number,
             )
         };
-        let boxes = RTree::bulk_load(facets.points.chunks_exact(nodes.len()).enumerate().map(leaf).collect());
-        Self { facets, powers, coefficients, boxes }
+        let boxes = RTree::bulk_load(elements().enumerate().map(leaf).collect());
+        Self { facets, powers, coefficients, starts, boxes }
     }
 
     pub fn dim(&self) -> usize {
@@ -153,12 +170,12 @@ impl Sheet {
         if let Some(found) = best.filter(|found| found.is_inside && is_close(&found.foot)) {
             return found.foot;
         }
-        let centre = [0, 1].map(|k| f64::from(k < self.dim()) / (self.dim() + 1) as f64);
         for (leaf, square) in self.boxes.nearest_neighbor_iter_with_distance_2(x.into()) {
             if best.is_some_and(|found| found.distance.powi(2) <= square) {
                 break;
             }
-            let found = self.on_element(x, leaf.data, centre);
+            let [u, v, _] = self.facets.shapes[leaf.data].centre();
+            let found = self.on_element(x, leaf.data, [u, v]);
             best = best.filter(|old| old.distance <= found.distance).or(Some(found));
         }
         best.expect("a sheet has elements").foot
@@ -183,9 +200,9 @@ impl Sheet {
             table
         });
         let mut sums = [Vector::zeros(); 6];
-        for (&[i, j], coefficient) in
-            self.powers.iter().zip(&self.coefficients[element * self.powers.len()..])
-        {
+        let powers = &self.powers[self.facets.shapes[element] as usize];
+        for (powers, coefficient) in powers.iter().zip(&self.coefficients[self.starts[element]..]) {
+            let [i, j, _] = powers.map(usize::from);
             for (sum, (a, b)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {
                 *sum += coefficient * (in_u[i][a] * in_v[j][b]);
             }
@@ -194,8 +211,8 @@ impl Sheet {
         Local { point, first: [pu, pv], second: [uu, uv, vv] }
     }
 
-    fn barycentric(&self, [u, v]: Parameters) -> impl Iterator<Item = f64> {
-        [1.0 - u - v, u, v].into_iter().take(self.dim() + 1)
+    fn depths(&self, element: usize, [u, v]: Parameters) -> impl Iterator<Item = f64> {
+        self.facets.shapes[element].depths([u, v, 0.0])
     }
 
     /// The foot on one element's polynomials, by Newton's method, or the place where that leaves their reach.
@@ -205,7 +222,7 @@ impl Sheet {
             let r = x - local.point;
             let (jacobian, inverse) = linearize(&local, r, [true, self.dim() == 2]);
             let step = inverse * jacobian.tr_mul(&r);
-            let ends = self.barycentric(at).zip(self.barycentric([at[0] + step.x, at[1] + step.y]));
+            let ends = self.depths(element, at).zip(self.depths(element, [at[0] + step.x, at[1] + step.y]));
             let shares = ends.filter(|(_, to)| *to < -REACH).map(|(from, to)| (from + REACH) / (from - to));
             let share = shares.fold(1.0, f64::min).max(0.0);
             if !step.norm().is_finite() || share * step.norm() < 1e-13 {
@@ -217,10 +234,12 @@ impl Sheet {
         Nearest { at, local }
     }
 
-    /// The nearest point of the side opposite a corner, by Gauss and Newton's method.
-    fn on_side(&self, x: Vector, element: usize, corner: usize) -> Nearest {
-        let place = |k: usize| Vector2::from_fn(|j, _| f64::from(j + 1 == (corner + k) % (self.dim() + 1)));
-        let (start, way, mut t) = (place(1), place(self.dim()) - place(1), 0.5);
+    /// The nearest point of one side, by Gauss and Newton's method.
+    fn on_side(&self, x: Vector, element: usize, side: usize) -> Nearest {
+        let shape = self.facets.shapes[element];
+        let place =
+            |end: usize| Vector2::from_fn(|j, _| f64::from(shape.corners()[shape.facets()[side][end]][j]));
+        let (start, way, mut t) = (place(0), place(self.dim() - 1) - place(0), 0.5);
         let at = |t: f64| -> Parameters { (start + way * t).into() };
         let mut local = self.in_element(element, at(t));
         for _ in 0..20 * (self.dim() - 1) {
@@ -237,11 +256,10 @@ impl Sheet {
     fn on_element(&self, x: Vector, element: usize, start: Parameters) -> Found {
         let free = self.descend(x, element, start);
         let beyond = || {
-            self.barycentric(free.at).enumerate().filter(|(_, lambda)| *lambda < -1e-12).map(|side| side.0)
+            self.depths(element, free.at).enumerate().filter(|(_, depth)| *depth < -1e-12).map(|side| side.0)
         };
-        let held = cheapest(beyond().map(|corner| self.on_side(x, element, corner)), |foot| foot.distance(x));
-        let foot =
-            held.filter(|_| beyond().any(|corner| !self.facets.is_rim(element, corner))).unwrap_or(free);
+        let held = cheapest(beyond().map(|side| self.on_side(x, element, side)), |foot| foot.distance(x));
+        let foot = held.filter(|_| beyond().any(|side| !self.facets.is_rim(element, side))).unwrap_or(free);
         Found {
             foot: Self::numbered(element, foot),
             distance: held.unwrap_or(free).distance(x),

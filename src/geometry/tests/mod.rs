@@ -5,7 +5,8 @@ mod distance;
 mod reading;
 
 use super::{Geometry, Model, Representation, Vector};
-use crate::element::old::lattice;
+use crate::element::lattice;
+use crate::element::shape::Shape;
 use crate::io::{serial, step};
 use crate::mesh::Mesh;
 use crate::mesh::skin::Skin;
@@ -44,13 +45,13 @@ impl Case {
             key.sort_unstable();
             key
         };
-        let listed = &mesh.elements[dim - 1];
-        let listed = listed.connectivity.chunks(mesh.width(dim - 1)).zip(&listed.labels);
-        let listed: BTreeMap<_, _> = listed.map(|(nodes, label)| (key(nodes), label.entity)).collect();
+        let (cell, facet) = (Shape::simplex(dim), Shape::simplex(dim - 1));
+        let listed = mesh.elements_of(dim - 1).zip(&mesh.elements[dim - 1].labels);
+        let listed: BTreeMap<_, _> = listed.map(|((_, nodes), label)| (key(nodes), label.entity)).collect();
         let parts: Vec<_> =
-            lattice::facets(dim).iter().map(|corners| lattice::part(dim, mesh.degree, corners)).collect();
+            cell.facets().iter().map(|corners| lattice::part(cell, mesh.degree, corners)).collect();
         let mut facets = BTreeMap::new();
-        for cell in mesh.cells().connectivity.chunks(mesh.width(dim)) {
+        for cell in mesh.connectivity() {
             for part in &parts {
                 let nodes: Vec<u64> = part.iter().map(|&i| cell[i]).collect();
                 facets.entry(key(&nodes)).or_insert((nodes, 0)).1 += 1;
@@ -58,30 +59,35 @@ impl Case {
         }
         facets.retain(|key, (_, cells)| *cells == 1 || listed.contains_key(key));
 
-        let mut skin = Skin { dim, degree, ..Skin::default() };
+        let mut skin = Skin::new(dim, degree, Vec::new());
         let mut numbers = BTreeMap::new();
         for (nodes, cells) in facets.values() {
-            skin.interior.push(*cells == 2);
-            for (place, index) in lattice::nodes(dim - 1, degree).into_iter().enumerate() {
+            let mut own = Vec::new();
+            for (place, index) in lattice::nodes(facet, degree).into_iter().enumerate() {
                 let shares: BTreeMap<u64, u8> = match mesh.degree {
-                    1 => nodes.iter().copied().zip(index).filter(|share| share.1 > 0).collect(),
+                    1 => nodes
+                        .iter()
+                        .copied()
+                        .zip(lattice::levels(facet, degree, index))
+                        .filter(|share| share.1 > 0)
+                        .collect(),
                     _ => [(nodes[place], degree as u8)].into(),
                 };
                 let term = |(&node, &share): (&u64, &u8)| {
                     Vector::from(mesh.points[node as usize]) * (f64::from(share) / degree as f64)
                 };
                 let point: Vector = shares.iter().map(term).sum();
-                skin.connectivity.push(*numbers.entry(shares).or_insert_with(|| {
+                own.push(*numbers.entry(shares).or_insert_with(|| {
                     skin.points.push(point.into());
                     skin.ids.push(skin.points.len() as u64);
                     skin.points.len() as u32 - 1
                 }));
             }
+            skin.push(&own, *cells == 2, [0; 2]);
         }
         let bounds = super::bounds::Bounds::of(skin.points.iter().map(|&p| p.into()));
         let scale = model.scales(dim, [bounds.low.into(), bounds.high.into()], None).unwrap()[0].factor;
         let tags = facets.keys().map(|key| listed.get(key).copied().unwrap_or(0)).collect();
-        skin.tags = vec![[0; 2]; skin.interior.len()];
         Self { geometry: model.prepare(dim, scale, representation).unwrap(), skin, tags }
     }
 }
