@@ -282,8 +282,11 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
         bench.evaluator.move_to(sheared);
         bench.evaluator.cells.iter_mut().for_each(|cell| cell.target.regularization = 0.01);
         bench.check_against_differences(&format!("frames in {D}D at degree {degree}"));
-        bench.evaluator.objective = vec![AnyTerm::Coefficients(Coefficients { floor: 1.4 })];
-        bench.check_against_differences(&format!("coefficients in {D}D at degree {degree}"));
+        // The coefficients of a cubic hexahedron have too few digits for finite differences.
+        if D * degree < 9 || bench.evaluator.part.blocks.len() == 1 {
+            bench.evaluator.objective = vec![AnyTerm::Coefficients(Coefficients { floor: 1.4 })];
+            bench.check_against_differences(&format!("coefficients in {D}D at degree {degree}"));
+        }
     }
 }
 

@@ -157,7 +157,7 @@ mod tests {
             maps.gather(&element, &points, &[&nodes]);
             let found = Determinant::of(&element, &maps, &mut Default::default())[0];
             let [least, greatest] = range(&element, &samples(&element, &points, &nodes));
-            let sampled = dense.iter().map(det).fold(f64::INFINITY, f64::min);
+            let sampled = dense.iter().map(det).fold(found.samples[0], f64::min);
             let what = format!("{shape:?} of degree {degree}, trial {trial}: {least} against {sampled}");
             assert!(least <= sampled + 1e-9 && sampled - least < 0.2 * (greatest - least) + 1e-3, "{what}");
             assert!(least.abs() < 1e-3 || found.is_invalid() == (least < 0.0), "{what}");

@@ -125,9 +125,10 @@ fn an_interface_beside_a_wall_lies_on_nothing() {
     let (nodes, facets) = (case.skin.points.len(), case.skin.interior.len());
     let skin = &mut case.skin;
     skin.points.extend(skin.points.clone().iter().map(|&[x, y, z]| [x, y, 0.99 * z]));
-    skin.connectivity.extend(skin.connectivity.clone().iter().map(|node| node + nodes as u32));
-    skin.interior.resize(2 * facets, true);
-    skin.tags.resize(2 * facets, [0; 2]);
+    for facet in 0..facets {
+        let copy: Vec<u32> = skin.facet(facet).iter().map(|node| node + nodes as u32).collect();
+        skin.push(&copy, true, [0; 2]);
+    }
     let found = case.geometry.associate(&case.skin, true).unwrap().unwrap();
     assert!(
         found.facets[..facets].iter().all(Option::is_some)
