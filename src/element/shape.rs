@@ -28,7 +28,8 @@ pub enum Shape {
     Hexahedron,
 }
 
-/// The most facets of any shape.
+/// The most corners and facets of any shape.
+pub const MAX_CORNERS: usize = 8;
 pub const MAX_FACETS: usize = 6;
 
 /// The function b + a·ξ, as [b, a₁, a₂, a₃].
