@@ -275,6 +275,26 @@ impl Shape {
     }
 }
 
+/// Something for each of some shapes.
+pub struct ByShape<T>([Option<T>; Shape::ALL.len()]);
+
+impl<T> ByShape<T> {
+    pub fn new(shapes: impl IntoIterator<Item = Shape>, mut make: impl FnMut(Shape) -> T) -> Self {
+        let mut all = Self(Default::default());
+        shapes.into_iter().for_each(|shape| _ = all.0[shape as usize].get_or_insert_with(|| make(shape)));
+        all
+    }
+}
+
+impl<T> std::ops::Index<Shape> for ByShape<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, shape: Shape) -> &T {
+        self.0[shape as usize].as_ref().expect("one of the shapes that it was made for")
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
