@@ -56,11 +56,11 @@ def distant_background() -> Case:
     return "in.msh --metric background.msh", ["does not overlap"]
 
 
-def quadrilaterals() -> Case:
-    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+def surface_in_space() -> Case:
+    gmsh.model.occ.rotate([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 1))], 0, 0, 0, 1, 0, 0, 0.5)
     gmsh.option.setNumber("Mesh.RecombineAll", 1)
     generate(1)
-    return "in.msh", ["in.msh", "quadrilateral"]
+    return "in.msh", ["in.msh", "surface mesh in 3D"]
 
 
 def inverted_element() -> Case:
@@ -91,7 +91,7 @@ CASES = [
     other_count,
     other_dimension,
     distant_background,
-    quadrilaterals,
+    surface_in_space,
     inverted_element,
     non_manifold_facet,
     unwritable_output,

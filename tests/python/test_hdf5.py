@@ -93,7 +93,7 @@ def test_the_checkpoint_of_version_1_resumes() -> None:
         ("cut off", "HDF5"),
         ("empty", "HDF5"),
         ("foreign", "not written by radapt"),
-        ("newer", "version 2"),
+        ("newer", "version 3"),
         ("no points", "/VTKHDF/Points"),
         ("huge", "cannot hold"),
         ("index", "out of range"),
@@ -108,7 +108,7 @@ def test_a_damaged_file_is_refused(damage: str, word: str) -> None:
             case "foreign":
                 del file["radapt"]
             case "newer":
-                file["radapt"].attrs["format_version"] = 2
+                file["radapt"].attrs["format_version"] = 3
             case "no points" | "huge":
                 del file["VTKHDF/Points"]
                 if damage == "huge":

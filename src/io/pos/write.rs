@@ -3,6 +3,7 @@
 use super::LETTERS;
 use crate::element::lagrange::Bases;
 use crate::element::lattice;
+use crate::element::shape::Shape;
 use crate::element::small::IDENTITY;
 use crate::field::interpolate::evaluate;
 use crate::field::{Field, Kind, Site};
@@ -21,6 +22,11 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
         &[BoundaryElements, Tags, Groups, Names, PeriodicPairs, Marks],
     ));
     notes.push("a view does not number its nodes or elements".into());
+    if mesh.degree == 2 && mesh.shapes().contains(&Shape::Pyramid) {
+        notes.push(
+            "warning: Gmsh 4.15 fails to open a view with pyramids of degree 2; use .msh for it".into(),
+        );
+    }
     let mut metric = extras.metric_field();
     let (fields, lost): (Vec<&Field>, _) =
         extras.beside_metric().into_iter().partition(|field| can_hold(mesh, field));
