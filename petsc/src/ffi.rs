@@ -23,8 +23,14 @@ unsafe extern "C" {
         starts: *const u64,
         columns: *const u64,
         points: *const f64,
+        partial: c_int,
         system: *mut *mut c_void,
     ) -> c_int;
+    pub fn radapt_set_remainder(
+        system: *mut c_void,
+        remainder: unsafe extern "C" fn(context: *const c_void, input: *const f64, output: *mut f64),
+        context: *const c_void,
+    );
     pub fn radapt_destroy(system: *mut c_void) -> c_int;
     pub fn radapt_open(system: *mut c_void, own: *mut *mut f64, other: *mut *mut f64) -> c_int;
     pub fn radapt_close(system: *mut c_void, own: *mut f64, other: *mut f64) -> c_int;

@@ -9,7 +9,7 @@ mod system;
 
 pub use linkage::check_one_mpi;
 pub use runtime::{Runtime, index_bits, version};
-pub use system::{Block, End, Pattern, Solve, System};
+pub use system::{Block, End, Pattern, Remainder, Solve, System};
 
 /// What PETSc said of a failure on this rank. Other ranks may not have failed.
 #[derive(Debug, thiserror::Error)]

@@ -10,8 +10,14 @@
 
 #define TRY(call) do { int code_ = (int)(call); if (code_) return code_; } while (0)
 
+/* Adds to `output` what the matrix lacks of the operator's product with `input`. */
+typedef void (*Remainder)(const void *context, const double *input, double *output);
+
 typedef struct {
   Mat matrix;
+  Mat whole; /* the operator: the matrix itself, or a shell that adds the remainder */
+  Remainder remainder;
+  const void *context;
   Mat scalar_copy; /* for the preconditioners that take no block matrix */
   Vec input, output;
   KSP ksp;
@@ -73,6 +79,7 @@ int radapt_destroy(System *s) {
   TRY(VecDestroy(&s->input));
   TRY(VecDestroy(&s->output));
   TRY(MatDestroy(&s->scalar_copy));
+  TRY(MatDestroy(&s->whole));
   TRY(MatDestroy(&s->matrix));
   TRY(PetscFree(s->points));
   return (int)PetscFree(s);
@@ -95,7 +102,7 @@ static int configure(System *s, MPI_Comm comm, const char *prefix) {
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_type", &chosen));
   if (!chosen) TRY(KSPSetNormType(s->ksp, KSP_NORM_NATURAL)); /* the one norm that is free of units */
   TRY(KSPSetTolerances(s->ksp, PETSC_DEFAULT, 0.0, PETSC_DEFAULT, 500));
-  TRY(KSPSetOperators(s->ksp, s->matrix, s->matrix));
+  TRY(KSPSetOperators(s->ksp, s->whole, s->matrix));
   TRY(KSPSetFromOptions(s->ksp));
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_rtol", &chosen));
   s->own_tolerance = chosen;
@@ -107,8 +114,37 @@ static int configure(System *s, MPI_Comm comm, const char *prefix) {
   return 0;
 }
 
+static PetscErrorCode multiply_whole(Mat whole, Vec input, Vec output) {
+  System *s;
+  const PetscScalar *x;
+  PetscScalar *y;
+  TRY(MatShellGetContext(whole, &s));
+  TRY(MatMult(s->matrix, input, output));
+  TRY(VecGetArrayRead(input, &x));
+  TRY(VecGetArray(output, &y));
+  s->remainder(s->context, x, y);
+  TRY(VecRestoreArray(output, &y));
+  return VecRestoreArrayRead(input, &x);
+}
+
+static int create_whole(System *s, MPI_Comm comm, int block, PetscInt size, int partial) {
+  if (!partial) {
+    s->whole = s->matrix;
+    return (int)PetscObjectReference((PetscObject)s->matrix);
+  }
+  TRY(MatCreateShell(comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, s, &s->whole));
+  TRY(MatSetBlockSize(s->whole, block));
+  TRY(MatShellSetOperation(s->whole, MATOP_MULT, (void (*)(void))multiply_whole));
+  return (int)MatSetOption(s->whole, MAT_SYMMETRIC, PETSC_TRUE);
+}
+
+void radapt_set_remainder(System *s, Remainder remainder, const void *context) {
+  s->remainder = remainder;
+  s->context = context;
+}
+
 int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, const uint64_t *starts,
-                  const uint64_t *columns, const double *points, System **out) {
+                  const uint64_t *columns, const double *points, int partial, System **out) {
   System *s;
   PetscInt *i, *j, size = (PetscInt)rows * block;
   TRY(PetscNew(&s));
@@ -126,6 +162,7 @@ int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, c
   TRY(MatSetOption(s->matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->input));
   TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->output));
+  TRY(create_whole(s, comm, block, size, partial));
   TRY(configure(s, comm, prefix));
   if (!s->blockwise) {
     TRY(PetscMalloc1(size + 1, &s->points));
@@ -239,7 +276,7 @@ int radapt_factor(System *s) {
   if (!s->blockwise) TRY(copy_to_scalars(s));
   TRY(KSPSetReusePreconditioner(s->ksp, PETSC_FALSE));
   /* Without new operators, the solver would take itself to be set up. */
-  TRY(KSPSetOperators(s->ksp, s->matrix, s->blockwise ? s->matrix : s->scalar_copy));
+  TRY(KSPSetOperators(s->ksp, s->whole, s->blockwise ? s->matrix : s->scalar_copy));
   TRY(KSPSetUp(s->ksp));
   TRY(get_blocks(s, &count, &blocks));
   for (PetscInt i = 0; i < count; i++) {
@@ -256,7 +293,7 @@ static int apply(System *s, int invert, const double *input, double *output) {
   int code;
   TRY(VecPlaceArray(s->input, input));
   TRY(VecPlaceArray(s->output, output));
-  code = (int)(invert ? KSPSolve(s->ksp, s->input, s->output) : MatMult(s->matrix, s->input, s->output));
+  code = (int)(invert ? KSPSolve(s->ksp, s->input, s->output) : MatMult(s->whole, s->input, s->output));
   TRY(VecResetArray(s->input));
   TRY(VecResetArray(s->output));
   return code;

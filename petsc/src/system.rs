@@ -5,6 +5,7 @@ use mpi::raw::AsRaw;
 use mpi::topology::SimpleCommunicator;
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A block, by columns, that threads add to without a lock.
@@ -45,6 +46,29 @@ pub struct Pattern<'a> {
     pub starts: &'a [u64],
     /// Global numbers, strictly ascending in each row.
     pub columns: &'a [u64],
+    /// Whether the matrix is only a part of the operator, on any rank. It then serves the preconditioner.
+    pub is_partial: bool,
+}
+
+/// Adds to its second argument what a partial matrix lacks of the product with its first. Collective.
+pub type Remainder<'a, const D: usize> = &'a dyn Fn(&[[f64; D]], &mut [[f64; D]]);
+
+/// # Safety
+/// `context` points to a remainder and a number of rows, which both arrays have.
+unsafe extern "C" fn add_remainder<const D: usize>(
+    context: *const c_void,
+    input: *const f64,
+    output: *mut f64,
+) {
+    // SAFETY: as the caller promises. An empty vector may have no array.
+    unsafe {
+        match *context.cast::<(Remainder<D>, usize)>() {
+            (remainder, 0) => remainder(&[], &mut []),
+            (remainder, rows) => {
+                remainder(from_raw_parts(input.cast(), rows), from_raw_parts_mut(output.cast(), rows))
+            }
+        }
+    }
 }
 
 /// How a solve ended.
@@ -92,7 +116,7 @@ impl<'a, const D: usize> System<'a, D> {
         pattern: &Pattern,
         points: &[[f64; D]],
     ) -> Result<Self, Error> {
-        let Pattern { rows, total, starts, columns } = pattern;
+        let Pattern { rows, total, starts, columns, is_partial } = pattern;
         assert!(Self::fits(*total, columns.len() as u64) && rows.end - rows.start == points.len() as u64);
         assert!(
             starts.len() == points.len() + 1
@@ -118,6 +142,7 @@ impl<'a, const D: usize> System<'a, D> {
                 starts.as_ptr(),
                 columns.as_ptr(),
                 points.as_ptr().cast(),
+                (*is_partial).into(),
                 &mut system.raw,
             )
         })?;
@@ -134,7 +159,7 @@ impl<'a, const D: usize> System<'a, D> {
             0 => &[][..],
             // SAFETY: PETSc holds exactly the pattern's distinct blocks there, and leaves them alone
             // until they are given back. An `AtomicU64` has the size and alignment of a double.
-            _ => unsafe { std::slice::from_raw_parts(values.cast::<Block<D>>(), count) },
+            _ => unsafe { from_raw_parts(values.cast::<Block<D>>(), count) },
         };
         let result = fill([lend(own, self.blocks[0]), lend(other, self.blocks[1])]);
         // SAFETY: these are the pointers that were lent, and the borrows have ended.
@@ -143,15 +168,20 @@ impl<'a, const D: usize> System<'a, D> {
     }
 
     /// Builds the preconditioner from the matrix as it is. Later solves use it, whatever is filled in.
-    pub fn factor(&mut self) -> Result<(), Error> {
+    pub fn factor(&mut self, remainder: Remainder<D>) -> Result<(), Error> {
         // SAFETY: `raw` is a live system.
-        self.call(|raw| unsafe { ffi::radapt_factor(raw) })
+        self.call_with(remainder, |raw| unsafe { ffi::radapt_factor(raw) })
     }
 
-    pub fn multiply(&mut self, input: &[[f64; D]], output: &mut [[f64; D]]) -> Result<(), Error> {
+    pub fn multiply(
+        &mut self,
+        remainder: Remainder<D>,
+        input: &[[f64; D]],
+        output: &mut [[f64; D]],
+    ) -> Result<(), Error> {
         assert!(input.len() == self.rows && output.len() == self.rows);
         // SAFETY: both have the vectors' length, and PETSc writes only `output`.
-        self.call(|raw| unsafe {
+        self.call_with(remainder, |raw| unsafe {
             ffi::radapt_multiply(raw, input.as_ptr().cast(), output.as_mut_ptr().cast())
         })
     }
@@ -159,6 +189,7 @@ impl<'a, const D: usize> System<'a, D> {
     /// Solves from a zero start, to a relative `tolerance` unless `-ksp_rtol` gives one.
     pub fn solve(
         &mut self,
+        remainder: Remainder<D>,
         right: &[[f64; D]],
         solution: &mut [[f64; D]],
         tolerance: f64,
@@ -166,12 +197,24 @@ impl<'a, const D: usize> System<'a, D> {
         assert!(right.len() == self.rows && solution.len() == self.rows);
         let (mut iterations, mut end) = (0, 0);
         // SAFETY: both have the vectors' length, and PETSc writes only `solution`.
-        self.call(|raw| unsafe {
+        self.call_with(remainder, |raw| unsafe {
             let (right, solution) = (right.as_ptr().cast(), solution.as_mut_ptr().cast());
             ffi::radapt_solve(raw, right, solution, tolerance, &mut iterations, &mut end)
         })?;
         let end = [End::Converged, End::IterationLimit, End::NegativeCurvature, End::Breakdown][end as usize];
         Ok(Solve { iterations: iterations as usize, end })
+    }
+
+    /// For the calls in which PETSc applies the operator.
+    fn call_with(
+        &mut self,
+        remainder: Remainder<D>,
+        function: impl FnOnce(*mut c_void) -> c_int,
+    ) -> Result<(), Error> {
+        let context = (remainder, self.rows);
+        // SAFETY: `raw` is a live system, and `context` outlives the call, outside which nothing multiplies.
+        unsafe { ffi::radapt_set_remainder(self.raw, add_remainder::<D>, (&raw const context).cast()) };
+        self.call(function)
     }
 
     fn call(&mut self, function: impl FnOnce(*mut c_void) -> c_int) -> Result<(), Error> {

@@ -9,6 +9,7 @@ use crate::metric::sampling::MetricField;
 use crate::objective::batch::Batch;
 use crate::objective::cell::Cell;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The most cells of a chunk.
 const CHUNK: usize = 64;
@@ -35,7 +36,7 @@ pub struct Source<'a, const D: usize> {
     pub part: &'a Part<D>,
     pub points: &'a [[f64; D]],
     pub metric: &'a MetricField<D>,
-    pub element: &'a ReferenceElement<D>,
+    pub element: &'a Arc<ReferenceElement<D>>,
     /// The number of the first cell.
     pub first: usize,
 }

@@ -4,8 +4,10 @@ pub mod assembler;
 pub mod chunk;
 pub mod evaluator;
 pub mod pattern;
+mod remainder;
 mod scatter;
 mod schedule;
 #[cfg(test)]
 mod tests;
 pub mod unknowns;
+mod vector;

@@ -18,8 +18,8 @@ pub struct Sparsity {
 
 /// Places count through the blocks in own columns, those in other columns, and the halo rows'.
 pub struct Pattern<const D: usize> {
-    /// For each cell from its start, the places of its blocks by rows.
-    places: Vec<u32>,
+    /// For each cell from its start, the places of each coupled pair's block and of its transpose.
+    places: Vec<[u32; 2]>,
     starts: Vec<usize>,
     pub halo_blocks: Vec<Block<D>>,
     pub channel: Channel,
@@ -60,18 +60,21 @@ impl<const D: usize> Pattern<D> {
         }
 
         let mut starts = vec![0];
-        (0..part.cell_count()).for_each(|cell| starts.push(starts[cell] + part.cell(cell).len().pow(2)));
-        let mut places = vec![NONE; starts[part.cell_count()]];
+        (0..part.cell_count())
+            .for_each(|cell| starts.push(starts[cell] + part.element(cell).couplings.pairs.len()));
+        let mut places = vec![[NONE; 2]; starts[part.cell_count()]];
         let mut rest = &mut places[..];
         let of_cells: Vec<_> =
             starts.windows(2).filter_map(|ends| rest.split_off_mut(..ends[1] - ends[0])).collect();
         of_cells.into_par_iter().enumerate().for_each(|(cell, places)| {
             let modes: Vec<u32> = unknowns.modes(part, cell).map(|(link, _)| link.unknown).collect();
-            let pairs = modes.iter().flat_map(|&row| modes.iter().map(move |&column| (row, column)));
-            for (place, (row, column)) in
-                places.iter_mut().zip(pairs).filter(|(_, (r, c))| *r != NONE && *c != NONE)
-            {
-                *place = layout.place(&rows, row as usize, halo.global(column as usize)) as u32;
+            let place = |row: u32, column: u32| {
+                layout.place(&rows, row as usize, halo.global(column as usize)) as u32
+            };
+            for (places, &[a, b]) in places.iter_mut().zip(&part.element(cell).couplings.pairs) {
+                if modes[a] != NONE && modes[b] != NONE {
+                    *places = [place(modes[a], modes[b]), place(modes[b], modes[a])];
+                }
             }
         });
         let diagonal: Vec<u32> =
@@ -85,25 +88,34 @@ impl<const D: usize> Pattern<D> {
     }
 
     #[inline(always)]
-    pub fn places_of(&self, cell: usize) -> &[u32] {
+    pub fn places_of(&self, cell: usize) -> &[[u32; 2]] {
         &self.places[self.starts[cell]..self.starts[cell + 1]]
     }
 }
 
-/// For each local unknown, the global numbers of those that share a cell with it, ascending.
+/// For each local unknown, the global numbers of those that a cell couples it with, ascending.
 fn neighbours<const D: usize>(part: &Part<D>, unknowns: &Unknowns<D>) -> Vec<Vec<u64>> {
-    let mut cells = vec![Vec::new(); unknowns.halo.local_count()];
+    let (mut cells, mut of_modes, mut starts) =
+        (vec![Vec::new(); unknowns.halo.local_count()], Vec::new(), Vec::new());
     for cell in 0..part.cell_count() {
-        unknowns.of(part.cell(cell)).for_each(|unknown| cells[unknown].push(cell as u32));
+        starts.push(of_modes.len());
+        for ((link, _), mode) in unknowns.modes(part, cell).zip(0..) {
+            of_modes.push(link.unknown);
+            cells.get_mut(link.unknown as usize).into_iter().for_each(|own| own.push([cell as u32, mode]));
+        }
     }
-    let row = |all: &mut Vec<u64>, cells: &Vec<u32>| {
+    let row = |all: &mut Vec<u64>, cells: &Vec<[u32; 2]>| {
         all.clear();
-        all.extend(
-            cells
+        for [cell, mode] in cells.iter().map(|place| place.map(|k| k as usize)) {
+            let partners = part.element(cell).couplings.partners[mode]
                 .iter()
-                .flat_map(|&cell| unknowns.of(part.cell(cell as usize)))
-                .map(|u| unknowns.halo.global(u)),
-        );
+                .map(|other| of_modes[starts[cell] + other]);
+            all.extend(
+                partners
+                    .filter(|&unknown| unknown != NONE)
+                    .map(|unknown| unknowns.halo.global(unknown as usize)),
+            );
+        }
         all.sort_unstable();
         all.dedup();
         all.clone()

@@ -5,20 +5,19 @@
 
 use super::pattern::Pattern;
 use super::unknowns::{Link, NONE, Unknowns};
+use super::vector::SharedVector;
 use crate::element::lanes::{Lanes, lane_of};
 use crate::element::small::{self, Matrix};
-use crate::mesh::part::Part;
 use radapt_partition::Team;
 use radapt_petsc::Block;
 use rayon::prelude::*;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// The global gradient and matrix while they are summed.
 pub struct Scatter<'a, const D: usize> {
     pattern: &'a Pattern<D>,
     unknowns: &'a Unknowns<D>,
     blocks: [&'a [Block<D>]; 3],
-    gradient: Vec<AtomicU64>,
+    gradient: SharedVector<D>,
 }
 
 impl<'a, const D: usize> Scatter<'a, D> {
@@ -34,56 +33,39 @@ impl<'a, const D: usize> Scatter<'a, D> {
                 .par_chunks(1 << 12)
                 .for_each(|run| run.iter().for_each(|block| block.update(|_, _, _| 0.0)));
         }
-        let gradient =
-            (0..unknowns.halo.local_count() * D).into_par_iter().map(|_| AtomicU64::new(0)).collect();
-        Self { pattern, unknowns, blocks, gradient }
+        Self { pattern, unknowns, blocks, gradient: SharedVector::zeros(unknowns) }
     }
 
-    /// Adds one lane of a gradient, and of the blocks with b ≥ a by rows, as those of `cell`.
+    /// Adds one lane of a gradient, and of the blocks of the coupled `pairs`, as those of a cell with these `modes`.
     #[inline(always)]
     pub fn add<V: Lanes>(
         &self,
-        part: &Part<D>,
-        cell: usize,
-        gradient: &[[V; D]],
-        blocks: &[Matrix<V, D>],
+        (cell, modes): (usize, &[(Link, f64)]),
+        pairs: &[[usize; 2]],
+        (gradient, blocks): (&[[V; D]], &[Matrix<V, D>]),
         lane: usize,
     ) {
-        let (places, width) = (self.pattern.places_of(cell), gradient.len());
-        let modes: Vec<(Link, f64)> = self.unknowns.modes(part, cell).collect();
-        let mut blocks = blocks.iter();
-        for (a, &(row, sign)) in modes.iter().enumerate() {
-            self.add_gradient(row, lane_of(&gradient[a], lane).map(|x| sign * x));
-            for (b, lanes) in (a..width).zip(&mut blocks).filter(|(b, _)| places[a * width + b] != NONE) {
-                let (column, mut block) = (modes[b].0, [[0.0; D]; D]);
-                for i in 0..D {
-                    for j in 0..D {
-                        block[i][j] = sign * modes[b].1 * lanes[i][j].lanes()[lane];
-                    }
-                }
-                if let Some(motion) = self.unknowns.motion(row) {
-                    block = small::times_transposed(&small::transpose(motion), &small::transpose(&block));
-                }
-                if let Some(motion) = self.unknowns.motion(column) {
-                    block = small::times_transposed(&block, &small::transpose(motion));
-                }
-                self.block(places[a * width + b] as usize).update(|i, j, sum| sum + block[i][j]);
-                if a != b {
-                    self.block(places[b * width + a] as usize).update(|i, j, sum| sum + block[j][i]);
+        for (&mode, own) in modes.iter().zip(gradient) {
+            self.gradient.add(self.unknowns, mode, lane_of(own, lane));
+        }
+        let placed = pairs.iter().zip(blocks).zip(self.pattern.places_of(cell));
+        for ((&[a, b], lanes), &[place, mirrored]) in placed.filter(|(_, places)| places[0] != NONE) {
+            let ((row, sign), (column, other_sign), mut block) = (modes[a], modes[b], [[0.0; D]; D]);
+            for i in 0..D {
+                for j in 0..D {
+                    block[i][j] = sign * other_sign * lanes[i][j].lanes()[lane];
                 }
             }
-        }
-    }
-
-    #[inline(always)]
-    fn add_gradient(&self, link: Link, mut gradient: [f64; D]) {
-        if link.unknown == NONE {
-            return;
-        } else if let Some(motion) = self.unknowns.motion(link) {
-            gradient = small::apply(&small::transpose(motion), &gradient);
-        }
-        for (sum, more) in self.gradient[link.unknown as usize * D..].iter().zip(gradient) {
-            sum.store((f64::from_bits(sum.load(Relaxed)) + more).to_bits(), Relaxed);
+            if let Some(motion) = self.unknowns.motion(row) {
+                block = small::times_transposed(&small::transpose(motion), &small::transpose(&block));
+            }
+            if let Some(motion) = self.unknowns.motion(column) {
+                block = small::times_transposed(&block, &small::transpose(motion));
+            }
+            self.block(place as usize).update(|i, j, sum| sum + block[i][j]);
+            if a != b {
+                self.block(mirrored as usize).update(|i, j, sum| sum + block[j][i]);
+            }
         }
     }
 
@@ -97,7 +79,7 @@ impl<'a, const D: usize> Scatter<'a, D> {
 
     /// Sends the halo's sums to their owners, and returns the owned gradient. Collective.
     pub fn finish(self, team: &Team) -> Vec<[f64; D]> {
-        let (pattern, halo) = (self.pattern, &self.unknowns.halo);
+        let pattern = self.pattern;
         let copies: Vec<Matrix<f64, D>> = pattern.halo_blocks.iter().map(Block::get).collect();
         pattern
             .channel
@@ -110,10 +92,6 @@ impl<'a, const D: usize> Scatter<'a, D> {
             let size = small::inner(&block.get(), &block.get()).sqrt();
             block.update(|i, j, sum| sum + size * (f64::from(i == j) - allowed[i][j]));
         });
-        let entry = |entries: &[AtomicU64]| std::array::from_fn(|i| f64::from_bits(entries[i].load(Relaxed)));
-        let mut gradient: Vec<[f64; D]> = self.gradient.par_chunks_exact(D).map(entry).collect();
-        halo.reduce(team, &mut gradient, |sum, more| (0..D).for_each(|i| sum[i] += more[i]));
-        gradient.truncate(halo.owned);
-        gradient
+        self.gradient.finish(team, self.unknowns)
     }
 }

@@ -1,6 +1,6 @@
 //! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
 
-use super::assembler::Assembler;
+use super::assembler::{Assembler, Linearized};
 use super::evaluator::Evaluator;
 use super::unknowns::{NodeRules, Unknowns};
 use crate::adapt::formulation::Formulation;
@@ -139,7 +139,7 @@ impl<'a, const D: usize> Bench<'a, D> {
     }
 
     /// The value and the gradient, a distance `t` along the direction.
-    fn at(&mut self, t: f64) -> (f64, Vec<[f64; D]>) {
+    fn at(&mut self, t: f64) -> (f64, Linearized<D>) {
         let (team, Self { evaluator, assembler, system, direction }) = (self.evaluator.team, self);
         let (part, step) = (&evaluator.part, assembler.unknowns.with_halo(team, direction));
         let moved = |(node, x): (usize, &[f64; D])| {
@@ -155,9 +155,12 @@ impl<'a, const D: usize> Bench<'a, D> {
 
     /// The value, the gradient, and the Hessian times the direction.
     fn derivatives(&mut self) -> (f64, Vec<[f64; D]>, Vec<[f64; D]>) {
-        let ((value, gradient), mut product) = (self.at(0.0), self.direction.clone());
-        self.system.multiply(&self.direction, &mut product).unwrap();
-        (value, gradient, product)
+        let ((value, linearized), mut product) = (self.at(0.0), self.direction.clone());
+        let remainder = |x: &[[f64; D]], y: &mut [[f64; D]]| {
+            self.assembler.add_remainder(self.evaluator.team, &linearized, x, y)
+        };
+        self.system.multiply(&remainder, &self.direction, &mut product).unwrap();
+        (value, linearized.gradient, product)
     }
 
     /// Figures that do not depend on how the unknowns are numbered.
@@ -183,7 +186,9 @@ impl<'a, const D: usize> Bench<'a, D> {
             (slope - (ahead - behind) / (2.0 * H)).abs() < 1e-6 * (slope.abs() + value),
             "gradient, {what}"
         );
-        let miss = |n: usize| from_fn(|k| product[n][k] - (rising[n][k] - falling[n][k]) / (2.0 * H));
+        let miss = |n: usize| {
+            from_fn(|k| product[n][k] - (rising.gradient[n][k] - falling.gradient[n][k]) / (2.0 * H))
+        };
         let miss: Vec<[f64; D]> = (0..product.len()).map(miss).collect();
         assert!(dot(team, &miss, &miss) < 1e-12 * dot(team, &product, &product), "Hessian, {what}");
     }

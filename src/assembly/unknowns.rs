@@ -129,10 +129,15 @@ impl<const D: usize> Unknowns<D> {
         let (cell, place) = part.home(node);
         let modes = &part.element(cell).modes;
         modes.at_node(place, |mode| {
-            let (link, sign) = self.mode(part.cell(cell), mode, &modes.readings[mode]);
-            let own = step.get(link.unknown as usize).map_or([0.0; D], |own| own.map(|x| sign * x));
-            self.motion(link).map_or(own, |motion| small::apply(motion, &own))
+            self.of_mode(self.mode(part.cell(cell), mode, &modes.readings[mode]), step)
         })
+    }
+
+    /// The step of the mode with this link and sign.
+    #[inline(always)]
+    pub fn of_mode(&self, (link, sign): (Link, f64), step: &[[f64; D]]) -> [f64; D] {
+        let own = step.get(link.unknown as usize).map_or([0.0; D], |own| own.map(|x| sign * x));
+        self.motion(link).map_or(own, |motion| small::apply(motion, &own))
     }
 
     /// A vector of the owned unknowns, followed by the halo's entries. Collective.

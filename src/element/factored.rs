@@ -4,6 +4,7 @@
 //! along the second, those sums are summed along that, and so on. With n modes and q points along an axis, a
 //! hexahedron then costs about n⁶ q and not n⁶ q³.
 
+use super::couplings::{Couplings, are_alike};
 use super::lanes::Lanes;
 use super::small::{self, Matrix};
 use super::table::Lines;
@@ -31,10 +32,11 @@ fn stage(points: &[usize], count: usize) -> (Stage, Vec<usize>) {
     (Stage { places: points.iter().map(|point| point % count).collect(), terms }, left)
 }
 
-/// Adds to the `blocks` with b ≥ a what the Hessians at these `points` give. `has_x` says that they depend on x too.
+/// Adds to the `blocks` of the coupled pairs what the Hessians at these `points` give. `has_x` says that they depend on x too.
 #[inline(always)]
 pub fn add<'h, V: Lanes + 'h, const D: usize>(
     blocks: &mut [Matrix<V, D>],
+    couplings: &Couplings,
     lines: &Lines,
     points: &[usize],
     hessian: impl Fn(usize) -> &'h Hessian<V, D>,
@@ -48,29 +50,30 @@ pub fn add<'h, V: Lanes + 'h, const D: usize>(
     // For each of a line's modes, its value and its slope at each point.
     let at =
         |mode: usize| (0..count).map(|point| [0, 1].map(|k| lines.forward[k].row(point)[mode])).collect();
-    let (line, depth): (Vec<Vec<[f64; 2]>>, _) = ((0..n).map(at).collect(), if D == 2 { 1 } else { n });
-    for (i, i2) in pairs(n, true) {
+    let line: Vec<Vec<[f64; 2]>> = (0..n).map(at).collect();
+    // Of two modes that differ, the first along which they do must rise.
+    let all: Vec<_> = (0..n * n)
+        .map(|k| (k / n, k % n))
+        .filter(|&(a, b)| !couplings.is_partial || are_alike(a, b, n - 1))
+        .collect();
+    let rising: Vec<_> = all.iter().copied().filter(|(a, b)| a <= b).collect();
+    let pairs = |is_first: bool| if is_first { &rising[..] } else { &all[..] };
+    for &(i, i2) in pairs(true) {
         sum::<V, D, 0>(&along_x, [&line[i], &line[i2]], &hessian, has_x, &mut rows);
-        for (j, j2) in pairs(n, i == i2) {
+        for &(j, j2) in pairs(i == i2) {
             sum::<V, D, 1>(&along_y, [&line[j], &line[j2]], |row| &rows[row], true, &mut layers);
-            for (k, k2) in pairs(depth, i == i2 && j == j2) {
+            for &(k, k2) in if D == 2 { &[(0, 0)] } else { pairs(i == i2 && j == j2) } {
                 if D == 3 {
                     sum::<V, D, 2>(&along_z, [&line[k], &line[k2]], |layer| &layers[layer], true, &mut whole);
                 }
                 let found = if D == 2 { &layers[0][D][D] } else { &whole[0][D][D] };
                 let (a, b) = (lines.modes[i + n * (j + n * k)], lines.modes[i2 + n * (j2 + n * k2)]);
                 let found = if a <= b { *found } else { small::transpose(found) };
-                let block = &mut blocks[small::upper(lines.modes.len(), a.min(b), a.max(b))];
+                let block = &mut blocks[couplings.place(a.min(b), a.max(b)).expect("a coupled pair")];
                 small::add_scaled(block, zero.splat(1.0), &found);
             }
         }
     }
-}
-
-/// All pairs of numbers below `count`, or only those that do not fall.
-#[inline(always)]
-fn pairs(count: usize, rising: bool) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).flat_map(move |a| (if rising { a } else { 0 }..count).map(move |b| (a, b)))
 }
 
 /// Sums the terms along an axis, with one of a line's modes on either side.

@@ -17,6 +17,9 @@ const SHIFT: f64 = (1u64 << 52) as f64;
 /// Arithmetic on one `f64` in each lane.
 pub trait Lanes:
     Copy
+    + Send
+    + Sync
+    + 'static
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>

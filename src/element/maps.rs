@@ -51,19 +51,10 @@ impl<V: Lanes, const D: usize> CellMaps<V, D> {
     /// The maps at the points of a table. Unless `with_x`, only J is of use.
     #[inline(always)]
     pub fn on<'t>(&self, table: &'t Table, with_x: bool) -> Tabulated<'t, V, D> {
-        let mut slots: [Vec<[V; D]>; 4] = Default::default();
-        if let Some(lines) = &table.lines {
-            // The last slot has x, as far as it has been summed. Each axis takes its column from that.
-            slots[D] = lines.modes.iter().map(|&mode| self.modes[mode]).collect();
-            let [values, slopes] = &lines.forward;
-            for axis in 0..D {
-                for earlier in 0..axis {
-                    slots[earlier] = values.of(&slots[earlier]);
-                }
-                slots[axis] = slopes.of(&slots[D]);
-                slots[D] = if with_x || axis + 1 < D { values.of(&slots[D]) } else { Vec::new() };
-            }
-        }
+        let slots = match &table.lines {
+            Some(lines) => lines.evaluate(&self.modes, with_x),
+            None => Default::default(),
+        };
         Tabulated { table, slots }
     }
 

@@ -7,8 +7,10 @@
 //! Points wait in a short queue, so that the sums over them stay in registers. Those of a table with lines wait in a
 //! longer one, for sum factorization.
 
+use super::couplings::Couplings;
 use super::factored::{self, Hessian};
 use super::lanes::Lanes;
+use super::operator::{AtPoints, InLane, Operator, SymmetricProduct};
 use super::small::{self, Matrix, add_scaled as add};
 use super::table::{Entry, TILE, Table};
 use super::taylor;
@@ -48,6 +50,7 @@ impl<V: Lanes, const D: usize> Derivatives<V, D> {
 }
 
 pub struct ElementMatrix<'a, V, const D: usize> {
+    pub couplings: &'a Couplings,
     nodes: usize,
     /// D, or D + 1 if the energy depends on x too.
     slots: usize,
@@ -62,15 +65,19 @@ pub struct ElementMatrix<'a, V, const D: usize> {
     /// Whether nothing has been summed since `clear`.
     fresh: bool,
     gradient: Vec<[V; D]>,
-    /// The blocks with b ≥ a, by rows.
+    /// Those of the coupled pairs.
     blocks: Vec<Matrix<V, D>>,
+    /// If those are not all: the whole Hessian, as a sum of operators.
+    at_points: Vec<AtPoints<V, D>>,
+    operators: Vec<Box<dyn Operator<V, D>>>,
 }
 
 impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
     #[inline(always)]
-    pub fn new(zero: V, nodes: usize, slots: usize) -> Self {
-        let block = [[zero; D]; D];
+    pub fn new(zero: V, couplings: &'a Couplings, slots: usize) -> Self {
+        let (block, nodes) = ([[zero; D]; D], couplings.partners.len());
         Self {
+            couplings,
             nodes,
             slots,
             queue: vec![Derivatives::zero(zero); QUEUE],
@@ -81,7 +88,9 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
             table: None,
             fresh: true,
             gradient: vec![[zero; D]; nodes],
-            blocks: vec![block; nodes * (nodes + 1) / 2],
+            blocks: vec![block; couplings.pairs.len()],
+            at_points: Vec::new(),
+            operators: Vec::new(),
         }
     }
 
@@ -113,7 +122,7 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         &mut self.queue[self.entries.len() - 1]
     }
 
-    /// The gradient, and the blocks with b ≥ a by rows.
+    /// The gradient, and the blocks of the coupled pairs. Whatever is added to those must be given to `keep` too.
     #[inline(always)]
     pub fn sums(&mut self) -> (&mut [[V; D]], &mut [Matrix<V, D>]) {
         self.flush_long();
@@ -123,18 +132,30 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         (&mut self.gradient, &mut self.blocks)
     }
 
+    /// Keeps a part of the Hessian, if the blocks are only some of it.
+    #[inline(always)]
+    pub fn keep<O: Operator<V, D> + 'static>(&mut self, part: impl FnOnce() -> O) {
+        if D == 3 && self.couplings.is_partial {
+            self.operators.push(Box::new(part()));
+        }
+    }
+
+    /// What has been kept. The sums must be up to date.
+    pub fn take_whole(&mut self) -> Vec<Box<dyn Operator<V, D>>> {
+        self.operators.extend(self.at_points.drain(..).map(|part| Box::new(part) as _));
+        std::mem::take(&mut self.operators)
+    }
+
     /// Adds u vᵀ + v uᵀ to the Hessian.
     #[inline(always)]
     pub fn add_symmetric_product(&mut self, u: &[[V; D]], v: &[[V; D]]) {
-        let mut blocks = self.sums().1.iter_mut();
-        for a in 0..u.len() {
-            for (b, block) in (a..u.len()).zip(&mut blocks) {
-                for i in 0..D {
-                    taylor::add(&mut block[i], u[a][i], &v[b], D);
-                    taylor::add(&mut block[i], v[a][i], &u[b], D);
-                }
+        for (&[a, b], block) in self.couplings.pairs.iter().zip(self.sums().1) {
+            for i in 0..D {
+                taylor::add(&mut block[i], u[a][i], &v[b], D);
+                taylor::add(&mut block[i], v[a][i], &u[b], D);
             }
         }
+        self.keep(|| SymmetricProduct(u.to_vec(), v.to_vec()));
     }
 
     /// Adds to one lane the like sums over some of the modes, which ascend.
@@ -144,19 +165,18 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
         lane: usize,
         modes: &[usize],
         gradient: &[[f64; D]],
-        blocks: &[Matrix<f64, D>],
+        blocks: Vec<Matrix<f64, D>>,
     ) {
-        let (count, mut blocks) = (self.nodes, blocks.iter());
-        let (all_gradients, all_blocks) = self.sums();
+        let (couplings, (all_gradients, all_blocks)) = (self.couplings, self.sums());
         let add =
             |sums: &mut [V; D], more: &[f64; D]| (0..D).for_each(|k| sums[k].lanes_mut()[lane] += more[k]);
-        for (first, &a) in modes.iter().enumerate() {
-            add(&mut all_gradients[a], &gradient[first]);
-            for (&b, block) in modes[first..].iter().zip(&mut blocks) {
-                let sum = &mut all_blocks[small::upper(count, a, b)];
-                (0..D).for_each(|i| add(&mut sum[i], &block[i]));
+        modes.iter().zip(gradient).for_each(|(&mode, more)| add(&mut all_gradients[mode], more));
+        for ([a, b], block) in small::upper_pairs(modes.len()).zip(&blocks) {
+            if let Some(place) = couplings.place(modes[a], modes[b]) {
+                (0..D).for_each(|i| add(&mut all_blocks[place][i], &block[i]));
             }
         }
+        self.keep(|| InLane { lane, modes: modes.to_vec(), blocks });
     }
 
     /// Adds the waiting points to the sums.
@@ -183,7 +203,21 @@ impl<'a, V: Lanes, const D: usize> ElementMatrix<'a, V, D> {
                     self.blocks.fill([[zero; D]; D]);
                 }
                 let (queue, has_x) = (&self.long_queue, self.slots > D);
-                factored::add(&mut self.blocks, lines, &self.points, |k| &queue[k].hessian, has_x);
+                factored::add(
+                    &mut self.blocks,
+                    self.couplings,
+                    lines,
+                    &self.points,
+                    |k| &queue[k].hessian,
+                    has_x,
+                );
+                if D == 3 && self.couplings.is_partial {
+                    if !self.at_points.last().is_some_and(|last| last.goes_on(lines, self.points[0])) {
+                        self.at_points.push(AtPoints::new(lines.clone(), has_x));
+                    }
+                    let last = self.at_points.len() - 1;
+                    self.at_points[last].extend(&self.points, queue.iter().map(|point| &point.hessian));
+                }
                 let gradients: Vec<_> =
                     self.points.drain(..).zip(queue).map(|(k, point)| (k, point.gradient)).collect();
                 table.add_gradients(&mut self.gradient, &gradients, self.slots);

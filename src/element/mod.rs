@@ -1,6 +1,7 @@
 //! Reference elements: node lattices, bases, quadrature, maps and matrices on lanes, and the validity proof.
 
 pub mod bernstein;
+pub mod couplings;
 pub mod determinant;
 mod factored;
 pub mod hierarchical;
@@ -10,6 +11,7 @@ pub mod lattice;
 pub mod maps;
 pub mod matrix;
 pub mod old;
+pub mod operator;
 pub mod product;
 pub mod quadrature;
 pub mod reference;

@@ -1,6 +1,7 @@
 //! The reference element of a block of cells: its modes, its rules, and the points that determine det J.
 
 use super::bernstein::{self, Bernstein, Factor};
+use super::couplings::Couplings;
 use super::hierarchical::Hierarchical;
 use super::lagrange::Lagrange;
 use super::lattice;
@@ -20,6 +21,7 @@ pub struct ReferenceElement<const D: usize> {
     /// The corners come first among the nodes.
     pub corners: usize,
     pub modes: Hierarchical,
+    pub couplings: Couplings,
     /// The quadrature rules, from coarse to fine.
     rules: Vec<OnceLock<Table>>,
     /// Points that determine det J, with weights that give its mean.
@@ -96,9 +98,7 @@ impl<const D: usize> ReferenceElement<D> {
         let lattice =
             Table::new::<D>(&modes, spread(shape, bernstein.factors.iter().enumerate().map(weighted)));
 
-        let mut straight = entries_at::<D>(&modes, shape.centre());
-        straight[corners..].fill([0.0; 4]);
-        let (mut mean, rule) = (vec![[0.0; 4]; straight.len()], Rule::exact_to(shape, degree));
+        let (mut mean, rule) = (vec![[0.0; 4]; modes.supports.len()], Rule::exact_to(shape, degree));
         for (&xi, weight) in rule.points.iter().zip(&rule.weights) {
             for (sum, entry) in mean.iter_mut().zip(entries_at::<D>(&modes, xi)) {
                 *sum = std::array::from_fn(|k| sum[k] + weight * entry[k]);
@@ -116,7 +116,8 @@ impl<const D: usize> ReferenceElement<D> {
             lattice,
             bernstein,
             samples: Table::new::<D>(&modes, Rule { weights: vec![weight; points.len()], points }),
-            straight: Table::single(straight, weight),
+            straight: Table::straight::<D>(&modes, weight),
+            couplings: Couplings::new(&modes.lagrange),
             mean,
             modes,
             linear: OnceLock::new(),
@@ -190,7 +191,7 @@ impl<const D: usize> ReferenceElement<D> {
         })
     }
 
-    /// For each degree k from 2, the matrix of mean |∇(Π_k x − Π_(k−1) x)|² in the modes. Π_k is the best
+    /// For the degrees k = 2, 3 and all higher ones together, the matrix of mean |∇(Π_k x − Π_(k−1) x)|² in the modes. Π_k is the best
     /// fit in that norm by the same shape's functions of degree k.
     pub fn parts_by_degree(&self) -> &[DMatrix<f64>] {
         self.parts_by_degree.get_or_init(|| {
@@ -215,7 +216,7 @@ impl<const D: usize> ReferenceElement<D> {
                 let inverse = (span.transpose() * &moments).try_inverse().expect("independent gradients");
                 &moments * inverse * moments.transpose()
             };
-            let fits: Vec<DMatrix<f64>> = (1..self.degree).map(fit).chain([gram.clone()]).collect();
+            let fits: Vec<DMatrix<f64>> = (1..self.degree.min(4)).map(fit).chain([gram.clone()]).collect();
             fits.windows(2).map(|pair| &pair[1] - &pair[0]).collect()
         })
     }

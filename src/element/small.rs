@@ -95,6 +95,12 @@ pub const fn upper(count: usize, a: usize, b: usize) -> usize {
     a * (2 * count - a - 1) / 2 + b
 }
 
+/// Those entries in turn.
+#[inline(always)]
+pub fn upper_pairs(count: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..count).flat_map(move |a| (a..count).map(move |b| [a, b]))
+}
+
 /// A·v
 #[inline(always)]
 pub fn apply<V: Lanes, const D: usize>(a: &Matrix<V, D>, v: &[V; D]) -> [V; D] {

@@ -224,7 +224,7 @@ impl<const D: usize> Part<D> {
     }
 
     #[inline(always)]
-    pub fn element(&self, cell: usize) -> &ReferenceElement<D> {
+    pub fn element(&self, cell: usize) -> &Arc<ReferenceElement<D>> {
         &self.block(cell).element
     }
 

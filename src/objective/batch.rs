@@ -8,11 +8,12 @@ use crate::element::reference::ReferenceElement;
 use crate::element::small::Matrix;
 use crate::element::table::Table;
 use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sample, Sampler, Slopes};
+use std::sync::Arc;
 
 /// Spare lanes repeat the last cell.
 pub struct Batch<'a, 'c, V, const D: usize> {
     pub zero: V,
-    pub element: &'a ReferenceElement<D>,
+    pub element: &'a Arc<ReferenceElement<D>>,
     pub metric: &'a MetricField<D>,
     pub rule: &'a Table,
     pub maps: CellMaps<V, D>,

@@ -185,17 +185,13 @@ impl BoundaryPenalty {
             for (sum, value) in gradient.iter_mut().zip(values) {
                 *sum = from_fn(|i| sum[i] + weight * value * jet.gradient[i]);
             }
-            for ((a, b), block) in pairs(count).zip(&mut blocks) {
+            for ([a, b], block) in small::upper_pairs(count).zip(&mut blocks) {
                 *block =
                     from_fn(|i| from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j]));
             }
         });
         (value, gradient, blocks)
     }
-}
-
-fn pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).flat_map(move |a| (a..count).map(move |b| (a, b)))
 }
 
 /// The origin and the modes of one lane's cell, if it has pieces.
@@ -231,7 +227,7 @@ impl<const D: usize> Term<D> for BoundaryPenalty {
             for piece in &mut batch.cells[batch.members[lane]].pieces {
                 let (value, gradient, blocks) = self.derivatives(piece, &map, out.damping.lanes()[lane]);
                 sum.lanes_mut()[lane] += value;
-                out.matrix.add_to_lane(lane, self.nodes_of(piece), &gradient, &blocks);
+                out.matrix.add_to_lane(lane, self.nodes_of(piece), &gradient, blocks);
             }
         }
         sum

@@ -23,8 +23,12 @@
 use super::batch::Batch;
 use super::term::{Linearization, Term};
 use crate::element::lanes::Lanes;
+use crate::element::operator::Operator;
+use crate::element::reference::ReferenceElement;
 use crate::element::small::{self, Matrix};
 use crate::element::taylor::add;
+use nalgebra::DMatrix;
+use std::sync::Arc;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite parts.
 const FADE: f64 = 10.0;
@@ -88,11 +92,8 @@ impl<V: Lanes, const D: usize> Form<V, D> {
     #[inline(always)]
     fn new(batch: &Batch<V, D>, weights: [V; 3]) -> Self {
         let (zero, element, modes) = (batch.zero, batch.element, &batch.maps.modes);
-        let (mut y, mut spread) = (vec![[zero; D]; modes.len()], [[zero; D]; D]);
+        let (y, mut spread) = (times_q(element, &weights, modes), [[zero; D]; D]);
         for a in element.corners..modes.len() {
-            for b in element.corners..modes.len() {
-                add(&mut y[a], weighted(batch, &weights, a, b), &modes[b], D);
-            }
             for i in 0..D {
                 add(&mut spread[i], modes[a][i], &y[a], D);
             }
@@ -103,14 +104,95 @@ impl<V: Lanes, const D: usize> Form<V, D> {
     }
 }
 
-/// Q_ab
+/// Q_ab, from the element's parts by degree.
 #[inline(always)]
-fn weighted<V: Lanes, const D: usize>(batch: &Batch<V, D>, weights: &[V; 3], a: usize, b: usize) -> V {
-    let mut sum = batch.zero;
-    for (k, part) in batch.element.parts_by_degree().iter().enumerate() {
-        sum = weights[k.min(2)].fma(sum.splat(part[(b, a)]), sum);
+fn weighted<V: Lanes>(parts: &[DMatrix<f64>], weights: &[V; 3], a: usize, b: usize) -> V {
+    let mut sum = weights[0].splat(0.0);
+    for (part, weight) in parts.iter().zip(weights) {
+        sum = weight.fma(sum.splat(part[(b, a)]), sum);
     }
     sum
+}
+
+/// Σ_b Q_ab x_b
+#[inline(always)]
+fn times_q<V: Lanes, const D: usize>(
+    element: &ReferenceElement<D>,
+    weights: &[V; 3],
+    x: &[[V; D]],
+) -> Vec<[V; D]> {
+    let (parts, mut y) = (element.parts_by_degree(), vec![[weights[0].splat(0.0); D]; x.len()]);
+    for a in element.corners..x.len() {
+        let mut sum = y[a];
+        add(&mut sum, weighted(parts, weights, a, a), &x[a], D);
+        for b in a + 1..x.len() {
+            let entry = weighted(parts, weights, a, b);
+            add(&mut sum, entry, &x[b], D);
+            add(&mut y[b], entry, &x[a], D);
+        }
+        y[a] = sum;
+    }
+    y
+}
+
+/// The Hessian in each lane, in the letters of the formula.
+struct Hessian<V, const D: usize> {
+    element: Arc<ReferenceElement<D>>,
+    form: Form<V, D>,
+    c: Vec<[V; D]>,
+    /// S c_a − y_a
+    rest: Vec<[V; D]>,
+    g: Vec<[V; D]>,
+    /// The factors of Gauss and Newton's part, of the other part of ∇²s, and of g_a g_bᵀ.
+    factors: [V; 3],
+}
+
+impl<V: Lanes, const D: usize> Hessian<V, D> {
+    #[inline(always)]
+    fn add_to_block(&self, [a, b]: [usize; 2], block: &mut Matrix<V, D>) {
+        let Self { element, form, c, rest, g, factors: [scale, faded, bend] } = self;
+        let mut factor = small::dot(&c[a], &rest[b]) - small::dot(&c[b], &form.y[a]);
+        if a >= element.corners {
+            factor += weighted(element.parts_by_degree(), &form.weights, a, b);
+        }
+        for i in 0..D {
+            add(&mut block[i], factor * *scale, &form.g[i], D);
+            add(&mut block[i], *faded * g[b][i], &c[a], D);
+            add(&mut block[i], *faded * c[b][i], &g[a], D);
+            add(&mut block[i], *bend * g[a][i], &g[b], D);
+        }
+    }
+}
+
+impl<V: Lanes, const D: usize> Operator<V, D> for Hessian<V, D> {
+    fn add_product(&self, x: &[[V; D]], output: &mut [[V; D]]) {
+        let (Self { element, form, c, rest, g, factors: [scale, faded, bend] }, zero) =
+            (self, x[0][0].splat(0.0));
+        zero.apart(
+            #[inline(always)]
+            || {
+                // Σ x_b c_bᵀ, Σ x_b (S c_b − y_b)ᵀ and Σ x_b g_bᵀ.
+                let [mut with_c, mut with_rest, mut with_g] = [[[zero; D]; D]; 3];
+                for b in 0..x.len() {
+                    for i in 0..D {
+                        add(&mut with_c[i], x[b][i], &c[b], D);
+                        add(&mut with_rest[i], x[b][i], &rest[b], D);
+                        add(&mut with_g[i], x[b][i], &g[b], D);
+                    }
+                }
+                let along = small::inner(&with_g, &small::identity(zero)) * *bend;
+                for (a, mut sum) in times_q(element, &form.weights, x).into_iter().enumerate() {
+                    for i in 0..D {
+                        sum[i] += small::dot(&with_rest[i], &c[a]) - small::dot(&with_c[i], &form.y[a]);
+                        add(&mut output[a], *faded * c[a][i], &with_g[i], D);
+                        add(&mut output[a], *faded * g[a][i], &with_c[i], D);
+                    }
+                    add(&mut output[a], *scale, &small::apply(&form.g, &sum), D);
+                    add(&mut output[a], along, &g[a], D);
+                }
+            },
+        )
+    }
 }
 
 impl<const D: usize> Term<D> for Smoothness {
@@ -127,47 +209,31 @@ impl<const D: usize> Term<D> for Smoothness {
     ) -> V {
         let (zero, element) = (batch.zero, batch.element);
         let form = Form::of_targets(batch);
-        let ((value, root), Form { weights, inverse, g: metric, y, spread, .. }) = (form.loss(), form);
-        let (mut c, mut spread_c, mut g) = (y.clone(), y.clone(), y.clone());
+        let ((value, root), y) = (form.loss(), &form.y);
+        let (mut c, mut rest, mut g) = (y.clone(), y.clone(), y.clone());
         for a in 0..y.len() {
             let mut gradient = [zero; D];
             for k in 0..D {
                 gradient[k] = zero.splat(element.mean[a][k]);
             }
-            c[a] = small::apply(&inverse, &gradient);
-            spread_c[a] = small::apply(&spread, &c[a]);
-            let mut rest = y[a];
-            add(&mut rest, zero.splat(-1.0), &spread_c[a], D);
-            g[a] = small::apply(&metric, &rest);
+            c[a] = small::apply(&form.inverse, &gradient);
+            rest[a] = small::apply(&form.spread, &c[a]);
+            add(&mut rest[a], zero.splat(-1.0), &y[a], D);
+            for i in 0..D {
+                g[a][i] = -small::dot(&form.g[i], &rest[a]);
+            }
         }
         let (scale, kept) = (root.inverse() * 2.0, (out.damping * FADE + 1.0).inverse());
+        let factors = [scale, -scale * kept, -kept / (root * root * root) * (2.0 / KNEE)];
+        let hessian = Hessian { element: element.clone(), form, c, rest, g, factors };
         let (gradient, blocks) = out.matrix.sums();
-        let mut blocks = blocks.iter_mut();
-        for a in 0..y.len() {
-            add(&mut gradient[a], scale, &g[a], D);
-            for (b, block) in (a..y.len()).zip(&mut blocks) {
-                let mut factor =
-                    small::dot(&c[a], &spread_c[b]) - small::dot(&c[a], &y[b]) - small::dot(&c[b], &y[a]);
-                if a >= element.corners {
-                    factor += weighted(batch, &weights, a, b);
-                }
-                for i in 0..D {
-                    add(&mut block[i], factor * scale, &metric[i], D);
-                }
-            }
+        for (sum, own) in gradient.iter_mut().zip(&hessian.g) {
+            add(sum, scale, own, D);
         }
-        // 4 φ″ g_a g_bᵀ has the form of the symmetric product, but the other part has its modes exchanged.
-        let (faded, bend) = (-scale * kept, -kept / (root * root * root) * (2.0 / KNEE));
-        let mut blocks = out.matrix.sums().1.iter_mut();
-        for a in 0..y.len() {
-            for (b, block) in (a..y.len()).zip(&mut blocks) {
-                for i in 0..D {
-                    add(&mut block[i], faded * g[b][i], &c[a], D);
-                    add(&mut block[i], faded * c[b][i], &g[a], D);
-                    add(&mut block[i], bend * g[a][i], &g[b], D);
-                }
-            }
+        for (&pair, block) in element.couplings.pairs.iter().zip(blocks) {
+            hessian.add_to_block(pair, block);
         }
+        out.matrix.keep(|| hessian);
         value
     }
 }

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::assembly::pattern::Sparsity;
 use crate::ranks::petsc;
 use radapt_partition::Team;
-use radapt_petsc::{Block, End, System};
+use radapt_petsc::{Block, End, Remainder, System};
 
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
 const FIRST_SHIFT: f64 = 0.01;
@@ -74,11 +74,12 @@ impl<'a, const D: usize> Linear<'a, D> {
         petsc(self.team, self.watch.time("assembly", || self.system.fill(assemble)))
     }
 
-    /// Solves the filled matrix for minus `gradient`, or finds that it needs more damping. `steady` says
+    /// Solves the filled matrix and its `remainder` for minus `gradient`, or finds that it needs more damping. `steady` says
     /// that the matrix has changed little since the last solve, so that the old factors may do. Collective.
     pub fn direction(
         &mut self,
         gradient: &[[f64; D]],
+        remainder: Remainder<D>,
         tolerance: f64,
         steady: bool,
     ) -> Result<Option<Direction<D>>> {
@@ -90,10 +91,11 @@ impl<'a, const D: usize> Linear<'a, D> {
         loop {
             let reused = self.factors.is_some();
             if !reused {
-                watch.time("factorization", || self.factor())?;
+                watch.time("factorization", || self.factor(remainder))?;
             }
             let tolerance = if reused { tolerance * 0.7 } else { tolerance };
-            let solve = watch.time("linear_solve", || self.system.solve(&right, &mut step, tolerance));
+            let solve =
+                watch.time("linear_solve", || self.system.solve(remainder, &right, &mut step, tolerance));
             let solve = petsc(team, solve)?;
             self.iterations += solve.iterations;
             let Factors { usual, wasted } =
@@ -105,7 +107,7 @@ impl<'a, const D: usize> Linear<'a, D> {
             let descends = slope < 0.0 && slope.is_finite();
             // One tiny pivot can dominate CG's norm, which then falls before anything else is solved.
             let suspect = descends && solve.iterations <= SUSPECT && self.shift < MOST_SHIFT;
-            let is_sound = descends && (!suspect || slope <= 0.5 * self.cauchy_slope(gradient)?);
+            let is_sound = descends && (!suspect || slope <= 0.5 * self.cauchy_slope(gradient, remainder)?);
             match solve.end {
                 End::Converged | End::IterationLimit if is_sound => {
                     return Ok(Some(Direction { step, truncated: false }));
@@ -121,7 +123,7 @@ impl<'a, const D: usize> Linear<'a, D> {
     }
 
     /// The slope of the best step along the gradient over the diagonal, which any solve should beat.
-    fn cauchy_slope(&mut self, gradient: &[[f64; D]]) -> Result<f64> {
+    fn cauchy_slope(&mut self, gradient: &[[f64; D]], remainder: Remainder<D>) -> Result<f64> {
         let divide = |[own, _]: [&[Block<D>]; 2]| -> Vec<[f64; D]> {
             let of_row = |(g, &place): (&[f64; D], &u32)| {
                 let block = own[place as usize].get();
@@ -131,15 +133,15 @@ impl<'a, const D: usize> Linear<'a, D> {
         };
         let along = petsc(self.team, self.system.fill(divide))?;
         let mut product = along.clone();
-        petsc(self.team, self.system.multiply(&along, &mut product))?;
+        petsc(self.team, self.system.multiply(remainder, &along, &mut product))?;
         let curvature = dot(self.team, &along, &product);
         Ok(if curvature > 0.0 { -dot(self.team, gradient, &along).powi(2) / curvature } else { 0.0 })
     }
 
     /// Factors the matrix with its diagonal raised, which is Manteuffel's cure for a breakdown.
-    fn factor(&mut self) -> Result<()> {
+    fn factor(&mut self, remainder: Remainder<D>) -> Result<()> {
         self.scale_diagonal(1.0 + self.shift)?;
-        petsc(self.team, self.system.factor())?;
+        petsc(self.team, self.system.factor(remainder))?;
         self.scale_diagonal(1.0 / (1.0 + self.shift))
     }
 

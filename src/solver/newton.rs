@@ -7,7 +7,7 @@ use super::line_search::{Found, LineSearch};
 use super::linear::{Direction, Linear, dot};
 use super::stopwatch::Stopwatch;
 use crate::Result;
-use crate::assembly::assembler::Assembler;
+use crate::assembly::assembler::{Assembler, Linearized};
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use radapt_petsc::Runtime;
@@ -76,9 +76,9 @@ impl<'a, const D: usize> Newton<'a, D> {
         evaluator: &mut Evaluator<D>,
         tolerance: f64,
     ) -> Result<Option<Vec<[f64; D]>>> {
-        let gradient = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &|_| 0.0, matrix))?;
+        let linearized = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &|_| 0.0, matrix))?;
+        let (_, direction) = self.direction(linearized, tolerance, false)?;
         let (team, unknowns) = (evaluator.team, &self.assembler.unknowns);
-        let direction = self.linear.direction(&gradient, tolerance, false)?;
         Ok(direction.map(|d| {
             self.line_search.moved(team, &evaluator.part, unknowns, &unknowns.with_halo(team, &d.step))
         }))
@@ -107,17 +107,17 @@ impl<'a, const D: usize> Newton<'a, D> {
         let mut steady = last < STEADY;
         loop {
             let damping = |cell: usize| self.damping + self.cell_damping[cell];
-            let gradient =
+            let linearized =
                 self.linear.fill(|matrix| self.assembler.linearize(evaluator, &damping, matrix))?;
             let [main, value] = evaluator.sums(|score| [score.main, score.total]);
             if !value.is_finite() {
                 return Ok(failed);
-            } else if dot(team, &gradient, &gradient) == 0.0 {
+            } else if dot(team, &linearized.gradient, &linearized.gradient) == 0.0 {
                 return Ok(at_minimum);
             }
             // A stiff term that is far from its minimum hides the rest of the residual.
             let tolerance = (forcing * (main / value).sqrt()).max(1e-8);
-            let direction = self.linear.direction(&gradient, tolerance, steady)?;
+            let (gradient, direction) = self.direction(linearized, tolerance, steady)?;
             if let Some(Direction { step, truncated }) = &direction {
                 let promised = -0.5 * dot(team, &gradient, step) / value;
                 if promised < 1e-15 {
@@ -138,6 +138,20 @@ impl<'a, const D: usize> Newton<'a, D> {
             }
             (self.damping, steady) = ((4.0 * self.damping).max(0.05), false);
         }
+    }
+
+    /// The gradient, and what [`Linear::direction`] makes of it.
+    fn direction(
+        &mut self,
+        linearized: Linearized<D>,
+        tolerance: f64,
+        steady: bool,
+    ) -> Result<(Vec<[f64; D]>, Option<Direction<D>>)> {
+        let team = self.linear.team;
+        let remainder =
+            |x: &[[f64; D]], y: &mut [[f64; D]]| self.assembler.add_remainder(team, &linearized, x, y);
+        let direction = self.linear.direction(&linearized.gradient, &remainder, tolerance, steady)?;
+        Ok((linearized.gradient, direction))
     }
 
     /// Sets μ by how well the model predicted the step from `value`.

@@ -1,0 +1,51 @@
+//! Which blocks of an element's Hessian are assembled.
+//!
+//! Usually all are. A hexahedron of high degree has too many to store and to factor, so only those are assembled that
+//! make a good preconditioner, and the rest of the Hessian is applied without a matrix. Two modes are then coupled if
+//! along each axis they are the same or both linear. That keeps the whole Hessian of degree 1, and the strong coupling
+//! of like modes across a thin cell. The blocks form principal submatrices, so they are as definite as the Hessian.
+
+use super::lagrange::Lagrange;
+use super::shape::Shape;
+
+/// From this degree on, a hexahedron's Hessian is assembled only in part.
+const PARTIAL_FROM: usize = 3;
+
+pub struct Couplings {
+    /// For each mode, those that it is coupled with, ascending.
+    pub partners: Vec<Vec<usize>>,
+    /// The pairs with b ≥ a, by rows.
+    pub pairs: Vec<[usize; 2]>,
+    /// By a and then b, the place of each among those.
+    places: Vec<Option<u32>>,
+    pub is_partial: bool,
+}
+
+/// Whether two of a line's modes are coupled in a partial Hessian.
+#[inline(always)]
+pub fn are_alike(a: usize, b: usize, degree: usize) -> bool {
+    a == b || (a.min(b) == 0 && a.max(b) == degree)
+}
+
+impl Couplings {
+    pub fn new(Lagrange { shape, degree, nodes, .. }: &Lagrange) -> Self {
+        let from = std::env::var("PARTIAL").map_or(PARTIAL_FROM, |x| x.parse().unwrap());
+        let (count, is_partial) = (nodes.len(), *shape == Shape::Hexahedron && *degree >= from);
+        let are_coupled = |a: usize, b: usize| {
+            !is_partial || (0..3).all(|k| are_alike(nodes[a][k].into(), nodes[b][k].into(), *degree))
+        };
+        let partners: Vec<Vec<usize>> =
+            (0..count).map(|a| (0..count).filter(|&b| are_coupled(a, b)).collect()).collect();
+        let upper = |a: usize| partners[a].iter().filter(move |&&b| b >= a).map(move |&b| [a, b]);
+        let (pairs, mut places): (Vec<[usize; 2]>, _) =
+            ((0..count).flat_map(upper).collect(), vec![None; count * count]);
+        pairs.iter().zip(0..).for_each(|([a, b], place)| places[a * count + b] = Some(place));
+        Self { partners, pairs, places, is_partial }
+    }
+
+    /// The place of a pair with b ≥ a, if it is coupled.
+    #[inline(always)]
+    pub fn place(&self, a: usize, b: usize) -> Option<usize> {
+        self.places[a * self.partners.len() + b].map(|place| place as usize)
+    }
+}
