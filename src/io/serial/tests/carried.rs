@@ -88,10 +88,11 @@ fn views_keep_what_covers_the_cells() {
 
 #[test]
 fn an_array_gives_its_field_back_and_has_a_name_of_its_own() {
-    let mut all = fields(&curved(3, 3));
+    let mesh = curved(3, 3);
+    let mut all = fields(&mesh);
     all.push(Field { values: vec![1.0, 2.0, 3.0], ..Field::new("T_1", Site::Nodes, Kind::Symmetric, 2) });
     for field in &all {
-        assert_eq!(&arrays::to_field(field, &arrays::from_field(field)), field);
+        assert_eq!(&arrays::to_field(field, &mesh, arrays::from_field(field, &mesh)), field);
     }
     let names = arrays::names(&all.iter().collect::<Vec<_>>(), &["stress"], &mut Vec::new());
     assert_eq!([&names[..4], &names[9..]].concat(), ["T_0", "T_1", "u_v <é>", "stress_2", "T_1_2"]);
@@ -156,7 +157,12 @@ fn the_metric_replaces_only_a_metric() {
         let bytes = print(file, &mesh, &extras).0;
         if file == "a.sol" {
             let back = crate::io::medit::read_solution(&bytes, &mut Vec::new()).unwrap();
-            return back.iter().map(|field| field.components().to_string()).collect::<Vec<_>>().join(" ");
+            return back
+                .0
+                .iter()
+                .map(|(_, field)| field.components().to_string())
+                .collect::<Vec<_>>()
+                .join(" ");
         }
         parse(file, bytes).unwrap().fields.iter().map(|field| &field.name[..]).collect::<Vec<_>>().join(" ")
     };
