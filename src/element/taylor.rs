@@ -18,7 +18,7 @@ impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
         Self { value: [zero; N], first: [[zero; N]; D], second: [[[zero; N]; D]; D] }
     }
 
-    /// Interpolates the first `used` of the values that `at_node` gives, with derivatives up to `order`.
+    /// Interpolates on a simplex the first `used` of the values that `at_node` gives, with derivatives up to `order`.
     ///
     /// A basis function is a(λ₀)·P(ξ) with λ₀ = 1 − Σξ, where P has one factor for each variable.
     #[inline(always)]
@@ -34,24 +34,17 @@ impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
         for k in 0..D {
             (lambda[0], lambda[k + 1]) = (lambda[0] - xi[k], xi[k]);
         }
-        let p = basis.degree as f64;
-        let mut factors = [[[one, zero, zero]; MAX_DEGREE + 1]; 4];
+        let mut tables = [[[one, zero, zero]; MAX_DEGREE + 1]; 4];
         for k in 0..=D {
-            for i in 0..basis.degree {
-                let [value, slope, bend] = factors[k][i];
-                let rate = p / (i + 1) as f64;
-                let term = lambda[k] * rate + -(i as f64 / (i + 1) as f64);
-                factors[k][i + 1] =
-                    [value * term, slope.fma(term, value * rate), bend.fma(term, slope * (2.0 * rate))];
-            }
+            fill_factors(&mut tables[k], basis.degree, lambda[k]);
         }
         let mut sum = Self::zero(zero);
         for (node, index) in basis.levels.iter().enumerate() {
             let values = at_node(node);
-            let a = factors[0][usize::from(index[0])];
+            let a = tables[0][usize::from(index[0])];
             let mut own = [a; D];
             for k in 0..D {
-                own[k] = factors[k + 1][usize::from(index[k + 1])];
+                own[k] = tables[k + 1][usize::from(index[k + 1])];
             }
             let plain = product(&own, D, D);
             add(&mut sum.value, a[0] * plain, &values, used);
@@ -72,12 +65,40 @@ impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
                 }
             }
         }
+        sum.mirror();
+        sum
+    }
+
+    /// Copies the second derivatives from below the diagonal to above it.
+    #[inline(always)]
+    pub fn mirror(&mut self) {
         for i in 0..D {
             for j in 0..i {
-                sum.second[j][i] = sum.second[i][j];
+                self.second[j][i] = self.second[i][j];
             }
         }
-        sum
+    }
+}
+
+/// For each i up to the degree, a function of one variable with its two derivatives.
+pub type Factors<V> = [[V; 3]; MAX_DEGREE + 1];
+
+/// ℓ_i(λ) = Π_{j<i} (pλ − j)/(j + 1).
+#[inline(always)]
+pub fn factors(degree: usize, lambda: f64) -> Factors<f64> {
+    let mut table = [[1.0, 0.0, 0.0]; MAX_DEGREE + 1];
+    fill_factors(&mut table, degree, lambda);
+    table
+}
+
+/// The same in lanes, in a table that has ℓ₀.
+#[inline(always)]
+fn fill_factors<V: Lanes>(table: &mut Factors<V>, degree: usize, lambda: V) {
+    for i in 0..degree {
+        let [value, slope, bend] = table[i];
+        let rate = degree as f64 / (i + 1) as f64;
+        let term = lambda * rate + -(i as f64 / (i + 1) as f64);
+        table[i + 1] = [value * term, slope.fma(term, value * rate), bend.fma(term, slope * (2.0 * rate))];
     }
 }
 

@@ -1,18 +1,30 @@
 //! A field's value inside one cell, and its mean at the nodes of a whole mesh.
 
 use super::{Field, Site, is_missing};
-use crate::element::lagrange::Lagrange;
-use crate::element::old::lattice;
+use crate::element::lagrange::{Bases, Lagrange};
+use crate::element::lattice;
 use crate::mesh::Mesh;
 
-/// A smaller weight is rounding, so that a node that has not moved keeps its value bit for bit.
+/// A smaller weight, or distance from a node, is rounding.
 const ROUNDING: f64 = 1e-13;
 
 /// A missing value with a smaller weight is not missed: the point lies on a side that lacks its node.
 const ON_A_SIDE: f64 = 1e-9;
 
+/// The node that lies at ξ, if any.
+pub(super) fn node_at(basis: &Lagrange, xi: [f64; 3]) -> Option<usize> {
+    let index = xi.map(|x| (x * basis.degree as f64).round() as u8);
+    let on_lattice =
+        lattice::reference_point(index, basis.degree).iter().zip(xi).all(|(a, b)| (a - b).abs() < ROUNDING);
+    on_lattice.then(|| basis.nodes.iter().position(|&node| node == index)).flatten()
+}
+
 /// Sets `value` to the interpolant at ξ of what `at` gives at each node of the basis.
 pub fn evaluate<'a>(basis: &Lagrange, xi: [f64; 3], at: impl Fn(usize) -> &'a [f64], value: &mut [f64]) {
+    // A node that has not moved keeps its value bit for bit.
+    if let Some(own) = node_at(basis, xi).map(&at).filter(|own| !is_missing(own)) {
+        return value.copy_from_slice(own);
+    }
     let mut weights = basis.values(xi);
     let corners = basis.shape.corner_count();
     // Values at the corners alone are a field of degree 1, as a pressure often is.
@@ -36,19 +48,22 @@ pub fn evaluate<'a>(basis: &Lagrange, xi: [f64; 3], at: impl Fn(usize) -> &'a [f
 /// It is exact where they agree.
 pub fn nodal_means(field: &Field, mesh: &Mesh) -> Field {
     let components = field.components();
-    let basis = match field.site {
+    let bases = match field.site {
         Site::Nodes => return field.clone(),
         Site::Elements { .. } => None,
-        Site::ElementNodes { dim, degree, .. } => Some(Lagrange::new(crate::Shape::simplex(dim), degree)),
+        Site::ElementNodes { degree, .. } => Some(Bases::new(degree)),
     };
-    let places = lattice::nodes(mesh.dim, mesh.degree);
+    let places = Bases::new(mesh.degree);
     let mut means = Means::new(mesh.points.len(), components);
     let mut value = vec![0.0; components];
-    for (nodes, row) in mesh.connectivity().zip(field.values.chunks_exact(field.row_width())) {
-        for (&node, &index) in nodes.iter().zip(&places) {
+    for ((shape, nodes), row) in mesh.elements_of(mesh.dim).zip(field.values.chunks_exact(field.row_width()))
+    {
+        for (&node, &index) in nodes.iter().zip(&places.of(shape).nodes) {
             let xi = lattice::reference_point(index, mesh.degree);
-            match &basis {
-                Some(basis) => evaluate(basis, xi, |k| &row[k * components..][..components], &mut value),
+            match &bases {
+                Some(bases) => {
+                    evaluate(bases.of(shape), xi, |k| &row[k * components..][..components], &mut value)
+                }
                 None => value.copy_from_slice(row),
             }
             means.add(node as usize, &value);

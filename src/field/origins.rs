@@ -1,9 +1,13 @@
 //! Where in a given mesh the points of a mesh that was made from it lie.
 
-use super::tiles::cell::{Place, Shape};
+use super::interpolate::node_at;
+use super::tiles::cell::{Cell, Form, Kind, Maps};
 use super::tiles::locate::NO_HINT;
-use super::tiles::{Payload, Tiles, largest_tile};
+use super::tiles::place::confine;
+use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use crate::Result;
+use crate::element::lattice;
+use crate::element::shape::MAX_CORNERS;
 use crate::element::small::resize;
 use crate::mesh::Mesh;
 use bytemuck::{Pod, Zeroable};
@@ -17,6 +21,9 @@ const INWARD: f64 = 1e-6;
 
 /// A cell's polynomials are continued outside it by up to this many of its heights.
 const REACH: f64 = 1.0;
+
+/// What rounding in the bases can move a point by, as a share of its cell.
+const ROUNDING: f64 = 1e-12;
 
 /// A place in the given mesh.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -49,26 +56,49 @@ struct Answer {
 
 /// The geometry of the cells of a slice.
 struct Cells<const D: usize> {
-    shape: Shape<D>,
+    maps: Maps<D>,
+    kinds: Vec<Kind>,
     points: Vec<[f64; D]>,
     /// The ids of each cell's corners, which neither elevation nor orientation changes.
     corners: Vec<u64>,
+    /// Where each cell begins in `points`, and in `corners`.
+    starts: [Vec<usize>; 2],
 }
 
 impl<const D: usize> Cells<D> {
     fn new(team: &Team, mesh: &Mesh) -> Self {
         let nodes = Slices::of(team, mesh.points.len());
-        let corners: Vec<u64> = mesh.connectivity().flat_map(|cell| &cell[..=D]).copied().collect();
-        Self {
-            shape: Shape::new(mesh.degree),
+        let corners: Vec<u64> =
+            mesh.elements_of(D).flat_map(|(shape, cell)| &cell[..shape.corner_count()]).copied().collect();
+        let mut cells = Self {
+            maps: Maps::new(mesh.degree),
+            kinds: mesh.shapes().iter().map(|&shape| Kind::new(shape, Form::Curved)).collect(),
             points: nodes.fetch(team, &mesh.cells().connectivity, |node| resize::<3, D>(mesh.points[node])),
             corners: nodes.fetch(team, &corners, |node| mesh.nodes[node].id),
-        }
+            starts: [mesh.degree, 1].map(|degree| mesh.cells().starts(degree)),
+        };
+        cells.kinds =
+            (0..cells.kinds.len()).into_par_iter().map(|cell| cells.cell(cell).simplest_kind()).collect();
+        cells
     }
 
     fn points(&self, cell: usize) -> &[[f64; D]] {
-        let width = self.shape.basis.nodes.len();
-        &self.points[cell * width..][..width]
+        &self.points[self.starts[0][cell]..self.starts[0][cell + 1]]
+    }
+
+    fn corners(&self, cell: usize) -> &[u64] {
+        &self.corners[self.starts[1][cell]..self.starts[1][cell + 1]]
+    }
+
+    fn cell(&self, cell: usize) -> Cell<'_, D> {
+        self.maps.cell_of(self.kinds[cell], self.points(cell))
+    }
+
+    /// X(ξ), which at a node has no rounding error.
+    fn position(&self, cell: usize, xi: [f64; 3]) -> [f64; 3] {
+        let cell = self.cell(cell);
+        let node = node_at(&self.maps.of(cell.shape()).full.basis, xi);
+        resize(node.map_or_else(|| cell.position(resize(xi)), |node| cell.point(node)))
     }
 }
 
@@ -114,42 +144,37 @@ impl<'a, const D: usize> Search<'a, D> {
     }
 
     fn query(&self, (cell, xi): Probe) -> Query {
-        let map = self.new.shape.cell_of(self.new.points(cell));
-        let at =
-            |share: f64| resize(map.position(from_fn(|k| xi[k] + share * (1.0 / (D + 1) as f64 - xi[k]))));
-        Query { point: at(0.0), inward: at(INWARD) }
+        let centre = self.new.kinds[cell].shape().centre();
+        let inward = from_fn(|k| xi[k] + INWARD * (centre[k] - xi[k]));
+        Query { point: self.new.position(cell, xi), inward: self.new.position(cell, inward) }
     }
 
     /// The place of a point under the map of one of this rank's given cells.
     fn continued(&self, cell: usize, point: [f64; 3], reach: f64) -> Option<Origin> {
-        let place = self.old.shape.cell_of(self.old.points(cell)).invert_within(resize(point), reach)?;
+        let place = self.old.cell(cell).invert_within(resize(point), reach)?;
         Some(Origin { cell: self.first + cell as u64, xi: resize(place.xi) })
     }
 
     /// The origin of a point that has not left its cell.
-    fn in_own_cell(&self, probe @ (cell, xi): Probe) -> Option<Origin> {
-        let Query { point, .. } = self.query(probe);
+    fn in_own_cell(&self, (cell, xi): Probe) -> Option<Origin> {
+        let point = self.new.position(cell, xi);
         // One that has not moved needs no inverse, which a tangled cell would not have.
         let unmoved = self.same_place(cell, xi).filter(|&xi| {
-            let points = self.old.points(cell);
-            let was = self.old.shape.cell_of(points).position(xi);
-            let slack =
-                32.0 * f64::EPSILON * points.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
-            (0..D).all(|k| (was[k] - point[k]).abs() <= slack)
+            let farthest = self.old.points(cell).as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
+            let slack = 32.0 * f64::EPSILON * farthest + ROUNDING * self.old.cell(cell).squared_size().sqrt();
+            self.old.position(cell, xi).iter().zip(point).all(|(was, is)| (was - is).abs() <= slack)
         });
-        let unmoved = unmoved.map(|xi| Origin { cell: self.first + cell as u64, xi: resize(xi) });
-        unmoved.or_else(|| self.continued(cell, point, 1e-12))
+        let unmoved = unmoved.map(|xi| Origin { cell: self.first + cell as u64, xi });
+        unmoved.or_else(|| self.continued(cell, point, ROUNDING))
     }
 
     /// The given cell's coordinates for those of the new one, whose corners may be in another order.
-    fn same_place(&self, cell: usize, xi: [f64; 3]) -> Option<[f64; D]> {
-        let [old, new] = [&self.old, &self.new].map(|cells| &cells.corners[cell * (D + 1)..][..=D]);
-        let barycentric = [1.0 - xi[0] - xi[1] - xi[2], xi[0], xi[1], xi[2]];
-        let mut same = [0.0; D];
-        for (coordinate, id) in same.iter_mut().zip(&old[1..]) {
-            *coordinate = barycentric[new.iter().position(|corner| corner == id)?];
+    fn same_place(&self, cell: usize, xi: [f64; 3]) -> Option<[f64; 3]> {
+        let (old, mut order) = (self.old.corners(cell), [0; MAX_CORNERS]);
+        for (place, id) in order.iter_mut().zip(self.new.corners(cell)) {
+            *place = old.iter().position(|corner| corner == id)?;
         }
-        Some(same)
+        Some(lattice::embed_point(self.old.kinds[cell].shape(), &order[..old.len()], xi, 1.0))
     }
 
     /// Each query goes to the rank with the nearest tiles, so that no rank needs them all. Collective.
@@ -161,7 +186,7 @@ impl<'a, const D: usize> Search<'a, D> {
             Some(tiles) => tiles,
             none => {
                 let payload = Payload::<1> { values: &[], components: 0, labelled: true };
-                none.insert(Tiles::new(team, self.given.clone(), payload, largest_tile(self.given))?)
+                none.insert(Tiles::new(team, self.given.clone(), payload, LARGEST_TILE)?)
             }
         };
         let addressed: Vec<_> =
@@ -182,13 +207,20 @@ impl<'a, const D: usize> Search<'a, D> {
     }
 }
 
-/// Beyond the reach of the nearest cell, a point takes the mesh's nearest point. `None` if a tile is missing.
+/// Beyond the reach of the nearest cell, a point takes that cell's nearest point. `None` if a tile is missing.
 fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query) -> Option<Answer> {
     let mut hint = NO_HINT;
-    let (tile, cell, nearest) = tiles.locate(resize(query.inward), &mut hint)?;
-    let place: Option<Place<D>> = tiles.shape.cell(tile, cell).invert_within(resize(query.point), REACH);
-    let [row, entity] = tile.labels[cell];
-    let outside = place.is_none_or(|place| place.least().1 < -1e3 * INWARD);
-    let origin = Origin { cell: row, xi: resize(place.unwrap_or(nearest).xi) };
-    Some(Answer { origin, entity, outside: outside.into() })
+    let (tile, cell, _) = tiles.locate(resize(query.inward), &mut hint)?;
+    let ([row, entity], cell, point) = (tile.labels[cell], tiles.maps.cell(tile, cell), resize(query.point));
+    // The heights by which the point is outside.
+    let (place, beyond) = match cell.invert_within(point, REACH) {
+        Some(place) => (place, -place.least().1),
+        None => {
+            let (place, squared) = cell.nearest(point);
+            (place, (squared / cell.squared_size()).sqrt())
+        }
+    };
+    // A foot may be outside by rounding, which beside an apex is too far.
+    let origin = Origin { cell: row, xi: confine(cell.shape(), resize(place.xi), REACH) };
+    Some(Answer { origin, entity, outside: (beyond > 1e3 * INWARD).into() })
 }

@@ -1,8 +1,12 @@
 //! Fields from a box to the same box with moved nodes, on ranks of which some are empty.
 
+use super::interpolate::nodal_means;
 use super::transfer::transfer;
 use super::{Field, Kind, Site};
-use crate::element::old::lattice;
+use crate::element::lattice;
+use crate::element::shape::Shape;
+use crate::mesh::Rows;
+use crate::mesh::samples::shaped_box;
 use crate::mesh::{Mesh, NodeLabel, Point, centre};
 use radapt_partition::testing::on_ranks;
 use radapt_partition::{Slices, Team};
@@ -11,21 +15,33 @@ fn polynomial(degree: usize) -> impl Fn(Point) -> [f64; 2] + Copy {
     move |[x, y, z]| [(0.4 + x - 0.7 * y + 0.5 * z).powi(degree as i32), 3.0]
 }
 
-/// The positions of the places of a site that has the mesh's degree.
-fn places(team: &Team, mesh: &Mesh, site: Site) -> Vec<Point> {
-    let points =
-        Slices::of(team, mesh.points.len()).fetch(team, &mesh.cells().connectivity, |n| mesh.points[n]);
-    match site {
-        Site::Nodes => mesh.points.clone(),
-        Site::Elements { .. } => {
-            points.chunks_exact(mesh.width(mesh.dim)).map(|cell| centre(&cell[..=mesh.dim])).collect()
-        }
-        Site::ElementNodes { .. } => points,
+/// This rank's slice of a box of simplices, or else of what `shaped_box` makes.
+fn sliced(team: &Team, dim: usize, shape: Option<Shape>, degree: usize, side: usize) -> Mesh {
+    match shape {
+        Some(shape) => Mesh::scatter(team, team.is_root().then(|| shaped_box(shape, degree, side, |x| x))),
+        None => Mesh::unit_box(team, dim, degree, side).unwrap(),
     }
 }
 
+fn cell_nodes(team: &Team, mesh: &Mesh) -> Site {
+    Site::element_nodes(*mesh.shapes_present(team, mesh.dim).last().unwrap(), mesh.degree)
+}
+
+/// A function at the places of a site that has the mesh's degree.
 fn sampled(team: &Team, mesh: &Mesh, site: Site, f: impl Fn(Point) -> [f64; 2]) -> Field {
-    let values = places(team, mesh, site).into_iter().flat_map(f).collect();
+    let points =
+        Slices::of(team, mesh.points.len()).fetch(team, &mesh.cells().connectivity, |n| mesh.points[n]);
+    let cells = Rows::new(mesh.shapes(), mesh.degree, &points);
+    let row = |cell: &[Point]| -> Vec<f64> {
+        (0..site.places()).flat_map(|k| cell.get(k).map_or([f64::NAN; 2], |&x| f(x))).collect()
+    };
+    let values = match site {
+        Site::Nodes => mesh.points.iter().flat_map(|&x| f(x)).collect(),
+        Site::Elements { .. } => {
+            cells.flat_map(|(shape, cell)| f(centre(&cell[..shape.corner_count()]))).collect()
+        }
+        Site::ElementNodes { .. } => cells.flat_map(|(_, cell)| row(cell)).collect(),
+    };
     Field { values, ..Field::new("f", site, Kind::List(2), 3) }
 }
 
@@ -41,20 +57,26 @@ fn slide([x, y, z]: Point) -> Point {
 fn assert_close(found: &Field, expected: &Field) {
     assert_eq!((found.site, found.values.len()), (expected.site, expected.values.len()));
     for (a, b) in found.values.iter().zip(&expected.values) {
-        assert!((a - b).abs() < 1e-10, "{a} is not {b} at {:?}", found.site);
+        assert!((a - b).abs() < 1e-10 || (a.is_nan() && b.is_nan()), "{a} is not {b} at {:?}", found.site);
     }
 }
 
 #[test]
 fn a_polynomial_comes_through_exactly() {
     on_ranks(&[1, 3], |team| {
-        for (dim, side, degree, raised) in
-            [(2, 1, 1, 1), (2, 6, 2, 5), (2, 3, 6, 6), (3, 4, 1, 2), (3, 2, 4, 4), (2, 100, 1, 1)]
+        let simplices =
+            [(2, 1, 1, 1), (2, 6, 2, 5), (2, 3, 6, 6), (3, 4, 1, 2), (3, 2, 4, 4), (2, 100, 1, 1)];
+        let shaped = Shape::ALL[2..].iter().flat_map(|&shape| {
+            [(1, 1, 1), (3, 1, 2), (3, 3, 3)]
+                .map(|(side, p, q)| (Some(shape), (shape.dimension(), side, p, q)))
+        });
+        for (shape, (dim, side, degree, raised)) in
+            simplices.map(|case| (None, case)).into_iter().chain(shaped)
         {
-            let given = Mesh::unit_box(team, dim, degree, side).unwrap();
+            let given = sliced(team, dim, shape, degree, side);
             let fields = |mesh: &Mesh| {
-                let sites = [Site::Nodes, Site::ElementNodes { dim, degree: mesh.degree, widest: None }];
-                sites.map(|site| sampled(team, mesh, site, polynomial(degree)))
+                [Site::Nodes, cell_nodes(team, mesh)]
+                    .map(|site| sampled(team, mesh, site, polynomial(degree)))
             };
             // Growing takes nodes out of the given mesh.
             for growth in [1.0, 1.0 + 0.1 / side as f64] {
@@ -72,8 +94,8 @@ fn a_polynomial_comes_through_exactly() {
 #[test]
 fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
     on_ranks(&[2], |team| {
-        for dim in 2..=3 {
-            let given = Mesh::unit_box(team, dim, 1, 4).unwrap();
+        for (dim, shape) in [(2, None), (3, None), (2, Some(Shape::Quadrilateral)), (3, Some(Shape::Prism))] {
+            let given = sliced(team, dim, shape, 1, 4);
             let step = |[x, ..]: Point| [f64::from(x > 0.0), 7.0];
             let cells = Site::Elements { dim };
             let new = moved(&given, slide);
@@ -82,11 +104,9 @@ fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
 
             // The nodes of the plane x = 0 slide in it, and each cell has the side's value at all its nodes.
             let sides = sampled(team, &given, cells, step).values;
-            let values = sides.chunks_exact(2).flat_map(|side| side.repeat(dim + 1)).collect();
-            let jump = Field {
-                values,
-                ..Field::new("f", Site::ElementNodes { dim, degree: 1, widest: None }, Kind::List(2), 3)
-            };
+            let site = cell_nodes(team, &given);
+            let values = sides.chunks_exact(2).flat_map(|side| side.repeat(site.places())).collect();
+            let jump = Field { values, ..Field::new("f", site, Kind::List(2), 3) };
             let new = moved(&given, |[x, y, z]| [x, y + 0.9 * (0.25 - y * y), z]);
             assert_eq!(transfer(team, &given, vec![jump.clone()], &new, &mut vec![]).unwrap(), [jump]);
         }
@@ -96,25 +116,29 @@ fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
 #[test]
 fn what_has_not_moved_keeps_its_bits_however_the_cells_are_numbered() {
     on_ranks(&[3], |team| {
-        for (dim, degree) in [(2, 3), (3, 5)] {
+        for (dim, shape, degree) in
+            [(2, None, 3), (3, None, 5), (2, Some(Shape::Triangle), 3), (3, Some(Shape::Tetrahedron), 5)]
+        {
             // Curved, tangled, and with a node of no cell.
-            let mut given = moved(&Mesh::unit_box(team, dim, degree, 2).unwrap(), |[x, y, z]| {
-                [x + (9.0 * x * y).sin(), y, z]
-            });
+            let mut given =
+                moved(&sliced(team, dim, shape, degree, 2), |[x, y, z]| [x + (9.0 * x * y).sin(), y, z]);
             if team.rank() == 2 {
                 given.points.push([9.0, 9.0, 0.0]);
                 given.nodes.push(NodeLabel { id: 1 << 40, entity_dim: -1, entity: 0 });
             }
             let mut new = given.clone();
-            lattice::reorder(
-                &mut new.elements[dim].connectivity,
-                &lattice::part(dim, degree, &[1, 0, 2, 3][..=dim]),
-            );
+            let mirrored = |(shape, nodes): (Shape, &[u64])| -> Vec<u64> {
+                lattice::part(shape, degree, shape.mirror()).into_iter().map(|k| nodes[k]).collect()
+            };
+            new.elements[dim].connectivity = given.elements_of(dim).flat_map(mirrored).collect();
             let rough = |[x, y, z]: Point| [(40.0 * x + y).sin(), (z - y).exp()];
-            let sites = [Site::Nodes, Site::ElementNodes { dim, degree, widest: None }];
+            let sites = [Site::Nodes, cell_nodes(team, &given)];
             let [before, after] =
                 [&given, &new].map(|mesh| sites.map(|site| sampled(team, mesh, site, rough)));
-            assert_eq!(transfer(team, &given, before.into(), &new, &mut vec![]).unwrap(), after);
+            let bits = |fields: &[Field]| -> Vec<u64> {
+                fields.iter().flat_map(|f| &f.values).map(|x| x.to_bits()).collect()
+            };
+            assert!(bits(&transfer(team, &given, before.into(), &new, &mut vec![]).unwrap()) == bits(&after));
         }
     });
 }
@@ -138,5 +162,16 @@ fn a_field_with_gaps_is_interpolated_where_it_has_values() {
         }
         assert_close(&found[1], &sampled(team, &new, Site::Nodes, polynomial(1)));
         assert!(notes[0].contains("has no value where"));
+    });
+}
+
+#[test]
+fn the_means_of_a_continuous_field_on_mixed_cells_are_its_values() {
+    on_ranks(&[1], |team| {
+        for shape in [Shape::Triangle, Shape::Tetrahedron] {
+            let [low, high] = [2, 3].map(|degree| shaped_box(shape, degree, 3, |x| x));
+            let field = sampled(team, &low, cell_nodes(team, &low), polynomial(2));
+            assert_close(&nodal_means(&field, &high), &sampled(team, &high, Site::Nodes, polynomial(2)));
+        }
     });
 }

@@ -7,8 +7,9 @@ use super::interpolate::evaluate;
 use super::origins::{Origin, Probe, Search};
 use super::{Field, Site};
 use crate::Result;
-use crate::element::lagrange::Lagrange;
-use crate::element::old::lattice;
+use crate::element::lagrange::Bases;
+use crate::element::lattice;
+use crate::element::shape::Shape;
 use crate::mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
@@ -58,7 +59,7 @@ fn transfer_in<const D: usize>(
             Entry::Vacant(slot) => slot.insert(Plan::new(team, &mut search, given, new, site)?),
         };
         (field.values, field.site) = (plan.apply(team, given, field), site);
-        if team.any(field.values.iter().any(|value| value.is_nan())) {
+        if team.any(plan.has_gaps(field)) {
             partial.push(field.name.clone());
         }
     }
@@ -83,6 +84,8 @@ enum Supply {
     /// A node of no cell keeps the value of this node of the given mesh.
     Node(u64),
     Nothing,
+    /// The place is beyond the nodes of a lesser shape.
+    Padding,
 }
 
 /// The messages that fill one site of the new mesh.
@@ -104,18 +107,12 @@ impl Plan {
         new: &Mesh,
         site: Site,
     ) -> Result<Self> {
-        let in_cells = |places: Vec<[f64; 3]>| -> Vec<Probe> {
-            (0..new.connectivity().len()).flat_map(|cell| places.iter().map(move |&xi| (cell, xi))).collect()
-        };
-        let origins: Vec<Option<Origin>> = match site {
+        let origins = match site {
             Site::Nodes => node_origins(team, search, new)?,
-            Site::Elements { .. } => {
-                let centre = std::array::from_fn(|k| if k < D { 1.0 / (D + 1) as f64 } else { 0.0 });
-                search.origins(team, &in_cells(vec![centre]))?.into_iter().map(Some).collect()
-            }
-            Site::ElementNodes { degree, .. } => {
-                search.origins(team, &in_cells(lattice_points(D, degree)))?.into_iter().map(Some).collect()
-            }
+            Site::Elements { .. } => cell_origins(team, search, new, 1, |shape| vec![shape.centre()])?,
+            Site::ElementNodes { degree, .. } => cell_origins(team, search, new, site.places(), |shape| {
+                lattice::reference_points(shape, degree)
+            })?,
         };
         let cells = Slices::of(team, given.connectivity().len());
         let mut outgoing = vec![Vec::new(); team.size()];
@@ -124,8 +121,8 @@ impl Plan {
             outgoing[owner].push(Origin { cell: origin.cell - cells.range(owner).start, ..origin });
             Supply::Rank(owner as u32)
         };
-        let supplies =
-            origins.into_iter().map(|origin| origin.map_or(Supply::Nothing, &mut address)).collect();
+        let otherwise = if site == Site::Nodes { Supply::Nothing } else { Supply::Padding };
+        let supplies = origins.into_iter().map(|origin| origin.map_or(otherwise, &mut address)).collect();
         let asked = team.exchange(outgoing);
         let mut plan = Self { supplies, asked, nodes: Vec::new(), connectivity: Vec::new() };
         if site == Site::Nodes {
@@ -157,6 +154,12 @@ impl Plan {
         }
     }
 
+    /// Whether a field that this plan filled lacks a value at a place that exists.
+    fn has_gaps(&self, field: &Field) -> bool {
+        let mut places = self.supplies.iter().zip(field.values.chunks_exact(field.components()));
+        places.any(|(supply, value)| !matches!(supply, Supply::Padding) && value.iter().any(|x| x.is_nan()))
+    }
+
     /// The values of a field of the given mesh at this rank's places.
     fn apply(&self, team: &Team, given: &Mesh, field: &Field) -> Vec<f64> {
         let components = field.components();
@@ -170,16 +173,18 @@ impl Plan {
         let nodal = fetch(&mut self.nodes.iter().copied());
 
         let degree = if let Site::ElementNodes { degree, .. } = field.site { degree } else { given.degree };
-        let basis = Lagrange::new(crate::Shape::simplex(given.dim), degree);
+        let (bases, starts, width) =
+            (Bases::new(degree), given.cells().starts(given.degree), field.site.places());
         let interpolate = |(value, origin): (&mut [f64], &Origin)| {
-            let (cell, width) = (origin.cell as usize, basis.nodes.len());
+            let cell = origin.cell as usize;
+            let basis = bases.of(given.shapes()[cell]);
             let own = |place: usize| &field.values[place * components..][..components];
             let shared =
-                |k: usize| &nodal[self.connectivity[cell * width + k] as usize * components..][..components];
+                |k: usize| &nodal[self.connectivity[starts[cell] + k] as usize * components..][..components];
             match field.site {
-                Site::Nodes => evaluate(&basis, origin.xi, shared, value),
+                Site::Nodes => evaluate(basis, origin.xi, shared, value),
                 Site::Elements { .. } => value.copy_from_slice(own(cell)),
-                Site::ElementNodes { .. } => evaluate(&basis, origin.xi, |k| own(cell * width + k), value),
+                Site::ElementNodes { .. } => evaluate(basis, origin.xi, |k| own(cell * width + k), value),
             }
         };
         let reply = |origins: &Vec<Origin>| {
@@ -195,16 +200,28 @@ impl Plan {
             match supply {
                 Supply::Rank(rank) => values.extend(replies[*rank as usize].by_ref().take(components)),
                 Supply::Node(_) => values.extend(kept.by_ref().take(components)),
-                Supply::Nothing => values.resize(values.len() + components, f64::NAN),
+                Supply::Nothing | Supply::Padding => values.resize(values.len() + components, f64::NAN),
             }
         }
         values
     }
 }
 
-/// The reference coordinates of a cell's nodes.
-fn lattice_points(dim: usize, degree: usize) -> Vec<[f64; 3]> {
-    lattice::nodes(dim, degree).into_iter().map(|index| lattice::reference_point(index, degree)).collect()
+/// The origins of the places that each shape has, in a row of `width` for each of this rank's cells.
+fn cell_origins<const D: usize>(
+    team: &Team,
+    search: &mut Search<D>,
+    new: &Mesh,
+    width: usize,
+    places: impl Fn(Shape) -> Vec<[f64; 3]>,
+) -> Result<Vec<Option<Origin>>> {
+    let places = Shape::ALL.map(places);
+    let rows = || new.shapes().iter().map(|&shape| &places[shape as usize]);
+    let probes: Vec<Probe> =
+        rows().enumerate().flat_map(|(cell, row)| row.iter().map(move |&xi| (cell, xi))).collect();
+    let mut found = search.origins(team, &probes)?.into_iter();
+    let exists = rows().flat_map(|row| (0..width).map(|place| place < row.len()));
+    Ok(exists.map(|exists| if exists { found.next() } else { None }).collect())
 }
 
 /// The origin of each of this rank's nodes, as the first cell of the whole mesh that has it finds it.
@@ -213,10 +230,10 @@ fn node_origins<const D: usize>(
     search: &mut Search<D>,
     new: &Mesh,
 ) -> Result<Vec<Option<Origin>>> {
-    let places = lattice_points(D, new.degree);
+    let places = Shape::ALL.map(|shape| lattice::reference_points(shape, new.degree));
     let (mut seen, mut rows, mut probes) = (FxHashSet::default(), Vec::new(), Vec::new());
-    for (cell, nodes) in new.connectivity().enumerate() {
-        for (&row, &xi) in nodes.iter().zip(&places).filter(|(row, _)| seen.insert(**row)) {
+    for (cell, (shape, nodes)) in new.elements_of(D).enumerate() {
+        for (&row, &xi) in nodes.iter().zip(&places[shape as usize]).filter(|(row, _)| seen.insert(**row)) {
             rows.push(row);
             probes.push((cell, xi));
         }

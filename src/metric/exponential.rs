@@ -11,8 +11,8 @@
 
 use super::sampling::{Sample, Slopes};
 use crate::element::lanes::Lanes;
-use crate::element::old::taylor::Taylor;
 use crate::element::small::{self, Matrix};
+use crate::element::taylor::Taylor;
 
 /// Jacobi's method converges quadratically; this only bounds it on a NaN.
 const SWEEPS: usize = 12;

@@ -3,8 +3,8 @@
 use super::background::Background;
 use super::function::Metric;
 use crate::element::lanes::{Lanes, lane_of, set_lane};
-use crate::element::old::taylor::Taylor;
 use crate::element::small::{self, Matrix};
+use crate::element::taylor::Taylor;
 use crate::mesh::Tensor;
 use radapt_partition::Team;
 use rayon::prelude::*;

@@ -1,8 +1,9 @@
 //! Cutting a mesh into tiles, from the ranks' slices and in bounded rounds.
 
 use super::Tiles;
-use super::cell::Shape;
+use super::cell::{Form, Kind, Maps};
 use super::tile::{self, CELL_BITS, Entry, Tile};
+use crate::element::shape::Shape;
 use crate::element::small::resize;
 use crate::mesh::{Mesh, Point, buckets_along_curve, centre};
 use crate::{Error, Result};
@@ -25,9 +26,53 @@ pub struct Payload<'a, const N: usize> {
     pub labelled: bool,
 }
 
-/// The most cells of this mesh that fit in a tile.
-pub fn largest_tile(mesh: &Mesh) -> usize {
-    (usize::from(u16::MAX) / mesh.width(mesh.dim)).min(1 << CELL_BITS)
+/// The most cells in a tile. It has fewer where their nodes could not be numbered in 16 bits.
+pub const LARGEST_TILE: usize = 1 << CELL_BITS;
+
+/// How a cell travels: as its nodes, filled up to those of the mesh's widest shape, then its label if it has one.
+#[derive(Clone, Copy)]
+struct Layout {
+    degree: usize,
+    widest: Shape,
+    labelled: bool,
+}
+
+impl Layout {
+    const FILLER: u64 = u64::MAX;
+
+    fn room(self) -> usize {
+        self.widest.node_count(self.degree)
+    }
+
+    fn width(self) -> usize {
+        self.room() + 2 * usize::from(self.labelled)
+    }
+
+    /// The rows of a slice's cells. A label is the position in the whole mesh, counted from `first`, and the entity.
+    fn rows(self, mesh: &mut Mesh, first: u64) -> Vec<u64> {
+        if mesh.cells().connectivity.len() == mesh.cells().len() * self.width() {
+            return std::mem::take(&mut mesh.elements[mesh.dim].connectivity);
+        }
+        let mut rows = Vec::with_capacity(mesh.cells().len() * self.width());
+        for (cell, nodes) in mesh.connectivity().enumerate() {
+            rows.extend(nodes);
+            rows.resize(cell * self.width() + self.room(), Self::FILLER);
+            if self.labelled {
+                rows.extend([first + cell as u64, mesh.cells().labels[cell].entity as u64]);
+            }
+        }
+        rows
+    }
+
+    /// The shape with the most nodes that a row has.
+    #[inline]
+    fn shape(self, row: &[u64]) -> Shape {
+        let mut shape = self.widest;
+        while row[shape.node_count(self.degree) - 1] == Self::FILLER {
+            shape = Shape::ALL[shape as usize - 1];
+        }
+        shape
+    }
 }
 
 impl<const D: usize> Tiles<D> {
@@ -38,21 +83,19 @@ impl<const D: usize> Tiles<D> {
         payload: Payload<N>,
         capacity: usize,
     ) -> Result<Self> {
-        let nodes_a_cell = mesh.width(D);
-        let cells = Slices::of(team, mesh.connectivity().len());
-        // A cell travels as its nodes, then its label if it has one.
-        let (connectivity, width) = match payload.labelled {
-            true => (with_labels(&mesh, cells.range(team.rank()).start), nodes_a_cell + 2),
-            false => (std::mem::take(&mut mesh.elements[D].connectivity), nodes_a_cell),
-        };
+        let widest = mesh.shapes_present(team, D).into_iter().max().unwrap_or(Shape::simplex(D));
+        let layout = Layout { degree: mesh.degree, widest, labelled: payload.labelled };
+        let (width, capacity) = (layout.width(), capacity.min(usize::from(u16::MAX) / layout.room()));
+        let cells = Slices::of(team, mesh.cells().len());
+        let connectivity = layout.rows(&mut mesh, cells.range(team.rank()).start);
         // A slice may hold everything, and the rounds below need all ranks to share the work.
         let connectivity = cells.recut(team, connectivity, width, &Slices::even(cells.total(), team.size()));
-        let (points, shape) = (std::mem::take(&mut mesh.points), Shape::new(mesh.degree));
+        let (points, maps) = (std::mem::take(&mut mesh.points), Maps::new(mesh.degree));
         drop(mesh);
         let nodes = Slices::of(team, points.len());
         let curve = Curve::around(team, points.iter().map(|&point| resize::<3, D>(point)));
 
-        let keys = keys(team, &curve, &nodes, &points, &connectivity, width);
+        let keys = keys(team, &curve, &nodes, &points, &connectivity, layout);
         let buckets = buckets_along_curve(team, &keys, capacity as u64);
         let mut homes = distribute(team, &buckets, keys, connectivity, width).into_iter();
         let (mut entries, mut own) = (Vec::new(), Vec::new());
@@ -61,11 +104,11 @@ impl<const D: usize> Tiles<D> {
                 homes.by_ref().take((ROUND / (capacity * width)).max(1)).collect();
             let mut drafts: Vec<Draft<D>> = round
                 .into_par_iter()
-                .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, width, nodes_a_cell, capacity))
+                .flat_map_iter(|(bucket, rows)| Draft::all(bucket, rows, layout, capacity))
                 .collect();
             fetch_nodes(team, &mut drafts, &nodes, &points, &payload);
             let home = team.rank() as u32;
-            entries.par_extend(drafts.par_iter_mut().map(|draft| draft.finish(&shape, home)));
+            entries.par_extend(drafts.par_iter_mut().map(|draft| draft.finish(&maps, home)));
             own.extend(drafts.into_iter().map(|draft| draft.tile));
         }
 
@@ -82,17 +125,11 @@ impl<const D: usize> Tiles<D> {
                 .collect(),
             missed: directory.iter().map(|_| AtomicBool::new(false)).collect(),
             replicated: false,
-            shape,
+            maps,
             curve,
             directory,
         })
     }
-}
-
-/// Each cell's nodes, its position in the whole mesh counted from `first`, and its entity.
-fn with_labels(mesh: &Mesh, first: u64) -> Vec<u64> {
-    let cells = mesh.connectivity().zip(&mesh.cells().labels).zip(first..);
-    cells.flat_map(|((nodes, label), row)| nodes.iter().copied().chain([row, label.entity as u64])).collect()
 }
 
 /// The place of each cell's centre on the curve. Collective.
@@ -102,15 +139,21 @@ fn keys<const D: usize>(
     nodes: &Slices,
     points: &[Point],
     connectivity: &[u64],
-    width: usize,
+    layout: Layout,
 ) -> Vec<u64> {
+    let width = layout.width();
     let mut keys = Vec::with_capacity(connectivity.len() / width);
     let mut runs = connectivity.chunks(ROUND / width * width);
     for _ in 0..team.max(runs.len() as u64) {
         let run = runs.next().unwrap_or_default();
-        let corners: Vec<u64> = run.chunks_exact(width).flat_map(|cell| &cell[..=D]).copied().collect();
+        let (mut corners, mut starts) = (Vec::with_capacity(run.len() / width * (D + 1)), vec![0]);
+        for row in run.chunks_exact(width) {
+            corners.extend(&row[..layout.shape(row).corner_count()]);
+            starts.push(corners.len() as u32);
+        }
         let corners = nodes.fetch(team, &corners, |node| resize::<3, D>(points[node]));
-        keys.par_extend(corners.par_chunks_exact(D + 1).map(|corners| curve.key(centre(corners))));
+        let key = |ends: &[u32]| curve.key(centre(&corners[ends[0] as usize..ends[1] as usize]));
+        keys.par_extend(starts.par_windows(2).map(key));
     }
     keys
 }
@@ -181,17 +224,20 @@ struct Draft<const D: usize> {
 
 impl<const D: usize> Draft<D> {
     /// The tiles of a bucket: one, unless more cells than fit have the same key.
-    fn all(bucket: Bucket, rows: Vec<u64>, width: usize, nodes_a_cell: usize, capacity: usize) -> Vec<Self> {
+    fn all(bucket: Bucket, rows: Vec<u64>, layout: Layout, capacity: usize) -> Vec<Self> {
         let mut rows: Vec<(u64, &[u64])> =
-            rows.chunks_exact(width + 1).map(|row| (row[0], &row[1..])).collect();
+            rows.chunks_exact(layout.width() + 1).map(|row| (row[0], &row[1..])).collect();
         rows.sort_unstable();
         let draft = |rows: &[(u64, &[u64])]| {
             let shift = bucket.bits.saturating_sub(rows.len().ilog2());
             let mut draft = Self { first: bucket.first, shift, nodes: Vec::new(), tile: Tile::default() };
             let mut numbers = FxHashMap::with_capacity_and_hasher(rows.len(), Default::default());
-            draft.tile.connectivity.reserve_exact(rows.len() * nodes_a_cell);
+            draft.tile.kinds = rows.iter().map(|row| Kind::new(layout.shape(row.1), Form::Curved)).collect();
+            let count = |kind: &Kind| kind.shape().node_count(layout.degree);
+            let width = draft.tile.kinds.iter().map(count).max().unwrap_or(0);
+            draft.tile.connectivity.reserve_exact(rows.len() * width);
             for (cell, (key, words)) in rows.iter().enumerate() {
-                let (nodes, label) = words.split_at(nodes_a_cell);
+                let (nodes, label) = (&words[..count(&draft.tile.kinds[cell])], &words[layout.room()..]);
                 draft.tile.labels.extend(label.first_chunk::<2>());
                 draft.tile.seeds.resize(((key - bucket.first) >> shift) as usize + 1, cell as u16);
                 for &node in nodes {
@@ -200,19 +246,20 @@ impl<const D: usize> Draft<D> {
                         (draft.nodes.len() - 1) as u16
                     }));
                 }
+                draft.tile.connectivity.resize((cell + 1) * width, 0);
             }
+            draft.tile.summarize();
             draft
         };
         rows.chunks(capacity).map(draft).collect()
     }
 
-    /// Marks the curved cells, now that the nodes are there, and returns the tile's entry in the directory.
-    fn finish(&mut self, shape: &Shape<D>, home: u32) -> Entry {
-        let cells = self.tile.connectivity.len() / shape.basis.nodes.len();
-        self.tile.curved = vec![0; cells];
-        self.tile.curved =
-            (0..cells).map(|cell| u8::from(!shape.cell(&self.tile, cell).is_affine())).collect();
-        let bounds = shape.bounds(&self.tile, 0..cells).map(resize);
+    /// Finds each cell's form, now that the nodes are there, and returns the tile's entry in the directory.
+    fn finish(&mut self, maps: &Maps<D>, home: u32) -> Entry {
+        let cells = 0..self.tile.kinds.len();
+        self.tile.kinds = cells.clone().map(|cell| maps.cell(&self.tile, cell).simplest_kind()).collect();
+        self.tile.summarize();
+        let bounds = maps.bounds(&self.tile, cells).map(resize);
         Entry { first: self.first, shift: self.shift, home, bytes: self.tile.bytes(), bounds }
     }
 }

@@ -2,7 +2,7 @@
 //! of the boxes. A point outside takes the mesh's nearest point.
 
 use super::Tiles;
-use super::cell::Place;
+use super::place::Place;
 use super::tile::{self, Boxes, CELL_BITS, NO_CELL, Tile};
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
@@ -68,12 +68,12 @@ impl<const D: usize> Tiles<D> {
     ) -> Result<Option<Found<D>>, Missing> {
         let tile = self.tile(number).ok_or(Missing)?;
         for _ in 0..STEPS {
-            let place = self.shape.cell(tile, cell).invert(point);
+            let place = self.maps.cell(tile, cell).invert(point);
             if place.is_inside() {
                 return Ok(Some((number, cell, place)));
             }
-            let (corner, depth) = place.least();
-            match tile.neighbours()[cell][corner] {
+            let (facet, depth) = place.least();
+            match tile.neighbour(cell, facet) {
                 next if next != NO_CELL && depth > -far => cell = next.into(),
                 _ => break,
             }
@@ -96,7 +96,7 @@ impl<const D: usize> Tiles<D> {
         for number in others.chain([home]) {
             let tile = self.tile(number).ok_or(Missing)?;
             for cell in self.groups(tile).locate_all_at_point(point).flat_map(|b| group(tile, b.data)) {
-                let place = self.shape.cell(tile, cell).invert(point);
+                let place = self.maps.cell(tile, cell).invert(point);
                 if place.is_inside() {
                     return Ok(Some((number, cell, place)));
                 }
@@ -122,9 +122,9 @@ impl<const D: usize> Tiles<D> {
                     break;
                 }
                 for cell in group(tile, group_box.data) {
-                    let [low, high] = self.shape.bounds(tile, cell..cell + 1);
+                    let [low, high] = self.maps.bounds(tile, cell..cell + 1);
                     if Rectangle::from_corners(low, high).distance_2(&point) < least {
-                        let (place, distance) = self.shape.cell(tile, cell).nearest(point);
+                        let (place, distance) = self.maps.cell(tile, cell).nearest(point);
                         if distance < least {
                             (best, least) = (Some((tile_box.data, cell, place)), distance);
                         }
@@ -137,11 +137,11 @@ impl<const D: usize> Tiles<D> {
 
     /// The boxes of a tile's groups of cells, built when first needed.
     fn groups<'a>(&self, tile: &'a Tile<D>) -> &'a Boxes<D> {
-        let bounds = |number| self.shape.bounds(tile, group(tile, number));
-        tile.groups.get_or_init(|| tile::boxes((0..tile.curved.len().div_ceil(GROUP)).map(bounds)))
+        let bounds = |number| self.maps.bounds(tile, group(tile, number));
+        tile.groups.get_or_init(|| tile::boxes((0..tile.kinds.len().div_ceil(GROUP)).map(bounds)))
     }
 }
 
 fn group<const D: usize>(tile: &Tile<D>, number: usize) -> Range<usize> {
-    number * GROUP..tile.curved.len().min((number + 1) * GROUP)
+    number * GROUP..tile.kinds.len().min((number + 1) * GROUP)
 }

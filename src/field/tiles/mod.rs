@@ -6,12 +6,18 @@
 
 mod build;
 pub mod cell;
+mod interpolant;
+mod inverse;
 pub mod locate;
+mod nearest;
+pub mod place;
+#[cfg(test)]
+mod tests;
 pub mod tile;
 
-pub use build::{Payload, largest_tile};
+pub use build::{LARGEST_TILE, Payload};
 
-use cell::Shape;
+use cell::Maps;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -19,7 +25,7 @@ use tile::{Boxes, Entry, Tile};
 
 /// The tiles of a mesh, as one rank holds them.
 pub struct Tiles<const D: usize> {
-    pub shape: Shape<D>,
+    pub maps: Maps<D>,
     curve: Curve<D>,
     /// Where each tile is, in space and among the ranks.
     directory: Vec<Entry>,

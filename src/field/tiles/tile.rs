@@ -1,6 +1,6 @@
 //! A few thousand nearby cells, with their own nodes and search tables.
 
-use crate::element::old::lattice;
+use super::cell::Kind;
 use bytemuck::{Pod, Zeroable};
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -41,58 +41,85 @@ pub struct Tile<const D: usize> {
     pub values: Vec<f64>,
     /// If the payload asks for them: each cell's position in the whole mesh, and its entity.
     pub labels: Vec<[u64; 2]>,
+    /// A row for each cell, with room for the nodes of the tile's widest shape.
     pub connectivity: Vec<u16>,
-    /// For each cell, 1 if it is not affine.
-    pub curved: Vec<u8>,
+    pub kinds: Vec<Kind>,
     /// A cell near each stretch of the curve, to walk from.
     pub seeds: Vec<u16>,
-    /// The cell across from each corner; built when first needed, like `groups`.
-    pub neighbours: OnceLock<Vec<[u16; 4]>>,
+    /// The most nodes and facets of a cell. Like `only`, they are set by `summarize`.
+    width: usize,
+    facets: usize,
+    /// The kind of all cells, if they have one. It spares a large mesh one read from memory at each point.
+    only: Option<Kind>,
+    /// The cell across each facet; built when first needed, like `groups`.
+    neighbours: OnceLock<Vec<u16>>,
     /// The boxes of short runs of cells.
     pub groups: OnceLock<Boxes<D>>,
 }
 
 impl<const D: usize> Tile<D> {
+    /// Notes what the cells have in common, once they or their kinds have changed.
+    pub fn summarize(&mut self) {
+        self.width = self.connectivity.len() / self.kinds.len();
+        self.facets = self.kinds.iter().map(|kind| kind.shape().facets().len()).max().unwrap_or(0);
+        self.only = Some(self.kinds[0]).filter(|first| self.kinds.iter().all(|kind| kind == first));
+    }
+
+    /// A cell's nodes, and then perhaps some padding.
     #[inline(always)]
-    pub fn nodes(&self, cell: usize, width: usize) -> &[u16] {
-        &self.connectivity[cell * width..][..width]
+    pub fn nodes(&self, cell: usize) -> &[u16] {
+        &self.connectivity[cell * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn kind(&self, cell: usize) -> Kind {
+        match self.only {
+            Some(kind) => kind,
+            None => self.kinds[cell],
+        }
     }
 
     /// An estimate that includes the search tables.
     pub fn bytes(&self) -> u64 {
         let nodes = size_of_val(&self.points[..]) + size_of_val(&self.values[..]);
-        (nodes + size_of_val(&self.labels[..]) + 2 * self.connectivity.len() + 20 * self.curved.len()) as u64
+        let tables = (12 + 2 * self.facets) * self.kinds.len();
+        (nodes + size_of_val(&self.labels[..]) + 2 * self.connectivity.len() + tables) as u64
     }
 
+    /// The cell of this tile across a facet, or `NO_CELL`.
     #[inline]
-    pub fn neighbours(&self) -> &[[u16; 4]] {
-        self.neighbours.get_or_init(|| self.match_facets())
+    pub fn neighbour(&self, cell: usize, facet: usize) -> u16 {
+        self.neighbours.get_or_init(|| self.match_facets())[cell * self.facets + facet]
     }
 
     /// Chains the unmatched facets at their least corner, where each finds its twin in a few steps.
-    fn match_facets(&self) -> Vec<[u16; 4]> {
+    fn match_facets(&self) -> Vec<u16> {
         const END: u32 = u32::MAX;
-        let cells = self.curved.len();
-        let mut neighbours = vec![[NO_CELL; 4]; cells];
+        let mut neighbours = vec![NO_CELL; self.kinds.len() * self.facets];
         let mut heads = vec![END; self.points.len()];
-        // The other corners, the next in the chain, and 4 · cell + facet.
-        let mut waiting: Vec<[u32; 3]> = Vec::with_capacity(2 * cells);
-        for (cell, nodes) in self.connectivity.chunks_exact(self.connectivity.len() / cells).enumerate() {
-            for (facet, corners) in lattice::facets(D).iter().enumerate() {
-                let [a, b, c] = [0, 1, D - 1].map(|k| u32::from(nodes[corners[k]]));
-                let (least, most) = (a.min(b).min(c), a.max(b).max(c));
-                let others = if D == 2 { most } else { most << 16 | (a + b + c - least - most) };
-                let mut link = heads[least as usize];
+        // The next two corners, the next in the chain, and the facet's place in `neighbours`.
+        let mut waiting: Vec<[u32; 3]> = Vec::with_capacity(neighbours.len() / 2);
+        for (cell, kind) in self.kinds.iter().enumerate() {
+            let nodes = self.nodes(cell);
+            for (slot, corners) in (cell * self.facets..).zip(kind.shape().facets()) {
+                // In a conforming mesh, no two facets share three corners.
+                let mut lowest = [u16::MAX; 3];
+                for &corner in *corners {
+                    let ([a, b, c], node) = (lowest, nodes[corner]);
+                    lowest = [a.min(node), b.min(a.max(node)), c.min(b.max(node))];
+                }
+                let (least, others) =
+                    (usize::from(lowest[0]), u32::from(lowest[1]) << 16 | u32::from(lowest[2]));
+                let mut link = heads[least];
                 while link != END && waiting[link as usize][0] != others {
                     link = waiting[link as usize][1];
                 }
                 if link == END {
-                    let next = std::mem::replace(&mut heads[least as usize], waiting.len() as u32);
-                    waiting.push([others, next, (4 * cell + facet) as u32]);
+                    let next = std::mem::replace(&mut heads[least], waiting.len() as u32);
+                    waiting.push([others, next, slot as u32]);
                 } else {
                     let twin = waiting[link as usize][2] as usize;
-                    (neighbours[cell][facet], neighbours[twin / 4][twin % 4]) =
-                        ((twin / 4) as u16, cell as u16);
+                    (neighbours[slot], neighbours[twin]) = ((twin / self.facets) as u16, cell as u16);
                 }
             }
         }
@@ -112,7 +139,7 @@ impl<const D: usize> Tile<D> {
         append(&mut words, &self.values);
         append(&mut words, &self.labels);
         append(&mut words, &self.connectivity);
-        append(&mut words, &self.curved);
+        append(&mut words, &self.kinds);
         append(&mut words, &self.seeds);
         words
     }
@@ -126,14 +153,9 @@ impl<const D: usize> Tile<D> {
             bytemuck::cast_slice(&bytemuck::cast_slice::<u64, u8>(taken)[..bytes]).to_vec()
         }
         let (points, values, labels, connectivity) = (take(words), take(words), take(words), take(words));
-        Self {
-            points,
-            values,
-            labels,
-            connectivity,
-            curved: take(words),
-            seeds: take(words),
-            ..Self::default()
-        }
+        let (kinds, seeds) = (take(words), take(words));
+        let mut tile = Self { points, values, labels, connectivity, kinds, seeds, ..Self::default() };
+        tile.summarize();
+        tile
     }
 }

@@ -6,11 +6,12 @@ mod tests;
 use super::exponential;
 use super::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
 use crate::element::lanes::{Lanes, MAX_LANES, lane_of, set_lane};
-use crate::element::old::taylor::{Taylor, add};
+use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix};
-use crate::field::tiles::cell::Place;
+use crate::element::taylor::{Taylor, add};
+use crate::field::tiles::place::Place;
 use crate::field::tiles::tile::Tile;
-use crate::field::tiles::{Payload, Tiles, largest_tile, locate};
+use crate::field::tiles::{LARGEST_TILE, Payload, Tiles, locate};
 use crate::mesh::{Mesh, Tensor};
 use crate::ranks::agree;
 use crate::{Error, Result};
@@ -42,8 +43,7 @@ pub struct Background<const D: usize> {
 impl<const D: usize> Background<D> {
     /// A partitioned background, from this rank's slice and the tensors at its nodes. Collective.
     pub fn new(team: &Team, mesh: Mesh, tensors: Vec<Tensor>) -> Result<Self> {
-        let capacity = largest_tile(&mesh);
-        Self::with_tiles_of(team, mesh, tensors, capacity)
+        Self::with_tiles_of(team, mesh, tensors, LARGEST_TILE)
     }
 
     /// The same, with at most `capacity` cells in a tile.
@@ -92,6 +92,23 @@ impl<const D: usize> Background<D> {
     pub fn contains(&self, point: [f64; D]) -> bool {
         self.tiles.contains(point)
     }
+
+    /// ln M in one cell, with its derivatives in ξ if asked.
+    fn log_in(
+        &self,
+        logs: &[f64],
+        nodes: &[u16],
+        (shape, xi): (Shape, [f64; D]),
+        slopes: bool,
+    ) -> Taylor<f64, D, 6> {
+        let at_node = |node: usize| {
+            let (used, mut values) = (D * (D + 1) / 2, [0.0; 6]);
+            values[..used].copy_from_slice(&logs[usize::from(nodes[node]) * used..][..used]);
+            values
+        };
+        let interpolant = &self.tiles.maps.of(shape).full;
+        if slopes { interpolant.at::<2, D, 6>(xi, at_node) } else { interpolant.at::<0, D, 6>(xi, at_node) }
+    }
 }
 
 /// Replaces each tensor by its logarithm, or names the first node at which it has none.
@@ -117,18 +134,26 @@ impl<const D: usize> Sampler<D> for Background<D> {
     ) -> Sample<V, D> {
         let zero = x[0].splat(0.0);
         let used = D * (D + 1) / 2;
-        let width = self.tiles.shape.basis.nodes.len();
-        // ξ(x) in each lane's cell. A lane whose tile is missing reads zeros.
+        let maps = &self.tiles.maps;
+        // ξ(x) in each lane's cell.
         let mut xi = Taylor::<V, D, D>::zero(zero);
-        let mut cells: [(&[f64], &[u16]); MAX_LANES] = [(&[0.0; 6], &[0; 84][..width]); MAX_LANES];
+        // Simplices are interpolated together. A lane that has another shape, or whose tile is missing, reads zeros.
+        let mut cells: [(&[f64], &[u16]); MAX_LANES] = [(&[0.0; 6], &[0; 84]); MAX_LANES];
+        let mut others = [None; MAX_LANES];
+        let (mut any_simplex, mut any_other) = (false, false);
         let mut bent = false;
         for lane in 0..V::LEN {
             let point = lane_of(&x, lane);
             let Some((tile, cell, place)) = self.locate(point, &mut hints[lane]) else { continue };
-            cells[lane] = (&tile.values, tile.nodes(cell, width));
+            let own = (&tile.values[..], tile.nodes(cell));
+            if place.shape == Shape::simplex(D) {
+                (cells[lane], any_simplex) = (own, true);
+            } else {
+                (others[lane], any_other) = (Some((own, place.shape)), true);
+            }
             set_lane(&mut xi.value, lane, &place.xi);
             if slopes.is_some() {
-                let (first, second) = self.tiles.shape.cell(tile, cell).derivatives(point, &place);
+                let (first, second) = maps.cell(tile, cell).derivatives(point, &place);
                 for a in 0..D {
                     set_lane(&mut xi.first[a], lane, &first[a]);
                 }
@@ -140,20 +165,36 @@ impl<const D: usize> Sampler<D> for Background<D> {
                 }
             }
         }
-        let mut log = Taylor::interpolate(
-            &self.tiles.shape.basis,
-            xi.value,
-            if slopes.is_some() { 2 } else { 0 },
-            used,
-            #[inline(always)]
-            |node| {
-                let mut values = [zero; 6];
-                for (lane, (logs, nodes)) in cells[..V::LEN].iter().enumerate() {
-                    set_lane(&mut values, lane, &logs[usize::from(nodes[node]) * used..][..used]);
+        let mut log = if any_simplex {
+            Taylor::interpolate(
+                &maps.of(Shape::simplex(D)).full.basis,
+                xi.value,
+                if slopes.is_some() { 2 } else { 0 },
+                used,
+                #[inline(always)]
+                |node| {
+                    let mut values = [zero; 6];
+                    for (lane, (logs, nodes)) in cells[..V::LEN].iter().enumerate() {
+                        set_lane(&mut values, lane, &logs[usize::from(nodes[node]) * used..][..used]);
+                    }
+                    values
+                },
+            )
+        } else {
+            Taylor::zero(zero)
+        };
+        // The other shapes go lane by lane: their sums by columns cost no more than the gathering into lanes would.
+        for lane in 0..if any_other { V::LEN } else { 0 } {
+            let Some(((logs, nodes), shape)) = others[lane] else { continue };
+            let own = self.log_in(logs, nodes, (shape, lane_of(&xi.value, lane)), slopes.is_some());
+            set_lane(&mut log.value, lane, &own.value);
+            for a in 0..if slopes.is_some() { D } else { 0 } {
+                set_lane(&mut log.first[a], lane, &own.first[a]);
+                for b in 0..D {
+                    set_lane(&mut log.second[a][b], lane, &own.second[a][b]);
                 }
-                values
-            },
-        );
+            }
+        }
         if slopes.is_some() {
             // ∂_a L = L_i ∂_a ξ_i, and ∂_ab L = L_ij ∂_a ξ_i ∂_b ξ_j + L_i ∂_ab ξ_i.
             let in_cell = log;
@@ -165,7 +206,7 @@ impl<const D: usize> Sampler<D> for Background<D> {
                         second[i][j] = in_cell.second[i][j][c];
                     }
                 }
-                if self.tiles.shape.basis.degree > 1 {
+                if maps.degree > 1 || any_other {
                     second = small::congruence(&xi.first, &second);
                 }
                 for a in 0..D {

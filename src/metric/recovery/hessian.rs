@@ -5,7 +5,8 @@
 //! patch is round, so that it does not depend on units or on the mesh's stretching. A value on a
 //! cell is taken as the field's at its centre, and the patch is then one of cells.
 
-use crate::element::old::lattice::{Index, node_count};
+use crate::element::lagrange::Lagrange;
+use crate::element::shape::Shape;
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Point, Tensor};
 use crate::metric::spectrum::{Spectrum, matrix, tensor};
@@ -38,9 +39,8 @@ pub fn absolute(mapping: &Mapping, solution: Solution) -> Vec<Tensor> {
     let hessian = |node: usize| match &cells {
         None => samples.hessian(vec![node], |sample, ring| ring.extend(&graph[sample])),
         Some(cells) => samples.hessian(cells.around[node].clone(), |cell, ring| {
-            ring.extend(
-                mapping.nodes(cell)[..=dim].iter().flat_map(|&corner| &cells.around[corner as usize]),
-            );
+            let corners = &mapping.nodes(cell)[..mapping.shape(cell).corner_count()];
+            ring.extend(corners.iter().flat_map(|&corner| &cells.around[corner as usize]));
         }),
     };
     let at_node = |node| Spectrum::of(hessian(node), dim).map(f64::abs).tensor();
@@ -48,7 +48,7 @@ pub fn absolute(mapping: &Mapping, solution: Solution) -> Vec<Tensor> {
     let average = |(node, around): (usize, &Vec<usize>)| {
         let sum: Matrix3<f64> = around.iter().chain([&node]).map(|&other| matrix(raw[other])).sum();
         let mut mean = tensor(&(sum / (around.len() + 1) as f64));
-        mean[node_count(dim - 1, 2)..].fill(0.0);
+        mean[dim * (dim + 1) / 2..].fill(0.0);
         mean
     };
     graph.par_iter().enumerate().map(average).collect()
@@ -56,13 +56,10 @@ pub fn absolute(mapping: &Mapping, solution: Solution) -> Vec<Tensor> {
 
 /// For each node, those one step away from it on the lattice of a cell.
 fn neighbours(mapping: &Mapping) -> Vec<Vec<usize>> {
-    let lattice = &crate::element::old::lattice::nodes(mapping.mesh.dim, mapping.mesh.degree);
-    let distance = |a: &Index, b: &Index| a.iter().zip(b).map(|(i, j)| i.abs_diff(*j)).sum::<u8>();
-    let pairs = (0..lattice.len()).flat_map(|a| (0..lattice.len()).map(move |b| [a, b]));
-    let steps: Vec<[usize; 2]> = pairs.filter(|&[a, b]| distance(&lattice[a], &lattice[b]) == 2).collect();
+    let mut steps: [Option<Vec<[usize; 2]>>; Shape::ALL.len()] = Default::default();
     let mut graph = vec![Vec::new(); mapping.mesh.points.len()];
     for cell in 0..mapping.cell_count() {
-        for step in &steps {
+        for step in steps[mapping.shape(cell) as usize].get_or_insert_with(|| steps_of(mapping.basis(cell))) {
             let [from, to] = step.map(|k| mapping.nodes(cell)[k] as usize);
             if !graph[from].contains(&to) {
                 graph[from].push(to);
@@ -70,6 +67,14 @@ fn neighbours(mapping: &Mapping) -> Vec<Vec<usize>> {
         }
     }
     graph
+}
+
+/// The pairs of nodes that are one step apart. A step changes the levels above two facets, or toward an apex three.
+fn steps_of(Lagrange { levels, .. }: &Lagrange) -> Vec<[usize; 2]> {
+    let distance =
+        |a: usize, b: usize| levels[a].iter().zip(levels[b]).map(|(i, j)| i.abs_diff(j)).sum::<u8>();
+    let pairs = (0..levels.len()).flat_map(|a| (0..levels.len()).map(move |b| [a, b]));
+    pairs.filter(|&[a, b]| (2..=3).contains(&distance(a, b))).collect()
 }
 
 struct Cells {
@@ -102,7 +107,7 @@ struct Samples<'a> {
 impl Samples<'_> {
     /// The fit on the fewest rings around a patch that determine it. `add_neighbours` gives those of a sample.
     fn hessian(&self, mut patch: Vec<usize>, add_neighbours: impl Fn(usize, &mut Vec<usize>)) -> Tensor {
-        let enough = 2 * node_count(self.dim, 2);
+        let enough = 2 * Shape::simplex(self.dim).node_count(2);
         let Some(&base) = patch.first() else { return Tensor::default() };
         for _ in 0..MAX_RINGS {
             (0..patch.len()).for_each(|member| add_neighbours(patch[member], &mut patch));

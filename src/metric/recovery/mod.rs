@@ -4,7 +4,8 @@
 //!
 //! M = c · det|H|^(−1/((p+1)q + d)) · |H|.
 //!
-//! The constant c makes ∫ √det M, after the bounds on size, the volume of the wanted number of unit simplices.
+//! The constant c makes ∫ √det M, after the bounds on size, the volume of the wanted number of ideal elements,
+//! of the mesh's shapes in its proportions.
 
 mod hessian;
 #[cfg(test)]
@@ -14,9 +15,11 @@ pub use hessian::Solution;
 
 use super::spectrum::Spectrum;
 use crate::element::MAX_DEGREE;
+use crate::element::shape::Shape;
 use crate::mesh::mapping::Mapping;
 use crate::mesh::{Mesh, Tensor};
 use crate::{Error, Result};
+use nalgebra::Matrix3;
 use rayon::prelude::*;
 
 /// The settings of [`recover`].
@@ -76,13 +79,15 @@ pub fn recover(mesh: &Mesh, solution: Solution, params: &Recovery) -> Result<Vec
     if !total.is_normal() {
         return Err(Error::input("the mesh has no volume"));
     }
-    let unit_simplex = if mesh.dim == 2 { 3.0_f64.sqrt() / 4.0 } else { 2.0_f64.sqrt() / 12.0 };
-    let target = params.elements.unwrap_or(cells.len() as f64) * unit_simplex;
+    let ideal = Shape::ALL.map(|shape| shape.volume() * Matrix3::from(shape.ideal_axes()).determinant());
+    let ideals = || mesh.shapes().iter().map(|&shape| ideal[shape as usize]);
+    let ideal_total: f64 = ideals().sum();
+    let target = params.elements.map_or(ideal_total, |elements| elements * ideal_total / cells.len() as f64);
     let length = |volume: f64| volume.powf(1.0 / mesh.dim as f64);
     let uniform = length(total / target);
     // The size of the cell at a random point, over that of the mean cell.
-    let grading =
-        length(cells.len() as f64 * cells.iter().map(|volume| (volume / total).powi(2)).sum::<f64>());
+    let squares = cells.iter().zip(ideals()).map(|(volume, ideal)| (volume / total).powi(2) / ideal);
+    let grading = length(ideal_total * squares.sum::<f64>());
     let shapes = normalize(&hessian::absolute(&mapping, solution), mesh.dim, params);
 
     let usual = (uniform * grading.max(COARSENING)).max(params.min_size.unwrap_or(0.0));

@@ -1,6 +1,7 @@
 use super::*;
 use crate::mesh::Point;
 use crate::mesh::construct::mapped_box;
+use crate::mesh::samples::shaped_box;
 use crate::metric::spectrum::{matrix, tensor};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
@@ -55,6 +56,39 @@ fn a_quadratic_on_cells_is_recovered_at_every_node() {
         let metric = super::recover(&mesh, Solution::OnCells(&u), &unbounded()).unwrap();
         for &found in &metric {
             assert_close(found, [1.0, 0.5, 9.0, 0.0, 0.0, 4.0].map(|entry| entry * metric[0][0]), dim, 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_quadratic_on_nodes_or_cells_is_recovered_on_every_shape() {
+    for (shape, degree) in Shape::ALL[2..].iter().flat_map(|&shape| [(shape, 1), (shape, 3)]) {
+        let mesh = shaped_box(shape, degree, 4, |[x, y, z]| [x + 0.1 * (3.0 * y).sin(), y + 0.3 * x * x, z]);
+        let u = |[x, y, z]: Point| 1.0 + x + x * x + x * y + 9.0 * y * y + 4.0 * z * z;
+        let (mapping, at_nodes) = (Mapping::new(&mesh), field(&mesh, u));
+        let on_cells: Vec<f64> =
+            (0..mapping.cell_count()).map(|cell| u(mapping.centre_and_volume(cell).0)).collect();
+        for solution in [Solution::AtNodes(&at_nodes), Solution::OnCells(&on_cells)] {
+            let metric = super::recover(&mesh, solution, &unbounded()).unwrap();
+            let expected = [1.0, 0.5, 9.0, 0.0, 0.0, 4.0].map(|entry| entry * metric[0][0]);
+            metric.iter().for_each(|&found| assert_close(found, expected, mesh.dim, 1e-6));
+        }
+    }
+}
+
+#[test]
+fn each_shape_counts_with_the_volume_of_its_ideal_element() {
+    let [triangle, tetrahedron, pyramid] =
+        [3.0_f64.sqrt() / 4.0, 2.0_f64.sqrt() / 12.0, 2.0_f64.sqrt() / 6.0];
+    for (shape, volume) in [
+        (Shape::Hexahedron, 27.0),
+        (Shape::Triangle, 3.0 + 12.0 * triangle),
+        (Shape::Tetrahedron, 9.0 * (1.0 + 2.0 * triangle + 4.0 * pyramid + 4.0 * tetrahedron)),
+    ] {
+        let mesh = shaped_box(shape, 2, 3, |point| point);
+        let m = f64::powf(volume, 2.0 / mesh.dim as f64);
+        for found in recover(&mesh, &field(&mesh, |[x, ..]| x), &Recovery::default()).unwrap() {
+            assert_close(found, [m, 0.0, m, 0.0, 0.0, m], mesh.dim, 1e-8);
         }
     }
 }
