@@ -3,11 +3,10 @@
 use super::interpolate::node_at;
 use super::tiles::cell::{Cell, Form, Kind, Maps};
 use super::tiles::locate::NO_HINT;
-use super::tiles::place::confine;
 use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use crate::Result;
 use crate::element::lattice;
-use crate::element::shape::MAX_CORNERS;
+use crate::element::shape::Shape;
 use crate::element::small::resize;
 use crate::mesh::Mesh;
 use bytemuck::{Pod, Zeroable};
@@ -170,7 +169,7 @@ impl<'a, const D: usize> Search<'a, D> {
 
     /// The given cell's coordinates for those of the new one, whose corners may be in another order.
     fn same_place(&self, cell: usize, xi: [f64; 3]) -> Option<[f64; 3]> {
-        let (old, mut order) = (self.old.corners(cell), [0; MAX_CORNERS]);
+        let (old, mut order) = (self.old.corners(cell), [0; Shape::Hexahedron.corner_count()]);
         for (place, id) in order.iter_mut().zip(self.new.corners(cell)) {
             *place = old.iter().position(|corner| corner == id)?;
         }
@@ -220,7 +219,6 @@ fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query) -> Option<Answer> {
             (place, (squared / cell.squared_size()).sqrt())
         }
     };
-    // A foot may be outside by rounding, which beside an apex is too far.
-    let origin = Origin { cell: row, xi: confine(cell.shape(), resize(place.xi), REACH) };
+    let origin = Origin { cell: row, xi: resize(place.xi) };
     Some(Answer { origin, entity, outside: (beyond > 1e3 * INWARD).into() })
 }

@@ -29,7 +29,7 @@ impl<const D: usize> Cell<'_, D> {
         if self.kind == Kind::new(simplex, Form::Affine) {
             self.invert_affine(simplex, target, from_fn(|k| k + 1))
         } else {
-            self.invert_any(target)
+            self.invert_any(target).without_slack()
         }
     }
 

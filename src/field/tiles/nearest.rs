@@ -99,7 +99,7 @@ impl<const D: usize> Cell<'_, D> {
             let foot = newton.filter(|foot| foot.is_least).or_else(|| model(gram(&map.first)).in_cell());
             let Some(foot) = foot else { break };
             let rates = small::times_transposed(&small::transpose(&map.first), &foot.place.rates);
-            (face, place) = (Some(foot.face), Place { rates, ..foot.place });
+            (face, place) = (Some(foot.face), Place { rates, ..foot.place.without_slack() });
             if difference(&place.xi, &xi).iter().all(|step| step.abs() < 1e-12) {
                 break;
             }

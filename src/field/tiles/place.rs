@@ -35,6 +35,15 @@ impl<const D: usize> Place<D> {
     pub fn is_inside(&self) -> bool {
         self.least().1 >= -SLACK
     }
+
+    /// The same place, without the slack by which it may be inside. Beside an apex that is wider than the cell.
+    pub(super) fn without_slack(self) -> Self {
+        if self.is_inside() {
+            Self { xi: resize(confine(self.shape, resize(self.xi), 0.0)), ..self }
+        } else {
+            self
+        }
+    }
 }
 
 #[inline(never)]

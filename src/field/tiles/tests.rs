@@ -53,9 +53,7 @@ fn assert_found_again<const D: usize>(team: &Team, mesh: &Mesh, tolerance: f64) 
         let case = format!("{:?} of degree {} at {xi:?}", mapping.shape(cell), mesh.degree);
         assert!(jacobian.determinant() > 0.0 && tiles.contains(resize(point)), "{case}");
         let (tile, found, place) = tiles.locate(resize(point), &mut hint).unwrap();
-        let image = mapping
-            .at(tile.labels[found][0] as usize, super::place::confine(place.shape, resize(place.xi), 1.0))
-            .0;
+        let image = mapping.at(tile.labels[found][0] as usize, resize(place.xi)).0;
         assert!(
             place.is_inside() && difference(&image, &point).iter().all(|x| x.abs() < tolerance),
             "{case}"

@@ -147,7 +147,10 @@ fn at_an_apex_the_metric_has_its_slopes_and_no_pole() {
                     backgrounds.each_ref().map(|b| Width::widest().run(Pairing(b, &points)));
                 for (found, expected) in found.iter().zip(expected) {
                     assert!((found.0 - expected.0).abs() < 1e-8, "degree {degree} at {distance}");
-                    assert!((0..3).all(|a| (found.1[a] - expected.1[a]).abs() < 1e-7));
+                    assert!(
+                        (0..3).all(|a| (found.1[a] - expected.1[a]).abs() < 1e-7),
+                        "degree {degree} at {distance}"
+                    );
                     assert!(
                         found
                             .2
