@@ -87,6 +87,46 @@ def test_the_checkpoint_of_version_1_resumes() -> None:
     assert optimize(inputs)["history"][-1]["objective"] > 1.03 * papers
 
 
+def test_the_result_and_the_background_of_version_2_open() -> None:
+    def elements(name: str) -> list[list[int]]:
+        gmsh.clear()
+        gmsh.open(name)
+        _, tags, nodes = gmsh.model.mesh.getElements()
+        return [array.tolist() for array in tags + nodes]
+
+    expected = elements(f"{SAMPLES}/v2-mesh.msh")
+    radapt(f"convert '{SAMPLES}/v2-background.h5' background.msh")
+    assert elements("background.msh") == expected
+    _, nodes, tensors, _, _ = gmsh.view.getHomogeneousModelData(gmsh.view.getTags()[0], 0)
+    points = np.array([gmsh.model.mesh.getNode(node)[0] for node in nodes])
+    assert np.allclose(tensors, layer_at(3, points).ravel())
+    radapt(f"convert '{SAMPLES}/v2-result.h5' result.msh", 2)
+    assert elements("result.msh") == expected
+    values = gmsh.view.getHomogeneousModelData(gmsh.view.getTags()[1], 0)[2]
+    found = quality(f"result.msh --metric '{SAMPLES}/v2-background.h5'")["initial"]
+    with h5py.File(SAMPLES / "v2-result.h5") as file:
+        count = len(file["radapt/volumes/ids"])
+        qualities, tags = (file["VTKHDF/CellData"][name][:count] for name in ("quality", "tag"))
+    assert np.array_equal(values, tags)
+    assert found["mean"] == pytest.approx(qualities.mean(), rel=1e-2)
+
+
+def test_the_checkpoint_of_version_2_resumes() -> None:
+    shutil.copy(SAMPLES / "v2-checkpoint.h5", "state.h5")
+    inputs = f"'{SAMPLES}/v2-mesh.msh' --metric '{SAMPLES}/v2-background.h5'"
+    report = optimize(f"{inputs} --checkpoint state.h5 --resume", 2)
+    assert report["iterations"] == len(report["history"]) + 2
+    assert report["final"]["mean"] == pytest.approx(optimize(inputs)["final"]["mean"], rel=0.01)
+
+
+def test_simplices_are_still_written_as_version_1() -> None:
+    radapt(f"convert '{SAMPLES}/v1-result.h5' out.h5", 2)
+    with h5py.File("out.h5") as new, h5py.File(SAMPLES / "v1-result.h5") as old:
+        assert new["radapt"].attrs["format_version"] == 1 and set(new["radapt"]) == set(old["radapt"])
+        for name in ("Connectivity", "Offsets", "Types"):
+            assert np.array_equal(new["VTKHDF"][name], old["VTKHDF"][name])
+
+
 @pytest.mark.parametrize(
     ("damage", "word"),
     [

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
@@ -31,7 +31,7 @@ ROWS = {
 WITHOUT_PYRAMIDS = [ROWS[3][0], ROWS[3][2], [], TETRAHEDRA]
 
 # By dimension and number of corners: Gmsh's name, and its reference point for one in [0, 1].
-SHAPES = {
+SHAPES: dict[tuple[int, int], tuple[str, Callable[..., list[float]]]] = {
     (2, 3): ("Triangle", lambda x, y, z: [x, y, 0]),
     (2, 4): ("Quadrangle", lambda x, y, z: [2 * x - 1, 2 * y - 1, 0]),
     (3, 4): ("Tetrahedron", lambda x, y, z: [x, y, z]),

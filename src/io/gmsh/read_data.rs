@@ -41,8 +41,11 @@ struct Section {
 /// The rows of a section that belong to one site: their positions there, and their values.
 type Placed<'a> = Vec<(usize, &'a [f64])>;
 
-/// By shape, what turns the numbers of an element's row into values at its nodes, if they are not those.
-type Conversions<'a> = [Option<Cow<'a, DMatrix<f64>>>; Shape::ALL.len()];
+/// What turns the numbers of an element's row into values at its nodes, if they are not those.
+type Conversion<'a> = Option<Cow<'a, DMatrix<f64>>>;
+
+/// That of each shape.
+type Conversions<'a> = [Conversion<'a>; Shape::ALL.len()];
 
 /// The sections that have been read.
 #[derive(Default)]
@@ -184,7 +187,7 @@ impl Section {
         shape: Shape,
         places: usize,
         incomplete: Option<ElementType>,
-    ) -> std::result::Result<(usize, Option<Cow<'_, DMatrix<f64>>>), &'static str> {
+    ) -> std::result::Result<(usize, Conversion<'_>), &'static str> {
         // Gmsh also names a scheme of the mesh's degree for values that are of another.
         let scheme = self.scheme.as_ref().and_then(|scheme| scheme[shape as usize].as_ref());
         match (scheme.filter(|(functions, _)| [0, places].contains(functions)), incomplete) {
