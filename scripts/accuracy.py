@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
 """Measures what a simulation gains: the L2 error of MFEM's solution of Poisson's equation on adapted meshes.
+On quadrilaterals and hexahedra it measures the error of the best approximation.
 
 scripts/accuracy.py
 scripts/accuracy.py order --objective size-shape
@@ -15,7 +16,7 @@ from pathlib import Path
 
 import gmsh
 import numpy as np
-from bench import jobs, markdown, meshing
+from bench import jobs, markdown, meshing, tensor_cells
 from bench.fronts import Front
 from bench.jobs import CASES, Bench
 
@@ -121,9 +122,48 @@ def gain(bench: Bench) -> None:
     )
 
 
+def shapes(bench: Bench) -> None:
+    # Each has a dimension, a degree, the front's width, and the cells a side.
+    studies = [(2, 2, 0.02, (16, 32, 64)), (2, 4, 0.02, (12, 24, 48, 96))]
+    studies += [(3, 2, 0.04, (6, 12, 24)), (3, 3, 0.04, (4, 8, 12))]
+    if bench.quick:
+        studies = [(2, 2, 0.04, (8, 16, 24)), (2, 4, 0.04, (12, 24, 48)), (3, 2, 0.06, (4, 6, 8))]
+
+    def errors(front: Front, degree: int, side: int) -> list[float]:
+        """Before and after."""
+        write = partial(tensor_cells.write_box, front.dimension, side, degree)
+        mesh = bench.kept(f"lattice{front.dimension}-{side}-p{degree}.msh", write)
+        bench.optimize("mesh", mesh, "--metric", front.metric, "--objective", bench.options.objective)
+        # The rule has to resolve the front where it crosses a coarse cell.
+        count = degree + 3 + round(1 / (side * front.width))
+        return [
+            tensor_cells.approximation_error(m, front.values, count) for m in (mesh, bench.result("mesh"))
+        ]
+
+    def rows() -> Iterator[list[object]]:
+        for dimension, degree, width, sides in studies:
+            found = np.array([errors(Front(width, dimension), degree, side) for side in sides])
+            orders = -np.diff(np.log(found), axis=0) / np.diff(np.log(sides))[:, None]
+            for side, own, slopes in zip(sides, found.tolist(), [[None] * 2, *orders.tolist()], strict=True):
+                name = "Quadrilaterals" if dimension == 2 else "Hexahedra"
+                figures = [*(f"{e:.2e}" for e in own), own[0] / own[1], *slopes]
+                yield [name, degree, str(width), side**dimension, *figures]
+
+    markdown.heading("Quadrilaterals and hexahedra")
+    markdown.table(
+        "Shape | Degree | Width | Elements | As given | Adapted | Gain | Order as given | Order adapted",
+        rows(),
+    )
+    markdown.paragraph(
+        """The given mesh is a uniform lattice of the unit box. Each error is that of the L2 projection of the
+        front on the continuous functions of the mesh's degree. An order is the slope from the row above, and
+        should tend to the degree plus one."""
+    )
+
+
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--objective", default="shape", help="what each element should match")
 
 
 if __name__ == "__main__":
-    sys.exit(jobs.main(__file__, __doc__, {"order": order, "gain": gain}, add_options))
+    sys.exit(jobs.main(__file__, __doc__, {"order": order, "gain": gain, "shapes": shapes}, add_options))

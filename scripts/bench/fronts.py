@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-CENTRE = (-0.8, -0.7)
+import numpy as np
+from numpy.typing import NDArray
+
+CENTRE = (-0.8, -0.7, -0.6)
 RADIUS = 1.1
 
 
@@ -14,16 +17,26 @@ class Front:
     """sin(3x + 1) cos 2y, times a tanh across an arc through the unit box. A width of 0 leaves that out."""
 
     width: float
+    dimension: int = 2
+    """In 3D the arc is a sphere. Only `metric` and `values` serve there."""
 
     @property
     def metric(self) -> str:
         """Size 1 along the arc, and across it the width plus twice the distance."""
         if not self.width:
             return "identity"
-        x, y = f"(x - ({CENTRE[0]}))", f"(y - ({CENTRE[1]}))"
-        distance = f"(hypot({x}, {y}) - {RADIUS})"
-        excess = f"(1 / ({self.width}^2 + 4 * {distance}^2) - 1 / 4) / ({x}^2 + {y}^2)"
-        return f"1 + {excess} * {x}^2; {excess} * {x} * {y}; 1 + {excess} * {y}^2"
+        offsets = [f"({name} - ({centre}))" for name, centre in zip("xyz", CENTRE, strict=True)]
+        offsets = offsets[: self.dimension]
+        square = " + ".join(f"{offset}^2" for offset in offsets)
+        excess = f"(1 / ({self.width}^2 + 4 * (sqrt({square}) - {RADIUS})^2) - 1 / 4) / ({square})"
+        entries = ((i, j) for j in range(self.dimension) for i in range(j + 1))
+        return "; ".join(f"{int(i == j)} + {excess} * {offsets[i]} * {offsets[j]}" for i, j in entries)
+
+    def values(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """At many points at once."""
+        distance = np.linalg.norm(points - CENTRE[: self.dimension], axis=-1) - RADIUS
+        across = np.tanh(distance / (2 * self.width)) if self.width else 1
+        return np.asarray(np.sin(3 * points[..., 0] + 1) * np.cos(2 * points[..., 1]) * across)
 
     def profile(self, radius: float) -> tuple[float, float, float]:
         """The factor across the arc, with its two derivatives."""
@@ -34,10 +47,10 @@ class Front:
         return value, slope, -value * slope / self.width
 
     def value(self, x: float, y: float) -> float:
-        return math.sin(3 * x + 1) * math.cos(2 * y) * self.profile(math.dist((x, y), CENTRE))[0]
+        return math.sin(3 * x + 1) * math.cos(2 * y) * self.profile(math.dist((x, y), CENTRE[:2]))[0]
 
     def laplacian(self, x: float, y: float) -> float:
-        radius = math.dist((x, y), CENTRE)
+        radius = math.dist((x, y), CENTRE[:2])
         value, slope, bend = self.profile(radius)
         wave = math.sin(3 * x + 1) * math.cos(2 * y)
         by_x, by_y = 3 * math.cos(3 * x + 1) * math.cos(2 * y), -2 * math.sin(3 * x + 1) * math.sin(2 * y)
