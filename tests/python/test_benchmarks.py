@@ -4,8 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from bench import meshing, tangles, timing
+from bench import kershaw, meshing, tangles, tensor_cells, timing
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
@@ -61,3 +62,31 @@ def test_curving_inverts_only_a_thin_layer(tmp_path):
 def test_curving_is_compared_with_gmsh(tmp_path):
     table = first_table(tmp_path, "curving.py", "models")
     assert table["Model"] == ("blade",) and float(table["Least scaled Jacobian"][0].split()[0]) > 0.1
+
+
+@pytest.mark.parametrize("part", ["box", "bent"])
+def test_mfem_is_stopped_at_radapts_distortion_on_hexahedra(tmp_path, part):
+    table = first_table(tmp_path, "hexahedra.py", part)
+    given, theirs, ours = (float(table[f"{whose} η"][0]) for whose in ("Given", "MFEM's", "radapt's"))
+    assert theirs == pytest.approx(ours, rel=2e-3) and ours < given / 1.5
+    assert (ours < 1.001) == (part == "box")
+
+
+def test_kershaws_map_keeps_the_box_and_has_its_thinnest_cells():
+    heights = np.linspace(-0.5, 0.5, 5)
+    for x, thin in ((-0.5, 0), (-1 / 6, -1), (1 / 6, 0), (0.5, -1)):
+        moved = kershaw.kershaw(np.column_stack([np.full(5, x), heights, heights]))
+        assert np.allclose(moved[[0, -1], 1:].T, [-0.5, 0.5]) and np.allclose(moved[:, 0], x)
+        assert np.allclose(np.diff(moved[:, 1:], axis=0)[thin], kershaw.EPSILON / 4)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_measures_of_tensor_cells_have_their_known_values(tmp_path, dimension):
+    mesh = tmp_path / "box.msh"
+    tensor_cells.write_box(dimension, 2, 2, mesh, lambda points: points * [1, 2, 1])
+    eta = (dimension + 3) / (dimension * 2 ** (2 / dimension))
+    assert tensor_cells.mean_distortion(mesh) == pytest.approx(eta)
+    # On one cell of the unit box, what is left of x³ is a twentieth of Legendre's polynomial.
+    tensor_cells.write_box(dimension, 1, 2, mesh)
+    error = tensor_cells.approximation_error(mesh, lambda points: points[..., 0] ** 3, 5)
+    assert error == pytest.approx(1 / (20 * 7**0.5))

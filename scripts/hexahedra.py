@@ -1,0 +1,118 @@
+#!/usr/bin/env python3
+"""Times radapt beside MFEM's TMOP on Kershaw meshes of hexahedra, to the same mean distortion.
+
+    scripts/hexahedra.py
+    scripts/hexahedra.py bent --closeness 1e-4
+
+Run it on an idle machine. A ratio above 1 means that radapt is faster.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+from bench import jobs, markdown
+from bench.jobs import Bench, JobError, Run
+from bench.kershaw import EPSILON, Kershaw
+from bench.mfem_modes import MODES, Mode, Progress
+from bench.tensor_cells import mean_distortion
+
+LIKE_MFEM = ("--distortion-only", "--exponent", 1)
+SIDES = {2: 12, 4: 6}
+"""The cells a side at each degree. Both meshes have 15,625 nodes."""
+PATIENCE = 20.0
+"""The seconds for which MFEM may run while none of its modes has arrived."""
+
+
+def solving(run: Run) -> float:
+    """The seconds of all but the files."""
+    return float(run["seconds"]["total"] - sum(run["seconds"].get(phase, 0) for phase in ("input", "output")))
+
+
+def by_radapt(bench: Bench, case: Kershaw, *arguments: object) -> Progress:
+    boundary = ["--fix-boundary"] if case.curved else []
+    run = bench.optimize("kershaw", case.file(bench), *LIKE_MFEM, *boundary, *arguments)
+    if run["initial"]["invalid"]:
+        raise JobError(f"{case.file(bench).name} is tangled, so that MFEM's metric does not suit it")
+    if run["status"] != "converged":
+        raise JobError(f"radapt has not converged on {case.file(bench).name}: {run['status']}")
+    return Progress(run["iterations"], solving(run), mean_distortion(bench.result("kershaw")))
+
+
+def by_mfem(bench: Bench, case: Kershaw, goal: float) -> dict[Mode, Progress | None]:
+    """What each mode needs for the goal. One that is slower than an earlier one is not waited for."""
+    found: dict[Mode, Progress | None] = {}
+    for mode in MODES[:1] + MODES[-4:] if bench.quick else MODES:
+        limit = min((each.seconds for each in found.values() if each), default=PATIENCE)
+        arguments = [case.file(bench), "fixed" if case.curved else "sliding", goal, limit, json.dumps(mode)]
+        progress = Progress(*bench.module("mfem_hexahedra", *arguments))
+        found[mode] = progress if progress.distortion <= goal else None
+    return found
+
+
+def compare(curved: bool, bench: Bench) -> None:
+    closeness: float = bench.options.closeness
+    sides = {2: 6} if bench.quick else SIDES
+    cases = [Kershaw(curved, degree, side * bench.options.refine) for degree, side in sides.items()]
+    tried = []
+
+    def rows() -> Iterator[list[object]]:
+        for case in cases:
+            ours = by_radapt(bench, case, "--tolerance", closeness)
+            direct = by_radapt(bench, case, "--tolerance", closeness, "--no-linear-start")
+            tried.append(by_mfem(bench, case, ours.distortion * (1 + closeness)))
+            arrived = [each for each in tried[-1].values() if each]
+            if not arrived:
+                raise JobError(f"no mode of MFEM reaches radapt's distortion on {case.file(bench).name}")
+            theirs = min(arrived, key=lambda each: each.seconds)
+            distortions = mean_distortion(case.file(bench)), theirs.distortion, ours.distortion
+            yield [
+                case.degree,
+                case.side**3,
+                *(f"{distortion:.4f}" for distortion in distortions),
+                theirs.iterations,
+                theirs.seconds,
+                ours.iterations,
+                ours.seconds,
+                theirs.seconds / ours.seconds,
+                theirs.seconds / direct.seconds,
+            ]
+
+    markdown.heading("A bent box with a fixed boundary" if curved else "The box with a sliding boundary")
+    markdown.table(
+        "Degree | Hexahedra | Given η | MFEM's η | radapt's η | MFEM's iterations | MFEM's seconds"
+        " | radapt's iterations | radapt's seconds | Ratio | Ratio with `--no-linear-start`",
+        rows(),
+    )
+    markdown.paragraph(
+        f"""The mesh is Kershaw's with ε = {EPSILON}, wrapped around a barrel. Its boundary is curved
+        and uneven, so the best cells are curved too."""
+        if curved
+        else f"""The mesh is Kershaw's with ε = {EPSILON}. Its cells are straight, and the best mesh is the
+        uniform one, which radapt's start at degree 1 can reach alone."""
+    )
+    markdown.paragraph(
+        f"""Both have one core and minimize the mean of η, which is measured apart from both, on p + 3 points
+        a side. radapt runs to its own end, and its time is all but the process's start and the files: also
+        its set-up and proofs. MFEM is stopped within a share of {closeness:g} above radapt's η. Its
+        time is that of the iterations alone, in the fastest of these modes. A dash marks one that had not
+        arrived in the time of a faster one."""
+    )
+    markdown.table(
+        " | ".join(["MFEM's mode", *(f"Seconds at degree {case.degree}" for case in cases)]),
+        ([mode, *(each and each.seconds for each in (own[mode] for own in tried))] for mode in tried[0]),
+    )
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--closeness", type=float, default=1e-3, metavar="SHARE", help="of the two results")
+    parser.add_argument("--refine", type=int, default=1, metavar="N", help="times the cells a side")
+
+
+if __name__ == "__main__":
+    parts = {"box": partial(compare, False), "bent": partial(compare, True)}
+    sys.exit(jobs.main(__file__, __doc__, parts, add_options))
