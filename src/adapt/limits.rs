@@ -27,7 +27,9 @@ pub fn enforce<const D: usize>(
     let mut risen = vec![false; evaluator.cells.len()];
     for (cell, _) in Jacobian::Ratio.below(evaluator, least) {
         let weight = &mut evaluator.cells[cell].target.barrier_weight;
-        risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main;
+        let gate: f64 = std::env::var("GATE").map_or(1e300, |x| x.parse().unwrap());
+        risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main
+            && evaluator.scores[cell].total < gate * evaluator.scores[cell].main;
         *weight *= if risen[cell] { STRENGTHENING } else { 1.0 };
     }
     if let Some(penalty) = penalty {

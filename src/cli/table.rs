@@ -10,8 +10,10 @@ const NAMED: usize = 10;
 /// What `optimize` and `quality` print at their end.
 pub fn of(report: &Report) -> String {
     let Report { shapes, nodes, degree, .. } = report;
-    let counts: Vec<String> =
-        shapes.iter().map(|(shape, count)| format!("{count} {}", shape.plural())).collect();
+    let counts: Vec<String> = shapes
+        .iter()
+        .map(|(shape, count)| format!("{count} {}", if *count == 1 { shape.name() } else { shape.plural() }))
+        .collect();
     let mut lines = vec![format!("{} of degree {degree}, {nodes} nodes", counts.join(" + "))];
     lines.extend(statistics(report));
     if let Some(edges) = report.edge_lengths {

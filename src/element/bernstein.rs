@@ -43,7 +43,7 @@ impl Factor {
     }
 
     /// From the values at the points of `finer`, which has no lower degree, to the coefficients.
-    pub fn from_values(self, finer: Self) -> AxisMap {
+    pub fn to_coefficients(self, finer: Self) -> AxisMap {
         let (own, places): (_, Vec<_>) = (self.powers(), finer.powers().into_iter().map(clustered).collect());
         let values = DMatrix::from_fn(places.len(), own.len(), |k, j| polynomial(own[j], places[k]));
         let inverse = if self == finer {
@@ -125,7 +125,7 @@ pub struct Bernstein {
 
 impl Bernstein {
     pub fn new(factors: Vec<Factor>) -> Self {
-        let from_values = ProductMap(factors.iter().map(|factor| factor.from_values(*factor)).collect());
+        let from_values = ProductMap(factors.iter().map(|factor| factor.to_coefficients(*factor)).collect());
         let growth = |map: &AxisMap| {
             (0..map.rows).map(|k| map.row(k).iter().map(|x| x.abs()).sum()).fold(0.0, f64::max)
         };

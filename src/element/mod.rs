@@ -10,7 +10,6 @@ pub mod lanes;
 pub mod lattice;
 pub mod maps;
 pub mod matrix;
-pub mod old;
 pub mod operator;
 pub mod product;
 pub mod quadrature;

@@ -186,7 +186,10 @@ impl<const D: usize> ReferenceElement<D> {
         self.to_coefficients.get_or_init(|| {
             let own = factors(self.shape, determinant_degrees(self.shape, self.degree));
             ProductMap(
-                own.iter().zip(&self.bernstein.factors).map(|(own, &finer)| own.from_values(finer)).collect(),
+                own.iter()
+                    .zip(&self.bernstein.factors)
+                    .map(|(own, &finer)| own.to_coefficients(finer))
+                    .collect(),
             )
         })
     }

@@ -110,14 +110,6 @@ impl Mesh {
         Shape::of_dimension(dim).filter(|&shape| counts[shape as usize] > 0).collect()
     }
 
-    /// Until the readers give shapes.
-    pub(crate) fn assume_simplices(&mut self) {
-        for dim in 0..=self.dim {
-            let count = self.elements[dim].connectivity.len() / self.width(dim);
-            self.elements[dim].shapes = vec![Shape::simplex(dim); count];
-        }
-    }
-
     pub(crate) fn empty(dim: usize, degree: usize) -> Self {
         Self {
             dim,
@@ -127,11 +119,6 @@ impl Mesh {
             elements: Default::default(),
             annotations: Annotations::default(),
         }
-    }
-
-    /// The number of nodes of each element of dimension `dim`.
-    pub(crate) fn width(&self, dim: usize) -> usize {
-        Shape::simplex(dim).node_count(self.degree)
     }
 
     pub(crate) fn cells(&self) -> &Elements {

@@ -1,15 +1,18 @@
 //! Newton's direction from PETSc, whatever the matrix and its factorization do.
 
 use super::stopwatch::Stopwatch;
-use crate::Result;
 use crate::assembly::pattern::Sparsity;
 use crate::ranks::petsc;
+use crate::{Result, Shape};
 use radapt_partition::Team;
 use radapt_petsc::{Block, End, Remainder, System};
 
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
 const FIRST_SHIFT: f64 = 0.01;
 const MOST_SHIFT: f64 = 0.3;
+/// Among simplices, factors that still break down show that the matrix is indefinite. A sheared cell of another shape
+/// couples its opposite corners so strongly that they may do so although it is not.
+const MOST_SHIFT_OF_ANY_SHAPE: f64 = 8.0;
 /// A solve that ends within this many iterations is checked against Jacobi's step.
 const SUSPECT: usize = 5;
 
@@ -33,7 +36,8 @@ pub struct Linear<'a, const D: usize> {
     system: System<'a, D>,
     /// The places of the diagonal blocks.
     diagonal: Vec<u32>,
-    shift: f64,
+    pub shift: f64,
+    most_shift: f64,
     /// The present factors, while they may serve again.
     factors: Option<Factors>,
     /// The CG iterations that stale factors may waste before new ones pay.
@@ -49,7 +53,13 @@ pub fn dot<const D: usize>(team: &Team, a: &[[f64; D]], b: &[[f64; D]]) -> f64 {
 
 impl<'a, const D: usize> Linear<'a, D> {
     /// Collective.
-    pub fn new(team: &'a Team, watch: &'a Stopwatch, system: System<'a, D>, sparsity: Sparsity) -> Self {
+    pub fn new(
+        team: &'a Team,
+        watch: &'a Stopwatch,
+        system: System<'a, D>,
+        sparsity: Sparsity,
+        shapes: &[Shape],
+    ) -> Self {
         // Measured: ILU(0) takes as long as one CG iteration for each block of a row in 3D, half that in 2D.
         // Stale factors may waste half of that.
         let blocks_a_row =
@@ -61,6 +71,11 @@ impl<'a, const D: usize> Linear<'a, D> {
             system,
             diagonal: sparsity.diagonal,
             shift: 0.0,
+            most_shift: if shapes.iter().all(|shape| shape.is_simplex()) {
+                MOST_SHIFT
+            } else {
+                MOST_SHIFT_OF_ANY_SHAPE
+            },
             price,
             factors: None,
             iterations: 0,
@@ -116,7 +131,8 @@ impl<'a, const D: usize> Linear<'a, D> {
                     return Ok((solve.iterations > 2).then_some(Direction { step, truncated: true }));
                 }
                 _ if reused => self.factors = None,
-                _ if self.shift >= MOST_SHIFT => return Ok(None),
+                End::Breakdown if self.shift >= self.most_shift => return Ok(None),
+                end if end != End::Breakdown && self.shift >= MOST_SHIFT => return Ok(None),
                 _ => self.shift = (3.0 * self.shift).max(FIRST_SHIFT),
             }
         }
