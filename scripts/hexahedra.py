@@ -2,7 +2,7 @@
 """Times radapt beside MFEM's TMOP on Kershaw meshes of hexahedra, to the same mean distortion.
 
     scripts/hexahedra.py
-    scripts/hexahedra.py bent --closeness 1e-4
+    scripts/hexahedra.py bent --no-linear-start
 
 Run it on an idle machine. A ratio above 1 means that radapt is faster.
 """
@@ -33,14 +33,13 @@ def solving(run: Run) -> float:
     return float(run["seconds"]["total"] - sum(run["seconds"].get(phase, 0) for phase in ("input", "output")))
 
 
-def by_radapt(bench: Bench, case: Kershaw, *arguments: object) -> Progress:
-    boundary = ["--fix-boundary"] if case.curved else []
-    run = bench.optimize("kershaw", case.file(bench), *LIKE_MFEM, *boundary, *arguments)
+def by_radapt(bench: Bench, case: Kershaw) -> Run:
+    arguments = [*LIKE_MFEM, "--tolerance", bench.options.closeness]
+    arguments += ["--fix-boundary"] * case.curved + ["--no-linear-start"] * bench.options.no_linear_start
+    run = bench.optimize("kershaw", case.file(bench), *arguments)
     if run["initial"]["invalid"]:
         raise JobError(f"{case.file(bench).name} is tangled, so that MFEM's metric does not suit it")
-    if run["status"] != "converged":
-        raise JobError(f"radapt has not converged on {case.file(bench).name}: {run['status']}")
-    return Progress(run["iterations"], solving(run), mean_distortion(bench.result("kershaw")))
+    return run
 
 
 def by_mfem(bench: Bench, case: Kershaw, goal: float) -> dict[Mode, Progress | None]:
@@ -62,8 +61,8 @@ def compare(curved: bool, bench: Bench) -> None:
 
     def rows() -> Iterator[list[object]]:
         for case in cases:
-            ours = by_radapt(bench, case, "--tolerance", closeness)
-            direct = by_radapt(bench, case, "--tolerance", closeness, "--no-linear-start")
+            run = by_radapt(bench, case)
+            ours = Progress(run["iterations"], solving(run), mean_distortion(bench.result("kershaw")))
             tried.append(by_mfem(bench, case, ours.distortion * (1 + closeness)))
             arrived = [each for each in tried[-1].values() if each]
             if not arrived:
@@ -79,13 +78,13 @@ def compare(curved: bool, bench: Bench) -> None:
                 ours.iterations,
                 ours.seconds,
                 theirs.seconds / ours.seconds,
-                theirs.seconds / direct.seconds,
+                run.ending,
             ]
 
     markdown.heading("A bent box with a fixed boundary" if curved else "The box with a sliding boundary")
     markdown.table(
         "Degree | Hexahedra | Given η | MFEM's η | radapt's η | MFEM's iterations | MFEM's seconds"
-        " | radapt's iterations | radapt's seconds | Ratio | Ratio with `--no-linear-start`",
+        " | radapt's iterations | radapt's seconds | Ratio | radapt's end",
         rows(),
     )
     markdown.paragraph(
@@ -110,6 +109,7 @@ def compare(curved: bool, bench: Bench) -> None:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--closeness", type=float, default=1e-3, metavar="SHARE", help="of the two results")
+    parser.add_argument("--no-linear-start", action="store_true", help="leave out radapt's start at degree 1")
     parser.add_argument("--refine", type=int, default=1, metavar="N", help="times the cells a side")
 
 
