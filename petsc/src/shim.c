@@ -127,6 +127,13 @@ static PetscErrorCode multiply_whole(Mat whole, Vec input, Vec output) {
   return VecRestoreArrayRead(input, &x);
 }
 
+/* Block Jacobi asks the operator for this too. Without it, it takes the whole matrix for its block on one rank. */
+static PetscErrorCode get_diagonal_block(Mat whole, Mat *block) {
+  System *s;
+  TRY(MatShellGetContext(whole, &s));
+  return MatGetDiagonalBlock(s->matrix, block);
+}
+
 static int create_whole(System *s, MPI_Comm comm, int block, PetscInt size, int partial) {
   if (!partial) {
     s->whole = s->matrix;
@@ -135,6 +142,7 @@ static int create_whole(System *s, MPI_Comm comm, int block, PetscInt size, int 
   TRY(MatCreateShell(comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, s, &s->whole));
   TRY(MatSetBlockSize(s->whole, block));
   TRY(MatShellSetOperation(s->whole, MATOP_MULT, (void (*)(void))multiply_whole));
+  TRY(MatShellSetOperation(s->whole, MATOP_GET_DIAGONAL_BLOCK, (void (*)(void))get_diagonal_block));
   return (int)MatSetOption(s->whole, MAT_SYMMETRIC, PETSC_TRUE);
 }
 

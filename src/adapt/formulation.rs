@@ -16,6 +16,8 @@ use rustc_hash::FxHashMap;
 const LEAST_BARRIER: Barrier = Barrier { low: 0.2, high: f64::INFINITY };
 /// The default one acts well before the least det J is a tenth of the greatest, so few weights have to rise.
 const BARRIER: Barrier = Barrier { low: 0.4, high: 2.5 };
+/// Bernstein's coefficients lie below the values, so they are pushed back only from this share of the barrier's start.
+const COEFFICIENT_FLOOR: f64 = 0.5;
 
 /// Below this scaled Jacobian, a cell that keeps its shape is pushed back by its Bernstein coefficients too.
 /// Curving starts above it, even if that is off the model.
@@ -66,8 +68,11 @@ impl<'a, const D: usize> Formulation<'a, D> {
             false => (LEAST_BARRIER, None),
         };
         self.evaluator.objective = self.terms(distortion(settings, exponent), barrier, smoothness);
-        if !self.evaluator.part.is_affine() && (settings.curving || !settings.keep_shape.is_empty()) {
-            self.evaluator.objective.push(AnyTerm::Coefficients(Coefficients { floor: SCALED_JACOBIAN }));
+        let (part, has_frames) = (&self.evaluator.part, settings.curving || !settings.keep_shape.is_empty());
+        if (has_frames && part.degree > 1) || !part.has_only_simplices() {
+            let term =
+                Coefficients { floor: SCALED_JACOBIAN, floor_without_frame: COEFFICIENT_FLOOR * barrier.low };
+            self.evaluator.objective.push(AnyTerm::Coefficients(term));
         }
         self.evaluator.rescore();
     }

@@ -2,6 +2,7 @@
 //! model, and each cell's Jacobian ratio.
 
 use super::problem::Settings;
+use crate::assembly::chunk::Score;
 use crate::assembly::evaluator::Evaluator;
 use crate::objective::boundary::BoundaryPenalty;
 use crate::quality::jacobians::Jacobian;
@@ -14,6 +15,9 @@ const BARE_RATIO: f64 = 0.02;
 /// A stiffer one, reached early in a run, freezes the mesh far from its minimum.
 const STRENGTHENING: f64 = 3.0;
 const MOST_STRENGTH: f64 = 1e4;
+/// Cells of other shapes often come with a low ratio, which takes many steps to mend. While one costs this many times its
+/// distortion, its barrier is taken to be at work, and is strengthened only once H has settled.
+const ACTING: f64 = 1.5;
 
 /// Raises the weights where they are too low, and returns whether any rose. `unit` is the whole mesh's mean
 /// distortion. Collective.
@@ -22,14 +26,15 @@ pub fn enforce<const D: usize>(
     penalty: Option<&BoundaryPenalty>,
     settings: &Settings,
     unit: f64,
+    settled: bool,
 ) -> bool {
     let least = if settings.is_smoothed() { LEAST_RATIO } else { BARE_RATIO };
     let mut risen = vec![false; evaluator.cells.len()];
-    for (cell, _) in Jacobian::Ratio.below(evaluator, least) {
+    for cell in Jacobian::Ratio.below(evaluator, least) {
+        let Score { main, total, .. } = evaluator.scores[cell];
+        let waits = !settled && !evaluator.part.element(cell).shape.is_simplex() && total > ACTING * main;
         let weight = &mut evaluator.cells[cell].target.barrier_weight;
-        let gate: f64 = std::env::var("GATE").map_or(1e300, |x| x.parse().unwrap());
-        risen[cell] = *weight < MOST_STRENGTH * evaluator.scores[cell].main
-            && evaluator.scores[cell].total < gate * evaluator.scores[cell].main;
+        risen[cell] = *weight < MOST_STRENGTH * main && !waits;
         *weight *= if risen[cell] { STRENGTHENING } else { 1.0 };
     }
     if let Some(penalty) = penalty {

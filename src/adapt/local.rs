@@ -58,8 +58,8 @@ pub fn pass<const D: usize>(
         // A step must gain as much for its cost as would keep the whole mesh's steps going.
         let pays = decrease > run.settings.tolerance * share;
         // New weights need some steps to act.
-        let has_risen =
-            steps_left > 2 && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit);
+        let has_risen = steps_left > 2
+            && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit, false);
         let rise =
             if has_risen { ((patch.evaluator.value() - after) / value).max(f64::MIN_POSITIVE) } else { 0.0 };
         pass = Pass { decrease: pass.decrease + decrease, rise: pass.rise + rise };

@@ -49,8 +49,7 @@ pub fn repair<const D: usize>(
         if status != Status::Converged || least >= GOOD || (least > 0.0 && least < GAIN * last) {
             break;
         }
-        let flattest = Jacobian::Scaled.below(evaluator, (NEAR * least).clamp(0.0, GOOD));
-        let mut worst: Vec<usize> = flattest.into_iter().map(|(cell, _)| cell).collect();
+        let mut worst = Jacobian::Scaled.below(evaluator, (NEAR * least).clamp(0.0, GOOD));
         worst.extend(most_distorted(evaluator, &slivers));
         worst.sort_unstable();
         worst.dedup();
@@ -62,7 +61,7 @@ pub fn repair<const D: usize>(
             });
         }
         for term in &mut evaluator.objective {
-            if let AnyTerm::Coefficients(Coefficients { floor }) = term {
+            if let AnyTerm::Coefficients(Coefficients { floor, .. }) = term {
                 *floor = floor.max(FLOOR * least);
             }
         }
@@ -90,12 +89,7 @@ fn poor_cells<const D: usize>(evaluator: &Evaluator<D>) -> Vec<usize> {
         evaluator.scores[number].main > STRAINED * cell.target.weight
             || cell.pieces.iter().any(|piece| piece.is_far())
     };
-    below
-        .into_iter()
-        .flatten()
-        .map(|(cell, _)| cell)
-        .chain((0..evaluator.cells.len()).filter(is_poor))
-        .collect()
+    below.into_iter().flatten().chain((0..evaluator.cells.len()).filter(is_poor)).collect()
 }
 
 /// Minimizes over these cells and the ring around them.

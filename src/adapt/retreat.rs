@@ -27,10 +27,7 @@ pub fn toward<const D: usize>(
             let det = &scores[cell].determinant;
             let is_tight = det.validity < Validity::Valid || det.samples[0] < MARGIN * det.mean;
             let is_away = || part.cell(cell).iter().any(|&node| times[node as usize] <= HALVINGS);
-            (det.is_invalid()
-                || (due[cell] && is_tight)
-                || flat.binary_search_by_key(&cell, |found| found.0).is_ok())
-                && is_away()
+            (det.is_invalid() || (due[cell] && is_tight) || flat.binary_search(&cell).is_ok()) && is_away()
         };
         let marked = unknowns.nodes_of(team, part, (0..scores.len()).filter(goes_back));
         if !team.any(marked.contains(&true)) {

@@ -72,7 +72,8 @@ pub fn revise<const D: usize>(
     let checked =
         if settled || count.is_multiple_of(PERIOD) { check_cells(run, evaluator) } else { Change::None };
     let before = evaluator.value();
-    let has_risen = limits::enforce(evaluator, penalty.as_ref(), run.settings, evaluator.mean_main());
+    let has_risen =
+        limits::enforce(evaluator, penalty.as_ref(), run.settings, evaluator.mean_main(), settled);
     let limited = match has_risen {
         false => Change::None,
         // The start from degree 1 need not settle its boundary, which is about to be curved.

@@ -22,7 +22,7 @@ const LARGEST_VOLUME: f64 = 2.5;
 const SLIVER: f64 = 10.0;
 /// Among cells that adapt, it is this many times as stiff, or they would draw it along.
 const KEPT: f64 = 100.0;
-/// A straight form is nothing to keep if det J falls below this share of that at its centre. The frame is then the
+/// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
 /// affine cell that has the same J there.
 const FOLDED: f64 = 1e-3;
 
@@ -69,7 +69,7 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
     }
 }
 
-/// The frame of a cell whose straight form has these columns of J at its centre.
+/// The frame of a cell whose straight form has these columns of J in its middle.
 fn frame<const D: usize>(part: &Part<D>, cell: usize, centre: &Matrix<f64, D>) -> Frame {
     let (rows, shape, nodes) = (small::inverse(centre), part.element(cell).shape, part.corner_nodes(cell));
     let range = part.straight_range(cell, &part.points).map(|det| det / small::determinant(centre));

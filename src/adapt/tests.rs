@@ -1,6 +1,7 @@
 //! The library's entry, end to end.
 
-use crate::{Formula, Mesh, Problem, Session, Settings, Status};
+use crate::mesh::samples::shaped_box;
+use crate::{Formula, Mesh, Outcome, Problem, Session, Settings, Shape, Status};
 use radapt_partition::testing::on_ranks;
 
 #[test]
@@ -35,5 +36,27 @@ fn arrays_that_are_no_mesh_are_refused_on_every_rank() {
         };
         assert_eq!(refusal([0, 1, 3]), "element 1: node index 3 is out of range for 3 nodes");
         assert_eq!(refusal([0, 1, 1]), "element 1: a node is repeated");
+    });
+}
+
+#[test]
+fn cells_of_mixed_shapes_come_from_arrays_and_are_adapted() {
+    on_ranks(&[3], |team| {
+        let mut session = Session::new(team.communicator()).unwrap();
+        let whole = shaped_box(Shape::Tetrahedron, 1, 3, |x| x);
+        let mine = if team.rank() == 1 { whole.clone() } else { Mesh::empty(3, 1) };
+        let arrays = || {
+            (mine.points().to_vec(), mine.shapes().to_vec(), mine.connectivity().flatten().copied().collect())
+        };
+        let (points, shapes, cells) = arrays();
+        assert!(session.mixed_mesh(3, 2, points, shapes, cells).is_err());
+        let (points, shapes, cells) = arrays();
+        let mesh = session.elevate(session.mixed_mesh(3, 1, points, shapes, cells).unwrap(), 3).unwrap();
+        assert_eq!(team.sum(mesh.points().len()), shaped_box(Shape::Tetrahedron, 3, 3, |x| x).points().len());
+        let metric = Formula::parse("1;0;1;0;0;3+4*z", 3).unwrap();
+        let Outcome { mesh, report, .. } =
+            session.optimize(Problem::new(mesh).with_metric(metric), &Settings::default()).unwrap();
+        assert_eq!((report.status, mesh.shapes()), (Status::Converged, mine.shapes()));
+        assert!(report.result.unwrap().min > report.initial.min);
     });
 }

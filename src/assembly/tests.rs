@@ -142,10 +142,10 @@ impl<'a, const D: usize> Bench<'a, D> {
     fn at(&mut self, t: f64) -> (f64, Linearized<D>) {
         let (team, Self { evaluator, assembler, system, direction }) = (self.evaluator.team, self);
         let (part, step) = (&evaluator.part, assembler.unknowns.with_halo(team, direction));
-        let moved = |(node, x): (usize, &[f64; D])| {
-            from_fn(|k| x[k] + t * assembler.unknowns.displacement(part, node, &step)[k])
-        };
-        let home = evaluator.move_to(part.points.iter().enumerate().map(moved).collect());
+        let (mut points, step): (_, Vec<_>) =
+            (part.points.clone(), step.iter().map(|s| s.map(|s| t * s)).collect());
+        assembler.unknowns.displace(part, &mut points, &step);
+        let home = evaluator.move_to(points);
         let scored = evaluator.value();
         let gradient = system.fill(|matrix| assembler.linearize(evaluator, &|_| 0.0, matrix)).unwrap();
         assert!((evaluator.value() / scored - 1.0).abs() < 1e-13, "the line search sees another objective");
@@ -289,7 +289,8 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
         bench.check_against_differences(&format!("frames in {D}D at degree {degree}"));
         // The coefficients of a cubic hexahedron have too few digits for finite differences.
         if D * degree < 9 || bench.evaluator.part.blocks.len() == 1 {
-            bench.evaluator.objective = vec![AnyTerm::Coefficients(Coefficients { floor: 1.4 })];
+            bench.evaluator.objective =
+                vec![AnyTerm::Coefficients(Coefficients { floor: 1.4, floor_without_frame: 1.1 })];
             bench.check_against_differences(&format!("coefficients in {D}D at degree {degree}"));
         }
     }

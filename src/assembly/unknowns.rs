@@ -8,8 +8,9 @@ use crate::constraints::{FIXED, Rule};
 use crate::element::hierarchical::Reading;
 use crate::element::small::{self, Matrix};
 use crate::geometry::Geometry;
-use crate::mesh::part::Part;
+use crate::mesh::part::{Part, displace};
 use radapt_partition::{Halo, Team};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 use std::sync::Arc;
@@ -124,13 +125,18 @@ impl<const D: usize> Unknowns<D> {
         common.map_or((link(mode), 1.0), |reading| (link(reading.node), reading.sign))
     }
 
-    /// How far a node moves for a step in the owned and halo unknowns.
-    pub fn displacement(&self, part: &Part<D>, node: usize, step: &[[f64; D]]) -> [f64; D] {
-        let (cell, place) = part.home(node);
-        let modes = &part.element(cell).modes;
-        modes.at_node(place, |mode| {
-            self.of_mode(self.mode(part.cell(cell), mode, &modes.readings[mode]), step)
-        })
+    /// Moves the part's nodes by a step in the owned and halo unknowns.
+    pub fn displace(&self, part: &Part<D>, points: &mut [[f64; D]], step: &[[f64; D]]) {
+        // Nodes come in the order of their home cells, and an inner node needs all modes of its cell.
+        let run = |(last, steps): &mut (usize, Vec<[f64; D]>), (node, point): (usize, &mut [f64; D])| {
+            let (cell, place) = part.home(node);
+            if std::mem::replace(last, cell) != cell {
+                steps.clear();
+                steps.extend(self.modes(part, cell).map(|mode| self.of_mode(mode, step)));
+            }
+            displace(point, part.element(cell).modes.at_node(place, |mode| steps[mode]));
+        };
+        points.par_iter_mut().enumerate().with_min_len(256).for_each_init(|| (usize::MAX, Vec::new()), run);
     }
 
     /// The step of the mode with this link and sign.

@@ -126,9 +126,6 @@ pub struct Bernstein {
 impl Bernstein {
     pub fn new(factors: Vec<Factor>) -> Self {
         let from_values = ProductMap(factors.iter().map(|factor| factor.to_coefficients(*factor)).collect());
-        let growth = |map: &AxisMap| {
-            (0..map.rows).map(|k| map.row(k).iter().map(|x| x.abs()).sum()).fold(0.0, f64::max)
-        };
         let count: usize = from_values.0.iter().map(|map| map.rows).product();
         let (mut corners, mut edges, mut stride) = (vec![0], Vec::new(), 1);
         for factor in &factors {
@@ -153,7 +150,7 @@ impl Bernstein {
                 (0..=factor.dim).flat_map(|k| corners.iter().map(move |low| low + k * stride)).collect();
             stride *= powers.len();
         }
-        let rounding = 1e3 * f64::EPSILON * from_values.0.iter().map(growth).sum::<f64>();
+        let rounding = 1e3 * f64::EPSILON * from_values.0.iter().map(AxisMap::growth).sum::<f64>();
         Self { factors, from_values, rounding, corners, edges }
     }
 

@@ -1,15 +1,12 @@
 //! Which blocks of an element's Hessian are assembled.
 //!
-//! Usually all are. A hexahedron of high degree has too many to store and to factor, so only those are assembled that
+//! Usually all are. A curved hexahedron has too many to store and to factor, so only those are assembled that
 //! make a good preconditioner, and the rest of the Hessian is applied without a matrix. Two modes are then coupled if
 //! along each axis they are the same or both linear. That keeps the whole Hessian of degree 1, and the strong coupling
 //! of like modes across a thin cell. The blocks form principal submatrices, so they are as definite as the Hessian.
 
 use super::lagrange::Lagrange;
 use super::shape::Shape;
-
-/// From this degree on, a hexahedron's Hessian is assembled only in part.
-const PARTIAL_FROM: usize = 3;
 
 pub struct Couplings {
     /// For each mode, those that it is coupled with, ascending.
@@ -29,8 +26,7 @@ pub fn are_alike(a: usize, b: usize, degree: usize) -> bool {
 
 impl Couplings {
     pub fn new(Lagrange { shape, degree, nodes, .. }: &Lagrange) -> Self {
-        let from = std::env::var("PARTIAL").map_or(PARTIAL_FROM, |x| x.parse().unwrap());
-        let (count, is_partial) = (nodes.len(), *shape == Shape::Hexahedron && *degree >= from);
+        let (count, is_partial) = (nodes.len(), *shape == Shape::Hexahedron && *degree > 1);
         let are_coupled = |a: usize, b: usize| {
             !is_partial || (0..3).all(|k| are_alike(nodes[a][k].into(), nodes[b][k].into(), *degree))
         };

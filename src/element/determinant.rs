@@ -29,7 +29,7 @@ pub struct Determinant {
     pub samples: [f64; 2],
     /// The least and the greatest Bernstein coefficient, between which all values lie.
     pub bounds: [f64; 2],
-    /// The determinant at the centre of the straight cell on the same corners.
+    /// The determinant in the middle of the straight cell on the same corners.
     pub straight: f64,
 }
 
@@ -113,6 +113,18 @@ pub fn samples<const D: usize>(
 pub fn range<const D: usize>(element: &ReferenceElement<D>, samples: &[f64]) -> [f64; 2] {
     let coefficients = element.bernstein.from_values.of(samples);
     [1.0, -1.0].map(|sign| sign * element.bernstein.minimum(coefficients.iter().map(|c| sign * c).collect()))
+}
+
+/// The same, unless det J is proved to exceed `floor`, which takes far fewer halvings.
+pub fn range_unless_above<const D: usize>(
+    element: &ReferenceElement<D>,
+    samples: &[f64],
+    floor: f64,
+) -> Option<[f64; 2]> {
+    let bernstein = &element.bernstein;
+    let is_above = samples.iter().all(|&det| det > floor)
+        && bernstein.exceeds(&bernstein.from_values.of(samples), floor);
+    (!is_above).then(|| range(element, samples))
 }
 
 /// The least and the greatest of its Bernstein coefficients at its own degree.

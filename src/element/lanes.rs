@@ -146,7 +146,17 @@ impl Width {
 
     /// Runs the kernel on lanes of this width.
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
-        Wide::run(Level::new().as_avx2().unwrap(), kernel)
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = self.0.and_then(Level::as_avx512) {
+            return Wide::run(simd, kernel);
+        } else if let Some(simd) = self.0.and_then(Level::as_avx2) {
+            return Wide::run(simd, kernel);
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let Some(simd) = self.0.and_then(Level::as_neon) {
+            return Wide::run(simd, kernel);
+        }
+        kernel.run(0.0)
     }
 }
 

@@ -27,6 +27,11 @@ impl AxisMap {
         &self.entries[row * self.columns..][..self.columns]
     }
 
+    /// The most by which it magnifies an error.
+    pub fn growth(&self) -> f64 {
+        (0..self.rows).map(|k| self.row(k).iter().map(|x| x.abs()).sum()).fold(0.0, f64::max)
+    }
+
     /// Acts on the index that changes fastest, and makes it the slowest. So once each index has had its map, they are
     /// in their old order. It takes R rows at a time, or each sum would wait for its last term.
     #[inline(always)]

@@ -14,6 +14,8 @@ use std::sync::{Arc, OnceLock};
 
 /// A pyramid's points at the apex are taken this far below it, where J still tells from which side they came.
 const BELOW_APEX: f64 = 1.0 / (1u64 << 44) as f64;
+/// det J of a thin cell has twelve digits, so no more of them may be lost. Hexahedra and pyramids above degree 4 do.
+const MOST_GROWTH: f64 = 4e9;
 
 pub struct ReferenceElement<const D: usize> {
     pub shape: Shape,
@@ -29,7 +31,7 @@ pub struct ReferenceElement<const D: usize> {
     pub bernstein: Bernstein,
     /// Fewer such points. They and `straight` are all weighed alike.
     pub samples: Table,
-    /// One point, whose Jacobian is that at the centre of the straight cell on the same corners.
+    /// One point, whose Jacobian is that in the middle of the straight cell on the same corners.
     pub straight: Table,
     /// The entries that give the mean of the Jacobian.
     pub mean: Vec<Entry>,
@@ -181,16 +183,20 @@ impl<const D: usize> ReferenceElement<D> {
         level.map_or(&self.lattice, |level| self.rule(level))
     }
 
-    /// From det J on the lattice to its Bernstein coefficients at its own degree.
+    /// From det J on the lattice to its Bernstein coefficients at its own degree. Where those would be mostly rounding
+    /// error, the values stand in for them.
     pub fn to_coefficients(&self) -> &ProductMap {
         self.to_coefficients.get_or_init(|| {
             let own = factors(self.shape, determinant_degrees(self.shape, self.degree));
-            ProductMap(
-                own.iter()
-                    .zip(&self.bernstein.factors)
-                    .map(|(own, &finer)| own.to_coefficients(finer))
-                    .collect(),
-            )
+            let mut maps: Vec<AxisMap> = own
+                .iter()
+                .zip(&self.bernstein.factors)
+                .map(|(own, &finer)| own.to_coefficients(finer))
+                .collect();
+            if !self.shape.is_simplex() && maps.iter().map(AxisMap::growth).product::<f64>() > MOST_GROWTH {
+                maps.iter_mut().for_each(|map| *map = AxisMap::new(&DMatrix::identity(map.rows, map.rows)));
+            }
+            ProductMap(maps)
         })
     }
 

@@ -128,10 +128,12 @@ impl Table {
         Self { weights, entries, stride: modes.supports.len() + TILE - 1, lines }
     }
 
-    /// The corners' modes alone, at the centre.
+    /// The corners' modes alone, where Gmsh takes them for its scaled Jacobian: at the centre, but in a prism halfway up
+    /// from its first corner.
     pub fn straight<const D: usize>(modes: &Hierarchical, weight: f64) -> Self {
         let (shape, lines) = (modes.lagrange.shape, Lines::new(&modes.lagrange, &[0.5], true));
-        let mut entries = entries_at::<D>(modes, shape.centre());
+        let mut entries =
+            entries_at::<D>(modes, if shape == Shape::Prism { [0.0, 0.0, 0.5] } else { shape.centre() });
         entries[shape.corner_count()..].fill([0.0; 4]);
         Self { weights: vec![weight], stride: entries.len(), entries, lines }
     }

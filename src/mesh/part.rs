@@ -205,7 +205,7 @@ impl<const D: usize> Part<D> {
         determinant::range(linear, &determinant::samples(linear, points, self.corner_nodes(cell)))
     }
 
-    /// The columns of its Jacobian at its centre.
+    /// The columns of its Jacobian in its middle.
     pub fn straight_jacobian(&self, cell: usize, points: &[[f64; D]]) -> small::Matrix<f64, D> {
         let (corners, entries) = (self.corner_nodes(cell), self.element(cell).straight.entries(0));
         let offsets = || {
@@ -264,9 +264,13 @@ impl<const D: usize> Part<D> {
         self.blocks.iter().map(|block| block.element.shape).collect()
     }
 
+    pub fn has_only_simplices(&self) -> bool {
+        self.blocks.iter().all(|block| block.element.shape.is_simplex())
+    }
+
     /// Whether J is constant in every cell of the whole mesh.
     pub fn is_affine(&self) -> bool {
-        self.blocks.iter().all(|block| block.element.is_affine())
+        self.degree == 1 && self.has_only_simplices()
     }
 
     /// The mean of a cell's corners.

@@ -44,11 +44,11 @@ pub struct Piece {
 /// The straight form of a cell that is to keep its shape and size. W is its Jacobian.
 #[derive(Clone)]
 pub struct Frame {
-    /// W⁻¹ at its centre.
+    /// W⁻¹ in its middle.
     pub inverse: [[f64; 3]; 3],
     /// Each corner's offset from the first. A simplex needs none, since its W is constant.
     pub corners: Box<[[f64; 3]]>,
-    /// The least and the greatest det W, over that at its centre.
+    /// The least and the greatest det W, over that in its middle.
     pub range: [f64; 2],
 }
 
@@ -63,6 +63,12 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// What its distortion counts.
+    #[inline(always)]
+    pub fn weight(&self) -> f64 {
+        if self.frame.is_some() { self.target.weight } else { 1.0 }
+    }
+
     /// That of its frame; without one, a cell should have a constant det J.
     #[inline(always)]
     pub fn range(&self) -> [f64; 2] {

@@ -1,20 +1,25 @@
-//! The term that keeps the scaled Jacobian positive, as Gmsh measures it, in cells that keep their shape.
+//! The term that keeps the scaled Jacobian positive, as Gmsh measures it.
 //!
-//! With c_k the Bernstein coefficients of det J over the frame's least det W, it is
+//! With c_k the Bernstein coefficients of det J, it is
 //!
 //! ```text
-//! Σ_k max(1 − c_k/c₀, 0)³
+//! Σ_k max(1 − c_k/(f c̄), 0)³
 //! ```
 //!
-//! times the cell's two weights. A coefficient may be negative although det F is well above zero everywhere, so no
-//! term at points of the cell can stand in for this one. Each c_k is a fixed sum of det J at the lattice's points.
+//! times the cell's weights, for a floor f. In a cell that keeps its shape, c̄ is the frame's least det W. In any other
+//! it is the mean of det J. Such a simplex needs no term, since the barrier has more points there than det J has
+//! coefficients.
+//!
+//! A coefficient may be negative although det J is well above zero at the barrier's points, so no term at points can
+//! stand in for this one. Each c_k is a fixed sum of det J at the lattice's points, and so is the mean.
 
 use super::batch::Batch;
 use super::frame::Frames;
 use super::term::{Linearization, Term};
 use crate::element::lanes::Lanes;
 use crate::element::matrix::Derivatives;
-use crate::element::small;
+use crate::element::reference::ReferenceElement;
+use crate::element::small::{self, Matrix};
 use crate::element::taylor::add;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite part.
@@ -24,14 +29,17 @@ const STIFFENING: f64 = 1.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Coefficients {
-    /// c₀
+    /// f, in a cell with a frame and in one without.
     pub floor: f64,
+    pub floor_without_frame: f64,
 }
 
 /// A coefficient that some lane has below the floor.
 struct Shortfall<V> {
     number: usize,
-    /// Its term, with the two derivatives by it.
+    /// c_k/c̄ if c̄ is the mean, and otherwise 0.
+    share: V,
+    /// Its term, with the two derivatives by c_k.
     jet: [V; 3],
 }
 
@@ -39,14 +47,20 @@ impl Coefficients {
     #[inline(always)]
     fn shortfalls<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> Vec<Shortfall<V>> {
         let (zero, element, mut found) = (batch.zero, batch.element, Vec::new());
-        let Some(frames) = Frames::of(batch) else { return found };
-        let rate = frames.scale() / batch.load(|cell, _| self.floor * cell.range()[0]);
+        let (rate, per_mean) = match Frames::of(batch) {
+            Some(frames) => (frames.scale() / batch.load(|cell, _| self.floor * cell.range()[0]), zero),
+            None if element.shape.is_simplex() => return found,
+            None => {
+                let per_mean = batch.load(|_, det| det.mean).inverse();
+                (per_mean * (1.0 / self.floor_without_frame), per_mean)
+            }
+        };
         if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate)
             .any_below(zero.splat(1.0))
         {
             return found;
         }
-        let weight = batch.load(|cell, _| cell.target.weight * cell.target.barrier_weight);
+        let weight = batch.load(|cell, _| cell.weight() * cell.target.barrier_weight);
         let (mut samples, mut coefficients) = (Vec::with_capacity(element.lattice.weights.len()), Vec::new());
         batch.maps.determinants(&element.lattice, &mut samples);
         element.to_coefficients().apply(&samples, &mut coefficients);
@@ -56,6 +70,7 @@ impl Coefficients {
                 let common = weight * lack;
                 found.push(Shortfall {
                     number,
+                    share: sum * per_mean,
                     jet: [common * lack * lack, common * lack * rate * -3.0, common * rate * rate * 6.0],
                 });
             }
@@ -81,15 +96,19 @@ impl<const D: usize> Term<D> for Coefficients {
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let (zero, element, shortfalls) = (batch.zero, batch.element, self.shortfalls(batch));
-        let Some(frames) = Frames::of(batch).filter(|_| !shortfalls.is_empty()) else { return zero };
+        if shortfalls.is_empty() {
+            return zero;
+        }
+        let own = Frames::of(batch);
+        let frames = own.unwrap_or(Frames::inverse_of(&batch.maps.at(&element.mean).0));
         let (gram, mut stiffness) = (frames.gram(), zero);
         for shortfall in &shortfalls {
             stiffness += -shortfall.jet[1];
         }
-        stiffness =
-            stiffness * out.damping / frames.scale() * (STIFFENING / element.lattice.weights.len() as f64);
+        stiffness = stiffness * out.damping / frames.scale().magnitude()
+            * (STIFFENING / element.lattice.weights.len() as f64);
         let kept = (out.damping * FADE + 1.0).inverse();
-        let (lattice, mut cofactors_at) = (&element.lattice, Vec::new());
+        let (lattice, mut cofactors_at, mut slopes) = (&element.lattice, Vec::new(), Vec::new());
         let rows: Vec<Vec<f64>> =
             shortfalls.iter().map(|own| element.to_coefficients().row(own.number)).collect();
         let on_lattice = batch.maps.on(lattice, false);
@@ -97,9 +116,10 @@ impl<const D: usize> Term<D> for Coefficients {
             let (columns, mut slope) = (on_lattice.at(&batch.maps, point).0, zero);
             let cofactors = small::cofactors(&columns);
             cofactors_at.push(cofactors);
-            for (Shortfall { jet, .. }, row) in shortfalls.iter().zip(&rows) {
-                slope += jet[1] * row[point];
+            for (Shortfall { share, jet, .. }, row) in shortfalls.iter().zip(&rows) {
+                slope += jet[1] * (*share * -lattice.weights[point] + row[point]);
             }
+            slopes.push(slope);
             let derivatives = out.matrix.push(lattice, point);
             *derivatives = Derivatives::zero(zero);
             for a in 0..D {
@@ -112,17 +132,46 @@ impl<const D: usize> Term<D> for Coefficients {
             }
             derivatives.add_determinant_bend(&columns, slope * kept);
         }
-        let (mut sum, mut at_points) = (zero, Vec::with_capacity(cofactors_at.len()));
-        for (Shortfall { jet, .. }, row) in shortfalls.iter().zip(&rows) {
-            let (factor, mut gradient) = ((jet[2] * 0.5).root(), vec![[zero; D]; element.width()]);
-            at_points.clear();
-            for (point, cofactors) in cofactors_at.iter().enumerate() {
-                at_points.push((point, small::scaled(cofactors, factor * row[point])));
+        let mut sum = zero;
+        for (Shortfall { share, jet, .. }, row) in shortfalls.iter().zip(&rows) {
+            let (factor, mut weights) = ((jet[2] * 0.5).root(), Vec::with_capacity(row.len()));
+            for (&own, &of_mean) in row.iter().zip(&lattice.weights) {
+                weights.push((*share * -of_mean + own) * factor);
             }
-            lattice.add_gradients(&mut gradient, &at_points, D);
+            let gradient = gradient_of_sum(element, &cofactors_at, &weights);
             out.matrix.add_symmetric_product(&gradient, &gradient);
             sum += jet[0];
         }
+        if own.is_none() {
+            let (factor, mut weights) =
+                (-kept / batch.load(|_, det| det.mean), Vec::with_capacity(slopes.len()));
+            for &of_mean in &lattice.weights {
+                weights.push(factor * of_mean);
+            }
+            let of_mean = gradient_of_sum(element, &cofactors_at, &weights);
+            out.matrix.add_symmetric_product(&gradient_of_sum(element, &cofactors_at, &slopes), &of_mean);
+        }
         sum
     }
+}
+
+/// The gradient of a weighted sum of det J over the lattice, from the cofactors there.
+#[inline(always)]
+fn gradient_of_sum<V: Lanes, const D: usize>(
+    element: &ReferenceElement<D>,
+    cofactors: &[Matrix<V, D>],
+    weights: &[V],
+) -> Vec<[V; D]> {
+    weights[0].apart(
+        #[inline(always)]
+        || {
+            let mut at_points = Vec::with_capacity(weights.len());
+            for (point, cofactors) in cofactors.iter().enumerate() {
+                at_points.push((point, small::scaled(cofactors, weights[point])));
+            }
+            let mut gradient = vec![[weights[0].splat(0.0); D]; element.width()];
+            element.lattice.add_gradients(&mut gradient, &at_points, D);
+            gradient
+        },
+    )
 }

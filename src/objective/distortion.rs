@@ -165,7 +165,7 @@ impl Distortion {
             ),
             None => (*self, [Some(batch.rule), None], batch.load(|cell, _| cell.target.log_volume), delta),
         };
-        let factor = batch.load(|cell, _| if cell.frame.is_some() { cell.target.weight } else { 1.0 });
+        let factor = batch.load(|cell, _| cell.weight());
         Lanewise { form, rules, centre, log_volume, delta, factor }
     }
 }

@@ -16,7 +16,7 @@ use crate::element::table::Table;
 pub struct Frames<V, const D: usize>(Matrix<V, D>);
 
 impl<V: Lanes, const D: usize> Frames<V, D> {
-    /// At the cells' centres. Either all of a batch's cells have a frame, or none.
+    /// In the cells' middles. Either all of a batch's cells have a frame, or none.
     #[inline(always)]
     pub fn of(batch: &Batch<V, D>) -> Option<Self> {
         batch.cells[batch.members[0]].frame.as_ref()?;
@@ -28,6 +28,12 @@ impl<V: Lanes, const D: usize> Frames<V, D> {
             }
         }
         Some(Self(rows))
+    }
+
+    /// Those whose W has these columns.
+    #[inline(always)]
+    pub fn inverse_of(columns: &Matrix<V, D>) -> Self {
+        Self(small::inverse(columns))
     }
 
     /// det F over det J.
@@ -110,7 +116,7 @@ impl<'t, V: Lanes, const D: usize> FrameTable<'t, V, D> {
     #[inline(always)]
     pub fn at(&self, point: usize) -> Frames<V, D> {
         match &self.straight {
-            Some((maps, on_table)) => Frames(small::inverse(&on_table.at(maps, point).0)),
+            Some((maps, on_table)) => Frames::inverse_of(&on_table.at(maps, point).0),
             None => self.centre,
         }
     }

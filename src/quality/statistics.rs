@@ -25,7 +25,7 @@ pub struct Statistics {
     /// The least ratio of an element's least det J to its greatest.
     pub jacobian_ratio: f64,
     /// The least scaled Jacobian, as Gmsh has it: a lower bound on det J, over that of the straight-sided element
-    /// on the same corners, at its centre.
+    /// on the same corners, in its middle.
     pub scaled_jacobian: f64,
     /// The number of those straight-sided elements that are inverted or flat there.
     pub inverted_straight: u64,

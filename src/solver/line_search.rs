@@ -8,7 +8,7 @@ use crate::assembly::chunk::Score;
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::element::determinant::Validity;
-use crate::mesh::part::{Part, displace};
+use crate::mesh::part::Part;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -89,10 +89,7 @@ impl<const D: usize> LineSearch<D> {
         step: &[[f64; D]],
     ) -> Vec<[f64; D]> {
         let mut points = part.points.clone();
-        points
-            .par_iter_mut()
-            .enumerate()
-            .for_each(|(node, x)| displace(x, unknowns.displacement(part, node, step)));
+        unknowns.displace(part, &mut points, step);
         part.shared.copy_from_owners(team, &mut points);
         self.sliders.iter_mut().for_each(|sliders| sliders.correct(team, part, &mut points));
         points

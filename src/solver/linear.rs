@@ -1,9 +1,9 @@
 //! Newton's direction from PETSc, whatever the matrix and its factorization do.
 
 use super::stopwatch::Stopwatch;
+use crate::Result;
 use crate::assembly::pattern::Sparsity;
 use crate::ranks::petsc;
-use crate::{Result, Shape};
 use radapt_partition::Team;
 use radapt_petsc::{Block, End, Remainder, System};
 
@@ -36,7 +36,7 @@ pub struct Linear<'a, const D: usize> {
     system: System<'a, D>,
     /// The places of the diagonal blocks.
     diagonal: Vec<u32>,
-    pub shift: f64,
+    shift: f64,
     most_shift: f64,
     /// The present factors, while they may serve again.
     factors: Option<Factors>,
@@ -58,7 +58,7 @@ impl<'a, const D: usize> Linear<'a, D> {
         watch: &'a Stopwatch,
         system: System<'a, D>,
         sparsity: Sparsity,
-        shapes: &[Shape],
+        only_simplices: bool,
     ) -> Self {
         // Measured: ILU(0) takes as long as one CG iteration for each block of a row in 3D, half that in 2D.
         // Stale factors may waste half of that.
@@ -71,11 +71,7 @@ impl<'a, const D: usize> Linear<'a, D> {
             system,
             diagonal: sparsity.diagonal,
             shift: 0.0,
-            most_shift: if shapes.iter().all(|shape| shape.is_simplex()) {
-                MOST_SHIFT
-            } else {
-                MOST_SHIFT_OF_ANY_SHAPE
-            },
+            most_shift: if only_simplices { MOST_SHIFT } else { MOST_SHIFT_OF_ANY_SHAPE },
             price,
             factors: None,
             iterations: 0,

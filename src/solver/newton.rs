@@ -63,7 +63,7 @@ impl<'a, const D: usize> Newton<'a, D> {
         Ok(Self {
             assembler,
             line_search: LineSearch::new(rules),
-            linear: Linear::new(team, watch, system, sparsity, &evaluator.part.shapes()),
+            linear: Linear::new(team, watch, system, sparsity, evaluator.part.has_only_simplices()),
             damping: 1.0,
             cell_damping: vec![0.0; evaluator.cells.len()],
             last_decrease: 1.0,
@@ -157,17 +157,6 @@ impl<'a, const D: usize> Newton<'a, D> {
     /// Sets μ by how well the model predicted the step from `value`.
     fn adjust_damping(&mut self, value: f64, found: &Found, truncated: bool) -> Step {
         let Found { reached, predicted, halvings, shortened, .. } = *found;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "mu {:.2e} halv {} harmed {} trunc {} gain {:.2} shift {}",
-                self.damping,
-                halvings,
-                found.harmed.len(),
-                truncated,
-                (value - reached) / predicted,
-                self.linear.shift
-            );
-        }
         let (gain, decrease) = ((value - reached) / predicted, 1.0 - reached / value);
         let whole = !truncated && halvings == 0;
         self.damping = match () {

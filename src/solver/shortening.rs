@@ -69,8 +69,10 @@ impl<const D: usize> Shortening<'_, D> {
         let axes = self.part.element(cell).shape.axes();
         let edges =
             from_fn(|k| small::difference(&points[nodes[axes[k]] as usize], &points[nodes[0] as usize]));
-        let moves: Vec<[f64; D]> =
-            nodes.iter().map(|&node| self.unknowns.displacement(self.part, node as usize, step)).collect();
+        let moves: Vec<[f64; D]> = nodes
+            .iter()
+            .map(|&node| self.unknowns.of_mode((self.unknowns.links[node as usize], 1.0), step))
+            .collect();
         let widths = small::apply(&small::transpose(&small::inverse::<f64, D>(&edges)), &centre(&moves));
         small::dot(&widths, &widths).sqrt()
     }
