@@ -23,9 +23,11 @@ from bench.tensor_cells import mean_distortion
 
 LIKE_MFEM = ("--distortion-only", "--exponent", 1)
 SIDES = {2: 12, 4: 6}
-"""The cells a side at each degree. Both meshes have 15,625 nodes."""
-PATIENCE = 20.0
+"""The cells a side at each degree, for 15,625 nodes. The box is also run with twice as many."""
+PATIENCE = 60.0
 """The seconds for which MFEM may run while none of its modes has arrived."""
+FINALISTS = 3
+"""On the large mesh, only this many of the modes that were fastest on the small one are tried."""
 
 
 def solving(run: Run) -> float:
@@ -42,32 +44,41 @@ def by_radapt(bench: Bench, case: Kershaw) -> Run:
     return run
 
 
-def by_mfem(bench: Bench, case: Kershaw, goal: float) -> dict[Mode, Progress | None]:
+def by_mfem(bench: Bench, case: Kershaw, goal: float, modes: list[Mode]) -> dict[Mode, Progress]:
     """What each mode needs for the goal. One that is slower than an earlier one is not waited for."""
-    found: dict[Mode, Progress | None] = {}
-    for mode in MODES[:1] + MODES[-4:] if bench.quick else MODES:
-        limit = min((each.seconds for each in found.values() if each), default=PATIENCE)
+    found: dict[Mode, Progress] = {}
+    for mode in modes:
+        limit = min((each.seconds for each in found.values() if each.distortion <= goal), default=PATIENCE)
         arguments = [case.file(bench), "fixed" if case.curved else "sliding", goal, limit, json.dumps(mode)]
         progress = Progress(*bench.module("mfem_hexahedra", *arguments))
-        found[mode] = progress if progress.distortion <= goal else None
+        found[mode] = progress
     return found
+
+
+def ranked(found: dict[Mode, Progress], goal: float) -> list[Mode]:
+    """Those that arrived by their time, and then the others by how near they came."""
+    return sorted(found, key=lambda mode: (max(found[mode].distortion, goal), found[mode].seconds))
 
 
 def compare(curved: bool, bench: Bench) -> None:
     closeness: float = bench.options.closeness
     sides = {2: 6} if bench.quick else SIDES
-    cases = [Kershaw(curved, degree, side * bench.options.refine) for degree, side in sides.items()]
-    tried = []
+    factors = [1] if curved or bench.quick else [1, 2]
+    cases = [Kershaw(curved, degree, side * factor) for factor in factors for degree, side in sides.items()]
+    modes = dict.fromkeys(sides, MODES[:1] + MODES[-4:] if bench.quick else MODES)
+    seconds: list[dict[Mode, float]] = []
 
     def rows() -> Iterator[list[object]]:
         for case in cases:
             run = by_radapt(bench, case)
             ours = Progress(run["iterations"], solving(run), mean_distortion(bench.result("kershaw")))
-            tried.append(by_mfem(bench, case, ours.distortion * (1 + closeness)))
-            arrived = [each for each in tried[-1].values() if each]
-            if not arrived:
+            goal = ours.distortion * (1 + closeness)
+            found = by_mfem(bench, case, goal, modes[case.degree])
+            modes[case.degree] = ranked(found, goal)[:FINALISTS]
+            seconds.append({mode: each.seconds for mode, each in found.items() if each.distortion <= goal})
+            if not seconds[-1]:
                 raise JobError(f"no mode of MFEM reaches radapt's distortion on {case.file(bench).name}")
-            theirs = min(arrived, key=lambda each: each.seconds)
+            theirs = found[modes[case.degree][0]]
             distortions = mean_distortion(case.file(bench)), theirs.distortion, ours.distortion
             yield [
                 case.degree,
@@ -99,18 +110,17 @@ def compare(curved: bool, bench: Bench) -> None:
         a side. radapt runs to its own end, and its time is all but the process's start and the files: also
         its set-up and proofs. MFEM is stopped within a share of {closeness:g} above radapt's η. Its
         time is that of the iterations alone, in the fastest of these modes. A dash marks one that had not
-        arrived in the time of a faster one."""
+        arrived in the time of a faster one, or was not among the {FINALISTS} best on the smaller mesh."""
     )
     markdown.table(
-        " | ".join(["MFEM's mode", *(f"Seconds at degree {case.degree}" for case in cases)]),
-        ([mode, *(each and each.seconds for each in (own[mode] for own in tried))] for mode in tried[0]),
+        " | ".join(["MFEM's mode", *(f"Seconds, {case.side}³ of degree {case.degree}" for case in cases)]),
+        ([mode, *(own.get(mode) for own in seconds)] for mode in MODES),
     )
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--closeness", type=float, default=1e-3, metavar="SHARE", help="of the two results")
     parser.add_argument("--no-linear-start", action="store_true", help="leave out radapt's start at degree 1")
-    parser.add_argument("--refine", type=int, default=1, metavar="N", help="times the cells a side")
 
 
 if __name__ == "__main__":

@@ -184,7 +184,12 @@ impl Lanes for f64 {
             let bits = self.to_bits();
             (f64::from_bits(bits >> 52 | SHIFT.to_bits()), f64::from_bits(bits << 12 >> 12 | 1f64.to_bits()))
         }
-        fn apart<R>(self, work: impl FnOnce() -> R) -> R { work() }
+    }
+
+    // Inlined at each of its calls, the work would make functions that take minutes to compile.
+    #[inline(never)]
+    fn apart<R>(self, work: impl FnOnce() -> R) -> R {
+        work()
     }
 }
 

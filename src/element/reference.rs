@@ -14,8 +14,9 @@ use std::sync::{Arc, OnceLock};
 
 /// A pyramid's points at the apex are taken this far below it, where J still tells from which side they came.
 const BELOW_APEX: f64 = 1.0 / (1u64 << 44) as f64;
-/// det J of a thin cell has twelve digits, so no more of them may be lost. Hexahedra and pyramids above degree 4 do.
-const MOST_GROWTH: f64 = 4e9;
+/// Above this degree, the map to the coefficients of a solid that is no simplex magnifies errors by up to 1e15, and
+/// det J of a thin cell has only twelve digits.
+const MOST_DEGREE_OF_COEFFICIENTS: usize = 4;
 
 pub struct ReferenceElement<const D: usize> {
     pub shape: Shape,
@@ -193,7 +194,7 @@ impl<const D: usize> ReferenceElement<D> {
                 .zip(&self.bernstein.factors)
                 .map(|(own, &finer)| own.to_coefficients(finer))
                 .collect();
-            if !self.shape.is_simplex() && maps.iter().map(AxisMap::growth).product::<f64>() > MOST_GROWTH {
+            if D == 3 && !self.shape.is_simplex() && self.degree > MOST_DEGREE_OF_COEFFICIENTS {
                 maps.iter_mut().for_each(|map| *map = AxisMap::new(&DMatrix::identity(map.rows, map.rows)));
             }
             ProductMap(maps)
