@@ -41,6 +41,7 @@ unsafe extern "C" {
         input: *const f64,
         output: *mut f64,
         tolerance: f64,
+        floor: f64,
         iterations: *mut i64,
         end: *mut c_int,
     ) -> c_int;

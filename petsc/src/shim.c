@@ -23,7 +23,7 @@ typedef struct {
   KSP ksp;
   int blockwise;
   double *points;  /* of the near-null space, until the copy takes them */
-  int own_tolerance; /* whether the user chose -ksp_rtol */
+  int own_tolerance, own_floor; /* whether the user chose -ksp_rtol, and -ksp_atol */
 } System;
 
 static char message[1024];
@@ -106,6 +106,8 @@ static int configure(System *s, MPI_Comm comm, const char *prefix) {
   TRY(KSPSetFromOptions(s->ksp));
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_rtol", &chosen));
   s->own_tolerance = chosen;
+  TRY(PetscOptionsHasName(NULL, prefix, "-ksp_atol", &chosen));
+  s->own_floor = chosen;
   /* GAMG would smooth every later matrix with the first one's spectrum, which makes it indefinite. */
   TRY(PetscOptionsHasName(NULL, prefix, "-pc_gamg_use_sa_esteig", &chosen));
   if (!chosen) TRY(PCGAMGSetUseSAEstEig(pc, PETSC_FALSE));
@@ -310,10 +312,14 @@ static int apply(System *s, int invert, const double *input, double *output) {
 int radapt_multiply(System *s, const double *input, double *output) { return apply(s, 0, input, output); }
 
 /* `end` is 0 if converged, 1 at the iteration limit, 2 on negative curvature, 3 on any other failure. */
-int radapt_solve(System *s, const double *input, double *output, double tolerance, int64_t *iterations, int *end) {
+int radapt_solve(System *s, const double *input, double *output, double tolerance, double floor,
+                 int64_t *iterations, int *end) {
   KSPConvergedReason reason;
+  KSPNormType norm;
   PetscInt count;
-  if (!s->own_tolerance) TRY(KSPSetTolerances(s->ksp, tolerance, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  TRY(KSPGetNormType(s->ksp, &norm));
+  if (s->own_floor || norm != KSP_NORM_NATURAL) floor = PETSC_DEFAULT;
+  if (!s->own_tolerance) TRY(KSPSetTolerances(s->ksp, tolerance, floor, PETSC_DEFAULT, PETSC_DEFAULT));
   TRY(apply(s, 1, input, output));
   TRY(KSPGetConvergedReason(s->ksp, &reason));
   TRY(KSPGetIterationNumber(s->ksp, &count));

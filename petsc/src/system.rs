@@ -186,20 +186,21 @@ impl<'a, const D: usize> System<'a, D> {
         })
     }
 
-    /// Solves from a zero start, to a relative `tolerance` unless `-ksp_rtol` gives one.
+    /// Solves from a zero start, until CG's natural norm has fallen by `tolerance` or to `floor`, unless PETSc's options
+    /// say otherwise.
     pub fn solve(
         &mut self,
         remainder: Remainder<D>,
         right: &[[f64; D]],
         solution: &mut [[f64; D]],
-        tolerance: f64,
+        [tolerance, floor]: [f64; 2],
     ) -> Result<Solve, Error> {
         assert!(right.len() == self.rows && solution.len() == self.rows);
         let (mut iterations, mut end) = (0, 0);
         // SAFETY: both have the vectors' length, and PETSc writes only `solution`.
         self.call_with(remainder, |raw| unsafe {
             let (right, solution) = (right.as_ptr().cast(), solution.as_mut_ptr().cast());
-            ffi::radapt_solve(raw, right, solution, tolerance, &mut iterations, &mut end)
+            ffi::radapt_solve(raw, right, solution, tolerance, floor, &mut iterations, &mut end)
         })?;
         let end = [End::Converged, End::IterationLimit, End::NegativeCurvature, End::Breakdown][end as usize];
         Ok(Solve { iterations: iterations as usize, end })

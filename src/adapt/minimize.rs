@@ -11,6 +11,11 @@ use crate::solver::convergence::{Convergence, Pace};
 use crate::solver::newton::Newton;
 use crate::solver::stopwatch::Stopwatch;
 
+/// No step is solved for if it promises less than this share of the tolerance, and less than that share of one cell's
+/// distortion. The margin is for a preconditioner that understates the promise.
+const NEGLIGIBLE: f64 = 1e-4;
+const OF_A_CELL: f64 = 1e-3;
+
 /// An iteration is a step of the whole mesh, perhaps a revision of the objective, and a local pass where those
 /// left cells unsettled. Returns why they ended. Collective.
 pub fn minimize<const D: usize>(
@@ -32,6 +37,7 @@ pub fn minimize<const D: usize>(
     });
     let mut newton = Newton::new(&session.petsc, inner, evaluator, rules, unknowns)?;
     (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
+    newton.negligible = (NEGLIGIBLE * run.settings.tolerance).min(OF_A_CELL / run.report.elements as f64);
     inner.time("revision", || revision::begin(run, whole));
     let mut convergence = Convergence::new(run.settings.tolerance);
     run.revised = true;

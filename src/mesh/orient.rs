@@ -57,9 +57,10 @@ pub fn orient(team: &Team, mesh: &Mesh, volumes: &[f64], buckets: &[u32]) -> Res
 /// The volume of each of a mesh's cells, whose nodes' positions follow each other in `points` from their `starts`.
 pub fn signed_volumes<const D: usize>(mesh: &Mesh, points: &[[f64; D]], starts: &[usize]) -> Vec<f64> {
     let tables = ByShape::new(mesh.shapes().iter().copied(), |shape| {
-        let strength = if shape.is_simplex() { D * (mesh.degree - 1) } else { D * mesh.degree - 1 };
+        // Only signs matter, so the rule need not be exact.
+        let strength = if shape.is_simplex() { (D * (mesh.degree - 1)).min(8) } else { mesh.degree + 1 };
         let (basis, rule) =
-            (Lagrange::new(shape, mesh.degree), Rule::at_level(shape, level_for(shape, strength.min(8))));
+            (Lagrange::new(shape, mesh.degree), Rule::at_level(shape, level_for(shape, strength)));
         rule.points.iter().map(|&xi| basis.with_gradients(xi)).zip(rule.weights).collect::<Vec<_>>()
     });
     let volume = |(&shape, ends): (&Shape, &[usize])| {

@@ -23,6 +23,15 @@ pub struct Direction<const D: usize> {
     pub truncated: bool,
 }
 
+/// When CG may stop.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    /// Of its residual, relative to the first.
+    pub tolerance: f64,
+    /// A fall of the objective that is not worth an iteration.
+    pub negligible: f64,
+}
+
 #[derive(Clone, Copy)]
 struct Factors {
     /// The iterations of their first solve, and those beyond that in all later ones.
@@ -91,7 +100,7 @@ impl<'a, const D: usize> Linear<'a, D> {
         &mut self,
         gradient: &[[f64; D]],
         remainder: Remainder<D>,
-        tolerance: f64,
+        Accuracy { tolerance, negligible }: Accuracy,
         steady: bool,
     ) -> Result<Option<Direction<D>>> {
         let (team, watch) = (self.team, self.watch);
@@ -104,11 +113,16 @@ impl<'a, const D: usize> Linear<'a, D> {
             if !reused {
                 watch.time("factorization", || self.factor(remainder))?;
             }
-            let tolerance = if reused { tolerance * 0.7 } else { tolerance };
+            // The square of the residual's norm is about twice the fall that is still to be had.
+            let limits =
+                [if reused { tolerance * 0.7 } else { tolerance }, (negligible / (1.0 + self.shift)).sqrt()];
             let solve =
-                watch.time("linear_solve", || self.system.solve(remainder, &right, &mut step, tolerance));
+                watch.time("linear_solve", || self.system.solve(remainder, &right, &mut step, limits));
             let solve = petsc(team, solve)?;
             self.iterations += solve.iterations;
+            if solve.iterations == 0 && solve.end == End::Converged {
+                return Ok(Some(Direction { step, truncated: false }));
+            }
             let Factors { usual, wasted } =
                 self.factors.unwrap_or(Factors { usual: solve.iterations, wasted: 0 });
             let wasted = wasted + solve.iterations.saturating_sub(usual);

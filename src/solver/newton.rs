@@ -4,7 +4,7 @@
 //! Newton's own convergence at the end. A cell that stood in a step's way is damped more for a while.
 
 use super::line_search::{Found, LineSearch};
-use super::linear::{Direction, Linear, dot};
+use super::linear::{Accuracy, Direction, Linear, dot};
 use super::stopwatch::Stopwatch;
 use crate::Result;
 use crate::assembly::assembler::{Assembler, Linearized};
@@ -45,6 +45,8 @@ pub struct Newton<'a, const D: usize> {
     /// μ, and what each cell has beyond it.
     pub damping: f64,
     pub cell_damping: Vec<f64>,
+    /// A relative fall of H that is not worth solving for.
+    pub negligible: f64,
     last_decrease: f64,
 }
 
@@ -66,6 +68,7 @@ impl<'a, const D: usize> Newton<'a, D> {
             linear: Linear::new(team, watch, system, sparsity, evaluator.part.has_only_simplices()),
             damping: 1.0,
             cell_damping: vec![0.0; evaluator.cells.len()],
+            negligible: 0.0,
             last_decrease: 1.0,
         })
     }
@@ -77,7 +80,7 @@ impl<'a, const D: usize> Newton<'a, D> {
         tolerance: f64,
     ) -> Result<Option<Vec<[f64; D]>>> {
         let linearized = self.linear.fill(|matrix| self.assembler.linearize(evaluator, &|_| 0.0, matrix))?;
-        let (_, direction) = self.direction(linearized, tolerance, false)?;
+        let (_, direction) = self.direction(linearized, Accuracy { tolerance, negligible: 0.0 }, false)?;
         let (team, unknowns) = (evaluator.team, &self.assembler.unknowns);
         Ok(direction.map(|d| {
             self.line_search.moved(team, &evaluator.part, unknowns, &unknowns.with_halo(team, &d.step))
@@ -117,7 +120,8 @@ impl<'a, const D: usize> Newton<'a, D> {
             }
             // A stiff term that is far from its minimum hides the rest of the residual.
             let tolerance = (forcing * (main / value).sqrt()).max(1e-8);
-            let (gradient, direction) = self.direction(linearized, tolerance, steady)?;
+            let accuracy = Accuracy { tolerance, negligible: self.negligible * main / (1.0 + self.damping) };
+            let (gradient, direction) = self.direction(linearized, accuracy, steady)?;
             if let Some(Direction { step, truncated }) = &direction {
                 let promised = -0.5 * dot(team, &gradient, step) / value;
                 if promised < 1e-15 {
@@ -144,13 +148,13 @@ impl<'a, const D: usize> Newton<'a, D> {
     fn direction(
         &mut self,
         linearized: Linearized<D>,
-        tolerance: f64,
+        accuracy: Accuracy,
         steady: bool,
     ) -> Result<(Vec<[f64; D]>, Option<Direction<D>>)> {
         let team = self.linear.team;
         let remainder =
             |x: &[[f64; D]], y: &mut [[f64; D]]| self.assembler.add_remainder(team, &linearized, x, y);
-        let direction = self.linear.direction(&linearized.gradient, &remainder, tolerance, steady)?;
+        let direction = self.linear.direction(&linearized.gradient, &remainder, accuracy, steady)?;
         Ok((linearized.gradient, direction))
     }
 
