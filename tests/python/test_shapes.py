@@ -226,6 +226,21 @@ def test_quadrilateral_facets_slide_on_a_curved_wall(option: str) -> None:
     assert np.abs(np.linalg.norm(after[wall, :2], axis=1) - 1).max() < 3e-3
 
 
+def test_a_quadrilateral_face_against_two_triangles_stays() -> None:
+    tags = np.arange(5**3).reshape(5, 5, 5) + 1
+    gmsh.model.addDiscreteEntity(3, 1)
+    mesh.addNodes(3, 1, tags.ravel(), np.ravel(list(product(np.linspace(0, 1, 5), repeat=3))))
+    for i, j, k in product(range(4), repeat=3):
+        cube = tags[i + np.array([0, 1, 1, 0] * 2), j + np.array([0, 0, 1, 1] * 2), k + np.repeat([0, 1], 4)]
+        mesh.addElementsByType(
+            1, 5 if k < 2 else 6, [], cube if k < 2 else cube[[0, 1, 2, 4, 5, 6, 0, 2, 3, 4, 6, 7]]
+        )
+    gmsh.write("in.msh")
+    assert "25 nodes stay" in radapt(f"optimize in.msh {layer(3)} -o out.msh").err
+    moves = np.abs(points("out.msh") - points("in.msh")).reshape(5, 5, 5, 3)
+    assert moves[:, :, 2].max() == 0 and moves.max() > 0.1
+
+
 def test_a_mixed_run_resumes_on_other_ranks() -> None:
     mixed_block(3, 2)
     whole = optimize(f"in.msh {layer(3)}")

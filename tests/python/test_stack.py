@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+from bench.tensor_cells import write_box
 from program import files, optimize, quality, radapt
 
 BOX = "box.h5 --metric wave3d"
@@ -35,6 +36,18 @@ def test_ranks_without_unknowns_solve_and_write(options: str) -> None:
     assert report["halo"]["owned_nodes"]["min"] == 0 and report["iterations"] == 2
     assert report["final"]["rms_distortion"] < report["initial"]["rms_distortion"]
     assert quality("out.h5 --metric wave3d")["initial"] == pytest.approx(report["final"])
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_assembled_part_of_a_hexahedrons_hessian_is_factored_by_blocks(ranks: int) -> None:
+    """With one cell, two of three ranks have no rows."""
+    write_box(3, 1, 2, Path("in.msh"))
+    command = (
+        "optimize in.msh --metric wave3d -o out.h5 --report report.json --no-linear-start --max-iterations 1"
+    )
+    run = radapt(f"{command} -- -ksp_view", ranks, code=3)
+    assert "type: shell" in run.out and run.out.count("type: bjacobi") == run.out.count("type: cg")
+    assert run.report["linear_iterations"] > 0
 
 
 def test_hdf5_is_written_and_read_in_slices_that_may_be_empty() -> None:
