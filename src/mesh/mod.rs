@@ -16,6 +16,7 @@ pub mod samples;
 mod shared;
 mod sides;
 pub mod skin;
+mod straight;
 
 use crate::element::shape::Shape;
 use annotations::Annotations;
