@@ -7,8 +7,7 @@
 //! ```
 //!
 //! times the cell's weights, for a floor f. In a cell that keeps its shape, c̄ is the frame's least det W. In any other
-//! it is the mean of det J. Such a simplex needs no term, since the barrier has more points there than det J has
-//! coefficients.
+//! it is the mean of det J. A simplex without a frame has no such term; the barrier alone serves it.
 //!
 //! A coefficient may be negative although det J is well above zero at the barrier's points, so no term at points can
 //! stand in for this one. Each c_k is a fixed sum of det J at the lattice's points, and so is the mean.
