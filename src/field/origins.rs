@@ -6,7 +6,7 @@ use super::tiles::locate::NO_HINT;
 use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use crate::Result;
 use crate::element::lattice;
-use crate::element::shape::Shape;
+use crate::element::shape::MAX_CORNERS;
 use crate::element::small::resize;
 use crate::mesh::Mesh;
 use bytemuck::{Pod, Zeroable};
@@ -169,7 +169,7 @@ impl<'a, const D: usize> Search<'a, D> {
 
     /// The given cell's coordinates for those of the new one, whose corners may be in another order.
     fn same_place(&self, cell: usize, xi: [f64; 3]) -> Option<[f64; 3]> {
-        let (old, mut order) = (self.old.corners(cell), [0; Shape::Hexahedron.corner_count()]);
+        let (old, mut order) = (self.old.corners(cell), [0; MAX_CORNERS]);
         for (place, id) in order.iter_mut().zip(self.new.corners(cell)) {
             *place = old.iter().position(|corner| corner == id)?;
         }

@@ -7,6 +7,7 @@ use super::place::{confine, in_cube};
 use crate::element::MAX_DEGREE;
 use crate::element::lagrange::Lagrange;
 use crate::element::lattice::{self, Index};
+use crate::element::quadrature::collapsed;
 use crate::element::shape::Shape;
 use crate::element::small::resize;
 use crate::element::taylor::{Factors, Taylor, add, factors};
@@ -42,10 +43,8 @@ impl Interpolant {
         let column =
             |&foot: &Index| (0..=degree as u8).map(move |k| from_fn(|a| if a == up { k } else { foot[a] }));
         let all: Vec<Index> = feet.iter().flat_map(column).collect();
-        let in_pyramid = |&index: &Index| {
-            let [a, b, z] = lattice::reference_point(index, degree);
-            sparse(basis.values([a * (1.0 - z), b * (1.0 - z), z]))
-        };
+        let in_pyramid =
+            |&index: &Index| sparse(basis.values(collapsed(lattice::reference_point(index, degree))));
         let (stacked, spread) = match shape {
             Shape::Pyramid => (Vec::new(), all.iter().map(in_pyramid).collect()),
             _ => (lattice::positions(shape, degree, &all).expect("columns are whole"), Vec::new()),
