@@ -45,8 +45,9 @@ def adapt(bench: Bench, case: Case, analytic: bool = False) -> Adapted:
 
     exponent = bench.options.exponent
     name = case.name + "-analytic" * analytic + (f"-k{exponent}" if exponent else "")
+    name += "-reconnected" * bench.options.reconnect
     arguments = ["--metric", case.metric if analytic else case.background(bench), *case.cad]
-    arguments.append("--distortion-only")
+    arguments += ["--distortion-only", *["--reconnect"] * bench.options.reconnect]
     arguments += ["--plot", bench.work / f"{name}.svg", *(["--exponent", exponent] if exponent else [])]
     run = bench.optimize(name, case.mesh, *arguments)
     return Adapted(run, bench.result(name), judged(case.mesh), judged(bench.result(name)))
@@ -88,7 +89,8 @@ def cases(bench: Bench) -> None:
         return [name, run.ending, run["final"]["invalid"], run["final"]["rms_distortion"], distance, *costs]
 
     exponent = bench.options.exponent
-    markdown.heading("The paper's cases" + (f", with `--exponent {exponent}`" if exponent else ""))
+    options = " ".join([f"--exponent {exponent}"] * bool(exponent) + ["--reconnect"] * bench.options.reconnect)
+    markdown.heading("The paper's cases" + (f", with `{options}`" if options else ""))
     markdown.paragraph(
         """The paper's figures are in brackets. Its meshes are not published, so ours differ: they have about
         as many elements, on the same domains, and start from other qualities. radapt sees the metric only on
@@ -160,6 +162,7 @@ def implicit(bench: Bench) -> None:
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--case", action="append", help="only the cases that begin so; may be repeated")
     parser.add_argument("--exponent", metavar="K", help="weigh the worst elements more")
+    parser.add_argument("--reconnect", action="store_true", help="also change the connectivity")
 
 
 if __name__ == "__main__":

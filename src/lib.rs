@@ -36,6 +36,7 @@ mod metric;
 mod objective;
 mod quality;
 mod ranks;
+mod reconnect;
 mod solver;
 
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
@@ -52,3 +53,4 @@ pub use metric::function::{Metric, MetricDerivatives};
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
 pub use quality::statistics::{Distance, Statistics};
+pub use reconnect::changes::Changes;

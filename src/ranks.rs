@@ -44,6 +44,21 @@ pub fn share<T: Serialize + DeserializeOwned>(team: &Team, from: usize, value: O
     serde_json::from_slice(&team.broadcast(from, bytes)).ok().flatten()
 }
 
+/// Sends each item to its rank, and returns what came, this rank's own first. They need not be plain data. Collective.
+pub fn deliver<T: Serialize + DeserializeOwned>(
+    team: &Team,
+    items: impl IntoIterator<Item = (usize, T)>,
+) -> Vec<T> {
+    let mut lists: Vec<Vec<T>> = (0..team.size()).map(|_| Vec::new()).collect();
+    items.into_iter().for_each(|(rank, item)| lists[rank].push(item));
+    let mut all = std::mem::take(&mut lists[team.rank()]);
+    let encode = |list: Vec<T>| postcard::to_allocvec(&list).expect("a list of known length");
+    for bytes in team.exchange(lists.into_iter().map(encode).collect()) {
+        all.extend(postcard::from_bytes::<Vec<T>>(&bytes).expect("what another rank encoded"));
+    }
+    all
+}
+
 /// A PETSc failure, agreed on. Collective.
 pub fn petsc<T>(team: &Team, result: std::result::Result<T, radapt_petsc::Error>) -> Result<T> {
     agree_or_abort(team, result.map_err(|error| Error::library("PETSc", error)))

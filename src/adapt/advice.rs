@@ -2,7 +2,9 @@
 
 use super::boundary::Boundary;
 use super::formulation::{Formulation, likely_cause};
+use super::problem::Settings;
 use super::run::Observer;
+use crate::reconnect::changes::Changes;
 use crate::assembly::evaluator::Evaluator;
 use crate::quality::means::Means;
 use crate::quality::statistics::{Statistics, qualities};
@@ -60,6 +62,17 @@ pub fn on_sliding<const D: usize>(
     let mut nodes = curved.flat_map(|(facet, _)| facet);
     if team.any(nodes.any(|&node| rows.contains(&outline.rows[node as usize]))) {
         observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide");
+    }
+}
+
+/// Says that the connectivity has changed, unless the user asked for that.
+pub fn on_reconnection(changes: &Changes, settings: &Settings, observer: &mut dyn Observer) {
+    if settings.reconnect.is_none() {
+        observer.note(&format!(
+            "the connectivity is changed in {} places, where no element could be valid on the model; --no-reconnect \
+             keeps it",
+            changes.total()
+        ));
     }
 }
 

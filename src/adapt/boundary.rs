@@ -3,6 +3,7 @@
 use super::problem::Settings;
 use super::run::Observer;
 use super::tolerance;
+use crate::constraints::supports::Supports;
 use crate::constraints::{self, Fit, Ties};
 use crate::element::shape::Shape;
 use crate::element::small;
@@ -53,7 +54,7 @@ impl Boundary {
     pub fn new<const D: usize>(
         team: &Team,
         outline: Outline,
-        cad: Option<Cad>,
+        cad: Option<&Cad>,
         curve: &Curve<D>,
         settings: &Settings,
         observer: &mut dyn Observer,
@@ -62,7 +63,7 @@ impl Boundary {
         let mut boundary = Self { outline, geometry: None, association, distances: Vec::new(), has_model };
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
         let (skin, mesh_box) = (&boundary.outline.skin, curve.bounds.map(small::resize));
-        let in_file = |error: Error| error.in_file(&file);
+        let in_file = |error: Error| error.in_file(file);
         let scales = model.scales(D, mesh_box, settings.cad_scale).map_err(in_file)?;
         let search = || {
             let mut refusal = None;
@@ -144,6 +145,11 @@ impl Boundary {
             faceted::associate(skin, &selection, treatment, geometry.modelled(), &mut self.association);
         geometry.add_faceted(Facets::broadcast(team, found));
         self.geometry = Some(Arc::new(geometry));
+    }
+
+    /// Takes the outline of a reconnected mesh, whose facets have these supports.
+    pub fn follow(&mut self, outline: Outline, supports: &Supports) {
+        (self.association, self.outline) = (supports.association(&outline.skin), outline);
     }
 
     pub fn fit(&self) -> Option<Fit<'_>> {

@@ -55,7 +55,7 @@ pub fn start<const D: usize>(
         let sliders = Sliders::new(&whole.rules);
         let valid = (sliders.is_some() && whole.evaluator.invalid() == 0).then(|| points.clone());
         if let Some(sliders) = sliders {
-            sliders.project(team, &whole.evaluator.part, &mut points);
+            sliders.project(team, &whole.evaluator.part, &mut points, 1);
             whole.evaluator.move_to(points);
         }
         (start, valid)

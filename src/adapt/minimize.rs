@@ -16,16 +16,27 @@ use crate::solver::stopwatch::Stopwatch;
 const NEGLIGIBLE: f64 = 1e-4;
 const OF_A_CELL: f64 = 1e-3;
 
-/// An iteration is a step of the whole mesh, perhaps a revision of the objective, and a local pass where those
-/// left cells unsettled. Returns why they ended. Collective.
+/// Returns why the iterations ended. Collective.
 pub fn minimize<const D: usize>(
     run: &mut Run,
     whole: &mut Formulation<D>,
     damping: f64,
     to_mesh: ToMesh<D>,
 ) -> Result<Status> {
+    Ok(iterate(run, whole, damping, usize::MAX, to_mesh)?.unwrap_or(Status::IterationLimit))
+}
+
+/// The same, but `None` if they have not ended after the `most`. An iteration is a step of the whole mesh, perhaps a
+/// revision of the objective, and a local pass where those left cells unsettled. Collective.
+pub fn iterate<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    damping: f64,
+    most: usize,
+    to_mesh: ToMesh<D>,
+) -> Result<Option<Status>> {
     if !run.goes_on() {
-        return Ok(run.stop.unwrap_or_default());
+        return Ok(run.stop);
     }
     let (session, is_last) = (run.session, !run.stage.degree_one);
     // The report's phases describe the mesh's own degree, so that they give its cost an element.
@@ -49,16 +60,16 @@ pub fn minimize<const D: usize>(
         run.record(&step, newton.damping, &whole.evaluator, to_mesh)?;
         let pace = convergence.after(step);
         if pace == Pace::Stalled {
-            break Status::Stalled;
+            break Some(Status::Stalled);
         }
         count += 1;
         let mut change =
             inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
         newton.line_search.exponent = run.stage.exponent;
         if pace == Pace::Settled && change < Change::Pending {
-            break Status::Converged;
+            break Some(Status::Converged);
         } else if !run.goes_on() {
-            break run.stop.unwrap_or_default();
+            break run.stop;
         }
         let pass = inner.time("local_passes", || local::pass(run, whole, &newton, &before))?;
         convergence.credit(pass.decrease);
@@ -67,6 +78,9 @@ pub fn minimize<const D: usize>(
         if change == Change::Material {
             convergence.restart();
             newton.restart();
+        }
+        if count == most {
+            break None;
         }
     };
     if !is_last {

@@ -13,6 +13,7 @@ pub mod metric;
 mod minimize;
 mod place;
 pub mod problem;
+mod reconnect;
 mod repair;
 pub mod report;
 mod retreat;
@@ -28,7 +29,10 @@ mod untangle;
 
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::NodeRules;
+use crate::constraints::supports::Supports;
 use crate::constraints::{Constraints, find_ties};
+use crate::mesh::Mesh;
+use crate::reconnect::ledger::Ledger;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::objective::AnyTerm;
@@ -39,6 +43,7 @@ use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
 use formulation::{Formulation, likely_cause};
 use problem::{Outcome, Problem, Settings};
+use reconnect::Reconnection;
 use report::{HaloSizes, Report, Status};
 use run::{Observer, Resume, Run, Stage};
 use session::Session;
@@ -80,23 +85,21 @@ fn run_in<const D: usize>(
     // The metric M, the parts, and the boundary's place on the model.
     let mut metric =
         watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
-    let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, &mesh))?;
-    if let Some(fold) = &part.fold {
-        observer.note(&format!("warning: the mesh overlaps itself, and will still do so: {fold}"));
-    }
-    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
+    let (part, outline) = divide(session, &mut mesh, settings, observer)?;
     watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
-    borders.retain(|border| !(settings.curving && border.is_seam));
-    let outline = watch.time("boundary", || Outline::gather(team, &mesh, borders, &settings.fixed))?;
-    let mut boundary =
-        watch.time("boundary", || Boundary::new(team, outline, cad, &part.curve, settings, observer))?;
     let metric = RefCell::new(metric);
-    let mut evaluator = Evaluator::new(team, &metric, part);
-    let initial = watch.time("quality", || {
-        evaluator.objective = vec![AnyTerm::Distortion(Distortion::SHAPE)];
-        evaluator.rescore();
-        assess(&mut evaluator, &mesh)
-    })?;
+    let survey = |part: Part<D>, outline: Outline, mesh: &Mesh, observer: &mut dyn Observer| {
+        let boundary =
+            watch.time("boundary", || Boundary::new(team, outline, cad.as_ref(), &part.curve, settings, observer))?;
+        let mut evaluator = Evaluator::new(team, &metric, part);
+        let assessment = watch.time("quality", || {
+            evaluator.objective = vec![AnyTerm::Distortion(Distortion::SHAPE)];
+            evaluator.rescore();
+            assess(&mut evaluator, mesh)
+        })?;
+        Ok::<_, Error>((evaluator, boundary, assessment))
+    };
+    let (mut evaluator, mut boundary, mut initial) = survey(part, outline, &mesh, observer)?;
     report.initial = Statistics { boundary: boundary.distance(team, &mesh), ..initial.statistics };
     report.geometry = boundary.choices();
     observer.initial(&|| initial.clone().outcome(mesh.clone(), report.clone()));
@@ -116,6 +119,19 @@ fn run_in<const D: usize>(
         return Err(Error::at(format!("element {}", first.id), cause));
     }
 
+    let ledger = Ledger::new(team, &mesh);
+    // The run may start from other cells than were given.
+    let start = match &resume {
+        Some(saved) if saved.is_reconnected() => Some(saved.mesh.clone()),
+        _ if settings.reconnect == Some(true) => reconnect::unfolded(&evaluator, &mesh, settings, observer)?,
+        _ => None,
+    };
+    if let Some(start) = start {
+        mesh = start;
+        let (part, outline) = divide(session, &mut mesh, settings, &mut ())?;
+        (evaluator, boundary, initial) = survey(part, outline, &mesh, &mut ())?;
+    }
+
     // The objective, over the nodes that may move.
     let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
     ties.notes.iter().for_each(|note| observer.note(note));
@@ -128,6 +144,11 @@ fn run_in<const D: usize>(
         advice::on_stretching(&evaluator, &initial.means, &report.initial, observer);
     }
     drop(initial);
+    let has_simplices = evaluator.part.shapes()[0].is_simplex();
+    let mut reconnection = (settings.may_reconnect() && has_simplices).then(|| {
+        let supports = || Supports::new(team, &mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
+        Reconnection { supports: watch.time("reconnection", supports) }
+    });
     let (mut whole, sites) = watch.time("matrix_setup", || {
         let Constraints { rules, sites } = Constraints::new(
             team,
@@ -142,12 +163,19 @@ fn run_in<const D: usize>(
         (Formulation::new(evaluator, rules, |_| false, &sites, penalty), sites)
     });
     let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
-    let mut run = Run { session, settings, observer, report, stage, stop: None, revised: true };
-    let status = stages::solve(&mut run, &mut whole, &sites, straight_penalty, resume, &mesh)?;
+    let mut run = Run { session, settings, observer, report, stage, ledger, stop: None, revised: true };
+    let status = stages::solve(&mut run, &mut whole, &sites, straight_penalty, resume, reconnection.as_mut(), &mut mesh)?;
 
     // Judge the result.
-    let Run { mut report, observer, .. } = run;
+    let Run { mut report, observer, ledger, .. } = run;
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
+    report.reconnection = settings.may_reconnect().then_some(ledger.changes);
+    if let Some(Reconnection { supports, .. }) = reconnection.filter(|_| ledger.changes.total() > 0) {
+        let (_, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;
+        boundary.follow(outline, &supports);
+        report.count(team, &mesh);
+        advice::on_reconnection(&ledger.changes, settings, observer);
+    }
     let last = watch.time("quality", || {
         whole.evaluator.cells.iter_mut().for_each(|cell| cell.frame = None);
         if whole.evaluator.invalid() > 0 {
@@ -166,4 +194,21 @@ fn run_in<const D: usize>(
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
     report.background = metric::describe(team, &metric.borrow());
     Ok(last.outcome(mesh, report))
+}
+
+/// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that. Collective.
+fn divide<const D: usize>(
+    Session { team, watch, .. }: &Session,
+    mesh: &mut Mesh,
+    settings: &Settings,
+    observer: &mut dyn Observer,
+) -> Result<(Part<D>, Outline)> {
+    let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
+    if let Some(fold) = &part.fold {
+        let cure = if settings.reconnect == Some(true) { "" } else { ", and will still do so without --reconnect" };
+        observer.note(&format!("warning: the mesh overlaps itself{cure}: {fold}"));
+    }
+    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
+    borders.retain(|border| !(settings.curving && border.is_seam));
+    Ok((part, watch.time("boundary", || Outline::gather(team, mesh, borders, &settings.fixed))?))
 }

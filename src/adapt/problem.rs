@@ -95,6 +95,9 @@ pub struct Settings {
     pub periodic: Vec<[String; 2]>,
     /// Whether to renumber the cells that are numbered backwards, so that their Jacobian is positive.
     pub orient: bool,
+    /// Whether triangles and tetrahedra may be swapped, split and collapsed, wherever that makes the mesh better. With
+    /// `None`, adapting never does so, and curving only where an element could not be valid on the model.
+    pub reconnect: Option<bool>,
     /// How close to the model the boundary should come, in the mesh's units.
     pub boundary_tolerance: Option<f64>,
     /// The factor from the model's coordinates to the mesh's, if not the one that makes them fit.
@@ -124,6 +127,7 @@ impl Default for Settings {
             feature_angle: 40.0,
             periodic: Vec::new(),
             orient: false,
+            reconnect: None,
             boundary_tolerance: None,
             cad_scale: None,
             geometry: Representation::Auto,
@@ -145,6 +149,10 @@ impl Settings {
     /// Whether the objective has the smoothness term. A cell that keeps its shape needs none.
     pub(crate) fn is_smoothed(&self) -> bool {
         !self.distortion_only && !self.curving
+    }
+
+    pub(crate) fn may_reconnect(&self) -> bool {
+        self.reconnect.unwrap_or(self.curving)
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -172,7 +180,7 @@ impl Settings {
     }
 }
 
-/// The result of a run, in the slices in which the mesh came.
+/// The result of a run, in the slices in which the mesh came. After a reconnection, the last are longer or shorter.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Outcome {

@@ -5,16 +5,16 @@
 
 use super::formulation::Formulation;
 use super::minimize::minimize;
+use crate::mesh::part::Part;
+use crate::solver::patch::{Patch, grown};
 use super::report::Status;
 use super::run::{Run, ToMesh};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
-use crate::mesh::part::Part;
 use crate::objective::AnyTerm;
 use crate::objective::cell::Cell;
 use crate::objective::coefficients::Coefficients;
 use crate::quality::jacobians::Jacobian;
-use crate::solver::patch::{Patch, grown};
 
 /// A cell is repaired if det J falls below this share of its straight form's or of its own greatest, or if its
 /// distortion from that form exceeds that.
@@ -34,14 +34,15 @@ const FLOOR: f64 = 1.55;
 /// The cells within this factor of the greatest weighted distortion are taken as well.
 const SPREAD: f64 = 1.6;
 
-/// The mesh must be valid. Returns why the iterations ended. Collective.
-pub fn repair<const D: usize>(
-    run: &mut Run,
-    whole: &mut Formulation<D>,
-    to_mesh: ToMesh<D>,
-) -> Result<Status> {
+/// The first round, on all poor cells. The mesh must be valid. Returns why the iterations ended. Collective.
+pub fn poor<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, to_mesh: ToMesh<D>) -> Result<Status> {
     let poor = poor_cells(&whole.evaluator);
-    let (mut status, mut last) = (on_patch(run, whole, poor, to_mesh)?, 0.0);
+    on_patch(run, whole, poor, to_mesh)
+}
+
+/// The further rounds, after the first has converged. Collective.
+pub fn worst<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, to_mesh: ToMesh<D>) -> Result<Status> {
+    let (mut status, mut last) = (Status::Converged, 0.0);
     let slivers: Vec<f64> = whole.evaluator.cells.iter().map(|cell| cell.target.weight).collect();
     for _ in 0..ROUNDS {
         let evaluator = &mut whole.evaluator;

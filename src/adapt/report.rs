@@ -5,6 +5,7 @@ use crate::geometry::Choice;
 use crate::mesh::Mesh;
 use crate::metric::background::BackgroundMode;
 use crate::quality::statistics::Statistics;
+use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_partition::{Halo, Team};
 use serde::{Deserialize, Serialize};
@@ -123,6 +124,9 @@ pub struct Report {
     /// The adapted mesh; `final` in JSON.
     #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
     pub result: Option<Statistics>,
+    /// The changes of connectivity, if the run was allowed any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reconnection: Option<Changes>,
     /// The first hundred elements that are not proved valid.
     pub invalid_elements: Vec<InvalidElement>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -143,20 +147,22 @@ pub struct Report {
 
 impl Report {
     pub(crate) fn new(team: &Team, mesh: &Mesh) -> Self {
-        Self {
+        let mut report = Self {
             ranks: team.size(),
             threads: team.max(rayon::current_num_threads() as u64) as usize,
             dimension: mesh.dim,
             degree: mesh.degree,
-            elements: team.sum(mesh.cells().labels.len() as u64),
-            shapes: Shape::ALL
-                .into_iter()
-                .zip(team.sums(&mesh.cells().counts()))
-                .filter(|found| found.1 > 0)
-                .collect(),
-            nodes: team.sum(mesh.points.len() as u64),
             ..Self::default()
-        }
+        };
+        report.count(team, mesh);
+        report
+    }
+
+    /// Counts the cells and the nodes. Collective.
+    pub(crate) fn count(&mut self, team: &Team, mesh: &Mesh) {
+        let counts = Shape::ALL.into_iter().zip(team.sums(&mesh.cells().counts()));
+        self.shapes = counts.filter(|found| found.1 > 0).collect();
+        (self.elements, self.nodes) = (self.shapes.values().sum(), team.sum(mesh.points.len() as u64));
     }
 
     /// Collective.

@@ -8,6 +8,7 @@ use crate::assembly::evaluator::Evaluator;
 use crate::mesh::Mesh;
 use crate::mesh::part::Part;
 use crate::ranks::petsc;
+use crate::reconnect::ledger::Ledger;
 use crate::solver::newton::Step;
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,9 @@ pub struct Progress {
     pub invalid: u64,
     #[serde(default)]
     pub stage: Option<Stage>,
+    /// Once the mesh has been gone over for reconnection.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ledger: Option<Ledger>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -38,6 +42,13 @@ pub struct Stage {
 pub struct Resume {
     pub mesh: Mesh,
     pub progress: Progress,
+}
+
+impl Resume {
+    /// Whether its mesh has other cells than the one that was given.
+    pub fn is_reconnected(&self) -> bool {
+        self.progress.ledger.is_some_and(|ledger| ledger.changes.total() > 0)
+    }
 }
 
 /// Watches a run. Every rank's observer gets the same calls.
@@ -65,6 +76,7 @@ pub struct Run<'a> {
     pub observer: &'a mut dyn Observer,
     pub report: Report,
     pub stage: Stage,
+    pub ledger: Ledger,
     /// Why no more iterations may be taken. The stages then only leave the mesh in order.
     pub stop: Option<Status>,
     /// Whether the objective has changed since the last iteration.
@@ -111,6 +123,7 @@ impl Run<'_> {
             decrease: step.decrease,
             invalid: evaluator.invalid(),
             stage: Some(self.stage),
+            ledger: Some(self.ledger).filter(|ledger| ledger.rounds > 0),
         };
         self.stop =
             self.observer.iteration(&progress, &|| to_mesh(&evaluator.part, &evaluator.part.points))?;

@@ -1,11 +1,14 @@
-//! The stages of a run: place, bend, degree 1, untangle or retreat, and then minimize or repair.
+//! The stages of a run: place, bend, degree 1, untangle or retreat, and then minimize or repair, in turns with
+//! reconnection.
 
 use super::formulation::{self, Formulation};
+use super::reconnect::Reconnection;
 use super::report::Status;
 use super::run::{Resume, Run};
 use super::session::Session;
 use super::{bend, degree_one, minimize, place, repair, retreat, untangle};
 use crate::Result;
+use crate::reconnect::tune;
 use crate::constraints::Site;
 use crate::element::small;
 use crate::mesh::Mesh;
@@ -13,17 +16,72 @@ use crate::mesh::part::Part;
 use crate::objective::boundary::BoundaryPenalty;
 use radapt_partition::Slices;
 
-/// Returns why the run ended. `straight_penalty` is the boundary's at degree 1, and `mesh` the one given.
+/// Returns why the run ended. `straight_penalty` is the boundary's at degree 1. The `mesh` is the one given, and gets
+/// the changes of connectivity but not the nodes' moves.
 pub fn solve<const D: usize>(
     run: &mut Run,
     whole: &mut Formulation<D>,
     sites: &[Site],
     straight_penalty: Option<BoundaryPenalty>,
     resume: Option<Box<Resume>>,
-    mesh: &Mesh,
+    mut reconnection: Option<&mut Reconnection>,
+    mesh: &mut Mesh,
 ) -> Result<Status> {
+    let mut damping = start(run, whole, sites, straight_penalty, resume, mesh)?;
+    let mut has_changed = true;
+    let status = loop {
+        // The nodes need not settle on cells that are about to go.
+        let round = reconnection.as_deref_mut().filter(|_| Reconnection::is_due(run));
+        let most = if run.ledger.rounds == 0 { tune("FIRST", 5.0) } else { tune("BETWEEN", 2.0) } as usize;
+        let ended = settle(run, whole, damping, if round.is_some() && has_changed { most } else { usize::MAX }, mesh)?;
+        has_changed = match round {
+            Some(round) if run.goes_on() => run.session.watch.time("reconnection", || round.round(run, whole, mesh))?,
+            _ if ended.is_none() => break run.stop.unwrap_or_default(),
+            _ => false,
+        };
+        match ended {
+            Some(status) if !has_changed => break status,
+            _ => damping = tune("DAMP", 0.1),
+        }
+    };
+    match status {
+        Status::Converged if run.settings.curving => repair::worst(run, whole, &lift(run.session, mesh)),
+        _ => Ok(status),
+    }
+}
+
+/// Makes the whole mesh from any part of it.
+fn lift<const D: usize>(session: &Session, mesh: &Mesh) -> impl Fn(&Part<D>, &[[f64; D]]) -> Mesh {
+    |part, points| part.moved(&session.team, points, mesh.clone())
+}
+
+/// Moves the nodes of a valid mesh to a minimum. Returns why that ended, unless it was cut off after the `most` iterations.
+fn settle<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    damping: f64,
+    most: usize,
+    mesh: &Mesh,
+) -> Result<Option<Status>> {
+    let to_mesh = lift(run.session, mesh);
+    match whole.evaluator.invalid() {
+        0 if run.settings.curving => repair::poor(run, whole, &to_mesh).map(Some),
+        0 => minimize::iterate(run, whole, damping, most, &to_mesh),
+        _ => Ok(Some(run.stop.unwrap_or(Status::Invalid))),
+    }
+}
+
+/// The stages up to a valid mesh, if there is one to be had. Returns the damping to go on with.
+fn start<const D: usize>(
+    run: &mut Run,
+    whole: &mut Formulation<D>,
+    sites: &[Site],
+    straight_penalty: Option<BoundaryPenalty>,
+    resume: Option<Box<Resume>>,
+    mesh: &Mesh,
+) -> Result<f64> {
     let (Session { team, watch, .. }, settings) = (run.session, run.settings);
-    let to_mesh = |part: &Part<D>, points: &[[f64; D]]| part.moved(team, points, mesh.clone());
+    let to_mesh = lift(run.session, mesh);
     // A fixed boundary would never get from the given mesh to the model.
     let may_retreat = !settings.fix_boundary && whole.penalty.is_some();
     let given = (may_retreat && run.report.initial.invalid == 0).then(|| whole.evaluator.part.points.clone());
@@ -33,6 +91,7 @@ pub fn solve<const D: usize>(
         part.points = Slices::of(team, mesh.points.len()).fetch(team, &part.node_rows, position);
         (run.report.iterations, run.report.linear_iterations) =
             (progress.iterations, progress.linear_iterations);
+        run.ledger = progress.ledger.unwrap_or(run.ledger);
         run.stage = progress.stage.unwrap_or(run.stage);
         run.stage.exponent = run.stage.exponent.clamp(settings.exponent.min(2.0), settings.exponent);
         damping = if run.stage.degree_one { 1.0 } else { progress.damping };
@@ -60,9 +119,5 @@ pub fn solve<const D: usize>(
             None => untangle::untangle(run, whole, &to_mesh)?,
         }
     }
-    match whole.evaluator.invalid() {
-        0 if settings.curving => repair::repair(run, whole, &to_mesh),
-        0 => minimize::minimize(run, whole, damping, &to_mesh),
-        _ => Ok(run.stop.unwrap_or(Status::Invalid)),
-    }
+    Ok(damping)
 }

@@ -41,27 +41,30 @@ pub fn assign<const D: usize>(
     Ok(())
 }
 
-/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Collective.
+/// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Other cells keep any
+/// frames that they have. Collective.
 pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
     if !team.any(kept.contains(&true)) {
         return;
     }
     // At each corner, the sum of ln η over its cells, and their number.
     let mut around = vec![[0.0; 2]; part.points.len()];
-    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
+    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.frame.is_some()) {
         let straight = part.straight_jacobian(number, &part.points);
         let det = small::determinant(&straight);
         if det > 0.0 {
-            cell.frame = Some(Box::new(frame(part, number, &straight)));
-            cell.target.weight = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
+            let eta = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
+            if kept[number] {
+                (cell.frame, cell.target.weight) = (Some(Box::new(frame(part, number, &straight))), eta);
+            }
             for &node in part.corner_nodes(number) {
                 let [sum, count] = &mut around[node as usize];
-                (*sum, *count) = (*sum + cell.target.weight.ln(), *count + 1.0);
+                (*sum, *count) = (*sum + eta.ln(), *count + 1.0);
             }
         }
     }
     part.shared.agree(team, &mut around, |own, other| *own = [own[0] + other[0], own[1] + other[1]]);
-    for (number, cell) in cells.iter_mut().enumerate() {
+    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
         let corners = part.corner_nodes(number).iter().map(|&node| around[node as usize]);
         let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
         let ratio = if cell.frame.is_some() { cell.target.weight / (sum / count).exp() } else { 1.0 };

@@ -26,8 +26,6 @@ const STALLS: usize = 5;
 const SETTLING: usize = 5;
 /// A patch is drawn anew when its invalid cells have fallen to this share.
 const REDRAW: f64 = 0.4;
-/// The least δ of an invalid cell, over its volume.
-const LEAST_DELTA: f64 = 0.1;
 /// δ falls to no less than this share from one iteration to the next.
 const FADE: f64 = 0.7;
 /// After a stall, every δ starts from this many times the patch's mean volume.
@@ -117,16 +115,14 @@ fn on_patch<const D: usize>(
 /// Sets each cell's δ: near its most negative determinant if it is invalid, and otherwise fading. `loosen` lets
 /// valid cells give way too. The barrier of a cell grows for as long as it stays invalid.
 fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, loosen: bool) {
-    let volume =
-        |[least, greatest]: [f64; 2], mean: f64| mean.abs().max((least.abs() + greatest.abs()) / 4.0);
     let [total, cells] = evaluator.sums(|score| [score.determinant.mean.abs(), 1.0]);
     for (cell, score) in evaluator.cells.iter_mut().zip(&evaluator.scores) {
         let (target, det) = (&mut cell.target, &score.determinant);
         // A flat cell has no volume to measure δ by.
-        let volume = volume(det.samples, det.mean).max(1e-9 * total / cells);
+        let volume = det.size().max(1e-9 * total / cells);
         let (need, weight) = match det.validity {
             Validity::Invalid => (
-                (LEAST_DELTA * volume).hypot(0.3 * det.samples[0].min(0.0)),
+                det.regularization(volume),
                 PRESSURE * target.barrier_weight,
             ),
             _ => (f64::from(loosen) * 0.05 * volume, 0.3 + 0.7 * target.barrier_weight),

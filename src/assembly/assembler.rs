@@ -39,8 +39,8 @@ impl<const D: usize> Assembler<D> {
         part: &Part<D>,
         unknowns: Unknowns<D>,
     ) -> Result<(Self, System<'p, D>, Sparsity)> {
-        let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
-        let slices = &unknowns.halo.slices;
+        let (assembler, sparsity) = Self::without_matrix(team, part, unknowns)?;
+        let (unknowns, slices) = (&assembler.unknowns, &assembler.unknowns.halo.slices);
         let (rows, total) = (slices.range(team.rank()), slices.total());
         let is_partial = part.blocks.iter().any(|block| block.element.couplings.is_partial);
         let structure = radapt_petsc::Pattern {
@@ -60,7 +60,13 @@ impl<const D: usize> Assembler<D> {
                 &unknowns.owned_points(part, |node| part.is_corner(node)),
             ),
         )?;
-        Ok((Self { schedule: Schedule::new(part, &unknowns), unknowns, pattern }, system, sparsity))
+        Ok((assembler, system, sparsity))
+    }
+
+    /// For a matrix that the caller keeps, in the order of its structure. Collective.
+    pub fn without_matrix(team: &Team, part: &Part<D>, unknowns: Unknowns<D>) -> Result<(Self, Sparsity)> {
+        let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
+        Ok((Self { schedule: Schedule::new(part, &unknowns), unknowns, pattern }, sparsity))
     }
 
     /// The gradient, with the Hessian put in `matrix`, and the scores' values brought up to date. Each cell

@@ -201,6 +201,12 @@ pub struct Solve {
     /// Renumber the cells that are numbered backwards
     #[arg(long)]
     pub orient: bool,
+    /// Swap, split and collapse triangles and tetrahedra wherever that makes the mesh better
+    #[arg(long)]
+    pub reconnect: bool,
+    /// Keep the connectivity, even where curve cannot make an element valid on the model otherwise
+    #[arg(long, conflicts_with = "reconnect")]
+    pub no_reconnect: bool,
     /// Refuse a mesh with inverted elements instead of repairing it
     #[arg(long)]
     pub no_untangle: bool,
@@ -249,6 +255,7 @@ impl Optimize {
             feature_angle: solve.feature_angle,
             periodic: solve.periodic.as_chunks().0.to_vec(),
             orient: solve.orient,
+            reconnect: (solve.reconnect || solve.no_reconnect).then_some(solve.reconnect),
             boundary_tolerance: solve.boundary_tolerance,
             ..self.inputs.settings()
         }

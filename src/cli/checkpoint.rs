@@ -30,6 +30,7 @@ pub struct Checkpoint<'a> {
     inputs: BTreeMap<String, u64>,
     /// The run's objective, which loading an old checkpoint may change.
     pub distortion_only: bool,
+    may_reconnect: bool,
 }
 
 /// The finalizer of SplitMix64. Checkpoints hold its results, so it may not change.
@@ -95,7 +96,7 @@ impl<'a> Checkpoint<'a> {
             ("objective or set of fixed nodes", hash_bytes(choices.as_bytes())),
         ];
         let inputs = inputs.into_iter().map(|(name, hash)| (name.into(), hash)).collect();
-        Ok(Self { team, path, inputs, distortion_only: settings.distortion_only })
+        Ok(Self { team, path, inputs, distortion_only: settings.distortion_only, may_reconnect: settings.may_reconnect() })
     }
 
     /// The saved run, if there is one. Collective.
@@ -108,12 +109,16 @@ impl<'a> Checkpoint<'a> {
         let state = stored.checkpoint.ok_or_else(|| refuse("it is a mesh, but no checkpoint".into()))?;
         let state: State = serde_json::from_slice(&state)
             .map_err(|cause| refuse(format!("its state is damaged: {cause}")))?;
+        let resume = Resume { mesh: stored.mesh, progress: state.progress };
+        let nodes = |mesh: &Mesh| self.team.sum(mesh.points.len() as u64);
         if let Some((name, _)) = self.inputs.iter().find(|(name, hash)| state.inputs.get(*name) != Some(hash))
         {
             return Err(refuse(format!(
                 "the checkpoint was made from another {name}; remove it to start afresh"
             )));
-        } else if self.team.sum(stored.mesh.points.len() as u64) != self.team.sum(mesh.points.len() as u64) {
+        } else if resume.is_reconnected() && !self.may_reconnect {
+            return Err(refuse("the checkpoint's mesh has been reconnected, which this run does not allow".into()));
+        } else if nodes(&resume.mesh) != nodes(mesh) && !resume.is_reconnected() {
             return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
         } else if state.distortion_only.is_some_and(|saved| saved != self.distortion_only) {
             let how = if self.distortion_only { "without" } else { "with" };
@@ -122,7 +127,7 @@ impl<'a> Checkpoint<'a> {
             )));
         }
         self.distortion_only = state.distortion_only.unwrap_or(true);
-        Ok(Some(Resume { mesh: stored.mesh, progress: state.progress }))
+        Ok(Some(resume))
     }
 
     /// Replaces the last checkpoint once the new one is whole. Collective.

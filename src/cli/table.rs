@@ -3,6 +3,7 @@
 use crate::adapt::report::{InvalidElement, Report, Status};
 use crate::geometry::coordinates;
 use crate::quality::statistics::{Distance, Statistics};
+use crate::reconnect::changes::Changes;
 
 /// The most invalid elements that the table names.
 const NAMED: usize = 10;
@@ -22,6 +23,7 @@ pub fn of(report: &Report) -> String {
             edges.count, edges.min, edges.max, edges.mean
         ));
     }
+    lines.extend(report.reconnection.filter(|changes| changes.total() > 0).map(reconnection));
     lines.extend(report.invalid_elements.iter().take(NAMED).map(invalid_element));
     lines.extend(report.result.is_some().then(|| ending(report)));
     lines.push(match report.result.unwrap_or(report.initial).invalid {
@@ -54,6 +56,13 @@ fn statistics(report: &Report) -> Vec<String> {
         }
     }
     lines
+}
+
+fn reconnection(Changes { edge_swaps, face_swaps, splits, collapses, on_boundary }: Changes) -> String {
+    format!(
+        "reconnected: {edge_swaps} edge swaps, {face_swaps} face swaps, {splits} splits and {collapses} collapses; \
+         {on_boundary} of them on the boundary"
+    )
 }
 
 fn invalid_element(InvalidElement { id, position, likely_cause }: &InvalidElement) -> String {

@@ -9,12 +9,7 @@ use rustc_hash::FxHashMap;
 
 /// Holds the nodes exactly on the model's vertices, lines and planes, and lets the others follow their entities.
 pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom], rules: &mut [Rule]) {
-    let mut keep = |node: usize, entity: u32| match geometry.shape(entity) {
-        Shape::Point(_) => freedoms[node] = Freedom::NONE,
-        Shape::Line { direction, .. } => freedoms[node].along(direction.into()),
-        Shape::Plane { normal, .. } => freedoms[node].block(normal.into()),
-        Shape::Curved => {}
-    };
+    let mut keep = |node: usize, entity: u32| freedoms[node].on(geometry.shape(entity));
     for (node, entity) in association.nodes.iter().enumerate() {
         let Some(entity) = *entity else { continue };
         keep(node, entity);

@@ -1,5 +1,6 @@
 //! The directions in which a node may move.
 
+use crate::geometry::Shape;
 use nalgebra::{Matrix3, Vector3};
 
 /// Directions that differ by less than this angle are one; single precision in a file allows no less.
@@ -49,6 +50,16 @@ impl Freedom {
         let mut rows = [0, 1, 2].map(|i| matrix.row(i).transpose());
         rows.sort_by(|a, b| (self.0 * b).norm().total_cmp(&(self.0 * a).norm()));
         rows.into_iter().for_each(|row| self.block(row));
+    }
+
+    /// Keeps a node on an entity, if that is a point, a line or a plane.
+    pub fn on(&mut self, shape: Shape) {
+        match shape {
+            Shape::Point(_) => *self = Self::NONE,
+            Shape::Line { direction, .. } => self.along(direction.into()),
+            Shape::Plane { normal, .. } => self.block(normal.into()),
+            Shape::Curved => {}
+        }
     }
 
     /// Allows motion along `direction` only.

@@ -20,6 +20,7 @@ mod links;
 mod periodic;
 mod proximity;
 mod start;
+pub mod supports;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -37,13 +38,14 @@ pub use flats::planes;
 use freedom::Freedom;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 pub use ties::Ties;
 
 /// The source of a node that has no unknowns.
 pub const FIXED: u64 = u64::MAX;
 
 /// How one node moves.
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Rule {
     /// The row of the node whose unknowns move this one, or `FIXED`.

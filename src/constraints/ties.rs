@@ -27,6 +27,12 @@ impl Ties {
         self.held.extend(facets.iter().flat_map(|&facet| skin.facet(facet)));
     }
 
+    /// The nodes that are paired with others, or stay for their sake.
+    pub(super) fn nodes(&self) -> impl Iterator<Item = u32> {
+        let paired = self.pairs.iter().flat_map(|pair| [pair.image, pair.source]);
+        paired.chain(self.held.iter().chain(&self.hanging).copied())
+    }
+
     /// The nodes that stay for the sake of others.
     pub fn held(&self) -> &[u32] {
         &self.held

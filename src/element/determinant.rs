@@ -10,6 +10,9 @@ use super::small;
 const PINCHED: f64 = 0.04;
 /// By how many times the spread of the proof's coefficients those of a simplex's own, lower degree are taken to lie beyond them.
 const LOOSENESS: f64 = 1.0;
+/// δ of an invalid cell over its volume at least, and over its most negative determinant.
+const LEAST_DELTA: f64 = 0.1;
+const DELTA_OF_INVERSION: f64 = 0.3;
 
 /// What has been proved of det J.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -81,6 +84,16 @@ impl Determinant {
     #[inline(always)]
     pub fn least_coefficient_bound(&self, shape: Shape) -> f64 {
         self.bounds[0] - if shape.is_simplex() { LOOSENESS * (self.bounds[1] - self.bounds[0]) } else { 0.0 }
+    }
+
+    /// A volume by which to measure δ, even if det J has both signs.
+    pub fn size(&self) -> f64 {
+        self.mean.abs().max((self.samples[0].abs() + self.samples[1].abs()) / 4.0)
+    }
+
+    /// A δ for an invalid cell of this volume, near its most negative determinant.
+    pub fn regularization(&self, volume: f64) -> f64 {
+        (LEAST_DELTA * volume).hypot(DELTA_OF_INVERSION * self.samples[0].min(0.0))
     }
 
     pub fn is_invalid(&self) -> bool {

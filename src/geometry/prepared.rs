@@ -41,7 +41,7 @@ pub struct Choice {
 
 /// Where the last projection of a point ended. The default, or the seed of another entity, makes the
 /// next one search the whole entity.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Seed {
     at: Parameters,

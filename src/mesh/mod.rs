@@ -5,8 +5,10 @@ mod blend;
 pub mod check;
 pub mod construct;
 pub mod distribute;
+pub mod edit;
 mod elements;
 mod elevate;
+mod fixed;
 pub mod mapping;
 mod orient;
 pub mod outline;
@@ -17,6 +19,7 @@ mod shared;
 mod sides;
 pub mod skin;
 mod straight;
+mod unfold;
 
 use crate::element::shape::Shape;
 use annotations::Annotations;
@@ -25,6 +28,7 @@ pub(crate) use elements::{Elements, Rows};
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 /// A position. In a plane mesh every z is the same, and is ignored.
 pub type Point = [f64; 3];
@@ -51,7 +55,7 @@ pub struct Mesh {
 }
 
 /// A node's number and tag.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub(crate) struct NodeLabel {
     /// Unique, at least 1.
@@ -63,7 +67,7 @@ pub(crate) struct NodeLabel {
 }
 
 /// An element's number and tags.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub(crate) struct ElementLabel {
     /// Unique among the elements of all dimensions, at least 1.

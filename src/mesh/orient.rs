@@ -90,7 +90,7 @@ fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f6
 }
 
 /// Puts the nodes of each backwards cell in the order of its shape's mirror.
-fn turn_over(mut connectivity: &mut [u64], shapes: &[Shape], degree: usize, backwards: &[bool]) {
+pub fn turn_over(mut connectivity: &mut [u64], shapes: &[Shape], degree: usize, backwards: &[bool]) {
     let mirrors = ByShape::new(shapes.iter().copied(), |shape| lattice::part(shape, degree, shape.mirror()));
     let mut old = Vec::new();
     for (&shape, &turn) in shapes.iter().zip(backwards) {

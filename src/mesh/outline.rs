@@ -5,7 +5,7 @@ use super::skin::Skin;
 use super::{ElementLabel, Mesh, Rows};
 use crate::element::lattice;
 use crate::element::shape::{ByShape, Shape};
-use crate::{Error, Result};
+use crate::Result;
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashSet;
@@ -176,44 +176,10 @@ fn corners_around(team: &Team, mesh: &Mesh, nodes: impl Iterator<Item = u64>) ->
 
 /// The nodes of this rank's elements that the file or `fixed` holds in place. Collective.
 fn required_nodes(team: &Team, mesh: &Mesh, fixed: &[String]) -> Result<Vec<u64>> {
-    let ids: FxHashSet<u64> = mesh.annotations.required_elements.iter().copied().collect();
-    let mut required = nodes_of(mesh, |_, label| ids.contains(&label.id));
-    for tag in fixed {
-        required.extend(tagged_nodes(team, mesh, tag)?);
-    }
-    Ok(required)
-}
-
-/// The nodes of this rank's elements that `pick` takes, by their dimension and label.
-fn nodes_of(mesh: &Mesh, pick: impl Fn(usize, &ElementLabel) -> bool) -> Vec<u64> {
     let mut nodes = Vec::new();
-    for (dim, elements) in mesh.elements.iter().enumerate() {
-        let all = mesh.elements_of(dim).zip(&elements.labels);
-        nodes.extend(all.filter(|(_, label)| pick(dim, label)).flat_map(|((_, element), _)| element));
+    for (dim, is_fixed) in mesh.fixed_elements(team, fixed)?.into_iter().enumerate() {
+        let all = mesh.elements_of(dim).zip(is_fixed);
+        nodes.extend(all.filter(|(_, is_fixed)| *is_fixed).flat_map(|((_, element), _)| element));
     }
-    nodes
-}
-
-/// The nodes that a name or a number stands for. Gmsh numbers each dimension apart, so a number
-/// means the first of these that exists: a physical group of facets, any other physical group, an
-/// entity or reference of facets, any other.
-fn tagged_nodes(team: &Team, mesh: &Mesh, tag: &str) -> Result<Vec<u64>> {
-    let notes = &mesh.annotations;
-    let number = tag.parse::<i32>().ok();
-    type Meaning<'a> = &'a dyn Fn(usize, &ElementLabel) -> bool;
-    let meanings: [Meaning; 5] = [
-        &|dim, label| {
-            notes.names.iter().any(|n| n.name == tag && n.dim == dim && notes.is_in_group(dim, label, n.tag))
-        },
-        &|dim, label| dim + 1 == mesh.dim && number.is_some_and(|n| notes.is_in_group(dim, label, n)),
-        &|dim, label| number.is_some_and(|n| notes.is_in_group(dim, label, n)),
-        &|dim, label| dim + 1 == mesh.dim && number == Some(label.entity),
-        &|_, label| number == Some(label.entity),
-    ];
-    let found =
-        meanings.into_iter().map(|pick| nodes_of(mesh, pick)).find(|nodes| team.any(!nodes.is_empty()));
-    found.ok_or_else(|| {
-        let names: Vec<&String> = notes.names.iter().map(|group| &group.name).collect();
-        Error::input(format!("no element has the tag or name {tag:?} to fix; the mesh's names are {names:?}"))
-    })
+    Ok(nodes)
 }

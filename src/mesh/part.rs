@@ -3,7 +3,7 @@
 use super::orient::{Oriented, orient, signed_volumes};
 use super::outline::{Border, Origin};
 use super::shared::SharedNodes;
-use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
+use super::sides::{self, BOUNDARY, FOLDED, INTERFACE, SEAM, Side};
 use super::{Mesh, Rows, buckets_along_curve, centre};
 use crate::element::reference::ReferenceElement;
 use crate::element::shape::Shape;
@@ -46,6 +46,8 @@ pub struct Part<const D: usize> {
     pub curve: Curve<D>,
     /// A place where two cells overlap, though neither is inverted.
     pub fold: Option<Error>,
+    /// The ids of the cells of this rank's slice that overlap a neighbour.
+    pub overlapping: Vec<u64>,
     /// Which cells of this rank's slice of the mesh, not of the part, are numbered backwards.
     pub backwards: Vec<bool>,
 }
@@ -84,27 +86,31 @@ impl<const D: usize> Part<D> {
         };
         let outgoing: Vec<_> = mesh.shapes_present(team, D).into_iter().map(messages).collect();
         let borders = borders(mesh, (&cells, &starts), &sides, first_row, rank_of);
+        let folded = sides::places(mesh).zip(&sides).filter(|(_, side)| side.kind == FOLDED);
+        let overlapping = folded.map(|((cell, _), _)| labels[cell].id).collect();
         drop((cells, starts, sides));
-        let received: Vec<_> =
-            outgoing.into_iter().map(|(shape, rows)| (shape, team.exchange_flat(rows))).collect();
+        let receive =
+            |(shape, rows)| (Arc::new(ReferenceElement::new(shape, mesh.degree)), team.exchange_flat(rows));
+        let received: Vec<_> = outgoing.into_iter().map(receive).collect();
         let part = Self::from_rows(team, &received, mesh.degree, curve, nodes.total());
-        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, backwards, ..part }, borders))
+        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, overlapping, backwards, ..part }, borders))
     }
 
-    /// Each of a shape's rows is a cell's key, position, id and nodes. The whole mesh has `total` nodes.
-    fn from_rows(
+    /// Without points yet. Each of a shape's rows is a cell's key on the curve, position, id and nodes. The whole mesh
+    /// has `total` nodes. Collective.
+    pub fn from_rows(
         team: &Team,
-        words: &[(Shape, Vec<u64>)],
+        words: &[(Arc<ReferenceElement<D>>, Vec<u64>)],
         degree: usize,
         curve: Curve<D>,
         total: u64,
     ) -> Self {
         let mut rows: Vec<Vec<&[u64]>> = words
             .iter()
-            .map(|(shape, words)| words.chunks_exact(3 + shape.node_count(degree)).collect())
+            .map(|(element, words)| words.chunks_exact(3 + element.width()).collect())
             .collect();
         rows.iter_mut().for_each(|rows| rows.par_sort_unstable());
-        let elements = words.iter().map(|(shape, _)| Arc::new(ReferenceElement::new(*shape, degree)));
+        let elements = words.iter().map(|(element, _)| element.clone());
         let (blocks, homes, node_rows) =
             numbered(elements.zip(rows.iter().map(|rows| rows.iter().map(|row| &row[3..]))));
         let column = |k: usize| rows.iter().flatten().map(|row| row[k]).collect();
@@ -121,8 +127,37 @@ impl<const D: usize> Part<D> {
             cell_ids,
             curve,
             fold: None,
+            overlapping: Vec::new(),
             backwards: Vec::new(),
         }
+    }
+
+    /// Cells of one shape that belong to no mesh and share nothing with other ranks, in their order. Also returns the
+    /// number that each node has among `points`. Collective.
+    pub fn detached(
+        team: &Team,
+        element: &Arc<ReferenceElement<D>>,
+        connectivity: &[u32],
+        points: &[[f64; D]],
+        curve: Curve<D>,
+    ) -> (Self, Vec<u32>) {
+        let (blocks, homes, nodes) = numbered([(element.clone(), connectivity.chunks_exact(element.width()))]);
+        let cells: Vec<u64> = (0..blocks[0].cells.end as u64).collect();
+        let part = Self {
+            degree: element.degree,
+            points: nodes.iter().map(|&node| points[node as usize]).collect(),
+            node_rows: Slices::of(team, nodes.len()).range(team.rank()).collect(),
+            shared: SharedNodes::none(team),
+            homes,
+            blocks,
+            cell_ids: cells.clone(),
+            cell_rows: cells,
+            curve,
+            fold: None,
+            overlapping: Vec::new(),
+            backwards: Vec::new(),
+        };
+        (part, nodes)
     }
 
     /// The part of some cells, which ascend, and the number that each of its nodes has here. Collective.
@@ -164,6 +199,7 @@ impl<const D: usize> Part<D> {
             cell_ids: cells.iter().map(|&cell| self.cell_ids[cell]).collect(),
             curve: self.curve,
             fold: None,
+            overlapping: Vec::new(),
             backwards: Vec::new(),
         };
         (part, nodes)

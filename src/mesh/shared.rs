@@ -27,6 +27,10 @@ impl SharedNodes {
         Self::new(team, rows, (0..).zip(nodes).filter(|(_, old)| shared.contains(old)).map(|(new, _)| new))
     }
 
+    pub fn none(team: &Team) -> Self {
+        Self::new(team, &[], std::iter::empty())
+    }
+
     fn new(team: &Team, rows: &[u64], shared: impl Iterator<Item = u32>) -> Self {
         let shared: Vec<u32> = shared.collect();
         let (halo, places) =

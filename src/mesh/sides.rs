@@ -16,7 +16,7 @@ pub const BOUNDARY: u32 = 1;
 /// Between two regions, or tagged by an element of its own.
 pub const INTERFACE: u32 = 2;
 /// The two cells lie on the same side of it.
-const FOLDED: u32 = 3;
+pub const FOLDED: u32 = 3;
 /// More than two cells have it.
 const CROWDED: u32 = 4;
 /// Between two entities of one physical group, with no element of its own, as between the blocks of a layer.

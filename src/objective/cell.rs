@@ -2,9 +2,10 @@
 
 use crate::geometry::Seed;
 use crate::metric::sampling::Hint;
+use serde::{Deserialize, Serialize};
 
 /// What a cell should be like, beyond being ideal in the metric.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Target {
     /// ln of the volume in the metric that the distortion compares the cell's with.
     pub log_volume: f64,
@@ -23,10 +24,10 @@ pub struct Target {
 }
 
 /// A facet or an edge of a cell that lies on a curved entity of the model.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Piece {
     pub entity: u32,
-    /// Which of the penalty's sides, and whether that is a facet.
+    /// Which of the penalty's sides, and whether that is a facet. Those of the simplex come first.
     pub side: usize,
     pub is_facet: bool,
     /// How near it should come.
@@ -42,7 +43,7 @@ pub struct Piece {
 }
 
 /// The straight form of a cell that is to keep its shape and size. W is its Jacobian.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Frame {
     /// W⁻¹ in its middle.
     pub inverse: [[f64; 3]; 3],
@@ -52,12 +53,13 @@ pub struct Frame {
     pub range: [f64; 2],
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cell {
     pub target: Target,
     pub frame: Option<Box<Frame>>,
     /// The level of its quadrature rule, and where each point of that lies in the background.
     pub level: usize,
+    #[serde(skip)]
     pub hints: Vec<Hint>,
     pub pieces: Vec<Piece>,
 }

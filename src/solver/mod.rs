@@ -1,6 +1,7 @@
 //! Damped Newton's method, on the whole mesh or on a patch.
 
 pub mod convergence;
+pub mod independent;
 mod line_search;
 pub mod linear;
 pub mod newton;

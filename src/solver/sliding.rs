@@ -56,11 +56,12 @@ impl<const D: usize> Sliders<D> {
         part.blend(team, points, corrections);
     }
 
-    /// Puts the high-order nodes on their entities: those of edges, and then those inside facets. Collective.
-    pub fn project(&self, team: &Team, part: &Part<D>, points: &mut [[f64; D]]) {
+    /// Puts the nodes on their entities: corners, those of edges, and then those inside facets, beginning with those
+    /// of dimension `first`. Collective.
+    pub fn project(&self, team: &Team, part: &Part<D>, points: &mut [[f64; D]], first: usize) {
         let mut entities = vec![None; points.len()];
         self.sliders.iter().for_each(|slider| entities[slider.node] = Some(slider.entity));
-        for dim in 1..D {
+        for dim in first..D {
             let projection = |slider: &Slider<D>| {
                 let (cell, place) = part.home(slider.node);
                 let foot = |node: usize, seed: &mut Seed| {

@@ -1,0 +1,149 @@
+//! Removing and adding nodes and elements, on slices. Everything here is collective.
+//!
+//! New ones take the rows of the removed, so that the others keep their positions, which are their numbers in Medit's
+//! files and in arrays. Only if more are removed than added do the last move up, to fill the gaps that are left.
+
+use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
+use crate::element::shape::Shape;
+use crate::ranks::deliver;
+use radapt_partition::{Slices, Team};
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// A node of a new element.
+#[derive(Debug, Clone, Copy)]
+pub enum NodeName {
+    Row(u64),
+    /// By its place among those that this rank adds.
+    Added(usize),
+}
+
+/// What one rank changes, anywhere in the mesh. No two ranks change the same thing.
+#[derive(Default)]
+pub struct Edit {
+    /// By their rows.
+    pub removed_nodes: Vec<u64>,
+    pub relabelled_nodes: Vec<(u64, NodeLabel)>,
+    pub added_nodes: Vec<(Point, NodeLabel)>,
+    /// By their ids.
+    pub removed_elements: Vec<u64>,
+    /// Simplices, by dimension.
+    pub added_elements: [Vec<(ElementLabel, Vec<NodeName>)>; 4],
+    /// The ids of the added lines that are ridges.
+    pub added_ridges: Vec<u64>,
+}
+
+/// Where the rows of an array go.
+pub struct Renumbering {
+    old: Slices,
+    /// Where each rank's new slice ends.
+    ends: Vec<u64>,
+    /// The rows of what this rank adds.
+    pub added: Vec<u64>,
+    /// The rows that move up, on all ranks.
+    moved: FxHashMap<u64, u64>,
+}
+
+impl Renumbering {
+    /// This rank has `len` rows, and removes and adds some anywhere.
+    fn new(team: &Team, len: usize, removed: Vec<u64>, added: usize) -> Self {
+        let (old, new, mut gaps) =
+            (Slices::of(team, len), Slices::of(team, added), team.gather_everywhere(removed));
+        gaps.sort_unstable();
+        let total = old.total() + new.total() - gaps.len() as u64;
+        let place = |k: u64| gaps.get(k as usize).map_or_else(|| old.total() + k - gaps.len() as u64, |&gap| gap);
+        let last = (total..old.total()).filter(|row| gaps.binary_search(row).is_err());
+        // The slices stay as they are, but for the last that has rows.
+        let end = |rank: usize| if old.range(rank).end == old.total() { total } else { old.range(rank).end.min(total) };
+        Self {
+            ends: (0..team.size()).map(end).collect(),
+            added: new.range(team.rank()).map(place).collect(),
+            moved: last.zip((new.total()..).map(place)).collect(),
+            old,
+        }
+    }
+
+    /// The new place of a row that is not removed.
+    pub fn row(&self, old: u64) -> u64 {
+        self.moved.get(&old).copied().unwrap_or(old)
+    }
+
+    pub fn of(&self, name: NodeName) -> u64 {
+        match name {
+            NodeName::Row(row) => self.row(row),
+            NodeName::Added(place) => self.added[place],
+        }
+    }
+
+    pub fn total(&self) -> u64 {
+        self.ends[self.ends.len() - 1]
+    }
+
+    /// This rank's new slice, from its old one and what it adds.
+    fn apply<T: Serialize + DeserializeOwned>(&self, team: &Team, mut values: Vec<T>, added: Vec<T>) -> Vec<T> {
+        let own = self.old.range(team.rank());
+        let last = values.split_off((self.total().clamp(own.start, own.end) - own.start) as usize);
+        let moving = (own.start + values.len() as u64..).zip(last);
+        let moving = moving.filter_map(|(row, value)| Some((*self.moved.get(&row)?, value)));
+        let addressed = moving.chain(self.added.iter().copied().zip(added));
+        let mut arrived =
+            deliver(team, addressed.map(|item| (self.ends.partition_point(|&end| end <= item.0), item)));
+        arrived.sort_unstable_by_key(|item| item.0);
+        for (row, value) in arrived {
+            match values.get_mut((row - own.start) as usize) {
+                Some(slot) => *slot = value,
+                None => values.push(value),
+            }
+        }
+        values
+    }
+}
+
+impl Mesh {
+    /// Returns where the nodes and the cells went.
+    pub(crate) fn edit(&mut self, team: &Team, edit: Edit) -> [Renumbering; 2] {
+        for (node, label) in Slices::of(team, self.nodes.len()).put(team, edit.relabelled_nodes) {
+            self.nodes[node] = label;
+        }
+        let nodes = Renumbering::new(team, self.points.len(), edit.removed_nodes, edit.added_nodes.len());
+        let (points, labels) = edit.added_nodes.into_iter().unzip();
+        self.points = nodes.apply(team, std::mem::take(&mut self.points), points);
+        self.nodes = nodes.apply(team, std::mem::take(&mut self.nodes), labels);
+
+        let removed: FxHashSet<u64> = team.gather_everywhere(edit.removed_elements).into_iter().collect();
+        self.annotations.ridges.retain(|id| !removed.contains(id));
+        self.annotations.ridges.extend(team.gather_everywhere(edit.added_ridges));
+        let by_dimension = edit.added_elements.into_iter().enumerate().take(self.dim + 1);
+        let cells = by_dimension.fold(None, |_, (dim, added)| Some(self.edit_elements(team, dim, &removed, added, &nodes)));
+        [nodes, cells.expect("a mesh has a dimension")]
+    }
+
+    fn edit_elements(
+        &mut self,
+        team: &Team,
+        dim: usize,
+        removed: &FxHashSet<u64>,
+        added: Vec<(ElementLabel, Vec<NodeName>)>,
+        nodes: &Renumbering,
+    ) -> Renumbering {
+        let labels = &self.elements[dim].labels;
+        let own = Slices::of(team, labels.len()).range(team.rank()).zip(labels);
+        let gaps = own.filter(|(_, label)| removed.contains(&label.id)).map(|(row, _)| row).collect();
+        let rows = Renumbering::new(team, labels.len(), gaps, added.len());
+        let old = self.elements_of(dim).zip(labels).map(|((shape, own), &label)| {
+            (shape as u8, label, own.iter().map(|&row| nodes.row(row)).collect::<Vec<_>>())
+        });
+        let new = added.into_iter().map(|(label, names)| {
+            (Shape::simplex(dim) as u8, label, names.into_iter().map(|name| nodes.of(name)).collect())
+        });
+        let mut elements = Elements::default();
+        for (shape, label, own) in rows.apply(team, old.collect(), new.collect()) {
+            elements.shapes.push(Shape::ALL[usize::from(shape)]);
+            elements.labels.push(label);
+            elements.connectivity.extend(own);
+        }
+        self.elements[dim] = elements;
+        rows
+    }
+}

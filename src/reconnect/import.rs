@@ -1,0 +1,156 @@
+//! From a rank's part to its complex. Everything here is collective.
+//!
+//! A cavity is changed by a rank that has all of it. So the cells around each seed first go to the rank of that seed,
+//! or of a worse one nearby, and they stay there afterwards.
+
+use super::complex::{Complex, Element, Node, Side};
+use super::{Context, Subject};
+use crate::constraints::Rule;
+use crate::constraints::supports::{Support, Supports};
+use crate::element::shape::Shape;
+use crate::element::small;
+use crate::mesh::part::Part;
+use crate::mesh::{ElementLabel, Mesh};
+use crate::objective::cell::Cell;
+use crate::ranks::deliver;
+use bytemuck::{Pod, Zeroable};
+use radapt_partition::{Slices, Team};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+/// A seed claims this many rings of cells: its cavities, and the cells at their corners.
+const RINGS: usize = 2;
+
+/// A cell on its way to its rank.
+#[derive(Serialize, Deserialize)]
+struct Parcel {
+    shape: u8,
+    row: u64,
+    state: Cell,
+    cost: f64,
+    is_seed: bool,
+    /// Each node's row, position and rule, and whether it is held.
+    nodes: Vec<(u64, [f64; 3], Option<Box<Rule>>, bool)>,
+}
+
+/// What the mesh says of a cell.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Record {
+    label: ElementLabel,
+    /// The rows of its first corners, as the file orders them.
+    corners: [u64; 3],
+    is_locked: u64,
+}
+
+/// The complex, and which of its cells are seeds. The part's cells lose their state.
+pub fn import<const D: usize>(context: &Context<D>, subject: &mut Subject<D>, seeds: &[bool], costs: &[f64]) -> (Complex<D>, Vec<bool>) {
+    let Subject { evaluator, rules, unknowns, mesh, supports, locked } = subject;
+    let (team, part) = (context.team, &evaluator.part);
+    let ranks = claims(team, part, seeds, costs);
+    let known: FxHashMap<usize, &Rule> = rules.by_node.iter().map(|(node, rule)| (*node, rule)).collect();
+    let node = |&node: &u32| {
+        let (node, rule) = (node as usize, known.get(&(node as usize)).map(|&&rule| Box::new(rule)));
+        (part.node_rows[node], small::resize(part.points[node]), rule, unknowns.is_held(node))
+    };
+    let parcel = |(cell, state): (usize, Cell)| {
+        let (shape, row, nodes) = (part.element(cell).shape as u8, part.cell_rows[cell], part.cell(cell));
+        let nodes = nodes.iter().map(node).collect();
+        (ranks[cell], Parcel { shape, row, state, cost: costs[cell], is_seed: seeds[cell], nodes })
+    };
+    let parcels = deliver(team, std::mem::take(&mut evaluator.cells).into_iter().enumerate().map(parcel));
+    let seeds = parcels.iter().map(|parcel| parcel.is_seed).collect();
+    let mut complex = unpack(team, Complex::new(part.blocks[0].element.clone()), parcels, mesh, locked);
+    describe_nodes(team, &mut complex, mesh, supports);
+    add_sides(team, &mut complex, supports);
+    (complex, seeds)
+}
+
+/// The rank that each cell goes to.
+fn claims<const D: usize>(team: &Team, part: &Part<D>, seeds: &[bool], costs: &[f64]) -> Vec<usize> {
+    // The cost of the worst seed in reach, and then its rank. Zero is no claim.
+    let claim = |cell: usize| u64::from((costs[cell] as f32).max(f32::MIN_POSITIVE).to_bits()) << 32 | team.rank() as u64;
+    let mut claims: Vec<u64> = (0..seeds.len()).map(|cell| if seeds[cell] { claim(cell) } else { 0 }).collect();
+    for _ in 0..RINGS {
+        let mut at_nodes = vec![0; part.points.len()];
+        for (cell, &claim) in claims.iter().enumerate() {
+            part.corner_nodes(cell).iter().for_each(|&node| at_nodes[node as usize] = claim.max(at_nodes[node as usize]));
+        }
+        part.shared.agree(team, &mut at_nodes, |own, other| *own = other.max(*own));
+        for (cell, claim) in claims.iter_mut().enumerate() {
+            *claim = part.corner_nodes(cell).iter().map(|&node| at_nodes[node as usize]).max().unwrap_or(0);
+        }
+    }
+    claims.into_iter().map(|claim| if claim == 0 { team.rank() } else { claim as u32 as usize }).collect()
+}
+
+fn unpack<const D: usize>(
+    team: &Team,
+    mut complex: Complex<D>,
+    parcels: Vec<Parcel>,
+    mesh: &Mesh,
+    locked: &[bool],
+) -> Complex<D> {
+    let (cells, starts) = (mesh.cells(), mesh.cells().starts(mesh.degree));
+    let rows: Vec<u64> = parcels.iter().map(|parcel| parcel.row).collect();
+    let records = Slices::of(team, cells.len()).fetch(team, &rows, |cell| Record {
+        label: cells.labels[cell],
+        corners: [0, 1, 2].map(|k| cells.connectivity[starts[cell] + k]),
+        is_locked: locked[cell].into(),
+    });
+    let mut numbers = FxHashMap::default();
+    for (Parcel { shape, row, state, cost, nodes, .. }, record) in parcels.into_iter().zip(records) {
+        let is_backwards = nodes.iter().zip(record.corners).any(|(node, corner)| node.0 != corner);
+        let number = |(row, point, rule, is_held)| {
+            let node = Node { rule, given: Some((row, 0)), is_held, is_placed: false, ..Node::new(small::resize(point)) };
+            *numbers.entry(row).or_insert_with(|| complex.add_node(node))
+        };
+        let (shape, nodes) = (Shape::ALL[usize::from(shape)], nodes.into_iter().map(number).collect());
+        let (label, is_locked, is_removed) = (record.label, record.is_locked > 0, false);
+        let row = Some(row);
+        complex.add_cell(Element { shape, nodes, row, label, state, cost, is_locked, is_backwards, is_removed });
+    }
+    complex
+}
+
+/// Finds their ids, and which are complete or marked.
+fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &Mesh, supports: &Supports) {
+    let rows: Vec<u64> = complex.nodes.iter().filter_map(|node| Some(node.given?.0)).collect();
+    let slices = Slices::of(team, mesh.nodes.len());
+    let mut ranks = vec![0u64; mesh.nodes.len()];
+    slices.put(team, rows.iter().map(|&row| (row, 0u8))).for_each(|(node, _)| ranks[node] += 1);
+    let found = slices.fetch(team, &rows, |node| [mesh.nodes[node].id, ranks[node]]);
+    for ((node, row), [id, ranks]) in complex.nodes.iter_mut().zip(rows).zip(found) {
+        (node.given, node.is_complete, node.is_marked) = (Some((row, id)), ranks == 1, supports.marked.contains(&id));
+        node.is_shared = ranks > 1;
+        // One that is tied could only move with its images.
+        node.is_held |= node.is_marked;
+    }
+    for cell in complex.cells.iter().filter(|cell| !cell.shape.is_simplex()) {
+        cell.nodes.iter().for_each(|&node| complex.nodes[node as usize].is_complete = false);
+    }
+}
+
+/// Asks the root for the supports at the nodes that have rules.
+fn add_sides<const D: usize>(team: &Team, complex: &mut Complex<D>, supports: &Supports) {
+    let ruled = (0..).zip(&complex.nodes).filter(|(_, node)| node.rule.is_some());
+    let numbers: FxHashMap<u64, u32> = ruled.filter_map(|(number, node)| Some((node.given?.1, number))).collect();
+    let mut askers = FxHashMap::<u64, Vec<usize>>::default();
+    for [id, rank] in team.gather(numbers.keys().map(|&id| [id, team.rank() as u64]).collect()) {
+        askers.entry(id).or_default().push(rank as usize);
+    }
+    let addressed = supports.all.iter().enumerate().flat_map(|(number, support)| {
+        let mut ranks: Vec<usize> = support.corners.iter().filter_map(|id| askers.get(id)).flatten().copied().collect();
+        ranks.sort_unstable();
+        ranks.dedup();
+        ranks.into_iter().map(move |rank| (rank, (number, support.clone())))
+    });
+    for (number, support) in deliver::<(usize, Support)>(team, addressed) {
+        let corners: Vec<u32> = support.corners.iter().filter_map(|id| numbers.get(id)).copied().collect();
+        if corners.len() == support.corners.len() && corners.len() <= D {
+            complex.add_side(Side { corners: corners.into_iter().collect(), support, number: Some(number), is_removed: false });
+        } else {
+            corners.into_iter().for_each(|corner| complex.nodes[corner as usize].is_complete = false);
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! What a run remembers of its reconnections. Checkpoints store it, so a new field needs a default.
+
+use super::changes::Changes;
+use crate::mesh::Mesh;
+use radapt_partition::{Slices, Team};
+use serde::{Deserialize, Serialize};
+
+/// The number of cells changes by at most this share.
+const MOST_GROWTH: f64 = 0.05;
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    pub changes: Changes,
+    /// The times that the mesh has been gone over.
+    pub rounds: usize,
+    /// The cells of the mesh as it came, and how many more there are now.
+    given_cells: u64,
+    growth: i64,
+    /// The greatest ids that the mesh has had.
+    pub(super) last_node: u64,
+    pub(super) last_element: u64,
+}
+
+impl Ledger {
+    /// Collective.
+    pub fn new(team: &Team, mesh: &Mesh) -> Self {
+        let elements = mesh.elements.iter().flat_map(|elements| &elements.labels);
+        Self {
+            given_cells: team.sum(mesh.cells().len() as u64),
+            last_node: team.max(mesh.nodes.iter().map(|node| node.id).max().unwrap_or(0)),
+            last_element: team.max(elements.map(|label| label.id).max().unwrap_or(0)),
+            ..Self::default()
+        }
+    }
+
+    /// Whether the number of cells may change by this much more.
+    pub(super) fn has_room(&self, growth: i64) -> bool {
+        (self.growth + growth).abs() as f64 <= MOST_GROWTH * self.given_cells as f64
+    }
+
+    /// Which of this rank's changes there is room for, from the cells that each adds. Collective.
+    pub(super) fn admit(&mut self, team: &Team, growths: &[i64]) -> Vec<bool> {
+        let admit = |growth: i64| {
+            let fits = self.has_room(growth);
+            self.growth += if fits { growth } else { 0 };
+            fits
+        };
+        let all: Vec<bool> = team.gather_everywhere(growths.to_vec()).into_iter().map(admit).collect();
+        Slices::of(team, growths.len()).range(team.rank()).map(|k| all[k as usize]).collect()
+    }
+}

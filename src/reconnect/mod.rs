@@ -1,0 +1,154 @@
+//! Local changes of connectivity on curved triangles and tetrahedra: swaps, splits and collapses.
+//!
+//! A pass takes a part apart into a complex (`import`), sweeps over its poor cells, the seeds (`sweep`), and puts the mesh
+//! and a part together again (`export`). For each seed the changes that would remove it (`cavity`) are ranked by an
+//! estimate (`screen`); the best are built (`trial`), have their nodes optimized (`relax`), and are judged (`judge`).
+
+mod cavity;
+pub mod changes;
+mod complex;
+mod curvature;
+mod export;
+mod import;
+mod inherit;
+mod judge;
+pub mod ledger;
+mod relax;
+mod screen;
+mod simplex;
+mod sweep;
+mod trial;
+
+use crate::Result;
+use crate::assembly::chunk::Score;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::{NodeRules, Unknowns};
+use crate::constraints::supports::Supports;
+use crate::element::small;
+use crate::geometry::Geometry;
+use crate::mesh::Mesh;
+use crate::metric::sampling::MetricField;
+use crate::objective::Objective;
+use crate::objective::cell::Cell;
+pub use export::Reconnected;
+use judge::Judge;
+use ledger::Ledger;
+use radapt_partition::Team;
+use radapt_partition::spatial::Curve;
+use std::cell::RefCell;
+use std::sync::Arc;
+
+pub fn tune(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?))).collect()
+    });
+    ALL.iter().find(|own| own.0 == name).map_or(default, |own| own.1)
+}
+
+/// What is reconnected.
+pub struct Subject<'a, 'e, const D: usize> {
+    /// With its scores up to date.
+    pub evaluator: &'a mut Evaluator<'e, D>,
+    pub rules: &'a NodeRules,
+    pub unknowns: &'a Unknowns<D>,
+    pub mesh: &'a mut Mesh,
+    pub supports: &'a mut Supports,
+    /// Whether each cell of this rank's slice of the mesh must remain.
+    pub locked: &'a [bool],
+}
+
+/// How a pass goes about it.
+#[derive(Clone, Copy)]
+pub struct Plan {
+    pub seeds: Seeds,
+    /// The power of the distortion in the objective.
+    pub exponent: f64,
+    /// Whether the cells' frames are their own straight forms for want of any other target.
+    pub is_curving: bool,
+    /// About how many cells may be evaluated.
+    pub budget: f64,
+}
+
+/// Which cells are seeds, beside those that the caller names, and the invalid ones.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Seeds {
+    NoOthers,
+    /// All that cost more than is usual, as far as the budget goes.
+    Poor,
+}
+
+impl Seeds {
+    fn takes(self, judge: &Judge, cost: f64) -> bool {
+        cost.is_infinite() || (self == Self::Poor && cost > tune("POOR", 1.1) * judge.usual)
+    }
+
+    /// Whether a seed is worth every effort.
+    fn is_stubborn(self, judge: &Judge, cost: f64) -> bool {
+        self == Self::NoOthers || cost > tune("STUBBORN", 2.0) * judge.usual
+    }
+}
+
+/// What trials are evaluated with.
+struct Context<'a, const D: usize> {
+    team: &'a Team,
+    metric: &'a RefCell<MetricField<D>>,
+    objective: Objective<D>,
+    geometry: Option<Arc<Geometry>>,
+    curve: Curve<D>,
+    exponent: f64,
+    is_curving: bool,
+}
+
+/// A cell's share of H, or infinity if it is not valid.
+///
+/// In curving, each straight form is its own target, which would make a sliver as good as any cell. So there the
+/// distortion from the frame is multiplied by the frame's own.
+fn cost_of<const D: usize>(context: &Context<D>, cell: &Cell, score: &Score) -> f64 {
+    match &cell.frame {
+        _ if score.determinant.is_invalid() || score.total.is_nan() => f64::INFINITY,
+        Some(frame) if context.is_curving => {
+            let columns = small::inverse::<f64, D>(&std::array::from_fn(|b| small::resize(frame.inverse[b])));
+            let eta = small::inner(&columns, &columns) / (D as f64 * small::determinant(&columns).abs().powf(2.0 / D as f64));
+            score.total + score.main * (eta.powf(context.exponent) / cell.target.weight - 1.0)
+        }
+        None if context.is_curving && score.determinant.straight <= 0.0 => f64::INFINITY,
+        _ => score.total,
+    }
+}
+
+/// Goes over the part once. `named` are seeds in any case, and only those are if `only_named`. Also returns the seeds that
+/// are left at the borders between ranks. The subject's evaluator is of no use afterwards. Collective.
+pub fn pass<const D: usize>(
+    mut subject: Subject<D>,
+    plan: Plan,
+    ledger: &mut Ledger,
+    named: &[bool],
+    only_named: bool,
+) -> Result<(Reconnected<D>, Vec<bool>)> {
+    let Evaluator { team, metric, objective, part, cells, scores, .. } = &*subject.evaluator;
+    let context = Context {
+        team,
+        metric,
+        objective: objective.clone(),
+        geometry: subject.rules.geometry.clone(),
+        curve: part.curve,
+        exponent: plan.exponent,
+        is_curving: plan.is_curving,
+    };
+    let costs: Vec<f64> = cells.iter().zip(scores).map(|(cell, score)| cost_of(&context, cell, score)).collect();
+    let valid = || costs.iter().filter(|cost| cost.is_finite());
+    let judge = Judge::new((team.sum(valid().map(|cost| cost.ln()).sum::<f64>()) / team.sum(valid().count() as f64).max(1.0)).exp());
+    let is_seed = |(&cost, &named): (&f64, &bool)| named || (!only_named && plan.seeds.takes(&judge, cost));
+    let seeds: Vec<bool> = costs.iter().zip(named).map(is_seed).collect();
+    let (mut complex, seeds) = import::import(&context, &mut subject, &seeds, &costs);
+    let mut sweeps = sweep::Sweeps { context: &context, judge, seeds: plan.seeds, ledger };
+    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
+    let is_left = |(number, cell): (usize, &complex::Element)| {
+        let is_seed = seeds.get(number).copied().unwrap_or(true) && plan.seeds.is_stubborn(&judge, cell.cost);
+        is_seed && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
+    };
+    let left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
+    let reconnected = export::export(&context, &mut subject, complex, ledger);
+    let left = reconnected.numbers.iter().map(|&number| left[number]).collect();
+    Ok((reconnected, left))
+}

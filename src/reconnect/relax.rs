@@ -1,0 +1,77 @@
+//! Optimizing the free nodes of many trials, by the run's own objective.
+
+use super::complex::Complex;
+use super::trial::{Local, Trial};
+use super::{Context, cost_of};
+use crate::Result;
+use crate::assembly::evaluator::Evaluator;
+use crate::assembly::unknowns::{NodeRules, Unknowns};
+use crate::constraints::{FIXED, Rule};
+use crate::element::small;
+use crate::mesh::part::Part;
+use crate::solver::independent;
+use crate::solver::sliding::Sliders;
+use std::array::from_fn;
+
+/// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
+pub fn relax<const D: usize>(
+    context: &Context<D>,
+    complex: &Complex<D>,
+    trials: &mut [&mut Trial<D>],
+    steps: usize,
+) -> Result<()> {
+    let (mut connectivity, mut points, mut ranges, mut cells) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for trial in trials.iter_mut() {
+        connectivity.extend(trial.members.iter().flat_map(|member| &member.nodes).map(|node| points.len() as u32 + node));
+        points.extend(trial.nodes.iter().map(|own| own.node.point));
+        ranges.push(cells.len()..cells.len() + trial.members.len());
+        cells.extend(trial.members.iter_mut().map(|member| std::mem::take(&mut member.state)));
+    }
+    let (mut part, names) = Part::detached(context.team, &complex.element, &connectivity, &points, context.curve);
+    let all: Vec<&Local<D>> = trials.iter().flat_map(|trial| &trial.nodes).collect();
+    let nodes: Vec<&Local<D>> = names.iter().map(|&name| all[name as usize]).collect();
+    let rules = |wanted: fn(&Local<D>) -> bool| {
+        let own = |(node, local): (usize, &&Local<D>)| {
+            let mut rule: Rule = **local.node.rule.as_ref().filter(|_| wanted(local))?;
+            rule.source = if rule.source == FIXED { FIXED } else { part.node_rows[node] };
+            Some((node, rule))
+        };
+        NodeRules { by_node: nodes.iter().enumerate().filter_map(own).collect(), geometry: context.geometry.clone() }
+    };
+    let (rules, unplaced) = (rules(|_| true), rules(|local| local.straight.is_some()));
+    place(context, &mut part, &nodes, &unplaced);
+    let unknowns = Unknowns::new(context.team, &part, &rules, |node| !nodes[node].is_free);
+    let mut evaluator = Evaluator::new(context.team, context.metric, part);
+    (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
+    independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps)?;
+
+    names.iter().zip(&evaluator.part.points).for_each(|(&name, point)| points[name as usize] = *point);
+    for (local, point) in trials.iter_mut().flat_map(|trial| &mut trial.nodes).zip(points) {
+        (local.node.point, local.straight) = (point, None);
+    }
+    let members = trials.iter_mut().flat_map(|trial| &mut trial.members);
+    for ((member, state), score) in members.zip(evaluator.cells).zip(&evaluator.scores) {
+        member.cost = cost_of(context, &state, score);
+        member.state = state;
+    }
+    Ok(())
+}
+
+/// Puts the nodes that have come to lie on supports in their planes and lines, and on their curved entities.
+fn place<const D: usize>(context: &Context<D>, part: &mut Part<D>, nodes: &[&Local<D>], unplaced: &NodeRules) {
+    let mut points = part.points.clone();
+    let flat = |(node, rule): &(usize, Rule)| {
+        let straight = nodes[*node].straight?;
+        let allowed = from_fn(|i| small::resize(rule.motion[i]));
+        let offset = small::apply(&allowed, &small::difference(&part.points[*node], &straight));
+        Some((*node, from_fn(|k| straight[k] + offset[k])))
+    };
+    let places: Vec<(usize, [f64; D])> = unplaced.by_node.iter().filter_map(flat).collect();
+    part.blend(context.team, &mut points, places.iter().map(|(node, x)| (*node, small::difference(x, &part.points[*node]))));
+    // A sum would round a node off its plane.
+    places.into_iter().for_each(|(node, x)| points[node] = x);
+    if let Some(sliders) = Sliders::new(unplaced) {
+        sliders.project(context.team, part, &mut points, 0);
+    }
+    part.points = points;
+}
