@@ -41,6 +41,7 @@ mod solver;
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
 pub use adapt::report::{InvalidElement, Report, Status};
 pub use adapt::session::Session;
+pub use adapt::solution::*;
 pub use element::shape::Shape;
 pub use error::{Error, Result};
 pub use geometry::{Cad, Representation};

@@ -19,6 +19,7 @@ mod retreat;
 mod revision;
 pub mod run;
 pub mod session;
+pub mod solution;
 mod stages;
 pub mod targets;
 #[cfg(test)]
