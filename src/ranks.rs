@@ -44,6 +44,13 @@ pub fn share<T: Serialize + DeserializeOwned>(team: &Team, from: usize, value: O
     serde_json::from_slice(&team.broadcast(from, bytes)).ok().flatten()
 }
 
+/// Fails unless all ranks give one `text` for `what`, a plural. Collective.
+pub fn same(team: &Team, what: &str, text: &str) -> Result<()> {
+    let differs = team.broadcast(0, text.as_bytes().to_vec()) != text.as_bytes();
+    let refusal = || Error::input(format!("ranks 0 and {} give different {what}", team.rank()));
+    agree(team, if differs { Err(refusal()) } else { Ok(()) })
+}
+
 /// A PETSc failure, agreed on. Collective.
 pub fn petsc<T>(team: &Team, result: std::result::Result<T, radapt_petsc::Error>) -> Result<T> {
     agree_or_abort(team, result.map_err(|error| Error::library("PETSc", error)))

@@ -10,7 +10,6 @@ mod halo;
 mod slices;
 pub mod spatial;
 mod team;
-#[cfg(feature = "testing")]
 pub mod testing;
 
 pub use graph::{MetisError, parts};

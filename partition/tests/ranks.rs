@@ -1,5 +1,4 @@
 //! The collectives, on real ranks of which the last holds nothing.
-#![cfg(feature = "testing")]
 
 use radapt_partition::spatial::{Bucket, Curve, bucket_of, buckets};
 use radapt_partition::testing::on_ranks;

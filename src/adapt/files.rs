@@ -1,25 +1,26 @@
-//! The library's methods on files. They keep no notes, since the library prints nothing.
+//! The library's methods on files.
 
 use super::problem::Outcome;
 use super::session::Session;
-use crate::Result;
 use crate::geometry::Cad;
 use crate::io::contents::Extras;
 use crate::io::field_file::FieldFile;
-use crate::io::parallel;
+use crate::io::{parallel, svg};
 use crate::mesh::Mesh;
+use crate::ranks::on_root;
+use crate::{Error, Result};
 use std::path::Path;
 
 impl Session {
     /// Reads a mesh, without its fields, in the format that its contents show.
     pub fn read_mesh(&self, path: impl AsRef<Path>) -> Result<Mesh> {
-        parallel::read_mesh(&self.team, path.as_ref(), &mut Vec::new())
+        self.noting(|notes| parallel::read_mesh(&self.team, path.as_ref(), notes))
     }
 
     /// Reads a background mesh with its metric, for [`Problem::with_background`](crate::Problem::with_background).
     /// The mesh of a .sol file is the one with the same stem.
     pub fn read_background(&self, path: impl AsRef<Path>) -> Result<(Mesh, Vec<[f64; 6]>)> {
-        FieldFile::new(path.as_ref()).read_metric(&self.team, true, &mut Vec::new())
+        self.noting(|notes| FieldFile::new(path.as_ref()).read_metric(&self.team, true, notes))
     }
 
     /// Reads a STEP file, for [`Problem::with_cad`](crate::Problem::with_cad).
@@ -35,7 +36,37 @@ impl Session {
 
     /// Writes a result, whole or not at all, in the format that the extension names.
     pub fn write(&self, path: impl AsRef<Path>, outcome: &Outcome) -> Result<()> {
-        parallel::write(&self.team, path.as_ref(), &outcome.mesh, &outcome.extras(), &mut Vec::new())
+        self.noting(|notes| {
+            parallel::write(&self.team, path.as_ref(), &outcome.mesh, &outcome.extras(), notes)
+        })
+    }
+
+    /// Draws the labelled outcomes side by side as SVG, coloured by quality. The other ranks than the first get nothing.
+    pub fn plot(&self, title: &str, shown: &[(&str, &Outcome)]) -> Result<Option<String>> {
+        let team = &self.team;
+        let fits =
+            |o: &Outcome| (o.metric.len(), o.quality.len()) == (o.mesh.points.len(), o.mesh.shapes().len());
+        if team
+            .any(shown.is_empty() || shown.iter().any(|(_, o)| !fits(o) || o.mesh.dim != shown[0].1.mesh.dim))
+        {
+            return Err(Error::input(
+                "a plot takes one or more outcomes of one dimension, as a run returns them",
+            ));
+        }
+        let gather = |o: &Outcome| {
+            (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()))
+        };
+        let wholes: Vec<_> = shown.iter().map(|(label, outcome)| (*label, gather(outcome))).collect();
+        let panels: Vec<_> = wholes
+            .iter()
+            .map(|(label, (mesh, metric, quality))| svg::Panel { label, mesh, metric, quality })
+            .collect();
+        on_root(team, || {
+            let mut text = Vec::new();
+            svg::draw(&mut text, title, &panels)
+                .map_err(|cause| Error::output("the plot".as_ref(), cause))?;
+            Ok(String::from_utf8_lossy(&text).into_owned())
+        })
     }
 }
 

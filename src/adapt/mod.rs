@@ -1,10 +1,13 @@
 //! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `stages.rs` lists.
 
 mod advice;
+mod annotate;
 mod assess;
 mod bend;
 mod boundary;
+pub mod callbacks;
 mod degree_one;
+pub mod fields;
 mod files;
 pub mod formulation;
 mod limits;

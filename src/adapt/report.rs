@@ -26,7 +26,7 @@ pub enum Status {
     IterationLimit,
     /// The time ran out.
     TimeLimit,
-    /// A signal came.
+    /// A signal came, or the caller stopped the run.
     Interrupted,
     /// The objective is not finite, or no longer falls although it is not at a minimum.
     Stalled,

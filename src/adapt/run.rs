@@ -13,16 +13,21 @@ use serde::{Deserialize, Serialize};
 
 /// Where a run stands after an iteration. Checkpoints store it.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Progress {
+    /// Newton iterations so far.
     pub iterations: usize,
+    /// Krylov iterations so far.
     pub linear_iterations: usize,
-    pub damping: f64,
-    /// H over the number of cells.
+    pub(crate) damping: f64,
+    /// The objective H over the number of cells.
     pub objective: f64,
+    /// The share of H that this iteration took off.
     pub decrease: f64,
+    /// The number of cells that are not proved valid.
     pub invalid: u64,
     #[serde(default)]
-    pub stage: Option<Stage>,
+    pub(crate) stage: Option<Stage>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -87,7 +92,7 @@ impl Run<'_> {
         evaluator: &Evaluator<D>,
         to_mesh: ToMesh<D>,
     ) -> Result<()> {
-        let (Session { team, watch, petsc: runtime }, report) = (self.session, &mut self.report);
+        let (Session { team, watch, petsc: runtime, .. }, report) = (self.session, &mut self.report);
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
         let [value, cells] = evaluator.sums(|score| [score.total, 1.0]);

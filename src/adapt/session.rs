@@ -1,6 +1,7 @@
 //! radapt on the ranks of one communicator.
 
 use super::Task;
+use super::callbacks::{Callbacks, Caller};
 use super::problem::{Outcome, Problem, Settings, Source};
 use crate::mesh::Mesh;
 use crate::solver::stopwatch::Stopwatch;
@@ -8,6 +9,7 @@ use crate::{Error, Result, Shape, ranks};
 use mpi::traits::Communicator;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
+use std::cell::RefCell;
 use std::time::Instant;
 
 /// The ranks that work together, with PETSc running on them.
@@ -20,6 +22,7 @@ pub struct Session {
     pub(crate) petsc: Runtime,
     pub(crate) team: Team,
     pub(crate) watch: Stopwatch,
+    pub(super) callbacks: RefCell<Callbacks>,
 }
 
 impl Session {
@@ -31,7 +34,7 @@ impl Session {
 
     pub(crate) fn start(team: Team, petsc_options: &[String], start: Instant) -> Result<Self> {
         let petsc = ranks::petsc(&team, Runtime::start(team.communicator(), petsc_options))?;
-        Ok(Self { petsc, team, watch: Stopwatch::since(start) })
+        Ok(Self { petsc, team, watch: Stopwatch::since(start), callbacks: RefCell::default() })
     }
 
     /// A mesh of triangles (`dimension` 2) or tetrahedra (3) from this rank's share of the nodes and
@@ -67,6 +70,11 @@ impl Session {
         mesh.elevate(&self.team, degree)
     }
 
+    /// The whole mesh on the first rank, and an empty slice on the others.
+    pub fn gather(&self, mesh: &Mesh) -> Mesh {
+        mesh.gather(&self.team)
+    }
+
     /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
         self.timed(problem, settings, Task::Adapt(None))
@@ -75,7 +83,7 @@ impl Session {
     /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
     /// straight-sided shape and size as far as it can, so the problem may have no metric. Elevate the mesh first.
     pub fn curve(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        if !matches!(problem.metric, Source::Identity) {
+        if self.team.any(!matches!(problem.metric, Source::Identity)) {
             return Err(Error::input("curving takes no metric; to adapt to one, call optimize"));
         }
         self.timed(problem, &Settings { curving: true, ..settings.clone() }, Task::Adapt(None))
@@ -88,7 +96,10 @@ impl Session {
 
     fn timed(&mut self, problem: Problem, settings: &Settings, task: Task) -> Result<Outcome> {
         self.watch = Stopwatch::since(Instant::now());
-        let mut outcome = super::run(self, problem, settings, task, &mut ())?;
+        let kinds = (std::mem::discriminant(&problem.metric), problem.cad.is_some());
+        ranks::same(&self.team, "kinds of metric or model", &format!("{kinds:?}"))?;
+        ranks::same(&self.team, "settings", &format!("{settings:?}"))?;
+        let mut outcome = super::run(self, problem, settings, task, &mut Caller(self))?;
         outcome.report.add_costs(&self.team, &self.watch);
         Ok(outcome)
     }

@@ -22,7 +22,7 @@ pub mod step;
 pub mod svg;
 mod tensors;
 pub mod text;
-mod vtk;
+pub mod vtk;
 mod vtu;
 
 pub use medit::References;

@@ -28,7 +28,7 @@ impl Mesh {
     }
 
     /// The whole mesh has `nodes` nodes.
-    fn check_slice(&self, nodes: u64) -> Result<()> {
+    pub(super) fn check_slice(&self, nodes: u64) -> Result<()> {
         if let Some(node) = self.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
             return Err(Error::at(format!("node {}", self.nodes[node].id), "a coordinate is not finite"));
         }

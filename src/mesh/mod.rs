@@ -8,6 +8,7 @@ pub mod distribute;
 mod elements;
 mod elevate;
 pub mod mapping;
+mod marks;
 mod orient;
 pub mod outline;
 pub mod part;
@@ -17,6 +18,7 @@ mod shared;
 mod sides;
 pub mod skin;
 mod straight;
+mod tags;
 
 use crate::element::shape::Shape;
 use annotations::Annotations;
@@ -25,6 +27,7 @@ pub(crate) use elements::{Elements, Rows};
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
+pub use tags::Element;
 
 /// A position. In a plane mesh every z is the same, and is ignored.
 pub type Point = [f64; 3];

@@ -1,0 +1,26 @@
+//! `radapt._native`: the library on flat buffers. The package around it checks and shapes the arguments.
+
+#![forbid(unsafe_code)]
+
+mod buffers;
+mod errors;
+mod mesh;
+mod ranks;
+mod run;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::errors::{Error, InputError};
+    #[pymodule_export]
+    use crate::mesh::{Mesh, make_mesh, read_mesh, shapes, vtk_order};
+    #[pymodule_export]
+    use crate::ranks::{end_mpi, exchange, lone_variables, mpi_library, start_mpi, world};
+    #[pymodule_export]
+    use crate::run::{Outcome, plot, run};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const SETTINGS: &[&str] = radapt::embed::SETTINGS;
+}

@@ -1,0 +1,119 @@
+//! MPI's start and end, and the frame of every collective call.
+
+use crate::errors::{Error, raised};
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use radapt::mpi::traits::Communicator;
+use radapt::{Session, embed, mpi};
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::rc::Rc;
+use std::sync::Mutex;
+
+/// MPI, if this module started it.
+static UNIVERSE: Mutex<Option<mpi::environment::Universe>> = Mutex::new(None);
+
+#[pyfunction]
+pub fn lone_variables() -> Vec<(&'static str, &'static str)> {
+    if mpi::environment::is_initialized() { Vec::new() } else { embed::lone_variables() }
+}
+
+#[pyfunction]
+pub fn mpi_library() -> String {
+    mpi::environment::library_version().unwrap_or_default()
+}
+
+/// Starts MPI unless something else has, and returns whether it did. The package lets one thread in at a time.
+#[pyfunction]
+pub fn start_mpi() -> PyResult<bool> {
+    embed::check_libraries().map_err(raised)?;
+    let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Serialized) else {
+        return Ok(false);
+    };
+    Ok(UNIVERSE.lock().is_ok_and(|mut place| place.replace(universe).is_none()))
+}
+
+/// Ends the MPI that `start_mpi` started. A rank that has `failed` would wait there for ranks that wait for it, so
+/// it leaves without, and the launcher ends the job.
+#[pyfunction]
+pub fn end_mpi(failed: bool) {
+    let universe = UNIVERSE.lock().ok().and_then(|mut place| place.take());
+    if mpi::environment::is_finalized()
+        || failed && universe.as_ref().is_some_and(|all| all.world().size() > 1)
+    {
+        std::mem::forget(universe);
+    }
+}
+
+#[pyfunction]
+pub fn world() -> PyResult<i32> {
+    embed::world().map_err(raised)
+}
+
+/// This rank's number, and one line from each rank. Collective.
+#[pyfunction]
+pub fn exchange(py: Python, comm: i32, line: &str) -> PyResult<(i32, Vec<String>)> {
+    let lines = |comm| (Communicator::rank(&comm), embed::texts_of_all(&comm, line));
+    py.detach(|| embed::copy_of_fortran(comm).map(lines)).map_err(raised)
+}
+
+/// The first exception of a callback or of a signal's handler. It stops the run, and is raised when that has ended.
+#[derive(Clone, Default)]
+struct Pending(Rc<RefCell<Option<PyErr>>>);
+
+impl Pending {
+    /// Runs the signals' handlers and then `ask`, unless there is an exception already. Returns whether to stop.
+    fn stops(&self, ask: impl FnOnce(Python) -> PyResult<bool>) -> bool {
+        if self.0.borrow().is_some() {
+            return true;
+        }
+        Python::attach(|py| py.check_signals().and_then(|()| ask(py))).unwrap_or_else(|exception| {
+            self.0.replace(Some(exception));
+            true
+        })
+    }
+
+    /// Fails on all ranks if any has an exception. Collective.
+    fn raise(&self, session: &Session) -> PyResult<()> {
+        self.stops(|_| Ok(false));
+        let own = self.0.take();
+        let is_ctrl_c =
+            |exception: &PyErr| Python::attach(|py| exception.is_instance_of::<PyKeyboardInterrupt>(py));
+        let interrupted =
+            embed::sum(session, own.iter().filter(|exception| is_ctrl_c(exception)).count()) > 0;
+        match (embed::agree(session, own.as_ref().map_or(Ok(()), |cause| Err(embed::refusal(cause)))), own) {
+            (Ok(()), _) => Ok(()),
+            (_, Some(exception)) => Err(exception),
+            _ if interrupted => Err(PyKeyboardInterrupt::new_err(())),
+            (Err(cause), None) => Err(Error::new_err(cause.to_string())),
+        }
+    }
+}
+
+/// Does some work in a session of its own, while other Python threads run. `call` is the package's `Call`.
+///
+/// No session outlives its call, so that the next may have other ranks, and petsc4py may start PETSc in between.
+pub fn in_session<T: Send>(
+    call: &Bound<PyAny>,
+    work: impl Send + FnOnce(&mut Session) -> radapt::Result<T>,
+) -> PyResult<T> {
+    let comm: i32 = call.getattr("handle")?.extract()?;
+    let (note, progress) = (call.getattr("note")?.unbind(), call.getattr("iteration")?.unbind());
+    call.py().detach(move || {
+        let mut session =
+            embed::copy_of_fortran(comm).and_then(|comm| Session::new(&comm)).map_err(raised)?;
+        let pending = Pending::default();
+        let (noted, asked) = (pending.clone(), pending.clone());
+        session.on_note(move |text| _ = noted.stops(|py| note.call1(py, (text,)).map(|_| false)));
+        session.on_progress(move |now| {
+            let figures = (now.iterations, now.linear_iterations, now.objective, now.decrease, now.invalid);
+            match asked.stops(|py| progress.call1(py, figures)?.is_truthy(py)) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
+        });
+        let result = embed::caught_on_ranks(&mut session, work);
+        pending.raise(&session)?;
+        result.map_err(raised)
+    })
+}

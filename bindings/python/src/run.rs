@@ -1,0 +1,89 @@
+//! A run and its outcome.
+
+use crate::buffers::Values;
+use crate::mesh::Mesh;
+use crate::ranks::in_session;
+use pyo3::prelude::*;
+use radapt::embed::{self, NamedMetric};
+use radapt::{Problem, Session, Settings};
+use std::path::PathBuf;
+
+#[pyclass(frozen, module = "radapt._native")]
+pub struct Outcome(radapt::Outcome);
+
+#[pymethods]
+impl Outcome {
+    fn quality(&self) -> Values<f64> {
+        Values(self.0.quality.clone())
+    }
+
+    fn metric(&self) -> Values<f64> {
+        Values(embed::entries(self.0.mesh.dimension(), &self.0.metric))
+    }
+
+    fn report(&self) -> String {
+        serde_json::to_string(&self.0.report).unwrap_or_default()
+    }
+
+    fn write(&self, call: &Bound<PyAny>, path: PathBuf) -> PyResult<()> {
+        in_session(call, |session| session.write(path, &self.0))
+    }
+}
+
+#[derive(FromPyObject)]
+pub enum Metric {
+    /// A text, the field, the background's file and the mesh's.
+    Named(String, Option<String>, Option<PathBuf>, Option<PathBuf>),
+    Background(Py<Mesh>, Values<f64>),
+}
+
+impl Metric {
+    fn add_to(&self, session: &Session, problem: Problem) -> radapt::Result<Problem> {
+        match self {
+            Self::Named(text, field, background, fallback) => {
+                let (field, background, fallback) =
+                    (field.as_deref(), background.as_deref(), fallback.as_deref());
+                NamedMetric { text, field, background, fallback }.add_to(session, problem)
+            }
+            Self::Background(background, entries) => {
+                let mesh = background.get().slice.clone();
+                let tensors = embed::tensors(mesh.dimension(), &entries.0);
+                Ok(problem.with_background(mesh, tensors))
+            }
+        }
+    }
+}
+
+/// `task` is "optimize", "curve" or "quality".
+#[pyfunction]
+pub fn run(
+    call: &Bound<PyAny>,
+    task: &str,
+    mesh: &Mesh,
+    metric: Metric,
+    cad: Vec<PathBuf>,
+    words: Vec<(String, Vec<String>)>,
+) -> PyResult<(Mesh, Outcome)> {
+    in_session(call, |session| {
+        let mut settings = Settings::default();
+        for (name, words) in &words {
+            embed::set(&mut settings, name, &Vec::from_iter(words.iter().map(String::as_str)))?;
+        }
+        let mut problem = metric.add_to(session, Problem::new(mesh.slice.clone()))?;
+        if !cad.is_empty() {
+            problem = problem.with_cad(session.read_cad_files(cad)?);
+        }
+        let outcome = match task {
+            "optimize" => session.optimize(problem, &settings),
+            "curve" => session.curve(problem, &settings),
+            _ => session.quality(problem, &settings),
+        }?;
+        Ok((Mesh::new(session, outcome.mesh.clone()), Outcome(outcome)))
+    })
+}
+
+#[pyfunction]
+pub fn plot(call: &Bound<PyAny>, title: &str, shown: Vec<(String, Py<Outcome>)>) -> PyResult<Option<String>> {
+    let shown: Vec<_> = shown.iter().map(|(label, outcome)| (&label[..], &outcome.get().0)).collect();
+    in_session(call, |session| session.plot(title, &shown))
+}

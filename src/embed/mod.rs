@@ -1,0 +1,72 @@
+//! What the bindings to C and Python share. It promises nothing to any other caller.
+
+mod arrays;
+mod communicator;
+mod metric;
+mod settings;
+
+pub use crate::launcher::lone_variables;
+pub use crate::mesh::check::check_kind;
+pub use arrays::{coordinates, entries, points, tensor_width, tensors};
+pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
+pub use metric::NamedMetric;
+pub use settings::{SETTINGS, set};
+
+use crate::{Error, Mesh, Result, Session, Shape, ranks};
+use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// The bindings number the shapes by their place here.
+pub const SHAPES: [Shape; 8] = Shape::ALL;
+
+/// The position in Gmsh's order of each node of an element in VTK's.
+pub fn vtk_order(shape: Shape, degree: usize) -> Vec<usize> {
+    crate::io::vtk::orders(degree)[shape as usize].clone()
+}
+
+/// An error in the caller's input.
+pub fn refusal(cause: impl Display) -> Error {
+    Error::input(cause)
+}
+
+/// The error of the lowest rank that has one, which it names if there are several ranks. Collective.
+pub fn agree<T>(session: &Session, result: Result<T>) -> Result<T> {
+    let team = &session.team;
+    let placed =
+        |error| if team.size() > 1 { Error::at(format!("rank {}", team.rank()), error) } else { error };
+    ranks::agree(team, result.map_err(placed))
+}
+
+/// Fails unless all ranks give one `text` for `what`, a plural. Collective.
+pub fn same(session: &Session, what: &str, text: &str) -> Result<()> {
+    ranks::same(&session.team, what, text)
+}
+
+/// The sum over the ranks. Collective.
+pub fn sum(session: &Session, count: usize) -> u64 {
+    session.team.sum(count as u64)
+}
+
+/// The shapes that the cells of any rank have. Collective.
+pub fn cell_shapes(session: &Session, mesh: &Mesh) -> Vec<Shape> {
+    mesh.shapes_present(&session.team, mesh.dim)
+}
+
+/// Turns a panic into an error.
+pub fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::library("radapt", format!("internal error: {}", text.unwrap_or("a panic"))))
+    })
+}
+
+/// The same for collective work. If a panic has left the other ranks waiting, it ends the job.
+pub fn caught_on_ranks<T>(session: &mut Session, work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+    // Ranks that return an error have agreed on it, and need no deadline.
+    let returned = caught(|| Ok(work(session)));
+    ranks::agree_or_abort(&session.team, returned)?
+}
+
+#[cfg(test)]
+mod tests;
