@@ -1,5 +1,6 @@
-//! Points and tensors in flat arrays, which in 2D have only the entries of the plane.
+//! Points, tensors and fields in flat arrays. In 2D a point or a tensor has only the entries of the plane.
 
+use crate::Place;
 use crate::element::small::IDENTITY;
 use crate::mesh::{Mesh, Point, Tensor};
 
@@ -32,4 +33,18 @@ pub fn tensors(dim: usize, entries: &[f64]) -> Vec<Tensor> {
 /// The entries of some tensors.
 pub fn entries(dim: usize, tensors: &[Tensor]) -> Vec<f64> {
     tensors.iter().flat_map(|tensor| &tensor[..tensor_width(dim)]).copied().collect()
+}
+
+/// Where a field is, from its degree within a cell, which one at the mesh's nodes lacks.
+pub fn place(degree: Option<usize>) -> Place {
+    degree.map_or(Place::Nodes, |degree| if degree == 0 { Place::Cells } else { Place::CellNodes(degree) })
+}
+
+/// The reverse.
+pub fn degree(place: Place) -> Option<usize> {
+    match place {
+        Place::Nodes => None,
+        Place::Cells => Some(0),
+        Place::CellNodes(degree) => Some(degree),
+    }
 }

@@ -7,7 +7,7 @@ mod settings;
 
 pub use crate::launcher::lone_variables;
 pub use crate::mesh::check::check_kind;
-pub use arrays::{coordinates, entries, points, tensor_width, tensors};
+pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
 pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
 pub use metric::NamedMetric;
 pub use settings::{SETTINGS, set};

@@ -3,6 +3,7 @@
 use crate::arguments::array;
 use crate::mesh::{Held, elements};
 use crate::session::{Host, collective};
+use radapt::embed::refusal;
 use std::ffi::{c_char, c_int};
 
 /// Adds this rank's share of some facets, feature lines or points, given as radapt_mesh_create takes cells.
@@ -107,14 +108,14 @@ pub unsafe extern "C" fn radapt_mesh_fix_nodes(
     }
 }
 
-/// Keeps `count` nodes of a periodic side matched with their sources. `pairs` has each node, and then its source.
+/// Keeps the nodes of a periodic side matched with their sources. The `length` entries are each node, then its source.
 ///
 /// The vertices are enough. All ranks' pairs must share one translation or rotation, so call it for each direction.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_mesh_pair_nodes(
     session: *mut Host,
     mesh: *mut Held,
-    count: i64,
+    length: i64,
     pairs: *const i64,
 ) -> c_int {
     // SAFETY: the header's promises.
@@ -122,7 +123,10 @@ pub unsafe extern "C" fn radapt_mesh_pair_nodes(
         collective(
             session,
             "radapt_mesh_pair_nodes",
-            |call| Ok((call.mesh_mut(mesh)?.mesh_mut(), array(pairs, count, 2, "pairs")?)),
+            |call| match length % 2 {
+ 0 => Ok((call.mesh_mut(mesh)?.mesh_mut(), array(pairs, length, 1, "pairs")?)),
+ _ => Err(refusal(format!("pairs has {length} entries, which is odd"))),
+ },
             |session, state, (mesh, nodes)| {
                 let rows = state.rows(session, mesh.points().len(), nodes, "the periodic pairs")?;
                 session.pair_nodes(mesh, rows.as_chunks().0)

@@ -176,6 +176,27 @@ pub unsafe extern "C" fn radapt_mesh_read(
     }
 }
 
+/// Writes a mesh in the format that the extension names. A run's result comes with its metric and qualities.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radapt_mesh_write(
+    session: *mut Host,
+    mesh: *const Held,
+    path: *const c_char,
+) -> c_int {
+    // SAFETY: the header's promises.
+    unsafe {
+        collective(
+            session,
+            "radapt_mesh_write",
+            |call| Ok((call.mesh(mesh)?, call.text(path, "the path")?)),
+            |session, _, (held, path)| match &held.content {
+                Content::Given(mesh) => session.write_mesh(path, mesh, &[]),
+                Content::Judged(outcome, _) => session.write(path, outcome),
+            },
+        )
+    }
+}
+
 /// Makes the same elements at a degree up to 6. New nodes follow the old ones, and the points come in even slices.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_mesh_elevate(

@@ -4,6 +4,7 @@
 
 mod buffers;
 mod errors;
+mod fields;
 mod mesh;
 mod ranks;
 mod run;
@@ -12,6 +13,8 @@ mod run;
 mod _native {
     #[pymodule_export]
     use crate::errors::{Error, InputError};
+    #[pymodule_export]
+    use crate::fields::read_fields;
     #[pymodule_export]
     use crate::mesh::{Mesh, make_mesh, read_mesh, shapes, vtk_order};
     #[pymodule_export]

@@ -1,6 +1,7 @@
 //! A rank's slice of a mesh.
 
 use crate::buffers::Values;
+use crate::fields::{self, Field};
 use crate::ranks::in_session;
 use pyo3::prelude::*;
 use radapt::embed::{self, SHAPES};
@@ -48,6 +49,11 @@ impl Mesh {
         self.slice.points().len()
     }
 
+    #[getter]
+    fn cell_count(&self) -> usize {
+        self.slice.shapes().len()
+    }
+
     fn points(&self) -> Values<f64> {
         Values(embed::coordinates(&self.slice))
     }
@@ -68,6 +74,12 @@ impl Mesh {
 
     fn elevate(&self, call: &Bound<PyAny>, degree: usize) -> PyResult<Self> {
         in_session(call, |session| Ok(Self::new(session, session.elevate(self.slice.clone(), degree)?)))
+    }
+
+    fn write(&self, call: &Bound<PyAny>, path: PathBuf, fields: Vec<Field>) -> PyResult<()> {
+        in_session(call, |session| {
+            session.write_mesh(path, &self.slice, &fields::on(session, &self.slice, fields)?)
+        })
     }
 
     fn gather(&self, call: &Bound<PyAny>) -> PyResult<Self> {
