@@ -1,6 +1,7 @@
 //! The command line. Its names are kept in every release.
 
 use crate::adapt::problem::{Goal, Settings};
+use crate::adapt::solution::TransferMethod;
 use crate::geometry::Representation;
 use crate::io::contents::{GmshFlavour, GmshVersion};
 use crate::metric::background::BackgroundMode;
@@ -54,9 +55,14 @@ pub enum Command {
         after_help = "Example:\n  mpirun -n 4 radapt sample --metric wave3d --box 120 -o background.h5"
     )]
     Sample(Sample),
-    /// Build a metric from a scalar solution, by recovering its Hessian
+    /// Build a metric from a solution, by recovering the derivatives that make its error
     #[command(after_help = "Example:\n  radapt metric mesh.mesh --solution pressure.sol -o background.h5")]
     Metric(Recover),
+    /// Carry the fields of one mesh to another of the same domain
+    #[command(
+        after_help = "Example:\n  radapt transfer solution.msh --to adapted.msh --method project -o start.msh"
+    )]
+    Transfer(Carry),
     /// Print a script that completes radapt's arguments in a shell
     #[command(after_help = "Example:\n  source <(radapt completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -333,12 +339,15 @@ pub struct Sample {
 pub struct Recover {
     /// The mesh that the solution is given on
     pub mesh: PathBuf,
-    /// A .sol or .solb, or a .msh or .pos that holds the mesh with the field
-    #[arg(long, value_name = "FILE")]
-    pub solution: PathBuf,
-    /// Which of the file's fields to use, by name or by number from 1
+    /// A .sol or .solb, or a file that holds the mesh with fields; may be repeated
+    #[arg(long, required = true, value_name = "FILE")]
+    pub solution: Vec<PathBuf>,
+    /// A field whose error counts, by name or by number from 1; may be repeated [default: the only scalar]
     #[arg(long, value_name = "FIELD")]
-    pub field: Option<String>,
+    pub field: Vec<String>,
+    /// Multiply the error by the magnitude of this field, such as an adjoint solution
+    #[arg(long, value_name = "FIELD")]
+    pub weight: Option<String>,
     /// Control the interpolation error in this Lq norm
     #[arg(long, default_value_t = Recovery::default().norm, value_name = "Q")]
     pub norm: f64,
@@ -354,9 +363,12 @@ pub struct Recover {
     /// The greatest ratio of two sizes at one point
     #[arg(long, default_value_t = Recovery::default().max_anisotropy, value_name = "RATIO")]
     pub max_anisotropy: f64,
-    /// The degree of the mesh that the metric is meant for
-    #[arg(long, default_value_t = Recovery::default().degree, value_name = "P")]
-    pub for_degree: usize,
+    /// The greatest ratio of the sizes of neighbouring elements
+    #[arg(long, value_name = "RATIO")]
+    pub gradation: Option<f64>,
+    /// The degree of the mesh that the metric is meant for [default: the solution's]
+    #[arg(long, value_name = "P")]
+    pub for_degree: Option<usize>,
     /// Where to write the background
     #[arg(long, short, value_name = "BACKGROUND")]
     pub output: PathBuf,
@@ -366,7 +378,29 @@ pub struct Recover {
 
 impl Recover {
     pub fn recovery(&self) -> Recovery {
-        let Self { norm, elements, min_size, max_size, max_anisotropy, for_degree, .. } = *self;
-        Recovery { norm, elements, min_size, max_size, max_anisotropy, degree: for_degree }
+        let Self {
+            norm, elements, min_size, max_size, max_anisotropy, gradation, for_degree: degree, ..
+        } = *self;
+        Recovery { norm, elements, min_size, max_size, max_anisotropy, gradation, degree }
     }
+}
+
+#[derive(Args)]
+pub struct Carry {
+    /// The mesh with its fields, or a .sol or .solb. The .sol beside a Medit mesh comes along
+    pub from: PathBuf,
+    /// The mesh to carry them to
+    #[arg(long, value_name = "MESH")]
+    pub to: PathBuf,
+    /// How the fields reach it
+    #[arg(long, value_enum, default_value_t)]
+    pub method: TransferMethod,
+    /// The mesh of a .sol or .solb [default: the one with the same stem]
+    #[arg(long, value_name = "MESH")]
+    pub background: Option<PathBuf>,
+    /// Where to write that mesh with the fields
+    #[arg(long, short, value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub flavour: Flavour,
 }

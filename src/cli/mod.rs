@@ -6,6 +6,7 @@ mod console;
 mod files;
 mod launch;
 mod optimize;
+mod solution;
 mod table;
 mod threads;
 mod tools;
@@ -93,7 +94,8 @@ fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) 
         Command::Quality(inputs) => return optimize::quality(&session, &inputs, console),
         Command::Convert(convert) => tools::convert(&session.team, &convert, console),
         Command::Sample(sample) => tools::sample(&session.team, &sample, console),
-        Command::Metric(recover) => tools::metric(&session.team, &recover, console),
+        Command::Metric(recover) => solution::metric(&session.team, &recover, console),
+        Command::Transfer(carry) => solution::transfer(&session, &carry, console),
         Command::Completions { .. } => Ok(()),
     };
     done.map(|()| Status::Valid)

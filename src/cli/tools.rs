@@ -1,13 +1,11 @@
-//! `radapt convert`, `radapt sample` and `radapt metric`: each writes a mesh with its metric.
+//! `radapt convert` and `radapt sample`: each writes a mesh with its metric.
 
-use super::arguments::{Convert, Recover, Sample};
+use super::arguments::{Convert, Sample};
 use super::console::Console;
 use super::files;
 use crate::Result;
 use crate::adapt::metric;
 use crate::adapt::problem::Source;
-use crate::field::Site;
-use crate::field::interpolate::nodal_means;
 use crate::field::transfer::transfer;
 use crate::io::choice::Candidates;
 use crate::io::contents::Extras;
@@ -19,8 +17,6 @@ use crate::mesh::check::check_kind;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::analytic::Analytic;
 use crate::metric::formula::Formula;
-use crate::metric::recovery::{Solution, recover};
-use crate::ranks::on_root;
 use radapt_partition::Team;
 use std::path::Path;
 
@@ -140,35 +136,6 @@ fn box_with_metric(team: &Team, arguments: &Sample, console: &Console) -> Result
         _ => dim,
     };
     Ok((Mesh::unit_box(team, dim, degree, arguments.cells.unwrap_or(0))?, source))
-}
-
-/// The recovery runs on the root.
-pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()> {
-    let Loaded { mesh, msh_version, .. } =
-        console.noting(|notes| parallel::read(team, &arguments.mesh, Wanted::Mesh, notes))?;
-    let file = FieldFile { choice: arguments.field.as_deref(), ..FieldFile::new(&arguments.solution) };
-    let field = console.noting(|notes| file.read_scalar(team, &mesh, &arguments.mesh, notes))?.gather(team);
-    let mesh = mesh.gather(team);
-    let recovery = arguments.recovery();
-    let tensors = on_root(team, || match field.site {
-        Site::Nodes => recover(&mesh, Solution::AtNodes(&field.values), &recovery),
-        Site::Elements { .. } => {
-            console.note("the solution's value on a cell is taken as that at its centre");
-            recover(&mesh, Solution::OnCells(&field.values), &recovery)
-        }
-        Site::ElementNodes { .. } => {
-            console.note("each node takes the solution's mean in the cells around it");
-            recover(&mesh, Solution::AtNodes(&nodal_means(&field, &mesh).values), &recovery)
-        }
-    })?;
-    let tensors = tensors.unwrap_or_default();
-    write(
-        team,
-        &arguments.output,
-        &mesh,
-        &Extras { metric: Some(&tensors), given_version: msh_version, ..arguments.flavour.extras() },
-        console,
-    )
 }
 
 #[cfg(test)]

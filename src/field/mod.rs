@@ -1,8 +1,16 @@
-//! Values on a mesh: fields, point location, and interpolation from one mesh to another.
+//! Values on a mesh: fields, point location, and interpolation and projection from one mesh to another.
 
+pub mod between;
+pub mod cells;
 mod distribute;
+pub mod integrals;
 pub mod interpolate;
-mod origins;
+mod mass;
+pub mod origins;
+mod plan;
+mod project;
+#[cfg(test)]
+pub mod samples;
 #[cfg(test)]
 mod tests;
 pub mod tiles;
@@ -129,6 +137,15 @@ impl Site {
         }
     }
 
+    /// The degree of a field here within a cell of a mesh.
+    pub fn degree(self, mesh: &Mesh) -> usize {
+        match self {
+            Self::Nodes => mesh.degree,
+            Self::Elements { .. } => 0,
+            Self::ElementNodes { degree, .. } => degree,
+        }
+    }
+
     /// The number of rows in a slice of a mesh.
     pub fn rows(self, mesh: &Mesh) -> usize {
         self.element_dim().map_or(mesh.points.len(), |dim| mesh.elements[dim].len())
@@ -175,6 +192,13 @@ impl Field {
     /// The number of values in a row.
     pub fn row_width(&self) -> usize {
         self.site.places() * self.components()
+    }
+
+    /// The values at the places that a cell has, unless the field is at nodes.
+    pub fn in_cell(&self, cell: usize, shape: Shape) -> &[f64] {
+        let places =
+            if let Site::ElementNodes { degree, .. } = self.site { shape.node_count(degree) } else { 1 };
+        &self.values[cell * self.row_width()..][..places * self.components()]
     }
 
     /// The same vectors or tensors with the components of another kind and dimension. New ones are 0.

@@ -1,15 +1,15 @@
 //! Fields from a box to the same box with moved nodes, on ranks of which some are empty.
 
 use super::interpolate::nodal_means;
+use super::samples::sampled;
 use super::transfer::transfer;
 use super::{Field, Kind, Site};
 use crate::element::lattice;
 use crate::element::shape::Shape;
-use crate::mesh::Rows;
 use crate::mesh::samples::shaped_box;
-use crate::mesh::{Mesh, NodeLabel, Point, centre};
+use crate::mesh::{Mesh, NodeLabel, Point};
+use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use radapt_partition::{Slices, Team};
 
 fn polynomial(degree: usize) -> impl Fn(Point) -> [f64; 2] + Copy {
     move |[x, y, z]| [(0.4 + x - 0.7 * y + 0.5 * z).powi(degree as i32), 3.0]
@@ -24,25 +24,7 @@ fn sliced(team: &Team, dim: usize, shape: Option<Shape>, degree: usize, side: us
 }
 
 fn cell_nodes(team: &Team, mesh: &Mesh) -> Site {
-    Site::element_nodes(*mesh.shapes_present(team, mesh.dim).last().unwrap(), mesh.degree)
-}
-
-/// A function at the places of a site that has the mesh's degree.
-fn sampled(team: &Team, mesh: &Mesh, site: Site, f: impl Fn(Point) -> [f64; 2]) -> Field {
-    let points =
-        Slices::of(team, mesh.points.len()).fetch(team, &mesh.cells().connectivity, |n| mesh.points[n]);
-    let cells = Rows::new(mesh.shapes(), mesh.degree, &points);
-    let row = |cell: &[Point]| -> Vec<f64> {
-        (0..site.places()).flat_map(|k| cell.get(k).map_or([f64::NAN; 2], |&x| f(x))).collect()
-    };
-    let values = match site {
-        Site::Nodes => mesh.points.iter().flat_map(|&x| f(x)).collect(),
-        Site::Elements { .. } => {
-            cells.flat_map(|(shape, cell)| f(centre(&cell[..shape.corner_count()]))).collect()
-        }
-        Site::ElementNodes { .. } => cells.flat_map(|(_, cell)| row(cell)).collect(),
-    };
-    Field { values, ..Field::new("f", site, Kind::List(2), 3) }
+    Site::cell_nodes(team, mesh, mesh.degree)
 }
 
 fn moved(mesh: &Mesh, motion: impl Fn(Point) -> Point) -> Mesh {

@@ -1,19 +1,12 @@
-//! Fields from a given mesh to the same cells with moved nodes, or of a higher degree.
-//!
-//! Each place of the new mesh is located in the given one once. Then, field by field, the rank whose
-//! slice has that cell interpolates there. Everything here is collective.
+//! Interpolation of fields from a given mesh to a new one. Everything here is collective.
 
-use super::interpolate::evaluate;
-use super::origins::{Origin, Probe, Search};
+use super::origins::Search;
+use super::plan::Plan;
 use super::{Field, Site};
 use crate::Result;
-use crate::element::lagrange::Bases;
-use crate::element::lattice;
-use crate::element::shape::Shape;
 use crate::mesh::Mesh;
-use radapt_partition::{Slices, Team};
-use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use radapt_partition::Team;
+use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
 
 /// The fields on `new`, which has the cells of `given` in the same slices. Notes are the same on all ranks.
@@ -40,208 +33,52 @@ fn transfer_in<const D: usize>(
     new: &Mesh,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Field>> {
-    let mut search = Search::<D>::new(team, given, new);
-    let mut plans: FxHashMap<Site, Plan> = FxHashMap::default();
-    let (mut staying, mut partial) = (Vec::new(), Vec::new());
-    for field in &mut fields {
-        if !field.site.covers(D) {
-            staying.push(field.name.clone());
-            continue;
-        }
+    let mut search = Search::<D>::after_moving(team, given, new);
+    let mut remarks = Vec::new();
+    let staying = fields.iter().filter(|field| !field.site.covers(D));
+    remark(&mut remarks, staying, "its values on elements that are not cells stay with those elements");
+    let covering = fields.iter_mut().filter(|field| field.site.covers(D));
+    interpolate(team, &mut search, given, covering, new, &mut remarks)?;
+    if team.any(search.outside.count > 0) {
+        notes.push("the fields are extrapolated to the nodes that have left the given mesh".into());
+    }
+    notes.extend(remarks);
+    Ok(fields)
+}
+
+/// Replaces fields that cover the given mesh by their interpolants on the new one.
+pub(super) fn interpolate<'a, const D: usize>(
+    team: &Team,
+    search: &mut Search<D>,
+    given: &Mesh,
+    fields: impl Iterator<Item = &'a mut Field>,
+    new: &Mesh,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let (mut plans, mut partial) = (FxHashMap::<Site, Plan>::default(), Vec::new());
+    for field in fields {
         let site = match field.site {
-            Site::ElementNodes { dim, degree, widest } if degree == given.degree => {
-                Site::ElementNodes { dim, degree: new.degree, widest }
+            Site::ElementNodes { degree, .. } => {
+                Site::cell_nodes(team, new, if degree == given.degree { new.degree } else { degree })
             }
             site => site,
         };
         let plan = match plans.entry(site) {
             Entry::Occupied(plan) => plan.into_mut(),
-            Entry::Vacant(slot) => slot.insert(Plan::new(team, &mut search, given, new, site)?),
+            Entry::Vacant(slot) => slot.insert(Plan::new(team, search, given, new, site)?),
         };
         (field.values, field.site) = (plan.apply(team, given, field), site);
         if team.any(plan.has_gaps(field)) {
-            partial.push(field.name.clone());
+            partial.push(&*field);
         }
     }
-    if team.any(search.went_outside) {
-        notes.push("the fields are extrapolated to the nodes that have left the given mesh".into());
-    }
-    for (mut names, remark) in [
-        (staying, "its values on elements that are not cells stay with those elements"),
-        (partial, "it has no value where the given mesh has none to interpolate"),
-    ] {
-        names.dedup();
-        notes.extend(names.iter().map(|name| format!("field \"{name}\": {remark}")));
-    }
-    Ok(fields)
+    remark(notes, partial, "it has no value where the given mesh has none to interpolate");
+    Ok(())
 }
 
-/// Where one of this rank's places gets its value.
-#[derive(Clone, Copy)]
-enum Supply {
-    /// From the next values that this rank sends.
-    Rank(u32),
-    /// A node of no cell keeps the value of this node of the given mesh.
-    Node(u64),
-    Nothing,
-    /// The place is beyond the nodes of a lesser shape.
-    Padding,
-}
-
-/// The messages that fill one site of the new mesh.
-struct Plan {
-    supplies: Vec<Supply>,
-    /// What each rank asks of this one, with the cells counted within this rank's slice.
-    asked: Vec<Vec<Origin>>,
-    /// For a field at nodes: those of this rank's given cells, ascending.
-    nodes: Vec<u64>,
-    /// The connectivity of those cells, as positions in `nodes`.
-    connectivity: Vec<u32>,
-}
-
-impl Plan {
-    fn new<const D: usize>(
-        team: &Team,
-        search: &mut Search<D>,
-        given: &Mesh,
-        new: &Mesh,
-        site: Site,
-    ) -> Result<Self> {
-        let origins = match site {
-            Site::Nodes => node_origins(team, search, new)?,
-            Site::Elements { .. } => cell_origins(team, search, new, 1, |shape| vec![shape.centre()])?,
-            Site::ElementNodes { degree, .. } => cell_origins(team, search, new, site.places(), |shape| {
-                lattice::reference_points(shape, degree)
-            })?,
-        };
-        let cells = Slices::of(team, given.connectivity().len());
-        let mut outgoing = vec![Vec::new(); team.size()];
-        let mut address = |origin: Origin| {
-            let owner = cells.owner(origin.cell);
-            outgoing[owner].push(Origin { cell: origin.cell - cells.range(owner).start, ..origin });
-            Supply::Rank(owner as u32)
-        };
-        let otherwise = if site == Site::Nodes { Supply::Nothing } else { Supply::Padding };
-        let supplies = origins.into_iter().map(|origin| origin.map_or(otherwise, &mut address)).collect();
-        let asked = team.exchange(outgoing);
-        let mut plan = Self { supplies, asked, nodes: Vec::new(), connectivity: Vec::new() };
-        if site == Site::Nodes {
-            plan.add_nodes(team, given, new);
-        }
-        Ok(plan)
-    }
-
-    /// Lists the nodes whose values this rank needs: those of its cells, and those that no cell has.
-    fn add_nodes(&mut self, team: &Team, given: &Mesh, new: &Mesh) {
-        let all = &given.cells().connectivity;
-        self.nodes.clone_from(all);
-        self.nodes.par_sort_unstable();
-        self.nodes.dedup();
-        self.connectivity =
-            all.par_iter().map(|row| self.nodes.partition_point(|n| n < row) as u32).collect();
-
-        let loose: Vec<usize> =
-            (0..self.supplies.len()).filter(|&node| matches!(self.supplies[node], Supply::Nothing)).collect();
-        let ids = team.gather_everywhere(loose.iter().map(|&node| new.nodes[node].id).collect());
-        let ids: FxHashSet<u64> = ids.into_iter().collect();
-        let rows = given.nodes.iter().zip(Slices::of(team, given.nodes.len()).range(team.rank()));
-        let found = rows.filter(|(node, _)| ids.contains(&node.id)).map(|(node, row)| [node.id, row]);
-        let rows: FxHashMap<u64, u64> =
-            team.gather_everywhere(found.collect()).into_iter().map(|[id, row]| (id, row)).collect();
-        for node in loose {
-            self.supplies[node] =
-                rows.get(&new.nodes[node].id).map_or(Supply::Nothing, |&row| Supply::Node(row));
-        }
-    }
-
-    /// Whether a field that this plan filled lacks a value at a place that exists.
-    fn has_gaps(&self, field: &Field) -> bool {
-        let mut places = self.supplies.iter().zip(field.values.chunks_exact(field.components()));
-        places.any(|(supply, value)| !matches!(supply, Supply::Padding) && value.iter().any(|x| x.is_nan()))
-    }
-
-    /// The values of a field of the given mesh at this rank's places.
-    fn apply(&self, team: &Team, given: &Mesh, field: &Field) -> Vec<f64> {
-        let components = field.components();
-        let fetch = |rows: &mut dyn Iterator<Item = u64>| {
-            let width = components as u64;
-            let entries: Vec<u64> = rows.flat_map(|row| row * width..(row + 1) * width).collect();
-            Slices::of(team, field.values.len()).fetch(team, &entries, |entry| field.values[entry])
-        };
-        let kept = |supply: &Supply| if let Supply::Node(row) = supply { Some(*row) } else { None };
-        let kept = fetch(&mut self.supplies.iter().filter_map(kept));
-        let nodal = fetch(&mut self.nodes.iter().copied());
-
-        let degree = if let Site::ElementNodes { degree, .. } = field.site { degree } else { given.degree };
-        let (bases, starts, width) =
-            (Bases::new(degree), given.cells().starts(given.degree), field.site.places());
-        let interpolate = |(value, origin): (&mut [f64], &Origin)| {
-            let cell = origin.cell as usize;
-            let basis = bases.of(given.shapes()[cell]);
-            let own = |place: usize| &field.values[place * components..][..components];
-            let shared =
-                |k: usize| &nodal[self.connectivity[starts[cell] + k] as usize * components..][..components];
-            match field.site {
-                Site::Nodes => evaluate(basis, origin.xi, shared, value),
-                Site::Elements { .. } => value.copy_from_slice(own(cell)),
-                Site::ElementNodes { .. } => evaluate(basis, origin.xi, |k| own(cell * width + k), value),
-            }
-        };
-        let reply = |origins: &Vec<Origin>| {
-            let mut values = vec![0.0; origins.len() * components];
-            values.par_chunks_exact_mut(components).zip(origins).for_each(interpolate);
-            values
-        };
-        let replies = team.exchange(self.asked.iter().map(reply).collect());
-
-        let mut replies: Vec<_> = replies.into_iter().map(Vec::into_iter).collect();
-        let (mut kept, mut values) = (kept.into_iter(), Vec::with_capacity(self.supplies.len() * components));
-        for supply in &self.supplies {
-            match supply {
-                Supply::Rank(rank) => values.extend(replies[*rank as usize].by_ref().take(components)),
-                Supply::Node(_) => values.extend(kept.by_ref().take(components)),
-                Supply::Nothing | Supply::Padding => values.resize(values.len() + components, f64::NAN),
-            }
-        }
-        values
-    }
-}
-
-/// The origins of the places that each shape has, in a row of `width` for each of this rank's cells.
-fn cell_origins<const D: usize>(
-    team: &Team,
-    search: &mut Search<D>,
-    new: &Mesh,
-    width: usize,
-    places: impl Fn(Shape) -> Vec<[f64; 3]>,
-) -> Result<Vec<Option<Origin>>> {
-    let places = Shape::ALL.map(places);
-    let rows = || new.shapes().iter().map(|&shape| &places[shape as usize]);
-    let probes: Vec<Probe> =
-        rows().enumerate().flat_map(|(cell, row)| row.iter().map(move |&xi| (cell, xi))).collect();
-    let mut found = search.origins(team, &probes)?.into_iter();
-    let exists = rows().flat_map(|row| (0..width).map(|place| place < row.len()));
-    Ok(exists.map(|exists| if exists { found.next() } else { None }).collect())
-}
-
-/// The origin of each of this rank's nodes, as the first cell of the whole mesh that has it finds it.
-fn node_origins<const D: usize>(
-    team: &Team,
-    search: &mut Search<D>,
-    new: &Mesh,
-) -> Result<Vec<Option<Origin>>> {
-    let places = Shape::ALL.map(|shape| lattice::reference_points(shape, new.degree));
-    let (mut seen, mut rows, mut probes) = (FxHashSet::default(), Vec::new(), Vec::new());
-    for (cell, (shape, nodes)) in new.elements_of(D).enumerate() {
-        for (&row, &xi) in nodes.iter().zip(&places[shape as usize]).filter(|(row, _)| seen.insert(**row)) {
-            rows.push(row);
-            probes.push((cell, xi));
-        }
-    }
-    let found = rows.into_iter().zip(search.origins(team, &probes)?);
-    let mut origins = vec![None; new.points.len()];
-    for (node, origin) in Slices::of(team, new.points.len()).put(team, found) {
-        origins[node].get_or_insert(origin);
-    }
-    Ok(origins)
+/// One note for all the time steps of each field.
+pub fn remark<'a>(notes: &mut Vec<String>, fields: impl IntoIterator<Item = &'a Field>, remark: &str) {
+    let mut names: Vec<&str> = fields.into_iter().map(|field| &field.name[..]).collect();
+    names.dedup();
+    notes.extend(names.iter().map(|name| format!("field \"{name}\": {remark}")));
 }

@@ -77,9 +77,20 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// The position of a scalar solution.
-    pub fn scalar(&self, choice: Option<&str>) -> Result<usize> {
-        self.choose(choice, &["scalar"])?.ok_or_else(|| self.refusal("there is no scalar field"))
+    /// The position of the only scalar, apart from the field at `other`.
+    pub fn only_scalar(&self, other: Option<usize>) -> Result<usize> {
+        let order = self.order.iter().copied().filter(|&index| Some(index) != other).collect();
+        match (Self { order, ..*self }).choose(None, &["scalar"]) {
+            Ok(found) => found.ok_or_else(|| self.refusal("there is no scalar field")),
+            Err(_) => Err(self.refusal("choose one of the scalar fields with --field")),
+        }
+    }
+
+    /// The position of the field of any kind that `choice` names.
+    pub fn any(&self, choice: &str) -> Result<usize> {
+        Ok(self
+            .choose(Some(choice), &["scalar", "vector", "tensor", "list"])?
+            .expect("a choice is found or refused"))
     }
 
     /// The field that `choice` names, or the only one of the first of `nouns` that the nodes have, or else

@@ -96,31 +96,36 @@ impl<'a> FieldFile<'a> {
         Ok(metric)
     }
 
-    /// A scalar field of the file, in the slices of a mesh that came from `mesh_file`.
-    pub fn read_scalar(
+    /// The file's fields, in the slices of a mesh that came from `mesh_file`.
+    pub fn read_on(
         &self,
         team: &Team,
         mesh: &Mesh,
         mesh_file: &Path,
         notes: &mut Vec<String>,
-    ) -> Result<Field> {
-        let (mut fields, same_cells) = if self.is_solution(team)? {
-            (read_solution(team, self.path, mesh, notes)?, true)
-        } else {
-            let copy = parallel::read(team, self.path, Wanted::Everything, notes)?;
-            if !has_nodes_of(team, &copy.mesh, mesh) {
-                let cause = format!("its nodes are not those of {}", mesh_file.display());
-                return Err(Error::input(cause).in_file(self.path));
-            }
-            (copy.fields, !team.any(copy.mesh.cells().connectivity != mesh.cells().connectivity))
-        };
-        let index = Candidates::new(&fields, mesh.dim).scalar(self.choice);
-        let field = fields.swap_remove(index.map_err(|error| error.in_file(self.path))?);
-        if field.site != Site::Nodes && !same_cells {
-            return Err(Error::input(format!("its cells are not those of {}", mesh_file.display()))
-                .in_file(self.path));
+    ) -> Result<Vec<Field>> {
+        if self.is_solution(team)? {
+            return read_solution(team, self.path, mesh, notes);
         }
-        Ok(field)
+        let Loaded { mesh: copy, mut fields, .. } =
+            parallel::read(team, self.path, Wanted::Everything, notes)?;
+        let cause = |what: &str| format!("its {what} are not those of {}", mesh_file.display());
+        if !has_nodes_of(team, &copy, mesh) {
+            return Err(Error::input(cause("nodes")).in_file(self.path));
+        }
+        let is_nodal = |field: &Field| field.site == Site::Nodes;
+        if team.any(copy.cells().connectivity != mesh.cells().connectivity) && !fields.iter().all(is_nodal) {
+            fields.retain(is_nodal);
+            if fields.is_empty() {
+                return Err(Error::input(cause("cells")).in_file(self.path));
+            }
+            notes.push(format!(
+                "{}: {}, so only its fields at nodes are read",
+                self.path.display(),
+                cause("cells")
+            ));
+        }
+        Ok(fields)
     }
 
     fn mesh_of_solution(&self) -> Result<PathBuf> {

@@ -20,7 +20,7 @@ pub mod serial;
 pub mod sniff;
 pub mod step;
 pub mod svg;
-mod tensors;
+pub mod tensors;
 pub mod text;
 pub mod vtk;
 mod vtu;

@@ -17,6 +17,14 @@ pub fn tensor(matrix: &Matrix3<f64>) -> Tensor {
     small::pack::<3>(matrix.as_ref())
 }
 
+/// The coarsest metric that is in no direction coarser than either of two, among those with their common axes.
+pub fn intersection(a: Tensor, b: Tensor, dim: usize) -> Tensor {
+    let first = Spectrum::of(a, dim).map(f64::sqrt);
+    let [root, inverse] = [first, first.map(f64::recip)].map(|spectrum| matrix(spectrum.tensor()));
+    let ratios = Spectrum::of(tensor(&(inverse * matrix(b) * inverse)), dim).map(|ratio| ratio.max(1.0));
+    tensor(&(root * matrix(ratios.tensor()) * root))
+}
+
 /// M = U diag(values) Uᵀ. In 2D the third value is 1, and its vector is the z axis.
 #[derive(Debug, Clone, Copy)]
 pub struct Spectrum {
@@ -43,6 +51,25 @@ impl Spectrum {
     /// The `dim` eigenvalues, in no order.
     pub fn values(&self) -> &[f64] {
         &self.values.as_slice()[..self.dim]
+    }
+
+    pub fn greatest(&self) -> f64 {
+        self.values().iter().copied().fold(f64::MIN, f64::max)
+    }
+
+    pub fn determinant(&self) -> f64 {
+        self.values().iter().product()
+    }
+
+    /// With the lesser eigenvalues raised until the lengths differ by at most this ratio.
+    pub fn within(self, anisotropy: f64) -> Self {
+        let least = self.greatest() / (anisotropy * anisotropy);
+        self.map(|value| value.max(least))
+    }
+
+    /// The map to coordinates along the eigenvectors, each divided by its eigenvalue.
+    pub fn to_coordinates(self) -> Matrix3<f64> {
+        Matrix3::from_diagonal(&self.values.map(f64::recip)) * self.vectors.transpose()
     }
 
     /// f(M).

@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::cli::arguments::{Arguments, Command};
-use crate::ranks::share;
+use crate::cli::solution::metric;
+use crate::ranks::{on_root, share};
 use clap::Parser;
 use radapt_partition::testing::on_ranks;
 

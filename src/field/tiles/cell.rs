@@ -6,7 +6,7 @@ use super::tile::Tile;
 use crate::element::lagrange::combine;
 use crate::element::lattice;
 use crate::element::shape::Shape;
-use crate::element::small::{difference, dot, resize};
+use crate::element::small::{determinant, difference, dot, resize};
 use crate::element::taylor::{Taylor, add};
 use std::array::from_fn;
 use std::ops::Range;
@@ -184,6 +184,11 @@ impl<'a, const D: usize> Cell<'a, D> {
     pub(super) fn map<const ORDER: usize>(&self, xi: [f64; D]) -> Taylor<f64, D, D> {
         let origin = self.point(0);
         self.interpolant().at::<ORDER, D, D>(xi, |node| difference(&self.point(node), &origin))
+    }
+
+    /// The cell's volume, if |det J| were everywhere what it is at ξ.
+    pub fn volume_at(&self, xi: [f64; D]) -> f64 {
+        self.shape().volume() * determinant(&self.map::<1>(xi).first).abs()
     }
 
     /// X(ξ), from all the nodes.

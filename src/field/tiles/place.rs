@@ -36,6 +36,11 @@ impl<const D: usize> Place<D> {
         self.least().1 >= -SLACK
     }
 
+    /// Whether it is the nearest point to one outside the cell.
+    pub fn is_foot(&self) -> bool {
+        self.span.is_some()
+    }
+
     /// The same place, without the slack by which it may be inside. Beside an apex that is wider than the cell.
     pub(super) fn without_slack(self) -> Self {
         if self.is_inside() {

@@ -1,29 +1,41 @@
-//! A metric from a scalar field u: the one that minimizes u's interpolation error in the Lq norm.
+//! A metric from a solution: the one that minimizes its interpolation error in the Lq norm.
 //!
-//! With H the recovered Hessian, and the error of degree p along an edge e taken as (eᵀ|H|e)^((p+1)/2),
+//! At degree p that error comes from the derivatives of order p + 1. With Q a tensor for which it is about
+//! (eᵀQe)^((p+1)/2) along an edge e,
 //!
-//! M = c · det|H|^(−1/((p+1)q + d)) · |H|.
+//! M = c · det Q^(−1/((p+1)q + d)) · Q.
 //!
-//! The constant c makes ∫ √det M, after the bounds on size, the volume of the wanted number of ideal elements,
-//! of the mesh's shapes in its proportions.
+//! The constant c makes ∫ √det M, after the bounds and the gradation, the volume of the wanted number of ideal elements,
+//! of the mesh's shapes in its proportions. M is found at the vertices, and ln M is linear between them.
 
-mod hessian;
+mod ellipsoid;
+mod errors;
+mod fit;
+mod gradation;
+mod sizing;
 #[cfg(test)]
 mod tests;
+mod vertices;
 
-pub use hessian::Solution;
-
-use super::spectrum::Spectrum;
+use super::spectrum::{Spectrum, intersection, matrix, tensor};
 use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::mesh::mapping::Mapping;
+use crate::element::small::IDENTITY;
+use crate::field::cells::Cells;
+use crate::field::integrals::Integrals;
+use crate::field::{Field, Site};
 use crate::mesh::{Mesh, Tensor};
+use crate::ranks::agree;
 use crate::{Error, Result};
+use errors::Samples;
 use nalgebra::Matrix3;
+use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
+use sizing::Sizing;
+use vertices::{Incidence, Vertices};
 
-/// The settings of [`recover`].
+/// The settings of [`Session::recover_metric`](crate::Session::recover_metric).
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub struct Recovery {
     /// The q of the Lq norm, from 1 to infinity. A higher one spends more elements on the sharpest features.
     pub norm: f64,
@@ -36,13 +48,23 @@ pub struct Recovery {
     pub max_size: Option<f64>,
     /// The greatest ratio of the lengths asked for at one point.
     pub max_anisotropy: f64,
-    /// The degree of the mesh that the metric is meant for.
-    pub degree: usize,
+    /// The greatest ratio of the lengths of neighbouring ideal elements, above 1.
+    pub gradation: Option<f64>,
+    /// The degree of the mesh that the metric is meant for. By default, the solution's.
+    pub degree: Option<usize>,
 }
 
 impl Default for Recovery {
     fn default() -> Self {
-        Self { norm: 2.0, elements: None, min_size: None, max_size: None, max_anisotropy: 100.0, degree: 1 }
+        Self {
+            norm: 2.0,
+            elements: None,
+            min_size: None,
+            max_size: None,
+            max_anisotropy: 100.0,
+            gradation: None,
+            degree: None,
+        }
     }
 }
 
@@ -50,110 +72,163 @@ impl Recovery {
     fn check(&self) -> Result<()> {
         let positive = |value: Option<f64>| value.is_none_or(|v| v > 0.0 && v.is_finite());
         let ordered = self.min_size.zip(self.max_size).is_none_or(|(min, max)| min <= max);
+        let is_degree = self.degree.is_none_or(|degree| (1..=MAX_DEGREE).contains(&degree));
         let rules = [
             (self.norm >= 1.0, "the norm must be at least 1"),
             (positive(self.elements), "the number of elements must be positive and finite"),
             (positive(self.min_size) && positive(self.max_size), "sizes must be positive and finite"),
             (ordered, "the least size exceeds the greatest"),
             ((1.0..=1e6).contains(&self.max_anisotropy), "the greatest anisotropy must be from 1 to 1e6"),
-            ((1..=MAX_DEGREE).contains(&self.degree), &format!("the degree must be from 1 to {MAX_DEGREE}")),
+            (self.gradation.is_none_or(|ratio| ratio > 1.0), "the gradation must be above 1"),
+            (is_degree, &format!("the degree must be from 1 to {MAX_DEGREE}")),
         ];
         rules.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, cause)| Err(Error::input(cause)))
     }
 }
 
-/// Curvatures below this fraction of the greatest are raised to it, so that flat regions have a metric.
+/// Eigenvalues of Q below this fraction of the greatest are raised to it, so that flat regions have a metric.
 const FLATTEST: f64 = 1e-12;
 
-/// The default greatest size, over the size of a uniform mesh.
-const COARSENING: f64 = 2.0;
-
-/// The metric at each node of a whole mesh, from a solution on it.
-pub fn recover(mesh: &Mesh, solution: Solution, params: &Recovery) -> Result<Vec<Tensor>> {
-    params.check()?;
-    check_solution(mesh, solution)?;
-    let mapping = Mapping::new(mesh);
-    let cells: Vec<f64> =
-        (0..mapping.cell_count()).map(|cell| mapping.centre_and_volume(cell).1.abs()).collect();
-    let (total, volumes) = (cells.iter().sum::<f64>(), nodal_volumes(&mapping, &cells));
-    if !total.is_normal() {
-        return Err(Error::input("the mesh has no volume"));
+/// The metric at this rank's nodes, from fields that cover the mesh. Notes are the same on all
+/// ranks. Collective.
+pub fn recover(
+    team: &Team,
+    mesh: &Mesh,
+    fields: &[&Field],
+    weight: Option<&Field>,
+    settings: &Recovery,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Tensor>> {
+    settings.check()?;
+    if fields.is_empty() {
+        return Err(Error::input("a metric needs at least one field"));
+    } else if fields.iter().any(|field| field.site.degree(mesh) == 0) {
+        notes.push("the solution's value on a cell is taken as that at its centre".into());
     }
-    let ideal = Shape::ALL.map(|shape| shape.volume() * Matrix3::from(shape.ideal_axes()).determinant());
-    let ideals = || mesh.shapes().iter().map(|&shape| ideal[shape as usize]);
-    let ideal_total: f64 = ideals().sum();
-    let target = params.elements.map_or(ideal_total, |elements| elements * ideal_total / cells.len() as f64);
-    let length = |volume: f64| volume.powf(1.0 / mesh.dim as f64);
-    let uniform = length(total / target);
-    // The size of the cell at a random point, over that of the mean cell.
-    let squares = cells.iter().zip(ideals()).map(|(volume, ideal)| (volume / total).powi(2) / ideal);
-    let grading = length(ideal_total * squares.sum::<f64>());
-    let shapes = normalize(&hessian::absolute(&mapping, solution), mesh.dim, params);
-
-    let usual = (uniform * grading.max(COARSENING)).max(params.min_size.unwrap_or(0.0));
-    let max_size = params.max_size.unwrap_or(usual);
-    let (least, most) = (max_size.powi(-2), params.min_size.map_or(f64::MAX, |size| size.powi(-2)));
-    let scaled = |shape: &Spectrum, c: f64| shape.map(|value| (c * value).clamp(least, most));
-    let measure = |c: f64| -> f64 {
-        let density = |shape| scaled(shape, c).values().iter().product::<f64>().sqrt();
-        shapes.iter().zip(&volumes).map(|(shape, volume)| density(shape) * volume).sum()
-    };
-    // The measure grows with c, which is sought around the scale of the uniform mesh.
-    let constant = |log: f64| log.exp() / (uniform * uniform);
-    let c = constant(bisect([-100.0, 100.0], |log| measure(constant(log)) < target));
-    Ok(shapes.par_iter().map(|shape| scaled(shape, c).tensor()).collect())
+    for field in fields.iter().chain(&weight) {
+        agree(team, check_values(mesh, field))?;
+    }
+    match mesh.dim {
+        2 => recover_in::<2>(team, mesh, fields, weight, settings, notes),
+        _ => recover_in::<3>(team, mesh, fields, weight, settings, notes),
+    }
 }
 
-/// The point of an interval from which on `is_below` fails, to 1e-10.
-fn bisect([mut low, mut high]: [f64; 2], is_below: impl Fn(f64) -> bool) -> f64 {
-    while high - low > 1e-10 {
-        let middle = (low + high) / 2.0;
-        if is_below(middle) { low = middle } else { high = middle }
-    }
-    high
-}
+fn recover_in<const D: usize>(
+    team: &Team,
+    mesh: &Mesh,
+    fields: &[&Field],
+    weight: Option<&Field>,
+    settings: &Recovery,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Tensor>> {
+    let (cells, mut incidence) = (Cells::<D>::new(team, mesh), Incidence::new(team, mesh));
+    let vertices = Vertices::new(team, &mut incidence);
+    let volumes: Vec<f64> = Integrals::new(&cells, 0).volumes().collect();
+    let sizing = Sizing::new(team, mesh, &volumes, &vertices, settings)?;
 
-fn check_solution(mesh: &Mesh, solution: Solution) -> Result<()> {
-    let (values, noun, ids): (_, _, Vec<u64>) = match solution {
-        Solution::AtNodes(values) => (values, "node", mesh.nodes.iter().map(|node| node.id).collect()),
-        Solution::OnCells(values) => {
-            (values, "element", mesh.cells().labels.iter().map(|cell| cell.id).collect())
+    // A solution shows no derivatives beyond the order after its own degree.
+    let own = fields.iter().map(|field| field.site.degree(mesh).max(1)).min().unwrap_or(1);
+    let degree = settings.degree.unwrap_or(own);
+    let (highest, mut errors) = (degree.min(own) + 1, vec![None; vertices.rows.len()]);
+    for order in (2..=highest).rev() {
+        for field in fields {
+            let (field, position) = (field.by_cell(team, mesh), |cell, xi| cells.position(cell, xi));
+            let mut samples = Samples::new(team, mesh, &field, &position);
+            let found = samples.errors(team, &mut incidence, &vertices, order, settings.max_anisotropy);
+            errors.par_iter_mut().zip(found).for_each(|(all, own): (&mut Option<Tensor>, _)| {
+                *all = all.iter().copied().chain(own).reduce(|a, b| intersection(a, b, D));
+            });
         }
-    };
-    if values.len() != ids.len() {
-        let (values, places) = (values.len(), ids.len());
-        return Err(Error::input(format!(
-            "the solution has {values} values, but the mesh has {places} {noun}s"
-        )));
+        if team.any(errors.iter().any(Option::is_some)) {
+            notes.extend((order < highest).then(|| {
+                format!("the solution is a polynomial of degree {order}, so its derivatives of that order are used")
+            }));
+            break;
+        }
     }
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(i) => Err(Error::at(format!("{noun} {}", ids[i]), "the solution is not finite")),
-        None => Ok(()),
+
+    let mut errors =
+        averaged(team, &vertices, errors.into_iter().map(Option::unwrap_or_default).collect(), D);
+    if let Some(weight) = weight {
+        let weights = magnitudes(team, mesh, weight, &incidence, &vertices)?;
+        let factors = weights.into_iter().map(|weight| weight.powf(2.0 / (degree + 1) as f64));
+        errors.iter_mut().zip(factors).for_each(|(error, factor)| *error = error.map(|entry| entry * factor));
     }
+    let metric = sizing.metric(&normalized(team, &errors, D, degree, settings), notes);
+    let logs = metric.into_iter().map(|metric| metric.map(f64::ln).tensor()).collect();
+    let logs = vertices.at_nodes(team, mesh, logs, IDENTITY.map(|entry| entry * sizing.least.ln()));
+    Ok(logs.into_par_iter().map(|log| Spectrum::of(log, D).map(f64::exp).tensor()).collect())
 }
 
-/// Each cell's volume, shared equally among its nodes.
-fn nodal_volumes(mapping: &Mapping, cells: &[f64]) -> Vec<f64> {
-    let mut volumes = vec![0.0; mapping.mesh.points.len()];
-    for (cell, volume) in cells.iter().enumerate() {
-        let nodes = mapping.nodes(cell);
-        let share = volume / nodes.len() as f64;
-        nodes.iter().for_each(|&node| volumes[node as usize] += share);
+fn check_values(mesh: &Mesh, field: &Field) -> Result<()> {
+    let is_bad = |values: &[f64]| values.iter().any(|value| !value.is_finite());
+    let place = if field.site == Site::Nodes {
+        let node = field.values.chunks_exact(field.components()).position(is_bad);
+        node.map(|node| format!("node {}", mesh.nodes[node].id))
+    } else {
+        let cell =
+            mesh.shapes().iter().enumerate().position(|(cell, &shape)| is_bad(field.in_cell(cell, shape)));
+        cell.map(|cell| format!("element {}", mesh.cells().labels[cell].id))
+    };
+    let name = if field.name.is_empty() { "the solution".into() } else { format!("field {:?}", field.name) };
+    place.map_or(Ok(()), |place| Err(Error::at(place, format!("{name} is not finite"))))
+}
+
+/// The mean over each vertex and its neighbours. It keeps the mesh fine where a derivative merely changes sign, as along
+/// the middle of a front.
+fn averaged(team: &Team, vertices: &Vertices, errors: Vec<Tensor>, dim: usize) -> Vec<Tensor> {
+    let errors = vertices.with_copies(team, errors);
+    let mean = |(vertex, around): (usize, &Vec<u32>)| {
+        let sum: Matrix3<f64> = around.iter().map(|&other| matrix(errors[other as usize])).sum();
+        let mut mean = tensor(&((sum + matrix(errors[vertex])) / (around.len() + 1) as f64));
+        mean[dim * (dim + 1) / 2..].fill(0.0);
+        mean
+    };
+    vertices.neighbours.par_iter().enumerate().map(mean).collect()
+}
+
+/// The mean magnitude of a field in the cells around each of this rank's vertices, over the greatest such mean.
+fn magnitudes(
+    team: &Team,
+    mesh: &Mesh,
+    field: &Field,
+    incidence: &Incidence,
+    vertices: &Vertices,
+) -> Result<Vec<f64>> {
+    let field = field.by_cell(team, mesh);
+    let in_cell = |(cell, &shape): (usize, _)| {
+        let places = field.in_cell(cell, shape).chunks_exact(field.components());
+        let count = places.len() as f64;
+        places.map(|value| value.iter().fold(0.0, |norm, x| x.hypot(norm)) / count).sum()
+    };
+    let own: Vec<f64> = mesh.shapes().iter().enumerate().map(in_cell).collect();
+    let patches = || vertices.rows.iter().map(|&row| incidence.around(row));
+    let cells: Vec<u64> = patches().flatten().copied().collect();
+    let mut found = Slices::of(team, own.len()).fetch(team, &cells, |cell| own[cell]).into_iter();
+    let means: Vec<f64> =
+        patches().map(|patch| found.by_ref().take(patch.len()).sum::<f64>() / patch.len() as f64).collect();
+    match team.max(means.iter().copied().fold(0.0, f64::max)) {
+        0.0 => Err(Error::input("the weight is zero everywhere")),
+        greatest => Ok(means.into_iter().map(|mean| mean / greatest).collect()),
     }
-    volumes
 }
 
 /// The metric without its constant c and the bounds on size, as pure numbers.
-fn normalize(curvatures: &[Tensor], dim: usize, params: &Recovery) -> Vec<Spectrum> {
-    let greatest = |values: &[f64]| values.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    let scale = greatest(curvatures.as_flattened());
-    let exponent = -1.0 / ((params.degree + 1) as f64 * params.norm + dim as f64);
-    let shape = |curvature: &Tensor| {
-        let raw = Spectrum::of(curvature.map(|entry| entry / scale), dim);
-        let floor = FLATTEST.max(greatest(raw.values()) / params.max_anisotropy.powi(2));
-        let bounded = raw.map(|value| value.max(floor));
-        let weight = bounded.values().iter().product::<f64>().powf(exponent);
+fn normalized(
+    team: &Team,
+    errors: &[Tensor],
+    dim: usize,
+    degree: usize,
+    settings: &Recovery,
+) -> Vec<Spectrum> {
+    let scale = team.max(errors.as_flattened().iter().copied().fold(f64::MIN_POSITIVE, f64::max));
+    let exponent = -1.0 / ((degree + 1) as f64 * settings.norm + dim as f64);
+    let shape = |error: &Tensor| {
+        let raw = Spectrum::of(error.map(|entry| entry / scale), dim);
+        let bounded = raw.map(|value| value.max(FLATTEST)).within(settings.max_anisotropy);
+        let weight = bounded.determinant().powf(exponent);
         bounded.map(|value| weight * value)
     };
-    curvatures.par_iter().map(shape).collect()
+    errors.par_iter().map(shape).collect()
 }

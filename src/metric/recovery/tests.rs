@@ -1,188 +1,359 @@
+use super::ellipsoid::Form;
 use super::*;
+use crate::element::shape::Shape;
+use crate::field::Kind;
+use crate::field::samples::sampled;
 use crate::mesh::Point;
 use crate::mesh::construct::mapped_box;
 use crate::mesh::samples::shaped_box;
-use crate::metric::spectrum::{matrix, tensor};
-use nalgebra::{Matrix3, Rotation3, Vector3};
+use nalgebra::{Rotation3, Vector3};
+use radapt_partition::testing::on_ranks;
 
-fn recover(mesh: &Mesh, values: &[f64], params: &Recovery) -> Result<Vec<Tensor>> {
-    super::recover(mesh, Solution::AtNodes(values), params)
+fn sliced(team: &Team, whole: &Mesh) -> Mesh {
+    Mesh::scatter(team, team.is_root().then(|| whole.clone()))
+}
+
+fn scalar(team: &Team, mesh: &Mesh, site: Site, u: impl Fn(Point) -> f64) -> Field {
+    sampled(team, mesh, site, |x| [u(x)])
+}
+
+/// The metric at all nodes, on every rank.
+fn of_fields(
+    team: &Team,
+    mesh: &Mesh,
+    fields: &[&Field],
+    weight: Option<&Field>,
+    settings: &Recovery,
+) -> Vec<Tensor> {
+    team.gather_everywhere(recover(team, mesh, fields, weight, settings, &mut Vec::new()).unwrap())
+}
+
+fn of_function(team: &Team, whole: &Mesh, u: impl Fn(Point) -> f64, settings: &Recovery) -> Vec<Tensor> {
+    let mesh = sliced(team, whole);
+    of_fields(team, &mesh, &[&scalar(team, &mesh, Site::Nodes, u)], None, settings)
 }
 
 fn unbounded() -> Recovery {
     Recovery { max_size: Some(100.0), ..Recovery::default() }
 }
 
-fn field(mesh: &Mesh, u: impl Fn(Point) -> f64) -> Vec<f64> {
-    mesh.points.iter().map(|&point| u(point)).collect()
-}
-
 fn front([x, y, _]: Point) -> f64 {
     (8.0 * (y - x * x)).tanh()
 }
 
+fn bend([x, y, z]: Point) -> Point {
+    [x + 0.1 * (3.0 * y).sin(), y + 0.3 * x * x, z]
+}
+
+#[track_caller]
 fn assert_close(found: Tensor, expected: Tensor, dim: usize, tolerance: f64) {
     let error = (0..3 * (dim - 1)).map(|k| (found[k] - expected[k]).abs()).fold(0.0, f64::max);
     assert!(error <= tolerance * (expected[0] + expected[2]), "{found:?} against {expected:?}");
 }
 
+/// That all tensors are one multiple of `shape`.
+#[track_caller]
+fn assert_shape(metric: &[Tensor], shape: Tensor, dim: usize, tolerance: f64) {
+    let expected = shape.map(|entry| entry * metric[0][0] / shape[0]);
+    metric.iter().for_each(|&found| assert_close(found, expected, dim, tolerance));
+}
+
+fn lengths(tensor: Tensor) -> [f64; 2] {
+    let sizes = Spectrum::of(tensor, 2).map(|value| value.powf(-0.5));
+    [sizes.determinant() / sizes.greatest(), sizes.greatest()]
+}
+
 #[test]
 fn a_quadratic_is_recovered_at_every_node_of_a_curved_mesh() {
-    let mut rng = fastrand::Rng::with_seed(4);
-    for (dim, degree) in (2..=3).flat_map(|dim| (1..=MAX_DEGREE).map(move |degree| (dim, degree))) {
-        let bend = |[x, y, z]: Point| [x + 0.1 * (3.0 * y).sin(), 0.01 * (y + 0.3 * x * x), z];
-        let mesh = mapped_box(dim, degree, 4_usize.div_ceil(degree), bend);
-        let tilt = if dim == 2 { 0.0 } else { 1.0 };
-        let turn = Rotation3::from_euler_angles(tilt * rng.f64(), tilt * rng.f64(), rng.f64());
-        let with_values = |values: [f64; 3]| turn * Matrix3::from_diagonal(&values.into()) * turn.transpose();
-        let saddle = with_values([1.0, -30.0, 4.0 * tilt]);
-        let u = field(&mesh, |p| 2.0 + p[0] - p[1] + Vector3::from(p).dot(&(saddle * Vector3::from(p))));
-        let metric = recover(&mesh, &u, &unbounded()).unwrap();
-        let shape = tensor(&with_values([1.0, 30.0, 4.0]));
-        for &found in &metric {
-            assert_close(found, shape.map(|entry| entry * metric[0][0] / shape[0]), dim, 1e-6);
+    on_ranks(&[2], |team| {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for (dim, degree) in
+            (2..=3).flat_map(|dim| (1..=MAX_DEGREE / (dim - 1)).map(move |degree| (dim, degree)))
+        {
+            let flatten = |x: Point| [bend(x)[0], 0.01 * bend(x)[1], x[2]];
+            let mesh = mapped_box(dim, degree, 4_usize.div_ceil(degree).max(2), flatten);
+            let tilt = if dim == 2 { 0.0 } else { 1.0 };
+            let turn = Rotation3::from_euler_angles(tilt * rng.f64(), tilt * rng.f64(), rng.f64());
+            let with_values =
+                |values: [f64; 3]| turn * Matrix3::from_diagonal(&values.into()) * turn.transpose();
+            let saddle = with_values([1.0, -30.0, 4.0 * tilt]);
+            let u = |p: Point| 2.0 + p[0] - p[1] + Vector3::from(p).dot(&(saddle * Vector3::from(p)));
+            let metric = of_function(team, &mesh, u, &unbounded());
+            assert_shape(&metric, tensor(&with_values([1.0, 30.0, 4.0])), dim, 1e-6);
         }
-    }
+    });
 }
 
 #[test]
-fn a_quadratic_on_cells_is_recovered_at_every_node() {
-    for (dim, degree) in [(2, 1), (2, 3), (3, 1), (3, 2)] {
-        let mesh = mapped_box(dim, degree, 4, |[x, y, z]| [x + 0.1 * (3.0 * y).sin(), y + 0.3 * x * x, z]);
-        let mapping = Mapping::new(&mesh);
-        let centres = (0..mapping.cell_count()).map(|cell| mapping.centre_and_volume(cell).0);
-        let u: Vec<f64> =
-            centres.map(|[x, y, z]| 1.0 + x + x * x + x * y + 9.0 * y * y + 4.0 * z * z).collect();
-        let metric = super::recover(&mesh, Solution::OnCells(&u), &unbounded()).unwrap();
-        for &found in &metric {
-            assert_close(found, [1.0, 0.5, 9.0, 0.0, 0.0, 4.0].map(|entry| entry * metric[0][0]), dim, 1e-6);
-        }
-    }
-}
-
-#[test]
-fn a_quadratic_on_nodes_or_cells_is_recovered_on_every_shape() {
-    for (shape, degree) in Shape::ALL[2..].iter().flat_map(|&shape| [(shape, 1), (shape, 3)]) {
-        let mesh = shaped_box(shape, degree, 4, |[x, y, z]| [x + 0.1 * (3.0 * y).sin(), y + 0.3 * x * x, z]);
-        let u = |[x, y, z]: Point| 1.0 + x + x * x + x * y + 9.0 * y * y + 4.0 * z * z;
-        let (mapping, at_nodes) = (Mapping::new(&mesh), field(&mesh, u));
-        let on_cells: Vec<f64> =
-            (0..mapping.cell_count()).map(|cell| u(mapping.centre_and_volume(cell).0)).collect();
-        for solution in [Solution::AtNodes(&at_nodes), Solution::OnCells(&on_cells)] {
-            let metric = super::recover(&mesh, solution, &unbounded()).unwrap();
-            let expected = [1.0, 0.5, 9.0, 0.0, 0.0, 4.0].map(|entry| entry * metric[0][0]);
-            metric.iter().for_each(|&found| assert_close(found, expected, mesh.dim, 1e-6));
-        }
-    }
-}
-
-#[test]
-fn each_shape_counts_with_the_volume_of_its_ideal_element() {
-    let [triangle, tetrahedron, pyramid] =
-        [3.0_f64.sqrt() / 4.0, 2.0_f64.sqrt() / 12.0, 2.0_f64.sqrt() / 6.0];
-    for (shape, volume) in [
-        (Shape::Hexahedron, 27.0),
-        (Shape::Triangle, 3.0 + 12.0 * triangle),
-        (Shape::Tetrahedron, 9.0 * (1.0 + 2.0 * triangle + 4.0 * pyramid + 4.0 * tetrahedron)),
-    ] {
-        let mesh = shaped_box(shape, 2, 3, |point| point);
-        let m = f64::powf(volume, 2.0 / mesh.dim as f64);
-        for found in recover(&mesh, &field(&mesh, |[x, ..]| x), &Recovery::default()).unwrap() {
-            assert_close(found, [m, 0.0, m, 0.0, 0.0, m], mesh.dim, 1e-8);
-        }
-    }
-}
-
-#[test]
-fn a_linear_field_asks_for_equal_equilateral_elements() {
-    for (dim, unit_simplex) in [(2, 0.433_012_701_9_f64), (3, 0.117_851_130_2)] {
-        // With one cube, no patch determines a quadratic.
-        for side in [1, 4] {
-            let mesh = mapped_box(dim, 1, side, |point| point);
-            let params = Recovery { elements: Some(500.0), ..Recovery::default() };
-            let m = (500.0 * unit_simplex).powf(2.0 / dim as f64);
-            for found in recover(&mesh, &field(&mesh, |[x, y, _]| 7.0 + x / 3.0 - y), &params).unwrap() {
-                assert_close(found, [m, 0.0, m, 0.0, 0.0, m], dim, 1e-8);
+fn the_derivatives_after_the_solutions_degree_set_the_shape_on_every_shape_and_site() {
+    on_ranks(&[3], |team| {
+        let cases = Shape::ALL[2..].iter().flat_map(|&shape| [(shape, 1), (shape, 2)]);
+        for (shape, degree) in
+            cases.chain([(Shape::Triangle, 4), (Shape::Quadrilateral, 6), (Shape::Prism, 3)])
+        {
+            let (mesh, dim) = (sliced(team, &shaped_box(shape, degree, 4, bend)), shape.dimension());
+            let discontinuous = Site::cell_nodes(team, &mesh, degree.max(2) - 1);
+            for site in [Site::Nodes, discontinuous, Site::Elements { dim }] {
+                // The lower terms, whose Hessian is far greater, must not count.
+                let order = site.degree(&mesh).max(1) as i32 + 1;
+                let u = |[x, y, z]: Point| {
+                    let highest = (x + y / 2.0).powi(order) - (3.0 * y).powi(order) + (2.0 * z).powi(order);
+                    highest + 50.0 * (0.3 + x - y).powi(order - 1)
+                };
+                let metric = of_fields(team, &mesh, &[&scalar(team, &mesh, site, u)], None, &unbounded());
+                // A saddle has many ellipses of one area, and |H| is that along its own axes.
+                let saddle = Spectrum::of([1.0, 0.5, 0.25 - 9.0, 0.0, 0.0, 4.0], dim).map(f64::abs).tensor();
+                assert_shape(
+                    &metric,
+                    if order == 2 { saddle } else { [1.0, 0.5, 9.25, 0.0, 0.0, 4.0] },
+                    dim,
+                    5e-3,
+                );
             }
         }
+    });
+}
+
+#[test]
+fn the_ellipse_of_any_polynomial_bounds_it_and_nearly_touches_it() {
+    let mut rng = fastrand::Rng::with_seed(9);
+    for order in (2..=7).cycle().take(120) {
+        let terms: Vec<_> = (0..=order).map(|k| ([order - k, k, 0], rng.f64() - 0.5)).collect();
+        let axes = Spectrum::of([1.0, 0.3 * rng.f64(), 0.1 + rng.f64(), 0.0, 0.0, 1.0], 2);
+        let q = matrix(Form::new(2, order, &terms, axes).ellipsoid(1e3).unwrap());
+        let share = |step: i32| {
+            let e = Vector3::new((f64::from(step) / 3e3).cos(), (f64::from(step) / 3e3).sin(), 0.0);
+            let x = axes.to_coordinates() * e;
+            let value: f64 =
+                terms.iter().map(|&([a, b, _], c)| c * x[0].powi(a as i32) * x[1].powi(b as i32)).sum();
+            value.abs().powf(2.0 / order as f64) / e.dot(&(q * e))
+        };
+        let most = (0..9425).map(share).fold(0.0, f64::max);
+        assert!((0.5..1.01).contains(&most), "{most} at order {order}");
     }
 }
 
 #[test]
-fn the_metric_does_not_depend_on_units() {
-    let mesh = mapped_box(2, 2, 8, |point| point);
-    let u = field(&mesh, front);
-    let expected = recover(&mesh, &u, &Recovery::default()).unwrap();
-    for (length, amount) in [(1e-6, 1e9), (1e4, 1e-30)] {
-        let moved = mapped_box(2, 2, 8, |point| point.map(|x| length * (x + 3.0)));
-        let scaled: Vec<f64> = u.iter().map(|u| amount * (u + 5.0)).collect();
-        for (found, &expected) in
-            recover(&moved, &scaled, &Recovery::default()).unwrap().iter().zip(&expected)
+fn stretched_cells_add_no_curvature_across_themselves() {
+    on_ranks(&[1], |team| {
+        for (dim, degree, thickness) in
+            [(2, 1, 1e-2), (2, 1, 1e-4), (2, 2, 1e-3), (2, 4, 1e-3), (3, 1, 1e-3), (3, 2, 1e-3)]
         {
-            assert_close(found.map(|entry| entry * length * length), expected, 2, 1e-6);
+            // A graded layer with uneven columns, under a field that hardly changes across it.
+            let layer = |[x, y, z]: Point| {
+                [
+                    x + 0.02 * (9.0 * y + 20.0 * x).sin() * (1.0 - 4.0 * x * x),
+                    thickness * (y + 0.5) * (y + 1.0),
+                    z,
+                ]
+            };
+            let mesh = mapped_box(dim, degree, if dim == 2 { 16 } else { 7 }, layer);
+            let settings = Recovery { max_size: Some(1e4), ..Recovery::default() };
+            for found in of_function(team, &mesh, |[x, y, _]| (2.0 * x + y).exp(), &settings) {
+                assert!(found[2] < 2.0 * found[0], "{found:?} in {dim}D at degree {degree} and {thickness}");
+            }
+            // A real layer keeps its curvature.
+            let settings = Recovery { max_anisotropy: 1e6, ..settings };
+            for found in of_function(
+                team,
+                &mesh,
+                |[x, y, z]| (2.0 * x).exp() + z.exp() + (-y / thickness).exp(),
+                &settings,
+            ) {
+                let ratio = (found[2] / found[0]).sqrt() * 2.0 * thickness;
+                assert!((0.1..10.0).contains(&ratio), "{ratio} in {dim}D at degree {degree} and {thickness}");
+            }
         }
-    }
+    });
 }
 
 #[test]
-fn sizes_follow_the_norm_and_the_degree() {
-    // Here |H| = exp(x) diag(1, 2) + O(y), so along y = 0, log M grows as x (1 − 2/((p + 1)q + 2)).
-    let mesh = mapped_box(2, 1, 40, |[x, y, z]| [x, 0.1 * y, z]);
-    let u = field(&mesh, |[x, y, _]| x.exp() * (1.0 + y * y));
-    for (norm, degree, rate) in [(1.0, 1, 0.5), (2.0, 1, 2.0 / 3.0), (2.0, 3, 0.8), (f64::INFINITY, 1, 1.0)] {
-        let metric = recover(&mesh, &u, &Recovery { norm, degree, ..unbounded() }).unwrap();
-        let [left, right] = [10, 30].map(|i| matrix(metric[20 * 41 + i]).m11.ln());
-        assert!(((right - left) / 0.5 - rate).abs() < 1e-3, "{norm}, {degree}: {left} to {right}");
-    }
+fn the_metric_is_the_same_on_any_ranks_and_in_any_units() {
+    on_ranks(&[3], |team| {
+        let alone = Team::new(&mpi::topology::SimpleCommunicator::self_comm());
+        let settings = Recovery { gradation: Some(1.5), ..Recovery::default() };
+        // One square leaves ranks empty.
+        for (dim, degree, side) in [(2, 1, 1), (2, 2, 8), (3, 1, 5)] {
+            let expected = of_function(&alone, &mapped_box(dim, degree, side, |x| x), front, &settings);
+            for (length, amount) in [(1.0, 1.0), (1e-6, 1e9), (1e4, 1e-30)] {
+                let moved = mapped_box(dim, degree, side, |point| point.map(|x| length * (x + 3.0)));
+                let u = |point: Point| amount * (front(point.map(|x| x / length - 3.0)) + 5.0);
+                for (found, &expected) in of_function(team, &moved, u, &settings).iter().zip(&expected) {
+                    assert_close(found.map(|entry| entry * length * length), expected, dim, 1e-5);
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn a_linear_field_asks_for_equal_ideal_elements_of_the_meshs_shapes() {
+    on_ranks(&[2], |team| {
+        let [triangle, tetrahedron, pyramid] =
+            [3.0_f64.sqrt() / 4.0, 2.0_f64.sqrt() / 12.0, 2.0_f64.sqrt() / 6.0];
+        let mixed = 9.0 * (1.0 + 2.0 * triangle + 4.0 * pyramid + 4.0 * tetrahedron);
+        for (mesh, elements, volume) in [
+            (shaped_box(Shape::Hexahedron, 2, 3, |x| x), None, 27.0),
+            (shaped_box(Shape::Triangle, 2, 3, |x| x), None, 3.0 + 12.0 * triangle),
+            (shaped_box(Shape::Tetrahedron, 2, 3, |x| x), None, mixed),
+            // With one cube, no patch determines a quadratic.
+            (mapped_box(2, 1, 1, |x| x), Some(500.0), 500.0 * triangle),
+            (mapped_box(3, 1, 1, |x| x), Some(500.0), 500.0 * tetrahedron),
+        ] {
+            let (m, settings) =
+                (f64::powf(volume, 2.0 / mesh.dim as f64), Recovery { elements, ..Recovery::default() });
+            for found in of_function(team, &mesh, |[x, y, _]| 7.0 + x / 3.0 - y, &settings) {
+                assert_close(found, [m, 0.0, m, 0.0, 0.0, m], mesh.dim, 1e-8);
+            }
+        }
+    });
+}
+
+#[test]
+fn sizes_follow_the_norm_the_degree_and_the_weight() {
+    on_ranks(&[1], |team| {
+        // Here |H| = exp(x) diag(1, 2) + O(y), and the weight is exp(wx). So along y = 0, ln M grows as
+        // x (1 + 2w/(p + 1)) (1 − 2/((p + 1)q + 2)).
+        let mesh = mapped_box(2, 1, 40, |[x, y, z]| [x, 0.5 * y, z]);
+        let u = scalar(team, &mesh, Site::Nodes, |[x, y, _]| x.exp() * (1.0 + y * y));
+        for (norm, degree, w, rate) in [
+            (1.0, 1, 0.0, 0.5),
+            (2.0, 1, 0.0, 2.0 / 3.0),
+            (2.0, 3, 0.0, 0.8),
+            (f64::INFINITY, 1, 0.0, 1.0),
+            (1.0, 1, 3.0, 2.0),
+            (2.0, 3, 1.0, 1.2),
+        ] {
+            let weight = scalar(team, &mesh, Site::Elements { dim: 2 }, |[x, ..]| -(w * x).exp());
+            let settings = Recovery { norm, degree: Some(degree), ..unbounded() };
+            let metric = of_fields(team, &mesh, &[&u], Some(&weight), &settings);
+            let [left, right] = [10, 30].map(|i| metric[20 * 41 + i][0].ln());
+            assert!(((right - left) / 0.5 - rate).abs() < 1e-3, "{norm}, {degree}, {w}: {left} to {right}");
+        }
+    });
+}
+
+#[test]
+fn each_field_counts_as_a_share_of_its_range() {
+    on_ranks(&[2], |team| {
+        let mesh = sliced(team, &mapped_box(2, 1, 6, |[x, y, z]| [x, y / 2.0, z]));
+        let along_x = scalar(team, &mesh, Site::Nodes, |[x, ..]| 1e-7 * x * x);
+        let along_y = scalar(team, &mesh, Site::cell_nodes(team, &mesh, 2), |[_, y, _]| 1e5 * y * y);
+        let both = of_fields(team, &mesh, &[&along_x, &along_y], None, &unbounded());
+        assert_shape(&both, [1.0, 0.0, 4.0, 0.0, 0.0, 1.0], 2, 1e-6);
+        // The components of one field share its range.
+        let vector = Field {
+            kind: Kind::Vector,
+            dim: 2,
+            ..sampled(team, &mesh, Site::Nodes, |[x, y, _]| [x * x, 9.0 * y * y])
+        };
+        assert_shape(
+            &of_fields(team, &mesh, &[&vector], None, &unbounded()),
+            [1.0, 0.0, 9.0, 0.0, 0.0, 1.0],
+            2,
+            1e-6,
+        );
+    });
+}
+
+/// The ideal triangles that a metric on the unit square asks for.
+fn count(mesh: &Mesh, metric: &[Tensor], side: f64) -> f64 {
+    let trapezoid = |t: f64| if t.abs() == 0.5 { 0.5 / side } else { 1.0 / side };
+    let at = |(&found, &[x, y, _]): (&Tensor, &Point)| {
+        trapezoid(x) * trapezoid(y) * Spectrum::of(found, 2).determinant().sqrt()
+    };
+    metric.iter().zip(&mesh.points).map(at).sum::<f64>() / 0.433
 }
 
 #[test]
 fn the_bounds_are_met_and_the_count_is_kept() {
-    let mesh = mapped_box(2, 1, 40, |point| point);
-    let (min_size, max_size, elements) = (Some(0.02), Some(0.1), Some(1000.0));
-    let params = Recovery { min_size, max_size, elements, max_anisotropy: 3.0, ..Recovery::default() };
-    let (mut least, mut most, mut ratio, mut measure) = (f64::MAX, 0.0_f64, 0.0_f64, 0.0);
-    let metric = recover(&mesh, &field(&mesh, front), &params).unwrap();
-    for (&found, [x, y, _]) in metric.iter().zip(&mesh.points) {
-        let sizes = Spectrum::of(found, 2).map(|value| value.powf(-0.5));
-        let (a, b) = (sizes.values()[0], sizes.values()[1]);
-        (least, most, ratio) = (least.min(a).min(b), most.max(a).max(b), ratio.max(a / b).max(b / a));
-        let trapezoid = |t: &f64| if t.abs() == 0.5 { 0.5 / 40.0 } else { 1.0 / 40.0 };
-        measure += trapezoid(x) * trapezoid(y) / (a * b);
-    }
-    assert!((least - 0.02).abs() < 1e-9 && (most - 0.1).abs() < 1e-9, "{least} to {most}");
-    assert!((ratio - 3.0).abs() < 1e-9, "{ratio}");
-    assert!((measure / 0.433 - 1000.0).abs() < 1.0, "{measure}");
+    on_ranks(&[2], |team| {
+        let mesh = mapped_box(2, 1, 40, |point| point);
+        let (min_size, max_size, elements) = (Some(0.02), Some(0.1), Some(1000.0));
+        let settings = Recovery { min_size, max_size, elements, max_anisotropy: 3.0, ..Recovery::default() };
+        let metric = of_function(team, &mesh, front, &settings);
+        let (mut least, mut most, mut ratio) = (f64::MAX, 0.0_f64, 0.0_f64);
+        for [short, long] in metric.iter().copied().map(lengths) {
+            (least, most, ratio) = (least.min(short), most.max(long), ratio.max(long / short));
+        }
+        assert!((least - 0.02).abs() < 1e-9 && (most - 0.1).abs() < 1e-9, "{least} to {most}");
+        assert!((ratio - 3.0).abs() < 1e-9, "{ratio}");
+        assert!((count(&mesh, &metric, 40.0) - 1000.0).abs() < 10.0);
+
+        let (mesh, mut notes) = (sliced(team, &mesh), Vec::new());
+        let settings = Recovery { elements: Some(10.0), ..settings };
+        recover(team, &mesh, &[&scalar(team, &mesh, Site::Nodes, front)], None, &settings, &mut notes)
+            .unwrap();
+        assert_eq!(notes, ["within its bounds the metric asks for 231 elements, not 10"]);
+    });
+}
+
+#[test]
+fn gradation_limits_how_fast_lengths_grow_and_keeps_the_count() {
+    on_ranks(&[3], |team| {
+        let mesh = mapped_box(2, 1, 40, |point| point);
+        let steepest = |gradation| {
+            let settings = Recovery { gradation, elements: Some(2000.0), ..unbounded() };
+            let metric =
+                of_function(team, &mesh, |[x, y, _]| (-200.0 * (x * x + 2.0 * y * y)).exp(), &settings);
+            assert!(gradation.is_none() || (count(&mesh, &metric, 40.0) - 2000.0).abs() < 60.0);
+            let slope = |[a, b]: [u64; 2]| {
+                let [a, b] = [a, b]
+                    .map(|node| (lengths(metric[node as usize]), Vector3::from(mesh.points[node as usize])));
+                (a.0[0] - b.0[0]).abs().max((a.0[1] - b.0[1]).abs()) / (a.1 - b.1).norm()
+            };
+            mesh.connectivity()
+                .flat_map(|c| [[c[0], c[1]], [c[1], c[2]], [c[2], c[0]]])
+                .map(slope)
+                .fold(0.0, f64::max)
+        };
+        let (free, limited) = (steepest(None), steepest(Some(1.3)));
+        assert!(free > 3.0 && (0.29..0.32).contains(&limited), "{free} and {limited}");
+    });
 }
 
 #[test]
 fn the_default_greatest_size_allows_for_a_graded_mesh() {
-    let greatest = |power: i32| {
-        let mesh = mapped_box(2, 1, 30, |point| point.map(|x| 0.1 * (x + 0.5) + 0.9 * (x + 0.5).powi(power)));
-        let metric = recover(&mesh, &field(&mesh, |[x, y, _]| (-20.0 * (x + y)).exp()), &Recovery::default());
-        metric.unwrap().last().unwrap()[0].powf(-0.5)
-    };
-    let uniform = (1.0 / 1800.0 / 0.433_f64).sqrt();
-    assert!((greatest(1) / uniform - 2.0).abs() < 1e-3);
-    // The grading is the mean square of the map's slope.
-    assert!((greatest(6) / uniform - (0.19 + 0.81 * 36.0 / 11.0)).abs() < 0.02, "{}", greatest(6) / uniform);
+    on_ranks(&[1], |team| {
+        let greatest = |power: i32| {
+            let mesh =
+                mapped_box(2, 1, 30, |point| point.map(|x| 0.1 * (x + 0.5) + 0.9 * (x + 0.5).powi(power)));
+            let metric = of_function(team, &mesh, |[x, y, _]| (-20.0 * (x + y)).exp(), &Recovery::default());
+            metric.last().unwrap()[0].powf(-0.5)
+        };
+        let uniform = (1.0 / 1800.0 / 0.433_f64).sqrt();
+        assert!((greatest(1) / uniform - 2.0).abs() < 1e-3);
+        // The grading is the mean square of the map's slope.
+        assert!(
+            (greatest(6) / uniform - (0.19 + 0.81 * 36.0 / 11.0)).abs() < 0.02,
+            "{}",
+            greatest(6) / uniform
+        );
+    });
 }
 
 #[test]
-fn bad_input_is_refused() {
-    let mesh = mapped_box(2, 1, 1, |point| point);
-    let message = |u: &[f64], params| recover(&mesh, u, &params).unwrap_err().to_string();
-    let usual = Recovery::default;
-    assert_eq!(message(&[0.0; 3], usual()), "the solution has 3 values, but the mesh has 4 nodes");
-    assert_eq!(message(&[0.0, f64::NAN, 0.0, 0.0], usual()), "node 2: the solution is not finite");
-    for (params, expected) in [
-        (Recovery { norm: f64::NAN, ..usual() }, "norm"),
-        (Recovery { elements: Some(0.0), ..usual() }, "elements"),
-        (Recovery { min_size: Some(-1.0), ..usual() }, "positive"),
-        (Recovery { min_size: Some(2.0), max_size: Some(1.0), ..usual() }, "exceeds"),
-        (Recovery { max_anisotropy: 0.5, ..usual() }, "anisotropy"),
-        (Recovery { degree: 0, ..usual() }, "degree"),
-    ] {
-        assert!(message(&[0.0; 4], params).contains(expected));
-    }
+fn bad_input_is_refused_on_all_ranks() {
+    on_ranks(&[3], |team| {
+        let mesh = sliced(team, &mapped_box(2, 1, 1, |point| point));
+        let zero = scalar(team, &mesh, Site::Nodes, |_| 0.0);
+        let message = |u: &Field, weight, settings| {
+            recover(team, &mesh, &[u], weight, &settings, &mut Vec::new()).unwrap_err().to_string()
+        };
+        let usual = Recovery::default;
+        let gap = scalar(team, &mesh, Site::Nodes, |[x, y, _]| if x > y { f64::NAN } else { 0.0 });
+        assert_eq!(message(&gap, None, usual()), "node 2: field \"f\" is not finite");
+        assert_eq!(message(&zero, Some(&zero), usual()), "the weight is zero everywhere");
+        for (settings, expected) in [
+            (Recovery { norm: f64::NAN, ..usual() }, "norm"),
+            (Recovery { elements: Some(0.0), ..usual() }, "elements"),
+            (Recovery { min_size: Some(-1.0), ..usual() }, "positive"),
+            (Recovery { min_size: Some(2.0), max_size: Some(1.0), ..usual() }, "exceeds"),
+            (Recovery { max_anisotropy: 0.5, ..usual() }, "anisotropy"),
+            (Recovery { gradation: Some(1.0), ..usual() }, "gradation"),
+            (Recovery { degree: Some(0), ..usual() }, "degree"),
+        ] {
+            assert!(message(&zero, None, settings).contains(expected));
+        }
+    });
 }

@@ -1,0 +1,29 @@
+//! A metric from the fields of a solution.
+
+use crate::Result;
+use crate::adapt::fields::Field;
+use crate::adapt::session::Session;
+use crate::mesh::Mesh;
+use crate::metric::recovery::{Recovery, recover};
+use crate::ranks::same;
+
+impl Session {
+    /// The metric at this rank's nodes that minimizes the fields' interpolation error, for
+    /// [`Problem::with_background`](crate::Problem::with_background).
+    ///
+    /// Each field's error counts as a share of its range, and the greatest decides. The magnitude of a `weight`, such as an
+    /// adjoint solution, multiplies it.
+    pub fn recover_metric(
+        &self,
+        mesh: &Mesh,
+        fields: &[Field],
+        weight: Option<&Field>,
+        settings: &Recovery,
+    ) -> Result<Vec<[f64; 6]>> {
+        same(&self.team, "settings", &format!("{settings:?}"))?;
+        self.check_fields(mesh, fields)?;
+        self.check_fields(mesh, weight.map_or(&[], std::slice::from_ref))?;
+        let fields: Vec<_> = fields.iter().map(|field| &field.0).collect();
+        self.noting(|notes| recover(&self.team, mesh, &fields, weight.map(|field| &field.0), settings, notes))
+    }
+}
