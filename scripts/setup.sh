@@ -3,9 +3,9 @@
 #
 #     scripts/setup.sh [build | test | lint]
 #
-# build needs a C compiler, MPI, PETSc, parallel HDF5 and libclang; test adds a .venv with Gmsh and VTK;
-# lint adds shellcheck, clippy and rustfmt. What is missing is installed with apt-get, as root or through
-# sudo. Elsewhere the script lists it and fails. MPICC, PETSC_DIR, PETSC_ARCH, HDF5_DIR and LIBCLANG_PATH
+# build needs a C compiler, MPI, PETSc, parallel HDF5 and libclang; test adds C++, Fortran and a .venv with
+# Gmsh and VTK; lint adds shellcheck, clippy and rustfmt. What is missing is installed with apt-get, as root or
+# through sudo. Elsewhere the script lists it and fails. MPICC, PETSC_DIR, PETSC_ARCH, HDF5_DIR and LIBCLANG_PATH
 # choose an installation, and nothing is installed in its place.
 #
 # Without root, set RADAPT_STACK=conda: MPICH, PETSc and HDF5 then come from conda-forge, into RADAPT_CONDA_DIR
@@ -85,6 +85,8 @@ find_missing() {
     need "libclang (LLVM)" LIBCLANG_PATH libclang-dev has_libclang
     [[ $1 == build ]] && return
     need mpirun "" openmpi-bin has mpirun
+    need "a C++ compiler" "" g++ has c++
+    need "a Fortran compiler" "" gfortran has gfortran
     need "Python 3.10 or later" "" "python3 python3-venv" has_venv
     need "OpenGL and X11 libraries, for Gmsh" "" \
         "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1" has_gmsh_libraries
@@ -126,6 +128,7 @@ set_up_conda() {
         install_with_conda "$folder" "${stack[@]}" && echo "${stack[*]}" > "$folder/radapt-packages" || return
     fi
     export PATH=$folder/bin:$PATH MPICC=$folder/bin/mpicc MPICH_CC=${MPICH_CC:-cc}
+    export MPICH_CXX=${MPICH_CXX:-c++} MPICH_FC=${MPICH_FC:-gfortran}
     export PETSC_DIR=$folder HDF5_DIR=$folder
     unset PETSC_ARCH MPI_PKG_CONFIG CRAY_MPICH_DIR
 

@@ -5,7 +5,8 @@ cd "$(dirname "$0")/.."
 source scripts/setup.sh test
 use_one_machine
 
-# With the tests, so that the program and they share one build of the library.
-cargo build --workspace --all-targets
-cargo test --workspace
+# With the tests, so that the program and they share one build of the library. The Python module has no Rust tests,
+# and pip builds it for Python's.
+cargo build --workspace --exclude radapt-python --all-targets
+cargo test --workspace --exclude radapt-python
 RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") python -m pytest tests/python

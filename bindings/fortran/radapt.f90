@@ -258,11 +258,17 @@ contains
     text = transfer(letters, repeat(" ", size(letters)))
   end function
 
+  !> Not size(array), since gfortran gives an empty expression a negative extent here.
+  integer(long) function entries(array)
+    type(*), intent(in) :: array(..)
+    entries = product(max(shape(array, long), 0_long))
+  end function
+
   !> c_loc takes no empty array.
   type(c_ptr) function address(array)
     type(*), intent(in), target :: array(..)
     address = c_null_ptr
-    if (size(array, kind=long) > 0) address = c_loc(array)
+    if (entries(array) > 0) address = c_loc(array)
   end function
 
   function radapt_error_message() result(text)
@@ -296,7 +302,7 @@ contains
     integer(long), intent(in), contiguous, target :: nodes(..)
     type(radapt_mesh), intent(out) :: mesh
     code = c_mesh_create(session%handle, size(points, 1, c_int), degree, size(points, 2, long), points, &
-                         size(shapes, kind=long), shapes, size(nodes, kind=long), address(nodes), mesh%handle)
+                         size(shapes, kind=long), shapes, entries(nodes), address(nodes), mesh%handle)
   end function
 
   integer function radapt_mesh_read(session, path, mesh) result(code)
@@ -333,7 +339,7 @@ contains
     integer(c_int), intent(in) :: dimension, shapes(:)
     integer(long), intent(in), contiguous, target :: nodes(..)
     code = c_add_elements(session%handle, mesh%handle, dimension, size(shapes, kind=long), shapes, &
-                          size(nodes, kind=long), address(nodes))
+                          entries(nodes), address(nodes))
   end function
 
   integer function radapt_mesh_set_tags(session, mesh, dimension, tags) result(code)
@@ -355,7 +361,7 @@ contains
     type(radapt_session), intent(in) :: session
     type(radapt_mesh), intent(inout) :: mesh
     integer(long), intent(in), contiguous, target :: nodes(..)
-    code = c_fix_nodes(session%handle, mesh%handle, size(nodes, kind=long), address(nodes))
+    code = c_fix_nodes(session%handle, mesh%handle, entries(nodes), address(nodes))
   end function
 
   !> `pairs` has a column for each node, with the node and its source.
@@ -363,7 +369,7 @@ contains
     type(radapt_session), intent(in) :: session
     type(radapt_mesh), intent(inout) :: mesh
     integer(long), intent(in), contiguous, target :: pairs(..)
-    code = c_pair_nodes(session%handle, mesh%handle, size(pairs, kind=long), address(pairs))
+    code = c_pair_nodes(session%handle, mesh%handle, entries(pairs), address(pairs))
   end function
 
   integer function radapt_mesh_sizes(mesh, dimension, degree, point_count) result(code)
@@ -439,7 +445,7 @@ contains
     type(radapt_session), intent(in) :: session
     type(radapt_mesh), intent(in) :: background
     real(c_double), intent(in), contiguous, target :: tensors(..)
-    code = c_set_background(session%handle, background%handle, size(tensors, kind=long), address(tensors))
+    code = c_set_background(session%handle, background%handle, entries(tensors), address(tensors))
   end function
 
   integer function radapt_add_cad(session, path) result(code)
@@ -507,8 +513,8 @@ contains
     integer(c_int), intent(in) :: method, degree, components
     real(c_double), intent(in), contiguous, target :: values(..)
     real(c_double), intent(inout), contiguous, target :: new_values(..)
-    code = c_transfer(session%handle, from%handle, to%handle, method, degree, components, size(values, kind=long), &
-                      address(values), size(new_values, kind=long), address(new_values))
+    code = c_transfer(session%handle, from%handle, to%handle, method, degree, components, entries(values), &
+                      address(values), entries(new_values), address(new_values))
   end function
 
   integer function radapt_recover_metric(session, mesh, degree, components, values, tensors, weight) result(code)
@@ -530,11 +536,11 @@ contains
     weight_length = 0
     weights = c_null_ptr
     if (present(weight)) then
-      weight_length = size(weight, kind=long)
+      weight_length = entries(weight)
       weights = address(weight)
     end if
-    code = c_recover_metric(session%handle, mesh%handle, degree, components, size(values, kind=long), address(values), &
-                            weight_length, weights, size(tensors, kind=long), tensors)
+    code = c_recover_metric(session%handle, mesh%handle, degree, components, entries(values), address(values), &
+                            weight_length, weights, entries(tensors), tensors)
   end function
 
 end module

@@ -10,11 +10,14 @@ pub use crate::mesh::check::check_kind;
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
 pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
 pub use metric::NamedMetric;
-pub use settings::{SETTINGS, set};
+pub use settings::ByName;
 
-use crate::{Error, Mesh, Result, Session, Shape, ranks};
+use crate::io::field_file::FieldFile;
+use crate::io::naming::{Metric, name_fields};
+use crate::{Error, Field, Mesh, Result, Session, Shape, ranks};
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 
 /// The bindings number the shapes by their place here.
 pub const SHAPES: [Shape; 8] = Shape::ALL;
@@ -50,6 +53,15 @@ pub fn sum(session: &Session, count: usize) -> u64 {
 /// The shapes that the cells of any rank have. Collective.
 pub fn cell_shapes(session: &Session, mesh: &Mesh) -> Vec<Shape> {
     mesh.shapes_present(&session.team, mesh.dim)
+}
+
+/// The fields of a file that belongs to a mesh which was read from `mesh_file`. Collective.
+pub fn fields_of(session: &Session, path: &Path, mesh: &Mesh, mesh_file: &Path) -> Result<Vec<Field>> {
+    session.noting(|notes| {
+        let mut fields = FieldFile::new(path).read_on(&session.team, mesh, mesh_file, notes)?;
+        name_fields(&mut fields, Metric::Absent, notes);
+        Ok(fields.into_iter().filter(|field| field.site.covers(mesh.dim)).map(Field).collect())
+    })
 }
 
 /// Turns a panic into an error.

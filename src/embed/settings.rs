@@ -1,29 +1,42 @@
 //! The settings by their names, with their values as words.
 
-use crate::{BackgroundMode, Error, Goal, Representation, Result, Settings};
+use crate::{
+    BackgroundMode, Error, Goal, Recovery, Representation, Result, Settings, Transfer, TransferMethod,
+};
 use clap::ValueEnum;
 
-macro_rules! settings {
-    ($($name:ident,)*) => {
-        /// The names that [`set`] takes.
-        pub const SETTINGS: &[&str] = &[$(stringify!($name)),*];
+/// Settings that can be changed one at a time.
+pub trait ByName {
+    /// The names that `set` takes.
+    const NAMES: &[&str];
 
-        /// Changes one setting, or none if the words are no value for it.
-        pub fn set(settings: &mut Settings, name: &str, words: &[&str]) -> Result<()> {
-            let mut changed = settings.clone();
-            // With no `..` here, a new setting does not compile until it is in the list below.
-            let Settings { $($name,)* curving: _ } = &mut changed;
-            let refusal = |wanted| Error::input(format!("the setting {name} takes {wanted}, not {:?}", words.join(",")));
-            match name {
-                $(stringify!($name) => *$name = Value::parse(words).map_err(refusal)?,)*
-                _ => return Err(Error::input(format!("there is no setting {name:?}, only {}", SETTINGS.join(", ")))),
+    /// Changes one setting, or none if the words are no value for it.
+    fn set(&mut self, name: &str, words: &[&str]) -> Result<()>;
+}
+
+macro_rules! by_name {
+    ($kind:ident $(without $private:ident)?, checked by $check:expr; $($name:ident,)*) => {
+        impl ByName for $kind {
+            const NAMES: &[&str] = &[$(stringify!($name)),*];
+
+            fn set(&mut self, name: &str, words: &[&str]) -> Result<()> {
+                let mut changed = self.clone();
+                // With no `..` here, a new setting does not compile until it is in its list below.
+                let $kind { $($name,)* $($private: _)? } = &mut changed;
+                let refusal = |cause: String| Error::input(format!("the setting {name} {cause}"));
+                let wrong = |wanted| refusal(format!("takes {wanted}, not {:?}", words.join(",")));
+                match name {
+                    $(stringify!($name) => *$name = Value::parse(words).map_err(wrong)?,)*
+                    _ => return Err(refusal(format!("is none of {}", Self::NAMES.join(", ")))),
+                }
+                $check(&changed).map(|()| *self = changed)
             }
-            changed.check().map(|()| *settings = changed)
         }
     };
 }
 
-settings! {
+by_name! {
+    Settings without curving, checked by Settings::check;
     objective,
     exponent,
     distortion_only,
@@ -42,6 +55,23 @@ settings! {
     cad_scale,
     geometry,
     background_mode,
+}
+
+// The bounds on size are checked together, when the metric is made.
+by_name! {
+    Recovery, checked by |_| Ok(());
+    norm,
+    elements,
+    min_size,
+    max_size,
+    max_anisotropy,
+    gradation,
+    degree,
+}
+
+by_name! {
+    Transfer, checked by |_| Ok(());
+    method,
 }
 
 /// A value, or what the words should have been.
@@ -96,6 +126,7 @@ impl Value for Vec<[String; 2]> {
 /// The enums, whose words are those of the command line.
 trait Choice: ValueEnum {}
 impl Choice for Goal {}
+impl Choice for TransferMethod {}
 impl Choice for Representation {}
 impl Choice for BackgroundMode {}
 

@@ -12,7 +12,7 @@ fn settings_are_set_by_name_or_left_as_they_were() {
         ("periodic", &["a", "b", "1", "2"]),
         ("max_iterations", &["7"]),
     ];
-    given.iter().for_each(|(name, words)| set(&mut settings, name, words).unwrap());
+    given.iter().for_each(|(name, words)| settings.set(name, words).unwrap());
     let wanted = Settings {
         objective: Goal::SizeShape,
         untangle: false,
@@ -26,9 +26,9 @@ fn settings_are_set_by_name_or_left_as_they_were() {
         ("max_iterations", "-1", "takes a count"),
         ("periodic", "a", "takes pairs of tags"),
         ("exponent", "0.5", "not from 1 to 32"),
-        ("curving", "true", "there is no setting"),
+        ("curving", "true", "the setting curving is none of objective"),
     ] {
-        let error = set(&mut settings, name, &[word]).unwrap_err().to_string();
+        let error = settings.set(name, &[word]).unwrap_err().to_string();
         assert!(error.contains(message), "{error}");
     }
     assert_eq!(settings, wanted);

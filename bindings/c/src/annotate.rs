@@ -124,9 +124,9 @@ pub unsafe extern "C" fn radapt_mesh_pair_nodes(
             session,
             "radapt_mesh_pair_nodes",
             |call| match length % 2 {
- 0 => Ok((call.mesh_mut(mesh)?.mesh_mut(), array(pairs, length, 1, "pairs")?)),
- _ => Err(refusal(format!("pairs has {length} entries, which is odd"))),
- },
+                0 => Ok((call.mesh_mut(mesh)?.mesh_mut(), array(pairs, length, 1, "pairs")?)),
+                _ => Err(refusal(format!("pairs has {length} entries, which is odd"))),
+            },
             |session, state, (mesh, nodes)| {
                 let rows = state.rows(session, mesh.points().len(), nodes, "the periodic pairs")?;
                 session.pair_nodes(mesh, rows.as_chunks().0)

@@ -8,6 +8,7 @@ mod annotate;
 mod mesh;
 mod read_back;
 mod run;
+mod solution;
 
 #[cfg(test)]
 mod tests {

@@ -4,8 +4,8 @@ use crate::arguments::{array, slot};
 use crate::codes::{RADAPT_OK, RADAPT_UNFINISHED, c_text, tell};
 use crate::mesh::{Content, Held};
 use crate::session::{Host, collective};
-use radapt::embed::{self, NamedMetric, refusal};
-use radapt::{Cad, Mesh, Outcome, Problem, Result, Session, Settings, Status};
+use radapt::embed::{self, ByName, NamedMetric, refusal};
+use radapt::{Cad, Mesh, Outcome, Problem, Recovery, Result, Session, Settings, Status};
 use std::ffi::{c_char, c_int, c_void};
 use std::ops::ControlFlow;
 
@@ -13,6 +13,7 @@ use std::ops::ControlFlow;
 #[derive(Default)]
 pub struct Setup {
     settings: Settings,
+    pub recovery: Recovery,
     metric: Metric,
     cad_files: Vec<String>,
     cad: Option<Cad>,
@@ -41,7 +42,8 @@ impl Setup {
 
 /// Changes a setting for the runs to come, such as "exponent" to "4", "untangle" to "false" or "periodic" to "1,3".
 ///
-/// A list has commas between its entries. NULL or "" stands for an empty list, or for no value.
+/// A list has commas between its entries. NULL or "" stands for an empty list, or for no value. The settings of
+/// radapt_recover_metric begin with "metric.".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_set(session: *mut Host, name: *const c_char, value: *const c_char) -> c_int {
     // SAFETY: the header's promises.
@@ -53,7 +55,10 @@ pub unsafe extern "C" fn radapt_set(session: *mut Host, name: *const c_char, val
             |_, state, (name, value)| {
                 let words: Vec<&str> =
                     value.iter().flat_map(|value| value.split(',')).map(str::trim).collect();
-                embed::set(&mut state.setup.settings, &name, &words)
+                match name.split_once('.') {
+                    Some(("metric", name)) => state.setup.recovery.set(name, &words),
+                    _ => state.setup.settings.set(&name, &words),
+                }
             },
         )
     }

@@ -14,7 +14,7 @@ import maturin
 Config = Mapping[str, Any] | None
 
 # What maturin finds here goes into the wheel, and pip puts its scripts on the PATH.
-DATA = Path("radapt.data")
+DATA = Path("radapt._native.data")
 
 build_sdist = maturin.build_sdist
 prepare_metadata_for_build_wheel = prepare_metadata_for_build_editable = (

@@ -14,6 +14,7 @@ from ._mesh import Mesh, read, read_fields
 from ._meshio import from_meshio, to_meshio
 from ._native import VERSION, Error, InputError
 from ._run import Result, Settings, curve, optimize, plot, quality
+from ._solution import Recovery, metric, transfer
 
 __version__ = VERSION
 
@@ -24,11 +25,13 @@ __all__ = [
     "InputError",
     "Mesh",
     "Progress",
+    "Recovery",
     "Result",
     "Settings",
     "curve",
     "from_gmsh",
     "from_meshio",
+    "metric",
     "optimize",
     "plot",
     "quality",
@@ -36,4 +39,5 @@ __all__ = [
     "read_fields",
     "to_gmsh",
     "to_meshio",
+    "transfer",
 ]

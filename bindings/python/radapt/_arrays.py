@@ -1,7 +1,7 @@
 """From a caller's arguments to checked arrays and paths, and back. Nothing here is collective."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -136,3 +136,16 @@ def tensors(value: ArrayLike | None, count: int, dimension: int) -> Reals:
     if array.shape != shapes[0] and (count or array.size):
         raise InputError(f"metric has the shape {array.shape}, not {shapes[0]} or {shapes[1]}")
     return array.ravel()
+
+
+def words(value: object) -> list[str]:
+    """A setting's value, as the library reads it."""
+    if isinstance(value, bool | np.bool_):
+        return [str(value).lower()]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [word for entry in value for word in words(entry)]
+    return [] if value is None else [str(value)]
+
+
+def in_words(settings: Mapping[str, object]) -> "_native.Words":
+    return sorted((name, words(value)) for name, value in settings.items())

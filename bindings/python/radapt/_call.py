@@ -38,14 +38,18 @@ OnProgress = Callable[[Progress], object]
 def start_mpi() -> None:
     """Start MPI unless something has, and then end it with the interpreter."""
     variables = dict(_native.lone_variables())
+    before = set(_native.variable_names()) if variables else None
     os.environ.update(variables)
     try:
         if _native.start_mpi():
             atexit.register(lambda: _native.end_mpi(hasattr(sys, "last_value")))
     finally:
-        # They would confine the ranks of an mpirun that this script starts. Only that of files is read later.
-        for name in variables.keys() - {"OMPI_MCA_sharedfp"}:
-            del os.environ[name]
+        # Ours, and those that Open MPI has added, would fail an mpirun that this script starts. Only the one
+        # on files is read later.
+        if before is not None:
+            for name in set(_native.variable_names()) - before - {"OMPI_MCA_sharedfp"}:
+                os.environ.pop(name, None)
+                os.unsetenv(name)
 
 
 def handle_of(comm: Communicator | None) -> int:

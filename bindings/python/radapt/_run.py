@@ -1,7 +1,7 @@
 """Adapting, curving and judging a mesh, and the result."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
@@ -101,15 +101,6 @@ def plot(*results: Result, title: str = "") -> str | None:
         return _native.plot(call, str(title), shown)
 
 
-def words(value: object) -> list[str]:
-    """A setting's value, as the library reads it."""
-    if isinstance(value, bool | np.bool_):
-        return [str(value).lower()]
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return [word for entry in value for word in words(entry)]
-    return [] if value is None else [str(value)]
-
-
 def run(
     call: Call,
     task: str,
@@ -125,7 +116,7 @@ def run(
         shared["degree"] = degree = None if degree is None else count_of(degree, "degree")
         several = cad if isinstance(cad, list | tuple) else [] if cad is None else [cad]
         shared["cad"] = models = [path_of(path, "cad") for path in several]
-        shared["settings"] = named = sorted((name, words(value)) for name, value in settings.items())
+        shared["settings"] = named = _arrays.in_words(settings)
         shared["metric"] = text = file_of(metric)
         shared["field"] = choice = None if field is None else str(field)
         shared["background"] = (background is not None, file_of(background))

@@ -14,16 +14,18 @@ mod _native {
     #[pymodule_export]
     use crate::errors::{Error, InputError};
     #[pymodule_export]
-    use crate::fields::read_fields;
+    use crate::fields::{fields_of, read_fields, recover_metric, transfer};
     #[pymodule_export]
     use crate::mesh::{Mesh, make_mesh, read_mesh, shapes, vtk_order};
     #[pymodule_export]
-    use crate::ranks::{end_mpi, exchange, lone_variables, mpi_library, start_mpi, world};
+    use crate::ranks::{end_mpi, exchange, lone_variables, mpi_library, start_mpi, variable_names, world};
     #[pymodule_export]
     use crate::run::{Outcome, plot, run};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
-    const SETTINGS: &[&str] = radapt::embed::SETTINGS;
+    const SETTINGS: &[&str] = <radapt::Settings as radapt::embed::ByName>::NAMES;
+    #[pymodule_export]
+    const RECOVERY: &[&str] = <radapt::Recovery as radapt::embed::ByName>::NAMES;
 }

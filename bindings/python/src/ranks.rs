@@ -18,6 +18,12 @@ pub fn lone_variables() -> Vec<(&'static str, &'static str)> {
     if mpi::environment::is_initialized() { Vec::new() } else { embed::lone_variables() }
 }
 
+/// The process's, which `os.environ` lacks if a library has set them.
+#[pyfunction]
+pub fn variable_names() -> Vec<std::ffi::OsString> {
+    std::env::vars_os().map(|(name, _)| name).collect()
+}
+
 #[pyfunction]
 pub fn mpi_library() -> String {
     mpi::environment::library_version().unwrap_or_default()

@@ -4,9 +4,20 @@ use crate::buffers::Values;
 use crate::mesh::Mesh;
 use crate::ranks::in_session;
 use pyo3::prelude::*;
-use radapt::embed::{self, NamedMetric};
+use radapt::embed::{self, ByName, NamedMetric};
 use radapt::{Problem, Session, Settings};
 use std::path::PathBuf;
+
+/// The name of each setting that is given, with its value.
+pub type Words = Vec<(String, Vec<String>)>;
+
+pub fn settings_of<T: ByName + Default>(given: &Words) -> radapt::Result<T> {
+    let mut settings = T::default();
+    for (name, words) in given {
+        settings.set(name, &Vec::from_iter(words.iter().map(String::as_str)))?;
+    }
+    Ok(settings)
+}
 
 #[pyclass(frozen, module = "radapt._native")]
 pub struct Outcome(radapt::Outcome);
@@ -62,13 +73,10 @@ pub fn run(
     mesh: &Mesh,
     metric: Metric,
     cad: Vec<PathBuf>,
-    words: Vec<(String, Vec<String>)>,
+    words: Words,
 ) -> PyResult<(Mesh, Outcome)> {
     in_session(call, |session| {
-        let mut settings = Settings::default();
-        for (name, words) in &words {
-            embed::set(&mut settings, name, &Vec::from_iter(words.iter().map(String::as_str)))?;
-        }
+        let settings: Settings = settings_of(&words)?;
         let mut problem = metric.add_to(session, Problem::new(mesh.slice.clone()))?;
         if !cad.is_empty() {
             problem = problem.with_cad(session.read_cad_files(cad)?);
