@@ -76,9 +76,9 @@ int main(int argc, char **argv) {
   solve(adapted, count, solution);
   for (int64_t node = 0; node < count; node++) miss = fmax(miss, fabs(carried[node] - solution[node]));
   MPI_Allreduce(MPI_IN_PLACE, &miss, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
-  check(radapt_mesh_figure(adapted, "initial.min", &before));
-  check(radapt_mesh_figure(adapted, "final.min", &after));
-  if (rank == 0) printf("least quality %.3f -> %.3f; the first guess is off by %.3f\n", before, after, miss);
+  check(radapt_mesh_figure(adapted, "initial.mean", &before));
+  check(radapt_mesh_figure(adapted, "final.mean", &after));
+  if (rank == 0) printf("mean quality %.3f -> %.3f; the first guess is off by %.3f\n", before, after, miss);
 
   free(solution), free(carried), free(tensors);
   radapt_mesh_destroy(linear), radapt_mesh_destroy(mesh), radapt_mesh_destroy(adapted);

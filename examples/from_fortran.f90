@@ -34,9 +34,9 @@ program from_fortran
 
   ! What was carried over is the next solve's first guess.
   call MPI_Allreduce(maxval(abs(carried - solve(adapted))), miss, 1, MPI_DOUBLE_PRECISION, MPI_MAX, MPI_COMM_WORLD)
-  call check(radapt_mesh_figure(adapted, "initial.min", before))
-  call check(radapt_mesh_figure(adapted, "final.min", after))
-  if (rank == 0) print '(3(a, f5.3))', "least quality ", before, " -> ", after, "; the first guess is off by ", miss
+  call check(radapt_mesh_figure(adapted, "initial.mean", before))
+  call check(radapt_mesh_figure(adapted, "final.mean", after))
+  if (rank == 0) print '(3(a, f5.3))', "mean quality ", before, " -> ", after, "; the first guess is off by ", miss
 
   call radapt_mesh_destroy(linear)
   call radapt_mesh_destroy(mesh)

@@ -2,10 +2,13 @@
 
 use super::annotations::PhysicalName;
 use super::{ElementLabel, Elements, Mesh};
-use crate::element::shape::Shape;
+use crate::element::lattice;
+use crate::element::shape::{ByShape, Shape};
 use crate::ranks::{agree, same};
 use crate::{Error, Result};
 use radapt_partition::{Slices, Team};
+use rustc_hash::FxHashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 /// A cell, a facet, a line or a point of a [`Mesh`].
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -61,6 +64,12 @@ impl Mesh {
         let checked = added.check_slice(team.sum(self.points.len() as u64));
         agree(team, checked.map_err(|error| Error::at(&place, error)))?;
 
+        if dim + 1 == self.dim
+            && let Some(stray) = self.first_stray(team, &added)
+        {
+            return Err(Error::at(place, format!("element {}: it is no facet of any cell", stray + 1)));
+        }
+
         let ids = self.elements.iter().flat_map(|elements| &elements.labels).map(|label| label.id);
         let last = team.max(ids.max().unwrap_or(0));
         let (new, all) = (&added.elements[dim], &mut self.elements[dim]);
@@ -105,6 +114,32 @@ impl Mesh {
         self.annotations.names.retain(|group| (group.dim, group.tag) != (dim, tag));
         self.annotations.names.push(PhysicalName { dim, tag, name: name.into() });
         Ok(())
+    }
+
+    /// The position among all ranks' facets in `added` of the first whose nodes are not those of a cell's facet.
+    fn first_stray(&self, team: &Team, added: &Self) -> Option<u64> {
+        // A sum of hashes is the same in any order of the nodes.
+        let key = |nodes: &mut dyn Iterator<Item = u64>| {
+            nodes
+                .map(|node| BuildHasherDefault::<DefaultHasher>::new().hash_one(node))
+                .fold(0, u64::wrapping_add)
+        };
+        let mine = added.elements_of(self.dim - 1).map(|(_, nodes)| key(&mut nodes.iter().copied()));
+        let all = team.gather_everywhere(mine.collect());
+        if all.is_empty() {
+            return None;
+        }
+        let on_facets = ByShape::new(Shape::of_dimension(self.dim), |shape| {
+            Vec::from_iter(shape.facets().iter().map(|corners| lattice::part(shape, self.degree, corners)))
+        });
+        let mut is_met: FxHashMap<u64, bool> = all.iter().map(|&key| (key, false)).collect();
+        for (shape, cell) in self.elements_of(self.dim) {
+            for places in &on_facets[shape] {
+                is_met.entry(key(&mut places.iter().map(|&k| cell[k]))).and_modify(|is_met| *is_met = true);
+            }
+        }
+        let counts = team.sums(&Vec::from_iter(all.iter().map(|key| u32::from(is_met[key]))));
+        counts.iter().position(|&ranks| ranks == 0).map(|position| position as u64)
     }
 
     fn check_dimension(&self, team: &Team, dim: usize, most: usize) -> Result<()> {

@@ -48,6 +48,7 @@ def held_by_last(**arguments):
         ({"tags": [2**31] * 32}, "too large"),
         ({"facets": [[0, 99]]}, "dimension 1: element 1: node index 99 is out of range"),
         ({"facets": [[0, 2, 1]]}, "the elements' degrees differ: 1 and 2"),
+        ({"facets": [[1, 0], [0, 2]]}, "element 2: it is no facet of any cell"),
         ({"facet_tags": [1]}, "facets has 0 rows, but 1 tags"),
         ({"fixed": [25]}, "the fixed nodes: node index 25 is out of range"),
         ({"fixed": POINTS[:, 0] == 0}, "not of bool"),

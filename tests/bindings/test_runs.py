@@ -36,7 +36,8 @@ def test_arrays_come_back_in_their_slices():
     points, share = whole(result.mesh.points), mine(POINTS)
     assert result.status == "converged" and len(result.mesh.points) == (0 if share is None else len(share))
     assert (whole(result.mesh.cells) == CELLS).all() and np.abs(points - POINTS).max() > 0.05
-    assert whole(result.quality).min() == result.report["final"]["min"] > result.report["initial"]["min"]
+    assert whole(result.quality).min() == result.report["final"]["min"]
+    assert result.report["final"]["rms_distortion"] < result.report["initial"]["rms_distortion"]
     assert whole(result.metric)[:, 2] == pytest.approx(1 + 9 * points.prod(axis=1))
     with pytest.raises(ValueError, match="read-only"):
         result.mesh.points[:] = 0

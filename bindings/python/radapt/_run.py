@@ -108,10 +108,12 @@ def run(
     degree: int | None,
     cad: Models,
     settings: Mapping[str, object],
-    metric: FilePath | ArrayLike | None = "identity",
+    metric: FilePath | ArrayLike | None = None,
     background: MeshLike | None = None,
     field: Tag | None = None,
 ) -> Result:
+    # On some of the ranks, None is an empty slice.
+    metric = "identity" if all(call.each(metric is None)) else metric
     with call.agreeing() as shared:
         shared["degree"] = degree = None if degree is None else count_of(degree, "degree")
         several = cad if isinstance(cad, list | tuple) else [] if cad is None else [cad]
@@ -145,7 +147,7 @@ def run(
 
 def optimize(
     mesh: MeshLike,
-    metric: FilePath | ArrayLike | None = "identity",
+    metric: FilePath | ArrayLike | None = None,
     *,
     background: MeshLike | None = None,
     field: Tag | None = None,
@@ -181,7 +183,7 @@ def curve(
 
 def quality(
     mesh: MeshLike,
-    metric: FilePath | ArrayLike | None = "identity",
+    metric: FilePath | ArrayLike | None = None,
     *,
     background: MeshLike | None = None,
     field: Tag | None = None,
