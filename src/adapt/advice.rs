@@ -4,11 +4,12 @@ use super::boundary::Boundary;
 use super::formulation::{Formulation, likely_cause};
 use super::problem::Settings;
 use super::run::Observer;
-use crate::reconnect::changes::Changes;
+use crate::Error;
 use crate::assembly::evaluator::Evaluator;
 use crate::quality::means::Means;
 use crate::quality::statistics::{Statistics, qualities};
 use crate::ranks::share;
+use crate::reconnect::changes::Changes;
 
 /// A mesh is stretched on purpose if more than this share of its cells has a quality below that.
 const STRETCHED_SHARE: f64 = 0.05;
@@ -65,6 +66,12 @@ pub fn on_sliding<const D: usize>(
     }
 }
 
+/// Warns of a place where the mesh overlaps itself.
+pub fn on_overlap(fold: Option<Error>, settings: &Settings, observer: &mut dyn Observer) {
+    let cure = if settings.may_reconnect() { "remesh there" } else { "--reconnect may mend that" };
+    fold.inspect(|fold| observer.note(&format!("warning: the mesh overlaps itself: {fold}; {cure}")));
+}
+
 /// Says that the connectivity has changed, unless the user asked for that.
 pub fn on_reconnection(changes: &Changes, settings: &Settings, observer: &mut dyn Observer) {
     if settings.reconnect.is_none() {
@@ -77,7 +84,7 @@ pub fn on_reconnection(changes: &Changes, settings: &Settings, observer: &mut dy
 }
 
 /// Names the cell whose piece is farthest beyond its tolerance, and the likely cause.
-pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>) -> Option<String> {
+pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>, settings: &Settings) -> Option<String> {
     let Evaluator { team, part, cells, .. } = &whole.evaluator;
     let miss = |cell: usize| {
         cells[cell]
@@ -94,7 +101,11 @@ pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>) -> Option<String>
         team,
         rank,
         cell.map(|cell| {
-            format!("one is at element {}, where {}", part.cell_ids[cell], likely_cause(whole, cell))
+            format!(
+                "one is at element {}, where {}",
+                part.cell_ids[cell],
+                likely_cause(whole, cell, settings)
+            )
         }),
     )
 }

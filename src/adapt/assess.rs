@@ -51,14 +51,14 @@ pub fn assess<const D: usize>(evaluator: &mut Evaluator<D>, mesh: &Mesh) -> Resu
 /// The invalid elements with the least numbers.
 pub fn invalid_elements<const D: usize>(
     evaluator: &Evaluator<D>,
-    cause: impl Fn(usize) -> Option<&'static str>,
+    cause: impl Fn(usize) -> Option<String>,
 ) -> Vec<InvalidElement> {
     let mut cells: Vec<usize> = evaluator.invalid_cells().collect();
     cells.sort_by_key(|&cell| evaluator.part.cell_ids[cell]);
     let named = |cell: usize| InvalidElement {
         id: evaluator.part.cell_ids[cell],
         position: evaluator.part.centre(cell).to_vec(),
-        likely_cause: cause(cell).map(String::from),
+        likely_cause: cause(cell),
     };
     let lines =
         cells.into_iter().take(NAMED).flat_map(|cell| serde_json::to_vec(&named(cell)).unwrap_or_default());

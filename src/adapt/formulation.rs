@@ -118,20 +118,27 @@ pub fn distortion(settings: &Settings, exponent: f64) -> Distortion {
     Distortion { exponent, size }
 }
 
-/// Why a cell may have stayed invalid.
-pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize) -> &'static str {
+/// Why a cell may have stayed invalid, and what would help.
+pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize, settings: &Settings) -> String {
     let (part, unknowns) = (&whole.evaluator.part, &whole.unknowns);
     let is_bound = |node: &u32| unknowns.motion(unknowns.links[*node as usize]).is_some();
     let facets = whole.evaluator.cells[cell].pieces.iter().filter(|piece| piece.is_facet);
-    if unknowns.of(part.cell(cell)).next().is_none() {
-        "none of its nodes may move"
+    let (cause, cure) = if unknowns.of(part.cell(cell)).next().is_none() {
+        ("none of its nodes may move", "free some")
     } else if facets.count() > 1 {
-        "two of its facets lie on a smooth curved boundary, which flattens the angle between them; split or swap it"
+        (
+            "two of its facets lie on a smooth curved boundary, which flattens the angle between them",
+            "remesh there",
+        )
     } else if part.corner_nodes(cell).iter().all(is_bound) {
-        "all its corners lie on the boundary; split or swap it"
+        ("all its corners lie on the boundary", "remesh there")
     } else if part.cell(cell).iter().any(is_bound) {
-        "the boundary beside it is folded, or too coarse for its curvature; refine there"
+        ("the boundary beside it is folded, or too coarse for its curvature", "refine there")
     } else {
-        "the cells around it are tangled beyond what moving nodes can undo; remesh there"
+        ("the cells around it are tangled beyond what moving nodes can undo", "remesh there")
+    };
+    match settings.reconnect != Some(true) && part.element(cell).shape.is_simplex() {
+        true => format!("{cause}; try --reconnect, or {cure}"),
+        false => format!("{cause}; {cure}"),
     }
 }

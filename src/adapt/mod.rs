@@ -1,10 +1,13 @@
 //! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `stages.rs` lists.
 
 mod advice;
+mod annotate;
 mod assess;
 mod bend;
 mod boundary;
+pub mod callbacks;
 mod degree_one;
+pub mod fields;
 mod files;
 pub mod formulation;
 mod limits;
@@ -20,6 +23,7 @@ mod retreat;
 mod revision;
 pub mod run;
 pub mod session;
+pub mod solution;
 mod stages;
 pub mod targets;
 #[cfg(test)]
@@ -32,12 +36,12 @@ use crate::assembly::unknowns::NodeRules;
 use crate::constraints::supports::Supports;
 use crate::constraints::{Constraints, find_ties};
 use crate::mesh::Mesh;
-use crate::reconnect::ledger::Ledger;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::objective::AnyTerm;
 use crate::objective::distortion::Distortion;
 use crate::quality::statistics::Statistics;
+use crate::reconnect::ledger::Ledger;
 use crate::{Error, Result};
 use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
@@ -86,11 +90,16 @@ fn run_in<const D: usize>(
     let mut metric =
         watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
     let (part, outline) = divide(session, &mut mesh, settings, observer)?;
+    let mut fold = part.fold.clone();
+    if !settings.may_reconnect() {
+        advice::on_overlap(fold.take(), settings, observer);
+    }
     watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
     let metric = RefCell::new(metric);
     let survey = |part: Part<D>, outline: Outline, mesh: &Mesh, observer: &mut dyn Observer| {
-        let boundary =
-            watch.time("boundary", || Boundary::new(team, outline, cad.as_ref(), &part.curve, settings, observer))?;
+        let boundary = watch.time("boundary", || {
+            Boundary::new(team, outline, cad.as_ref(), &part.curve, settings, observer)
+        })?;
         let mut evaluator = Evaluator::new(team, &metric, part);
         let assessment = watch.time("quality", || {
             evaluator.objective = vec![AnyTerm::Distortion(Distortion::SHAPE)];
@@ -120,14 +129,8 @@ fn run_in<const D: usize>(
     }
 
     let ledger = Ledger::new(team, &mesh);
-    // The run may start from other cells than were given.
-    let start = match &resume {
-        Some(saved) if saved.is_reconnected() => Some(saved.mesh.clone()),
-        _ if settings.reconnect == Some(true) => reconnect::unfolded(&evaluator, &mesh, settings, observer)?,
-        _ => None,
-    };
-    if let Some(start) = start {
-        mesh = start;
+    if let Some(saved) = resume.as_ref().filter(|saved| saved.is_reconnected()) {
+        mesh = saved.mesh.clone();
         let (part, outline) = divide(session, &mut mesh, settings, &mut ())?;
         (evaluator, boundary, initial) = survey(part, outline, &mesh, &mut ())?;
     }
@@ -146,8 +149,10 @@ fn run_in<const D: usize>(
     drop(initial);
     let has_simplices = evaluator.part.shapes()[0].is_simplex();
     let mut reconnection = (settings.may_reconnect() && has_simplices).then(|| {
-        let supports = || Supports::new(team, &mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
-        Reconnection { supports: watch.time("reconnection", supports) }
+        let supports =
+            || Supports::new(team, &mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
+        let overlapping = team.gather_everywhere(evaluator.part.overlapping.clone()).into_iter().collect();
+        Reconnection { supports: watch.time("reconnection", supports), overlapping }
     });
     let (mut whole, sites) = watch.time("matrix_setup", || {
         let Constraints { rules, sites } = Constraints::new(
@@ -164,18 +169,28 @@ fn run_in<const D: usize>(
     });
     let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
     let mut run = Run { session, settings, observer, report, stage, ledger, stop: None, revised: true };
-    let status = stages::solve(&mut run, &mut whole, &sites, straight_penalty, resume, reconnection.as_mut(), &mut mesh)?;
+    let status = stages::solve(
+        &mut run,
+        &mut whole,
+        &sites,
+        straight_penalty,
+        resume,
+        reconnection.as_mut(),
+        &mut mesh,
+    )?;
 
     // Judge the result.
     let Run { mut report, observer, ledger, .. } = run;
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
     report.reconnection = settings.may_reconnect().then_some(ledger.changes);
     if let Some(Reconnection { supports, .. }) = reconnection.filter(|_| ledger.changes.total() > 0) {
-        let (_, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;
+        let (part, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;
+        fold = part.fold;
         boundary.follow(outline, &supports);
         report.count(team, &mesh);
         advice::on_reconnection(&ledger.changes, settings, observer);
     }
+    advice::on_overlap(fold, settings, observer);
     let last = watch.time("quality", || {
         whole.evaluator.cells.iter_mut().for_each(|cell| cell.frame = None);
         if whole.evaluator.invalid() > 0 {
@@ -189,8 +204,9 @@ fn run_in<const D: usize>(
     report.status = status;
     report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
     report.boundary_tolerance =
-        boundary.judge_tolerance(team, advice::on_the_farthest(&whole), settings, observer);
-    report.invalid_elements = invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell)));
+        boundary.judge_tolerance(team, advice::on_the_farthest(&whole, settings), settings, observer);
+    report.invalid_elements =
+        invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell, settings)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
     report.background = metric::describe(team, &metric.borrow());
     Ok(last.outcome(mesh, report))
@@ -204,10 +220,6 @@ fn divide<const D: usize>(
     observer: &mut dyn Observer,
 ) -> Result<(Part<D>, Outline)> {
     let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
-    if let Some(fold) = &part.fold {
-        let cure = if settings.reconnect == Some(true) { "" } else { ", and will still do so without --reconnect" };
-        observer.note(&format!("warning: the mesh overlaps itself{cure}: {fold}"));
-    }
     mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
     borders.retain(|border| !(settings.curving && border.is_seam));
     Ok((part, watch.time("boundary", || Outline::gather(team, mesh, borders, &settings.fixed))?))

@@ -8,12 +8,12 @@ use super::run::{Resume, Run};
 use super::session::Session;
 use super::{bend, degree_one, minimize, place, repair, retreat, untangle};
 use crate::Result;
-use crate::reconnect::tune;
 use crate::constraints::Site;
 use crate::element::small;
 use crate::mesh::Mesh;
 use crate::mesh::part::Part;
 use crate::objective::boundary::BoundaryPenalty;
+use crate::reconnect::tune;
 use radapt_partition::Slices;
 
 /// Returns why the run ended. `straight_penalty` is the boundary's at degree 1. The `mesh` is the one given, and gets
@@ -28,19 +28,21 @@ pub fn solve<const D: usize>(
     mesh: &mut Mesh,
 ) -> Result<Status> {
     let mut damping = start(run, whole, sites, straight_penalty, resume, mesh)?;
-    let mut has_changed = true;
+    let mut changed = None;
     let status = loop {
+        let round = reconnection.as_deref_mut().filter(|own| own.is_due(run, whole));
         // The nodes need not settle on cells that are about to go.
-        let round = reconnection.as_deref_mut().filter(|_| Reconnection::is_due(run));
-        let most = if run.ledger.rounds == 0 { tune("FIRST", 5.0) } else { tune("BETWEEN", 2.0) } as usize;
-        let ended = settle(run, whole, damping, if round.is_some() && has_changed { most } else { usize::MAX }, mesh)?;
-        has_changed = match round {
-            Some(round) if run.goes_on() => run.session.watch.time("reconnection", || round.round(run, whole, mesh))?,
-            _ if ended.is_none() => break run.stop.unwrap_or_default(),
-            _ => false,
+        let most = match (&round, &changed) {
+            (Some(_), _) if run.ledger.rounds == 0 => tune("FIRST", 5.0) as usize,
+            (Some(_), Some(_)) => tune("BETWEEN", 2.0) as usize,
+            _ => usize::MAX,
         };
-        match ended {
-            Some(status) if !has_changed => break status,
+        let ended = settle(run, whole, damping, most, changed.take(), mesh)?;
+        if let Some(round) = round.filter(|_| run.goes_on()) {
+            changed = run.session.watch.time("reconnection", || round.round(run, whole, mesh))?;
+        }
+        match ended.or(run.stop) {
+            Some(status) if changed.is_none() => break status,
             _ => damping = tune("DAMP", 0.1),
         }
     };
@@ -56,16 +58,18 @@ fn lift<const D: usize>(session: &Session, mesh: &Mesh) -> impl Fn(&Part<D>, &[[
 }
 
 /// Moves the nodes of a valid mesh to a minimum. Returns why that ended, unless it was cut off after the `most` iterations.
+/// `changed` are the cells that a reconnection has just touched.
 fn settle<const D: usize>(
     run: &mut Run,
     whole: &mut Formulation<D>,
     damping: f64,
     most: usize,
+    changed: Option<Vec<usize>>,
     mesh: &Mesh,
 ) -> Result<Option<Status>> {
     let to_mesh = lift(run.session, mesh);
     match whole.evaluator.invalid() {
-        0 if run.settings.curving => repair::poor(run, whole, &to_mesh).map(Some),
+        0 if run.settings.curving => repair::poor(run, whole, changed, &to_mesh).map(Some),
         0 => minimize::iterate(run, whole, damping, most, &to_mesh),
         _ => Ok(Some(run.stop.unwrap_or(Status::Invalid))),
     }

@@ -10,7 +10,6 @@ use crate::mesh::part::Part;
 use crate::objective::cell::{Frame, Target};
 use crate::quality::means::Means;
 use radapt_partition::Slices;
-use std::array::from_fn;
 
 /// The barrier's first weight, unless the distortion is alone.
 const BARRIER_WEIGHT: f64 = 10.0;
@@ -49,7 +48,9 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
     }
     // At each corner, the sum of ln η over its cells, and their number.
     let mut around = vec![[0.0; 2]; part.points.len()];
-    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.frame.is_some()) {
+    for (number, cell) in
+        cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.frame.is_some())
+    {
         let straight = part.straight_jacobian(number, &part.points);
         let det = small::determinant(&straight);
         if det > 0.0 {
@@ -74,7 +75,7 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
 
 /// The frame of a cell whose straight form has these columns of J in its middle.
 fn frame<const D: usize>(part: &Part<D>, cell: usize, centre: &Matrix<f64, D>) -> Frame {
-    let (rows, shape, nodes) = (small::inverse(centre), part.element(cell).shape, part.corner_nodes(cell));
+    let (shape, nodes) = (part.element(cell).shape, part.corner_nodes(cell));
     let range = part.straight_range(cell, &part.points).map(|det| det / small::determinant(centre));
     let corner = |k: usize| {
         if range[0] > FOLDED {
@@ -83,9 +84,9 @@ fn frame<const D: usize>(part: &Part<D>, cell: usize, centre: &Matrix<f64, D>) -
         combine(&combine(&shape.corners()[k].map(f64::from), shape.ideal_axes()), *centre)
     };
     Frame {
-        inverse: from_fn(|b| small::resize(rows[b.min(D - 1)])),
         corners: (0..nodes.len()).filter(|_| !shape.is_simplex()).map(corner).map(small::resize).collect(),
         range: if range[0] > FOLDED { range } else { [1.0; 2] },
+        ..Frame::affine(centre)
     }
 }
 

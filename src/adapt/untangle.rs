@@ -121,10 +121,7 @@ fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, loosen: bool) {
         // A flat cell has no volume to measure δ by.
         let volume = det.size().max(1e-9 * total / cells);
         let (need, weight) = match det.validity {
-            Validity::Invalid => (
-                det.regularization(volume),
-                PRESSURE * target.barrier_weight,
-            ),
+            Validity::Invalid => (det.regularization(volume), PRESSURE * target.barrier_weight),
             _ => (f64::from(loosen) * 0.05 * volume, 0.3 + 0.7 * target.barrier_weight),
         };
         (target.regularization, target.barrier_weight) = (need.max(FADE * target.regularization), weight);

@@ -96,7 +96,13 @@ impl<'a> Checkpoint<'a> {
             ("objective or set of fixed nodes", hash_bytes(choices.as_bytes())),
         ];
         let inputs = inputs.into_iter().map(|(name, hash)| (name.into(), hash)).collect();
-        Ok(Self { team, path, inputs, distortion_only: settings.distortion_only, may_reconnect: settings.may_reconnect() })
+        Ok(Self {
+            team,
+            path,
+            inputs,
+            distortion_only: settings.distortion_only,
+            may_reconnect: settings.may_reconnect(),
+        })
     }
 
     /// The saved run, if there is one. Collective.
@@ -117,7 +123,9 @@ impl<'a> Checkpoint<'a> {
                 "the checkpoint was made from another {name}; remove it to start afresh"
             )));
         } else if resume.is_reconnected() && !self.may_reconnect {
-            return Err(refuse("the checkpoint's mesh has been reconnected, which this run does not allow".into()));
+            return Err(refuse(
+                "the checkpoint's mesh has been reconnected, which this run does not allow".into(),
+            ));
         } else if nodes(&resume.mesh) != nodes(mesh) && !resume.is_reconnected() {
             return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
         } else if state.distortion_only.is_some_and(|saved| saved != self.distortion_only) {

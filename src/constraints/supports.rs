@@ -91,7 +91,12 @@ impl Supports {
             elements: gather_elements(team, mesh),
             ridges: notes.ridges.iter().copied().collect(),
         };
-        outline.required.iter().copied().chain(ties.nodes()).for_each(|node| builder.stays[node as usize] = true);
+        outline
+            .required
+            .iter()
+            .copied()
+            .chain(ties.nodes())
+            .for_each(|node| builder.stays[node as usize] = true);
         let (mut all, freedoms) = builder.facets(fix_boundary);
         if mesh.dim == 3 {
             let edges = builder.edges(outline, &all, &freedoms);
@@ -112,8 +117,11 @@ impl Supports {
             self.all.iter().map(|support| (sorted(support.corners.iter().copied()), support)).collect();
         let mut association = Association::none(skin);
         for facet in 0..association.facets.len() {
-            if let Some(support) = known.get(&sorted(skin.corners(facet).iter().map(|&n| skin.ids[n as usize]))) {
-                (association.facets[facet], association.tolerances[facet]) = (support.entity, support.tolerances);
+            if let Some(support) =
+                known.get(&sorted(skin.corners(facet).iter().map(|&n| skin.ids[n as usize])))
+            {
+                (association.facets[facet], association.tolerances[facet]) =
+                    (support.entity, support.tolerances);
             }
         }
         association
@@ -131,12 +139,17 @@ fn gather_elements(team: &Team, mesh: &Mesh) -> FxHashMap<Vec<u64>, Vec<Element>
     let (nodes, mut own) = (Slices::of(team, mesh.nodes.len()), Vec::new());
     for (dim, elements) in mesh.elements.iter().enumerate().take(mesh.dim).skip(1) {
         let ids = nodes.fetch(team, &elements.connectivity, |node| mesh.nodes[node].id);
-        let rows = crate::mesh::Rows::new(&mesh.elements[dim].shapes, mesh.degree, &ids).zip(&elements.labels);
+        let rows =
+            crate::mesh::Rows::new(&mesh.elements[dim].shapes, mesh.degree, &ids).zip(&elements.labels);
         own.extend(rows.map(|((shape, ids), &label)| (0, (label, ids.to_vec(), shape.corner_count()))));
     }
     let mut all = FxHashMap::<_, Vec<_>>::default();
     for (label, nodes, corners) in crate::ranks::deliver(team, own) {
-        all.entry(sorted(nodes[..corners].iter().copied())).or_default().push(Element { label, nodes, corners });
+        all.entry(sorted(nodes[..corners].iter().copied())).or_default().push(Element {
+            label,
+            nodes,
+            corners,
+        });
     }
     all
 }
@@ -149,7 +162,9 @@ impl Builder<'_> {
         let is_alone = others.as_ref().is_none_or(|elements| elements.len() < 2);
         let element = others.filter(|_| is_alone).and_then(Vec::pop);
         let support = Support {
-            corners: element.as_ref().map_or_else(|| ids().collect(), |own| own.nodes[..own.corners].to_vec()),
+            corners: element
+                .as_ref()
+                .map_or_else(|| ids().collect(), |own| own.nodes[..own.corners].to_vec()),
             class: None,
             is_boundary: false,
             is_ridge: element.as_ref().is_some_and(|own| self.ridges.contains(&own.label.id)),
@@ -183,10 +198,14 @@ impl Builder<'_> {
             normal.into_iter().for_each(|normal| freedom.block(normal));
             if is_free && (entity.is_some() || normal.is_some()) && (interior || !fix_boundary) {
                 let normal = normal.map(|normal| <[f64; 3]>::from(normal).map(f64::to_bits));
-                support.class = Some(self.class(Class::Face { entity, normal, tags: skin.tags[facet], interior }));
+                support.class =
+                    Some(self.class(Class::Face { entity, normal, tags: skin.tags[facet], interior }));
             }
             let tolerances = fit.map_or([0.0; 2], |(_, association)| association.tolerances[facet]);
-            (Support { is_boundary: !interior, motion: freedom.projector().into(), tolerances, ..support }, freedom)
+            (
+                Support { is_boundary: !interior, motion: freedom.projector().into(), tolerances, ..support },
+                freedom,
+            )
         };
         planes.into_iter().enumerate().map(of_facet).unzip()
     }
@@ -194,7 +213,8 @@ impl Builder<'_> {
     /// The edges at which the class of the `facets` changes, and those that are lines or lie on curves.
     fn edges(&mut self, outline: &Outline, facets: &[Support], freedoms: &[Freedom]) -> Vec<Support> {
         let on_curves = self.fit.iter().flat_map(|(_, association)| &association.edges);
-        let curves: FxHashMap<[u32; 2], u32> = on_curves.map(|&([a, b], curve)| (edge(a, b), curve)).collect();
+        let curves: FxHashMap<[u32; 2], u32> =
+            on_curves.map(|&([a, b], curve)| (edge(a, b), curve)).collect();
         let lines = outline.lines.iter().map(|line| Ridge { nodes: line.nodes.clone(), facets: Vec::new() });
         let (mut seen, mut edges) = (FxHashSet::default(), Vec::new());
         for Ridge { nodes, facets: beside } in self.skin.ridges().into_iter().chain(lines) {

@@ -20,9 +20,9 @@ pub mod serial;
 pub mod sniff;
 pub mod step;
 pub mod svg;
-mod tensors;
+pub mod tensors;
 pub mod text;
-mod vtk;
+pub mod vtk;
 mod vtu;
 
 pub use medit::References;

@@ -52,10 +52,13 @@ impl Renumbering {
             (Slices::of(team, len), Slices::of(team, added), team.gather_everywhere(removed));
         gaps.sort_unstable();
         let total = old.total() + new.total() - gaps.len() as u64;
-        let place = |k: u64| gaps.get(k as usize).map_or_else(|| old.total() + k - gaps.len() as u64, |&gap| gap);
+        let place =
+            |k: u64| gaps.get(k as usize).map_or_else(|| old.total() + k - gaps.len() as u64, |&gap| gap);
         let last = (total..old.total()).filter(|row| gaps.binary_search(row).is_err());
         // The slices stay as they are, but for the last that has rows.
-        let end = |rank: usize| if old.range(rank).end == old.total() { total } else { old.range(rank).end.min(total) };
+        let end = |rank: usize| {
+            if old.range(rank).end == old.total() { total } else { old.range(rank).end.min(total) }
+        };
         Self {
             ends: (0..team.size()).map(end).collect(),
             added: new.range(team.rank()).map(place).collect(),
@@ -81,7 +84,12 @@ impl Renumbering {
     }
 
     /// This rank's new slice, from its old one and what it adds.
-    fn apply<T: Serialize + DeserializeOwned>(&self, team: &Team, mut values: Vec<T>, added: Vec<T>) -> Vec<T> {
+    fn apply<T: Serialize + DeserializeOwned>(
+        &self,
+        team: &Team,
+        mut values: Vec<T>,
+        added: Vec<T>,
+    ) -> Vec<T> {
         let own = self.old.range(team.rank());
         let last = values.split_off((self.total().clamp(own.start, own.end) - own.start) as usize);
         let moving = (own.start + values.len() as u64..).zip(last);
@@ -115,7 +123,8 @@ impl Mesh {
         self.annotations.ridges.retain(|id| !removed.contains(id));
         self.annotations.ridges.extend(team.gather_everywhere(edit.added_ridges));
         let by_dimension = edit.added_elements.into_iter().enumerate().take(self.dim + 1);
-        let cells = by_dimension.fold(None, |_, (dim, added)| Some(self.edit_elements(team, dim, &removed, added, &nodes)));
+        let cells = by_dimension
+            .fold(None, |_, (dim, added)| Some(self.edit_elements(team, dim, &removed, added, &nodes)));
         [nodes, cells.expect("a mesh has a dimension")]
     }
 

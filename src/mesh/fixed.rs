@@ -32,7 +32,10 @@ impl Mesh {
         let number = tag.parse::<i32>().ok();
         let meanings: [Pick; 5] = [
             &|dim, label| {
-                notes.names.iter().any(|n| n.name == tag && n.dim == dim && notes.is_in_group(dim, label, n.tag))
+                notes
+                    .names
+                    .iter()
+                    .any(|n| n.name == tag && n.dim == dim && notes.is_in_group(dim, label, n.tag))
             },
             &|dim, label| dim + 1 == self.dim && number.is_some_and(|n| notes.is_in_group(dim, label, n)),
             &|dim, label| number.is_some_and(|n| notes.is_in_group(dim, label, n)),
@@ -42,7 +45,9 @@ impl Mesh {
         let has_any = |picked: &[Vec<bool>; 4]| team.any(picked.iter().any(|own| own.contains(&true)));
         meanings.into_iter().map(|pick| self.picked(pick)).find(has_any).ok_or_else(|| {
             let names: Vec<&String> = notes.names.iter().map(|group| &group.name).collect();
-            Error::input(format!("no element has the tag or name {tag:?} to fix; the mesh's names are {names:?}"))
+            Error::input(format!(
+                "no element has the tag or name {tag:?} to fix; the mesh's names are {names:?}"
+            ))
         })
     }
 }

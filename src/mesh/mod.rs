@@ -10,6 +10,7 @@ mod elements;
 mod elevate;
 mod fixed;
 pub mod mapping;
+mod marks;
 mod orient;
 pub mod outline;
 pub mod part;
@@ -19,7 +20,7 @@ mod shared;
 mod sides;
 pub mod skin;
 mod straight;
-mod unfold;
+mod tags;
 
 use crate::element::shape::Shape;
 use annotations::Annotations;
@@ -29,6 +30,7 @@ use radapt_partition::Team;
 use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+pub use tags::Element;
 
 /// A position. In a plane mesh every z is the same, and is ignored.
 pub type Point = [f64; 3];

@@ -3,9 +3,9 @@
 
 use super::skin::Skin;
 use super::{ElementLabel, Mesh, Rows};
+use crate::Result;
 use crate::element::lattice;
 use crate::element::shape::{ByShape, Shape};
-use crate::Result;
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashSet;

@@ -93,7 +93,16 @@ impl<const D: usize> Part<D> {
             |(shape, rows)| (Arc::new(ReferenceElement::new(shape, mesh.degree)), team.exchange_flat(rows));
         let received: Vec<_> = outgoing.into_iter().map(receive).collect();
         let part = Self::from_rows(team, &received, mesh.degree, curve, nodes.total());
-        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, overlapping, backwards, ..part }, borders))
+        Ok((
+            Self {
+                points: nodes.fetch(team, &part.node_rows, position),
+                fold,
+                overlapping,
+                backwards,
+                ..part
+            },
+            borders,
+        ))
     }
 
     /// Without points yet. Each of a shape's rows is a cell's key on the curve, position, id and nodes. The whole mesh
@@ -105,10 +114,8 @@ impl<const D: usize> Part<D> {
         curve: Curve<D>,
         total: u64,
     ) -> Self {
-        let mut rows: Vec<Vec<&[u64]>> = words
-            .iter()
-            .map(|(element, words)| words.chunks_exact(3 + element.width()).collect())
-            .collect();
+        let mut rows: Vec<Vec<&[u64]>> =
+            words.iter().map(|(element, words)| words.chunks_exact(3 + element.width()).collect()).collect();
         rows.iter_mut().for_each(|rows| rows.par_sort_unstable());
         let elements = words.iter().map(|(element, _)| element.clone());
         let (blocks, homes, node_rows) =
@@ -141,7 +148,8 @@ impl<const D: usize> Part<D> {
         points: &[[f64; D]],
         curve: Curve<D>,
     ) -> (Self, Vec<u32>) {
-        let (blocks, homes, nodes) = numbered([(element.clone(), connectivity.chunks_exact(element.width()))]);
+        let (blocks, homes, nodes) =
+            numbered([(element.clone(), connectivity.chunks_exact(element.width()))]);
         let cells: Vec<u64> = (0..blocks[0].cells.end as u64).collect();
         let part = Self {
             degree: element.degree,

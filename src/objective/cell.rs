@@ -1,8 +1,10 @@
 //! What the objective knows of each cell. It changes only when the objective is revised.
 
+use crate::element::small::{self, Matrix};
 use crate::geometry::Seed;
 use crate::metric::sampling::Hint;
 use serde::{Deserialize, Serialize};
+use std::array::from_fn;
 
 /// What a cell should be like, beyond being ideal in the metric.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -51,6 +53,18 @@ pub struct Frame {
     pub corners: Box<[[f64; 3]]>,
     /// The least and the greatest det W, over that in its middle.
     pub range: [f64; 2],
+}
+
+impl Frame {
+    /// That of the simplex whose Jacobian has these columns.
+    pub fn affine<const D: usize>(columns: &Matrix<f64, D>) -> Self {
+        let rows = small::inverse(columns);
+        Self {
+            inverse: from_fn(|b| small::resize(rows[b.min(D - 1)])),
+            corners: Box::default(),
+            range: [1.0; 2],
+        }
+    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

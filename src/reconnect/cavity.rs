@@ -30,8 +30,11 @@ impl Cavity {
         if !complex.has_star(removed) {
             return None;
         }
-        let cavity =
-            Self { removed, cells: complex.star(removed).collect(), sides: complex.sides_with(removed).collect() };
+        let cavity = Self {
+            removed,
+            cells: complex.star(removed).collect(),
+            sides: complex.sides_with(removed).collect(),
+        };
         let may_change = cavity.cells.iter().all(|&cell| !complex.cell(cell).is_locked)
             && cavity.sides.iter().all(|&side| complex.side(side).support.class.is_some())
             && cavity.inner_nodes(complex).all(|node| complex.node(node).is_dispensable());
@@ -42,13 +45,16 @@ impl Cavity {
     pub fn inner_nodes<const D: usize>(&self, complex: &Complex<D>) -> impl Iterator<Item = u32> {
         self.cells.iter().flat_map(move |&cell| {
             let (corners, nodes) = (complex.corners(cell), complex.cell(cell).nodes.iter().enumerate());
-            nodes.filter(move |(place, _)| complex.span(corners, *place).has(&self.removed)).map(|(_, &node)| node)
+            nodes
+                .filter(move |(place, _)| complex.span(corners, *place).has(&self.removed))
+                .map(|(_, &node)| node)
         })
     }
 
     /// The corners of its cells, ascending.
     pub fn corners<const D: usize>(&self, complex: &Complex<D>) -> Vec<u32> {
-        let mut all: Vec<u32> = self.cells.iter().flat_map(|&cell| &complex.cell(cell).nodes[..=D]).copied().collect();
+        let mut all: Vec<u32> =
+            self.cells.iter().flat_map(|&cell| &complex.cell(cell).nodes[..=D]).copied().collect();
         all.sort_unstable();
         all.dedup();
         all
@@ -84,7 +90,8 @@ impl Cavity {
             _ => {
                 let rim = |k: usize| sides[k].corners.without(self.removed[0]);
                 let pairs = (0..sides.len()).flat_map(|a| (0..a).map(move |b| [a, b]));
-                let links: Vec<_> = pairs.filter(|&[a, b]| rim(a).iter().any(|end| rim(b).contains(end))).collect();
+                let links: Vec<_> =
+                    pairs.filter(|&[a, b]| rim(a).iter().any(|end| rim(b).contains(end))).collect();
                 links.len() == sides.len() && connected(sides.len(), links).iter().all(|&name| name == 0)
             }
         };
@@ -95,21 +102,33 @@ impl Cavity {
     fn has_all_interfaces<const D: usize>(&self, complex: &Complex<D>) -> bool {
         let tags = |cell: u32| (complex.cell(cell).label.entity, complex.cell(cell).label.physical);
         let is_parted = |a: u32, b: u32| {
-            let common: Simplex = complex.corners(a).iter().copied().filter(|c| complex.corners(b).contains(c)).collect();
+            let common: Simplex =
+                complex.corners(a).iter().copied().filter(|c| complex.corners(b).contains(c)).collect();
             common.len() < D || complex.sides_with(common).next().is_some()
         };
         self.cells.iter().all(|&a| self.cells.iter().all(|&b| tags(a) >= tags(b) || is_parted(a, b)))
     }
 
     /// The new cells, each with the one that it inherits from.
-    pub fn new_cells<const D: usize>(&self, complex: &Complex<D>, apex: u32) -> impl Iterator<Item = (u32, Simplex)> {
-        let cones = move |&cell: &u32| complex.corners(cell).cones(self.removed, apex).map(move |cone| (cell, cone));
+    pub fn new_cells<const D: usize>(
+        &self,
+        complex: &Complex<D>,
+        apex: u32,
+    ) -> impl Iterator<Item = (u32, Simplex)> {
+        let cones =
+            move |&cell: &u32| complex.oriented(cell).cones(self.removed, apex).map(move |cone| (cell, cone));
         self.cells.iter().flat_map(cones)
     }
 
     /// The new sides, likewise.
-    pub fn new_sides<const D: usize>(&self, complex: &Complex<D>, apex: u32) -> impl Iterator<Item = (u32, Simplex)> {
-        let cones = move |&side: &u32| complex.side(side).corners.cones(self.removed, apex).map(move |cone| (side, cone));
+    pub fn new_sides<const D: usize>(
+        &self,
+        complex: &Complex<D>,
+        apex: u32,
+    ) -> impl Iterator<Item = (u32, Simplex)> {
+        let cones = move |&side: &u32| {
+            complex.side(side).corners.cones(self.removed, apex).map(move |cone| (side, cone))
+        };
         self.sides.iter().flat_map(cones)
     }
 
@@ -124,14 +143,19 @@ impl Cavity {
         let has_removed = |corners: Simplex| corners.has(&self.removed);
         // Each edge and facet at the apex is new, or the cavity had it.
         let is_own = |part: Simplex| {
-            complex.star(part).next().is_none() || complex.star(part).any(|cell| has_removed(complex.corners(cell)))
+            complex.star(part).next().is_none()
+                || complex.star(part).any(|cell| has_removed(complex.corners(cell)))
         };
         let is_own_on_a_side = |part: Simplex| {
             complex.sides_with(part).next().is_none()
                 || complex.sides_with(part).any(|side| has_removed(complex.side(side).corners))
         };
-        let spokes = |cone: Simplex| (0..cone.len()).filter(move |&k| cone[k] != apex).map(move |k| Simplex::of(&[apex, cone[k]]));
-        let is_new = |cone: Simplex| complex.sides_with(cone).all(|side| complex.side(side).corners.len() > cone.len());
+        let spokes = |cone: Simplex| {
+            (0..cone.len()).filter(move |&k| cone[k] != apex).map(move |k| Simplex::of(&[apex, cone[k]]))
+        };
+        let is_new = |cone: Simplex| {
+            complex.sides_with(cone).all(|side| complex.side(side).corners.len() > cone.len())
+        };
         if !cells.iter().flat_map(|own| spokes(own.1)).all(is_own)
             || !sides.iter().all(|own| is_new(own.1) && spokes(own.1).all(is_own_on_a_side))
         {
@@ -140,7 +164,7 @@ impl Cavity {
 
         // The cells that each facet at the apex will have, and the sum of their signs.
         let mut facets = FxHashMap::<Simplex, [i32; 2]>::default();
-        let old = self.cells.iter().map(|&cell| (complex.corners(cell), 0));
+        let old = self.cells.iter().map(|&cell| (complex.oriented(cell), 0));
         for (corners, count) in old.chain(cells.iter().map(|own| (own.1, 1))) {
             for (facet, sign) in corners.facets().filter(|(facet, _)| facet.contains(&apex)) {
                 let sums = facets.entry(facet).or_default();
@@ -150,7 +174,12 @@ impl Cavity {
         let is_whole = |(&facet, &[mut count, mut sum]): (&Simplex, &[i32; 2])| {
             for cell in complex.star(facet).filter(|&cell| !has_removed(complex.corners(cell))) {
                 count += 1;
-                sum += complex.corners(cell).facets().filter(|own| own.0 == facet).map(|own| own.1).sum::<i32>();
+                sum += complex
+                    .oriented(cell)
+                    .facets()
+                    .filter(|own| own.0 == facet)
+                    .map(|own| own.1)
+                    .sum::<i32>();
             }
             let kept = complex.sides_with(facet).filter(|&side| !has_removed(complex.side(side).corners));
             let mut on = kept.chain(sides.iter().filter(|own| own.1.sorted() == facet).map(|own| own.0));

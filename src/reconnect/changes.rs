@@ -44,6 +44,12 @@ impl Changes {
     }
 
     fn counts(&mut self) -> [&mut u64; 5] {
-        [&mut self.edge_swaps, &mut self.face_swaps, &mut self.splits, &mut self.collapses, &mut self.on_boundary]
+        [
+            &mut self.edge_swaps,
+            &mut self.face_swaps,
+            &mut self.splits,
+            &mut self.collapses,
+            &mut self.on_boundary,
+        ]
     }
 }

@@ -35,7 +35,17 @@ pub struct Node<const D: usize> {
 impl<const D: usize> Node<D> {
     pub fn new(point: [f64; D]) -> Self {
         let [is_shared, is_marked, is_held, is_removed] = [false; 4];
-        Self { point, rule: None, given: None, is_complete: true, is_shared, is_marked, is_held, is_placed: true, is_removed }
+        Self {
+            point,
+            rule: None,
+            given: None,
+            is_complete: true,
+            is_shared,
+            is_marked,
+            is_held,
+            is_placed: true,
+            is_removed,
+        }
     }
 
     /// Whether it may be removed, or put on another facet.
@@ -58,6 +68,10 @@ pub struct Element {
     pub is_locked: bool,
     /// Whether the file numbers it against the order of `nodes`.
     pub is_backwards: bool,
+    /// Whether it is inverted, and its numbering hides that.
+    pub is_folded: bool,
+    /// Whether a change has made it, or moved its nodes.
+    pub is_changed: bool,
     pub is_removed: bool,
 }
 
@@ -88,7 +102,10 @@ impl<const D: usize> Complex<D> {
     pub fn new(element: Arc<ReferenceElement<D>>) -> Self {
         let weights = Lagrange::new(Shape::Line, element.degree).values([0.5, 0.0, 0.0]);
         let middle = |edge: &[usize; 2]| {
-            lattice::part(element.shape, element.degree, edge).into_iter().zip(weights.iter().copied()).collect()
+            lattice::part(element.shape, element.degree, edge)
+                .into_iter()
+                .zip(weights.iter().copied())
+                .collect()
         };
         Self {
             middles: element.shape.edges().iter().map(middle).collect(),
@@ -124,13 +141,17 @@ impl<const D: usize> Complex<D> {
 
     pub fn remove_cell(&mut self, number: u32) {
         self.cells[number as usize].is_removed = true;
-        self.corners(number).iter().for_each(|&corner| self.cells_at[corner as usize].retain(|&c| c != number));
+        self.corners(number)
+            .iter()
+            .for_each(|&corner| self.cells_at[corner as usize].retain(|&c| c != number));
     }
 
     pub fn remove_side(&mut self, number: u32) {
         let side = &mut self.sides[number as usize];
         side.is_removed = true;
-        side.corners.iter().for_each(|&corner| self.sides_at.entry(corner).or_default().retain(|&s| s != number));
+        side.corners
+            .iter()
+            .for_each(|&corner| self.sides_at.entry(corner).or_default().retain(|&s| s != number));
     }
 
     pub fn node(&self, number: u32) -> &Node<D> {
@@ -148,6 +169,11 @@ impl<const D: usize> Complex<D> {
     /// Those of a simplex, in the order of its nodes.
     pub fn corners(&self, cell: u32) -> Simplex {
         Simplex::of(&self.cell(cell).nodes[..=D])
+    }
+
+    /// The same, in an order that agrees with its neighbours'.
+    pub fn oriented(&self, cell: u32) -> Simplex {
+        if self.cell(cell).is_folded { self.corners(cell).turned() } else { self.corners(cell) }
     }
 
     /// This rank's simplices that have all these corners. A corner that is not added yet has none.

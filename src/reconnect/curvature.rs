@@ -54,7 +54,8 @@ impl<'a, const D: usize> Curvature<'a, D> {
         normal += Matrix6::identity() * (RIDGE * normal.trace());
         let form = normal.cholesky().map_or(Matrix6x3::zeros(), |factors| factors.solve(&right));
 
-        let straight = centre(&cavity.removed.iter().map(|&corner| complex.node(corner).point).collect::<Vec<_>>());
+        let straight =
+            centre(&cavity.removed.iter().map(|&corner| complex.node(corner).point).collect::<Vec<_>>());
         let (mut curved, share) = (straight, 4.0 / cavity.removed.len().pow(2) as f64);
         for (_, bulge) in edges.iter().filter(|own| cavity.removed.has(&own.0)) {
             curved = from_fn(|k| curved[k] + share * bulge[k]);

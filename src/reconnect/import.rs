@@ -4,7 +4,7 @@
 //! or of a worse one nearby, and they stay there afterwards.
 
 use super::complex::{Complex, Element, Node, Side};
-use super::{Context, Subject};
+use super::{Context, Subject, cost_of};
 use crate::constraints::Rule;
 use crate::constraints::supports::{Support, Supports};
 use crate::element::shape::Shape;
@@ -43,11 +43,17 @@ struct Record {
     is_locked: u64,
 }
 
-/// The complex, and which of its cells are seeds. The part's cells lose their state.
-pub fn import<const D: usize>(context: &Context<D>, subject: &mut Subject<D>, seeds: &[bool], costs: &[f64]) -> (Complex<D>, Vec<bool>) {
+/// The complex, and which of its cells are `seeds`. The cells with a `claim` keep their neighbours, and the greater one
+/// prevails. The part's cells lose their state.
+pub fn import<const D: usize>(
+    context: &Context<D>,
+    subject: &mut Subject<D>,
+    seeds: &[bool],
+    claims: &[Option<f64>],
+) -> (Complex<D>, Vec<bool>) {
     let Subject { evaluator, rules, unknowns, mesh, supports, locked } = subject;
     let (team, part) = (context.team, &evaluator.part);
-    let ranks = claims(team, part, seeds, costs);
+    let (ranks, scores) = (destinations(team, part, claims), &evaluator.scores);
     let known: FxHashMap<usize, &Rule> = rules.by_node.iter().map(|(node, rule)| (*node, rule)).collect();
     let node = |&node: &u32| {
         let (node, rule) = (node as usize, known.get(&(node as usize)).map(|&&rule| Box::new(rule)));
@@ -56,7 +62,8 @@ pub fn import<const D: usize>(context: &Context<D>, subject: &mut Subject<D>, se
     let parcel = |(cell, state): (usize, Cell)| {
         let (shape, row, nodes) = (part.element(cell).shape as u8, part.cell_rows[cell], part.cell(cell));
         let nodes = nodes.iter().map(node).collect();
-        (ranks[cell], Parcel { shape, row, state, cost: costs[cell], is_seed: seeds[cell], nodes })
+        let cost = cost_of(context, &state, &scores[cell]);
+        (ranks[cell], Parcel { shape, row, state, cost, is_seed: seeds[cell], nodes })
     };
     let parcels = deliver(team, std::mem::take(&mut evaluator.cells).into_iter().enumerate().map(parcel));
     let seeds = parcels.iter().map(|parcel| parcel.is_seed).collect();
@@ -67,14 +74,17 @@ pub fn import<const D: usize>(context: &Context<D>, subject: &mut Subject<D>, se
 }
 
 /// The rank that each cell goes to.
-fn claims<const D: usize>(team: &Team, part: &Part<D>, seeds: &[bool], costs: &[f64]) -> Vec<usize> {
-    // The cost of the worst seed in reach, and then its rank. Zero is no claim.
-    let claim = |cell: usize| u64::from((costs[cell] as f32).max(f32::MIN_POSITIVE).to_bits()) << 32 | team.rank() as u64;
-    let mut claims: Vec<u64> = (0..seeds.len()).map(|cell| if seeds[cell] { claim(cell) } else { 0 }).collect();
+fn destinations<const D: usize>(team: &Team, part: &Part<D>, claims: &[Option<f64>]) -> Vec<usize> {
+    // The greatest claim in reach, and then its rank. Zero is none.
+    let word =
+        |claim: f64| u64::from((claim as f32).max(f32::MIN_POSITIVE).to_bits()) << 32 | team.rank() as u64;
+    let mut claims: Vec<u64> = claims.iter().map(|claim| claim.map_or(0, word)).collect();
     for _ in 0..RINGS {
         let mut at_nodes = vec![0; part.points.len()];
         for (cell, &claim) in claims.iter().enumerate() {
-            part.corner_nodes(cell).iter().for_each(|&node| at_nodes[node as usize] = claim.max(at_nodes[node as usize]));
+            part.corner_nodes(cell)
+                .iter()
+                .for_each(|&node| at_nodes[node as usize] = claim.max(at_nodes[node as usize]));
         }
         part.shared.agree(team, &mut at_nodes, |own, other| *own = other.max(*own));
         for (cell, claim) in claims.iter_mut().enumerate() {
@@ -102,13 +112,32 @@ fn unpack<const D: usize>(
     for (Parcel { shape, row, state, cost, nodes, .. }, record) in parcels.into_iter().zip(records) {
         let is_backwards = nodes.iter().zip(record.corners).any(|(node, corner)| node.0 != corner);
         let number = |(row, point, rule, is_held)| {
-            let node = Node { rule, given: Some((row, 0)), is_held, is_placed: false, ..Node::new(small::resize(point)) };
+            let node = Node {
+                rule,
+                given: Some((row, 0)),
+                is_held,
+                is_placed: false,
+                ..Node::new(small::resize(point))
+            };
             *numbers.entry(row).or_insert_with(|| complex.add_node(node))
         };
         let (shape, nodes) = (Shape::ALL[usize::from(shape)], nodes.into_iter().map(number).collect());
-        let (label, is_locked, is_removed) = (record.label, record.is_locked > 0, false);
+        let (label, is_locked) = (record.label, record.is_locked > 0);
+        let [is_folded, is_changed, is_removed] = [false; 3];
         let row = Some(row);
-        complex.add_cell(Element { shape, nodes, row, label, state, cost, is_locked, is_backwards, is_removed });
+        complex.add_cell(Element {
+            shape,
+            nodes,
+            row,
+            label,
+            state,
+            cost,
+            is_locked,
+            is_backwards,
+            is_folded,
+            is_changed,
+            is_removed,
+        });
     }
     complex
 }
@@ -121,7 +150,8 @@ fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &
     slices.put(team, rows.iter().map(|&row| (row, 0u8))).for_each(|(node, _)| ranks[node] += 1);
     let found = slices.fetch(team, &rows, |node| [mesh.nodes[node].id, ranks[node]]);
     for ((node, row), [id, ranks]) in complex.nodes.iter_mut().zip(rows).zip(found) {
-        (node.given, node.is_complete, node.is_marked) = (Some((row, id)), ranks == 1, supports.marked.contains(&id));
+        (node.given, node.is_complete, node.is_marked) =
+            (Some((row, id)), ranks == 1, supports.marked.contains(&id));
         node.is_shared = ranks > 1;
         // One that is tied could only move with its images.
         node.is_held |= node.is_marked;
@@ -134,13 +164,15 @@ fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &
 /// Asks the root for the supports at the nodes that have rules.
 fn add_sides<const D: usize>(team: &Team, complex: &mut Complex<D>, supports: &Supports) {
     let ruled = (0..).zip(&complex.nodes).filter(|(_, node)| node.rule.is_some());
-    let numbers: FxHashMap<u64, u32> = ruled.filter_map(|(number, node)| Some((node.given?.1, number))).collect();
+    let numbers: FxHashMap<u64, u32> =
+        ruled.filter_map(|(number, node)| Some((node.given?.1, number))).collect();
     let mut askers = FxHashMap::<u64, Vec<usize>>::default();
     for [id, rank] in team.gather(numbers.keys().map(|&id| [id, team.rank() as u64]).collect()) {
         askers.entry(id).or_default().push(rank as usize);
     }
     let addressed = supports.all.iter().enumerate().flat_map(|(number, support)| {
-        let mut ranks: Vec<usize> = support.corners.iter().filter_map(|id| askers.get(id)).flatten().copied().collect();
+        let mut ranks: Vec<usize> =
+            support.corners.iter().filter_map(|id| askers.get(id)).flatten().copied().collect();
         ranks.sort_unstable();
         ranks.dedup();
         ranks.into_iter().map(move |rank| (rank, (number, support.clone())))
@@ -148,7 +180,12 @@ fn add_sides<const D: usize>(team: &Team, complex: &mut Complex<D>, supports: &S
     for (number, support) in deliver::<(usize, Support)>(team, addressed) {
         let corners: Vec<u32> = support.corners.iter().filter_map(|id| numbers.get(id)).copied().collect();
         if corners.len() == support.corners.len() && corners.len() <= D {
-            complex.add_side(Side { corners: corners.into_iter().collect(), support, number: Some(number), is_removed: false });
+            complex.add_side(Side {
+                corners: corners.into_iter().collect(),
+                support,
+                number: Some(number),
+                is_removed: false,
+            });
         } else {
             corners.into_iter().for_each(|corner| complex.nodes[corner as usize].is_complete = false);
         }

@@ -14,6 +14,8 @@ pub struct Ledger {
     pub changes: Changes,
     /// The times that the mesh has been gone over.
     pub rounds: usize,
+    /// About how many cells have been evaluated in trials.
+    pub work: f64,
     /// The cells of the mesh as it came, and how many more there are now.
     given_cells: u64,
     growth: i64,

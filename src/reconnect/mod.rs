@@ -9,6 +9,7 @@ pub mod changes;
 mod complex;
 mod curvature;
 mod export;
+mod folds;
 mod import;
 mod inherit;
 mod judge;
@@ -17,6 +18,8 @@ mod relax;
 mod screen;
 mod simplex;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod trial;
 
 use crate::Result;
@@ -30,17 +33,22 @@ use crate::mesh::Mesh;
 use crate::metric::sampling::MetricField;
 use crate::objective::Objective;
 use crate::objective::cell::Cell;
-pub use export::Reconnected;
+use complex::Element;
+pub use export::{Fate, Reconnected};
 use judge::Judge;
 use ledger::Ledger;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
+use rustc_hash::FxHashSet;
 use std::cell::RefCell;
 use std::sync::Arc;
+use sweep::Sweeps;
 
 pub fn tune(name: &str, default: f64) -> f64 {
     static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?))).collect()
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
+            .collect()
     });
     ALL.iter().find(|own| own.0 == name).map_or(default, |own| own.1)
 }
@@ -59,33 +67,27 @@ pub struct Subject<'a, 'e, const D: usize> {
 
 /// How a pass goes about it.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct Plan<'a> {
+    /// The cells of the part that are seeds in any case, like the invalid ones.
+    pub named: &'a [bool],
     pub seeds: Seeds,
+    /// The ids of the cells that overlapped a neighbour when the mesh came.
+    pub overlapping: &'a FxHashSet<u64>,
     /// The power of the distortion in the objective.
     pub exponent: f64,
     /// Whether the cells' frames are their own straight forms for want of any other target.
     pub is_curving: bool,
-    /// About how many cells may be evaluated.
+    /// About how many cells may be evaluated, on all ranks.
     pub budget: f64,
 }
 
-/// Which cells are seeds, beside those that the caller names, and the invalid ones.
+/// Which poor cells are seeds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Seeds {
-    NoOthers,
-    /// All that cost more than is usual, as far as the budget goes.
-    Poor,
-}
-
-impl Seeds {
-    fn takes(self, judge: &Judge, cost: f64) -> bool {
-        cost.is_infinite() || (self == Self::Poor && cost > tune("POOR", 1.1) * judge.usual)
-    }
-
-    /// Whether a seed is worth every effort.
-    fn is_stubborn(self, judge: &Judge, cost: f64) -> bool {
-        self == Self::NoOthers || cost > tune("STUBBORN", 2.0) * judge.usual
-    }
+    None,
+    /// Those that a change touches.
+    Touched,
+    All,
 }
 
 /// What trials are evaluated with.
@@ -108,23 +110,20 @@ fn cost_of<const D: usize>(context: &Context<D>, cell: &Cell, score: &Score) -> 
         _ if score.determinant.is_invalid() || score.total.is_nan() => f64::INFINITY,
         Some(frame) if context.is_curving => {
             let columns = small::inverse::<f64, D>(&std::array::from_fn(|b| small::resize(frame.inverse[b])));
-            let eta = small::inner(&columns, &columns) / (D as f64 * small::determinant(&columns).abs().powf(2.0 / D as f64));
+            let eta = small::inner(&columns, &columns)
+                / (D as f64 * small::determinant(&columns).abs().powf(2.0 / D as f64));
             score.total + score.main * (eta.powf(context.exponent) / cell.target.weight - 1.0)
         }
-        None if context.is_curving && score.determinant.straight <= 0.0 => f64::INFINITY,
         _ => score.total,
     }
 }
 
-/// Goes over the part once. `named` are seeds in any case, and only those are if `only_named`. Also returns the seeds that
-/// are left at the borders between ranks. The subject's evaluator is of no use afterwards. Collective.
+/// Goes over the part once. The subject's evaluator is of no use afterwards. Collective.
 pub fn pass<const D: usize>(
     mut subject: Subject<D>,
     plan: Plan,
     ledger: &mut Ledger,
-    named: &[bool],
-    only_named: bool,
-) -> Result<(Reconnected<D>, Vec<bool>)> {
+) -> Result<Reconnected<D>> {
     let Evaluator { team, metric, objective, part, cells, scores, .. } = &*subject.evaluator;
     let context = Context {
         team,
@@ -135,20 +134,32 @@ pub fn pass<const D: usize>(
         exponent: plan.exponent,
         is_curving: plan.is_curving,
     };
-    let costs: Vec<f64> = cells.iter().zip(scores).map(|(cell, score)| cost_of(&context, cell, score)).collect();
-    let valid = || costs.iter().filter(|cost| cost.is_finite());
-    let judge = Judge::new((team.sum(valid().map(|cost| cost.ln()).sum::<f64>()) / team.sum(valid().count() as f64).max(1.0)).exp());
-    let is_seed = |(&cost, &named): (&f64, &bool)| named || (!only_named && plan.seeds.takes(&judge, cost));
-    let seeds: Vec<bool> = costs.iter().zip(named).map(is_seed).collect();
-    let (mut complex, seeds) = import::import(&context, &mut subject, &seeds, &costs);
-    let mut sweeps = sweep::Sweeps { context: &context, judge, seeds: plan.seeds, ledger };
-    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
-    let is_left = |(number, cell): (usize, &complex::Element)| {
-        let is_seed = seeds.get(number).copied().unwrap_or(true) && plan.seeds.is_stubborn(&judge, cell.cost);
-        is_seed && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
+    let costs: Vec<f64> =
+        cells.iter().zip(scores).map(|(cell, score)| cost_of(&context, cell, score)).collect();
+    let judge = Judge::new(team, &costs);
+    let is_seed = |cell: usize| {
+        plan.named[cell]
+            || costs[cell].is_infinite()
+            || (plan.seeds == Seeds::All && judge.is_poor(costs[cell]))
     };
-    let left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
-    let reconnected = export::export(&context, &mut subject, complex, ledger);
-    let left = reconnected.numbers.iter().map(|&number| left[number]).collect();
-    Ok((reconnected, left))
+    let claim = |cell: usize| match plan.overlapping.contains(&part.cell_ids[cell]) {
+        true => Some(f64::INFINITY),
+        false => is_seed(cell).then_some(costs[cell]),
+    };
+    let (seeds, claims): (Vec<bool>, Vec<_>) =
+        (0..costs.len()).map(|cell| (is_seed(cell), claim(cell))).unzip();
+    let (mut complex, mut seeds) = import::import(&context, &mut subject, &seeds, &claims);
+    if !plan.overlapping.is_empty() {
+        folds::mark(&mut complex);
+        seeds.iter_mut().zip(&complex.cells).for_each(|(seed, cell)| *seed |= cell.is_folded);
+    }
+    let mut sweeps = Sweeps { context: &context, judge, seeds: plan.seeds, ledger };
+    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
+    let is_left = |(number, cell): (usize, &Element)| {
+        seeds.get(number).map_or(plan.seeds != Seeds::None, |&seed| seed)
+            && sweeps.effort(cell.cost).second_tries > 0
+            && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
+    };
+    let is_left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
+    Ok(export::export(&context, &mut subject, complex, ledger, &is_left))
 }

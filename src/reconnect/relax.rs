@@ -9,9 +9,9 @@ use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::{FIXED, Rule};
 use crate::element::small;
 use crate::mesh::part::Part;
+use crate::objective::cell::Frame;
 use crate::solver::independent;
 use crate::solver::sliding::Sliders;
-use std::array::from_fn;
 
 /// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
 pub fn relax<const D: usize>(
@@ -20,14 +20,20 @@ pub fn relax<const D: usize>(
     trials: &mut [&mut Trial<D>],
     steps: usize,
 ) -> Result<()> {
-    let (mut connectivity, mut points, mut ranges, mut cells) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut connectivity, mut points, mut ranges, mut cells) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut is_new = Vec::new();
     for trial in trials.iter_mut() {
-        connectivity.extend(trial.members.iter().flat_map(|member| &member.nodes).map(|node| points.len() as u32 + node));
+        connectivity.extend(
+            trial.members.iter().flat_map(|member| &member.nodes).map(|node| points.len() as u32 + node),
+        );
         points.extend(trial.nodes.iter().map(|own| own.node.point));
         ranges.push(cells.len()..cells.len() + trial.members.len());
+        is_new.extend(trial.members.iter().map(|member| member.is_new));
         cells.extend(trial.members.iter_mut().map(|member| std::mem::take(&mut member.state)));
     }
-    let (mut part, names) = Part::detached(context.team, &complex.element, &connectivity, &points, context.curve);
+    let (mut part, names) =
+        Part::detached(context.team, &complex.element, &connectivity, &points, context.curve);
     let all: Vec<&Local<D>> = trials.iter().flat_map(|trial| &trial.nodes).collect();
     let nodes: Vec<&Local<D>> = names.iter().map(|&name| all[name as usize]).collect();
     let rules = |wanted: fn(&Local<D>) -> bool| {
@@ -36,14 +42,28 @@ pub fn relax<const D: usize>(
             rule.source = if rule.source == FIXED { FIXED } else { part.node_rows[node] };
             Some((node, rule))
         };
-        NodeRules { by_node: nodes.iter().enumerate().filter_map(own).collect(), geometry: context.geometry.clone() }
+        NodeRules {
+            by_node: nodes.iter().enumerate().filter_map(own).collect(),
+            geometry: context.geometry.clone(),
+        }
     };
     let (rules, unplaced) = (rules(|_| true), rules(|local| local.straight.is_some()));
     place(context, &mut part, &nodes, &unplaced);
     let unknowns = Unknowns::new(context.team, &part, &rules, |node| !nodes[node].is_free);
     let mut evaluator = Evaluator::new(context.team, context.metric, part);
     (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
+    let new_cells = || (0..is_new.len()).filter(|&cell| is_new[cell]);
+    new_cells().for_each(|cell| evaluator.cells[cell].frame = None);
     independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps)?;
+    // In curving, a new cell finds its shape with no frame, and is then judged like the others.
+    if context.is_curving {
+        for cell in new_cells() {
+            let (straight, own) =
+                (evaluator.part.straight_jacobian(cell, &evaluator.part.points), &mut evaluator.cells[cell]);
+            (own.frame, own.target.weight) = (Some(Box::new(Frame::affine(&straight))), 1.0);
+        }
+        evaluator.score(None, &|cell| is_new[cell]);
+    }
 
     names.iter().zip(&evaluator.part.points).for_each(|(&name, point)| points[name as usize] = *point);
     for (local, point) in trials.iter_mut().flat_map(|trial| &mut trial.nodes).zip(points) {
@@ -51,23 +71,28 @@ pub fn relax<const D: usize>(
     }
     let members = trials.iter_mut().flat_map(|trial| &mut trial.members);
     for ((member, state), score) in members.zip(evaluator.cells).zip(&evaluator.scores) {
-        member.cost = cost_of(context, &state, score);
+        let is_folded = !member.is_new && complex.cell(member.origin).is_folded;
+        member.cost = if is_folded { f64::INFINITY } else { cost_of(context, &state, score) };
         member.state = state;
     }
     Ok(())
 }
 
 /// Puts the nodes that have come to lie on supports in their planes and lines, and on their curved entities.
-fn place<const D: usize>(context: &Context<D>, part: &mut Part<D>, nodes: &[&Local<D>], unplaced: &NodeRules) {
+fn place<const D: usize>(
+    context: &Context<D>,
+    part: &mut Part<D>,
+    nodes: &[&Local<D>],
+    unplaced: &NodeRules,
+) {
     let mut points = part.points.clone();
-    let flat = |(node, rule): &(usize, Rule)| {
-        let straight = nodes[*node].straight?;
-        let allowed = from_fn(|i| small::resize(rule.motion[i]));
-        let offset = small::apply(&allowed, &small::difference(&part.points[*node], &straight));
-        Some((*node, from_fn(|k| straight[k] + offset[k])))
-    };
-    let places: Vec<(usize, [f64; D])> = unplaced.by_node.iter().filter_map(flat).collect();
-    part.blend(context.team, &mut points, places.iter().map(|(node, x)| (*node, small::difference(x, &part.points[*node]))));
+    let places: Vec<(usize, [f64; D])> =
+        nodes.iter().enumerate().filter_map(|(node, local)| Some((node, local.flattened()?))).collect();
+    part.blend(
+        context.team,
+        &mut points,
+        places.iter().map(|(node, x)| (*node, small::difference(x, &part.points[*node]))),
+    );
     // A sum would round a node off its plane.
     places.into_iter().for_each(|(node, x)| points[node] = x);
     if let Some(sliders) = Sliders::new(unplaced) {

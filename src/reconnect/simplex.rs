@@ -41,6 +41,12 @@ impl Simplex {
         if inversions % 2 == 0 { 1 } else { -1 }
     }
 
+    /// The same with the other orientation.
+    pub fn turned(mut self) -> Self {
+        self.corners.swap(0, 1);
+        self
+    }
+
     pub fn has(&self, other: &[u32]) -> bool {
         other.iter().all(|corner| self.contains(corner))
     }

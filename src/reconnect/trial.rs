@@ -2,6 +2,7 @@
 //! numbering of their own. The complex is not touched unless the change is made.
 
 use super::cavity::{Cavity, NEW};
+use super::changes::Changes;
 use super::complex::{Complex, Element, Node, Side};
 use super::curvature::Curvature;
 use super::inherit;
@@ -47,6 +48,18 @@ pub struct Local<const D: usize> {
     pub straight: Option<[f64; D]>,
 }
 
+impl<const D: usize> Local<D> {
+    /// Its place in the plane or on the line of its support, if it has yet to be put on that.
+    pub fn flattened(&self) -> Option<[f64; D]> {
+        let (straight, rule) = (self.straight?, self.node.rule.as_ref()?);
+        let offset = small::apply(
+            &from_fn(|i| small::resize(rule.motion[i])),
+            &small::difference(&self.node.point, &straight),
+        );
+        Some(from_fn(|k| straight[k] + offset[k]))
+    }
+}
+
 #[derive(Clone)]
 pub struct Member {
     /// Its number in the complex, or that of the cell that it inherits from.
@@ -72,7 +85,8 @@ pub struct Trial<const D: usize> {
 impl<const D: usize> Trial<D> {
     /// Only the new nodes are free, and those that come to lie on a support. `None` if one of those must stay.
     pub fn new(complex: &Complex<D>, layout: &Layout, cavity: Cavity, apex: u32) -> Option<Self> {
-        let mut trial = Self { cavity, apex, nodes: Vec::new(), members: Vec::new(), numbers: FxHashMap::default() };
+        let mut trial =
+            Self { cavity, apex, nodes: Vec::new(), members: Vec::new(), numbers: FxHashMap::default() };
         trial.add_cones(complex, layout);
         let sides: Vec<(u32, Simplex)> = trial.cavity.new_sides(complex, apex).collect();
         // A facet that was inside the mesh may now be on its boundary, and its edges with it.
@@ -117,10 +131,13 @@ impl<const D: usize> Trial<D> {
                         [corner] => curvature.point(corner),
                         [a, b] => {
                             let height = 4.0 * element.corners_of(place).map(|k| weights[k]).product::<f64>();
-                            let straight = combine(weights, corners.iter().map(|&corner| curvature.point(corner)));
+                            let straight =
+                                combine(weights, corners.iter().map(|&corner| curvature.point(corner)));
                             from_fn(|k| straight[k] + height * curvature.bulge(a, b)[k])
                         }
-                        _ => combine(&layout.blends[place], nodes.iter().map(|&n| all[n as usize].node.point)),
+                        _ => {
+                            combine(&layout.blends[place], nodes.iter().map(|&n| all[n as usize].node.point))
+                        }
                     };
                     all.push(Local { number: None, node: Node::new(point), is_free: true, straight: None });
                     all.len() as u32 - 1
@@ -140,27 +157,46 @@ impl<const D: usize> Trial<D> {
     pub fn add_star(&mut self, complex: &Complex<D>, of: Simplex) {
         for origin in complex.star(of) {
             let corners = complex.corners(origin);
-            if !corners.has(&self.cavity.removed) && self.members.iter().all(|member| member.origin != origin) {
+            if !corners.has(&self.cavity.removed) && self.members.iter().all(|member| member.origin != origin)
+            {
                 let Element { nodes, state, cost, .. } = complex.cell(origin);
                 let nodes = nodes.iter().map(|&node| self.number(complex, node)).collect();
-                self.members.push(Member { origin, is_new: false, corners, nodes, state: state.clone(), cost: *cost });
+                self.members.push(Member {
+                    origin,
+                    is_new: false,
+                    corners,
+                    nodes,
+                    state: state.clone(),
+                    cost: *cost,
+                });
             }
         }
     }
 
     /// Gives each node that comes to lie on a support its rule.
-    fn put_on_supports(&mut self, complex: &Complex<D>, layout: &Layout, sides: &[(u32, Simplex)]) -> Option<()> {
+    fn put_on_supports(
+        &mut self,
+        complex: &Complex<D>,
+        layout: &Layout,
+        sides: &[(u32, Simplex)],
+    ) -> Option<()> {
         for Member { corners, nodes, .. } in self.members.iter().filter(|_| !sides.is_empty()) {
             for (place, &node) in nodes.iter().enumerate() {
                 let span = complex.span(*corners, place);
                 let is_due = span.contains(&self.apex) && (span.len() > 1 || self.apex == NEW);
-                let Some(side) = is_due.then(|| new_support(complex, sides, span)).flatten() else { continue };
+                let Some(side) = is_due.then(|| new_support(complex, sides, span)).flatten() else {
+                    continue;
+                };
                 // From one of its own corners, so that a node in a plane is in it exactly.
                 let point = |k: usize| self.nodes[nodes[k] as usize].node.point;
                 let straight = if span.len() == 1 {
-                    straight_middle(self.cavity.removed.iter().map(|&corner| (1.0, complex.node(corner).point)))
+                    straight_middle(
+                        self.cavity.removed.iter().map(|&corner| (1.0, complex.node(corner).point)),
+                    )
                 } else {
-                    straight_middle(complex.element.corners_of(place).map(|k| (layout.barycentric[place][k], point(k))))
+                    straight_middle(
+                        complex.element.corners_of(place).map(|k| (layout.barycentric[place][k], point(k))),
+                    )
                 };
                 let own = &mut self.nodes[node as usize];
                 if !own.node.is_dispensable() {
@@ -171,9 +207,7 @@ impl<const D: usize> Trial<D> {
                 own.straight = Some(straight);
                 if span.len() == 1 {
                     // The other nodes are placed from this one.
-                    let allowed = from_fn(|i| small::resize(side.support.rule([0.0; 3]).motion[i]));
-                    let offset = small::apply(&allowed, &small::difference(&own.node.point, &straight));
-                    own.node.point = from_fn(|k| straight[k] + offset[k]);
+                    own.node.point = own.flattened().unwrap_or(straight);
                 }
             }
         }
@@ -185,7 +219,9 @@ impl<const D: usize> Trial<D> {
         let may_move = |node: &Node<D>| !node.is_held;
         let mut corners = self.cavity.corners(complex);
         corners.retain(|&corner| {
-            self.cavity.removed[..] != [corner] && complex.node(corner).is_complete && may_move(complex.node(corner))
+            self.cavity.removed[..] != [corner]
+                && complex.node(corner).is_complete
+                && may_move(complex.node(corner))
         });
         corners.iter().for_each(|&corner| self.add_star(complex, Simplex::of(&[corner])));
         for Member { corners: own, nodes, .. } in &self.members {
@@ -211,8 +247,9 @@ impl<const D: usize> Trial<D> {
     }
 
     /// Makes the change, and returns the numbers of its members.
-    pub fn commit(self, complex: &mut Complex<D>) -> Vec<u32> {
+    pub fn commit(self, complex: &mut Complex<D>, changes: &mut Changes) -> Vec<u32> {
         let Self { cavity, apex, nodes, members, .. } = self;
+        changes.count(cavity.removed.len(), apex == NEW, !cavity.sides.is_empty());
         for node in cavity.inner_nodes(complex).collect::<Vec<_>>() {
             complex.nodes[node as usize].is_removed = true;
         }
@@ -225,7 +262,8 @@ impl<const D: usize> Trial<D> {
         };
         let numbers: Vec<u32> = nodes.into_iter().map(store).collect();
         let corners = members.iter().flat_map(|member| member.corners.iter().zip(&member.nodes));
-        let apex = corners.filter(|own| *own.0 == NEW).map(|own| numbers[*own.1 as usize]).next().unwrap_or(apex);
+        let apex =
+            corners.filter(|own| *own.0 == NEW).map(|own| numbers[*own.1 as usize]).next().unwrap_or(apex);
         for (origin, corners) in cavity.new_sides(complex, apex).collect::<Vec<_>>() {
             complex.add_side(Side { corners, number: None, ..complex.side(origin).clone() });
         }
@@ -234,12 +272,21 @@ impl<const D: usize> Trial<D> {
         let store = |Member { origin, is_new, nodes, state, cost, .. }: Member| {
             if !is_new {
                 let cell = &mut complex.cells[origin as usize];
-                (cell.state, cell.cost) = (state, cost);
+                (cell.state, cell.cost, cell.is_changed) = (state, cost, true);
                 return origin;
             }
             let nodes = nodes.into_iter().map(|node| numbers[node as usize]).collect();
-            let (row, is_removed) = (None, false);
-            complex.add_cell(Element { nodes, row, state, cost, is_removed, ..*complex.cell(origin) })
+            let (row, is_changed, is_folded, is_removed) = (None, true, false, false);
+            complex.add_cell(Element {
+                nodes,
+                row,
+                state,
+                cost,
+                is_changed,
+                is_folded,
+                is_removed,
+                ..*complex.cell(origin)
+            })
         };
         members.into_iter().map(store).collect()
     }

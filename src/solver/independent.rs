@@ -45,14 +45,16 @@ pub fn minimize<const D: usize>(
     if !evaluator.team.any(unknowns.halo.owned > 0) {
         return Ok(());
     }
-    let of_cells: Vec<usize> = cells.iter().enumerate().flat_map(|(k, own)| own.clone().map(move |_| k)).collect();
+    let of_cells: Vec<usize> =
+        cells.iter().enumerate().flat_map(|(k, own)| own.clone().map(move |_| k)).collect();
     let new = |cells: &Range<usize>| Problem {
         cells: cells.clone(),
         nodes: Vec::new(),
         unknowns: Vec::new(),
         damping: FIRST_DAMPING,
     };
-    let (mut problems, mut places): (Vec<Problem>, _) = (cells.iter().map(new).collect(), vec![0; unknowns.halo.owned]);
+    let (mut problems, mut places): (Vec<Problem>, _) =
+        (cells.iter().map(new).collect(), vec![0; unknowns.halo.owned]);
     for node in 0..evaluator.part.points.len() {
         let problem = &mut problems[of_cells[evaluator.part.home(node).0]];
         problem.nodes.push(node);
@@ -104,7 +106,8 @@ pub fn minimize<const D: usize>(
 /// Gives each invalid cell a δ, which fades once it is valid. The next linearization brings the values up to date.
 fn regularize<const D: usize>(evaluator: &mut Evaluator<D>) {
     for (cell, Score { determinant, .. }) in evaluator.cells.iter_mut().zip(&evaluator.scores) {
-        let need = if determinant.is_invalid() { determinant.regularization(determinant.size()) } else { 0.0 };
+        let need =
+            if determinant.is_invalid() { determinant.regularization(determinant.size()) } else { 0.0 };
         cell.target.regularization = need.max(FADE * cell.target.regularization);
     }
 }
@@ -135,10 +138,16 @@ impl Problem {
     }
 
     /// Moves its nodes to `points` if their scores are better, and otherwise puts back those from `before`.
-    fn accept<const D: usize>(&self, evaluator: &mut Evaluator<D>, before: &[Score], points: &[[f64; D]]) -> bool {
+    fn accept<const D: usize>(
+        &self,
+        evaluator: &mut Evaluator<D>,
+        before: &[Score],
+        points: &[[f64; D]],
+    ) -> bool {
         let sum = |scores: &[Score]| scores[self.cells.clone()].iter().map(|score| score.total).sum::<f64>();
         let is_inverted = |cell: usize| {
-            evaluator.scores[cell].determinant.is_invalid() && evaluator.cells[cell].target.regularization == 0.0
+            evaluator.scores[cell].determinant.is_invalid()
+                && evaluator.cells[cell].target.regularization == 0.0
         };
         let is_better = sum(&evaluator.scores) < sum(before) && !self.cells.clone().any(is_inverted);
         if is_better {

@@ -1,0 +1,140 @@
+//! The settings by their names, with their values as words.
+
+use crate::{
+    BackgroundMode, Error, Goal, Recovery, Representation, Result, Settings, Transfer, TransferMethod,
+};
+use clap::ValueEnum;
+
+/// Settings that can be changed one at a time.
+pub trait ByName {
+    /// The names that `set` takes.
+    const NAMES: &[&str];
+
+    /// Changes one setting, or none if the words are no value for it.
+    fn set(&mut self, name: &str, words: &[&str]) -> Result<()>;
+}
+
+macro_rules! by_name {
+    ($kind:ident $(without $private:ident)?, checked by $check:expr; $($name:ident,)*) => {
+        impl ByName for $kind {
+            const NAMES: &[&str] = &[$(stringify!($name)),*];
+
+            fn set(&mut self, name: &str, words: &[&str]) -> Result<()> {
+                let mut changed = self.clone();
+                // With no `..` here, a new setting does not compile until it is in its list below.
+                let $kind { $($name,)* $($private: _)? } = &mut changed;
+                let refusal = |cause: String| Error::input(format!("the setting {name} {cause}"));
+                let wrong = |wanted| refusal(format!("takes {wanted}, not {:?}", words.join(",")));
+                match name {
+                    $(stringify!($name) => *$name = Value::parse(words).map_err(wrong)?,)*
+                    _ => return Err(refusal(format!("is none of {}", Self::NAMES.join(", ")))),
+                }
+                $check(&changed).map(|()| *self = changed)
+            }
+        }
+    };
+}
+
+by_name! {
+    Settings without curving, checked by Settings::check;
+    objective,
+    exponent,
+    distortion_only,
+    linear_start,
+    max_iterations,
+    tolerance,
+    untangle,
+    fixed,
+    fix_boundary,
+    keep_shape,
+    slide_curved,
+    feature_angle,
+    periodic,
+    orient,
+    reconnect,
+    boundary_tolerance,
+    cad_scale,
+    geometry,
+    background_mode,
+}
+
+// The bounds on size are checked together, when the metric is made.
+by_name! {
+    Recovery, checked by |_| Ok(());
+    norm,
+    elements,
+    min_size,
+    max_size,
+    max_anisotropy,
+    gradation,
+    degree,
+}
+
+by_name! {
+    Transfer, checked by |_| Ok(());
+    method,
+}
+
+/// A value, or what the words should have been.
+type Parsed<T> = std::result::Result<T, String>;
+
+trait Value: Sized {
+    fn parse(words: &[&str]) -> Parsed<Self>;
+}
+
+fn one<T: std::str::FromStr>(words: &[&str], wanted: &str) -> Parsed<T> {
+    let [word] = words else { return Err(wanted.into()) };
+    word.parse().map_err(|_| wanted.into())
+}
+
+impl Value for bool {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        one(words, "true or false")
+    }
+}
+
+impl Value for usize {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        one(words, "a count")
+    }
+}
+
+impl Value for f64 {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        one(words, "a number")
+    }
+}
+
+impl<T: Value> Value for Option<T> {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        (!words.is_empty()).then(|| T::parse(words)).transpose()
+    }
+}
+
+impl Value for Vec<String> {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        Ok(words.iter().map(|&word| word.into()).collect())
+    }
+}
+
+impl Value for Vec<[String; 2]> {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        let (pairs, []) = words.as_chunks() else { return Err("pairs of tags".into()) };
+        Ok(pairs.iter().map(|pair| pair.map(String::from)).collect())
+    }
+}
+
+/// The enums, whose words are those of the command line.
+trait Choice: ValueEnum {}
+impl Choice for Goal {}
+impl Choice for TransferMethod {}
+impl Choice for Representation {}
+impl Choice for BackgroundMode {}
+
+impl<T: Choice> Value for T {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        let known = T::value_variants().iter().filter_map(T::to_possible_value);
+        let wanted = known.map(|value| value.get_name().to_owned()).collect::<Vec<_>>().join(" or ");
+        T::from_str(&one::<String>(words, &wanted)?, false).map_err(|_| wanted)
+    }
+}
