@@ -151,8 +151,7 @@ fn run_in<const D: usize>(
     let mut reconnection = (settings.may_reconnect() && has_simplices).then(|| {
         let supports =
             || Supports::new(team, &mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
-        let overlapping = team.gather_everywhere(evaluator.part.overlapping.clone()).into_iter().collect();
-        Reconnection { supports: watch.time("reconnection", supports), overlapping }
+        Reconnection::new(team, &evaluator.part, watch.time("reconnection", supports))
     });
     let (mut whole, sites) = watch.time("matrix_setup", || {
         let Constraints { rules, sites } = Constraints::new(

@@ -9,33 +9,55 @@ use crate::assembly::evaluator::Evaluator;
 use crate::constraints::supports::Supports;
 use crate::mesh::Mesh;
 use crate::mesh::part::Part;
+use crate::objective::cell::Piece;
 use crate::quality::jacobians::Jacobian;
-use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject, tune};
+use crate::reconnect::{self, Aim, Fate, Plan, Reconnected, Seeds, Subject};
 use crate::solver::sliding::Sliders;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 
+/// The most rounds of a run.
+const ROUNDS: usize = 8;
 /// The passes of a round. Those after the first are for the seeds that lay at a border between ranks.
 const PASSES: usize = 4;
+/// The trials of a run may evaluate this many cells for each of the mesh's, which takes about half as long as the
+/// iterations do. A small mesh gets that number over the square of a cell's nodes, which is some seconds' worth.
+const BUDGET: f64 = 18.0;
+const LEAST_BUDGET: f64 = 2e7;
+/// A round may use this share of that.
+const SHARE: f64 = 1.0 / 3.0;
 
 pub struct Reconnection {
     pub supports: Supports,
-    /// The ids of the cells that overlapped a neighbour when the mesh came.
-    pub overlapping: FxHashSet<u64>,
+    /// The ids of the cells that overlap a neighbour.
+    overlapping: FxHashSet<u64>,
+    /// Those of the cells that were not fit for the model, and that no change has touched since.
+    tried: FxHashSet<u64>,
 }
 
 /// About how many cells the trials of a whole run may evaluate.
 fn budget<const D: usize>(run: &Run, whole: &Formulation<D>) -> f64 {
     let nodes = whole.evaluator.part.blocks[0].element.width() as f64;
-    (tune("BUDGET", 18.0) * run.report.elements as f64).max(tune("LEAST", 2e7) / (nodes * nodes))
+    (BUDGET * run.report.elements as f64).max(LEAST_BUDGET / (nodes * nodes))
+}
+
+fn everywhere(team: &Team, ids: impl IntoIterator<Item = u64>) -> FxHashSet<u64> {
+    team.gather_everywhere(ids.into_iter().collect()).into_iter().collect()
 }
 
 impl Reconnection {
-    /// Whether the run is to have another round.
+    pub fn new<const D: usize>(team: &Team, part: &Part<D>, supports: Supports) -> Self {
+        Self {
+            supports,
+            overlapping: everywhere(team, part.overlapping.iter().copied()),
+            tried: FxHashSet::default(),
+        }
+    }
+
+    /// Whether the run is to have another round. Invalid cells are worth one beyond the budget.
     pub fn is_due<const D: usize>(&self, run: &Run, whole: &Formulation<D>) -> bool {
         let must = whole.evaluator.invalid() > 0 || !self.overlapping.is_empty();
-        let most = if run.settings.reconnect.is_some() { tune("ROUNDS", 8.0) } else { tune("CROUNDS", 3.0) };
-        run.ledger.rounds < most as usize && (must || run.ledger.work < budget(run, whole))
+        run.ledger.rounds < ROUNDS && (must || run.ledger.work < budget(run, whole))
     }
 
     /// Goes over the mesh once. Unless that leaves it as it was, returns the cells that are new or have moved.
@@ -46,50 +68,68 @@ impl Reconnection {
         mesh: &mut Mesh,
     ) -> Result<Option<Vec<usize>>> {
         let (team, settings, budget) = (whole.evaluator.team, run.settings, budget(run, whole));
-        let mut seeds =
+        let seeds =
             if settings.reconnect.is_some() && run.ledger.work < budget { Seeds::All } else { Seeds::None };
-        let mut named = vec![false; whole.evaluator.cells.len()];
-        if settings.curving {
-            invalid_on_the_model(whole).into_iter().for_each(|cell| named[cell] = true);
-        }
+        let named =
+            if settings.curving { self.untried(whole) } else { vec![false; whole.evaluator.cells.len()] };
         let has_seeds = team.any(named.contains(&true)) || whole.evaluator.invalid() > 0;
         if seeds == Seeds::None && !has_seeds && self.overlapping.is_empty() {
             return Ok(None);
         }
-        let (before, mut budget, mut changed) =
-            (run.ledger.changes, budget / tune("SHARE", 3.0), FxHashSet::default());
+        let changed = self.passes(run, whole, mesh, (seeds, named), SHARE * budget)?;
+        (run.ledger.rounds, run.revised) = (run.ledger.rounds + 1, true);
+        self.tried.retain(|id| !changed.contains(id));
+        let part = &whole.evaluator.part;
+        if !self.overlapping.is_empty() {
+            let (divided, _) = Part::<D>::new(team, &part.moved(team, &part.points, mesh.clone()))?;
+            self.overlapping = everywhere(team, divided.overlapping);
+        }
+        let own = (0..part.cell_count()).filter(|&cell| changed.contains(&part.cell_ids[cell]));
+        Ok((!changed.is_empty()).then(|| own.collect()))
+    }
+
+    /// Which cells are not fit for the model, and have not been tried as they are.
+    fn untried<const D: usize>(&mut self, whole: &mut Formulation<D>) -> Vec<bool> {
+        let (cells, Evaluator { team, part, .. }) = (unfit_for_the_model(whole), &whole.evaluator);
+        let mut named = vec![false; part.cell_count()];
+        cells.iter().for_each(|&cell| named[cell] = !self.tried.contains(&part.cell_ids[cell]));
+        self.tried = everywhere(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
+        named
+    }
+
+    /// Returns the ids of the cells that are new or have moved.
+    fn passes<const D: usize>(
+        &mut self,
+        run: &mut Run,
+        whole: &mut Formulation<D>,
+        mesh: &mut Mesh,
+        (mut seeds, mut named): (Seeds, Vec<bool>),
+        mut budget: f64,
+    ) -> Result<FxHashSet<u64>> {
+        let (team, settings, mut changed) = (whole.evaluator.team, run.settings, FxHashSet::default());
+        let aim = match settings {
+            Settings { curving: true, .. } => Aim::Curving,
+            Settings { distortion_only: true, .. } => Aim::Quality,
+            _ => Aim::Accuracy,
+        };
         for _ in 0..PASSES {
-            let locked = locked_cells(team, mesh, settings)?;
-            let Formulation { evaluator, rules, unknowns, .. } = whole;
+            let (locked, Formulation { evaluator, rules, unknowns, .. }) =
+                (locked_cells(team, mesh, settings)?, &mut *whole);
             let subject =
                 Subject { evaluator, rules, unknowns, mesh, supports: &mut self.supports, locked: &locked };
-            let (exponent, is_curving, overlapping) =
-                (run.stage.exponent, settings.curving, &self.overlapping);
-            let plan = Plan { named: &named, seeds, overlapping, exponent, is_curving, budget };
+            let (exponent, overlapping) = (run.stage.exponent, &self.overlapping);
+            let plan = Plan { named: &named, seeds, overlapping, exponent, aim, budget };
             let reconnected = reconnect::pass(subject, plan, &mut run.ledger)?;
             let fates = rebuild(whole, reconnected, settings);
-            let ids = whole.evaluator.part.cell_ids.iter().zip(&fates).filter(|(_, fate)| fate.is_changed);
-            changed.extend(team.gather_everywhere(ids.map(|(&id, _)| id).collect()));
+            let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
+            changed.extend(everywhere(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
             named = fates.iter().map(|fate| fate.is_left).collect();
             if !team.any(named.contains(&true)) {
                 break;
             }
             (seeds, budget) = (if seeds == Seeds::All { Seeds::Touched } else { seeds }, budget / 2.0);
         }
-        if !self.overlapping.is_empty() {
-            let overlapping = Part::<D>::new(
-                team,
-                &whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh.clone()),
-            )?
-            .0
-            .overlapping;
-            self.overlapping = team.gather_everywhere(overlapping).into_iter().collect();
-        }
-        run.ledger.rounds += 1;
-        run.revised = true;
-        let ids = &whole.evaluator.part.cell_ids;
-        Ok((run.ledger.changes != before)
-            .then(|| (0..ids.len()).filter(|&cell| changed.contains(&ids[cell])).collect()))
+        Ok(changed)
     }
 }
 
@@ -100,8 +140,8 @@ fn locked_cells(team: &Team, mesh: &Mesh, settings: &Settings) -> Result<Vec<boo
     Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
 }
 
-/// The simplices that would be inverted, or all but flat, with their nodes on the model.
-fn invalid_on_the_model<const D: usize>(
+/// The simplices that would be inverted, or all but flat, with their nodes on the model, or have had to leave it.
+fn unfit_for_the_model<const D: usize>(
     Formulation { evaluator, rules, .. }: &mut Formulation<D>,
 ) -> Vec<usize> {
     let mut cells = Vec::new();
@@ -109,8 +149,10 @@ fn invalid_on_the_model<const D: usize>(
         let mut points = evaluator.part.points.clone();
         sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
         let present = evaluator.move_to(points);
-        cells.extend(Jacobian::Scaled.below(evaluator, tune("SJ", SCALED_JACOBIAN)));
+        cells.extend(Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN));
         evaluator.move_to(present);
+        let is_far = |&cell: &usize| evaluator.cells[cell].pieces.iter().any(Piece::is_far);
+        cells.extend((0..evaluator.cells.len()).filter(is_far));
     }
     cells.retain(|&cell| evaluator.part.element(cell).shape.is_simplex());
     cells

@@ -13,8 +13,14 @@ use crate::element::small;
 use crate::mesh::Mesh;
 use crate::mesh::part::Part;
 use crate::objective::boundary::BoundaryPenalty;
-use crate::reconnect::tune;
 use radapt_partition::Slices;
+
+/// The iterations before the first round of reconnection, in which the boundary's weights rise far enough to show which
+/// cells cannot lie on the model; and those between rounds.
+const BEFORE_ROUNDS: usize = 5;
+const BETWEEN_ROUNDS: usize = 2;
+/// Only the patches of the changes are then away from a minimum.
+const DAMPING_AFTER_A_ROUND: f64 = 0.1;
 
 /// Returns why the run ended. `straight_penalty` is the boundary's at degree 1. The `mesh` is the one given, and gets
 /// the changes of connectivity but not the nodes' moves.
@@ -33,8 +39,8 @@ pub fn solve<const D: usize>(
         let round = reconnection.as_deref_mut().filter(|own| own.is_due(run, whole));
         // The nodes need not settle on cells that are about to go.
         let most = match (&round, &changed) {
-            (Some(_), _) if run.ledger.rounds == 0 => tune("FIRST", 5.0) as usize,
-            (Some(_), Some(_)) => tune("BETWEEN", 2.0) as usize,
+            (Some(_), _) if run.ledger.rounds == 0 => BEFORE_ROUNDS,
+            (Some(_), Some(_)) => BETWEEN_ROUNDS,
             _ => usize::MAX,
         };
         let ended = settle(run, whole, damping, most, changed.take(), mesh)?;
@@ -43,7 +49,7 @@ pub fn solve<const D: usize>(
         }
         match ended.or(run.stop) {
             Some(status) if changed.is_none() => break status,
-            _ => damping = tune("DAMP", 0.1),
+            _ => damping = DAMPING_AFTER_A_ROUND,
         }
     };
     match status {

@@ -1,8 +1,8 @@
 //! From a rank's complex back to the mesh, the supports and a part. Everything here is collective.
 
 use super::complex::{Complex, Element, Node};
+use super::context::{Context, Subject};
 use super::ledger::Ledger;
-use super::{Context, Subject};
 use crate::assembly::unknowns::NodeRules;
 use crate::constraints::FIXED;
 use crate::constraints::supports::Support;

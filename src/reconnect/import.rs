@@ -4,7 +4,7 @@
 //! or of a worse one nearby, and they stay there afterwards.
 
 use super::complex::{Complex, Element, Node, Side};
-use super::{Context, Subject, cost_of};
+use super::context::{Context, Subject};
 use crate::constraints::Rule;
 use crate::constraints::supports::{Support, Supports};
 use crate::element::shape::Shape;
@@ -62,7 +62,7 @@ pub fn import<const D: usize>(
     let parcel = |(cell, state): (usize, Cell)| {
         let (shape, row, nodes) = (part.element(cell).shape as u8, part.cell_rows[cell], part.cell(cell));
         let nodes = nodes.iter().map(node).collect();
-        let cost = cost_of(context, &state, &scores[cell]);
+        let cost = context.cost(&state, &scores[cell]);
         (ranks[cell], Parcel { shape, row, state, cost, is_seed: seeds[cell], nodes })
     };
     let parcels = deliver(team, std::mem::take(&mut evaluator.cells).into_iter().enumerate().map(parcel));

@@ -1,50 +1,69 @@
 //! Whether a change makes its patch better, and by how much.
 //!
 //! A change may alter the number of cells, so the plain sum of their costs would favour every collapse. Each cell counts
-//! by what it costs beyond a usual one instead, and by the square of that, since the worst cells are the ones to mend.
+//! by its excess instead: a power of its cost over a usual cell's, less 1. The power makes the worst cells decide.
 
 use super::complex::Complex;
+use super::context::Aim;
 use super::screen::Candidate;
 use super::trial::{Member, Trial};
-use super::tune;
 use crate::objective::cell::Cell;
 use radapt_partition::Team;
 
+const POWER: i32 = 4;
+/// Beyond this many usual costs the excess goes on along its tangent, so that one very bad cell leaves the others a say.
+const KNEE: f64 = 3.0;
 /// An invalid cell counts as this many usual ones, which is more than any valid one does.
 const INVALID: f64 = 1e9;
+/// A cell is poor from this many usual costs. A simulation gains nothing from changes around cells that are nearly as
+/// good as the rest, but the mean quality does.
+const POOR: f64 = 1.5;
+const POOR_IN_QUALITY: f64 = 1.1;
+/// From this many it is stubborn, and worth more effort.
+const STUBBORN: f64 = 2.0;
+/// A change must gain this share of what its worst cell weighs, or of what one weighs that is just stubborn.
+const MARGIN: f64 = 0.2;
+/// A cell that remains may become worse by this factor, even if it is worse than the whole cavity.
+const SLACK: f64 = 1.3;
 
 #[derive(Clone, Copy)]
 pub struct Judge {
     /// The geometric mean cost of the mesh's valid cells.
     pub usual: f64,
-    power: f64,
-    margin: f64,
+    poor: f64,
 }
 
 impl Judge {
     /// For a mesh whose cells on this rank have these costs. Collective.
-    pub fn new(team: &Team, costs: &[f64]) -> Self {
+    pub fn new(team: &Team, costs: &[f64], aim: Aim) -> Self {
         let valid = || costs.iter().filter(|cost| cost.is_finite());
         let sums = team.sums(&[valid().map(|cost| cost.ln()).sum(), valid().count() as f64]);
         Self {
             usual: (sums[0] / sums[1].max(1.0)).exp(),
-            power: tune("POWER", 4.0),
-            margin: tune("MARGIN", 0.1),
+            poor: if aim == Aim::Quality { POOR_IN_QUALITY } else { POOR },
         }
     }
 
     pub fn is_poor(&self, cost: f64) -> bool {
-        cost > tune("POOR", 1.1) * self.usual
+        cost > self.poor * self.usual
     }
 
-    pub fn excess(&self, cost: f64) -> f64 {
-        let ratio = if cost.is_finite() { (cost / self.usual).max(0.0) } else { INVALID };
-        let knee = tune("KNEE", 3.0);
-        if ratio < knee {
-            ratio.powf(self.power) - 1.0
+    pub fn is_stubborn(&self, cost: f64) -> bool {
+        cost > STUBBORN * self.usual
+    }
+
+    /// A cell's excess, plus 1.
+    pub fn weight(&self, cost: f64) -> f64 {
+        let ratio = if cost.is_finite() { (cost / self.usual).clamp(0.0, INVALID) } else { INVALID };
+        if ratio < KNEE {
+            ratio.powi(POWER)
         } else {
-            knee.powf(self.power) * (1.0 + self.power * (ratio.min(INVALID) / knee - 1.0)) - 1.0
+            KNEE.powi(POWER) * (1.0 + f64::from(POWER) * (ratio / KNEE - 1.0))
         }
+    }
+
+    fn excess(&self, cost: f64) -> f64 {
+        self.weight(cost) - 1.0
     }
 
     /// The gain that the estimate of a candidate's costs promises.
@@ -61,7 +80,7 @@ impl Judge {
     pub fn gain<const D: usize>(&self, complex: &Complex<D>, trial: &Trial<D>) -> f64 {
         let old = trial.old_cells().map(|cell| self.excess(complex.cell(cell).cost));
         let worst = trial.cavity.cells.iter().map(|&cell| complex.cell(cell).cost).fold(0.0, f64::max);
-        let margin = self.margin * (self.excess(worst) + 1.0);
+        let margin = MARGIN * self.weight(worst.min(STUBBORN * self.usual));
         old.sum::<f64>() - trial.members.iter().map(|member| self.excess(member.cost)).sum::<f64>() - margin
     }
 
@@ -73,8 +92,7 @@ impl Judge {
         let distance = old().map(|cell| farthest(&cell.state)).fold(0.0, f64::max);
         let is_sound = |member: &Member| {
             let was = if member.is_new { 0.0 } else { complex.cell(member.origin).cost };
-            (was.is_infinite()
-                || (member.cost.is_finite() && member.cost <= worst.max(was * tune("SLACK", 1.0))))
+            (was.is_infinite() || (member.cost.is_finite() && member.cost <= worst.max(was * SLACK)))
                 && member.state.pieces.iter().all(|piece| !piece.is_far() || piece.farthest <= distance)
         };
         trial.members.iter().all(is_sound)

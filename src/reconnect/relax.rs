@@ -1,8 +1,8 @@
 //! Optimizing the free nodes of many trials, by the run's own objective.
 
 use super::complex::Complex;
+use super::context::{Aim, Context};
 use super::trial::{Local, Trial};
-use super::{Context, cost_of};
 use crate::Result;
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
@@ -52,12 +52,10 @@ pub fn relax<const D: usize>(
     let unknowns = Unknowns::new(context.team, &part, &rules, |node| !nodes[node].is_free);
     let mut evaluator = Evaluator::new(context.team, context.metric, part);
     (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
-    let new_cells = || (0..is_new.len()).filter(|&cell| is_new[cell]);
-    new_cells().for_each(|cell| evaluator.cells[cell].frame = None);
     independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps)?;
-    // In curving, a new cell finds its shape with no frame, and is then judged like the others.
-    if context.is_curving {
-        for cell in new_cells() {
+    // In curving, a new cell first finds its shape with no frame. From then on that shape is its target.
+    if context.aim == Aim::Curving {
+        for cell in (0..is_new.len()).filter(|&cell| is_new[cell]) {
             let (straight, own) =
                 (evaluator.part.straight_jacobian(cell, &evaluator.part.points), &mut evaluator.cells[cell]);
             (own.frame, own.target.weight) = (Some(Box::new(Frame::affine(&straight))), 1.0);
@@ -72,7 +70,7 @@ pub fn relax<const D: usize>(
     let members = trials.iter_mut().flat_map(|trial| &mut trial.members);
     for ((member, state), score) in members.zip(evaluator.cells).zip(&evaluator.scores) {
         let is_folded = !member.is_new && complex.cell(member.origin).is_folded;
-        member.cost = if is_folded { f64::INFINITY } else { cost_of(context, &state, score) };
+        member.cost = if is_folded { f64::INFINITY } else { context.cost(&state, score) };
         member.state = state;
     }
     Ok(())

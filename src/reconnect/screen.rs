@@ -1,13 +1,17 @@
 //! The changes that would remove a cell, ranked by a quick estimate: η at one point of each new cell.
 
-use super::Context;
 use super::cavity::{Cavity, NEW};
 use super::complex::Complex;
+use super::context::{Aim, Context};
 use super::curvature::Curvature;
 use super::simplex::Simplex;
 use crate::element::small::{self, Matrix};
 use crate::mesh::Tensor;
 use rayon::prelude::*;
+
+/// For accuracy, a change may not make a cavity's largest cell larger, unless its mean squared edge in the metric stays
+/// under this share of that of an ideal cell of the volume that the objective resists.
+const FREE_SIZE: f64 = 0.7;
 
 /// A cavity with one apex.
 pub struct Candidate {
@@ -39,23 +43,27 @@ pub fn candidates<const D: usize>(
         options.iter().flatten().flat_map(|own| own.old.iter().chain(own.new.iter().flat_map(|new| &new.1)));
     let points: Vec<[f64; D]> = all.map(|middle| middle.0).collect();
     let mut metrics = context.metric.borrow_mut().at_points(context.team, &points).into_iter();
-    let mut costs = |cells: &Middles<D>| -> Vec<f64> {
-        cells
-            .iter()
-            .zip(&mut metrics)
-            .map(|(own, metric)| distortion(&own.1, &metric).powf(context.exponent))
-            .collect()
+    let mut estimates = |cells: &Middles<D>| -> Vec<Estimate> {
+        cells.iter().zip(&mut metrics).map(|(own, metric)| Estimate::of(&own.1, &metric)).collect()
     };
+    let cost = |estimate: &Estimate| estimate.distortion.powf(context.exponent);
+    let size = |cells: &[Estimate]| cells.iter().map(|estimate| estimate.size).fold(0.0, f64::max);
     let mut of_cavity = |Options { cavity, old, new }: Options<D>| {
+        let (old, cells) = (estimates(&old), || cavity.cells.iter().map(|&cell| complex.cell(cell)));
         // The other terms, and the rest of the cell, add about as much to the new cells as to the best of the old.
-        let ratios =
-            cavity.cells.iter().zip(costs(&old)).map(|(&cell, estimate)| complex.cell(cell).cost / estimate);
+        let ratios = cells().zip(&old).map(|(cell, estimate)| cell.cost / cost(estimate));
         let factor = ratios.filter(|ratio| ratio.is_normal()).reduce(f64::min).unwrap_or(1.0).max(1.0);
+        // A simulation errs most in the cells that are longest in the metric, whatever their shape.
+        let is_guarded = context.aim == Aim::Accuracy && cells().all(|cell| cell.cost.is_finite());
+        let usual =
+            cells().map(|cell| (cell.state.target.log_volume * 2.0 / D as f64).exp()).fold(0.0, f64::max);
+        let most = if is_guarded { size(&old).max(FREE_SIZE * usual) } else { f64::INFINITY };
         let candidate = |(apex, cells): (u32, Middles<D>)| {
-            let costs = costs(&cells).into_iter().map(|cost| factor * cost).collect();
-            Candidate { cavity: cavity.clone(), apex, costs }
+            let new = estimates(&cells);
+            let costs = new.iter().map(|estimate| factor * cost(estimate)).collect();
+            (size(&new) <= most).then(|| Candidate { cavity: cavity.clone(), apex, costs })
         };
-        new.into_iter().map(candidate).collect::<Vec<_>>()
+        new.into_iter().filter_map(candidate).collect::<Vec<_>>()
     };
     options.into_iter().map(|own| own.into_iter().flat_map(&mut of_cavity).collect()).collect()
 }
@@ -88,19 +96,24 @@ fn options<const D: usize>(complex: &Complex<D>, seed: u32) -> Vec<Options<D>> {
     (1..2 << D).filter_map(of_side).filter(|own| !own.new.is_empty()).collect()
 }
 
-/// η of the simplex with these edges from its first corner: its mean squared edge over the power 2/d of its volume.
-fn distortion<const D: usize>(edges: &Matrix<f64, D>, metric: &Tensor) -> f64 {
-    let metric: Matrix<f64, D> = small::unpack(metric);
-    let square = |edge: &[f64; D]| small::dot(edge, &small::apply(&metric, edge));
-    let across = (0..D).flat_map(|a| (0..a).map(move |b| small::difference(&edges[a], &edges[b])));
-    let mean =
-        edges.iter().copied().chain(across).map(|edge| square(&edge)).sum::<f64>() / (D * (D + 1) / 2) as f64;
-    // The square of det J of the equilateral simplex.
-    let ideal = (D + 1) as f64 / (1 << D) as f64;
-    let det = small::determinant(edges);
-    if det > 0.0 {
-        mean / (det * det * small::determinant(&metric) / ideal).powf(1.0 / D as f64)
-    } else {
-        f64::INFINITY
+/// A simplex in a constant metric.
+struct Estimate {
+    /// Its mean squared edge.
+    size: f64,
+    /// η, which is that over the power 2/d of its volume.
+    distortion: f64,
+}
+
+impl Estimate {
+    /// From its edges at its first corner.
+    fn of<const D: usize>(edges: &Matrix<f64, D>, metric: &Tensor) -> Self {
+        let metric: Matrix<f64, D> = small::unpack(metric);
+        let square = |edge: [f64; D]| small::dot(&edge, &small::apply(&metric, &edge));
+        let across = (0..D).flat_map(|a| (0..a).map(move |b| small::difference(&edges[a], &edges[b])));
+        let size = edges.iter().copied().chain(across).map(square).sum::<f64>() / (D * (D + 1) / 2) as f64;
+        // The square of the determinant of the equilateral simplex's edges.
+        let ideal = (D + 1) as f64 / (1 << D) as f64;
+        let volume = small::determinant(edges).max(0.0).powi(2) * small::determinant(&metric) / ideal;
+        Self { size, distortion: size / volume.powf(1.0 / D as f64) }
     }
 }

@@ -2,10 +2,12 @@
 
 use super::cavity::{Cavity, NEW};
 use super::complex::Complex;
+use super::cones::Layout;
+use super::context::Context;
 use super::ledger::Ledger;
 use super::simplex::Simplex;
-use super::trial::{Layout, Trial};
-use super::{Context, Reconnected, Subject, export, import, relax};
+use super::trial::Trial;
+use super::{Aim, Reconnected, Subject, export, import, relax};
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::supports::Supports;
@@ -183,7 +185,7 @@ fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
         geometry: None,
         curve: part.curve,
         exponent: 1.0,
-        is_curving: false,
+        aim: Aim::Quality,
     };
     let (mut ledger, mut was_empty) = (Ledger::new(team, &mesh), false);
     for pass in 0..4 {

@@ -90,7 +90,7 @@ def capped_ball() -> None:
     occ.addSphere(0, 0, 0, 1)
     occ.synchronize()
     gmsh.write("model.step")
-    generate(1, 0.6)
+    generate(1, 0.3)
     grid = read("in.msh")
     facets = np.searchsorted(grid.ids, mesh.getElements(2)[2][0]).reshape(-1, 3)
 
@@ -137,7 +137,7 @@ def test_curve_keeps_a_connectivity_that_serves() -> None:
 
 def test_optimize_names_the_option_and_keeps_the_cell_without_it() -> None:
     capped_ball()
-    problem = "in.mesh --degree 2 --cad model.step --boundary-tolerance 0.004"
+    problem = "in.mesh --degree 2 --cad model.step --boundary-tolerance 3e-4"
     assert "--reconnect" in radapt(f"optimize {problem} -o out.msh").err
     run = radapt(f"optimize {problem} --reconnect -o out.msh --report report.json")
     assert "warning" not in run.err and run.report["reconnection"]["on_boundary"] > 0
@@ -153,7 +153,7 @@ def test_a_cell_that_hides_a_fold_is_mended(ranks: int) -> None:
     write_medit("in.mesh", points, Triangles=np.where(areas[:, None] > 0, grid.cells, grid.cells[:, ::-1]))
     assert "--reconnect" in radapt("optimize in.mesh -o out.msh").err
     assert sum(measures("out.msh").values()) > 1.001
-    assert "renumbered" in radapt("optimize in.mesh -o out.msh --reconnect", ranks).err
+    assert "overlaps" not in radapt("optimize in.mesh -o out.msh --reconnect", ranks).err
     assert sum(measures("out.msh").values()) == pytest.approx(1, rel=1e-12)
     assert "overlaps" not in radapt("quality out.msh").err
 
