@@ -12,7 +12,7 @@ import pytest
 from meshes import block, layer
 from program import ROOT, optimize, quality, radapt, refused, words
 
-COMMANDS = ["curve", "optimize", "quality", "convert", "sample", "metric", "completions"]
+COMMANDS = ["curve", "optimize", "quality", "convert", "sample", "metric", "transfer", "completions"]
 MANUAL = (ROOT / "docs/command-line.md").read_text()
 
 

@@ -5,6 +5,8 @@
 //! factor that depends on k alone. Q is the metric of that frame, at the scale where G is the identity. For k = 2 it is T
 //! with its eigenvalues made positive.
 
+use super::basis::Powers;
+use crate::element::small::IDENTITY;
 use crate::mesh::Tensor;
 use crate::metric::spectrum::{Spectrum, matrix, tensor};
 use nalgebra::Matrix3;
@@ -13,20 +15,19 @@ use nalgebra::Matrix3;
 const SETTLED: f64 = 1e-3;
 const STEPS: usize = 40;
 
-/// The powers of x, y and z in a monomial.
-pub type Powers = [usize; 3];
-
-/// A homogeneous polynomial in coordinates along some axes, each divided by its length.
+/// A homogeneous polynomial in other coordinates.
 pub struct Form {
     dim: usize,
     order: usize,
     /// All dim^order entries of its symmetric tensor.
     entries: Vec<f64>,
-    axes: Spectrum,
+    /// From space to those coordinates.
+    to_axes: Matrix3<f64>,
 }
 
 impl Form {
-    pub fn new(dim: usize, order: usize, terms: &[(Powers, f64)], axes: Spectrum) -> Self {
+    /// That of the terms of degree `order`.
+    pub fn new(dim: usize, order: usize, terms: &[(Powers, f64)], to_axes: Matrix3<f64>) -> Self {
         let factorial = |n: usize| (1..=n).product::<usize>() as f64;
         let entry = |index: usize| {
             let mut powers = [0; 3];
@@ -34,7 +35,7 @@ impl Form {
             let coefficient = terms.iter().find(|term| term.0 == powers).map_or(0.0, |term| term.1);
             coefficient * powers.map(factorial).iter().product::<f64>() / factorial(order)
         };
-        Self { dim, order, entries: (0..dim.pow(order as u32)).map(entry).collect(), axes }
+        Self { dim, order, entries: (0..dim.pow(order as u32)).map(entry).collect(), to_axes }
     }
 
     /// G in the frame whose vectors are these columns.
@@ -55,8 +56,9 @@ impl Form {
 
     /// Q, with lengths that differ by at most `anisotropy`. `None` if the polynomial is zero.
     pub fn ellipsoid(&self, anisotropy: f64) -> Option<Tensor> {
-        let (dim, to_axes) = (self.dim, self.axes.to_coordinates());
-        let mut found = self.axes.map(|_| self.axes.greatest().powi(-2));
+        let (dim, to_axes) = (self.dim, self.to_axes);
+        let scale = to_axes.view((0, 0), (dim, dim)).norm_squared();
+        let mut found = Spectrum::of(IDENTITY, dim).map(|_| scale);
         for _ in 0..STEPS {
             let [root, frame] =
                 [0.5, -0.5].map(|power| matrix(found.map(|value| value.powf(power)).tensor()));

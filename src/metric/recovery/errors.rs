@@ -110,8 +110,7 @@ impl<'a> Samples<'a> {
                 let on_patch = |patch: &Vec<u64>| {
                     let (points, values) = self.on(patch);
                     let fit = Fit::new(dim, order, &points, ring == MAX_RINGS)?;
-                    let each =
-                        values.into_iter().filter_map(|values| fit.highest(values)?.ellipsoid(anisotropy));
+                    let each = values.into_iter().filter_map(|values| fit.error(values, anisotropy));
                     Some(
                         each.reduce(|a, b| intersection(a, b, dim)).map(|all| all.map(|entry| entry * scale)),
                     )

@@ -8,6 +8,7 @@
 //! The constant c makes ∫ √det M, after the bounds and the gradation, the volume of the wanted number of ideal elements,
 //! of the mesh's shapes in its proportions. M is found at the vertices, and ln M is linear between them.
 
+mod basis;
 mod ellipsoid;
 mod errors;
 mod fit;
@@ -88,6 +89,10 @@ impl Recovery {
 
 /// Eigenvalues of Q below this fraction of the greatest are raised to it, so that flat regions have a metric.
 const FLATTEST: f64 = 1e-12;
+
+/// The power of Q that is averaged, and a vertex's share in its own mean.
+const ROOT: f64 = 0.25;
+const OWN: f64 = 0.5;
 
 /// The metric at this rank's nodes, from fields that cover the mesh. Notes are the same on all
 /// ranks. Collective.
@@ -175,13 +180,16 @@ fn check_values(mesh: &Mesh, field: &Field) -> Result<()> {
     place.map_or(Ok(()), |place| Err(Error::at(place, format!("{name} is not finite"))))
 }
 
-/// The mean over each vertex and its neighbours. It keeps the mesh fine where a derivative merely changes sign, as along
-/// the middle of a front.
+/// The mean of each vertex and its neighbours, which keeps the mesh fine where a derivative merely changes sign, as along the
+/// middle of a front. It is taken of a root, or the greatest Q would widen a front, and a turn would undo its stretching.
 fn averaged(team: &Team, vertices: &Vertices, errors: Vec<Tensor>, dim: usize) -> Vec<Tensor> {
-    let errors = vertices.with_copies(team, errors);
+    let power =
+        |error: Tensor, power: f64| Spectrum::of(error, dim).map(|value| value.max(0.0).powf(power)).tensor();
+    let roots = vertices.with_copies(team, errors.into_par_iter().map(|error| power(error, ROOT)).collect());
     let mean = |(vertex, around): (usize, &Vec<u32>)| {
-        let sum: Matrix3<f64> = around.iter().map(|&other| matrix(errors[other as usize])).sum();
-        let mut mean = tensor(&((sum + matrix(errors[vertex])) / (around.len() + 1) as f64));
+        let others: Matrix3<f64> = around.iter().map(|&other| matrix(roots[other as usize])).sum();
+        let mean = matrix(roots[vertex]) * OWN + others * ((1.0 - OWN) / around.len() as f64);
+        let mut mean = power(tensor(&mean), 1.0 / ROOT);
         mean[dim * (dim + 1) / 2..].fill(0.0);
         mean
     };
