@@ -1,0 +1,34 @@
+"""examples/adaption_loop.py, on the installed package: its solver's order, and the loop's gain."""
+
+from pathlib import Path
+
+import numpy as np
+from program import ROOT, execute
+from test_python import python, venv  # noqa: F401
+
+
+def table(venv, options):  # noqa: F811
+    """The unknowns, and the errors on the uniform, straight and curved meshes, of each row."""
+    out = execute(python(venv, str(ROOT / "examples/adaption_loop.py"), *options.split())).out
+    rows = [line.replace(",", "").split("|") for line in out.splitlines()[2:]]
+    return [
+        ([int(count) for count in row[4].split(";")], [float(error) for error in row[5:8]]) for row in rows
+    ]
+
+
+def test_the_loop_lowers_the_error_a_hundredfold_at_equal_unknowns(venv):  # noqa: F811
+    ((unknowns, (uniform, _, curved)),) = table(venv, "--dims 2 --divisions 10 --width 0.01 --rounds 3")
+    assert len(unknowns) == 1 and uniform > 100 * curved
+    assert "L2 error" in Path("errors.svg").read_text()
+
+
+def test_remeshing_lowers_the_error_and_adds_no_unknowns(venv):  # noqa: F811
+    ((unknowns, (uniform, *adapted)),) = table(
+        venv, "--dims 3 --divisions 5 --width 0.08 --rounds 1 --remesh"
+    )
+    assert max(unknowns) == unknowns[0] and max(adapted) < uniform / 1.5
+
+
+def test_the_solver_converges_at_its_order(venv):  # noqa: F811
+    coarse, fine = table(venv, "--dims 2 --degree 2 --divisions 6 12 --width 0.4 --rounds 1")
+    assert 2.6 < np.log2(coarse[1][0] / fine[1][0]) < 3.5
