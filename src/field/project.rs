@@ -122,7 +122,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
     /// Projects fields of the given mesh, which are given by cell, onto their interpolants, which have one site.
     pub fn project(&mut self, sources: &[&Field], targets: &mut [&mut Field]) -> Result<()> {
         let site = targets[0].site;
-        let (matrices, loads) = self.integrate(sources, site.degree(self.new))?;
+        let [matrices, loads] = self.integrate(sources, site.degree(self.new))?;
         // Each component of each field is a column of the loads.
         let columns: Vec<(usize, usize)> = (0..targets.len())
             .flat_map(|field| (0..targets[field].components()).map(move |k| (field, k)))
@@ -161,11 +161,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
     }
 
     /// The mass matrix of each new cell at a degree, and its loads.
-    fn integrate(
-        &mut self,
-        sources: &[&Field],
-        degree: usize,
-    ) -> Result<(Vec<DMatrix<f64>>, Vec<DMatrix<f64>>)> {
+    fn integrate(&mut self, sources: &[&Field], degree: usize) -> Result<[Vec<DMatrix<f64>>; 2]> {
         let cells: Vec<usize> = (0..self.pieces.len()).collect();
         let samplings = self.samplings(&cells, degree);
         let samplings: Vec<&Sampling> = cells.iter().map(|&cell| &samplings[&self.key(cell)]).collect();
@@ -193,7 +189,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
             };
             all.par_extend(cells.par_iter().zip(starts.collect::<Vec<_>>()).map(in_cell));
         })?;
-        Ok(all)
+        Ok(all.into())
     }
 
     /// Adds to each target the constant that gives it its source's integral. Returns the volumes of both meshes.

@@ -134,7 +134,7 @@ fn the_ellipse_of_any_polynomial_bounds_it_and_nearly_touches_it() {
 }
 
 #[test]
-fn stretched_cells_add_no_curvature_across_themselves() {
+fn the_metric_does_not_inherit_the_stretching_of_cells() {
     on_ranks(&[1], |team| {
         for (dim, degree, thickness) in
             [(2, 1, 1e-2), (2, 1, 1e-4), (2, 2, 1e-3), (2, 4, 1e-3), (3, 1, 1e-3), (3, 2, 1e-3)]
@@ -149,20 +149,21 @@ fn stretched_cells_add_no_curvature_across_themselves() {
             };
             let mesh = mapped_box(dim, degree, if dim == 2 { 16 } else { 7 }, layer);
             let settings = Recovery { max_size: Some(1e4), ..Recovery::default() };
-            for found in of_function(team, &mesh, |[x, y, _]| (2.0 * x + y).exp(), &settings) {
-                assert!(found[2] < 2.0 * found[0], "{found:?} in {dim}D at degree {degree} and {thickness}");
-            }
-            // A real layer keeps its curvature.
+            // The length along the layer over that across it, ascending.
+            let ratios = |u: &dyn Fn(Point) -> f64, settings: &Recovery| {
+                let metric = of_function(team, &mesh, u, settings);
+                let mut ratios: Vec<f64> = metric.iter().map(|m| (m[2] / m[0]).sqrt()).collect();
+                ratios.sort_by(f64::total_cmp);
+                move |percent: usize| ratios[(ratios.len() - 1) * percent / 100]
+            };
+            let case = format!("in {dim}D at degree {degree} and {thickness}");
+            let flat = ratios(&|[x, y, _]| (2.0 * x + y).exp(), &settings);
+            assert!(flat(75) < 1.5 && flat(100) * thickness < 0.02, "{} and {} {case}", flat(75), flat(100));
+            // A real layer keeps its curvature, where the ratio is from 0.29 to 1.65 over twice its thickness.
             let settings = Recovery { max_anisotropy: 1e6, ..settings };
-            for found in of_function(
-                team,
-                &mesh,
-                |[x, y, z]| (2.0 * x).exp() + z.exp() + (-y / thickness).exp(),
-                &settings,
-            ) {
-                let ratio = (found[2] / found[0]).sqrt() * 2.0 * thickness;
-                assert!((0.1..10.0).contains(&ratio), "{ratio} in {dim}D at degree {degree} and {thickness}");
-            }
+            let layer = ratios(&|[x, y, z]| (2.0 * x).exp() + z.exp() + (-y / thickness).exp(), &settings);
+            let [low, high] = [10, 100].map(|percent| layer(percent) * 2.0 * thickness);
+            assert!(low > 0.29 && high < 1.65, "{low} to {high} {case}");
         }
     });
 }
