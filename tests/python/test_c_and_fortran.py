@@ -45,6 +45,10 @@ def test_the_examples_adapt_alike_on_two_ranks(prefix):
     assert fortran == pytest.approx(c, abs=0.02)
 
 
+def test_a_host_in_c_passes_its_communicator(prefix):
+    assert run(prefix, "examples/from_c.c", 2).startswith("mean quality")
+
+
 @pytest.mark.parametrize("ranks", [1, 3])
 @pytest.mark.parametrize("language", ["c", "f90"])
 def test_every_function_and_its_refusals(prefix, language, ranks):
