@@ -1,7 +1,7 @@
 //! Curving and r-adaption of high-order meshes, with elements of any [`Shape`].
 //!
-//! radapt moves a mesh's nodes, never its connectivity, until the elements match a metric and the
-//! boundary a CAD model. A [`Session`] on an MPI communicator turns a [`Problem`] into an [`Outcome`]:
+//! radapt moves a mesh's nodes until the elements match a metric and the boundary a CAD model. It changes the
+//! connectivity only as [`Settings::reconnect`] says. A [`Session`] on an MPI communicator turns a [`Problem`] into an [`Outcome`]:
 //!
 //! ```no_run
 //! use radapt::{Analytic, Problem, Session, Settings, mpi};

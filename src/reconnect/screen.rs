@@ -9,7 +9,7 @@ use crate::element::small::{self, Matrix};
 use crate::mesh::Tensor;
 use rayon::prelude::*;
 
-/// For accuracy, a change may not make a cavity's largest cell larger, unless its mean squared edge in the metric stays
+/// In adapting, a change may not make a cavity's largest cell larger, unless its mean squared edge in the metric stays
 /// under this share of that of an ideal cell of the volume that the objective resists.
 const FREE_SIZE: f64 = 0.7;
 
@@ -54,7 +54,7 @@ pub fn candidates<const D: usize>(
         let ratios = cells().zip(&old).map(|(cell, estimate)| cell.cost / cost(estimate));
         let factor = ratios.filter(|ratio| ratio.is_normal()).reduce(f64::min).unwrap_or(1.0).max(1.0);
         // A simulation errs most in the cells that are longest in the metric, whatever their shape.
-        let is_guarded = context.aim == Aim::Accuracy && cells().all(|cell| cell.cost.is_finite());
+        let is_guarded = context.aim != Aim::Curving && cells().all(|cell| cell.cost.is_finite());
         let usual =
             cells().map(|cell| (cell.state.target.log_volume * 2.0 / D as f64).exp()).fold(0.0, f64::max);
         let most = if is_guarded { size(&old).max(FREE_SIZE * usual) } else { f64::INFINITY };
