@@ -57,7 +57,15 @@ sys.stdout.write(f"{{result.status}} {{result.report['ranks']}} {{result.report[
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_every_function_and_its_refusals(venv, ranks):
-    suite = ["pytest", "-xq", "--tb=short", "--color=no", "-p", "no:cacheprovider", str(ROOT / "tests/bindings")]
+    suite = [
+        "pytest",
+        "-xq",
+        "--tb=short",
+        "--color=no",
+        "-p",
+        "no:cacheprovider",
+        str(ROOT / "tests/bindings"),
+    ]
     out = execute(python(venv, "-m", "mpi4py", "-m", *suite, ranks=ranks)).out
     assert len(re.findall(r"\d+ passed", out)) == ranks
 
