@@ -89,7 +89,9 @@ def cases(bench: Bench) -> None:
         return [name, run.ending, run["final"]["invalid"], run["final"]["rms_distortion"], distance, *costs]
 
     exponent = bench.options.exponent
-    options = " ".join([f"--exponent {exponent}"] * bool(exponent) + ["--reconnect"] * bench.options.reconnect)
+    options = " ".join(
+        [f"--exponent {exponent}"] * bool(exponent) + ["--reconnect"] * bench.options.reconnect
+    )
     markdown.heading("The paper's cases" + (f", with `{options}`" if options else ""))
     markdown.paragraph(
         """The paper's figures are in brackets. Its meshes are not published, so ours differ: they have about

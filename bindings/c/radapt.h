@@ -273,7 +273,7 @@ int radapt_on_note(radapt_session *session, radapt_note_callback callback, void 
 int radapt_on_progress(radapt_session *session, radapt_progress_callback callback, void *context);
 
 /**
- * Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices.
+ * Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
  */
 int radapt_optimize(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);
 

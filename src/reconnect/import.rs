@@ -29,8 +29,15 @@ struct Parcel {
     state: Cell,
     cost: f64,
     is_seed: bool,
-    /// Each node's row, position and rule, and whether it is held.
-    nodes: Vec<(u64, [f64; 3], Option<Box<Rule>>, bool)>,
+    nodes: Vec<ParcelNode>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct ParcelNode {
+    row: u64,
+    point: [f64; 3],
+    rule: Option<Box<Rule>>,
+    is_held: bool,
 }
 
 /// What the mesh says of a cell.
@@ -57,7 +64,12 @@ pub fn import<const D: usize>(
     let known: FxHashMap<usize, &Rule> = rules.by_node.iter().map(|(node, rule)| (*node, rule)).collect();
     let node = |&node: &u32| {
         let (node, rule) = (node as usize, known.get(&(node as usize)).map(|&&rule| Box::new(rule)));
-        (part.node_rows[node], small::resize(part.points[node]), rule, unknowns.is_held(node))
+        ParcelNode {
+            row: part.node_rows[node],
+            point: small::resize(part.points[node]),
+            rule,
+            is_held: unknowns.is_held(node),
+        }
     };
     let parcel = |(cell, state): (usize, Cell)| {
         let (shape, row, nodes) = (part.element(cell).shape as u8, part.cell_rows[cell], part.cell(cell));
@@ -110,8 +122,8 @@ fn unpack<const D: usize>(
     });
     let mut numbers = FxHashMap::default();
     for (Parcel { shape, row, state, cost, nodes, .. }, record) in parcels.into_iter().zip(records) {
-        let is_backwards = nodes.iter().zip(record.corners).any(|(node, corner)| node.0 != corner);
-        let number = |(row, point, rule, is_held)| {
+        let is_backwards = nodes.iter().zip(record.corners).any(|(node, corner)| node.row != corner);
+        let number = |ParcelNode { row, point, rule, is_held }| {
             let node = Node {
                 rule,
                 given: Some((row, 0)),

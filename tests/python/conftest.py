@@ -1,5 +1,9 @@
-"""Gives each test its own directory and its own Gmsh."""
+"""Gives each test its own directory and its own Gmsh, and the Python module if it asks."""
 
+import os
+import subprocess
+import sys
+import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,3 +21,20 @@ def session(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[None]:
     yield
     if gmsh.isInitialized():
         gmsh.finalize()
+
+
+@pytest.fixture(scope="session")
+def venv(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """A new virtual environment, with the Python module installed from a wheel."""
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    folder = tmp_path_factory.mktemp("venv")
+    tools = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    build = ["wheel", "--no-deps", "--no-build-isolation", "-w", folder, Path(__file__).parents[2]]
+    subprocess.run(pip + build, check=True, env=os.environ | tools | {"MATURIN_PEP517_ARGS": "--profile dev"})
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    install = ["--python", folder / "bin/python", "install", "--no-deps", *folder.glob("*.whl")]
+    subprocess.run(pip + install, check=True)
+    # NumPy, mpi4py and the judges are those of the tests.
+    (packages,) = folder.glob("lib/*/site-packages")
+    (packages / "tools.pth").write_text(sysconfig.get_path("purelib"))
+    return folder

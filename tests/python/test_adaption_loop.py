@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 from program import ROOT, execute
-from test_python import python, venv  # noqa: F401
+from test_python import python
 
 
-def table(venv, options):  # noqa: F811
+def table(venv, options):
     """The unknowns, and the errors on the uniform, straight and curved meshes, of each row."""
     out = execute(python(venv, str(ROOT / "examples/adaption_loop.py"), *options.split())).out
     rows = [line.replace(",", "").split("|") for line in out.splitlines()[2:]]
@@ -16,19 +16,19 @@ def table(venv, options):  # noqa: F811
     ]
 
 
-def test_the_loop_lowers_the_error_a_hundredfold_at_equal_unknowns(venv):  # noqa: F811
+def test_the_loop_lowers_the_error_a_hundredfold_at_equal_unknowns(venv):
     ((unknowns, (uniform, _, curved)),) = table(venv, "--dims 2 --divisions 10 --width 0.01 --rounds 3")
     assert len(unknowns) == 1 and uniform > 100 * curved
     assert "L2 error" in Path("errors.svg").read_text()
 
 
-def test_remeshing_lowers_the_error_and_adds_no_unknowns(venv):  # noqa: F811
+def test_remeshing_lowers_the_error_and_adds_no_unknowns(venv):
     ((unknowns, (uniform, *adapted)),) = table(
         venv, "--dims 3 --divisions 5 --width 0.08 --rounds 1 --remesh"
     )
     assert max(unknowns) == unknowns[0] and max(adapted) < uniform / 1.5
 
 
-def test_the_solver_converges_at_its_order(venv):  # noqa: F811
+def test_the_solver_converges_at_its_order(venv):
     coarse, fine = table(venv, "--dims 2 --degree 2 --divisions 6 12 --width 0.4 --rounds 1")
     assert 2.6 < np.log2(coarse[1][0] / fine[1][0]) < 3.5

@@ -1,11 +1,9 @@
 """The Python module, installed from a wheel into a new virtual environment outside the checkout."""
 
-import os
 import re
 import signal
 import subprocess
 import sys
-import sysconfig
 import tarfile
 from pathlib import Path
 
@@ -13,23 +11,7 @@ import pytest
 from meshes import block, layer, least_jacobian
 from program import ROOT, execute, optimize, radapt, started
 
-PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 HOLE = str(ROOT / "cases/hole-p2.msh")
-
-
-@pytest.fixture(scope="module")
-def venv(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("venv")
-    tools = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    build = ["wheel", "--no-deps", "--no-build-isolation", "-w", folder, ROOT]
-    subprocess.run(PIP + build, check=True, env=os.environ | tools | {"MATURIN_PEP517_ARGS": "--profile dev"})
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
-    install = ["--python", folder / "bin/python", "install", "--no-deps", *folder.glob("*.whl")]
-    subprocess.run(PIP + install, check=True)
-    # NumPy, mpi4py and the judges are those of the tests.
-    (packages,) = folder.glob("lib/*/site-packages")
-    (packages / "tools.pth").write_text(sysconfig.get_path("purelib"))
-    return folder
 
 
 def python(venv, *arguments, ranks=1):

@@ -66,7 +66,11 @@ def assert_same_domain() -> None:
     facets: Counter[frozenset[int]] = Counter()
     for kind in mesh.getElementTypes(dim):
         for corners in (2,) if dim == 2 else (3, 4):
-            nodes = mesh.getElementEdgeNodes(kind, -1, True) if dim == 2 else mesh.getElementFaceNodes(kind, corners, -1, True)
+            nodes = (
+                mesh.getElementEdgeNodes(kind, -1, True)
+                if dim == 2
+                else mesh.getElementFaceNodes(kind, corners, -1, True)
+            )
             facets.update(map(frozenset, nodes.reshape(-1, corners).tolist()))
     tagged = {frozenset(nodes[:k]) for own, _, nodes in result.values() if own == dim - 1 for k in (2, 3, 4)}
     assert all(count == 2 or (count == 1 and facet in tagged) for facet, count in facets.items())
@@ -112,7 +116,9 @@ def capped_ball() -> None:
 
 def distance_from_model(name: str) -> float:
     """The greatest distance from the sphere of a mesh that has no facet elements."""
-    return float(radapt(f"quality {name} --cad model.step --report report.json").report["initial"]["boundary"]["max"])
+    return float(
+        radapt(f"quality {name} --cad model.step --report report.json").report["initial"]["boundary"]["max"]
+    )
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -122,7 +128,9 @@ def test_curve_removes_a_tetrahedron_with_two_faces_on_a_wall_and_says_so(ranks:
     before = least("minSICN")
     assert "reconnection" not in kept
     run = radapt("curve in.mesh --cad model.step -o out.msh --report report.json", ranks)
-    assert "the connectivity is changed" in run.err and "--no-reconnect" in run.err and "reconnected:" in run.out
+    assert (
+        "the connectivity is changed" in run.err and "--no-reconnect" in run.err and "reconnected:" in run.out
+    )
     assert 0 < changes(run.report) <= 3 and least("minSICN") > 3 * before and least("minSJ") > 0.5
     assert run.report["final"]["boundary"]["max"] < 0.5 * kept["final"]["boundary"]["max"]
     assert distance_from_model("out.msh") == pytest.approx(run.report["final"]["boundary"]["max"])
@@ -206,20 +214,29 @@ def medit_block(keyword: str, name: str) -> Array:
 
 def test_a_medit_mesh_keeps_its_ridges_required_entities_and_numbers() -> None:
     grid = block(3, 1, 0.3)
-    edges, triangles = (np.concatenate(mesh.getElements(k)[2]).reshape(-1, k + 1).astype(int) - 1 for k in (1, 2))
+    edges, triangles = (
+        np.concatenate(mesh.getElements(k)[2]).reshape(-1, k + 1).astype(int) - 1 for k in (1, 2)
+    )
     marks = {"Ridges": np.arange(len(edges)), "RequiredTriangles": np.arange(0, len(triangles), 5)}
     write_medit("in.mesh", grid.points, Edges=edges, Triangles=triangles, Tetrahedra=grid.cells, **marks)
     report = reconnect(3, "-o out.mesh", 2, "in.mesh")
     assert report["reconnection"]["on_boundary"] > 0
     points, new_edges, new_triangles, cells = (
-        medit_block(keyword, "out.mesh")[:, :-1] for keyword in ("Vertices", "Edges", "Triangles", "Tetrahedra")
+        medit_block(keyword, "out.mesh")[:, :-1]
+        for keyword in ("Vertices", "Edges", "Triangles", "Tetrahedra")
     )
     assert sorted(medit_block("Ridges", "out.mesh").ravel()) == list(range(1, len(new_edges) + 1))
-    required = new_triangles[medit_block("RequiredTriangles", "out.mesh").ravel().astype(int) - 1].astype(int) - 1
-    assert sorted(points[required].reshape(-1, 9).tolist()) == sorted(grid.points[triangles[::5]].reshape(-1, 9).tolist())
+    required = (
+        new_triangles[medit_block("RequiredTriangles", "out.mesh").ravel().astype(int) - 1].astype(int) - 1
+    )
+    assert sorted(points[required].reshape(-1, 9).tolist()) == sorted(
+        grid.points[triangles[::5]].reshape(-1, 9).tolist()
+    )
     # Medit numbers by position. Only the last cells may have moved up.
     new = {tuple(cell): row for row, cell in enumerate(cells.astype(int) - 1)}
-    rows = [(row, new[tuple(cell)]) for row, cell in enumerate(grid.cells[: len(cells)]) if tuple(cell) in new]
+    rows = [
+        (row, new[tuple(cell)]) for row, cell in enumerate(grid.cells[: len(cells)]) if tuple(cell) in new
+    ]
     assert len(rows) > 20 and sum(old == new for old, new in rows) > 0.95 * len(rows)
 
 
@@ -234,7 +251,9 @@ def test_fields_are_carried_over(dim: int, degree: int, ranks: int) -> None:
     assert close(values("temperature"), u) and close(values("pressure"), u[grid.cells])
     assert set(values("material")) == {1, 2} and len(values("material")) == len(grid.cells)
     _, ids, data, _, _ = gmsh.view.getModelData(views()["side"], 0)
-    assert dict(zip(ids, np.ravel(data), strict=True)) == {id: own[1] for id, own in result.items() if own[0] == dim - 1}
+    assert dict(zip(ids, np.ravel(data), strict=True)) == {
+        id: own[1] for id, own in result.items() if own[0] == dim - 1
+    }
 
 
 @pytest.mark.parametrize(("first", "second"), [(1, 3), (2, 1)])

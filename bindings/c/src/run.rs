@@ -205,7 +205,7 @@ unsafe fn run(host: *mut Host, name: &str, task: Task, mesh: *const Held, result
     tell(RADAPT_UNFINISHED, &format!("the run ended with the status {status}"))
 }
 
-/// Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices.
+/// Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_optimize(
     session: *mut Host,

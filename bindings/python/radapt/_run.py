@@ -47,7 +47,7 @@ class Settings(TypedDict, total=False):
 
 
 class Result:
-    """What a run returns, in the slices in which the mesh came. A notebook shows its plot."""
+    """What a run returns, in the given slices unless the mesh is reconnected. A notebook shows its plot."""
 
     def __init__(self, call: Call, mesh: _native.Mesh, outcome: _native.Outcome) -> None:
         self._outcome = outcome
