@@ -188,11 +188,11 @@ fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
         aim: Aim::Quality,
     };
     let (mut ledger, mut was_empty) = (Ledger::new(team, &mesh), false);
-    for pass in 0..4 {
+    for pass in 0..12 {
         let unknowns = Unknowns::new(team, &part, &rules, |_| false);
         let (count, locked) = (part.cell_count(), mesh.fixed_elements(team, &fixed).unwrap());
         let evaluator = &mut Evaluator::new(team, &metric, part);
-        // In the last passes, one rank claims every cell that it can reach.
+        // From the third pass, the root claims every cell that it can reach, until another rank has none.
         let seeds: Vec<bool> =
             (0..count).map(|_| if pass < 2 { random.u8(..40) == 0 } else { team.is_root() }).collect();
         let claims: Vec<_> = seeds.iter().map(|seed| seed.then_some(1.0)).collect();
@@ -228,6 +228,9 @@ fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
         );
         let whole = moved.gather(team);
         team.is_root().then(|| check(&given, &whole));
+        if pass >= 3 && (team.size() == 1 || team.any(was_empty)) {
+            break;
+        }
     }
     let changes = ledger.changes;
     let kinds = [changes.edge_swaps, changes.splits, changes.collapses, changes.on_boundary];
