@@ -9,7 +9,6 @@ use crate::assembly::evaluator::Evaluator;
 use crate::constraints::supports::Supports;
 use crate::mesh::Mesh;
 use crate::mesh::part::Part;
-use crate::objective::cell::Piece;
 use crate::quality::jacobians::Jacobian;
 use crate::reconnect::{self, Aim, Fate, Plan, Reconnected, Seeds, Subject};
 use crate::solver::sliding::Sliders;
@@ -141,20 +140,25 @@ fn locked_cells(team: &Team, mesh: &Mesh, settings: &Settings) -> Result<Vec<boo
 }
 
 /// The simplices that would be inverted, or all but flat, with their nodes on the model, or have had to leave it.
-fn unfit_for_the_model<const D: usize>(
-    Formulation { evaluator, rules, .. }: &mut Formulation<D>,
-) -> Vec<usize> {
-    let mut cells = Vec::new();
-    if let Some(sliders) = Sliders::new(rules) {
-        let mut points = evaluator.part.points.clone();
-        sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
-        let present = evaluator.move_to(points);
-        cells.extend(Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN));
-        evaluator.move_to(present);
-        let is_far = |&cell: &usize| evaluator.cells[cell].pieces.iter().any(Piece::is_far);
-        cells.extend((0..evaluator.cells.len()).filter(is_far));
-    }
-    cells.retain(|&cell| evaluator.part.element(cell).shape.is_simplex());
+fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>) -> Vec<usize> {
+    let Formulation { evaluator, rules, unknowns, penalty } = whole;
+    let Some((sliders, penalty)) = Sliders::new(rules).zip(penalty.as_ref()) else { return Vec::new() };
+    let mut points = evaluator.part.points.clone();
+    sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
+    let present = evaluator.move_to(points);
+    let mut cells = Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN);
+    evaluator.move_to(present);
+    // A piece whose own nodes are held, as on a face in contact, is not off the model for its cell's sake.
+    let part = &evaluator.part;
+    let has_left = |&cell: &usize| {
+        let is_free = |&place: &usize| place <= D || !unknowns.is_held(part.cell(cell)[place] as usize);
+        evaluator.cells[cell]
+            .pieces
+            .iter()
+            .any(|piece| piece.is_far() && penalty.nodes_of(piece).iter().all(is_free))
+    };
+    cells.extend((0..part.cell_count()).filter(has_left));
+    cells.retain(|&cell| part.element(cell).shape.is_simplex());
     cells
 }
 
