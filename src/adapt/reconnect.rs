@@ -53,9 +53,9 @@ impl Reconnection {
         }
     }
 
-    /// Whether the run is to have another round. Invalid cells are worth one beyond the budget.
+    /// Whether the run is to have another round. Cells that are invalid or off the model are worth one beyond the budget.
     pub fn is_due<const D: usize>(&self, run: &Run, whole: &Formulation<D>) -> bool {
-        let must = whole.evaluator.invalid() > 0 || !self.overlapping.is_empty();
+        let must = whole.evaluator.invalid() > 0 || !self.overlapping.is_empty() || whole.penalty.is_some();
         run.ledger.rounds < ROUNDS && (must || run.ledger.work < budget(run, whole))
     }
 
@@ -69,8 +69,7 @@ impl Reconnection {
         let (team, settings, budget) = (whole.evaluator.team, run.settings, budget(run, whole));
         let seeds =
             if settings.reconnect.is_some() && run.ledger.work < budget { Seeds::All } else { Seeds::None };
-        let named =
-            if settings.curving { self.untried(whole) } else { vec![false; whole.evaluator.cells.len()] };
+        let named = self.untried(whole, settings);
         let has_seeds = team.any(named.contains(&true)) || whole.evaluator.invalid() > 0;
         if seeds == Seeds::None && !has_seeds && self.overlapping.is_empty() {
             return Ok(None);
@@ -88,8 +87,9 @@ impl Reconnection {
     }
 
     /// Which cells are not fit for the model, and have not been tried as they are.
-    fn untried<const D: usize>(&mut self, whole: &mut Formulation<D>) -> Vec<bool> {
-        let (cells, Evaluator { team, part, .. }) = (unfit_for_the_model(whole), &whole.evaluator);
+    fn untried<const D: usize>(&mut self, whole: &mut Formulation<D>, settings: &Settings) -> Vec<bool> {
+        let (cells, Evaluator { team, part, .. }) =
+            (unfit_for_the_model(whole, settings.curving), &whole.evaluator);
         let mut named = vec![false; part.cell_count()];
         cells.iter().for_each(|&cell| named[cell] = !self.tried.contains(&part.cell_ids[cell]));
         self.tried = everywhere(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
@@ -139,15 +139,18 @@ fn locked_cells(team: &Team, mesh: &Mesh, settings: &Settings) -> Result<Vec<boo
     Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
 }
 
-/// The simplices that would be inverted, or all but flat, with their nodes on the model, or have had to leave it.
-fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>) -> Vec<usize> {
+/// The simplices that have had to leave the model; and in curving, those that would be inverted or all but flat on it.
+fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, is_curving: bool) -> Vec<usize> {
     let Formulation { evaluator, rules, unknowns, penalty } = whole;
     let Some((sliders, penalty)) = Sliders::new(rules).zip(penalty.as_ref()) else { return Vec::new() };
-    let mut points = evaluator.part.points.clone();
-    sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
-    let present = evaluator.move_to(points);
-    let mut cells = Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN);
-    evaluator.move_to(present);
+    let mut cells = Vec::new();
+    if is_curving {
+        let mut points = evaluator.part.points.clone();
+        sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
+        let present = evaluator.move_to(points);
+        cells = Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN);
+        evaluator.move_to(present);
+    }
     // A piece whose own nodes are held, as on a face in contact, is not off the model for its cell's sake.
     let part = &evaluator.part;
     let has_left = |&cell: &usize| {
