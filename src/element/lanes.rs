@@ -146,15 +146,20 @@ impl Width {
 
     /// Runs the kernel on lanes of this width.
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(without_avx512)))]
         if let Some(simd) = self.0.and_then(Level::as_avx512) {
             return Wide::run(simd, kernel);
-        } else if let Some(simd) = self.0.and_then(Level::as_avx2) {
+        }
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = self.0.and_then(Level::as_avx2) {
             return Wide::run(simd, kernel);
         }
         #[cfg(target_arch = "aarch64")]
         if let Some(simd) = self.0.and_then(Level::as_neon) {
             return Wide::run(simd, kernel);
+        }
+        if cfg!(all(without_scalar, not(test))) {
+            panic!("this build of radapt needs AVX2; build it again with RADAPT_NATIVE=0");
         }
         kernel.run(0.0)
     }
