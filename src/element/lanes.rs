@@ -119,6 +119,28 @@ pub fn set_lane<V: Lanes>(values: &mut [V], lane: usize, one: &[f64]) {
     }
 }
 
+/// The first `used` values of each lane's row, and zeros. They meet in registers, where [`set_lane`] goes through memory.
+#[inline(always)]
+pub fn gather<'a, V: Lanes, const N: usize>(
+    zero: V,
+    used: usize,
+    row: impl Fn(usize) -> &'a [f64],
+) -> [V; N] {
+    let mut rows = [&[][..]; MAX_LANES];
+    for lane in 0..V::LEN {
+        rows[lane] = &row(lane)[..used];
+    }
+    let mut values = [zero; N];
+    for k in 0..used {
+        let mut value = zero;
+        for lane in 0..V::LEN {
+            value.lanes_mut()[lane] = rows[lane][k];
+        }
+        values[k] = value;
+    }
+    values
+}
+
 /// Work that can be done at any width.
 pub trait Kernel {
     type Output;
