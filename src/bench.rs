@@ -109,7 +109,7 @@ impl Locator {
     pub fn locate(&mut self, points: &[[f64; 3]]) -> usize {
         self.hints.resize(points.len(), NO_HINT);
         let found =
-            points.iter().zip(&mut self.hints).filter_map(|(&x, hint)| self.background.locate(x, hint));
+            points.iter().zip(&mut self.hints).filter_map(|(&x, hint)| self.background.tiles.locate(x, hint));
         found.filter(|(_, _, place)| place.is_inside()).count()
     }
 }

@@ -37,7 +37,7 @@ pub(crate) fn build<const D: usize>(
     let replicated = match mode {
         BackgroundMode::Auto if team.size() > 1 => {
             let (copies, room) =
-                ((background.bytes() * team.on_this_node().size() as u64) as f64, available_memory());
+                ((background.tiles.bytes() * team.on_this_node().size() as u64) as f64, available_memory());
             let fits = !team.any(copies > ROOM_FOR_COPIES * room);
             let (choice, copies, room) =
                 (if fits { "replicated" } else { "partitioned" }, copies / 1e6, room / 1e6);
@@ -82,11 +82,12 @@ pub fn check_overlap<const D: usize>(
     observer: &mut dyn Observer,
 ) -> Result<()> {
     let MetricField::Background(background) = metric else { return Ok(()) };
-    let [low, high] = background.bounds();
+    let [low, high] = background.tiles.bounds();
     let inside = metric.complete(team, |metric| match metric {
-        MetricField::Background(all) => {
-            (0..part.cell_count()).into_par_iter().filter(|&cell| all.contains(part.centre(cell))).count()
-        }
+        MetricField::Background(all) => (0..part.cell_count())
+            .into_par_iter()
+            .filter(|&cell| all.tiles.contains(part.centre(cell)))
+            .count(),
         _ => 0,
     });
     let share = team.sum(inside as f64) / team.sum(part.cell_count() as f64);
@@ -103,7 +104,10 @@ pub fn check_overlap<const D: usize>(
 
 pub fn describe<const D: usize>(team: &Team, metric: &MetricField<D>) -> Option<BackgroundUse> {
     let MetricField::Background(background) = metric else { return None };
-    Some(BackgroundUse { mode: background.mode(), share_held: Spread::over(team, background.share_held()) })
+    Some(BackgroundUse {
+        mode: background.mode(),
+        share_held: Spread::over(team, background.tiles.share_held()),
+    })
 }
 
 /// The metric at this rank's nodes of a mesh.

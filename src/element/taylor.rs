@@ -69,6 +69,41 @@ impl<V: Lanes, const D: usize, const N: usize> Taylor<V, D, N> {
         sum
     }
 
+    /// The same for degree 2, by differences. `at_middle(i, j)` gives the values halfway between two corners,
+    /// which for i = j is at that corner.
+    #[inline(always)]
+    pub fn quadratic(xi: [V; D], used: usize, at_middle: impl Fn(usize, usize) -> [V; N]) -> Self {
+        let (mut sum, origin) = (Self::zero(xi[0].splat(0.0)), at_middle(0, 0));
+        // From the first corner to the middle of each of its edges.
+        let mut halves = [origin; D];
+        for i in 0..D {
+            let (middle, end) = (at_middle(0, i + 1), at_middle(i + 1, i + 1));
+            for c in 0..used {
+                halves[i][c] = middle[c] - origin[c];
+                sum.second[i][i][c] = (end[c] - middle[c] - halves[i][c]) * 4.0;
+            }
+            for j in 0..i {
+                let across = at_middle(i + 1, j + 1);
+                for c in 0..used {
+                    sum.second[i][j][c] = (across[c] - middle[c] - halves[j][c]) * 4.0;
+                }
+            }
+        }
+        sum.mirror();
+        sum.value = origin;
+        for i in 0..D {
+            for c in 0..used {
+                let at_origin = halves[i][c] * 2.0 - sum.second[i][i][c] * 0.25;
+                sum.first[i][c] = at_origin;
+                for j in 0..D {
+                    sum.first[i][c] = sum.second[i][j][c].fma(xi[j], sum.first[i][c]);
+                }
+                sum.value[c] = (at_origin + sum.first[i][c]).fma(xi[i] * 0.5, sum.value[c]);
+            }
+        }
+        sum
+    }
+
     /// Copies the second derivatives from below the diagonal to above it.
     #[inline(always)]
     pub fn mirror(&mut self) {

@@ -9,68 +9,39 @@
 //!
 //! The brackets are divided differences. No eigenvector is differentiated.
 
+use super::eigen;
 use super::sampling::{Sample, Slopes};
 use crate::element::lanes::Lanes;
 use crate::element::small::{self, Matrix};
-use crate::element::taylor::Taylor;
 
-/// Jacobi's method converges quadratically; this only bounds it on a NaN.
-const SWEEPS: usize = 12;
+/// Between eigenvalues that are closer than this, a divided difference is a series, since a quotient would lose digits.
+const CLOSE: f64 = 0.1;
 
-/// The eigenvalues, and the eigenvectors as rows.
-#[inline(always)]
-pub fn eigen<V: Lanes, const D: usize>(mut a: Matrix<V, D>) -> ([V; D], Matrix<V, D>) {
-    let zero = a[0][0].splat(0.0);
-    let mut vectors = small::identity(zero);
-    let settled = small::inner(&a, &a) * 1e-32;
-    for _ in 0..SWEEPS {
-        rotate(&mut a, &mut vectors, 0, 1);
-        if D == 2 {
-            break;
-        }
-        rotate(&mut a, &mut vectors, 0, D - 1);
-        rotate(&mut a, &mut vectors, 1, D - 1);
-        if !settled.any_below(a[0][1] * a[0][1] + a[0][D - 1] * a[0][D - 1]) {
-            break;
-        }
+/// 1/(k + 2)!, the series of (eˣ − 1 − x)/x², as far as it matters within `CLOSE`.
+const REMAINDER: [f64; 10] = {
+    let (mut terms, mut k) = ([0.5; 10], 1);
+    while k < terms.len() {
+        terms[k] = terms[k - 1] / (k + 2) as f64;
+        k += 1;
     }
-    let mut values = [zero; D];
-    for i in 0..D {
-        values[i] = a[i][i];
-    }
-    (values, vectors)
-}
-
-/// The rotation that clears entry (p, q).
-#[inline(always)]
-fn rotate<V: Lanes, const D: usize>(a: &mut Matrix<V, D>, vectors: &mut Matrix<V, D>, p: usize, q: usize) {
-    let (off, gap) = (a[p][q], (a[q][q] - a[p][p]) * 0.5);
-    let zero = off.splat(0.0);
-    let reach = gap.magnitude() + gap.fma(gap, off.fma(off, zero.splat(1e-280))).root();
-    let signed = gap.if_below(zero, -off, off);
-    let norm = reach.fma(reach, off * off).root().inverse();
-    let (cos, sin, shift) = (reach * norm, signed * norm, signed * off / reach);
-    (a[p][p], a[q][q], a[p][q], a[q][p]) = (a[p][p] - shift, a[q][q] + shift, zero, zero);
-    for k in 0..D {
-        if k != p && k != q {
-            (a[k][p], a[k][q]) = (cos * a[k][p] - sin * a[k][q], sin.fma(a[k][p], cos * a[k][q]));
-            (a[p][k], a[q][k]) = (a[k][p], a[k][q]);
-        }
-        let (u, v) = (vectors[p][k], vectors[q][k]);
-        (vectors[p][k], vectors[q][k]) = (cos * u - sin * v, sin.fma(u, cos * v));
-    }
-}
+    terms
+};
 
 /// Σ values_i v_i v_iᵀ
 #[inline(always)]
-pub fn compose<V: Lanes, const D: usize>(values: &[V; D], vectors: &Matrix<V, D>) -> Matrix<V, D> {
-    let mut scaled = *vectors;
-    for i in 0..D {
-        for k in 0..D {
-            scaled[k][i] = vectors[i][k] * values[i];
+fn compose<V: Lanes, const D: usize>(values: &[V; D], vectors: &Matrix<V, D>) -> Matrix<V, D> {
+    let (columns, mut sum) = (small::transpose(vectors), *vectors);
+    for j in 0..D {
+        let mut scaled = columns[j];
+        for i in 0..D {
+            scaled[i] = scaled[i] * values[i];
+        }
+        for k in 0..=j {
+            sum[j][k] = small::dot(&scaled, &columns[k]);
+            sum[k][j] = sum[j][k];
         }
     }
-    small::times_transposed(&scaled, &small::transpose(vectors))
+    sum
 }
 
 /// `first[i][j]` = exp[l_i, l_j] and `second[i][k][j]` = exp[l_i, l_k, l_j].
@@ -85,9 +56,9 @@ fn divided_differences<V: Lanes, const D: usize>(
         twice[i][i] = exp[i] * 0.5;
         for j in 0..i {
             let gap = l[j] - l[i];
-            let (size, close, per_gap) = (gap.magnitude(), gap.splat(0.1), gap.inverse());
-            let (ahead, back) =
-                (gap.exp_series(2, 10) * exp[i] * 0.5, (-gap).exp_series(2, 10) * exp[j] * 0.5);
+            let (size, close, per_gap) = (gap.magnitude(), gap.splat(CLOSE), gap.inverse());
+            let (even, odd) = eigen::even_and_odd(&REMAINDER, gap);
+            let (ahead, back) = ((even + odd) * exp[i], (even - odd) * exp[j]);
             let slope = size.if_below(close, ahead.fma(gap, exp[i]), (exp[j] - exp[i]) * per_gap);
             (first[i][j], first[j][i]) = (slope, slope);
             twice[i][j] = size.if_below(close, ahead, (slope - exp[i]) * per_gap);
@@ -136,52 +107,79 @@ fn entrywise<V: Lanes, const D: usize>(a: &Matrix<V, D>, b: &Matrix<V, D>) -> Ma
     product
 }
 
-/// The metric whose logarithm is `log`, and with `slopes` its derivatives against `gram`.
-#[inline(always)]
-pub fn sample<V: Lanes, const D: usize>(
-    log: &Taylor<V, D, 6>,
-    slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
-) -> Sample<V, D> {
-    let (l, into_basis) = eigen::<V, D>(small::unpack(&log.value));
-    let mut exp = l;
-    for i in 0..D {
-        exp[i] = l[i].exponential();
+/// exp(L), by the eigenvalues and eigenvectors of L.
+pub struct Exponential<V, const D: usize> {
+    l: [V; D],
+    exp: [V; D],
+    into_basis: Matrix<V, D>,
+    trace: V,
+}
+
+impl<V: Lanes, const D: usize> Exponential<V, D> {
+    #[inline(always)]
+    pub fn of(log: &[V; 6]) -> Self {
+        let (l, into_basis) = eigen::closed_form::<V, D>(small::unpack(log));
+        let mut exp = l;
+        for i in 0..D {
+            exp[i] = l[i].exponential();
+        }
+        Self { l, exp, into_basis, trace: trace::<V, D>(log) }
     }
-    if let Some((gram, slopes)) = slopes {
-        let out_of_basis = small::transpose(&into_basis);
-        let (first, second) = divided_differences(&l, &exp);
-        let gram = small::congruence(&into_basis, gram);
-        let adjoint = small::congruence(&out_of_basis, &entrywise(&first, &gram));
+
+    #[inline(always)]
+    pub fn sample(&self) -> Sample<V, D> {
+        Sample { metric: compose(&self.exp, &self.into_basis), log_det: self.trace }
+    }
+
+    /// Sets the slopes against `gram` for an L that has these first derivatives, and no second ones.
+    /// Returns what [`Self::adjoint`] takes.
+    #[inline(always)]
+    pub fn slopes(
+        &self,
+        first: &[[V; 6]; D],
+        gram: &Matrix<V, D>,
+        slopes: &mut Slopes<V, D>,
+    ) -> Matrix<V, D> {
+        let (zero, out_of_basis) = (self.trace.splat(0.0), small::transpose(&self.into_basis));
+        let (once, twice) = divided_differences(&self.l, &self.exp);
+        let gram = small::congruence(&self.into_basis, gram);
         let mut rates = [gram; D];
         for a in 0..D {
-            rates[a] = small::congruence(&into_basis, &small::unpack(&log.first[a]));
-            slopes.metric[a] = small::congruence(&out_of_basis, &entrywise(&first, &rates[a]));
-            slopes.log_det[a] = trace::<V, D>(&log.first[a]);
-            // Σ_ikj exp[l_i, l_k, l_j] A_ik G_ij B_kj, with the sum over i done once for every B.
-            let mut pulled = [[l[0].splat(0.0); D]; D];
-            for i in 0..D {
-                for k in 0..D {
-                    for j in 0..D {
-                        pulled[k][j] = (second[i][k][j] * gram[i][j]).fma(rates[a][i][k], pulled[k][j]);
-                    }
-                }
-            }
-            for b in 0..=a {
-                let bend = small::inner(&adjoint, &small::unpack(&log.second[a][b]));
-                let bend = bend + small::inner(&pulled, &rates[b]) * 2.0;
-                (slopes.bend[a][b], slopes.bend[b][a]) = (bend, bend);
-                let bend = trace::<V, D>(&log.second[a][b]);
-                (slopes.log_det_bend[a][b], slopes.log_det_bend[b][a]) = (bend, bend);
-            }
+            rates[a] = small::congruence(&self.into_basis, &small::unpack(&first[a]));
+            slopes.metric[a] = small::congruence(&out_of_basis, &entrywise(&once, &rates[a]));
+            slopes.log_det[a] = trace::<V, D>(&first[a]);
         }
+        // 2 Σ_ikj exp[l_i, l_k, l_j] A_ik G_ij B_kj is a quadratic form in row k of A and B, for each k.
+        let mut bend = [[zero; D]; D];
+        for k in 0..D {
+            let mut rows = bend;
+            for a in 0..D {
+                rows[a] = rates[a][k];
+            }
+            let form = small::congruence(&rows, &entrywise(&twice[k], &gram));
+            small::add_scaled(&mut bend, zero.splat(2.0), &form);
+        }
+        (slopes.bend, slopes.log_det_bend) = (bend, [[zero; D]; D]);
+        entrywise(&once, &gram)
     }
-    Sample { metric: compose(&exp, &into_basis), log_det: trace::<V, D>(&log.value) }
+
+    /// The derivative of ⟨M, G⟩ by L.
+    #[inline(always)]
+    pub fn adjoint(&self, in_basis: &Matrix<V, D>) -> Matrix<V, D> {
+        small::congruence(&small::transpose(&self.into_basis), in_basis)
+    }
+}
+
+/// What a change of L adds to ⟨M, G⟩ and to ln det M.
+#[inline(always)]
+pub fn effects<V: Lanes, const D: usize>(adjoint: &Matrix<V, D>, change: &[V; 6]) -> [V; 2] {
+    [small::inner(adjoint, &small::unpack(change)), trace::<V, D>(change)]
 }
 
 /// The logarithm of a tensor, or `None` if it is not positive definite.
 pub fn logarithm<const D: usize>(tensor: &[f64; 6]) -> Option<[f64; 6]> {
     let scale = trace::<f64, D>(tensor);
-    let (values, vectors) = eigen::<f64, D>(small::unpack(&tensor.map(|entry| entry / scale)));
+    let (values, vectors) = eigen::jacobi::<D>(small::unpack(&tensor.map(|entry| entry / scale)));
     let logs = values.map(|value| (value * scale).ln());
     logs.iter().all(|log| log.is_finite()).then(|| small::pack(&compose(&logs, &vectors)))
 }
@@ -214,19 +212,29 @@ mod tests {
                 let turn = Rotation3::new(Vector3::from_row_slice(&any()[..3]) * 4.0).into_inner();
                 let l =
                     turn * Matrix3::from_diagonal(&spread.map(|s| 0.3 + s * gap).into()) * turn.transpose();
-                let mut log = Taylor::<f64, 3, 6>::zero(0.0);
-                (log.value, log.first, log.second[1][0]) =
-                    (small::pack(&l.into()), [any(), any(), any()], any());
+                let (first, second) = ([any(), any(), any()], any());
                 let (gram, mut slopes) = (full(&any()), Slopes::zero(0.0));
-                let got = sample(&log, Some((&gram.into(), &mut slopes)));
+                let exponential = Exponential::<f64, 3>::of(&small::pack(&l.into()));
+                let adjoint = exponential.adjoint(&exponential.slopes(&first, &gram.into(), &mut slopes));
+                slopes.bend[0][1] += effects(&adjoint, &second)[0];
+                let got = exponential.sample();
 
-                let (a, b) = (full(&log.first[0]), full(&log.first[1]));
+                let (a, b) = (full(&first[0]), full(&first[1]));
                 let [m, rate, half] = corner(l, a, b);
-                let bend = half + corner(l, b, a)[2] + corner(l, full(&log.second[1][0]), b)[1];
+                let bend = half + corner(l, b, a)[2] + corner(l, full(&second), b)[1];
                 assert!((Matrix3::from(got.metric) - m).norm() < 1e-13);
                 assert!((Matrix3::from(slopes.metric[0]) - rate).norm() < 1e-13);
                 assert!((slopes.bend[0][1] - bend.dot(&gram)).abs() < 1e-12, "gap {gap}");
             }
+        }
+    }
+
+    #[test]
+    fn each_size_of_a_thin_layer_along_the_axes_keeps_its_digits() {
+        for [a, b, c] in [[1e14, 1.0, 3.0], [1.0, 1e14, 1e7], [1e14, 2e14, 1e-3]] {
+            let log = logarithm::<3>(&[a, 0.0, b, 0.0, 0.0, c]).unwrap();
+            let metric = Exponential::<f64, 3>::of(&log).sample().metric;
+            assert!((0..3).all(|k| (metric[k][k] / [a, b, c][k] - 1.0).abs() < 1e-13), "{metric:?}");
         }
     }
 

@@ -2,6 +2,7 @@
 
 pub mod analytic;
 pub mod background;
+mod eigen;
 pub mod exponential;
 mod expression;
 pub mod formula;

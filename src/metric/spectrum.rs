@@ -1,7 +1,7 @@
 //! Functions of a symmetric tensor, through its eigenvalues.
 //!
 //! This is nalgebra's decomposition, for a dimension known at run time. The kernels, which need one in
-//! lanes, have `exponential::eigen`.
+//! lanes, have `eigen::closed_form`.
 
 use crate::element::small;
 use crate::mesh::Tensor;

@@ -216,6 +216,7 @@ fn distribute(
 struct Draft<const D: usize> {
     /// As in `Entry`.
     first: u64,
+    last: u64,
     shift: u32,
     /// Their positions in the whole mesh.
     nodes: Vec<u64>,
@@ -230,7 +231,13 @@ impl<const D: usize> Draft<D> {
         rows.sort_unstable();
         let draft = |rows: &[(u64, &[u64])]| {
             let shift = bucket.bits.saturating_sub(rows.len().ilog2());
-            let mut draft = Self { first: bucket.first, shift, nodes: Vec::new(), tile: Tile::default() };
+            let mut draft = Self {
+                first: bucket.first,
+                last: bucket.first + ((1 << bucket.bits) - 1),
+                shift,
+                nodes: Vec::new(),
+                tile: Tile::default(),
+            };
             let mut numbers = FxHashMap::with_capacity_and_hasher(rows.len(), Default::default());
             draft.tile.kinds = rows.iter().map(|row| Kind::new(layout.shape(row.1), Form::Curved)).collect();
             let count = |kind: &Kind| kind.shape().node_count(layout.degree);
@@ -260,6 +267,13 @@ impl<const D: usize> Draft<D> {
         self.tile.kinds = cells.clone().map(|cell| maps.cell(&self.tile, cell).simplest_kind()).collect();
         self.tile.summarize();
         let bounds = maps.bounds(&self.tile, cells).map(resize);
-        Entry { first: self.first, shift: self.shift, home, bytes: self.tile.bytes(), bounds }
+        Entry {
+            first: self.first,
+            last: self.last,
+            shift: self.shift,
+            home,
+            bytes: self.tile.bytes(),
+            bounds,
+        }
     }
 }

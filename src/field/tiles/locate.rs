@@ -2,8 +2,9 @@
 //! of the boxes. A point outside takes the mesh's nearest point.
 
 use super::Tiles;
-use super::place::Place;
+use super::place::{Place, SLACK};
 use super::tile::{self, Boxes, CELL_BITS, NO_CELL, Tile};
+use crate::element::small::resize;
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
 use std::ops::Range;
@@ -13,17 +14,19 @@ pub type Hint = u32;
 pub const NO_HINT: Hint = Hint::MAX;
 
 /// A walk can circle in a mesh that is not Delaunay.
-const STEPS: usize = 48;
+pub(super) const STEPS: usize = 48;
 /// From a cell that is farther than this, in its own heights, a seed is the quicker start.
-const FAR: f64 = 2.5;
+pub(super) const FAR: f64 = 2.5;
+/// A tile's border is jagged. A walk may go round so many of its teeth, before the point counts as beyond it.
+const DETOURS: usize = 6;
 /// The cells in one box of a tile's tree.
 const GROUP: usize = 8;
 
-/// A tile, a cell of it, and the place in that cell.
-type Found<const D: usize> = (usize, usize, Place<D>);
+/// A cell, and the place in it.
+pub(super) type Found<const D: usize> = (Hint, Place<D>);
 
 /// A tile that this rank does not hold would decide the result.
-struct Missing;
+pub(super) struct Missing;
 
 impl<const D: usize> Tiles<D> {
     /// `None` if a tile is missing, which leaves the hint as it was, or if the point is not finite.
@@ -31,14 +34,14 @@ impl<const D: usize> Tiles<D> {
     pub fn locate(&self, point: [f64; D], hint: &mut Hint) -> Option<(&Tile<D>, usize, Place<D>)> {
         let mut found = None;
         if *hint != NO_HINT {
-            let (tile, cell) = ((*hint >> CELL_BITS) as usize, (*hint % (1 << CELL_BITS)) as usize);
-            found = self.walk(point, tile, cell, FAR).ok()?;
+            found = self.walk(point, *hint, FAR, 0).ok()?;
         }
-        let (tile, cell, place) = match found {
+        let (at, place) = match found {
             Some(found) => found,
             None => self.containing(point).ok()?.or_else(|| self.nearest(point))?,
         };
-        *hint = (tile << CELL_BITS | cell) as Hint;
+        *hint = at;
+        let (tile, cell) = split(at);
         Some((self.tile(tile)?, cell, place))
     }
 
@@ -57,23 +60,50 @@ impl<const D: usize> Tiles<D> {
         self.directory.partition_point(|entry| entry.first <= key).saturating_sub(1)
     }
 
+    /// The tile's cell that is nearest along the curve to a key, once that is moved into the tile's bucket.
+    #[inline(always)]
+    fn seed_in(&self, number: usize, key: u64) -> Result<Hint, Missing> {
+        let (entry, seeds) = (&self.directory[number], &self.tile(number).ok_or(Missing)?.seeds);
+        let along = |axis: usize| {
+            let bits = (if D == 2 { 0x5555_5555_5555_5555 } else { 0x1249_2492_4924_9249 }) << axis;
+            (key & bits).max(entry.first & bits).min(entry.last & bits)
+        };
+        let stretch = ((0..D).map(along).sum::<u64>() - entry.first) >> entry.shift;
+        Ok(join(number, seeds[(stretch as usize).min(seeds.len() - 1)].into()))
+    }
+
+    /// A cell near the point, to walk from. `likely` is a tile that may spare the search of the directory.
+    #[inline(always)]
+    pub(super) fn seed(&self, point: [f64; D], likely: usize) -> Result<Hint, Missing> {
+        let (key, entry) = (self.curve.key(point), &self.directory[likely]);
+        self.seed_in(
+            if (entry.first..entry.last).contains(&key) { likely } else { self.tile_on_curve(key) },
+            key,
+        )
+    }
+
     /// Steps from cell to cell toward the point, within one tile, unless it is more than `far` heights away.
     #[inline(always)]
     fn walk(
         &self,
         point: [f64; D],
-        number: usize,
-        mut cell: usize,
+        from: Hint,
         far: f64,
+        mut detours: usize,
     ) -> Result<Option<Found<D>>, Missing> {
+        let (number, mut cell) = split(from);
         let tile = self.tile(number).ok_or(Missing)?;
         for _ in 0..STEPS {
             let place = self.maps.cell(tile, cell).invert(point);
             if place.is_inside() {
-                return Ok(Some((number, cell, place)));
+                return Ok(Some((join(number, cell), place)));
             }
             let (facet, depth) = place.least();
-            match tile.neighbour(cell, facet) {
+            let mut next = tile.neighbour(cell, facet);
+            if next == NO_CELL && detours > 0 {
+                (next, detours) = (detour(tile, cell, &place), detours - 1);
+            }
+            match next {
                 next if next != NO_CELL && depth > -far => cell = next.into(),
                 _ => break,
             }
@@ -84,21 +114,27 @@ impl<const D: usize> Tiles<D> {
     /// The cell that holds the point, found without a hint.
     #[inline(never)]
     fn containing(&self, point: [f64; D]) -> Result<Option<Found<D>>, Missing> {
-        let key = self.curve.key(point);
-        let home = self.tile_on_curve(key);
-        let (entry, seeds) = (&self.directory[home], &self.tile(home).ok_or(Missing)?.seeds);
-        let stretch = (key.saturating_sub(entry.first) >> entry.shift).min(seeds.len() as u64 - 1);
-        if let Some(found) = self.walk(point, home, seeds[stretch as usize].into(), f64::INFINITY)? {
-            return Ok(Some(found));
+        self.search(point, self.seed(point, 0)?)
+    }
+
+    /// The same from a cell of the point's own tile, which is the one that its seed is in.
+    #[inline(never)]
+    pub(super) fn search(&self, point: [f64; D], from: Hint) -> Result<Option<Found<D>>, Missing> {
+        let (key, home) = (self.curve.key(point), split(from).0);
+        // A cell belongs to the tile of its centre, so near a border the point may be in another.
+        let others =
+            || self.boxes.locate_all_at_point(point).map(|b| b.data).filter(|&number| number != home);
+        for start in [Ok(from)].into_iter().chain(others().map(|number| self.seed_in(number, key))) {
+            if let Some(found) = self.walk(point, start?, f64::INFINITY, DETOURS)? {
+                return Ok(Some(found));
+            }
         }
-        // The walk ended at the tile's border, so a neighbouring tile is the likelier one.
-        let others = self.boxes.locate_all_at_point(point).map(|b| b.data).filter(|&number| number != home);
-        for number in others.chain([home]) {
+        for number in others().chain([home]) {
             let tile = self.tile(number).ok_or(Missing)?;
             for cell in self.groups(tile).locate_all_at_point(point).flat_map(|b| group(tile, b.data)) {
                 let place = self.maps.cell(tile, cell).invert(point);
                 if place.is_inside() {
-                    return Ok(Some((number, cell, place)));
+                    return Ok(Some((join(number, cell), place)));
                 }
             }
         }
@@ -107,7 +143,7 @@ impl<const D: usize> Tiles<D> {
 
     /// The mesh's nearest point, through the boxes in the order of their distance.
     #[inline(never)]
-    fn nearest(&self, point: [f64; D]) -> Option<Found<D>> {
+    pub(super) fn nearest(&self, point: [f64; D]) -> Option<Found<D>> {
         let (mut best, mut least) = (None, f64::INFINITY);
         if !point.iter().all(|x| (x * x).is_finite()) {
             return None;
@@ -126,7 +162,7 @@ impl<const D: usize> Tiles<D> {
                     if Rectangle::from_corners(low, high).distance_2(&point) < least {
                         let (place, distance) = self.maps.cell(tile, cell).nearest(point);
                         if distance < least {
-                            (best, least) = (Some((tile_box.data, cell, place)), distance);
+                            (best, least) = (Some((join(tile_box.data, cell), place)), distance);
                         }
                     }
                 }
@@ -140,6 +176,24 @@ impl<const D: usize> Tiles<D> {
         let bounds = |number| self.maps.bounds(tile, group(tile, number));
         tile.groups.get_or_init(|| tile::boxes((0..tile.kinds.len().div_ceil(GROUP)).map(bounds)))
     }
+}
+
+/// The tile and the cell of a hint.
+#[inline(always)]
+pub(super) fn split(hint: Hint) -> (usize, usize) {
+    ((hint >> CELL_BITS) as usize, (hint % (1 << CELL_BITS)) as usize)
+}
+
+#[inline(always)]
+pub(super) fn join(tile: usize, cell: usize) -> Hint {
+    (tile << CELL_BITS | cell) as Hint
+}
+
+/// The neighbour across any facet that the place is beyond, or `NO_CELL`.
+#[inline(never)]
+fn detour<const D: usize>(tile: &Tile<D>, cell: usize, place: &Place<D>) -> u16 {
+    let beyond = place.shape.depths(resize(place.xi)).enumerate().filter(|&(_, depth)| depth < -SLACK);
+    beyond.map(|(facet, _)| tile.neighbour(cell, facet)).find(|&next| next != NO_CELL).unwrap_or(NO_CELL)
 }
 
 fn group<const D: usize>(tile: &Tile<D>, number: usize) -> Range<usize> {

@@ -8,6 +8,7 @@ mod build;
 pub mod cell;
 mod interpolant;
 mod inverse;
+pub mod lanes;
 pub mod locate;
 mod nearest;
 pub mod place;

@@ -24,8 +24,9 @@ pub fn boxes<const D: usize>(bounds: impl Iterator<Item = [[f64; D]; 2]>) -> Box
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Entry {
-    /// The first key of the bucket that holds the centres of its cells.
+    /// The first and the last key of the bucket that holds the centres of its cells.
     pub first: u64,
+    pub last: u64,
     /// The bits of a key that do not matter to `Tile::seeds`.
     pub shift: u32,
     /// The rank that built it, and always holds it.

@@ -61,7 +61,7 @@ fn a_partitioned_background_fetches_only_what_its_points_need() {
         let mut target = target(team, 1, 0.0);
         target.at_points(team, &[[0.41, 0.43, -0.42]]);
         let MetricField::Background(background) = target else { unreachable!() };
-        assert!(background.share_held() < 0.35);
+        assert!(background.tiles.share_held() < 0.35);
     });
 }
 
@@ -99,7 +99,7 @@ fn assert_derivatives<const D: usize>(team: &Team, shape: Shape, degree: usize, 
     for _ in 0..12 {
         let points = [(); MAX_LANES].map(|()| resize([(); 3].map(|()| 1.25 * (random.f64() - 0.5))));
         let found = Width::widest().run(Pairing(&background, &points));
-        outside += points[..found.len()].iter().filter(|&&x| !background.contains(x)).count();
+        outside += points[..found.len()].iter().filter(|&&x| !background.tiles.contains(x)).count();
         for a in 0..D {
             let [ahead, behind] = [STEP, -STEP].map(|step| {
                 let moved =
