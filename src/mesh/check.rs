@@ -1,10 +1,12 @@
 //! What a mesh in slices must be, for no later step to fail on it.
 
-use super::Mesh;
+use super::{Elements, Mesh};
 use crate::element::MAX_DEGREE;
+use crate::element::shape::Shape;
 use crate::ranks::agree;
 use crate::{Error, Result};
 use radapt_partition::Team;
+use rayon::prelude::*;
 
 /// Refuses a dimension or a degree that no mesh has.
 pub fn check_kind(dim: usize, degree: usize) -> Result<()> {
@@ -29,10 +31,15 @@ impl Mesh {
 
     /// The whole mesh has `nodes` nodes.
     pub(super) fn check_slice(&self, nodes: u64) -> Result<()> {
-        if let Some(node) = self.points.iter().position(|point| !point.iter().all(|x| x.is_finite())) {
+        if let Some(node) =
+            self.points.par_iter().position_first(|point| !point.iter().all(|x| x.is_finite()))
+        {
             return Err(Error::at(format!("node {}", self.nodes[node].id), "a coordinate is not finite"));
         }
         for (dim, elements) in self.elements.iter().enumerate() {
+            if are_alike_and_sound(elements, self.degree, nodes) {
+                continue;
+            }
             for (number, element) in self.elements_of(dim).map(|(_, nodes)| nodes).enumerate() {
                 let cause = match element.iter().find(|&&node| node >= nodes) {
                     Some(node) => format!("node index {node} is out of range for {nodes} nodes"),
@@ -47,4 +54,27 @@ impl Mesh {
         }
         Ok(())
     }
+}
+
+/// A quick look, on threads, that clears most large meshes. It does not say which element is at fault.
+fn are_alike_and_sound(elements: &Elements, degree: usize, nodes: u64) -> bool {
+    /// The elements that a thread takes together.
+    const RUN: usize = 1 << 12;
+    let Some(&first) = elements.shapes.first() else { return true };
+    let width = first.node_count(degree);
+    let is_sound = |(shapes, rows): (&[Shape], &[u64])| {
+        let sound_rows = match width {
+            // Linear simplices have their loops unrolled.
+            3 => are_sound(rows, 3, nodes),
+            4 => are_sound(rows, 4, nodes),
+            _ => are_sound(rows, width, nodes),
+        };
+        shapes.iter().fold(sound_rows, |sound, &shape| sound & (shape == first))
+    };
+    elements.shapes.par_chunks(RUN).zip(elements.connectivity.par_chunks(RUN * width)).all(is_sound)
+}
+
+#[inline(always)]
+fn are_sound(rows: &[u64], width: usize, nodes: u64) -> bool {
+    rows.chunks_exact(width).all(|row| (0..width).all(|k| row[k] < nodes && (0..k).all(|j| row[j] != row[k])))
 }

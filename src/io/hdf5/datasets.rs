@@ -1,11 +1,10 @@
 //! An HDF5 file of which each rank reads an even slice, and the check of what they have read.
 
 use super::checksum::{self, Partial};
+use super::contiguous::{self, Number};
 use super::layout::Runs;
 use crate::ranks::on_root;
 use crate::{Error, Result};
-use bytemuck::Pod;
-use hdf5::H5Type;
 use hdf5::plist::file_access::FileAccessBuilder;
 use hdf5::types::{IntSize, TypeDescriptor};
 use radapt_partition::{Slices, Team};
@@ -30,6 +29,8 @@ impl AlwaysLocking for FileAccessBuilder {}
 pub struct Datasets<'a> {
     team: &'a Team,
     file: hdf5::File,
+    /// The same file, for the datasets that are read without the library.
+    plain: std::fs::File,
     /// The file's size, which bounds that of any dataset.
     bytes: u64,
     /// The checksum of this rank's slice of each run of each dataset that has been read.
@@ -39,10 +40,11 @@ pub struct Datasets<'a> {
 impl<'a> Datasets<'a> {
     /// Takes no lock, since many parallel file systems have none, and a file is never changed in place.
     pub fn open(team: &'a Team, path: &Path) -> Result<Self> {
-        let bytes = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
+        let opened = std::fs::File::open(path).and_then(|plain| Ok((plain.metadata()?.len(), plain)));
+        let (bytes, plain) = opened.map_err(|cause| Error::unreadable(path, cause))?;
         let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
         let file = file.map_err(|cause| Error::input(format!("is no whole HDF5 file: {cause}")))?;
-        Ok(Self { team, file, bytes, read: RefCell::default() })
+        Ok(Self { team, file, plain, bytes, read: RefCell::default() })
     }
 
     pub fn attribute(&self, name: &str) -> Result<i64> {
@@ -77,26 +79,30 @@ impl<'a> Datasets<'a> {
     }
 
     /// Some rows of a dataset that must have this shape. The ranks' rows must follow each other.
-    fn values<T: H5Type + Pod>(&self, path: &str, shape: &[usize], rows: Range<usize>) -> Result<Vec<T>> {
+    fn values<T: Number>(&self, path: &str, shape: &[usize], rows: Range<usize>) -> Result<Vec<T>> {
         let found = self.shape(path)?;
+        let summed = |values: Vec<T>| (checksum::of_slice(&values), values);
         let read = self.file.dataset(path).and_then(|dataset| match shape {
             _ if found != shape => Err(format!("its shape is {found:?}, not {shape:?}").into()),
-            _ if rows.is_empty() => Ok(Vec::new()),
-            [_] => Ok(dataset.read_slice_1d(rows)?.into_raw_vec_and_offset().0),
-            _ => Ok(dataset.read_slice_2d((rows, ..))?.into_raw_vec_and_offset().0),
+            _ if rows.is_empty() => Ok(summed(Vec::new())),
+            _ if let Some(place) = contiguous::place::<T>(&dataset, &rows, self.bytes) => {
+                contiguous::read(&self.plain, place).map_err(|cause| cause.to_string().into())
+            }
+            [_] => Ok(summed(dataset.read_slice_1d(rows)?.into_raw_vec_and_offset().0)),
+            _ => Ok(summed(dataset.read_slice_2d((rows, ..))?.into_raw_vec_and_offset().0)),
         });
-        let values = read.map_err(|cause| Error::at(path, cause))?;
-        self.read.borrow_mut().insert(path.into(), vec![checksum::of_slice(&values)]);
+        let (sum, values) = read.map_err(|cause| Error::at(path, cause))?;
+        self.read.borrow_mut().insert(path.into(), vec![sum]);
         Ok(values)
     }
 
     /// This rank's share of the rows of a table, which is one-dimensional if it has one column.
-    pub fn rows<T: H5Type + Pod>(&self, path: &str, rows: usize, columns: usize) -> Result<Vec<T>> {
+    pub fn rows<T: Number>(&self, path: &str, rows: usize, columns: usize) -> Result<Vec<T>> {
         self.values(path, &[rows, columns][..columns.min(2)], self.slice(rows))
     }
 
     /// This rank's rows of each run of a table, one after another.
-    pub fn runs<T: H5Type + Pod>(&self, path: &str, runs: &Runs, columns: usize) -> Result<Vec<T>> {
+    pub fn runs<T: Number>(&self, path: &str, runs: &Runs, columns: usize) -> Result<Vec<T>> {
         let (mut all, mut sums) = (Vec::new(), Vec::new());
         for rows in &runs.own {
             let values = self.values(path, &[runs.total, columns][..columns.min(2)], rows.clone())?;

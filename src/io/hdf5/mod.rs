@@ -5,6 +5,7 @@
 
 mod checksum;
 mod collective;
+mod contiguous;
 mod datasets;
 mod fields;
 mod layout;

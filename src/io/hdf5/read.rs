@@ -13,10 +13,14 @@ use crate::mesh::{ElementLabel, Mesh, NodeLabel, Tensor};
 use crate::ranks::agree;
 use crate::{Error, Result};
 use radapt_partition::Team;
+use rayon::prelude::*;
 use std::path::Path;
 
 const ANNOTATIONS: &str = "/radapt/annotations";
 const METRIC: &str = "/VTKHDF/PointData/metric";
+
+/// The cells that a thread looks at together, which it can do in its vector registers.
+const RUN: usize = 1 << 16;
 
 /// The parts of a file that are needed.
 #[derive(Clone, Copy, PartialEq)]
@@ -92,19 +96,30 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// Finds where the elements of an outline are. Collective.
     fn new(team: &Team, file: Datasets<'a>, version: Version, mesh: &Mesh) -> Self {
-        let grid = Grid::new(mesh.shapes(), mesh.degree);
+        let (counts, lengths) = match (only_shape(mesh.shapes(), mesh.degree), mesh.shapes().len()) {
+            (Some(shape), count) => ([count, 0], [count * shape.node_count(mesh.degree), 0]),
+            (None, _) => {
+                let grid = Grid::new(mesh.shapes(), mesh.degree);
+                (grid.counts(), grid.lengths())
+            }
+        };
         let length =
             |dim: usize| mesh.elements[dim].shapes.iter().map(|shape| shape.node_count(mesh.degree)).sum();
         let mut words: Vec<Runs> = (0..mesh.dim).map(|dim| Runs::of(team, &[length(dim)])).collect();
-        words.push(Runs::of(team, &grid.lengths()));
-        Self { file, version, cells: Runs::of(team, &grid.counts()), words }
+        words.push(Runs::of(team, &lengths));
+        Self { file, version, cells: Runs::of(team, &counts), words }
     }
 
     /// This rank's share of a group's `count` ids, each with its two tags.
-    fn labels<L>(&self, group: &str, count: usize, label: impl Fn(u64, &[i32]) -> L) -> Result<Vec<L>> {
+    fn labels<L: Send>(
+        &self,
+        group: &str,
+        count: usize,
+        label: impl Fn(u64, &[i32]) -> L + Sync,
+    ) -> Result<Vec<L>> {
         let ids: Vec<u64> = self.file.rows(&format!("/radapt/{group}/ids"), count, 1)?;
         let tags: Vec<i32> = self.file.rows(&format!("/radapt/{group}/tags"), count, 2)?;
-        Ok(ids.into_iter().zip(tags.chunks_exact(2)).map(|(id, tags)| label(id, tags)).collect())
+        Ok(ids.into_par_iter().zip(tags.par_chunks_exact(2)).map(|(id, tags)| label(id, tags)).collect())
     }
 
     /// The number of elements of one dimension.
@@ -115,7 +130,7 @@ impl<'a> Reader<'a> {
     fn read(&self, mut mesh: Mesh, wanted: Wanted) -> Result<Stored> {
         let file = &self.file;
         let nodes = file.len("/VTKHDF/Points")?;
-        mesh.points = file.rows::<f64>("/VTKHDF/Points", nodes, 3)?.as_chunks().0.to_vec();
+        mesh.points = in_rows(file.rows("/VTKHDF/Points", nodes, 3)?);
         let node = |id, tags: &[i32]| NodeLabel {
             id,
             entity_dim: if (0..=3).contains(&tags[0]) { tags[0] } else { -1 },
@@ -177,9 +192,8 @@ impl<'a> Reader<'a> {
             if are_cells { "/VTKHDF/Connectivity".into() } else { format!("/radapt/{group}/connectivity") };
         // Read as signed, so that a negative index is out of range and not clipped to zero.
         let signed: Vec<i64> = self.file.runs(&path, &self.words[dim], 1)?;
-        let nodes = signed.into_iter().map(|node| node as u64).collect();
-        elements.connectivity =
-            if are_cells { Grid::new(&elements.shapes, mesh.degree).restore(nodes) } else { nodes };
+        let nodes = bytemuck::cast_vec(signed);
+        elements.connectivity = if are_cells { restore(&elements.shapes, mesh.degree, nodes) } else { nodes };
         if labelled {
             let label = |id, tags: &[i32]| ElementLabel { id, entity: tags[0], physical: tags[1] };
             elements.labels = self.labels(group, self.count(dim)?, label)?;
@@ -188,13 +202,37 @@ impl<'a> Reader<'a> {
     }
 
     fn tensors(&self, nodes: usize) -> Result<Vec<Tensor>> {
-        let tensor = |entries: &[f64]| {
-            let mut tensor = [0.0; 6];
-            VTK_TENSOR.iter().zip(entries).for_each(|(&k, &entry)| tensor[k] = entry);
-            tensor
-        };
-        Ok(self.file.rows::<f64>(METRIC, nodes, 6)?.chunks_exact(6).map(tensor).collect())
+        let mut tensors: Vec<Tensor> = in_rows(self.file.rows(METRIC, nodes, 6)?);
+        tensors
+            .par_iter_mut()
+            .for_each(|tensor| VTK_TENSOR.iter().zip(*tensor).for_each(|(&k, entry)| tensor[k] = entry));
+        Ok(tensors)
     }
+}
+
+/// The rows of a table, in the same memory if its capacity allows.
+fn in_rows<const N: usize>(values: Vec<f64>) -> Vec<[f64; N]> {
+    bytemuck::try_cast_vec(values).unwrap_or_else(|(_, values)| values.as_chunks().0.to_vec())
+}
+
+/// The shape of all these cells, if they have one and each is one cell of VTK's.
+fn only_shape(shapes: &[Shape], degree: usize) -> Option<Shape> {
+    let first = *shapes.first()?;
+    let is_alike = |run: &[Shape]| run.iter().fold(true, |alike, &shape| alike & (shape == first));
+    (Grid::new(&[first], degree).counts()[1] == 0 && shapes.par_chunks(RUN).all(is_alike)).then_some(first)
+}
+
+/// [`Grid::restore`], on threads if all cells are alike.
+fn restore(shapes: &[Shape], degree: usize, mut nodes: Vec<u64>) -> Vec<u64> {
+    let Some(shape) = only_shape(shapes, degree) else { return Grid::new(shapes, degree).restore(nodes) };
+    let sources = Grid::new(&[shape], degree).restore((0..shape.node_count(degree) as u64).collect());
+    if !sources.is_sorted() {
+        nodes.par_chunks_exact_mut(sources.len()).for_each_init(Vec::new, |theirs, row| {
+            row.clone_into(theirs);
+            row.iter_mut().zip(&sources).for_each(|(node, &source)| *node = theirs[source as usize]);
+        });
+    }
+    nodes
 }
 
 /// Refuses what the writer of MSH would turn into a file that nothing reads.
