@@ -14,7 +14,7 @@ use crate::metric::sampling::MetricField;
 use crate::metric::sampling::{Hint, NO_HINT};
 use crate::quality::means;
 use crate::ranks::petsc;
-use crate::{BackgroundMode, Mesh, Problem, Result, Session, Settings};
+use crate::{Mesh, Problem, Result, Session, Settings};
 use radapt_petsc::System;
 use std::cell::RefCell;
 use std::path::Path;
@@ -28,10 +28,7 @@ pub struct Prepared<const D: usize> {
 impl<const D: usize> Prepared<D> {
     /// The problem's mesh must have dimension `D`.
     pub fn new(session: &Session, Problem { mesh, metric, .. }: Problem) -> Result<Self> {
-        Ok(Self {
-            mesh,
-            metric: metric::build(&session.team, metric, BackgroundMode::Replicated, &mut ())?.into(),
-        })
+        Ok(Self { mesh, metric: metric::build(&session.team, metric, &Settings::default(), &mut ())?.into() })
     }
 }
 

@@ -1,12 +1,14 @@
-//! Collectives, METIS parts, spatial buckets and halo exchange. Knows no mesh format and no metric.
+//! Collectives, METIS parts, spatial buckets, halo exchange and shared memory. Knows no mesh format and no metric.
 //!
 //! Every function that takes a [`Team`] is collective: all ranks call it, empty ones too.
 //! This crate serves radapt alone, and its interface may change with any release.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod graph;
 mod halo;
+#[allow(unsafe_code)]
+mod shared;
 mod slices;
 pub mod spatial;
 mod team;
@@ -14,5 +16,6 @@ pub mod testing;
 
 pub use graph::{MetisError, parts};
 pub use halo::{Channel, Halo};
+pub use shared::{Array, Window};
 pub use slices::Slices;
 pub use team::Team;

@@ -37,7 +37,8 @@ impl<const D: usize> Curve<D> {
     /// The position along the curve of the cube's point that is nearest to `point`.
     #[inline]
     pub fn key(&self, point: [f64; D]) -> u64 {
-        let cell = |k: usize| (((point[k] - self.bounds[0][k]) * self.scale) as u64).min(Self::CELLS - 1);
+        let cell =
+            |k: usize| u64::from(((point[k] - self.bounds[0][k]) * self.scale) as u32).min(Self::CELLS - 1);
         (0..D).fold(0, |key, k| key | Self::spread(cell(k)) << k)
     }
 

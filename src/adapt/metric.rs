@@ -1,7 +1,8 @@
 //! From the metric as it is given to the one that the kernels sample. Everything here is collective.
 
-use super::problem::Source;
-use super::report::{BackgroundUse, Spread, kibibytes};
+use super::memory;
+use super::problem::{Settings, Source};
+use super::report::{BackgroundUse, Spread};
 use super::run::Observer;
 use crate::element::small;
 use crate::mesh::part::Part;
@@ -9,16 +10,18 @@ use crate::mesh::{Mesh, Tensor};
 use crate::metric::background::{Background, BackgroundMode};
 use crate::metric::sampling::MetricField;
 use crate::{Error, Result};
-use radapt_partition::Team;
+use radapt_partition::{Team, Window};
 use rayon::prelude::*;
 
-/// The share of the available memory that the copies of a background on one node may take.
-const ROOM_FOR_COPIES: f64 = 0.25;
+/// The share of a node's free memory that a background's tiles may take. The rest is for the matrix, which comes later.
+const ROOM_FOR_TILES: f64 = 0.25;
+
+const MEGABYTE: f64 = 1e6;
 
 pub(crate) fn build<const D: usize>(
     team: &Team,
     source: Source,
-    mode: BackgroundMode,
+    settings: &Settings,
     observer: &mut dyn Observer,
 ) -> Result<MetricField<D>> {
     let (mesh, tensors, file) = match source {
@@ -34,44 +37,47 @@ pub(crate) fn build<const D: usize>(
         Background::<D>::new(team, *mesh, tensors)
     };
     let mut background = built.map_err(|error| file.iter().fold(error, |error, file| error.in_file(file)))?;
-    let replicated = match mode {
+    hold(team, &mut background, settings, observer);
+    Ok(MetricField::Background(Box::new(background)))
+}
+
+/// Replicates the background, or gives each rank its budget of fetched tiles.
+fn hold<const D: usize>(
+    team: &Team,
+    background: &mut Background<D>,
+    settings: &Settings,
+    observer: &mut dyn Observer,
+) {
+    let (node, bytes) = (team.on_this_node(), background.tiles.bytes());
+    let free = memory::available().map_or(f64::INFINITY, |free| free as f64);
+    let replicated = match settings.background_mode {
         BackgroundMode::Auto if team.size() > 1 => {
-            let (copies, room) =
-                ((background.tiles.bytes() * team.on_this_node().size() as u64) as f64, available_memory());
-            let fits = !team.any(copies > ROOM_FOR_COPIES * room);
-            let (choice, copies, room) =
-                (if fits { "replicated" } else { "partitioned" }, copies / 1e6, room / 1e6);
+            let copies = if Window::has_room(&node, bytes) { 1 } else { node.size() };
+            let needed = bytes as f64 * copies as f64;
+            // The node that decides is the one with the least to spare.
+            let nodes = team.each([needed, free]).into_iter();
+            let tightest = nodes.max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
+            let [needed, free] = tightest.unwrap_or_default().map(|bytes| bytes / MEGABYTE);
+            let fits = needed <= ROOM_FOR_TILES * free;
+            let choice = if fits { "replicated" } else { "partitioned" };
             observer.note(&format!(
-                "the background is {choice}: its copies take {copies:.0} MB of a node's free {room:.0} MB"
+                "the background is {choice}: all of it takes {needed:.0} MB of a node's free {free:.0} MB"
             ));
             fits
         }
         mode => mode != BackgroundMode::Partitioned,
     };
-    if replicated {
-        background.replicate(team);
+    if !replicated {
+        let default = ROOM_FOR_TILES * free / node.size() as f64;
+        background.tiles.holding.budget =
+            settings.background_budget.map_or(default, |size| size * MEGABYTE) as u64;
+        return;
     }
-    Ok(MetricField::Background(Box::new(background)))
-}
-
-/// The bytes that this node has free, within the limits of the control groups that the process is in.
-fn available_memory() -> f64 {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = groups.lines().filter_map(|line| line.rsplit(':').next()).flat_map(|group| {
-        let files = |group: &std::path::Path| {
-            let group = group.display();
-            [
-                format!("/sys/fs/cgroup{group}/memory.max"),
-                format!("/sys/fs/cgroup/memory{group}/memory.limit_in_bytes"),
-            ]
-        };
-        std::path::Path::new(group)
-            .ancestors()
-            .flat_map(files)
-            .filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse().ok())
-    });
-    limits
-        .fold(kibibytes("/proc/meminfo", "MemAvailable:").map_or(f64::INFINITY, |free| free as f64), f64::min)
+    background.replicate(team);
+    if team.any(node.size() > 1 && !background.tiles.holding.is_shared) {
+        let size = bytes as f64 / MEGABYTE;
+        observer.note(&format!("warning: a node's /dev/shm has no room for the background, so each of its ranks holds a copy of {size:.0} MB"));
+    }
 }
 
 /// Refuses a background that the mesh lies wholly outside of, and warns of one that covers it poorly.
@@ -104,9 +110,14 @@ pub fn check_overlap<const D: usize>(
 
 pub fn describe<const D: usize>(team: &Team, metric: &MetricField<D>) -> Option<BackgroundUse> {
     let MetricField::Background(background) = metric else { return None };
+    let holding = &background.tiles.holding;
     Some(BackgroundUse {
         mode: background.mode(),
         share_held: Spread::over(team, background.tiles.share_held()),
+        bytes: background.tiles.bytes(),
+        shared: team.any(holding.is_shared),
+        peak_bytes_held: Spread::over(team, holding.peak_bytes as f64),
+        tiles_given_up: Spread::over(team, holding.given_up as f64),
     })
 }
 
@@ -114,7 +125,7 @@ pub fn describe<const D: usize>(team: &Team, metric: &MetricField<D>) -> Option<
 pub(crate) fn at_nodes(team: &Team, source: Source, mesh: &Mesh) -> Result<Vec<Tensor>> {
     fn at<const D: usize>(team: &Team, source: Source, mesh: &Mesh) -> Result<Vec<Tensor>> {
         let points: Vec<[f64; D]> = mesh.points.iter().map(|&point| small::resize(point)).collect();
-        let tensors = build(team, source, BackgroundMode::Auto, &mut ())?.at_points(team, &points);
+        let tensors = build(team, source, &Settings::default(), &mut ())?.at_points(team, &points);
         let bad = tensors
             .par_iter()
             .position_first(|tensor| crate::metric::exponential::logarithm::<D>(tensor).is_none());

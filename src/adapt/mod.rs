@@ -12,6 +12,7 @@ mod files;
 pub mod formulation;
 mod limits;
 mod local;
+mod memory;
 pub mod metric;
 mod minimize;
 mod place;
@@ -87,8 +88,7 @@ fn run_in<const D: usize>(
     let mut report = Report::new(team, &mesh);
 
     // The metric M, the parts, and the boundary's place on the model.
-    let mut metric =
-        watch.time("background", || metric::build::<D>(team, metric, settings.background_mode, observer))?;
+    let mut metric = watch.time("background", || metric::build::<D>(team, metric, settings, observer))?;
     let (part, outline) = divide(session, &mut mesh, settings, observer)?;
     let mut fold = part.fold.clone();
     if !settings.may_reconnect() {

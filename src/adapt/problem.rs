@@ -106,6 +106,9 @@ pub struct Settings {
     pub geometry: Representation,
     /// Which ranks hold which cells of a background mesh.
     pub background_mode: BackgroundMode,
+    /// The megabytes of other ranks' cells that a rank may keep of a partitioned background. With `None`, the ranks
+    /// of a node share a quarter of its free memory.
+    pub background_budget: Option<f64>,
     /// Whether the run curves the mesh, instead of adapting it.
     pub(crate) curving: bool,
 }
@@ -132,6 +135,7 @@ impl Default for Settings {
             cad_scale: None,
             geometry: Representation::Auto,
             background_mode: BackgroundMode::Auto,
+            background_budget: None,
             curving: false,
         }
     }
@@ -169,6 +173,7 @@ impl Settings {
             ("tolerance", Some(self.tolerance)),
             ("boundary tolerance", self.boundary_tolerance),
             ("CAD scale", self.cad_scale),
+            ("background budget", self.background_budget),
         ];
         match amounts
             .into_iter()

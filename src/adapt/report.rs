@@ -71,6 +71,12 @@ pub(crate) struct EdgeLengths {
 pub(crate) struct BackgroundUse {
     pub mode: BackgroundMode,
     pub share_held: Spread,
+    /// Of all tiles.
+    pub bytes: u64,
+    /// Whether the ranks of a node hold one copy together.
+    pub shared: bool,
+    pub peak_bytes_held: Spread,
+    pub tiles_given_up: Spread,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]

@@ -91,6 +91,10 @@ pub struct Inputs {
     /// Which ranks hold which cells of the background
     #[arg(long, value_enum, default_value_t, value_name = "MODE")]
     pub background_mode: BackgroundMode,
+    /// How much of other ranks' cells a rank may keep of a partitioned background [default: its share of a quarter of
+    /// the node's free memory]
+    #[arg(long, value_name = "MB")]
+    pub background_budget: Option<f64>,
 }
 
 /// The mesh and its model, and what is to be written about them.
@@ -126,8 +130,8 @@ impl Inputs {
     }
 
     pub fn settings(&self) -> Settings {
-        let Self { background_mode, given: Given { cad_scale, geometry, .. }, .. } = *self;
-        Settings { background_mode, cad_scale, geometry, ..Settings::default() }
+        let Self { background_mode, background_budget, given: Given { cad_scale, geometry, .. }, .. } = *self;
+        Settings { background_mode, background_budget, cad_scale, geometry, ..Settings::default() }
     }
 }
 
@@ -163,7 +167,7 @@ pub struct Curve {
 impl From<Curve> for Optimize {
     fn from(Curve { given, solve }: Curve) -> Self {
         let metric = MetricArguments { metric: "identity".into(), background: None, field: None };
-        let inputs = Inputs { given, metric, background_mode: BackgroundMode::Auto };
+        let inputs = Inputs { given, metric, background_mode: BackgroundMode::Auto, background_budget: None };
         Self {
             inputs,
             objective: Goal::Shape,

@@ -56,6 +56,7 @@ by_name! {
     cad_scale,
     geometry,
     background_mode,
+    background_budget,
 }
 
 // The bounds on size are checked together, when the metric is made.

@@ -110,19 +110,28 @@ fn around<V: Lanes>(mut v: [V; 3]) -> Matrix<V, 3> {
 }
 
 /// By Jacobi's method, in which a small eigenvalue of a positive definite matrix keeps its digits.
-pub fn jacobi<const D: usize>(mut a: Matrix<f64, D>) -> ([f64; D], Matrix<f64, D>) {
-    let mut vectors = small::identity(0.0);
+/// A lane's result does not depend on the other lanes.
+#[inline(always)]
+pub fn jacobi<V: Lanes, const D: usize>(mut a: Matrix<V, D>) -> ([V; D], Matrix<V, D>) {
+    let mut vectors = small::identity(a[0][0].splat(0.0));
     let settled = small::inner(&a, &a) * 1e-32;
-    for _ in 0..SWEEPS {
-        rotate(&mut a, &mut vectors, 0, 1);
-        if D == 2 {
+    rotate(&mut a, &mut vectors, 0, 1);
+    let mut left = settled.splat(f64::INFINITY);
+    for _ in 0..if D == 3 { SWEEPS } else { 0 } {
+        if !settled.any_below(left) {
             break;
         }
-        rotate(&mut a, &mut vectors, 0, D - 1);
-        rotate(&mut a, &mut vectors, 1, D - 1);
-        if !settled.any_below(a[0][1] * a[0][1] + a[0][D - 1] * a[0][D - 1]) {
-            break;
+        let (mut swept, mut turned) = (a, vectors);
+        rotate(&mut swept, &mut turned, 0, D - 1);
+        rotate(&mut swept, &mut turned, 1, D - 1);
+        rotate(&mut swept, &mut turned, 0, 1);
+        for i in 0..D {
+            for j in 0..D {
+                a[i][j] = settled.if_below(left, swept[i][j], a[i][j]);
+                vectors[i][j] = settled.if_below(left, turned[i][j], vectors[i][j]);
+            }
         }
+        left = a[0][D - 1] * a[0][D - 1] + a[1][D - 1] * a[1][D - 1];
     }
     (diagonal(&a), vectors)
 }

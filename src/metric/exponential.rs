@@ -36,7 +36,7 @@ fn compose<V: Lanes, const D: usize>(values: &[V; D], vectors: &Matrix<V, D>) ->
         for i in 0..D {
             scaled[i] = scaled[i] * values[i];
         }
-        for k in 0..=j {
+        for k in 0..j + 1 {
             sum[j][k] = small::dot(&scaled, &columns[k]);
             sum[k][j] = sum[j][k];
         }
@@ -176,12 +176,24 @@ pub fn effects<V: Lanes, const D: usize>(adjoint: &Matrix<V, D>, change: &[V; 6]
     [small::inner(adjoint, &small::unpack(change)), trace::<V, D>(change)]
 }
 
+/// The logarithm of a tensor, which is NaN unless that is positive definite.
+#[inline(always)]
+pub fn logarithm_in_lanes<V: Lanes, const D: usize>(tensor: &[V; 6]) -> Matrix<V, D> {
+    let (scale, mut scaled) = (trace::<V, D>(tensor), *tensor);
+    for entry in &mut scaled[..D * (D + 1) / 2] {
+        *entry = *entry / scale;
+    }
+    let ((mut values, vectors), zero) = (eigen::jacobi::<V, D>(small::unpack(&scaled)), scale.splat(0.0));
+    for value in &mut values {
+        let size = *value * scale;
+        *value = zero.if_below(size, size.logarithm() + size * 0.0, zero.splat(f64::NAN));
+    }
+    compose(&values, &vectors)
+}
+
 /// The logarithm of a tensor, or `None` if it is not positive definite.
 pub fn logarithm<const D: usize>(tensor: &[f64; 6]) -> Option<[f64; 6]> {
-    let scale = trace::<f64, D>(tensor);
-    let (values, vectors) = eigen::jacobi::<D>(small::unpack(&tensor.map(|entry| entry / scale)));
-    let logs = values.map(|value| (value * scale).ln());
-    logs.iter().all(|log| log.is_finite()).then(|| small::pack(&compose(&logs, &vectors)))
+    Some(small::pack::<D>(&logarithm_in_lanes(tensor))).filter(|log| !log[0].is_nan())
 }
 
 #[cfg(test)]

@@ -44,6 +44,7 @@ class Settings(TypedDict, total=False):
     cad_scale: float | None
     geometry: Literal["auto", "implicit", "projection"]
     background_mode: Literal["auto", "replicated", "partitioned"]
+    background_budget: float | None
 
 
 class Result:

@@ -100,9 +100,8 @@ impl<const D: usize> Maps<D> {
 
     /// A box around some cells: around their corners, or their Bézier control points.
     pub fn bounds(&self, tile: &Tile<D>, cells: Range<usize>) -> [[f64; D]; 2] {
-        let (mut low, mut high) = ([f64::INFINITY; D], [f64::NEG_INFINITY; D]);
-        let mut cover =
-            |x: [f64; D]| (low, high) = (from_fn(|k| low[k].min(x[k])), from_fn(|k| high[k].max(x[k])));
+        let mut bounds = [[f64::INFINITY; D], [f64::NEG_INFINITY; D]];
+        let mut cover = |x: [f64; D]| bounds = covering(bounds, &x);
         for cell in cells.map(|cell| self.cell(tile, cell)) {
             let corners = cell.shape().corner_count();
             (0..corners).for_each(|corner| cover(cell.point(corner)));
@@ -116,9 +115,34 @@ impl<const D: usize> Maps<D> {
                 }
             }
         }
-        let margin: [f64; D] = from_fn(|k| SLACK * (high[k] - low[k]));
-        [difference(&low, &margin), from_fn(|k| high[k] + margin[k])]
+        with_slack(bounds)
     }
+
+    /// A box around all cells of a tile.
+    pub fn tile_bounds(&self, tile: &Tile<D>) -> [[f64; D]; 2] {
+        match tile.kinds.iter().any(|kind| kind.form() == Form::Curved) {
+            true => self.bounds(tile, 0..tile.kinds.len()),
+            false => with_slack(tile.points.iter().fold([tile.points[0]; 2], covering)),
+        }
+    }
+
+    /// The kind that the nodes of each of a tile's cells show.
+    pub fn simplest_kinds(&self, tile: &Tile<D>) -> Vec<Kind> {
+        let simplest = |(cell, kind): (usize, &Kind)| match kind.shape() {
+            shape if self.degree == 1 && shape == Shape::simplex(D) => Kind::new(shape, Form::Affine),
+            _ => self.cell(tile, cell).simplest_kind(),
+        };
+        tile.kinds.iter().enumerate().map(simplest).collect()
+    }
+}
+
+fn covering<const D: usize>([low, high]: [[f64; D]; 2], x: &[f64; D]) -> [[f64; D]; 2] {
+    [from_fn(|k| low[k].min(x[k])), from_fn(|k| high[k].max(x[k]))]
+}
+
+fn with_slack<const D: usize>([low, high]: [[f64; D]; 2]) -> [[f64; D]; 2] {
+    let margin: [f64; D] = from_fn(|k| SLACK * (high[k] - low[k]));
+    [difference(&low, &margin), from_fn(|k| high[k] + margin[k])]
 }
 
 impl<'a, const D: usize> Cell<'a, D> {

@@ -54,7 +54,11 @@ impl<'a, const D: usize> Walk<'a, D> {
         for lane in 0..V::LEN {
             points[lane] = lane_of(x, lane);
             match hints[lane] {
-                NO_HINT => self.restart(lane, &points[lane]),
+                NO_HINT => {
+                    // The lane before is likely to be in the same tile.
+                    self.at[lane] = self.at[lane.saturating_sub(1)];
+                    self.restart(lane, &points[lane]);
+                }
                 hint => self.enter(lane, hint, &points[lane]),
             }
         }
@@ -158,7 +162,7 @@ impl<'a, const D: usize> Walk<'a, D> {
     fn hold(&mut self, lane: usize, tile: &'a Tile<D>, cell: usize) {
         let (points, nodes) = (&tile.points[..], &tile.nodes(cell)[..=D]);
         self.cells[lane] = Some((tile, cell));
-        for corner in 0..=D {
+        for corner in 0..D + 1 {
             self.corners[lane][corner] = &points[usize::from(nodes[corner])];
         }
     }

@@ -3,6 +3,7 @@
 use super::cell::Form;
 use super::interpolant::Interpolant;
 use super::locate::NO_HINT;
+use super::tile::{NO_CELL, Tile};
 use super::{Payload, Tiles};
 use crate::element::MAX_DEGREE;
 use crate::element::lagrange::combine;
@@ -13,10 +14,12 @@ use crate::mesh::mapping::Mapping;
 use crate::mesh::samples::shaped_box;
 use crate::mesh::{Mesh, Point};
 use fastrand::Rng;
+use mpi::topology::{Color, SimpleCommunicator};
+use mpi::traits::Communicator;
 use nalgebra::Const;
 use num_dual::{Derivative, DualSVec64};
-use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
+use radapt_partition::{Team, spatial};
 
 fn bend([x, y, z]: Point) -> Point {
     [
@@ -34,10 +37,14 @@ fn inside(shape: Shape, random: &mut Rng) -> [f64; 3] {
     [x * scale, y * scale, 1.0 - (1.0 - z) * scale]
 }
 
-fn tiles_of<const D: usize>(team: &Team, whole: &Mesh, capacity: usize) -> Tiles<D> {
+fn partitioned<const D: usize>(team: &Team, whole: &Mesh, capacity: usize) -> Tiles<D> {
     let slice = Mesh::scatter(team, team.is_root().then(|| whole.clone()));
     let payload = Payload::<1> { values: &[], components: 0, labelled: true };
-    let mut tiles = Tiles::new(team, slice, payload, capacity).unwrap();
+    Tiles::new(team, slice, payload, capacity).unwrap()
+}
+
+fn tiles_of<const D: usize>(team: &Team, whole: &Mesh, capacity: usize) -> Tiles<D> {
+    let mut tiles = partitioned(team, whole, capacity);
     tiles.replicate(team);
     tiles
 }
@@ -78,6 +85,78 @@ fn random_points_of_curved_cells_are_found_again() {
 }
 
 #[test]
+fn tiles_are_the_same_on_any_ranks_and_nodes() {
+    on_ranks(&[5], |team| {
+        let packed = |tiles: &Tiles<3>| -> Vec<Vec<u64>> {
+            let pack = |tile: &Option<Tile<3>>| {
+                let mut words = vec![0; tile.as_ref().unwrap().bytes() as usize / 8];
+                tile.as_ref().unwrap().pack(&mut words);
+                words
+            };
+            tiles.tiles.iter().map(pack).collect()
+        };
+        let alone = Team::new(&SimpleCommunicator::self_comm());
+        // As if on three nodes, of which the last has one rank, and so nothing to share.
+        let color = Color::with_value(team.rank() as i32 % 3);
+        let node = Team::new(&team.communicator().split_by_color(color).unwrap());
+        // So graded that some buckets take several passes, and that some cells have one key.
+        let graded = |x: Point| x.map(|x| (x + 0.5).powi(24));
+        for mesh in [
+            shaped_box(Shape::Tetrahedron, 1, 7, graded),
+            shaped_box(Shape::Pyramid, 2, 3, bend),
+            shaped_box(Shape::Hexahedron, 1, 1, bend),
+        ] {
+            let (mut tiles, expected) =
+                (partitioned::<3>(team, &mesh, 9), partitioned::<3>(&alone, &mesh, 9));
+            assert_eq!(
+                expected.tiles.iter().flatten().map(|tile| tile.kinds.len()).sum::<usize>(),
+                mesh.cells().len()
+            );
+            tiles.replicate_on(team, &node);
+            assert_eq!(tiles.holding.is_shared, node.size() > 1);
+            assert!(packed(&tiles) == packed(&expected));
+        }
+    });
+}
+
+#[test]
+fn counted_buckets_are_those_of_the_sorted_keys() {
+    on_ranks(&[1, 3], |team| {
+        let mut random = Rng::with_seed(team.rank() as u64);
+        // More than one run of rows, at every scale of the curve. The last of several ranks has none.
+        let count = if team.rank() == 2 { 0 } else { 70_000 };
+        let mut keys: Vec<u64> = (0..count).map(|_| random.u64(..) >> random.u32(4..64)).collect();
+        let rows: Vec<u64> =
+            keys.iter().flat_map(|key| [40, 20, 0].map(|third| key >> third << 44)).collect();
+        let buckets = super::buckets::buckets(team, &rows, 3, 500);
+        let grouped = super::buckets::Grouped::new(rows, 3, &buckets);
+        let listed: Vec<u64> =
+            (0..buckets.len()).flat_map(|bucket| grouped.of(bucket)).map(super::rows::key).collect();
+        keys.sort_by_key(|&key| spatial::bucket_of(&buckets, key));
+        assert!(listed == keys);
+        keys.sort_unstable();
+        assert!(buckets == spatial::buckets(team, &keys, 500));
+    });
+}
+
+#[test]
+fn a_large_tile_has_a_neighbour_across_each_inner_facet() {
+    on_ranks(&[1], |team| {
+        let tiles = tiles_of::<3>(team, &Mesh::unit_box(team, 3, 1, 13).unwrap(), super::LARGEST_TILE);
+        let (tile, mut borders) = (tiles.tile(0).unwrap(), 0);
+        for (cell, facet) in (0..tile.kinds.len()).flat_map(|cell| (0..4).map(move |facet| (cell, facet))) {
+            match tile.neighbour(cell, facet) {
+                NO_CELL => borders += 1,
+                next => assert!(
+                    (0..4).all(|k| tile.nodes(next.into()).contains(&tile.nodes(cell)[k]) == (k != facet))
+                ),
+            }
+        }
+        assert_eq!((tiles.tiles.len(), borders), (1, 12 * 13 * 13));
+    });
+}
+
+#[test]
 fn points_are_found_in_layers_that_sag_by_a_thousand_times_their_thickness() {
     on_ranks(&[1], |team| {
         let radius = |across: f64| 1.0 + 1e-4 * (2.0 * across).exp();
@@ -103,7 +182,7 @@ fn each_cell_has_its_simplest_form_and_knows_its_neighbours() {
             let tile = tiles.tile(0).unwrap();
             assert!(tile.kinds.iter().all(|kind| kind.form() == form));
             let facets = (0..27).flat_map(|cell| (0..6).map(move |facet| tile.neighbour(cell, facet)));
-            assert_eq!(facets.filter(|&next| next == super::tile::NO_CELL).count(), 54);
+            assert_eq!(facets.filter(|&next| next == NO_CELL).count(), 54);
         }
     });
 }

@@ -1,7 +1,9 @@
 //! A few thousand nearby cells, with their own nodes and search tables.
 
 use super::cell::Kind;
+use super::neighbours::match_facets;
 use bytemuck::{Pod, Zeroable};
+use radapt_partition::Array;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use std::sync::OnceLock;
@@ -9,6 +11,9 @@ use std::sync::OnceLock;
 /// A hint has this many bits for the cell, and the rest for the tile.
 pub const CELL_BITS: u32 = 14;
 pub const NO_CELL: u16 = u16::MAX;
+
+/// The arrays of a packed tile.
+const ARRAYS: usize = 7;
 
 /// Numbered boxes.
 pub type Boxes<const D: usize> = RTree<GeomWithData<Rectangle<[f64; D]>, usize>>;
@@ -31,39 +36,42 @@ pub struct Entry {
     pub shift: u32,
     /// The rank that built it, and always holds it.
     pub home: u32,
+    /// See [`Tile::bytes`].
     pub bytes: u64,
     pub bounds: [[f64; 3]; 2],
 }
 
 #[derive(Default)]
 pub struct Tile<const D: usize> {
-    pub points: Vec<[f64; D]>,
+    pub points: Array<[f64; D]>,
     /// The payload's components at each point.
-    pub values: Vec<f64>,
+    pub values: Array<f64>,
     /// If the payload asks for them: each cell's position in the whole mesh, and its entity.
-    pub labels: Vec<[u64; 2]>,
+    pub labels: Array<[u64; 2]>,
     /// A row for each cell, with room for the nodes of the tile's widest shape.
-    pub connectivity: Vec<u16>,
-    pub kinds: Vec<Kind>,
+    pub connectivity: Array<u16>,
+    pub kinds: Array<Kind>,
     /// A cell near each stretch of the curve, to walk from.
-    pub seeds: Vec<u16>,
-    /// The most nodes and facets of a cell. Like `only`, they are set by `summarize`.
+    pub seeds: Array<u16>,
+    /// The most nodes and facets of a cell. Like `only`, they are set by `set_kinds`.
     width: usize,
     facets: usize,
     /// The kind of all cells, if they have one. It spares a large mesh one read from memory at each point.
     only: Option<Kind>,
-    /// The cell across each facet; built when first needed, like `groups`.
-    neighbours: OnceLock<Vec<u16>>,
-    /// The boxes of short runs of cells.
+    /// The cell across each facet. Its home builds it when it is first needed, or when the tile is first packed.
+    neighbours: OnceLock<Array<u16>>,
+    /// The boxes of short runs of cells. A rank builds them for itself, in the few tiles where no walk finds a point.
     pub groups: OnceLock<Boxes<D>>,
 }
 
 impl<const D: usize> Tile<D> {
-    /// Notes what the cells have in common, once they or their kinds have changed.
-    pub fn summarize(&mut self) {
+    /// Gives each cell of the connectivity its kind, and notes what they have in common.
+    pub fn set_kinds(&mut self, kinds: Array<Kind>) {
+        self.kinds = kinds;
         self.width = self.connectivity.len() / self.kinds.len();
-        self.facets = self.kinds.iter().map(|kind| kind.shape().facets().len()).max().unwrap_or(0);
         self.only = Some(self.kinds[0]).filter(|first| self.kinds.iter().all(|kind| kind == first));
+        let kinds = if self.only.is_some() { &self.kinds[..1] } else { &self.kinds[..] };
+        self.facets = kinds.iter().map(|kind| kind.shape().facets().len()).max().unwrap_or(0);
     }
 
     /// A cell's nodes, and then perhaps some padding.
@@ -80,83 +88,69 @@ impl<const D: usize> Tile<D> {
         }
     }
 
-    /// An estimate that includes the search tables.
-    pub fn bytes(&self) -> u64 {
-        let nodes = size_of_val(&self.points[..]) + size_of_val(&self.values[..]);
-        let tables = (12 + 2 * self.facets) * self.kinds.len();
-        (nodes + size_of_val(&self.labels[..]) + 2 * self.connectivity.len() + tables) as u64
-    }
-
     /// The cell of this tile across a facet, or `NO_CELL`.
-    #[inline]
+    #[inline(always)]
     pub fn neighbour(&self, cell: usize, facet: usize) -> u16 {
-        self.neighbours.get_or_init(|| self.match_facets())[cell * self.facets + facet]
+        self.neighbours()[cell * self.facets + facet]
     }
 
-    /// Chains the unmatched facets at their least corner, where each finds its twin in a few steps.
-    fn match_facets(&self) -> Vec<u16> {
-        const END: u32 = u32::MAX;
-        let mut neighbours = vec![NO_CELL; self.kinds.len() * self.facets];
-        let mut heads = vec![END; self.points.len()];
-        // The next two corners, the next in the chain, and the facet's place in `neighbours`.
-        let mut waiting: Vec<[u32; 3]> = Vec::with_capacity(neighbours.len() / 2);
-        for (cell, kind) in self.kinds.iter().enumerate() {
-            let nodes = self.nodes(cell);
-            for (slot, corners) in (cell * self.facets..).zip(kind.shape().facets()) {
-                // In a conforming mesh, no two facets share three corners.
-                let mut lowest = [u16::MAX; 3];
-                for &corner in *corners {
-                    let ([a, b, c], node) = (lowest, nodes[corner]);
-                    lowest = [a.min(node), b.min(a.max(node)), c.min(b.max(node))];
-                }
-                let (least, others) =
-                    (usize::from(lowest[0]), u32::from(lowest[1]) << 16 | u32::from(lowest[2]));
-                let mut link = heads[least];
-                while link != END && waiting[link as usize][0] != others {
-                    link = waiting[link as usize][1];
-                }
-                if link == END {
-                    let next = std::mem::replace(&mut heads[least], waiting.len() as u32);
-                    waiting.push([others, next, slot as u32]);
-                } else {
-                    let twin = waiting[link as usize][2] as usize;
-                    (neighbours[slot], neighbours[twin]) = ((twin / self.facets) as u16, cell as u16);
-                }
-            }
-        }
-        neighbours
+    #[inline(always)]
+    pub fn neighbours(&self) -> &[u16] {
+        self.neighbours.get_or_init(|| match_facets(self, self.facets).into())
     }
 
-    /// The tile as a message.
-    pub fn pack(&self) -> Vec<u64> {
-        fn append<T: Pod>(words: &mut Vec<u64>, values: &[T]) {
-            words.push(values.len() as u64);
-            let (start, bytes) = (words.len(), bytemuck::cast_slice::<T, u8>(values));
-            words.resize(start + bytes.len().div_ceil(8), 0);
-            bytemuck::cast_slice_mut(&mut words[start..])[..bytes.len()].copy_from_slice(bytes);
-        }
-        let mut words = Vec::new();
-        append(&mut words, &self.points);
-        append(&mut words, &self.values);
-        append(&mut words, &self.labels);
-        append(&mut words, &self.connectivity);
-        append(&mut words, &self.kinds);
-        append(&mut words, &self.seeds);
-        words
+    /// The arrays that make the tile, with these neighbours.
+    fn arrays<'a>(&'a self, neighbours: &'a [u16]) -> [&'a [u8]; ARRAYS] {
+        use bytemuck::cast_slice as bytes;
+        let Self { points, values, labels, connectivity, kinds, seeds, .. } = self;
+        [
+            bytes(points),
+            bytes(values),
+            bytes(labels),
+            bytes(connectivity),
+            bytes(kinds),
+            bytes(seeds),
+            bytes(neighbours),
+        ]
     }
 
-    /// Takes one tile off the front of a message.
-    pub fn unpack(words: &mut &[u64]) -> Self {
-        fn take<T: Pod>(words: &mut &[u64]) -> Vec<T> {
-            let bytes = words[0] as usize * size_of::<T>();
-            let (taken, rest) = words[1..].split_at(bytes.div_ceil(8));
-            *words = rest;
-            bytemuck::cast_slice(&bytemuck::cast_slice::<u64, u8>(taken)[..bytes]).to_vec()
+    /// Its size when it is packed with its neighbours.
+    pub fn bytes(&self) -> u64 {
+        let mut sizes = self.arrays(&[]).map(<[u8]>::len);
+        sizes[ARRAYS - 1] = self.kinds.len() * self.facets * size_of::<u16>();
+        sizes.iter().map(|size| 8 + size.next_multiple_of(8) as u64).sum()
+    }
+
+    /// Writes the size of each array, and then each, into as many words as `bytes` says.
+    pub fn pack(&self, words: &mut [u64]) {
+        let (sizes, mut rest) = words.split_at_mut(ARRAYS);
+        for (size, bytes) in sizes.iter_mut().zip(self.arrays(self.neighbours())) {
+            let own = rest.split_off_mut(..bytes.len().div_ceil(8)).expect("room for the tile");
+            bytemuck::cast_slice_mut(own)[..bytes.len()].copy_from_slice(bytes);
+            *size = bytes.len() as u64;
         }
-        let (points, values, labels, connectivity) = (take(words), take(words), take(words), take(words));
-        let (kinds, seeds) = (take(words), take(words));
-        let mut tile = Self { points, values, labels, connectivity, kinds, seeds, ..Self::default() };
-        tile.summarize();
+    }
+
+    /// The tile that lies in these words. It copies none.
+    pub fn unpack(words: &Array<u64>) -> Self {
+        fn array<T: Pod>(words: &Array<u64>, number: usize) -> Array<T> {
+            let start = ARRAYS + words[..number].iter().map(|size| size.div_ceil(8) as usize).sum::<usize>();
+            words.part(|words| {
+                bytemuck::cast_slice(
+                    &bytemuck::cast_slice::<_, u8>(&words[start..])[..words[number] as usize],
+                )
+            })
+        }
+        let mut tile = Self {
+            points: array(words, 0),
+            values: array(words, 1),
+            labels: array(words, 2),
+            connectivity: array(words, 3),
+            seeds: array(words, 5),
+            neighbours: array(words, 6).into(),
+            ..Self::default()
+        };
+        tile.set_kinds(array(words, 4));
         tile
     }
 }

@@ -5,7 +5,9 @@ mod sample;
 mod tests;
 
 use super::exponential;
+use crate::element::lanes::{Kernel, Lanes, Width, gather};
 use crate::element::shape::Shape;
+use crate::element::small::packed;
 use crate::field::tiles::{LARGEST_TILE, Payload, Tiles};
 use crate::mesh::{Mesh, Tensor};
 use crate::ranks::agree;
@@ -56,7 +58,11 @@ impl<const D: usize> Background<D> {
     }
 
     pub fn mode(&self) -> BackgroundMode {
-        if self.tiles.is_replicated() { BackgroundMode::Replicated } else { BackgroundMode::Partitioned }
+        if self.tiles.holding.is_replicated {
+            BackgroundMode::Replicated
+        } else {
+            BackgroundMode::Partitioned
+        }
     }
 
     /// See [`Tiles::replicate`].
@@ -72,13 +78,39 @@ impl<const D: usize> Background<D> {
 
 /// Replaces each tensor by its logarithm, or names the first node at which it has none.
 fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Result<()> {
-    let refused = tensors.par_iter_mut().enumerate().filter_map(|(node, tensor)| {
-        exponential::logarithm::<D>(tensor).map(|log| *tensor = log).is_none().then_some(node)
-    });
-    match refused.min() {
+    /// The nodes that a thread takes together.
+    const RUN: usize = 1 << 10;
+    tensors.par_chunks_mut(RUN).for_each(|run| Width::widest().run(Logarithms::<D>(run)));
+    match tensors.par_iter().position_first(|log| log[0].is_nan()) {
         Some(node) => {
             Err(Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite"))
         }
         None => Ok(()),
+    }
+}
+
+struct Logarithms<'a, const D: usize>(&'a mut [Tensor]);
+
+impl<const D: usize> Kernel for Logarithms<'_, D> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        for tensors in self.0.chunks_mut(V::LEN) {
+            let given = gather(
+                zero,
+                Background::<D>::USED,
+                #[inline(always)]
+                |lane| &tensors[lane.min(tensors.len() - 1)],
+            );
+            let log = exponential::logarithm_in_lanes::<V, D>(&given);
+            for (lane, tensor) in tensors.iter_mut().enumerate() {
+                for i in 0..D {
+                    for j in 0..i + 1 {
+                        tensor[packed(i, j)] = log[i][j].lanes()[lane];
+                    }
+                }
+            }
+        }
     }
 }

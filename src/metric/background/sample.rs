@@ -170,7 +170,7 @@ impl<const D: usize> Background<D> {
             set_lane(&mut log.value, lane, &own.value);
             for a in 0..if slopes { D } else { 0 } {
                 set_lane(&mut log.first[a], lane, &own.first[a]);
-                for b in 0..=a {
+                for b in 0..a + 1 {
                     set_lane(&mut log.second[a][b], lane, &own.second[a][b]);
                 }
             }
@@ -208,7 +208,7 @@ fn add_bends<V: Lanes, const D: usize>(
     let (mut first, mut second) = ([rates[0]; 2], [*rates; 2]);
     for i in 0..D {
         [first[0][i], first[1][i]] = effects(adjoint, &log.first[i]);
-        for j in 0..=i {
+        for j in 0..i + 1 {
             let both = effects(adjoint, &log.second[i][j]);
             [second[0][i][j], second[1][i][j]] = both;
             [second[0][j][i], second[1][j][i]] = both;

@@ -6,7 +6,7 @@ use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, resize};
 use crate::mesh::samples::shaped_box;
 use crate::mesh::{Mesh, Point};
-use crate::metric::sampling::{MetricField, NO_HINT, Sampler, Slopes};
+use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sampler, Slopes};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 
@@ -62,6 +62,89 @@ fn a_partitioned_background_fetches_only_what_its_points_need() {
         target.at_points(team, &[[0.41, 0.43, -0.42]]);
         let MetricField::Background(background) = target else { unreachable!() };
         assert!(background.tiles.share_held() < 0.35);
+    });
+}
+
+/// The metric at points that fill the lanes, from their hints.
+struct Values<'a>(&'a MetricField<3>, &'a [[f64; 3]; MAX_LANES], &'a mut [Hint]);
+
+impl Kernel for Values<'_> {
+    type Output = Vec<[f64; 6]>;
+
+    fn run<V: Lanes>(self, zero: V) -> Self::Output {
+        let mut x = [zero; 3];
+        (0..V::LEN).for_each(|lane| set_lane(&mut x, lane, &self.1[lane]));
+        let metric = self.0.sample(x, self.2, None).metric;
+        (0..V::LEN).map(|lane| small::pack(&metric.map(|row| lane_of(&row, lane)))).collect()
+    }
+}
+
+#[test]
+fn points_that_wander_get_the_same_bits_from_tiles_that_are_given_up_and_fetched_again() {
+    on_ranks(&[3], |team| {
+        for degree in [1, 2] {
+            let mut targets = [Some(0), Some(u64::MAX), None].map(|budget| {
+                // At degree 2 the cells of one half are curved, and the others are affine.
+                let mut mesh = Mesh::unit_box(team, 3, degree, 6).unwrap();
+                mesh.points
+                    .iter_mut()
+                    .for_each(|x| x[0] += 0.3 * x[0].max(0.0) * (0.5 - x[0]) * (4.0 * x[1]).sin());
+                let tensors = mesh.points.iter().map(|&x| exact(x)).collect();
+                let mut background = Background::with_tiles_of(team, mesh, tensors, 30).unwrap();
+                match budget {
+                    Some(bytes) => background.tiles.holding.budget = bytes,
+                    None => background.replicate(team),
+                }
+                (MetricField::Background(Box::new(background)), [NO_HINT; MAX_LANES])
+            });
+            let (mut random, mut centre) = (fastrand::Rng::with_seed(team.rank() as u64), [0.0; 3]);
+            for pass in 0..150 {
+                // Some steps are long, and some leave the background.
+                let reach = if pass % 10 == 0 { 1.0 } else { 0.2 };
+                centre = centre.map(|x: f64| (x + reach * (random.f64() - 0.5)).clamp(-0.48, 0.48));
+                let points = [(); MAX_LANES].map(|()| centre.map(|x| x + 0.1 * (random.f64() - 0.5)));
+                let [tight, ample, replicated] = targets.each_mut().map(|(target, hints)| {
+                    // The last rank asks for nothing.
+                    target.complete(team, |target| {
+                        (team.rank() < 2).then(|| Width::widest().run(Values(target, &points, hints)))
+                    })
+                });
+                assert!(tight == replicated && ample == replicated, "degree {degree} at {centre:?}");
+                for (x, found) in points.iter().zip(replicated.unwrap_or_default()) {
+                    let expected = exact(x.map(|x| x.clamp(-0.5, 0.5)));
+                    assert!(
+                        (0..6).all(|k| (found[k] - expected[k]).abs() < 1e-9),
+                        "degree {degree} at {x:?}"
+                    );
+                }
+            }
+            let [tight, ample, replicated] = targets.each_ref().map(|(target, _)| match target {
+                MetricField::Background(background) => &background.tiles,
+                _ => unreachable!(),
+            });
+            assert!(replicated.holding.is_shared && ample.holding.given_up == 0);
+            if team.rank() < 2 {
+                assert!(tight.holding.given_up > 0 && tight.holding.peak_bytes < ample.holding.peak_bytes);
+                assert!(tight.share_held() < ample.share_held());
+            }
+        }
+    });
+}
+
+#[test]
+fn a_small_pass_between_large_ones_costs_them_no_tile() {
+    on_ranks(&[2], |team| {
+        let mut target = target(team, 1, 0.0);
+        let MetricField::Background(background) = &mut target else { unreachable!() };
+        background.tiles.holding.budget = 0;
+        let all: Vec<[f64; 3]> =
+            (0..1000).map(|k| [k % 10, k / 10 % 10, k / 100].map(|i| 0.1 * f64::from(i) - 0.46)).collect();
+        target.at_points(team, &all);
+        let sent = team.bytes_sent();
+        for points in [&all[..1], &all[..], &all[999..], &all[..]] {
+            target.at_points(team, points);
+        }
+        assert!(sent > 0 && team.bytes_sent() == sent);
     });
 }
 
@@ -123,7 +206,7 @@ fn assert_derivatives<const D: usize>(team: &Team, shape: Shape, degree: usize, 
 #[test]
 fn derivatives_match_finite_differences_inside_and_outside_on_every_shape() {
     on_ranks(&[1], |team| {
-        for (degree, bend) in [(1, 0.0), (1, 0.1), (2, 0.0), (3, 0.1)] {
+        for (degree, bend) in [(1, 0.0), (1, 0.1), (2, 0.0), (2, 0.1), (3, 0.1)] {
             Shape::of_dimension(2).for_each(|shape| assert_derivatives::<2>(team, shape, degree, bend));
             Shape::of_dimension(3).for_each(|shape| assert_derivatives::<3>(team, shape, degree, bend));
         }
