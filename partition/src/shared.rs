@@ -70,36 +70,47 @@ unsafe impl Send for Window {}
 unsafe impl Sync for Window {}
 
 impl Window {
-    /// Whether the node's shared memory has room for so many bytes.
-    pub fn has_room(node: &Team, bytes: u64) -> bool {
+    /// Whether the node's ranks can share so many bytes.
+    pub fn is_possible(node: &Team, bytes: u64) -> bool {
         let free =
             rustix::fs::statvfs(FOLDER).map_or(0, |system| system.f_bavail.saturating_mul(system.f_frsize));
-        !node.any(free < bytes + RESERVE * node.size() as u64)
+        !node.any(free < bytes + RESERVE * node.size() as u64) && Self::is_offered(node)
     }
 
-    /// With `words` in this rank's segment. `None` on all ranks of a node that has no room for it.
+    /// A site may have chosen a component of MPI that has no shared windows.
+    fn is_offered(node: &Team) -> bool {
+        let trial = Team::new(node.communicator());
+        // SAFETY: the communicator is alive, and nobody else has it.
+        unsafe { ffi::MPI_Comm_set_errhandler(trial.communicator().as_raw(), ffi::RSMPI_ERRORS_RETURN) };
+        Self::allocate(&trial, 1).is_some()
+    }
+
+    /// A window that does not know its segments yet.
+    fn allocate(node: &Team, words: usize) -> Option<Self> {
+        let (mut handle, mut start) = (MaybeUninit::uninit(), std::ptr::null_mut::<u64>());
+        let (bytes, comm) = (8 * words as ffi::MPI_Aint, node.communicator().as_raw());
+        // SAFETY: the arguments are as MPI specifies, and a call that succeeds has set the handle.
+        unsafe {
+            let (info, start) = (ffi::RSMPI_INFO_NULL, (&raw mut start).cast());
+            let code = ffi::MPI_Win_allocate_shared(bytes, 8, info, comm, start, handle.as_mut_ptr());
+            (code == 0).then(|| Self {
+                handle: handle.assume_init(),
+                segments: Vec::new(),
+                rank: node.rank(),
+            })
+        }
+    }
+
+    /// With `words` in this rank's segment. `None` on all ranks of a node that cannot have it.
     ///
     /// MPICH does not look for room, and Open MPI ends the job if it finds none.
     pub fn new(node: &Team, words: usize) -> Option<Self> {
         let lengths = node.each(words);
-        if !Self::has_room(node, 8 * lengths.iter().sum::<usize>() as u64) {
+        if !Self::is_possible(node, 8 * lengths.iter().sum::<usize>() as u64) {
             return None;
         }
-        let (mut handle, mut start) = (MaybeUninit::uninit(), std::ptr::null_mut::<u64>());
-        // SAFETY: the arguments are as MPI specifies. A call that fails ends the job.
-        let handle = unsafe {
-            let (bytes, comm) = (8 * words as ffi::MPI_Aint, node.communicator().as_raw());
-            let code = ffi::MPI_Win_allocate_shared(
-                bytes,
-                8,
-                ffi::RSMPI_INFO_NULL,
-                comm,
-                (&raw mut start).cast(),
-                handle.as_mut_ptr(),
-            );
-            assert_eq!(code, 0, "MPI could not allocate shared memory");
-            handle.assume_init()
-        };
+        let mut window = Self::allocate(node, words).expect("MPI gives the memory that it has room for");
+        let handle = window.handle;
         let segment = |(rank, &words): (usize, &usize)| {
             let (mut bytes, mut unit, mut start) = (0, 0, std::ptr::null_mut::<u64>());
             // SAFETY: the window has this rank, and the others are places for the answers.
@@ -110,8 +121,7 @@ impl Window {
             assert!(bytes as usize >= 8 * words && start.is_aligned(), "MPI gave a segment that is unfit");
             NonNull::slice_from_raw_parts(start, words)
         };
-        let mut window =
-            Self { handle, segments: lengths.iter().enumerate().map(segment).collect(), rank: node.rank() };
+        window.segments = lengths.iter().enumerate().map(segment).collect();
         let is_backed = claim_pages(window.own());
         window.fence();
         (!node.any(!is_backed)).then_some(window)

@@ -52,7 +52,7 @@ fn hold<const D: usize>(
     let free = memory::available().map_or(f64::INFINITY, |free| free as f64);
     let replicated = match settings.background_mode {
         BackgroundMode::Auto if team.size() > 1 => {
-            let copies = if Window::has_room(&node, bytes) { 1 } else { node.size() };
+            let copies = if Window::is_possible(&node, bytes) { 1 } else { node.size() };
             let needed = bytes as f64 * copies as f64;
             // The node that decides is the one with the least to spare.
             let nodes = team.each([needed, free]).into_iter();
@@ -76,7 +76,7 @@ fn hold<const D: usize>(
     background.replicate(team);
     if team.any(node.size() > 1 && !background.tiles.holding.is_shared) {
         let size = bytes as f64 / MEGABYTE;
-        observer.note(&format!("warning: a node's /dev/shm has no room for the background, so each of its ranks holds a copy of {size:.0} MB"));
+        observer.note(&format!("warning: each rank of a node holds its own {size:.0} MB of background, since /dev/shm has no room for it or MPI offers no shared window"));
     }
 }
 

@@ -21,7 +21,13 @@ def test_the_report_says_what_the_ranks_held() -> None:
     assert "background budget is 0" in refused("quality in.msh --metric background.h5 --background-budget 0")
 
 
-@pytest.mark.parametrize("storage", ["compressed", "big-endian", "after a user block"])
+def test_without_shared_windows_each_rank_holds_a_copy() -> None:
+    radapt("sample --metric wave2d --box 8 -o in.h5")
+    run = radapt("quality in.h5 --metric in.h5 --report report.json", 2, OMPI_MCA_osc="^sm")
+    assert (run.report["background"]["mode"], run.report["background"]["shared"]) == ("replicated", False)
+
+
+@pytest.mark.parametrize("storage", ["compressed", "big-endian", "after a user block", "linked"])
 def test_a_background_reads_the_same_however_it_is_stored(storage: str) -> None:
     radapt("sample --metric wave3d --box 20 -o plain.h5")
     radapt("sample --dimension 3 --box 2 -o in.msh")
@@ -31,6 +37,9 @@ def test_a_background_reads_the_same_however_it_is_stored(storage: str) -> None:
         def copy(name: str, item: Any) -> None:
             if isinstance(item, h5py.Group):
                 made = other.create_group(name)
+            elif storage == "linked":
+                other[name] = h5py.ExternalLink("plain.h5", name)
+                return
             else:
                 kind = item.dtype.newbyteorder(">" if storage == "big-endian" else "=")
                 packing = "gzip" if storage == "compressed" and item.size else None
@@ -38,4 +47,6 @@ def test_a_background_reads_the_same_however_it_is_stored(storage: str) -> None:
             made.attrs.update(item.attrs)
 
         plain.visititems(copy)
+        if storage == "linked":
+            other["filler"] = bytearray(plain.id.get_filesize())
     assert quality("in.msh --metric other.h5")["initial"] == quality("in.msh --metric plain.h5")["initial"]

@@ -85,7 +85,10 @@ impl<'a> Datasets<'a> {
         let read = self.file.dataset(path).and_then(|dataset| match shape {
             _ if found != shape => Err(format!("its shape is {found:?}, not {shape:?}").into()),
             _ if rows.is_empty() => Ok(summed(Vec::new())),
-            _ if let Some(place) = contiguous::place::<T>(&dataset, &rows, self.bytes) => {
+            // A link may lead to another file.
+            _ if dataset.filename() == self.file.filename()
+                && let Some(place) = contiguous::place::<T>(&dataset, &rows, self.bytes) =>
+            {
                 contiguous::read(&self.plain, place).map_err(|cause| cause.to_string().into())
             }
             [_] => Ok(summed(dataset.read_slice_1d(rows)?.into_raw_vec_and_offset().0)),
