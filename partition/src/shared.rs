@@ -3,6 +3,7 @@
 use crate::Team;
 use mpi::ffi;
 use mpi::raw::AsRaw;
+use rustix::process::{Resource, getrlimit};
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -74,6 +75,8 @@ impl Window {
     pub fn is_possible(node: &Team, bytes: u64) -> bool {
         let free =
             rustix::fs::statvfs(FOLDER).map_or(0, |system| system.f_bavail.saturating_mul(system.f_frsize));
+        // The window is a file, so `ulimit -f` bounds it too.
+        let free = free.min(getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX));
         !node.any(free < bytes + RESERVE * node.size() as u64) && Self::is_offered(node)
     }
 
@@ -180,6 +183,7 @@ fn claim_pages(_: &mut [u64]) -> bool {
 mod tests {
     use super::Window;
     use crate::testing::on_ranks;
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
     #[test]
     fn each_rank_reads_what_the_others_wrote_and_a_window_without_room_is_refused() {
@@ -196,6 +200,12 @@ mod tests {
             drop(segments);
             assert_eq!(*last, [1]);
             assert!(Window::new(&node, if node.is_root() { 1 << 50 } else { 0 }).is_none());
+            // High enough for MPI's own files.
+            if node.is_root() {
+                let limit = Rlimit { current: Some(100 << 20), ..getrlimit(Resource::Fsize) };
+                setrlimit(Resource::Fsize, limit).unwrap();
+            }
+            assert!(Window::new(&node, 20 << 20).is_none());
         });
     }
 }
