@@ -47,7 +47,7 @@ impl<'a, const D: usize> Sweeps<'a, D> {
     pub fn new(session: &'a Session, Prepared { mesh, metric }: &'a Prepared<D>) -> Result<Self> {
         let (team, settings) = (&session.team, Settings::default());
         let (part, borders) = Part::<D>::new(team, mesh)?;
-        let outline = Outline::gather(team, mesh, borders, &[])?;
+        let outline = Outline::new(team, mesh, borders, &[])?;
         let rules = NodeRules {
             by_node: Constraints::new(team, mesh, &part, &outline, &Default::default(), None, true).rules,
             geometry: None,

@@ -40,6 +40,7 @@ mod objective;
 mod quality;
 mod ranks;
 mod reconnect;
+mod rendezvous;
 mod solver;
 
 pub use adapt::fields::{Field, Place};

@@ -52,8 +52,13 @@ pub fn deliver<T: Serialize + DeserializeOwned>(
     let mut lists: Vec<Vec<T>> = (0..team.size()).map(|_| Vec::new()).collect();
     items.into_iter().for_each(|(rank, item)| lists[rank].push(item));
     let mut all = std::mem::take(&mut lists[team.rank()]);
-    let encode = |list: Vec<T>| postcard::to_allocvec(&list).expect("a list of known length");
-    for bytes in team.exchange(lists.into_iter().map(encode).collect()) {
+    // Ranks that have nothing for each other exchange no message.
+    let encode = |list: Vec<T>| match list.is_empty() {
+        true => Vec::new(),
+        false => postcard::to_allocvec(&list).expect("a list of known length"),
+    };
+    for bytes in team.exchange(lists.into_iter().map(encode).collect()).into_iter().filter(|b| !b.is_empty())
+    {
         all.extend(postcard::from_bytes::<Vec<T>>(&bytes).expect("what another rank encoded"));
     }
     all

@@ -56,12 +56,12 @@ pub fn on_sliding<const D: usize>(
     }
     let (Evaluator { team, part, .. }, outline) = (evaluator, &boundary.outline);
     let worst = qualities(evaluator, means).into_iter().position(|quality| quality == result.min);
-    let rows = team.gather(
+    let rows = team.gather_everywhere(
         worst.iter().flat_map(|&cell| part.cell(cell)).map(|&node| part.node_rows[node as usize]).collect(),
     );
-    let curved = outline.skin.facets().zip(boundary.bare_and_curved()).filter(|(_, curved)| *curved);
+    let curved = outline.skin.facets().zip(boundary.bare_and_curved(team)).filter(|(_, curved)| *curved);
     let mut nodes = curved.flat_map(|(facet, _)| facet);
-    if team.any(nodes.any(|&node| rows.contains(&outline.rows[node as usize]))) {
+    if team.any(nodes.any(|&node| rows.contains(&outline.row(node)))) {
         observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide");
     }
 }

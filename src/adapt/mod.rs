@@ -111,6 +111,7 @@ fn run_in<const D: usize>(
     let (mut evaluator, mut boundary, mut initial) = survey(part, outline, &mesh, observer)?;
     report.initial = Statistics { boundary: boundary.distance(team, &mesh), ..initial.statistics };
     report.geometry = boundary.choices();
+    report.outline = Some(boundary.sizes(team));
     observer.initial(&|| initial.clone().outcome(mesh.clone(), report.clone()));
 
     let Task::Adapt(resume) = task else {
@@ -140,7 +141,7 @@ fn run_in<const D: usize>(
     ties.notes.iter().for_each(|note| observer.note(note));
     let [straight_penalty, penalty] = watch.time("boundary", || {
         boundary.add_faceted(team, &ties, settings, observer);
-        boundary.penalties(&evaluator.part.shapes(), settings)
+        boundary.penalties(team, &evaluator.part.shapes(), settings)
     });
     targets::assign(&mut evaluator, &mesh, settings, &initial.means)?;
     if metric.borrow().is_identity() && !settings.curving && settings.keep_shape.is_empty() {
@@ -185,7 +186,7 @@ fn run_in<const D: usize>(
     if let Some(Reconnection { supports, .. }) = reconnection.filter(|_| ledger.changes.total() > 0) {
         let (part, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;
         fold = part.fold;
-        boundary.follow(outline, &supports);
+        boundary.follow(team, outline, &supports);
         report.count(team, &mesh);
         advice::on_reconnection(&ledger.changes, settings, observer);
     }
@@ -221,5 +222,5 @@ fn divide<const D: usize>(
     let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
     mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
     borders.retain(|border| !(settings.curving && border.is_seam));
-    Ok((part, watch.time("boundary", || Outline::gather(team, mesh, borders, &settings.fixed))?))
+    Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?))
 }

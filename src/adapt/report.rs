@@ -91,6 +91,19 @@ impl HaloSizes {
     }
 }
 
+/// The facets of the outline that a rank owns, and those that it holds with its copies.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct OutlineSizes {
+    owned_facets: Spread,
+    facets: Spread,
+}
+
+impl OutlineSizes {
+    pub fn of(team: &Team, owned: usize, held: usize) -> Self {
+        Self { owned_facets: Spread::over(team, owned as f64), facets: Spread::over(team, held as f64) }
+    }
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct Entry {
     pub objective: f64,
@@ -141,6 +154,7 @@ pub struct Report {
     peak_rss_total_bytes: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) halo: Option<HaloSizes>,
+    pub(crate) outline: Option<OutlineSizes>,
     bytes_exchanged: Spread,
     pub(crate) history: Vec<Entry>,
 }

@@ -5,8 +5,9 @@
 
 use crate::geometry::distance::Gauge;
 use crate::geometry::{Association, Geometry, Shape};
-use crate::mesh::skin::Skin;
-use rustc_hash::FxHashMap;
+use crate::mesh::outline::Outline;
+use crate::rendezvous::totals;
+use radapt_partition::Team;
 
 /// A facet may grow as it slides. So it may always be off by this share of its size, at degree 1 and above, provided
 /// that some facet of its entity is as far off.
@@ -22,22 +23,23 @@ const FINEST: f64 = 1e-6;
 /// tolerance grows only with the root of the interpolation's error.
 const COARSE: f64 = 1e-3;
 
-/// The tolerance of each facet at `degree`, which is 1 or the skin's.
+/// The tolerance of each facet at `degree`, which is 1 or the skin's. Collective.
 pub fn automatic(
-    skin: &Skin,
+    team: &Team,
+    outline: &Outline,
     geometry: &Geometry,
     association: &Association,
     degree: usize,
     curving: bool,
 ) -> Vec<f64> {
-    let labelled =
-        || association.facets.iter().enumerate().filter_map(|(facet, entity)| Some((facet, (*entity)?)));
+    let skin = &outline.skin;
+    let labelled = || outline.facets.own().filter_map(|facet| Some((facet, association.facets[facet]?)));
     let is_gauged = |entity: u32| {
         geometry.shape(entity) == Shape::Curved && (degree == 1 || entity < geometry.modelled())
     };
     let facets = labelled().filter(|&(_, entity)| is_gauged(entity)).collect();
     let gauge = Gauge { geometry, skin, points: &association.snapped, degree, facets };
-    let mut errors = kinks(skin, geometry, association);
+    let mut errors = kinks(outline, geometry, association);
     for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
         errors[facet] = errors[facet].max(error);
     }
@@ -48,10 +50,8 @@ pub fn automatic(
             errors[facet] = errors[facet].max(SAG * sag);
         }
     }
-    let mut worst = FxHashMap::<u32, f64>::default();
-    labelled().for_each(|(facet, entity)| {
-        _ = worst.entry(entity).and_modify(|e| *e = e.max(errors[facet])).or_insert(errors[facet])
-    });
+    let worst =
+        totals(team, labelled().map(|(facet, entity)| (entity, errors[facet])), |e, other| *e = e.max(other));
     let slack = if degree == 1 {
         STRAIGHT_SLACK
     } else if curving {
@@ -64,17 +64,18 @@ pub fn automatic(
         let most = if !curving && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };
         errors[facet] = errors[facet].max(slack * skin.longest_edge(facet)).min(most).max(FINEST * size);
     }
+    outline.facets.update(team, &mut errors);
     errors
 }
 
 /// The mesh's own facets lie on themselves exactly. Once they slide they cut the kinks between them, by about this.
-fn kinks(skin: &Skin, geometry: &Geometry, association: &Association) -> Vec<f64> {
+fn kinks(Outline { skin, ridges, .. }: &Outline, geometry: &Geometry, association: &Association) -> Vec<f64> {
     let mut errors = vec![0.0; skin.interior.len()];
     let is_own = |facet: usize| association.facets[facet].is_some_and(|entity| entity >= geometry.modelled());
     if (0..errors.len()).any(is_own) {
-        let (mut placed, ridges) = (skin.clone(), skin.ridges());
+        let mut placed = skin.clone();
         placed.points.clone_from(&association.snapped);
-        for (ridge, turn) in ridges.iter().zip(placed.turns(&ridges)).filter(|(_, turn)| turn.is_finite()) {
+        for (ridge, turn) in ridges.iter().zip(placed.turns(ridges)).filter(|(_, turn)| turn.is_finite()) {
             let [a, b] = [ridge.facets[0], ridge.facets[1]];
             for facet in
                 [a, b].into_iter().filter(|_| is_own(a) && association.facets[a] == association.facets[b])

@@ -86,13 +86,10 @@ fn formulate<'a, const D: usize>(
     cad: Option<&[u8]>,
 ) -> Formulation<'a, D> {
     let (part, borders) = Part::<D>::new(team, mesh).unwrap();
-    let outline = Outline::gather(team, mesh, borders, &[]).unwrap();
+    let outline = Outline::new(team, mesh, borders, &[]).unwrap();
     let geometry =
         cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
-    let association = geometry
-        .as_ref()
-        .filter(|_| team.is_root())
-        .map(|g| g.associate(&outline.skin, true).unwrap().unwrap());
+    let association = geometry.as_ref().map(|g| g.associate(team, &outline, true).unwrap().unwrap());
     let (geometry, tolerance) =
         (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0, visible: 0.01 });
     let penalty = geometry

@@ -5,6 +5,8 @@ use super::{Fit, Rule, Site};
 use crate::geometry::Shape;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::{Skin, edge};
+use crate::ranks::deliver;
+use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 
 /// Holds the nodes exactly on the model's vertices, lines and planes, and lets the others follow their entities.
@@ -22,8 +24,8 @@ pub fn hold(skin: &Skin, (geometry, association): Fit, freedoms: &mut [Freedom],
     }
 }
 
-/// The facets and edges on curved entities, each with the rank that has its cell.
-pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Site)> {
+/// The facets and edges on curved entities that belong to the cells of this rank's part. Collective.
+pub fn sites(team: &Team, outline: &Outline, (geometry, association): Fit) -> Vec<Site> {
     let skin = &outline.skin;
     let curved = |entity: &u32| matches!(geometry.shape(*entity), Shape::Curved);
     let corners_of = |facet: usize| outline.origins[facet].corners();
@@ -31,36 +33,29 @@ pub fn sites(outline: &Outline, (geometry, association): Fit) -> Vec<(usize, Sit
         let origin = &outline.origins[facets[0]];
         let tolerances =
             [0, 1].map(|k| facets.iter().map(|&f| association.tolerances[f][k]).fold(0.0, f64::max));
-        (
-            origin.rank as usize,
-            Site {
-                cell_row: origin.cell_row,
-                entity,
-                side: origin.cell_shape().side_number(corners) as u32,
-                tolerances,
-            },
-        )
+        let side = origin.cell_shape().side_number(corners) as u32;
+        let order = (corners.len() < corners_of(facets[0]).len(), outline.facets.keys[facets[0]]);
+        (origin.rank as usize, (order, Site { cell_row: origin.cell_row, entity, side, tolerances }))
     };
-    let on_faces = association
-        .facets
-        .iter()
-        .enumerate()
-        .filter_map(|(facet, entity)| Some((facet, entity.filter(curved)?)));
+    let on_faces =
+        outline.facets.own().filter_map(|facet| Some((facet, association.facets[facet].filter(curved)?)));
     let mut sites: Vec<_> =
         on_faces.map(|(facet, entity)| site(&[facet], corners_of(facet), entity)).collect();
 
     let curves: FxHashMap<_, u32> =
         association.edges.iter().map(|&([a, b], curve)| (edge(a, b), curve)).collect();
-    let facets: Vec<&[u32]> = skin.facets().collect();
-    for ridge in skin.ridges().into_iter().filter(|ridge| ridge.nodes.len() > 1) {
+    let is_own = |facet: usize| outline.facets.is_own(facet);
+    for ridge in outline.ridges.iter().filter(|ridge| ridge.nodes.len() > 1 && is_own(ridge.facets[0])) {
         if let Some(curve) = curves.get(&edge(ridge.nodes[0], ridge.nodes[1])).copied().filter(curved) {
             let facet = ridge.facets[0];
             let ends = corners_of(facet)
                 .iter()
-                .zip(facets[facet])
+                .zip(skin.facet(facet))
                 .filter(|(_, node)| ridge.nodes[..2].contains(node));
             sites.push(site(&ridge.facets, &ends.map(|(&corner, _)| corner).collect::<Vec<_>>(), curve));
         }
     }
-    sites
+    let mut sites = deliver(team, sites);
+    sites.sort_by_key(|&(order, _)| order);
+    sites.into_iter().map(|(_, site)| site).collect()
 }

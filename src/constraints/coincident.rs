@@ -1,46 +1,63 @@
 //! Nodes of the boundary at one place: the lips of a crack, and blocks that were meshed apart.
+//! Everything with a team is collective.
 
-use super::groups::Pair;
-use super::proximity::{Boxes, corners};
-use super::ties::Ties;
+use super::proximity::{corners, own_corners};
+use super::ties::{Pair, Ties};
 use super::topology::{self, high_order_nodes};
+use crate::mesh::boxes::Boxes;
 use crate::mesh::outline::Outline;
+use crate::mesh::ownership::Address;
 use crate::mesh::skin::{Skin, edge};
 use nalgebra::Matrix3;
+use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// For each node of the skin, the one that stands for all like nodes at its place.
-pub struct Places(Vec<u32>);
+pub struct Places(Vec<Address>);
 
 impl Places {
-    pub fn new(outline: &Outline, tolerances: &[f64]) -> Self {
-        let skin = &outline.skin;
+    pub fn new(team: &Team, outline: &Outline, tolerances: &[f64]) -> Self {
+        let Outline { skin, nodes, lines, .. } = outline;
         let coincide = |a: u32, b: u32| {
             (skin.point(a) - skin.point(b)).norm() < tolerances[a as usize].min(tolerances[b as usize])
         };
-        let corners = corners(skin, &skin.boundary());
-        let boxes = Boxes::of_nodes(skin, &corners, tolerances);
+        let boundary = skin.boundary();
+        let boxes = Boxes::of_nodes(skin, &corners(skin, &boundary), tolerances);
         let least = |&corner: &u32| {
             let near = boxes.meeting([skin.point(corner); 2]).map(|other| other as u32);
             near.filter(|&other| coincide(corner, other)).fold(corner, u32::min)
         };
-        let mut places: Vec<u32> = (0..skin.points.len() as u32).collect();
-        for (&corner, least) in corners.iter().zip(corners.par_iter().map(least).collect::<Vec<_>>()) {
-            places[corner as usize] = places[least as usize];
+        let mut places: Vec<Address> = (0..skin.points.len()).map(|node| nodes.address(node)).collect();
+        let twin = |corner: u32| Some([corner, least(&corner)].map(|n| n as usize)).filter(|[a, b]| a != b);
+        let twins: Vec<[usize; 2]> =
+            own_corners(outline, &boundary).into_par_iter().filter_map(twin).collect();
+        twins.iter().for_each(|&[corner, least]| places[corner] = nodes.address(least));
+        // The least node near a corner may have a still lesser one near itself.
+        loop {
+            let known = || twins.iter().map(|&[corner, _]| places[corner]);
+            let further = nodes.fetch(team, known(), |node| places[node]);
+            if !team.any(known().ne(further.iter().copied())) {
+                break;
+            }
+            twins.iter().zip(further).for_each(|(&[corner, _], place)| places[corner] = place);
         }
+        nodes.update(team, &mut places);
         let mut first = FxHashMap::default();
-        for inner in high_order_nodes(outline) {
-            let like = *first.entry(inner.key(|corner| Some(places[corner as usize]))).or_insert(inner.node);
+        for inner in high_order_nodes(skin, lines) {
+            let key = inner.key(|corner| Some(places[corner as usize].key));
+            let like = *first.entry(key).or_insert(inner.node);
             if like != inner.node && coincide(like, inner.node) {
-                places[inner.node as usize] = like;
+                places[inner.node as usize] = nodes.address(like as usize);
             }
         }
+        nodes.update(team, &mut places);
         Self(places)
     }
 
-    pub fn of(&self, node: u32) -> u32 {
-        self.0[node as usize]
+    /// The row of the node that stands for one.
+    pub fn of(&self, node: u32) -> u64 {
+        self.0[node as usize].key
     }
 
     /// Whether two facets have their nodes at the same places.
@@ -51,21 +68,19 @@ impl Places {
 }
 
 /// Ties the nodes at each place, and returns how many there are. Where only corners meet, they stay.
-pub fn tie(outline: &Outline, places: &Places, ties: &mut Ties) -> usize {
-    let skin = &outline.skin;
-    let twins = || (0..skin.points.len() as u32).filter(|&node| places.of(node) != node);
-    let tied: FxHashSet<u32> = twins().flat_map(|node| [node, places.of(node)]).collect();
-    if tied.is_empty() {
+pub fn tie(team: &Team, outline: &Outline, places: &Places, ties: &mut Ties) -> u64 {
+    let (Outline { skin, nodes, lines, ridges, .. }, known) = (outline, ties.links.len());
+    let pair =
+        |node: usize| Pair { image: nodes.address(node), source: places.0[node], turn: Matrix3::identity() };
+    ties.pair(team, outline, nodes.own().map(pair).filter(|pair| pair.image != pair.source));
+    let tied: FxHashSet<u32> = ties.links[known..].iter().map(|link| link.node).collect();
+    let count = team.sum(tied.len() as u64);
+    if count == 0 {
         return 0;
     }
-    ties.pairs.extend(twins().map(|image| Pair {
-        image,
-        source: places.of(image),
-        turn: Matrix3::identity(),
-    }));
 
     let (mut first, mut on_matching_edge) = (FxHashMap::default(), FxHashSet::default());
-    for [a, b] in topology::edges(outline) {
+    for [a, b] in topology::edges(skin, lines) {
         let like = *first.entry(edge(places.of(a), places.of(b))).or_insert([a, b]);
         if like != [a, b] {
             on_matching_edge.extend([a, b, like[0], like[1]]);
@@ -77,6 +92,6 @@ pub fn tie(outline: &Outline, places: &Places, ties: &mut Ties) -> usize {
     let joins_lips =
         |facets: &[usize]| facets.iter().any(|&a| facets.iter().any(|&b| places.facets_match(skin, a, b)));
     ties.fronts
-        .extend(skin.ridges().into_iter().filter(|ridge| joins_lips(&ridge.facets)).map(|ridge| ridge.nodes));
-    tied.len()
+        .extend(ridges.iter().filter(|ridge| joins_lips(&ridge.facets)).map(|ridge| ridge.nodes.clone()));
+    count
 }

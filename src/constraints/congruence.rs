@@ -1,11 +1,22 @@
 //! The translation or rotation that takes one side of a mesh on to another, from their nodes alone.
+//! A side stays on the ranks that own it, and everything with a team is collective.
 
-use super::groups::Pair;
-use super::proximity::{Boxes, bounds, corners};
+use super::proximity::own_corners;
+use super::ties::Pair;
 use crate::element::lattice;
+use crate::mesh::Point;
+use crate::mesh::boxes::{Boxes, bounds};
+use crate::mesh::outline::Outline;
+use crate::mesh::ownership::Address;
 use crate::mesh::skin::Skin;
+use crate::rendezvous::{Message, Sums, first, inquire, keep_least, tally};
 use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
+use radapt_partition::Team;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+/// A motion is first tried on this many corners of each rank, which is enough to rule out most.
+const SAMPLE: usize = 16;
 /// Sums of areas are equal if they differ by less than this share of the whole area.
 const AREA_TOLERANCE: f64 = 0.05;
 
@@ -45,35 +56,114 @@ impl std::fmt::Display for Motion {
     }
 }
 
-/// Some facets of the skin, at least one.
+/// Some facets of the skin, at least one on some rank.
 pub struct Side<'a> {
-    skin: &'a Skin,
+    outline: &'a Outline,
+    /// The distance from each node within which another lands on it.
+    tolerances: &'a [f64],
+    /// This rank's own, ascending.
     pub facets: Vec<usize>,
     pub corners: Vec<u32>,
+    /// How many of each all ranks have.
+    pub size: [u64; 2],
+    pub is_on_boundary: bool,
     centre: Vector3<f64>,
+    /// From there to the farthest corner.
+    arm: Vector3<f64>,
     /// The sum of the facets' outward areas, and that of their sizes.
     outward: Vector3<f64>,
     pub area: f64,
+    /// How far a distance between two of its corners may be off.
+    pub slack: f64,
+}
+
+/// What the facets and corners of a side add up to.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Measures {
+    /// Of the facets, the corners, and the facets with a cell on both sides.
+    counts: [u64; 3],
+    positions: Sums<3>,
+    /// The outward areas, and then their sizes.
+    areas: Sums<4>,
+    tolerance: f64,
 }
 
 /// What a motion makes of the facets of two sides.
 pub struct Matching {
-    /// The nodes of the facets that have an image.
+    /// The nodes of this rank's facets that are an image.
     pub pairs: Vec<Pair>,
-    /// The other facets, of both sides.
+    /// This rank's facets of both sides that have no partner, and how many all ranks have.
     pub unmatched: Vec<usize>,
+    pub unmatched_count: u64,
 }
 
 impl<'a> Side<'a> {
-    pub fn new(skin: &'a Skin, facets: Vec<usize>) -> Self {
-        let corners = corners(skin, &facets);
-        let areas = || facets.iter().map(|&facet| skin.area(facet));
-        let (outward, area) = (areas().sum(), areas().map(|area| area.norm()).sum());
-        Self { skin, centre: mean(skin, &corners), facets, corners, outward, area }
-    }
-
-    pub fn is_on_boundary(&self) -> bool {
-        self.facets.iter().all(|&facet| !self.skin.interior[facet])
+    /// One for each list, which has all the facets of it that this rank holds.
+    pub fn all(
+        team: &Team,
+        outline: &'a Outline,
+        lists: Vec<Vec<usize>>,
+        tolerances: &'a [f64],
+    ) -> Vec<Self> {
+        let (skin, [low, high]) = (&outline.skin, outline.bounds(team));
+        let (farthest, largest) =
+            (low.amax().max(high.amax()), (high - low).norm().powi(skin.dim as i32 - 1));
+        let own = |mut facets: Vec<usize>| {
+            let corners = own_corners(outline, &facets);
+            facets.retain(|&facet| outline.facets.is_own(facet));
+            (facets, corners)
+        };
+        let lists: Vec<(Vec<usize>, Vec<u32>)> = lists.into_iter().map(own).collect();
+        let (positions, areas) = (Sums::of([0.0; 3], farthest), Sums::of([0.0; 4], largest));
+        let of_facet = |&facet: &usize| {
+            let (area, counts) = (skin.area(facet), [1, 0, skin.interior[facet].into()]);
+            Measures {
+                counts,
+                positions,
+                areas: Sums::of(area.push(area.norm()).into(), largest),
+                tolerance: 0.0,
+            }
+        };
+        let of_corner = |&corner: &u32| Measures {
+            counts: [0, 1, 0],
+            positions: Sums::of(skin.points[corner as usize], farthest),
+            areas,
+            tolerance: tolerances[corner as usize],
+        };
+        let terms = lists.iter().enumerate().flat_map(|(side, (facets, corners))| {
+            facets.iter().map(of_facet).chain(corners.iter().map(of_corner)).map(move |term| (side, term))
+        });
+        let measures = tally(team, terms, |all, more| {
+            (0..3).for_each(|k| all.counts[k] += more.counts[k]);
+            all.positions.add(more.positions);
+            all.areas.add(more.areas);
+            all.tolerance = all.tolerance.max(more.tolerance);
+        });
+        let side = |((facets, corners), measures): ((_, _), Measures)| {
+            let ([count, vertices, inside], [x, y, z, area]) =
+                (measures.counts, measures.areas.values(largest));
+            Self {
+                outline,
+                tolerances,
+                facets,
+                corners,
+                size: [count, vertices],
+                is_on_boundary: inside == 0,
+                centre: Vector3::from(measures.positions.values(farthest)) / vertices as f64,
+                arm: Vector3::zeros(),
+                outward: Vector3::new(x, y, z),
+                area,
+                slack: 2.0 * measures.tolerance,
+            }
+        };
+        let mut sides: Vec<Self> = lists.into_iter().zip(measures.into_values()).map(side).collect();
+        let arms = sides.iter().enumerate().flat_map(|(number, side)| {
+            side.arms().map(move |(row, arm)| (number, (-arm.norm(), row, Point::from(arm))))
+        });
+        for (side, (.., arm)) in tally(team, arms, keep_least) {
+            sides[side].arm = arm.into();
+        }
+        sides
     }
 
     /// Whether it faces some way on the whole, as a sphere or a tube does not.
@@ -81,74 +171,105 @@ impl<'a> Side<'a> {
         self.outward.norm() > AREA_TOLERANCE * self.area
     }
 
-    /// How far a distance between two of its corners may be off.
-    pub fn slack(&self, tolerances: &[f64]) -> f64 {
-        2.0 * self.corners.iter().map(|&corner| tolerances[corner as usize]).fold(0.0, f64::max)
+    /// This rank's corners, each as its row and from the centre.
+    fn arms(&self) -> impl Iterator<Item = (u64, Vector3<f64>)> {
+        let arm = |&corner: &u32| (self.outline.row(corner), self.outline.skin.point(corner) - self.centre);
+        self.corners.iter().map(arm)
     }
 
-    /// The corners, from the centre.
-    fn arms(&self) -> impl Iterator<Item = Vector3<f64>> {
-        self.corners.iter().map(|&corner| self.skin.point(corner) - self.centre)
+    /// Whether some motion may take the corners on to those of `image`, as far as can be said without a message.
+    fn resembles(&self, image: &Self) -> bool {
+        self.size[1] == image.size[1]
+            && (self.arm.norm() - image.arm.norm()).abs() <= self.slack + image.slack
     }
 
     /// The translation that takes the corners on to those of `image`, and the outside to its inside.
-    pub fn translation_to(&self, image: &Self, tolerances: &[f64]) -> Option<Motion> {
-        self.first_fit(image, [Motion::taking(Matrix3::identity(), self.centre, image.centre)], tolerances)
+    pub fn translation_to(&self, team: &Team, image: &Self) -> Option<Motion> {
+        let motion = Motion::taking(Matrix3::identity(), self.centre, image.centre);
+        self.first_fit(team, image, self.resembles(image).then_some(motion))
     }
 
     /// Likewise a rotation. A symmetric side has several: the least is taken, and a screw motion last.
-    pub fn rotation_to(&self, image: &Self, tolerances: &[f64]) -> Option<Motion> {
-        let slack = self.slack(tolerances);
+    pub fn rotation_to(&self, team: &Team, image: &Self) -> Option<Motion> {
+        if !self.resembles(image) {
+            return None;
+        }
+        let as_long_as = |arm: Vector3<f64>| -> Vec<Vector3<f64>> {
+            let alike = image.arms().filter(|(_, other)| (other.norm() - arm.norm()).abs() <= self.slack);
+            let alike = tally(team, alike.map(|(row, other)| (row, Point::from(other))), |_, _| {});
+            alike.into_values().map(Vector3::from).collect()
+        };
         // Two arms fix a rotation. Those that span the most fix it best.
-        let first = self.arms().max_by(|a, b| a.norm().total_cmp(&b.norm()))?;
-        let as_long_as =
-            |arm: Vector3<f64>| image.arms().filter(move |other| (other.norm() - arm.norm()).abs() <= slack);
-        let (second, seconds): (_, Vec<_>) = if self.skin.dim == 2 {
+        let (second, seconds) = if self.outline.skin.dim == 2 {
             (Vector3::z(), vec![Vector3::z()])
         } else {
-            let second =
-                self.arms().max_by(|a, b| a.cross(&first).norm().total_cmp(&b.cross(&first).norm()))?;
-            (second, as_long_as(second).collect())
+            let spans = self.arms().map(|(row, arm)| ((-arm.cross(&self.arm).norm(), row), Point::from(arm)));
+            let second = Vector3::from(first(team, spans)?);
+            (second, as_long_as(second))
         };
-        let mut motions = Vec::new();
-        for a in as_long_as(first) {
-            for b in seconds.iter().filter(|&b| ((a - b).norm() - (first - second).norm()).abs() <= slack) {
-                let turn = frame(&a, b) * frame(&first, &second).transpose();
+        let (apart, mut motions) = ((self.arm - second).norm(), Vec::new());
+        for a in as_long_as(self.arm) {
+            for b in seconds.iter().filter(|&b| ((a - b).norm() - apart).abs() <= self.slack) {
+                let turn = frame(&a, b) * frame(&self.arm, &second).transpose();
                 let motion = Motion::taking(turn, self.centre, image.centre);
-                motions.push((motion.screws(slack), motion.rotation().angle(), motion));
+                motions.push((motion.screws(self.slack), motion.rotation().angle(), motion));
             }
         }
         motions.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        self.first_fit(image, motions.into_iter().map(|(.., motion)| motion), tolerances)
+        self.first_fit(team, image, motions.into_iter().map(|(.., motion)| motion))
     }
 
     fn first_fit(
         &self,
+        team: &Team,
         image: &Self,
         motions: impl IntoIterator<Item = Motion>,
-        tolerances: &[f64],
     ) -> Option<Motion> {
-        if self.corners.len() != image.corners.len() {
-            return None;
-        }
-        let has_outside = self.is_on_boundary() && image.is_on_boundary();
+        let (skin, has_outside) = (&self.outline.skin, self.is_on_boundary && image.is_on_boundary);
         let faces_image = |motion: &Motion| {
             let is_finite = motion.shift.iter().all(|x| x.is_finite());
             is_finite
                 && (!has_outside
                     || (motion.turn * self.outward + image.outward).norm() <= AREA_TOLERANCE * self.area)
         };
-        let boxes = std::cell::LazyCell::new(|| Boxes::of_nodes(self.skin, &image.corners, tolerances));
+        let boxes = std::sync::LazyLock::new(|| Boxes::of_nodes(skin, &image.corners, self.tolerances));
+        let is_corner = |x: Point| boxes.meeting([x.into(); 2]).next().is_some();
+        let (sample, others) = self.corners.split_at(SAMPLE.min(self.corners.len()));
         motions.into_iter().filter(faces_image).find(|motion| {
-            let lands =
-                |&corner: &u32| boxes.meeting([motion.apply(self.skin.point(corner)); 2]).next().is_some();
-            self.corners.iter().all(lands)
+            [sample, others].into_iter().all(|corners| {
+                let moved = corners.iter().map(|&corner| motion.apply(skin.point(corner)));
+                let lands = self.is_found(team, moved.map(|x| (x, x.into())), |asked| {
+                    asked.into_iter().map(is_corner).collect()
+                });
+                !team.any(lands.contains(&false))
+            })
         })
     }
 
+    /// Whether any rank whose region has its point says yes to each question.
+    fn is_found<Q: Message>(
+        &self,
+        team: &Team,
+        questions: impl ExactSizeIterator<Item = (Vector3<f64>, Q)>,
+        answer: impl FnOnce(Vec<Q>) -> Vec<bool>,
+    ) -> Vec<bool> {
+        let (mut is_found, mut numbers, mut sent) = (vec![false; questions.len()], Vec::new(), Vec::new());
+        for (number, (x, question)) in questions.enumerate() {
+            for rank in self.outline.ranks_at(x) {
+                numbers.push(number);
+                sent.push((rank, question.clone()));
+            }
+        }
+        numbers
+            .into_iter()
+            .zip(inquire(team, sent, answer))
+            .for_each(|(number, yes)| is_found[number] |= yes);
+        is_found
+    }
+
     /// Pairs whole facets: corner with corner, and each high-order node with the like one.
-    pub fn matching(&self, image: &Self, motion: &Motion, tolerances: &[f64]) -> Matching {
-        let skin = self.skin;
+    pub fn matching(&self, team: &Team, image: &Self, motion: &Motion) -> Matching {
+        let (Outline { skin, nodes, .. }, tolerances) = (self.outline, self.tolerances);
         // A facet's nodes from each corner, in either direction.
         let orders = skin.by_shape(|shape| -> Vec<Vec<usize>> {
             let count = shape.corner_count();
@@ -163,40 +284,47 @@ impl<'a> Side<'a> {
             skin.facet(facet).iter().map(|&node| tolerances[node as usize]).fold(0.0, f64::max)
         };
         let boxes =
-            Boxes::new(image.facets.iter().map(|&facet| bounds([centre(facet)], margin(facet))).enumerate());
+            Boxes::new(image.facets.iter().map(|&facet| (facet, bounds([centre(facet)], margin(facet)))));
 
-        let lands = |pair: Pair| {
-            let miss = motion.apply(skin.point(pair.source)) - skin.point(pair.image);
-            miss.amax() <= tolerances[pair.image as usize]
+        // A facet after the motion: its centre, and its nodes.
+        type Moved = (Point, Vec<(Address, Point)>);
+        let moved = |&facet: &usize| {
+            let node = |&node: &u32| (nodes.address(node as usize), motion.apply(skin.point(node)).into());
+            let centre = motion.apply(centre(facet));
+            (centre, (centre.into(), skin.facet(facet).iter().map(node).collect()))
         };
-        let mut matching = Matching { pairs: Vec::new(), unmatched: Vec::new() };
-        let mut reached = vec![false; image.facets.len()];
-        for &facet in &self.facets {
-            let pairs = |&(other, order): &(usize, &Vec<usize>)| -> Vec<Pair> {
-                let images = order.iter().map(|&k| skin.facet(image.facets[other])[k]);
-                images
-                    .zip(skin.facet(facet))
-                    .map(|(image, &source)| Pair { image, source, turn: motion.turn })
-                    .collect()
+        let landings = |(centre, sources): &Moved| -> Vec<(usize, &Vec<usize>)> {
+            let lands = |other: usize, order: &[usize]| {
+                order.iter().map(|&k| skin.facet(other)[k]).zip(sources).all(|(image, &(_, x))| {
+                    (Vector3::from(x) - skin.point(image)).amax() <= tolerances[image as usize]
+                })
             };
-            let near = boxes.meeting([motion.apply(centre(facet)); 2]);
-            let alike = near.filter(|&other| skin.shape(image.facets[other]) == skin.shape(facet));
-            let mut candidates =
-                alike.flat_map(|other| orders[skin.shape(facet)].iter().map(move |order| (other, order)));
-            match candidates.find(|candidate| pairs(candidate).into_iter().all(lands)) {
-                Some(found) => {
-                    reached[found.0] = true;
-                    matching.pairs.extend(pairs(&found));
+            let near = boxes.meeting([Vector3::from(*centre); 2]);
+            let alike = near.filter(|&other| skin.facet(other).len() == sources.len());
+            let order = |other: usize| orders[skin.shape(other)].iter().find(|order| lands(other, order));
+            alike.filter_map(|other| Some((other, order(other)?))).collect()
+        };
+        let (mut pairs, mut is_reached) = (Vec::new(), vec![false; skin.interior.len()]);
+        let has_image = self.is_found(team, self.facets.iter().map(moved), |asked: Vec<Moved>| {
+            let found: Vec<_> = asked.par_iter().map(landings).collect();
+            for ((_, sources), landings) in asked.iter().zip(&found) {
+                for &(other, order) in landings {
+                    is_reached[other] = true;
+                    let images = order.iter().map(|&k| nodes.address(skin.facet(other)[k] as usize));
+                    pairs.extend(images.zip(sources.iter().map(|source| source.0)));
                 }
-                None => matching.unmatched.push(facet),
             }
-        }
-        matching.unmatched.extend(
-            image.facets.iter().zip(reached).filter(|(_, reached)| !reached).map(|(&facet, _)| facet),
-        );
-        matching.pairs.sort_unstable_by_key(|pair| (pair.image, pair.source));
-        matching.pairs.dedup_by_key(|pair| (pair.image, pair.source));
-        matching
+            found.iter().map(|landings| !landings.is_empty()).collect()
+        });
+        pairs.par_sort_unstable();
+        pairs.dedup();
+        let pairs =
+            pairs.into_iter().map(|(image, source)| Pair { image, source, turn: motion.turn }).collect();
+        let lone =
+            self.facets.iter().zip(has_image).filter(|&(_, has_image)| !has_image).map(|(facet, _)| facet);
+        let unmatched: Vec<usize> =
+            lone.chain(image.facets.iter().filter(|&&facet| !is_reached[facet])).copied().collect();
+        Matching { pairs, unmatched_count: team.sum(unmatched.len() as u64), unmatched }
     }
 }
 

@@ -5,12 +5,14 @@
 use super::coincident::Places;
 use super::curved::{self, carriers};
 use super::flats;
-use super::proximity::{Bounds, Boxes, bounds};
 use super::ties::Ties;
 use crate::element::lagrange::Lagrange;
 use crate::element::shape::Shape;
+use crate::mesh::boxes::{Bounds, Boxes, bounds};
+use crate::mesh::outline::Outline;
 use crate::mesh::skin::Skin;
 use nalgebra::Vector3;
+use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -72,25 +74,26 @@ struct Search<'a> {
     boxes: Boxes,
 }
 
-/// Holds the nodes of both sides of each contact, and returns how many there are.
-pub fn hold(skin: &Skin, places: &Places, tolerances: &[f64], ties: &mut Ties) -> usize {
+/// Holds the nodes of both sides of each contact, and returns how many there are. Collective.
+pub fn hold(team: &Team, outline: &Outline, places: &Places, tolerances: &[f64], ties: &mut Ties) -> u64 {
+    let (skin, own) = (&outline.skin, outline.own_boundary());
     let polygons: Vec<Polygon> =
-        (0..skin.facets().len()).map(|facet| Polygon::new(skin, facet, tolerances)).collect();
+        (0..skin.facets().len()).into_par_iter().map(|facet| Polygon::new(skin, facet, tolerances)).collect();
     let boundary = skin.boundary();
     let boxes = Boxes::new(boundary.iter().map(|&facet| (facet, polygons[facet].bounds())));
     let search = Search { skin, places, tolerances, boundary, polygons, boxes };
-    ties.contacts = search.boundary.par_iter().flat_map_iter(|&facet| search.overlaps(facet)).collect();
+    ties.contacts = own.par_iter().flat_map_iter(|&facet| search.overlaps(facet)).collect();
     let mut nodes: Vec<u32> = search.boundary.iter().flat_map(|&facet| skin.facet(facet)).copied().collect();
     nodes.sort_unstable();
     nodes.dedup();
-    ties.hanging = curved::hanging_nodes(skin, &nodes, places, tolerances);
-    let mut held = search.touching_nodes(&nodes);
+    ties.hanging = curved::hanging_nodes(skin, &own, &nodes, places, tolerances);
+    nodes.retain(|&node| outline.nodes.is_own(node as usize));
+    let mut held = search.touching_nodes(team, outline, &nodes);
     held.extend(&ties.hanging);
     held.extend(ties.contacts.as_flattened().iter().flat_map(|&facet| skin.facet(facet)));
-    held.sort_unstable();
-    held.dedup();
     ties.held.extend(&held);
-    held.len()
+    let is_held = outline.nodes.marked(team, held);
+    outline.nodes.count(team, |node| is_held[node])
 }
 
 impl Search<'_> {
@@ -123,15 +126,16 @@ impl Search<'_> {
         found
     }
 
-    /// The nodes that lie on a facet of another side, with those of the edge or facet that they lie in.
-    fn touching_nodes(&self, nodes: &[u32]) -> Vec<u32> {
+    /// The nodes that lie on a facet of another side, with those of the edge or facet that they lie in. Collective.
+    fn touching_nodes(&self, team: &Team, outline: &Outline, nodes: &[u32]) -> Vec<u32> {
         let skin = self.skin;
         let touches: Vec<_> = nodes.par_iter().flat_map_iter(|&node| self.touched_by(node)).collect();
-        if touches.is_empty() {
+        if !team.any(!touches.is_empty()) {
             return Vec::new();
         }
         // Within one flat side a node lies on a facet only where the side is tangled, or its edges are curved.
-        let (_, side_of) = flats::sides(skin, &skin.ridges(), |facet| !skin.interior[facet]);
+        let sides = flats::sides(team, outline, |facet| !skin.interior[facet]);
+        let side_of: Vec<Option<u64>> = sides.into_iter().map(|seed| Some(seed?.key)).collect();
         let mut sides_of_places = FxHashSet::default();
         for &facet in &self.boundary {
             sides_of_places

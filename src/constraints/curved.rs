@@ -1,8 +1,8 @@
 //! Nodes that hang on a curved facet. On a model they would otherwise slide off it.
 
 use super::coincident::Places;
-use super::proximity::{Boxes, bounds};
 use crate::element::lagrange::Lagrange;
+use crate::mesh::boxes::{Boxes, bounds};
 use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
@@ -12,9 +12,15 @@ const STEPS: usize = 6;
 /// A point at a reference depth within this of zero is on the facet's edge.
 const ON_EDGE: f64 = 1e-4;
 
-/// Those of the boundary's `nodes` that lie on a curved facet but are none of its own, with the
+/// Those of the boundary's `nodes` that lie on a curved one of its `facets` but are none of its own, with the
 /// nodes of the edge or facet that they lie in.
-pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[f64]) -> Vec<u32> {
+pub fn hanging_nodes(
+    skin: &Skin,
+    facets: &[usize],
+    nodes: &[u32],
+    places: &Places,
+    tolerances: &[f64],
+) -> Vec<u32> {
     let bases = skin.by_shape(|shape| Lagrange::new(shape, skin.degree));
     let boxes = std::sync::LazyLock::new(|| Boxes::of_nodes(skin, nodes, tolerances));
     let of_facet = |number: usize| {
@@ -38,7 +44,7 @@ pub fn hanging_nodes(skin: &Skin, nodes: &[u32], places: &Places, tolerances: &[
         }
         found
     };
-    skin.boundary().into_par_iter().flat_map_iter(of_facet).collect()
+    facets.par_iter().copied().flat_map_iter(of_facet).collect()
 }
 
 /// The nodes of the vertex, edge or facet that a point lies inside, from whether it is clear of each of the facet's sides.

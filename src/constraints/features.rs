@@ -4,21 +4,24 @@ use super::flats::slack;
 use super::freedom::Freedom;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::{Ridge, Skin};
+use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 
 /// Keeps the features' shapes. `entity` gives each facet's place on the model, which then decides
 /// for the lines and points on it: a mesher leaves seams and poles there that are no features.
-pub fn hold(outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: &mut [Freedom]) {
+/// Collective.
+pub fn hold(team: &Team, outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: &mut [Freedom]) {
     let skin = &outline.skin;
     let mut modelled = vec![false; freedoms.len()];
     for (_, facet) in skin.facets().enumerate().filter(|(number, _)| entity(*number).is_some()) {
         facet.iter().for_each(|&node| modelled[node as usize] = true);
     }
-    for Ridge { nodes, facets } in skin.ridges() {
+    outline.nodes.update(team, &mut modelled);
+    for Ridge { nodes, facets } in &outline.ridges {
         let differs =
             |&other: &usize| entity(other) == entity(facets[0]) && skin.tags[other] != skin.tags[facets[0]];
         if facets.iter().any(differs) || (facets.len() == 1 && entity(facets[0]).is_none()) {
-            hold_line(skin, &nodes, freedoms);
+            hold_line(skin, nodes, freedoms);
         }
     }
     let mut ends: FxHashMap<u32, Vec<[i32; 2]>> = FxHashMap::default();

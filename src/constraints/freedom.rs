@@ -2,13 +2,27 @@
 
 use crate::geometry::Shape;
 use nalgebra::{Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
 /// Directions that differ by less than this angle are one; single precision in a file allows no less.
 pub const PARALLEL: f64 = 1e-4;
 
 /// The orthogonal projector on them.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(from = "[[f64; 3]; 3]", into = "[[f64; 3]; 3]")]
 pub struct Freedom(Matrix3<f64>);
+
+impl From<[[f64; 3]; 3]> for Freedom {
+    fn from(projector: [[f64; 3]; 3]) -> Self {
+        Self(projector.into())
+    }
+}
+
+impl From<Freedom> for [[f64; 3]; 3] {
+    fn from(freedom: Freedom) -> Self {
+        freedom.0.into()
+    }
+}
 
 impl Freedom {
     pub const NONE: Self = Self(Matrix3::new(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0));

@@ -1,13 +1,14 @@
-//! The periodic nodes that the file lists.
+//! The periodic nodes that the file lists. The root ties them, from the facets and lines at them.
 
 use super::congruence::{Motion, mean};
-use super::groups::Pair;
-use super::ties::Ties;
+use super::ties::{Pair, Ties};
 use super::topology::{self, high_order_nodes};
 use crate::mesh::annotations::PeriodicLink;
+use crate::mesh::excerpt::Excerpt;
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::{Skin, edge};
 use nalgebra::{Matrix3, Matrix4, Vector3};
+use radapt_partition::Team;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The links that have one motion, with the source of each image.
@@ -18,15 +19,23 @@ struct Map<'a> {
 }
 
 /// Ties the linked corners, and the like nodes of the edges and facets between them, listed or not.
-/// Listed nodes that are no part of such an edge or facet stay.
-pub fn tie(outline: &Outline, links: &[PeriodicLink], tolerances: &[f64], ties: &mut Ties) {
+/// Listed nodes that are no part of such an edge or facet stay. Collective.
+pub fn tie(team: &Team, outline: &Outline, links: &[PeriodicLink], tolerances: &[f64], ties: &mut Ties) {
     if links.is_empty() {
         return;
     }
-    let (edges, high_order) = (topology::edges(outline), high_order_nodes(outline));
+    let numbers: FxHashMap<u64, usize> = outline.skin.ids.iter().copied().zip(0..).collect();
+    let mut is_listed = vec![false; outline.skin.ids.len()];
+    let listed = links.iter().flat_map(|link| link.pairs.as_flattened()).filter_map(|id| numbers.get(id));
+    listed.for_each(|&node| is_listed[node] = true);
+    let Excerpt { skin, lines, nodes, .. } = &Excerpt::gather(team, outline, &is_listed);
+    let tolerances = outline.nodes.fetch(team, nodes.iter().copied(), |node| tolerances[node]);
+
+    let (mut pairs, mut held) = (Vec::new(), Vec::new());
+    let (edges, high_order) = (topology::edges(skin, lines), high_order_nodes(skin, lines));
     let by_key: FxHashMap<_, u32> =
         high_order.iter().filter_map(|inner| Some((inner.key(Some)?, inner.node))).collect();
-    for Map { motion, mut sources, .. } in maps(&outline.skin, links, tolerances) {
+    for Map { motion, mut sources, .. } in maps(skin, links, &tolerances) {
         let source = |node: u32| sources.get(&node).copied();
         let has_source = |&&[a, b]: &&[u32; 2]| {
             source(a).zip(source(b)).is_some_and(|(a, b)| edges.binary_search(&edge(a, b)).is_ok())
@@ -43,13 +52,16 @@ pub fn tie(outline: &Outline, links: &[PeriodicLink], tolerances: &[f64], ties: 
             .chain(like.iter().map(|pair| pair.0))
             .collect();
         sources.extend(like);
-        ties.held.extend(sources.keys().filter(|image| !whole.contains(image)));
-        ties.pairs.extend(sources.into_iter().map(|(image, source)| Pair {
-            image,
-            source,
+        let address = |node: u32| nodes[node as usize];
+        held.extend(sources.keys().filter(|image| !whole.contains(image)).map(|&image| (address(image), ())));
+        pairs.extend(sources.into_iter().map(|(image, source)| Pair {
+            image: address(image),
+            source: address(source),
             turn: motion.turn,
         }));
     }
+    ties.held.extend(outline.nodes.put(team, held).into_iter().map(|(node, ())| node as u32));
+    ties.pair(team, outline, pairs);
 }
 
 fn maps<'a>(skin: &Skin, links: &'a [PeriodicLink], tolerances: &[f64]) -> Vec<Map<'a>> {

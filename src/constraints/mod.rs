@@ -1,4 +1,4 @@
-//! Which way each node of the outline may move. The root decides, and the ranks get their share.
+//! Which way each node of the outline may move. Its owner decides, and the parts that have it get its rule.
 //!
 //! Whatever is flat or straight is held exactly, by taking its normals from the node's freedom.
 //! What is curved follows the model through the penalty if there is a model, and stays otherwise.
@@ -32,10 +32,10 @@ use crate::geometry::{Association, Geometry};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
-use crate::ranks::{on_root, share};
 use bytemuck::{Pod, Zeroable};
 pub use flats::planes;
 use freedom::Freedom;
+use nalgebra::Matrix3;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -65,8 +65,7 @@ impl Rule {
 }
 
 /// A facet or an edge of a cell that lies on a curved entity.
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Site {
     pub cell_row: u64,
     pub entity: u32,
@@ -88,33 +87,29 @@ pub type Fit<'a> = (&'a Geometry, &'a Association);
 
 /// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Collective.
 pub fn find_ties(team: &Team, mesh: &Mesh, outline: &Outline, periodic: &[[String; 2]]) -> Result<Ties> {
-    let found = on_root(team, || ties_of(mesh, outline, periodic))?;
-    let notes = share(team, 0, found.as_ref().map(|ties| ties.notes.clone())).unwrap_or_default();
-    Ok(Ties { notes, ..found.unwrap_or_default() })
-}
-
-fn ties_of(mesh: &Mesh, outline: &Outline, declared: &[[String; 2]]) -> Result<Ties> {
-    let (skin, mut ties) = (&outline.skin, Ties::default());
-    let (tags, tolerances) = (tags::Tags::new(outline, &mesh.annotations), proximity::Tolerances::new(skin));
-    links::tie(outline, &mesh.annotations.periodic, &tolerances.loose, &mut ties);
-    periodic::tie_declared(skin, &tags, declared, &tolerances, &mut ties)?;
-    periodic::tie_named(skin, &tags, &tolerances, &mut ties);
-    let places = coincident::Places::new(outline, &tolerances.exact);
-    if let count @ 1.. = coincident::tie(outline, &places, &mut ties) {
+    let mut ties = Ties::default();
+    let tags = tags::Tags::new(team, outline, &mesh.annotations);
+    let tolerances = proximity::Tolerances::new(team, outline);
+    links::tie(team, outline, &mesh.annotations.periodic, &tolerances.loose, &mut ties);
+    periodic::tie_declared(team, outline, &tags, periodic, &tolerances, &mut ties)?;
+    periodic::tie_named(team, outline, &tags, &tolerances, &mut ties);
+    let places = coincident::Places::new(team, outline, &tolerances.exact);
+    if let count @ 1.. = coincident::tie(team, outline, &places, &mut ties) {
         let kind = "as on a crack or between blocks meshed apart";
         ties.notes.push(format!("{count} nodes coincide with others, {kind}; they move together or stay"));
     }
-    if let count @ 1.. = contact::hold(skin, &places, &tolerances.exact, &mut ties) {
+    if let count @ 1.. = contact::hold(team, outline, &places, &tolerances.exact, &mut ties) {
         ties.notes
             .push(format!("{count} nodes stay, at hanging nodes or on faces in contact that do not match"));
     }
-    let unpaired = periodic::unpaired(outline, &tags, &tolerances, &ties);
+    ties.agree(team, outline);
+    let unpaired = periodic::unpaired(team, outline, &tags, &tolerances, &ties);
     ties.notes.extend(unpaired);
     Ok(ties)
 }
 
 impl Constraints {
-    /// `fit` matters on the root only. Collective.
+    /// Collective.
     pub fn new<const D: usize>(
         team: &Team,
         mesh: &Mesh,
@@ -125,25 +120,31 @@ impl Constraints {
         fix_boundary: bool,
     ) -> Self {
         let nodes = Slices::of(team, mesh.points.len());
-        let rules = decide(outline, ties, fit, fix_boundary);
         let known: FxHashMap<usize, Rule> =
-            nodes.put(team, outline.rows.iter().copied().zip(rules)).collect();
+            nodes.put(team, decide(team, outline, ties, fit, fix_boundary)).collect();
         let has_rule = nodes.fetch(team, &part.node_rows, |node| u8::from(known.contains_key(&node)));
         let ruled: Vec<usize> = (0..has_rule.len()).filter(|&node| has_rule[node] > 0).collect();
         let rows: Vec<u64> = ruled.iter().map(|&node| part.node_rows[node]).collect();
         let rules = ruled.into_iter().zip(nodes.fetch(team, &rows, |node| known[&node])).collect();
-        Self { rules, sites: team.deliver(fit.map(|fit| cad::sites(outline, fit)).unwrap_or_default()) }
+        Self { rules, sites: fit.map(|fit| cad::sites(team, outline, fit)).unwrap_or_default() }
     }
 }
 
-fn decide(outline: &Outline, ties: &Ties, fit: Option<Fit>, fix_boundary: bool) -> Vec<Rule> {
-    let skin = &outline.skin;
+/// The rules of this rank's own nodes, by row. Collective.
+fn decide(
+    team: &Team,
+    outline: &Outline,
+    ties: &Ties,
+    fit: Option<Fit>,
+    fix_boundary: bool,
+) -> Vec<(u64, Rule)> {
+    let Outline { skin, nodes, .. } = outline;
     let mut freedoms = vec![Freedom::whole(skin.dim); skin.points.len()];
     let entity = |facet: usize| fit.and_then(|(_, association)| association.facets[facet]);
-    flats::hold(skin, |facet| entity(facet).is_none(), &mut freedoms);
-    features::hold(outline, entity, &mut freedoms);
+    flats::hold(team, outline, |facet| entity(facet).is_none(), &mut freedoms);
+    features::hold(team, outline, entity, &mut freedoms);
     ties.fronts.iter().for_each(|front| features::hold_line(skin, front, &mut freedoms));
-    let mut rules: Vec<Rule> = (outline.rows.iter().zip(&skin.points))
+    let mut rules: Vec<Rule> = (nodes.keys.iter().zip(&skin.points))
         .map(|(&source, &position)| Rule { source, position, entity: u64::MAX, ..Rule::zeroed() })
         .collect();
     if let Some(fit) = fit {
@@ -155,21 +156,30 @@ fn decide(outline: &Outline, ties: &Ties, fit: Option<Fit>, fix_boundary: bool) 
     for (facet, _) in skin.facets().zip(&skin.interior).filter(|(_, interior)| fix_boundary && !**interior) {
         facet.iter().for_each(|&node| freedoms[node as usize] = Freedom::NONE);
     }
-    let groups = groups::settle(&ties.pairs, &topology::high_order_nodes(outline), freedoms);
+    let groups = groups::find(team, outline, &ties.links);
+    let common = groups::settle(team, outline, &groups, &mut freedoms);
     if let Some((_, association)) = fit {
-        let positions = start::positions(outline, ties, &groups, &association.snapped);
+        let positions = start::positions(team, outline, ties, &groups, &association.snapped);
         rules.iter_mut().zip(positions).for_each(|(rule, position)| rule.position = position);
     }
-    for group in groups {
-        let source = if group.freedom.is_none() { FIXED } else { outline.rows[group.members[0].0] };
-        for (node, turn) in &group.members {
-            let rule = &mut rules[*node];
-            (rule.source, rule.motion) = (source, (turn * group.freedom.projector()).transpose().into());
-            // A correction of one node alone would part it from its images.
-            if group.members.len() > 1 || source == FIXED {
-                rule.entity = u64::MAX;
-            }
+    for (rule, freedom) in rules.iter_mut().zip(freedoms) {
+        rule.motion = freedom.projector().transpose().into();
+        if freedom.is_none() {
+            (rule.source, rule.entity) = (FIXED, u64::MAX);
         }
     }
-    rules
+    let tied = groups.iter().zip(common).flat_map(|(groups::Group { members, .. }, freedom)| {
+        let source = if freedom.is_none() { FIXED } else { members[0].0.key };
+        let motion = move |turn: Matrix3<f64>| (turn * freedom.projector()).transpose().into();
+        members.iter().map(move |&(node, turn)| (node, (source, motion(turn), members.len())))
+    });
+    for (node, (source, motion, members)) in nodes.put(team, tied) {
+        let rule = &mut rules[node];
+        (rule.source, rule.motion) = (source, motion);
+        // A correction of one node alone would part it from its images.
+        if members > 1 {
+            rule.entity = u64::MAX;
+        }
+    }
+    nodes.own().map(|node| (nodes.keys[node], rules[node])).collect()
 }

@@ -1,13 +1,14 @@
 //! Periodic sides that the file does not link node by node: those that the user declares, those that
-//! their names pair, and those that only look periodic.
+//! their names pair, and those that only look periodic. Everything with a team is collective.
 
 use super::congruence::Side;
 use super::proximity::Tolerances;
 use super::tags::Tags;
 use super::ties::Ties;
 use crate::mesh::outline::Outline;
-use crate::mesh::skin::Skin;
+use crate::rendezvous::union;
 use crate::{Error, Result};
+use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
 
@@ -18,7 +19,8 @@ const MOST_COMPARED: usize = 32;
 
 /// Ties the sides of each pair of tags, or fails if they do not match.
 pub fn tie_declared(
-    skin: &Skin,
+    team: &Team,
+    outline: &Outline,
     tags: &Tags,
     declared: &[[String; 2]],
     tolerances: &Tolerances,
@@ -27,7 +29,7 @@ pub fn tie_declared(
     for [first, second] in declared {
         let place = format!("the periodic sides {first:?} and {second:?}");
         let side = |tag: &str| {
-            tags.find(tag).map(|facets| Side::new(skin, facets)).ok_or_else(|| {
+            tags.find(tag).ok_or_else(|| {
                 let names: Vec<&String> = tags.names.iter().map(|group| &group.name).collect();
                 Error::at(
                     &place,
@@ -36,10 +38,11 @@ pub fn tie_declared(
             })
         };
         let sides = [side(first)?, side(second)?];
-        if sides[0].facets == sides[1].facets {
+        if !team.any(sides[0] != sides[1]) {
             return Err(Error::at(place, "they are the same facets"));
         }
-        tie_sides(skin, &place, &sides, tolerances, ties).map_err(|cause| Error::at(&place, cause))?;
+        tie_sides(team, outline, &place, sides, tolerances, ties)
+            .map_err(|cause| Error::at(&place, cause))?;
     }
     Ok(())
 }
@@ -54,7 +57,7 @@ fn pair_name(name: &str) -> Option<(String, usize)> {
 }
 
 /// Ties the sides that their names pair. If they do not match, they stay as they are.
-pub fn tie_named(skin: &Skin, tags: &Tags, tolerances: &Tolerances, ties: &mut Ties) {
+pub fn tie_named(team: &Team, outline: &Outline, tags: &Tags, tolerances: &Tolerances, ties: &mut Ties) {
     let mut pairs: BTreeMap<String, Vec<String>> = BTreeMap::new();
     for group in &tags.names {
         if let Some((pair, _)) = pair_name(&group.name) {
@@ -63,32 +66,37 @@ pub fn tie_named(skin: &Skin, tags: &Tags, tolerances: &Tolerances, ties: &mut T
     }
     for (pair, names) in pairs {
         let facets = [0, 1].map(|hand| tags.named(|name| pair_name(name) == Some((pair.clone(), hand))));
-        let (all, place) = (facets.concat(), format!("the periodic sides {}", names.join(" and ")));
-        let tied = match facets.iter().any(Vec::is_empty) {
-            true => Err("one of the pair is missing, or has no facets".into()),
-            false => tie_sides(skin, &place, &facets.map(|facets| Side::new(skin, facets)), tolerances, ties),
+        let all: Vec<usize> = facets.iter().flatten().flatten().copied().collect();
+        let place = format!("the periodic sides {}", names.join(" and "));
+        let tied = match facets {
+            [Some(left), Some(right)] => tie_sides(team, outline, &place, [left, right], tolerances, ties),
+            _ => Err("one of the pair is missing, or has no facets".into()),
         };
         if let Err(cause) = tied {
             ties.notes.push(format!("warning: {place}: {cause}, so their nodes stay"));
-            ties.hold_facets(skin, &all);
+            ties.hold_facets(&outline.skin, &all);
         }
     }
 }
 
 /// Fails with the reason why the sides do not match.
 fn tie_sides(
-    skin: &Skin,
+    team: &Team,
+    outline: &Outline,
     place: &str,
-    [source, image]: &[Side; 2],
+    facets: [Vec<usize>; 2],
     tolerances: &Tolerances,
     ties: &mut Ties,
 ) -> std::result::Result<(), String> {
+    let sides = Side::all(team, outline, facets.into(), &tolerances.loose);
+    let (source, image) = (&sides[0], &sides[1]);
     let is_on = |side: &Side, node: u32| side.corners.binary_search(&node).is_ok();
-    let both_ways = ties.pairs.iter().flat_map(|pair| [[pair.source, pair.image], [pair.image, pair.source]]);
+    let links = || ties.links.iter().filter(|link| is_on(source, link.node));
+    let reaches = outline.nodes.fetch(team, links().map(|link| link.other), |node| is_on(image, node as u32));
     let linked: FxHashSet<u32> =
-        both_ways.filter(|&[a, b]| is_on(source, a) && is_on(image, b)).map(|[a, _]| a).collect();
-    let counts = [source, image].map(|side| side.corners.len());
-    if counts == [linked.len(); 2] {
+        links().zip(reaches).filter(|&(_, reaches)| reaches).map(|(link, _)| link.node).collect();
+    let counts = [source, image].map(|side| side.size[1]);
+    if counts == [team.sum(linked.len() as u64); 2] {
         return Ok(());
     } else if counts[0] != counts[1] {
         return Err(format!(
@@ -96,49 +104,52 @@ fn tie_sides(
             counts[0], counts[1]
         ));
     }
-    let loose = &tolerances.loose;
-    let motion = (source.translation_to(image, loose).or_else(|| source.rotation_to(image, loose)))
+    let motion = (source.translation_to(team, image).or_else(|| source.rotation_to(team, image)))
         .ok_or("they do not match by any translation or rotation")?;
-    let matching = source.matching(image, &motion, loose);
+    let matching = source.matching(team, image, &motion);
     ties.notes.push(format!("{place} match by {motion}, and move together"));
-    if !matching.unmatched.is_empty() {
-        let count = matching.unmatched.len();
+    if let count @ 1.. = matching.unmatched_count {
         ties.notes.push(format!(
             "warning: {place}: {count} facets have no image, though their vertices do, so their nodes stay"
         ));
     }
-    ties.hold_facets(skin, &matching.unmatched);
-    ties.pairs.extend(matching.pairs);
+    ties.hold_facets(&outline.skin, &matching.unmatched);
+    ties.pair(team, outline, matching.pairs);
     Ok(())
 }
 
 /// A note on the tagged sides that match exactly, and that nothing keeps so.
-pub fn unpaired(outline: &Outline, tags: &Tags, tolerances: &Tolerances, ties: &Ties) -> Option<String> {
-    let (skin, exact) = (&outline.skin, &tolerances.exact);
-    let mut is_kept = vec![false; skin.points.len()];
-    let tied = ties.pairs.iter().flat_map(|pair| [&pair.image, &pair.source]);
-    tied.chain(&ties.held).chain(&outline.required).for_each(|&node| is_kept[node as usize] = true);
+pub fn unpaired(
+    team: &Team,
+    outline: &Outline,
+    tags: &Tags,
+    tolerances: &Tolerances,
+    ties: &Ties,
+) -> Option<String> {
+    let mut is_kept = vec![false; outline.skin.points.len()];
+    ties.nodes().chain(outline.required.iter().copied()).for_each(|node| is_kept[node as usize] = true);
+    let (names, facets): (Vec<String>, _) = tags.sides().into_iter().unzip();
     let mut sides: Vec<(String, Side)> =
-        tags.sides(outline).into_iter().map(|(tag, facets)| (tag, Side::new(skin, facets))).collect();
-    sides.retain(|(_, side)| side.facets.len() > 1 && side.is_on_boundary() && side.is_open());
-    let size = |side: &Side| (side.facets.len(), side.corners.len());
-    sides.sort_by(|(_, a), (_, b)| size(a).cmp(&size(b)).then(a.area.total_cmp(&b.area)));
+        names.into_iter().zip(Side::all(team, outline, facets, &tolerances.exact)).collect();
+    sides.retain(|(_, side)| side.size[0] > 1 && side.is_on_boundary && side.is_open());
+    sides.sort_by(|(_, a), (_, b)| a.size.cmp(&b.size).then(a.area.total_cmp(&b.area)));
 
     let is_loose = |side: &Side| side.corners.iter().any(|&corner| !is_kept[corner as usize]);
-    let mut is_free: Vec<bool> = sides.iter().map(|(_, side)| is_loose(side)).collect();
+    let loose = union(team, (0..sides.len()).filter(|&side| is_loose(&sides[side].1)));
+    let mut is_free: Vec<bool> = (0..sides.len()).map(|side| loose.contains(&side)).collect();
     let mut found = Vec::new();
     for search in [Side::translation_to, Side::rotation_to] {
         for (a, (first, source)) in sides.iter().enumerate() {
             let alike =
-                (a + 1..sides.len()).take(MOST_COMPARED).take_while(|&b| size(&sides[b].1) == size(source));
+                (a + 1..sides.len()).take(MOST_COMPARED).take_while(|&b| sides[b].1.size == source.size);
             for b in alike {
                 let (second, image) = &sides[b];
                 if found.len() < MOST_NAMED
                     && is_free[a]
                     && is_free[b]
-                    && let Some(motion) = search(source, image, exact)
-                    && !motion.screws(source.slack(exact))
-                    && source.matching(image, &motion, exact).unmatched.is_empty()
+                    && let Some(motion) = search(source, team, image)
+                    && !motion.screws(source.slack)
+                    && source.matching(team, image, &motion).unmatched_count == 0
                 {
                     (is_free[a], is_free[b]) = (false, false);
                     let mut pair = [first, second];

@@ -1,17 +1,24 @@
 //! Where the nodes start if there is a model: on it, unless that would part nodes that belong together.
 
-use super::groups::Group;
+use super::groups::{Group, members};
 use super::ties::Ties;
 use crate::mesh::Point;
 use crate::mesh::outline::Outline;
 use nalgebra::Vector3;
+use radapt_partition::Team;
 
 /// A corner is off the model if it is farther from it than this share of an edge.
 const OFF_MODEL: f64 = 1e-3;
 
-/// `snapped` is each node's position on the model.
-pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Point]) -> Vec<Point> {
-    let skin = &outline.skin;
+/// Those of this rank's own nodes. `snapped` is each node's position on the model. Collective.
+pub fn positions(
+    team: &Team,
+    outline: &Outline,
+    ties: &Ties,
+    groups: &[Group],
+    snapped: &[Point],
+) -> Vec<Point> {
+    let Outline { skin, nodes, .. } = outline;
     let shift = |node: usize| Vector3::from(snapped[node]) - skin.point(node as u32);
     // A hanging node on a chord of the model would leave the coarse edge on its way to the model.
     let is_off_model = |&facet: &usize| {
@@ -20,24 +27,29 @@ pub fn positions(outline: &Outline, ties: &Ties, groups: &[Group], snapped: &[Po
         corners.iter().any(|&corner| shift(corner as usize).norm() > OFF_MODEL * edge)
     };
     let hanging = ties.contacts.iter().filter(|facets| facets.iter().any(is_off_model)).flatten();
-    let mut stays = vec![false; snapped.len()];
-    hanging
-        .flat_map(|&facet| skin.facet(facet))
-        .chain(&ties.hanging)
-        .chain(&outline.required)
-        .for_each(|&node| stays[node as usize] = true);
+    let staying = hanging.flat_map(|&facet| skin.facet(facet)).chain(&ties.hanging).chain(&outline.required);
+    let stays = nodes.marked(team, staying.copied());
 
-    let mut positions = skin.points.clone();
-    for Group { members, .. } in
-        groups.iter().filter(|group| !group.members.iter().any(|(node, _)| stays[*node]))
-    {
+    let found = nodes.fetch(team, members(groups), |node| (stays[node], skin.points[node], snapped[node]));
+    let (mut rest, mut tied) = (&found[..], Vec::new());
+    for Group { members, .. } in groups {
+        let found = rest.split_off(..members.len()).expect("an answer for each member");
+        let shift = |member: usize| Vector3::from(found[member].2) - Vector3::from(found[member].1);
         // The member that has the farthest to go takes the others along.
-        let farthest = members.iter().max_by(|a, b| shift(a.0).norm().total_cmp(&shift(b.0).norm()));
-        let Some(&(leader, turn)) = farthest else { continue };
-        for (node, further) in members {
-            positions[*node] = (skin.point(*node as u32) + further * turn.transpose() * shift(leader)).into();
+        let farthest = (0..members.len()).max_by(|&a, &b| shift(a).norm().total_cmp(&shift(b).norm()));
+        let leader = farthest.filter(|_| found.iter().all(|&(stays, ..)| !stays));
+        for (member, (&(node, further), &(_, point, snapped))) in members.iter().zip(found).enumerate() {
+            let follow = |leader: usize| match leader == member {
+                true => snapped,
+                false => {
+                    (Vector3::from(point) + further * members[leader].1.transpose() * shift(leader)).into()
+                }
+            };
+            tied.push((node, leader.map_or(point, follow)));
         }
-        positions[leader] = snapped[leader];
     }
+    let mut positions: Vec<Point> =
+        (0..stays.len()).map(|node| if stays[node] { skin.points[node] } else { snapped[node] }).collect();
+    nodes.put(team, tied).into_iter().for_each(|(node, position)| positions[node] = position);
     positions
 }

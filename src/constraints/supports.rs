@@ -1,5 +1,6 @@
 //! What a change of connectivity must keep: the facets of the skin and its feature edges, each with the rule for a new
-//! node on it. The root holds them, named by their corners' ids, and they follow every change.
+//! node on it. They are named by their corners' ids, stay on the rank that made them, and follow every change.
+//! Everything with a team is collective.
 
 use super::freedom::Freedom;
 use super::{Fit, Rule, Ties, flats};
@@ -7,6 +8,8 @@ use crate::geometry::{Association, Shape};
 use crate::mesh::outline::Outline;
 use crate::mesh::skin::{Ridge, Skin, edge};
 use crate::mesh::{ElementLabel, Mesh, Point};
+use crate::ranks::deliver;
+use crate::rendezvous::{Message, home, inquire, keep_least, totals};
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -17,7 +20,7 @@ pub struct Support {
     /// Their ids, in the order of its element if it has one.
     pub corners: Vec<u64>,
     /// The same all over one face or curve with one tag. `None` if it must stay as it is.
-    pub class: Option<u32>,
+    pub class: Option<u64>,
     pub element: Option<ElementLabel>,
     /// Whether it is a facet of just one cell.
     pub is_boundary: bool,
@@ -39,22 +42,22 @@ impl Support {
     }
 }
 
-#[derive(Default)]
 pub struct Supports {
-    /// Empty on every rank but the root.
-    pub all: Vec<Support>,
-    /// On every rank, the ids of the nodes that must remain, since they are required, tied or named.
-    pub marked: FxHashSet<u64>,
+    /// This rank's.
+    own: Vec<Support>,
+    /// The ids of the nodes that must remain, since they are required, tied or named. Each is at its home.
+    marked: FxHashSet<u64>,
 }
 
 /// What the supports of one class have in common.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Class {
     Face { entity: Option<u32>, normal: Option<[u64; 3]>, tags: [i32; 2], interior: bool },
-    Curve { entity: Option<u32>, tags: Option<[i32; 2]>, is_ridge: bool, faces: Vec<Option<u32>> },
+    Curve { entity: Option<u32>, tags: Option<[i32; 2]>, is_ridge: bool, faces: Vec<Option<u64>> },
 }
 
 /// A facet or line element, with the ids of its nodes.
+#[derive(Clone, Serialize, Deserialize)]
 struct Element {
     label: ElementLabel,
     nodes: Vec<u64>,
@@ -62,18 +65,27 @@ struct Element {
 }
 
 struct Builder<'a> {
-    skin: &'a Skin,
+    team: &'a Team,
+    outline: &'a Outline,
     fit: Option<Fit<'a>>,
     /// Whether each node of the outline is required or tied.
     stays: Vec<bool>,
-    classes: FxHashMap<Class, u32>,
-    /// Those that no support has taken yet, by their sorted corners.
+    /// Those that no support has taken yet, by their sorted corners, whose home this rank is.
     elements: FxHashMap<Vec<u64>, Vec<Element>>,
     ridges: FxHashSet<u64>,
+    made: Vec<Support>,
+}
+
+/// A facet or an edge of the outline that is to have a support.
+struct Candidate<'a> {
+    nodes: &'a [u32],
+    corners: usize,
+    entity: Option<u32>,
+    /// Of those with the same corners, the one with the least takes their element.
+    order: u64,
 }
 
 impl Supports {
-    /// Collective.
     pub fn new(
         team: &Team,
         mesh: &Mesh,
@@ -82,50 +94,96 @@ impl Supports {
         fit: Option<Fit>,
         fix_boundary: bool,
     ) -> Self {
-        let (skin, notes) = (&outline.skin, &mesh.annotations);
+        let (Outline { skin, nodes, .. }, notes) = (outline, &mesh.annotations);
         let mut builder = Builder {
-            skin,
+            team,
+            outline,
             fit,
-            stays: vec![false; skin.ids.len()],
-            classes: FxHashMap::default(),
-            elements: gather_elements(team, mesh),
+            stays: nodes.marked(team, outline.required.iter().copied().chain(ties.nodes())),
+            elements: elements_at_home(team, mesh),
             ridges: notes.ridges.iter().copied().collect(),
+            made: Vec::new(),
         };
-        outline
-            .required
-            .iter()
-            .copied()
-            .chain(ties.nodes())
-            .for_each(|node| builder.stays[node as usize] = true);
-        let (mut all, freedoms) = builder.facets(fix_boundary);
+        let faces = builder.facets(fix_boundary);
         if mesh.dim == 3 {
-            let edges = builder.edges(outline, &all, &freedoms);
-            all.extend(edges);
+            builder.edges(&faces);
         }
-        let staying = skin.ids.iter().zip(&builder.stays).filter(|(_, stays)| **stays).map(|(&id, _)| id);
+        let staying = nodes.own().filter(|&node| builder.stays[node]).map(|node| skin.ids[node]);
         // An element that is no side of a cell, or lies on another, is left whole.
         let strays = builder.elements.into_values().flatten().flat_map(|element| element.nodes);
         let named = outline.corners.iter().map(|&node| skin.ids[node as usize]);
-        let marked = team.broadcast(0, staying.chain(strays).chain(named).collect());
+        let marked = team.deliver(staying.chain(strays).chain(named).map(|id| (home(team, &id), id)));
         let paired = notes.periodic.iter().flat_map(|link| link.pairs.as_flattened()).copied();
-        Self { all, marked: marked.into_iter().chain(paired).collect() }
+        let paired = paired.filter(|id| home(team, id) == team.rank());
+        Self { own: builder.made, marked: marked.into_iter().chain(paired).collect() }
+    }
+
+    /// Whether each of the nodes with these ids must remain.
+    pub fn are_marked(&self, team: &Team, ids: impl Iterator<Item = u64>) -> Vec<bool> {
+        let answer =
+            |ids: Vec<u64>, _: &[u32]| ids.iter().map(|id| u8::from(self.marked.contains(id))).collect();
+        team.ask(ids.map(|id| (home(team, &id), id)), answer).into_iter().map(|mark| mark > 0).collect()
+    }
+
+    /// Those that have a corner with one of these ids. They ascend by a number, which holds until they `change`.
+    pub fn at(&self, team: &Team, ids: impl Iterator<Item = u64>) -> Vec<(usize, Support)> {
+        let mut askers = FxHashMap::<u64, Vec<usize>>::default();
+        for [id, rank] in team.deliver(ids.map(|id| (home(team, &id), [id, team.rank() as u64]))) {
+            askers.entry(id).or_default().push(rank as usize);
+        }
+        let corners = self.own.iter().flat_map(|support| &support.corners).map(|&id| (home(team, &id), id));
+        let answer =
+            |ids: Vec<u64>| ids.iter().map(|id| askers.get(id).cloned().unwrap_or_default()).collect();
+        let mut askers = inquire::<u64, Vec<usize>>(team, corners, answer).into_iter();
+        let addressed = self.own.iter().enumerate().flat_map(|(place, support)| {
+            let mut ranks: Vec<usize> = askers.by_ref().take(support.corners.len()).flatten().collect();
+            ranks.sort_unstable();
+            ranks.dedup();
+            ranks.into_iter().map(move |rank| (rank, (number(team, place), support.clone())))
+        });
+        let mut found = deliver(team, addressed);
+        found.sort_unstable_by_key(|&(number, _)| number);
+        found
+    }
+
+    /// Removes those with some numbers, and adds others.
+    pub fn change(
+        &mut self,
+        team: &Team,
+        removed: impl Iterator<Item = usize>,
+        added: impl Iterator<Item = Support>,
+    ) {
+        let removed = team.deliver(removed.map(|number| (number % team.size(), number / team.size())));
+        let (removed, mut places): (FxHashSet<usize>, _) = (removed.into_iter().collect(), 0..);
+        self.own.retain(|_| places.next().is_some_and(|place| !removed.contains(&place)));
+        self.own.extend(added);
     }
 
     /// The entities and tolerances of the facets of a skin that has these supports.
-    pub fn association(&self, skin: &Skin) -> Association {
-        let known: FxHashMap<Vec<u64>, &Support> =
-            self.all.iter().map(|support| (sorted(support.corners.iter().copied()), support)).collect();
-        let mut association = Association::none(skin);
-        for facet in 0..association.facets.len() {
-            if let Some(support) =
-                known.get(&sorted(skin.corners(facet).iter().map(|&n| skin.ids[n as usize])))
-            {
-                (association.facets[facet], association.tolerances[facet]) =
-                    (support.entity, support.tolerances);
-            }
-        }
-        association
+    pub fn association(&self, team: &Team, skin: &Skin) -> Association {
+        let entry = |support: &Support| {
+            (sorted(support.corners.iter().copied()), (support.entity, support.tolerances))
+        };
+        let known: FxHashMap<_, _> =
+            deliver(team, self.own.iter().map(entry).map(|e| homeward(team, e))).into_iter().collect();
+        let corners = |facet: usize| sorted(skin.corners(facet).iter().map(|&node| skin.ids[node as usize]));
+        let questions = (0..skin.interior.len()).map(corners).map(|ids| (home(team, &ids), ids));
+        let found = inquire(team, questions, |asked| {
+            asked.iter().map(|corners| known.get(corners).copied().unwrap_or_default()).collect()
+        });
+        let (facets, tolerances) = found.into_iter().unzip();
+        Association { facets, tolerances, ..Association::none(skin) }
     }
+}
+
+/// The number by which all ranks know the support at this place in this rank's list.
+fn number(team: &Team, place: usize) -> usize {
+    place * team.size() + team.rank()
+}
+
+/// Something about the element with some sorted corners, with their home.
+fn homeward<T: Message>(team: &Team, item: (Vec<u64>, T)) -> (usize, (Vec<u64>, T)) {
+    (home(team, &item.0), item)
 }
 
 fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
@@ -134,120 +192,167 @@ fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
     ids
 }
 
-/// The line and facet elements, on the root. Collective.
-fn gather_elements(team: &Team, mesh: &Mesh) -> FxHashMap<Vec<u64>, Vec<Element>> {
+/// The line and facet elements whose corners have their home on this rank.
+fn elements_at_home(team: &Team, mesh: &Mesh) -> FxHashMap<Vec<u64>, Vec<Element>> {
     let (nodes, mut own) = (Slices::of(team, mesh.nodes.len()), Vec::new());
     for (dim, elements) in mesh.elements.iter().enumerate().take(mesh.dim).skip(1) {
         let ids = nodes.fetch(team, &elements.connectivity, |node| mesh.nodes[node].id);
         let rows =
             crate::mesh::Rows::new(&mesh.elements[dim].shapes, mesh.degree, &ids).zip(&elements.labels);
-        own.extend(rows.map(|((shape, ids), &label)| (0, (label, ids.to_vec(), shape.corner_count()))));
+        own.extend(rows.map(|((shape, ids), &label)| {
+            let element = Element { label, nodes: ids.to_vec(), corners: shape.corner_count() };
+            homeward(team, (sorted(ids[..element.corners].iter().copied()), element))
+        }));
     }
     let mut all = FxHashMap::<_, Vec<_>>::default();
-    for (label, nodes, corners) in crate::ranks::deliver(team, own) {
-        all.entry(sorted(nodes[..corners].iter().copied())).or_default().push(Element {
-            label,
-            nodes,
-            corners,
-        });
-    }
+    deliver(team, own)
+        .into_iter()
+        .for_each(|(corners, element)| all.entry(corners).or_default().push(element));
     all
 }
 
+/// What an edge needs to know of a facet beside it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Face {
+    class: Option<u64>,
+    /// Its entity, if that is curved.
+    curved: Option<u32>,
+    freedom: Freedom,
+}
+
 impl Builder<'_> {
-    /// With no class and no freedom yet. Also returns whether its nodes leave it free to change.
-    fn support(&mut self, nodes: &[u32], corners: usize, entity: Option<u32>) -> (Support, bool) {
-        let ids = || nodes[..corners].iter().map(|&node| self.skin.ids[node as usize]);
-        let others = self.elements.get_mut(&sorted(ids()));
-        let is_alone = others.as_ref().is_none_or(|elements| elements.len() < 2);
-        let element = others.filter(|_| is_alone).and_then(Vec::pop);
-        let support = Support {
-            corners: element
-                .as_ref()
-                .map_or_else(|| ids().collect(), |own| own.nodes[..own.corners].to_vec()),
-            class: None,
-            is_boundary: false,
-            is_ridge: element.as_ref().is_some_and(|own| self.ridges.contains(&own.label.id)),
-            element: element.map(|own| own.label),
-            motion: Default::default(),
-            entity,
-            is_curved: self.shape(entity) == Some(Shape::Curved),
-            tolerances: [0.0; 2],
+    /// With no class and no freedom yet. Also returns whether the nodes of each leave it free to change.
+    fn supports(&mut self, candidates: &[Candidate]) -> Vec<(Support, bool)> {
+        let (team, skin) = (self.team, &self.outline.skin);
+        let ids = |of: &Candidate| -> Vec<u64> {
+            of.nodes[..of.corners].iter().map(|&n| skin.ids[n as usize]).collect()
         };
-        (support, is_alone && !nodes.iter().all(|&node| self.stays[node as usize]))
+        let questions = candidates.iter().map(|of| homeward(team, (sorted(ids(of).into_iter()), of.order)));
+        let taken = inquire(team, questions, |asked| {
+            let (mut order, mut taken) = (Vec::from_iter(0..asked.len()), vec![(true, None); asked.len()]);
+            order.sort_by_key(|&question| asked[question].1);
+            for question in order {
+                let others = self.elements.get_mut(&asked[question].0);
+                let is_alone = others.as_ref().is_none_or(|elements| elements.len() < 2);
+                taken[question] = (is_alone, others.filter(|_| is_alone).and_then(Vec::pop));
+            }
+            taken
+        });
+        let support = |(of, (is_alone, element)): (&Candidate, (bool, Option<Element>))| {
+            let support = Support {
+                corners: element.as_ref().map_or_else(|| ids(of), |own| own.nodes[..own.corners].to_vec()),
+                class: None,
+                is_boundary: false,
+                is_ridge: element.as_ref().is_some_and(|own| self.ridges.contains(&own.label.id)),
+                element: element.map(|own| own.label),
+                motion: Default::default(),
+                entity: of.entity,
+                is_curved: self.shape(of.entity) == Some(Shape::Curved),
+                tolerances: [0.0; 2],
+            };
+            (support, is_alone && !of.nodes.iter().all(|&node| self.stays[node as usize]))
+        };
+        candidates.iter().zip(taken).map(support).collect()
     }
 
     fn shape(&self, entity: Option<u32>) -> Option<Shape> {
         Some(self.fit?.0.shape(entity?))
     }
 
-    fn class(&mut self, class: Class) -> u32 {
-        let next = self.classes.len() as u32;
-        *self.classes.entry(class).or_insert(next)
+    /// Names the class of the supports at some places, by the least number that has it.
+    fn classify(&mut self, classes: Vec<(usize, Class)>) {
+        let numbered = classes.iter().map(|(place, class)| (class.clone(), number(self.team, *place) as u64));
+        let names = totals(self.team, numbered, keep_least);
+        classes.into_iter().for_each(|(place, class)| self.made[place].class = Some(names[&class]));
     }
 
-    fn facets(&mut self, fix_boundary: bool) -> (Vec<Support>, Vec<Freedom>) {
-        let (skin, fit) = (self.skin, self.fit);
+    /// Makes those of this rank's own facets, and describes all that it holds.
+    fn facets(&mut self, fix_boundary: bool) -> Vec<Face> {
+        let (Outline { skin, facets, .. }, fit) = (self.outline, self.fit);
         let entity = |facet: usize| fit.and_then(|(_, association)| association.facets[facet]);
-        let planes = flats::planes(skin, |facet| entity(facet).is_none());
-        let of_facet = |(facet, normal): (usize, Option<nalgebra::Vector3<f64>>)| {
-            let (entity, interior) = (entity(facet), skin.interior[facet]);
-            let (mut support, is_free) = self.support(skin.facet(facet), skin.corners(facet).len(), entity);
+        let planes = flats::planes(self.team, self.outline, |facet| entity(facet).is_none());
+        let candidate = |facet: usize| Candidate {
+            nodes: skin.facet(facet),
+            corners: skin.corners(facet).len(),
+            entity: entity(facet),
+            order: facets.keys[facet],
+        };
+        let (supports, mut classes) =
+            (self.supports(&Vec::from_iter(facets.own().map(candidate))), Vec::new());
+        for (facet, (support, is_free)) in facets.own().zip(supports) {
+            let (entity, normal, interior) = (entity(facet), planes[facet], skin.interior[facet]);
             let mut freedom = Freedom::whole(skin.dim);
             self.shape(entity).into_iter().for_each(|shape| freedom.on(shape));
             normal.into_iter().for_each(|normal| freedom.block(normal));
             if is_free && (entity.is_some() || normal.is_some()) && (interior || !fix_boundary) {
                 let normal = normal.map(|normal| <[f64; 3]>::from(normal).map(f64::to_bits));
-                support.class =
-                    Some(self.class(Class::Face { entity, normal, tags: skin.tags[facet], interior }));
+                classes.push((
+                    self.made.len(),
+                    Class::Face { entity, normal, tags: skin.tags[facet], interior },
+                ));
             }
             let tolerances = fit.map_or([0.0; 2], |(_, association)| association.tolerances[facet]);
-            (
-                Support { is_boundary: !interior, motion: freedom.projector().into(), tolerances, ..support },
-                freedom,
-            )
-        };
-        planes.into_iter().enumerate().map(of_facet).unzip()
+            self.made.push(Support { is_boundary: !interior, motion: freedom.into(), tolerances, ..support });
+        }
+        self.classify(classes);
+        let mut faces = vec![Face { class: None, curved: None, freedom: Freedom::NONE }; planes.len()];
+        for (facet, &Support { class, entity, is_curved, motion, .. }) in facets.own().zip(&self.made) {
+            faces[facet] = Face { class, curved: entity.filter(|_| is_curved), freedom: motion.into() };
+        }
+        facets.update(self.team, &mut faces);
+        faces
     }
 
-    /// The edges at which the class of the `facets` changes, and those that are lines or lie on curves.
-    fn edges(&mut self, outline: &Outline, facets: &[Support], freedoms: &[Freedom]) -> Vec<Support> {
+    /// Makes those of the edges at which the class of the facets changes, and of those that are lines or lie on curves.
+    /// An edge belongs to the owner of its lesser end.
+    fn edges(&mut self, facets: &[Face]) {
+        let Outline { skin, nodes, ridges, lines, .. } = self.outline;
         let on_curves = self.fit.iter().flat_map(|(_, association)| &association.edges);
         let curves: FxHashMap<[u32; 2], u32> =
             on_curves.map(|&([a, b], curve)| (edge(a, b), curve)).collect();
-        let lines = outline.lines.iter().map(|line| Ridge { nodes: line.nodes.clone(), facets: Vec::new() });
-        let (mut seen, mut edges) = (FxHashSet::default(), Vec::new());
-        for Ridge { nodes, facets: beside } in self.skin.ridges().into_iter().chain(lines) {
-            let ends = edge(nodes[0], nodes[1]);
-            if !seen.insert(ends) {
-                continue;
+        let ridges = ridges.iter().map(|Ridge { nodes, facets }| (&nodes[..], &facets[..]));
+        let (mut seen, mut candidates, mut besides) = (FxHashSet::default(), Vec::new(), Vec::new());
+        for (own, beside) in ridges.chain(lines.iter().map(|line| (&line.nodes[..], &[][..]))) {
+            let ends = edge(own[0], own[1]);
+            if nodes.is_own(ends[0] as usize) && seen.insert(ends) {
+                candidates.push(Candidate {
+                    nodes: own,
+                    corners: 2,
+                    entity: curves.get(&ends).copied(),
+                    order: 0,
+                });
+                besides.push((ends, beside));
             }
-            let (mut support, is_free) = self.support(&nodes, 2, curves.get(&ends).copied());
-            let mut faces: Vec<Option<u32>> = beside.iter().map(|&facet| facets[facet].class).collect();
+        }
+        let mut classes = Vec::new();
+        for ((ends, beside), (mut support, is_free)) in besides.into_iter().zip(self.supports(&candidates)) {
+            let mut faces: Vec<Option<u64>> = beside.iter().map(|&facet| facets[facet].class).collect();
             faces.sort_unstable();
             let is_inside_a_face = matches!(faces[..], [a, b] if a == b) && support.entity.is_none();
             if is_inside_a_face && support.element.is_none() {
                 continue;
-            } else if is_inside_a_face && facets[beside[0]].is_curved {
+            } else if is_inside_a_face && facets[beside[0]].curved.is_some() {
                 // A mesher's seam, which slides on its face.
-                (support.entity, support.is_curved) = (facets[beside[0]].entity, true);
+                (support.entity, support.is_curved) = (facets[beside[0]].curved, true);
             }
             let mut freedom = Freedom::whole(3);
-            beside.iter().for_each(|&facet| freedom.within(freedoms[facet], &nalgebra::Matrix3::identity()));
+            beside
+                .iter()
+                .for_each(|&facet| freedom.within(facets[facet].freedom, &nalgebra::Matrix3::identity()));
             // With no curve of its own, it can only be kept if it is straight.
-            let is_bent = beside.iter().any(|&facet| facets[facet].is_curved);
+            let is_bent = beside.iter().any(|&facet| facets[facet].curved.is_some());
             match self.shape(support.entity) {
                 Some(shape) => freedom.on(shape),
                 None if is_bent => freedom = Freedom::NONE,
-                None => freedom.along(self.skin.point(ends[1]) - self.skin.point(ends[0])),
+                None => freedom.along(skin.point(ends[1]) - skin.point(ends[0])),
             }
             if is_free && !freedom.is_none() {
                 let tags = support.element.map(|label| [label.entity, label.physical]);
                 let Support { entity, is_ridge, .. } = support;
-                support.class = Some(self.class(Class::Curve { entity, tags, is_ridge, faces }));
+                classes.push((self.made.len(), Class::Curve { entity, tags, is_ridge, faces }));
             }
-            edges.push(Support { motion: freedom.projector().into(), ..support });
+            self.made.push(Support { motion: freedom.into(), ..support });
         }
-        edges
+        self.classify(classes);
     }
 }

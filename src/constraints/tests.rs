@@ -4,7 +4,7 @@ use super::*;
 use crate::element::lattice::{self, Anchors, Corners};
 use crate::mesh::annotations::PeriodicLink;
 use crate::mesh::construct::mapped_box;
-use nalgebra::Matrix3;
+use crate::rendezvous::tally;
 use radapt_partition::testing::on_ranks;
 
 const DEGREE: usize = 3;
@@ -18,13 +18,14 @@ fn row(at: [u64; 3]) -> u64 {
     at[0] + 10 * at[1] + 100 * at[2]
 }
 
-/// The rule of each node of the outline, by row, on the root.
+/// The rule of each node of the outline, by row.
 fn rules<const D: usize>(team: &Team, whole: &Mesh) -> FxHashMap<u64, Rule> {
     let mesh = Mesh::scatter(team, team.is_root().then(|| whole.clone()));
     let (_, borders) = Part::<D>::new(team, &mesh).unwrap();
-    let outline = Outline::gather(team, &mesh, borders, &[]).unwrap();
+    let outline = Outline::new(team, &mesh, borders, &[]).unwrap();
     let ties = find_ties(team, &mesh, &outline, &[]).unwrap();
-    let rules = outline.rows.iter().copied().zip(decide(&outline, &ties, None, false)).collect();
+    let rules = tally(team, decide(team, &outline, &ties, None, false), |_, _| panic!("two owners"));
+    let rules = rules.into_iter().collect();
     assert_corners_lead(whole, &rules);
     rules
 }
@@ -62,7 +63,7 @@ fn link(pairs: impl IntoIterator<Item = [[u64; 3]; 2]>) -> PeriodicLink {
 fn corners_move_only_as_their_high_order_nodes_can() {
     on_ranks(&[1, 3], |team| {
         let assert_fixed = |rules: &FxHashMap<u64, Rule>, places: &[[u64; 3]], fixed: bool| {
-            assert!(!team.is_root() || places.iter().all(|&at| (rules[&row(at)].source == FIXED) == fixed));
+            assert!(places.iter().all(|&at| (rules[&row(at)].source == FIXED) == fixed));
         };
         // Required nodes inside an inner edge, and inside an edge of a side that is the image of another.
         let mut mesh = unit_box(3);
@@ -72,7 +73,7 @@ fn corners_move_only_as_their_high_order_nodes_can() {
         let found = rules::<3>(team, &mesh);
         assert_fixed(&found, &[[3, 3, 3], [6, 3, 3], [0, 4, 3], [0, 3, 3], [0, 6, 3]], true);
         assert_fixed(&found, &[[0, 3, 6], [0, 5, 3]], false);
-        assert!(!team.is_root() || found[&row([9, 4, 7])].source == row([0, 4, 7]));
+        assert_eq!(found[&row([9, 4, 7])].source, row([0, 4, 7]));
 
         // Links that are no whole edges: of one corner, and of one high-order node.
         let mut mesh = unit_box(2);
@@ -80,5 +81,33 @@ fn corners_move_only_as_their_high_order_nodes_can() {
         let found = rules::<2>(team, &mesh);
         assert_fixed(&found, &[[9, 3, 0], [0, 3, 0], [4, 9, 0], [4, 0, 0], [3, 0, 0], [6, 9, 0]], true);
         assert_fixed(&found, &[[0, 6, 0], [1, 0, 0]], false);
+    });
+}
+
+/// The facets of a side that turns by less than `PARALLEL` from each to the next, but by many times that in all.
+#[test]
+fn a_surface_that_is_all_but_flat_falls_into_sides_that_are_parallel_to_their_largest_facets() {
+    on_ranks(&[1, 3], |team| {
+        let whole = mapped_box(2, 1, 40, |[x, y, z]| [x + 0.3 * x * x, y + 5e-4 * x * x, z]);
+        let mesh = Mesh::scatter(team, team.is_root().then_some(whole));
+        let outline = Outline::new(team, &mesh, Part::<2>::new(team, &mesh).unwrap().1, &[]).unwrap();
+        let (skin, sides) = (&outline.skin, flats::sides(team, &outline, |_| true));
+        let describe = |facet: usize| {
+            let (x, area): (_, [f64; 3]) = (skin.point(skin.facet(facet)[0]), skin.area(facet).into());
+            (outline.facets.keys[facet], (x.x, area, sides[facet].unwrap().key))
+        };
+        let all = tally(team, outline.facets.own().map(describe), |_, _| panic!("two owners"));
+        let area = |key: u64| nalgebra::Vector3::from(all[&key].1);
+        let mut top: Vec<u64> = all.keys().copied().filter(|&key| area(key).normalize().y > 0.9).collect();
+        // The facets grow with x, so each side begins where the last has ended.
+        top.sort_by(|a, b| all[b].0.total_cmp(&all[a].0));
+        let (mut seed, mut count) = (top[0], 1);
+        for key in top {
+            if area(key).normalize().cross(&area(seed).normalize()).norm() >= freedom::PARALLEL {
+                (seed, count) = (key, count + 1);
+            }
+            assert_eq!(all[&key].2, seed);
+        }
+        assert!((5..20).contains(&count), "{count}");
     });
 }

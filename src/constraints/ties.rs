@@ -3,13 +3,33 @@
 //! Nodes share their unknowns only as whole matching edges or facets: corner with corner, and a
 //! high-order node with the like one. Anything else that must stay together is held in place.
 
-use super::groups::Pair;
+use crate::mesh::outline::Outline;
+use crate::mesh::ownership::Address;
 use crate::mesh::skin::Skin;
+use nalgebra::Matrix3;
+use radapt_partition::Team;
 
-/// Empty on every rank but the root, except for the notes.
+/// Two nodes of the outline that move as one.
+#[derive(Clone, Copy)]
+pub(super) struct Pair {
+    pub image: Address,
+    pub source: Address,
+    /// From the source's displacement to the image's.
+    pub turn: Matrix3<f64>,
+}
+
+/// A pair as the owner of one of its nodes sees it.
+pub(super) struct Link {
+    pub node: u32,
+    pub other: Address,
+    /// From the node's displacement to the other's.
+    pub turn: Matrix3<f64>,
+}
+
+/// Those of one rank's share of the outline. The notes are the same on every rank.
 #[derive(Default)]
 pub struct Ties {
-    pub(super) pairs: Vec<Pair>,
+    pub(super) links: Vec<Link>,
     /// Nodes that stay where they start, with those that they are paired with.
     pub(super) held: Vec<u32>,
     /// The nodes of each edge, or in 2D each vertex, at which the lips of a crack meet.
@@ -23,13 +43,34 @@ pub struct Ties {
 }
 
 impl Ties {
+    /// Ties nodes of any ranks. Collective.
+    pub(super) fn pair(&mut self, team: &Team, outline: &Outline, pairs: impl IntoIterator<Item = Pair>) {
+        let both_ways = pairs.into_iter().flat_map(|Pair { image, source, turn }| {
+            [(source, (image, turn.into())), (image, (source, turn.transpose().into()))]
+        });
+        let link = |(node, (other, turn)): (usize, (Address, [[f64; 3]; 3]))| Link {
+            node: node as u32,
+            other,
+            turn: turn.into(),
+        };
+        self.links.extend(outline.nodes.put(team, both_ways).into_iter().map(link));
+    }
+
+    /// Lets every rank that has a node know whether another holds it. Collective.
+    pub(super) fn agree(&mut self, team: &Team, outline: &Outline) {
+        for nodes in [&mut self.held, &mut self.hanging] {
+            let marks = outline.nodes.marked(team, nodes.drain(..));
+            nodes.extend((0..).zip(marks).filter(|&(_, is_marked)| is_marked).map(|(node, _)| node));
+        }
+    }
+
     pub(super) fn hold_facets(&mut self, skin: &Skin, facets: &[usize]) {
         self.held.extend(facets.iter().flat_map(|&facet| skin.facet(facet)));
     }
 
-    /// The nodes that are paired with others, or stay for their sake.
+    /// This rank's own nodes that are paired with others, and the nodes that stay for their sake.
     pub(super) fn nodes(&self) -> impl Iterator<Item = u32> {
-        let paired = self.pairs.iter().flat_map(|pair| [pair.image, pair.source]);
+        let paired = self.links.iter().map(|link| link.node);
         paired.chain(self.held.iter().chain(&self.hanging).copied())
     }
 

@@ -2,8 +2,8 @@
 
 use crate::element::lattice::{self, Anchors, NodeKey};
 use crate::element::shape::{ByShape, Shape};
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::edge;
+use crate::mesh::outline::Line;
+use crate::mesh::skin::{Skin, edge};
 
 /// A node inside an edge or a facet, as one facet or line sees it.
 pub struct HighOrderNode<'a> {
@@ -20,7 +20,7 @@ impl HighOrderNode<'_> {
     }
 
     /// The name of the like node between the corners that `rename` gives, if it gives them all.
-    pub fn key(&self, rename: impl Fn(u32) -> Option<u32>) -> Option<NodeKey> {
+    pub fn key<N: Into<u64>>(&self, rename: impl Fn(u32) -> Option<N>) -> Option<NodeKey> {
         let mut names = [0; 4];
         for corner in self.anchors.corners() {
             names[corner] = rename(self.element[corner])?.into();
@@ -30,14 +30,14 @@ impl HighOrderNode<'_> {
 }
 
 /// The facets and the lines.
-fn elements(outline: &Outline) -> impl Iterator<Item = (Shape, &[u32])> {
-    let facets = outline.skin.facets().enumerate().map(|(number, facet)| (outline.skin.shape(number), facet));
-    facets.chain(outline.lines.iter().map(|line| (Shape::Line, &line.nodes[..])))
+fn elements<'a>(skin: &'a Skin, lines: &'a [Line]) -> impl Iterator<Item = (Shape, &'a [u32])> {
+    let facets = skin.facets().enumerate().map(|(number, facet)| (skin.shape(number), facet));
+    facets.chain(lines.iter().map(|line| (Shape::Line, &line.nodes[..])))
 }
 
 /// A node comes once for each facet and line that has it.
-pub fn high_order_nodes(outline: &Outline) -> Vec<HighOrderNode<'_>> {
-    let degree = outline.skin.degree;
+pub fn high_order_nodes<'a>(skin: &'a Skin, lines: &'a [Line]) -> Vec<HighOrderNode<'a>> {
+    let degree = skin.degree;
     let anchors = ByShape::new((1..=2).flat_map(Shape::of_dimension), |shape| -> Vec<Anchors> {
         lattice::nodes(shape, degree)
             .into_iter()
@@ -45,7 +45,7 @@ pub fn high_order_nodes(outline: &Outline) -> Vec<HighOrderNode<'_>> {
             .collect()
     });
     let mut all = Vec::new();
-    for (shape, element) in elements(outline) {
+    for (shape, element) in elements(skin, lines) {
         let nodes = anchors[shape].iter().zip(element).skip(shape.corner_count());
         all.extend(nodes.map(|(&anchors, &node)| HighOrderNode { node, anchors, element }));
     }
@@ -53,9 +53,9 @@ pub fn high_order_nodes(outline: &Outline) -> Vec<HighOrderNode<'_>> {
 }
 
 /// Every edge once, ascending.
-pub fn edges(outline: &Outline) -> Vec<[u32; 2]> {
+pub fn edges(skin: &Skin, lines: &[Line]) -> Vec<[u32; 2]> {
     let mut all = Vec::new();
-    for (shape, element) in elements(outline) {
+    for (shape, element) in elements(skin, lines) {
         all.extend(shape.edges().iter().map(|&[a, b]| edge(element[a], element[b])));
     }
     all.sort_unstable();

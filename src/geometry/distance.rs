@@ -7,6 +7,8 @@ use crate::element::quadrature::Rule;
 use crate::element::shape::{ByShape, Shape};
 use crate::mesh::Point;
 use crate::mesh::skin::Skin;
+use crate::rendezvous::{Sums, tally};
+use radapt_partition::Team;
 use rayon::prelude::*;
 
 /// The facets that a coarse lattice finds within this share of the farthest are measured on a fine one.
@@ -31,20 +33,24 @@ impl Gauge<'_> {
         self.facets.par_iter().map(|&facet| self.of_facet(facet, &samples).0).collect()
     }
 
-    /// The greatest distance of each facet, which is sharp for the farthest; and the rms of all, weighed alike.
-    pub fn distances(&self) -> (Vec<f64>, f64) {
+    /// The greatest distance of each facet, which is sharp for the farthest; and the rms of all ranks' facets, weighed
+    /// alike. Collective.
+    pub fn distances(&self, team: &Team) -> (Vec<f64>, f64) {
         let coarse = self.samples(|shape| {
             let rule = Rule::exact_to(shape, 2 * self.degree + 2);
             lattice(shape, 2 * self.degree).chain(rule.weights.into_iter().zip(rule.points)).collect()
         });
         let found: Vec<(f64, f64)> =
             self.facets.par_iter().map(|&facet| self.of_facet(facet, &coarse)).collect();
-        let bound = CONTENDER * found.iter().map(|found| found.0).fold(0.0, f64::max);
+        let bound = CONTENDER * team.max(found.iter().map(|found| found.0).fold(0.0, f64::max));
         let fine = self.samples(|shape| lattice(shape, (16 - 4 * self.skin.dim) * self.degree).collect());
         let sharpen = |(&facet, &(farthest, _)): (&(usize, u32), &(f64, f64))| {
             if farthest > bound { farthest.max(self.of_facet(facet, &fine).0) } else { farthest }
         };
-        let mean = found.iter().map(|found| found.1).sum::<f64>() / found.len().max(1) as f64;
+        let most = team.max(found.iter().map(|found| found.1.abs()).fold(0.0, f64::max));
+        let sums = tally(team, found.iter().map(|found| ((), Sums::of([found.1], most))), Sums::add);
+        let count = team.sum(found.len() as f64);
+        let mean = sums.get(&()).map_or(0.0, |sum| sum.values(most)[0] / count);
         (self.facets.par_iter().zip(&found).map(sharpen).collect(), mean.sqrt())
     }
 

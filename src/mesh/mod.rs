@@ -2,18 +2,22 @@
 
 pub mod annotations;
 mod blend;
+pub mod boxes;
 pub mod check;
 pub mod construct;
 pub mod distribute;
 pub mod edit;
 mod elements;
 mod elevate;
+pub mod excerpt;
 mod fixed;
 pub mod mapping;
 mod marks;
 mod orient;
 pub mod outline;
+pub mod ownership;
 pub mod part;
+mod regions;
 #[cfg(test)]
 pub mod samples;
 mod shared;

@@ -7,7 +7,7 @@ use crate::element::shape::{ByShape, Shape};
 use nalgebra::Vector3;
 use rustc_hash::FxHashMap;
 
-/// A mesh of lines (in 2D) or of triangles and quadrilaterals (in 3D), whole and on one rank.
+/// A mesh of lines (in 2D) or of triangles and quadrilaterals (in 3D), or the share of it that one rank holds.
 #[derive(Debug, Clone)]
 pub struct Skin {
     /// The dimension of space.
@@ -186,7 +186,7 @@ pub fn area(corners: &[u32], point: impl Fn(u32) -> Vector3<f64>) -> Vector3<f64
 }
 
 /// The ends of an edge, whichever way it runs.
-pub fn edge(a: u32, b: u32) -> [u32; 2] {
+pub fn edge<T: Ord + Copy>(a: T, b: T) -> [T; 2] {
     [a.min(b), a.max(b)]
 }
 

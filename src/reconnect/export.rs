@@ -5,16 +5,15 @@ use super::context::{Context, Subject};
 use super::ledger::Ledger;
 use crate::assembly::unknowns::NodeRules;
 use crate::constraints::FIXED;
-use crate::constraints::supports::Support;
+use crate::constraints::supports::Supports;
 use crate::element::shape::Shape;
 use crate::element::{lattice, small};
 use crate::mesh::edit::{Edit, NodeName, Renumbering};
 use crate::mesh::part::Part;
 use crate::mesh::{ElementLabel, NodeLabel, centre};
 use crate::objective::cell::Cell;
-use crate::ranks::deliver;
 use radapt_partition::{Slices, Team};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// A part whose connectivity has changed.
 pub struct Reconnected<const D: usize> {
@@ -45,7 +44,7 @@ pub fn export<const D: usize>(
     let names = name_new_things(team, &mut complex, ledger);
     let height = team.max(subject.mesh.points.first().map_or(f64::MIN, |point| point[2]));
     let [nodes, cells] = subject.mesh.edit(team, edit(&complex, &names, height));
-    update_supports(team, &complex, &names, &mut subject.supports.all);
+    update_supports(team, &complex, &names, subject.supports);
     part(context, &subject.evaluator.part, complex, &names, [&nodes, &cells], is_left)
 }
 
@@ -148,18 +147,15 @@ fn update_supports<const D: usize>(
     team: &Team,
     complex: &Complex<D>,
     names: &[Name],
-    all: &mut Vec<Support>,
+    supports: &mut Supports,
 ) {
     let removed = complex.sides.iter().filter(|side| side.is_removed).filter_map(|side| side.number);
-    let (removed, mut numbers): (FxHashSet<usize>, _) =
-        (team.gather(removed.collect()).into_iter().collect(), 0..);
-    all.retain(|_| numbers.next().is_some_and(|number| !removed.contains(&number)));
     let added = complex.sides.iter().filter(|side| side.number.is_none() && !side.is_removed).map(|side| {
         let mut support = side.support.clone();
         support.corners = side.corners.iter().map(|&corner| names[corner as usize].1).collect();
-        (0, support)
+        support
     });
-    all.extend(deliver(team, added));
+    supports.change(team, removed, added);
 }
 
 fn part<const D: usize>(

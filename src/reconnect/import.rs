@@ -6,7 +6,7 @@
 use super::complex::{Complex, Element, Node, Side};
 use super::context::{Context, Subject};
 use crate::constraints::Rule;
-use crate::constraints::supports::{Support, Supports};
+use crate::constraints::supports::Supports;
 use crate::element::shape::Shape;
 use crate::element::small;
 use crate::mesh::part::Part;
@@ -161,9 +161,9 @@ fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &
     let mut ranks = vec![0u64; mesh.nodes.len()];
     slices.put(team, rows.iter().map(|&row| (row, 0u8))).for_each(|(node, _)| ranks[node] += 1);
     let found = slices.fetch(team, &rows, |node| [mesh.nodes[node].id, ranks[node]]);
-    for ((node, row), [id, ranks]) in complex.nodes.iter_mut().zip(rows).zip(found) {
-        (node.given, node.is_complete, node.is_marked) =
-            (Some((row, id)), ranks == 1, supports.marked.contains(&id));
+    let marks = supports.are_marked(team, found.iter().map(|&[id, _]| id));
+    for (((node, row), [id, ranks]), is_marked) in complex.nodes.iter_mut().zip(rows).zip(found).zip(marks) {
+        (node.given, node.is_complete, node.is_marked) = (Some((row, id)), ranks == 1, is_marked);
         node.is_shared = ranks > 1;
         // One that is tied could only move with its images.
         node.is_held |= node.is_marked;
@@ -173,23 +173,12 @@ fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &
     }
 }
 
-/// Asks the root for the supports at the nodes that have rules.
+/// Fetches the supports at the nodes that have rules.
 fn add_sides<const D: usize>(team: &Team, complex: &mut Complex<D>, supports: &Supports) {
     let ruled = (0..).zip(&complex.nodes).filter(|(_, node)| node.rule.is_some());
     let numbers: FxHashMap<u64, u32> =
         ruled.filter_map(|(number, node)| Some((node.given?.1, number))).collect();
-    let mut askers = FxHashMap::<u64, Vec<usize>>::default();
-    for [id, rank] in team.gather(numbers.keys().map(|&id| [id, team.rank() as u64]).collect()) {
-        askers.entry(id).or_default().push(rank as usize);
-    }
-    let addressed = supports.all.iter().enumerate().flat_map(|(number, support)| {
-        let mut ranks: Vec<usize> =
-            support.corners.iter().filter_map(|id| askers.get(id)).flatten().copied().collect();
-        ranks.sort_unstable();
-        ranks.dedup();
-        ranks.into_iter().map(move |rank| (rank, (number, support.clone())))
-    });
-    for (number, support) in deliver::<(usize, Support)>(team, addressed) {
+    for (number, support) in supports.at(team, numbers.keys().copied()) {
         let corners: Vec<u32> = support.corners.iter().filter_map(|id| numbers.get(id)).copied().collect();
         if corners.len() == support.corners.len() && corners.len() <= D {
             complex.add_side(Side {

@@ -172,7 +172,7 @@ fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
         (tagged_box(team, D, degree), fastrand::Rng::with_seed((10 * degree + team.rank()) as u64));
     let (given, fixed) = (mesh.clone(), [FIXED_SIDE, FIXED_CELLS].map(|tag| tag.to_string()));
     let (mut part, borders) = Part::<D>::new(team, &mesh).unwrap();
-    let outline = Outline::gather(team, &mesh, borders, &fixed).unwrap();
+    let outline = Outline::new(team, &mesh, borders, &fixed).unwrap();
     let ties = find_ties(team, &mesh, &outline, &[]).unwrap();
     let mut supports = Supports::new(team, &mesh, &outline, &ties, None, false);
     let by_node = Constraints::new(team, &mesh, &part, &outline, &ties, None, false).rules;

@@ -6,10 +6,11 @@
 use super::{FIT, Overlay};
 use crate::element::lagrange::Lagrange;
 use crate::geometry::{Vector, cheapest};
-use crate::mesh::skin::{Ridge, connected};
+use crate::mesh::outline::Outline;
+use crate::rendezvous::{census, first, totals};
 use crate::{Error, Result};
+use radapt_partition::Team;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
 /// Two faces whose costs for a facet differ by less than this share of its size are as good.
 const TIE: f64 = 1e-4;
@@ -32,20 +33,23 @@ pub(super) struct Labelling {
     pub middles: Vec<Middle>,
     /// The model's faces, or in 2D its curves.
     pub targets: Vec<u32>,
+    /// Of the corners of this rank's own facets.
     nearby: Vec<Nearby>,
 }
 
 impl Overlay<'_> {
     /// The entity of each facet. The boundary chooses first, and interfaces from what is left.
-    pub(super) fn label_facets(&self, ridges: &[Ridge], same_box: bool) -> Result<Option<Labelling>> {
+    pub(super) fn label_facets(&self, team: &Team, same_box: bool) -> Result<Option<Labelling>> {
         let dim = self.skin.dim;
         let targets: Vec<u32> =
             (0..self.entities.len() as u32).filter(|&e| self.entity(e).dim() == dim - 1).collect();
-        let within_reach = |(&x, &size): (&Vector, &f64)| -> Nearby {
+        let within_reach = |node: usize| -> Nearby {
+            let (x, size) = (self.points[node], self.sizes[node]);
             let reached = |&e: &u32| Some((e, self.entity(e).distance_within(self.entities, x, FIT * size)?));
-            if size > 0.0 { targets.iter().filter_map(reached).collect() } else { Vec::new() }
+            let is_needed = size > 0.0 && self.outline.is_surrounded[node];
+            if is_needed { targets.iter().filter_map(reached).collect() } else { Vec::new() }
         };
-        let nearby: Vec<Nearby> = self.points.par_iter().zip(&self.sizes).map(within_reach).collect();
+        let nearby: Vec<Nearby> = (0..self.points.len()).into_par_iter().map(within_reach).collect();
         let bases =
             self.skin.by_shape(|shape| Lagrange::new(shape, self.skin.degree).with_gradients(shape.centre()));
         let middles: Vec<Middle> = (0..self.facets.len())
@@ -53,46 +57,45 @@ impl Overlay<'_> {
             .map(|f| self.middle(f, &bases[self.skin.shape(f)]))
             .collect();
 
-        let mut labels = self.label_boundary(ridges, &middles, &nearby);
-        self.unite_entities(&mut labels);
+        let mut labels = self.label_boundary(team, &middles, &nearby);
+        self.unite_entities(team, &mut labels);
         let mut found = Labelling { labels, middles, targets, nearby };
-        if !(same_box && self.lost(&found.labels).is_empty()
-            || self.keep_covered(ridges, &mut found, same_box)?)
+        if !(same_box && self.is_covered(team, &found.labels)
+            || self.keep_covered(team, &mut found, same_box)?)
         {
             return Ok(None);
         }
 
         // An interface that runs close to a wall, as around a boundary layer, is not on that wall.
         let Labelling { labels, middles, nearby, .. } = &mut found;
-        let mut taken = vec![false; self.entities.len()];
-        labels.iter().flatten().for_each(|&e| taken[e as usize] = true);
-        labels.par_iter_mut().enumerate().filter(|(f, _)| self.skin.interior[*f]).for_each(|(f, label)| {
-            let free = |e: u32| !taken[e as usize] && self.tilt(e, &middles[f]) < 0.3;
+        let (facets, taken) = (&self.outline.facets, self.used(team, labels));
+        let is_interface = |f: usize| self.skin.interior[f] && facets.is_own(f);
+        labels.par_iter_mut().enumerate().filter(|(f, _)| is_interface(*f)).for_each(|(f, label)| {
+            let free = |e: u32| !taken.contains(&e) && self.tilt(e, &middles[f]) < 0.3;
             *label = self.choose(self.skin.corners(f), &middles[f], nearby, free).map(|best| best.0);
         });
+        facets.update(team, labels);
         Ok(Some(found))
     }
 
     /// Where two solids touch and were meshed apart, both have a face under the facets of either. So a tie goes to
     /// the solid that most of a connected boundary lies on.
-    fn label_boundary(&self, ridges: &[Ridge], middles: &[Middle], nearby: &[Nearby]) -> Vec<Option<u32>> {
+    fn label_boundary(&self, team: &Team, middles: &[Middle], nearby: &[Nearby]) -> Vec<Option<u32>> {
+        let Outline { facets, ridges, .. } = self.outline;
         let all = || (0..self.facets.len()).into_par_iter();
         let among = |f: usize, allowed: &dyn Fn(u32) -> bool| {
-            (!self.skin.interior[f])
+            (!self.skin.interior[f] && facets.is_own(f))
                 .then(|| self.choose(self.skin.corners(f), &middles[f], nearby, allowed))
                 .flatten()
         };
         let first: Vec<Option<(u32, f64)>> = all().map(|f| among(f, &|_| true)).collect();
         let links = ridges.iter().flat_map(|ridge| ridge.facets.windows(2)).map(|pair| [pair[0], pair[1]]);
-        let (pieces, mut votes) = (connected(first.len(), links), FxHashMap::<_, usize>::default());
-        for (piece, (face, _)) in
-            pieces.iter().zip(&first).filter_map(|(piece, best)| Some((*piece, (*best)?)))
-        {
-            *votes.entry((piece, self.entity(face).body)).or_default() += 1;
-        }
+        let pieces = self.outline.least_linked(team, links, facets.keys.clone());
+        let vote = |(&piece, best): (&u64, &Option<(u32, f64)>)| Some((piece, self.entity((*best)?.0).body));
+        let votes = census(team, pieces.iter().zip(&first).filter_map(vote));
         let settle = |f: usize| {
             let (face, cost) = first[f]?;
-            let rank = |e: u32| (votes.get(&(pieces[f], self.entity(e).body)).copied(), self.entity(e).body);
+            let rank = |e: u32| (votes[&pieces[f]].get(&self.entity(e).body).copied(), self.entity(e).body);
             let rival = nearby[self.facets[f][0] as usize].iter().any(|near| rank(near.0) > rank(face));
             let other = rival.then(|| among(f, &|e| rank(e) > rank(face))).flatten();
             Some(other.filter(|other| other.1 < cost + TIE * middles[f].size).map_or(face, |other| other.0))
@@ -102,21 +105,23 @@ impl Overlay<'_> {
 
     /// Gives all facets of one entity of the mesh the face of most of them, if that holds all their corners. A facet
     /// with its corners on one plane curve fits the plane beside it better than its own face.
-    fn unite_entities(&self, labels: &mut [Option<u32>]) {
-        let mut tagged: Vec<usize> =
-            self.skin.boundary().into_iter().filter(|&f| self.skin.tags[f][0] != 0).collect();
-        tagged.sort_by_key(|&facet| (self.skin.tags[facet], labels[facet]));
-        for group in tagged.chunk_by(|&a, &b| self.skin.tags[a] == self.skin.tags[b]) {
-            let most = group.chunk_by(|&a, &b| labels[a] == labels[b]).max_by_key(|same| same.len());
-            let Some(face) = most.and_then(|same| labels[same[0]]) else { continue };
-            let is_on = |&facet: &usize| {
-                self.skin.corners(facet).iter().all(|&corner| self.offset(face, corner) < ON_FACE)
-            };
-            let others: Vec<usize> =
-                group.iter().copied().filter(|&facet| labels[facet] != Some(face)).collect();
-            if 4 * others.len() <= group.len() && others.iter().all(is_on) {
-                others.into_iter().for_each(|facet| labels[facet] = Some(face));
-            }
+    fn unite_entities(&self, team: &Team, labels: &mut [Option<u32>]) {
+        let (tags, mut tagged) = (&self.skin.tags, self.outline.own_boundary());
+        tagged.retain(|&facet| tags[facet][0] != 0);
+        let counts = census(team, tagged.iter().map(|&facet| (tags[facet], labels[facet])));
+        let other_face = |&facet: &usize| {
+            let counts = &counts[&tags[facet]];
+            let ((&most, count), all) =
+                (counts.iter().max_by_key(|same| same.1)?, counts.values().sum::<u64>());
+            (most != labels[facet] && 4 * (all - count) <= all).then_some((facet, most?))
+        };
+        let others: Vec<(usize, u32)> = tagged.iter().filter_map(other_face).collect();
+        let is_on = |&(facet, face): &(usize, u32)| {
+            (tags[facet], self.skin.corners(facet).iter().all(|&corner| self.offset(face, corner) < ON_FACE))
+        };
+        let are_on = totals(team, others.iter().map(is_on), |all, is_on| *all &= is_on);
+        for (facet, face) in others.into_iter().filter(|&(facet, _)| are_on[&tags[facet]]) {
+            labels[facet] = Some(face);
         }
     }
 
@@ -177,16 +182,18 @@ impl Overlay<'_> {
         cheapest(scored, |s| s.1)
     }
 
-    /// The error for the boundary facets that found no entity, if there are any.
+    /// The error for the boundary facets that found no entity, if any rank has some.
     pub(super) fn worst_place(
         &self,
+        team: &Team,
         lost: &[usize],
         Labelling { middles, nearby, targets, .. }: &Labelling,
     ) -> Option<Error> {
-        let mut strays: Vec<u32> = lost.iter().flat_map(|&f| self.skin.corners(f)).copied().collect();
-        strays.retain(|&node| nearby[node as usize].is_empty());
-        strays.sort_unstable();
-        strays.dedup();
+        let Outline { nodes, facets, .. } = self.outline;
+        let corners = lost.iter().flat_map(|&f| self.skin.corners(f)).copied();
+        let is_stray = nodes.marked(team, corners.filter(|&node| nearby[node as usize].is_empty()));
+        let strays: Vec<u32> = self.own_corners().filter(|&node| is_stray[node as usize]).collect();
+        let [stray_count, lost_count] = [strays.len(), lost.len()].map(|count| team.sum(count as u64));
         let nearest = |x: Vector| {
             targets.iter().fold((targets[0], f64::INFINITY), |best, &e| {
                 self.entity(e)
@@ -196,17 +203,22 @@ impl Overlay<'_> {
         };
         let farthest = |points: Vec<Vector>| {
             let found: Vec<(u32, f64)> = points.into_par_iter().map(nearest).collect();
-            cheapest(found.into_iter().enumerate(), |(_, found)| -found.1).map(|(i, found)| (i, found.0))
+            cheapest(found.into_iter().enumerate(), |(_, found)| -found.1)
         };
-        if let Some((i, entity)) = farthest(strays.iter().map(|&node| self.point(node)).collect()) {
-            let why =
-                format!("the nearest entity; it is the worst of {} nodes that are too far", strays.len());
-            return Some(self.misfit(&self.node_name(strays[i]), self.point(strays[i]), entity, &why));
+        if stray_count > 0 {
+            let why = format!("the nearest entity; it is the worst of {stray_count} nodes that are too far");
+            let refusal = |(i, (entity, distance)): (usize, (u32, f64))| {
+                let error = self.misfit(&self.node_name(strays[i]), self.point(strays[i]), entity, &why);
+                ((-distance, self.outline.row(strays[i])), error)
+            };
+            return first(team, farthest(strays.iter().map(|&node| self.point(node)).collect()).map(refusal));
         }
-        let (i, entity) = farthest(lost.iter().map(|&f| middles[f].point).collect())?;
-        let place = format!("the middle of a facet of {}", self.node_name(self.facets[lost[i]][0]));
         let why =
-            format!("the nearest entity; it is the worst of {} facets that lie on no single one", lost.len());
-        Some(self.misfit(&place, middles[lost[i]].point, entity, &why))
+            format!("the nearest entity; it is the worst of {lost_count} facets that lie on no single one");
+        let refusal = |(i, (entity, distance)): (usize, (u32, f64))| {
+            let place = format!("the middle of a facet of {}", self.node_name(self.facets[lost[i]][0]));
+            ((-distance, facets.keys[lost[i]]), self.misfit(&place, middles[lost[i]].point, entity, &why))
+        };
+        first(team, farthest(lost.iter().map(|&f| middles[f].point).collect()).map(refusal))
     }
 }

@@ -5,8 +5,9 @@ use crate::Result;
 use crate::element::lattice;
 use crate::geometry::cheapest;
 use crate::mesh::skin::edge;
+use crate::rendezvous::{first, keep_least, totals, union};
+use radapt_partition::Team;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Where a model is cut although its shape goes on unchanged, a mesh need not follow the cut. It is
 /// taken to follow it if its nodes are this close, over their size.
@@ -34,8 +35,8 @@ enum Verdict {
 }
 
 impl Overlay<'_> {
-    /// The edges that lie on curves, given the entity of each facet.
-    pub(super) fn strands(&self, labels: &[Option<u32>]) -> Result<Vec<Strand>> {
+    /// The edges that lie on curves, given the entity of each facet. Among them are all at the nodes of this rank's facets.
+    pub(super) fn strands(&self, team: &Team, labels: &[Option<u32>]) -> Result<Vec<Strand>> {
         let labelled = labels.iter().enumerate().filter_map(|(facet, label)| Some((facet, (*label)?)));
         if self.skin.dim == 2 {
             return Ok(labelled
@@ -52,28 +53,36 @@ impl Overlay<'_> {
         for (facet, face) in labelled {
             for (side, ends) in self.skin.shape(facet).edges().iter().enumerate() {
                 let [a, b] = ends.map(|i| self.facets[facet][i]);
-                halves.push(HalfEdge { ends: edge(a, b), face, facet, side });
+                if self.outline.is_surrounded[a as usize] || self.outline.is_surrounded[b as usize] {
+                    halves.push(HalfEdge { ends: edge(a, b), face, facet, side });
+                }
             }
         }
         halves.par_sort_unstable();
         let edges: Vec<&[HalfEdge]> = halves.chunk_by(|a, b| a.ends == b.ends).collect();
         let verdicts: Vec<Verdict> = edges.par_iter().map(|edge| self.judge(edge)).collect();
 
-        let (mut strands, mut ignored, mut missed) = (Vec::new(), FxHashSet::default(), Vec::new());
+        let (mut strands, mut ignored, mut missed) = (Vec::new(), Vec::new(), Vec::new());
         for (edge, verdict) in edges.iter().zip(verdicts) {
             match verdict {
                 Verdict::Inside => {}
                 Verdict::On(curve) => {
                     strands.push(Strand { nodes: nodes_of(edge[0].facet, edge[0].side).collect(), curve })
                 }
-                Verdict::Ignores(curve) => ignored.extend([curve]),
-                Verdict::Misses(curve) => missed.extend(edge[0].ends.map(|node| (node, curve))),
+                Verdict::Ignores(curve) => ignored.push(curve),
+                Verdict::Misses(curve) => missed.extend(edge[0].ends.map(|node| (node, curve, edge[0].ends))),
             }
         }
-        if let Some((node, curve)) = cheapest(missed, |&(node, curve)| -self.offset(curve, node)) {
+        let refusal = |(node, curve, ends): (u32, u32, [u32; 2])| {
             let why = "where the facets at that node pass from one face to another";
-            return Err(self.misfit(&self.node_name(node), self.point(node), curve, why));
+            let order = (-self.offset(curve, node), ends.map(|end| self.outline.row(end)));
+            (order, self.misfit(&self.node_name(node), self.point(node), curve, why))
+        };
+        let worst = cheapest(missed, |&(node, curve, _)| -self.offset(curve, node));
+        if let Some(refusal) = first(team, worst.map(refusal)) {
+            return Err(refusal);
         }
+        let ignored = union(team, ignored);
         strands.retain(|strand| !ignored.contains(&strand.curve));
         Ok(strands)
     }
@@ -124,7 +133,12 @@ impl Overlay<'_> {
     }
 
     /// The entity of lowest dimension that each node lies on.
-    pub(super) fn label_nodes(&self, facets: &[Option<u32>], strands: &[Strand]) -> Vec<Option<u32>> {
+    pub(super) fn label_nodes(
+        &self,
+        team: &Team,
+        facets: &[Option<u32>],
+        strands: &[Strand],
+    ) -> Vec<Option<u32>> {
         let faces = self.faces_at_nodes(facets);
         let mut curves = vec![Vec::new(); self.points.len()];
         for strand in strands {
@@ -138,7 +152,8 @@ impl Overlay<'_> {
             }
         };
         let mut labels: Vec<Option<u32>> = (0..self.points.len()).into_par_iter().map(nearest).collect();
-        self.label_vertices(&faces, &curves, &mut labels);
+        self.label_vertices(team, &faces, &curves, &mut labels);
+        self.outline.nodes.update(team, &mut labels);
         labels
     }
 
@@ -157,20 +172,25 @@ impl Overlay<'_> {
     }
 
     /// Of the nodes that could lie on a vertex, only the nearest do.
-    fn label_vertices(&self, faces: &[Vec<u32>], curves: &[Vec<u32>], labels: &mut [Option<u32>]) {
+    fn label_vertices(
+        &self,
+        team: &Team,
+        faces: &[Vec<u32>],
+        curves: &[Vec<u32>],
+        labels: &mut [Option<u32>],
+    ) {
         let mut claims = Vec::new();
-        let mut least = FxHashMap::<u32, f64>::default();
-        for node in (0..self.points.len()).filter(|&node| self.sizes[node] > 0.0) {
+        for node in self.own_corners().map(|node| node as usize) {
             let sharp = curves[node].iter().chain(&faces[node]).flat_map(|&e| &self.entity(e).sharp).copied();
             let tips = sharp.filter(|&e| self.entity(e).dim() == 0);
             for vertex in tips.chain(self.junction(node as u32, &curves[node])) {
                 let distance = (self.entity(vertex).probes[0] - self.points[node]).norm();
                 if distance <= FIT * self.sizes[node] {
                     claims.push((distance, node, vertex));
-                    least.entry(vertex).and_modify(|d| *d = d.min(distance)).or_insert(distance);
                 }
             }
         }
+        let least = totals(team, claims.iter().map(|&(distance, _, vertex)| (vertex, distance)), keep_least);
         claims.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (distance, node, vertex) in claims {
             if distance <= least[&vertex] + 1e-12 * self.sizes[node] {

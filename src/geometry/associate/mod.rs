@@ -2,6 +2,8 @@
 //!
 //! Facets choose their faces first. Curves are then where faces change, and vertices where curves do,
 //! so a seam, a pole or the start of a circle holds nothing, wherever the nodes have slid to.
+//!
+//! Each rank decides for its own facets and nodes. Everything with a team is collective, and fails on all ranks alike.
 
 mod coverage;
 mod facets;
@@ -12,8 +14,11 @@ use super::display::{brief, coordinates};
 use super::model::Entity;
 use super::{Geometry, Vector};
 use crate::mesh::Point;
+use crate::mesh::outline::Outline;
 use crate::mesh::skin::{Ridge, Skin};
+use crate::rendezvous::first;
 use crate::{Error, Result};
+use radapt_partition::Team;
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
 const FIT: f64 = 1.0 / 3.0;
@@ -58,6 +63,7 @@ impl Association {
 struct Overlay<'a> {
     geometry: &'a Geometry,
     entities: &'a [Entity],
+    outline: &'a Outline,
     skin: &'a Skin,
     facets: Vec<&'a [u32]>,
     points: Vec<Vector>,
@@ -75,19 +81,14 @@ struct Strand {
 impl Geometry {
     /// Fails, with the worst place, if the skin does not fit the model. `None` if it is nowhere near it, which can
     /// only be unless the two have the `same_box`.
-    pub fn associate(&self, skin: &Skin, same_box: bool) -> Result<Option<Association>> {
-        let (overlay, ridges) = (Overlay::new(self, skin), skin.ridges());
-        let Some(found) = overlay
-            .label_facets(&ridges, same_box)
-            .map_err(|error| overlay.branching(&ridges).unwrap_or(error))?
-        else {
-            return Ok(None);
-        };
-        let (notes, facets) = (overlay.describe_coverage(&found)?, found.labels);
-        let strands =
-            overlay.strands(&facets).map_err(|error| overlay.branching(&ridges).unwrap_or(error))?;
-        let nodes = overlay.label_nodes(&facets, &strands);
-        let snapped = overlay.snap(&nodes);
+    pub fn associate(&self, team: &Team, outline: &Outline, same_box: bool) -> Result<Option<Association>> {
+        let (overlay, skin) = (Overlay::new(team, self, outline), &outline.skin);
+        let likelier = |error: Error| overlay.branching(team).unwrap_or(error);
+        let Some(found) = overlay.label_facets(team, same_box).map_err(likelier)? else { return Ok(None) };
+        let (notes, facets) = (overlay.describe_coverage(team, &found)?, found.labels);
+        let strands = overlay.strands(team, &facets).map_err(likelier)?;
+        let nodes = overlay.label_nodes(team, &facets, &strands);
+        let snapped = overlay.snap(team, &nodes);
         let in_space = strands.iter().filter(|_| self.dim == 3);
         let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
         Ok(Some(Association { facets, edges, nodes, snapped, notes, ..Association::none(skin) }))
@@ -95,16 +96,19 @@ impl Geometry {
 }
 
 impl<'a> Overlay<'a> {
-    fn new(geometry: &'a Geometry, skin: &'a Skin) -> Self {
+    fn new(team: &Team, geometry: &'a Geometry, outline: &'a Outline) -> Self {
+        let skin = &outline.skin;
         let points: Vec<Vector> = skin.points.iter().map(|&x| geometry.to_model(x)).collect();
         let (entities, facets) = (&geometry.model.entities, skin.facets().collect());
-        let mut overlay = Self { geometry, entities, skin, facets, sizes: vec![0.0; points.len()], points };
+        let mut overlay =
+            Self { geometry, entities, outline, skin, facets, sizes: vec![0.0; points.len()], points };
         for facet in 0..overlay.facets.len() {
             let longest = overlay.longest_edge(facet);
             for &corner in skin.corners(facet) {
                 overlay.sizes[corner as usize] = overlay.sizes[corner as usize].max(longest);
             }
         }
+        outline.nodes.update(team, &mut overlay.sizes);
         overlay
     }
 
@@ -144,16 +148,30 @@ impl<'a> Overlay<'a> {
     }
 
     /// The likelier cause of a misfit: an edge at which the boundary branches.
-    fn branching(&self, ridges: &[Ridge]) -> Option<Error> {
+    fn branching(&self, team: &Team) -> Option<Error> {
+        let Outline { facets, ridges, .. } = self.outline;
         let count = |ridge: &Ridge| ridge.facets.iter().filter(|&&facet| !self.skin.interior[facet]).count();
-        let ridge = ridges.iter().find(|ridge| self.skin.dim == 3 && count(ridge) > 2)?;
-        let [from, to] = [0, 1].map(|end| {
-            format!("{} at {}", self.node_name(ridge.nodes[end]), self.position(self.point(ridge.nodes[end])))
-        });
-        Some(Error::input(format!(
-            "the mesh's boundary is not a manifold, and does not fit the model: {} facets share the edge from {from} to {to}",
-            count(ridge)
-        )))
+        let branches =
+            |ridge: &&Ridge| self.skin.dim == 3 && facets.is_own(ridge.facets[0]) && count(ridge) > 2;
+        let refusal = |ridge: &Ridge| {
+            let [from, to] = [0, 1].map(|end| {
+                format!(
+                    "{} at {}",
+                    self.node_name(ridge.nodes[end]),
+                    self.position(self.point(ridge.nodes[end]))
+                )
+            });
+            Error::input(format!(
+                "the mesh's boundary is not a manifold, and does not fit the model: {} facets share the edge from {from} to {to}",
+                count(ridge)
+            ))
+        };
+        first(team, ridges.iter().find(branches).map(|ridge| (facets.keys[ridge.facets[0]], refusal(ridge))))
+    }
+
+    /// This rank's own nodes that are corners of facets.
+    fn own_corners(&self) -> impl Iterator<Item = u32> {
+        self.outline.nodes.own().filter(|&node| self.sizes[node] > 0.0).map(|node| node as u32)
     }
 
     fn node_name(&self, node: u32) -> String {

@@ -6,7 +6,8 @@ use super::{Association, Overlay};
 use crate::element::hierarchical::Hierarchical;
 use crate::geometry::{Geometry, Matrix, Seed, Vector};
 use crate::mesh::Point;
-use crate::mesh::skin::Skin;
+use crate::mesh::outline::Outline;
+use radapt_partition::Team;
 use rayon::prelude::*;
 
 /// The modes of one shape of facet, and the share that each node takes of the move of each on its rim.
@@ -17,8 +18,8 @@ struct Blend {
 
 impl Overlay<'_> {
     /// Each node's position on its entity, in the mesh's coordinates.
-    pub(super) fn snap(&self, labels: &[Option<u32>]) -> Vec<Point> {
-        let degree = self.skin.degree;
+    pub(super) fn snap(&self, team: &Team, labels: &[Option<u32>]) -> Vec<Point> {
+        let (degree, nodes) = (self.skin.degree, &self.outline.nodes);
         let blends = self.skin.by_shape(|shape| {
             let modes = Hierarchical::new(shape, degree);
             Blend { weights: (0..modes.supports.len()).map(|node| modes.blend(node)).collect(), modes }
@@ -32,30 +33,33 @@ impl Overlay<'_> {
                 .enumerate()
                 .for_each(|(place, &node)| homes[node as usize] = Some((*facet, blend, place)));
         }
-        let mut moved: Vec<(Seed, Vector)> = self.points.iter().map(|&x| (Seed::default(), x)).collect();
+        let mut moved: Vec<(Seed, Point)> =
+            self.points.iter().map(|&x| (Seed::default(), x.into())).collect();
         // From a chord, the nodes of an edge would land unevenly, so they are projected again from a parabola.
         let passes = (1..=4).flat_map(|corners| [(corners, false), (corners, true)]);
         for (corners, again) in passes.filter(|&(corners, again)| !again || (corners == 2 && degree > 2)) {
             let advance = |node: usize| {
                 let (facet, blend, place) =
                     homes[node].filter(|home| home.1.modes.supports[home.2].len() == corners)?;
-                let entity = labels[node]?;
+                let entity = labels[node].filter(|_| nodes.is_own(node))?;
                 let leaders =
                     || facet.iter().zip(&blend.weights[place]).filter(|(_, weight)| **weight != 0.0);
-                let shift: Vector =
-                    leaders().map(|(&n, weight)| (moved[n as usize].1 - self.point(n)) * *weight).sum();
+                let shift: Vector = leaders()
+                    .map(|(&n, weight)| (Vector::from(moved[n as usize].1) - self.point(n)) * *weight)
+                    .sum();
                 let shift = if again { shift + self.parabola(facet, place, blend, &moved) } else { shift };
                 // A neighbour's seed keeps the node on its own side of a thin part.
                 let mut seeds = leaders().map(|(&n, _)| moved[n as usize].0);
                 let mut seed = seeds.find(|seed| seed.on(entity).is_some()).unwrap_or_default();
                 let foot = self.geometry.project(entity, self.points[node] + shift, &mut seed);
-                Some((seed, foot.local.point))
+                Some((seed, foot.local.point.into()))
             };
             moved =
                 (0..moved.len()).into_par_iter().map(|node| advance(node).unwrap_or(moved[node])).collect();
+            nodes.update(team, &mut moved);
         }
         let place = |node: usize| {
-            labels[node].map_or(self.skin.points[node], |_| self.geometry.to_mesh(moved[node].1))
+            labels[node].map_or(self.skin.points[node], |_| self.geometry.to_mesh(moved[node].1.into()))
         };
         (0..moved.len()).map(place).collect()
     }
@@ -66,9 +70,9 @@ impl Overlay<'_> {
         facet: &[u32],
         place: usize,
         Blend { modes, weights }: &Blend,
-        moved: &[(Seed, Vector)],
+        moved: &[(Seed, Point)],
     ) -> Vector {
-        let shift = |place: usize| moved[facet[place] as usize].1 - self.point(facet[place]);
+        let shift = |place: usize| Vector::from(moved[facet[place] as usize].1) - self.point(facet[place]);
         let on_edge = (0..facet.len()).filter(|&other| modes.supports[other] == modes.supports[place]);
         let ends = || modes.supports[place].iter();
         let height = |place: usize| ends().map(|corner| weights[place][corner]).product::<f64>();
@@ -84,8 +88,15 @@ impl Overlay<'_> {
 
 impl Geometry {
     /// Moves the snapped nodes of flat sides that have no model back into their planes, along their entities.
-    /// `planes` has the normal of each facet in such a side.
-    pub fn keep_in_planes(&self, skin: &Skin, planes: &[Option<Vector>], association: &mut Association) {
+    /// `planes` has the normal of each facet in such a side. Collective.
+    pub fn keep_in_planes(
+        &self,
+        team: &Team,
+        outline: &Outline,
+        planes: &[Option<Vector>],
+        association: &mut Association,
+    ) {
+        let Outline { skin, nodes, .. } = outline;
         let mut allowed = rustc_hash::FxHashMap::default();
         for (facet, normal) in
             planes.iter().enumerate().filter_map(|(facet, normal)| Some((facet, (*normal)?)))
@@ -110,5 +121,6 @@ impl Geometry {
             association.snapped[node as usize] =
                 (skin.point(node) + projector * (x - skin.point(node))).into();
         }
+        nodes.update(team, &mut association.snapped);
     }
 }

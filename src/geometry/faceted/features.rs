@@ -11,13 +11,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 const COPLANAR: f64 = 1e-3;
 
 /// The facets that are to be entities, and what makes a feature among them.
+#[derive(Default)]
 pub struct Selection {
     pub facets: Vec<bool>,
     /// The facets in flat sides. Those that are neither flat nor selected keep their edges as they are.
     pub flat: Vec<bool>,
-    /// Edges, by their ascending ends, and nodes that the file marks as features.
-    pub edges: FxHashSet<[u32; 2]>,
-    pub nodes: Vec<u32>,
+    /// The nodes that the file marks as features.
+    pub nodes: Vec<bool>,
     /// The turn, in radians, from which on an edge is a ridge or a vertex a corner.
     pub angle: f64,
 }
@@ -36,13 +36,18 @@ pub struct Features {
 }
 
 impl Features {
-    pub fn new(skin: &Skin, selection: &Selection, association: &Association) -> Self {
+    /// `lines` are the edges that the file marks as features, by their ascending ends.
+    pub fn new(
+        skin: &Skin,
+        selection: &Selection,
+        lines: &FxHashSet<[u32; 2]>,
+        association: &Association,
+    ) -> Self {
         let (ridges, angle) = (skin.ridges(), selection.angle);
         let turns = skin.turns(&ridges);
-        let mut is_corner = vec![false; skin.points.len()];
-        selection.nodes.iter().for_each(|&node| is_corner[node as usize] = true);
+        let mut is_corner = selection.nodes.clone();
         let is_marked = |ridge: &Ridge| match ridge.nodes[..] {
-            [a, b, ..] => selection.edges.contains(&edge(a, b)),
+            [a, b, ..] => lines.contains(&edge(a, b)),
             _ => is_corner[ridge.nodes[0] as usize],
         };
         let selected = |ridge: &Ridge| ridge.facets.iter().filter(|&&facet| selection.facets[facet]).count();

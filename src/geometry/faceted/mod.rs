@@ -1,5 +1,5 @@
 //! A mesh's own facets as entities, where there is no model: its nodes can then slide on them, and a straight-sided
-//! boundary can be curved.
+//! boundary can be curved. Every rank needs the entities whole, as it does a model, so the root makes them.
 
 mod features;
 mod normals;
@@ -7,9 +7,12 @@ mod reconstruct;
 pub mod sheet;
 
 use super::associate::Association;
-use crate::mesh::skin::Skin;
+use crate::mesh::excerpt::Excerpt;
+use crate::mesh::outline::Outline;
+use crate::mesh::skin::{Skin, edge};
 use features::Features;
 pub use features::Selection;
+use radapt_partition::Team;
 use sheet::Facets;
 
 /// What is to become of the selected facets.
@@ -22,17 +25,62 @@ pub enum Treatment {
     Reconstruct,
 }
 
-/// Adds the selected facets to `association`, and returns the new entities, which are numbered from `first`.
+/// Adds the selected facets to `association`, and returns the new entities, which are numbered from `first`. Collective.
 pub fn associate(
-    skin: &Skin,
+    team: &Team,
+    outline: &Outline,
     selection: &Selection,
     treatment: Treatment,
     first: u32,
     association: &mut Association,
 ) -> Vec<Facets> {
-    let features = Features::new(skin, selection, association);
+    let Outline { skin, nodes, facets, .. } = outline;
+    let selected = facets.own().filter(|&facet| selection.facets[facet]).flat_map(|facet| skin.facet(facet));
+    let excerpt = Excerpt::gather(team, outline, &nodes.marked(team, selected.copied()));
+    let (mut on_root, node_addresses) = (Association::none(&excerpt.skin), || excerpt.nodes.iter().copied());
+    let of_node = |node: usize| (association.nodes[node], association.snapped[node], selection.nodes[node]);
+    let of_facet = |facet: usize| (association.facets[facet], selection.facets[facet], selection.flat[facet]);
+    let mut chosen = Selection { angle: selection.angle, ..Selection::default() };
+    (on_root.nodes, on_root.snapped, chosen.nodes) =
+        nodes.fetch(team, node_addresses(), of_node).into_iter().collect();
+    (on_root.facets, chosen.facets, chosen.flat) =
+        facets.fetch(team, excerpt.facets.iter().copied(), of_facet).into_iter().collect();
+    let lines = excerpt.lines.iter().map(|line| edge(line.nodes[0], line.nodes[1])).collect();
+    let features = Features::new(&excerpt.skin, &chosen, &lines, &on_root);
+    let entities = make_entities(&excerpt.skin, &chosen, &features, treatment, first, &mut on_root);
+
+    for (node, found) in nodes.put(team, node_addresses().zip(on_root.nodes.into_iter().zip(on_root.snapped)))
+    {
+        (association.nodes[node], association.snapped[node]) = found;
+    }
+    for (facet, entity) in facets.put(team, excerpt.facets.iter().copied().zip(on_root.facets)) {
+        association.facets[facet] = entity;
+    }
+    nodes.update(team, &mut association.nodes);
+    nodes.update(team, &mut association.snapped);
+    facets.update(team, &mut association.facets);
+    for (all, found) in [(&mut association.pinned, on_root.pinned), (&mut association.loose, on_root.loose)] {
+        let found = nodes.put(team, found.into_iter().map(|node| (excerpt.nodes[node as usize], ())));
+        all.extend(found.into_iter().map(|(node, ())| node as u32));
+    }
+    let row = |node: u32| excerpt.nodes[node as usize].key;
+    let edges = on_root.edges.into_iter().map(|([a, b], curve)| [row(a), row(b), curve.into()]);
+    let held = |[a, b, curve]: [u64; 3]| Some(([nodes.find(a)? as u32, nodes.find(b)? as u32], curve as u32));
+    association.edges.extend(team.broadcast(0, edges.collect()).into_iter().filter_map(held));
+    Facets::broadcast(team, entities)
+}
+
+/// The same for a skin that has all the selected facets, and those that touch them.
+fn make_entities(
+    skin: &Skin,
+    selection: &Selection,
+    features: &Features,
+    treatment: Treatment,
+    first: u32,
+    association: &mut Association,
+) -> Vec<Facets> {
     if treatment == Treatment::Reconstruct {
-        reconstruct::curve(skin, &features, association);
+        reconstruct::curve(skin, features, association);
     }
     let is_entity = |facet: usize| treatment == Treatment::Slide || !skin.interior[facet];
     let mut entities = Vec::new();
