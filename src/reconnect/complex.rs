@@ -80,7 +80,7 @@ pub struct Element {
 pub struct Side {
     pub corners: Simplex,
     pub support: Support,
-    /// Its place in the root's list, unless it is new.
+    /// The number of its support among all ranks', unless it is new.
     pub number: Option<usize>,
     pub is_removed: bool,
 }
