@@ -27,7 +27,7 @@ fn stem(path: &Path) -> String {
 }
 
 fn sweeps<const D: usize>(criterion: &mut Criterion, name: &str, mut sweeps: Sweeps<D>) -> Result {
-    assert!(sweeps.score() == 0 && sweeps.linearize()?.is_finite(), "{name} is not valid");
+    assert!(sweeps.score() == 0 && sweeps.linearize().is_finite(), "{name} is not valid");
     let (mut group, points) = (criterion.benchmark_group(name), sweeps.points());
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(sweeps.cells() as u64));
     group.bench_function(BenchmarkId::new("linearize", points), |timer| timer.iter(|| sweeps.linearize()));

@@ -13,9 +13,7 @@ use crate::metric::background::Background;
 use crate::metric::sampling::MetricField;
 use crate::metric::sampling::{Hint, NO_HINT};
 use crate::quality::means;
-use crate::ranks::petsc;
 use crate::{Mesh, Problem, Result, Session, Settings};
-use radapt_petsc::System;
 use std::cell::RefCell;
 use std::path::Path;
 
@@ -36,7 +34,6 @@ impl<const D: usize> Prepared<D> {
 pub struct Sweeps<'a, const D: usize> {
     evaluator: Evaluator<'a, D>,
     assembler: Assembler<D>,
-    system: System<'a, D>,
 }
 
 impl<'a, const D: usize> Sweeps<'a, D> {
@@ -54,9 +51,8 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let means = means::finely(&mut whole.evaluator)?;
         targets::assign(&mut whole.evaluator, mesh, &settings, &means)?;
         whole.aim(&settings, settings.exponent);
-        let (assembler, system, _) =
-            Assembler::new(team, &session.petsc, &whole.evaluator.part, whole.unknowns)?;
-        Ok(Self { evaluator: whole.evaluator, assembler, system })
+        let assembler = Assembler::new(team, &whole.evaluator.part, whole.unknowns);
+        Ok(Self { evaluator: whole.evaluator, assembler })
     }
 
     /// The number of cells.
@@ -70,11 +66,10 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         element.rule(element.coarsest()).weights.len()
     }
 
-    /// Assembles the gradient, and the Hessian into PETSc's matrix. Returns the objective.
-    pub fn linearize(&mut self) -> Result<f64> {
-        let Self { evaluator, assembler, system } = self;
-        petsc(evaluator.team, system.fill(|matrix| assembler.linearize(evaluator, &|_| 0.0, matrix)))?;
-        Ok(evaluator.value())
+    /// Assembles the gradient and the Hessian. Returns the objective.
+    pub fn linearize(&mut self) -> f64 {
+        self.assembler.linearize(&mut self.evaluator, &|_| 0.0);
+        self.evaluator.value()
     }
 
     /// Evaluates the objective and proves validity, as a line search does. Returns the invalid cells.

@@ -42,6 +42,7 @@ mod ranks;
 mod reconnect;
 mod rendezvous;
 mod solver;
+mod sparse;
 
 pub use adapt::fields::{Field, Place};
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};

@@ -78,39 +78,43 @@ pub struct Halo {
 }
 
 impl Halo {
-    /// Gives each of this rank's distinct `ids` an owner among the ranks that list it, and returns
-    /// its local number too. Owned items keep their order.
-    pub fn new(team: &Team, ids: &[u64]) -> (Self, Vec<u32>) {
-        let directory = Slices::even(team.max(ids.iter().max().map_or(0, |id| id + 1)), team.size());
-        let to_directory = || ids.iter().map(|&id| (directory.owner(id), id));
-        let owners = team.ask(to_directory(), |ids, ranks| {
+    /// Gives each of this rank's distinct `ids` an owner among the ranks that list it, and returns its local number too.
+    /// An item without an id is this rank's alone, and costs no message. Owned items keep their order.
+    pub fn new(team: &Team, ids: &[Option<u64>]) -> (Self, Vec<u32>) {
+        let listed: Vec<(usize, u64)> =
+            ids.iter().enumerate().filter_map(|(i, id)| Some((i, (*id)?))).collect();
+        // Dealt out, since the ids on borders may crowd in one range.
+        let directory = |id: u64| (id / 64 % team.size() as u64) as usize;
+        let owners = team.ask(listed.iter().map(|&(_, id)| (directory(id), id)), |ids, ranks| {
             // Parity splits the interfaces evenly, and leaves each one whole on a single rank.
             per_group(&ids, |group| {
                 let (low, high) = (ranks[group[0]], ranks[group[group.len() - 1]]);
                 if (low + high) % 2 == 0 { low } else { high }
             })
         });
-        let is_mine = |i: usize| owners[i] as usize == team.rank();
-        let owned = (0..ids.len()).filter(|&i| is_mine(i)).count();
+        let is_mine = |k: usize| owners[k] as usize == team.rank();
+        let others = || (0..listed.len()).filter(|&k| !is_mine(k));
+        let (mut local, mut owned) = (vec![0; ids.len()], 0);
+        others().for_each(|k| local[listed[k].0] = u32::MAX);
+        for number in local.iter_mut().filter(|number| **number == 0) {
+            (*number, owned) = (owned as u32, owned + 1);
+        }
         let slices = Slices::of(team, owned);
         let first = slices.range(team.rank()).start;
 
-        let mut next = first..;
-        let claims = to_directory().enumerate().map(|(i, (rank, id))| {
-            (rank, [id, if is_mine(i) { next.next().expect("an endless range") } else { 0 }])
+        let claims = listed.iter().enumerate().map(|(k, &(i, id))| {
+            (directory(id), [id, if is_mine(k) { first + u64::from(local[i]) } else { 0 }])
         });
         let numbers = team.ask(claims, |claims, _| {
             let ids: Vec<u64> = claims.iter().map(|claim| claim[0]).collect();
             per_group(&ids, |group| group.iter().map(|&i| claims[i][1]).sum::<u64>())
         });
 
-        let mut copies: Vec<u64> = (0..ids.len()).filter(|&i| !is_mine(i)).map(|i| numbers[i]).collect();
+        let mut copies: Vec<u64> = others().map(|k| numbers[k]).collect();
         copies.sort_unstable();
-        let local = |(i, &number): (usize, &u64)| match is_mine(i) {
-            true => (number - first) as u32,
-            false => (owned + copies.partition_point(|&copy| copy < number)) as u32,
-        };
-        let local = numbers.iter().enumerate().map(local).collect();
+        for k in others() {
+            local[listed[k].0] = (owned + copies.partition_point(|&copy| copy < numbers[k])) as u32;
+        }
         let mut keys = vec![Vec::new(); team.size()];
         copies.iter().for_each(|&number| keys[slices.owner(number)].push(number));
         let channel = Channel::new(team, keys, |keys| keys.iter().map(|n| (n - first) as usize).collect());
@@ -134,6 +138,18 @@ impl Halo {
     pub fn update<T: Pod>(&self, team: &Team, values: &mut [T]) {
         let (owned, copies) = values.split_at_mut(self.owned);
         self.channel.to_copies(team, owned, copies);
+    }
+
+    /// The halo's values, from the owners'.
+    pub fn copies_of<T: Pod>(&self, team: &Team, owned: &[T]) -> Vec<T> {
+        let mut copies = vec![T::zeroed(); self.copies.len()];
+        self.channel.to_copies(team, owned, &mut copies);
+        copies
+    }
+
+    /// See [`Channel::to_owners`].
+    pub fn to_owners<T: Pod>(&self, team: &Team, copies: &[T], receive: impl FnMut(usize, T)) {
+        self.channel.to_owners(team, copies, receive);
     }
 
     /// Merges the halo of `values` into the owners' values.

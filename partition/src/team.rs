@@ -4,6 +4,7 @@ use bytemuck::Pod;
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
+use rustix::time::{ClockId, clock_gettime};
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
@@ -14,16 +15,18 @@ const PIECE: usize = 1 << 30;
 pub struct Team {
     comm: SimpleCommunicator,
     sent: Cell<u64>,
+    /// The processor's seconds inside MPI, which spins while it waits.
+    waited: Cell<f64>,
 }
 
 impl Team {
     pub fn new(comm: &impl Communicator) -> Self {
-        Self { comm: comm.duplicate(), sent: Cell::new(0) }
+        Self { comm: comm.duplicate(), sent: Cell::new(0), waited: Cell::new(0.0) }
     }
 
     /// The ranks that share this one's memory.
     pub fn on_this_node(&self) -> Self {
-        Self { comm: self.comm.split_shared(self.comm.rank()), sent: Cell::new(0) }
+        Self { comm: self.comm.split_shared(self.comm.rank()), sent: Cell::new(0), waited: Cell::new(0.0) }
     }
 
     pub fn communicator(&self) -> &SimpleCommunicator {
@@ -47,9 +50,21 @@ impl Team {
         self.sent.get()
     }
 
+    /// The processor's seconds that this process has spent on all its threads, but for those in this team's messages.
+    /// Not collective.
+    pub fn seconds_worked(&self) -> f64 {
+        seconds(ClockId::ProcessCPUTime) - self.waited.get()
+    }
+
+    fn waiting(&self, call: impl FnOnce()) {
+        let start = seconds(ClockId::ThreadCPUTime);
+        call();
+        self.waited.set(self.waited.get() + seconds(ClockId::ThreadCPUTime) - start);
+    }
+
     fn reduce<T: Equivalence + Copy>(&self, values: &[T], operation: SystemOperation) -> Vec<T> {
         let mut result = values.to_vec();
-        self.comm.all_reduce_into(values, &mut result[..], operation);
+        self.waiting(|| self.comm.all_reduce_into(values, &mut result[..], operation));
         result
     }
 
@@ -78,7 +93,7 @@ impl Team {
     pub fn meet(&self, patience: Option<Duration>) -> bool {
         let mut request = self.comm.immediate_barrier();
         let Some(patience) = patience else {
-            request.wait();
+            self.waiting(|| _ = request.wait());
             return true;
         };
         let start = Instant::now();
@@ -99,10 +114,10 @@ impl Team {
     pub fn broadcast<T: Pod>(&self, from: usize, mut values: Vec<T>) -> Vec<T> {
         let sender = self.comm.process_at_rank(from as i32);
         let mut len = values.len() as u64;
-        sender.broadcast_into(&mut len);
+        self.waiting(|| sender.broadcast_into(&mut len));
         values.resize(len as usize, T::zeroed());
         for piece in bytemuck::cast_slice_mut::<T, u8>(&mut values).chunks_mut(PIECE) {
-            sender.broadcast_into(piece);
+            self.waiting(|| sender.broadcast_into(piece));
         }
         values
     }
@@ -110,7 +125,8 @@ impl Team {
     /// One value of each rank, on every rank.
     pub fn each<T: Pod>(&self, value: T) -> Vec<T> {
         let mut all = vec![T::zeroed(); self.size()];
-        self.comm.all_gather_into(bytemuck::bytes_of(&value), bytemuck::cast_slice_mut::<T, u8>(&mut all));
+        let bytes = bytemuck::cast_slice_mut::<T, u8>(&mut all);
+        self.waiting(|| self.comm.all_gather_into(bytemuck::bytes_of(&value), bytes));
         all
     }
 
@@ -131,7 +147,7 @@ impl Team {
         let own = std::mem::take(&mut outgoing[self.rank()]);
         let counts: Vec<u64> = outgoing.iter().map(|v| v.len() as u64).collect();
         let mut expected = vec![0u64; self.size()];
-        self.comm.all_to_all_into(&counts[..], &mut expected[..]);
+        self.waiting(|| self.comm.all_to_all_into(&counts[..], &mut expected[..]));
         let mut incoming: Vec<Vec<T>> = expected.iter().map(|&n| vec![T::zeroed(); n as usize]).collect();
         self.transfer(
             outgoing.iter().map(|v| &v[..]).enumerate(),
@@ -143,14 +159,7 @@ impl Team {
 
     /// [`Team::exchange`], with what came joined in rank order.
     pub fn exchange_flat<T: Pod>(&self, outgoing: Vec<Vec<T>>) -> Vec<T> {
-        let join = |mut all: Vec<T>, next: Vec<T>| {
-            if all.is_empty() {
-                return next;
-            }
-            all.extend(next);
-            all
-        };
-        self.exchange(outgoing).into_iter().fold(Vec::new(), join)
+        joined(self.exchange(outgoing))
     }
 
     /// Sends each item to its rank, and returns what came, in rank order.
@@ -179,9 +188,12 @@ impl Team {
         let incoming = self.exchange(outgoing);
         let counts: Vec<usize> = incoming.iter().map(Vec::len).collect();
         let askers: Vec<u32> = (0..).zip(&counts).flat_map(|(r, &n)| std::iter::repeat_n(r, n)).collect();
-        let mut answers = answer(incoming.into_iter().flatten().collect(), &askers).into_iter();
-        let replies = counts.iter().map(|&n| answers.by_ref().take(n).collect()).collect();
-        drop((answers, askers));
+        let mut answers = answer(joined(incoming), &askers);
+        drop(askers);
+        let mut replies: Vec<Vec<A>> =
+            counts[1..].iter().rev().map(|&n| answers.split_off(answers.len() - n)).collect();
+        replies.push(answers);
+        replies.reverse();
         let mut replies: Vec<_> = self.exchange::<A>(replies).into_iter().map(Vec::into_iter).collect();
         asked.iter().map(|&r| replies[r as usize].next().expect("one answer to each question")).collect()
     }
@@ -207,9 +219,24 @@ impl Team {
                     requests.push(peer.immediate_send(scope, piece));
                 }
             }
-            for request in requests {
-                request.wait_without_status();
+            if !requests.is_empty() {
+                self.waiting(|| requests.into_iter().for_each(|request| request.wait_without_status()));
             }
         });
     }
+}
+
+/// The lists one after the other. A lone one is not copied.
+fn joined<T>(lists: Vec<Vec<T>>) -> Vec<T> {
+    let total: usize = lists.iter().map(Vec::len).sum();
+    let mut lists = lists.into_iter().filter(|list| !list.is_empty());
+    let mut all = lists.next().unwrap_or_default();
+    all.reserve_exact(total - all.len());
+    lists.for_each(|list| all.extend(list));
+    all
+}
+
+fn seconds(clock: ClockId) -> f64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as f64 + 1e-9 * time.tv_nsec as f64
 }

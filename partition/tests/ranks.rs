@@ -32,7 +32,10 @@ fn a_halo_sums_and_spreads_shared_values() {
         let mut ends: Vec<u64> = share(team, 12).iter().flat_map(|&link| [link, link + 1]).collect();
         let all = ends.clone();
         ends.dedup();
-        let (halo, local) = Halo::new(team, &ends.iter().map(|end| end << 40).collect::<Vec<_>>());
+        // An end of two of this rank's links is on no other rank, and may go without an id.
+        let is_inner = |end: &u64| all.iter().filter(|&other| other == end).count() == 2;
+        let id = |end: &u64| (!is_inner(end) || end.is_multiple_of(2)).then_some(end << 40);
+        let (halo, local) = Halo::new(team, &ends.iter().map(id).collect::<Vec<_>>());
         assert_eq!(halo.slices.total(), 13);
         let mut valence = vec![0u32; halo.local_count()];
         for end in all {

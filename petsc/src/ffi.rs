@@ -20,22 +20,29 @@ unsafe extern "C" {
         prefix: *const c_char,
         block: c_int,
         rows: u64,
-        starts: *const u64,
-        columns: *const u64,
-        points: *const f64,
-        partial: c_int,
         system: *mut *mut c_void,
+        needs_matrix: *mut c_int,
     ) -> c_int;
-    pub fn radapt_set_remainder(
+    pub fn radapt_set_operators(
         system: *mut c_void,
-        remainder: unsafe extern "C" fn(context: *const c_void, input: *const f64, output: *mut f64),
+        apply: unsafe extern "C" fn(
+            context: *const c_void,
+            inverse: c_int,
+            input: *const f64,
+            output: *mut f64,
+        ),
         context: *const c_void,
     );
     pub fn radapt_destroy(system: *mut c_void) -> c_int;
-    pub fn radapt_open(system: *mut c_void, own: *mut *mut f64, other: *mut *mut f64) -> c_int;
-    pub fn radapt_close(system: *mut c_void, own: *mut f64, other: *mut f64) -> c_int;
+    pub fn radapt_allocate(
+        system: *mut c_void,
+        own: *const u64,
+        other: *const u64,
+        points: *const f64,
+    ) -> c_int;
+    pub fn radapt_clear(system: *mut c_void) -> c_int;
+    pub fn radapt_add(system: *mut c_void, row: u64, column: u64, block: *const f64) -> c_int;
     pub fn radapt_factor(system: *mut c_void) -> c_int;
-    pub fn radapt_multiply(system: *mut c_void, input: *const f64, output: *mut f64) -> c_int;
     pub fn radapt_solve(
         system: *mut c_void,
         input: *const f64,

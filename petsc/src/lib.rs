@@ -1,4 +1,4 @@
-//! A small safe binding to PETSc: one distributed block matrix, and a Krylov solver for it.
+//! A small safe binding to PETSc: a Krylov solver for a distributed operator, and its preconditioners.
 //!
 //! This crate serves radapt alone, and its interface may change with any release.
 
@@ -9,7 +9,7 @@ mod system;
 
 pub use linkage::check_one_mpi;
 pub use runtime::{Runtime, index_bits, version};
-pub use system::{Block, End, Pattern, Remainder, Solve, System};
+pub use system::{End, Map, Operators, Solve, System};
 
 /// What PETSc said of a failure on this rank. Other ranks may not have failed.
 #[derive(Debug, thiserror::Error)]

@@ -10,15 +10,15 @@
 
 #define TRY(call) do { int code_ = (int)(call); if (code_) return code_; } while (0)
 
-/* Adds to `output` what the matrix lacks of the operator's product with `input`. */
-typedef void (*Remainder)(const void *context, const double *input, double *output);
+/* Sets `output` to the operator times `input`, or with `inverse` to the caller's preconditioner times it. */
+typedef void (*Apply)(const void *context, int inverse, const double *input, double *output);
 
 typedef struct {
-  Mat matrix;
-  Mat whole; /* the operator: the matrix itself, or a shell that adds the remainder */
-  Remainder remainder;
+  Mat whole; /* the operator, a shell */
+  Apply apply;
   const void *context;
-  Mat scalar_copy; /* for the preconditioners that take no block matrix */
+  Mat matrix;      /* for PETSc's own preconditioners */
+  Mat scalar_copy; /* for those of them that take no block matrix */
   Vec input, output;
   KSP ksp;
   int blockwise;
@@ -85,24 +85,72 @@ int radapt_destroy(System *s) {
   return (int)PetscFree(s);
 }
 
-static int narrow(const uint64_t *wide, uint64_t count, PetscInt **indices) {
+static int narrow(const uint64_t *wide, uint64_t count, PetscInt most, PetscInt **indices) {
   TRY(PetscMalloc1(count + 1, indices));
-  for (uint64_t i = 0; i < count; i++) (*indices)[i] = (PetscInt)wide[i];
+  for (uint64_t i = 0; i < count; i++) (*indices)[i] = wide[i] < (uint64_t)most ? (PetscInt)wide[i] : most;
   return 0;
 }
 
-static int configure(System *s, MPI_Comm comm, const char *prefix) {
+static int call_back(System *s, int inverse, Vec input, Vec output) {
+  const PetscScalar *x;
+  PetscScalar *y;
+  TRY(VecGetArrayRead(input, &x));
+  TRY(VecGetArrayWrite(output, &y));
+  s->apply(s->context, inverse, x, y);
+  TRY(VecRestoreArrayWrite(output, &y));
+  return (int)VecRestoreArrayRead(input, &x);
+}
+
+static PetscErrorCode multiply(Mat whole, Vec input, Vec output) {
+  System *s;
+  TRY(MatShellGetContext(whole, &s));
+  return call_back(s, 0, input, output);
+}
+
+static PetscErrorCode precondition(PC pc, Vec input, Vec output) {
+  System *s;
+  TRY(PCShellGetContext(pc, &s));
+  return call_back(s, 1, input, output);
+}
+
+/* Block Jacobi asks the operator for this too. Without it, it takes the whole matrix for its block on one rank. */
+static PetscErrorCode get_diagonal_block(Mat whole, Mat *block) {
+  System *s;
+  TRY(MatShellGetContext(whole, &s));
+  return MatGetDiagonalBlock(s->matrix, block);
+}
+
+/* Whether any rank has an option for a preconditioner of PETSc's, or for its blocks. */
+static int find_preconditioner_option(MPI_Comm comm, const char *prefix, int *found) {
+  const char *kinds[] = {"pc_", "sub_"};
+  char *all, start[64];
+  int own = 0;
+  TRY(PetscOptionsGetAll(NULL, &all));
+  for (int k = 0; k < 2; k++) {
+    snprintf(start, sizeof start, " -%s%s", prefix ? prefix : "", kinds[k]);
+    own |= strstr(all, start) || !strncmp(all, start + 1, strlen(start + 1));
+  }
+  TRY(PetscFree(all));
+  return MPI_Allreduce(&own, found, 1, MPI_INT, MPI_MAX, comm);
+}
+
+static int configure(System *s, MPI_Comm comm, const char *prefix, int needs_matrix) {
   PC pc;
   PetscBool chosen, blockwise;
   TRY(KSPCreate(comm, &s->ksp));
   TRY(KSPSetOptionsPrefix(s->ksp, prefix));
   TRY(KSPSetType(s->ksp, KSPCG));
   TRY(KSPGetPC(s->ksp, &pc));
-  TRY(PCSetType(pc, PCBJACOBI)); /* with ILU(0) on each rank's block */
+  TRY(PCSetType(pc, needs_matrix ? PCBJACOBI : PCSHELL)); /* the first with ILU(0) on each rank's block */
+  if (!needs_matrix) {
+    TRY(PCShellSetContext(pc, s));
+    TRY(PCShellSetApply(pc, precondition));
+    TRY(PCShellSetName(pc, "incomplete Cholesky on threads"));
+  }
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_type", &chosen));
   if (!chosen) TRY(KSPSetNormType(s->ksp, KSP_NORM_NATURAL)); /* the one norm that is free of units */
   TRY(KSPSetTolerances(s->ksp, PETSC_DEFAULT, 0.0, PETSC_DEFAULT, 500));
-  TRY(KSPSetOperators(s->ksp, s->whole, s->matrix));
+  TRY(KSPSetOperators(s->ksp, s->whole, needs_matrix ? s->matrix : s->whole));
   TRY(KSPSetFromOptions(s->ksp));
   TRY(PetscOptionsHasName(NULL, prefix, "-ksp_rtol", &chosen));
   s->own_tolerance = chosen;
@@ -116,64 +164,46 @@ static int configure(System *s, MPI_Comm comm, const char *prefix) {
   return 0;
 }
 
-static PetscErrorCode multiply_whole(Mat whole, Vec input, Vec output) {
-  System *s;
-  const PetscScalar *x;
-  PetscScalar *y;
-  TRY(MatShellGetContext(whole, &s));
-  TRY(MatMult(s->matrix, input, output));
-  TRY(VecGetArrayRead(input, &x));
-  TRY(VecGetArray(output, &y));
-  s->remainder(s->context, x, y);
-  TRY(VecRestoreArray(output, &y));
-  return VecRestoreArrayRead(input, &x);
-}
-
-/* Block Jacobi asks the operator for this too. Without it, it takes the whole matrix for its block on one rank. */
-static PetscErrorCode get_diagonal_block(Mat whole, Mat *block) {
-  System *s;
-  TRY(MatShellGetContext(whole, &s));
-  return MatGetDiagonalBlock(s->matrix, block);
-}
-
-static int create_whole(System *s, MPI_Comm comm, int block, PetscInt size, int partial) {
-  if (!partial) {
-    s->whole = s->matrix;
-    return (int)PetscObjectReference((PetscObject)s->matrix);
-  }
-  TRY(MatCreateShell(comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, s, &s->whole));
-  TRY(MatSetBlockSize(s->whole, block));
-  TRY(MatShellSetOperation(s->whole, MATOP_MULT, (void (*)(void))multiply_whole));
-  TRY(MatShellSetOperation(s->whole, MATOP_GET_DIAGONAL_BLOCK, (void (*)(void))get_diagonal_block));
-  return (int)MatSetOption(s->whole, MAT_SYMMETRIC, PETSC_TRUE);
-}
-
-void radapt_set_remainder(System *s, Remainder remainder, const void *context) {
-  s->remainder = remainder;
+void radapt_set_operators(System *s, Apply apply, const void *context) {
+  s->apply = apply;
   s->context = context;
 }
 
-int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, const uint64_t *starts,
-                  const uint64_t *columns, const double *points, int partial, System **out) {
+int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, System **out, int *needs_matrix) {
   System *s;
-  PetscInt *i, *j, size = (PetscInt)rows * block;
+  PetscInt size = (PetscInt)rows * block;
   TRY(PetscNew(&s));
   *out = s;
-  TRY(MatCreate(comm, &s->matrix));
-  TRY(MatSetSizes(s->matrix, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
-  TRY(MatSetType(s->matrix, MATMPIBAIJ));
-  TRY(narrow(starts, rows + 1, &i));
-  TRY(narrow(columns, starts[rows], &j));
-  TRY(MatMPIBAIJSetPreallocationCSR(s->matrix, block, i, j, NULL));
-  TRY(PetscFree(i));
-  TRY(PetscFree(j));
-  TRY(MatSetOption(s->matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
-  TRY(MatSetOption(s->matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  TRY(MatSetOption(s->matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->input));
   TRY(VecCreateMPIWithArray(comm, block, size, PETSC_DECIDE, NULL, &s->output));
-  TRY(create_whole(s, comm, block, size, partial));
-  TRY(configure(s, comm, prefix));
+  TRY(MatCreateShell(comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, s, &s->whole));
+  TRY(MatSetBlockSize(s->whole, block));
+  TRY(MatShellSetOperation(s->whole, MATOP_MULT, (void (*)(void))multiply));
+  TRY(MatShellSetOperation(s->whole, MATOP_MULT_TRANSPOSE, (void (*)(void))multiply));
+  TRY(MatSetOption(s->whole, MAT_SYMMETRIC, PETSC_TRUE));
+  TRY(find_preconditioner_option(comm, prefix, needs_matrix));
+  if (*needs_matrix) {
+    TRY(MatShellSetOperation(s->whole, MATOP_GET_DIAGONAL_BLOCK, (void (*)(void))get_diagonal_block));
+    TRY(MatCreate(comm, &s->matrix));
+    TRY(MatSetSizes(s->matrix, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
+    TRY(MatSetType(s->matrix, MATMPIBAIJ));
+  }
+  return configure(s, comm, prefix, *needs_matrix);
+}
+
+/* `own` and `other` bound each row's blocks in this rank's columns and in the others. */
+int radapt_allocate(System *s, const uint64_t *own, const uint64_t *other, const double *points) {
+  PetscInt block, size, total, *inside, *outside;
+  TRY(VecGetBlockSize(s->input, &block));
+  TRY(VecGetLocalSize(s->input, &size));
+  TRY(VecGetSize(s->input, &total));
+  TRY(narrow(own, (uint64_t)(size / block), size / block, &inside));
+  TRY(narrow(other, (uint64_t)(size / block), (total - size) / block, &outside));
+  TRY(MatMPIBAIJSetPreallocation(s->matrix, block, 0, inside, 0, outside));
+  TRY(PetscFree(inside));
+  TRY(PetscFree(outside));
+  TRY(MatSetOption(s->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  TRY(MatSetOption(s->matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   if (!s->blockwise) {
     TRY(PetscMalloc1(size + 1, &s->points));
     TRY(PetscArraycpy(s->points, points, size));
@@ -181,22 +211,12 @@ int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, c
   return 0;
 }
 
-/* The values of the blocks in this rank's own columns, and of the others. */
-int radapt_open(System *s, double **own, double **other) {
-  Mat a, b;
-  TRY(MatMPIBAIJGetSeqBAIJ(s->matrix, &a, &b, NULL));
-  TRY(MatSeqBAIJGetArray(a, own));
-  return (int)MatSeqBAIJGetArray(b, other);
-}
+int radapt_clear(System *s) { return (int)MatZeroEntries(s->matrix); }
 
-int radapt_close(System *s, double *own, double *other) {
-  Mat a, b;
-  TRY(MatMPIBAIJGetSeqBAIJ(s->matrix, &a, &b, NULL));
-  TRY(MatSeqBAIJRestoreArray(a, &own));
-  TRY(MatSeqBAIJRestoreArray(b, &other));
-  /* Assembly marks the matrix as changed, or the next factorization would be skipped. */
-  TRY(MatAssemblyBegin(s->matrix, MAT_FINAL_ASSEMBLY));
-  return (int)MatAssemblyEnd(s->matrix, MAT_FINAL_ASSEMBLY);
+/* Adds a block, which is given by rows. */
+int radapt_add(System *s, uint64_t row, uint64_t column, const double *block) {
+  PetscInt i = (PetscInt)row, j = (PetscInt)column;
+  return (int)MatSetValuesBlocked(s->matrix, 1, &i, 1, &j, block, ADD_VALUES);
 }
 
 /* Rigid motion number `k` of a point: a translation, or a rotation in the plane of two axes. */
@@ -283,6 +303,8 @@ static int choose_factorization(KSP block) {
 int radapt_factor(System *s) {
   PetscInt count;
   KSP *blocks;
+  TRY(MatAssemblyBegin(s->matrix, MAT_FINAL_ASSEMBLY));
+  TRY(MatAssemblyEnd(s->matrix, MAT_FINAL_ASSEMBLY));
   if (!s->blockwise) TRY(copy_to_scalars(s));
   TRY(KSPSetReusePreconditioner(s->ksp, PETSC_FALSE));
   /* Without new operators, the solver would take itself to be set up. */
@@ -299,28 +321,22 @@ int radapt_factor(System *s) {
   return (int)KSPSetReusePreconditioner(s->ksp, PETSC_TRUE);
 }
 
-static int apply(System *s, int invert, const double *input, double *output) {
-  int code;
-  TRY(VecPlaceArray(s->input, input));
-  TRY(VecPlaceArray(s->output, output));
-  code = (int)(invert ? KSPSolve(s->ksp, s->input, s->output) : MatMult(s->whole, s->input, s->output));
-  TRY(VecResetArray(s->input));
-  TRY(VecResetArray(s->output));
-  return code;
-}
-
-int radapt_multiply(System *s, const double *input, double *output) { return apply(s, 0, input, output); }
-
 /* `end` is 0 if converged, 1 at the iteration limit, 2 on negative curvature, 3 on any other failure. */
 int radapt_solve(System *s, const double *input, double *output, double tolerance, double floor,
                  int64_t *iterations, int *end) {
   KSPConvergedReason reason;
   KSPNormType norm;
   PetscInt count;
+  int code;
   TRY(KSPGetNormType(s->ksp, &norm));
   if (s->own_floor || norm != KSP_NORM_NATURAL) floor = PETSC_DEFAULT;
   if (!s->own_tolerance) TRY(KSPSetTolerances(s->ksp, tolerance, floor, PETSC_DEFAULT, PETSC_DEFAULT));
-  TRY(apply(s, 1, input, output));
+  TRY(VecPlaceArray(s->input, input));
+  TRY(VecPlaceArray(s->output, output));
+  code = (int)KSPSolve(s->ksp, s->input, s->output);
+  TRY(VecResetArray(s->input));
+  TRY(VecResetArray(s->output));
+  TRY(code);
   TRY(KSPGetConvergedReason(s->ksp, &reason));
   TRY(KSPGetIterationNumber(s->ksp, &count));
   *iterations = count;

@@ -19,6 +19,8 @@ use crate::solver::sliding::Sliders;
 
 /// A mesh keeps its curving if straight sides would raise its distortion by more than this factor.
 const WORTH_KEEPING: f64 = 1.1;
+/// A node that is off its straight place by less than this share of the mesh's size is there but for rounding.
+const ROUNDING: f64 = 1e-14;
 
 /// Whether the cells have little to lose by straight sides, in the geometric mean of those that are valid
 /// either way. Collective.
@@ -28,8 +30,12 @@ pub fn pays<const D: usize>(Formulation { evaluator, unknowns, .. }: &mut Formul
     {
         return false;
     }
-    let curved = evaluator.scores.clone();
-    evaluator.score(Some(&straightened(evaluator, &evaluator.part.points)), &|_| true);
+    let (part, curved) = (&evaluator.part, evaluator.scores.clone());
+    let (points, rounding) = (straightened(evaluator, &part.points), ROUNDING * part.curve.diagonal());
+    let has_moved = |node: usize| (0..D).any(|k| (points[node][k] - part.points[node][k]).abs() > rounding);
+    let is_curved = |cell: usize| part.cell(cell).iter().any(|&node| has_moved(node as usize));
+    let due: Vec<bool> = (0..part.cell_count()).map(is_curved).collect();
+    evaluator.score(Some(&points), &|cell| due[cell]);
     let straight = std::mem::replace(&mut evaluator.scores, curved);
     let losses =
         straight.iter().zip(&evaluator.scores).map(|(straight, curved)| (straight.main / curved.main).ln());

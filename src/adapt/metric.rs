@@ -26,6 +26,7 @@ pub(crate) fn build<const D: usize>(
 ) -> Result<MetricField<D>> {
     let (mesh, tensors, file) = match source {
         Source::Identity => return Ok(MetricField::Identity),
+        Source::Analytic(analytic) => return Ok(MetricField::Analytic(analytic)),
         Source::Function(function) => return Ok(MetricField::Function(function)),
         Source::Background { mesh, tensors, file } => (mesh, tensors, file),
     };

@@ -15,6 +15,9 @@ use crate::solver::stopwatch::Stopwatch;
 /// distortion. The margin is for a preconditioner that understates the promise.
 const NEGLIGIBLE: f64 = 1e-4;
 const OF_A_CELL: f64 = 1e-3;
+/// The start at degree 1 ends at this many times the tolerance. Its last iterations would only fit the corners to the
+/// error of its coarse rules. With ten times, it leaves long journeys to the dear iterations that follow.
+const LOOSER_START: f64 = 3.0;
 
 /// Returns why the iterations ended. Collective.
 pub fn minimize<const D: usize>(
@@ -50,7 +53,7 @@ pub fn iterate<const D: usize>(
     (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
     newton.negligible = (NEGLIGIBLE * run.settings.tolerance).min(OF_A_CELL / run.report.elements as f64);
     inner.time("revision", || revision::begin(run, whole));
-    let mut convergence = Convergence::new(run.settings.tolerance);
+    let mut convergence = Convergence::new(run.settings.tolerance * if is_last { 1.0 } else { LOOSER_START });
     run.revised = true;
     let mut count = 0;
     let status = loop {

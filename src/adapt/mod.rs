@@ -39,8 +39,6 @@ use crate::constraints::{Constraints, find_ties};
 use crate::mesh::Mesh;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
-use crate::objective::AnyTerm;
-use crate::objective::distortion::Distortion;
 use crate::quality::statistics::Statistics;
 use crate::reconnect::ledger::Ledger;
 use crate::{Error, Result};
@@ -102,7 +100,6 @@ fn run_in<const D: usize>(
         })?;
         let mut evaluator = Evaluator::new(team, &metric, part);
         let assessment = watch.time("quality", || {
-            evaluator.objective = vec![AnyTerm::Distortion(Distortion::SHAPE)];
             evaluator.rescore();
             assess(&mut evaluator, mesh)
         })?;

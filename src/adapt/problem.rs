@@ -3,15 +3,18 @@
 use super::report::Report;
 use crate::geometry::{Cad, Representation};
 use crate::mesh::{Mesh, Tensor};
+use crate::metric::analytic::Analytic;
 use crate::metric::background::BackgroundMode;
 use crate::metric::function::Metric;
 use crate::{Error, Result};
+use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 /// The metric, as it is given.
 pub(crate) enum Source {
     Identity,
+    Analytic(Analytic),
     Function(Arc<dyn Metric>),
     /// This rank's slice of a background mesh, with a tensor at each node.
     Background {
@@ -36,7 +39,8 @@ impl Problem {
 
     /// Adapts to a metric that is a function of position.
     pub fn with_metric(self, metric: impl Metric + 'static) -> Self {
-        Self { metric: Source::Function(Arc::new(metric)), ..self }
+        let built_in = (&metric as &dyn Any).downcast_ref().copied().map(Source::Analytic);
+        Self { metric: built_in.unwrap_or_else(|| Source::Function(Arc::new(metric))), ..self }
     }
 
     /// Adapts to the log-Euclidean interpolation of `tensors`, one for each of this rank's nodes of

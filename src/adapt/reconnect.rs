@@ -118,7 +118,7 @@ impl Reconnection {
                 Subject { evaluator, rules, unknowns, mesh, supports: &mut self.supports, locked: &locked };
             let (exponent, overlapping) = (run.stage.exponent, &self.overlapping);
             let plan = Plan { named: &named, seeds, overlapping, exponent, aim, budget };
-            let reconnected = reconnect::pass(subject, plan, &mut run.ledger)?;
+            let reconnected = reconnect::pass(subject, plan, &mut run.ledger);
             let fates = rebuild(whole, reconnected, settings);
             let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
             changed.extend(everywhere(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));

@@ -155,6 +155,8 @@ pub struct Report {
     pub(crate) background: Option<BackgroundUse>,
     pub(crate) seconds: BTreeMap<&'static str, f64>,
     pub(crate) seconds_before_first_iteration: Option<f64>,
+    /// The processor's seconds until then, outside the ranks' messages.
+    pub(crate) work_before_first_iteration: Option<Spread>,
     phases: BTreeMap<&'static str, Spread>,
     peak_rss_bytes: u64,
     peak_rss_total_bytes: u64,

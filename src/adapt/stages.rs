@@ -3,7 +3,7 @@
 
 use super::formulation::{self, Formulation};
 use super::reconnect::Reconnection;
-use super::report::Status;
+use super::report::{Spread, Status};
 use super::run::{Resume, Run};
 use super::session::Session;
 use super::{bend, degree_one, minimize, place, repair, retreat, untangle};
@@ -119,6 +119,7 @@ fn start<const D: usize>(
             && watch.time("revision", || degree_one::pays(whole));
     }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
+    run.report.work_before_first_iteration = Some(Spread::over(team, team.seconds_worked()));
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
     run.stage.degree_one = false;
     if !started {

@@ -1,106 +1,75 @@
 //! The gradient and the Hessian of an evaluator's objective, by some unknowns.
 
-use super::chunk::{Chunk, groups};
+use super::chunk::{self, Chunk, groups};
 use super::evaluator::Evaluator;
-use super::pattern::{Pattern, Sparsity};
+use super::pattern::Pattern;
 use super::remainder::{OfBatch, Remainder};
-use super::scatter::Scatter;
-use super::schedule::Schedule;
+use super::scatter::{self, Scatter};
 use super::unknowns::Unknowns;
 use super::vector::SharedVector;
-use crate::Result;
 use crate::element::lanes::{Kernel, Lanes, lane_of};
 use crate::element::matrix::ElementMatrix;
 use crate::mesh::part::Part;
 use crate::objective::Objective;
 use crate::objective::term::{Linearization, Term};
-use crate::ranks::petsc;
+use crate::sparse::matrix::SymmetricMatrix;
+use crate::sparse::schedule::{Schedule, by_colour};
 use radapt_partition::Team;
-use radapt_petsc::{Block, Runtime, System};
 
 pub struct Assembler<const D: usize> {
     pub unknowns: Unknowns<D>,
-    pattern: Pattern<D>,
+    /// The Hessian of the last linearization, or its assembled part.
+    pub matrix: SymmetricMatrix<D>,
+    /// The rest of it for each chunk, if the whole mesh has any.
+    remainders: Option<Vec<Vec<Box<dyn Remainder<D>>>>>,
+    pattern: Pattern,
+    /// Of the chunks.
     schedule: Schedule,
 }
 
-/// What a linearization gives beside the matrix.
-pub struct Linearized<const D: usize> {
-    pub gradient: Vec<[f64; D]>,
-    /// For each chunk.
-    remainders: Vec<Vec<Box<dyn Remainder<D>>>>,
-}
-
 impl<const D: usize> Assembler<D> {
-    /// With PETSc's matrix for the Hessian, and its structure. Collective.
-    pub fn new<'p>(
-        team: &Team,
-        runtime: &'p Runtime,
-        part: &Part<D>,
-        unknowns: Unknowns<D>,
-    ) -> Result<(Self, System<'p, D>, Sparsity)> {
-        let (assembler, sparsity) = Self::without_matrix(team, part, unknowns)?;
-        let (unknowns, slices) = (&assembler.unknowns, &assembler.unknowns.halo.slices);
-        let (rows, total) = (slices.range(team.rank()), slices.total());
+    /// Collective.
+    pub fn new(team: &Team, part: &Part<D>, unknowns: Unknowns<D>) -> Self {
+        let (pattern, sparsity) = Pattern::new(team, part, &unknowns);
+        let (chunks, rows): (Vec<_>, _) = (chunk::ranges(part).collect(), unknowns.halo.local_count());
+        let rows_of = |chunk: usize| chunks[chunk].clone().flat_map(|cell| unknowns.of(part.cell(cell)));
+        let schedule = Schedule::new(&by_colour(chunks.len(), rows, rows_of), rows, rows_of);
         let is_partial = part.blocks.iter().any(|block| block.element.couplings.is_partial);
-        let structure = radapt_petsc::Pattern {
-            rows,
-            total,
-            starts: &sparsity.starts,
-            columns: &sparsity.columns,
-            is_partial,
-        };
-        // A rigid motion has no part in the high-order modes.
-        let system = petsc(
-            team,
-            System::new(
-                runtime,
-                team.communicator(),
-                &structure,
-                &unknowns.owned_points(part, |node| part.is_corner(node)),
-            ),
-        )?;
-        Ok((assembler, system, sparsity))
+        let (matrix, remainders) = (SymmetricMatrix::zeros(sparsity), is_partial.then(Vec::new));
+        Self { unknowns, matrix, remainders, pattern, schedule }
     }
 
-    /// For a matrix that the caller keeps, in the order of its structure. Collective.
-    pub fn without_matrix(team: &Team, part: &Part<D>, unknowns: Unknowns<D>) -> Result<(Self, Sparsity)> {
-        let (pattern, sparsity) = Pattern::new(team, part, &unknowns)?;
-        Ok((Self { schedule: Schedule::new(part, &unknowns), unknowns, pattern }, sparsity))
-    }
-
-    /// The gradient, with the Hessian put in `matrix`, and the scores' values brought up to date. Each cell
-    /// has its own damping. Collective.
+    /// Assembles the Hessian, brings the scores' values up to date, and returns the gradient. Each cell has its own
+    /// damping. Collective.
     pub fn linearize(
-        &self,
+        &mut self,
         evaluator: &mut Evaluator<D>,
         damping: &(dyn Fn(usize) -> f64 + Sync),
-        matrix: [&[Block<D>]; 2],
-    ) -> Linearized<D> {
-        let (width, unknowns) = (evaluator.width, &self.unknowns);
-        let (scatter, remainders) = evaluator.sweep(None, |chunks, objective| {
-            let scatter = Scatter::new(&self.pattern, unknowns, matrix);
+    ) -> Vec<[f64; D]> {
+        self.remainders.iter_mut().for_each(Vec::clear);
+        let (team, width) = (evaluator.team, evaluator.width);
+        let Self { unknowns, matrix, pattern, schedule, .. } = self;
+        let (gradient, remainders) = evaluator.sweep(None, |chunks, objective| {
+            let scatter = Scatter::new(pattern, unknowns, matrix);
             let mut remainders: Vec<_> = chunks.iter().map(|_| Vec::new()).collect();
-            self.schedule.run(chunks.into_iter().zip(&mut remainders).collect(), |(chunk, remainders)| {
+            schedule.run_on(chunks.into_iter().zip(&mut remainders).collect(), |(chunk, remainders)| {
                 *remainders =
                     width.run(Linearizing { chunk, objective, damping, unknowns, scatter: &scatter });
             });
-            (scatter, remainders)
+            (scatter.gradient, remainders)
         });
-        Linearized { gradient: scatter.finish(evaluator.team), remainders }
+        scatter::finish(team, pattern, unknowns, matrix);
+        self.remainders = self.remainders.take().map(|_| remainders);
+        gradient.finish(team, &self.unknowns)
     }
 
-    /// Adds to the matrix's product with a vector of the owned unknowns what it lacks of the Hessian's. Collective.
-    pub fn add_remainder(
-        &self,
-        team: &Team,
-        of: &Linearized<D>,
-        input: &[[f64; D]],
-        output: &mut [[f64; D]],
-    ) {
+    /// Sets `output` to the Hessian times `input`, for the owned unknowns of both. Collective.
+    pub fn multiply(&self, team: &Team, input: &[[f64; D]], output: &mut [[f64; D]]) {
+        self.matrix.multiply(team, &self.unknowns.halo, input, output);
+        let Some(remainders) = &self.remainders else { return };
         let (input, sums) = (self.unknowns.with_halo(team, input), SharedVector::zeros(&self.unknowns));
-        self.schedule.run(of.remainders.iter().collect(), |batches| {
-            batches.iter().for_each(|batch| batch.add_product(&self.unknowns, &input, &sums));
+        self.schedule.run(|chunk| {
+            remainders[chunk].iter().for_each(|batch| batch.add_product(&self.unknowns, &input, &sums));
         });
         for (sum, more) in
             output.as_flattened_mut().iter_mut().zip(sums.finish(team, &self.unknowns).as_flattened())
@@ -143,11 +112,20 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
             }
             let (gradient, blocks) = out.matrix.sums();
             modes.clear();
-            for (lane, &member) in members.iter().enumerate() {
-                [scores[member].main, scores[member].total] = lane_of(&[main.unwrap_or(zero), total], lane);
+            for &member in &members {
                 modes.extend(self.unknowns.modes(source.part, source.first + member));
-                let cell = (source.first + member, &modes[lane * gradient.len()..]);
-                self.scatter.add(cell, &couplings.pairs, (gradient, blocks), lane);
+            }
+            let cell = |lane: usize| (source.first + members[lane], &modes[lane * source.element.width()..]);
+            // SAFETY: the schedule runs no two chunks at once that share an unknown.
+            unsafe {
+                for lane in 0..members.len() {
+                    self.scatter.prefetch(cell(lane), &couplings.pairs);
+                }
+                for (lane, &member) in members.iter().enumerate() {
+                    [scores[member].main, scores[member].total] =
+                        lane_of(&[main.unwrap_or(zero), total], lane);
+                    self.scatter.add(cell(lane), &couplings.pairs, (gradient, blocks), lane);
+                }
             }
             if D == 3 && couplings.is_partial {
                 let (element, assembled) = (source.element.clone(), blocks.to_vec());

@@ -3,10 +3,10 @@
 pub mod assembler;
 pub mod chunk;
 pub mod evaluator;
-pub mod pattern;
+mod ordering;
+mod pattern;
 mod remainder;
 mod scatter;
-mod schedule;
 #[cfg(test)]
 mod tests;
 pub mod unknowns;

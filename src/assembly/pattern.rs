@@ -2,158 +2,185 @@
 
 use super::unknowns::{NONE, Unknowns};
 use crate::mesh::part::Part;
-use crate::{Error, Result};
+use crate::sparse::matrix::Sparsity;
 use radapt_partition::{Channel, Team};
-use radapt_petsc::{Block, System};
 use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// The owned rows in compressed form, with global columns.
-#[derive(Default)]
-pub struct Sparsity {
-    pub starts: Vec<u64>,
-    pub columns: Vec<u64>,
-    /// The place of each row's diagonal block among the blocks in this rank's own columns.
-    pub diagonal: Vec<u32>,
-}
-
-/// Places count through the blocks in own columns, those in other columns, and the halo rows'.
-pub struct Pattern<const D: usize> {
-    /// For each cell from its start, the places of each coupled pair's block and of its transpose.
-    places: Vec<[u32; 2]>,
-    starts: Vec<usize>,
-    pub halo_blocks: Vec<Block<D>>,
+pub struct Pattern {
+    /// For each coupled pair of each cell, the place of its block in the row of the lesser of its unknowns.
+    offsets: PerCell<u32>,
+    /// The places of the blocks between two unknowns of one other rank, and their way to it.
+    pub sent: Vec<usize>,
     pub channel: Channel,
-    pub diagonal: Vec<u32>,
 }
 
-impl<const D: usize> Pattern<D> {
-    /// Collective.
-    pub fn new(team: &Team, part: &Part<D>, unknowns: &Unknowns<D>) -> Result<(Self, Sparsity)> {
-        let (halo, owned) = (&unknowns.halo, unknowns.halo.owned);
-        let mut rows = neighbours(part, unknowns);
-        let mut keys = vec![Vec::new(); team.size()];
-        for (&row, columns) in halo.copies.iter().zip(&rows[owned..]) {
-            keys[halo.slices.owner(row)].extend(columns.iter().map(|&column| [row, column]));
-        }
-        let mut layout = Layout::default();
-        let channel = Channel::new(team, keys, |keys| {
-            let local = |row: u64| (row - halo.first) as usize;
-            keys.iter().for_each(|&[row, column]| rows[local(row)].push(column));
-            rows[..owned].par_iter_mut().filter(|columns| !columns.is_sorted_by(|a, b| a < b)).for_each(
-                |columns| {
-                    columns.sort_unstable();
-                    columns.dedup();
-                },
-            );
-            layout = Layout::new(&rows, halo.first..halo.first + owned as u64);
-            keys.iter().map(|&[row, column]| layout.place(&rows, local(row), column)).collect()
-        });
-        let blocks = layout.total as u64;
-        if team.any(!System::<D>::fits(halo.slices.total(), blocks) || blocks >= NONE.into()) {
-            return Err(Error::input(format!(
-                "{} unknowns with {} matrix entries on one rank are too many for a PETSc with {}-bit indices; \
-                 use more ranks, or a PETSc built with --with-64-bit-indices",
-                halo.slices.total() * D as u64,
-                team.max(blocks) * (D * D) as u64,
-                radapt_petsc::index_bits()
-            )));
-        }
+/// An array with as many items for each cell as its block says.
+struct PerCell<T> {
+    items: Vec<T>,
+    /// For each block: its cells, the place of its first item, and the items of one cell.
+    blocks: Vec<(Range<usize>, usize, usize)>,
+}
 
-        let mut starts = vec![0];
-        (0..part.cell_count())
-            .for_each(|cell| starts.push(starts[cell] + part.element(cell).couplings.pairs.len()));
-        let mut places = vec![[NONE; 2]; starts[part.cell_count()]];
-        let mut rest = &mut places[..];
-        let of_cells: Vec<_> =
-            starts.windows(2).filter_map(|ends| rest.split_off_mut(..ends[1] - ends[0])).collect();
-        of_cells.into_par_iter().enumerate().for_each(|(cell, places)| {
-            let modes: Vec<u32> = unknowns.modes(part, cell).map(|(link, _)| link.unknown).collect();
-            let place = |row: u32, column: u32| {
-                layout.place(&rows, row as usize, halo.global(column as usize)) as u32
-            };
-            for (places, &[a, b]) in places.iter_mut().zip(&part.element(cell).couplings.pairs) {
-                if modes[a] != NONE && modes[b] != NONE {
-                    *places = [place(modes[a], modes[b]), place(modes[b], modes[a])];
-                }
-            }
-        });
-        let diagonal: Vec<u32> =
-            (0..owned).map(|row| layout.place(&rows, row, halo.global(row)) as u32).collect();
-        let halo_blocks = rows.drain(owned..).flatten().map(|_| Block::zero()).collect();
-        let mut sparsity = Sparsity { starts: vec![0], columns: rows.concat(), diagonal: diagonal.clone() };
-        rows.iter().for_each(|row| {
-            sparsity.starts.push(sparsity.starts[sparsity.starts.len() - 1] + row.len() as u64)
-        });
-        Ok((Self { places, starts, halo_blocks, channel, diagonal }, sparsity))
+impl<T> PerCell<T> {
+    fn new<const D: usize>(part: &Part<D>, width: impl Fn(usize) -> usize, item: impl FnMut() -> T) -> Self {
+        let (mut blocks, mut total) = (Vec::new(), 0);
+        for cells in part.blocks.iter().map(|block| block.cells.clone()).filter(|cells| !cells.is_empty()) {
+            blocks.push((cells.clone(), total, width(cells.start)));
+            total += cells.len() * width(cells.start);
+        }
+        Self { items: std::iter::repeat_with(item).take(total).collect(), blocks }
     }
 
     #[inline(always)]
-    pub fn places_of(&self, cell: usize) -> &[[u32; 2]] {
-        &self.places[self.starts[cell]..self.starts[cell + 1]]
+    fn range(&self, cell: usize) -> Range<usize> {
+        let (cells, first, width) =
+            self.blocks.iter().find(|block| cell < block.0.end).expect("a cell of the part");
+        let start = first + (cell - cells.start) * width;
+        start..start + width
     }
 }
 
-/// For each local unknown, the global numbers of those that a cell couples it with, ascending.
-fn neighbours<const D: usize>(part: &Part<D>, unknowns: &Unknowns<D>) -> Vec<Vec<u64>> {
-    let (mut cells, mut of_modes, mut starts) =
-        (vec![Vec::new(); unknowns.halo.local_count()], Vec::new(), Vec::new());
-    for cell in 0..part.cell_count() {
-        starts.push(of_modes.len());
-        for ((link, _), mode) in unknowns.modes(part, cell).zip(0..) {
-            of_modes.push(link.unknown);
-            cells.get_mut(link.unknown as usize).into_iter().for_each(|own| own.push([cell as u32, mode]));
-        }
-    }
-    let row = |all: &mut Vec<u64>, cells: &Vec<[u32; 2]>| {
-        all.clear();
-        for [cell, mode] in cells.iter().map(|place| place.map(|k| k as usize)) {
-            let partners = part.element(cell).couplings.partners[mode]
-                .iter()
-                .map(|other| of_modes[starts[cell] + other]);
-            all.extend(
-                partners
-                    .filter(|&unknown| unknown != NONE)
-                    .map(|unknown| unknowns.halo.global(unknown as usize)),
-            );
-        }
-        all.sort_unstable();
-        all.dedup();
-        all.clone()
-    };
-    cells.par_iter().map_init(Vec::new, row).collect()
-}
+impl Pattern {
+    /// Collective.
+    pub fn new<const D: usize>(team: &Team, part: &Part<D>, unknowns: &Unknowns<D>) -> (Self, Sparsity) {
+        let (halo, incidence) = (&unknowns.halo, Incidence::new(part, unknowns));
+        let offsets = PerCell::new(part, |cell| part.element(cell).couplings.pairs.len(), AtomicU32::default);
+        let of_halo = incidence.rows(halo.owned..halo.local_count(), &[], &offsets);
 
-/// The order in which PETSc keeps the blocks.
-#[derive(Default)]
-struct Layout {
-    /// For each row: its run of own columns, the place of the first of those, and of the first other.
-    rows: Vec<(std::ops::Range<usize>, usize, usize)>,
-    total: usize,
-}
-
-impl Layout {
-    fn new(rows: &[Vec<u64>], own: std::ops::Range<u64>) -> Self {
-        let run = |(row, columns): (usize, &Vec<u64>)| match (row as u64) < own.end - own.start {
-            true => columns.partition_point(|&c| c < own.start)..columns.partition_point(|&c| c < own.end),
-            false => 0..0,
+        let (mut keys, mut sent) = (vec![Vec::new(); team.size()], Vec::new());
+        for (place, (row, column)) in of_halo.entries(halo.owned).enumerate() {
+            let [row, column] = [row, column].map(|unknown| halo.global(unknown));
+            if halo.slices.owner(row) == halo.slices.owner(column) {
+                keys[halo.slices.owner(row)].push([row, column]);
+                sent.push(place);
+            }
+        }
+        let (mut starts, mut columns) = (vec![0], Vec::new());
+        let channel = Channel::new(team, keys, |keys| {
+            let keys: Vec<[u32; 2]> = keys.iter().map(|key| key.map(|k| (k - halo.first) as u32)).collect();
+            let mut received = keys.clone();
+            received.sort_unstable();
+            let of_group = |group: &Range<usize>| incidence.rows(group.clone(), &received, &offsets);
+            let groups: Vec<Rows> = unknowns.groups.par_iter().map(of_group).collect();
+            columns.reserve_exact(groups.iter().chain([&of_halo]).map(|rows| rows.columns.len()).sum());
+            for rows in groups.into_iter().chain([of_halo]) {
+                starts.extend(rows.ends.iter().map(|end| columns.len() + end));
+                columns.extend(rows.columns);
+            }
+            let place = |&[row, column]: &[u32; 2]| {
+                let (first, end) = (starts[row as usize], starts[row as usize + 1]);
+                first + columns[first..end].partition_point(|&other| other < column)
+            };
+            keys.iter().map(place).collect()
+        });
+        sent.iter_mut().for_each(|place| *place += starts[halo.owned]);
+        let offsets = PerCell {
+            items: offsets.items.into_iter().map(AtomicU32::into_inner).collect(),
+            blocks: offsets.blocks,
         };
-        let runs: Vec<_> = rows.iter().enumerate().map(run).collect();
-        let (mut first, mut total) = (0, runs.iter().map(ExactSizeIterator::len).sum());
-        let mut layout = Vec::with_capacity(rows.len());
-        for (run, columns) in runs.into_iter().zip(rows) {
-            let count = run.len();
-            layout.push((run, first, total));
-            (first, total) = (first + count, total + columns.len() - count);
-        }
-        Self { rows: layout, total }
+        let groups = unknowns.groups.iter().cloned().chain(std::iter::once(halo.owned..halo.local_count()));
+        (Self { offsets, sent, channel }, Sparsity::new(starts, columns, groups.collect()))
     }
 
-    fn place(&self, rows: &[Vec<u64>], row: usize, column: u64) -> usize {
-        let (run, own, other) = &self.rows[row];
-        match rows[row].partition_point(|&c| c < column) {
-            k if k < run.start => other + k,
-            k if k < run.end => own + k - run.start,
-            k => other + k - run.len(),
+    #[inline(always)]
+    pub fn offsets_of(&self, cell: usize) -> &[u32] {
+        &self.offsets.items[self.offsets.range(cell)]
+    }
+}
+
+/// Some consecutive rows.
+#[derive(Default)]
+struct Rows {
+    ends: Vec<usize>,
+    columns: Vec<u32>,
+}
+
+impl Rows {
+    /// The row and the column of each block, if the rows begin at `first`.
+    fn entries(&self, first: usize) -> impl Iterator<Item = (usize, usize)> {
+        let starts = [0].iter().chain(&self.ends);
+        (first..).zip(starts.zip(&self.ends)).flat_map(|(row, (&start, &end))| {
+            self.columns[start..end].iter().map(move |&column| (row, column as usize))
+        })
+    }
+}
+
+/// The unknowns of each cell's modes, and the reverse.
+struct Incidence<'a, const D: usize> {
+    part: &'a Part<D>,
+    unknowns: PerCell<u32>,
+    /// For each unknown from its start, the cells that have it, each with that mode.
+    modes: Vec<[u32; 2]>,
+    starts: Vec<usize>,
+}
+
+impl<'a, const D: usize> Incidence<'a, D> {
+    fn new(part: &'a Part<D>, of: &Unknowns<D>) -> Self {
+        let mut unknowns = PerCell::new(part, |cell| part.element(cell).width(), || 0);
+        for (cells, first, width) in &unknowns.blocks {
+            let own = unknowns.items[*first..][..cells.len() * width].par_chunks_mut(*width);
+            own.zip(cells.clone()).with_min_len(256).for_each(|(own, cell)| {
+                own.iter_mut().zip(of.modes(part, cell)).for_each(|(own, (link, _))| *own = link.unknown);
+            });
         }
+        let mut starts = vec![0; of.halo.local_count() + 1];
+        unknowns.items.iter().filter(|&&unknown| unknown != NONE).for_each(|&u| starts[u as usize] += 1);
+        (1..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        let mut modes = vec![[0; 2]; starts[starts.len() - 1]];
+        for cell in 0..part.cell_count() {
+            for (&unknown, mode) in
+                unknowns.items[unknowns.range(cell)].iter().zip(0..).filter(|(u, _)| **u != NONE)
+            {
+                starts[unknown as usize] -= 1;
+                modes[starts[unknown as usize]] = [cell as u32, mode];
+            }
+        }
+        Self { part, unknowns, modes, starts }
+    }
+
+    /// The upper triangle's blocks in some rows: those of the cells, whose `offsets` it sets, and those that are
+    /// `received` from other ranks, which ascend.
+    fn rows(&self, rows: Range<usize>, received: &[[u32; 2]], offsets: &PerCell<AtomicU32>) -> Rows {
+        let mut received = &received[received.partition_point(|key| (key[0] as usize) < rows.start)..];
+        let (mut all, mut slots) = (Rows::default(), Vec::new());
+        // A column, and below it the number of its slot. So the sort is one of plain numbers.
+        let mut keys: Vec<u64> = Vec::new();
+        for row in rows {
+            keys.clear();
+            slots.clear();
+            for [cell, mode] in
+                self.modes[self.starts[row]..self.starts[row + 1]].iter().map(|k| k.map(|k| k as usize))
+            {
+                let (unknowns, first) =
+                    (&self.unknowns.items[self.unknowns.range(cell)], offsets.range(cell).start);
+                for &[other, pair] in &self.part.element(cell).couplings.partners[mode] {
+                    if (row as u32..NONE).contains(&unknowns[other]) {
+                        keys.push(u64::from(unknowns[other]) << 32 | slots.len() as u64);
+                        slots.push(first + pair);
+                    }
+                }
+            }
+            while let Some((&[_, column], rest)) =
+                received.split_first().filter(|(key, _)| key[0] as usize == row)
+            {
+                keys.push(u64::from(column) << 32 | u64::from(NONE));
+                received = rest;
+            }
+            keys.sort_unstable();
+            let start = all.columns.len();
+            all.columns.push(row as u32);
+            for &key in &keys {
+                if all.columns.last() != Some(&((key >> 32) as u32)) {
+                    all.columns.push((key >> 32) as u32);
+                }
+                if let Some(&slot) = slots.get(key as u32 as usize) {
+                    offsets.items[slot].store((all.columns.len() - 1 - start) as u32, Relaxed);
+                }
+            }
+            all.ends.push(all.columns.len());
+        }
+        all
     }
 }

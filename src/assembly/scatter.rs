@@ -1,44 +1,57 @@
 //! Summing element matrices and gradients into the global ones.
-//!
-//! Blocks in this rank's rows go straight into PETSc's arrays. Those in halo rows collect apart, and
-//! are then sent to their owners. The schedule keeps two threads from adding to one row at once.
 
 use super::pattern::Pattern;
 use super::unknowns::{Link, NONE, Unknowns};
 use super::vector::SharedVector;
 use crate::element::lanes::{Lanes, lane_of};
 use crate::element::small::{self, Matrix};
+use crate::sparse::disjoint::Disjoint;
+use crate::sparse::matrix::{STRETCH, SymmetricMatrix};
 use radapt_partition::Team;
-use radapt_petsc::Block;
 use rayon::prelude::*;
+use std::array::from_fn;
 
 /// The global gradient and matrix while they are summed.
 pub struct Scatter<'a, const D: usize> {
-    pattern: &'a Pattern<D>,
+    pattern: &'a Pattern,
     unknowns: &'a Unknowns<D>,
-    blocks: [&'a [Block<D>]; 3],
-    gradient: SharedVector<D>,
+    starts: &'a [usize],
+    blocks: Disjoint<'a, Matrix<f64, D>>,
+    pub gradient: SharedVector<D>,
 }
 
 impl<'a, const D: usize> Scatter<'a, D> {
-    /// Empty sums over PETSc's arrays.
-    pub fn new(
-        pattern: &'a Pattern<D>,
-        unknowns: &'a Unknowns<D>,
-        [own, other]: [&'a [Block<D>]; 2],
-    ) -> Self {
-        let blocks = [own, other, &pattern.halo_blocks];
-        for array in blocks {
-            array
-                .par_chunks(1 << 12)
-                .for_each(|run| run.iter().for_each(|block| block.update(|_, _, _| 0.0)));
+    /// Empties the matrix.
+    pub fn new(pattern: &'a Pattern, unknowns: &'a Unknowns<D>, matrix: &'a mut SymmetricMatrix<D>) -> Self {
+        matrix.blocks.par_chunks_mut(STRETCH).for_each(|run| run.fill([[0.0; D]; D]));
+        let (starts, blocks) = (&matrix.sparsity.starts, Disjoint::new(&mut matrix.blocks));
+        Self { pattern, unknowns, starts, blocks, gradient: SharedVector::zeros(unknowns) }
+    }
+
+    /// Reads the blocks that [`Self::add`] will change. Few are in the cache, and this short loop waits for many at once.
+    ///
+    /// # Safety
+    /// As for that.
+    #[inline(always)]
+    pub unsafe fn prefetch(&self, (cell, modes): (usize, &[(Link, f64)]), pairs: &[[usize; 2]]) {
+        // SAFETY: only the rows of the cell's unknowns are read, which the caller has to itself.
+        let (sums, mut bits) = (unsafe { self.blocks.cells() }, 0);
+        for (&[a, b], &offset) in pairs.iter().zip(self.pattern.offsets_of(cell)) {
+            let (first, second) = (modes[a].0.unknown, modes[b].0.unknown);
+            if first.max(second) != NONE {
+                let block = sums[self.starts[first.min(second) as usize] + offset as usize].get();
+                bits ^= block[0][0].to_bits() ^ block[D - 1][D - 1].to_bits();
+            }
         }
-        Self { pattern, unknowns, blocks, gradient: SharedVector::zeros(unknowns) }
+        std::hint::black_box(bits);
     }
 
     /// Adds one lane of a gradient, and of the blocks of the coupled `pairs`, as those of a cell with these `modes`.
+    ///
+    /// # Safety
+    /// No other thread may be adding a cell that has one of the same unknowns.
     #[inline(always)]
-    pub fn add<V: Lanes>(
+    pub unsafe fn add<V: Lanes>(
         &self,
         (cell, modes): (usize, &[(Link, f64)]),
         pairs: &[[usize; 2]],
@@ -48,50 +61,72 @@ impl<'a, const D: usize> Scatter<'a, D> {
         for (&mode, own) in modes.iter().zip(gradient) {
             self.gradient.add(self.unknowns, mode, lane_of(own, lane));
         }
-        let placed = pairs.iter().zip(blocks).zip(self.pattern.places_of(cell));
-        for ((&[a, b], lanes), &[place, mirrored]) in placed.filter(|(_, places)| places[0] != NONE) {
-            let ((row, sign), (column, other_sign), mut block) = (modes[a], modes[b], [[0.0; D]; D]);
+        // SAFETY: only the rows of the cell's unknowns change, which the caller has to itself.
+        let sums = unsafe { self.blocks.cells() };
+        for ((&[a, b], lanes), &offset) in pairs.iter().zip(blocks).zip(self.pattern.offsets_of(cell)) {
+            let ((first, sign), (second, other_sign)) = (modes[a], modes[b]);
+            if first.unknown == NONE || second.unknown == NONE {
+                continue;
+            }
+            // Which of the two is the row is unpredictable, so it chooses strides and not a branch.
+            let (row, column, [down, across]) = std::hint::select_unpredictable(
+                first.unknown <= second.unknown,
+                (first, second, [D, 1]),
+                (second, first, [1, D]),
+            );
+            let (entries, mut block) = (lanes.as_flattened(), [[0.0; D]; D]);
             for i in 0..D {
                 for j in 0..D {
-                    block[i][j] = sign * other_sign * lanes[i][j].lanes()[lane];
+                    block[i][j] = sign * other_sign * entries[i * down + j * across].lanes()[lane];
                 }
             }
-            if let Some(motion) = self.unknowns.motion(row) {
-                block = small::times_transposed(&small::transpose(motion), &small::transpose(&block));
+            if row.motion & column.motion != NONE || (a != b && row.unknown == column.unknown) {
+                block = self.constrained(block, [row, column], a != b);
             }
-            if let Some(motion) = self.unknowns.motion(column) {
-                block = small::times_transposed(&block, &small::transpose(motion));
-            }
-            self.block(place as usize).update(|i, j, sum| sum + block[i][j]);
-            if a != b {
-                self.block(mirrored as usize).update(|i, j, sum| sum + block[j][i]);
-            }
+            let sum = &sums[self.starts[row.unknown as usize] + offset as usize];
+            let mut new = sum.get();
+            small::add_scaled(&mut new, 1.0, &block);
+            sum.set(new);
         }
     }
 
-    #[inline(always)]
-    fn block(&self, place: usize) -> &Block<D> {
-        let [own, other, halo] = self.blocks;
-        own.get(place)
-            .or_else(|| other.get(place - own.len()))
-            .unwrap_or_else(|| &halo[place - own.len() - other.len()])
+    /// A block between two modes, as one between their unknowns. Periodic images in one cell have the same.
+    #[inline(never)]
+    fn constrained(
+        &self,
+        mut block: Matrix<f64, D>,
+        [row, column]: [Link; 2],
+        differ: bool,
+    ) -> Matrix<f64, D> {
+        if let Some(motion) = self.unknowns.motion(row) {
+            block = small::times_transposed(&small::transpose(motion), &small::transpose(&block));
+        }
+        if let Some(motion) = self.unknowns.motion(column) {
+            block = small::times_transposed(&block, &small::transpose(motion));
+        }
+        if differ && row.unknown == column.unknown {
+            block = from_fn(|i| from_fn(|j| block[i][j] + block[j][i]));
+        }
+        block
     }
+}
 
-    /// Sends the halo's sums to their owners, and returns the owned gradient. Collective.
-    pub fn finish(self, team: &Team) -> Vec<[f64; D]> {
-        let pattern = self.pattern;
-        let copies: Vec<Matrix<f64, D>> = pattern.halo_blocks.iter().map(Block::get).collect();
-        pattern
-            .channel
-            .to_owners(team, &copies, |place, more| self.block(place).update(|i, j, sum| sum + more[i][j]));
-        // A direction that an unknown may not take has a zero row; give it a pivot of the usual size.
-        self.unknowns.constrained.par_iter().for_each(|link| {
-            let block = self.block(pattern.diagonal[link.unknown as usize] as usize);
-            let columns = small::transpose(&self.unknowns.motions[link.motion as usize]);
-            let allowed = small::times_transposed(&columns, &columns);
-            let size = small::inner(&block.get(), &block.get()).sqrt();
-            block.update(|i, j, sum| sum + size * (f64::from(i == j) - allowed[i][j]));
-        });
-        self.gradient.finish(team, self.unknowns)
+/// Completes the blocks of each rank's own unknowns, once all cells have been added. Collective.
+pub fn finish<const D: usize>(
+    team: &Team,
+    pattern: &Pattern,
+    unknowns: &Unknowns<D>,
+    SymmetricMatrix { sparsity, blocks }: &mut SymmetricMatrix<D>,
+) {
+    let take = |&place: &usize| std::mem::replace(&mut blocks[place], [[0.0; D]; D]);
+    let sent: Vec<Matrix<f64, D>> = pattern.sent.iter().map(take).collect();
+    pattern.channel.to_owners(team, &sent, |place, more| small::add_scaled(&mut blocks[place], 1.0, &more));
+    // A direction that an unknown may not take has a zero row; give it a pivot of the usual size.
+    for link in &unknowns.constrained {
+        let block = &mut blocks[sparsity.starts[link.unknown as usize]];
+        let columns = small::transpose(&unknowns.motions[link.motion as usize]);
+        let (allowed, size) =
+            (small::times_transposed(&columns, &columns), small::inner(block, block).sqrt());
+        *block = from_fn(|i| from_fn(|j| block[i][j] + size * (f64::from(i == j) - allowed[i][j])));
     }
 }

@@ -1,8 +1,8 @@
 //! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
 
-use super::assembler::{Assembler, Linearized};
+use super::assembler::Assembler;
 use super::evaluator::Evaluator;
-use super::unknowns::{NodeRules, Unknowns};
+use super::unknowns::NodeRules;
 use crate::adapt::formulation::Formulation;
 use crate::adapt::targets::set_frames;
 use crate::constraints::Constraints;
@@ -27,7 +27,7 @@ use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula, Shape};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use radapt_petsc::{Runtime, System};
+use radapt_petsc::Runtime;
 use std::array::from_fn;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -112,17 +112,12 @@ fn formulate<'a, const D: usize>(
 struct Bench<'a, const D: usize> {
     evaluator: Evaluator<'a, D>,
     assembler: Assembler<D>,
-    system: System<'a, D>,
     /// A direction that depends on the nodes' positions alone, within their freedom.
     direction: Vec<[f64; D]>,
 }
 
 impl<'a, const D: usize> Bench<'a, D> {
-    fn new(petsc: &'a Runtime, Formulation { evaluator, unknowns, .. }: Formulation<'a, D>) -> Self {
-        Self::of(petsc, evaluator, unknowns)
-    }
-
-    fn of(petsc: &'a Runtime, evaluator: Evaluator<'a, D>, unknowns: Unknowns<D>) -> Self {
+    fn new(Formulation { evaluator, unknowns, .. }: Formulation<'a, D>) -> Self {
         let wish = |x: [f64; D]| from_fn(|k| (40.0 * x[k] + 17.0 * x[(k + 1) % D]).cos());
         let mut direction: Vec<[f64; D]> =
             unknowns.owned_points(&evaluator.part, |_| true).into_iter().map(wish).collect();
@@ -130,21 +125,19 @@ impl<'a, const D: usize> Bench<'a, D> {
             let own = &mut direction[link.unknown as usize];
             *own = crate::element::small::apply(&unknowns.motions[link.motion as usize], own);
         }
-        let (assembler, system, _) =
-            Assembler::new(evaluator.team, petsc, &evaluator.part, unknowns).unwrap();
-        Self { evaluator, assembler, system, direction }
+        Self { assembler: Assembler::new(evaluator.team, &evaluator.part, unknowns), evaluator, direction }
     }
 
     /// The value and the gradient, a distance `t` along the direction.
-    fn at(&mut self, t: f64) -> (f64, Linearized<D>) {
-        let (team, Self { evaluator, assembler, system, direction }) = (self.evaluator.team, self);
+    fn at(&mut self, t: f64) -> (f64, Vec<[f64; D]>) {
+        let (team, Self { evaluator, assembler, direction }) = (self.evaluator.team, self);
         let (part, step) = (&evaluator.part, assembler.unknowns.with_halo(team, direction));
         let (mut points, step): (_, Vec<_>) =
             (part.points.clone(), step.iter().map(|s| s.map(|s| t * s)).collect());
         assembler.unknowns.displace(part, &mut points, &step);
         let home = evaluator.move_to(points);
         let scored = evaluator.value();
-        let gradient = system.fill(|matrix| assembler.linearize(evaluator, &|_| 0.0, matrix)).unwrap();
+        let gradient = assembler.linearize(evaluator, &|_| 0.0);
         assert!((evaluator.value() / scored - 1.0).abs() < 1e-13, "the line search sees another objective");
         evaluator.move_to(home);
         (scored, gradient)
@@ -152,12 +145,9 @@ impl<'a, const D: usize> Bench<'a, D> {
 
     /// The value, the gradient, and the Hessian times the direction.
     fn derivatives(&mut self) -> (f64, Vec<[f64; D]>, Vec<[f64; D]>) {
-        let ((value, linearized), mut product) = (self.at(0.0), self.direction.clone());
-        let remainder = |x: &[[f64; D]], y: &mut [[f64; D]]| {
-            self.assembler.add_remainder(self.evaluator.team, &linearized, x, y)
-        };
-        self.system.multiply(&remainder, &self.direction, &mut product).unwrap();
-        (value, linearized.gradient, product)
+        let ((value, gradient), mut product) = (self.at(0.0), self.direction.clone());
+        self.assembler.multiply(self.evaluator.team, &self.direction, &mut product);
+        (value, gradient, product)
     }
 
     /// Figures that do not depend on how the unknowns are numbered.
@@ -183,9 +173,7 @@ impl<'a, const D: usize> Bench<'a, D> {
             (slope - (ahead - behind) / (2.0 * H)).abs() < 1e-6 * (slope.abs() + value),
             "gradient, {what}"
         );
-        let miss = |n: usize| {
-            from_fn(|k| product[n][k] - (rising.gradient[n][k] - falling.gradient[n][k]) / (2.0 * H))
-        };
+        let miss = |n: usize| from_fn(|k| product[n][k] - (rising[n][k] - falling[n][k]) / (2.0 * H));
         let miss: Vec<[f64; D]> = (0..product.len()).map(miss).collect();
         assert!(dot(team, &miss, &miss) < 1e-12 * dot(team, &product, &product), "Hessian, {what}");
     }
@@ -195,10 +183,11 @@ fn assert_agree(a: [f64; 5], b: [f64; 5]) {
     assert!(a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-10 * b.abs()), "{a:?} against {b:?}");
 }
 
-fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
+fn check_metrics<const D: usize>(team: &Team) {
     let isotropic = Formula::parse("1+0.5*x-y*y", D).unwrap();
-    let targets: [(&str, MetricField<D>); 6] = [
+    let targets: [(&str, MetricField<D>); 7] = [
         ("identity", MetricField::Identity),
+        ("a built-in function", MetricField::Analytic([Analytic::Wave2d, Analytic::Wave3d][D - 2])),
         ("a function", MetricField::<D>::Function(Arc::new(smooth::<D>()))),
         ("a curved background", on_background(team, &smooth::<D>(), 0.2)),
         ("outside a curved background", on_background(team, &smooth::<D>(), -0.15)),
@@ -207,8 +196,7 @@ fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
     ];
     for (what, metric) in targets {
         let metric = RefCell::new(metric);
-        let mut bench =
-            Bench::new(petsc, formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
+        let mut bench = Bench::new(formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
         for size in [Size::Any, Size::AtMost, Size::Target, Size::Near] {
             bench.evaluator.objective = vec![AnyTerm::Distortion(Distortion { exponent: 3.0, size })];
             bench.check_against_differences(&format!("{what}, {size:?}"));
@@ -219,13 +207,12 @@ fn check_metrics<const D: usize>(team: &Team, petsc: &Runtime) {
 #[test]
 fn derivatives_match_finite_differences_in_every_kind_of_metric() {
     on_ranks(&[2], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        check_metrics::<2>(team, &petsc);
-        check_metrics::<3>(team, &petsc);
+        check_metrics::<2>(team);
+        check_metrics::<3>(team);
     });
 }
 
-fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
+fn check_terms<const D: usize>(team: &Team) {
     let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
     let simplices = [(2, 0.5, false), (7 - D, 0.3, false), (2, 2.5, true)]
         .map(|(degree, amount, tangled)| (stirred::<D>(team, degree, 2, amount, 0.0), tangled));
@@ -233,7 +220,7 @@ fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
         |(degree, amount, tangled)| (stirred_shapes::<D>(team, Shape::simplex(D), degree, amount), tangled),
     );
     for (case, (mesh, tangled)) in simplices.into_iter().chain(mixed).enumerate() {
-        let mut bench = Bench::new(petsc, formulate(team, &mesh, &metric, None));
+        let mut bench = Bench::new(formulate(team, &mesh, &metric, None));
         assert_eq!(bench.evaluator.invalid() > 0, tangled);
         for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
@@ -253,13 +240,12 @@ fn check_terms<const D: usize>(team: &Team, petsc: &Runtime) {
 #[test]
 fn each_term_has_exact_derivatives_also_with_regularization() {
     on_ranks(&[2], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        check_terms::<2>(team, &petsc);
-        check_terms::<3>(team, &petsc);
+        check_terms::<2>(team);
+        check_terms::<3>(team);
     });
 }
 
-fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
+fn check_frames<const D: usize>(team: &Team) {
     let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
     let meshes = |degree| {
         [stirred::<D>(team, degree, 2, 0.3, 0.0), stirred_shapes::<D>(team, Shape::simplex(D), degree, 0.3)]
@@ -270,7 +256,7 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
         set_frames(&mut whole.evaluator, &kept);
         whole.evaluator.cells.iter_mut().for_each(|cell| cell.target.weight = 2.0);
         whole.evaluator.objective.truncate(1);
-        let mut bench = Bench::new(petsc, whole);
+        let mut bench = Bench::new(whole);
         let points = &bench.evaluator.part.points;
         let [turned, sheared] = [[0.6, -0.8, 0.8], [1.1, 0.4, 0.0]].map(|[c, s, t]| {
             let image = |x: &[f64; D]| from_fn(|k| [c * x[0] + s * x[1], t * x[0] + c * x[1], x[D - 1]][k]);
@@ -296,16 +282,14 @@ fn check_frames<const D: usize>(team: &Team, petsc: &Runtime) {
 #[test]
 fn cells_that_keep_their_shape_have_exact_derivatives_among_others() {
     on_ranks(&[2], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        check_frames::<2>(team, &petsc);
-        check_frames::<3>(team, &petsc);
+        check_frames::<2>(team);
+        check_frames::<3>(team);
     });
 }
 
 #[test]
 fn the_penalty_has_exact_derivatives() {
     on_ranks(&[2], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
         let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/cone.msh");
         let mesh = crate::io::parallel::read_mesh(team, &fixture, &mut Vec::new())
             .unwrap()
@@ -315,7 +299,7 @@ fn the_penalty_has_exact_derivatives() {
         let metric = RefCell::new(MetricField::Identity);
         let mut whole = formulate::<3>(team, &mesh, &metric, Some(&step));
         whole.evaluator.objective = whole.penalty.iter().cloned().map(AnyTerm::Boundary).collect();
-        Bench::new(&petsc, whole).check_against_differences("on a cone");
+        Bench::new(whole).check_against_differences("on a cone");
     });
 }
 
@@ -352,21 +336,19 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
     });
 }
 
-fn check_each_shape<const D: usize>(team: &Team, petsc: &Runtime) {
+fn check_each_shape<const D: usize>(team: &Team) {
     let metrics =
         [MetricField::Identity, MetricField::<D>::Function(Arc::new(smooth::<D>()))].map(RefCell::new);
     for shape in Shape::of_dimension(D) {
         for (degree, metric) in [(2, &metrics[0]), (3, &metrics[1])] {
-            let mut together = Bench::new(
-                petsc,
-                formulate(team, &stirred_shapes::<D>(team, shape, degree, 0.3), metric, None),
-            );
+            let mut together =
+                Bench::new(formulate(team, &stirred_shapes::<D>(team, shape, degree, 0.3), metric, None));
             together.check_against_differences(&format!("{shape:?} of degree {degree}"));
             // Beyond degree 2, the modes' signs depend on how the unknowns are numbered.
             let alone = Team::new(&mpi::topology::SimpleCommunicator::self_comm());
             let mesh = stirred_shapes::<D>(&alone, shape, degree, 0.3);
             let [all, one] =
-                [together.figures(), Bench::new(petsc, formulate(&alone, &mesh, metric, None)).figures()];
+                [together.figures(), Bench::new(formulate(&alone, &mesh, metric, None)).figures()];
             assert_agree(if degree == 2 { all } else { [all[0], all[1], one[2], one[3], one[4]] }, one);
         }
     }
@@ -375,20 +357,19 @@ fn check_each_shape<const D: usize>(team: &Team, petsc: &Runtime) {
 #[test]
 fn every_shape_has_exact_derivatives_on_ranks_of_which_some_are_empty() {
     on_ranks(&[5], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        check_each_shape::<2>(team, &petsc);
-        check_each_shape::<3>(team, &petsc);
+        check_each_shape::<2>(team);
+        check_each_shape::<3>(team);
     });
 }
 
-fn check_ranks<const D: usize>(team: &Team, petsc: &Runtime, side: usize) {
+fn check_ranks<const D: usize>(team: &Team, side: usize) {
     let figures = |team: &Team, replicated: bool| {
         let mut background = background::<D>(team, &smooth::<D>(), -0.02);
         if replicated {
             background.replicate(team);
         }
         let metric = RefCell::new(MetricField::Background(Box::new(background)));
-        Bench::new(petsc, formulate(team, &stirred::<D>(team, 2, side, 0.3, 0.0), &metric, None)).figures()
+        Bench::new(formulate(team, &stirred::<D>(team, 2, side, 0.3, 0.0), &metric, None)).figures()
     };
     let alone = figures(&Team::new(&mpi::topology::SimpleCommunicator::self_comm()), true);
     assert!(team.each(alone).iter().all(|&other| other == alone), "the number of threads changed a sum");
@@ -400,21 +381,18 @@ fn check_ranks<const D: usize>(team: &Team, petsc: &Runtime, side: usize) {
 fn any_ranks_and_threads_agree_with_one_in_both_background_modes() {
     on_ranks(&[2, 3, 4, 8, 16], |team| {
         rayon::ThreadPoolBuilder::new().num_threads(1 + team.rank() % 2).build_global().unwrap();
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        check_ranks::<2>(team, &petsc, 1); // two cells, so that some ranks have none
-        check_ranks::<2>(team, &petsc, 12);
-        check_ranks::<3>(team, &petsc, 3);
+        check_ranks::<2>(team, 1); // two cells, so that some ranks have none
+        check_ranks::<2>(team, 12);
+        check_ranks::<3>(team, 3);
     });
 }
 
 #[test]
 fn every_lane_width_agrees_with_the_scalar_kernel() {
     on_ranks(&[1], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
         let at = |width: Width| {
             let metric = RefCell::new(on_background::<3>(team, &smooth::<3>(), 0.2));
-            let mut bench =
-                Bench::new(&petsc, formulate(team, &stirred::<3>(team, 3, 1, 0.3, 0.0), &metric, None));
+            let mut bench = Bench::new(formulate(team, &stirred::<3>(team, 3, 1, 0.3, 0.0), &metric, None));
             bench.evaluator.width = width;
             bench.figures()
         };

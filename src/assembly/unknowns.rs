@@ -4,6 +4,7 @@
 //! of its cells along, and the stiff terms that keep cells smooth do not hinder it in the preconditioner.
 //! Q projects on the directions that the node may take, and turns a periodic image into place.
 
+use super::ordering;
 use crate::constraints::{FIXED, Rule};
 use crate::element::hierarchical::Reading;
 use crate::element::small::{self, Matrix};
@@ -13,6 +14,7 @@ use radapt_partition::{Halo, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
 pub const NONE: u32 = u32::MAX;
@@ -51,27 +53,43 @@ pub struct Unknowns<const D: usize> {
     /// One link to each owned unknown that has a constraint.
     pub constrained: Vec<Link>,
     pub halo: Halo,
+    /// The owned ones, in the groups that threads take.
+    pub groups: Vec<Range<usize>>,
 }
 
 impl<const D: usize> Unknowns<D> {
     /// The modes of the nodes that are `held` get no unknowns. Ranks and images must agree on those. Collective.
     pub fn new(team: &Team, part: &Part<D>, rules: &NodeRules, held: impl Fn(usize) -> bool) -> Self {
-        let mut sources = part.node_rows.clone();
-        let mut links = vec![Link { unknown: NONE, motion: NONE }; sources.len()];
+        let mut links = vec![Link { unknown: NONE, motion: NONE }; part.node_rows.len()];
         let mut motions = Vec::new();
         for &(node, rule) in &rules.by_node {
-            (sources[node], links[node].motion) = (rule.source, motions.len() as u32);
+            links[node].motion = motions.len() as u32;
             motions.push(from_fn(|i| small::resize(rule.motion[i])));
         }
-        let (mut ids, mut numbers) = (Vec::new(), FxHashMap::default());
-        for node in elimination_order(part).into_iter().filter(|&node| sources[node] != FIXED && !held(node))
-        {
-            links[node].unknown = *numbers.entry(sources[node]).or_insert_with(|| {
-                ids.push(sources[node]);
-                ids.len() as u32 - 1
-            });
+        // Only a node that has a rule, or that other ranks have too, can share its unknowns.
+        let (is_shared, mut numbers) = (part.shared.marks(links.len()), FxHashMap::default());
+        let (mut ids, mut ends) = (Vec::with_capacity(links.len()), Vec::new());
+        for group in ordering::groups(part) {
+            for node in group.into_iter().map(|node| node as usize).filter(|&node| !held(node)) {
+                let mut add = |id: Option<u64>| {
+                    ids.push(id);
+                    ids.len() as u32 - 1
+                };
+                links[node].unknown = match rules.by_node.get(links[node].motion as usize) {
+                    Some((_, Rule { source: FIXED, .. })) => NONE,
+                    Some((_, rule)) => *numbers.entry(rule.source).or_insert_with(|| add(Some(rule.source))),
+                    None => add(is_shared[node].then(|| part.node_rows[node])),
+                };
+            }
+            ends.push(ids.len());
         }
         let (halo, local) = Halo::new(team, &ids);
+        let (mut groups, mut start) = (Vec::new(), 0);
+        for end in ends {
+            let last_owned = local[..end].iter().rfind(|&&unknown| (unknown as usize) < halo.owned);
+            let end = last_owned.map_or(0, |&unknown| unknown as usize + 1);
+            groups.extend(Some(std::mem::replace(&mut start, end)..end).filter(|group| !group.is_empty()));
+        }
         for link in links.iter_mut().filter(|link| link.unknown != NONE) {
             link.unknown = local[link.unknown as usize];
         }
@@ -79,7 +97,7 @@ impl<const D: usize> Unknowns<D> {
         let mut constrained: Vec<Link> = links.iter().filter(is_constrained).copied().collect();
         constrained.sort_by_key(|link| link.unknown);
         constrained.dedup_by_key(|link| link.unknown);
-        Self { links, motions, constrained, halo }
+        Self { links, motions, constrained, halo, groups }
     }
 
     /// The nodes that must be held for the fixed ones to stay: those of their edges and faces. Collective.
@@ -183,12 +201,4 @@ impl<const D: usize> Unknowns<D> {
         cells.flat_map(|cell| part.cell(cell)).for_each(|&node| marked[node as usize] = true);
         self.spread(team, part, marked)
     }
-}
-
-/// The nodes inside cells, then those of faces, edges and corners, each along the Morton curve. ILU's
-/// work grows with the square of a pivot's later neighbours, so those with many should come last.
-fn elimination_order<const D: usize>(part: &Part<D>) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..part.points.len()).collect();
-    order.sort_by_cached_key(|&node| std::cmp::Reverse(part.dimension_at(node)));
-    order
 }

@@ -50,7 +50,7 @@ fn built_in(field: Analytic, name: &str, dim: usize) -> Result<Source> {
             Err(Error::input(format!("the metric {name} is {own}D, but the mesh is {dim}D")))
         }
         _ if field == Analytic::Identity => Ok(Source::Identity),
-        _ => Ok(Source::Function(Arc::new(field))),
+        _ => Ok(Source::Analytic(field)),
     }
 }
 

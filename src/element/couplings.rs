@@ -9,8 +9,8 @@ use super::lagrange::Lagrange;
 use super::shape::Shape;
 
 pub struct Couplings {
-    /// For each mode, those that it is coupled with, ascending.
-    pub partners: Vec<Vec<usize>>,
+    /// For each mode, those that it is coupled with, ascending, each with the place of their pair.
+    pub partners: Vec<Vec<[usize; 2]>>,
     /// The pairs with b ≥ a, by rows.
     pub pairs: Vec<[usize; 2]>,
     /// By a and then b, the place of each among those.
@@ -30,12 +30,12 @@ impl Couplings {
         let are_coupled = |a: usize, b: usize| {
             !is_partial || (0..3).all(|k| are_alike(nodes[a][k].into(), nodes[b][k].into(), *degree))
         };
-        let partners: Vec<Vec<usize>> =
-            (0..count).map(|a| (0..count).filter(|&b| are_coupled(a, b)).collect()).collect();
-        let upper = |a: usize| partners[a].iter().filter(move |&&b| b >= a).map(move |&b| [a, b]);
+        let upper = |a: usize| (a..count).filter(move |&b| are_coupled(a, b)).map(move |b| [a, b]);
         let (pairs, mut places): (Vec<[usize; 2]>, _) =
             ((0..count).flat_map(upper).collect(), vec![None; count * count]);
         pairs.iter().zip(0..).for_each(|([a, b], place)| places[a * count + b] = Some(place));
+        let with_place = |a: usize, b: usize| Some([b, places[a.min(b) * count + a.max(b)]? as usize]);
+        let partners = (0..count).map(|a| (0..count).filter_map(|b| with_place(a, b)).collect()).collect();
         Self { partners, pairs, places, is_partial }
     }
 

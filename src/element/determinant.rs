@@ -44,7 +44,15 @@ impl Determinant {
         maps: &CellMaps<V, D>,
         (samples, coefficients): &mut (Vec<V>, Vec<[V; 1]>),
     ) -> [Self; MAX_LANES] {
-        let zero = maps.origin[0].splat(0.0);
+        let (zero, mut all) = (maps.origin[0].splat(0.0), [Self::default(); MAX_LANES]);
+        let straight = small::determinant(&maps.at(element.straight.entries(0)).0);
+        if element.is_affine() {
+            for (one, &det) in all.iter_mut().zip(straight.lanes()) {
+                let validity = if det > 0.0 && det.is_finite() { Validity::Valid } else { Validity::Invalid };
+                *one = Self { validity, mean: det, samples: [det; 2], bounds: [det; 2], straight: det };
+            }
+            return all;
+        }
         let (mut mean, mut least, mut greatest) =
             (zero, zero.splat(f64::INFINITY), zero.splat(-f64::INFINITY));
         let (mut low, mut high) = (least, greatest);
@@ -56,9 +64,7 @@ impl Determinant {
         for &[coefficient] in &*coefficients {
             (low, high) = (low.at_most(coefficient), high.at_least(coefficient));
         }
-        let straight = small::determinant(&maps.at(element.straight.entries(0)).0);
         let figures = [mean, least, greatest, low, high, straight];
-        let mut all = [Self::default(); MAX_LANES];
         for (lane, one) in all.iter_mut().enumerate().take(V::LEN) {
             let [mean, least, greatest, low, high, straight] = lane_of(&figures, lane);
             let coefficients = std::cell::LazyCell::new(|| -> Vec<f64> {

@@ -14,6 +14,16 @@ pub const MAX_LANES: usize = 8;
 /// Adding 2⁵² to a small whole number puts it in the low bits.
 const SHIFT: f64 = (1u64 << 52) as f64;
 
+/// k!
+pub const FACTORIALS: [f64; 24] = {
+    let (mut all, mut k) = ([1.0; 24], 1);
+    while k < all.len() {
+        all[k] = all[k - 1] * k as f64;
+        k += 1;
+    }
+    all
+};
+
 /// Arithmetic on one `f64` in each lane.
 pub trait Lanes:
     Copy
@@ -64,14 +74,29 @@ pub trait Lanes:
         ceiling.if_below(self, ceiling, self)
     }
 
-    /// Σ_k selfᵏ · first!/(first + k)!, to `terms` terms.
+    /// Σ_k c(k) selfᵏ, to `terms` terms. It is summed as four interleaved polynomials, since Horner's one long chain
+    /// would keep the processor waiting.
+    #[inline(always)]
+    fn polynomial(self, terms: usize, c: impl Fn(usize) -> f64) -> Self {
+        let (square, mut parts) = (self * self, [self; 4]);
+        for (k, part) in parts.iter_mut().enumerate() {
+            let last = (terms - 1 - k) / 4;
+            *part = self.splat(c(4 * last + k));
+            for j in (0..last).rev() {
+                *part = part.fma(square * square, self.splat(c(4 * j + k)));
+            }
+        }
+        parts[3].fma(self, parts[2]).fma(square, parts[1].fma(self, parts[0]))
+    }
+
+    /// Σ_k selfᵏ · first!/(first + k)!, to `terms` terms, which are at least four.
     #[inline(always)]
     fn exp_series(self, first: usize, terms: usize) -> Self {
-        let mut sum = self.splat(1.0);
-        for k in (1..terms).rev() {
-            sum = (self * (1.0 / (first + k) as f64)).fma(sum, self.splat(1.0));
-        }
-        sum
+        self.polynomial(
+            terms,
+            #[inline(always)]
+            |k| FACTORIALS[first] / FACTORIALS[first + k],
+        )
     }
 
     /// eˣ, with x held within ±700.
@@ -93,10 +118,11 @@ pub trait Lanes:
         let split = self.splat(SQRT_2);
         let (exponent, m) = (m.if_below(split, exponent, exponent + 1.0), m.if_below(split, m, m * 0.5));
         let s = (m + -1.0) / (m + 1.0);
-        let mut sum = self.splat(0.0);
-        for k in (0..11).rev() {
-            sum = sum.fma(s * s, self.splat(2.0 / (2 * k + 1) as f64));
-        }
+        let sum = (s * s).polynomial(
+            11,
+            #[inline(always)]
+            |k| 2.0 / (2 * k + 1) as f64,
+        );
         sum.fma(s, exponent * LN_2)
     }
 }

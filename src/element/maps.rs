@@ -63,7 +63,7 @@ impl<V: Lanes, const D: usize> CellMaps<V, D> {
     pub fn at(&self, entries: &[Entry]) -> (Matrix<V, D>, [V; D]) {
         let zero = self.origin[0].splat(0.0);
         let (mut columns, mut x) = ([[zero; D]; D], [zero; D]);
-        for (mode, entry) in self.modes.iter().zip(entries).skip(1) {
+        for (mode, entry) in self.modes[1..].iter().zip(&entries[1..]) {
             for a in 0..D {
                 add(&mut columns[a], zero.splat(entry[a]), mode, D);
             }

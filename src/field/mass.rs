@@ -1,13 +1,12 @@
 //! Solves with the mass matrix of continuous fields. Everything here is collective.
 //!
-//! PETSc holds the diagonal alone, which preconditions a mass matrix equally well on any mesh. The rest is applied
-//! cell by cell.
+//! The matrix is applied cell by cell. Its diagonal preconditions it equally well on any mesh.
 
 use crate::mesh::Mesh;
 use crate::{Error, Result, ranks};
 use nalgebra::{DMatrix, DVector};
 use radapt_partition::{Halo, Slices, Team};
-use radapt_petsc::{End, Pattern, Runtime, System};
+use radapt_petsc::{End, Operators, Runtime, System};
 use rayon::prelude::*;
 
 /// The residual at which a solve ends, as a share of the right side.
@@ -32,7 +31,7 @@ impl<'a> Mass<'a> {
         let mut nodes = mesh.cells().connectivity.clone();
         nodes.par_sort_unstable();
         nodes.dedup();
-        let (halo, numbers) = Halo::new(team, &nodes);
+        let (halo, numbers) = Halo::new(team, &nodes.iter().copied().map(Some).collect::<Vec<_>>());
         let number = |row: &u64| numbers[nodes.partition_point(|node| node < row)];
         let cells = mesh.connectivity().map(|cell| cell.iter().map(number).collect()).zip(matrices).collect();
         let owned = nodes.iter().zip(&numbers).filter(|(_, number)| (**number as usize) < halo.owned);
@@ -68,25 +67,19 @@ impl<'a> Mass<'a> {
     /// Solves for each column of the cells' `loads`. `columns` are at this rank's nodes of the mesh, and hold the starts.
     pub fn solve(&self, petsc: &Runtime, loads: &[DMatrix<f64>], columns: &mut [Vec<f64>]) -> Result<()> {
         let (team, Halo { first, owned, slices, .. }) = (self.team, &self.halo);
-        if team.any(!System::<1>::fits(slices.total(), *owned as u64)) {
+        if !System::<1>::fits(slices.total()) {
             return Err(Error::library("PETSc", "the mesh has too many nodes for its indices"));
         }
-        let rows = *first..first + *owned as u64;
-        let (starts, own): (Vec<u64>, Vec<u64>) = ((0..=*owned as u64).collect(), rows.clone().collect());
-        let pattern =
-            Pattern { rows, total: slices.total(), starts: &starts, columns: &own, is_partial: true };
-        let system = System::<1>::new(petsc, team.communicator(), &pattern, &vec![[0.0]; *owned]);
-        let mut system = ranks::petsc(team, system)?;
-        let filled = system.fill(|[own, _]| {
-            own.iter().zip(&self.diagonal).for_each(|(block, &entry)| block.update(|_, _, _| entry));
-        });
-        ranks::petsc(team, filled)?;
-        let off_diagonal = |input: &[[f64; 1]], output: &mut [[f64; 1]]| {
-            for (row, product) in self.times(input.as_flattened()).into_iter().enumerate() {
-                output[row][0] += product - self.diagonal[row] * input[row][0];
-            }
+        let mut system = ranks::petsc(team, System::<1>::new(petsc, team.communicator(), *owned))?;
+        let operators = Operators {
+            multiply: &|x, y| y.as_flattened_mut().copy_from_slice(&self.times(x.as_flattened())),
+            precondition: &|x, y| (0..x.len()).for_each(|row| y[row] = [x[row][0] / self.diagonal[row]]),
         };
-        ranks::petsc(team, system.factor(&off_diagonal))?;
+        if system.needs_matrix() {
+            ranks::petsc(team, system.allocate(&vec![[1, 0]; *owned], &vec![[0.0]; *owned]))?;
+            let entries = (*first..).zip(&self.diagonal).map(|(row, &entry)| ([row, row], [[entry]]));
+            ranks::petsc(team, system.factor(operators, entries))?;
+        }
 
         for (number, column) in columns.iter_mut().enumerate() {
             let nodes = Slices::of(team, column.len());
@@ -97,7 +90,7 @@ impl<'a> Mass<'a> {
                 let residual: Vec<[f64; 1]> =
                     right.iter().zip(self.times(&solution)).map(|(b, a)| [b - a]).collect();
                 let mut step = vec![[0.0]; *owned];
-                let solved = system.solve(&off_diagonal, &residual, &mut step, [TOLERANCE, TOLERANCE * norm]);
+                let solved = system.solve(operators, &residual, &mut step, [TOLERANCE, TOLERANCE * norm]);
                 let end = ranks::petsc(team, solved)?.end;
                 solution.iter_mut().zip(step).for_each(|(value, [step])| *value += step);
                 match end {

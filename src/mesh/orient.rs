@@ -7,10 +7,10 @@ use crate::element::lattice;
 use crate::element::quadrature::{Rule, level_for};
 use crate::element::shape::{ByShape, Shape};
 use crate::element::small;
+use crate::element::taylor::add;
 use crate::{Error, Result};
 use radapt_partition::Team;
 use rayon::prelude::*;
-use std::array::from_fn;
 use std::collections::BTreeMap;
 
 /// The cells of this rank's slice, once they are turned.
@@ -66,10 +66,11 @@ pub fn signed_volumes<const D: usize>(mesh: &Mesh, points: &[[f64; D]], starts: 
     let volume = |(&shape, ends): (&Shape, &[usize])| {
         let cell = &points[ends[0]..ends[1]];
         let at = |(basis, weight): &(Vec<(f64, [f64; 3])>, f64)| {
-            let entry = |i: usize, a: usize| {
-                cell.iter().zip(basis).map(|(x, (_, g))| (x[i] - cell[0][i]) * g[a]).sum()
-            };
-            weight * small::determinant::<f64, D>(&from_fn(|i| from_fn(|a| entry(i, a))))
+            let mut jacobian = [[0.0; D]; D];
+            for (x, (_, gradient)) in cell.iter().zip(basis).skip(1) {
+                (0..D).for_each(|i| add(&mut jacobian[i], x[i] - cell[0][i], &small::resize(*gradient), D));
+            }
+            weight * small::determinant::<f64, D>(&jacobian)
         };
         shape.volume() * tables[shape].iter().map(at).sum::<f64>()
     };

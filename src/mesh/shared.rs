@@ -34,10 +34,17 @@ impl SharedNodes {
     fn new(team: &Team, rows: &[u64], shared: impl Iterator<Item = u32>) -> Self {
         let shared: Vec<u32> = shared.collect();
         let (halo, places) =
-            Halo::new(team, &shared.iter().map(|&node| rows[node as usize]).collect::<Vec<_>>());
+            Halo::new(team, &shared.iter().map(|&node| Some(rows[node as usize])).collect::<Vec<_>>());
         let mut nodes = shared.clone();
         shared.iter().zip(places).for_each(|(&node, place)| nodes[place as usize] = node);
         Self { nodes, halo }
+    }
+
+    /// Whether each of the part's `count` nodes is among them. Not collective.
+    pub fn marks(&self, count: usize) -> Vec<bool> {
+        let mut marks = vec![false; count];
+        self.nodes.iter().for_each(|&node| marks[node as usize] = true);
+        marks
     }
 
     /// Makes the ranks' values of each node the same to the last bit.

@@ -113,26 +113,34 @@ pub fn facet_nodes(mesh: &Mesh) -> ByShape<Vec<Vec<usize>>> {
 
 /// Matches the sightings of each facet, and answers each with its side.
 fn pair(seen: &[Sighting]) -> Vec<Side> {
-    let mut order: Vec<u32> = (0..seen.len() as u32).collect();
-    order.par_sort_unstable_by_key(|&i| (seen[i as usize].corners, seen[i as usize].facing, i));
-    let mut sides = vec![Side::zeroed(); seen.len()];
-    for group in order.chunk_by(|&a, &b| seen[a as usize].corners == seen[b as usize].corners) {
-        let at = |k: usize| &seen[group[k] as usize];
-        let cells = (0..group.len()).take_while(|&k| at(k).facing != ELEMENT).count();
-        let element = (cells < group.len()).then(|| at(cells).tags);
-        let is_one_group = || at(0).tags[1] != 0 && at(0).tags[1] == at(1).tags[1];
-        for k in 0..cells {
-            let kind = match cells {
-                1 => BOUNDARY,
-                2 if at(0).checksum != at(1).checksum && at(0).facing != at(1).facing => BOUNDARY,
-                2 if k == 0 && element.is_none() && at(0).tags != at(1).tags && is_one_group() => SEAM,
-                2 if k == 0 && (element.is_some() || at(0).tags != at(1).tags) => INTERFACE,
-                2 if at(0).facing == at(1).facing => FOLDED,
-                2 => INSIDE,
-                _ => CROWDED,
-            };
-            sides[group[k] as usize] =
-                Side { kind, bucket: at(cells - 1 - k).bucket, tags: element.unwrap_or_default() };
+    // By the least corner first, so that the long sort has its keys at hand.
+    let mut order: Vec<(u64, usize)> = seen.iter().map(|own| own.corners[0]).zip(0..).collect();
+    order.par_sort_unstable();
+    let (mut sides, mut near) = (vec![Side::zeroed(); seen.len()], Vec::new());
+    for at_corner in order.chunk_by(|a, b| a.0 == b.0) {
+        near.clear();
+        near.extend(
+            at_corner.iter().map(|&(_, i)| (seen[i].corners[1], seen[i].corners[2], seen[i].facing, i)),
+        );
+        near.sort_unstable();
+        for group in near.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let at = |k: usize| &seen[group[k].3];
+            let cells = (0..group.len()).take_while(|&k| at(k).facing != ELEMENT).count();
+            let element = (cells < group.len()).then(|| at(cells).tags);
+            let is_one_group = || at(0).tags[1] != 0 && at(0).tags[1] == at(1).tags[1];
+            for k in 0..cells {
+                let kind = match cells {
+                    1 => BOUNDARY,
+                    2 if at(0).checksum != at(1).checksum && at(0).facing != at(1).facing => BOUNDARY,
+                    2 if k == 0 && element.is_none() && at(0).tags != at(1).tags && is_one_group() => SEAM,
+                    2 if k == 0 && (element.is_some() || at(0).tags != at(1).tags) => INTERFACE,
+                    2 if at(0).facing == at(1).facing => FOLDED,
+                    2 => INSIDE,
+                    _ => CROWDED,
+                };
+                sides[group[k].3] =
+                    Side { kind, bucket: at(cells - 1 - k).bucket, tags: element.unwrap_or_default() };
+            }
         }
     }
     sides

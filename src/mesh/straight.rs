@@ -1,6 +1,7 @@
 //! The straight cells on a part's corners.
 
 use super::part::{Part, displace};
+use crate::element::taylor::add;
 use crate::element::{determinant, small};
 use rayon::prelude::*;
 
@@ -34,13 +35,11 @@ impl<const D: usize> Part<D> {
     /// The columns of its Jacobian in its middle.
     pub fn straight_jacobian(&self, cell: usize, points: &[[f64; D]]) -> small::Matrix<f64, D> {
         let (corners, entries) = (self.corner_nodes(cell), self.element(cell).straight.entries(0));
-        let offsets = || {
-            corners
-                .iter()
-                .map(|&node| small::difference(&points[node as usize], &points[corners[0] as usize]))
-        };
-        std::array::from_fn(|a| {
-            std::array::from_fn(|i| offsets().zip(entries).map(|(x, entry)| x[i] * entry[a]).sum())
-        })
+        let mut columns = [[0.0; D]; D];
+        for (&node, entry) in corners.iter().zip(entries).skip(1) {
+            let offset = small::difference(&points[node as usize], &points[corners[0] as usize]);
+            (0..D).for_each(|a| add(&mut columns[a], entry[a], &offset, D));
+        }
+        columns
     }
 }

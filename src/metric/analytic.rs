@@ -1,10 +1,13 @@
 //! The built-in metrics: two wavy boundary layers, and the UGAWG benchmark fields.
 //!
-//! Each is written once, for plain and for dual numbers.
+//! Each is written once, for values and derivatives in any lanes.
 
 use super::function::{Metric, MetricDerivatives};
-use crate::element::small::IDENTITY;
-use num_dual::DualNum;
+use super::jet::Jet;
+use super::sampling::{Hint, Sample, Sampler, Slopes, from_entries};
+use crate::element::lanes::Lanes;
+use crate::element::small::Matrix;
+use crate::element::taylor::Taylor;
 use std::f64::consts::TAU;
 
 /// A built-in metric.
@@ -48,75 +51,107 @@ impl Analytic {
         }
     }
 
-    fn entries<T: DualNum<Primitive = f64> + Copy>(self, [x, y, z]: [T; 3]) -> [T; 6] {
-        let (zero, one) = (T::zero(), T::one());
+    /// The entries with their derivatives by the first N coordinates.
+    #[inline(always)]
+    fn entries<V: Lanes, const N: usize>(self, [x, y, z]: [V; 3]) -> [Jet<V, N>; 6] {
+        let (x, y, z) = (Jet::variable(x, 0), Jet::variable(y, 1), Jet::variable(z, 2));
+        let (zero, one) = (x.constant(0.0), x.constant(1.0));
         match self {
-            Self::Identity => IDENTITY.map(T::from),
+            Self::Identity => [one, zero, one, zero, zero, one],
             Self::Wave2d => {
-                let (sin, cos) = (x * TAU).sin_cos();
+                let (sin, cos) = x.sin_cos_of_turns();
                 let weight = layer_weight(y * 10.0 - cos, 100.0 + TAU * TAU, 0.01);
                 let slope = sin * TAU;
                 let mixed = weight * slope;
                 [mixed * slope + 1.0, mixed * 10.0, weight * 100.0, zero, zero, one]
             }
             Self::Wave3d => {
-                let ((sin_x, cos_x), (sin_y, cos_y)) = ((x * TAU).sin_cos(), (y * TAU).sin_cos());
+                let ((sin_x, cos_x), (sin_y, cos_y)) = (x.sin_cos_of_turns(), y.sin_cos_of_turns());
                 let weight = layer_weight(z * 10.0 - cos_x * cos_y, 100.0 + 2.0 * TAU * TAU, 0.02);
                 let (a, b) = (sin_x * cos_y * TAU, cos_x * sin_y * TAU);
                 let (wa, wb) = (weight * a, weight * b);
                 [wa * a + 1.0, wa * b, wb * b + 1.0, wa * 10.0, wb * 10.0, weight * 100.0]
             }
-            Self::UgawgLinear => [one * 100.0, zero, one * 100.0, zero, zero, inverse_square(graded(z))],
-            Self::UgawgPolar1 => polar(x, y, |_| one * 0.1),
-            Self::UgawgPolar2 => polar(x, y, |r| {
-                let distance = (r - 0.5).abs() * 10.0;
-                if distance < 1.0 { distance * 0.075 + 0.025 } else { one * 0.1 }
-            }),
+            Self::UgawgLinear => [one * 100.0, zero, one * 100.0, zero, zero, graded(z).inverse_square()],
+            Self::UgawgPolar1 | Self::UgawgPolar2 => polar(x, y, self == Self::UgawgPolar2),
         }
+    }
+
+    /// The same, by the first D coordinates. Only the second derivatives [a][b] with b ≤ a are set.
+    #[inline(always)]
+    fn taylor<V: Lanes, const D: usize>(self, point: [V; 3]) -> Taylor<V, D, 6> {
+        let (entries, mut all) = (self.entries::<V, D>(point), Taylor::zero(point[0].splat(0.0)));
+        for (k, entry) in entries.iter().enumerate() {
+            all.value[k] = entry.value;
+            for a in 0..D {
+                all.first[a][k] = entry.first[a];
+                for b in 0..a + 1 {
+                    all.second[a][b][k] = entry.second[a][b];
+                }
+            }
+        }
+        all
     }
 }
 
 impl Metric for Analytic {
     fn value(&self, point: [f64; 3]) -> [f64; 6] {
-        self.entries(point)
+        self.entries::<f64, 0>(point).map(|entry| entry.value)
     }
 
     fn derivatives(&self, point: [f64; 3]) -> MetricDerivatives {
-        match self {
-            Self::Identity => MetricDerivatives::constant(self.entries(point)),
-            _ => MetricDerivatives::of(point, |jets| self.entries(jets)),
+        let mut all = self.taylor(point);
+        all.mirror();
+        MetricDerivatives::new(all.value, all.first, all.second)
+    }
+}
+
+impl<const D: usize> Sampler<D> for Analytic {
+    #[inline(always)]
+    fn sample<V: Lanes>(
+        &self,
+        x: [V; D],
+        _: &mut [Hint],
+        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
+    ) -> Sample<V, D> {
+        let point = [x[0], x[1], if D == 3 { x[D - 1] } else { x[0].splat(0.0) }];
+        match slopes {
+            Some(slopes) => {
+                let all = self.taylor(point);
+                from_entries(&all.value, Some((&all, slopes)))
+            }
+            None => {
+                let [a, b, c, d, e, f] = self.entries::<V, 0>(point);
+                from_entries(&[a.value, b.value, c.value, d.value, e.value, f.value], None)
+            }
         }
     }
 }
 
-fn inverse_square<T: DualNum + Copy>(size: T) -> T {
-    (size * size).recip()
-}
-
 /// The factor w of a layer's term w ∇f ∇fᵀ: with φ = f/√c and h = least + 2|φ|, it is 1/(c h²).
-fn layer_weight<T: DualNum<Primitive = f64> + Copy>(f: T, c: f64, least: f64) -> T {
-    inverse_square(f.abs() * 2.0 + least * c.sqrt())
+#[inline(always)]
+fn layer_weight<V: Lanes, const N: usize>(f: Jet<V, N>, c: f64, least: f64) -> Jet<V, N> {
+    (f.abs() * 2.0 + least * c.sqrt()).inverse_square()
 }
 
 /// The size across the UGAWG layers, which lie at s = 0.5.
-fn graded<T: DualNum<Primitive = f64> + Copy>(s: T) -> T {
-    (s - 0.5).abs() * 0.198 + 0.001
+#[inline(always)]
+fn graded<V: Lanes, const N: usize>(s: Jet<V, N>) -> Jet<V, N> {
+    (s + -0.5).abs() * 0.198 + 0.001
 }
 
-/// The metric with the graded size along the radius r, `tangential(r)` around the z axis, and 0.1 along it.
-fn polar<T: DualNum<Primitive = f64> + Copy>(x: T, y: T, tangential: impl Fn(T) -> T) -> [T; 6] {
-    let (zero, one) = (T::zero(), T::one());
-    let square = x * x + y * y;
+/// The metric with the graded size along the radius, and 0.1 along the z axis and around it. The last size `falls` on
+/// the cylinder, if asked.
+#[inline(always)]
+fn polar<V: Lanes, const N: usize>(x: Jet<V, N>, y: Jet<V, N>, falls: bool) -> [Jet<V, N>; 6] {
+    const AXIS: f64 = f64::EPSILON * f64::EPSILON;
+    let (zero, one, square) = (x.constant(0.0), x.constant(1.0), x * x + y * y);
     // On the axis the two sizes agree, so any direction serves, and the cone's tip has no slope.
-    let (r, cos, sin) = if square < f64::EPSILON * f64::EPSILON {
-        (zero, one, zero)
-    } else {
-        let r = square.sqrt();
-        let inverse = r.recip();
-        (r, x * inverse, y * inverse)
-    };
-    let around = inverse_square(tangential(r));
-    let excess = inverse_square(graded(r)) - around;
+    let (r, inverse) = (square.if_below(AXIS, zero, square.root()), square.root().inverse());
+    let (cos, sin) = (square.if_below(AXIS, one, x * inverse), square.if_below(AXIS, zero, y * inverse));
+    let distance = (r + -0.5).abs() * 10.0;
+    let around = distance.if_below(f64::from(falls), distance * 0.075 + 0.025, one * 0.1).inverse_square();
+    let excess = graded(r).inverse_square() - around;
     let along_x = excess * cos;
     [around + along_x * cos, along_x * sin, around + excess * sin * sin, zero, zero, one * 100.0]
 }

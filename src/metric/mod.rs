@@ -7,6 +7,7 @@ pub mod exponential;
 mod expression;
 pub mod formula;
 pub mod function;
+mod jet;
 pub mod recovery;
 pub mod sampling;
 pub mod spectrum;

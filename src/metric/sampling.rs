@@ -1,5 +1,6 @@
 //! What the kernels ask of a metric, whether it is a function or lies on a background mesh.
 
+use super::analytic::Analytic;
 use super::background::Background;
 use super::function::Metric;
 use crate::element::lanes::{Lanes, lane_of, set_lane};
@@ -53,6 +54,8 @@ pub trait Sampler<const D: usize> {
 /// The metric to adapt to.
 pub enum MetricField<const D: usize> {
     Identity,
+    /// A built-in function is sampled in lanes, and any other point by point.
+    Analytic(Analytic),
     Function(Arc<dyn Metric>),
     Background(Box<Background<D>>),
 }
@@ -90,18 +93,43 @@ impl<const D: usize> Sampler<D> for MetricField<D> {
         hints: &mut [Hint],
         slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
     ) -> Sample<V, D> {
-        match self {
-            Self::Identity => Sample { metric: small::identity(x[0].splat(0.0)), log_det: x[0].splat(0.0) },
-            Self::Function(function) => x[0].apart(
-                #[inline(always)]
-                || function.sample(x, hints, slopes),
-            ),
-            Self::Background(background) => x[0].apart(
-                #[inline(always)]
-                || background.sample(x, hints, slopes),
-            ),
+        let zero = x[0].splat(0.0);
+        // With and without slopes are functions of their own, so that each is compiled without the other's work.
+        match (self, slopes) {
+            (Self::Identity, _) => Sample { metric: small::identity(zero), log_det: zero },
+            (Self::Analytic(own), None) => apart(own, x, hints),
+            (Self::Analytic(own), Some(slopes)) => apart_with_slopes(own, x, hints, slopes),
+            (Self::Function(own), None) => apart(&**own, x, hints),
+            (Self::Function(own), Some(slopes)) => apart_with_slopes(&**own, x, hints, slopes),
+            (Self::Background(own), None) => apart(&**own, x, hints),
+            (Self::Background(own), Some(slopes)) => apart_with_slopes(&**own, x, hints, slopes),
         }
     }
+}
+
+#[inline(always)]
+fn apart<V: Lanes, const D: usize>(
+    metric: &(impl Sampler<D> + ?Sized),
+    x: [V; D],
+    hints: &mut [Hint],
+) -> Sample<V, D> {
+    x[0].apart(
+        #[inline(always)]
+        || metric.sample(x, hints, None),
+    )
+}
+
+#[inline(always)]
+fn apart_with_slopes<V: Lanes, const D: usize>(
+    metric: &(impl Sampler<D> + ?Sized),
+    x: [V; D],
+    hints: &mut [Hint],
+    slopes: (&Matrix<V, D>, &mut Slopes<V, D>),
+) -> Sample<V, D> {
+    x[0].apart(
+        #[inline(always)]
+        || metric.sample(x, hints, Some(slopes)),
+    )
 }
 
 impl<const D: usize> Sampler<D> for dyn Metric {
@@ -124,31 +152,43 @@ impl<const D: usize> Sampler<D> for dyn Metric {
             set_lane(&mut m.value, lane, &found.value);
             for a in 0..D {
                 set_lane(&mut m.first[a], lane, &found.gradient[a]);
-                for b in 0..=a {
+                for b in 0..a + 1 {
                     set_lane(&mut m.second[a][b], lane, &found.hessian[a][b]);
                 }
             }
         }
-        let metric: Matrix<V, D> = small::unpack(&m.value);
-        if let Some((gram, slopes)) = slopes {
-            // ∂_a ln det M = tr(M⁻¹ ∂_a M), and ∂_ab ln det M = tr(M⁻¹ ∂_ab M − M⁻¹ ∂_a M M⁻¹ ∂_b M).
-            let inverse = small::inverse(&metric);
-            for a in 0..D {
-                slopes.metric[a] = small::unpack(&m.first[a]);
-                slopes.log_det[a] = small::inner(&inverse, &slopes.metric[a]);
-                let pulled = small::congruence(&inverse, &slopes.metric[a]);
-                for b in 0..=a {
-                    let second = small::unpack(&m.second[a][b]);
-                    let bend = small::inner(&second, gram);
-                    (slopes.bend[a][b], slopes.bend[b][a]) = (bend, bend);
-                    let bend = small::inner(&inverse, &second) - small::inner(&pulled, &slopes.metric[b]);
-                    (slopes.log_det_bend[a][b], slopes.log_det_bend[b][a]) = (bend, bend);
-                }
+        from_entries(&m.value, slopes.map(|slopes| (&m, slopes)))
+    }
+}
+
+/// Some derivatives of the entries of M, a matrix G, and the place for the slopes against it.
+type Request<'a, V, const D: usize> = (&'a Taylor<V, D, 6>, (&'a Matrix<V, D>, &'a mut Slopes<V, D>));
+
+/// The sample of a metric with these entries.
+#[inline(always)]
+pub(super) fn from_entries<V: Lanes, const D: usize>(
+    entries: &[V; 6],
+    slopes: Option<Request<V, D>>,
+) -> Sample<V, D> {
+    let (zero, metric): (_, Matrix<V, D>) = (entries[0].splat(0.0), small::unpack(entries));
+    if let Some((m, (gram, slopes))) = slopes {
+        // ∂_a ln det M = tr(M⁻¹ ∂_a M), and ∂_ab ln det M = tr(M⁻¹ ∂_ab M − M⁻¹ ∂_a M M⁻¹ ∂_b M).
+        let inverse = small::inverse(&metric);
+        for a in 0..D {
+            slopes.metric[a] = small::unpack(&m.first[a]);
+            slopes.log_det[a] = small::inner(&inverse, &slopes.metric[a]);
+            let pulled = small::congruence(&inverse, &slopes.metric[a]);
+            for b in 0..a + 1 {
+                let second = small::unpack(&m.second[a][b]);
+                let bend = small::inner(&second, gram);
+                (slopes.bend[a][b], slopes.bend[b][a]) = (bend, bend);
+                let bend = small::inner(&inverse, &second) - small::inner(&pulled, &slopes.metric[b]);
+                (slopes.log_det_bend[a][b], slopes.log_det_bend[b][a]) = (bend, bend);
             }
         }
-        let det = small::determinant(&metric);
-        let minor = metric[0][0] * metric[1][1] - metric[0][1] * metric[0][1];
-        let least = det.at_most(minor).at_most(metric[0][0]);
-        Sample { metric, log_det: zero.if_below(least, det.logarithm() + det * 0.0, zero.splat(f64::NAN)) }
     }
+    let det = small::determinant(&metric);
+    let minor = metric[0][0] * metric[1][1] - metric[0][1] * metric[0][1];
+    let least = det.at_most(minor).at_most(metric[0][0]);
+    Sample { metric, log_det: zero.if_below(least, det.logarithm() + det * 0.0, zero.splat(f64::NAN)) }
 }

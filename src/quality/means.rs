@@ -11,6 +11,9 @@ use crate::objective::smoothness;
 use crate::ranks::agree;
 use crate::{Error, Result};
 
+/// Two rules agree if their means of η differ by less than this share.
+const AGREEMENT: f64 = 3e-4;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Means {
     /// Of a distortion, and of its square.
@@ -72,18 +75,32 @@ pub fn at_levels<const D: usize>(
 
 /// Those of the paper's η, by a rule finer than the solver's. Collective.
 pub fn finely<const D: usize>(evaluator: &mut Evaluator<D>) -> Result<Vec<Means>> {
-    let (part, constant) = (&evaluator.part, evaluator.metric.borrow().is_identity());
+    let constant = evaluator.metric.borrow().is_identity();
+    // Two rules that agree spare the fine one, which has more points than both. On a large mesh nearly all do.
+    let [coarse, mut means] = [0, 1].map(|finer| {
+        let level = |cell: usize| {
+            let element = evaluator.part.element(cell);
+            (!constant).then(|| element.coarsest().clamp(2, element.finest() - 1) + finer)
+        };
+        let levels: Vec<_> = (0..evaluator.cells.len()).map(level).collect();
+        at_levels(evaluator, Distortion::SHAPE, &levels)
+    });
     let level = |cell: usize| {
-        let element = part.element(cell);
+        let element = evaluator.part.element(cell);
         let least = match constant {
             true if element.is_affine() => return Some(0),
             true => element.coarsest() + 2,
+            false if (coarse[cell].distortion / means[cell].distortion - 1.0).abs() < AGREEMENT => {
+                return None;
+            }
             false => (element.coarsest() + 3).max(5),
         };
         Some(least.max(evaluator.cells[cell].level + 1).min(element.finest()))
     };
-    let levels: Vec<_> = (0..part.cell_count()).map(level).collect();
-    let means = at_levels(evaluator, Distortion::SHAPE, &levels);
+    let levels: Vec<_> = (0..means.len()).map(level).collect();
+    for (cell, fine) in at_levels(evaluator, Distortion::SHAPE, &levels).into_iter().enumerate() {
+        means[cell] = if levels[cell].is_some() { fine } else { means[cell] };
+    }
     let refusal = |cell: usize| {
         let (id, centre) = (evaluator.part.cell_ids[cell], evaluator.part.centre(cell));
         Error::input(format!("the metric is not positive definite in element {id}, near {centre:.4?}"))

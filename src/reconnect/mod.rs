@@ -25,7 +25,6 @@ mod sweep;
 mod tests;
 mod trial;
 
-use crate::Result;
 use crate::assembly::evaluator::Evaluator;
 use complex::Element;
 use context::Context;
@@ -53,11 +52,7 @@ pub struct Plan<'a> {
 }
 
 /// Goes over the part once. The subject's evaluator is of no use afterwards. Collective.
-pub fn pass<const D: usize>(
-    mut subject: Subject<D>,
-    plan: Plan,
-    ledger: &mut Ledger,
-) -> Result<Reconnected<D>> {
+pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Ledger) -> Reconnected<D> {
     let Evaluator { team, metric, objective, part, cells, scores, .. } = &*subject.evaluator;
     let context = Context {
         team,
@@ -87,12 +82,12 @@ pub fn pass<const D: usize>(
         seeds.iter_mut().zip(&complex.cells).for_each(|(seed, cell)| *seed |= cell.is_folded);
     }
     let mut sweeps = Sweeps { context: &context, judge, seeds: plan.seeds, ledger };
-    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
+    sweeps.run(&mut complex, seeds.clone(), plan.budget);
     let is_left = |(number, cell): (usize, &Element)| {
         seeds.get(number).map_or(plan.seeds != Seeds::None, |&seed| seed)
             && sweeps.is_stubborn(cell.cost)
             && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
     };
     let is_left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
-    Ok(export::export(&context, &mut subject, complex, ledger, &is_left))
+    export::export(&context, &mut subject, complex, ledger, &is_left)
 }

@@ -3,7 +3,6 @@
 use super::complex::Complex;
 use super::context::{Aim, Context};
 use super::trial::{Local, Trial};
-use crate::Result;
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::{FIXED, Rule};
@@ -19,7 +18,7 @@ pub fn relax<const D: usize>(
     complex: &Complex<D>,
     trials: &mut [&mut Trial<D>],
     steps: usize,
-) -> Result<()> {
+) {
     let (mut connectivity, mut points, mut ranges, mut cells) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut is_new = Vec::new();
@@ -52,7 +51,7 @@ pub fn relax<const D: usize>(
     let unknowns = Unknowns::new(context.team, &part, &rules, |node| !nodes[node].is_free);
     let mut evaluator = Evaluator::new(context.team, context.metric, part);
     (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
-    independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps)?;
+    independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps);
     // In curving, a new cell first finds its shape with no frame. From then on that shape is its target.
     if context.aim == Aim::Curving {
         for cell in (0..is_new.len()).filter(|&cell| is_new[cell]) {
@@ -73,7 +72,6 @@ pub fn relax<const D: usize>(
         member.cost = if is_folded { f64::INFINITY } else { context.cost(&state, score) };
         member.state = state;
     }
-    Ok(())
 }
 
 /// Puts the nodes that have come to lie on supports in their planes and lines, and on their curved entities.

@@ -12,7 +12,6 @@ use super::ledger::Ledger;
 use super::relax::relax;
 use super::screen::{self, Candidate};
 use super::trial::Trial;
-use crate::Result;
 use rayon::prelude::*;
 
 /// Newton's steps in the first try, and in the second.
@@ -55,7 +54,7 @@ pub fn winners<const D: usize>(
     judge: &Judge,
     ledger: &Ledger,
     seeds: &[(u32, Effort)],
-) -> Result<(Vec<Winner<D>>, usize)> {
+) -> (Vec<Winner<D>>, usize) {
     let cells: Vec<u32> = seeds.iter().map(|seed| seed.0).collect();
     let shortlist = |(mut candidates, &(seed, effort)): (Vec<Candidate>, &(u32, Effort))| {
         candidates.retain(|own| ledger.has_room(own.costs.len() as i64 - own.cavity.cells.len() as i64));
@@ -68,7 +67,7 @@ pub fn winners<const D: usize>(
         work += all.iter().map(|trial| trial.members.len() * steps).sum::<usize>();
         relax(context, complex, &mut all, steps)
     };
-    optimize(trials.iter_mut().flatten().flatten().collect(), STEPS[0])?;
+    optimize(trials.iter_mut().flatten().flatten().collect(), STEPS[0]);
 
     let is_good = |trial: &Trial<D>| judge.gain(complex, trial) > 0.0 && judge.is_sound(complex, trial);
     let widen = |(lists, (_, effort)): (&mut Lists<D>, &(u32, Effort))| {
@@ -83,14 +82,14 @@ pub fn winners<const D: usize>(
     };
     let are_widened: Vec<bool> = trials.par_iter_mut().zip(seeds).map(widen).collect();
     let widened = trials.iter_mut().zip(are_widened).filter(|own| own.1).flat_map(|own| own.0).flatten();
-    optimize(widened.collect(), STEPS[1])?;
+    optimize(widened.collect(), STEPS[1]);
 
     let best = |(lists, seed): (Lists<D>, u32)| {
         let good = lists.into_iter().flatten().filter(is_good);
         good.map(|trial| Winner { gain: judge.gain(complex, &trial), seed, trial })
             .max_by(|a, b| a.gain.total_cmp(&b.gain))
     };
-    Ok((trials.into_iter().zip(cells).filter_map(best).collect(), work))
+    (trials.into_iter().zip(cells).filter_map(best).collect(), work)
 }
 
 /// The trials of a seed's most promising candidates.

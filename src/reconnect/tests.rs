@@ -210,7 +210,7 @@ fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
         for _ in 0..60 {
             let mut trial = (0..20).find_map(|_| random_trial(&complex, &layout, &mut random));
             trial.iter_mut().filter(|_| random.u8(..4) == 0).for_each(|trial| trial.widen(&complex, true));
-            relax::relax(&context, &complex, &mut Vec::from_iter(&mut trial), 1).unwrap();
+            relax::relax(&context, &complex, &mut Vec::from_iter(&mut trial), 1);
             if let Some(trial) = trial.filter(|trial| trial.members.iter().all(|member| member.cost < 1e3)) {
                 trial.commit(&mut complex, &mut changes);
             }

@@ -4,14 +4,12 @@
 //! factorization and line search, since many start inverted or indefinite, and none may hold back the others.
 
 use super::line_search::LineSearch;
-use crate::Result;
 use crate::assembly::assembler::Assembler;
 use crate::assembly::chunk::Score;
 use crate::assembly::evaluator::Evaluator;
-use crate::assembly::pattern::Sparsity;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
+use crate::sparse::matrix::SymmetricMatrix;
 use nalgebra::{DMatrix, DVector};
-use radapt_petsc::Block;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -40,10 +38,10 @@ pub fn minimize<const D: usize>(
     unknowns: Unknowns<D>,
     cells: &[Range<usize>],
     steps: usize,
-) -> Result<()> {
+) {
     evaluator.rescore();
     if !evaluator.team.any(unknowns.halo.owned > 0) {
-        return Ok(());
+        return;
     }
     let of_cells: Vec<usize> =
         cells.iter().enumerate().flat_map(|(k, own)| own.clone().map(move |_| k)).collect();
@@ -63,16 +61,14 @@ pub fn minimize<const D: usize>(
             problem.unknowns.push(unknown);
         }
     }
-    let (assembler, sparsity) = Assembler::without_matrix(evaluator.team, &evaluator.part, unknowns)?;
-    let blocks: Vec<Block<D>> = sparsity.columns.iter().map(|_| Block::zero()).collect();
+    let mut assembler = Assembler::new(evaluator.team, &evaluator.part, unknowns);
     let mut search = LineSearch::new(rules);
     for _ in 0..steps {
         regularize(evaluator);
         let damping = |cell: usize| problems[of_cells[cell]].damping;
-        let gradient = assembler.linearize(evaluator, &damping, [&blocks, &[]]).gradient;
-        let place = |column: u64| places[(column - assembler.unknowns.halo.first) as usize];
+        let gradient = assembler.linearize(evaluator, &damping);
         let directions: Vec<_> =
-            problems.par_iter().map(|own| own.direction(&gradient, (&sparsity, &blocks), place)).collect();
+            problems.par_iter().map(|own| own.direction(&gradient, &assembler.matrix, &places)).collect();
         let mut open: Vec<bool> = directions.iter().map(Option::is_some).collect();
         let before = evaluator.scores.clone();
         for share in SHARES {
@@ -100,7 +96,6 @@ pub fn minimize<const D: usize>(
     };
     let due: Vec<bool> = evaluator.cells.iter_mut().map(is_due).collect();
     evaluator.score(None, &|cell| due[cell]);
-    Ok(())
 }
 
 /// Gives each invalid cell a δ, which fades once it is valid. The next linearization brings the values up to date.
@@ -113,19 +108,22 @@ fn regularize<const D: usize>(evaluator: &mut Evaluator<D>) {
 }
 
 impl Problem {
-    /// `place` gives a column's place among the problem's unknowns.
+    /// `places` has each unknown's place among those of its problem.
     fn direction<const D: usize>(
         &self,
         gradient: &[[f64; D]],
-        (sparsity, blocks): (&Sparsity, &[Block<D>]),
-        place: impl Fn(u64) -> usize,
+        SymmetricMatrix { sparsity, blocks }: &SymmetricMatrix<D>,
+        places: &[usize],
     ) -> Option<DVector<f64>> {
         let size = Some(D * self.unknowns.len()).filter(|&size| size > 0)?;
         let mut matrix = DMatrix::zeros(size, size);
         for (row, &unknown) in self.unknowns.iter().enumerate() {
-            for entry in sparsity.starts[unknown] as usize..sparsity.starts[unknown + 1] as usize {
-                let (column, block) = (place(sparsity.columns[entry]), blocks[entry].get());
-                (0..D * D).for_each(|k| matrix[(D * row + k / D, D * column + k % D)] = block[k / D][k % D]);
+            for entry in sparsity.row(unknown) {
+                let column = places[sparsity.columns[entry] as usize];
+                for (k, &value) in blocks[entry].as_flattened().iter().enumerate() {
+                    let (i, j) = (D * row + k / D, D * column + k % D);
+                    (matrix[(i, j)], matrix[(j, i)]) = (value, value);
+                }
             }
         }
         let right = DVector::from_iterator(size, self.unknowns.iter().flat_map(|&k| gradient[k].map(|g| -g)));

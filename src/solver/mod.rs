@@ -2,6 +2,7 @@
 
 pub mod convergence;
 pub mod independent;
+mod krylov;
 mod line_search;
 pub mod linear;
 pub mod newton;

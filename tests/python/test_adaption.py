@@ -153,7 +153,8 @@ def test_the_iteration_limit_writes_the_best_mesh_and_exits_3() -> None:
 @pytest.mark.parametrize(
     ("options", "shown"),
     [
-        ("", "type: ilu"),
+        ("", "incomplete Cholesky on threads"),
+        ("-pc_type bjacobi", "type: ilu"),
         ("-pc_type gamg", "type: gamg"),
         ("-pc_type hypre", "BoomerAMG"),
         ("-pc_type asm -pc_asm_type basic", "type: asm"),

@@ -1,5 +1,6 @@
 """What depends on the versions of PETSc, MPI and HDF5. These tests run on both stacks, so they are tiny."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -14,7 +15,7 @@ BOX = "box.h5 --metric wave3d"
 def test_the_solver_keeps_the_factors_of_a_shifted_matrix() -> None:
     """ILU breaks down on this mesh unless the diagonal is raised."""
     radapt("sample --box 3 --degree 2 -o box.h5")
-    report = optimize(f"{BOX} --max-iterations 3", code=3)
+    report = optimize(f"{BOX} --max-iterations 3 -- -pc_type bjacobi", code=3)
     assert (report["status"], report["iterations"]) == ("iteration-limit", 3)
     assert report["final"]["rms_distortion"] < 0.9 * report["initial"]["rms_distortion"]
 
@@ -39,13 +40,23 @@ def test_ranks_without_unknowns_solve_and_write(options: str) -> None:
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+def test_petsc_gets_the_whole_matrix_so_that_a_direct_solve_is_exact(ranks: int) -> None:
+    radapt("sample --box 3 --degree 2 -o box.h5")
+    command = (
+        "optimize box.h5 --metric 1+x -o out.h5 --report report.json --no-linear-start --max-iterations 2"
+    )
+    run = radapt(f"{command} -- -pc_type redundant -ksp_rtol 1e-10 -ksp_converged_reason", ranks, code=3)
+    assert set(re.findall(r"iterations (\d+)", run.out)) == {"1"}
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_the_assembled_part_of_a_hexahedrons_hessian_is_factored_by_blocks(ranks: int) -> None:
     """With one cell, two of three ranks have no rows."""
     write_box(3, 1, 2, Path("in.msh"))
     command = (
         "optimize in.msh --metric wave3d -o out.h5 --report report.json --no-linear-start --max-iterations 1"
     )
-    run = radapt(f"{command} -- -ksp_view", ranks, code=3)
+    run = radapt(f"{command} -- -ksp_view -pc_type bjacobi", ranks, code=3)
     assert "type: shell" in run.out and run.out.count("type: bjacobi") == run.out.count("type: cg")
     assert run.report["linear_iterations"] > 0
 
