@@ -1,15 +1,15 @@
 #!/usr/bin/env python3
-"""Measures radapt at size: a background of ten million tetrahedra, growing meshes, multigrid, and halos.
+"""Measures radapt at size: a large background, growing meshes, many ranks, and preconditioners.
 
     scripts/scale.py
-    scripts/scale.py background halo
+    scripts/scale.py background ranks
 
-The parts `iterations` and `large` share a run of 500,000 quadratic tetrahedra, which takes an hour and 6 GB.
+The part `largest` adapts two million quadratic tetrahedra, which takes 9 GB.
 """
 
 from __future__ import annotations
 
-import argparse
+import math
 import sys
 from collections.abc import Iterator
 from functools import cache
@@ -17,155 +17,123 @@ from pathlib import Path
 
 from bench import jobs, markdown
 from bench.jobs import CASES, Bench, Run
+from bench.waves import background_side, by_gmsh, lattice, sides, wave
 
-BRIEF = ("--no-linear-start", "--max-iterations", 3)
-"""A run that measures only memory and time."""
 PARTITIONED = ("--background-mode", "partitioned")
-GAMG = ("--", "-pc_type", "gamg")
-PRECONDITIONERS = {"default": (), "gamg": GAMG, "unsmoothed": (*GAMG, "-pc_gamg_agg_nsmooths", "0")}
+PRECONDITIONERS = {
+    "default": (),
+    "ILU": ("--", "-pc_type", "bjacobi"),
+    "multigrid": ("--", "-pc_type", "gamg", "-pc_gamg_agg_nsmooths", "0"),
+}
 
-
-def lattice(bench: Bench, cells: int) -> Path:
-    return bench.sampled(f"cube-p2-{cells}.h5", "identity", "--box", cells, "--degree", 2)
-
-
-def sides(bench: Bench) -> tuple[int, int, int]:
-    """The cubes a side that make about 5,000, 50,000 and 500,000 tetrahedra."""
-    return (2, 3, 4) if bench.quick else (9, 20, 44)
-
-
-def background_side(bench: Bench, small: bool = False) -> int:
-    return 16 if bench.quick else 24 if small else 120
-
-
-def wave(bench: Bench, small: bool = False) -> list[object]:
-    """The arguments that name the paper's 3D metric on a linear background."""
-    cells = background_side(bench, small)
-    return ["--metric", bench.sampled(f"wave3d-{cells}.h5", "wave3d", "--box", cells)]
+LATENCY, BANDWIDTH = 3e-6, 10e9
+"""What the projection assumes of a network: the seconds of a message, and a node's bytes a second."""
 
 
 @cache
-def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 1) -> Run:
+def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 1, threads: int = 1) -> Run:
     """Keeps the report, but not the mesh, which may be large. Parts that need the same run share it."""
-    run = bench.optimize(f"{name}-{mesh.stem}-n{ranks}", mesh, *arguments, ranks=ranks)
-    bench.result(f"{name}-{mesh.stem}-n{ranks}", mesh.suffix).unlink()
+    name = f"{name}-{mesh.stem}-n{ranks}"
+    run = bench.optimize(name, mesh, *arguments, ranks=ranks, threads=threads)
+    bench.result(name, mesh.suffix).unlink()
     return run
 
 
-def on_four(bench: Bench, mesh: Path) -> Run:
-    """A whole run on four ranks, with the large background partitioned."""
-    return adapt(bench, "whole", mesh, *wave(bench), *PARTITIONED, ranks=4)
-
-
-def one_and_four(bench: Bench, mesh: Path, *on_one: object) -> None:
-    """The table of `on_four`, beside one rank that also has the arguments `on_one`."""
-
-    def row(ranks: int, run: Run, one: Run) -> list[object]:
-        memory = [run.peak_mb, f"{run.peak_mb / one.peak_mb:.0%}", run["peak_rss_total_bytes"] / 1e6]
-        held = f"{run['background']['share_held']['max']:.0%}"
-        times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
-        qualities = [f"{run['final'][key]:.4f}" for key in ("min", "mean")]
-        return [ranks, run["elements"], *memory, held, *times, run["iterations"], run["status"], *qualities]
-
-    def rows() -> Iterator[list[object]]:
-        one = adapt(bench, "whole", mesh, *wave(bench), *on_one)
-        yield row(1, one, one)
-        yield row(4, on_four(bench, mesh), one)
-
-    markdown.table(
-        "Ranks | Elements | Largest rank, MB | Of one rank's | All ranks, MB | Background held"
-        " | Seconds to the first iteration | In all | Iterations | End | Least quality | Mean quality",
-        rows(),
-    )
+def rank_counts(bench: Bench) -> tuple[int, ...]:
+    return (1, 2, 4) if bench.quick else (1, 2, 4, 8, 16)
 
 
 def background(bench: Bench) -> None:
+    def rows() -> Iterator[list[object]]:
+        mesh = lattice(bench, 3) if bench.quick else CASES / "cube-p2.msh"
+        for ranks, mode in ((1, "replicated"), (4, "replicated"), (4, "partitioned")):
+            run = adapt(bench, mode, mesh, *wave(bench), "--background-mode", mode, ranks=ranks)
+            held = f"{run['background']['share_held']['max']:.0%}"
+            times = [run["seconds_before_first_iteration"], run["seconds"]["total"]]
+            yield [ranks, mode, run.peak_mb, held, *times, run.ending, f"{run['final']['mean']:.4f}"]
+
     markdown.heading("A small mesh on a large background")
-    one_and_four(bench, lattice(bench, 3) if bench.quick else CASES / "cube-p2.msh")
+    markdown.table(
+        "Ranks | Mode | Largest rank, MB | Background held | Seconds to the first iteration | In all | End"
+        " | Mean quality",
+        rows(),
+    )
     markdown.paragraph(
         f"""The background is wave3d on {6 * background_side(bench) ** 3:,} linear tetrahedra, from `radapt
-        sample --box {background_side(bench)}`. On four ranks it is partitioned. Memory is the peak of the
-        resident set."""
+        sample --box {background_side(bench)}`. Memory is the peak of the resident set, which counts the pages
+        of a shared copy on every rank that touches them."""
     )
 
 
-def large(bench: Bench) -> None:
-    markdown.heading("The largest mesh on the large background")
-    one_and_four(bench, lattice(bench, sides(bench)[-1]), *BRIEF)
+def sizes(bench: Bench, heading: str, cubes: tuple[int, ...]) -> None:
+    def row(cells: int) -> list[object]:
+        run = adapt(bench, "whole", lattice(bench, cells), *wave(bench), threads=2)
+        counts = [run["elements"], run["iterations"], run["linear_iterations"]]
+        times = [run["seconds_before_first_iteration"], run.wall, 1e6 * run.wall / run["elements"]]
+        result = [f"{run['final'][key]:.4f}" for key in ("min", "rms_distortion")]
+        return [*counts, *times, run.peak_mb, run.ending, *result]
+
+    markdown.heading(heading)
+    markdown.table(
+        "Elements | Iterations | CG iterations | Seconds to the first iteration | In all | µs an element"
+        " | Peak, MB | End | Least quality | Rms distortion",
+        map(row, cubes),
+    )
     markdown.paragraph(
-        """One rank takes only a few iterations. Further ones could only raise its peak, and so lower the
-        share of the largest of four ranks."""
+        "Lattices of quadratic tetrahedra are adapted to the large background, on two threads."
     )
-
-
-def with_growth(values: list[float]) -> list[object]:
-    """The last value, and its ratio to the one before."""
-    return [values[-1], values[-1] / values[-2] if len(values) > 1 and values[-2] > 0 else None]
 
 
 def growth(bench: Bench) -> None:
-    def run(cells: int) -> Run:
-        return adapt(bench, "growth", lattice(bench, cells), *wave(bench, small=True), *BRIEF)
+    sizes(bench, "As the mesh grows", sides(bench))
 
-    def rows() -> Iterator[list[object]]:
-        memory: list[float] = []
-        assembly: list[float] = []
-        runs = [run(cells) for cells in sides(bench)]
-        for before, each in zip([None, *runs], runs, strict=False):
-            memory.append(1e3 * each.peak_mb / each["elements"])
-            added = before and 1e3 * (each.peak_mb - before.peak_mb) / (each["elements"] - before["elements"])
-            assembly.append(1e6 * each["seconds"]["assembly"] / each["elements"] / each["assemblies"])
-            yield [each["elements"], each.peak_mb, *with_growth(memory), added, *with_growth(assembly)]
 
-    markdown.heading("Memory and assembly as the mesh grows")
+def largest(bench: Bench) -> None:
+    sizes(bench, "The largest mesh", (5 if bench.quick else 70,))
+
+
+def setup(bench: Bench) -> None:
+    mesh = by_gmsh(bench, 3, 2, 0.028, "ball.step")
+
+    def row(ranks: int) -> list[object]:
+        inputs = [*wave(bench), *PARTITIONED, "--cad", CASES / "ball.step", "--max-iterations", 0]
+        run = adapt(bench, "setup", mesh, *inputs, ranks=ranks)
+        work = run["work_before_first_iteration"]
+        facets = round(run["outline"]["facets"]["max"])
+        return [ranks, run["elements"], facets, run.peak_mb, work["max"], work["mean"]]
+
+    markdown.heading("The set-up on ranks")
     markdown.table(
-        "Elements | Peak, MB | kB an element | Growth | kB an added element | One assembly, µs an element"
-        " | Growth",
-        rows(),
+        "Ranks | Elements | Boundary facets held, most | Largest rank, MB | Work of the busiest rank, s"
+        " | Of the mean rank, s",
+        map(row, rank_counts(bench)),
     )
     markdown.paragraph(
-        """Each run takes a few iterations on a lattice of quadratic tetrahedra. The background is small, so
-        that its memory does not hide the mesh's."""
+        """A cube less a ball is read from HDF5, with its CAD model and the large background, partitioned. A
+        rank's work is its processor time before the first iteration, without the time that it waits in
+        MPI."""
     )
 
 
-def iterations(bench: Bench) -> None:
-    def rows() -> Iterator[list[object]]:
-        counts = []
-        for cells in sides(bench):
-            run = on_four(bench, lattice(bench, cells))
-            counts.append(run["iterations"])
-            costs = [run["linear_iterations"], run["seconds"]["total"]]
-            result = [run["final"][key] for key in ("min", "rms_distortion")]
-            yield [run["elements"], *with_growth(counts), *costs, run.ending, *result]
+def preconditioners(bench: Bench) -> None:
+    def row(name: str) -> list[object]:
+        run = adapt(
+            bench, name, lattice(bench, sides(bench)[1]), "--metric", "wave3d", *PRECONDITIONERS[name]
+        )
+        counts = f"{run['iterations']} ({run['linear_iterations']:,})"
+        seconds = [run["seconds"][phase] for phase in ("factorization", "linear_solve", "total")]
+        result = [run.peak_mb, run.ending, f"{run['final']['rms_distortion']:.4f}"]
+        return [run["elements"], name, counts, *seconds, *result]
 
-    markdown.heading("Newton iterations as the mesh grows")
-    markdown.table(
-        "Elements | Iterations | Growth | CG iterations | Seconds | End | Least quality | Rms distortion",
-        rows(),
-    )
-    markdown.paragraph("The lattices are adapted to the large background, partitioned on four ranks.")
-
-
-def multigrid(bench: Bench) -> None:
-    def rows() -> Iterator[list[object]]:
-        for cells in sides(bench)[: 3 if bench.options.largest else 2]:
-            for name, options in PRECONDITIONERS.items():
-                run = adapt(bench, name, lattice(bench, cells), "--metric", "wave3d", *options)
-                counts = f"{run['iterations']} ({run['linear_iterations']:,})"
-                seconds = [run["seconds"][phase] for phase in ("factorization", "linear_solve", "total")]
-                result = [run.peak_mb, run.ending, f"{run['final']['rms_distortion']:.4f}"]
-                yield [run["elements"], name, counts, *seconds, *result]
-
-    markdown.heading("Incomplete factorization against algebraic multigrid")
+    markdown.heading("Preconditioners")
     markdown.table(
         "Elements | Preconditioner | Iterations (CG) | Set-up, s | CG, s | In all, s | Peak, MB | End"
         " | Rms distortion",
-        rows(),
+        map(row, PRECONDITIONERS),
     )
     markdown.paragraph(
-        """The lattices are adapted to the analytic wave3d, on one core. Unsmoothed is `-pc_type gamg
-        -pc_gamg_agg_nsmooths 0`."""
+        """The lattice is adapted to the analytic wave3d, on one core. The set-up and CG are those at degree
+        2. ILU is `-pc_type bjacobi`, and multigrid `-pc_type gamg -pc_gamg_agg_nsmooths 0`."""
     )
 
 
@@ -174,73 +142,72 @@ def inner_surface(nodes: float, ranks: int) -> float:
     return float(nodes ** (2 / 3) * (1 - ranks ** (-1 / 3)))
 
 
-def halo(bench: Bench) -> None:
+def ranks(bench: Bench) -> None:
     mesh, factors = lattice(bench, sides(bench)[1]), []
+    runs = [
+        adapt(bench, "ranks", mesh, *wave(bench, small=True), ranks=count) for count in rank_counts(bench)
+    ]
 
-    def rows() -> Iterator[list[object]]:
-        for ranks in (2, 4) if bench.quick else (2, 4, 8, 16):
-            first, last = (
-                adapt(
-                    bench,
-                    "halo",
-                    mesh,
-                    *wave(bench, small=True),
-                    *PARTITIONED,
-                    "--no-linear-start",
-                    "--max-iterations",
-                    count,
-                    ranks=ranks,
-                )
-                for count in (0, 2)
-            )
-            sizes = last["halo"]
-            sent = (last["bytes_exchanged"]["mean"] - first["bytes_exchanged"]["mean"]) / last["iterations"]
-            factors.append(sizes["nodes"]["mean"] / inner_surface(sizes["owned_nodes"]["mean"], ranks))
-            counts = [
-                round(sizes["owned_nodes"]["mean"]),
-                round(sizes["nodes"]["mean"]),
-                round(sizes["nodes"]["max"]),
-            ]
-            messages = [
-                round(sizes["neighbours"]["max"]),
-                sizes["bytes_per_exchange"]["max"] / 1e3,
-                sent / 1e3,
-            ]
-            yield [ranks, last["elements"], *counts, *messages, factors[-1]]
+    def row(run: Run) -> list[object]:
+        owned, copies = (run["halo"][key]["mean"] for key in ("owned_nodes", "nodes"))
+        if run["ranks"] > 1:
+            factors.append(copies / inner_surface(owned, run["ranks"]))
+        result = [f"{run['final'][key]:.4f}" for key in ("min", "rms_distortion")]
+        halo = [round(owned), round(copies), round(run["halo"]["neighbours"]["max"])]
+        counts = [run["ranks"], run["iterations"], run["linear_iterations"]]
+        return [*counts, *result, run.peak_mb, *halo, factors[-1] if factors else None]
 
-    def projected(elements: int, ranks: int) -> list[object]:
-        # A lattice has a quadratic node for each of eight points of a cube of six tetrahedra.
-        owned = elements * 8 / 6 / ranks
-        copies = max(factors) * inner_surface(owned, ranks)
-        return [elements, ranks, round(owned), round(copies), f"{copies / owned:.0%}", 24 * copies / 1e3]
-
-    markdown.heading("Halos and messages")
+    markdown.heading("Iterations and halos on ranks")
     markdown.table(
-        "Ranks | Elements | Own nodes, mean | Halo nodes, mean | Greatest | Most neighbours"
-        " | Largest exchange, kB | Sent by a rank in an iteration, kB | c",
-        rows(),
+        "Ranks | Iterations | CG iterations | Least quality | Rms distortion | Largest rank, MB"
+        " | Own nodes, mean | Halo nodes, mean | Most neighbours | c",
+        map(row, runs),
     )
     markdown.paragraph(
-        """An exchange carries one vector's halo. What a rank sends in an iteration includes the halo's matrix
-        rows and background tiles, but not PETSc's own messages: one exchange and a few sums for each CG
-        iteration. With n own nodes on P ranks, the mean halo is c n^(2/3) (1 − P^(−1/3)), which defines c."""
+        f"""A lattice of {runs[0]["elements"]:,} quadratic tetrahedra is adapted to a background of a million.
+        With n own nodes on P ranks, the mean halo is c n^(2/3) (1 − P^(−1/3)), which defines c."""
     )
+    project(runs[0], runs[-1], max(factors))
+
+
+def project(one: Run, many: Run, factor: float) -> None:
+    """From a run on one core, the same on many ranks, and the halos' c."""
+    iterations = many["iterations"]
+    at_degree_two = one["seconds"]["linear_solve"] / one["seconds"]["total"]
+    # The start at degree 1 has an eighth of the nodes, and is taken to spend the same share in CG.
+    in_cg = at_degree_two / (1 - one["seconds"]["degree_one"] / one["seconds"]["total"])
+
+    def row(elements: int, count: int) -> list[object]:
+        # A lattice has a quadratic node for each of eight points of a cube of six tetrahedra.
+        owned, finer = elements * 8 / 6 / count, (elements / one["elements"]) ** (1 / 3)
+        copies, solves = factor * inner_surface(owned, count), many["linear_iterations"] * finer
+        in_proportion = one["seconds"]["total"] * elements / one["elements"] / count
+        arithmetic = in_proportion * (1 - in_cg + in_cg * solves / one["linear_iterations"])
+        reductions = (2 * solves + 100 * iterations) * 2 * math.log2(count) * LATENCY
+        exchange = 14 * LATENCY + 24 * copies * (count / 100) / BANDWIDTH
+        halos = (2 * solves + 50 * iterations) * exchange
+        share = (reductions + halos) / (arithmetic + reductions + halos)
+        counts = [elements, count, round(owned), f"{copies / owned:.0%}", round(solves)]
+        return [*counts, arithmetic, reductions, halos, f"{share:.0%}"]
+
     markdown.heading("A projection to 100 nodes, not a measurement")
     markdown.table(
-        "Quadratic tetrahedra | Ranks | Own nodes | Halo nodes | Share | Exchange, kB",
-        (projected(elements, ranks) for elements in (10**7, 10**8) for ranks in (800, 4800)),
+        "Quadratic tetrahedra | Ranks | Own nodes | Halo | CG iterations | Arithmetic, s | Reductions, s"
+        " | Halo exchanges, s | Share in messages",
+        (row(elements, 4800) for elements in (10**7, 10**8, 10**9)),
     )
     markdown.paragraph(
-        f"""These follow from that formula with the largest measured c, {max(factors):.1f}, for 8 and 48 ranks
-        on each of 100 nodes. They say nothing of a network's latency, or of more CG iterations on more
-        ranks."""
+        f"""The arithmetic is that of the run on one core above, in proportion to a rank's elements. Newton's
+        iterations stay at {iterations}, and CG's grow from those on {many["ranks"]} ranks as the elements
+        along a side. Each CG iteration has two reductions and two halo exchanges; each Newton iteration is
+        given 100 and 50 more, for its line search and patches. A reduction takes 2 log₂ P messages in turn.
+        An exchange takes 14 messages, and the halos of a node's 48 ranks, with c = {factor:.1f}, share its
+        link. A message is taken to last {1e6 * LATENCY:g} µs, and a link to carry {BANDWIDTH / 1e9:g} GB/s.
+        The projection leaves out the files, the ranks' imbalance, and the memory bandwidth that 48 cores
+        share."""
     )
-
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--largest", action="store_true", help="500,000 elements in multigrid too")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (background, growth, iterations, large, multigrid, halo)}
-    sys.exit(jobs.main(__file__, __doc__, parts, add_options))
+    parts = {part.__name__: part for part in (background, growth, largest, setup, ranks, preconditioners)}
+    sys.exit(jobs.main(__file__, __doc__, parts))

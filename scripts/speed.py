@@ -11,20 +11,19 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
-from bench import criterion, jobs, markdown
+from bench import criterion, jobs, markdown, waves
 from bench.cases import Case
-from bench.jobs import Bench, Run
-from bench.speed_cases import MANY_TETS, MESHES, QUARTIC_TETS, background, in_environment, intervals, peer
+from bench.jobs import Bench
+from bench.speed_cases import MESHES, QUARTIC_TETS, background, in_environment, intervals, peer
 from bench.timing import SETTLED, arrival
 
 SET_UP = ("partition", "boundary", "matrix_setup", "revision")
 """The phases before the first iteration that are the solver's own."""
-REPEATS = 3
 LIKE_MFEM = ("--fix-boundary", "--distortion-only")
 
 
@@ -159,50 +158,37 @@ def location(bench: Bench) -> None:
 
 
 def parallel(bench: Bench) -> None:
-    text = MANY_TETS.file(bench)
-    file = bench.kept(f"{text.stem}.h5", lambda path: bench.radapt("convert", text, path))
-
-    def pairs(cores: str, *arguments: object) -> list[list[Run]]:
-        """Some runs on one core and on two, in turn. `cores` says whether they are ranks or threads."""
-        optimize = partial(bench.optimize, "parallel", file, "--fix-boundary", *arguments)
+    def row(mesh: Path, *arguments: object) -> list[object]:
+        optimize = partial(bench.optimize, "parallel", mesh, *arguments)
+        rounds = [
+            [optimize(), optimize(threads=2), optimize(ranks=2)]
+            for _ in range(1 if bench.quick else bench.options.repeats)
+        ]
+        one, threads, ranks = (min(same, key=lambda run: run.wall) for same in zip(*rounds, strict=True))
+        serial = (2 * threads.wall - threads.processor) / one.wall
+        counts = [f"{run['iterations']} ({run['linear_iterations']:,})" for run in (one, ranks)]
+        on_threads = [threads.wall, one.wall / threads.wall, f"{serial:.1%}"]
         return [
-            [optimize(**{cores: count}) for count in (1, 2)] for _ in range(1 if bench.quick else REPEATS)
+            one["degree"],
+            one["elements"],
+            counts[0],
+            one.wall,
+            *on_threads,
+            counts[1],
+            one.wall / ranks.wall,
         ]
 
-    def row(label: str, runs: list[list[Run]], seconds: Callable[[Run], float]) -> list[object]:
-        one, two = (min(map(seconds, same)) for same in zip(*runs, strict=True))
-        counts = ", ".join(f"{each['iterations']} ({each['linear_iterations']})" for each in runs[0])
-        ratios = [seconds(first) / seconds(second) for first, second in runs]
-        return [
-            label,
-            runs[0][0]["elements"],
-            counts,
-            one,
-            two,
-            one / two,
-            f"{min(ratios):.2f} to {max(ratios):.2f}",
-        ]
-
-    def iterating(run: Run) -> float:
-        return float(run["history"][-1]["seconds"] - run["seconds_before_first_iteration"])
-
-    def rows() -> Iterator[list[object]]:
-        for label, metric in (("no metric", "identity"), ("on a background", background(bench, 3, 1))):
-            runs = pairs("threads", "--metric", metric, "--no-linear-start", "--max-iterations", 4)
-            yield row(f"Assembly on threads, {label}", runs, lambda run: run["seconds"]["assembly"])
-        runs = pairs("ranks")
-        yield row("All iterations on ranks", runs, iterating)
-        yield row("Whole process on ranks", runs, lambda run: run.wall)
-
+    metric = waves.wave(bench, small=True)
     markdown.heading("Two cores")
     markdown.table(
-        "Measure | Quadratic tetrahedra | Iterations (CG) | Seconds on 1 | On 2 | Speed-up | In single pairs",
-        rows(),
+        "Degree | Tetrahedra | Iterations (CG) | One core, s | Two threads, s | Speed-up | Serial share"
+        " | Iterations on two ranks | Speed-up on ranks",
+        (row(mesh, *metric) for mesh in (waves.tetrahedra(bench), waves.by_gmsh(bench, 3, 4, 0.1))),
     )
     markdown.paragraph(
-        f"""The seconds are the least of {REPEATS} runs, made on one core and on two in turn. The runs on
-        ranks have no metric and the default tolerance. The whole process includes mpirun, and reading and
-        writing HDF5."""
+        f"""Gmsh's meshes of the cube are adapted to a background of a million tetrahedra. The seconds are the
+        whole process's, with its start and HDF5 files, and the least of {bench.options.repeats} runs. The
+        serial share is the time for which one of the two threads sleeps, over the time on one core."""
     )
 
 
@@ -242,6 +228,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--closeness", type=float, default=1e-4, metavar="SHARE", help="to the last objective"
     )
+    parser.add_argument("--repeats", type=int, default=3, metavar="COUNT", help="of each run on two cores")
     parser.add_argument(
         "--reuse-peers", action="store_true", help="take the peers' figures from the last run"
     )

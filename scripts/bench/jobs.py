@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -39,10 +40,11 @@ class JobError(Exception):
 
 @dataclass(frozen=True)
 class Run:
-    """radapt's report, and the wall time of its process."""
+    """radapt's report, the wall time of its process, and the processor's time on all threads."""
 
     report: dict[str, Any]
     wall: float
+    processor: float
 
     def __getitem__(self, key: str) -> Any:
         return self.report[key]
@@ -107,10 +109,10 @@ class Bench:
         report = self.work / f"{name}.json"
         report.unlink(missing_ok=True)
         _ = self.binary  # A build is no part of the wall time.
-        start = time.perf_counter()
+        start, used = time.perf_counter(), processor_seconds()
         self.radapt(command, "--report", report, *arguments, ranks=ranks, threads=threads)
         wall = time.perf_counter() - start
-        return Run(json.loads(report.read_text()), wall)
+        return Run(json.loads(report.read_text()), wall, processor_seconds() - used)
 
     def optimize(self, name: str, mesh: Path, *arguments: object, ranks: int = 1, threads: int = 1) -> Run:
         """Adapts `mesh` into `result(name)`."""
@@ -131,6 +133,12 @@ class Bench:
     def sampled(self, name: str, metric: str, *where: object) -> Path:
         """A kept mesh with `metric` at its nodes."""
         return self.kept(name, lambda path: self.radapt("sample", "--metric", metric, *where, "-o", path))
+
+
+def processor_seconds() -> float:
+    """Those of all jobs that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def cargo(*arguments: object) -> str:

@@ -56,7 +56,6 @@ class Shaken(NamedTuple):
 
 QUARTIC_TETS = Shaken(3, 4, 0.13)
 MESHES = [Shaken(3, 1, 0.065), Shaken(3, 2, 0.1), QUARTIC_TETS, Shaken(2, 2, 0.015), Shaken(2, 4, 0.025)]
-MANY_TETS = Shaken(3, 2, 0.046)
 
 
 def intervals(bench: Bench, dimension: int) -> int:

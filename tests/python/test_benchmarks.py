@@ -1,5 +1,6 @@
 """The benchmark scripts at tiny sizes. The program under test is named by the environment variable RADAPT."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +12,10 @@ from bench import kershaw, meshing, tangles, tensor_cells, timing
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
-def first_table(folder, script, part):
+def first_table(folder, script, part, *options):
     """The columns of the first table that a quick run prints, by their headings."""
     command = [sys.executable, SCRIPTS / script, part, "--quick", "--work", folder, "--time-cap", "120"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run([*command, *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     table = next(block for block in done.stdout.split("\n\n") if block.startswith("|"))
     header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
@@ -23,29 +24,34 @@ def first_table(folder, script, part):
 
 def test_a_partitioned_background_gives_as_good_a_mesh(tmp_path):
     table = first_table(tmp_path, "scale.py", "background")
-    one, four = map(float, table["Mean quality"])
-    assert table["Ranks"] == ("1", "4") and table["End"] == ("converged", "converged")
-    assert four == pytest.approx(one, abs=0.02)
+    one, *four = map(float, table["Mean quality"])
+    assert table["Ranks"] == ("1", "4", "4") and set(table["End"]) == {"converged"}
+    assert four == pytest.approx([one, one], abs=0.02)
 
 
 @pytest.mark.parametrize(
-    ("part", "elements"),
-    [
-        ("growth", ("48", "162", "384")),
-        ("large", ("384", "384")),
-        ("iterations", ("48", "162", "384")),
-        ("multigrid", ("48",) * 3 + ("162",) * 3),
-    ],
+    ("part", "elements"), [("growth", ("48", "162", "384")), ("preconditioners", ("162",) * 3)]
 )
 def test_each_size_is_measured(tmp_path, part, elements):
     assert first_table(tmp_path, "scale.py", part)["Elements"] == elements
 
 
 def test_more_ranks_share_the_same_nodes(tmp_path):
-    table = first_table(tmp_path, "scale.py", "halo")
-    two, four = map(int, table["Own nodes, mean"])
-    assert four == pytest.approx(two / 2, abs=1)
-    assert all(0 < int(halo) < two for halo in table["Halo nodes, mean"])
+    table = first_table(tmp_path, "scale.py", "ranks")
+    one, two, four = map(int, table["Own nodes, mean"])
+    assert [two, four] == pytest.approx([one / 2, one / 4], abs=1)
+    assert all(0 < int(halo) < two for halo in table["Halo nodes, mean"][1:])
+
+
+def test_more_ranks_each_hold_less_of_the_boundary(tmp_path):
+    table = first_table(tmp_path, "scale.py", "setup")
+    one, two, four = (int(count.replace(",", "")) for count in table["Boundary facets held, most"])
+    assert one > two > four and all(float(seconds) > 0 for seconds in table["Work of the busiest rank, s"])
+
+
+def test_a_release_is_timed_beside_this_one(tmp_path):
+    table = first_table(tmp_path, "release.py", "start", "--baseline", os.environ["RADAPT"])
+    assert table["Ranks"] == ("1", "4") and all(float(ratio) > 0 for ratio in table["Ratio"])
 
 
 def test_a_solver_arrives_only_once_it_stays_close():
