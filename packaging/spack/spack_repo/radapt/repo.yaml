@@ -1,0 +1,3 @@
+repo:
+  namespace: radapt
+  api: v2.0
