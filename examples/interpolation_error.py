@@ -96,7 +96,7 @@ def adapt(radapt: str, folder: Path, dim: int, degree: int) -> tuple[int, int, f
     uniform = Interpolant(mesh, dim)
     uniform.write(solution)
     before = uniform.error()
-    run(radapt, "metric", mesh, "--solution", solution, "-o", metric)
+    run(radapt, "metric", mesh, "--solution", solution, "--for-degree", degree, "-o", metric)
     run(radapt, "optimize", mesh, "--metric", metric, "--objective", "size-shape", "-o", adapted)
     return len(uniform.cells), len(uniform.tags), before, Interpolant(adapted, dim).error()
 

@@ -19,5 +19,5 @@ show radapt sample --metric wave3d --box 24 -o background.h5
 show radapt sample --metric identity --box 5 --degree 2 -o mesh.msh
 launcher=(mpirun -n 2)
 has mpirun || launcher=()
-show "${launcher[@]}" radapt optimize mesh.msh --metric background.h5 -o adapted.h5 -o adapted.msh --plot adapted.svg
-printf '\nIn %s, open adapted.svg in a browser, adapted.h5 in ParaView or adapted.msh in Gmsh.\n' "$PWD"
+show "${launcher[@]}" radapt optimize mesh.msh --metric background.h5 -o adapted.vtkhdf -o adapted.msh --plot adapted.svg
+printf '\nIn %s, open adapted.svg in a browser, adapted.vtkhdf in ParaView or adapted.msh in Gmsh.\n' "$PWD"

@@ -69,6 +69,11 @@ impl Error {
         Self::Library { library: library.into(), cause: cause.to_string() }
     }
 
+    /// What the program ends with.
+    pub(crate) fn exit_code(&self) -> u8 {
+        if matches!(self, Self::Input { .. }) { 2 } else { 1 }
+    }
+
     /// Names the file of an input error that has none yet.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
         if let Self::Input { file: file @ None, .. } = &mut self {

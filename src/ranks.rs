@@ -22,15 +22,19 @@ pub fn agree_or_abort<T>(team: &Team, result: Result<T>) -> Result<T> {
     // The lowest rank that failed speaks first, and its abort silences the others.
     let patience = Duration::from_secs_f64(5.0 + (team.rank() as f64 + 1.0).log2());
     if let (false, Err(error)) = (team.meet(result.is_err().then_some(patience)), &result) {
-        abort(team, &format_args!("on rank {}: {error}", team.rank()));
+        abort_with(team, &format_args!("on rank {}: {error}", team.rank()), error.exit_code());
     }
     agree(team, result)
 }
 
 /// Says why, and ends the job from this rank.
 pub fn abort(team: &Team, cause: &dyn std::fmt::Display) -> ! {
+    abort_with(team, cause, 1)
+}
+
+fn abort_with(team: &Team, cause: &dyn std::fmt::Display, code: u8) -> ! {
     eprintln!("radapt: error: {cause}");
-    team.communicator().abort(1)
+    team.communicator().abort(code.into())
 }
 
 /// Runs `work` on the root alone, and agrees on its failure. Collective.
@@ -73,5 +77,9 @@ pub fn same(team: &Team, what: &str, text: &str) -> Result<()> {
 
 /// A PETSc failure, agreed on. Collective.
 pub fn petsc<T>(team: &Team, result: std::result::Result<T, radapt_petsc::Error>) -> Result<T> {
-    agree_or_abort(team, result.map_err(|error| Error::library("PETSc", error)))
+    let explain = |error| match error {
+        radapt_petsc::Error::Option(cause) => Error::input(format!("PETSc cannot use its options: {cause}")),
+        other => Error::library("PETSc", other),
+    };
+    agree_or_abort(team, result.map_err(explain))
 }

@@ -10,6 +10,7 @@ unsafe extern "C" {
     pub safe fn radapt_is_started() -> c_int;
     pub fn radapt_linked_mpi(symbol: *const c_char, world: *mut *const c_void) -> *const c_char;
     pub fn radapt_message() -> *const c_char;
+    pub fn radapt_option_at_fault() -> c_int;
     pub fn radapt_catch_errors() -> c_int;
     pub fn radapt_release_errors() -> c_int;
     pub fn radapt_start(comm: MPI_Comm, count: c_int, words: *mut *mut c_char) -> c_int;

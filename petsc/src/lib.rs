@@ -13,5 +13,10 @@ pub use system::{End, Map, Operators, Solve, System};
 
 /// What PETSc said of a failure on this rank. Other ranks may not have failed.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+pub enum Error {
+    /// An option has a value that PETSc does not know, or asks for what it cannot do.
+    #[error("{0}")]
+    Option(String),
+    #[error("{0}")]
+    Other(String),
+}

@@ -34,7 +34,7 @@ fn linked(symbol: &CStr) -> Option<Linked> {
 pub fn check_one_mpi() -> Result<(), Error> {
     let Some(loaded) = linked(c"PMPI_Init") else { return Ok(()) };
     let refuse = |part: &str, own: &str| {
-        Err(Error(format!(
+        Err(Error::Other(format!(
             "this program's parts were built with different MPIs: it runs on {}, but {part} was built with {own}. \
              Load an MPI, a PETSc and an HDF5 that belong together, run `cargo clean`, and build again",
             loaded.file

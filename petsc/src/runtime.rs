@@ -33,9 +33,9 @@ impl Runtime {
         let fixed = ["radapt", "-no_signal_handler"].into_iter();
         let words: Result<Vec<_>, _> =
             fixed.chain(options.iter().map(String::as_str)).map(CString::new).collect();
-        let words = words.map_err(|_| Error("an option holds a NUL character".into()))?;
+        let words = words.map_err(|_| Error::Option("an option holds a NUL character".into()))?;
         if IN_USE.swap(true, Ordering::SeqCst) {
-            return Err(Error("is already in use by this process".into()));
+            return Err(Error::Other("is already in use by this process".into()));
         }
         let mut runtime = Self { arguments: None, one_thread: PhantomData };
         if ffi::radapt_is_started() == 0 {
@@ -80,9 +80,12 @@ impl Runtime {
         if code == 0 {
             return Ok(());
         }
-        // SAFETY: the message is a static, NUL-terminated buffer that only this thread writes.
-        let message = unsafe { CStr::from_ptr(ffi::radapt_message()) }.to_string_lossy();
-        Err(Error(if message.is_empty() { format!("error {code}") } else { message.replace('\n', " ") }))
+        // SAFETY: these read statics that only this thread writes. The message is NUL-terminated.
+        let (message, is_option) = unsafe {
+            (CStr::from_ptr(ffi::radapt_message()).to_string_lossy(), ffi::radapt_option_at_fault() != 0)
+        };
+        let cause = if message.is_empty() { format!("error {code}") } else { message.replace('\n', " ") };
+        Err(if is_option { Error::Option(cause) } else { Error::Other(cause) })
     }
 }
 

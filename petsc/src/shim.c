@@ -27,6 +27,7 @@ typedef struct {
 } System;
 
 static char message[1024];
+static int option_at_fault;
 
 static PetscErrorCode keep_message(MPI_Comm comm, int line, const char *function, const char *file,
                                    PetscErrorCode code, PetscErrorType type, const char *text, void *context) {
@@ -36,11 +37,22 @@ static PetscErrorCode keep_message(MPI_Comm comm, int line, const char *function
     (void)PetscErrorMessage(code, &kind, NULL);
     snprintf(message, sizeof message, "%s (in %s)", text && strlen(text) > 1 ? text : kind ? kind : "error", function);
   }
+  /* This is called for each function on the stack. Some names are only looked up when the solver is set up. */
+  option_at_fault |= strstr(function, "SetFromOptions") || strstr(function, "PetscOptions") ||
+                     strstr(function, "MatGetOrdering") || code == PETSC_ERR_ARG_UNKNOWN_TYPE ||
+                     code == PETSC_ERR_MISSING_FACTOR || code == PETSC_ERR_SUP;
   return code;
 }
 
 const char *radapt_message(void) { return message; }
-int radapt_catch_errors(void) { message[0] = 0; return (int)PetscPushErrorHandler(keep_message, NULL); }
+int radapt_option_at_fault(void) { return option_at_fault; }
+
+int radapt_catch_errors(void) {
+  message[0] = 0;
+  option_at_fault = 0;
+  return (int)PetscPushErrorHandler(keep_message, NULL);
+}
+
 int radapt_release_errors(void) { return (int)PetscPopErrorHandler(); }
 int radapt_index_bits(void) { return 8 * (int)sizeof(PetscInt); }
 

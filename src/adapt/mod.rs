@@ -47,7 +47,7 @@ use boundary::Boundary;
 use formulation::{Formulation, likely_cause};
 use problem::{Outcome, Problem, Settings};
 use reconnect::Reconnection;
-use report::{HaloSizes, Report, Status};
+use report::{HaloSizes, Moved, Report, Status};
 use run::{Observer, Resume, Run, Stage};
 use session::Session;
 use std::cell::RefCell;
@@ -86,7 +86,9 @@ fn run_in<const D: usize>(
     let mut report = Report::new(team, &mesh);
 
     // The metric M, the parts, and the boundary's place on the model.
+    observer.stage("preparing the metric");
     let mut metric = watch.time("background", || metric::build::<D>(team, metric, settings, observer))?;
+    observer.stage("partitioning");
     let (part, outline) = divide(session, &mut mesh, settings, observer)?;
     let mut fold = part.fold.clone();
     if !settings.may_reconnect() {
@@ -95,6 +97,7 @@ fn run_in<const D: usize>(
     watch.time("background", || metric::check_overlap(team, &mut metric, &part, observer))?;
     let metric = RefCell::new(metric);
     let survey = |part: Part<D>, outline: Outline, mesh: &Mesh, observer: &mut dyn Observer| {
+        observer.stage("measuring the given mesh");
         let boundary = watch.time("boundary", || {
             Boundary::new(team, outline, cad.as_ref(), &part.curve, settings, observer)
         })?;
@@ -134,6 +137,7 @@ fn run_in<const D: usize>(
     }
 
     // The objective, over the nodes that may move.
+    observer.stage("setting up");
     let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
     ties.notes.iter().for_each(|note| observer.note(note));
     let [straight_penalty, penalty] = watch.time("boundary", || {
@@ -178,7 +182,10 @@ fn run_in<const D: usize>(
 
     // Judge the result.
     let Run { mut report, observer, ledger, .. } = run;
+    observer.stage("measuring the result");
+    let given = mesh.points.clone();
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
+    report.moved = Some(Moved::between(team, given, &mesh.points));
     report.reconnection = settings.may_reconnect().then_some(ledger.changes);
     if let Some(Reconnection { supports, .. }) = reconnection.filter(|_| ledger.changes.total() > 0) {
         let (part, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;

@@ -67,6 +67,22 @@ pub(crate) struct EdgeLengths {
     pub max: f64,
 }
 
+/// How many nodes a run has moved, and the longest move.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct Moved {
+    pub nodes: u64,
+    pub farthest: f64,
+}
+
+impl Moved {
+    pub fn between(team: &Team, given: Vec<[f64; 3]>, now: &[[f64; 3]]) -> Self {
+        let distance = |(a, b): ([f64; 3], &[f64; 3])| (a[0] - b[0]).hypot(a[1] - b[1]).hypot(a[2] - b[2]);
+        let moves = given.into_iter().zip(now).filter(|(a, b)| a != *b).map(distance);
+        let (nodes, farthest) = moves.fold((0u64, 0.0), |(count, most), one| (count + 1, one.max(most)));
+        Self { nodes: team.sum(nodes), farthest: team.max(farthest) }
+    }
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct BackgroundUse {
     pub mode: BackgroundMode,
@@ -146,6 +162,8 @@ pub struct Report {
     /// The changes of connectivity, if the run was allowed any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reconnection: Option<Changes>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) moved: Option<Moved>,
     /// The first hundred elements that are not proved valid.
     pub invalid_elements: Vec<InvalidElement>,
     #[serde(skip_serializing_if = "Option::is_none")]

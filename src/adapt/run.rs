@@ -61,6 +61,9 @@ pub trait Observer {
     /// Something that the user should know.
     fn note(&mut self, _note: &str) {}
 
+    /// The run begins the stage of this name, or goes on with it.
+    fn stage(&mut self, _name: &'static str) {}
+
     /// The mesh as it came, once it has been judged.
     fn initial(&mut self, _outcome: &dyn Fn() -> Outcome) {}
 

@@ -45,6 +45,7 @@ pub fn solve<const D: usize>(
         };
         let ended = settle(run, whole, damping, most, changed.take(), mesh)?;
         if let Some(round) = round.filter(|_| run.goes_on()) {
+            run.observer.stage("reconnecting");
             changed = run.session.watch.time("reconnection", || round.round(run, whole, mesh))?;
         }
         match ended.or(run.stop) {
@@ -53,7 +54,10 @@ pub fn solve<const D: usize>(
         }
     };
     match status {
-        Status::Converged if run.settings.curving => repair::worst(run, whole, &lift(run.session, mesh)),
+        Status::Converged if run.settings.curving => {
+            run.observer.stage("improving the worst elements");
+            repair::worst(run, whole, &lift(run.session, mesh))
+        }
         _ => Ok(status),
     }
 }
@@ -74,10 +78,14 @@ fn settle<const D: usize>(
     mesh: &Mesh,
 ) -> Result<Option<Status>> {
     let to_mesh = lift(run.session, mesh);
-    match whole.evaluator.invalid() {
-        0 if run.settings.curving => repair::poor(run, whole, changed, &to_mesh).map(Some),
-        0 => minimize::iterate(run, whole, damping, most, &to_mesh),
-        _ => Ok(Some(run.stop.unwrap_or(Status::Invalid))),
+    if whole.evaluator.invalid() > 0 {
+        Ok(Some(run.stop.unwrap_or(Status::Invalid)))
+    } else if run.settings.curving {
+        run.observer.stage("improving poor elements");
+        repair::poor(run, whole, changed, &to_mesh).map(Some)
+    } else {
+        run.observer.stage("adapting");
+        minimize::iterate(run, whole, damping, most, &to_mesh)
     }
 }
 
@@ -107,6 +115,7 @@ fn start<const D: usize>(
         damping = if run.stage.degree_one { 1.0 } else { progress.damping };
         watch.time("revision", || whole.aim(settings, run.stage.exponent));
     } else {
+        run.observer.stage("placing the boundary");
         let reference = whole.evaluator.part.points.clone();
         watch.time("revision", || {
             place::on_model(whole);
@@ -120,9 +129,15 @@ fn start<const D: usize>(
     }
     run.report.seconds_before_first_iteration = Some(team.max(watch.elapsed()));
     run.report.work_before_first_iteration = Some(Spread::over(team, team.seconds_worked()));
+    if run.stage.degree_one {
+        run.observer.stage("adapting at degree 1");
+    }
     let started = run.stage.degree_one && degree_one::start(run, whole, sites, straight_penalty, &to_mesh)?;
     run.stage.degree_one = false;
     if !started {
+        if whole.evaluator.invalid() > 0 {
+            run.observer.stage("untangling");
+        }
         let least_scaled = if settings.curving { formulation::SCALED_JACOBIAN } else { 0.0 };
         // From a valid mesh, the penalty draws the boundary to the model sooner than untangling would free its cells.
         match given.or_else(|| may_retreat.then(|| degree_one::straight_if_valid(whole)).flatten()) {

@@ -4,7 +4,7 @@ use crate::Error;
 use crate::adapt::run::Progress;
 use crate::io::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
@@ -19,11 +19,15 @@ pub struct Console {
     quiet: bool,
     start: Instant,
     bar: RefCell<Option<ProgressBar>>,
+    stage: Cell<&'static str>,
+    /// Those so far, for the closing lines.
+    warnings: RefCell<Vec<String>>,
 }
 
 impl Console {
     pub fn new(root: bool, quiet: bool) -> Self {
-        Self { root, quiet, start: Instant::now(), bar: RefCell::default() }
+        let (bar, stage, warnings) = Default::default();
+        Self { root, quiet, start: Instant::now(), bar, stage, warnings }
     }
 
     /// Writes a line to standard error, above the bar if there is one.
@@ -43,9 +47,17 @@ impl Console {
 
     /// `--quiet` silences all but warnings.
     pub fn note(&self, note: &str) {
-        if !self.quiet || note.starts_with("warning") {
+        let is_warning = note.starts_with("warning");
+        if is_warning {
+            self.warnings.borrow_mut().push(printable(note).to_string());
+        }
+        if is_warning || !self.quiet {
             self.line(&format!("radapt: {note}"));
         }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.borrow().clone()
     }
 
     /// Runs `work`, and shows the notes that it leaves.
@@ -71,23 +83,38 @@ impl Console {
         let text = format!(
             "iteration {iterations:>3}  objective {objective:<11.6}  {state}  CG {linear_iterations}"
         );
+        let done = if *invalid > 0 { 0.0 } else { 100.0 * decrease.ln() / (tolerance / 10.0).ln() };
+        self.show(&text, |bar| {
+            bar.set_position(bar.position().max(done.min(99.0) as u64));
+            bar.set_message(text.clone());
+        });
+    }
+
+    /// Names the stage, if it is a new one: in front of the bar on a terminal, and in a line otherwise.
+    pub fn stage(&self, name: &'static str) {
+        if self.stage.replace(name) != name {
+            self.show(&format!("stage: {name}"), |bar| {
+                bar.set_position(0);
+                bar.set_message("");
+                bar.set_prefix(name);
+            });
+        }
+    }
+
+    /// Updates the bar on a terminal, and writes the `line` otherwise.
+    fn show(&self, line: &str, update: impl FnOnce(&ProgressBar)) {
         if self.quiet || !self.root {
             return;
         } else if !std::io::stderr().is_terminal() {
-            return self.line(&text);
+            return self.line(line);
         }
-        let mut bar = self.bar.borrow_mut();
-        let bar = bar.get_or_insert_with(|| {
-            let style =
-                ProgressStyle::with_template("{msg}  {wide_bar} {elapsed}").expect("a valid template");
-            let bar = ProgressBar::new(100).with_style(style).with_elapsed(self.start.elapsed());
-            // The clock shows that a long iteration is alive.
+        update(self.bar.borrow_mut().get_or_insert_with(|| {
+            let style = ProgressStyle::with_template("{prefix}  {wide_bar} {elapsed}\n{msg}");
+            let bar = ProgressBar::new(100).with_style(style.expect("a valid template"));
+            // The clock shows that a long stage or iteration is alive.
             bar.enable_steady_tick(Duration::from_secs(1));
-            bar
-        });
-        let done = if *invalid > 0 { 0.0 } else { 100.0 * decrease.ln() / (tolerance / 10.0).ln() };
-        bar.set_position(bar.position().max(done.min(99.0) as u64));
-        bar.set_message(text);
+            bar.with_elapsed(self.start.elapsed())
+        }));
     }
 
     /// Clears the bar, if there is one.

@@ -14,12 +14,13 @@ mod watcher;
 
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
-use crate::ranks::agree;
+use crate::ranks::{agree, petsc};
 use crate::{Error, Result};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
 use console::Console;
 use radapt_partition::Team;
+use radapt_petsc::System;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -70,8 +71,7 @@ fn exit_code(result: Result<Status>) -> u8 {
     match result {
         Ok(Status::Converged | Status::Valid) => 0,
         Ok(_) => 3,
-        Err(Error::Input { .. }) => 2,
-        Err(_) => 1,
+        Err(error) => error.exit_code(),
     }
 }
 
@@ -88,6 +88,10 @@ fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) 
     let refusal = |word| Error::input(format!("PETSc's options begin with a dash, but {word} follows --"));
     agree(&team, stray.map(refusal).map_or(Ok(()), Err))?;
     let session = Session::start(team, options, start)?;
+    if session.team.any(!options.is_empty()) {
+        // A solver without rows reads the options too, and finds most bad values before any file is read.
+        petsc(&session.team, System::<3>::new(&session.petsc, session.team.communicator(), 0))?;
+    }
     let done = match arguments.command {
         Command::Curve(curve) => return optimize::run(&session, &(*curve).into(), true, console),
         Command::Optimize(optimize) => return optimize::run(&session, &optimize, false, console),

@@ -5,16 +5,17 @@ mod carried;
 use super::arguments::{Inputs, Optimize};
 use super::checkpoint::Checkpoint;
 use super::console::Console;
+use super::files;
+use super::table::{self, Closing};
 use super::watcher::{Watcher, slurm_seconds_left};
-use super::{files, table};
 use crate::adapt::Task;
 use crate::adapt::problem::{Outcome, Problem, Settings};
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
 use crate::io::contents::Extras;
 use crate::io::format::{Format, solution_beside};
+use crate::io::parallel;
 use crate::io::replace::replace;
-use crate::io::{parallel, svg};
 use crate::ranks::on_root;
 use crate::{Error, Result, adapt};
 use carried::Carried;
@@ -23,17 +24,19 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
-    let (problem, ..) = load(session, inputs, &[], false, console)?;
+    let Loaded { problem, .. } = load(session, inputs, &[], false, console)?;
     let outcome =
         adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
-    conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
+    let outcome = outcome.map_err(|error| blame_mesh(error, inputs))?;
+    conclude(session, inputs, None, outcome, &Closing::default(), console)
 }
 
 pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Console) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
     let (inputs, mut settings) = (&arguments.inputs, Settings { curving, ..arguments.settings() });
     settings.check()?;
-    let (problem, cad, mut carried) = load(session, inputs, &arguments.solve.output, curving, console)?;
+    let Loaded { problem, cad, mut carried, raised_from } =
+        load(session, inputs, &arguments.solve.output, curving, console)?;
 
     let mut watcher = Watcher::new(session, console);
     (watcher.tolerance, watcher.max_iterations) = (settings.tolerance, settings.max_iterations);
@@ -60,12 +63,17 @@ pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Con
 
     let outcome = adapt::run(session, problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
         .map_err(|error| blame_mesh(error, inputs))?;
-    console.end_progress();
+    console.stage("writing");
     watch.time("output", || {
         carried.follow(team, &outcome.mesh, console)?;
         write_outputs(team, arguments, &outcome, carried, console)
     })?;
-    conclude(session, inputs, watcher.initial, outcome, console)
+    let closing = Closing {
+        raised_from,
+        outputs: &arguments.solve.output,
+        has_checkpoint: arguments.solve.checkpoint.is_some(),
+    };
+    conclude(session, inputs, watcher.initial, outcome, &closing, console)
 }
 
 /// One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
@@ -123,20 +131,28 @@ fn blame_mesh(error: Error, inputs: &Inputs) -> Error {
     }
 }
 
-/// The problem, the bytes of its CAD file and what goes on to the outputs, once it is known that they can
-/// be written.
+struct Loaded {
+    problem: Problem,
+    /// The bytes of the CAD files.
+    cad: Vec<u8>,
+    carried: Carried,
+    raised_from: Option<usize>,
+}
+
+/// Reads the inputs, and checks that the outputs can be written.
 fn load(
     session: &Session,
     inputs: &Inputs,
     outputs: &[PathBuf],
     curving: bool,
     console: &Console,
-) -> Result<(Problem, Vec<u8>, Carried)> {
+) -> Result<Loaded> {
     let (team, watch) = (&session.team, &session.watch);
     for path in inputs.given.report.iter().chain(&inputs.given.plot) {
         files::check_file(team, path)?;
         refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
     }
+    console.stage("reading");
     let (mut mesh, carried) = watch.time("input", || match outputs {
         [] => Ok((
             console.noting(|notes| parallel::read_mesh(team, &inputs.given.mesh, notes))?,
@@ -144,6 +160,7 @@ fn load(
         )),
         _ => Carried::read(team, inputs, curving, console),
     })?;
+    let given_degree = mesh.degree;
     if let Some(degree) = inputs.given.degree.or((curving && mesh.degree == 1).then_some(2)) {
         mesh = watch
             .time("elevation", || mesh.elevate(team, degree))
@@ -154,7 +171,13 @@ fn load(
         let paths = Some(&inputs.given.cad).filter(|paths| !paths.is_empty());
         let (cad, bytes) = paths.map(|paths| parallel::read_cad(team, paths)).transpose()?.unzip();
         let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.given.mesh), console)?;
-        Ok((Problem { mesh, metric, cad }, bytes.unwrap_or_default(), carried))
+        let raised_from = (mesh.degree > given_degree).then_some(given_degree);
+        Ok(Loaded {
+            problem: Problem { mesh, metric, cad },
+            cad: bytes.unwrap_or_default(),
+            carried,
+            raised_from,
+        })
     })
 }
 
@@ -164,6 +187,7 @@ fn conclude(
     inputs: &Inputs,
     initial: Option<Outcome>,
     mut outcome: Outcome,
+    closing: &Closing,
     console: &Console,
 ) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
@@ -172,10 +196,12 @@ fn conclude(
             Some(initial) => vec![("initial", initial), ("adapted", &outcome)],
             None => vec![("mesh", &outcome)],
         };
-        plot(session, path, &inputs.given.mesh.file_name().unwrap_or_default().to_string_lossy(), &shown)?;
+        let title = inputs.given.mesh.file_name().unwrap_or_default().to_string_lossy();
+        let svg = watch.time("plot", || session.plot(&title, &shown))?.unwrap_or_default();
+        on_root(team, || replace(path, |out| out.write_all(svg.as_bytes())))?;
     }
     outcome.report.add_costs(team, watch);
-    console.table(&table::of(&outcome.report));
+    console.table(&table::of(&outcome.report, closing, console.warnings()));
     if let Some(path) = &inputs.given.report {
         let json = |out: &mut dyn Write| {
             serde_json::to_writer_pretty(&mut *out, &outcome.report)?;
@@ -184,20 +210,4 @@ fn conclude(
         on_root(team, || replace(path, json))?;
     }
     Ok(outcome.report.status)
-}
-
-/// Gathers the labelled outcomes on the root, and draws them side by side.
-fn plot(session: &Session, path: &Path, title: &str, shown: &[(&str, &Outcome)]) -> Result<()> {
-    let team = &session.team;
-    let gather =
-        |o: &Outcome| (o.mesh.gather(team), team.gather(o.metric.clone()), team.gather(o.quality.clone()));
-    let wholes: Vec<_> = shown.iter().map(|(label, outcome)| (*label, gather(outcome))).collect();
-    let panels: Vec<_> = wholes
-        .iter()
-        .map(|(label, (mesh, metric, quality))| svg::Panel { label, mesh, metric, quality })
-        .collect();
-    session
-        .watch
-        .time("plot", || on_root(team, || replace(path, |out| svg::draw(out, title, &panels))))
-        .map(drop)
 }

@@ -1,15 +1,26 @@
 //! The report as a table.
 
-use crate::adapt::report::{InvalidElement, Report, Status};
+use crate::adapt::report::{InvalidElement, Moved, Report, Status};
 use crate::geometry::coordinates;
+use crate::io::text::printable;
 use crate::quality::statistics::{Distance, Statistics};
 use crate::reconnect::changes::Changes;
+use std::path::PathBuf;
 
 /// The most invalid elements that the table names.
 const NAMED: usize = 10;
 
-/// What `optimize` and `quality` print at their end.
-pub fn of(report: &Report) -> String {
+/// What a run has done that its report does not hold.
+#[derive(Default)]
+pub struct Closing<'a> {
+    /// The input's degree, if it was raised.
+    pub raised_from: Option<usize>,
+    pub outputs: &'a [PathBuf],
+    pub has_checkpoint: bool,
+}
+
+/// What `curve`, `optimize` and `quality` print at their end. A long log hides its `warnings`, so they come again.
+pub fn of(report: &Report, closing: &Closing, warnings: Vec<String>) -> String {
     let Report { shapes, nodes, degree, .. } = report;
     let counts: Vec<String> = shapes
         .iter()
@@ -23,9 +34,19 @@ pub fn of(report: &Report) -> String {
             edges.count, edges.min, edges.max, edges.mean
         ));
     }
+    lines.extend(closing.raised_from.map(|given| format!("raised from degree {given} to {degree}")));
+    lines.extend(report.moved.map(|Moved { nodes: count, farthest }| match count {
+        0 => "moved no node".into(),
+        _ => format!("moved {count} of {nodes} nodes, by at most {farthest:.2e}"),
+    }));
     lines.extend(report.reconnection.filter(|changes| changes.total() > 0).map(reconnection));
+    lines.extend(closing.outputs.iter().map(|path| format!("wrote {}", printable(&path.to_string_lossy()))));
+    if report.result.is_some() {
+        lines.extend(warnings);
+    }
     lines.extend(report.invalid_elements.iter().take(NAMED).map(invalid_element));
     lines.extend(report.result.is_some().then(|| ending(report)));
+    lines.extend(report.result.and(next_step(report.status, closing.has_checkpoint)).map(String::from));
     lines.push(match report.result.unwrap_or(report.initial).invalid {
         0 => "every element is proved valid".into(),
         invalid => format!("{invalid} elements are not valid"),
@@ -83,4 +104,21 @@ fn ending(report: &Report) -> String {
     };
     let cost = format!("{:.1} s on {ranks} x {threads} threads", report.seconds["total"]);
     format!("{end} after {iterations} iterations ({linear_iterations} CG) in {cost}")
+}
+
+/// What to do about a run that has not converged.
+fn next_step(status: Status, has_checkpoint: bool) -> Option<&'static str> {
+    Some(match status {
+        Status::Converged => return None,
+        Status::Invalid | Status::Valid => "refine the mesh at the invalid elements, or try --reconnect",
+        Status::Stalled => {
+            "look for a jump in the metric, and smooth it; or accept the mesh with a larger --tolerance"
+        }
+        Status::IterationLimit if has_checkpoint => {
+            "to go on, run again with --resume and a larger --max-iterations"
+        }
+        Status::IterationLimit => "to converge, run again with a larger --max-iterations",
+        _ if has_checkpoint => "to go on, run again with --resume",
+        _ => "with --checkpoint FILE, a run that is cut short can go on with --resume",
+    })
 }

@@ -41,7 +41,7 @@ impl Cores {
             ))
         } else if on_node > self.of_all_ranks {
             Some(format!(
-                "warning: {on_node} threads share a node's {} cores, which is slow",
+                "warning: {on_node} threads share a node's {} cores, which is slow; use fewer ranks, or a lower --threads",
                 self.of_all_ranks
             ))
         } else {

@@ -85,6 +85,10 @@ impl Observer for Watcher<'_> {
         self.console.note(note);
     }
 
+    fn stage(&mut self, name: &'static str) {
+        self.console.stage(name);
+    }
+
     fn initial(&mut self, outcome: &dyn Fn() -> Outcome) {
         self.initial = self.keeps_initial.then(outcome);
         self.last_iteration = self.session.watch.elapsed();

@@ -66,7 +66,7 @@ fn carry_in<const D: usize>(
             "{count} points lie outside the fields' mesh, by at most {farthest:.2e}, and take its nearest values"
         );
         notes.push(if farthest > FAR * from.diagonal() {
-            format!("warning: {cause}: {boxes}")
+            format!("warning: {cause}: {boxes}; check that both have the same units and origin")
         } else {
             cause
         });

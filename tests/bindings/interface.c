@@ -194,7 +194,7 @@ int main(int argc, char **argv) {
 
   /* The host's options reach radapt only with the prefix. */
   REQUIRE(!PetscOptionsInsertString(NULL, "-radapt_pc_type unheard_of"));
-  REQUIRE(radapt_optimize(s, mesh, &made) == RADAPT_FAILED && strstr(radapt_error_message(), "unheard_of"));
+  REFUSED(radapt_optimize(s, mesh, &made), "unheard_of");
   OK(radapt_session_destroy(s));
   OK(radapt_session_create(MPI_COMM_SELF, &s));
   REFUSED(radapt_quality(s, mesh, &made), "belongs to another session");

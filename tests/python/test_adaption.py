@@ -191,12 +191,19 @@ def test_a_mistyped_petsc_option_is_reported() -> None:
     assert radapt("optimize in.msh -o out.msh -q -- -pc_tpye gamg", 3).err.count("-pc_tpye") == 1
 
 
-@pytest.mark.parametrize("options", ["-pc_type nonsense", "-ksp_rtol nonsense"])
+@pytest.mark.parametrize("options", [
+    "-pc_type nonsense", "-ksp_rtol nonsense", "-sub_pc_type nonsense", "-sub_pc_factor_mat_ordering_type nonsense",
+    "-pc_type lu -pc_factor_mat_solver_type nonsense",
+])
 def test_a_bad_value_for_petsc_is_one_error(options: str) -> None:
     block(2, 1)
     before = files()
-    assert "nonsense" in radapt(f"optimize in.msh -o out.msh -- {options}", 3, code=1).error
+    assert "nonsense" in radapt(f"optimize in.msh -o out.msh -- {options}", 3, code=2).error
     assert files() == before
+
+
+def test_a_bad_value_for_petsc_is_found_before_the_files_are_read() -> None:
+    assert "nonsense" in radapt("optimize missing.msh -o out.msh -- -ksp_type nonsense", code=2).error
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

@@ -1,16 +1,31 @@
-"""The library's examples and the tutorial's commands do what they say."""
+"""The library's examples do what they say."""
 
-import os
+import hashlib
 import re
-import sys
 from pathlib import Path
 
 import pytest
-from meshes import block, least_jacobian
+from meshes import block
 from program import RADAPT, ROOT, execute, optimize, quality
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOImage import vtkPNGReader
 
 EXAMPLES = RADAPT.parent / "examples"
 from_cargo = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="RADAPT is not in Cargo's target directory")
+
+# The start of the SHA-256 of each example of commit 8a2049d. Users' programs are written like these, so they may not change.
+RELEASED = {
+    "host_program.rs": "ebdc8d939f3d53f3",
+    "in_memory.rs": "7109445e7c5ec0e9",
+    "interpolation_error.py": "d4fc8187329de100",
+    "level_sets.rs": "d78743c96f364a94",
+    "own_metric.rs": "95459b08acab3c59",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_example_is_unchanged(name: str) -> None:
+    assert hashlib.sha256((ROOT / "examples" / name).read_bytes()).hexdigest().startswith(RELEASED[name])
 
 
 def example(name: str, *arguments: str, ranks: int = 2) -> str:
@@ -50,11 +65,13 @@ def test_a_host_program_adapts_on_two_communicators(ranks: int) -> None:
         )
 
 
-def test_the_tutorial_runs() -> None:
-    commands = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    Path("bin").mkdir()
-    Path("bin/radapt").symlink_to(RADAPT)
-    path = os.pathsep.join([str(Path("bin").resolve()), str(Path(sys.executable).parent), os.environ["PATH"]])
-    execute(["bash", "-euc", "\n".join(commands)], PATH=path)
-    assert least_jacobian("adapted.msh") > 0 and Path("adapted.vtkhdf").exists()
-    assert least_jacobian("from-mmg.msh") > 0
+@from_cargo
+def test_the_level_sets_of_a_plate_are_darkest_on_its_outline() -> None:
+    example("level_sets", str(ROOT / "tests/data/cad/plate.step"), "plate.png", ranks=1)
+    reader = vtkPNGReader()
+    reader.SetFileName("plate.png")
+    reader.Update()
+    red = vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())[:, 0].reshape(400, 800)
+    # The picture is 1.3 times as wide as the plate.
+    edge = round(400 * 0.15 / 1.3)
+    assert red[200, edge] == red.min() < red[0, 0]

@@ -59,7 +59,7 @@ def test_a_petsc_error_on_one_rank(rank: int, option: str) -> None:
         options = f"-- {option} nonsense" if own == rank else ""
         launch += ["-n", "1", *words(f"optimize in.msh --metric background.msh -o in.msh {options}"), ":"]
     with started(launch[:-1]) as job:
-        assert "nonsense" in job.finish(1).error
+        assert "nonsense" in job.finish(2).error
     assert files() == before
 
 

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import shutil
 import zlib
 from pathlib import Path
@@ -11,7 +12,7 @@ import h5py
 import numpy as np
 import pytest
 from meshes import block, block_with_metric, layer, layer_at, read
-from program import ROOT, files, optimize, quality, radapt, refused
+from program import ROOT, files, optimize, quality, radapt, refused, started, words
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
@@ -174,6 +175,24 @@ def test_damage_to_the_structure_of_a_file_is_refused() -> None:
     for place in (header + offset for header in headers for offset in (8, 30, 60)):
         Path("in.h5").write_bytes(whole[:place] + bytes([whole[place] ^ 0x40]) + whole[place + 1 :])
         assert "in.h5" in refused("quality in.h5")
+
+
+@pytest.mark.parametrize("name", ["v1-background.h5", "v2-result.h5"])
+def test_a_mutated_file_is_read_or_refused(name: str) -> None:
+    """RADAPT_MUTATIONS sets the number of inputs, and RADAPT_SEED the first seed."""
+    whole = (SAMPLES / name).read_bytes()
+    first, count = int(os.environ.get("RADAPT_SEED", 0)), int(os.environ.get("RADAPT_MUTATIONS", 3))
+    # Most of a small file is padding.
+    used = np.flatnonzero(np.frombuffer(whole, np.uint8))
+    for seed in range(first, first + count):
+        random, damaged = np.random.default_rng(seed), bytearray(whole)
+        for place in random.choice(used, random.integers(1, 4)):
+            damaged[place] = random.integers(256)
+        Path("in.h5").write_bytes(damaged)
+        print(f"RADAPT_SEED={seed}")
+        with started(words("convert in.h5 out.msh")) as job:
+            run = job.finish(0, 2)
+            assert job.process.returncode == 0 or "in.h5" in run.error
 
 
 def test_damage_to_any_array_of_a_checkpoint_is_refused() -> None:

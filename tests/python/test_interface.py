@@ -8,8 +8,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import gmsh
+import numpy as np
 import pytest
-from meshes import block, layer
+from meshes import block, layer, read
 from program import ROOT, optimize, quality, radapt, refused, words
 
 COMMANDS = ["curve", "optimize", "quality", "convert", "sample", "metric", "transfer", "completions"]
@@ -65,6 +66,29 @@ def test_a_batch_log_has_one_plain_line_an_iteration() -> None:
     assert radapt("optimize in.msh -o out.msh --quiet").err == ""
 
 
+def test_a_log_names_each_stage_once_and_in_order() -> None:
+    block(2, 1)
+    log = radapt(f"optimize in.msh {layer(2)} --degree 2 -o out.msh", 2).err
+    stages = re.findall("^stage: (.*)", log, re.MULTILINE)
+    assert (stages[0], stages[-1]) == ("reading", "writing") and len(set(stages)) == len(stages)
+    assert log.index("stage: setting up") < log.index("iteration") < log.index("stage: measuring the result")
+
+
+def test_the_closing_lines_say_what_changed_and_what_to_do() -> None:
+    block(2, 1)
+    radapt("convert in.msh raised.msh --degree 2")
+    options = "--degree 2 -o out.msh -o out.vtu --max-iterations 2 -- -mistyped"
+    lines = radapt(f"optimize in.msh {layer(2)} {options}", 2, code=3).out.splitlines()
+    before, after = (read(name).points for name in ("raised.msh", "out.msh"))
+    moves = np.linalg.norm(after - before, axis=1)
+    count, total, farthest = re.fullmatch(r"moved (\d+) of (\d+) nodes, by at most (.*)", lines[-7]).groups()
+    assert (int(count), int(total)) == (np.count_nonzero(moves), len(moves))
+    assert float(farthest) == pytest.approx(moves.max(), rel=0.01)
+    assert lines[-8] == "raised from degree 1 to 2" and lines[-6:-4] == ["wrote out.msh", "wrote out.vtu"]
+    assert lines[-4].startswith("warning") and "-mistyped" in lines[-4]
+    assert "--max-iterations" in lines[-2] and lines[-1] == "every element is proved valid"
+
+
 def test_a_terminal_gets_a_bar_that_is_cleared() -> None:
     block(2, 2)
     screen, terminal = pty.openpty()
@@ -75,7 +99,7 @@ def test_a_terminal_gets_a_bar_that_is_cleared() -> None:
         with open(screen, "rb", buffering=0) as reader, pytest.raises(OSError, match="Input/output"):
             while chunk := reader.read(4096):
                 shown += chunk
-    assert b"iteration" in shown and shown.endswith(b"\x1b[2K")
+    assert b"reading" in shown and b"iteration" in shown and shown.endswith(b"\x1b[2K")
 
 
 def test_hostile_names_stay_text() -> None:

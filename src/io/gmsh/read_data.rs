@@ -230,7 +230,9 @@ impl Joiner<'_> {
         let (site, conversions) = match section.site(mesh, dim, rows, self.incomplete) {
             Ok(found) => found,
             Err(cause) => {
-                notes.push(format!("warning: field \"{shown}\" is skipped: {cause}"));
+                notes.push(format!(
+                    "warning: field \"{shown}\" is skipped: {cause}; to keep it, save it as data on the nodes"
+                ));
                 return Ok(());
             }
         };

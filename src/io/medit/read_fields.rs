@@ -75,7 +75,7 @@ impl FieldReader {
                 }
                 (degree, nodes) => {
                     self.notes.push(format!(
-                        "warning: {title} is skipped: it has {nodes} nodes at degree {degree}"
+                        "warning: {title} is skipped: it has {nodes} nodes at degree {degree}; to keep it, write it with all nodes of a degree up to {MAX_DEGREE}"
                     ));
                     return Ok(false);
                 }
@@ -109,7 +109,7 @@ impl FieldReader {
                 Ok(order) => order,
                 Err(cause) => {
                     notes.push(format!(
-                        "warning: a field is skipped: its nodes in a {} {cause}",
+                        "warning: a field is skipped: its nodes in a {} {cause}; to keep it, write it on equally spaced nodes",
                         shape.name()
                     ));
                     return false;

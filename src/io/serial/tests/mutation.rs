@@ -5,8 +5,9 @@
 use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric, mixed};
 use super::shapes::incomplete;
 use super::*;
+use crate::geometry::Representation;
 use crate::io::scanner::Storage;
-use crate::io::{References, gmsh, medit, pos};
+use crate::io::{References, gmsh, medit, pos, step};
 use fastrand::Rng;
 use std::sync::LazyLock;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -181,6 +182,14 @@ fn views() {
     let mut samples = written("a.pos", FLAVOURS[0]);
     samples.push(POS.repeat(2).into());
     survive("Gmsh view", samples, |bytes| usable(pos::read(bytes)));
+}
+
+#[test]
+fn models() {
+    let read = |name| std::fs::read(format!("{}/tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    survive("STEP", ["torus", "vase", "cone", "inches", "wing"].map(read).into(), |bytes| {
+        step::parse(bytes).and_then(|model| model.prepare(3, 1.0, Representation::Auto)).is_ok()
+    });
 }
 
 #[test]
