@@ -10,7 +10,7 @@ use crate::constraints::Constraints;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::metric::background::Background;
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::metric::sampling::{Hint, NO_HINT};
 use crate::quality::means;
 use crate::{Mesh, Problem, Result, Session, Settings};

@@ -8,7 +8,7 @@ use crate::element::small;
 use crate::mesh::part::Part;
 use crate::mesh::{Mesh, Tensor};
 use crate::metric::background::{Background, BackgroundMode};
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::{Error, Result};
 use radapt_partition::{Team, Window};
 use rayon::prelude::*;

@@ -3,6 +3,7 @@
 use super::Task;
 use super::callbacks::{Callbacks, Caller};
 use super::problem::{Outcome, Problem, Settings, Source};
+use super::run::{Observer, Progress};
 use crate::mesh::Mesh;
 use crate::solver::stopwatch::Stopwatch;
 use crate::{Error, Result, Shape, ranks};
@@ -10,6 +11,7 @@ use mpi::traits::Communicator;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
 use std::cell::RefCell;
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 /// The ranks that work together, with PETSc running on them.
@@ -94,12 +96,39 @@ impl Session {
         self.timed(problem, settings, Task::Judge)
     }
 
+    /// From now on, `callback` gets what the program would print as notes. A warning begins with `warning`.
+    ///
+    /// Not collective: any of the ranks may listen.
+    pub fn on_note(&mut self, callback: impl FnMut(&str) + 'static) {
+        self.callbacks.get_mut().note = Some(Box::new(callback));
+    }
+
+    /// From now on, `callback` is called after each Newton iteration. If it breaks on any rank, the run ends on all
+    /// with [`Status::Interrupted`](crate::Status::Interrupted), and returns the mesh as it then is.
+    ///
+    /// Not collective: any of the ranks may listen.
+    pub fn on_progress(&mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'static) {
+        self.callbacks.get_mut().progress = Some(Box::new(callback));
+    }
+
+    /// Runs `work`, and tells every rank of the notes that it leaves on the root. Collective.
+    pub(crate) fn noting<T>(&self, work: impl FnOnce(&mut Vec<String>) -> T) -> T {
+        let mut notes = Vec::new();
+        let result = work(&mut notes);
+        ranks::share(&self.team, 0, Some(notes)).iter().flatten().for_each(|note| self.caller().note(note));
+        result
+    }
+
+    fn caller(&self) -> Caller<'_> {
+        Caller { team: &self.team, callbacks: &self.callbacks }
+    }
+
     fn timed(&mut self, problem: Problem, settings: &Settings, task: Task) -> Result<Outcome> {
         self.watch = Stopwatch::since(Instant::now());
         let kinds = (std::mem::discriminant(&problem.metric), problem.cad.is_some());
         ranks::same(&self.team, "kinds of metric or model", &format!("{kinds:?}"))?;
         ranks::same(&self.team, "settings", &format!("{settings:?}"))?;
-        let mut outcome = super::run(self, problem, settings, task, &mut Caller(self))?;
+        let mut outcome = super::run(self, problem, settings, task, &mut self.caller())?;
         outcome.report.add_costs(&self.team, &self.watch);
         Ok(outcome)
     }

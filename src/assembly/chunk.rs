@@ -5,7 +5,7 @@ use crate::element::lanes::{Lanes, MAX_LANES};
 use crate::element::maps::CellMaps;
 use crate::element::reference::ReferenceElement;
 use crate::mesh::part::Part;
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::objective::batch::Batch;
 use crate::objective::cell::Cell;
 use std::ops::Range;

@@ -4,7 +4,7 @@ use super::chunk::{self, Chunk, Score, Source, groups};
 use crate::element::determinant::{Determinant, Validity};
 use crate::element::lanes::{Kernel, Lanes, Width, lane_of};
 use crate::mesh::part::Part;
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::objective::Objective;
 use crate::objective::batch::Batch;
 use crate::objective::cell::Cell;

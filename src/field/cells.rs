@@ -1,7 +1,8 @@
 //! The geometry of the cells of a slice, whose nodes may be on other ranks.
 
 use super::interpolate::node_at;
-use super::tiles::cell::{Cell, Form, Kind, Maps};
+use super::tiles::cell::{Cell, Maps};
+use super::tiles::kind::{Form, Kind};
 use crate::element::small::resize;
 use crate::mesh::Mesh;
 use radapt_partition::{Slices, Team};

@@ -2,7 +2,8 @@
 
 use super::Field;
 use super::cells::Cells;
-use super::tiles::cell::{Cell, Form, Kind};
+use super::tiles::cell::Cell;
+use super::tiles::kind::{Form, Kind};
 use crate::element::lagrange::Lagrange;
 use crate::element::quadrature::Rule;
 use crate::element::shape::Shape;

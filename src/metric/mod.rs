@@ -5,6 +5,7 @@ pub mod background;
 mod eigen;
 pub mod exponential;
 mod expression;
+pub mod field;
 pub mod formula;
 pub mod function;
 mod jet;

@@ -1,15 +1,9 @@
 //! What the kernels ask of a metric, whether it is a function or lies on a background mesh.
 
-use super::analytic::Analytic;
-use super::background::Background;
 use super::function::Metric;
 use crate::element::lanes::{Lanes, lane_of, set_lane};
 use crate::element::small::{self, Matrix};
 use crate::element::taylor::Taylor;
-use crate::mesh::Tensor;
-use radapt_partition::Team;
-use rayon::prelude::*;
-use std::sync::Arc;
 
 /// Where a point was last found in the background.
 pub type Hint = u32;
@@ -49,87 +43,6 @@ pub trait Sampler<const D: usize> {
         hints: &mut [Hint],
         slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
     ) -> Sample<V, D>;
-}
-
-/// The metric to adapt to.
-pub enum MetricField<const D: usize> {
-    Identity,
-    /// A built-in function is sampled in lanes, and any other point by point.
-    Analytic(Analytic),
-    Function(Arc<dyn Metric>),
-    Background(Box<Background<D>>),
-}
-
-impl<const D: usize> MetricField<D> {
-    pub fn is_identity(&self) -> bool {
-        matches!(self, Self::Identity)
-    }
-
-    /// Repeats `pass` until it met no part of the background that this rank lacked. Collective.
-    pub fn complete<T>(&mut self, team: &Team, mut pass: impl FnMut(&Self) -> T) -> T {
-        let mut result = pass(self);
-        while let Self::Background(background) = self {
-            match background.fetch_missing(team) {
-                None => break,
-                Some(true) => result = pass(self),
-                Some(false) => {}
-            }
-        }
-        result
-    }
-
-    /// The metric at each point. Collective.
-    pub fn at_points(&mut self, team: &Team, points: &[[f64; D]]) -> Vec<Tensor> {
-        let at = |target: &Self, &x: &[f64; D]| small::pack(&target.sample(x, &mut [NO_HINT], None).metric);
-        self.complete(team, |target| points.par_iter().map(|x| at(target, x)).collect())
-    }
-}
-
-impl<const D: usize> Sampler<D> for MetricField<D> {
-    #[inline(always)]
-    fn sample<V: Lanes>(
-        &self,
-        x: [V; D],
-        hints: &mut [Hint],
-        slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
-    ) -> Sample<V, D> {
-        let zero = x[0].splat(0.0);
-        // With and without slopes are functions of their own, so that each is compiled without the other's work.
-        match (self, slopes) {
-            (Self::Identity, _) => Sample { metric: small::identity(zero), log_det: zero },
-            (Self::Analytic(own), None) => apart(own, x, hints),
-            (Self::Analytic(own), Some(slopes)) => apart_with_slopes(own, x, hints, slopes),
-            (Self::Function(own), None) => apart(&**own, x, hints),
-            (Self::Function(own), Some(slopes)) => apart_with_slopes(&**own, x, hints, slopes),
-            (Self::Background(own), None) => apart(&**own, x, hints),
-            (Self::Background(own), Some(slopes)) => apart_with_slopes(&**own, x, hints, slopes),
-        }
-    }
-}
-
-#[inline(always)]
-fn apart<V: Lanes, const D: usize>(
-    metric: &(impl Sampler<D> + ?Sized),
-    x: [V; D],
-    hints: &mut [Hint],
-) -> Sample<V, D> {
-    x[0].apart(
-        #[inline(always)]
-        || metric.sample(x, hints, None),
-    )
-}
-
-#[inline(always)]
-fn apart_with_slopes<V: Lanes, const D: usize>(
-    metric: &(impl Sampler<D> + ?Sized),
-    x: [V; D],
-    hints: &mut [Hint],
-    slopes: (&Matrix<V, D>, &mut Slopes<V, D>),
-) -> Sample<V, D> {
-    x[0].apart(
-        #[inline(always)]
-        || metric.sample(x, hints, Some(slopes)),
-    )
 }
 
 impl<const D: usize> Sampler<D> for dyn Metric {

@@ -7,7 +7,8 @@ use crate::element::maps::CellMaps;
 use crate::element::reference::ReferenceElement;
 use crate::element::small::Matrix;
 use crate::element::table::Table;
-use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sample, Sampler, Slopes};
+use crate::metric::field::MetricField;
+use crate::metric::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
 use std::sync::Arc;
 
 /// Spare lanes repeat the last cell.

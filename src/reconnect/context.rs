@@ -7,7 +7,7 @@ use crate::constraints::supports::Supports;
 use crate::element::small;
 use crate::geometry::Geometry;
 use crate::mesh::Mesh;
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::objective::Objective;
 use crate::objective::cell::Cell;
 use radapt_partition::Team;

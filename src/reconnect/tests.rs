@@ -19,7 +19,7 @@ use crate::element::shape::Shape;
 use crate::mesh::outline::Outline;
 use crate::mesh::part::Part;
 use crate::mesh::{ElementLabel, Mesh, Point};
-use crate::metric::sampling::MetricField;
+use crate::metric::field::MetricField;
 use crate::objective::AnyTerm;
 use crate::objective::distortion::Distortion;
 use nalgebra::{DMatrix, Vector3};

@@ -2,8 +2,9 @@
 
 use super::Tiles;
 use super::buckets::{Grouped, buckets};
-use super::cell::{Form, Kind, Maps};
+use super::cell::Maps;
 use super::holding::Holding;
+use super::kind::{Form, Kind};
 use super::neighbours::scatter;
 use super::rows::{self, Layout, ROUND};
 use super::tile::{self, CELL_BITS, Entry, Tile};

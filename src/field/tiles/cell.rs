@@ -1,6 +1,7 @@
 //! The map X(ξ) of one cell of any shape.
 
 use super::interpolant::{Interpolant, Weights, sparse};
+use super::kind::{Form, Kind};
 use super::place::SLACK;
 use super::tile::Tile;
 use crate::element::lagrange::combine;
@@ -11,41 +12,6 @@ use crate::element::taylor::{Taylor, add};
 use std::array::from_fn;
 use std::ops::Range;
 use std::sync::OnceLock;
-
-/// The simplest map that puts a cell's nodes where they are, to rounding.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    Affine,
-    /// That of degree 1, which only on a simplex is always affine.
-    Straight,
-    Curved,
-}
-
-/// A cell's shape and form, in one byte.
-#[derive(Clone, Copy, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(transparent)]
-pub struct Kind(u8);
-
-impl Kind {
-    #[inline(always)]
-    pub const fn new(shape: Shape, form: Form) -> Self {
-        Self((form as u8) << 3 | shape as u8)
-    }
-
-    #[inline(always)]
-    pub fn shape(self) -> Shape {
-        Shape::ALL[usize::from(self.0 & 7)]
-    }
-
-    #[inline(always)]
-    pub fn form(self) -> Form {
-        match self.0 >> 3 {
-            0 => Form::Affine,
-            1 => Form::Straight,
-            _ => Form::Curved,
-        }
-    }
-}
 
 /// What all cells of one shape and degree share.
 pub struct Reference {

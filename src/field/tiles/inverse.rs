@@ -1,6 +1,7 @@
 //! The inverse ξ(x) of a cell's map, and its derivatives.
 
-use super::cell::{Cell, Form, Kind};
+use super::cell::Cell;
+use super::kind::{Form, Kind};
 use super::place::{Place, confine};
 use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, difference, dot, resize};

@@ -1,10 +1,11 @@
 //! Point location in lanes. Through affine simplices all lanes walk in step; any other cell takes its lane apart.
 
 use super::Tiles;
-use super::cell::{Form, Kind};
+use super::kind::{Form, Kind};
 use super::locate::{FAR, Found, Hint, NO_HINT, STEPS, join, split};
+use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
-use super::tile::{NO_CELL, Tile};
+use super::tile::Tile;
 use crate::element::lanes::{Lanes, MAX_LANES, gather, lane_of};
 use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix};

@@ -2,8 +2,9 @@
 //! of the boxes. A point outside takes the mesh's nearest point.
 
 use super::Tiles;
+use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
-use super::tile::{self, Boxes, CELL_BITS, NO_CELL, Tile};
+use super::tile::{self, Boxes, CELL_BITS, Tile};
 use crate::element::small::resize;
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;

@@ -10,6 +10,7 @@ pub mod cell;
 mod holding;
 mod interpolant;
 mod inverse;
+pub mod kind;
 pub mod lanes;
 pub mod locate;
 mod nearest;

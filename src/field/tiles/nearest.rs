@@ -1,7 +1,8 @@
 //! A cell's nearest point to one outside it, and how that foot moves with the point.
 
-use super::cell::{Cell, Form};
+use super::cell::Cell;
 use super::interpolant::TIP;
+use super::kind::Form;
 use super::place::Place;
 use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, difference, dot, resize};

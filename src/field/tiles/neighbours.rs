@@ -1,7 +1,10 @@
 //! The cell across each facet, within a tile.
 
-use super::tile::{NO_CELL, Tile};
+use super::kind::Kind;
 use crate::element::shape::Shape;
+
+/// Stands for the neighbour across a facet on the border of a tile.
+pub const NO_CELL: u16 = u16::MAX;
 
 /// The cells follow the curve, so most facets meet their twins soon. Until then they wait in a table of 2¹² places.
 const TABLE_BITS: u32 = 12;
@@ -77,17 +80,23 @@ fn least(nodes: impl Iterator<Item = u16>) -> [u16; 3] {
     nodes.fold([u16::MAX; 3], |[a, b, c], node| [a.min(node), b.min(a.max(node)), c.min(b.max(node))])
 }
 
-/// A row of `facets` neighbours for each cell, with `NO_CELL` where the tile has none.
+/// A row of `facets` neighbours for each cell, with `NO_CELL` where the tile has none. The `connectivity` has
+/// rows of `width` nodes.
 #[inline(never)]
-pub fn match_facets<const D: usize>(tile: &Tile<D>, facets: usize) -> Vec<u16> {
+pub fn match_facets<const D: usize>(
+    kinds: &[Kind],
+    connectivity: &[u16],
+    width: usize,
+    facets: usize,
+) -> Vec<u16> {
     let mut matching = Matching {
-        neighbours: vec![NO_CELL; tile.kinds.len() * facets + 1],
+        neighbours: vec![NO_CELL; kinds.len() * facets + 1],
         waiting: Box::new([Matching::NONE; 1 << TABLE_BITS]),
         displaced: vec![Matching::NONE; 1 << TABLE_BITS],
         count: 0,
     };
-    for (cell, kind) in tile.kinds.iter().enumerate() {
-        let nodes = tile.nodes(cell);
+    for (cell, kind) in kinds.iter().enumerate() {
+        let nodes = &connectivity[cell * width..][..width];
         if kind.shape() == Shape::simplex(D) {
             // The commonest shape has its loops unrolled. Facet k is opposite corner k.
             for facet in 0..D + 1 {

@@ -1,9 +1,10 @@
 //! Point location and interpolation in cells of every shape.
 
-use super::cell::Form;
 use super::interpolant::Interpolant;
+use super::kind::Form;
 use super::locate::NO_HINT;
-use super::tile::{NO_CELL, Tile};
+use super::neighbours::NO_CELL;
+use super::tile::Tile;
 use super::{Payload, Tiles};
 use crate::element::MAX_DEGREE;
 use crate::element::lagrange::combine;

@@ -1,6 +1,6 @@
 //! A few thousand nearby cells, with their own nodes and search tables.
 
-use super::cell::Kind;
+use super::kind::Kind;
 use super::neighbours::match_facets;
 use bytemuck::{Pod, Zeroable};
 use radapt_partition::Array;
@@ -10,7 +10,6 @@ use std::sync::OnceLock;
 
 /// A hint has this many bits for the cell, and the rest for the tile.
 pub const CELL_BITS: u32 = 14;
-pub const NO_CELL: u16 = u16::MAX;
 
 /// The arrays of a packed tile.
 const ARRAYS: usize = 7;
@@ -96,7 +95,9 @@ impl<const D: usize> Tile<D> {
 
     #[inline(always)]
     pub fn neighbours(&self) -> &[u16] {
-        self.neighbours.get_or_init(|| match_facets(self, self.facets).into())
+        self.neighbours.get_or_init(|| {
+            match_facets::<D>(&self.kinds, &self.connectivity, self.width, self.facets).into()
+        })
     }
 
     /// The arrays that make the tile, with these neighbours.

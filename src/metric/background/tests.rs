@@ -6,7 +6,8 @@ use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, resize};
 use crate::mesh::samples::shaped_box;
 use crate::mesh::{Mesh, Point};
-use crate::metric::sampling::{Hint, MetricField, NO_HINT, Sampler, Slopes};
+use crate::metric::field::MetricField;
+use crate::metric::sampling::{Hint, NO_HINT, Sampler, Slopes};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 
