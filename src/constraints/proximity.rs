@@ -1,7 +1,8 @@
 //! When two places of the skin count as one.
 
 use super::flats::slack;
-use crate::mesh::outline::{Outline, REACH};
+use crate::mesh::outline::Outline;
+use crate::mesh::pieces::REACH;
 use crate::mesh::skin::Skin;
 use radapt_partition::Team;
 

@@ -17,6 +17,7 @@ mod orient;
 pub mod outline;
 pub mod ownership;
 pub mod part;
+pub mod pieces;
 mod regions;
 #[cfg(test)]
 pub mod samples;

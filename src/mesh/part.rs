@@ -1,7 +1,7 @@
 //! One rank's part of a mesh: the cells that METIS gave it, with all their nodes.
 
 use super::orient::{Oriented, orient, signed_volumes};
-use super::outline::{Border, Origin};
+use super::pieces::{Border, Origin};
 use super::shared::SharedNodes;
 use super::sides::{self, BOUNDARY, FOLDED, INTERFACE, SEAM, Side};
 use super::{Mesh, Rows, buckets_along_curve, centre};
