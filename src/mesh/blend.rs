@@ -1,6 +1,7 @@
 //! Carrying the displacement of curved sides smoothly into their cells.
 
 use super::part::{Part, displace};
+use crate::element::small;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -28,5 +29,15 @@ impl<const D: usize> Part<D> {
             displace(point, given[node].unwrap_or_else(|| modes.at_node(place, coefficient)));
         });
         self.shared.copy_from_owners(team, points);
+    }
+
+    /// The points, with some nodes exactly at new `places` and their moves blended into the others. Collective.
+    pub fn placed(&self, team: &Team, places: &[(usize, [f64; D])]) -> Vec<[f64; D]> {
+        let mut points = self.points.clone();
+        let moves = places.iter().map(|(node, x)| (*node, small::difference(x, &self.points[*node])));
+        self.blend(team, &mut points, moves);
+        // A sum would round a node off its plane.
+        places.iter().for_each(|&(node, x)| points[node] = x);
+        points
     }
 }

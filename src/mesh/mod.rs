@@ -21,7 +21,7 @@ pub mod pieces;
 mod regions;
 #[cfg(test)]
 pub mod samples;
-mod shared;
+pub mod shared;
 mod sides;
 pub mod skin;
 mod straight;

@@ -3,6 +3,15 @@
 use bytemuck::Pod;
 use radapt_partition::{Halo, Slices, Team};
 
+/// Whether another rank names each of these `rows` too. No rank may name one twice.
+pub fn are_shared(team: &Team, slices: &Slices, rows: &[u64]) -> Vec<bool> {
+    let mut counts = vec![0u8; slices.range(team.rank()).count()];
+    for (node, _) in slices.put(team, rows.iter().map(|&row| (row, 0u8))) {
+        counts[node] = counts[node].saturating_add(1);
+    }
+    slices.fetch(team, rows, |node| counts[node]).into_iter().map(|count| count > 1).collect()
+}
+
 pub struct SharedNodes {
     /// Their numbers in the part, in the halo's order.
     nodes: Vec<u32>,
@@ -12,13 +21,8 @@ pub struct SharedNodes {
 impl SharedNodes {
     /// `rows` are the positions of the part's nodes in the whole mesh, which has `total` nodes.
     pub fn find(team: &Team, rows: &[u64], total: u64) -> Self {
-        let slices = Slices::even(total, team.size());
-        let mut parts = vec![0u8; slices.range(team.rank()).count()];
-        for (node, _) in slices.put(team, rows.iter().map(|&row| (row, 0u8))) {
-            parts[node] = parts[node].saturating_add(1);
-        }
-        let parts = slices.fetch(team, rows, |node| parts[node]);
-        Self::new(team, rows, (0..rows.len() as u32).filter(|&node| parts[node as usize] > 1))
+        let is_shared = are_shared(team, &Slices::even(total, team.size()), rows);
+        Self::new(team, rows, (0..rows.len() as u32).filter(|&node| is_shared[node as usize]))
     }
 
     /// Those of a part that has these of the `nodes`, at these `rows`.

@@ -10,6 +10,7 @@ use crate::constraints::supports::Supports;
 use crate::element::shape::Shape;
 use crate::element::small;
 use crate::mesh::part::Part;
+use crate::mesh::shared::are_shared;
 use crate::mesh::{ElementLabel, Mesh};
 use crate::objective::cell::Cell;
 use crate::ranks::deliver;
@@ -158,13 +159,12 @@ fn unpack<const D: usize>(
 fn describe_nodes<const D: usize>(team: &Team, complex: &mut Complex<D>, mesh: &Mesh, supports: &Supports) {
     let rows: Vec<u64> = complex.nodes.iter().filter_map(|node| Some(node.given?.0)).collect();
     let slices = Slices::of(team, mesh.nodes.len());
-    let mut ranks = vec![0u64; mesh.nodes.len()];
-    slices.put(team, rows.iter().map(|&row| (row, 0u8))).for_each(|(node, _)| ranks[node] += 1);
-    let found = slices.fetch(team, &rows, |node| [mesh.nodes[node].id, ranks[node]]);
-    let marks = supports.are_marked(team, found.iter().map(|&[id, _]| id));
-    for (((node, row), [id, ranks]), is_marked) in complex.nodes.iter_mut().zip(rows).zip(found).zip(marks) {
-        (node.given, node.is_complete, node.is_marked) = (Some((row, id)), ranks == 1, is_marked);
-        node.is_shared = ranks > 1;
+    let shared = are_shared(team, &slices, &rows);
+    let ids = slices.fetch(team, &rows, |node| mesh.nodes[node].id);
+    let marks = supports.are_marked(team, ids.iter().copied());
+    for (k, (node, row)) in complex.nodes.iter_mut().zip(rows).enumerate() {
+        (node.given, node.is_marked) = (Some((row, ids[k])), marks[k]);
+        (node.is_shared, node.is_complete) = (shared[k], !shared[k]);
         // One that is tied could only move with its images.
         node.is_held |= node.is_marked;
     }

@@ -6,7 +6,6 @@ use super::trial::{Local, Trial};
 use crate::assembly::evaluator::Evaluator;
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::constraints::{FIXED, Rule};
-use crate::element::small;
 use crate::mesh::part::Part;
 use crate::objective::cell::Frame;
 use crate::solver::independent;
@@ -81,16 +80,9 @@ fn place<const D: usize>(
     nodes: &[&Local<D>],
     unplaced: &NodeRules,
 ) {
-    let mut points = part.points.clone();
     let places: Vec<(usize, [f64; D])> =
         nodes.iter().enumerate().filter_map(|(node, local)| Some((node, local.flattened()?))).collect();
-    part.blend(
-        context.team,
-        &mut points,
-        places.iter().map(|(node, x)| (*node, small::difference(x, &part.points[*node]))),
-    );
-    // A sum would round a node off its plane.
-    places.into_iter().for_each(|(node, x)| points[node] = x);
+    let mut points = part.placed(context.team, &places);
     if let Some(sliders) = Sliders::new(unplaced) {
         sliders.project(context.team, part, &mut points, 0);
     }
