@@ -207,7 +207,7 @@ impl Boundary {
     }
 
     /// The greatest tolerance on the model, with a warning if the last distances miss theirs.
-    pub fn judge_tolerance(
+    pub fn check_tolerance(
         &self,
         team: &Team,
         cause: Option<String>,

@@ -54,8 +54,8 @@ use std::cell::RefCell;
 
 /// What a run is to do.
 pub enum Task {
-    /// Only judge the mesh.
-    Judge,
+    /// Only measure the mesh.
+    Assess,
     /// Adapt it, from the start or from a checkpoint.
     Adapt(Option<Box<Resume>>),
 }
@@ -201,7 +201,7 @@ fn run_in<const D: usize>(
     report.status = status;
     report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
     report.boundary_tolerance =
-        boundary.judge_tolerance(team, advice::on_the_farthest(&whole, settings), settings, observer);
+        boundary.check_tolerance(team, advice::on_the_farthest(&whole, settings), settings, observer);
     report.invalid_elements =
         invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell, settings)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));

@@ -93,7 +93,7 @@ impl Session {
 
     /// Judges the mesh as it is.
     pub fn quality(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Task::Judge)
+        self.timed(problem, settings, Task::Assess)
     }
 
     /// From now on, `callback` gets what the program would print as notes. A warning begins with `warning`.

@@ -25,7 +25,7 @@ use std::path::{Path, PathBuf};
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
     let (problem, ..) = load(session, inputs, &[], false, console)?;
     let outcome =
-        adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
+        adapt::run(session, problem, &inputs.settings(), Task::Assess, &mut Watcher::new(session, console));
     conclude(session, inputs, None, outcome.map_err(|error| blame_mesh(error, inputs))?, console)
 }
 

@@ -137,16 +137,16 @@ pub fn planes(team: &Team, outline: &Outline, included: impl Fn(usize) -> bool) 
             }
         }
     }
-    let judge = |(facet, seed): (usize, Seed)| {
+    let test = |(facet, seed): (usize, Seed)| {
         let (normal, slack) = (normal(seed), slack(measures[&seed.key].1, &seed.origin.into()));
         let is_flat = arms(facet, seed).all(|arm| arm.dot(&normal).abs() <= slack);
         let is_all_rim = skin.corners(facet).iter().all(|&corner| on_rim.contains(&(seed.key, corner)));
         (seed.key, [is_flat, is_all_rim, !gentle.contains(&seed.key)])
     };
-    let verdicts = totals(team, own().map(judge), |all, more| (0..3).for_each(|k| all[k] &= more[k]));
+    let results = totals(team, own().map(test), |all, more| (0..3).for_each(|k| all[k] &= more[k]));
     let mut planes: Vec<Option<Point>> = vec![None; sides.len()];
     for (facet, seed) in own() {
-        let [is_flat, is_all_rim, is_sharp] = verdicts[&seed.key];
+        let [is_flat, is_all_rim, is_sharp] = results[&seed.key];
         planes[facet] = (is_flat && (is_sharp || !is_all_rim)).then(|| normal(seed).into());
     }
     facets.update(team, &mut planes);

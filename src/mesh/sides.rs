@@ -81,9 +81,9 @@ pub fn find(team: &Team, mesh: &Mesh, cells: &[u64], buckets: &[u32]) -> Result<
             Sighting { facing: ELEMENT, ..sighting(facet[..shape.corner_count()].iter().copied(), 0, label) }
         });
     // The least corners of a mesh crowd on the first ranks; dealing them out does not.
-    let judge = |seen: &Sighting| (seen.corners[0] / 64 % team.size() as u64) as usize;
+    let home = |seen: &Sighting| (seen.corners[0] / 64 % team.size() as u64) as usize;
     let mut sides =
-        team.ask(of_cells.chain(of_elements).map(|seen| (judge(&seen), seen)), |seen, _| pair(&seen));
+        team.ask(of_cells.chain(of_elements).map(|seen| (home(&seen), seen)), |seen, _| pair(&seen));
     sides.truncate(mesh.shapes().iter().map(|shape| shape.facets().len()).sum());
 
     let refuse = |kind: u32, cause: &str| {

@@ -2,8 +2,10 @@
 //!
 //! A pass takes a part apart into a complex (`import`), sweeps over its poor cells, the seeds (`sweep`), and puts the mesh
 //! and a part together again (`export`). For each seed (`search`), the changes that would remove it (`cavity`) are ranked by an
-//! estimate (`screen`); the best are built (`cones`, `trial`), have their nodes optimized (`relax`), and are judged (`judge`).
+//! estimate (`screen`); the best are built (`cones`, `trial`), have their nodes optimized (`relax`), and are accepted
+//! or not (`acceptance`).
 
+mod acceptance;
 mod cavity;
 pub mod changes;
 mod complex;
@@ -14,7 +16,6 @@ mod export;
 mod folds;
 mod import;
 mod inherit;
-mod judge;
 pub mod ledger;
 mod relax;
 mod screen;
@@ -26,11 +27,11 @@ mod tests;
 mod trial;
 
 use crate::assembly::evaluator::Evaluator;
+use acceptance::Acceptance;
 use complex::Element;
 use context::Context;
 pub use context::{Aim, Subject};
 pub use export::{Fate, Reconnected};
-use judge::Judge;
 use ledger::Ledger;
 use rustc_hash::FxHashSet;
 pub use sweep::Seeds;
@@ -64,11 +65,11 @@ pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Le
         aim: plan.aim,
     };
     let costs: Vec<f64> = cells.iter().zip(scores).map(|(cell, score)| context.cost(cell, score)).collect();
-    let judge = Judge::new(team, &costs, plan.aim);
+    let acceptance = Acceptance::new(team, &costs, plan.aim);
     let is_seed = |cell: usize| {
         plan.named[cell]
             || costs[cell].is_infinite()
-            || (plan.seeds == Seeds::All && judge.is_poor(costs[cell]))
+            || (plan.seeds == Seeds::All && acceptance.is_poor(costs[cell]))
     };
     let claim = |cell: usize| match plan.overlapping.contains(&part.cell_ids[cell]) {
         true => Some(f64::INFINITY),
@@ -81,7 +82,7 @@ pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Le
         folds::mark(&mut complex);
         seeds.iter_mut().zip(&complex.cells).for_each(|(seed, cell)| *seed |= cell.is_folded);
     }
-    let mut sweeps = Sweeps { context: &context, judge, seeds: plan.seeds, ledger };
+    let mut sweeps = Sweeps { context: &context, acceptance, seeds: plan.seeds, ledger };
     sweeps.run(&mut complex, seeds.clone(), plan.budget);
     let is_left = |(number, cell): (usize, &Element)| {
         seeds.get(number).map_or(plan.seeds != Seeds::None, |&seed| seed)

@@ -3,11 +3,11 @@
 //! In a first try, only the new nodes of a few candidates are optimized. If none of them is good, the best of a stubborn
 //! seed get a second, in which the corners of their cavities move too. That takes in ten times as many cells.
 
+use super::acceptance::Acceptance;
 use super::cavity::NEW;
 use super::complex::Complex;
 use super::cones::Layout;
 use super::context::Context;
-use super::judge::Judge;
 use super::ledger::Ledger;
 use super::relax::relax;
 use super::screen::{self, Candidate};
@@ -51,14 +51,14 @@ pub fn winners<const D: usize>(
     context: &Context<D>,
     complex: &Complex<D>,
     layout: &Layout,
-    judge: &Judge,
+    acceptance: &Acceptance,
     ledger: &Ledger,
     seeds: &[(u32, Effort)],
 ) -> (Vec<Winner<D>>, usize) {
     let cells: Vec<u32> = seeds.iter().map(|seed| seed.0).collect();
     let shortlist = |(mut candidates, &(seed, effort)): (Vec<Candidate>, &(u32, Effort))| {
         candidates.retain(|own| ledger.has_room(own.costs.len() as i64 - own.cavity.cells.len() as i64));
-        shortlist(complex, layout, judge, candidates, seed, effort)
+        shortlist(complex, layout, acceptance, candidates, seed, effort)
     };
     let mut trials: Vec<Lists<D>> =
         screen::candidates(context, complex, &cells).into_par_iter().zip(seeds).map(shortlist).collect();
@@ -69,11 +69,12 @@ pub fn winners<const D: usize>(
     };
     optimize(trials.iter_mut().flatten().flatten().collect(), STEPS[0]);
 
-    let is_good = |trial: &Trial<D>| judge.gain(complex, trial) > 0.0 && judge.is_sound(complex, trial);
+    let is_good =
+        |trial: &Trial<D>| acceptance.gain(complex, trial) > 0.0 && acceptance.is_sound(complex, trial);
     let widen = |(lists, (_, effort)): (&mut Lists<D>, &(u32, Effort))| {
         let is_needed = !lists.iter().flatten().any(is_good);
         for (list, count) in lists.iter_mut().zip(effort.second).filter(|_| is_needed) {
-            list.sort_by(|a, b| judge.gain(complex, b).total_cmp(&judge.gain(complex, a)));
+            list.sort_by(|a, b| acceptance.gain(complex, b).total_cmp(&acceptance.gain(complex, a)));
             list.truncate(count);
             list.iter_mut()
                 .for_each(|trial| trial.widen(complex, complex.element.degree <= MOST_DEGREE_OF_ALL_NODES));
@@ -86,7 +87,7 @@ pub fn winners<const D: usize>(
 
     let best = |(lists, seed): (Lists<D>, u32)| {
         let good = lists.into_iter().flatten().filter(is_good);
-        good.map(|trial| Winner { gain: judge.gain(complex, &trial), seed, trial })
+        good.map(|trial| Winner { gain: acceptance.gain(complex, &trial), seed, trial })
             .max_by(|a, b| a.gain.total_cmp(&b.gain))
     };
     (trials.into_iter().zip(cells).filter_map(best).collect(), work)
@@ -96,14 +97,14 @@ pub fn winners<const D: usize>(
 fn shortlist<const D: usize>(
     complex: &Complex<D>,
     layout: &Layout,
-    judge: &Judge,
+    acceptance: &Acceptance,
     candidates: Vec<Candidate>,
     seed: u32,
     effort: Effort,
 ) -> Lists<D> {
-    let least = -effort.hope * judge.weight(complex.cell(seed).cost);
+    let least = -effort.hope * acceptance.weight(complex.cell(seed).cost);
     let mut ranked: Vec<(f64, Candidate)> =
-        candidates.into_iter().map(|own| (judge.promise(complex, &own), own)).collect();
+        candidates.into_iter().map(|own| (acceptance.promise(complex, &own), own)).collect();
     ranked.retain(|own| own.0 >= least);
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut lists = Lists::default();

@@ -1,12 +1,12 @@
 //! Sweeps over the seeds, worst first. Each takes seeds that lie apart, tries a few changes for each, and makes the best
 //! of those that do not overlap. Everything here is collective.
 
+use super::acceptance::Acceptance;
 use super::cavity::NEW;
 use super::changes::Changes;
 use super::complex::Complex;
 use super::cones::Layout;
 use super::context::Context;
-use super::judge::Judge;
 use super::ledger::Ledger;
 use super::search::{self, Effort, Winner};
 use rustc_hash::FxHashSet;
@@ -30,7 +30,7 @@ pub enum Seeds {
 
 pub struct Sweeps<'a, const D: usize> {
     pub context: &'a Context<'a, D>,
-    pub judge: Judge,
+    pub acceptance: Acceptance,
     pub seeds: Seeds,
     pub ledger: &'a mut Ledger,
 }
@@ -48,14 +48,14 @@ impl<const D: usize> Sweeps<'_, D> {
             let seeds: Vec<_> =
                 seeds.into_iter().map(|seed| (seed, self.effort(complex.cell(seed).cost))).collect();
             let (winners, work) =
-                search::winners(self.context, complex, &layout, &self.judge, self.ledger, &seeds);
+                search::winners(self.context, complex, &layout, &self.acceptance, self.ledger, &seeds);
             spent += team.sum(work as f64);
             let changed = self.commit(complex, winners, &mut due);
             due.resize(complex.cells.len(), false);
             for cell in changed {
                 let cost = complex.cell(cell).cost;
                 due[cell as usize] |=
-                    cost.is_infinite() || (self.seeds != Seeds::None && self.judge.is_poor(cost));
+                    cost.is_infinite() || (self.seeds != Seeds::None && self.acceptance.is_poor(cost));
             }
         }
         self.ledger.work += spent;
@@ -63,7 +63,7 @@ impl<const D: usize> Sweeps<'_, D> {
 
     /// Whether a seed of this cost is worth more than a first try.
     pub fn is_stubborn(&self, cost: f64) -> bool {
-        self.seeds == Seeds::None || self.judge.is_stubborn(cost)
+        self.seeds == Seeds::None || self.acceptance.is_stubborn(cost)
     }
 
     fn effort(&self, cost: f64) -> Effort {
@@ -81,7 +81,7 @@ impl<const D: usize> Sweeps<'_, D> {
             due[cell as usize] && !own.is_removed && !own.is_locked && own.shape.is_simplex()
         };
         let class = |cell: u32| {
-            ((complex.cell(cell).cost / self.judge.usual).log(CLASS_RATIO) as usize).min(CLASSES - 1)
+            ((complex.cell(cell).cost / self.acceptance.usual).log(CLASS_RATIO) as usize).min(CLASSES - 1)
         };
         let (mut open, mut counts) =
             ((0..due.len() as u32).filter(is_open).collect::<Vec<_>>(), [0u64; CLASSES]);

@@ -36,7 +36,7 @@ fn findings<const D: usize>(
     found.extend(ties.notes.iter().cloned());
     boundary.add_faceted(team, &ties, settings, &mut found);
     boundary.penalties(team, &part.shapes(), settings);
-    let tolerance = boundary.judge_tolerance(team, None, settings, &mut found);
+    let tolerance = boundary.check_tolerance(team, None, settings, &mut found);
     found.push(format!("{tolerance:?}"));
 
     let (outline, fit) = (&boundary.outline, boundary.fit());

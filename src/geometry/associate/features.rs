@@ -25,7 +25,7 @@ struct HalfEdge {
 }
 
 /// Where an edge lies on the model.
-enum Verdict {
+enum EdgeClass {
     Inside,
     On(u32),
     /// The mesh crosses this curve without following it.
@@ -60,17 +60,19 @@ impl Overlay<'_> {
         }
         halves.par_sort_unstable();
         let edges: Vec<&[HalfEdge]> = halves.chunk_by(|a, b| a.ends == b.ends).collect();
-        let verdicts: Vec<Verdict> = edges.par_iter().map(|edge| self.judge(edge)).collect();
+        let classes: Vec<EdgeClass> = edges.par_iter().map(|edge| self.classify(edge)).collect();
 
         let (mut strands, mut ignored, mut missed) = (Vec::new(), Vec::new(), Vec::new());
-        for (edge, verdict) in edges.iter().zip(verdicts) {
-            match verdict {
-                Verdict::Inside => {}
-                Verdict::On(curve) => {
+        for (edge, class) in edges.iter().zip(classes) {
+            match class {
+                EdgeClass::Inside => {}
+                EdgeClass::On(curve) => {
                     strands.push(Strand { nodes: nodes_of(edge[0].facet, edge[0].side).collect(), curve })
                 }
-                Verdict::Ignores(curve) => ignored.push(curve),
-                Verdict::Misses(curve) => missed.extend(edge[0].ends.map(|node| (node, curve, edge[0].ends))),
+                EdgeClass::Ignores(curve) => ignored.push(curve),
+                EdgeClass::Misses(curve) => {
+                    missed.extend(edge[0].ends.map(|node| (node, curve, edge[0].ends)))
+                }
             }
         }
         let refusal = |(node, curve, ends): (u32, u32, [u32; 2])| {
@@ -88,7 +90,7 @@ impl Overlay<'_> {
     }
 
     /// Finds the curve of an edge from the facets around it, which are sorted by face.
-    fn judge(&self, around: &[HalfEdge]) -> Verdict {
+    fn classify(&self, around: &[HalfEdge]) -> EdgeClass {
         let ends = around[0].ends;
         let (first, last) = (self.entity(around[0].face), self.entity(around[around.len() - 1].face));
         let offset = |curve: u32| self.offset(curve, ends[0]).max(self.offset(curve, ends[1]));
@@ -114,7 +116,9 @@ impl Overlay<'_> {
                     && offset <= if around.len() == 1 && self.entity(curve).owners > 1 { FOLLOWS } else { FIT }
                     && (around.len() == 1 || apart(ends[0]).max(apart(ends[1])) < 0.5 * height)
             };
-            return best(&mut curves).filter(is_along).map_or(Verdict::Inside, |found| Verdict::On(found.0));
+            return best(&mut curves)
+                .filter(is_along)
+                .map_or(EdgeClass::Inside, |found| EdgeClass::On(found.0));
         }
         // Where one solid stands on another, or the mesh skips a narrow face, the faces share no curve.
         let common = best(&mut first.borders.iter().filter(|curve| last.borders.contains(curve)));
@@ -123,12 +127,12 @@ impl Overlay<'_> {
             common.filter(|found| found.1 <= FIT.min(10.0 * any.1)).or(Some(any))
         };
         match common.filter(|found| found.1 < 1e-6).or_else(nearest) {
-            None => Verdict::Inside,
+            None => EdgeClass::Inside,
             Some((curve, offset)) if offset > FOLLOWS && around.len() == 2 && first.continues(last) => {
-                Verdict::Ignores(curve)
+                EdgeClass::Ignores(curve)
             }
-            Some((curve, offset)) if offset > FIT => Verdict::Misses(curve),
-            Some((curve, _)) => Verdict::On(curve),
+            Some((curve, offset)) if offset > FIT => EdgeClass::Misses(curve),
+            Some((curve, _)) => EdgeClass::On(curve),
         }
     }
 

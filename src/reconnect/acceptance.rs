@@ -26,14 +26,15 @@ const MARGIN: f64 = 0.2;
 /// A cell that remains may become worse by this factor, even if it is worse than the whole cavity.
 const SLACK: f64 = 1.3;
 
+/// The criterion by which a change is accepted, and by which a cell is worth trying.
 #[derive(Clone, Copy)]
-pub struct Judge {
+pub struct Acceptance {
     /// The geometric mean cost of the mesh's valid cells.
     pub usual: f64,
     poor: f64,
 }
 
-impl Judge {
+impl Acceptance {
     /// For a mesh whose cells on this rank have these costs. Collective.
     pub fn new(team: &Team, costs: &[f64], aim: Aim) -> Self {
         let valid = || costs.iter().filter(|cost| cost.is_finite());
