@@ -66,6 +66,7 @@ impl Mesh {
 
     /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices. Collective.
     pub(crate) fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
+        /// A larger box is refused, as too large to hold.
         const MOST_NODES_A_RANK: f64 = 1e9;
         check_kind(dim, degree)?;
         let nodes = (side as f64 * degree as f64).powi(dim as i32);

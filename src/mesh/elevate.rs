@@ -105,6 +105,7 @@ impl Mesh {
 
     /// The corners of the elements of one dimension, by their positions among all ranks' `kept` nodes.
     fn renumbered_corners(&self, team: &Team, old: &Slices, kept: &[usize], dim: usize) -> Result<Vec<u64>> {
+        /// Stands for a node that is not kept.
         const DROPPED: u64 = u64::MAX;
         let first = Slices::of(team, kept.len()).range(team.rank()).start;
         let corners: Vec<u64> = self

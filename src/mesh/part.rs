@@ -44,9 +44,9 @@ pub struct Part<const D: usize> {
     pub cell_ids: Vec<u64>,
     /// The box of the whole mesh.
     pub curve: Curve<D>,
-    /// A place where two cells overlap, though neither is inverted.
+    /// A place where two cells overlap, though neither is inverted. It is the same on every rank, for a message.
     pub fold: Option<Error>,
-    /// The ids of the cells of this rank's slice that overlap a neighbour.
+    /// The ids of the cells of this rank's slice that overlap a neighbour. Some rank has one if there is a `fold`.
     pub overlapping: Vec<u64>,
     /// Which cells of this rank's slice of the mesh, not of the part, are numbered backwards.
     pub backwards: Vec<bool>,

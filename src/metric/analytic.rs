@@ -144,6 +144,7 @@ fn graded<V: Lanes, const N: usize>(s: Jet<V, N>) -> Jet<V, N> {
 /// the cylinder, if asked.
 #[inline(always)]
 fn polar<V: Lanes, const N: usize>(x: Jet<V, N>, y: Jet<V, N>, falls: bool) -> [Jet<V, N>; 6] {
+    /// The square of a radius that is only rounding.
     const AXIS: f64 = f64::EPSILON * f64::EPSILON;
     let (zero, one, square) = (x.constant(0.0), x.constant(1.0), x * x + y * y);
     // On the axis the two sizes agree, so any direction serves, and the cone's tip has no slope.

@@ -43,7 +43,7 @@ pub struct Plan<'a> {
     /// The cells of the part that are seeds in any case, like the invalid ones.
     pub named: &'a [bool],
     pub seeds: Seeds,
-    /// The ids of the cells that overlapped a neighbour when the mesh came.
+    /// The ids of the cells that overlapped a neighbour when this round began, of all ranks.
     pub overlapping: &'a FxHashSet<u64>,
     /// The power of the distortion in the objective.
     pub exponent: f64,

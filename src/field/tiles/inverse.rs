@@ -8,6 +8,7 @@ use crate::element::small::{self, Matrix, difference, dot, resize};
 use crate::element::taylor::Taylor;
 use std::array::from_fn;
 
+/// Bounds Newton's method where it neither converges nor stalls.
 const ITERATIONS: usize = 16;
 /// Newton's method leaves about the square of its last step as the error.
 const LAST_STEP: f64 = 1e-9;

@@ -11,6 +11,7 @@ use nalgebra::{Const, SMatrix, SVector};
 use num_dual::{Derivative, Dual2SVec64};
 use std::array::from_fn;
 
+/// Bounds a descent whose steps do not fall to rounding.
 const ITERATIONS: usize = 40;
 
 /// The cell, or one of its facets, edges or vertices, by sets of corners as bits.

@@ -41,6 +41,7 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// Fills the row of a narrower shape. No node has this number.
     const FILLER: u64 = u64::MAX;
 
     pub fn new(degree: usize, widest: Shape, labelled: bool) -> Self {

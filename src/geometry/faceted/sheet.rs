@@ -17,6 +17,7 @@ use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rustc_hash::FxHashMap;
 
+/// Rounding u over this gives back the element, since u stays well within half of it, even at `REACH` beyond the element.
 const STRIDE: f64 = 8.0;
 /// An element's polynomials are continued by up to this many of its sizes beyond it.
 const REACH: f64 = 0.5;

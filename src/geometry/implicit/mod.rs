@@ -176,6 +176,7 @@ fn split_at_crossings((pencil, patches): Family) -> Vec<Family> {
 
 /// The parameters inside a curve at which its matrix loses a second rank.
 fn crossings(pencil: &Pencil, curve: &Bezier) -> Vec<f64> {
+    /// The intervals in which the margin is sampled. Each dip among the samples is then narrowed down.
     const STEPS: usize = 64;
     if curve.dim() == 2 || curve.degree[0] < 3 {
         return Vec::new();

@@ -71,6 +71,7 @@ fn rows(mesh: &Mesh) -> [Vec<Row>; 4] {
 }
 
 fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row], notes: &mut Vec<String>) {
+    /// The physical group and the entity.
     const TAGS: i32 = 2;
     let elements = &mesh.elements[dim];
     let starts = elements.starts(mesh.degree);

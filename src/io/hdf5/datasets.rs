@@ -16,7 +16,8 @@ use std::path::Path;
 /// No compression that HDF5 offers does better than this, so a larger dataset is a damaged one.
 const MOST_COMPRESSION: u64 = 2000;
 
-/// Stands in for the builder's own method, which HDF5 before 1.10.7 and 1.12.1 lacks.
+/// Stands in for the builder's own method, which HDF5 before 1.10.7 and 1.12.1 lacks. With a later HDF5 that
+/// method is chosen, and this is unused.
 #[allow(dead_code)]
 trait AlwaysLocking {
     fn file_locking(&mut self, _: bool) -> &mut Self {
