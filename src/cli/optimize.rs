@@ -26,7 +26,7 @@ use std::path::{Path, PathBuf};
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
     let Loaded { problem, .. } = load(session, inputs, &[], false, console)?;
     let outcome =
-        adapt::run(session, problem, &inputs.settings(), Task::Judge, &mut Watcher::new(session, console));
+        adapt::run(session, problem, &inputs.settings(), Task::Assess, &mut Watcher::new(session, console));
     let outcome = outcome.map_err(|error| blame_mesh(error, inputs))?;
     conclude(session, inputs, None, outcome, &Closing::default(), console)
 }

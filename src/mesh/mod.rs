@@ -17,10 +17,11 @@ mod orient;
 pub mod outline;
 pub mod ownership;
 pub mod part;
+pub mod pieces;
 mod regions;
 #[cfg(test)]
 pub mod samples;
-mod shared;
+pub mod shared;
 mod sides;
 pub mod skin;
 mod straight;

@@ -1,12 +1,14 @@
 //! The inverse ξ(x) of a cell's map, and its derivatives.
 
-use super::cell::{Cell, Form, Kind};
+use super::cell::Cell;
+use super::kind::{Form, Kind};
 use super::place::{Place, confine};
 use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, difference, dot, resize};
 use crate::element::taylor::Taylor;
 use std::array::from_fn;
 
+/// Bounds Newton's method where it neither converges nor stalls.
 const ITERATIONS: usize = 16;
 /// Newton's method leaves about the square of its last step as the error.
 const LAST_STEP: f64 = 1e-9;

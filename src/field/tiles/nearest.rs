@@ -1,7 +1,8 @@
 //! A cell's nearest point to one outside it, and how that foot moves with the point.
 
-use super::cell::{Cell, Form};
+use super::cell::Cell;
 use super::interpolant::TIP;
+use super::kind::Form;
 use super::place::Place;
 use crate::element::shape::Shape;
 use crate::element::small::{self, Matrix, difference, dot, resize};
@@ -10,6 +11,7 @@ use nalgebra::{Const, SMatrix, SVector};
 use num_dual::{Derivative, Dual2SVec64};
 use std::array::from_fn;
 
+/// Bounds a descent whose steps do not fall to rounding.
 const ITERATIONS: usize = 40;
 
 /// The cell, or one of its facets, edges or vertices, by sets of corners as bits.
