@@ -179,9 +179,21 @@ fn run_in<const D: usize>(
         reconnection.as_mut(),
         &mut mesh,
     )?;
+    run.report.status = status;
+    conclude(run, whole, mesh, boundary, reconnection, fold)
+}
 
-    // Judge the result.
-    let Run { mut report, observer, ledger, .. } = run;
+/// Moves the `mesh`'s nodes to where the stages left them, and measures it. `fold` tells of an overlap that has not been
+/// reported yet. Collective.
+fn conclude<const D: usize>(
+    Run { session, settings, observer, mut report, ledger, .. }: Run,
+    mut whole: Formulation<D>,
+    mut mesh: Mesh,
+    mut boundary: Boundary,
+    reconnection: Option<Reconnection>,
+    mut fold: Option<Error>,
+) -> Result<Outcome> {
+    let Session { team, watch, .. } = session;
     observer.stage("measuring the result");
     let given = mesh.points.clone();
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
@@ -205,14 +217,13 @@ fn run_in<const D: usize>(
     if !settings.curving && !settings.slide_curved {
         advice::on_sliding(&whole.evaluator, &last.means, &last.statistics, &boundary, observer);
     }
-    report.status = status;
     report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
     report.boundary_tolerance =
         boundary.check_tolerance(team, advice::on_the_farthest(&whole, settings), settings, observer);
     report.invalid_elements =
         invalid_elements(&whole.evaluator, |cell| Some(likely_cause(&whole, cell, settings)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));
-    report.background = metric::describe(team, &metric.borrow());
+    report.background = metric::describe(team, &whole.evaluator.metric.borrow());
     Ok(last.outcome(mesh, report))
 }
 

@@ -191,10 +191,16 @@ def test_a_mistyped_petsc_option_is_reported() -> None:
     assert radapt("optimize in.msh -o out.msh -q -- -pc_tpye gamg", 3).err.count("-pc_tpye") == 1
 
 
-@pytest.mark.parametrize("options", [
-    "-pc_type nonsense", "-ksp_rtol nonsense", "-sub_pc_type nonsense", "-sub_pc_factor_mat_ordering_type nonsense",
-    "-pc_type lu -pc_factor_mat_solver_type nonsense",
-])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-pc_type nonsense",
+        "-ksp_rtol nonsense",
+        "-sub_pc_type nonsense",
+        "-sub_pc_factor_mat_ordering_type nonsense",
+        "-pc_type lu -pc_factor_mat_solver_type nonsense",
+    ],
+)
 def test_a_bad_value_for_petsc_is_one_error(options: str) -> None:
     block(2, 1)
     before = files()

@@ -186,7 +186,8 @@ fn views() {
 
 #[test]
 fn models() {
-    let read = |name| std::fs::read(format!("{}/tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let read =
+        |name| std::fs::read(format!("{}/tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap();
     survive("STEP", ["torus", "vase", "cone", "inches", "wing"].map(read).into(), |bytes| {
         step::parse(bytes).and_then(|model| model.prepare(3, 1.0, Representation::Auto)).is_ok()
     });
