@@ -111,7 +111,8 @@ impl<'a> FieldFile<'a> {
             parallel::read(team, self.path, Wanted::Everything, notes)?;
         let cause = |what: &str| format!("its {what} are not those of {}", mesh_file.display());
         if !has_nodes_of(team, &copy, mesh) {
-            return Err(Error::input(cause("nodes")).in_file(self.path));
+            let cause = cause("nodes") + ", or come in another order; give this file as the mesh too";
+            return Err(Error::input(cause).in_file(self.path));
         }
         let is_nodal = |field: &Field| field.site == Site::Nodes;
         if team.any(copy.cells().connectivity != mesh.cells().connectivity) && !fields.iter().all(is_nodal) {

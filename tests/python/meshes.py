@@ -121,9 +121,11 @@ def write_medit(name: str, points: Array, **blocks: Indices) -> None:
 
 def least_jacobian(name: str) -> float:
     """The least Jacobian determinant that Gmsh finds at many points of each cell."""
-    read(name)
-    dim = gmsh.model.getDimension()
-    (kind,) = gmsh.model.mesh.getElementTypes(dim)
-    points, _ = gmsh.model.mesh.getIntegrationPoints(kind, "Gauss12")
-    jacobians = gmsh.model.mesh.getJacobians(kind, points)[0].reshape(-1, 3, 3)
-    return float(np.linalg.det(jacobians[:, :dim, :dim]).min())
+    gmsh.clear()
+    gmsh.open(name)
+    dim, least = gmsh.model.getDimension(), []
+    for kind in gmsh.model.mesh.getElementTypes(dim):
+        points, _ = gmsh.model.mesh.getIntegrationPoints(kind, "Gauss12")
+        jacobians = gmsh.model.mesh.getJacobians(kind, points)[0].reshape(-1, 3, 3)
+        least.append(float(np.linalg.det(jacobians[:, :dim, :dim]).min()))
+    return min(least)
