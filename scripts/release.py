@@ -76,7 +76,7 @@ def sampling(bench: Bench) -> None:
         both = [(released(bench), ()), (bench, LIKE_THEN)]
         plain = [assembly(which, *options) for which, options in both]
         yield ["None", *plain, None, None, None]
-        metrics = {
+        metrics: dict[str, list[object]] = {
             "A background": waves.wave(bench, small=True),
             "A built-in function": ["--metric", "wave3d"],
         }

@@ -162,7 +162,7 @@ set_up_system() {
         find_missing "$1"
     fi
     if ((${#missing[@]})); then
-        echo "radapt needs these, and could not install them (see docs/cluster.md):" >&2
+        echo "radapt needs these, and could not install them (see docs/install.md):" >&2
         printf '  - %s\n' "${missing[@]}" >&2
         uses_conda || echo "Without root, RADAPT_STACK=conda takes what a build needs from conda-forge." >&2
         return 1

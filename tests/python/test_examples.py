@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from pathlib import Path
 
 import pytest
 from meshes import block
@@ -13,7 +12,7 @@ from vtkmodules.vtkIOImage import vtkPNGReader
 EXAMPLES = RADAPT.parent / "examples"
 from_cargo = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="RADAPT is not in Cargo's target directory")
 
-# The start of the SHA-256 of each example of commit 8a2049d. Users' programs are written like these, so they may not change.
+# The start of the SHA-256 of each example of commit 8a2049d. They stand for users' programs, so they stay.
 RELEASED = {
     "host_program.rs": "ebdc8d939f3d53f3",
     "in_memory.rs": "7109445e7c5ec0e9",
