@@ -43,7 +43,7 @@ def test_three_ranks_adapt_as_well_as_one(dim: int) -> None:
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_partitioned_background_gives_what_a_replicated_one_does(dim: int) -> None:
-    radapt(f"sample --metric wave{dim}d --box {256 if dim == 2 else 44} -o background.h5")
+    radapt(f"sample --metric wave{dim}d --box {512 if dim == 2 else 44} -o background.h5")
     radapt(f"sample --dimension {dim} --box 4 --degree 2 -o in.msh")
     results = []
     for mode in ("replicated", "partitioned"):
