@@ -18,12 +18,14 @@ from statistics import geometric_mean
 
 from bench import criterion, jobs, markdown, waves
 from bench.cases import Case
-from bench.jobs import Bench
+from bench.jobs import Bench, Run
 from bench.speed_cases import MESHES, QUARTIC_TETS, background, in_environment, intervals, peer
 from bench.timing import SETTLED, arrival
 
 SET_UP = ("partition", "boundary", "matrix_setup", "revision")
 """The phases before the first iteration that are the solver's own."""
+BRIEF = 10
+"""A solve that takes MFEM fewer seconds is repeated, since one disturbance would decide its ratio."""
 LIKE_MFEM = ("--fix-boundary", "--distortion-only")
 
 
@@ -31,15 +33,22 @@ def solve(bench: Bench) -> None:
     closeness: float = bench.options.closeness
     ratios = []
 
+    def both(file: Path) -> tuple[int, float, int, float, Run]:
+        their_iterations, theirs = peer(bench, "mfem_peer", "solve", file, closeness)
+        start = bench.optimize("start", file, *LIKE_MFEM, "--max-iterations", 0)
+        run = bench.optimize(file.stem, file, *LIKE_MFEM, "--tolerance", closeness * SETTLED)
+        iterations = arrival([entry["objective"] for entry in run["history"]], closeness)
+        ours = run["history"][iterations - 1]["seconds"] - run["seconds_before_first_iteration"]
+        ours += sum(start["seconds"][phase] for phase in SET_UP)
+        return their_iterations, theirs, iterations, ours, run
+
     def rows() -> Iterator[list[object]]:
         for mesh in MESHES:
-            file = mesh.file(bench)
-            their_iterations, theirs = peer(bench, "mfem_peer", "solve", file, closeness)
-            start = bench.optimize("start", file, *LIKE_MFEM, "--max-iterations", 0)
-            run = bench.optimize(file.stem, file, *LIKE_MFEM, "--tolerance", closeness * SETTLED)
-            iterations = arrival([entry["objective"] for entry in run["history"]], closeness)
-            ours = run["history"][iterations - 1]["seconds"] - run["seconds_before_first_iteration"]
-            ours += sum(start["seconds"][phase] for phase in SET_UP)
+            rounds = [both(mesh.file(bench))]
+            their_iterations, theirs, iterations, _, run = rounds[0]
+            if theirs < BRIEF and not bench.quick:
+                rounds += [both(mesh.file(bench)) for _ in range(1, bench.options.repeats)]
+            theirs, ours = min(each[1] for each in rounds), min(each[3] for each in rounds)
             ratios.append(theirs / ours)
             yield [mesh, run["elements"], their_iterations, theirs, iterations, ours, ratios[-1], run.ending]
 
@@ -57,7 +66,8 @@ def solve(bench: Bench) -> None:
         than a share of {closeness * SETTLED:g}, and is timed until it stays within a share of {closeness:g}
         of that last value. The times count the matrix's pattern and the iterations, and for radapt also its
         ordering, constraints and choice of rules. They leave out the process's start, files and
-        statistics."""
+        statistics. Where MFEM takes under {BRIEF} s, both times are the least of {bench.options.repeats}
+        runs."""
     )
     markdown.paragraph(
         """MFEM minimizes the mean of η (its metrics 2 and 303) on one rule, checks det J at that rule's
@@ -228,7 +238,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--closeness", type=float, default=1e-4, metavar="SHARE", help="to the last objective"
     )
-    parser.add_argument("--repeats", type=int, default=3, metavar="COUNT", help="of each run on two cores")
+    parser.add_argument(
+        "--repeats", type=int, default=3, metavar="COUNT", help="of short solves, and on two cores"
+    )
     parser.add_argument(
         "--reuse-peers", action="store_true", help="take the peers' figures from the last run"
     )
