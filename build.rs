@@ -1,7 +1,7 @@
 //! Chooses the instruction sets that the kernels are compiled for.
 //!
-//! Each set takes about as long to compile as the rest of the library. A release build has all, since a cluster's nodes
-//! may differ from the one that builds. A debug build has only this processor's, and so has any with `RADAPT_NATIVE=1`.
+//! Each set is one more copy of the kernels to compile. A release build has all, since a cluster's nodes may differ
+//! from the one that builds. A debug build has only this processor's, and so has any with `RADAPT_NATIVE=1`.
 
 use std::env::var;
 

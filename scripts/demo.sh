@@ -5,8 +5,7 @@ cd "$(dirname "$0")/.."
 source scripts/setup.sh build
 use_one_machine
 
-# The demo runs where it is built, so it needs the kernels for this processor alone.
-RADAPT_NATIVE=${RADAPT_NATIVE:-1} cargo build --release --bin radapt
+cargo build --release --bin radapt
 PATH=$(realpath "${CARGO_TARGET_DIR:-target}/release"):$PATH
 
 show() {

@@ -24,8 +24,6 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from PIL import Image
-from scipy.sparse import csr_matrix
-from scipy.sparse.linalg import spsolve
 
 FRONT, SIZE, DEGREE = Front(0.02), 0.1, 4
 """A row of `accuracy.py gain`."""
@@ -44,34 +42,11 @@ def outlines(mesh: Any) -> Reals:
     return found
 
 
-def cell_errors(mesh: Any) -> Reals:
-    """The L2 error in each triangle, for the problem of bench.poisson."""
-    basis = mfem.H1_FECollection(DEGREE, 2)
-    space, boundary = mfem.FiniteElementSpace(mesh, basis), mfem.intArray()
-    space.GetBoundaryTrueDofs(boundary)
-    exact, source = poisson.coefficient(FRONT.value), poisson.coefficient(lambda x, y: -FRONT.laplacian(x, y))
-    rule = mfem.IntRules.Get(mfem.Geometry.TRIANGLE, 2 * DEGREE + 6)
-    stiffness, load = mfem.BilinearForm(space), mfem.LinearForm(space)
-    for form, term in ((stiffness, mfem.DiffusionIntegrator()), (load, mfem.DomainLFIntegrator(source))):
-        term.SetIntRule(rule)
-        form.AddDomainIntegrator(term)
-        form.Assemble()
-    solution = mfem.GridFunction(space)
-    solution.ProjectCoefficient(exact)
-    matrix, unknowns, right = mfem.SparseMatrix(), mfem.Vector(), mfem.Vector()
-    stiffness.FormLinearSystem(boundary, solution, load, matrix, unknowns, right)
-    rows = csr_matrix((matrix.GetDataArray(), matrix.GetJArray(), matrix.GetIArray()), copy=True)
-    solution.Assign(spsolve(rows, right.GetDataArray()))
-    errors = mfem.Vector(mesh.GetNE())
-    solution.ComputeElementL2Errors(exact, errors, [rule] * mfem.Geometry.NumGeom)
-    return np.array(errors.GetDataArray())
-
-
 def draw(bench: Bench) -> None:
     given = accuracy.given(bench, None, SIZE, DEGREE)
     bench.optimize("mesh", given, "--metric", FRONT.metric, *accuracy.FOR_MFEM)
     meshes = [mfem.Mesh(str(path), 1, 0, False) for path in (given, bench.result("mesh"))]
-    errors = [cell_errors(mesh) for mesh in meshes]
+    errors = [poisson.cell_errors(mesh, FRONT) for mesh in meshes]
     greatest = np.concatenate(errors).max()
     scale = LogNorm(greatest / 10**DECADES, greatest)
 

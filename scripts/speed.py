@@ -189,11 +189,12 @@ def parallel(bench: Bench) -> None:
         ]
 
     metric = waves.wave(bench, small=True)
+    meshes = [waves.tetrahedra(bench), *(waves.by_gmsh(bench, 3, 4, size) for size in (0.1, 0.065))]
     markdown.heading("Two cores")
     markdown.table(
         "Degree | Tetrahedra | Iterations (CG) | One core, s | Two threads, s | Speed-up | Serial share"
         " | Iterations on two ranks | Speed-up on ranks",
-        (row(mesh, *metric) for mesh in (waves.tetrahedra(bench), waves.by_gmsh(bench, 3, 4, 0.1))),
+        (row(mesh, *metric) for mesh in meshes),
     )
     markdown.paragraph(
         f"""Gmsh's meshes of the cube are adapted to a background of a million tetrahedra. The seconds are the

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from typing import Any
 
 import mfem.ser as mfem
+import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import spsolve
 
@@ -26,8 +28,8 @@ def coefficient(function: Callable[[float, float], float]) -> Any:
     return Coefficient()
 
 
-def error(path: str, front: Front) -> float:
-    mesh = mfem.Mesh(path, 1, 0, False)
+def cell_errors(mesh: Any, front: Front) -> NDArray[np.float64]:
+    """The L2 error in each triangle."""
     degree = mesh.GetNodes().FESpace().GetMaxElementOrder()
     basis = mfem.H1_FECollection(degree, 2)
     space, boundary = mfem.FiniteElementSpace(mesh, basis), mfem.intArray()
@@ -51,7 +53,13 @@ def error(path: str, front: Front) -> float:
     rows = csr_matrix((matrix.GetDataArray(), matrix.GetJArray(), matrix.GetIArray()), copy=True)
     unknowns.Assign(spsolve(rows, right.GetDataArray()))
     stiffness.RecoverFEMSolution(unknowns, load, solution)
-    return float(solution.ComputeL2Error(exact, [rule] * mfem.Geometry.NumGeom))
+    errors = mfem.Vector(mesh.GetNE())
+    solution.ComputeElementL2Errors(exact, errors, [rule] * mfem.Geometry.NumGeom)
+    return np.array(errors.GetDataArray())
+
+
+def error(path: str, front: Front) -> float:
+    return float(np.linalg.norm(cell_errors(mfem.Mesh(path, 1, 0, False), front)))
 
 
 if __name__ == "__main__":

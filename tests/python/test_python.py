@@ -1,5 +1,6 @@
 """The Python module, installed from a wheel into a new virtual environment outside the checkout."""
 
+import os
 import re
 import signal
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from meshes import block, layer, least_jacobian
-from program import ROOT, execute, optimize, radapt, started
+from program import RADAPT, ROOT, execute, optimize, radapt, started
 
 HOLE = str(ROOT / "cases/hole-p2.msh")
 
@@ -62,6 +63,18 @@ def test_the_manual_runs(venv):
     Path("cases").symlink_to(ROOT / "cases")
     code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     assert execute(python(venv, "-c", "\n".join(code))).out.startswith("converged")
+
+
+def test_the_readmes_three_jobs_run(venv):
+    Path("cases").symlink_to(ROOT / "cases")
+    opening = (ROOT / "README.md").read_text().split("\n## ")[0]
+    curve, adapt, code = re.findall(r"```\w+\n(.*?)```", opening, re.DOTALL)
+    out = execute(["bash", "-euc", curve + adapt], PATH=f"{RADAPT.parent}:{os.environ['PATH']}").out
+    assert out.count("every element is proved valid") == 2
+    check = "y = adapted.points[:, 1]\n"
+    check += "print(abs(solution - np.tanh(20 * y)).mean(), abs(y - mesh.points[:, 1]).max())"
+    error, moved = map(float, execute(python(venv, "-c", code + check)).out.split())
+    assert error < 0.02 < moved
 
 
 def test_ctrl_c_ends_a_run_and_not_the_interpreter(venv):
