@@ -196,9 +196,10 @@ def parallel(bench: Bench) -> None:
         " | Iterations on two ranks | Speed-up on ranks",
         (row(mesh, *metric) for mesh in meshes),
     )
+    runs = f"the least of {bench.options.repeats} runs" if bench.options.repeats > 1 else "from one run"
     markdown.paragraph(
         f"""Gmsh's meshes of the cube are adapted to a background of a million tetrahedra. The seconds are the
-        whole process's, with its start and HDF5 files, and the least of {bench.options.repeats} runs. The
+        whole process's, with its start and HDF5 files, and {runs}. The
         serial share is the time for which one of the two threads sleeps, over the time on one core."""
     )
 
