@@ -9,4 +9,5 @@ use_one_machine
 # and pip builds it for Python's.
 cargo build --workspace --exclude radapt-python --all-targets
 cargo test --workspace --exclude radapt-python
-RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") python -m pytest tests/python
+RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") \
+    python -m pytest tests/python --numprocesses 2 --dist loadgroup

@@ -13,9 +13,19 @@ import pytest
 pytest.register_assert_rewrite("program")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps the tests of one installation in one worker, so that it is built once."""
+    for item in items:
+        for fixture in {"venv", "prefix", "source"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(fixture))
+
+
 @pytest.fixture(autouse=True)
 def session(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[None]:
     monkeypatch.chdir(tmp_path)
+    # Open MPI's jobs share a folder, which one that ends may remove under one that starts in another worker.
+    monkeypatch.setenv("OMPI_MCA_orte_tmpdir_base", str(tmp_path.parent))
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     yield
