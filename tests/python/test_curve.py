@@ -170,7 +170,7 @@ def test_a_mesh_that_gmsh_curved_and_inverted_is_repaired(ranks: int) -> None:
 
 
 def test_curving_resumes_from_a_checkpoint_of_its_own_alone() -> None:
-    fetch("torus")
+    fetch("cone")
     problem = "in.msh --cad model.step --degree 2 --checkpoint state.h5 --resume"
     unbroken = curve(problem)
     curve(f"{problem} --max-iterations 1", code=3)
