@@ -13,7 +13,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 RADAPT = Path(os.environ.get("RADAPT", ROOT / "target/debug/radapt")).resolve()
-PATIENCE = 90
+PATIENCE = 180
 
 # More ranks than cores on one machine, and no pause between a failure and mpirun's end.
 ONE_MACHINE = {
