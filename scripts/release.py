@@ -21,6 +21,8 @@ from bench.jobs import ROOT, Bench, Run
 COMMIT = "8a2049d"
 LIKE_THEN = ("--distortion-only", "--no-linear-start")
 """The release had only that objective, and no start at degree 1."""
+REPEATS = 4
+"""What a metric adds is the difference of two short times, which one disturbance would decide."""
 
 
 @cache
@@ -68,9 +70,12 @@ def sampling(bench: Bench) -> None:
     mesh = waves.tetrahedra(bench)
 
     def assembly(which: Bench, *arguments: object) -> float:
-        """The microseconds an element of an assembly in the first iterations."""
-        run = which.optimize("sampling", mesh, "--max-iterations", 2, *arguments)
-        return float(1e6 * run["seconds"]["assembly"] / run["assemblies"] / run["elements"])
+        """The least microseconds an element of an assembly in the first iterations."""
+        count = 1 if bench.quick else REPEATS
+        runs = (which.optimize("sampling", mesh, "--max-iterations", 2, *arguments) for _ in range(count))
+        return float(
+            min(1e6 * run["seconds"]["assembly"] / run["assemblies"] / run["elements"] for run in runs)
+        )
 
     def rows() -> Iterator[list[object]]:
         both = [(released(bench), ()), (bench, LIKE_THEN)]
