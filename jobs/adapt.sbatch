@@ -35,6 +35,11 @@ srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "${RADAPT:
 
 # The first rank to exit with 3 gets the others killed, which may hide that code. The report is written last.
 if ((code > 128)) && [[ -f $REPORT ]] && ! grep -q '"status": *"converged"' "$REPORT"; then code=3; fi
+# srun can end with 0 although it launched no rank, and the checkpoint must outlive that.
+if ((code == 0)) && [[ ! -f $REPORT ]]; then
+    echo "radapt did not run to its end: $REPORT is missing" >&2
+    code=1
+fi
 
 if ((code == 0)); then
     rm -f "$CHECKPOINT"

@@ -47,6 +47,16 @@ def test_a_job_is_requeued_if_its_ranks_were_killed_only_after_the_report(finish
     assert (code, Path("asked").exists()) == ((3, True) if finished else (137, False))
 
 
+@pytest.mark.parametrize("ran", [True, False])
+def test_a_job_removes_its_checkpoint_only_after_a_run(ran: bool) -> None:
+    mock("srun", WRITE_REPORT if ran else "true")
+    checkpoint = Path("adapted.checkpoint.h5")
+    checkpoint.touch()
+    variables = JOB | {"MESH": "in.h5", "METRIC": "wave3d", "PATH": f"{Path('bin').resolve()}:{os.defpath}"}
+    code = subprocess.run(["bash", ROOT / "jobs/adapt.sbatch"], env=variables).returncode
+    assert (code, checkpoint.exists()) == ((0, False) if ran else (1, True))
+
+
 def set_up(level: str, **variables: str) -> subprocess.CompletedProcess[str]:
     """On a site that has the libraries and compilers, but no mpirun, no apt-get and no conda."""
     for name in ("cargo", "cc", "mpicc", "pkg-config"):
