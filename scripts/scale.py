@@ -15,6 +15,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import h5py
+import numpy as np
 from bench import jobs, markdown
 from bench.jobs import CASES, Bench, Run
 from bench.waves import background_side, by_gmsh, lattice, sides, wave
@@ -32,10 +34,17 @@ LATENCY, BANDWIDTH = 3e-6, 10e9
 
 @cache
 def adapt(bench: Bench, name: str, mesh: Path, *arguments: object, ranks: int = 1, threads: int = 1) -> Run:
-    """Keeps the report, but not the mesh, which may be large. Parts that need the same run share it."""
+    """Keeps the report, but not the mesh, which may be large. Parts that need the same run share it.
+
+    The report gains `low_quality`, the quality that all but one element in 10,000 reach.
+    """
     name = f"{name}-{mesh.stem}-n{ranks}"
     run = bench.optimize(name, mesh, *arguments, ranks=ranks, threads=threads)
-    bench.result(name, mesh.suffix).unlink()
+    result = bench.result(name, mesh.suffix)
+    if mesh.suffix == ".h5":
+        with h5py.File(result) as file:
+            run.report["low_quality"] = np.quantile(file["VTKHDF/CellData/quality"], 1e-4)
+    result.unlink()
     return run
 
 
@@ -70,13 +79,13 @@ def sizes(bench: Bench, heading: str, cubes: tuple[int, ...]) -> None:
         run = adapt(bench, "whole", lattice(bench, cells), *wave(bench), threads=2)
         counts = [run["elements"], run["iterations"], run["linear_iterations"]]
         times = [run["seconds_before_first_iteration"], run.wall, 1e6 * run.wall / run["elements"]]
-        result = [f"{run['final'][key]:.4f}" for key in ("min", "rms_distortion")]
-        return [*counts, *times, run.peak_mb, run.ending, *result]
+        result = [run["final"]["min"], run["low_quality"], run["final"]["rms_distortion"]]
+        return [*counts, *times, run.peak_mb, run.ending, *(f"{figure:.4f}" for figure in result)]
 
     markdown.heading(heading)
     markdown.table(
         "Elements | Iterations | CG iterations | Seconds to the first iteration | In all | µs an element"
-        " | Peak, MB | End | Least quality | Rms distortion",
+        " | Peak, MB | End | Least quality | That 99.99% reach | Rms distortion",
         map(row, cubes),
     )
     markdown.paragraph(

@@ -6,6 +6,7 @@ use crate::element::maps::CellMaps;
 use crate::element::reference::ReferenceElement;
 use crate::mesh::part::Part;
 use crate::metric::field::MetricField;
+use crate::metric::sampling::NO_HINT;
 use crate::objective::batch::Batch;
 use crate::objective::cell::Cell;
 use std::ops::Range;
@@ -55,11 +56,13 @@ impl<'a, const D: usize> Source<'a, D> {
             element: self.element,
             metric: self.metric,
             rule: &self.element.lattice,
+            level: 0,
             maps: CellMaps::new(zero, self.element),
             count: 0,
             nodes: [&[]; MAX_LANES],
             determinants: Default::default(),
             members: [0; MAX_LANES],
+            hints: [NO_HINT; MAX_LANES],
             cells,
         }
     }
@@ -73,7 +76,8 @@ impl<'a, const D: usize> Source<'a, D> {
         level: usize,
         members: &[usize],
     ) {
-        (batch.count, batch.rule) = (members.len(), self.element.rule(level));
+        (batch.count, batch.rule, batch.level) = (members.len(), self.element.rule(level), level);
+        batch.hints = [NO_HINT; MAX_LANES];
         for lane in 0..V::LEN {
             let member = members[lane.min(members.len() - 1)];
             (batch.members[lane], batch.nodes[lane]) = (member, self.part.cell(self.first + member));

@@ -30,7 +30,17 @@ pub struct Evaluator<'a, const D: usize> {
 /// Some means over a cell that are no part of the objective.
 pub trait Measure<const D: usize, const N: usize>: Sync {
     /// Must be `#[inline(always)]`.
-    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; N];
+    fn of<V: Lanes>(&self, batch: &mut Batch<V, D>) -> [V; N];
+}
+
+/// What a sweep computes of the scores.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    /// det J and the proof of validity, which need no metric.
+    Determinants,
+    /// The objective. The determinants must be those of the same points.
+    Values,
+    Both,
 }
 
 impl<'a, const D: usize> Evaluator<'a, D> {
@@ -71,9 +81,19 @@ impl<'a, const D: usize> Evaluator<'a, D> {
 
     /// Scores the cells that are `due`, with the proof of their validity. Collective.
     pub fn score(&mut self, points: Option<&[[f64; D]]>, due: &(dyn Fn(usize) -> bool + Sync)) {
+        self.score_within(Scope::Both, points, due);
+    }
+
+    /// The same, but it leaves what is outside the `scope` as it is. Collective.
+    pub fn score_within(
+        &mut self,
+        scope: Scope,
+        points: Option<&[[f64; D]]>,
+        due: &(dyn Fn(usize) -> bool + Sync),
+    ) {
         let width = self.width;
         self.sweep(points, |chunks, objective| {
-            chunks.into_par_iter().for_each(|chunk| width.run(Scoring { chunk, objective, due }));
+            chunks.into_par_iter().for_each(|chunk| width.run(Scoring { chunk, objective, scope, due }));
         });
     }
 
@@ -138,6 +158,7 @@ impl<'a, const D: usize> Evaluator<'a, D> {
 struct Scoring<'a, const D: usize> {
     chunk: Chunk<'a, D>,
     objective: &'a Objective<D>,
+    scope: Scope,
     due: &'a (dyn Fn(usize) -> bool + Sync),
 }
 
@@ -153,20 +174,26 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
         let (mut batch, mut scratch) = (source.empty_batch(zero, cells), Default::default());
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
-            batch.determinants = Determinant::of(source.element, &batch.maps, &mut scratch);
-            let (mut main, mut total) = (None, zero);
-            for term in self.objective {
-                total += term.value(&mut batch);
-                main.get_or_insert(total);
-            }
-            for (lane, &member) in members.iter().enumerate() {
-                let [main, total] = lane_of(&[main.unwrap_or(zero), total], lane);
-                let mut determinant = batch.determinants[lane];
-                // A frame's objective has the straight cell among its points.
-                if determinant.straight <= 0.0 && batch.cells[member].frame.is_some() {
-                    determinant.validity = Validity::Invalid;
+            if self.scope != Scope::Values {
+                batch.determinants = Determinant::of(source.element, &batch.maps, &mut scratch);
+                for (&member, mut determinant) in members.iter().zip(batch.determinants) {
+                    // A frame's objective has the straight cell among its points.
+                    if determinant.straight <= 0.0 && batch.cells[member].frame.is_some() {
+                        determinant.validity = Validity::Invalid;
+                    }
+                    scores[member].determinant = determinant;
                 }
-                scores[member] = Score { main, total, determinant };
+            }
+            if self.scope != Scope::Determinants {
+                let (mut main, mut total) = (None, zero);
+                for term in self.objective {
+                    total += term.value(&mut batch);
+                    main.get_or_insert(total);
+                }
+                for (lane, &member) in members.iter().enumerate() {
+                    [scores[member].main, scores[member].total] =
+                        lane_of(&[main.unwrap_or(zero), total], lane);
+                }
             }
         }
     }
@@ -188,7 +215,7 @@ impl<M: Measure<D, N>, const D: usize, const N: usize> Kernel for Measuring<'_, 
         let (mut means, mut batch) = (vec![[0.0; N]; scores.len()], source.empty_batch(zero, cells));
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
-            let found = self.measure.of(&batch);
+            let found = self.measure.of(&mut batch);
             for (lane, &member) in members.iter().enumerate() {
                 means[member] = lane_of(&found, lane);
             }

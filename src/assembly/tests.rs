@@ -14,7 +14,7 @@ use crate::mesh::part::Part;
 use crate::mesh::samples::shaped_box;
 use crate::metric::background::Background;
 use crate::metric::field::MetricField;
-use crate::metric::function::Metric;
+use crate::metric::function::{Metric, MetricDerivatives};
 use crate::objective::AnyTerm;
 use crate::objective::barrier::Barrier;
 use crate::objective::bending::Bending;
@@ -22,6 +22,7 @@ use crate::objective::boundary::{BoundaryPenalty, Tolerance};
 use crate::objective::coefficients::Coefficients;
 use crate::objective::distortion::{Distortion, Size};
 use crate::objective::smoothness::Smoothness;
+use crate::solver::line_search::LineSearch;
 use crate::solver::linear::dot;
 use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula, Shape};
@@ -333,6 +334,30 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
             .filter(|cell| !cells.contains(cell))
             .flat_map(|cell| whole.part.cell(cell));
         assert!(others.all(|&node| whole.part.points[node as usize] == points[node as usize]));
+    });
+}
+
+/// Has no value outside the unit box.
+struct Confined;
+
+impl Metric for Confined {
+    fn derivatives(&self, point: [f64; 3]) -> MetricDerivatives {
+        assert!(point.iter().all(|x| x.abs() <= 0.5), "the metric is sampled at {point:?}");
+        Analytic::Wave2d.derivatives(point)
+    }
+}
+
+#[test]
+fn a_step_that_inverts_many_cells_is_refused_before_the_metric_is_sampled() {
+    on_ranks(&[1, 3], |team| {
+        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(Confined)));
+        let whole = formulate(team, &stirred::<2>(team, 2, 12, 0.0, 0.0), &metric, None);
+        let mut search = LineSearch::new(&whole.rules);
+        let Bench { mut evaluator, assembler, direction } = Bench::new(whole);
+        let (value, step): (_, Vec<_>) =
+            (evaluator.value(), direction.iter().map(|s| s.map(|s| 1e3 * s)).collect());
+        assert!(search.search(&mut evaluator, &assembler.unknowns, &direction, &step).is_none());
+        assert_eq!((evaluator.value(), evaluator.invalid()), (value, 0));
     });
 }
 

@@ -4,6 +4,7 @@
 //! levels repeat a rule on a split element, which suits a metric with kinks better than a higher strength would.
 
 use super::shape::Shape;
+use super::small;
 use fenris_quadrature::{polyquad, univariate};
 
 /// Points in reference coordinates, with weights that sum to 1.
@@ -50,7 +51,7 @@ impl Rule {
         fn convert<const N: usize>((weights, points): (Vec<f64>, Vec<[f64; N]>)) -> Rule {
             let total: f64 = weights.iter().sum();
             Rule {
-                points: points.iter().map(|p| super::small::resize(p.map(|x| (x + 1.0) / 2.0))).collect(),
+                points: points.iter().map(|p| small::resize(p.map(|x| (x + 1.0) / 2.0))).collect(),
                 weights: weights.iter().map(|w| w / total).collect(),
             }
         }
@@ -58,12 +59,12 @@ impl Rule {
         match shape {
             Shape::Point => Self { points: vec![[0.0; 3]], weights: vec![1.0] },
             Shape::Line => convert(univariate::gauss(strength / 2 + 1)).repeated(1, pieces),
-            Shape::Triangle => {
-                convert(polyquad::triangle(strength).expect("a tabulated strength")).repeated(2, pieces)
-            }
-            Shape::Tetrahedron => {
-                convert(polyquad::tetrahedron(strength).expect("a tabulated strength")).repeated(3, pieces)
-            }
+            Shape::Triangle => convert(polyquad::triangle(strength).expect("a tabulated strength"))
+                .repeated(2, pieces)
+                .along_a_path(),
+            Shape::Tetrahedron => convert(polyquad::tetrahedron(strength).expect("a tabulated strength"))
+                .repeated(3, pieces)
+                .along_a_path(),
             Shape::Quadrilateral => of(Shape::Line).extruded(1, &of(Shape::Line)),
             Shape::Prism => of(Shape::Triangle).extruded(2, &of(Shape::Line)),
             Shape::Hexahedron => of(Shape::Quadrilateral).extruded(2, &of(Shape::Line)),
@@ -88,6 +89,23 @@ impl Rule {
             all.weights.extend(self.weights.iter().map(|weight| weight * share));
         }
         all
+    }
+
+    /// A simplex's rule, with each point followed by the nearest that is left. A point is then a short walk through a
+    /// background from the one before; the tables have them by orbits, which jump from corner to corner.
+    fn along_a_path(mut self) -> Self {
+        for next in 1..self.points.len() {
+            let from = self.points[next - 1];
+            // In barycentric coordinates, so that all edges count alike.
+            let distance = |&point: &usize| {
+                let offset = small::difference(&self.points[point], &from);
+                small::dot(&offset, &offset) + offset.iter().sum::<f64>().powi(2)
+            };
+            let nearest = (next..self.points.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            self.points.swap(next, nearest.unwrap_or(next));
+            self.weights.swap(next, nearest.unwrap_or(next));
+        }
+        self
     }
 
     /// A simplex's rule on each child of Freudenthal's subdivision: the simplices of a grid that lie in
@@ -135,6 +153,18 @@ pub fn kuhn_simplices(dim: usize, side: usize, cube: usize) -> impl Iterator<Ite
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_points_of_a_simplex_follow_each_other_closely() {
+        for shape in [Shape::Triangle, Shape::Tetrahedron] {
+            let points = Rule::at_level(shape, 4).points;
+            let squared = |a, b| small::dot(&small::difference(a, b), &small::difference(a, b));
+            let along: f64 = points.windows(2).map(|pair| squared(&pair[0], &pair[1]).sqrt()).sum();
+            let all: f64 = points.iter().flat_map(|a| points.iter().map(move |b| squared(a, b).sqrt())).sum();
+            // In a random order, the two would be about equal.
+            assert!(along < 0.6 * all / points.len() as f64, "{shape:?}");
+        }
+    }
 
     #[test]
     fn every_level_is_positive_and_exact_to_its_strength() {

@@ -4,7 +4,7 @@ use super::analytic::Analytic;
 use super::background::Background;
 use super::function::Metric;
 use super::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
-use crate::element::lanes::Lanes;
+use crate::element::lanes::{Kernel, Lanes, MAX_LANES, Width, gather, lane_of};
 use crate::element::small::{self, Matrix};
 use crate::mesh::Tensor;
 use radapt_partition::Team;
@@ -40,8 +40,40 @@ impl<const D: usize> MetricField<D> {
 
     /// The metric at each point. Collective.
     pub fn at_points(&mut self, team: &Team, points: &[[f64; D]]) -> Vec<Tensor> {
-        let at = |target: &Self, &x: &[f64; D]| small::pack(&target.sample(x, &mut [NO_HINT], None).metric);
-        self.complete(team, |target| points.par_iter().map(|x| at(target, x)).collect())
+        /// The points that a thread takes together.
+        const RUN: usize = 1 << 10;
+        let mut tensors = vec![Tensor::default(); points.len()];
+        self.complete(team, |metric| {
+            let runs = points.par_chunks(RUN).zip(tensors.par_chunks_mut(RUN));
+            runs.for_each(|(points, tensors)| Width::widest().run(AtPoints { metric, points, tensors }));
+        });
+        tensors
+    }
+}
+
+struct AtPoints<'a, const D: usize> {
+    metric: &'a MetricField<D>,
+    points: &'a [[f64; D]],
+    tensors: &'a mut [Tensor],
+}
+
+impl<const D: usize> Kernel for AtPoints<'_, D> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, zero: V) {
+        for (points, tensors) in self.points.chunks(V::LEN).zip(self.tensors.chunks_mut(V::LEN)) {
+            let x = gather(
+                zero,
+                D,
+                #[inline(always)]
+                |lane| &points[lane.min(points.len() - 1)],
+            );
+            let metric = self.metric.sample(x, &mut [NO_HINT; MAX_LANES], None).metric;
+            for (lane, tensor) in tensors.iter_mut().enumerate() {
+                *tensor = small::pack(&metric.map(|row| lane_of(&row, lane)));
+            }
+        }
     }
 }
 

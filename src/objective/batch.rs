@@ -16,14 +16,17 @@ pub struct Batch<'a, 'c, V, const D: usize> {
     pub zero: V,
     pub element: &'a Arc<ReferenceElement<D>>,
     pub metric: &'a MetricField<D>,
+    /// The rule, and its level.
     pub rule: &'a Table,
+    pub level: usize,
     pub maps: CellMaps<V, D>,
     /// The number of lanes that are not spare.
     pub count: usize,
-    /// Of each lane: its nodes, its det J, and its place among `cells`.
+    /// Of each lane: its nodes, its det J, its place among `cells`, and where its last point lay in the background.
     pub nodes: [&'a [u32]; MAX_LANES],
     pub determinants: [Determinant; MAX_LANES],
     pub members: [usize; MAX_LANES],
+    pub hints: [Hint; MAX_LANES],
     pub cells: &'c mut [Cell],
 }
 
@@ -38,7 +41,8 @@ impl<V: Lanes, const D: usize> Batch<'_, '_, V, D> {
         values
     }
 
-    /// The metric at point `point` of the cells' own rule, found from where it was last time.
+    /// The metric at point `point` of the rule. In a background, the search starts where that point was last time if
+    /// the rule is the cell's own, and else where the point before it is.
     #[inline(always)]
     pub fn sample(
         &mut self,
@@ -46,18 +50,22 @@ impl<V: Lanes, const D: usize> Batch<'_, '_, V, D> {
         x: [V; D],
         slopes: Option<(&Matrix<V, D>, &mut Slopes<V, D>)>,
     ) -> Sample<V, D> {
-        let mut hints: [Hint; MAX_LANES] = [NO_HINT; MAX_LANES];
         let remembers = usize::from(matches!(self.metric, MetricField::Background(_)));
         for lane in 0..V::LEN * remembers {
-            let known = &mut self.cells[self.members[lane]].hints;
-            if known.len() <= point {
-                known.push(NO_HINT);
+            let cell = &mut self.cells[self.members[lane]];
+            if cell.level == self.level {
+                if cell.hints.len() <= point {
+                    cell.hints.resize(self.rule.weights.len(), NO_HINT);
+                }
+                self.hints[lane] = cell.hints[point];
             }
-            hints[lane] = known[point];
         }
-        let sample = self.metric.sample(x, &mut hints, slopes);
+        let sample = self.metric.sample(x, &mut self.hints, slopes);
         for lane in 0..self.count * remembers {
-            self.cells[self.members[lane]].hints[point] = hints[lane];
+            let cell = &mut self.cells[self.members[lane]];
+            if cell.level == self.level {
+                cell.hints[point] = self.hints[lane];
+            }
         }
         sample
     }

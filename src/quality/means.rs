@@ -1,10 +1,9 @@
 //! Means over each cell, by any rule.
 
 use crate::assembly::evaluator::{Evaluator, Measure};
-use crate::element::lanes::{Lanes, MAX_LANES};
+use crate::element::lanes::Lanes;
 use crate::element::small;
 use crate::element::taylor::add;
-use crate::metric::sampling::{NO_HINT, Sampler};
 use crate::objective::batch::Batch;
 use crate::objective::distortion::Distortion;
 use crate::objective::smoothness;
@@ -30,14 +29,14 @@ pub struct Means {
 
 impl<const D: usize> Measure<D, 5> for Distortion {
     #[inline(always)]
-    fn of<V: Lanes>(&self, batch: &Batch<V, D>) -> [V; 5] {
+    fn of<V: Lanes>(&self, batch: &mut Batch<V, D>) -> [V; 5] {
         let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.target.log_volume));
-        let (mut hints, mut sums) = ([NO_HINT; MAX_LANES], [zero; 5]);
+        let (rule, mut sums) = (batch.rule, [zero; 5]);
         let (mut metric, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
-        let on_rule = batch.maps.on(batch.rule, true);
-        for (point, &weight) in batch.rule.weights.iter().enumerate() {
+        let on_rule = batch.maps.on(rule, true);
+        for (point, &weight) in rule.weights.iter().enumerate() {
             let (columns, x) = on_rule.at(&batch.maps, point);
-            let sample = batch.metric.sample(x, &mut hints, None);
+            let sample = batch.sample(point, x, None);
             let value = self.at(&columns, &sample, log_volume, zero).value;
             let density = (sample.log_det * 0.5).exponential();
             let (volume, det) = (small::determinant(&columns) * density, density * density);

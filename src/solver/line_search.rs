@@ -5,10 +5,11 @@ use super::linear::dot;
 use super::shortening::Shortening;
 use super::sliding::Sliders;
 use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::Evaluator;
+use crate::assembly::evaluator::{Evaluator, Scope};
 use crate::assembly::unknowns::{NodeRules, Unknowns};
 use crate::element::determinant::Validity;
 use crate::mesh::part::Part;
+use crate::objective::cell::Cell;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -96,7 +97,7 @@ impl<const D: usize> LineSearch<D> {
     }
 
     /// Shortens the step until it harms no cell, and takes it if it meets Armijo's condition. Gives up if that
-    /// needs too many cuts; the scores are then those of the last trial. Collective.
+    /// needs too many cuts; the scores are then of no use. Collective.
     fn shorten(
         &mut self,
         evaluator: &mut Evaluator<D>,
@@ -106,6 +107,7 @@ impl<const D: usize> LineSearch<D> {
     ) -> Option<Found> {
         let (team, count) = (evaluator.team, evaluator.cells.len());
         let cells = team.sum(count as f64);
+        let are_many = |harmed: usize| team.sum(harmed as f64) > (FEW + MANY * cells).min(cells / 4.0);
         let (mut due, mut all_harmed, mut points) = (vec![true; count], Vec::new(), Vec::new());
         for (round, cut) in ROUNDS.into_iter().enumerate() {
             let part = &evaluator.part;
@@ -116,8 +118,14 @@ impl<const D: usize> LineSearch<D> {
                     .enumerate()
                     .for_each(|(cell, due)| *due = part.cell(cell).iter().any(has_moved));
             }
-            evaluator.score(Some(&points), &|cell| due[cell]);
-            let harmed = self.harmed(evaluator, start, round);
+            // A step that is far too long puts points outside the background, where the metric is slow to find.
+            evaluator.score_within(Scope::Determinants, Some(&points), &|cell| due[cell]);
+            let degraded = degraded(evaluator, start, round);
+            if are_many(degraded.iter().filter(|&&is_degraded| is_degraded).count()) {
+                return None;
+            }
+            evaluator.score_within(Scope::Values, Some(&points), &|cell| due[cell]);
+            let harmed = self.harmed(&evaluator.scores, start, &degraded);
             if !team.any(!harmed.is_empty()) {
                 let (reached, predicted) = (evaluator.value(), 0.5 * dot(team, start.gradient, &step).abs());
                 return (reached < start.value - 1e-4 * predicted).then(|| {
@@ -125,7 +133,7 @@ impl<const D: usize> LineSearch<D> {
                     Found { reached, predicted, halvings: 0, harmed: all_harmed, shortened: round > 0 }
                 });
             }
-            if team.sum(harmed.len() as f64) > (FEW + MANY * cells).min(cells / 4.0) {
+            if are_many(harmed.len()) {
                 return None;
             }
             Shortening { part: &evaluator.part, unknowns }.apply(team, &mut step, &harmed, cut);
@@ -134,17 +142,24 @@ impl<const D: usize> LineSearch<D> {
         None
     }
 
-    /// The cells that the trial costs their validity or its margin, or far more than is usual and than they did.
-    fn harmed(&self, evaluator: &Evaluator<D>, start: &Start<D>, round: usize) -> Vec<usize> {
-        let (cells, scores, growth) = (&evaluator.cells, &evaluator.scores, GROWTH.powf(self.exponent / 2.0));
-        let wanted = if round < STRICT_ROUNDS { Validity::Valid } else { Validity::Pinched };
+    /// The cells that are `degraded`, or that cost far more in the trial than is usual and than they did.
+    fn harmed(&self, scores: &[Score], start: &Start<D>, degraded: &[bool]) -> Vec<usize> {
+        let growth = GROWTH.powf(self.exponent / 2.0);
         let is_harmed = |&cell: &usize| {
-            let (old, new) = (&start.scores[cell], &scores[cell]);
-            let most = growth * old.total + start.usual;
+            let (new, most) = (&scores[cell], growth * start.scores[cell].total + start.usual);
             let bearable = new.total - new.main <= most && new.main <= GROWTH * most;
-            let may_invert = cells[cell].target.regularization > 0.0;
-            !bearable || (!may_invert && new.determinant.validity < old.determinant.validity.min(wanted))
+            !bearable || degraded[cell]
         };
-        (0..cells.len()).into_par_iter().filter(is_harmed).collect()
+        (0..scores.len()).into_par_iter().filter(is_harmed).collect()
     }
+}
+
+/// Whether the trial costs each cell its validity or its margin.
+fn degraded<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>, round: usize) -> Vec<bool> {
+    let wanted = if round < STRICT_ROUNDS { Validity::Valid } else { Validity::Pinched };
+    let is_degraded = |((cell, old), new): ((&Cell, &Score), &Score)| {
+        let may_invert = cell.target.regularization > 0.0;
+        !may_invert && new.determinant.validity < old.determinant.validity.min(wanted)
+    };
+    evaluator.cells.par_iter().zip(start.scores).zip(&evaluator.scores).map(is_degraded).collect()
 }
