@@ -90,7 +90,11 @@ impl Acceptance {
         let old = || trial.old_cells().map(|cell| complex.cell(cell));
         let worst = trial.cavity.cells.iter().map(|&cell| complex.cell(cell).cost).fold(0.0, f64::max);
         let farthest = |cell: &Cell| cell.pieces.iter().map(|piece| piece.farthest).fold(0.0, f64::max);
-        let distance = old().map(|cell| farthest(&cell.state)).fold(0.0, f64::max);
+        // The iterations that follow can bring a facet back to the model, but cannot remove a fold.
+        let distance = match trial.cavity.has_fold(complex) {
+            true => f64::INFINITY,
+            false => old().map(|cell| farthest(&cell.state)).fold(0.0, f64::max),
+        };
         let is_sound = |member: &Member| {
             let was = if member.is_new { 0.0 } else { complex.cell(member.origin).cost };
             (was.is_infinite() || (member.cost.is_finite() && member.cost <= worst.max(was * SLACK)))

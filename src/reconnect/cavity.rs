@@ -7,6 +7,7 @@
 //! | An edge or a face | A corner around it | A swap |
 //! | A vertex | A neighbour | A collapse |
 //! | An edge, a face or a cell | A new vertex inside it | A split |
+//! | An inner vertex of folded cells | A new vertex amid its neighbours | A collapse and a split |
 
 use super::complex::{Complex, Side};
 use super::simplex::Simplex;
@@ -39,6 +40,10 @@ impl Cavity {
             && cavity.sides.iter().all(|&side| complex.side(side).support.class.is_some())
             && cavity.inner_nodes(complex).all(|node| complex.node(node).is_dispensable());
         may_change.then_some(cavity)
+    }
+
+    pub fn has_fold<const D: usize>(&self, complex: &Complex<D>) -> bool {
+        self.cells.iter().any(|&cell| complex.cell(cell).is_folded)
     }
 
     /// The nodes that go with it, some more than once.
@@ -77,7 +82,9 @@ impl Cavity {
             // Both apexes of a facet give the same cells.
             apexes.truncate(if self.removed.len() == D { 1 } else { usize::MAX });
         }
-        apexes.extend((self.removed.len() > 1).then_some(NEW));
+        // The solver keeps a folded cell as it is numbered, so it cannot bring back a vertex that has crossed the boundary.
+        let has_crossed = || self.sides.is_empty() && self.has_fold(complex);
+        apexes.extend((self.removed.len() > 1 || has_crossed()).then_some(NEW));
         apexes
     }
 

@@ -28,12 +28,13 @@ impl Changes {
 
     /// Counts one that removed a simplex of this many corners.
     pub(super) fn count(&mut self, corners: usize, is_split: bool, is_on_boundary: bool) {
-        *match corners {
-            _ if is_split => &mut self.splits,
-            1 => &mut self.collapses,
-            2 => &mut self.edge_swaps,
-            _ => &mut self.face_swaps,
-        } += 1;
+        self.splits += u64::from(is_split);
+        match corners {
+            1 => self.collapses += 1,
+            _ if is_split => {}
+            2 => self.edge_swaps += 1,
+            _ => self.face_swaps += 1,
+        }
         self.on_boundary += u64::from(is_on_boundary);
     }
 

@@ -23,7 +23,7 @@ pub struct Curvature<'a, const D: usize> {
     /// Makes their chords spread evenly over all directions.
     frame: Matrix3<f64>,
     form: Matrix6x3<f64>,
-    /// The middle of the removed simplex: as if it were straight, and as it is.
+    /// The middle of the removed simplex, or of a removed vertex's cavity: as if it were straight, and as it is.
     middles: [[f64; D]; 2],
 }
 
@@ -54,8 +54,8 @@ impl<'a, const D: usize> Curvature<'a, D> {
         normal += Matrix6::identity() * (RIDGE * normal.trace());
         let form = normal.cholesky().map_or(Matrix6x3::zeros(), |factors| factors.solve(&right));
 
-        let straight =
-            centre(&cavity.removed.iter().map(|&corner| complex.node(corner).point).collect::<Vec<_>>());
+        let around = if cavity.removed.len() > 1 { cavity.removed.to_vec() } else { cavity.corners(complex) };
+        let straight = centre(&around.iter().map(|&corner| complex.node(corner).point).collect::<Vec<_>>());
         let (mut curved, share) = (straight, 4.0 / cavity.removed.len().pow(2) as f64);
         for (_, bulge) in edges.iter().filter(|own| cavity.removed.has(&own.0)) {
             curved = from_fn(|k| curved[k] + share * bulge[k]);

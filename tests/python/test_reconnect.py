@@ -162,6 +162,18 @@ def test_a_cell_that_hides_a_fold_is_mended(ranks: int) -> None:
     assert "overlaps" not in radapt("quality out.msh").err
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_vertex_that_has_crossed_the_boundary_comes_back(ranks: int) -> None:
+    # So few cells that their number may not change, which rules out a collapse.
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0.3, 0.3, -0.05]])
+    cells = np.array([[4, 1, 2, 3], [0, 4, 2, 3], [0, 1, 4, 3], [1, 0, 2, 4]])
+    write_medit("in.mesh", points, Tetrahedra=cells)
+    run = radapt("optimize in.mesh -o out.msh --report report.json --reconnect", ranks)
+    assert "overlaps" not in run.err and len(read("out.msh").cells) == 4
+    assert [run.report["reconnection"][kind] for kind in KINDS] == [0, 0, 1, 1]
+    assert sum(measures("out.msh").values()) == pytest.approx(1 / 6, rel=1e-9)
+
+
 @pytest.mark.parametrize("option", ["--fix", "--keep-shape", "--fix-boundary"])
 def test_what_is_fixed_or_keeps_its_shape_is_not_reconnected(option: str) -> None:
     occ.fragment([add_block(3, 0, 0.5)], [add_block(3, 0.5, 0.5)])
