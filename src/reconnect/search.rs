@@ -1,7 +1,8 @@
 //! The best change for each of some seeds.
 //!
 //! In a first try, only the new nodes of a few candidates are optimized. If none of them is good, the best of a stubborn
-//! seed get a second, in which the corners of their cavities move too. That takes in ten times as many cells.
+//! seed get a second, in which the corners of their cavities move too. That takes in ten times as many cells. A folded
+//! seed's cones start inverted, so its trials get a third, of enough steps to untangle them.
 
 use super::acceptance::Acceptance;
 use super::cavity::NEW;
@@ -14,8 +15,8 @@ use super::screen::{self, Candidate};
 use super::trial::Trial;
 use rayon::prelude::*;
 
-/// Newton's steps in the first try, and in the second.
-const STEPS: [usize; 2] = [2, 3];
+/// Newton's steps in each try.
+const STEPS: [usize; 3] = [2, 3, 10];
 /// Up to this degree, all nodes of a cavity are freed for a second try. Above it, the dense solve would cost too much.
 const MOST_DEGREE_OF_ALL_NODES: usize = 3;
 /// Screening a seed takes about as long as a step on this many cells.
@@ -84,6 +85,9 @@ pub fn winners<const D: usize>(
     let are_widened: Vec<bool> = trials.par_iter_mut().zip(seeds).map(widen).collect();
     let widened = trials.iter_mut().zip(are_widened).filter(|own| own.1).flat_map(|own| own.0).flatten();
     optimize(widened.collect(), STEPS[1]);
+    let folded = trials.iter_mut().zip(&cells).filter(|own| complex.cell(*own.1).is_folded).map(|own| own.0);
+    let open = folded.filter(|lists| !lists.iter().flatten().any(is_good));
+    optimize(open.flatten().flatten().collect(), STEPS[2]);
 
     let best = |(lists, seed): (Lists<D>, u32)| {
         let good = lists.into_iter().flatten().filter(is_good);
