@@ -22,8 +22,8 @@ use crate::objective::boundary::{BoundaryPenalty, Tolerance};
 use crate::objective::coefficients::Coefficients;
 use crate::objective::distortion::{Distortion, Size};
 use crate::objective::smoothness::Smoothness;
-use crate::solver::line_search::LineSearch;
 use crate::solver::linear::dot;
+use crate::solver::newton::Newton;
 use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula, Shape};
 use radapt_partition::Team;
@@ -317,14 +317,8 @@ fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() 
         let (before, points) = (whole.value(), whole.part.points.clone());
         let mut patch = Patch::new(&whole, &rules, &unknowns, cells.clone());
         let (own, watch) = (patch.evaluator.value(), Default::default());
-        let mut newton = crate::solver::newton::Newton::new(
-            &petsc,
-            &watch,
-            &patch.evaluator,
-            &patch.rules,
-            patch.unknowns(),
-        )
-        .unwrap();
+        let mut newton =
+            Newton::new(&petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns()).unwrap();
         newton.step(&mut patch.evaluator).unwrap();
         let gain = own - patch.evaluator.value();
         patch.places.merge(patch.evaluator, &mut whole);
@@ -352,11 +346,14 @@ fn a_step_that_inverts_many_cells_is_refused_before_the_metric_is_sampled() {
     on_ranks(&[1, 3], |team| {
         let metric = RefCell::new(MetricField::<2>::Function(Arc::new(Confined)));
         let whole = formulate(team, &stirred::<2>(team, 2, 12, 0.0, 0.0), &metric, None);
-        let mut search = LineSearch::new(&whole.rules);
+        let (petsc, watch) = (Runtime::start(team.communicator(), &[]).unwrap(), Default::default());
+        let rules = whole.rules.among(&Vec::from_iter(0..whole.evaluator.part.points.len() as u32));
         let Bench { mut evaluator, assembler, direction } = Bench::new(whole);
+        let Newton { mut line_search, assembler, .. } =
+            Newton::new(&petsc, &watch, &evaluator, &rules, assembler.unknowns).unwrap();
         let (value, step): (_, Vec<_>) =
             (evaluator.value(), direction.iter().map(|s| s.map(|s| 1e3 * s)).collect());
-        assert!(search.search(&mut evaluator, &assembler.unknowns, &direction, &step).is_none());
+        assert!(line_search.search(&mut evaluator, &assembler.unknowns, &direction, &step).is_none());
         assert_eq!((evaluator.value(), evaluator.invalid()), (value, 0));
     });
 }
