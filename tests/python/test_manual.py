@@ -21,5 +21,6 @@ def test_every_link_has_its_file_and_heading(page: Path) -> None:
 
 
 def test_the_readme_lists_every_page() -> None:
-    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text(), re.MULTILINE)
+    _, manual = (ROOT / "README.md").read_text().split("\n## Manual\n")
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", manual, re.MULTILINE)
     assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
