@@ -13,7 +13,7 @@ export RADAPT_MUTATIONS=${1:-1000000} RADAPT_SEED=${2:-0}
 # Idle threads of BLAS and malloc would reserve much of the address space that the cap counts.
 export OPENBLAS_NUM_THREADS=1 MALLOC_ARENA_MAX=1
 cap="target.'cfg(unix)'.runner = ['prlimit', '--as=1000000000']"
-cargo test --config "$cap" --lib mutat -- --nocapture --test-threads 1
+cargo test --config "$cap" --package radapt-io mutat -- --nocapture --test-threads 1
 
 cargo build --bin radapt
 RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") RADAPT_MUTATIONS=$((RADAPT_MUTATIONS / 1000 + 1)) \

@@ -3,17 +3,17 @@
 use crate::adapt::formulation::Formulation;
 use crate::adapt::metric;
 use crate::adapt::targets;
-use crate::assembly::assembler::Assembler;
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::NodeRules;
-use crate::constraints::Constraints;
-use crate::mesh::outline::Outline;
-use crate::mesh::part::Part;
-use crate::metric::background::Background;
-use crate::metric::field::MetricField;
-use crate::metric::sampling::{Hint, NO_HINT};
-use crate::quality::means;
 use crate::{Mesh, Problem, Result, Session, Settings};
+use radapt_assembly::assembler::Assembler;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means;
+use radapt_assembly::unknowns::NodeRules;
+use radapt_constraints::Constraints;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::part::Part;
+use radapt_metric::background::Background;
+use radapt_metric::field::MetricField;
+use radapt_metric::sampling::{Hint, NO_HINT};
 use std::cell::RefCell;
 use std::path::Path;
 

@@ -19,30 +19,17 @@
 #![warn(missing_docs)]
 
 mod adapt;
-mod assembly;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
 pub mod cli;
-mod constraints;
-mod element;
 #[doc(hidden)]
 pub mod embed;
-mod error;
-mod field;
-mod geometry;
-mod io;
 mod launcher;
-mod mesh;
-mod metric;
-mod objective;
 mod quality;
-mod ranks;
 mod reconnect;
-mod rendezvous;
 mod solver;
-mod sparse;
 
 pub use adapt::fields::{Field, Place};
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
@@ -50,15 +37,15 @@ pub use adapt::report::{InvalidElement, Report, Status};
 pub use adapt::run::Progress;
 pub use adapt::session::Session;
 pub use adapt::solution::*;
-pub use element::shape::Shape;
-pub use error::{Error, Result};
-pub use geometry::{Cad, Representation};
-pub use mesh::{Element, Mesh};
-pub use metric::analytic::Analytic;
-pub use metric::background::BackgroundMode;
-pub use metric::formula::Formula;
-pub use metric::function::{Metric, MetricDerivatives};
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
 pub use quality::statistics::{Distance, Statistics};
+pub use radapt_base::{Error, Result};
+pub use radapt_element::shape::Shape;
+pub use radapt_geometry::{Cad, Representation};
+pub use radapt_mesh::{Element, Mesh};
+pub use radapt_metric::analytic::Analytic;
+pub use radapt_metric::background::BackgroundMode;
+pub use radapt_metric::formula::Formula;
+pub use radapt_metric::function::{Metric, MetricDerivatives};
 pub use reconnect::changes::Changes;

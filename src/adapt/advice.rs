@@ -5,11 +5,11 @@ use super::formulation::{Formulation, likely_cause};
 use super::problem::Settings;
 use super::run::Observer;
 use crate::Error;
-use crate::assembly::evaluator::Evaluator;
-use crate::quality::means::Means;
 use crate::quality::statistics::{Statistics, qualities};
-use crate::ranks::share;
 use crate::reconnect::changes::Changes;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means::Means;
+use radapt_base::ranks::share;
 
 /// A mesh is stretched on purpose if more than this share of its cells has a quality below that.
 const STRETCHED_SHARE: f64 = 0.05;

@@ -1,8 +1,8 @@
 //! The library's methods that say more of a mesh than its cells do. One that fails leaves the mesh as it was.
 
 use super::session::Session;
-use crate::mesh::Mesh;
 use crate::{Result, Shape};
+use radapt_mesh::Mesh;
 
 impl Session {
     /// Adds this rank's share of some facets, feature lines or points, which have no tag yet.

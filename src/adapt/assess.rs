@@ -3,11 +3,11 @@
 use super::problem::Outcome;
 use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::small;
-use crate::mesh::{Mesh, Tensor};
-use crate::quality::means::{self, Means};
 use crate::quality::statistics::{Statistics, qualities};
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means::{self, Means};
+use radapt_element::small;
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::Slices;
 
 /// The most invalid elements that a report names.

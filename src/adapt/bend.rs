@@ -6,13 +6,13 @@
 use super::formulation::Formulation;
 use super::session::Session;
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::small;
-use crate::objective::AnyTerm;
-use crate::objective::bending::Bending;
 use crate::solver::newton::Newton;
 use crate::solver::patch::Patch;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_element::small;
+use radapt_objective::AnyTerm;
+use radapt_objective::bending::Bending;
 use rayon::prelude::*;
 use std::sync::Arc;
 

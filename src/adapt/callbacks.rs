@@ -3,7 +3,7 @@
 use super::report::Status;
 use super::run::{Observer, Progress};
 use crate::Result;
-use crate::mesh::Mesh;
+use radapt_mesh::Mesh;
 use radapt_partition::Team;
 use std::cell::RefCell;
 use std::ops::ControlFlow;

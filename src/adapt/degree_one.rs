@@ -10,12 +10,12 @@ use super::retreat;
 use super::run::{Run, ToMesh};
 use super::untangle::untangle;
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::constraints::Site;
-use crate::element::small;
-use crate::mesh::part::Part;
-use crate::objective::boundary::BoundaryPenalty;
 use crate::solver::sliding::Sliders;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_constraints::Site;
+use radapt_element::small;
+use radapt_mesh::part::Part;
+use radapt_objective::boundary::BoundaryPenalty;
 
 /// A mesh keeps its curving if straight sides would raise its distortion by more than this factor.
 const WORTH_KEEPING: f64 = 1.1;

@@ -1,16 +1,16 @@
 //! Fields as the library's users hold them, from arrays and from files.
 
 use super::session::Session;
-use crate::element::MAX_DEGREE;
-use crate::field::{self, Kind, Site};
-use crate::io::choice::METRIC;
-use crate::io::contents::Extras;
-use crate::io::field_file::{FieldFile, read_solution, solution_of};
-use crate::io::naming::{Metric, name_fields};
-use crate::io::parallel::{self, Loaded, Wanted};
-use crate::mesh::Mesh;
-use crate::ranks::{agree, same};
 use crate::{Error, Result, Shape};
+use radapt_base::ranks::{agree, same};
+use radapt_element::MAX_DEGREE;
+use radapt_field::{self as field, Kind, Site};
+use radapt_io::choice::METRIC;
+use radapt_io::contents::Extras;
+use radapt_io::field_file::{FieldFile, read_solution, solution_of};
+use radapt_io::naming::{Metric, name_fields};
+use radapt_io::parallel::{self, Loaded, Wanted};
+use radapt_mesh::Mesh;
 use std::path::Path;
 
 /// Where a [`Field`] has its values.

@@ -2,13 +2,13 @@
 
 use super::problem::Outcome;
 use super::session::Session;
-use crate::geometry::Cad;
-use crate::io::contents::Extras;
-use crate::io::field_file::FieldFile;
-use crate::io::{parallel, svg};
-use crate::mesh::Mesh;
-use crate::ranks::on_root;
 use crate::{Error, Result};
+use radapt_base::ranks::on_root;
+use radapt_geometry::Cad;
+use radapt_io::contents::Extras;
+use radapt_io::field_file::FieldFile;
+use radapt_io::{parallel, svg};
+use radapt_mesh::Mesh;
 use std::path::Path;
 
 impl Session {

@@ -1,15 +1,15 @@
 //! The problem of a run at one degree: its terms, and which nodes may move.
 
 use super::problem::{Goal, Settings};
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::constraints::Site;
-use crate::objective::barrier::Barrier;
-use crate::objective::boundary::BoundaryPenalty;
-use crate::objective::coefficients::Coefficients;
-use crate::objective::distortion::{Distortion, Size};
-use crate::objective::smoothness::Smoothness;
-use crate::objective::{AnyTerm, Objective};
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_constraints::Site;
+use radapt_objective::barrier::Barrier;
+use radapt_objective::boundary::BoundaryPenalty;
+use radapt_objective::coefficients::Coefficients;
+use radapt_objective::distortion::{Distortion, Size};
+use radapt_objective::smoothness::Smoothness;
+use radapt_objective::{AnyTerm, Objective};
 use rustc_hash::FxHashMap;
 
 /// The barrier that only keeps cells from pinching.

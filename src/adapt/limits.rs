@@ -2,10 +2,10 @@
 //! model, and each cell's Jacobian ratio.
 
 use super::problem::Settings;
-use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::Evaluator;
-use crate::objective::boundary::BoundaryPenalty;
 use crate::quality::jacobians::Jacobian;
+use radapt_assembly::chunk::Score;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_objective::boundary::BoundaryPenalty;
 
 /// A cell's barrier is strengthened while its least det J is below this share of its greatest. The first is a
 /// tenth with a margin; the second only keeps the cell clear of the line search's bound.

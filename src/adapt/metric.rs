@@ -4,12 +4,12 @@ use super::memory;
 use super::problem::{Settings, Source};
 use super::report::{BackgroundUse, Spread};
 use super::run::Observer;
-use crate::element::small;
-use crate::mesh::part::Part;
-use crate::mesh::{Mesh, Tensor};
-use crate::metric::background::{Background, BackgroundMode};
-use crate::metric::field::MetricField;
 use crate::{Error, Result};
+use radapt_element::small;
+use radapt_mesh::part::Part;
+use radapt_mesh::{Mesh, Tensor};
+use radapt_metric::background::{Background, BackgroundMode};
+use radapt_metric::field::MetricField;
 use radapt_partition::{Team, Window};
 use rayon::prelude::*;
 
@@ -131,10 +131,10 @@ pub(crate) fn at_nodes(team: &Team, source: Source, mesh: &Mesh) -> Result<Vec<T
         let tensors = build(team, source, &Settings::default(), &mut ())?.at_points(team, &points);
         let bad = tensors
             .par_iter()
-            .position_first(|tensor| crate::metric::exponential::logarithm::<D>(tensor).is_none());
+            .position_first(|tensor| radapt_metric::exponential::logarithm::<D>(tensor).is_none());
         let refusal =
             |node: usize| Error::input(format!("the metric is not positive definite at {:?}", points[node]));
-        crate::ranks::agree(team, bad.map(refusal).map_or(Ok(tensors), Err))
+        radapt_base::ranks::agree(team, bad.map(refusal).map_or(Ok(tensors), Err))
     }
     if mesh.dim == 2 { at::<2>(team, source, mesh) } else { at::<3>(team, source, mesh) }
 }

@@ -6,10 +6,10 @@ use super::report::Status;
 use super::revision::{self, Change};
 use super::run::{Run, ToMesh};
 use crate::Result;
-use crate::assembly::unknowns::Unknowns;
 use crate::solver::convergence::{Convergence, Pace};
 use crate::solver::newton::Newton;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_assembly::unknowns::Unknowns;
 
 /// No step is solved for if it promises less than this share of the tolerance, and less than that share of one cell's
 /// distortion. The margin is for a preconditioner that understates the promise.

@@ -1,8 +1,8 @@
 //! The first stage: the boundary's nodes go to the model, and their cells follow smoothly.
 
 use super::formulation::Formulation;
-use crate::constraints::{FIXED, Rule};
-use crate::element::small;
+use radapt_constraints::{FIXED, Rule};
+use radapt_element::small;
 
 /// The scores are then out of date. Collective.
 pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulation<D>) {

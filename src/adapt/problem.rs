@@ -1,12 +1,12 @@
 //! What goes into a run, and what comes out.
 
 use super::report::Report;
-use crate::geometry::{Cad, Representation};
-use crate::mesh::{Mesh, Tensor};
-use crate::metric::analytic::Analytic;
-use crate::metric::background::BackgroundMode;
-use crate::metric::function::Metric;
 use crate::{Error, Result};
+use radapt_geometry::{Cad, Representation};
+use radapt_mesh::{Mesh, Tensor};
+use radapt_metric::analytic::Analytic;
+use radapt_metric::background::BackgroundMode;
+use radapt_metric::function::Metric;
 use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -66,6 +66,8 @@ pub enum Goal {
     SizeShape,
 }
 
+impl radapt_base::by_name::Choice for Goal {}
+
 /// How to solve. Start from `Settings::default()`, and give the same on every rank.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -115,6 +117,30 @@ pub struct Settings {
     pub background_budget: Option<f64>,
     /// Whether the run curves the mesh, instead of adapting it.
     pub(crate) curving: bool,
+}
+
+radapt_base::by_name! {
+    Settings without curving, checked by Settings::check;
+    objective,
+    exponent,
+    distortion_only,
+    linear_start,
+    max_iterations,
+    tolerance,
+    untangle,
+    fixed,
+    fix_boundary,
+    keep_shape,
+    slide_curved,
+    feature_angle,
+    periodic,
+    orient,
+    reconnect,
+    boundary_tolerance,
+    cad_scale,
+    geometry,
+    background_mode,
+    background_budget,
 }
 
 impl Default for Settings {

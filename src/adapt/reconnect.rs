@@ -5,13 +5,13 @@ use super::problem::Settings;
 use super::run::Run;
 use super::targets;
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::constraints::supports::Supports;
-use crate::mesh::Mesh;
-use crate::mesh::part::Part;
 use crate::quality::jacobians::Jacobian;
 use crate::reconnect::{self, Aim, Fate, Plan, Reconnected, Seeds, Subject};
 use crate::solver::sliding::Sliders;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_constraints::supports::Supports;
+use radapt_mesh::Mesh;
+use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 

@@ -8,13 +8,13 @@ use super::minimize::minimize;
 use super::report::Status;
 use super::run::{Run, ToMesh};
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::mesh::part::Part;
-use crate::objective::AnyTerm;
-use crate::objective::cell::Cell;
-use crate::objective::coefficients::Coefficients;
 use crate::quality::jacobians::Jacobian;
 use crate::solver::patch::{Patch, grown};
+use radapt_assembly::evaluator::Evaluator;
+use radapt_mesh::part::Part;
+use radapt_objective::AnyTerm;
+use radapt_objective::cell::Cell;
+use radapt_objective::coefficients::Coefficients;
 
 /// A cell is repaired if det J falls below this share of its straight form's or of its own greatest, or if its
 /// distortion from that form exceeds that.

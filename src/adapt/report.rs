@@ -1,12 +1,12 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
-use crate::element::shape::Shape;
-use crate::geometry::Choice;
-use crate::mesh::Mesh;
-use crate::metric::background::BackgroundMode;
 use crate::quality::statistics::Statistics;
 use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_element::shape::Shape;
+use radapt_geometry::Choice;
+use radapt_mesh::Mesh;
+use radapt_metric::background::BackgroundMode;
 use radapt_partition::{Halo, Team};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -2,9 +2,9 @@
 //! go back toward a valid mesh. The penalty later draws them as close to the model as valid cells can be.
 
 use super::formulation::Formulation;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::determinant::Validity;
 use crate::quality::jacobians::Jacobian;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_element::determinant::Validity;
 use std::array::from_fn;
 
 /// A node goes half of the way back this many times, and then all of it.

@@ -6,9 +6,9 @@
 use super::formulation::{Formulation, distortion};
 use super::limits;
 use super::run::Run;
-use crate::assembly::evaluator::Evaluator;
-use crate::objective::smoothness;
-use crate::quality::means;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means;
+use radapt_objective::smoothness;
 
 /// The iterations between checks of the rules and the targets.
 const PERIOD: usize = 6;

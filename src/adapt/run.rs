@@ -4,12 +4,12 @@ use super::problem::{Outcome, Settings};
 use super::report::{Entry, Report, Status};
 use super::session::Session;
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::mesh::Mesh;
-use crate::mesh::part::Part;
-use crate::ranks::petsc;
 use crate::reconnect::ledger::Ledger;
 use crate::solver::newton::Step;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_base::ranks::petsc;
+use radapt_mesh::Mesh;
+use radapt_mesh::part::Part;
 use serde::{Deserialize, Serialize};
 
 /// Where a run stands after an iteration. Checkpoints store it.

@@ -8,11 +8,11 @@ use super::run::{Resume, Run};
 use super::session::Session;
 use super::{bend, degree_one, minimize, place, repair, retreat, untangle};
 use crate::Result;
-use crate::constraints::Site;
-use crate::element::small;
-use crate::mesh::Mesh;
-use crate::mesh::part::Part;
-use crate::objective::boundary::BoundaryPenalty;
+use radapt_constraints::Site;
+use radapt_element::small;
+use radapt_mesh::Mesh;
+use radapt_mesh::part::Part;
+use radapt_objective::boundary::BoundaryPenalty;
 use radapt_partition::Slices;
 
 /// The iterations before the first round of reconnection, in which the boundary's weights rise far enough to show which

@@ -2,13 +2,13 @@
 
 use super::problem::{Goal, Settings};
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::lagrange::combine;
-use crate::element::small::{self, Matrix};
-use crate::mesh::Mesh;
-use crate::mesh::part::Part;
-use crate::objective::cell::{Frame, Target};
-use crate::quality::means::Means;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means::Means;
+use radapt_element::lagrange::combine;
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::Mesh;
+use radapt_mesh::part::Part;
+use radapt_objective::cell::{Frame, Target};
 use radapt_partition::Slices;
 
 /// The barrier's first weight, unless the distortion is alone.

@@ -1,7 +1,7 @@
 //! The library's entry, end to end.
 
-use crate::mesh::samples::shaped_box;
 use crate::{Formula, Mesh, Outcome, Problem, Session, Settings, Shape, Status};
+use radapt_mesh::samples::shaped_box;
 use radapt_partition::testing::on_ranks;
 
 #[test]

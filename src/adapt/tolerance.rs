@@ -3,10 +3,10 @@
 //! A facet is asked for what elements of its size and degree can do at its curvature: its distance with its nodes
 //! on the entity. So a small feature in a large domain is held as closely, for its size, as a large one.
 
-use crate::geometry::distance::Gauge;
-use crate::geometry::{Association, Geometry, Shape};
-use crate::mesh::outline::Outline;
-use crate::rendezvous::totals;
+use radapt_base::rendezvous::totals;
+use radapt_geometry::distance::Gauge;
+use radapt_geometry::{Association, Geometry, Shape};
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 
 /// A facet may grow as it slides. So it may always be off by this share of its size, at degree 1 and above, provided

@@ -8,12 +8,12 @@
 use super::formulation::Formulation;
 use super::run::{Run, ToMesh};
 use crate::Result;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::determinant::Validity;
-use crate::objective::cell::Cell;
 use crate::solver::newton::Newton;
 use crate::solver::patch::{Patch, grown};
 use crate::solver::stopwatch::Stopwatch;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_element::determinant::Validity;
+use radapt_objective::cell::Cell;
 
 /// The rings of cells around the invalid ones, before any stall.
 const RINGS: usize = 2;

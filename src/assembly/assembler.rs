@@ -7,21 +7,22 @@ use super::remainder::{OfBatch, Remainder};
 use super::scatter::{self, Scatter};
 use super::unknowns::Unknowns;
 use super::vector::SharedVector;
-use crate::element::lanes::{Kernel, Lanes, lane_of};
-use crate::element::matrix::ElementMatrix;
-use crate::mesh::part::Part;
-use crate::objective::Objective;
-use crate::objective::term::{Linearization, Term};
-use crate::sparse::matrix::SymmetricMatrix;
-use crate::sparse::schedule::{Schedule, by_colour};
+use radapt_element::compiled;
+use radapt_element::lanes::{Kernel, Lanes, Width, lane_of};
+use radapt_element::matrix::ElementMatrix;
+use radapt_mesh::part::Part;
+use radapt_objective::Objective;
+use radapt_objective::term::{Linearization, Term};
 use radapt_partition::Team;
+use radapt_sparse::matrix::SymmetricMatrix;
+use radapt_sparse::schedule::{Schedule, by_colour};
 
 pub struct Assembler<const D: usize> {
     pub unknowns: Unknowns<D>,
     /// The Hessian of the last linearization, or its assembled part.
     pub matrix: SymmetricMatrix<D>,
     /// The rest of it for each chunk, if the whole mesh has any.
-    remainders: Option<Vec<Vec<Box<dyn Remainder<D>>>>>,
+    remainders: Option<Vec<Remainders<D>>>,
     pattern: Pattern,
     /// Of the chunks.
     schedule: Schedule,
@@ -50,11 +51,12 @@ impl<const D: usize> Assembler<D> {
         let (team, width) = (evaluator.team, evaluator.width);
         let Self { unknowns, matrix, pattern, schedule, .. } = self;
         let (gradient, remainders) = evaluator.sweep(None, |chunks, objective| {
+            let linearize = compiled!(linearize, LinearizeChunk<D>);
             let scatter = Scatter::new(pattern, unknowns, matrix);
             let mut remainders: Vec<_> = chunks.iter().map(|_| Vec::new()).collect();
             schedule.run_on(chunks.into_iter().zip(&mut remainders).collect(), |(chunk, remainders)| {
                 *remainders =
-                    width.run(Linearizing { chunk, objective, damping, unknowns, scatter: &scatter });
+                    linearize(width, Linearizing { chunk, objective, damping, unknowns, scatter: &scatter });
             });
             (scatter.gradient, remainders)
         });
@@ -79,6 +81,13 @@ impl<const D: usize> Assembler<D> {
     }
 }
 
+type Remainders<const D: usize> = Vec<Box<dyn Remainder<D>>>;
+type LinearizeChunk<const D: usize> = fn(Width, Linearizing<D>) -> Remainders<D>;
+
+fn linearize<const D: usize>(width: Width, linearizing: Linearizing<D>) -> Remainders<D> {
+    width.run(linearizing)
+}
+
 struct Linearizing<'a, 'b, const D: usize> {
     chunk: Chunk<'a, D>,
     objective: &'b Objective<D>,
@@ -88,7 +97,7 @@ struct Linearizing<'a, 'b, const D: usize> {
 }
 
 impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
-    type Output = Vec<Box<dyn Remainder<D>>>;
+    type Output = Remainders<D>;
 
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) -> Self::Output {

@@ -1,14 +1,14 @@
 //! A thread's run of cells, and how they are gathered into batches.
 
-use crate::element::determinant::Determinant;
-use crate::element::lanes::{Lanes, MAX_LANES};
-use crate::element::maps::CellMaps;
-use crate::element::reference::ReferenceElement;
-use crate::mesh::part::Part;
-use crate::metric::field::MetricField;
-use crate::metric::sampling::NO_HINT;
-use crate::objective::batch::Batch;
-use crate::objective::cell::Cell;
+use radapt_element::determinant::Determinant;
+use radapt_element::lanes::{Lanes, MAX_LANES};
+use radapt_element::maps::CellMaps;
+use radapt_element::reference::ReferenceElement;
+use radapt_mesh::part::Part;
+use radapt_metric::field::MetricField;
+use radapt_metric::sampling::NO_HINT;
+use radapt_objective::batch::Batch;
+use radapt_objective::cell::Cell;
 use std::ops::Range;
 use std::sync::Arc;
 

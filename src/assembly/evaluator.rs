@@ -1,14 +1,14 @@
 //! A part with its metric and objective, and the threaded sweeps that score its cells.
 
 use super::chunk::{self, Chunk, Score, Source, groups};
-use crate::element::determinant::{Determinant, Validity};
-use crate::element::lanes::{Kernel, Lanes, Width, lane_of};
-use crate::mesh::part::Part;
-use crate::metric::field::MetricField;
-use crate::objective::Objective;
-use crate::objective::batch::Batch;
-use crate::objective::cell::Cell;
-use crate::objective::term::Term;
+use radapt_element::compiled;
+use radapt_element::determinant::{Determinant, Validity};
+use radapt_element::lanes::{Kernel, Lanes, Width, lane_of};
+use radapt_mesh::part::Part;
+use radapt_metric::field::MetricField;
+use radapt_objective::Objective;
+use radapt_objective::cell::Cell;
+use radapt_objective::term::Term;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -25,12 +25,6 @@ pub struct Evaluator<'a, const D: usize> {
     pub cells: Vec<Cell>,
     /// Of each cell, where its nodes are now.
     pub scores: Vec<Score>,
-}
-
-/// Some means over a cell that are no part of the objective.
-pub trait Measure<const D: usize, const N: usize>: Sync {
-    /// Must be `#[inline(always)]`.
-    fn of<V: Lanes>(&self, batch: &mut Batch<V, D>) -> [V; N];
 }
 
 /// What a sweep computes of the scores.
@@ -93,7 +87,8 @@ impl<'a, const D: usize> Evaluator<'a, D> {
     ) {
         let width = self.width;
         self.sweep(points, |chunks, objective| {
-            chunks.into_par_iter().for_each(|chunk| width.run(Scoring { chunk, objective, scope, due }));
+            let score = compiled!(score, ScoreChunk<D>);
+            chunks.into_par_iter().for_each(|chunk| score(width, Scoring { chunk, objective, scope, due }));
         });
     }
 
@@ -107,21 +102,6 @@ impl<'a, const D: usize> Evaluator<'a, D> {
         let before = std::mem::replace(&mut self.part.points, points);
         self.rescore();
         before
-    }
-
-    /// A measure of each cell by the rule at its level, or zeros if it has none. Collective.
-    pub fn measure<const N: usize>(
-        &mut self,
-        measure: &impl Measure<D, N>,
-        levels: &[Option<usize>],
-    ) -> Vec<[f64; N]> {
-        let width = self.width;
-        self.sweep(None, |chunks, _| {
-            chunks
-                .into_par_iter()
-                .flat_map_iter(|chunk| width.run(Measuring { chunk, measure, levels }))
-                .collect()
-        })
     }
 
     /// The sums of some terms over the cells of all ranks, which do not depend on the threads. Collective.
@@ -153,6 +133,12 @@ impl<'a, const D: usize> Evaluator<'a, D> {
     pub fn invalid_cells(&self) -> impl Iterator<Item = usize> {
         (0..self.scores.len()).filter(|&cell| self.scores[cell].determinant.is_invalid())
     }
+}
+
+type ScoreChunk<const D: usize> = fn(Width, Scoring<D>);
+
+fn score<const D: usize>(width: Width, scoring: Scoring<D>) {
+    width.run(scoring);
 }
 
 struct Scoring<'a, const D: usize> {
@@ -196,30 +182,5 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
                 }
             }
         }
-    }
-}
-
-struct Measuring<'a, M, const D: usize, const N: usize> {
-    chunk: Chunk<'a, D>,
-    measure: &'a M,
-    levels: &'a [Option<usize>],
-}
-
-impl<M: Measure<D, N>, const D: usize, const N: usize> Kernel for Measuring<'_, M, D, N> {
-    type Output = Vec<[f64; N]>;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self, zero: V) -> Self::Output {
-        let Chunk { source, cells, scores } = self.chunk;
-        let groups = groups(cells, self.levels[source.first..][..scores.len()].iter().copied(), V::LEN);
-        let (mut means, mut batch) = (vec![[0.0; N]; scores.len()], source.empty_batch(zero, cells));
-        for (level, members) in groups {
-            source.gather(&mut batch, scores, level, &members);
-            let found = self.measure.of(&mut batch);
-            for (lane, &member) in members.iter().enumerate() {
-                means[member] = lane_of(&found, lane);
-            }
-        }
-        means
     }
 }

@@ -1,7 +1,7 @@
 //! The order of the unknowns, which is that of their elimination in the preconditioner.
 
-use crate::mesh::part::{Block, Part};
-use crate::sparse::schedule::by_colour;
+use radapt_mesh::part::{Block, Part};
+use radapt_sparse::schedule::by_colour;
 use rayon::prelude::*;
 use std::cmp::Reverse;
 

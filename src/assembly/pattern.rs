@@ -1,9 +1,9 @@
 //! Where each block of each element matrix goes.
 
 use super::unknowns::{NONE, Unknowns};
-use crate::mesh::part::Part;
-use crate::sparse::matrix::Sparsity;
+use radapt_mesh::part::Part;
 use radapt_partition::{Channel, Team};
+use radapt_sparse::matrix::Sparsity;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};

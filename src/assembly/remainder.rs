@@ -2,10 +2,10 @@
 
 use super::unknowns::{Link, Unknowns};
 use super::vector::SharedVector;
-use crate::element::lanes::{Lanes, lane_of, set_lane};
-use crate::element::operator::{Operator, add_blocks};
-use crate::element::reference::ReferenceElement;
-use crate::element::small::Matrix;
+use radapt_element::lanes::{Lanes, lane_of, set_lane};
+use radapt_element::operator::{Operator, add_blocks};
+use radapt_element::reference::ReferenceElement;
+use radapt_element::small::Matrix;
 use std::sync::Arc;
 
 /// That of some cells, whatever their lanes.

@@ -3,11 +3,11 @@
 use super::pattern::Pattern;
 use super::unknowns::{Link, NONE, Unknowns};
 use super::vector::SharedVector;
-use crate::element::lanes::{Lanes, lane_of};
-use crate::element::small::{self, Matrix};
-use crate::sparse::disjoint::Disjoint;
-use crate::sparse::matrix::{STRETCH, SymmetricMatrix};
+use radapt_element::lanes::{Lanes, lane_of};
+use radapt_element::small::{self, Matrix};
 use radapt_partition::Team;
+use radapt_sparse::disjoint::Disjoint;
+use radapt_sparse::matrix::{STRETCH, SymmetricMatrix};
 use rayon::prelude::*;
 use std::array::from_fn;
 

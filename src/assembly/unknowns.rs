@@ -5,11 +5,11 @@
 //! Q projects on the directions that the node may take, and turns a periodic image into place.
 
 use super::ordering;
-use crate::constraints::{FIXED, Rule};
-use crate::element::hierarchical::Reading;
-use crate::element::small::{self, Matrix};
-use crate::geometry::Geometry;
-use crate::mesh::part::{Part, displace};
+use radapt_constraints::{FIXED, Rule};
+use radapt_element::hierarchical::Reading;
+use radapt_element::small::{self, Matrix};
+use radapt_geometry::Geometry;
+use radapt_mesh::part::{Part, displace};
 use radapt_partition::{Halo, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;

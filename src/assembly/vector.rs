@@ -1,7 +1,7 @@
 //! A vector that threads add the cells' shares to.
 
 use super::unknowns::{Link, NONE, Unknowns};
-use crate::element::small;
+use radapt_element::small;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

@@ -2,11 +2,11 @@
 
 use crate::adapt::problem::{Goal, Settings};
 use crate::adapt::solution::TransferMethod;
-use crate::geometry::Representation;
-use crate::io::contents::{GmshFlavour, GmshVersion};
-use crate::metric::background::BackgroundMode;
-use crate::metric::recovery::Recovery;
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use radapt_geometry::Representation;
+use radapt_io::contents::{GmshFlavour, GmshVersion};
+use radapt_metric::background::BackgroundMode;
+use radapt_metric::recovery::Recovery;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -282,7 +282,7 @@ pub struct Flavour {
     binary: bool,
     /// What the references of a Medit output are
     #[arg(long, value_enum, default_value_t, value_name = "TAGS")]
-    pub references: crate::io::References,
+    pub references: radapt_io::References,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -389,10 +389,11 @@ pub struct Recover {
 
 impl Recover {
     pub fn recovery(&self) -> Recovery {
-        let Self {
-            norm, elements, min_size, max_size, max_anisotropy, gradation, for_degree: degree, ..
-        } = *self;
-        Recovery { norm, elements, min_size, max_size, max_anisotropy, gradation, degree }
+        let mut recovery = Recovery::default();
+        (recovery.norm, recovery.elements, recovery.degree) = (self.norm, self.elements, self.for_degree);
+        (recovery.min_size, recovery.max_size) = (self.min_size, self.max_size);
+        (recovery.max_anisotropy, recovery.gradation) = (self.max_anisotropy, self.gradation);
+        recovery
     }
 }
 

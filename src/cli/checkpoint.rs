@@ -3,11 +3,11 @@
 use super::files;
 use crate::adapt::problem::{Problem, Settings, Source};
 use crate::adapt::run::{Progress, Resume};
-use crate::io::contents::Extras;
-use crate::io::format::Format;
-use crate::io::hdf5;
-use crate::mesh::Mesh;
 use crate::{Error, Result};
+use radapt_io::contents::Extras;
+use radapt_io::format::Format;
+use radapt_io::hdf5;
+use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -2,8 +2,8 @@
 
 use crate::Error;
 use crate::adapt::run::Progress;
-use crate::io::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
+use radapt_io::text::printable;
 use std::cell::{Cell, RefCell};
 use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};

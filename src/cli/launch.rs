@@ -39,6 +39,6 @@ pub fn version() -> String {
         mpi.split([',', '\n', '\0']).next().unwrap_or_default(),
         radapt_petsc::version(),
         radapt_petsc::index_bits(),
-        crate::io::hdf5::library_version()
+        radapt_io::hdf5::library_version()
     )
 }

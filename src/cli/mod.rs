@@ -14,11 +14,11 @@ mod watcher;
 
 use crate::adapt::report::Status;
 use crate::adapt::session::Session;
-use crate::ranks::{agree, petsc};
 use crate::{Error, Result};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
 use console::Console;
+use radapt_base::ranks::{agree, petsc};
 use radapt_partition::Team;
 use radapt_petsc::System;
 use std::process::ExitCode;

@@ -7,14 +7,14 @@ use crate::Result;
 use crate::adapt::session::Session;
 use crate::adapt::solution::Transfer;
 use crate::adapt::solution::transfer::{as_metric, fields_on, metric_field};
-use crate::field::Field;
-use crate::field::transfer::remark;
-use crate::io::choice::Candidates;
-use crate::io::contents::Extras;
-use crate::io::field_file::FieldFile;
-use crate::io::naming::{Metric, name_fields};
-use crate::io::parallel::{self, Loaded, Wanted};
-use crate::metric::recovery::recover;
+use radapt_field::Field;
+use radapt_field::transfer::remark;
+use radapt_io::choice::Candidates;
+use radapt_io::contents::Extras;
+use radapt_io::field_file::FieldFile;
+use radapt_io::naming::{Metric, name_fields};
+use radapt_io::parallel::{self, Loaded, Wanted};
+use radapt_metric::recovery::recover;
 use radapt_partition::Team;
 
 pub fn metric(team: &Team, arguments: &Recover, console: &Console) -> Result<()> {

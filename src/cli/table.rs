@@ -1,10 +1,10 @@
 //! The report as a table.
 
 use crate::adapt::report::{InvalidElement, Moved, Report, Status};
-use crate::geometry::coordinates;
-use crate::io::text::printable;
 use crate::quality::statistics::{Distance, Statistics};
 use crate::reconnect::changes::Changes;
+use radapt_geometry::coordinates;
+use radapt_io::text::printable;
 use std::path::PathBuf;
 
 /// The most invalid elements that the table names.

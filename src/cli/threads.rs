@@ -1,8 +1,8 @@
 //! How many threads a rank gets.
 
 use super::console::Console;
-use crate::ranks::{agree, share};
 use crate::{Error, Result};
+use radapt_base::ranks::{agree, share};
 use radapt_partition::Team;
 use rustix::thread::CpuSet;
 use std::num::NonZeroUsize;

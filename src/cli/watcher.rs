@@ -7,7 +7,7 @@ use crate::adapt::problem::Outcome;
 use crate::adapt::report::Status;
 use crate::adapt::run::{Observer, Progress};
 use crate::adapt::session::Session;
-use crate::mesh::Mesh;
+use radapt_mesh::Mesh;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};

@@ -2,10 +2,10 @@
 
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
-use crate::geometry::Shape;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Skin, edge};
-use crate::ranks::deliver;
+use radapt_base::ranks::deliver;
+use radapt_geometry::Shape;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 

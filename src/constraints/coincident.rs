@@ -4,11 +4,11 @@
 use super::proximity::{corners, own_corners};
 use super::ties::{Pair, Ties};
 use super::topology::{self, high_order_nodes};
-use crate::mesh::boxes::Boxes;
-use crate::mesh::outline::Outline;
-use crate::mesh::ownership::Address;
-use crate::mesh::skin::{Skin, edge};
 use nalgebra::Matrix3;
+use radapt_mesh::boxes::Boxes;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::ownership::Address;
+use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};

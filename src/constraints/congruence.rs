@@ -3,14 +3,14 @@
 
 use super::proximity::own_corners;
 use super::ties::Pair;
-use crate::element::lattice;
-use crate::mesh::Point;
-use crate::mesh::boxes::{Boxes, bounds};
-use crate::mesh::outline::Outline;
-use crate::mesh::ownership::Address;
-use crate::mesh::skin::Skin;
-use crate::rendezvous::{Message, Sums, first, inquire, keep_least, tally};
 use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
+use radapt_base::rendezvous::{Message, Sums, first, inquire, keep_least, tally};
+use radapt_element::lattice;
+use radapt_mesh::Point;
+use radapt_mesh::boxes::{Boxes, bounds};
+use radapt_mesh::outline::Outline;
+use radapt_mesh::ownership::Address;
+use radapt_mesh::skin::Skin;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};

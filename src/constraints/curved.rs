@@ -1,10 +1,10 @@
 //! Nodes that hang on a curved facet. On a model they would otherwise slide off it.
 
 use super::coincident::Places;
-use crate::element::lagrange::Lagrange;
-use crate::mesh::boxes::{Boxes, bounds};
-use crate::mesh::skin::Skin;
 use nalgebra::{Matrix3, Vector3};
+use radapt_element::lagrange::Lagrange;
+use radapt_mesh::boxes::{Boxes, bounds};
+use radapt_mesh::skin::Skin;
 use rayon::prelude::*;
 
 /// Gauss-Newton steps toward a point of a facet. They converge quadratically if it is on the facet.

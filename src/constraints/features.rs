@@ -2,8 +2,8 @@
 
 use super::flats::slack;
 use super::freedom::Freedom;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Ridge, Skin};
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Ridge, Skin};
 use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 

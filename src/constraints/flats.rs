@@ -1,10 +1,10 @@
 //! The flat sides of a skin that has no model. Their nodes slide; all others stay. Everything with a team is collective.
 
 use super::freedom::{Freedom, PARALLEL};
-use crate::mesh::Point;
-use crate::mesh::outline::Outline;
-use crate::rendezvous::{Sums, home, inquire, totals};
 use nalgebra::Vector3;
+use radapt_base::rendezvous::{Sums, home, inquire, totals};
+use radapt_mesh::Point;
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};

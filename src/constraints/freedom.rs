@@ -1,7 +1,7 @@
 //! The directions in which a node may move.
 
-use crate::geometry::Shape;
 use nalgebra::{Matrix3, Vector3};
+use radapt_geometry::Shape;
 use serde::{Deserialize, Serialize};
 
 /// Directions that differ by less than this angle are one; single precision in a file allows no less.

@@ -3,10 +3,10 @@
 use super::freedom::Freedom;
 use super::ties::Link;
 use super::topology::high_order_nodes;
-use crate::mesh::outline::Outline;
-use crate::mesh::ownership::Address;
-use crate::ranks::deliver;
 use nalgebra::Matrix3;
+use radapt_base::ranks::deliver;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::ownership::Address;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 

@@ -3,11 +3,11 @@
 use super::congruence::{Motion, mean};
 use super::ties::{Pair, Ties};
 use super::topology::{self, high_order_nodes};
-use crate::mesh::annotations::PeriodicLink;
-use crate::mesh::excerpt::Excerpt;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Skin, edge};
 use nalgebra::{Matrix3, Matrix4, Vector3};
+use radapt_mesh::annotations::PeriodicLink;
+use radapt_mesh::excerpt::Excerpt;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -1,9 +1,9 @@
 //! When two places of the skin count as one.
 
 use super::flats::slack;
-use crate::mesh::outline::Outline;
-use crate::mesh::pieces::REACH;
-use crate::mesh::skin::Skin;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::pieces::REACH;
+use radapt_mesh::skin::Skin;
 use radapt_partition::Team;
 
 /// The distance from each node within which something is at that node.

@@ -2,9 +2,9 @@
 
 use super::groups::{Group, members};
 use super::ties::Ties;
-use crate::mesh::Point;
-use crate::mesh::outline::Outline;
 use nalgebra::Vector3;
+use radapt_mesh::Point;
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 
 /// A corner is off the model if it is farther from it than this share of an edge.

@@ -4,12 +4,12 @@
 
 use super::freedom::Freedom;
 use super::{Fit, Rule, Ties, flats};
-use crate::geometry::{Association, Shape};
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Ridge, Skin, edge};
-use crate::mesh::{ElementLabel, Mesh, Point};
-use crate::ranks::deliver;
-use crate::rendezvous::{Message, home, inquire, keep_least, totals};
+use radapt_base::ranks::deliver;
+use radapt_base::rendezvous::{Message, home, inquire, keep_least, totals};
+use radapt_geometry::{Association, Shape};
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Ridge, Skin, edge};
+use radapt_mesh::{ElementLabel, Mesh, Point};
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -198,7 +198,7 @@ fn elements_at_home(team: &Team, mesh: &Mesh) -> FxHashMap<Vec<u64>, Vec<Element
     for (dim, elements) in mesh.elements.iter().enumerate().take(mesh.dim).skip(1) {
         let ids = nodes.fetch(team, &elements.connectivity, |node| mesh.nodes[node].id);
         let rows =
-            crate::mesh::Rows::new(&mesh.elements[dim].shapes, mesh.degree, &ids).zip(&elements.labels);
+            radapt_mesh::Rows::new(&mesh.elements[dim].shapes, mesh.degree, &ids).zip(&elements.labels);
         own.extend(rows.map(|((shape, ids), &label)| {
             let element = Element { label, nodes: ids.to_vec(), corners: shape.corner_count() };
             homeward(team, (sorted(ids[..element.corners].iter().copied()), element))

@@ -1,8 +1,8 @@
 //! The facets of the skin by their physical groups and entities.
 
-use crate::mesh::annotations::{Annotations, PhysicalName};
-use crate::mesh::outline::Outline;
-use crate::rendezvous::union;
+use radapt_base::rendezvous::union;
+use radapt_mesh::annotations::{Annotations, PhysicalName};
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};

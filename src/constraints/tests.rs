@@ -1,10 +1,10 @@
 //! What the rules promise to a basis in which high-order nodes follow their corners.
 
 use super::*;
-use crate::element::lattice::{self, Anchors, Corners};
-use crate::mesh::annotations::PeriodicLink;
-use crate::mesh::construct::mapped_box;
-use crate::rendezvous::tally;
+use radapt_base::rendezvous::tally;
+use radapt_element::lattice::{self, Anchors, Corners};
+use radapt_mesh::annotations::PeriodicLink;
+use radapt_mesh::construct::mapped_box;
 use radapt_partition::testing::on_ranks;
 
 const DEGREE: usize = 3;

@@ -3,10 +3,10 @@
 //! Nodes share their unknowns only as whole matching edges or facets: corner with corner, and a
 //! high-order node with the like one. Anything else that must stay together is held in place.
 
-use crate::mesh::outline::Outline;
-use crate::mesh::ownership::Address;
-use crate::mesh::skin::Skin;
 use nalgebra::Matrix3;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::ownership::Address;
+use radapt_mesh::skin::Skin;
 use radapt_partition::Team;
 
 /// Two nodes of the outline that move as one.

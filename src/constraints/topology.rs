@@ -1,9 +1,9 @@
 //! The outline's edges and high-order nodes, named by their corners.
 
-use crate::element::lattice::{self, Anchors, NodeKey};
-use crate::element::shape::{ByShape, Shape};
-use crate::mesh::outline::Line;
-use crate::mesh::skin::{Skin, edge};
+use radapt_element::lattice::{self, Anchors, NodeKey};
+use radapt_element::shape::{ByShape, Shape};
+use radapt_mesh::outline::Line;
+use radapt_mesh::skin::{Skin, edge};
 
 /// A node inside an edge or a facet, as one facet or line sees it.
 pub struct HighOrderNode<'a> {

@@ -155,8 +155,8 @@ pub fn coefficient_range<const D: usize>(element: &ReferenceElement<D>, samples:
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::element::quadrature::{Rule, collapsed};
-    use crate::element::{MAX_DEGREE, lattice};
+    use crate::quadrature::{Rule, collapsed};
+    use crate::{MAX_DEGREE, lattice};
     use std::array::from_fn;
 
     /// Returns how many of the random cells were valid, and how many not.

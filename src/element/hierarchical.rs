@@ -219,7 +219,7 @@ fn jacobi<T: DualNum<Primitive = f64> + Copy>(degree: usize, t: T) -> T {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::element::MAX_DEGREE;
+    use crate::MAX_DEGREE;
 
     fn kinds() -> impl Iterator<Item = (Shape, usize)> {
         Shape::ALL[2..].iter().flat_map(|&shape| (1..=MAX_DEGREE).map(move |degree| (shape, degree)))
@@ -236,7 +236,7 @@ mod tests {
             let [nodal, modal] =
                 [(modes.lagrange.with_gradients(xi), values), (modes.with_gradients(xi), coefficients)].map(
                     |(basis, weights)| {
-                        crate::element::lagrange::combine(
+                        crate::lagrange::combine(
                             &weights,
                             basis.into_iter().map(|(v, [a, b, c])| [v, a, b, c]),
                         )

@@ -7,6 +7,7 @@
 use fearless_simd::{Level, prelude::*};
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+use std::sync::LazyLock;
 
 /// The most lanes of any processor.
 pub const MAX_LANES: usize = 8;
@@ -178,18 +179,36 @@ pub trait Kernel {
 pub struct Width(Option<Level>);
 
 impl Width {
-    /// AVX-512, AVX2 or NEON if the processor has it.
+    /// AVX-512, AVX2 or NEON if the processor has it, and no more lanes than the variable `RADAPT_LANES` says.
     pub fn widest() -> Self {
-        Self(Some(Level::new()))
+        static WIDEST: LazyLock<Width> = LazyLock::new(|| {
+            let most = std::env::var("RADAPT_LANES").ok().and_then(|lanes| lanes.parse().ok());
+            let all = Width::all();
+            all.iter().copied().rfind(|width| width.lanes() <= most.unwrap_or(MAX_LANES)).unwrap_or(all[0])
+        });
+        *WIDEST
     }
 
-    /// Every width that this processor has, the scalar one first.
-    #[cfg(test)]
+    /// Every width that this processor and this build have, ascending.
     pub fn all() -> Vec<Self> {
-        let mut all = vec![Self::default(), Self::widest()];
-        #[cfg(target_arch = "x86_64")]
+        let mut all = Vec::from_iter(cfg!(not(without_scalar)).then(Self::default));
+        #[cfg(all(target_arch = "x86_64", not(without_avx2)))]
         all.extend(Level::new().as_avx2().map(|avx2| Self(Some(Level::Avx2(avx2)))));
+        all.push(Self(Some(Level::new())));
+        all.dedup_by_key(|width| width.lanes());
         all
+    }
+
+    /// How many cells a kernel takes at a time.
+    pub fn lanes(self) -> usize {
+        struct Count;
+        impl Kernel for Count {
+            type Output = usize;
+            fn run<V: Lanes>(self, _: V) -> usize {
+                V::LEN
+            }
+        }
+        self.run(Count)
     }
 
     /// Runs the kernel on lanes of this width.
@@ -198,7 +217,7 @@ impl Width {
         if let Some(simd) = self.0.and_then(Level::as_avx512) {
             return Wide::run(simd, kernel);
         }
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(without_avx2)))]
         if let Some(simd) = self.0.and_then(Level::as_avx2) {
             return Wide::run(simd, kernel);
         }
@@ -206,8 +225,10 @@ impl Width {
         if let Some(simd) = self.0.and_then(Level::as_neon) {
             return Wide::run(simd, kernel);
         }
-        if cfg!(all(without_scalar, not(test))) {
-            panic!("this build of radapt needs AVX2; build it again with RADAPT_NATIVE=0");
+        if cfg!(without_scalar) {
+            panic!(
+                "this build of radapt is for a processor with wider lanes; build it again without RADAPT_NATIVE"
+            );
         }
         kernel.run(0.0)
     }

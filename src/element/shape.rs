@@ -119,7 +119,8 @@ static DOMAINS: [Domain; 8] = [
 
 impl Shape {
     /// In their order, so that `ALL[shape as usize]` is the shape.
-    pub(crate) const ALL: [Self; 8] = [
+    #[doc(hidden)]
+    pub const ALL: [Self; 8] = [
         Self::Point,
         Self::Line,
         Self::Triangle,
@@ -152,28 +153,33 @@ impl Shape {
         }
     }
 
-    pub(crate) const fn simplex(dim: usize) -> Self {
+    #[doc(hidden)]
+    pub const fn simplex(dim: usize) -> Self {
         [Self::Point, Self::Line, Self::Triangle, Self::Tetrahedron][dim]
     }
 
     /// The shapes of one dimension, the simplex first.
-    pub(crate) fn of_dimension(dim: usize) -> impl Iterator<Item = Self> + Clone {
+    #[doc(hidden)]
+    pub fn of_dimension(dim: usize) -> impl Iterator<Item = Self> + Clone {
         Self::ALL.into_iter().filter(move |shape| shape.dimension() == dim)
     }
 
     /// The shape of a vertex, an edge or a face that has this many corners.
-    pub(crate) const fn of_side(corners: usize) -> Self {
+    #[doc(hidden)]
+    pub const fn of_side(corners: usize) -> Self {
         Self::ALL[corners - 1]
     }
 
     /// The shape of this dimension that has this many nodes at this degree, if any.
-    pub(crate) fn with_nodes(dim: usize, degree: usize, count: usize) -> Option<Self> {
+    #[doc(hidden)]
+    pub fn with_nodes(dim: usize, degree: usize, count: usize) -> Option<Self> {
         Self::of_dimension(dim).find(|shape| shape.node_count(degree) == count)
     }
 
     /// Only a simplex has a constant Jacobian at degree 1.
     #[inline(always)]
-    pub(crate) const fn is_simplex(self) -> bool {
+    #[doc(hidden)]
+    pub const fn is_simplex(self) -> bool {
         matches!(self, Self::Point | Self::Line | Self::Triangle | Self::Tetrahedron)
     }
 
@@ -182,42 +188,50 @@ impl Shape {
         &DOMAINS[self as usize]
     }
 
-    pub(crate) fn name(self) -> &'static str {
+    #[doc(hidden)]
+    pub fn name(self) -> &'static str {
         self.domain().names[0]
     }
 
-    pub(crate) fn plural(self) -> &'static str {
+    #[doc(hidden)]
+    pub fn plural(self) -> &'static str {
         self.domain().names[1]
     }
 
     /// The corners come first among an element's nodes.
     #[inline(always)]
-    pub(crate) const fn corner_count(self) -> usize {
+    #[doc(hidden)]
+    pub const fn corner_count(self) -> usize {
         self.node_count(1)
     }
 
     /// The reference coordinates of each corner.
-    pub(crate) fn corners(self) -> &'static [[u8; 3]] {
+    #[doc(hidden)]
+    pub fn corners(self) -> &'static [[u8; 3]] {
         self.domain().corners
     }
 
     /// The corners of each edge.
-    pub(crate) fn edges(self) -> &'static [[usize; 2]] {
+    #[doc(hidden)]
+    pub fn edges(self) -> &'static [[usize; 2]] {
         self.domain().edges
     }
 
     /// The corners of each facet, which faces outward. In a simplex, facet k is opposite corner k.
-    pub(crate) fn facets(self) -> &'static [&'static [usize]] {
+    #[doc(hidden)]
+    pub fn facets(self) -> &'static [&'static [usize]] {
         self.domain().facets
     }
 
     /// The corners of each facet, then of each edge.
-    pub(crate) fn sides(self) -> impl Iterator<Item = &'static [usize]> {
+    #[doc(hidden)]
+    pub fn sides(self) -> impl Iterator<Item = &'static [usize]> {
         self.facets().iter().copied().chain(self.edges().iter().map(|edge| &edge[..]))
     }
 
     /// The place among [`Self::sides`] of the one with these corners.
-    pub(crate) fn side_number(self, corners: &[usize]) -> usize {
+    #[doc(hidden)]
+    pub fn side_number(self, corners: &[usize]) -> usize {
         let same =
             |other: &[usize]| other.len() == corners.len() && other.iter().all(|c| corners.contains(c));
         self.sides().position(same).expect("a facet or an edge")
@@ -225,13 +239,15 @@ impl Shape {
 
     /// For each facet, the function that is 0 on it and 1 at the corners that are not on it.
     #[inline(always)]
-    pub(crate) fn planes(self) -> &'static [Plane] {
+    #[doc(hidden)]
+    pub fn planes(self) -> &'static [Plane] {
         self.domain().planes
     }
 
     /// The values of those at ξ, which is inside if none is negative. A simplex's are its barycentric coordinates.
     #[inline(always)]
-    pub(crate) fn depths(self, xi: [f64; 3]) -> impl Iterator<Item = f64> + Clone {
+    #[doc(hidden)]
+    pub fn depths(self, xi: [f64; 3]) -> impl Iterator<Item = f64> + Clone {
         let depth = move |plane: &Plane| {
             (0..3).fold(f64::from(plane[0]), |sum, k| sum + f64::from(plane[k + 1]) * xi[k])
         };
@@ -240,17 +256,20 @@ impl Shape {
 
     /// The corner at the end of each reference axis.
     #[inline(always)]
-    pub(crate) fn axes(self) -> &'static [usize] {
+    #[doc(hidden)]
+    pub fn axes(self) -> &'static [usize] {
         self.domain().axes
     }
 
     /// An order of the corners that turns the element over.
-    pub(crate) fn mirror(self) -> &'static [usize] {
+    #[doc(hidden)]
+    pub fn mirror(self) -> &'static [usize] {
         self.domain().mirror
     }
 
     /// The reference coordinates of the centroid.
-    pub(crate) fn centre(self) -> [f64; 3] {
+    #[doc(hidden)]
+    pub fn centre(self) -> [f64; 3] {
         let mean = |k: usize| {
             self.corners().iter().map(|corner| f64::from(corner[k])).sum::<f64>() / self.corner_count() as f64
         };
@@ -258,12 +277,14 @@ impl Shape {
     }
 
     /// The volume of the reference domain.
-    pub(crate) fn volume(self) -> f64 {
+    #[doc(hidden)]
+    pub fn volume(self) -> f64 {
         1.0 / [1.0, 1.0, 2.0, 1.0, 6.0, 3.0, 2.0, 1.0][self as usize]
     }
 
     /// The images of the reference axes in the ideal element, whose edges all have length 1.
-    pub(crate) fn ideal_axes(self) -> [[f64; 3]; 3] {
+    #[doc(hidden)]
+    pub fn ideal_axes(self) -> [[f64; 3]; 3] {
         let [x, y, z] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
         let slanted = [0.5, 0.75f64.sqrt(), 0.0];
         match self {

@@ -1,8 +1,8 @@
 //! Points, tensors and fields in flat arrays. In 2D a point or a tensor has only the entries of the plane.
 
 use crate::Place;
-use crate::element::small::IDENTITY;
-use crate::mesh::{Mesh, Point, Tensor};
+use radapt_element::small::IDENTITY;
+use radapt_mesh::{Mesh, Point, Tensor};
 
 /// Rows of `width` values, each filled up from `filler`.
 fn padded<const N: usize>(values: &[f64], width: usize, filler: [f64; N]) -> Vec<[f64; N]> {

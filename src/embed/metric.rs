@@ -1,9 +1,9 @@
 //! A metric that a text names.
 
 use crate::adapt::problem::Source;
-use crate::io::field_file::FieldFile;
-use crate::io::format::Format;
 use crate::{Analytic, Error, Formula, Problem, Result, Session};
+use radapt_io::field_file::FieldFile;
+use radapt_io::format::Format;
 use std::path::Path;
 
 /// What `--metric` takes: a built-in metric, a file or a formula.

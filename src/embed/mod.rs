@@ -3,18 +3,18 @@
 mod arrays;
 mod communicator;
 mod metric;
-mod settings;
 
 pub use crate::launcher::lone_variables;
-pub use crate::mesh::check::check_kind;
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
 pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
 pub use metric::NamedMetric;
-pub use settings::ByName;
+pub use radapt_base::by_name::ByName;
+pub use radapt_mesh::check::check_kind;
 
-use crate::io::field_file::FieldFile;
-use crate::io::naming::{Metric, name_fields};
-use crate::{Error, Field, Mesh, Result, Session, Shape, ranks};
+use crate::{Error, Field, Mesh, Result, Session, Shape};
+use radapt_base::ranks;
+use radapt_io::field_file::FieldFile;
+use radapt_io::naming::{Metric, name_fields};
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -24,7 +24,7 @@ pub const SHAPES: [Shape; 8] = Shape::ALL;
 
 /// The position in Gmsh's order of each node of an element in VTK's.
 pub fn vtk_order(shape: Shape, degree: usize) -> Vec<usize> {
-    crate::io::vtk::orders(degree)[shape as usize].clone()
+    radapt_io::vtk::orders(degree)[shape as usize].clone()
 }
 
 /// An error in the caller's input.

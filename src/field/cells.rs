@@ -3,8 +3,8 @@
 use super::interpolate::node_at;
 use super::tiles::cell::{Cell, Maps};
 use super::tiles::kind::{Form, Kind};
-use crate::element::small::resize;
-use crate::mesh::Mesh;
+use radapt_element::small::resize;
+use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 

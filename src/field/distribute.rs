@@ -1,10 +1,10 @@
 //! Moving fields between one rank and slices, and from nodes to the ranks of their cells. Everything here is collective.
 
 use super::{Field, Site};
-use crate::element::shape::Shape;
-use crate::mesh::distribute::spread;
-use crate::mesh::{Mesh, Rows};
-use crate::ranks::share;
+use radapt_base::ranks::share;
+use radapt_element::shape::Shape;
+use radapt_mesh::distribute::spread;
+use radapt_mesh::{Mesh, Rows};
 use radapt_partition::{Slices, Team};
 use std::borrow::Cow;
 

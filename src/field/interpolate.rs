@@ -1,9 +1,9 @@
 //! A field's value inside one cell, and its mean at the nodes of a whole mesh.
 
 use super::{Field, Site, is_missing};
-use crate::element::lagrange::{Bases, Lagrange};
-use crate::element::lattice;
-use crate::mesh::Mesh;
+use radapt_element::lagrange::{Bases, Lagrange};
+use radapt_element::lattice;
+use radapt_mesh::Mesh;
 
 /// A smaller weight, or distance from a node, is rounding.
 const ROUNDING: f64 = 1e-13;

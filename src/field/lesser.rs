@@ -1,8 +1,8 @@
 //! Fields on lines and facets, when a reconnection has changed those.
 
 use super::Field;
-use crate::mesh::{Mesh, Point, Rows, centre};
 use bytemuck::{Pod, Zeroable};
+use radapt_mesh::{Mesh, Point, Rows, centre};
 use radapt_partition::{Slices, Team};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;

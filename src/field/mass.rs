@@ -2,9 +2,9 @@
 //!
 //! The matrix is applied cell by cell. Its diagonal preconditions it equally well on any mesh.
 
-use crate::mesh::Mesh;
-use crate::{Error, Result, ranks};
 use nalgebra::{DMatrix, DVector};
+use radapt_base::{Error, Result, ranks};
+use radapt_mesh::Mesh;
 use radapt_partition::{Halo, Slices, Team};
 use radapt_petsc::{End, Operators, Runtime, System};
 use rayon::prelude::*;

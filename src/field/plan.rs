@@ -5,11 +5,11 @@
 use super::interpolate::evaluate;
 use super::origins::{Origin, Probe, Search};
 use super::{Field, Site};
-use crate::Result;
-use crate::element::lagrange::Bases;
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::mesh::Mesh;
+use radapt_base::Result;
+use radapt_element::lagrange::Bases;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};

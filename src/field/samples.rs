@@ -2,8 +2,8 @@
 
 use super::cells::Cells;
 use super::{Field, Kind, Site};
-use crate::element::lattice;
-use crate::mesh::{Mesh, Point};
+use radapt_element::lattice;
+use radapt_mesh::{Mesh, Point};
 use radapt_partition::Team;
 
 /// A function at the places of a site. Collective.

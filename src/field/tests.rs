@@ -4,10 +4,10 @@ use super::interpolate::nodal_means;
 use super::samples::sampled;
 use super::transfer::transfer;
 use super::{Field, Kind, Site};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::mesh::samples::shaped_box;
-use crate::mesh::{Mesh, NodeLabel, Point};
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_mesh::samples::shaped_box;
+use radapt_mesh::{Mesh, NodeLabel, Point};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 

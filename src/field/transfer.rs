@@ -3,8 +3,8 @@
 use super::origins::Search;
 use super::plan::Plan;
 use super::{Field, Site, lesser};
-use crate::Result;
-use crate::mesh::Mesh;
+use radapt_base::Result;
+use radapt_mesh::Mesh;
 use radapt_partition::Team;
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;

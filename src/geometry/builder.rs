@@ -7,7 +7,7 @@ use super::carrier::{Carrier, Form, SHARP};
 use super::model::{Entity, Model};
 use super::trim::{Side, Trim};
 use super::{Vector, lerp};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 

@@ -1,17 +1,19 @@
 //! A model as the library's users hold it.
 
 use super::{Model, implicit};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use std::path::PathBuf;
 
-/// A CAD model, from [`Session::read_cad`](crate::Session::read_cad).
+/// A CAD model, from `Session::read_cad`.
 ///
 /// Its methods are not collective, and speak in the coordinates of the model's file.
 #[derive(Clone)]
 pub struct Cad {
-    pub(crate) model: Model,
+    #[doc(hidden)]
+    pub model: Model,
     /// For messages.
-    pub(crate) file: PathBuf,
+    #[doc(hidden)]
+    pub file: PathBuf,
 }
 
 impl Cad {

@@ -98,7 +98,7 @@ impl Domain {
 pub struct Carrier {
     pub(super) form: Form,
     pub(super) dim: usize,
-    pub(super) domains: [Domain; 2],
+    pub domains: [Domain; 2],
     /// A length to which tolerances refer.
     pub(super) size: f64,
     /// Where a projection without a seed starts. Only ellipses and splines need them.

@@ -1,13 +1,13 @@
 //! How far the facets of a skin are from their entities, by projection of points of each.
 
 use super::{Geometry, Seed, Vector};
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice;
-use crate::element::quadrature::Rule;
-use crate::element::shape::{ByShape, Shape};
-use crate::mesh::Point;
-use crate::mesh::skin::Skin;
-use crate::rendezvous::{Sums, tally};
+use radapt_base::rendezvous::{Sums, tally};
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lattice;
+use radapt_element::quadrature::Rule;
+use radapt_element::shape::{ByShape, Shape};
+use radapt_mesh::Point;
+use radapt_mesh::skin::Skin;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

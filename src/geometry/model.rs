@@ -10,10 +10,10 @@ use std::sync::Arc;
 #[derive(Debug, Clone)]
 pub struct Model {
     /// Each comes after its borders.
-    pub(super) entities: Arc<[Entity]>,
-    pub(super) bounds: Bounds,
+    pub entities: Arc<[Entity]>,
+    pub bounds: Bounds,
     /// The unit of length in metres, if the file declares one.
-    pub(super) unit: Option<f64>,
+    pub unit: Option<f64>,
 }
 
 /// A vertex, a curve or a face, by the dimension of its carrier.

@@ -7,9 +7,9 @@ use super::implicit::{self, Implicit};
 use super::model::{Entity, Model};
 use super::projection::Nearest;
 use super::{Parameters, Vector};
-use crate::Result;
-use crate::mesh::Point;
 use bytemuck::{Pod, Zeroable};
+use radapt_base::Result;
+use radapt_mesh::Point;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +25,8 @@ pub enum Representation {
     /// The distance to the nearest point.
     Projection,
 }
+
+impl radapt_base::by_name::Choice for Representation {}
 
 /// The representation of one entity, and why it has it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -50,7 +52,7 @@ pub struct Seed {
 }
 
 impl Seed {
-    pub(super) fn on(&self, entity: u32) -> Option<Parameters> {
+    pub fn on(&self, entity: u32) -> Option<Parameters> {
         (self.owner == u64::from(entity) + 1).then_some(self.at)
     }
 }
@@ -84,10 +86,10 @@ pub struct Jet {
 /// surface, and so are smooth across its border.
 #[derive(Debug)]
 pub struct Geometry {
-    pub(super) model: Model,
-    pub(super) dim: usize,
+    pub model: Model,
+    pub dim: usize,
     /// A point x of the model is at (x − origin) · scale in the mesh.
-    pub(super) scale: f64,
+    pub scale: f64,
     origin: Vector,
     /// The implicit function of each entity that has one, and the reason for having it or not.
     functions: Vec<(Option<Implicit>, &'static str)>,
@@ -201,7 +203,7 @@ impl Geometry {
         self.entity(entity).name()
     }
 
-    pub(super) fn entity(&self, number: u32) -> &Entity {
+    pub fn entity(&self, number: u32) -> &Entity {
         self.model
             .entities
             .get(number as usize)
@@ -209,17 +211,17 @@ impl Geometry {
     }
 
     /// The foot of a point, both in the model's coordinates.
-    pub(super) fn project(&self, entity: u32, x: Vector, seed: &mut Seed) -> Nearest {
+    pub fn project(&self, entity: u32, x: Vector, seed: &mut Seed) -> Nearest {
         let foot = self.entity(entity).carrier.nearest(x, seed.on(entity));
         *seed = Seed { at: foot.at, owner: u64::from(entity) + 1 };
         foot
     }
 
-    pub(super) fn to_model(&self, x: Point) -> Vector {
+    pub fn to_model(&self, x: Point) -> Vector {
         Vector::from(x) / self.scale + self.origin
     }
 
-    pub(super) fn to_mesh(&self, x: Vector) -> Point {
+    pub fn to_mesh(&self, x: Vector) -> Point {
         self.in_plane((x - self.origin) * self.scale).into()
     }
 

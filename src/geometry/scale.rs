@@ -3,8 +3,8 @@
 use super::bounds::Bounds;
 use super::display::{brief, coordinates};
 use super::{Model, Vector};
-use crate::mesh::Point;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_mesh::Point;
 
 /// The units that a mesh may be in, with their length in metres.
 const UNITS: [(&str, f64); 3] = [("millimetres", 1e-3), ("metres", 1.0), ("inches", 0.0254)];

@@ -2,7 +2,7 @@
 
 use super::bezier::{self, Bezier, Local, MAX_DEGREE, Weighted};
 use super::{Parameters, Vector};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 
 /// The knots of one direction, each repeated by its multiplicity.
 #[derive(Debug, Clone)]

@@ -5,8 +5,8 @@
 
 use super::text::printable;
 use super::vtk;
-use crate::field::{Field, Site};
-use crate::mesh::Mesh;
+use radapt_field::{Field, Site};
+use radapt_mesh::Mesh;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A different name for each field, which is none of `reserved`. One of several steps ends in its number.

@@ -1,8 +1,8 @@
 //! Which of a file's fields the user means, and how messages call them.
 
 use super::text::printable;
-use crate::field::{Field, Kind, Site};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_field::{Field, Kind, Site};
 
 /// The name under which the metric is written.
 pub const METRIC: &str = "metric";

@@ -3,10 +3,10 @@
 use super::References;
 use super::choice::METRIC;
 use super::scanner::Scanner;
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind, Site};
-use crate::mesh::{Elements, Mesh, Tensor};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::{Elements, Mesh, Tensor};
 
 /// What a file holds.
 #[derive(Debug, Clone, PartialEq)]

@@ -7,12 +7,12 @@ use super::contents::Counts;
 use super::format::{Format, solution_beside};
 use super::parallel::{self, Loaded, Wanted};
 use super::{serial, sniff, tensors};
-use crate::element::shape::Shape;
-use crate::field::{Field, Site};
-use crate::mesh::distribute::spread;
-use crate::mesh::{Mesh, Tensor};
-use crate::ranks::{agree, on_root};
-use crate::{Error, Result};
+use radapt_base::ranks::{agree, on_root};
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Site};
+use radapt_mesh::distribute::spread;
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 

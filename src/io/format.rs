@@ -1,7 +1,7 @@
 //! The format that a file's extension names.
 
 use super::scanner::Storage;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use std::path::{Path, PathBuf};
 
 /// A file format.

@@ -1,6 +1,6 @@
 //! The limits of the serial readers. A line may have any length, since files are read by words.
 
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 
 /// The most nodes, or elements, that one count in a file may announce.
 pub const MAX_COUNT: usize = i32::MAX as usize;

@@ -2,8 +2,8 @@
 
 use super::contents::plurals;
 use super::text::printable;
-use crate::field::Field;
-use crate::mesh::Mesh;
+use radapt_field::Field;
+use radapt_mesh::Mesh;
 
 /// Something that only some formats hold.
 #[derive(Debug, Clone, Copy)]

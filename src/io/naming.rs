@@ -1,7 +1,7 @@
 //! The names under which the fields of an input are written beside a metric.
 
 use super::choice::METRIC;
-use crate::field::{Field, Site};
+use radapt_field::{Field, Site};
 
 /// What the metric that will be written has to do with the fields.
 #[derive(Clone, Copy, PartialEq)]

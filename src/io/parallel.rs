@@ -6,11 +6,11 @@ use super::choice::METRIC;
 use super::contents::{Extras, MshVersion};
 use super::format::Format;
 use super::{hdf5, serial, sniff, step};
-use crate::field::Field;
-use crate::geometry::Cad;
-use crate::mesh::{Mesh, Tensor};
-use crate::ranks::{agree, on_root, share};
-use crate::{Error, Result};
+use radapt_base::ranks::{agree, on_root, share};
+use radapt_base::{Error, Result};
+use radapt_field::Field;
+use radapt_geometry::Cad;
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 

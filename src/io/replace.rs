@@ -1,6 +1,6 @@
 //! Atomic output: a file is written under a temporary name, and renamed once it is whole.
 
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;

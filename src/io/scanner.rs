@@ -5,7 +5,7 @@
 
 use super::limits::{MAX_COUNT, MAX_WORD};
 use super::text::excerpt;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use std::fmt::Display;
 
 /// How numbers are stored.

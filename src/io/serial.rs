@@ -4,11 +4,11 @@ use super::contents::{Contents, Counts, Extras};
 use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
 use super::{gmsh, medit, pos, sniff, vtu};
-use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind};
-use crate::mesh::Mesh;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::MAX_DEGREE;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind};
+use radapt_mesh::Mesh;
 use std::path::Path;
 
 /// Parses a file's bytes, and names the file in any error.

@@ -3,7 +3,7 @@
 use super::format::Format;
 use super::scanner::{Scanner, Storage};
 use super::text;
-use crate::Result;
+use radapt_base::Result;
 use radapt_partition::Team;
 use std::io::Read;
 use std::path::Path;

@@ -1,11 +1,11 @@
 //! The metric that a field stands for. A scalar is a size h, so M = I/h².
 
-use crate::element::small::{IDENTITY, packed};
-use crate::field::interpolate::nodal_means;
-use crate::field::{Field, Kind, Site, is_missing};
-use crate::mesh::{Mesh, Tensor};
-use crate::metric::spectrum::Spectrum;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::small::{IDENTITY, packed};
+use radapt_field::interpolate::nodal_means;
+use radapt_field::{Field, Kind, Site, is_missing};
+use radapt_mesh::{Mesh, Tensor};
+use radapt_metric::spectrum::Spectrum;
 
 /// The nine entries of a tensor, by rows.
 pub fn full(tensor: &Tensor) -> [f64; 9] {

@@ -1,7 +1,7 @@
 //! Text as people save it: the one place that decodes a file, and that makes its words safe to show.
 
-use crate::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use radapt_base::{Error, Result};
 use std::borrow::Cow;
 
 /// The text without its byte-order mark, and recoded if it is in UTF-16. Other bytes pass unchanged.

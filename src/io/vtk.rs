@@ -3,9 +3,9 @@
 //! VTK has no Lagrange pyramid. So a pyramid above degree 1 becomes two Lagrange tetrahedra, which have all its nodes
 //! and its triangular faces. The first takes the pyramid's place, and the second comes after all the cells.
 
-use crate::element::lattice::{self, Corners, Index, Numbering};
-use crate::element::shape::Shape;
-use crate::mesh::Rows;
+use radapt_element::lattice::{self, Corners, Index, Numbering};
+use radapt_element::shape::Shape;
+use radapt_mesh::Rows;
 use vtkio::model::CellType;
 
 const TETRAHEDRON: Numbering = Numbering {
@@ -177,7 +177,7 @@ impl<'a> Grid<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::samples::shaped_box;
+    use radapt_mesh::samples::shaped_box;
 
     #[test]
     fn the_cubic_tetrahedron_is_permuted() {

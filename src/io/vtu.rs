@@ -5,9 +5,9 @@ use super::contents::Extras;
 use super::losses::{self, Detail};
 use super::tensors::full;
 use super::vtk::{self, Grid};
-use crate::field::{Field, Site};
-use crate::mesh::{ElementLabel, Mesh};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_field::{Field, Site};
+use radapt_mesh::{ElementLabel, Mesh};
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
 };

@@ -5,7 +5,7 @@
 
 use super::ElementLabel;
 use super::Mesh;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use radapt_partition::Team;
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +39,8 @@ impl Annotations {
 impl Mesh {
     /// Which of this rank's cells have one of some names or numbers. A number means a physical group if there is
     /// one, and otherwise an entity or a reference. Collective.
-    pub(crate) fn tagged_cells(&self, team: &Team, tags: &[String]) -> Result<Vec<bool>> {
+    #[doc(hidden)]
+    pub fn tagged_cells(&self, team: &Team, tags: &[String]) -> Result<Vec<bool>> {
         let (notes, labels) = (&self.annotations, &self.cells().labels);
         let mut tagged = vec![false; labels.len()];
         let names = || notes.names.iter().filter(|group| group.dim == self.dim);

@@ -1,7 +1,7 @@
 //! Carrying the displacement of curved sides smoothly into their cells.
 
 use super::part::{Part, displace};
-use crate::element::small;
+use radapt_element::small;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

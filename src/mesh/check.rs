@@ -1,10 +1,10 @@
 //! What a mesh in slices must be, for no later step to fail on it.
 
 use super::{Elements, Mesh};
-use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::ranks::agree;
-use crate::{Error, Result};
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::MAX_DEGREE;
+use radapt_element::shape::Shape;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -21,7 +21,8 @@ pub fn check_kind(dim: usize, degree: usize) -> Result<()> {
 
 impl Mesh {
     /// Refuses a mesh without cells, or with a position or an element that is none. Collective.
-    pub(crate) fn check(&self, team: &Team) -> Result<()> {
+    #[doc(hidden)]
+    pub fn check(&self, team: &Team) -> Result<()> {
         let nodes = team.sum(self.points.len() as u64);
         if !team.any(!self.cells().connectivity.is_empty()) {
             return Err(Error::input("the mesh has no cells"));

@@ -2,17 +2,18 @@
 
 use super::check::check_kind;
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
-use crate::element::lattice::{self, Index};
-use crate::element::quadrature::kuhn_simplices;
-use crate::element::shape::Shape;
-use crate::ranks::agree;
-use crate::{Error, Result};
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::lattice::{self, Index};
+use radapt_element::quadrature::kuhn_simplices;
+use radapt_element::shape::Shape;
 use radapt_partition::{Slices, Team};
 use std::ops::Range;
 
 impl Mesh {
     /// A checked mesh of this rank's points and simplices, numbered from 1. Collective.
-    pub(crate) fn of_simplices(
+    #[doc(hidden)]
+    pub fn of_simplices(
         team: &Team,
         dim: usize,
         degree: usize,
@@ -25,7 +26,8 @@ impl Mesh {
     }
 
     /// The same, with a shape for each cell. Collective.
-    pub(crate) fn from_arrays(
+    #[doc(hidden)]
+    pub fn from_arrays(
         team: &Team,
         dim: usize,
         degree: usize,
@@ -65,7 +67,8 @@ impl Mesh {
     }
 
     /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices. Collective.
-    pub(crate) fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
         /// A larger box is refused, as too large to hold.
         const MOST_NODES_A_RANK: f64 = 1e9;
         check_kind(dim, degree)?;
@@ -107,7 +110,6 @@ fn box_arrays(
 }
 
 /// The image under `map` of the whole box, for tests that start no MPI.
-#[cfg(test)]
 pub fn mapped_box(dim: usize, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
     let (points, connectivity) = box_arrays(dim, degree, side, |count| 0..count);
     let shapes = vec![Shape::simplex(dim); connectivity.len() / Shape::simplex(dim).node_count(degree)];

@@ -1,13 +1,14 @@
 //! Moving a mesh between one rank and even slices. Everything here is collective.
 
 use super::Mesh;
-use crate::ranks::share;
 use bytemuck::Pod;
+use radapt_base::ranks::share;
 use radapt_partition::{Slices, Team};
 
 impl Mesh {
     /// Even slices of the mesh that the root holds.
-    pub(crate) fn scatter(team: &Team, whole: Option<Self>) -> Self {
+    #[doc(hidden)]
+    pub fn scatter(team: &Team, whole: Option<Self>) -> Self {
         let header = whole.as_ref().map(|mesh| (mesh.dim, mesh.degree, mesh.annotations.clone()));
         let (dim, degree, annotations) = share(team, 0, header).expect("the root holds the mesh");
         let mut mesh = whole.unwrap_or_else(|| Self { annotations, ..Self::empty(dim, degree) });
@@ -21,7 +22,8 @@ impl Mesh {
     }
 
     /// The whole mesh on the root, and an empty slice elsewhere.
-    pub(crate) fn gather(&self, team: &Team) -> Self {
+    #[doc(hidden)]
+    pub fn gather(&self, team: &Team) -> Self {
         let mut whole = Self { annotations: self.annotations.clone(), ..Self::empty(self.dim, self.degree) };
         whole.points = team.gather(self.points.clone());
         whole.nodes = team.gather(self.nodes.clone());

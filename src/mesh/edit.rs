@@ -4,8 +4,8 @@
 //! files and in arrays. Only if more are removed than added do the last move up, to fill the gaps that are left.
 
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
-use crate::element::shape::Shape;
-use crate::ranks::deliver;
+use radapt_base::ranks::deliver;
+use radapt_element::shape::Shape;
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
@@ -110,7 +110,8 @@ impl Renumbering {
 
 impl Mesh {
     /// Returns where the nodes and the cells went.
-    pub(crate) fn edit(&mut self, team: &Team, edit: Edit) -> [Renumbering; 2] {
+    #[doc(hidden)]
+    pub fn edit(&mut self, team: &Team, edit: Edit) -> [Renumbering; 2] {
         for (node, label) in Slices::of(team, self.nodes.len()).put(team, edit.relabelled_nodes) {
             self.nodes[node] = label;
         }

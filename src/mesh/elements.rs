@@ -1,8 +1,8 @@
 //! Elements of one dimension and any shapes, and arrays that have a value for each node of each.
 
 use super::ElementLabel;
-use crate::element::shape::Shape;
 use bytemuck::Pod;
+use radapt_element::shape::Shape;
 use radapt_partition::{Slices, Team};
 
 /// The elements of one dimension, in the file's order.

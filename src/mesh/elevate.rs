@@ -2,11 +2,11 @@
 
 use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point, Rows};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice::{self, Anchors, Corners, Index, NodeKey};
-use crate::element::shape::{ByShape, Shape};
-use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
+use radapt_base::{Error, Result};
+use radapt_element::lagrange::Lagrange;
+use radapt_element::lattice::{self, Anchors, Corners, Index, NodeKey};
+use radapt_element::shape::{ByShape, Shape};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashSet;
 
@@ -52,7 +52,8 @@ impl Mesh {
     ///
     /// New nodes follow the old ones, in an order that does not depend on the ranks. An old
     /// high-order node keeps its id if a new one takes its place, and is dropped otherwise.
-    pub(crate) fn elevate(self, team: &Team, degree: usize) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn elevate(self, team: &Team, degree: usize) -> Result<Self> {
         check_kind(self.dim, degree)?;
         if degree < self.degree {
             return Err(Error::input(format!(

@@ -3,7 +3,7 @@
 use super::outline::{Line, Outline};
 use super::ownership::Address;
 use super::skin::Skin;
-use crate::ranks::deliver;
+use radapt_base::ranks::deliver;
 use radapt_partition::Team;
 
 /// Empty on every rank but the root. Its nodes and facets keep their order.

@@ -1,7 +1,7 @@
 //! The elements that the file or the user holds in place. Everything here is collective.
 
 use super::{ElementLabel, Mesh};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 
@@ -10,7 +10,8 @@ type Pick<'a> = &'a dyn Fn(usize, &ElementLabel) -> bool;
 
 impl Mesh {
     /// By dimension, whether each of this rank's elements is required, or has one of the tags or names `fixed`.
-    pub(crate) fn fixed_elements(&self, team: &Team, fixed: &[String]) -> Result<[Vec<bool>; 4]> {
+    #[doc(hidden)]
+    pub fn fixed_elements(&self, team: &Team, fixed: &[String]) -> Result<[Vec<bool>; 4]> {
         let ids: FxHashSet<u64> = self.annotations.required_elements.iter().copied().collect();
         let mut all = self.picked(&|_, label| ids.contains(&label.id));
         for tag in fixed {

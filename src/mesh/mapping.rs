@@ -1,9 +1,9 @@
 //! The map x(ξ) from the reference element to each cell of a whole mesh.
 
 use super::{Mesh, Point};
-use crate::element::lagrange::{Bases, Lagrange};
-use crate::element::shape::Shape;
 use nalgebra::{Matrix3, Vector3};
+use radapt_element::lagrange::{Bases, Lagrange};
+use radapt_element::shape::Shape;
 
 /// A mesh that one rank holds whole, with the bases of its cells.
 pub struct Mapping<'a> {

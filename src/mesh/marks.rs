@@ -2,16 +2,17 @@
 
 use super::annotations::PeriodicLink;
 use super::{Mesh, Point, centre};
-use crate::element::small;
-use crate::ranks::agree;
-use crate::{Error, Result};
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::small;
 use radapt_partition::{Slices, Team};
 
 /// How far paired nodes may be from a rigid motion, over the extent of their side.
 const SLACK: f64 = 1e-4;
 
 impl Mesh {
-    pub(crate) fn fix_nodes(&mut self, team: &Team, rows: &[u64]) -> Result<()> {
+    #[doc(hidden)]
+    pub fn fix_nodes(&mut self, team: &Team, rows: &[u64]) -> Result<()> {
         let ids = self.look_up(team, rows, "the fixed nodes", |node| self.nodes[node].id)?;
         let required = &mut self.annotations.required_nodes;
         required.extend(ids);
@@ -20,7 +21,8 @@ impl Mesh {
         Ok(())
     }
 
-    pub(crate) fn pair_nodes(&mut self, team: &Team, rows: &[[u64; 2]]) -> Result<()> {
+    #[doc(hidden)]
+    pub fn pair_nodes(&mut self, team: &Team, rows: &[[u64; 2]]) -> Result<()> {
         const PLACE: &str = "the periodic pairs";
         let ids = self.look_up(team, rows.as_flattened(), PLACE, |node| self.nodes[node].id)?;
         let points = self.look_up(team, rows.as_flattened(), PLACE, |node| self.points[node])?;

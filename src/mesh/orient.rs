@@ -2,13 +2,13 @@
 
 use super::Mesh;
 use super::sides::{self, Side};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
-use crate::element::quadrature::{Rule, level_for};
-use crate::element::shape::{ByShape, Shape};
-use crate::element::small;
-use crate::element::taylor::add;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::lagrange::Lagrange;
+use radapt_element::lattice;
+use radapt_element::quadrature::{Rule, level_for};
+use radapt_element::shape::{ByShape, Shape};
+use radapt_element::small;
+use radapt_element::taylor::add;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -105,7 +105,8 @@ fn turn_over(mut connectivity: &mut [u64], shapes: &[Shape], degree: usize, back
 impl Mesh {
     /// Renumbers the `backwards` cells of this rank's slice if `renumber` says so. Returns what the
     /// user should know, if any rank has such cells. Collective.
-    pub(crate) fn orient(&mut self, team: &Team, backwards: &[bool], renumber: bool) -> Option<String> {
+    #[doc(hidden)]
+    pub fn orient(&mut self, team: &Team, backwards: &[bool], renumber: bool) -> Option<String> {
         let ids = || {
             self.cells().labels.iter().zip(backwards).filter(|(_, turn)| **turn).map(|(label, _)| label.id)
         };

@@ -10,9 +10,9 @@ use super::pieces::{Border, Kind, Origin, Piece, pieces};
 use super::regions::Regions;
 use super::skin::{Ridge, Skin, connected};
 use super::{Mesh, Point};
-use crate::Result;
-use crate::rendezvous::{Message, inquire, keep_least};
 use nalgebra::Vector3;
+use radapt_base::Result;
+use radapt_base::rendezvous::{Message, inquire, keep_least};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -116,7 +116,6 @@ impl Outline {
     }
 
     /// That of a skin with no mesh, on a team of one.
-    #[cfg(test)]
     pub fn of_skin(team: &Team, skin: Skin) -> Self {
         let [nodes, facets] = [skin.points.len(), skin.interior.len()]
             .map(|count| Ownership::new(team, (0..count as u64).collect(), vec![0; count]));

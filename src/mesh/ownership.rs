@@ -1,7 +1,7 @@
 //! Items that each have one owner among the ranks, and copies on others. Methods with a team are collective.
 
-use crate::ranks::deliver;
-use crate::rendezvous::{Message, inquire};
+use radapt_base::ranks::deliver;
+use radapt_base::rendezvous::{Message, inquire};
 use radapt_partition::Team;
 use serde::{Deserialize, Serialize};
 

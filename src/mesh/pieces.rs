@@ -3,11 +3,11 @@
 use super::boxes::{Bounds, bounds};
 use super::skin::area;
 use super::{Mesh, Point};
-use crate::Result;
-use crate::element::lattice;
-use crate::element::shape::{ByShape, Shape};
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
+use radapt_base::Result;
+use radapt_element::lattice;
+use radapt_element::shape::{ByShape, Shape};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};

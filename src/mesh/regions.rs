@@ -3,9 +3,9 @@
 
 use super::boxes::{Bounds, Boxes};
 use super::{Point, buckets_along_curve};
-use crate::ranks::deliver;
-use crate::rendezvous::Message;
 use nalgebra::Vector3;
+use radapt_base::ranks::deliver;
+use radapt_base::rendezvous::Message;
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Curve};
 use std::collections::BTreeMap;

@@ -1,9 +1,9 @@
 //! Boxes of any shapes, for tests.
 
 use super::{Mesh, Point};
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice;
-use crate::element::shape::Shape;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
 use rustc_hash::FxHashMap;
 
 /// The image under `map` of [-0.5, 0.5]^d, whole, with `side` cubes a side.

@@ -1,11 +1,11 @@
 //! What lies across each facet of each cell, found from the ranks' slices.
 
 use super::{Mesh, Rows};
-use crate::element::lattice;
-use crate::element::shape::{ByShape, Shape};
-use crate::ranks::agree;
-use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::lattice;
+use radapt_element::shape::{ByShape, Shape};
 use radapt_partition::Team;
 use rayon::prelude::*;
 

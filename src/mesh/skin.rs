@@ -1,10 +1,10 @@
 //! The facets that have a shape to keep: the boundary, and the interfaces inside.
 
 use super::Point;
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
-use crate::element::shape::{ByShape, Shape};
 use nalgebra::Vector3;
+use radapt_element::lagrange::Lagrange;
+use radapt_element::lattice;
+use radapt_element::shape::{ByShape, Shape};
 use rustc_hash::FxHashMap;
 
 /// A mesh of lines (in 2D) or of triangles and quadrilaterals (in 3D), or the share of it that one rank holds.

@@ -1,8 +1,8 @@
 //! The straight cells on a part's corners.
 
 use super::part::{Part, displace};
-use crate::element::taylor::add;
-use crate::element::{determinant, small};
+use radapt_element::taylor::add;
+use radapt_element::{determinant, small};
 use rayon::prelude::*;
 
 impl<const D: usize> Part<D> {

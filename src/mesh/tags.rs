@@ -2,10 +2,10 @@
 
 use super::annotations::PhysicalName;
 use super::{ElementLabel, Elements, Mesh};
-use crate::element::lattice;
-use crate::element::shape::{ByShape, Shape};
-use crate::ranks::{agree, same};
-use crate::{Error, Result};
+use radapt_base::ranks::{agree, same};
+use radapt_base::{Error, Result};
+use radapt_element::lattice;
+use radapt_element::shape::{ByShape, Shape};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -38,7 +38,8 @@ impl Mesh {
     }
 
     /// Collective.
-    pub(crate) fn add_elements(
+    #[doc(hidden)]
+    pub fn add_elements(
         &mut self,
         team: &Team,
         dim: usize,
@@ -80,7 +81,8 @@ impl Mesh {
     }
 
     /// Collective.
-    pub(crate) fn set_tags(&mut self, team: &Team, dim: usize, tags: &[i32], entities: &[i32]) -> Result<()> {
+    #[doc(hidden)]
+    pub fn set_tags(&mut self, team: &Team, dim: usize, tags: &[i32], entities: &[i32]) -> Result<()> {
         self.check_dimension(team, dim, self.dim)?;
         let (labels, rank) = (&mut self.elements[dim].labels, team.rank());
         let count = labels.len();
@@ -101,7 +103,8 @@ impl Mesh {
     }
 
     /// Collective.
-    pub(crate) fn name_tag(&mut self, team: &Team, dim: usize, tag: i32, name: &str) -> Result<()> {
+    #[doc(hidden)]
+    pub fn name_tag(&mut self, team: &Team, dim: usize, tag: i32, name: &str) -> Result<()> {
         self.check_dimension(team, dim, self.dim)?;
         same(team, "tags or names", &format!("{tag} {name}"))?;
         if tag <= 0 {

@@ -5,9 +5,9 @@
 use super::function::{Metric, MetricDerivatives};
 use super::jet::Jet;
 use super::sampling::{Hint, Sample, Sampler, Slopes, from_entries};
-use crate::element::lanes::Lanes;
-use crate::element::small::Matrix;
-use crate::element::taylor::Taylor;
+use radapt_element::lanes::Lanes;
+use radapt_element::small::Matrix;
+use radapt_element::taylor::Taylor;
 use std::f64::consts::TAU;
 
 /// A built-in metric.
@@ -30,7 +30,8 @@ pub enum Analytic {
 
 impl Analytic {
     /// The names that [`Self::from_name`] knows.
-    pub(crate) const NAMES: &[&str] =
+    #[doc(hidden)]
+    pub const NAMES: &[&str] =
         &["identity", "wave2d", "wave3d", "ugawg-linear", "ugawg-polar1", "ugawg-polar2"];
 
     /// In the order of the names.
@@ -38,12 +39,14 @@ impl Analytic {
         [Self::Identity, Self::Wave2d, Self::Wave3d, Self::UgawgLinear, Self::UgawgPolar1, Self::UgawgPolar2];
 
     /// The metric that has this name on the command line.
-    pub(crate) fn from_name(name: &str) -> Option<Self> {
+    #[doc(hidden)]
+    pub fn from_name(name: &str) -> Option<Self> {
         Self::NAMES.iter().position(|&known| known == name).map(|i| Self::ALL[i])
     }
 
     /// The dimension that the metric is defined in, or `None` if it suits both.
-    pub(crate) fn dim(self) -> Option<usize> {
+    #[doc(hidden)]
+    pub fn dim(self) -> Option<usize> {
         match self {
             Self::Identity => None,
             Self::Wave2d => Some(2),

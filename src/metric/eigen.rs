@@ -1,7 +1,7 @@
 //! The eigenvalues of a small symmetric matrix, and its eigenvectors as rows.
 
-use crate::element::lanes::Lanes;
-use crate::element::small::{self, Matrix};
+use radapt_element::lanes::Lanes;
+use radapt_element::small::{self, Matrix};
 
 /// Jacobi's method converges quadratically; this only bounds it on a NaN.
 const SWEEPS: usize = 12;

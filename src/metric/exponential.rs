@@ -11,8 +11,8 @@
 
 use super::eigen;
 use super::sampling::{Sample, Slopes};
-use crate::element::lanes::Lanes;
-use crate::element::small::{self, Matrix};
+use radapt_element::lanes::Lanes;
+use radapt_element::small::{self, Matrix};
 
 /// Between eigenvalues that are closer than this, a divided difference is a series, since a quotient would lose digits.
 const CLOSE: f64 = 0.1;

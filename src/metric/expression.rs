@@ -2,8 +2,8 @@
 //!
 //! The precedence is that of mathematics: −x^2 is −(x²), and 2^3^2 is 2⁹.
 
-use crate::{Error, Result};
 use num_dual::DualNum;
+use radapt_base::{Error, Result};
 use std::f64::consts::{E, FRAC_PI_2, PI};
 
 /// The most operators and brackets that may be open at once, which bounds the recursion of parsing.

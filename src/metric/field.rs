@@ -3,12 +3,13 @@
 use super::analytic::Analytic;
 use super::background::Background;
 use super::function::Metric;
+use super::runs::{self, Tensors};
 use super::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
-use crate::element::lanes::{Kernel, Lanes, MAX_LANES, Width, gather, lane_of};
-use crate::element::small::{self, Matrix};
-use crate::mesh::Tensor;
+use radapt_element::compiled;
+use radapt_element::lanes::{Lanes, MAX_LANES, gather};
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::Tensor;
 use radapt_partition::Team;
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The metric to adapt to.
@@ -40,40 +41,33 @@ impl<const D: usize> MetricField<D> {
 
     /// The metric at each point. Collective.
     pub fn at_points(&mut self, team: &Team, points: &[[f64; D]]) -> Vec<Tensor> {
-        /// The points that a thread takes together.
-        const RUN: usize = 1 << 10;
         let mut tensors = vec![Tensor::default(); points.len()];
-        self.complete(team, |metric| {
-            let runs = points.par_chunks(RUN).zip(tensors.par_chunks_mut(RUN));
-            runs.for_each(|(points, tensors)| Width::widest().run(AtPoints { metric, points, tensors }));
-        });
+        self.complete(team, |metric| compiled!(sample_at, SampleAt<D>)(metric, points, &mut tensors));
         tensors
     }
+}
+
+type SampleAt<const D: usize> = fn(&MetricField<D>, &[[f64; D]], &mut [Tensor]);
+
+fn sample_at<const D: usize>(metric: &MetricField<D>, points: &[[f64; D]], tensors: &mut [Tensor]) {
+    runs::fill(tensors, &AtPoints { metric, points });
 }
 
 struct AtPoints<'a, const D: usize> {
     metric: &'a MetricField<D>,
     points: &'a [[f64; D]],
-    tensors: &'a mut [Tensor],
 }
 
-impl<const D: usize> Kernel for AtPoints<'_, D> {
-    type Output = ();
-
+impl<const D: usize> Tensors<D> for AtPoints<'_, D> {
     #[inline(always)]
-    fn run<V: Lanes>(self, zero: V) {
-        for (points, tensors) in self.points.chunks(V::LEN).zip(self.tensors.chunks_mut(V::LEN)) {
-            let x = gather(
-                zero,
-                D,
-                #[inline(always)]
-                |lane| &points[lane.min(points.len() - 1)],
-            );
-            let metric = self.metric.sample(x, &mut [NO_HINT; MAX_LANES], None).metric;
-            for (lane, tensor) in tensors.iter_mut().enumerate() {
-                *tensor = small::pack(&metric.map(|row| lane_of(&row, lane)));
-            }
-        }
+    fn of<V: Lanes>(&self, zero: V, first: usize, old: &[Tensor]) -> Matrix<V, D> {
+        let x = gather(
+            zero,
+            D,
+            #[inline(always)]
+            |lane| &self.points[first + lane.min(old.len() - 1)],
+        );
+        self.metric.sample(x, &mut [NO_HINT; MAX_LANES], None).metric
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::expression::Expression;
 use super::function::{Metric, MetricDerivatives};
-use crate::element::small::IDENTITY;
-use crate::{Error, Result};
 use num_dual::DualNum;
+use radapt_base::{Error, Result};
+use radapt_element::small::IDENTITY;
 
 /// A metric given by expressions in x, y and z, and differentiated exactly.
 ///

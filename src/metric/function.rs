@@ -1,8 +1,8 @@
 //! A metric as a function of position, with its first and second derivatives.
 
-use crate::mesh::{Point, Tensor};
 use nalgebra::{U1, U3};
 use num_dual::Dual2SVec64;
+use radapt_mesh::{Point, Tensor};
 
 /// A field of symmetric positive definite tensors M(x), in which the ideal element is equilateral.
 ///

@@ -1,6 +1,6 @@
 //! Numbers in lanes with their first and second derivatives, so that a formula is written once for all of them.
 
-use crate::element::lanes::{FACTORIALS, Lanes};
+use radapt_element::lanes::{FACTORIALS, Lanes};
 use std::f64::consts::TAU;
 use std::ops::{Add, Mul, Sub};
 

@@ -1,9 +1,9 @@
 //! What the kernels ask of a metric, whether it is a function or lies on a background mesh.
 
 use super::function::Metric;
-use crate::element::lanes::{Lanes, lane_of, set_lane};
-use crate::element::small::{self, Matrix};
-use crate::element::taylor::Taylor;
+use radapt_element::lanes::{Lanes, lane_of, set_lane};
+use radapt_element::small::{self, Matrix};
+use radapt_element::taylor::Taylor;
 
 /// Where a point was last found in the background.
 pub type Hint = u32;

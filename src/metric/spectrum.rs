@@ -3,9 +3,9 @@
 //! This is nalgebra's decomposition, for a dimension known at run time. The kernels, which need one in
 //! lanes, have `eigen::closed_form`.
 
-use crate::element::small;
-use crate::mesh::Tensor;
 use nalgebra::{Matrix3, Vector3};
+use radapt_element::small;
+use radapt_mesh::Tensor;
 
 /// The tensor as a matrix.
 pub fn matrix(tensor: Tensor) -> Matrix3<f64> {

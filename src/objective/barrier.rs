@@ -12,11 +12,11 @@
 
 use super::batch::Batch;
 use super::term::{Linearization, Term};
-use crate::element::determinant::regularized;
-use crate::element::lanes::Lanes;
-use crate::element::matrix::Derivatives;
-use crate::element::small::{self, Matrix};
-use crate::element::table::Table;
+use radapt_element::determinant::regularized;
+use radapt_element::lanes::Lanes;
+use radapt_element::matrix::Derivatives;
+use radapt_element::small::{self, Matrix};
+use radapt_element::table::Table;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite part.
 const FADE: f64 = 10.0;

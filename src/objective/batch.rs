@@ -1,14 +1,14 @@
 //! What a term sees: some cells of one block that share a quadrature rule, one to a lane.
 
 use super::cell::Cell;
-use crate::element::determinant::Determinant;
-use crate::element::lanes::{Lanes, MAX_LANES};
-use crate::element::maps::CellMaps;
-use crate::element::reference::ReferenceElement;
-use crate::element::small::Matrix;
-use crate::element::table::Table;
-use crate::metric::field::MetricField;
-use crate::metric::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
+use radapt_element::determinant::Determinant;
+use radapt_element::lanes::{Lanes, MAX_LANES};
+use radapt_element::maps::CellMaps;
+use radapt_element::reference::ReferenceElement;
+use radapt_element::small::Matrix;
+use radapt_element::table::Table;
+use radapt_metric::field::MetricField;
+use radapt_metric::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
 use std::sync::Arc;
 
 /// Spare lanes repeat the last cell.

@@ -9,10 +9,10 @@
 
 use super::batch::Batch;
 use super::term::{Linearization, Term};
-use crate::element::lanes::Lanes;
-use crate::element::maps::CellMaps;
-use crate::element::matrix::Derivatives;
-use crate::element::small::{self, Matrix};
+use radapt_element::lanes::Lanes;
+use radapt_element::maps::CellMaps;
+use radapt_element::matrix::Derivatives;
+use radapt_element::small::{self, Matrix};
 use std::sync::Arc;
 
 #[derive(Clone)]

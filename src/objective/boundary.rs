@@ -10,15 +10,15 @@
 use super::batch::Batch;
 use super::cell::Piece;
 use super::term::{Linearization, Term};
-use crate::constraints::Site;
-use crate::element::hierarchical::Hierarchical;
-use crate::element::lagrange::combine;
-use crate::element::lanes::{Lanes, lane_of};
-use crate::element::lattice;
-use crate::element::quadrature::Rule;
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix};
-use crate::geometry::{Geometry, Jet, Seed};
+use radapt_constraints::Site;
+use radapt_element::hierarchical::Hierarchical;
+use radapt_element::lagrange::combine;
+use radapt_element::lanes::{Lanes, lane_of};
+use radapt_element::lattice;
+use radapt_element::quadrature::Rule;
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix};
+use radapt_geometry::{Geometry, Jet, Seed};
 use std::array::from_fn;
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! What the objective knows of each cell. It changes only when the objective is revised.
 
-use crate::element::small::{self, Matrix};
-use crate::geometry::Seed;
-use crate::metric::sampling::Hint;
+use radapt_element::small::{self, Matrix};
+use radapt_geometry::Seed;
+use radapt_metric::sampling::Hint;
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 

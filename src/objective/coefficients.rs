@@ -15,11 +15,11 @@
 use super::batch::Batch;
 use super::frame::Frames;
 use super::term::{Linearization, Term};
-use crate::element::lanes::Lanes;
-use crate::element::matrix::Derivatives;
-use crate::element::reference::ReferenceElement;
-use crate::element::small::{self, Matrix};
-use crate::element::taylor::add;
+use radapt_element::lanes::Lanes;
+use radapt_element::matrix::Derivatives;
+use radapt_element::reference::ReferenceElement;
+use radapt_element::small::{self, Matrix};
+use radapt_element::taylor::add;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite part.
 const FADE: f64 = 10.0;

@@ -17,13 +17,13 @@
 use super::batch::Batch;
 use super::frame::{FrameTable, Frames};
 use super::term::{Linearization, Term};
-use crate::element::determinant::regularized;
-use crate::element::lanes::Lanes;
-use crate::element::maps::Tabulated;
-use crate::element::matrix::Derivatives;
-use crate::element::small::{self, Matrix};
-use crate::element::table::Table;
-use crate::metric::sampling::{Sample, Slopes};
+use radapt_element::determinant::regularized;
+use radapt_element::lanes::Lanes;
+use radapt_element::maps::Tabulated;
+use radapt_element::matrix::Derivatives;
+use radapt_element::small::{self, Matrix};
+use radapt_element::table::Table;
+use radapt_metric::sampling::{Sample, Slopes};
 use std::f64::consts::LN_2;
 
 /// Damping μ leaves 1/(1 + cμ) of an indefinite term. For that in ∂² det J, c is this times η: the term grows

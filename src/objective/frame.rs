@@ -5,11 +5,11 @@
 //! simplex, W varies from point to point.
 
 use super::batch::Batch;
-use crate::element::lanes::{Lanes, set_lane};
-use crate::element::maps::{CellMaps, Tabulated};
-use crate::element::matrix::Derivatives;
-use crate::element::small::{self, Matrix};
-use crate::element::table::Table;
+use radapt_element::lanes::{Lanes, set_lane};
+use radapt_element::maps::{CellMaps, Tabulated};
+use radapt_element::matrix::Derivatives;
+use radapt_element::small::{self, Matrix};
+use radapt_element::table::Table;
 
 /// Row b has the weights with which the columns of J make column b of F.
 #[derive(Clone, Copy)]

@@ -22,12 +22,12 @@
 
 use super::batch::Batch;
 use super::term::{Linearization, Term};
-use crate::element::lanes::Lanes;
-use crate::element::operator::Operator;
-use crate::element::reference::ReferenceElement;
-use crate::element::small::{self, Matrix};
-use crate::element::taylor::add;
 use nalgebra::DMatrix;
+use radapt_element::lanes::Lanes;
+use radapt_element::operator::Operator;
+use radapt_element::reference::ReferenceElement;
+use radapt_element::small::{self, Matrix};
+use radapt_element::taylor::add;
 use std::sync::Arc;
 
 /// Damping μ leaves 1/(1 + this μ) of the indefinite parts.

@@ -1,8 +1,8 @@
 //! What the assembly asks of a term of the objective.
 
 use super::batch::Batch;
-use crate::element::lanes::Lanes;
-use crate::element::matrix::ElementMatrix;
+use radapt_element::lanes::Lanes;
+use radapt_element::matrix::ElementMatrix;
 
 /// Where a term puts its derivatives by the coefficients of the cells' modes.
 pub struct Linearization<'a, V, const D: usize> {

@@ -1,10 +1,10 @@
 //! The measures of det J by which solvers and Gmsh judge a curved cell.
 
-use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::Evaluator;
-use crate::element::determinant::{self, Determinant};
-use crate::mesh::part::Part;
-use crate::objective::cell::Cell;
+use radapt_assembly::chunk::Score;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_element::determinant::{self, Determinant};
+use radapt_mesh::part::Part;
+use radapt_objective::cell::Cell;
 use rayon::prelude::*;
 
 /// What threads may share of an evaluator.

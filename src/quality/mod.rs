@@ -1,5 +1,4 @@
 //! Measures of cells, and their statistics over the mesh.
 
 pub mod jacobians;
-pub mod means;
 pub mod statistics;

@@ -1,8 +1,8 @@
 //! The figures that describe a whole mesh. `--report` writes them under these names.
 
 use super::jacobians::Jacobian;
-use super::means::Means;
-use crate::assembly::evaluator::Evaluator;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::means::Means;
 use serde::{Deserialize, Serialize};
 
 /// The qualities 1/mean(η) of a mesh's elements, with 0 for those that are not proved valid, and the

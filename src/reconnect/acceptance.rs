@@ -7,7 +7,7 @@ use super::complex::Complex;
 use super::context::Aim;
 use super::screen::Candidate;
 use super::trial::{Member, Trial};
-use crate::objective::cell::Cell;
+use radapt_objective::cell::Cell;
 use radapt_partition::Team;
 
 const POWER: i32 = 4;

@@ -11,7 +11,7 @@
 
 use super::complex::{Complex, Side};
 use super::simplex::Simplex;
-use crate::mesh::skin::connected;
+use radapt_mesh::skin::connected;
 use rustc_hash::FxHashMap;
 
 /// Stands for the apex of a split, until that has a number.

@@ -2,15 +2,15 @@
 //! numbers stay good; what is removed is marked so.
 
 use super::simplex::Simplex;
-use crate::constraints::supports::Support;
-use crate::constraints::{FIXED, Rule};
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice;
-use crate::element::reference::ReferenceElement;
-use crate::element::shape::Shape;
-use crate::element::small;
-use crate::mesh::ElementLabel;
-use crate::objective::cell::Cell;
+use radapt_constraints::supports::Support;
+use radapt_constraints::{FIXED, Rule};
+use radapt_element::lagrange::Lagrange;
+use radapt_element::lattice;
+use radapt_element::reference::ReferenceElement;
+use radapt_element::shape::Shape;
+use radapt_element::small;
+use radapt_mesh::ElementLabel;
+use radapt_objective::cell::Cell;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

@@ -6,10 +6,10 @@ use super::curvature::Curvature;
 use super::inherit;
 use super::simplex::Simplex;
 use super::trial::{Local, Member, Trial};
-use crate::element::lagrange::combine;
-use crate::element::lattice::{self, Anchors, NodeKey};
-use crate::element::reference::ReferenceElement;
-use crate::element::small;
+use radapt_element::lagrange::combine;
+use radapt_element::lattice::{self, Anchors, NodeKey};
+use radapt_element::reference::ReferenceElement;
+use radapt_element::small;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 

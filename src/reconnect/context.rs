@@ -1,15 +1,15 @@
 //! What every step of a pass works with, and what a cell costs.
 
-use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::constraints::supports::Supports;
-use crate::element::small;
-use crate::geometry::Geometry;
-use crate::mesh::Mesh;
-use crate::metric::field::MetricField;
-use crate::objective::Objective;
-use crate::objective::cell::Cell;
+use radapt_assembly::chunk::Score;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_constraints::supports::Supports;
+use radapt_element::small;
+use radapt_geometry::Geometry;
+use radapt_mesh::Mesh;
+use radapt_metric::field::MetricField;
+use radapt_objective::Objective;
+use radapt_objective::cell::Cell;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
 use std::cell::RefCell;

@@ -7,10 +7,10 @@
 use super::cavity::{Cavity, NEW};
 use super::complex::Complex;
 use super::simplex::Simplex;
-use crate::element::small::{self, Matrix};
-use crate::mesh::centre;
-use crate::mesh::skin::edge;
 use nalgebra::{Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::centre;
+use radapt_mesh::skin::edge;
 use std::array::from_fn;
 
 /// This share of the normal equations' trace is added to their diagonal, for the directions that no edge tells of.

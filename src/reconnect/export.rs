@@ -3,15 +3,15 @@
 use super::complex::{Complex, Element, Node};
 use super::context::{Context, Subject};
 use super::ledger::Ledger;
-use crate::assembly::unknowns::NodeRules;
-use crate::constraints::FIXED;
-use crate::constraints::supports::Supports;
-use crate::element::shape::Shape;
-use crate::element::{lattice, small};
-use crate::mesh::edit::{Edit, NodeName, Renumbering};
-use crate::mesh::part::Part;
-use crate::mesh::{ElementLabel, NodeLabel, centre};
-use crate::objective::cell::Cell;
+use radapt_assembly::unknowns::NodeRules;
+use radapt_constraints::FIXED;
+use radapt_constraints::supports::Supports;
+use radapt_element::shape::Shape;
+use radapt_element::{lattice, small};
+use radapt_mesh::edit::{Edit, NodeName, Renumbering};
+use radapt_mesh::part::Part;
+use radapt_mesh::{ElementLabel, NodeLabel, centre};
+use radapt_objective::cell::Cell;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 

@@ -4,7 +4,7 @@
 //! turned over. If no change removes it, the mesh is no worse than it came.
 
 use super::complex::Complex;
-use crate::mesh::skin::connected;
+use radapt_mesh::skin::connected;
 
 /// Marks the simplices that are parted from the mesh at large by an odd number of facets with both cells on one side.
 pub fn mark<const D: usize>(complex: &mut Complex<D>) {

@@ -5,16 +5,16 @@
 
 use super::complex::{Complex, Element, Node, Side};
 use super::context::{Context, Subject};
-use crate::constraints::Rule;
-use crate::constraints::supports::Supports;
-use crate::element::shape::Shape;
-use crate::element::small;
-use crate::mesh::part::Part;
-use crate::mesh::shared::are_shared;
-use crate::mesh::{ElementLabel, Mesh};
-use crate::objective::cell::Cell;
-use crate::ranks::deliver;
 use bytemuck::{Pod, Zeroable};
+use radapt_base::ranks::deliver;
+use radapt_constraints::Rule;
+use radapt_constraints::supports::Supports;
+use radapt_element::shape::Shape;
+use radapt_element::small;
+use radapt_mesh::part::Part;
+use radapt_mesh::shared::are_shared;
+use radapt_mesh::{ElementLabel, Mesh};
+use radapt_objective::cell::Cell;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

@@ -4,7 +4,7 @@ use super::cavity::Cavity;
 use super::complex::Complex;
 use super::simplex::Simplex;
 use super::trial::{Member, Trial};
-use crate::objective::cell::{Cell, Piece, Target};
+use radapt_objective::cell::{Cell, Piece, Target};
 use std::array::from_fn;
 
 /// That of a cone over a facet of `parent`. It has no frame, since its shape is yet to be found.

@@ -1,7 +1,7 @@
 //! What a run remembers of its reconnections. Checkpoints store it, so a new field needs a default.
 
 use super::changes::Changes;
-use crate::mesh::Mesh;
+use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use serde::{Deserialize, Serialize};
 

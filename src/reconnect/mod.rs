@@ -26,13 +26,13 @@ mod sweep;
 mod tests;
 mod trial;
 
-use crate::assembly::evaluator::Evaluator;
 use acceptance::Acceptance;
 use complex::Element;
 use context::Context;
 pub use context::{Aim, Subject};
 pub use export::{Fate, Reconnected};
 use ledger::Ledger;
+use radapt_assembly::evaluator::Evaluator;
 use rustc_hash::FxHashSet;
 pub use sweep::Seeds;
 use sweep::Sweeps;

@@ -3,13 +3,13 @@
 use super::complex::Complex;
 use super::context::{Aim, Context};
 use super::trial::{Local, Trial};
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::constraints::{FIXED, Rule};
-use crate::mesh::part::Part;
-use crate::objective::cell::Frame;
 use crate::solver::independent;
 use crate::solver::sliding::Sliders;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_constraints::{FIXED, Rule};
+use radapt_mesh::part::Part;
+use radapt_objective::cell::Frame;
 
 /// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
 pub fn relax<const D: usize>(

@@ -5,8 +5,8 @@ use super::complex::Complex;
 use super::context::{Aim, Context};
 use super::curvature::Curvature;
 use super::simplex::Simplex;
-use crate::element::small::{self, Matrix};
-use crate::mesh::Tensor;
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::Tensor;
 use rayon::prelude::*;
 
 /// In adapting, a change may not make a cavity's largest cell larger, unless its mean squared edge in the metric stays

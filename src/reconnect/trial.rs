@@ -5,8 +5,8 @@ use super::cavity::{Cavity, NEW};
 use super::changes::Changes;
 use super::complex::{Complex, Element, Node, Side};
 use super::simplex::Simplex;
-use crate::element::small;
-use crate::objective::cell::Cell;
+use radapt_element::small;
+use radapt_objective::cell::Cell;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 

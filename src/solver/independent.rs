@@ -4,12 +4,12 @@
 //! factorization and line search, since many start inverted or indefinite, and none may hold back the others.
 
 use super::line_search::LineSearch;
-use crate::assembly::assembler::Assembler;
-use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::sparse::matrix::SymmetricMatrix;
 use nalgebra::{DMatrix, DVector};
+use radapt_assembly::assembler::Assembler;
+use radapt_assembly::chunk::Score;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_sparse::matrix::SymmetricMatrix;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -91,7 +91,7 @@ pub fn minimize<const D: usize>(
         }
     }
     // A refused step has left its distances in the pieces.
-    let is_due = |cell: &mut crate::objective::cell::Cell| {
+    let is_due = |cell: &mut radapt_objective::cell::Cell| {
         std::mem::take(&mut cell.target.regularization) > 0.0 || !cell.pieces.is_empty()
     };
     let due: Vec<bool> = evaluator.cells.iter_mut().map(is_due).collect();

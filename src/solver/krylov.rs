@@ -3,14 +3,14 @@
 //! The preconditioner is incomplete Cholesky on each rank's block, which uses the threads. If PETSc's options name one of
 //! its own instead, it gets a copy of the matrix.
 
-use crate::assembly::assembler::Assembler;
-use crate::element::small::{self, Matrix};
-use crate::mesh::part::Part;
-use crate::ranks::petsc;
-use crate::sparse::cholesky::Cholesky;
 use crate::{Error, Result};
+use radapt_assembly::assembler::Assembler;
+use radapt_base::ranks::petsc;
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use radapt_petsc::{Operators, Runtime, Solve, System};
+use radapt_sparse::cholesky::Cholesky;
 
 pub struct Krylov<'a, const D: usize> {
     team: &'a Team,

@@ -4,12 +4,12 @@
 use super::linear::dot;
 use super::shortening::Shortening;
 use super::sliding::Sliders;
-use crate::assembly::chunk::Score;
-use crate::assembly::evaluator::{Evaluator, Scope};
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::element::determinant::Validity;
-use crate::mesh::part::Part;
-use crate::objective::cell::Cell;
+use radapt_assembly::chunk::Score;
+use radapt_assembly::evaluator::{Evaluator, Scope};
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_element::determinant::Validity;
+use radapt_mesh::part::Part;
+use radapt_objective::cell::Cell;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

@@ -3,12 +3,12 @@
 use super::krylov::Krylov;
 use super::stopwatch::Stopwatch;
 use crate::Result;
-use crate::assembly::assembler::Assembler;
-use crate::element::small;
-use crate::mesh::part::Part;
-use crate::sparse::matrix::STRETCH;
+use radapt_assembly::assembler::Assembler;
+use radapt_element::small;
+use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use radapt_petsc::{End, Runtime};
+use radapt_sparse::matrix::STRETCH;
 use rayon::prelude::*;
 
 /// The share of itself by which the diagonal is raised for the factorization, at first and at most.

@@ -10,3 +10,5 @@ pub mod patch;
 mod shortening;
 pub mod sliding;
 pub mod stopwatch;
+#[cfg(test)]
+mod tests;

@@ -8,10 +8,10 @@ use super::line_search::{Found, LineSearch};
 use super::linear::{Accuracy, Direction, Linear, dot};
 use super::stopwatch::Stopwatch;
 use crate::Result;
-use crate::assembly::assembler::Assembler;
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
-use crate::mesh::part::Part;
+use radapt_assembly::assembler::Assembler;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_mesh::part::Part;
 use radapt_petsc::Runtime;
 
 /// With this much damping, a step that still fails means that there is none.

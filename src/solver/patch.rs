@@ -4,8 +4,8 @@
 //! proportion to its cells. It need not be connected. The modes that it shares with other cells are held, so
 //! whatever lowers its objective lowers the whole mesh's by as much. Every method is collective.
 
-use crate::assembly::evaluator::Evaluator;
-use crate::assembly::unknowns::{NodeRules, Unknowns};
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::{NodeRules, Unknowns};
 use rayon::prelude::*;
 
 pub struct Patch<'a, const D: usize> {

@@ -3,10 +3,10 @@
 //! On a fine mesh a step carries cells over many of their own widths, so holding one back would tear its
 //! neighbours. The cut therefore fades outward no faster than they can bear.
 
-use crate::assembly::unknowns::Unknowns;
-use crate::element::small;
-use crate::mesh::centre;
-use crate::mesh::part::Part;
+use radapt_assembly::unknowns::Unknowns;
+use radapt_element::small;
+use radapt_mesh::centre;
+use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;

@@ -1,9 +1,9 @@
 //! Keeping nodes on their curved entities as they move.
 
-use crate::assembly::unknowns::NodeRules;
-use crate::element::small::{self, Matrix};
-use crate::geometry::{Geometry, Seed};
-use crate::mesh::part::Part;
+use radapt_assembly::unknowns::NodeRules;
+use radapt_element::small::{self, Matrix};
+use radapt_geometry::{Geometry, Seed};
+use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -26,7 +26,7 @@ pub struct Sliders<const D: usize> {
 impl<const D: usize> Sliders<D> {
     /// `None` on all ranks if there is no model.
     pub fn new(rules: &NodeRules) -> Option<Self> {
-        let slider = |(node, rule): &(usize, crate::constraints::Rule)| {
+        let slider = |(node, rule): &(usize, radapt_constraints::Rule)| {
             let allowed = from_fn(|i| small::resize(rule.motion[i]));
             Some(Slider { node: *node, entity: rule.glides_on()?, allowed, seed: Seed::default() })
         };

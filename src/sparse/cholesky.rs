@@ -14,7 +14,7 @@
 use super::disjoint::Disjoint;
 use super::matrix::{STRETCH, Sparsity, SymmetricMatrix};
 use super::single::{Block, combination, difference, dot, narrow, raised};
-use crate::element::small::{self, Matrix};
+use radapt_element::small::{self, Matrix};
 use rayon::prelude::*;
 use std::array::from_fn;
 use std::cell::Cell;

@@ -5,7 +5,7 @@
 
 use super::disjoint::Disjoint;
 use super::schedule::Schedule;
-use crate::element::small::{self, Matrix};
+use radapt_element::small::{self, Matrix};
 use radapt_partition::{Halo, Team};
 use rayon::prelude::*;
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! Small vectors and blocks in single precision.
 
-use crate::element::small::Matrix;
+use radapt_element::small::Matrix;
 use std::array::from_fn;
 
 /// By rows.

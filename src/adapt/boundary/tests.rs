@@ -1,16 +1,16 @@
 //! Several ranks find of the boundary what one finds alone, to the last bit.
 
 use super::*;
-use crate::constraints::{Constraints, find_ties};
-use crate::io::{serial, step};
-use crate::mesh::Point;
-use crate::mesh::annotations::PeriodicLink;
-use crate::mesh::construct::mapped_box;
-use crate::mesh::part::Part;
-use crate::mesh::samples::shaped_box;
-use crate::rendezvous::union;
 use mpi::topology::SimpleCommunicator;
 use nalgebra::{Rotation3, Vector3};
+use radapt_base::rendezvous::union;
+use radapt_constraints::{Constraints, find_ties};
+use radapt_io::{serial, step};
+use radapt_mesh::Point;
+use radapt_mesh::annotations::PeriodicLink;
+use radapt_mesh::construct::mapped_box;
+use radapt_mesh::part::Part;
+use radapt_mesh::samples::shaped_box;
 use radapt_partition::testing::on_ranks;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -49,7 +49,7 @@ fn findings<const D: usize>(
     // The numbers of the classes differ, so each is named by its least corners.
     let supports = supports.at(team, ids());
     let classes = supports.iter().map(|(_, support)| (support.class, support.corners.clone()));
-    let names = crate::rendezvous::tally(team, classes, crate::rendezvous::keep_least);
+    let names = radapt_base::rendezvous::tally(team, classes, radapt_base::rendezvous::keep_least);
     for (_, mut support) in supports {
         let class = support.class.take().map(|class| &names[&Some(class)]);
         found.push(format!("{support:?} {class:?}"));

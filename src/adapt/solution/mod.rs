@@ -3,5 +3,5 @@
 mod recover;
 pub(crate) mod transfer;
 
-pub use crate::metric::recovery::Recovery;
+pub use radapt_metric::recovery::Recovery;
 pub use transfer::{Transfer, TransferMethod, Transferred};

@@ -3,9 +3,9 @@
 use crate::Result;
 use crate::adapt::fields::Field;
 use crate::adapt::session::Session;
-use crate::mesh::Mesh;
-use crate::metric::recovery::{Recovery, recover};
-use crate::ranks::same;
+use radapt_base::ranks::same;
+use radapt_mesh::Mesh;
+use radapt_metric::recovery::{Recovery, recover};
 
 impl Session {
     /// The metric at this rank's nodes that minimizes the fields' interpolation error, for

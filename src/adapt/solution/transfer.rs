@@ -3,14 +3,14 @@
 use crate::adapt::problem::Source;
 use crate::adapt::session::Session;
 use crate::adapt::{fields, metric};
-use crate::field::between::carry;
-use crate::field::origins::Outside;
-use crate::field::{Field, Kind, Site};
-use crate::io::choice::METRIC;
-use crate::io::tensors::at_every_node;
-use crate::mesh::{Mesh, Tensor};
-use crate::ranks::same;
 use crate::{Error, Result};
+use radapt_base::ranks::same;
+use radapt_field::between::carry;
+use radapt_field::origins::Outside;
+use radapt_field::{Field, Kind, Site};
+use radapt_io::choice::METRIC;
+use radapt_io::tensors::at_every_node;
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::Team;
 
 /// How a field reaches the other mesh.
@@ -30,6 +30,13 @@ pub enum TransferMethod {
 pub struct Transfer {
     /// Interpolation by default.
     pub method: TransferMethod,
+}
+
+impl radapt_base::by_name::Choice for TransferMethod {}
+
+radapt_base::by_name! {
+    Transfer, checked by |_| Ok(());
+    method,
 }
 
 /// What [`Session::transfer`] returns.

@@ -3,8 +3,8 @@
 use super::*;
 use crate::cli::arguments::{Arguments, Command};
 use crate::cli::solution::metric;
-use crate::ranks::{on_root, share};
 use clap::Parser;
+use radapt_base::ranks::{on_root, share};
 use radapt_partition::testing::on_ranks;
 
 /// Moves every rank into one new folder, which lasts as long as the result.

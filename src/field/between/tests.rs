@@ -1,13 +1,13 @@
 //! Fields between meshes that have no cell in common, on ranks of which some are empty.
 
 use super::*;
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::shape::Shape;
-use crate::field::cells::Cells;
-use crate::field::integrals::{Integrals, rule};
-use crate::field::samples::sampled;
-use crate::mesh::Point;
-use crate::mesh::samples::shaped_box;
+use crate::cells::Cells;
+use crate::integrals::{Integrals, rule};
+use crate::samples::sampled;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::shape::Shape;
+use radapt_mesh::Point;
+use radapt_mesh::samples::shaped_box;
 use radapt_partition::testing::on_ranks;
 
 /// A box whose corners have moved within it, and whose cells are then raised to a degree.

@@ -4,13 +4,13 @@
 //! With w = 1 − ζ, a pyramid's functions are among the hexahedron's of the same degree in (ξ/w, η/w, ζ).
 
 use super::place::{confine, in_cube};
-use crate::element::MAX_DEGREE;
-use crate::element::lagrange::Lagrange;
-use crate::element::lattice::{self, Index};
-use crate::element::quadrature::collapsed;
-use crate::element::shape::Shape;
-use crate::element::small::resize;
-use crate::element::taylor::{Factors, Taylor, add, factors};
+use radapt_element::MAX_DEGREE;
+use radapt_element::lagrange::Lagrange;
+use radapt_element::lattice::{self, Index};
+use radapt_element::quadrature::collapsed;
+use radapt_element::shape::Shape;
+use radapt_element::small::resize;
+use radapt_element::taylor::{Factors, Taylor, add, factors};
 use std::array::from_fn;
 
 /// A pyramid's second derivatives grow as 1/w. Below this w the apex counts as a kink, which has none.

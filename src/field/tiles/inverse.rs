@@ -3,9 +3,9 @@
 use super::cell::Cell;
 use super::kind::{Form, Kind};
 use super::place::{Place, confine};
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix, difference, dot, resize};
-use crate::element::taylor::Taylor;
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix, difference, dot, resize};
+use radapt_element::taylor::Taylor;
 use std::array::from_fn;
 
 /// Bounds Newton's method where it neither converges nor stalls.

@@ -1,6 +1,6 @@
 //! A cell's shape, and how simple its map is.
 
-use crate::element::shape::Shape;
+use radapt_element::shape::Shape;
 
 /// The simplest map that puts a cell's nodes where they are, to rounding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

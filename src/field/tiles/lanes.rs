@@ -6,9 +6,9 @@ use super::locate::{FAR, Found, Hint, NO_HINT, STEPS, join, split};
 use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
 use super::tile::Tile;
-use crate::element::lanes::{Lanes, MAX_LANES, gather, lane_of};
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix};
+use radapt_element::lanes::{Lanes, MAX_LANES, gather, lane_of};
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix};
 
 /// The corners that a lane computes with while it has no affine simplex.
 static UNIT: [[f64; 3]; 4] = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];

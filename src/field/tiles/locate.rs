@@ -5,7 +5,7 @@ use super::Tiles;
 use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
 use super::tile::{self, Boxes, CELL_BITS, Tile};
-use crate::element::small::resize;
+use radapt_element::small::resize;
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
 use std::ops::Range;

@@ -4,11 +4,11 @@ use super::cell::Cell;
 use super::interpolant::TIP;
 use super::kind::Form;
 use super::place::Place;
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix, difference, dot, resize};
-use crate::element::taylor::Taylor;
 use nalgebra::{Const, SMatrix, SVector};
 use num_dual::{Derivative, Dual2SVec64};
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix, difference, dot, resize};
+use radapt_element::taylor::Taylor;
 use std::array::from_fn;
 
 /// Bounds a descent whose steps do not fall to rounding.

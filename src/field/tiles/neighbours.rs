@@ -1,7 +1,7 @@
 //! The cell across each facet, within a tile.
 
 use super::kind::Kind;
-use crate::element::shape::Shape;
+use radapt_element::shape::Shape;
 
 /// Stands for the neighbour across a facet on the border of a tile.
 pub const NO_CELL: u16 = u16::MAX;

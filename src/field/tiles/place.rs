@@ -1,7 +1,7 @@
 //! A point of a reference domain.
 
-use crate::element::shape::Shape;
-use crate::element::small::{Matrix, resize};
+use radapt_element::shape::Shape;
+use radapt_element::small::{Matrix, resize};
 
 /// How far below a facet a point may be, and still be inside its cell.
 pub const SLACK: f64 = 1e-10;

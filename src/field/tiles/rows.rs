@@ -1,7 +1,7 @@
 //! The cells of a slice on their way into tiles: a row of words each, which also holds the cell's key on the curve.
 
-use crate::element::shape::Shape;
-use crate::mesh::{Mesh, Point};
+use radapt_element::shape::Shape;
+use radapt_mesh::{Mesh, Point};
 use radapt_partition::spatial::{Curve, KEY_BITS};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;

@@ -5,13 +5,13 @@
 
 use super::facets::Labelling;
 use super::{FIT, Overlay};
-use crate::Result;
-use crate::geometry::bounds::Bounds;
-use crate::geometry::{Vector, cheapest};
-use crate::mesh::Point;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::connected;
-use crate::rendezvous::{first, ordinals, totals, union};
+use crate::bounds::Bounds;
+use crate::{Vector, cheapest};
+use radapt_base::Result;
+use radapt_base::rendezvous::{first, ordinals, totals, union};
+use radapt_mesh::Point;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::connected;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};

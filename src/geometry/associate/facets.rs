@@ -4,11 +4,11 @@
 //! faces hold all of them, the facet's normal and then its centre tell those apart.
 
 use super::{FIT, Overlay};
-use crate::element::lagrange::Lagrange;
-use crate::geometry::{Vector, cheapest};
-use crate::mesh::outline::Outline;
-use crate::rendezvous::{census, first, totals};
-use crate::{Error, Result};
+use crate::{Vector, cheapest};
+use radapt_base::rendezvous::{census, first, totals};
+use radapt_base::{Error, Result};
+use radapt_element::lagrange::Lagrange;
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

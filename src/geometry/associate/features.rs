@@ -1,11 +1,11 @@
 //! The edges that lie on curves and the nodes that lie on vertices.
 
 use super::{FIT, Overlay, Strand};
-use crate::Result;
-use crate::element::lattice;
-use crate::geometry::cheapest;
-use crate::mesh::skin::edge;
-use crate::rendezvous::{first, keep_least, totals, union};
+use crate::cheapest;
+use radapt_base::Result;
+use radapt_base::rendezvous::{first, keep_least, totals, union};
+use radapt_element::lattice;
+use radapt_mesh::skin::edge;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

@@ -13,11 +13,11 @@ mod snap;
 use super::display::{brief, coordinates};
 use super::model::Entity;
 use super::{Geometry, Vector};
-use crate::mesh::Point;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Ridge, Skin};
-use crate::rendezvous::first;
-use crate::{Error, Result};
+use radapt_base::rendezvous::first;
+use radapt_base::{Error, Result};
+use radapt_mesh::Point;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Ridge, Skin};
 use radapt_partition::Team;
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.

@@ -3,10 +3,10 @@
 //! Before it is projected, each node follows the moves of those that bound it, by their hierarchical modes.
 
 use super::{Association, Overlay};
-use crate::element::hierarchical::Hierarchical;
-use crate::geometry::{Geometry, Matrix, Seed, Vector};
-use crate::mesh::Point;
-use crate::mesh::outline::Outline;
+use crate::{Geometry, Matrix, Seed, Vector};
+use radapt_element::hierarchical::Hierarchical;
+use radapt_mesh::Point;
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

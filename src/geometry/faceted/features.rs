@@ -1,10 +1,10 @@
 //! The smooth surfaces among some facets, the smooth curves between them, and the corners where those end.
 
-use crate::element::lagrange::Lagrange;
-use crate::element::shape::Shape;
-use crate::geometry::Vector;
-use crate::geometry::associate::Association;
-use crate::mesh::skin::{Ridge, Skin, connected, edge, members};
+use crate::Vector;
+use crate::associate::Association;
+use radapt_element::lagrange::Lagrange;
+use radapt_element::shape::Shape;
+use radapt_mesh::skin::{Ridge, Skin, connected, edge, members};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Flat sides that turn by less than this angle are one side.

@@ -7,11 +7,11 @@ mod reconstruct;
 pub mod sheet;
 
 use super::associate::Association;
-use crate::mesh::excerpt::Excerpt;
-use crate::mesh::outline::Outline;
-use crate::mesh::skin::{Skin, edge};
 use features::Features;
 pub use features::Selection;
+use radapt_mesh::excerpt::Excerpt;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
 use sheet::Facets;
 

@@ -4,10 +4,10 @@
 //! It is exact on a sphere.
 
 use super::features::Features;
-use crate::geometry::Vector;
-use crate::geometry::bounds::across;
-use crate::mesh::skin::{Skin, area, connected, members};
+use crate::Vector;
+use crate::bounds::across;
 use nalgebra::{Matrix6, Vector6};
+use radapt_mesh::skin::{Skin, area, connected, members};
 use rayon::prelude::*;
 
 /// What the second ring counts, beside the first.

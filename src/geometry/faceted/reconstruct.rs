@@ -6,10 +6,10 @@
 
 use super::features::Features;
 use super::normals::{self, SLOTS};
-use crate::element::hierarchical::Hierarchical;
-use crate::geometry::Vector;
-use crate::geometry::associate::Association;
-use crate::mesh::skin::Skin;
+use crate::Vector;
+use crate::associate::Association;
+use radapt_element::hierarchical::Hierarchical;
+use radapt_mesh::skin::Skin;
 use rustc_hash::FxHashMap;
 
 /// Two edges that turn by less than this angle lie in a straight stretch of their curve.

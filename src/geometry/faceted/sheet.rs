@@ -2,16 +2,16 @@
 //!
 //! Its parameters are (u, v) in one element, with `STRIDE` times the element's number added to u.
 
-use crate::element::MAX_DEGREE;
-use crate::element::lattice::{self, Index};
-use crate::element::shape::Shape;
-use crate::geometry::bezier::Local;
-use crate::geometry::bounds::Bounds;
-use crate::geometry::projection::{Nearest, linearize};
-use crate::geometry::{Parameters, Vector, cheapest};
-use crate::mesh::skin::edge;
-use crate::mesh::{Point, Rows};
+use crate::bezier::Local;
+use crate::bounds::Bounds;
+use crate::projection::{Nearest, linearize};
+use crate::{Parameters, Vector, cheapest};
 use nalgebra::{DMatrix, Vector2};
+use radapt_element::MAX_DEGREE;
+use radapt_element::lattice::{self, Index};
+use radapt_element::shape::Shape;
+use radapt_mesh::skin::edge;
+use radapt_mesh::{Point, Rows};
 use radapt_partition::Team;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -33,7 +33,7 @@ pub struct Facets {
     /// smooth however sharp the kinks between coarse elements are.
     pub(super) keeps_planes: bool,
     /// The nodes of each element in turn.
-    pub(in crate::geometry) points: Vec<Point>,
+    pub(crate) points: Vec<Point>,
     shapes: Vec<Shape>,
     /// Of each element, a bit for each side that another element shares.
     shared: Vec<u8>,

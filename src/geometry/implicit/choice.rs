@@ -5,11 +5,11 @@
 //! piece of low degree, and only if it is seen to behave as a distance.
 
 use super::{Implicit, pencil};
-use crate::geometry::bounds::across;
-use crate::geometry::model::Entity;
-use crate::geometry::projection::Nearest;
-use crate::geometry::{Representation, lerp};
-use crate::{Error, Result};
+use crate::bounds::across;
+use crate::model::Entity;
+use crate::projection::Nearest;
+use crate::{Representation, lerp};
+use radapt_base::{Error, Result};
 
 /// The rows of the matrix of a cylinder. A sphere and a torus have 8, and cost some fifty times what
 /// projecting on them does.

@@ -3,8 +3,8 @@
 //! The function is the r-conjunction of the signed distances to the hull's planes, divided by the length
 //! of its gradient. A thin set of points is first extruded along its thin directions.
 
-use crate::geometry::bounds::Spread;
-use crate::geometry::{Vector, cheapest};
+use crate::bounds::Spread;
+use crate::{Vector, cheapest};
 use num_dual::DualNum;
 
 #[derive(Debug)]

@@ -17,12 +17,12 @@ pub use choice::choose;
 use super::bezier::{self, Bezier, weighted};
 use super::bounds::Spread;
 use super::{Matrix, Model, Vector, lerp};
-use crate::Result;
-use crate::mesh::Point;
 use hull::Hull;
 use nalgebra::{RowVector3, U1, U3};
 use num_dual::{Derivative, Dual2SVec64, DualNum};
 use pencil::Pencil;
+use radapt_base::Result;
+use radapt_mesh::Point;
 use rayon::prelude::*;
 
 /// A function of a point, with its gradient and Hessian.

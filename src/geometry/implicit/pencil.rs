@@ -14,9 +14,9 @@
 //! So (γ/|∇γ|)² is s²/G, with the gradient −2s Hg/G² and the Hessian 8 Hg (Hg)ᵀ/G³ − 2(H² + T)/G².
 
 use super::Expansion;
-use crate::geometry::bezier::{Bezier, position};
-use crate::geometry::bounds::{Spread, across};
-use crate::geometry::{Matrix, Vector, cheapest};
+use crate::bezier::{Bezier, position};
+use crate::bounds::{Spread, across};
+use crate::{Matrix, Vector, cheapest};
 use nalgebra::DMatrix;
 
 /// Singular values below this share of the largest are zero.

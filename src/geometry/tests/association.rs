@@ -1,9 +1,9 @@
 //! Association, against the entities that Gmsh meshed.
 
 use super::{Case, FIXTURES, model, random_vector};
-use crate::geometry::faceted::{self, Selection, Treatment};
-use crate::geometry::{Association, Representation, Seed, Shape, Vector};
-use crate::mesh::outline::Outline;
+use radapt_geometry::faceted::{self, Selection, Treatment};
+use radapt_geometry::{Association, Representation, Seed, Shape, Vector};
+use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 use std::collections::BTreeSet;
@@ -13,7 +13,7 @@ fn load(name: &str, degree: usize) -> Case {
 }
 
 impl Case {
-    fn associate(&self, team: &Team) -> crate::Result<Association> {
+    fn associate(&self, team: &Team) -> radapt_base::Result<Association> {
         self.geometry.associate(team, &Outline::of_skin(team, self.skin.clone()), true).map(Option::unwrap)
     }
 }

@@ -1,8 +1,8 @@
 //! Feet and squared distances, in both representations.
 
 use super::{Case, FIXTURES, model, path, random_vector};
-use crate::geometry::{Cad, Geometry, Jet, Matrix, Representation, Seed, Shape, Vector, lerp};
-use crate::io::step;
+use radapt_geometry::{Cad, Geometry, Jet, Matrix, Representation, Seed, Shape, Vector, lerp};
+use radapt_io::step;
 
 const BOTH: [Representation; 2] = [Representation::Projection, Representation::Implicit];
 

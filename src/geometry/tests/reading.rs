@@ -1,8 +1,8 @@
 //! STEP files, sound and damaged, and their units.
 
 use super::{FIXTURES, model, path};
-use crate::geometry::{Model, Representation, Vector};
-use crate::io::step::parse;
+use radapt_geometry::{Model, Representation, Vector};
+use radapt_io::step::parse;
 
 fn text(name: &str) -> String {
     std::fs::read_to_string(path(name, "step")).unwrap()

@@ -1,10 +1,10 @@
 //! Gmsh's numbers for the types of element.
 
-use crate::Result;
-use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::io::contents::unsupported;
-use crate::io::scanner::Scanner;
+use crate::contents::unsupported;
+use crate::scanner::Scanner;
+use radapt_base::Result;
+use radapt_element::MAX_DEGREE;
+use radapt_element::shape::Shape;
 
 /// By shape, then degree.
 const COMPLETE: [[i32; MAX_DEGREE]; Shape::ALL.len()] = [

@@ -3,10 +3,10 @@
 //! In MSH 2.2 an element in several groups is repeated once for each, and the elements of one
 //! entity need not be in the same groups.
 
-use crate::element::shape::MAX_CORNERS;
-use crate::io::contents::Contents;
-use crate::mesh::annotations::Entity;
-use crate::mesh::{ElementLabel, Elements, Mesh};
+use crate::contents::Contents;
+use radapt_element::shape::MAX_CORNERS;
+use radapt_mesh::annotations::Entity;
+use radapt_mesh::{ElementLabel, Elements, Mesh};
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
 

@@ -4,11 +4,11 @@
 //! transfinite blend of its edges, which the complete one holds exactly.
 
 use super::element_type::ElementType;
-use crate::element::lattice::{self, Anchors, Index};
-use crate::element::shape::Shape;
-use crate::field::{Field, Site};
-use crate::mesh::{Mesh, NodeLabel};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::lattice::{self, Anchors, Index};
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Site};
+use radapt_mesh::{Mesh, NodeLabel};
 use rustc_hash::FxHashMap;
 
 /// Stands in the connectivity for a node that the file does not give. No id is so large.

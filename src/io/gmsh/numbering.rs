@@ -2,9 +2,9 @@
 
 use super::groups::Repeat;
 use super::incomplete::ABSENT;
-use crate::io::contents::{Contents, element_at};
-use crate::mesh::Mesh;
-use crate::{Error, Result};
+use crate::contents::{Contents, element_at};
+use radapt_base::{Error, Result};
+use radapt_mesh::Mesh;
 use std::collections::HashMap;
 
 /// The position of each id in a list.

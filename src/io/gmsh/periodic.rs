@@ -4,8 +4,8 @@
 //! image of the nearest such node of the source. So a node may be listed in an image only if its source is
 //! listed in the source entity. That need not hold of the nodes that radapt has had to find an entity for.
 
-use crate::mesh::annotations::{Entity, PeriodicLink};
-use crate::mesh::{Mesh, Point};
+use radapt_mesh::annotations::{Entity, PeriodicLink};
+use radapt_mesh::{Mesh, Point};
 use rstar::RTree;
 use std::collections::BTreeMap;
 

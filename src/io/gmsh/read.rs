@@ -5,11 +5,11 @@ use super::numbering::{self, ElementPositions, Positions};
 use super::read_data::{Data, Rows};
 use super::rows::Header;
 use super::{groups, read_v2, read_v4};
-use crate::io::contents::{Contents, MshVersion};
-use crate::io::scanner::{Scanner, Storage, parse_real};
-use crate::io::text::{self, excerpt};
-use crate::mesh::annotations::PhysicalName;
-use crate::{Error, Result};
+use crate::contents::{Contents, MshVersion};
+use crate::scanner::{Scanner, Storage, parse_real};
+use crate::text::{self, excerpt};
+use radapt_base::{Error, Result};
+use radapt_mesh::annotations::PhysicalName;
 use std::collections::HashMap;
 
 pub fn read(bytes: &[u8]) -> Result<Contents> {

@@ -2,10 +2,10 @@
 
 use super::element_type;
 use super::rows::{Header, begin_data, read_element, read_link, read_pairs, read_point, read_reals};
-use crate::Result;
-use crate::io::contents::Contents;
-use crate::io::scanner::{Scanner, Storage};
-use crate::mesh::{ElementLabel, Mesh, NodeLabel};
+use crate::contents::Contents;
+use crate::scanner::{Scanner, Storage};
+use radapt_base::Result;
+use radapt_mesh::{ElementLabel, Mesh, NodeLabel};
 
 /// Reads the body of the section with this name in lower case, or returns false.
 pub fn section(name: &[u8], scanner: &mut Scanner, header: Header, contents: &mut Contents) -> Result<bool> {

@@ -7,11 +7,11 @@ use super::element_type;
 use super::groups::{self, Groups};
 use super::read_v2;
 use super::rows::{Header, read_element, read_link, read_pairs, read_point, read_reals};
-use crate::Result;
-use crate::io::contents::{Contents, MshVersion};
-use crate::io::scanner::Scanner;
-use crate::mesh::annotations::Entity;
-use crate::mesh::{ElementLabel, Mesh, NodeLabel};
+use crate::contents::{Contents, MshVersion};
+use crate::scanner::Scanner;
+use radapt_base::Result;
+use radapt_mesh::annotations::Entity;
+use radapt_mesh::{ElementLabel, Mesh, NodeLabel};
 use std::collections::HashMap;
 
 /// For each piece of a partitioned mesh, the model's entity that it is part of, as dimension and tag.

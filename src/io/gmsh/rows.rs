@@ -2,11 +2,11 @@
 
 use super::element_type::ElementType;
 use super::incomplete::ABSENT;
-use crate::Result;
-use crate::io::contents::MshVersion;
-use crate::io::scanner::{Scanner, Storage};
-use crate::mesh::annotations::PeriodicLink;
-use crate::mesh::{ElementLabel, Mesh, Point};
+use crate::contents::MshVersion;
+use crate::scanner::{Scanner, Storage};
+use radapt_base::Result;
+use radapt_mesh::annotations::PeriodicLink;
+use radapt_mesh::{ElementLabel, Mesh, Point};
 
 /// What `$MeshFormat` says.
 #[derive(Clone, Copy)]

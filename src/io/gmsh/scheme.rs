@@ -3,13 +3,13 @@
 //! For each shape there are two matrices F and P, and function i is Σ_j F_ij Π_k u_k^P_jk. Here u is
 //! Gmsh's reference coordinate. On a pyramid each term is divided by (1 − u₃)^min(P_j1, P_j2).
 
-use crate::Result;
-use crate::element::MAX_DEGREE;
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::io::printer::{Printer, quoted};
-use crate::io::scanner::Scanner;
+use crate::printer::{Printer, quoted};
+use crate::scanner::Scanner;
 use nalgebra::DMatrix;
+use radapt_base::Result;
+use radapt_element::MAX_DEGREE;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
 
 /// A basis on one shape.
 pub enum Basis {

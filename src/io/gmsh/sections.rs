@@ -1,10 +1,10 @@
 //! Writes what is alike in the sections of both versions of MSH.
 
-use crate::io::printer::Printer;
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
-use crate::mesh::annotations::PeriodicLink;
-use crate::{Error, Result};
+use crate::printer::Printer;
+use crate::scanner::Storage;
+use radapt_base::{Error, Result};
+use radapt_mesh::Mesh;
+use radapt_mesh::annotations::PeriodicLink;
 
 /// Refuses an id that is too large for MSH 2.2, or for a binary field.
 pub fn fit_32_bits(mut ids: impl Iterator<Item = u64>) -> Result<()> {

@@ -2,12 +2,12 @@
 
 use super::sections::{fit_32_bits, section, text_section};
 use super::{write_data, write_v2, write_v4};
-use crate::Result;
-use crate::io::contents::{Extras, GmshFlavour, GmshVersion, MshVersion};
-use crate::io::losses::{self, Detail};
-use crate::io::printer::{Printer, quoted};
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
+use crate::contents::{Extras, GmshFlavour, GmshVersion, MshVersion};
+use crate::losses::{self, Detail};
+use crate::printer::{Printer, quoted};
+use crate::scanner::Storage;
+use radapt_base::Result;
+use radapt_mesh::Mesh;
 use std::collections::BTreeSet;
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {

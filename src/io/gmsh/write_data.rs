@@ -2,13 +2,13 @@
 
 use super::scheme;
 use super::sections::{fit_32_bits, section, text_section};
-use crate::Result;
-use crate::element::shape::Shape;
-use crate::field::{Field, Site, is_missing};
-use crate::io::contents::shapes_in;
-use crate::io::printer::{Printer, quoted};
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
+use crate::contents::shapes_in;
+use crate::printer::{Printer, quoted};
+use crate::scanner::Storage;
+use radapt_base::Result;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Site, is_missing};
+use radapt_mesh::Mesh;
 use std::borrow::Cow;
 use std::mem::discriminant;
 

@@ -4,10 +4,10 @@ use super::element_type;
 use super::groups::{Groups, Splitter};
 use super::numbering::Positions;
 use super::sections::{element_nodes, fit_32_bits, links, section, text_section};
-use crate::Result;
-use crate::io::printer::Printer;
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
+use crate::printer::Printer;
+use crate::scanner::Storage;
+use radapt_base::Result;
+use radapt_mesh::Mesh;
 use std::collections::HashSet;
 
 /// An element in one of its groups.

@@ -7,10 +7,10 @@ use super::element_type;
 use super::groups::{Groups, Splitter};
 use super::periodic::{self, Key};
 use super::sections::{element_nodes, links, section};
-use crate::element::shape::Shape;
-use crate::io::printer::Printer;
-use crate::mesh::annotations::Entity;
-use crate::mesh::{ElementLabel, Mesh, Point};
+use crate::printer::Printer;
+use radapt_element::shape::Shape;
+use radapt_mesh::annotations::Entity;
+use radapt_mesh::{ElementLabel, Mesh, Point};
 use std::collections::BTreeMap;
 use std::ops::Range;
 

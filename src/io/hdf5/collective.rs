@@ -2,13 +2,13 @@
 
 use super::checksum;
 use super::layout::Runs;
-use crate::io::replace::Pending;
-use crate::ranks::{abort, agree, agree_or_abort, on_root};
-use crate::{Error, Result};
+use crate::replace::Pending;
 use bytemuck::Pod;
 use hdf5::{Dataset, Dataspace, H5Type};
 use hdf5_sys::{h5d, h5p, h5s};
 use mpi::raw::AsRaw;
+use radapt_base::ranks::{abort, agree, agree_or_abort, on_root};
+use radapt_base::{Error, Result};
 use radapt_partition::Team;
 use rustix::io::Errno;
 use std::cell::RefCell;

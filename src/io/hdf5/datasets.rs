@@ -3,10 +3,10 @@
 use super::checksum::{self, Partial};
 use super::contiguous::{self, Number};
 use super::layout::Runs;
-use crate::ranks::on_root;
-use crate::{Error, Result};
 use hdf5::plist::file_access::FileAccessBuilder;
 use hdf5::types::{IntSize, TypeDescriptor};
+use radapt_base::ranks::on_root;
+use radapt_base::{Error, Result};
 use radapt_partition::{Slices, Team};
 use std::cell::RefCell;
 use std::collections::BTreeMap;

@@ -1,12 +1,12 @@
 //! The list of a file's fields, which says what VTK's arrays do not: names, times, kinds and sites.
 
 use super::layout::Version;
-use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind, Site};
-use crate::io::limits::{MAX_COMPONENTS, MAX_FIELDS};
-use crate::mesh::Mesh;
-use crate::{Error, Result};
+use crate::limits::{MAX_COMPONENTS, MAX_FIELDS};
+use radapt_base::{Error, Result};
+use radapt_element::MAX_DEGREE;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::Mesh;
 use serde::{Deserialize, Serialize};
 
 pub const LIST: &str = "/radapt/fields";

@@ -1,7 +1,7 @@
 //! What the versions of the format differ in, and where each rank's part of VTK's cells lies.
 
-use crate::element::shape::Shape;
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
 use radapt_partition::{Slices, Team};
 use std::ops::Range;
 

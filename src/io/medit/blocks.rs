@@ -4,10 +4,10 @@
 //! extension, tell which kind a file is.
 
 use super::keyword::Keyword;
-use crate::io::contents::unsupported;
-use crate::io::scanner::{Scanner, Storage, parse_real};
-use crate::io::text::{self, excerpt};
-use crate::{Error, Result};
+use crate::contents::unsupported;
+use crate::scanner::{Scanner, Storage, parse_real};
+use crate::text::{self, excerpt};
+use radapt_base::{Error, Result};
 
 /// The dimension of a file, and the bytes of its numbers.
 #[derive(Clone, Copy)]

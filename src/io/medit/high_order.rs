@@ -1,11 +1,11 @@
 //! From a Medit file's high-order nodes, which have no standard order, to radapt's.
 
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice::{self, Index, Numbering};
-use crate::element::shape::Shape;
-use crate::io::contents::shapes_in;
-use crate::mesh::{Mesh, Point};
+use crate::contents::shapes_in;
 use nalgebra::DMatrix;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lattice::{self, Index, Numbering};
+use radapt_element::shape::Shape;
+use radapt_mesh::{Mesh, Point};
 
 const VIZIR: Numbering = Numbering {
     edges: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],

@@ -1,7 +1,7 @@
 //! The keywords that radapt knows, with their names in text and their codes in binary files.
 
 use super::MAX_DEGREE;
-use crate::element::shape::Shape;
+use radapt_element::shape::Shape;
 use std::sync::LazyLock;
 
 /// What a block holds. `Shape::Point` stands for the vertices.

@@ -5,12 +5,12 @@ use super::high_order::{evaluate_control_points, likely_order, order_of_rows, or
 use super::keyword::Keyword;
 use super::read_fields::FieldReader;
 use super::references::assign_groups;
-use crate::element::shape::Shape;
-use crate::io::contents::{Contents, Counts, element_at, in_block, rows_of, shapes_in};
-use crate::io::scanner::Scanner;
-use crate::mesh::annotations::PeriodicLink;
-use crate::mesh::{ElementLabel, Mesh, NodeLabel};
-use crate::{Error, Result};
+use crate::contents::{Contents, Counts, element_at, in_block, rows_of, shapes_in};
+use crate::scanner::Scanner;
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
+use radapt_mesh::annotations::PeriodicLink;
+use radapt_mesh::{ElementLabel, Mesh, NodeLabel};
 use std::collections::HashMap;
 
 /// A mesh whose blocks, which may come in any order, have not been joined yet.

@@ -4,12 +4,12 @@ use super::blocks::{Layout, walk};
 use super::high_order::{coordinates, each_once, order_of_rows, vizir_nodes};
 use super::keyword::Keyword;
 use super::solution::Solution;
-use crate::element::MAX_DEGREE;
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind, Site};
-use crate::io::limits::MAX_FIELDS;
-use crate::io::scanner::Scanner;
-use crate::{Error, Result};
+use crate::limits::MAX_FIELDS;
+use crate::scanner::Scanner;
+use radapt_base::{Error, Result};
+use radapt_element::MAX_DEGREE;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind, Site};
 use std::collections::HashMap;
 
 /// The fields of a solution file, of which there is at least one.

@@ -1,6 +1,6 @@
 //! Medit's references as Gmsh's physical groups, and the other way round.
 
-use crate::mesh::{ElementLabel, Mesh};
+use radapt_mesh::{ElementLabel, Mesh};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What the reference of an element is written from.

@@ -1,10 +1,10 @@
 //! The fields of a Medit file, which come in a block for each shape, and their places on a mesh.
 
-use crate::Result;
-use crate::element::shape::Shape;
-use crate::field::{Field, Site};
-use crate::io::contents::{Counts, rows_of};
-use crate::io::limits::check_fields;
+use crate::contents::{Counts, rows_of};
+use crate::limits::check_fields;
+use radapt_base::Result;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Site};
 
 /// Each field of each block, with the shape that it is on; `Shape::Point` for the vertices.
 pub struct Solution(pub Vec<(Shape, Field)>);

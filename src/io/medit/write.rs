@@ -4,13 +4,13 @@ use super::blocks::Layout;
 use super::high_order::{each_once, ordering_row, vizir_nodes};
 use super::keyword::Keyword;
 use super::references::{self, References};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::io::contents::{plurals, rows_of};
-use crate::io::losses::{self, Detail};
-use crate::io::printer::Printer;
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
+use crate::contents::{plurals, rows_of};
+use crate::losses::{self, Detail};
+use crate::printer::Printer;
+use crate::scanner::Storage;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_mesh::Mesh;
 use std::collections::HashMap;
 
 /// A file being made. Its integers have 4 bytes.

@@ -3,14 +3,14 @@
 use super::high_order::{coordinates, each_once, vizir_nodes};
 use super::keyword::Keyword;
 use super::write::{Writer, block_shapes, file, file_dimension};
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind, Site};
-use crate::io::choice::METRIC;
-use crate::io::contents::{Extras, rows_of};
-use crate::io::losses;
-use crate::io::scanner::Storage;
-use crate::io::text::printable;
-use crate::mesh::Mesh;
+use crate::choice::METRIC;
+use crate::contents::{Extras, rows_of};
+use crate::losses;
+use crate::scanner::Storage;
+use crate::text::printable;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::Mesh;
 use std::borrow::Cow;
 use std::mem::discriminant;
 

@@ -6,7 +6,7 @@
 mod read;
 mod write;
 
-use crate::element::shape::Shape;
+use radapt_element::shape::Shape;
 
 pub use read::read;
 pub use write::write;

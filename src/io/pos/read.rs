@@ -1,15 +1,15 @@
 //! Reads parsed views. The first gives the mesh, and each time step of each is a field.
 
 use super::LETTERS;
-use crate::element::shape::Shape;
-use crate::field::interpolate::Means;
-use crate::field::{Field, Kind, Site};
-use crate::io::contents::Contents;
-use crate::io::limits::check_fields;
-use crate::io::scanner::{Scanner, parse_real};
-use crate::io::text;
-use crate::mesh::{ElementLabel, NodeLabel, Point};
-use crate::{Error, Result};
+use crate::contents::Contents;
+use crate::limits::check_fields;
+use crate::scanner::{Scanner, parse_real};
+use crate::text;
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
+use radapt_field::interpolate::Means;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::{ElementLabel, NodeLabel, Point};
 use std::collections::HashMap;
 use std::iter::repeat;
 

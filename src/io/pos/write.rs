@@ -1,17 +1,17 @@
 //! Writes the cells as parsed views: one of the metric, and one of each field with all its time steps.
 
 use super::LETTERS;
-use crate::element::lagrange::Bases;
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::element::small::IDENTITY;
-use crate::field::interpolate::evaluate;
-use crate::field::{Field, Kind, Site};
-use crate::io::contents::Extras;
-use crate::io::losses::{self, Detail};
-use crate::io::printer::{Printer, quoted};
-use crate::io::scanner::Storage;
-use crate::mesh::Mesh;
+use crate::contents::Extras;
+use crate::losses::{self, Detail};
+use crate::printer::{Printer, quoted};
+use crate::scanner::Storage;
+use radapt_element::lagrange::Bases;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_element::small::IDENTITY;
+use radapt_field::interpolate::evaluate;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::Mesh;
 use std::borrow::Cow;
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {

@@ -8,8 +8,8 @@ use super::carriers::{Placement, Space, frame};
 use super::record::{File, Record};
 use super::topology::Instance;
 use super::units::Units;
-use crate::Result;
-use crate::geometry::Builder;
+use radapt_base::Result;
+use radapt_geometry::Builder;
 use std::collections::{BTreeMap, BTreeSet};
 
 const RELATIONSHIP: &str = "REPRESENTATION_RELATIONSHIP";

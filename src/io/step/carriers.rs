@@ -2,9 +2,9 @@
 
 use super::composite::is_composite;
 use super::record::{Record, Value};
-use crate::Result;
-use crate::geometry::{Ball, Carrier, Vector};
 use nalgebra::{IsometryMatrix3, Rotation3};
+use radapt_base::Result;
+use radapt_geometry::{Ball, Carrier, Vector};
 
 pub type Placement = IsometryMatrix3<f64>;
 

@@ -2,8 +2,8 @@
 
 use super::carriers::Space;
 use super::record::Record;
-use crate::Result;
-use crate::geometry::{Carrier, Vector};
+use radapt_base::Result;
+use radapt_geometry::{Carrier, Vector};
 
 /// A part of a curve: its record, its carrier, its ends, and whether the parameter rises between them.
 pub type Segment<'a> = (Record<'a>, Carrier, [Vector; 2], bool);

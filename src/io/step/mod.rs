@@ -12,8 +12,8 @@ mod topology;
 mod units;
 
 use super::text;
-use crate::geometry::{Builder, Model};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_geometry::{Builder, Model};
 
 /// One model from the shapes of several files, in the unit of the first that has one.
 #[derive(Default)]
@@ -36,7 +36,6 @@ impl Reader {
 }
 
 /// The model in the bytes of one file.
-#[cfg(test)]
 pub fn parse(bytes: &[u8]) -> Result<Model> {
     let mut reader = Reader::default();
     reader.add(bytes).and_then(|()| reader.finish())

@@ -1,6 +1,6 @@
 //! Checked access to the records of a STEP file and to their attributes.
 
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
 use std::cell::Cell;
 use std::fmt::Display;
 use step_io::parser::{Attribute, Graph, RawEntity};

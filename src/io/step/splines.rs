@@ -2,8 +2,8 @@
 
 use super::carriers::Space;
 use super::record::{Record, Value};
-use crate::Result;
-use crate::geometry::{Carrier, Knots, Spline, Vector, Weighted, weighted};
+use radapt_base::Result;
+use radapt_geometry::{Carrier, Knots, Spline, Vector, Weighted, weighted};
 
 impl Space {
     /// A polyline, as a spline of degree 1.

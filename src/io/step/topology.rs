@@ -2,8 +2,8 @@
 
 use super::carriers::Space;
 use super::record::{Record, Value};
-use crate::geometry::{Ball, Builder, Carrier, Side, Vector};
-use crate::{Error, Result};
+use radapt_base::{Error, Result};
+use radapt_geometry::{Ball, Builder, Carrier, Side, Vector};
 use rustc_hash::FxHashMap;
 
 /// One placed copy of a representation.

@@ -1,7 +1,7 @@
 //! The units of length and of angle that a representation declares.
 
 use super::record::Record;
-use crate::Result;
+use radapt_base::Result;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Units {

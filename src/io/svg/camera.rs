@@ -1,8 +1,8 @@
 //! The parallel projection that all the views of a picture share.
 
 use super::Panel;
-use crate::mesh::Point;
 use nalgebra::{Matrix3, Vector3};
+use radapt_mesh::Point;
 
 /// Maps space to a view: x to the right, y down and z toward the eye, all in the picture's units.
 pub struct Camera {

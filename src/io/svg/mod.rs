@@ -13,9 +13,9 @@ mod tests;
 mod view;
 
 use super::contents::shapes_in;
-use crate::mesh::{Mesh, Tensor};
 use camera::Camera;
 use chart::Histogram;
+use radapt_mesh::{Mesh, Tensor};
 use scene::Scene;
 use std::io::{Result, Write};
 

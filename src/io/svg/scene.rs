@@ -3,13 +3,13 @@
 //! With J the Jacobian from the ideal element, the quality is 1/η = d det(JᵀMJ)^(1/d) / tr(JᵀMJ).
 
 use super::Panel;
-use crate::element::lagrange::combine;
-use crate::element::lattice::embed_point;
-use crate::element::shape::{MAX_FACETS, Shape};
-use crate::mesh::mapping::Mapping;
-use crate::mesh::{Point, Tensor};
-use crate::metric::spectrum::{Spectrum, matrix};
 use nalgebra::Matrix3;
+use radapt_element::lagrange::combine;
+use radapt_element::lattice::embed_point;
+use radapt_element::shape::{MAX_FACETS, Shape};
+use radapt_mesh::mapping::Mapping;
+use radapt_mesh::{Point, Tensor};
+use radapt_metric::spectrum::{Spectrum, matrix};
 use rayon::prelude::*;
 
 /// A cell of a 2D mesh, or a face of a solid one.

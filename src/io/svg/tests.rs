@@ -1,12 +1,12 @@
 use super::palette::{INVERTED, band, colour};
 use super::scene::Face;
 use super::*;
-use crate::element::shape::Shape;
-use crate::element::small::IDENTITY;
-use crate::mesh::Point;
-use crate::mesh::construct::mapped_box;
-use crate::mesh::samples::shaped_box;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use radapt_element::shape::Shape;
+use radapt_element::small::IDENTITY;
+use radapt_mesh::Point;
+use radapt_mesh::construct::mapped_box;
+use radapt_mesh::samples::shaped_box;
 
 fn picture(mesh: &Mesh, title: &str, quality: &[f64]) -> String {
     let (mut out, metric) = (Vec::new(), &vec![IDENTITY; mesh.points.len()]);
@@ -75,7 +75,7 @@ fn every_ideal_element_has_quality_one_on_all_its_faces() {
     for shape in Shape::ALL.into_iter().filter(|shape| shape.dimension() > 1) {
         let mut mesh = Mesh::empty(shape.dimension(), 2);
         let axes = nalgebra::Matrix3::from(shape.ideal_axes());
-        let points = crate::element::lattice::reference_points(shape, 2);
+        let points = radapt_element::lattice::reference_points(shape, 2);
         mesh.points = points.iter().map(|&xi| (axes * nalgebra::Vector3::from(xi)).into()).collect();
         mesh.elements[mesh.dim].shapes = vec![shape];
         mesh.elements[mesh.dim].connectivity = (0..points.len() as u64).collect();

@@ -5,13 +5,15 @@ mod sample;
 mod tests;
 
 use super::exponential;
-use crate::element::lanes::{Kernel, Lanes, Width, gather};
-use crate::element::shape::Shape;
-use crate::element::small::packed;
-use crate::field::tiles::{LARGEST_TILE, Payload, Tiles};
-use crate::mesh::{Mesh, Tensor};
-use crate::ranks::agree;
-use crate::{Error, Result};
+use super::runs::{self, Tensors};
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::compiled;
+use radapt_element::lanes::{Lanes, gather};
+use radapt_element::shape::Shape;
+use radapt_element::small::Matrix;
+use radapt_field::tiles::{LARGEST_TILE, Payload, Tiles};
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -29,9 +31,11 @@ pub enum BackgroundMode {
     Partitioned,
 }
 
+impl radapt_base::by_name::Choice for BackgroundMode {}
+
 /// A background mesh with ln M at its nodes, as one rank holds it.
 pub struct Background<const D: usize> {
-    pub(crate) tiles: Tiles<D>,
+    pub tiles: Tiles<D>,
     /// At degree 2, the node of a simplex that is halfway between each two corners.
     middles: [[usize; 4]; 4],
 }
@@ -44,7 +48,7 @@ impl<const D: usize> Background<D> {
 
     /// The same, with at most `capacity` cells in a tile.
     pub fn with_tiles_of(team: &Team, mesh: Mesh, mut logs: Vec<Tensor>, capacity: usize) -> Result<Self> {
-        agree(team, take_logarithms::<D>(&mesh, &mut logs))?;
+        agree(team, compiled!(take_logarithms, TakeLogarithms<D>)(&mesh, &mut logs))?;
         let payload = Payload { values: &logs, components: Self::USED, labelled: false };
         let (tiles, mut middles) = (Tiles::new(team, mesh, payload, capacity)?, [[0; 4]; 4]);
         for (node, levels) in tiles.maps.of(Shape::simplex(D)).full.basis.levels.iter().enumerate() {
@@ -76,11 +80,11 @@ impl<const D: usize> Background<D> {
     }
 }
 
+type TakeLogarithms<const D: usize> = fn(&Mesh, &mut [Tensor]) -> Result<()>;
+
 /// Replaces each tensor by its logarithm, or names the first node at which it has none.
 fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Result<()> {
-    /// The nodes that a thread takes together.
-    const RUN: usize = 1 << 10;
-    tensors.par_chunks_mut(RUN).for_each(|run| Width::widest().run(Logarithms::<D>(run)));
+    runs::fill(tensors, &Logarithms::<D>);
     match tensors.par_iter().position_first(|log| log[0].is_nan()) {
         Some(node) => {
             Err(Error::at(format!("node {}", mesh.nodes[node].id), "the metric is not positive definite"))
@@ -89,28 +93,17 @@ fn take_logarithms<const D: usize>(mesh: &Mesh, tensors: &mut [Tensor]) -> Resul
     }
 }
 
-struct Logarithms<'a, const D: usize>(&'a mut [Tensor]);
+struct Logarithms<const D: usize>;
 
-impl<const D: usize> Kernel for Logarithms<'_, D> {
-    type Output = ();
-
+impl<const D: usize> Tensors<D> for Logarithms<D> {
     #[inline(always)]
-    fn run<V: Lanes>(self, zero: V) {
-        for tensors in self.0.chunks_mut(V::LEN) {
-            let given = gather(
-                zero,
-                Background::<D>::USED,
-                #[inline(always)]
-                |lane| &tensors[lane.min(tensors.len() - 1)],
-            );
-            let log = exponential::logarithm_in_lanes::<V, D>(&given);
-            for (lane, tensor) in tensors.iter_mut().enumerate() {
-                for i in 0..D {
-                    for j in 0..i + 1 {
-                        tensor[packed(i, j)] = log[i][j].lanes()[lane];
-                    }
-                }
-            }
-        }
+    fn of<V: Lanes>(&self, zero: V, _: usize, old: &[Tensor]) -> Matrix<V, D> {
+        let given = gather(
+            zero,
+            Background::<D>::USED,
+            #[inline(always)]
+            |lane| &old[lane.min(old.len() - 1)],
+        );
+        exponential::logarithm_in_lanes::<V, D>(&given)
     }
 }

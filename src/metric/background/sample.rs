@@ -1,15 +1,15 @@
 //! The metric of a background and its derivatives, at one point in each lane.
 
 use super::Background;
-use crate::element::MAX_DEGREE;
-use crate::element::lanes::{Lanes, MAX_LANES, gather, lane_of, set_lane};
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix};
-use crate::element::taylor::{Taylor, add};
-use crate::field::tiles::lanes::Walk;
-use crate::field::tiles::locate;
-use crate::metric::exponential::{Exponential, effects};
-use crate::metric::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
+use crate::exponential::{Exponential, effects};
+use crate::sampling::{Hint, NO_HINT, Sample, Sampler, Slopes};
+use radapt_element::MAX_DEGREE;
+use radapt_element::lanes::{Lanes, MAX_LANES, gather, lane_of, set_lane};
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix};
+use radapt_element::taylor::{Taylor, add};
+use radapt_field::tiles::lanes::Walk;
+use radapt_field::tiles::locate;
 
 // The kernels' hints go to the tiles as they are.
 const _: () = assert!(NO_HINT == locate::NO_HINT);

@@ -1,13 +1,13 @@
 //! Interpolation and location, on ranks that each hold a few small tiles.
 
 use super::Background;
-use crate::element::lanes::{Kernel, Lanes, MAX_LANES, Width, lane_of, set_lane};
-use crate::element::shape::Shape;
-use crate::element::small::{self, Matrix, resize};
-use crate::mesh::samples::shaped_box;
-use crate::mesh::{Mesh, Point};
-use crate::metric::field::MetricField;
-use crate::metric::sampling::{Hint, NO_HINT, Sampler, Slopes};
+use crate::field::MetricField;
+use crate::sampling::{Hint, NO_HINT, Sampler, Slopes};
+use radapt_element::lanes::{Kernel, Lanes, MAX_LANES, Width, lane_of, set_lane};
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix, resize};
+use radapt_mesh::samples::shaped_box;
+use radapt_mesh::{Mesh, Point};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 
@@ -17,7 +17,7 @@ fn exact(x: [f64; 3]) -> [f64; 6] {
     let series = (1..40).rev().fold(nalgebra::Matrix3::identity(), |sum, k| {
         nalgebra::Matrix3::identity() + log * sum / f64::from(k)
     });
-    crate::element::small::pack::<3>(&series.into())
+    radapt_element::small::pack::<3>(&series.into())
 }
 
 fn target(team: &Team, degree: usize, bend: f64) -> MetricField<3> {

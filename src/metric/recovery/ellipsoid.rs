@@ -6,10 +6,10 @@
 //! with its eigenvalues made positive.
 
 use super::basis::Powers;
-use crate::element::small::IDENTITY;
-use crate::mesh::Tensor;
-use crate::metric::spectrum::{Spectrum, matrix, tensor};
+use crate::spectrum::{Spectrum, matrix, tensor};
 use nalgebra::Matrix3;
+use radapt_element::small::IDENTITY;
+use radapt_mesh::Tensor;
 
 /// The frame is sought until G is this close to what it was, or for so many steps.
 const SETTLED: f64 = 1e-3;

@@ -2,12 +2,12 @@
 
 use super::fit::Fit;
 use super::vertices::{Incidence, Lists, Vertices};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::field::Field;
-use crate::mesh::{Mesh, Point, Tensor};
-use crate::metric::spectrum::intersection;
+use crate::spectrum::intersection;
 use nalgebra::DVector;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_field::Field;
+use radapt_mesh::{Mesh, Point, Tensor};
 use radapt_partition::Team;
 use rayon::prelude::*;
 

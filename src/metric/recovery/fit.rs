@@ -8,9 +8,9 @@
 
 use super::basis::{Basis, Powers, degree, monomials};
 use super::ellipsoid::Form;
-use crate::mesh::{Point, Tensor};
-use crate::metric::spectrum::{Spectrum, tensor};
+use crate::spectrum::{Spectrum, tensor};
 use nalgebra::{DVector, Matrix3, Vector3};
+use radapt_mesh::{Point, Tensor};
 
 /// A patch has at least this many samples for each term of the fit.
 const SAMPLES_A_TERM: f64 = 2.0;

@@ -1,9 +1,9 @@
 //! A limit on how fast the lengths of a metric grow from place to place.
 
 use super::vertices::Vertices;
-use crate::mesh::Tensor;
-use crate::metric::spectrum::{Spectrum, intersection};
+use crate::spectrum::{Spectrum, intersection};
 use nalgebra::Vector3;
+use radapt_mesh::Tensor;
 use radapt_partition::Team;
 use rayon::prelude::*;
 

@@ -19,22 +19,22 @@ mod tests;
 mod vertices;
 
 use super::spectrum::{Spectrum, intersection, matrix, tensor};
-use crate::element::MAX_DEGREE;
-use crate::element::small::IDENTITY;
-use crate::field::cells::Cells;
-use crate::field::integrals::Integrals;
-use crate::field::{Field, Site};
-use crate::mesh::{Mesh, Tensor};
-use crate::ranks::agree;
-use crate::{Error, Result};
 use errors::Samples;
 use nalgebra::Matrix3;
+use radapt_base::ranks::agree;
+use radapt_base::{Error, Result};
+use radapt_element::MAX_DEGREE;
+use radapt_element::small::IDENTITY;
+use radapt_field::cells::Cells;
+use radapt_field::integrals::Integrals;
+use radapt_field::{Field, Site};
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use sizing::Sizing;
 use vertices::{Incidence, Vertices};
 
-/// The settings of [`Session::recover_metric`](crate::Session::recover_metric).
+/// The settings of `Session::recover_metric`.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Recovery {
@@ -53,6 +53,18 @@ pub struct Recovery {
     pub gradation: Option<f64>,
     /// The degree of the mesh that the metric is meant for. By default, the solution's.
     pub degree: Option<usize>,
+}
+
+// The bounds on size are checked together, when the metric is made.
+radapt_base::by_name! {
+    Recovery, checked by |_| Ok(());
+    norm,
+    elements,
+    min_size,
+    max_size,
+    max_anisotropy,
+    gradation,
+    degree,
 }
 
 impl Default for Recovery {

@@ -2,11 +2,11 @@
 
 use super::vertices::Vertices;
 use super::{Recovery, gradation};
-use crate::element::shape::Shape;
-use crate::mesh::Mesh;
-use crate::metric::spectrum::Spectrum;
-use crate::{Error, Result};
+use crate::spectrum::Spectrum;
 use nalgebra::Matrix3;
+use radapt_base::{Error, Result};
+use radapt_element::shape::Shape;
+use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 

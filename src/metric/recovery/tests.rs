@@ -1,12 +1,12 @@
 use super::ellipsoid::Form;
 use super::*;
-use crate::element::shape::Shape;
-use crate::field::Kind;
-use crate::field::samples::sampled;
-use crate::mesh::Point;
-use crate::mesh::construct::mapped_box;
-use crate::mesh::samples::shaped_box;
 use nalgebra::{Rotation3, Vector3};
+use radapt_element::shape::Shape;
+use radapt_field::Kind;
+use radapt_field::samples::sampled;
+use radapt_mesh::Point;
+use radapt_mesh::construct::mapped_box;
+use radapt_mesh::samples::shaped_box;
 use radapt_partition::testing::on_ranks;
 
 fn sliced(team: &Team, whole: &Mesh) -> Mesh {

@@ -3,11 +3,11 @@
 //! Every list is in the order of the whole mesh, so no result depends on the number of ranks but by rounding.
 //! Whatever takes a team is collective.
 
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::mesh::{Mesh, Point, Rows, Tensor, buckets_along_curve};
 use bytemuck::Pod;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_mesh::{Mesh, Point, Rows, Tensor, buckets_along_curve};
 use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Channel, Slices, Team};
 use rayon::prelude::*;

@@ -2,9 +2,9 @@
 
 use super::samples::{MEDIT, MSH, annotated, curved, fields, metric};
 use super::*;
-use crate::field::{Kind, Site};
-use crate::io::arrays;
-use crate::io::naming::{Metric, name_fields};
+use crate::arrays;
+use crate::naming::{Metric, name_fields};
+use radapt_field::{Kind, Site};
 
 fn meshes(highest: usize) -> impl Iterator<Item = Mesh> {
     (2..=3).flat_map(move |dim| (1..=highest).map(move |degree| annotated(dim, degree)))
@@ -34,7 +34,7 @@ fn a_medit_solution_keeps_the_values_and_says_whose_they_are() {
         let (folder, fields) = (Folder::new(), fields(&mesh));
         let extras = Extras { fields: &fields, ..Extras::default() };
         let notes = write(&folder.path(name), &mesh, &extras).unwrap().join("\n");
-        let solution = crate::io::format::solution_beside(&folder.path(name)).unwrap();
+        let solution = crate::format::solution_beside(&folder.path(name)).unwrap();
         let back = read_with_solution(&folder.path(name), &solution).unwrap().fields;
         for (read, written) in [(0, 0), (1, 1), (2, 2), (5, 3), (6, 6), (7, 4)] {
             assert_eq!(
@@ -156,7 +156,7 @@ fn the_metric_replaces_only_a_metric() {
         let extras = Extras { metric: Some(&metric(&mesh)), fields: &fields, ..Extras::default() };
         let bytes = print(file, &mesh, &extras).0;
         if file == "a.sol" {
-            let back = crate::io::medit::read_solution(&bytes, &mut Vec::new()).unwrap();
+            let back = crate::medit::read_solution(&bytes, &mut Vec::new()).unwrap();
             return back
                 .0
                 .iter()

@@ -3,8 +3,8 @@
 use super::read_with_solution;
 use super::samples::{MEDIT, MSH, curved};
 use super::*;
-use crate::element::small::IDENTITY;
-use crate::mesh::Tensor;
+use radapt_element::small::IDENTITY;
+use radapt_mesh::Tensor;
 
 /// The metric of a solution of these `types` with the same `row` at each of `count` vertices.
 fn solution(

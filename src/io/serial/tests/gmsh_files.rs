@@ -93,7 +93,7 @@ fn references_and_groups_become_each_other() {
     let mesh = parse("a.msh", MSH).unwrap().mesh;
     assert!(print("a.mesh", &mesh, &Extras::default()).1.contains("--references groups"));
     let (bytes, _) =
-        print("a.mesh", &mesh, &Extras { references: crate::io::References::Groups, ..Extras::default() });
+        print("a.mesh", &mesh, &Extras { references: crate::References::Groups, ..Extras::default() });
     assert_eq!(groups(&parse("a.mesh", bytes).unwrap().mesh), [5, 6, 6]);
 }
 
@@ -215,7 +215,7 @@ fn a_file_cut_inside_any_section_is_refused() {
         for length in 0..bytes.len() {
             let mut lines = bytes[..length].trim_ascii_end().rsplit(|&byte| byte == b'\n');
             let between_sections = lines.next().unwrap().starts_with(b"$End");
-            assert!(between_sections || crate::io::gmsh::read(&bytes[..length]).is_err(), "{name}, {length}");
+            assert!(between_sections || crate::gmsh::read(&bytes[..length]).is_err(), "{name}, {length}");
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use super::samples::{MEDIT, bend, binary_medit, curved};
 use super::*;
-use crate::element::lattice::{self, Index, Numbering};
-use crate::element::shape::Shape::{Tetrahedron, Triangle};
-use crate::io::serial::read_solution;
+use crate::serial::read_solution;
+use radapt_element::lattice::{self, Index, Numbering};
+use radapt_element::shape::Shape::{Tetrahedron, Triangle};
 
 /// One tetrahedron of `curved`, with its nodes in the order of `indices`.
 fn tetrahedron(degree: usize, indices: &[Index], with_ordering: bool) -> String {
@@ -44,7 +44,7 @@ fn every_binary_version_and_byte_order_gives_the_text_file_s_mesh() {
 fn a_binary_file_that_is_cut_or_loops_is_refused() {
     let mut bytes = binary_medit(2, false, None);
     for length in 8..bytes.len() - 4 {
-        assert_refused(crate::io::medit::read(&bytes[..length]), "cut off");
+        assert_refused(crate::medit::read(&bytes[..length]), "cut off");
     }
     bytes[12] = 8;
     assert_refused(parse("a.meshb", bytes), "byte 12: the file is cut off or damaged");

@@ -13,12 +13,12 @@ mod text_variants;
 mod views;
 
 use super::{read, write};
-use crate::Result;
-use crate::field::Field;
-use crate::io::choice::Candidates;
-use crate::io::contents::{Contents, Counts, Extras, GmshFlavour, GmshVersion};
-use crate::io::tensors;
-use crate::mesh::{Mesh, Tensor};
+use crate::choice::Candidates;
+use crate::contents::{Contents, Counts, Extras, GmshFlavour, GmshVersion};
+use crate::tensors;
+use radapt_base::Result;
+use radapt_field::Field;
+use radapt_mesh::{Mesh, Tensor};
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
@@ -48,7 +48,8 @@ impl Folder {
 
 /// A file that Gmsh wrote.
 fn fixture(name: &str) -> Vec<u8> {
-    std::fs::read(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/data/formats").join(name)).unwrap()
+    std::fs::read(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../tests/data/formats").join(name))
+        .unwrap()
 }
 
 /// Reads a file of this name and these bytes.

@@ -5,10 +5,10 @@
 use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric, mixed};
 use super::shapes::incomplete;
 use super::*;
-use crate::geometry::Representation;
-use crate::io::scanner::Storage;
-use crate::io::{References, gmsh, medit, pos, step};
+use crate::scanner::Storage;
+use crate::{References, gmsh, medit, pos, step};
 use fastrand::Rng;
+use radapt_geometry::Representation;
 use std::sync::LazyLock;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
@@ -186,8 +186,9 @@ fn views() {
 
 #[test]
 fn models() {
-    let read =
-        |name| std::fs::read(format!("{}/tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let read = |name| {
+        std::fs::read(format!("{}/../../tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    };
     survive("STEP", ["torus", "vase", "cone", "inches", "wing"].map(read).into(), |bytes| {
         step::parse(bytes).and_then(|model| model.prepare(3, 1.0, Representation::Auto)).is_ok()
     });
@@ -197,5 +198,5 @@ fn models() {
 fn heads_of_files() {
     let heads = ["a.msh", "a.mesh", "a.meshb", "a.solb", "a.pos", "a.vtu"]
         .map(|name| written(name, FLAVOURS[0])[0][..99].into());
-    survive("The format's test", heads.into(), |bytes| crate::io::sniff::format("a".as_ref(), bytes).is_ok());
+    survive("The format's test", heads.into(), |bytes| crate::sniff::format("a".as_ref(), bytes).is_ok());
 }

@@ -1,7 +1,7 @@
 //! An output is replaced whole or not at all.
 
 use super::*;
-use crate::io::replace::{Pending, check_writable, replace};
+use crate::replace::{Pending, check_writable, replace};
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 

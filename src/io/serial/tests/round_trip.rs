@@ -3,9 +3,9 @@
 use super::read_with_solution;
 use super::samples::{annotated, by_cell, curved, metric};
 use super::*;
-use crate::io::format::solution_beside;
-use crate::io::serial::check_degree;
-use crate::mesh::Tensor;
+use crate::format::solution_beside;
+use crate::serial::check_degree;
+use radapt_mesh::Tensor;
 
 fn through(
     folder: &Folder,
@@ -93,7 +93,7 @@ fn medit_keeps_references_and_marks() {
     let said = &mut mesh.annotations;
     (said.required_nodes, said.corners) = (vec![5, 2], vec![1]);
     (said.required_elements, said.ridges) = (vec![1, 2, 4], vec![1]);
-    said.periodic.push(crate::mesh::annotations::PeriodicLink { pairs: vec![[3, 1]], ..Default::default() });
+    said.periodic.push(radapt_mesh::annotations::PeriodicLink { pairs: vec![[3, 1]], ..Default::default() });
     for name in ["a.mesh", "a.meshb"] {
         let (bytes, notes) = print(name, &mesh, &Extras::default());
         assert_eq!((&parse(name, bytes).unwrap().mesh, notes.as_str()), (&mesh, ""));

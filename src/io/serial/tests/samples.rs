@@ -1,12 +1,12 @@
 //! Small meshes and files for the tests.
 
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::field::{Field, Kind, Site};
-use crate::mesh::annotations::{Entity, PeriodicLink, PhysicalName};
-use crate::mesh::samples::shaped_box;
-use crate::mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_field::{Field, Kind, Site};
+use radapt_mesh::annotations::{Entity, PeriodicLink, PhysicalName};
+use radapt_mesh::samples::shaped_box;
+use radapt_mesh::{ElementLabel, Mesh, NodeLabel, Point, Tensor};
 
 /// Two triangles and an edge.
 pub const MSH: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n\
@@ -57,7 +57,7 @@ pub fn curved(dim: usize, degree: usize) -> Mesh {
 pub fn mixed(dim: usize, degree: usize) -> Mesh {
     let bent = |[x, y, z]: Point| [x + 0.1 * y.sin(), y - 0.1 * x * x, z * (1.0 + 0.1 * x)];
     let mut mesh = shaped_box(Shape::simplex(dim), degree, 2, bent);
-    let mut facets = crate::mesh::Elements::default();
+    let mut facets = radapt_mesh::Elements::default();
     let count = mesh.cells().len();
     for (_, (shape, nodes)) in mesh.elements_of(dim).enumerate().filter(|(k, _)| [0, count - 1].contains(k)) {
         for corners in shape.facets() {

@@ -2,12 +2,12 @@
 
 use super::samples::{by_cell, fields, mixed};
 use super::*;
-use crate::element::lagrange::{Lagrange, combine};
-use crate::element::shape::Shape;
-use crate::field::Site;
-use crate::io::contents::rows_of;
-use crate::mesh::Point;
-use crate::mesh::samples::shaped_box;
+use crate::contents::rows_of;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::shape::Shape;
+use radapt_field::Site;
+use radapt_mesh::Point;
+use radapt_mesh::samples::shaped_box;
 
 /// All that fields say, in a form in which NaN equals NaN.
 fn described(fields: &[Field]) -> Vec<String> {
@@ -73,7 +73,7 @@ fn medit_keeps_fields_and_marks_with_their_elements() {
             let marked = rows_of(&sorted.elements[2].shapes, Shape::Quadrilateral).last().unwrap();
             assert_eq!(back.mesh.annotations.required_elements, [back.mesh.elements[2].labels[marked].id]);
             // The solution also fits the mesh in its first order.
-            let given = crate::io::serial::read_solution(&solution, Counts::of(&mesh), &mut vec![]).unwrap();
+            let given = crate::serial::read_solution(&solution, Counts::of(&mesh), &mut vec![]).unwrap();
             assert_eq!(values(&given), values(&fields));
         }
     }
@@ -88,7 +88,7 @@ fn without_an_ordering_the_positions_of_thin_curved_elements_give_it() {
         let mut order: Vec<usize> = (0..shape.node_count(degree)).collect();
         random.shuffle(&mut order[shape.corner_count()..]);
         let mut shuffled = mesh.clone();
-        crate::element::lattice::reorder(&mut shuffled.elements[mesh.dim].connectivity, &order);
+        radapt_element::lattice::reorder(&mut shuffled.elements[mesh.dim].connectivity, &order);
         for given in [&mesh, &shuffled] {
             let text = String::from_utf8(print("a.mesh", given, &Extras::default()).0).unwrap();
             let back = parse("a.mesh", edited(&text, "Ordering", "Unknown")).unwrap();

@@ -4,12 +4,12 @@ mod association;
 mod distance;
 mod reading;
 
-use super::{Geometry, Model, Representation, Vector};
-use crate::element::lattice;
-use crate::element::shape::Shape;
-use crate::io::{serial, step};
-use crate::mesh::Mesh;
-use crate::mesh::skin::Skin;
+use radapt_element::lattice;
+use radapt_element::shape::Shape;
+use radapt_geometry::{Geometry, Model, Representation, Vector};
+use radapt_io::{serial, step};
+use radapt_mesh::Mesh;
+use radapt_mesh::skin::Skin;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ const FIXTURES: [&str; 10] =
     ["torus", "cone", "fillet", "freeform", "vase", "wing", "washer", "inches", "assembly", "plate"];
 
 fn path(name: &str, extension: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "tests/data/cad", &format!("{name}.{extension}")].iter().collect()
+    [env!("CARGO_MANIFEST_DIR"), "../../tests/data/cad", &format!("{name}.{extension}")].iter().collect()
 }
 
 fn model(name: &str) -> Model {
@@ -85,7 +85,7 @@ impl Case {
             }
             skin.push(&own, *cells == 2, [0; 2]);
         }
-        let bounds = super::bounds::Bounds::of(skin.points.iter().map(|&p| p.into()));
+        let bounds = radapt_geometry::bounds::Bounds::of(skin.points.iter().map(|&p| p.into()));
         let scale = model.scales(dim, [bounds.low.into(), bounds.high.into()], None).unwrap()[0].factor;
         let tags = facets.keys().map(|key| listed.get(key).copied().unwrap_or(0)).collect();
         Self { geometry: model.prepare(dim, scale, representation).unwrap(), skin, tags }

@@ -1,8 +1,6 @@
 //! The settings by their names, with their values as words.
 
-use crate::{
-    BackgroundMode, Error, Goal, Recovery, Representation, Result, Settings, Transfer, TransferMethod,
-};
+use crate::Result;
 use clap::ValueEnum;
 
 /// Settings that can be changed one at a time.
@@ -14,19 +12,21 @@ pub trait ByName {
     fn set(&mut self, name: &str, words: &[&str]) -> Result<()>;
 }
 
+/// Implements [`ByName`] for a struct with these fields.
+#[macro_export]
 macro_rules! by_name {
     ($kind:ident $(without $private:ident)?, checked by $check:expr; $($name:ident,)*) => {
-        impl ByName for $kind {
+        impl $crate::by_name::ByName for $kind {
             const NAMES: &[&str] = &[$(stringify!($name)),*];
 
-            fn set(&mut self, name: &str, words: &[&str]) -> Result<()> {
+            fn set(&mut self, name: &str, words: &[&str]) -> $crate::Result<()> {
                 let mut changed = self.clone();
-                // With no `..` here, a new setting does not compile until it is in its list below.
+                // With no `..` here, a new setting does not compile until it is in the list.
                 let $kind { $($name,)* $($private: _)? } = &mut changed;
-                let refusal = |cause: String| Error::input(format!("the setting {name} {cause}"));
+                let refusal = |cause: String| $crate::Error::input(format!("the setting {name} {cause}"));
                 let wrong = |wanted| refusal(format!("takes {wanted}, not {:?}", words.join(",")));
                 match name {
-                    $(stringify!($name) => *$name = Value::parse(words).map_err(wrong)?,)*
+                    $(stringify!($name) => *$name = $crate::by_name::Value::parse(words).map_err(wrong)?,)*
                     _ => return Err(refusal(format!("is none of {}", Self::NAMES.join(", ")))),
                 }
                 $check(&changed).map(|()| *self = changed)
@@ -35,51 +35,11 @@ macro_rules! by_name {
     };
 }
 
-by_name! {
-    Settings without curving, checked by Settings::check;
-    objective,
-    exponent,
-    distortion_only,
-    linear_start,
-    max_iterations,
-    tolerance,
-    untangle,
-    fixed,
-    fix_boundary,
-    keep_shape,
-    slide_curved,
-    feature_angle,
-    periodic,
-    orient,
-    reconnect,
-    boundary_tolerance,
-    cad_scale,
-    geometry,
-    background_mode,
-    background_budget,
-}
-
-// The bounds on size are checked together, when the metric is made.
-by_name! {
-    Recovery, checked by |_| Ok(());
-    norm,
-    elements,
-    min_size,
-    max_size,
-    max_anisotropy,
-    gradation,
-    degree,
-}
-
-by_name! {
-    Transfer, checked by |_| Ok(());
-    method,
-}
-
 /// A value, or what the words should have been.
-type Parsed<T> = std::result::Result<T, String>;
+pub type Parsed<T> = std::result::Result<T, String>;
 
-trait Value: Sized {
+/// What a setting can be.
+pub trait Value: Sized {
     fn parse(words: &[&str]) -> Parsed<Self>;
 }
 
@@ -126,11 +86,7 @@ impl Value for Vec<[String; 2]> {
 }
 
 /// The enums, whose words are those of the command line.
-trait Choice: ValueEnum {}
-impl Choice for Goal {}
-impl Choice for TransferMethod {}
-impl Choice for Representation {}
-impl Choice for BackgroundMode {}
+pub trait Choice: ValueEnum {}
 
 impl<T: Choice> Value for T {
     fn parse(words: &[&str]) -> Parsed<Self> {

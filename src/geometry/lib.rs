@@ -5,7 +5,7 @@
 
 mod associate;
 mod bezier;
-mod bounds;
+pub mod bounds;
 mod builder;
 mod cad;
 mod carrier;
@@ -21,8 +21,6 @@ mod projection;
 mod scale;
 mod spline;
 mod sweep;
-#[cfg(test)]
-mod tests;
 mod trim;
 
 pub use associate::Association;
@@ -38,13 +36,13 @@ pub use sweep::Ball;
 pub use trim::Side;
 
 pub type Vector = nalgebra::Vector3<f64>;
-type Matrix = nalgebra::Matrix3<f64>;
+pub type Matrix = nalgebra::Matrix3<f64>;
 
 /// The parameters (u, v) of a point of a carrier. Those beyond its dimension are zero.
 type Parameters = [f64; 2];
 
 /// The point at this fraction of an interval.
-fn lerp([from, to]: [f64; 2], fraction: f64) -> f64 {
+pub fn lerp([from, to]: [f64; 2], fraction: f64) -> f64 {
     from + (to - from) * fraction
 }
 

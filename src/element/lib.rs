@@ -3,6 +3,7 @@
 pub mod bernstein;
 pub mod couplings;
 pub mod determinant;
+pub mod dimension;
 mod factored;
 pub mod hierarchical;
 pub mod lagrange;

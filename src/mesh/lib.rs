@@ -19,7 +19,6 @@ pub mod ownership;
 pub mod part;
 pub mod pieces;
 mod regions;
-#[cfg(test)]
 pub mod samples;
 pub mod shared;
 mod sides;
@@ -27,10 +26,10 @@ pub mod skin;
 mod straight;
 mod tags;
 
-use crate::element::shape::Shape;
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
-pub(crate) use elements::{Elements, Rows};
+pub use elements::{Elements, Rows};
+use radapt_element::shape::Shape;
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
@@ -50,21 +49,27 @@ pub type Tensor = [f64; 6];
 #[derive(Debug, Clone, PartialEq)]
 pub struct Mesh {
     /// 2 or 3: the dimension of the cells and of space.
-    pub(crate) dim: usize,
-    pub(crate) degree: usize,
-    pub(crate) points: Vec<Point>,
+    #[doc(hidden)]
+    pub dim: usize,
+    #[doc(hidden)]
+    pub degree: usize,
+    #[doc(hidden)]
+    pub points: Vec<Point>,
     /// What the file says of each node, beside its position.
-    pub(crate) nodes: Vec<NodeLabel>,
+    #[doc(hidden)]
+    pub nodes: Vec<NodeLabel>,
     /// By dimension. Those of dimension `dim` are the cells.
-    pub(crate) elements: [Elements; 4],
+    #[doc(hidden)]
+    pub elements: [Elements; 4],
     /// The same on every rank.
-    pub(crate) annotations: Annotations,
+    #[doc(hidden)]
+    pub annotations: Annotations,
 }
 
 /// A node's number and tag.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
-pub(crate) struct NodeLabel {
+pub struct NodeLabel {
     /// Unique, at least 1.
     pub id: u64,
     /// The dimension of the Gmsh entity that the node belongs to, or -1 if the file gave none.
@@ -76,7 +81,7 @@ pub(crate) struct NodeLabel {
 /// An element's number and tags.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
-pub(crate) struct ElementLabel {
+pub struct ElementLabel {
     /// Unique among the elements of all dimensions, at least 1.
     pub id: u64,
     /// Gmsh's elementary tag, or Medit's reference.
@@ -112,17 +117,20 @@ impl Mesh {
     }
 
     /// The shape and the nodes of each of this rank's elements of one dimension.
-    pub(crate) fn elements_of(&self, dim: usize) -> Rows<'_, u64> {
+    #[doc(hidden)]
+    pub fn elements_of(&self, dim: usize) -> Rows<'_, u64> {
         Rows::new(&self.elements[dim].shapes, self.degree, &self.elements[dim].connectivity)
     }
 
     /// The shapes that the elements of one dimension have on any rank, ascending. Collective.
-    pub(crate) fn shapes_present(&self, team: &Team, dim: usize) -> Vec<Shape> {
+    #[doc(hidden)]
+    pub fn shapes_present(&self, team: &Team, dim: usize) -> Vec<Shape> {
         let counts = team.sums(&self.elements[dim].counts());
         Shape::of_dimension(dim).filter(|&shape| counts[shape as usize] > 0).collect()
     }
 
-    pub(crate) fn empty(dim: usize, degree: usize) -> Self {
+    #[doc(hidden)]
+    pub fn empty(dim: usize, degree: usize) -> Self {
         Self {
             dim,
             degree,
@@ -133,18 +141,19 @@ impl Mesh {
         }
     }
 
-    pub(crate) fn cells(&self) -> &Elements {
+    #[doc(hidden)]
+    pub fn cells(&self) -> &Elements {
         &self.elements[self.dim]
     }
 }
 
 /// The mean of some points.
-pub(crate) fn centre<const D: usize>(points: &[[f64; D]]) -> [f64; D] {
+pub fn centre<const D: usize>(points: &[[f64; D]]) -> [f64; D] {
     std::array::from_fn(|k| points.iter().map(|point| point[k]).sum::<f64>() / points.len() as f64)
 }
 
 /// Buckets of up to `capacity` of all ranks' cells, from their keys on the Morton curve in any order. Collective.
-pub(crate) fn buckets_along_curve(team: &Team, keys: &[u64], capacity: u64) -> Vec<Bucket> {
+pub fn buckets_along_curve(team: &Team, keys: &[u64], capacity: u64) -> Vec<Bucket> {
     let mut sorted = keys.to_vec();
     sorted.par_sort_unstable();
     spatial::buckets(team, &sorted, capacity)

@@ -13,13 +13,13 @@ mod frame;
 pub mod smoothness;
 pub mod term;
 
-use crate::element::lanes::Lanes;
 use barrier::Barrier;
 use batch::Batch;
 use bending::Bending;
 use boundary::BoundaryPenalty;
 use coefficients::Coefficients;
 use distortion::Distortion;
+use radapt_element::lanes::Lanes;
 use smoothness::Smoothness;
 use term::{Linearization, Term};
 

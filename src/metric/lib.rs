@@ -10,5 +10,6 @@ pub mod formula;
 pub mod function;
 mod jet;
 pub mod recovery;
+mod runs;
 pub mod sampling;
 pub mod spectrum;

@@ -48,34 +48,41 @@ fn prefix(part: &Option<String>) -> String {
 
 impl Error {
     /// Bad input with no place to point at.
-    pub(crate) fn input(cause: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn input(cause: impl Display) -> Self {
         Self::Input { file: None, place: None, cause: cause.to_string() }
     }
 
     /// Bad input at a line, a node or the like.
-    pub(crate) fn at(place: impl Display, cause: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn at(place: impl Display, cause: impl Display) -> Self {
         Self::Input { file: None, place: Some(place.to_string()), cause: cause.to_string() }
     }
 
-    pub(crate) fn unreadable(file: &Path, cause: std::io::Error) -> Self {
+    #[doc(hidden)]
+    pub fn unreadable(file: &Path, cause: std::io::Error) -> Self {
         Self::input(format!("cannot be read: {cause}")).in_file(file)
     }
 
-    pub(crate) fn output(file: &Path, cause: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn output(file: &Path, cause: impl Display) -> Self {
         Self::Output { file: file.display().to_string(), cause: cause.to_string() }
     }
 
-    pub(crate) fn library(library: &str, cause: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn library(library: &str, cause: impl Display) -> Self {
         Self::Library { library: library.into(), cause: cause.to_string() }
     }
 
     /// What the program ends with.
-    pub(crate) fn exit_code(&self) -> u8 {
+    #[doc(hidden)]
+    pub fn exit_code(&self) -> u8 {
         if matches!(self, Self::Input { .. }) { 2 } else { 1 }
     }
 
     /// Names the file of an input error that has none yet.
-    pub(crate) fn in_file(mut self, path: &Path) -> Self {
+    #[doc(hidden)]
+    pub fn in_file(mut self, path: &Path) -> Self {
         if let Self::Input { file: file @ None, .. } = &mut self {
             *file = Some(path.display().to_string());
         }

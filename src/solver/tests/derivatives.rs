@@ -1,31 +1,31 @@
 //! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
 
-use super::assembler::Assembler;
-use super::evaluator::Evaluator;
-use super::unknowns::NodeRules;
 use crate::adapt::formulation::Formulation;
 use crate::adapt::targets::set_frames;
-use crate::constraints::Constraints;
-use crate::element::lanes::Width;
-use crate::geometry::Representation;
-use crate::mesh::Mesh;
-use crate::mesh::outline::Outline;
-use crate::mesh::part::Part;
-use crate::mesh::samples::shaped_box;
-use crate::metric::background::Background;
-use crate::metric::field::MetricField;
-use crate::metric::function::{Metric, MetricDerivatives};
-use crate::objective::AnyTerm;
-use crate::objective::barrier::Barrier;
-use crate::objective::bending::Bending;
-use crate::objective::boundary::{BoundaryPenalty, Tolerance};
-use crate::objective::coefficients::Coefficients;
-use crate::objective::distortion::{Distortion, Size};
-use crate::objective::smoothness::Smoothness;
 use crate::solver::linear::dot;
 use crate::solver::newton::Newton;
 use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula, Shape};
+use radapt_assembly::assembler::Assembler;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::NodeRules;
+use radapt_constraints::Constraints;
+use radapt_element::lanes::Width;
+use radapt_geometry::Representation;
+use radapt_mesh::Mesh;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::part::Part;
+use radapt_mesh::samples::shaped_box;
+use radapt_metric::background::Background;
+use radapt_metric::field::MetricField;
+use radapt_metric::function::{Metric, MetricDerivatives};
+use radapt_objective::AnyTerm;
+use radapt_objective::barrier::Barrier;
+use radapt_objective::bending::Bending;
+use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
+use radapt_objective::coefficients::Coefficients;
+use radapt_objective::distortion::{Distortion, Size};
+use radapt_objective::smoothness::Smoothness;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 use radapt_petsc::Runtime;
@@ -89,7 +89,7 @@ fn formulate<'a, const D: usize>(
     let (part, borders) = Part::<D>::new(team, mesh).unwrap();
     let outline = Outline::new(team, mesh, borders, &[]).unwrap();
     let geometry =
-        cad.map(|step| crate::io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
+        cad.map(|step| radapt_io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
     let association = geometry.as_ref().map(|g| g.associate(team, &outline, true).unwrap().unwrap());
     let (geometry, tolerance) =
         (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0, visible: 0.01 });
@@ -124,7 +124,7 @@ impl<'a, const D: usize> Bench<'a, D> {
             unknowns.owned_points(&evaluator.part, |_| true).into_iter().map(wish).collect();
         for link in &unknowns.constrained {
             let own = &mut direction[link.unknown as usize];
-            *own = crate::element::small::apply(&unknowns.motions[link.motion as usize], own);
+            *own = radapt_element::small::apply(&unknowns.motions[link.motion as usize], own);
         }
         Self { assembler: Assembler::new(evaluator.team, &evaluator.part, unknowns), evaluator, direction }
     }
@@ -265,8 +265,9 @@ fn check_frames<const D: usize>(team: &Team) {
         });
         bench.evaluator.move_to(turned);
         // A straight cell that has only been turned is at its target.
-        let is_ideal =
-            |(score, kept): (&super::chunk::Score, &bool)| ((score.main - 2.0).abs() < 1e-12) == *kept;
+        let is_ideal = |(score, kept): (&radapt_assembly::chunk::Score, &bool)| {
+            ((score.main - 2.0).abs() < 1e-12) == *kept
+        };
         assert!(degree > 1 || bench.evaluator.scores.iter().zip(&kept).all(is_ideal));
         bench.evaluator.move_to(sheared);
         bench.evaluator.cells.iter_mut().for_each(|cell| cell.target.regularization = 0.01);
@@ -292,7 +293,7 @@ fn cells_that_keep_their_shape_have_exact_derivatives_among_others() {
 fn the_penalty_has_exact_derivatives() {
     on_ranks(&[2], |team| {
         let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/cone.msh");
-        let mesh = crate::io::parallel::read_mesh(team, &fixture, &mut Vec::new())
+        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Vec::new())
             .unwrap()
             .elevate(team, 2)
             .unwrap();

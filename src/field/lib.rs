@@ -10,16 +10,15 @@ mod mass;
 pub mod origins;
 mod plan;
 mod project;
-#[cfg(test)]
 pub mod samples;
 #[cfg(test)]
 mod tests;
 pub mod tiles;
 pub mod transfer;
 
-use crate::element::shape::Shape;
-use crate::element::small::packed;
-use crate::mesh::Mesh;
+use radapt_element::shape::Shape;
+use radapt_element::small::packed;
+use radapt_mesh::Mesh;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
 

@@ -3,11 +3,10 @@
 pub mod assembler;
 pub mod chunk;
 pub mod evaluator;
+pub mod means;
 mod ordering;
 mod pattern;
 mod remainder;
 mod scatter;
-#[cfg(test)]
-mod tests;
 pub mod unknowns;
 mod vector;

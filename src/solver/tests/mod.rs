@@ -1,0 +1,3 @@
+//! The solver's parts, on small meshes.
+
+mod derivatives;
