@@ -29,14 +29,12 @@ pub mod embed;
 mod launcher;
 mod quality;
 mod reconnect;
+mod session;
 mod solver;
 
-pub use adapt::fields::{Field, Place};
 pub use adapt::problem::{Goal, Outcome, Problem, Settings};
 pub use adapt::report::{InvalidElement, Report, Status};
 pub use adapt::run::Progress;
-pub use adapt::session::Session;
-pub use adapt::solution::*;
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
 pub use quality::statistics::{Distance, Statistics};
@@ -49,3 +47,6 @@ pub use radapt_metric::background::BackgroundMode;
 pub use radapt_metric::formula::Formula;
 pub use radapt_metric::function::{Metric, MetricDerivatives};
 pub use reconnect::changes::Changes;
+pub use session::Session;
+pub use session::fields::{Field, Place};
+pub use session::solution::*;

@@ -37,8 +37,8 @@ pub fn on_stretching<const D: usize>(
         Some(spread) if spread > GRADED => "graded",
         _ => return,
     };
-    observer.note(&format!(
-        "warning: the mesh is strongly {kind}, and with no metric optimize makes its elements equilateral; to keep \
+    observer.warn(format!(
+        "the mesh is strongly {kind}, and with no metric optimize makes its elements equilateral; to keep \
          its layers and its grading, use radapt curve"
     ));
 }
@@ -62,20 +62,20 @@ pub fn on_sliding<const D: usize>(
     let curved = outline.skin.facets().zip(boundary.bare_and_curved(team)).filter(|(_, curved)| *curved);
     let mut nodes = curved.flat_map(|(facet, _)| facet);
     if team.any(nodes.any(|&node| rows.contains(&outline.row(node)))) {
-        observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide");
+        observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide".into());
     }
 }
 
 /// Warns of a place where the mesh overlaps itself.
 pub fn on_overlap(fold: Option<Error>, settings: &Settings, observer: &mut dyn Observer) {
     let cure = if settings.may_reconnect() { "remesh there" } else { "--reconnect may mend that" };
-    fold.inspect(|fold| observer.note(&format!("warning: the mesh overlaps itself: {fold}; {cure}")));
+    fold.inspect(|fold| observer.warn(format!("the mesh overlaps itself: {fold}; {cure}")));
 }
 
 /// Says that the connectivity has changed, unless the user asked for that.
 pub fn on_reconnection(changes: &Changes, settings: &Settings, observer: &mut dyn Observer) {
     if settings.reconnect.is_none() {
-        observer.note(&format!(
+        observer.note(format!(
             "the connectivity is changed in {} places, where no element could be valid on the model; --no-reconnect \
              keeps it",
             changes.total()

@@ -4,7 +4,7 @@
 //! one cell at a time. One linear solve does it at once, on the cells within reach of the wall's displacement.
 
 use super::formulation::Formulation;
-use super::session::Session;
+use super::machine::Machine;
 use crate::Result;
 use crate::solver::newton::Newton;
 use crate::solver::patch::Patch;
@@ -28,11 +28,11 @@ const SHIFT: f64 = 0.02;
 /// Bends the cells around those that the boundary has overrun, and keeps the result if it has fewer of those and no
 /// more invalid ones. The corners of `reference` give the shapes to keep. Collective.
 pub fn if_needed<const D: usize>(
-    session: &Session,
+    machine: Machine,
     whole: &mut Formulation<D>,
     reference: &[[f64; D]],
 ) -> Result<()> {
-    let (team, part) = (&session.team, &whole.evaluator.part);
+    let (team, part) = (machine.team, &whole.evaluator.part);
     let volume = |cell: usize| small::determinant(&part.straight_jacobian(cell, reference));
     let volumes: Vec<f64> = (0..part.cell_count()).into_par_iter().map(volume).collect();
     let ranges: Vec<[f64; 2]> =
@@ -61,7 +61,7 @@ pub fn if_needed<const D: usize>(
     }
     let reference = Arc::new(patch.places.nodes.iter().map(|&node| reference[node as usize]).collect());
     let watch = Stopwatch::default();
-    let mut newton = Newton::new(&session.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
+    let mut newton = Newton::new(machine.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
     let objective =
         std::mem::replace(&mut patch.evaluator.objective, vec![AnyTerm::Bending(Bending { reference })]);
     let Some(bent) = newton.solve_quadratic(&mut patch.evaluator, TOLERANCE)? else { return Ok(()) };

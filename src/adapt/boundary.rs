@@ -83,7 +83,8 @@ impl Boundary {
             agree(team, model.prepare(D, scale.factor, settings.representation())).map_err(in_file)?;
         let planes = constraints::planes(team, outline, |facet| association.facets[facet].is_none());
         geometry.keep_in_planes(team, outline, &planes, &mut association);
-        scale.note.iter().chain(&association.notes).for_each(|note| observer.note(note));
+        scale.note.iter().for_each(|note| observer.note(note.clone()));
+        association.notes.iter().for_each(|note| observer.tell(note));
         Ok(Self { geometry: Some(Arc::new(geometry)), association, ..boundary })
     }
 
@@ -125,7 +126,7 @@ impl Boundary {
         if count == 0 {
             return;
         } else if is_linear {
-            observer.note(&format!(
+            observer.note(format!(
                 "{count} straight facets have no model, and are curved smoothly through their corners; tags' borders \
                  and ridges of {} degrees or more stay sharp",
                 settings.feature_angle
@@ -228,13 +229,15 @@ impl Boundary {
             let kind = if asked.is_some() { "" } else { "automatic " };
             let place = coordinates(&skin.points[skin.facet(facet)[0] as usize][..skin.dim]);
             let warning = format!(
-                "warning: the boundary is up to {reached:.2e} from the model, near {place}, beyond the {kind}tolerance of \
+                "the boundary is up to {reached:.2e} from the model, near {place}, beyond the {kind}tolerance of \
                  {:.2e}; {count} facets miss theirs; {}",
                 of(facet), cause.as_deref().unwrap_or("a finer boundary or a higher degree comes closer")
             );
             ((-reached, !self.outline.facets.keys[facet]), warning)
         });
-        first(team, warning).inspect(|warning| observer.note(warning));
+        if let Some(warning) = first(team, warning) {
+            observer.warn(warning);
+        }
         self.has_model.then_some(greatest)
     }
 }

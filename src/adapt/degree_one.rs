@@ -53,7 +53,7 @@ pub fn start<const D: usize>(
     to_mesh: ToMesh<D>,
 ) -> Result<bool> {
     let Some(corners) = adapt_corners(run, whole, sites, penalty, to_mesh)? else { return Ok(false) };
-    let (team, watch) = (whole.evaluator.team, &run.session.watch);
+    let (team, watch) = (whole.evaluator.team, run.machine.watch);
     let before = if whole.evaluator.invalid() == 0 { whole.evaluator.mean_main() } else { f64::INFINITY };
     let (start, valid) = watch.time("degree_one", || {
         let mut points = raised(whole, &corners);
@@ -66,7 +66,7 @@ pub fn start<const D: usize>(
         }
         (start, valid)
     });
-    watch.time("untangling", || bend::if_needed(run.session, whole, &corners))?;
+    watch.time("untangling", || bend::if_needed(run.machine, whole, &corners))?;
     match valid {
         Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, 0.0)),
         None => untangle(run, whole, to_mesh)?,
@@ -87,7 +87,7 @@ fn adapt_corners<const D: usize>(
     to_mesh: ToMesh<D>,
 ) -> Result<Option<Vec<[f64; D]>>> {
     let Evaluator { team, metric, part, cells, .. } = &whole.evaluator;
-    let (mut linear, nodes) = run.session.watch.time("degree_one", || {
+    let (mut linear, nodes) = run.machine.watch.time("degree_one", || {
         let (straight, nodes) = part.at_degree_one(team);
         let mut evaluator = Evaluator::new(team, metric, straight);
         evaluator

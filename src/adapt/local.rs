@@ -46,7 +46,7 @@ pub fn pass<const D: usize>(
     let (value, unit, watch) = (evaluator.value(), evaluator.mean_main(), Stopwatch::default());
     let mut patch = Patch::new(evaluator, rules, unknowns, around);
     let mut newton =
-        Newton::new(&run.session.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
+        Newton::new(run.machine.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
     (newton.damping, newton.line_search.exponent) = (outer.damping.max(0.1), outer.line_search.exponent);
     let mut pass = Pass::default();
     for steps_left in (0..share.recip().min(MOST_STEPS) as usize).rev() {

@@ -61,7 +61,7 @@ fn hold<const D: usize>(
             let [needed, free] = tightest.unwrap_or_default().map(|bytes| bytes / MEGABYTE);
             let fits = needed <= ROOM_FOR_TILES * free;
             let choice = if fits { "replicated" } else { "partitioned" };
-            observer.note(&format!(
+            observer.note(format!(
                 "the background is {choice}: all of it takes {needed:.0} MB of a node's free {free:.0} MB"
             ));
             fits
@@ -77,7 +77,7 @@ fn hold<const D: usize>(
     background.replicate(team);
     if team.any(node.size() > 1 && !background.tiles.holding.is_shared) {
         let size = bytes as f64 / MEGABYTE;
-        observer.note(&format!("warning: each rank of a node holds its own {size:.0} MB of background, since /dev/shm has no room for it or MPI offers no shared window; \
+        observer.warn(format!("each rank of a node holds its own {size:.0} MB of background, since /dev/shm has no room for it or MPI offers no shared window; \
              if memory is short, use fewer ranks with more threads, or --background-mode partitioned"));
     }
 }
@@ -105,8 +105,10 @@ pub fn check_overlap<const D: usize>(
         return Err(Error::input(format!("the background does not overlap the mesh: {boxes}")));
     } else if share < 0.9 {
         let outside = 100.0 * (1.0 - share);
-        observer.note(&format!("warning: {outside:.0}% of the elements lie outside the background and take its nearest metric: {boxes}; \
-             check that both have the same units and origin, or give a background that covers the mesh"));
+        observer.warn(format!(
+            "{outside:.0}% of the elements lie outside the background and take its nearest metric: {boxes}; \
+             check that both have the same units and origin, or give a background that covers the mesh"
+        ));
     }
     Ok(())
 }

@@ -41,15 +41,15 @@ pub fn iterate<const D: usize>(
     if !run.goes_on() {
         return Ok(run.stop);
     }
-    let (session, is_last) = (run.session, !run.stage.degree_one);
+    let (machine, is_last) = (run.machine, !run.stage.degree_one);
     // The report's phases describe the mesh's own degree, so that they give its cost an element.
-    let (watch, apart) = (&session.watch, Stopwatch::default());
+    let (watch, apart) = (machine.watch, Stopwatch::default());
     let inner = if is_last { watch } else { &apart };
     let (evaluator, rules) = (&whole.evaluator, &whole.rules);
     let unknowns = inner.time("matrix_setup", || {
-        Unknowns::new(&session.team, &evaluator.part, rules, |node| whole.unknowns.is_held(node))
+        Unknowns::new(machine.team, &evaluator.part, rules, |node| whole.unknowns.is_held(node))
     });
-    let mut newton = Newton::new(&session.petsc, inner, evaluator, rules, unknowns)?;
+    let mut newton = Newton::new(machine.petsc, inner, evaluator, rules, unknowns)?;
     (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
     newton.negligible = (NEGLIGIBLE * run.settings.tolerance).min(OF_A_CELL / run.report.elements as f64);
     inner.time("revision", || revision::begin(run, whole));

@@ -1,17 +1,14 @@
 //! The library's entry: a [`Problem`] becomes an [`Outcome`], in the stages that `stages.rs` lists.
 
 mod advice;
-mod annotate;
 mod assess;
 mod bend;
 mod boundary;
-pub mod callbacks;
 mod degree_one;
-pub mod fields;
-mod files;
 pub mod formulation;
 mod limits;
 mod local;
+pub mod machine;
 mod memory;
 pub mod metric;
 mod minimize;
@@ -23,12 +20,8 @@ pub mod report;
 mod retreat;
 mod revision;
 pub mod run;
-pub mod session;
-pub mod solution;
 mod stages;
 pub mod targets;
-#[cfg(test)]
-mod tests;
 mod tolerance;
 mod untangle;
 
@@ -38,6 +31,7 @@ use crate::{Error, Result};
 use assess::{assess, edge_lengths, invalid_elements};
 use boundary::Boundary;
 use formulation::{Formulation, likely_cause};
+use machine::Machine;
 use problem::{Outcome, Problem, Settings};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
@@ -49,7 +43,6 @@ use radapt_mesh::part::Part;
 use reconnect::Reconnection;
 use report::{HaloSizes, Moved, Report, Status};
 use run::{Observer, Resume, Run, Stage};
-use session::Session;
 use std::cell::RefCell;
 
 /// What a run is to do.
@@ -62,7 +55,7 @@ pub enum Task {
 
 /// Collective.
 pub fn run(
-    session: &Session,
+    machine: Machine,
     problem: Problem,
     settings: &Settings,
     task: Task,
@@ -70,26 +63,26 @@ pub fn run(
 ) -> Result<Outcome> {
     settings.check()?;
     match problem.mesh.dim {
-        2 => run_in::<2>(session, problem, settings, task, observer),
-        _ => run_in::<3>(session, problem, settings, task, observer),
+        2 => run_in::<2>(machine, problem, settings, task, observer),
+        _ => run_in::<3>(machine, problem, settings, task, observer),
     }
 }
 
 fn run_in<const D: usize>(
-    session: &Session,
+    machine: Machine,
     Problem { mut mesh, metric, cad }: Problem,
     settings: &Settings,
     task: Task,
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
-    let (team, watch) = (&session.team, &session.watch);
+    let (team, watch) = (machine.team, machine.watch);
     let mut report = Report::new(team, &mesh);
 
     // The metric M, the parts, and the boundary's place on the model.
     observer.stage("preparing the metric");
     let mut metric = watch.time("background", || metric::build::<D>(team, metric, settings, observer))?;
     observer.stage("partitioning");
-    let (part, outline) = divide(session, &mut mesh, settings, observer)?;
+    let (part, outline) = divide(machine, &mut mesh, settings, observer)?;
     let mut fold = part.fold.clone();
     if !settings.may_reconnect() {
         advice::on_overlap(fold.take(), settings, observer);
@@ -132,14 +125,14 @@ fn run_in<const D: usize>(
     let ledger = Ledger::new(team, &mesh);
     if let Some(saved) = resume.as_ref().filter(|saved| saved.is_reconnected()) {
         mesh = saved.mesh.clone();
-        let (part, outline) = divide(session, &mut mesh, settings, &mut ())?;
+        let (part, outline) = divide(machine, &mut mesh, settings, &mut ())?;
         (evaluator, boundary, initial) = survey(part, outline, &mesh, &mut ())?;
     }
 
     // The objective, over the nodes that may move.
     observer.stage("setting up");
     let ties = watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
-    ties.notes.iter().for_each(|note| observer.note(note));
+    ties.notes.iter().for_each(|note| observer.tell(note));
     let [straight_penalty, penalty] = watch.time("boundary", || {
         boundary.add_faceted(team, &ties, settings, observer);
         boundary.penalties(team, &evaluator.part.shapes(), settings)
@@ -169,7 +162,7 @@ fn run_in<const D: usize>(
         (Formulation::new(evaluator, rules, |_| false, &sites, penalty), sites)
     });
     let stage = Stage { exponent: settings.exponent.min(2.0), degree_one: false };
-    let mut run = Run { session, settings, observer, report, stage, ledger, stop: None, revised: true };
+    let mut run = Run { machine, settings, observer, report, stage, ledger, stop: None, revised: true };
     let status = stages::solve(
         &mut run,
         &mut whole,
@@ -186,21 +179,21 @@ fn run_in<const D: usize>(
 /// Moves the `mesh`'s nodes to where the stages left them, and measures it. `fold` tells of an overlap that has not been
 /// reported yet. Collective.
 fn conclude<const D: usize>(
-    Run { session, settings, observer, mut report, ledger, .. }: Run,
+    Run { machine, settings, observer, mut report, ledger, .. }: Run,
     mut whole: Formulation<D>,
     mut mesh: Mesh,
     mut boundary: Boundary,
     reconnection: Option<Reconnection>,
     mut fold: Option<Error>,
 ) -> Result<Outcome> {
-    let Session { team, watch, .. } = session;
+    let Machine { team, watch, .. } = machine;
     observer.stage("measuring the result");
     let given = mesh.points.clone();
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
     report.moved = Some(Moved::between(team, given, &mesh.points));
     report.reconnection = settings.may_reconnect().then_some(ledger.changes);
     if let Some(Reconnection { supports, .. }) = reconnection.filter(|_| ledger.changes.total() > 0) {
-        let (part, outline) = divide::<D>(session, &mut mesh, settings, &mut ())?;
+        let (part, outline) = divide::<D>(machine, &mut mesh, settings, &mut ())?;
         fold = part.fold;
         boundary.follow(team, outline, &supports);
         report.count(team, &mesh);
@@ -229,13 +222,13 @@ fn conclude<const D: usize>(
 
 /// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that. Collective.
 fn divide<const D: usize>(
-    Session { team, watch, .. }: &Session,
+    Machine { team, watch, .. }: Machine,
     mesh: &mut Mesh,
     settings: &Settings,
     observer: &mut dyn Observer,
 ) -> Result<(Part<D>, Outline)> {
     let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
-    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.note(note));
+    mesh.orient(team, &part.backwards, settings.orient).inspect(|note| observer.tell(note));
     borders.retain(|border| !(settings.curving && border.is_seam));
     Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?))
 }

@@ -1,12 +1,13 @@
 //! What the stages of a run share: its count of iterations, its observer, and whether it must stop.
 
+use super::machine::Machine;
 use super::problem::{Outcome, Settings};
 use super::report::{Entry, Report, Status};
-use super::session::Session;
 use crate::Result;
 use crate::reconnect::ledger::Ledger;
 use crate::solver::newton::Step;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::Note;
 use radapt_base::ranks::petsc;
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
@@ -59,7 +60,15 @@ impl Resume {
 /// Watches a run. Every rank's observer gets the same calls.
 pub trait Observer {
     /// Something that the user should know.
-    fn note(&mut self, _note: &str) {}
+    fn tell(&mut self, _note: &Note) {}
+
+    fn note(&mut self, text: String) {
+        self.tell(&text.into());
+    }
+
+    fn warn(&mut self, text: String) {
+        self.tell(&Note::warning(text));
+    }
 
     /// The run begins the stage of this name, or goes on with it.
     fn stage(&mut self, _name: &'static str) {}
@@ -79,7 +88,7 @@ impl Observer for () {}
 pub type ToMesh<'a, const D: usize> = &'a dyn Fn(&Part<D>, &[[f64; D]]) -> Mesh;
 
 pub struct Run<'a> {
-    pub session: &'a Session,
+    pub machine: Machine<'a>,
     pub settings: &'a Settings,
     pub observer: &'a mut dyn Observer,
     pub report: Report,
@@ -107,7 +116,7 @@ impl Run<'_> {
         evaluator: &Evaluator<D>,
         to_mesh: ToMesh<D>,
     ) -> Result<()> {
-        let (Session { team, watch, petsc: runtime, .. }, report) = (self.session, &mut self.report);
+        let (Machine { team, watch, petsc: runtime, .. }, report) = (self.machine, &mut self.report);
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
         let [value, cells] = evaluator.sums(|score| [score.total, 1.0]);
@@ -119,8 +128,7 @@ impl Run<'_> {
         });
         if report.history.len() == 1 {
             for option in petsc(team, runtime.unused_options())? {
-                self.observer
-                    .note(&format!("warning: PETSc has not used the option {option}; is it mistyped?"));
+                self.observer.warn(format!("PETSc has not used the option {option}; is it mistyped?"));
             }
         }
         let progress = Progress {

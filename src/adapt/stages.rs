@@ -2,10 +2,10 @@
 //! reconnection.
 
 use super::formulation::{self, Formulation};
+use super::machine::Machine;
 use super::reconnect::Reconnection;
 use super::report::{Spread, Status};
 use super::run::{Resume, Run};
-use super::session::Session;
 use super::{bend, degree_one, minimize, place, repair, retreat, untangle};
 use crate::Result;
 use radapt_constraints::Site;
@@ -46,7 +46,7 @@ pub fn solve<const D: usize>(
         let ended = settle(run, whole, damping, most, changed.take(), mesh)?;
         if let Some(round) = round.filter(|_| run.goes_on()) {
             run.observer.stage("reconnecting");
-            changed = run.session.watch.time("reconnection", || round.round(run, whole, mesh))?;
+            changed = run.machine.watch.time("reconnection", || round.round(run, whole, mesh))?;
         }
         match ended.or(run.stop) {
             Some(status) if changed.is_none() => break status,
@@ -56,15 +56,15 @@ pub fn solve<const D: usize>(
     match status {
         Status::Converged if run.settings.curving => {
             run.observer.stage("improving the worst elements");
-            repair::worst(run, whole, &lift(run.session, mesh))
+            repair::worst(run, whole, &lift(run.machine, mesh))
         }
         _ => Ok(status),
     }
 }
 
 /// Makes the whole mesh from any part of it.
-fn lift<const D: usize>(session: &Session, mesh: &Mesh) -> impl Fn(&Part<D>, &[[f64; D]]) -> Mesh {
-    |part, points| part.moved(&session.team, points, mesh.clone())
+fn lift<const D: usize>(machine: Machine<'_>, mesh: &Mesh) -> impl Fn(&Part<D>, &[[f64; D]]) -> Mesh {
+    move |part, points| part.moved(machine.team, points, mesh.clone())
 }
 
 /// Moves the nodes of a valid mesh to a minimum. Returns why that ended, unless it was cut off after the `most` iterations.
@@ -77,7 +77,7 @@ fn settle<const D: usize>(
     changed: Option<Vec<usize>>,
     mesh: &Mesh,
 ) -> Result<Option<Status>> {
-    let to_mesh = lift(run.session, mesh);
+    let to_mesh = lift(run.machine, mesh);
     if whole.evaluator.invalid() > 0 {
         Ok(Some(run.stop.unwrap_or(Status::Invalid)))
     } else if run.settings.curving {
@@ -98,8 +98,8 @@ fn start<const D: usize>(
     resume: Option<Box<Resume>>,
     mesh: &Mesh,
 ) -> Result<f64> {
-    let (Session { team, watch, .. }, settings) = (run.session, run.settings);
-    let to_mesh = lift(run.session, mesh);
+    let (Machine { team, watch, .. }, settings) = (run.machine, run.settings);
+    let to_mesh = lift(run.machine, mesh);
     // A fixed boundary would never get from the given mesh to the model.
     let may_retreat = !settings.fix_boundary && whole.penalty.is_some();
     let given = (may_retreat && run.report.initial.invalid == 0).then(|| whole.evaluator.part.points.clone());
@@ -121,7 +121,7 @@ fn start<const D: usize>(
             place::on_model(whole);
             whole.aim(settings, run.stage.exponent);
         });
-        watch.time("untangling", || bend::if_needed(run.session, whole, &reference))?;
+        watch.time("untangling", || bend::if_needed(run.machine, whole, &reference))?;
         run.stage.degree_one = settings.linear_start
             && !settings.curving
             && run.goes_on()

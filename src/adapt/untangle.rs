@@ -49,7 +49,7 @@ pub fn untangle<const D: usize>(run: &mut Run, whole: &mut Formulation<D>, to_me
     while best.invalid > 0 && stalls < STALLS && run.goes_on() {
         stalls += usize::from(!on_patch(run, whole, &mut best, stalls, to_mesh)?);
     }
-    run.session.watch.time("untangling", || whole.evaluator.move_to(best.points));
+    run.machine.watch.time("untangling", || whole.evaluator.move_to(best.points));
     run.revised = true;
     Ok(())
 }
@@ -62,8 +62,8 @@ fn on_patch<const D: usize>(
     stalls: usize,
     to_mesh: ToMesh<D>,
 ) -> Result<bool> {
-    let (session, inner) = (run.session, Stopwatch::default());
-    let (mut patch, mut newton) = session.watch.time("untangling", || {
+    let (machine, inner) = (run.machine, Stopwatch::default());
+    let (mut patch, mut newton) = machine.watch.time("untangling", || {
         let Formulation { evaluator, rules, unknowns, penalty } = &*whole;
         let bad = (0..evaluator.cells.len())
             .filter(|&cell| evaluator.scores[cell].determinant.validity < Validity::Valid);
@@ -82,12 +82,12 @@ fn on_patch<const D: usize>(
             target.regularization = if stalls > 0 { CONVEX_DELTA * volume / cells } else { 0.0 };
         }
         patch.evaluator.objective = whole.for_untangling();
-        let newton = Newton::new(&session.petsc, &inner, &patch.evaluator, &patch.rules, patch.unknowns())?;
+        let newton = Newton::new(machine.petsc, &inner, &patch.evaluator, &patch.rules, patch.unknowns())?;
         Ok::<_, crate::Error>((patch, newton))
     })?;
     let (at_first, mut age, mut mark) = (patch.evaluator.invalid(), 0, best.invalid);
     for iteration in 0.. {
-        let step = session.watch.time("untangling", || {
+        let step = machine.watch.time("untangling", || {
             regularize(&mut patch.evaluator, iteration == 0);
             newton.restart();
             newton.step(&mut patch.evaluator)

@@ -1,8 +1,10 @@
-//! What every other crate of radapt uses: the error type, and the collectives by which ranks agree.
+//! What every other crate of radapt uses: the error type, notes, and the collectives by which ranks agree.
 
 pub mod by_name;
 mod error;
+mod note;
 pub mod ranks;
 pub mod rendezvous;
 
 pub use error::{Error, Result};
+pub use note::{Level, Note, Notes};

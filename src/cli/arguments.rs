@@ -1,7 +1,7 @@
 //! The command line. Its names are kept in every release.
 
 use crate::adapt::problem::{Goal, Settings};
-use crate::adapt::solution::TransferMethod;
+use crate::session::solution::TransferMethod;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use radapt_geometry::Representation;
 use radapt_io::contents::{GmshFlavour, GmshVersion};

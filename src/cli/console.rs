@@ -3,6 +3,8 @@
 use crate::Error;
 use crate::adapt::run::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
+use radapt_base::Notes;
+use radapt_base::{Level, Note};
 use radapt_io::text::printable;
 use std::cell::{Cell, RefCell};
 use std::io::{IsTerminal, Write};
@@ -46,14 +48,19 @@ impl Console {
     }
 
     /// `--quiet` silences all but warnings.
-    pub fn note(&self, note: &str) {
-        let is_warning = note.starts_with("warning");
+    pub fn note(&self, note: impl Into<Note>) {
+        let note = note.into();
+        let is_warning = note.level == Level::Warning;
         if is_warning {
-            self.warnings.borrow_mut().push(printable(note).to_string());
+            self.warnings.borrow_mut().push(printable(&note.to_string()).to_string());
         }
         if is_warning || !self.quiet {
             self.line(&format!("radapt: {note}"));
         }
+    }
+
+    pub fn warn(&self, text: String) {
+        self.note(Note::warning(text));
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -61,10 +68,10 @@ impl Console {
     }
 
     /// Runs `work`, and shows the notes that it leaves.
-    pub fn noting<T>(&self, work: impl FnOnce(&mut Vec<String>) -> T) -> T {
-        let mut notes = Vec::new();
+    pub fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
+        let mut notes = Notes::default();
         let result = work(&mut notes);
-        notes.iter().for_each(|note| self.note(note));
+        notes.into_iter().for_each(|note| self.note(note));
         result
     }
 

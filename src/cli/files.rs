@@ -80,7 +80,7 @@ pub fn add_solution(
         }
         Err(error) if needed => Err(error),
         Err(error) => {
-            console.note(&format!("warning: the solution beside the mesh is not carried along: {error}; if it is another mesh's, radapt transfer brings it to this one"));
+            console.warn(format!("the solution beside the mesh is not carried along: {error}; if it is another mesh's, radapt transfer brings it to this one"));
             Ok(None)
         }
     }

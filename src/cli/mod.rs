@@ -13,7 +13,7 @@ mod tools;
 mod watcher;
 
 use crate::adapt::report::Status;
-use crate::adapt::session::Session;
+use crate::session::Session;
 use crate::{Error, Result};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};

@@ -11,7 +11,7 @@ use super::watcher::{Watcher, slurm_seconds_left};
 use crate::adapt::Task;
 use crate::adapt::problem::{Outcome, Problem, Settings};
 use crate::adapt::report::Status;
-use crate::adapt::session::Session;
+use crate::session::Session;
 use crate::{Error, Result, adapt};
 use carried::Carried;
 use radapt_base::ranks::on_root;
@@ -25,8 +25,13 @@ use std::path::{Path, PathBuf};
 
 pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
     let Loaded { problem, .. } = load(session, inputs, &[], false, console)?;
-    let outcome =
-        adapt::run(session, problem, &inputs.settings(), Task::Assess, &mut Watcher::new(session, console));
+    let outcome = adapt::run(
+        session.machine(),
+        problem,
+        &inputs.settings(),
+        Task::Assess,
+        &mut Watcher::new(session, console),
+    );
     let outcome = outcome.map_err(|error| blame_mesh(error, inputs))?;
     conclude(session, inputs, None, outcome, &Closing::default(), console)
 }
@@ -51,7 +56,7 @@ pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Con
             resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
         }
         if let Some(saved) = &resume {
-            console.note(&format!("resuming after iteration {}", saved.progress.iterations));
+            console.note(format!("resuming after iteration {}", saved.progress.iterations));
         }
         if checkpoint.distortion_only && !settings.distortion_only {
             console
@@ -61,8 +66,9 @@ pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Con
         watcher.checkpoint = Some((checkpoint, arguments.solve.checkpoint_interval));
     }
 
-    let outcome = adapt::run(session, problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
-        .map_err(|error| blame_mesh(error, inputs))?;
+    let outcome =
+        adapt::run(session.machine(), problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
+            .map_err(|error| blame_mesh(error, inputs))?;
     console.stage("writing");
     watch.time("output", || {
         carried.follow(team, &outcome.mesh, console)?;
@@ -102,7 +108,7 @@ fn write_outputs(
         if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
             let lost =
                 if carried.fields.iter().all(|field| field.is_metric) { "" } else { ", nor are its fields" };
-            console.note(&format!(
+            console.note(format!(
                 "{metric} is an input, so the metric of {} is not written{lost}",
                 path.display()
             ));

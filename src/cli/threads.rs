@@ -35,19 +35,15 @@ impl Cores {
     fn warning(&self, threads: usize, on_node: usize, unused: usize) -> Option<String> {
         const CURE: &str = "use mpirun --map-by slot:PE=N or --bind-to none, or srun --cpus-per-task=N";
         if threads > self.allowed {
-            Some(format!(
-                "warning: a rank has {threads} threads but may run on {} cores; {CURE}",
-                self.allowed
-            ))
+            Some(format!("a rank has {threads} threads but may run on {} cores; {CURE}", self.allowed))
         } else if on_node > self.of_all_ranks {
             Some(format!(
-                "warning: {on_node} threads share a node's {} cores, which is slow; use fewer ranks, or a lower --threads",
+                "{on_node} threads share a node's {} cores, which is slow; use fewer ranks, or a lower --threads",
                 self.of_all_ranks
             ))
         } else {
-            (unused > 0).then(|| {
-                format!("warning: the ranks' binding leaves {unused} of a node's cores unused; {CURE}")
-            })
+            (unused > 0)
+                .then(|| format!("the ranks' binding leaves {unused} of a node's cores unused; {CURE}"))
         }
     }
 }
@@ -67,7 +63,9 @@ pub fn start(team: &Team, asked: Option<NonZeroUsize>, console: &Console) -> Res
 
     let warning = cores.warning(threads, node.sum(threads as u64) as usize, unused);
     let speaker = team.min(if warning.is_some() { team.rank() } else { team.size() - 1 } as u64);
-    share(team, speaker as usize, warning).inspect(|warning| console.note(warning));
+    if let Some(warning) = share(team, speaker as usize, warning) {
+        console.warn(warning);
+    }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
     agree(team, pool.map_err(|cause| Error::library("rayon", cause)))
 }

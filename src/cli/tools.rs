@@ -6,6 +6,7 @@ use super::files;
 use crate::Result;
 use crate::adapt::metric;
 use crate::adapt::problem::Source;
+use radapt_base::{Level, Note};
 use radapt_field::transfer::transfer;
 use radapt_io::choice::Candidates;
 use radapt_io::contents::Extras;
@@ -87,17 +88,21 @@ fn read_with_metric(
                 return Err(error);
             }
             Err(error) => {
-                let level = if has_tensor || loaded.fields.len() == 1 { "warning: " } else { "" };
-                console.note(&format!("{level}no metric is carried along, only the fields: {error}"));
+                let level =
+                    if has_tensor || loaded.fields.len() == 1 { Level::Warning } else { Level::Remark };
+                console.note(Note {
+                    level,
+                    text: format!("no metric is carried along, only the fields: {error}"),
+                });
             }
         }
     }
     if let Some(beside) = &beside {
         let what = if found.is_some() { "metric comes" } else { "fields come" };
-        console.note(&format!("the {what} from {}", beside.display()));
+        console.note(format!("the {what} from {}", beside.display()));
     }
     if loaded.metric.is_some() {
-        console.note(&format!("the metric of {} is replaced by the chosen field", path.display()));
+        console.note(format!("the metric of {} is replaced by the chosen field", path.display()));
     }
     let (metric, source) = found.unzip();
     console.noting(|notes| name_fields(&mut loaded.fields, source.unwrap_or(naming::Metric::Absent), notes));

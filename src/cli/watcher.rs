@@ -6,7 +6,8 @@ use crate::Result;
 use crate::adapt::problem::Outcome;
 use crate::adapt::report::Status;
 use crate::adapt::run::{Observer, Progress};
-use crate::adapt::session::Session;
+use crate::session::Session;
+use radapt_base::Note;
 use radapt_mesh::Mesh;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -81,8 +82,8 @@ impl<'a> Watcher<'a> {
 }
 
 impl Observer for Watcher<'_> {
-    fn note(&mut self, note: &str) {
-        self.console.note(note);
+    fn tell(&mut self, note: &Note) {
+        self.console.note(note.clone());
     }
 
     fn stage(&mut self, name: &'static str) {

@@ -73,9 +73,8 @@ pub fn tie_named(team: &Team, outline: &Outline, tags: &Tags, tolerances: &Toler
             _ => Err("one of the pair is missing, or has no facets".into()),
         };
         if let Err(cause) = tied {
-            ties.notes.push(format!(
-                "warning: {place}: {cause}, so their nodes stay; mesh the pair alike to let them move"
-            ));
+            ties.notes
+                .warn(format!("{place}: {cause}, so their nodes stay; mesh the pair alike to let them move"));
             ties.hold_facets(&outline.skin, &all);
         }
     }
@@ -111,8 +110,8 @@ fn tie_sides(
     let matching = source.matching(team, image, &motion);
     ties.notes.push(format!("{place} match by {motion}, and move together"));
     if let count @ 1.. = matching.unmatched_count {
-        ties.notes.push(format!(
-            "warning: {place}: {count} facets have no image, though their vertices do, so their nodes stay; \
+        ties.notes.warn(format!(
+            "{place}: {count} facets have no image, though their vertices do, so their nodes stay; \
              mesh the pair alike to let them move"
         ));
     }

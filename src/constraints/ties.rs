@@ -4,6 +4,7 @@
 //! high-order node with the like one. Anything else that must stay together is held in place.
 
 use nalgebra::Matrix3;
+use radapt_base::Notes;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::ownership::Address;
 use radapt_mesh::skin::Skin;
@@ -39,7 +40,7 @@ pub struct Ties {
     /// Held nodes that lie on a curved facet, with that facet's. A model does not move them either.
     pub(super) hanging: Vec<u32>,
     /// What the user should know of them.
-    pub notes: Vec<String>,
+    pub notes: Notes,
 }
 
 impl Ties {

@@ -4,6 +4,8 @@ use super::origins::{Outside, Search};
 use super::project::Projection;
 use super::transfer::{interpolate, remark};
 use super::{Field, Site};
+use radapt_base::Note;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::small::resize;
 use radapt_mesh::Mesh;
@@ -25,7 +27,7 @@ pub fn carry(
     given: &Mesh,
     fields: &[&Field],
     new: &Mesh,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<(Vec<Field>, Outside)> {
     match (given.dim, new.dim) {
         (2, 2) => carry_in::<2>(team, solver, given, fields, new, notes),
@@ -40,7 +42,7 @@ fn carry_in<const D: usize>(
     given: &Mesh,
     fields: &[&Field],
     new: &Mesh,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<(Vec<Field>, Outside)> {
     let [from, to] =
         [given, new].map(|mesh| Curve::<D>::around(team, mesh.points.iter().map(|&x| resize(x))));
@@ -66,9 +68,9 @@ fn carry_in<const D: usize>(
             "{count} points lie outside the fields' mesh, by at most {farthest:.2e}, and take its nearest values"
         );
         notes.push(if farthest > FAR * from.diagonal() {
-            format!("warning: {cause}: {boxes}; check that both have the same units and origin")
+            Note::warning(format!("{cause}: {boxes}; check that both have the same units and origin"))
         } else {
-            cause
+            cause.into()
         });
     }
     Ok((targets, Outside { count, farthest }))
@@ -81,7 +83,7 @@ fn project<const D: usize>(
     given: &Mesh,
     sources: &[&Field],
     targets: &mut [Field],
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<()> {
     let sources: Vec<_> = sources.iter().map(|field| field.by_cell(team, given)).collect();
     let is_whole = |field: &Field| {

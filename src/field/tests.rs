@@ -4,6 +4,7 @@ use super::interpolate::nodal_means;
 use super::samples::sampled;
 use super::transfer::transfer;
 use super::{Field, Kind, Site};
+use radapt_base::Notes;
 use radapt_element::lattice;
 use radapt_element::shape::Shape;
 use radapt_mesh::samples::shaped_box;
@@ -64,7 +65,7 @@ fn a_polynomial_comes_through_exactly() {
             for growth in [1.0, 1.0 + 0.1 / side as f64] {
                 let new =
                     moved(&given.clone().elevate(team, raised).unwrap(), |x| slide(x).map(|x| growth * x));
-                let mut notes = Vec::new();
+                let mut notes = Notes::default();
                 let found = transfer(team, &given, fields(&given).into(), &new, &mut notes).unwrap();
                 found.iter().zip(&fields(&new)).for_each(|(found, expected)| assert_close(found, expected));
                 assert_eq!(notes.len(), usize::from(growth > 1.0), "{notes:?}");
@@ -81,7 +82,13 @@ fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
             let step = |[x, ..]: Point| [f64::from(x > 0.0), 7.0];
             let cells = Site::Elements { dim };
             let new = moved(&given, slide);
-            let found = transfer(team, &given, vec![sampled(team, &given, cells, step)], &new, &mut vec![]);
+            let found = transfer(
+                team,
+                &given,
+                vec![sampled(team, &given, cells, step)],
+                &new,
+                &mut Default::default(),
+            );
             assert_eq!(found.unwrap(), [sampled(team, &new, cells, step)]);
 
             // The nodes of the plane x = 0 slide in it, and each cell has the side's value at all its nodes.
@@ -90,7 +97,10 @@ fn a_cell_takes_the_value_under_its_centre_and_a_jump_stays_sharp() {
             let values = sides.chunks_exact(2).flat_map(|side| side.repeat(site.places())).collect();
             let jump = Field { values, ..Field::new("f", site, Kind::List(2), 3) };
             let new = moved(&given, |[x, y, z]| [x, y + 0.9 * (0.25 - y * y), z]);
-            assert_eq!(transfer(team, &given, vec![jump.clone()], &new, &mut vec![]).unwrap(), [jump]);
+            assert_eq!(
+                transfer(team, &given, vec![jump.clone()], &new, &mut Default::default()).unwrap(),
+                [jump]
+            );
         }
     });
 }
@@ -120,7 +130,10 @@ fn what_has_not_moved_keeps_its_bits_however_the_cells_are_numbered() {
             let bits = |fields: &[Field]| -> Vec<u64> {
                 fields.iter().flat_map(|f| &f.values).map(|x| x.to_bits()).collect()
             };
-            assert!(bits(&transfer(team, &given, before.into(), &new, &mut vec![]).unwrap()) == bits(&after));
+            assert!(
+                bits(&transfer(team, &given, before.into(), &new, &mut Default::default()).unwrap())
+                    == bits(&after)
+            );
         }
     });
 }
@@ -136,14 +149,14 @@ fn a_field_with_gaps_is_interpolated_where_it_has_values() {
         let at_corners = |x| only(&|x| x.iter().all(|x| (4.0 * x).fract() == 0.0), x);
         let fields =
             vec![sampled(team, &given, Site::Nodes, on_wall), sampled(team, &given, Site::Nodes, at_corners)];
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         let found = transfer(team, &given, fields, &new, &mut notes).unwrap();
         for (found, expected) in found[0].values.iter().zip(sampled(team, &new, Site::Nodes, on_wall).values)
         {
             assert!((found - expected).abs() < 1e-12 || (found.is_nan() && expected.is_nan()));
         }
         assert_close(&found[1], &sampled(team, &new, Site::Nodes, polynomial(1)));
-        assert!(notes[0].contains("has no value where"));
+        assert!(notes[0].text.contains("has no value where"));
     });
 }
 

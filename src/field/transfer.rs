@@ -3,6 +3,7 @@
 use super::origins::Search;
 use super::plan::Plan;
 use super::{Field, Site, lesser};
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_mesh::Mesh;
 use radapt_partition::Team;
@@ -17,7 +18,7 @@ pub fn transfer(
     given: &Mesh,
     fields: Vec<Field>,
     new: &Mesh,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Vec<Field>> {
     match given.dim {
         _ if fields.is_empty() => Ok(fields),
@@ -31,10 +32,10 @@ fn transfer_in<const D: usize>(
     given: &Mesh,
     mut fields: Vec<Field>,
     new: &Mesh,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Vec<Field>> {
     let mut search = Search::<D>::after_moving(team, given, new);
-    let mut remarks = Vec::new();
+    let mut remarks = Notes::default();
     let staying = fields.iter().filter(|field| !field.site.covers(D));
     remark(&mut remarks, staying, "its values on elements that are not cells stay with those elements");
     for dim in 0..D {
@@ -48,7 +49,7 @@ fn transfer_in<const D: usize>(
     let covering = fields.iter_mut().filter(|field| field.site.covers(D));
     interpolate(team, &mut search, given, covering, new, &mut remarks)?;
     if team.any(search.outside.count > 0) {
-        notes.push("the fields are extrapolated to the nodes that have left the given mesh".into());
+        notes.push("the fields are extrapolated to the nodes that have left the given mesh");
     }
     notes.extend(remarks);
     Ok(fields)
@@ -61,7 +62,7 @@ pub(super) fn interpolate<'a, const D: usize>(
     given: &Mesh,
     fields: impl Iterator<Item = &'a mut Field>,
     new: &Mesh,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<()> {
     let (mut plans, mut partial) = (FxHashMap::<Site, Plan>::default(), Vec::new());
     for field in fields {
@@ -85,7 +86,7 @@ pub(super) fn interpolate<'a, const D: usize>(
 }
 
 /// One note for all the time steps of each field.
-pub fn remark<'a>(notes: &mut Vec<String>, fields: impl IntoIterator<Item = &'a Field>, remark: &str) {
+pub fn remark<'a>(notes: &mut Notes, fields: impl IntoIterator<Item = &'a Field>, remark: &str) {
     let mut names: Vec<&str> = fields.into_iter().map(|field| &field.name[..]).collect();
     names.dedup();
     notes.extend(names.iter().map(|name| format!("field \"{name}\": {remark}")));

@@ -5,12 +5,13 @@
 
 use super::text::printable;
 use super::vtk;
+use radapt_base::Notes;
 use radapt_field::{Field, Site};
 use radapt_mesh::Mesh;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A different name for each field, which is none of `reserved`. One of several steps ends in its number.
-pub fn names(fields: &[&Field], reserved: &[&str], notes: &mut Vec<String>) -> Vec<String> {
+pub fn names(fields: &[&Field], reserved: &[&str], notes: &mut Notes) -> Vec<String> {
     let mut steps: FxHashMap<_, usize> = FxHashMap::default();
     fields.iter().for_each(|field| *steps.entry((&field.name, field.site)).or_default() += 1);
     let mut taken: FxHashSet<_> =

@@ -3,6 +3,7 @@
 use super::References;
 use super::choice::METRIC;
 use super::scanner::Scanner;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
 use radapt_field::{Field, Kind, Site};
@@ -15,7 +16,7 @@ pub struct Contents {
     pub fields: Vec<Field>,
     pub msh_version: Option<MshVersion>,
     /// Things to tell the user.
-    pub notes: Vec<String>,
+    pub notes: Notes,
 }
 
 /// What to write beside the mesh, and how.
@@ -132,7 +133,7 @@ pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
 impl Contents {
     /// No mesh yet: a reader fills it and calls `checked`.
     pub(super) fn new() -> Self {
-        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), msh_version: None, notes: Vec::new() }
+        Self { mesh: Mesh::empty(0, 0), fields: Vec::new(), msh_version: None, notes: Notes::default() }
     }
 
     /// Admits elements of this shape and degree, unless earlier ones had another degree.

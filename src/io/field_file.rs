@@ -7,6 +7,7 @@ use super::contents::Counts;
 use super::format::{Format, solution_beside};
 use super::parallel::{self, Loaded, Wanted};
 use super::{serial, sniff, tensors};
+use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root};
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
@@ -39,7 +40,7 @@ impl<'a> FieldFile<'a> {
     }
 
     /// This rank's slice of the mesh, with the file's fields.
-    pub fn read(&self, team: &Team, wanted: Wanted, notes: &mut Vec<String>) -> Result<Loaded> {
+    pub fn read(&self, team: &Team, wanted: Wanted, notes: &mut Notes) -> Result<Loaded> {
         if !self.is_solution(team)? {
             return parallel::read(team, self.path, wanted, notes);
         }
@@ -49,12 +50,7 @@ impl<'a> FieldFile<'a> {
     }
 
     /// The mesh and the metric at its nodes. Unless `labelled`, the mesh may lack all but its cells' nodes.
-    pub fn read_metric(
-        &self,
-        team: &Team,
-        labelled: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<(Mesh, Vec<Tensor>)> {
+    pub fn read_metric(&self, team: &Team, labelled: bool, notes: &mut Notes) -> Result<(Mesh, Vec<Tensor>)> {
         let wanted = match self.choice {
             None | Some(METRIC) => Wanted::Metric { labelled },
             Some(_) => Wanted::Everything,
@@ -77,7 +73,7 @@ impl<'a> FieldFile<'a> {
         team: &Team,
         loaded: &Loaded,
         index: usize,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<Vec<Tensor>> {
         let (mesh, field) = (&loaded.mesh, &loaded.fields[index]);
         let candidates = Candidates::new(&loaded.fields, mesh.dim);
@@ -102,7 +98,7 @@ impl<'a> FieldFile<'a> {
         team: &Team,
         mesh: &Mesh,
         mesh_file: &Path,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<Vec<Field>> {
         if self.is_solution(team)? {
             return read_solution(team, self.path, mesh, notes);
@@ -149,7 +145,7 @@ pub fn solution_of(team: &Team, mesh_file: &Path) -> Option<PathBuf> {
 }
 
 /// The fields of a .sol or .solb, in even slices.
-pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Vec<String>) -> Result<Vec<Field>> {
+pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Notes) -> Result<Vec<Field>> {
     // A solution has a block for each shape, whose rows only the order of all elements can place.
     let shapes = mesh.elements.each_ref().map(|elements| -> Vec<Shape> {
         let codes = team.gather(elements.shapes.iter().map(|&shape| shape as u8).collect());

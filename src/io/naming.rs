@@ -1,6 +1,7 @@
 //! The names under which the fields of an input are written beside a metric.
 
 use super::choice::METRIC;
+use radapt_base::Notes;
 use radapt_field::{Field, Site};
 
 /// What the metric that will be written has to do with the fields.
@@ -15,7 +16,7 @@ pub enum Metric {
 
 /// Names the fields that have no names, and makes way for the metric: it takes the place of an earlier
 /// metric, and any other field of its name is renamed.
-pub fn name_fields(fields: &mut Vec<Field>, metric: Metric, notes: &mut Vec<String>) {
+pub fn name_fields(fields: &mut Vec<Field>, metric: Metric, notes: &mut Notes) {
     let (alone, namesakes) = (fields.len() == 1, fields.iter().filter(|field| field.name == METRIC).count());
     for (index, field) in fields.iter_mut().enumerate() {
         let (nodal, tensor, nameless) =
@@ -27,7 +28,7 @@ pub fn name_fields(fields: &mut Vec<Field>, metric: Metric, notes: &mut Vec<Stri
         };
         if metric != Metric::Absent && nodal && tensor && is_earlier_metric {
             (field.name, field.is_metric) = (METRIC.into(), true);
-            notes.extend((!is_source).then(|| "the input's metric is replaced by that of this run".into()));
+            notes.extend((!is_source).then(|| "the input's metric is replaced by that of this run"));
             continue;
         }
         // MMG takes only a solution with one field, so a lone size is left to the metric there.

@@ -6,6 +6,7 @@ use super::choice::METRIC;
 use super::contents::{Extras, MshVersion};
 use super::format::Format;
 use super::{hdf5, serial, sniff, step};
+use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root, share};
 use radapt_base::{Error, Result};
 use radapt_field::Field;
@@ -35,14 +36,14 @@ impl Loaded {
 }
 
 /// What is wanted of a file that has a mesh, and perhaps more.
-pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Vec<String>) -> Result<Loaded> {
+pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<Loaded> {
     if sniff::format_of_file(team, path)? == Format::Hdf5 {
         notes.extend(serial::about(path, sniff::note(path, Format::Hdf5)));
         let hdf5::Stored { mesh, fields, metric, quality, .. } = hdf5::read_parts(team, path, wanted)?;
         return Ok(Loaded { mesh, fields, metric, quality, msh_version: None });
     }
     let mut contents = on_root(team, || serial::read(path))?;
-    notes.extend(contents.iter_mut().flat_map(|contents| contents.notes.drain(..)));
+    notes.extend(contents.iter_mut().flat_map(|contents| std::mem::take(&mut contents.notes)));
     let msh_version = share(team, 0, contents.as_ref().and_then(|contents| contents.msh_version));
     let (whole, fields) = contents.map(|contents| (contents.mesh, contents.fields)).unzip();
     let fields = Field::scatter(team, fields.filter(|_| wanted != Wanted::Mesh).unwrap_or_default());
@@ -50,7 +51,7 @@ pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Vec<String>) -
 }
 
 /// This rank's even slice of the mesh in a file.
-pub fn read_mesh(team: &Team, path: &Path, notes: &mut Vec<String>) -> Result<Mesh> {
+pub fn read_mesh(team: &Team, path: &Path, notes: &mut Notes) -> Result<Mesh> {
     read(team, path, Wanted::Mesh, notes).map(|loaded| loaded.mesh)
 }
 
@@ -74,7 +75,7 @@ pub fn read_cad(team: &Team, paths: &[PathBuf]) -> Result<(Cad, Vec<u8>)> {
 }
 
 /// Writes a file whole or not at all. `extras` are in the mesh's slices.
-pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<()> {
+pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<()> {
     if Format::of(path)? == Format::Hdf5 {
         notes.extend(serial::about(path, hdf5::remarks(team, mesh, extras)));
         return hdf5::write(team, path, mesh, extras, None);

@@ -4,6 +4,8 @@ use super::contents::{Contents, Counts, Extras};
 use super::format::{Format, solution_beside};
 use super::replace::{Pending, replace};
 use super::{gmsh, medit, pos, sniff, vtu};
+use radapt_base::Note;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::MAX_DEGREE;
 use radapt_element::shape::Shape;
@@ -17,13 +19,9 @@ fn with_bytes<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<
     parse(&bytes).map_err(|error| error.in_file(path))
 }
 
-/// The notes, each with the name of the file that it is about. A warning still begins as one.
-pub(super) fn about(path: &Path, notes: impl IntoIterator<Item = String>) -> Vec<String> {
-    let name = |note: String| match note.strip_prefix("warning: ") {
-        Some(warning) => format!("warning: {}: {warning}", path.display()),
-        None => format!("{}: {note}", path.display()),
-    };
-    notes.into_iter().map(name).collect()
+/// The notes, each with the name of the file that it is about.
+pub(super) fn about(path: &Path, notes: impl IntoIterator<Item = impl Into<Note>>) -> Notes {
+    notes.into_iter().map(|note| note.into().about(path)).collect()
 }
 
 /// The mesh in a file, with its fields, in the format that its contents show.
@@ -40,16 +38,16 @@ pub fn read(path: &Path) -> Result<Contents> {
             Format::Hdf5 => refuse("an HDF5 file cannot be used here; convert it to .msh"),
         }?;
         Ok(Contents {
-            notes: about(path, sniff::note(path, format).into_iter().chain(contents.notes)),
+            notes: about(path, sniff::note(path, format).map(Note::from).into_iter().chain(contents.notes)),
             ..contents
         })
     })
 }
 
 /// The fields of a .sol or .solb file.
-pub fn read_solution(solution: &Path, counts: Counts, notes: &mut Vec<String>) -> Result<Vec<Field>> {
+pub fn read_solution(solution: &Path, counts: Counts, notes: &mut Notes) -> Result<Vec<Field>> {
     with_bytes(solution, |bytes| {
-        let mut said = Vec::from_iter(sniff::note(solution, Format::Solution));
+        let mut said = Notes::from_iter(sniff::note(solution, Format::Solution));
         let blocks = medit::read_solution(bytes, &mut said)?;
         if let Some((shape, found, wanted)) = blocks.misfit(&counts) {
             let counts = match shape {
@@ -84,12 +82,11 @@ pub fn check_degree(path: &Path, degree: usize) -> Result<()> {
 }
 
 /// Writes the mesh whole or not at all, and returns notes on what the format does not hold.
-pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Vec<String>> {
+pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Notes> {
     check_degree(path, mesh.degree)?;
     let format = Format::of(path)?;
-    let mut notes = Vec::new();
-    let solution =
-        |notes: &mut Vec<String>| medit::write_solution(mesh, extras, format.medit_storage(), notes);
+    let mut notes = Notes::default();
+    let solution = |notes: &mut Notes| medit::write_solution(mesh, extras, format.medit_storage(), notes);
     let bytes = match format {
         Format::Gmsh => gmsh::write(mesh, extras, &mut notes),
         Format::Medit | Format::MeditBinary => {

@@ -1,6 +1,7 @@
 //! Text as people save it: the one place that decodes a file, and that makes its words safe to show.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use std::borrow::Cow;
 
@@ -29,7 +30,7 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
 }
 
 /// A name from a file. No format declares a code page, so a guess at one is noted.
-pub fn name(bytes: &[u8], notes: &mut Vec<String>) -> String {
+pub fn name(bytes: &[u8], notes: &mut Notes) -> String {
     if let Ok(name) = str::from_utf8(bytes) {
         return name.into();
     }

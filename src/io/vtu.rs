@@ -5,6 +5,7 @@ use super::contents::Extras;
 use super::losses::{self, Detail};
 use super::tensors::full;
 use super::vtk::{self, Grid};
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_field::{Field, Site};
 use radapt_mesh::{ElementLabel, Mesh};
@@ -12,7 +13,7 @@ use vtkio::model::{
     Attribute, Attributes, ByteOrder, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
 };
 
-pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {
+pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<Vec<u8>> {
     use Detail::{BoundaryElements, Marks, Names, PeriodicPairs};
     notes.extend(losses::note("a .vtu file", mesh, &[BoundaryElements, Names, PeriodicPairs, Marks]));
     let (fields, lost): (Vec<&Field>, _) =

@@ -2,6 +2,7 @@
 
 use super::Mesh;
 use super::sides::{self, Side};
+use radapt_base::Note;
 use radapt_base::{Error, Result};
 use radapt_element::lagrange::Lagrange;
 use radapt_element::lattice;
@@ -106,7 +107,7 @@ impl Mesh {
     /// Renumbers the `backwards` cells of this rank's slice if `renumber` says so. Returns what the
     /// user should know, if any rank has such cells. Collective.
     #[doc(hidden)]
-    pub fn orient(&mut self, team: &Team, backwards: &[bool], renumber: bool) -> Option<String> {
+    pub fn orient(&mut self, team: &Team, backwards: &[bool], renumber: bool) -> Option<Note> {
         let ids = || {
             self.cells().labels.iter().zip(backwards).filter(|(_, turn)| **turn).map(|(label, _)| label.id)
         };
@@ -117,11 +118,11 @@ impl Mesh {
         } else if renumber {
             let cells = &mut self.elements[self.dim];
             turn_over(&mut cells.connectivity, &cells.shapes, self.degree, backwards);
-            return Some(format!("{count} cells were numbered backwards, and are renumbered"));
+            return Some(format!("{count} cells were numbered backwards, and are renumbered").into());
         }
-        Some(format!(
-            "warning: {count} cells are numbered backwards, such as element {first}. Their Jacobian is negative, \
+        Some(Note::warning(format!(
+            "{count} cells are numbered backwards, such as element {first}. Their Jacobian is negative, \
              so a solver may refuse them; optimize --orient renumbers them"
-        ))
+        )))
     }
 }

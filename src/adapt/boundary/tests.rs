@@ -16,8 +16,8 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 impl Observer for Vec<String> {
-    fn note(&mut self, note: &str) {
-        self.push(note.into());
+    fn tell(&mut self, note: &radapt_base::Note) {
+        self.push(note.to_string());
     }
 }
 
@@ -33,7 +33,7 @@ fn findings<const D: usize>(
     let mut boundary = Boundary::new(team, outline, cad, &part.curve, settings, &mut found)?;
     found.push(format!("{:?}", boundary.distance(team, mesh)));
     let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic)?;
-    found.extend(ties.notes.iter().cloned());
+    found.extend(ties.notes.iter().map(ToString::to_string));
     boundary.add_faceted(team, &ties, settings, &mut found);
     boundary.penalties(team, &part.shapes(), settings);
     let tolerance = boundary.check_tolerance(team, None, settings, &mut found);

@@ -4,6 +4,7 @@ use super::*;
 use crate::cli::arguments::{Arguments, Command};
 use crate::cli::solution::metric;
 use clap::Parser;
+use radapt_base::Notes;
 use radapt_base::ranks::{on_root, share};
 use radapt_partition::testing::on_ranks;
 
@@ -26,8 +27,8 @@ fn run(team: &Team, line: &str) -> Result<()> {
 
 fn read(team: &Team, path: &str) -> (Mesh, Option<Vec<Tensor>>) {
     let file = FieldFile::new(Path::new(path));
-    let mesh = file.read(team, Wanted::Mesh, &mut Vec::new()).unwrap().mesh;
-    (mesh, file.read_metric(team, true, &mut Vec::new()).ok().map(|(_, metric)| metric))
+    let mesh = file.read(team, Wanted::Mesh, &mut Notes::default()).unwrap().mesh;
+    (mesh, file.read_metric(team, true, &mut Notes::default()).ok().map(|(_, metric)| metric))
 }
 
 #[test]
@@ -61,7 +62,7 @@ fn a_solution_goes_with_its_mesh() {
         assert!(refusal.to_string().contains("size 0.0 is not positive"));
         run(team, "convert a.sol b.msh").unwrap();
         let kept =
-            FieldFile::new(Path::new("b.msh")).read(team, Wanted::Everything, &mut Vec::new()).unwrap();
+            FieldFile::new(Path::new("b.msh")).read(team, Wanted::Everything, &mut Notes::default()).unwrap();
         assert!(kept.fields[0].values.iter().zip(&kept.mesh.points).all(|(value, x)| *value == x[0] * x[0]));
         run(team, "metric a.mesh --solution a.sol -o recovered.msh").unwrap();
         assert!(read(team, "recovered.msh").1.unwrap().iter().all(|m| m[0] > 2.0 * m[2]));

@@ -4,6 +4,7 @@ use super::*;
 use crate::cells::Cells;
 use crate::integrals::{Integrals, rule};
 use crate::samples::sampled;
+use radapt_base::Notes;
 use radapt_element::lagrange::{Lagrange, combine};
 use radapt_element::shape::Shape;
 use radapt_mesh::Point;
@@ -66,10 +67,10 @@ fn a_polynomial_comes_through_exactly_between_straight_meshes() {
                 [Site::cell_nodes(team, mesh, degree), Site::Nodes].map(|site| sampled(team, mesh, site, u))
             };
             for solver in [None, Some(&petsc)] {
-                let mut notes = Vec::new();
+                let mut notes = Notes::default();
                 let (found, outside) =
                     carry(team, solver, &given, &fields(&given).each_ref(), &new, &mut notes).unwrap();
-                assert_eq!((outside.count, notes), (0, vec![]));
+                assert_eq!((outside.count, notes), (0, Notes::default()));
                 for (found, expected) in found.iter().zip(&fields(&new)) {
                     let error = worst(team, found, expected);
                     assert!(error < 1e-11, "{error} from {from:?} to {to:?} at {:?}", found.site);
@@ -93,7 +94,8 @@ fn the_projection_keeps_the_integral_where_interpolation_does_not() {
                 sampled(team, &given, site, |[x, y, z]| [2.0 + (9.0 * x + 7.0 * y * y - z).cos()])
             });
             for (solver, misses) in [(None, 1e-5..10.0), (Some(&petsc), 0.0..1e-12)] {
-                let (found, _) = carry(team, solver, &given, &fields.each_ref(), &new, &mut vec![]).unwrap();
+                let (found, _) =
+                    carry(team, solver, &given, &fields.each_ref(), &new, &mut Default::default()).unwrap();
                 for (before, after) in fields.iter().zip(&found) {
                     let miss = (integral(team, &new, after) - integral(team, &given, before)).abs();
                     assert!(misses.contains(&miss), "{miss} at {:?}", before.site);
@@ -111,7 +113,7 @@ fn the_projection_is_orthogonal_and_misses_no_small_cell() {
         let [given, new] =
             [(2, 5), (1, 1)].map(|(degree, side)| straight(team, Shape::Quadrilateral, degree, side, 0.0));
         let u = sampled(team, &given, Site::Nodes, |[x, y, _]| [x * x + x * y]);
-        let (found, _) = carry(team, Some(&petsc), &given, &[&u], &new, &mut vec![]).unwrap();
+        let (found, _) = carry(team, Some(&petsc), &given, &[&u], &new, &mut Default::default()).unwrap();
         assert!(
             worst(team, &found[0], &sampled(team, &new, Site::Nodes, |[x, y, _]| [1.0 / 12.0 + x * y]))
                 < 1e-12
@@ -122,7 +124,7 @@ fn the_projection_is_orthogonal_and_misses_no_small_cell() {
         let cells = Site::Elements { dim: 2 };
         let spike =
             sampled(team, &given, cells, |[x, y, _]| [400.0 * f64::from((x - 0.11).hypot(y - 0.34) < 0.01)]);
-        let (found, _) = carry(team, Some(&petsc), &given, &[&spike], &new, &mut vec![]).unwrap();
+        let (found, _) = carry(team, Some(&petsc), &given, &[&spike], &new, &mut Default::default()).unwrap();
         assert!(
             worst(team, &found[0], &sampled(team, &new, cells, |[x, y, _]| [f64::from(x > 0.0 && y > 0.0)]))
                 < 0.05
@@ -138,21 +140,21 @@ fn points_outside_take_the_nearest_value_and_are_counted_once() {
         // The top side bulges between its ends, at seven nodes.
         new.points.iter_mut().filter(|x| x[1] == 0.5).for_each(|x| x[1] += 0.04 * (0.25 - x[0] * x[0]));
         let u = sampled(team, &given, Site::Nodes, |[x, y, _]| [x + 5.0 * y]);
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         let (found, outside) = carry(team, None, &given, &[&u], &new, &mut notes).unwrap();
         assert!(
             worst(team, &found[0], &sampled(team, &new, Site::Nodes, |[x, y, _]| [x + 5.0 * y.min(0.5)]))
                 < 1e-12
         );
         assert!(outside.count == 7 && (outside.farthest - 0.01).abs() < 1e-12, "{outside:?}");
-        assert!(notes[0].starts_with("7 points lie outside"));
+        assert!(notes[0].text.starts_with("7 points lie outside"));
 
         let mut moved = |by: f64| {
             new.points.iter_mut().for_each(|x| x[0] += by);
-            let mut notes = Vec::new();
+            let mut notes = Notes::default();
             carry(team, None, &given, &[&u], &new, &mut notes).map(|_| notes)
         };
-        assert!(moved(0.5).unwrap()[0].starts_with("warning"));
+        assert!(moved(0.5).unwrap()[0].level == radapt_base::Level::Warning);
         assert!(moved(1.0).unwrap_err().to_string().contains("do not overlap"));
     });
 }
@@ -163,11 +165,14 @@ fn what_cannot_be_projected_or_carried_is_named() {
         let [given, new] = [2, 3].map(|side| straight(team, Shape::Triangle, 1, side, 0.0));
         let half = sampled(team, &given, Site::Nodes, |[x, ..]| [if x > 0.0 { f64::NAN } else { 1.0 }]);
         let wall = Field { name: "wall".into(), site: Site::Elements { dim: 1 }, ..half.with_values(vec![]) };
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         let (found, _) = carry(team, Some(&start(team)), &given, &[&wall, &half], &new, &mut notes).unwrap();
         let expected = sampled(team, &new, Site::Nodes, |[x, ..]| [if x > 0.0 { f64::NAN } else { 1.0 }]);
         assert!(found.len() == 1 && worst(team, &found[0], &expected) == 0.0);
-        assert!(notes[0].contains("\"wall\"") && notes[2].contains("it is interpolated"), "{notes:?}");
+        assert!(
+            notes[0].text.contains("\"wall\"") && notes[2].text.contains("it is interpolated"),
+            "{notes:?}"
+        );
     });
 }
 

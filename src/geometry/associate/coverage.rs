@@ -7,6 +7,7 @@ use super::facets::Labelling;
 use super::{FIT, Overlay};
 use crate::bounds::Bounds;
 use crate::{Vector, cheapest};
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_base::rendezvous::{first, ordinals, totals, union};
 use radapt_mesh::Point;
@@ -206,12 +207,12 @@ impl Overlay<'_> {
         &self,
         team: &Team,
         Labelling { labels, targets, .. }: &Labelling,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Notes> {
         let (facets, used) = (&self.outline.facets, self.used(team, labels));
         let (shells, lost, mut unused) =
             (self.shells(targets), self.lost(labels), self.unused(&used, targets));
         let place = |&facet: &usize| (facets.keys[facet], self.position(self.point(self.facets[facet][0])));
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         if let Some(near) = first(team, lost.first().map(place)) {
             let all = facets.count(team, |facet| !self.skin.interior[facet]);
             notes.push(format!(

@@ -13,6 +13,7 @@ mod snap;
 use super::display::{brief, coordinates};
 use super::model::Entity;
 use super::{Geometry, Vector};
+use radapt_base::Notes;
 use radapt_base::rendezvous::first;
 use radapt_base::{Error, Result};
 use radapt_mesh::Point;
@@ -40,7 +41,7 @@ pub struct Association {
     /// How near each facet should come to its entity by default, at degree 1 and at the mesh's.
     pub tolerances: Vec<[f64; 2]>,
     /// What was not matched.
-    pub notes: Vec<String>,
+    pub notes: Notes,
 }
 
 impl Association {
@@ -54,7 +55,7 @@ impl Association {
             pinned: Vec::new(),
             loose: Vec::new(),
             tolerances: vec![[0.0; 2]; skin.interior.len()],
-            notes: Vec::new(),
+            notes: Notes::default(),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! transfinite blend of its edges, which the complete one holds exactly.
 
 use super::element_type::ElementType;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::lattice::{self, Anchors, Index};
 use radapt_element::shape::Shape;
@@ -60,7 +61,7 @@ pub struct Completion {
 
 impl Completion {
     /// Adds the absent nodes. A face that an element gives whole keeps the nodes of that.
-    pub fn of(mesh: &mut Mesh, notes: &mut Vec<String>) -> Result<Self> {
+    pub fn of(mesh: &mut Mesh, notes: &mut Notes) -> Result<Self> {
         let degree = mesh.degree;
         let lacks = |nodes: &[u64]| nodes.last() == Some(&ABSENT);
         let count = (2..4).flat_map(|dim| mesh.elements_of(dim)).filter(|(_, nodes)| lacks(nodes)).count();

@@ -87,7 +87,7 @@ pub fn resolve(contents: &mut Contents, nodes: &Positions) -> Result<()> {
     if Positions::of_elements(mesh).is_none() {
         let labels = mesh.elements.iter_mut().flat_map(|elements| &mut elements.labels);
         labels.zip(1..).for_each(|(label, id)| label.id = id);
-        notes.push("the elements were renumbered, since their numbers repeat or start at 0".into());
+        notes.push("the elements were renumbered, since their numbers repeat or start at 0");
     }
     // Gmsh also lists the pairs of entities that it did not save.
     let mut dropped = 0;

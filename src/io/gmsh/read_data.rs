@@ -10,6 +10,7 @@ use crate::limits::{MAX_COMPONENTS, check_fields};
 use crate::scanner::Scanner;
 use crate::text::{self, printable};
 use nalgebra::{DMatrix, DMatrixView};
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_element::MAX_DEGREE;
 use radapt_element::shape::Shape;
@@ -67,13 +68,7 @@ impl Data {
         }
     }
 
-    pub fn read(
-        &mut self,
-        scanner: &mut Scanner,
-        of: Rows,
-        header: Header,
-        notes: &mut Vec<String>,
-    ) -> Result<()> {
+    pub fn read(&mut self, scanner: &mut Scanner, of: Rows, header: Header, notes: &mut Notes) -> Result<()> {
         let strings = (0..scanner.count(4, 1)?).map(|_| scanner.quoted_line()).collect::<Result<Vec<_>>>()?;
         let name = text::name(strings.first().copied().unwrap_or_default(), notes);
         let reals = (0..scanner.count(4, 1)?).map(|_| scanner.real(8)).collect::<Result<Vec<_>>>()?;
@@ -230,8 +225,8 @@ impl Joiner<'_> {
         let (site, conversions) = match section.site(mesh, dim, rows, self.incomplete) {
             Ok(found) => found,
             Err(cause) => {
-                notes.push(format!(
-                    "warning: field \"{shown}\" is skipped: {cause}; to keep it, save it as data on the nodes"
+                notes.warn(format!(
+                    "field \"{shown}\" is skipped: {cause}; to keep it, save it as data on the nodes"
                 ));
                 return Ok(());
             }
@@ -260,7 +255,7 @@ impl Joiner<'_> {
             }
         }
         let note = format!("field \"{shown}\" was turned from its own basis into values at Lagrange nodes");
-        if conversions.iter().any(Option::is_some) && notes.last() != Some(&note) {
+        if conversions.iter().any(Option::is_some) && notes.last().is_none_or(|last| last.text != note) {
             notes.push(note);
         }
         Ok(())

@@ -36,7 +36,7 @@ pub fn section(
         }
         b"partitionedentities" => {
             pieces(scanner, header, parents)?;
-            contents.notes.push("Gmsh's partitions are joined into one mesh".into());
+            contents.notes.push("Gmsh's partitions are joined into one mesh");
         }
         b"nodes" => nodes(scanner, header, parents, &mut contents.mesh)?,
         b"elements" => elements(scanner, header, parents, contents)?,

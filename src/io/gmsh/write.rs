@@ -6,11 +6,12 @@ use crate::contents::{Extras, GmshFlavour, GmshVersion, MshVersion};
 use crate::losses::{self, Detail};
 use crate::printer::{Printer, quoted};
 use crate::scanner::Storage;
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_mesh::Mesh;
 use std::collections::BTreeSet;
 
-pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Vec<u8>> {
+pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<Vec<u8>> {
     let GmshFlavour { version, binary } = extras.gmsh;
     let mut printer = Printer::new(if binary { Storage::LittleEndian } else { Storage::Text });
     let out = &mut printer;
@@ -44,10 +45,10 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Result<Ve
     notes.extend(renumbered_groups(mesh));
     match (extras.given_version, version) {
         (Some(MshVersion::V22), GmshVersion::V4) => {
-            notes.push("it is MSH 4.1, but the input was 2.2; --msh-version 2.2 keeps that version".into());
+            notes.push("it is MSH 4.1, but the input was 2.2; --msh-version 2.2 keeps that version");
         }
         (Some(MshVersion::V40), GmshVersion::V4) => {
-            notes.push("it is MSH 4.1, but the input was 4.0; --msh-version offers 4.1 and 2.2".into());
+            notes.push("it is MSH 4.1, but the input was 4.0; --msh-version offers 4.1 and 2.2");
         }
         _ => {}
     }

@@ -6,6 +6,7 @@ use super::numbering::Positions;
 use super::sections::{element_nodes, fit_32_bits, links, section, text_section};
 use crate::printer::Printer;
 use crate::scanner::Storage;
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_mesh::Mesh;
 use std::collections::HashSet;
@@ -17,7 +18,7 @@ struct Row {
     physical: i32,
 }
 
-pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) -> Result<()> {
+pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Notes) -> Result<()> {
     section(out, "Nodes", |out| {
         out.line(mesh.nodes.len().to_string());
         for (node, point) in mesh.nodes.iter().zip(&mesh.points) {
@@ -70,7 +71,7 @@ fn rows(mesh: &Mesh) -> [Vec<Row>; 4] {
     })
 }
 
-fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row], notes: &mut Vec<String>) {
+fn elements(out: &mut Printer, mesh: &Mesh, dim: usize, rows: &[Row], notes: &mut Notes) {
     /// The physical group and the entity.
     const TAGS: i32 = 2;
     let elements = &mesh.elements[dim];

@@ -8,6 +8,7 @@ use super::groups::{Groups, Splitter};
 use super::periodic::{self, Key};
 use super::sections::{element_nodes, links, section};
 use crate::printer::Printer;
+use radapt_base::Notes;
 use radapt_element::shape::Shape;
 use radapt_mesh::annotations::Entity;
 use radapt_mesh::{ElementLabel, Mesh, Point};
@@ -25,7 +26,7 @@ struct ElementBlock<'a> {
     connectivity: &'a [u64],
 }
 
-pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Vec<String>) {
+pub fn write(out: &mut Printer, mesh: &Mesh, notes: &mut Notes) {
     let mut entities: BTreeMap<Key, Entity> =
         mesh.annotations.entities.iter().map(|entity| ((entity.dim, entity.tag), entity.clone())).collect();
     let element_blocks = element_blocks(mesh, &mut entities, notes);
@@ -68,7 +69,7 @@ fn runs<T>(items: &[T], alike: impl FnMut(&T, &T) -> bool) -> impl Iterator<Item
 fn element_blocks<'a>(
     mesh: &'a Mesh,
     entities: &mut BTreeMap<Key, Entity>,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Vec<ElementBlock<'a>> {
     let groups = Groups::new(&mesh.annotations.entities);
     let (mut blocks, mut added) = (Vec::new(), 0);
@@ -106,7 +107,7 @@ fn node_blocks(
     mesh: &Mesh,
     element_blocks: &[ElementBlock],
     entities: &BTreeMap<Key, Entity>,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Vec<Block> {
     let unused = element_blocks.last().map_or((mesh.dim, 1), |block| block.key);
     let fill = |mut keys: Vec<Option<Key>>, least_dim: usize| -> Vec<Key> {

@@ -8,6 +8,7 @@ use crate::arrays;
 use crate::contents::Extras;
 use crate::vtk::{self, Grid};
 use hdf5::types::FixedAscii;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_field::Field;
 use radapt_mesh::Mesh;
@@ -82,14 +83,14 @@ pub fn write(
 }
 
 /// The fields with the names of their arrays. Those of the metric and the quality are kept for them.
-fn named<'a>(extras: &Extras<'a>, notes: &mut Vec<String>) -> Vec<(String, &'a Field)> {
+fn named<'a>(extras: &Extras<'a>, notes: &mut Notes) -> Vec<(String, &'a Field)> {
     let fields = extras.beside_metric();
     arrays::names(&fields, &["metric", "quality"], notes).into_iter().zip(fields).collect()
 }
 
 /// What to tell the user about writing these. Collective.
-pub fn remarks(team: &Team, mesh: &Mesh, extras: &Extras) -> Vec<String> {
-    let mut notes = Vec::from_iter(vtk::note(&mesh.shapes_present(team, mesh.dim), mesh.degree));
+pub fn remarks(team: &Team, mesh: &Mesh, extras: &Extras) -> Notes {
+    let mut notes = Notes::from_iter(vtk::note(&mesh.shapes_present(team, mesh.dim), mesh.degree));
     named(extras, &mut notes);
     notes
 }
@@ -103,7 +104,7 @@ fn write_fields(
     version: Version,
 ) -> Result<()> {
     let mut list = Vec::new();
-    for (array, field) in named(extras, &mut Vec::new()) {
+    for (array, field) in named(extras, &mut Notes::default()) {
         let entry = Entry::new(field, &array, mesh.dim, version);
         let (values, columns) = (arrays::from_field(field, mesh), arrays::columns(field));
         match field.site.element_dim() == Some(mesh.dim) {

@@ -7,6 +7,7 @@ use super::read_fields::FieldReader;
 use super::references::assign_groups;
 use crate::contents::{Contents, Counts, element_at, in_block, rows_of, shapes_in};
 use crate::scanner::Scanner;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
 use radapt_mesh::annotations::PeriodicLink;
@@ -108,14 +109,14 @@ impl Reader {
         }
         if bezier && degree > 1 {
             evaluate_control_points(mesh);
-            notes.push("its Bézier control points were turned into Lagrange nodes".into());
+            notes.push("its Bézier control points were turned into Lagrange nodes");
         }
         contents.checked()
     }
 }
 
 /// The order of elements without an ordering, with a note unless it is the only one in use.
-fn guess(mesh: &Mesh, shape: Shape, notes: &mut Vec<String>) -> Vec<usize> {
+fn guess(mesh: &Mesh, shape: Shape, notes: &mut Notes) -> Vec<usize> {
     let (order, author) = likely_order(mesh, shape);
     if !matches!(
         (shape, mesh.degree, author),

@@ -6,6 +6,7 @@ use super::keyword::Keyword;
 use super::solution::Solution;
 use crate::limits::MAX_FIELDS;
 use crate::scanner::Scanner;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::MAX_DEGREE;
 use radapt_element::shape::Shape;
@@ -13,7 +14,7 @@ use radapt_field::{Field, Kind, Site};
 use std::collections::HashMap;
 
 /// The fields of a solution file, of which there is at least one.
-pub fn read_solution(bytes: &[u8], notes: &mut Vec<String>) -> Result<Solution> {
+pub fn read_solution(bytes: &[u8], notes: &mut Notes) -> Result<Solution> {
     let mut reader = FieldReader::default();
     walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
     let solution = reader.finish(notes);
@@ -29,7 +30,7 @@ pub struct FieldReader {
     fields: Vec<(Shape, Field)>,
     /// The reference coordinates of a high-order solution's nodes.
     positions: HashMap<Shape, Vec<f64>>,
-    notes: Vec<String>,
+    notes: Notes,
 }
 
 impl FieldReader {
@@ -74,8 +75,8 @@ impl FieldReader {
                     Site::element_nodes(shape, degree)
                 }
                 (degree, nodes) => {
-                    self.notes.push(format!(
-                        "warning: {title} is skipped: it has {nodes} nodes at degree {degree}; to keep it, write it with all nodes of a degree up to {MAX_DEGREE}"
+                    self.notes.warn(format!(
+                        "{title} is skipped: it has {nodes} nodes at degree {degree}; to keep it, write it with all nodes of a degree up to {MAX_DEGREE}"
                     ));
                     return Ok(false);
                 }
@@ -101,15 +102,15 @@ impl FieldReader {
     }
 
     /// The fields, with the nodes of high-order ones in radapt's order.
-    pub fn finish(mut self, notes: &mut Vec<String>) -> Solution {
-        notes.append(&mut self.notes);
+    pub fn finish(mut self, notes: &mut Notes) -> Solution {
+        notes.extend(std::mem::take(&mut self.notes));
         self.fields.retain_mut(|(shape, field)| {
             let Site::ElementNodes { degree, .. } = field.site else { return true };
             let order = match node_order(*shape, degree, self.positions.get(shape)) {
                 Ok(order) => order,
                 Err(cause) => {
-                    notes.push(format!(
-                        "warning: a field is skipped: its nodes in a {} {cause}; to keep it, write it on equally spaced nodes",
+                    notes.warn(format!(
+                        "a field is skipped: its nodes in a {} {cause}; to keep it, write it on equally spaced nodes",
                         shape.name()
                     ));
                     return false;

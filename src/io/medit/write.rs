@@ -8,6 +8,7 @@ use crate::contents::{plurals, rows_of};
 use crate::losses::{self, Detail};
 use crate::printer::Printer;
 use crate::scanner::Storage;
+use radapt_base::Notes;
 use radapt_element::lattice;
 use radapt_element::shape::Shape;
 use radapt_mesh::Mesh;
@@ -144,7 +145,7 @@ pub fn file_dimension(mesh: &Mesh) -> usize {
     if mesh.points.iter().all(|point| point[2] == 0.0) { mesh.dim } else { 3 }
 }
 
-pub fn write(mesh: &Mesh, references: References, storage: Storage, notes: &mut Vec<String>) -> Vec<u8> {
+pub fn write(mesh: &Mesh, references: References, storage: Storage, notes: &mut Notes) -> Vec<u8> {
     use Detail::{ElementIds, Names, NodeIds, PeriodicMaps, PointElements};
     notes.extend(losses::note("Medit", mesh, &[NodeIds, ElementIds, Names, PointElements, PeriodicMaps]));
     notes.extend(references::loss(mesh, references));

@@ -8,6 +8,7 @@ use crate::contents::{Extras, rows_of};
 use crate::losses;
 use crate::scanner::Storage;
 use crate::text::printable;
+use radapt_base::Notes;
 use radapt_element::shape::Shape;
 use radapt_field::{Field, Kind, Site};
 use radapt_mesh::Mesh;
@@ -15,12 +16,7 @@ use std::borrow::Cow;
 use std::mem::discriminant;
 
 /// The file, unless there is nothing to put in it.
-pub fn write_solution(
-    mesh: &Mesh,
-    extras: &Extras,
-    storage: Storage,
-    notes: &mut Vec<String>,
-) -> Option<Vec<u8>> {
+pub fn write_solution(mesh: &Mesh, extras: &Extras, storage: Storage, notes: &mut Notes) -> Option<Vec<u8>> {
     // A field is known by its number here, so the metric shifts none.
     let (metric, mut all) = (extras.metric_field(), Vec::from_iter(extras.fields));
     match (&metric, all.iter().position(|field| field.is_metric)) {
@@ -45,7 +41,7 @@ pub fn write_solution(
     let spatial = held.iter().any(|field| !field.is_metric && field.leaves_the_plane());
     let dim = if spatial { 3 } else { file_dimension(mesh) };
     if dim > file_dimension(mesh) {
-        notes.push("the solution has Dimension 3, since a field has components across the plane".into());
+        notes.push("the solution has Dimension 3, since a field has components across the plane");
     }
     if held.iter().any(|field| field.name != METRIC) {
         notes.push(listing(&held));

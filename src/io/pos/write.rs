@@ -5,6 +5,7 @@ use crate::contents::Extras;
 use crate::losses::{self, Detail};
 use crate::printer::{Printer, quoted};
 use crate::scanner::Storage;
+use radapt_base::Notes;
 use radapt_element::lagrange::Bases;
 use radapt_element::lattice;
 use radapt_element::shape::Shape;
@@ -14,25 +15,23 @@ use radapt_field::{Field, Kind, Site};
 use radapt_mesh::Mesh;
 use std::borrow::Cow;
 
-pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Vec<String>) -> Vec<u8> {
+pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Vec<u8> {
     use Detail::{BoundaryElements, Groups, Marks, Names, PeriodicPairs, Tags};
     notes.extend(losses::note(
         "a view",
         mesh,
         &[BoundaryElements, Tags, Groups, Names, PeriodicPairs, Marks],
     ));
-    notes.push("a view does not number its nodes or elements".into());
+    notes.push("a view does not number its nodes or elements");
     if mesh.degree == 2 && mesh.shapes().contains(&Shape::Pyramid) {
-        notes.push(
-            "warning: Gmsh 4.15 fails to open a view with pyramids of degree 2; use .msh for it".into(),
-        );
+        notes.warn("Gmsh 4.15 fails to open a view with pyramids of degree 2; use .msh for it");
     }
     let mut metric = extras.metric_field();
     let (fields, lost): (Vec<&Field>, _) =
         extras.beside_metric().into_iter().partition(|field| can_hold(mesh, field));
     notes.extend(losses::fields("a view", mesh, &lost));
     if metric.is_none() && fields.is_empty() {
-        notes.push("a view must have values, so it holds the identity metric".into());
+        notes.push("a view must have values, so it holds the identity metric");
         metric =
             Extras { metric: Some(&vec![IDENTITY; mesh.points.len()]), ..Extras::default() }.metric_field();
     }

@@ -21,6 +21,7 @@ mod vertices;
 use super::spectrum::{Spectrum, intersection, matrix, tensor};
 use errors::Samples;
 use nalgebra::Matrix3;
+use radapt_base::Notes;
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
 use radapt_element::MAX_DEGREE;
@@ -114,13 +115,13 @@ pub fn recover(
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Vec<Tensor>> {
     settings.check()?;
     if fields.is_empty() {
         return Err(Error::input("a metric needs at least one field"));
     } else if fields.iter().any(|field| field.site.degree(mesh) == 0) {
-        notes.push("the solution's value on a cell is taken as that at its centre".into());
+        notes.push("the solution's value on a cell is taken as that at its centre");
     }
     for field in fields.iter().chain(&weight) {
         agree(team, check_values(mesh, field))?;
@@ -137,7 +138,7 @@ fn recover_in<const D: usize>(
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Vec<Tensor>> {
     let (cells, mut incidence) = (Cells::<D>::new(team, mesh), Incidence::new(team, mesh));
     let vertices = Vertices::new(team, &mut incidence);

@@ -4,6 +4,7 @@ use super::vertices::Vertices;
 use super::{Recovery, gradation};
 use crate::spectrum::Spectrum;
 use nalgebra::Matrix3;
+use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
 use radapt_mesh::Mesh;
@@ -112,7 +113,7 @@ impl<'a> Sizing<'a> {
     }
 
     /// The metric at this rank's vertices, from its values there up to a factor. Collective.
-    pub fn metric(&self, shapes: &[Spectrum], notes: &mut Vec<String>) -> Vec<Spectrum> {
+    pub fn metric(&self, shapes: &[Spectrum], notes: &mut Notes) -> Vec<Spectrum> {
         let (mut aim, mut metric, mut found) = (self.target, Vec::new(), f64::NAN);
         for _ in 0..SCALINGS {
             metric = self.scaled(shapes, aim);

@@ -1,6 +1,7 @@
 use super::ellipsoid::Form;
 use super::*;
 use nalgebra::{Rotation3, Vector3};
+use radapt_base::Notes;
 use radapt_element::shape::Shape;
 use radapt_field::Kind;
 use radapt_field::samples::sampled;
@@ -25,7 +26,7 @@ fn of_fields(
     weight: Option<&Field>,
     settings: &Recovery,
 ) -> Vec<Tensor> {
-    team.gather_everywhere(recover(team, mesh, fields, weight, settings, &mut Vec::new()).unwrap())
+    team.gather_everywhere(recover(team, mesh, fields, weight, settings, &mut Notes::default()).unwrap())
 }
 
 fn of_function(team: &Team, whole: &Mesh, u: impl Fn(Point) -> f64, settings: &Recovery) -> Vec<Tensor> {
@@ -281,11 +282,11 @@ fn the_bounds_are_met_and_the_count_is_kept() {
         assert!((2.99..3.0 + 1e-9).contains(&ratio), "{ratio}");
         assert!((count(&mesh, &metric, 40.0) - 1000.0).abs() < 10.0);
 
-        let (mesh, mut notes) = (sliced(team, &mesh), Vec::new());
+        let (mesh, mut notes) = (sliced(team, &mesh), Notes::default());
         let settings = Recovery { elements: Some(10.0), ..settings };
         recover(team, &mesh, &[&scalar(team, &mesh, Site::Nodes, front)], None, &settings, &mut notes)
             .unwrap();
-        assert_eq!(notes, ["within its bounds the metric asks for 231 elements, not 10"]);
+        assert_eq!(notes.to_string(), "within its bounds the metric asks for 231 elements, not 10");
     });
 }
 
@@ -339,7 +340,7 @@ fn bad_input_is_refused_on_all_ranks() {
         let mesh = sliced(team, &mapped_box(2, 1, 1, |point| point));
         let zero = scalar(team, &mesh, Site::Nodes, |_| 0.0);
         let message = |u: &Field, weight, settings| {
-            recover(team, &mesh, &[u], weight, &settings, &mut Vec::new()).unwrap_err().to_string()
+            recover(team, &mesh, &[u], weight, &settings, &mut Notes::default()).unwrap_err().to_string()
         };
         let usual = Recovery::default;
         let gap = scalar(team, &mesh, Site::Nodes, |[x, y, _]| if x > y { f64::NAN } else { 0.0 });

@@ -9,6 +9,7 @@ use crate::{Analytic, Formula, Shape};
 use radapt_assembly::assembler::Assembler;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
+use radapt_base::Notes;
 use radapt_constraints::Constraints;
 use radapt_element::lanes::Width;
 use radapt_geometry::Representation;
@@ -293,7 +294,7 @@ fn cells_that_keep_their_shape_have_exact_derivatives_among_others() {
 fn the_penalty_has_exact_derivatives() {
     on_ranks(&[2], |team| {
         let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/cone.msh");
-        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Vec::new())
+        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Notes::default())
             .unwrap()
             .elevate(team, 2)
             .unwrap();

@@ -4,6 +4,7 @@ use super::samples::{MEDIT, MSH, annotated, curved, fields, metric};
 use super::*;
 use crate::arrays;
 use crate::naming::{Metric, name_fields};
+use radapt_base::Notes;
 use radapt_field::{Kind, Site};
 
 fn meshes(highest: usize) -> impl Iterator<Item = Mesh> {
@@ -33,7 +34,7 @@ fn a_medit_solution_keeps_the_values_and_says_whose_they_are() {
     for (mesh, name) in meshes(4).flat_map(|mesh| [(mesh.clone(), "a.mesh"), (mesh, "a.meshb")]) {
         let (folder, fields) = (Folder::new(), fields(&mesh));
         let extras = Extras { fields: &fields, ..Extras::default() };
-        let notes = write(&folder.path(name), &mesh, &extras).unwrap().join("\n");
+        let notes = write(&folder.path(name), &mesh, &extras).unwrap().to_string();
         let solution = crate::format::solution_beside(&folder.path(name)).unwrap();
         let back = read_with_solution(&folder.path(name), &solution).unwrap().fields;
         for (read, written) in [(0, 0), (1, 1), (2, 2), (5, 3), (6, 6), (7, 4)] {
@@ -94,7 +95,7 @@ fn an_array_gives_its_field_back_and_has_a_name_of_its_own() {
     for field in &all {
         assert_eq!(&arrays::to_field(field, &mesh, arrays::from_field(field, &mesh)), field);
     }
-    let names = arrays::names(&all.iter().collect::<Vec<_>>(), &["stress"], &mut Vec::new());
+    let names = arrays::names(&all.iter().collect::<Vec<_>>(), &["stress"], &mut Notes::default());
     assert_eq!([&names[..4], &names[9..]].concat(), ["T_0", "T_1", "u_v <é>", "stress_2", "T_1_2"]);
 }
 
@@ -152,11 +153,11 @@ fn the_metric_replaces_only_a_metric() {
             ..Field::new(name, Site::Nodes, kind, 2)
         };
         let mut fields: Vec<Field> = given.iter().map(field).collect();
-        name_fields(&mut fields, source, &mut Vec::new());
+        name_fields(&mut fields, source, &mut Notes::default());
         let extras = Extras { metric: Some(&metric(&mesh)), fields: &fields, ..Extras::default() };
         let bytes = print(file, &mesh, &extras).0;
         if file == "a.sol" {
-            let back = crate::medit::read_solution(&bytes, &mut Vec::new()).unwrap();
+            let back = crate::medit::read_solution(&bytes, &mut Notes::default()).unwrap();
             return back
                 .0
                 .iter()

@@ -33,8 +33,12 @@ fn every_binary_version_and_byte_order_gives_the_text_file_s_mesh() {
         for precision in [None, Some(32), Some(64)] {
             let bytes = binary_medit(version, big_endian, precision);
             assert_eq!(parse("a.meshb", &bytes).unwrap().mesh, clean);
-            let fields =
-                read_solution(&Folder::new().put("a.solb", &bytes), Counts::of(&clean), &mut vec![]).unwrap();
+            let fields = read_solution(
+                &Folder::new().put("a.solb", &bytes),
+                Counts::of(&clean),
+                &mut Default::default(),
+            )
+            .unwrap();
             assert_eq!(fields[0].values, [1.0, 2.0, 4.0, 8.0]);
         }
     }

@@ -16,6 +16,7 @@ use super::{read, write};
 use crate::choice::Candidates;
 use crate::contents::{Contents, Counts, Extras, GmshFlavour, GmshVersion};
 use crate::tensors;
+use radapt_base::Notes;
 use radapt_base::Result;
 use radapt_field::Field;
 use radapt_mesh::{Mesh, Tensor};
@@ -61,7 +62,7 @@ fn parse(name: &str, bytes: impl AsRef<[u8]>) -> Result<Contents> {
 fn print(name: &str, mesh: &Mesh, extras: &Extras) -> (Vec<u8>, String) {
     let folder = Folder::new();
     let notes = write(&folder.path(name), mesh, extras).unwrap();
-    (std::fs::read(folder.path(name)).unwrap(), notes.join("\n"))
+    (std::fs::read(folder.path(name)).unwrap(), notes.to_string())
 }
 
 /// The text with one change.
@@ -79,13 +80,17 @@ fn assert_refused(result: Result<impl Debug>, words: &str) {
 
 #[track_caller]
 fn assert_noted(contents: &Contents, words: &str) {
-    assert!(contents.notes.iter().any(|note| note.contains(words)), "{:?} lacks {words:?}", contents.notes);
+    assert!(
+        contents.notes.iter().any(|note| note.text.contains(words)),
+        "{:?} lacks {words:?}",
+        contents.notes
+    );
 }
 
 /// The mesh in one file, with the fields of a .sol or .solb file in place of its own.
 fn read_with_solution(mesh: &Path, solution: &Path) -> Result<Contents> {
     let contents = read(mesh)?;
-    let fields = super::read_solution(solution, Counts::of(&contents.mesh), &mut Vec::new())?;
+    let fields = super::read_solution(solution, Counts::of(&contents.mesh), &mut Notes::default())?;
     Ok(Contents { fields, ..contents })
 }
 

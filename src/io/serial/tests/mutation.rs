@@ -90,13 +90,14 @@ fn usable(result: Result<Contents>) -> bool {
     let metric = [None, Some(&last[..])].map(|choice| metric_among(&fields, &mesh, choice).ok().flatten());
     let metric = metric.into_iter().flatten().next().map(|found| found.0);
     let extras = Extras { metric: metric.as_deref(), fields: &fields, ..Extras::default() };
-    if let Some(bytes) = medit::write_solution(&mesh, &extras, Storage::LittleEndian, &mut vec![]) {
-        let solution = medit::read_solution(&bytes, &mut vec![]).unwrap();
+    if let Some(bytes) = medit::write_solution(&mesh, &extras, Storage::LittleEndian, &mut Default::default())
+    {
+        let solution = medit::read_solution(&bytes, &mut Default::default()).unwrap();
         assert_eq!(solution.misfit(&Counts::of(&mesh)), None);
     }
     let mut copies = Vec::new();
     for gmsh in [FLAVOURS[0], FLAVOURS[3]] {
-        let written = gmsh::write(&mesh, &Extras { gmsh, ..extras }, &mut vec![]);
+        let written = gmsh::write(&mesh, &Extras { gmsh, ..extras }, &mut Default::default());
         copies.extend(written.ok().map(|bytes| gmsh::read(&bytes)));
     }
     if mesh.degree <= medit::MAX_DEGREE {
@@ -104,7 +105,7 @@ fn usable(result: Result<Contents>) -> bool {
             &mesh,
             References::Entities,
             Storage::LittleEndian,
-            &mut vec![],
+            &mut Default::default(),
         )));
     }
     for copy in copies {
@@ -171,7 +172,7 @@ fn solutions() {
         .extend([binary_medit(3, true, None), b"Dimension 2 SolAtVertices 1 3 1 2 4 1 2 3 4 0 0 5\n".into()]);
     survive("Medit solution", samples, |bytes| {
         static MESHES: LazyLock<[Mesh; 2]> = LazyLock::new(|| [mixed(2, 2), mixed(3, 1)]);
-        let Ok(solution) = medit::read_solution(bytes, &mut vec![]) else { return false };
+        let Ok(solution) = medit::read_solution(bytes, &mut Default::default()) else { return false };
         let mesh = MESHES.iter().map(Counts::of).find(|mesh| solution.misfit(mesh).is_none());
         mesh.is_none_or(|mesh| solution.join(&mesh, bytes.len()).is_ok())
     });

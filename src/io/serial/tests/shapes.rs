@@ -23,7 +23,7 @@ fn msh_keeps_mixed_elements_and_their_fields_in_order() {
             let bytes = print("a.msh", &mesh, &Extras { gmsh, fields: &fields, ..Extras::default() }).0;
             let back = parse("a.msh", bytes).unwrap();
             assert_eq!((&back.mesh.points, &back.mesh.elements), (&mesh.points, &mesh.elements));
-            assert_eq!((described(&back.fields), back.notes), (described(&fields), vec![]));
+            assert_eq!((described(&back.fields), back.notes), (described(&fields), Default::default()));
         }
     }
 }
@@ -63,7 +63,7 @@ fn medit_keeps_fields_and_marks_with_their_elements() {
             [["a.mesh", "a.sol"], ["a.meshb", "a.solb"]].map(|pair| pair.map(|name| folder.path(name)))
         {
             let notes = write(&name, &mesh, &Extras { fields: &fields, ..Extras::default() }).unwrap();
-            assert!(notes.concat().contains("are in another order"));
+            assert!(notes.to_string().contains("are in another order"));
             let back = read_with_solution(&name, &solution).unwrap();
             for (found, wanted) in back.mesh.elements.iter().zip(&sorted.elements) {
                 assert_eq!((&found.shapes, &found.connectivity), (&wanted.shapes, &wanted.connectivity));
@@ -73,7 +73,8 @@ fn medit_keeps_fields_and_marks_with_their_elements() {
             let marked = rows_of(&sorted.elements[2].shapes, Shape::Quadrilateral).last().unwrap();
             assert_eq!(back.mesh.annotations.required_elements, [back.mesh.elements[2].labels[marked].id]);
             // The solution also fits the mesh in its first order.
-            let given = crate::serial::read_solution(&solution, Counts::of(&mesh), &mut vec![]).unwrap();
+            let given =
+                crate::serial::read_solution(&solution, Counts::of(&mesh), &mut Default::default()).unwrap();
             assert_eq!(values(&given), values(&fields));
         }
     }

@@ -1,12 +1,22 @@
 //! radapt on the ranks of one communicator.
 
-use super::Task;
-use super::callbacks::{Callbacks, Caller};
-use super::problem::{Outcome, Problem, Settings, Source};
-use super::run::{Observer, Progress};
+mod annotate;
+mod callbacks;
+pub mod fields;
+mod files;
+pub mod solution;
+#[cfg(test)]
+mod tests;
+
+use crate::adapt::Task;
+use crate::adapt::machine::Machine;
+use crate::adapt::problem::{Outcome, Problem, Settings, Source};
+use crate::adapt::run::{Observer, Progress};
 use crate::solver::stopwatch::Stopwatch;
 use crate::{Error, Result, Shape};
+use callbacks::{Callbacks, Caller};
 use mpi::traits::Communicator;
+use radapt_base::Notes;
 use radapt_base::ranks;
 use radapt_mesh::Mesh;
 use radapt_partition::Team;
@@ -25,7 +35,7 @@ pub struct Session {
     pub(crate) petsc: Runtime,
     pub(crate) team: Team,
     pub(crate) watch: Stopwatch,
-    pub(super) callbacks: RefCell<Callbacks>,
+    callbacks: RefCell<Callbacks>,
 }
 
 impl Session {
@@ -113,11 +123,18 @@ impl Session {
     }
 
     /// Runs `work`, and tells every rank of the notes that it leaves on the root. Collective.
-    pub(crate) fn noting<T>(&self, work: impl FnOnce(&mut Vec<String>) -> T) -> T {
-        let mut notes = Vec::new();
+    pub(crate) fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
+        let mut notes = Notes::default();
         let result = work(&mut notes);
-        ranks::share(&self.team, 0, Some(notes)).iter().flatten().for_each(|note| self.caller().note(note));
+        ranks::share(&self.team, 0, Some(notes))
+            .into_iter()
+            .flatten()
+            .for_each(|note| self.caller().tell(&note));
         result
+    }
+
+    pub(crate) fn machine(&self) -> Machine<'_> {
+        Machine { team: &self.team, petsc: &self.petsc, watch: &self.watch }
     }
 
     fn caller(&self) -> Caller<'_> {
@@ -129,7 +146,7 @@ impl Session {
         let kinds = (std::mem::discriminant(&problem.metric), problem.cad.is_some());
         ranks::same(&self.team, "kinds of metric or model", &format!("{kinds:?}"))?;
         ranks::same(&self.team, "settings", &format!("{settings:?}"))?;
-        let mut outcome = super::run(self, problem, settings, task, &mut self.caller())?;
+        let mut outcome = crate::adapt::run(self.machine(), problem, settings, task, &mut self.caller())?;
         outcome.report.add_costs(&self.team, &self.watch);
         Ok(outcome)
     }

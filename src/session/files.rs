@@ -1,7 +1,7 @@
 //! The library's methods on files.
 
-use super::problem::Outcome;
-use super::session::Session;
+use super::Session;
+use crate::adapt::problem::Outcome;
 use crate::{Error, Result};
 use radapt_base::ranks::on_root;
 use radapt_geometry::Cad;

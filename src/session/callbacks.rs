@@ -1,8 +1,9 @@
 //! How the library tells its caller of notes and progress.
 
-use super::report::Status;
-use super::run::{Observer, Progress};
 use crate::Result;
+use crate::adapt::report::Status;
+use crate::adapt::run::{Observer, Progress};
+use radapt_base::Note;
 use radapt_mesh::Mesh;
 use radapt_partition::Team;
 use std::cell::RefCell;
@@ -24,9 +25,9 @@ pub struct Caller<'a> {
 }
 
 impl Observer for Caller<'_> {
-    fn note(&mut self, note: &str) {
+    fn tell(&mut self, note: &Note) {
         if let Some(callback) = &mut self.callbacks.borrow_mut().note {
-            callback(note);
+            callback(&note.to_string());
         }
     }
 

@@ -1,6 +1,6 @@
 //! Fields as the library's users hold them, from arrays and from files.
 
-use super::session::Session;
+use super::Session;
 use crate::{Error, Result, Shape};
 use radapt_base::ranks::{agree, same};
 use radapt_element::MAX_DEGREE;

@@ -1,6 +1,6 @@
 //! The library's methods that say more of a mesh than its cells do. One that fails leaves the mesh as it was.
 
-use super::session::Session;
+use super::Session;
 use crate::{Result, Shape};
 use radapt_mesh::Mesh;
 

@@ -1,9 +1,11 @@
 //! The fields of one mesh on another.
 
+use crate::adapt::metric;
 use crate::adapt::problem::Source;
-use crate::adapt::session::Session;
-use crate::adapt::{fields, metric};
+use crate::session::Session;
+use crate::session::fields;
 use crate::{Error, Result};
+use radapt_base::Notes;
 use radapt_base::ranks::same;
 use radapt_field::between::carry;
 use radapt_field::origins::Outside;
@@ -91,7 +93,7 @@ pub fn fields_on(
     fields: &[&Field],
     to: &Mesh,
     settings: &Transfer,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<(Vec<Field>, Outside)> {
     let team = &session.team;
     if fields.is_empty() {
@@ -109,9 +111,8 @@ pub fn fields_on(
         all.extend(match tensors {
             None => carried.next(),
             Some(tensors) => {
-                notes.extend(
-                    solver.map(|_| "the metric is interpolated, so that it stays positive definite".into()),
-                );
+                notes
+                    .extend(solver.map(|_| "the metric is interpolated, so that it stays positive definite"));
                 let background = Source::Background { mesh: Box::new(from.clone()), tensors, file: None };
                 let found = metric_field(metric::at_nodes(team, background, to)?);
                 let values = found.recast(field.kind, field.dim).into_owned().values;
