@@ -46,10 +46,16 @@ use run::{Observer, Resume, Run, Stage};
 use std::cell::RefCell;
 
 /// What a run is to do.
-pub enum Task {
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Command {
+    Optimize,
+    Curve,
     /// Only measure the mesh.
+    Quality,
+}
+
+enum Task {
     Assess,
-    /// Adapt it, from the start or from a checkpoint.
     Adapt(Option<Box<Resume>>),
 }
 
@@ -58,10 +64,13 @@ pub fn run(
     machine: Machine,
     problem: Problem,
     settings: &Settings,
-    task: Task,
+    command: Command,
+    resume: Option<Resume>,
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
     settings.check()?;
+    let settings = &Settings { curving: command == Command::Curve, ..settings.clone() };
+    let task = if command == Command::Quality { Task::Assess } else { Task::Adapt(resume.map(Box::new)) };
     match problem.mesh.dim {
         2 => run_in::<2>(machine, problem, settings, task, observer),
         _ => run_in::<3>(machine, problem, settings, task, observer),

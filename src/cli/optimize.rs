@@ -8,7 +8,7 @@ use super::console::Console;
 use super::files;
 use super::table::{self, Closing};
 use super::watcher::{Watcher, slurm_seconds_left};
-use crate::adapt::Task;
+use crate::adapt::Command;
 use crate::adapt::problem::{Outcome, Problem, Settings};
 use crate::adapt::report::Status;
 use crate::session::Session;
@@ -29,7 +29,8 @@ pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<
         session.machine(),
         problem,
         &inputs.settings(),
-        Task::Assess,
+        Command::Quality,
+        None,
         &mut Watcher::new(session, console),
     );
     let outcome = outcome.map_err(|error| blame_mesh(error, inputs))?;
@@ -66,9 +67,15 @@ pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Con
         watcher.checkpoint = Some((checkpoint, arguments.solve.checkpoint_interval));
     }
 
-    let outcome =
-        adapt::run(session.machine(), problem, &settings, Task::Adapt(resume.map(Box::new)), &mut watcher)
-            .map_err(|error| blame_mesh(error, inputs))?;
+    let outcome = adapt::run(
+        session.machine(),
+        problem,
+        &settings,
+        if curving { Command::Curve } else { Command::Optimize },
+        resume,
+        &mut watcher,
+    )
+    .map_err(|error| blame_mesh(error, inputs))?;
     console.stage("writing");
     watch.time("output", || {
         carried.follow(team, &outcome.mesh, console)?;

@@ -8,7 +8,7 @@ pub mod solution;
 #[cfg(test)]
 mod tests;
 
-use crate::adapt::Task;
+use crate::adapt::Command;
 use crate::adapt::machine::Machine;
 use crate::adapt::problem::{Outcome, Problem, Settings, Source};
 use crate::adapt::run::{Observer, Progress};
@@ -90,7 +90,7 @@ impl Session {
 
     /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Task::Adapt(None))
+        self.timed(problem, settings, Command::Optimize)
     }
 
     /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
@@ -99,12 +99,12 @@ impl Session {
         if self.team.any(!matches!(problem.metric, Source::Identity)) {
             return Err(Error::input("curving takes no metric; to adapt to one, call optimize"));
         }
-        self.timed(problem, &Settings { curving: true, ..settings.clone() }, Task::Adapt(None))
+        self.timed(problem, settings, Command::Curve)
     }
 
     /// Judges the mesh as it is.
     pub fn quality(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Task::Assess)
+        self.timed(problem, settings, Command::Quality)
     }
 
     /// From now on, `callback` gets what the program would print as notes. A warning begins with `warning`.
@@ -141,12 +141,13 @@ impl Session {
         Caller { team: &self.team, callbacks: &self.callbacks }
     }
 
-    fn timed(&mut self, problem: Problem, settings: &Settings, task: Task) -> Result<Outcome> {
+    fn timed(&mut self, problem: Problem, settings: &Settings, command: Command) -> Result<Outcome> {
         self.watch = Stopwatch::since(Instant::now());
         let kinds = (std::mem::discriminant(&problem.metric), problem.cad.is_some());
         ranks::same(&self.team, "kinds of metric or model", &format!("{kinds:?}"))?;
         ranks::same(&self.team, "settings", &format!("{settings:?}"))?;
-        let mut outcome = crate::adapt::run(self.machine(), problem, settings, task, &mut self.caller())?;
+        let mut outcome =
+            crate::adapt::run(self.machine(), problem, settings, command, None, &mut self.caller())?;
         outcome.report.add_costs(&self.team, &self.watch);
         Ok(outcome)
     }
