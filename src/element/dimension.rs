@@ -9,11 +9,29 @@ use std::any::Any;
 macro_rules! compiled {
     ($function:ident, $pointer:ident<$dim:ident>) => {{
         static BOTH: ($pointer<2>, $pointer<3>) = ($function::<2>, $function::<3>);
-        $crate::dimension::pick::<$pointer<$dim>>([&BOTH.0, &BOTH.1])
+        $crate::dimension::pick::<$pointer<$dim>>([&BOTH.0, &BOTH.1], $dim)
     }};
 }
 
 /// For [`compiled!`].
-pub fn pick<T: Copy + 'static>(pointers: [&dyn Any; 2]) -> T {
-    *pointers.into_iter().find_map(|pointer| pointer.downcast_ref()).expect("a pointer for this dimension")
+pub fn pick<T: Copy + 'static>(pointers: [&dyn Any; 2], dim: usize) -> T {
+    *pointers[dim - 2].downcast_ref().expect("a pointer for this dimension")
+}
+
+#[cfg(test)]
+mod tests {
+    type Dimension<const D: usize> = fn() -> usize;
+
+    fn dimension<const D: usize>() -> usize {
+        D
+    }
+
+    fn through_a_pointer<const D: usize>() -> usize {
+        compiled!(dimension, Dimension<D>)()
+    }
+
+    #[test]
+    fn the_dimension_picks_the_function_even_if_both_have_one_type() {
+        assert_eq!([through_a_pointer::<2>(), through_a_pointer::<3>()], [2, 3]);
+    }
 }
