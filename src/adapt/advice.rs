@@ -1,15 +1,16 @@
-//! Notes that name a better command or option, or a cure, for the mesh at hand. Everything here is collective.
+//! Notes that name a cause, a better command or option, or a cure, for the mesh at hand. Everything here is collective.
 
+use super::assess::{Assessment, foremost};
 use super::boundary::Boundary;
-use super::formulation::{Formulation, likely_cause};
-use super::problem::Settings;
-use super::run::Observer;
-use crate::Error;
+use super::recipe::Recipe;
+use super::report::{Named, Status};
+use super::run::Run;
 use crate::quality::statistics::{Statistics, qualities};
-use crate::reconnect::changes::Changes;
+use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::means::Means;
-use radapt_base::ranks::share;
+use radapt_base::Error;
+use radapt_geometry::coordinates;
+use radapt_objective::review::{Jacobian, Means};
 
 /// A mesh is stretched on purpose if more than this share of its cells has a quality below that.
 const STRETCHED_SHARE: f64 = 0.05;
@@ -18,94 +19,187 @@ const STRETCHED_QUALITY: f64 = 0.1;
 const GRADED: f64 = 50.0;
 /// The worst cell is held back if its quality is below this share of the mean.
 const HELD_BACK: f64 = 0.6;
+/// The most cells that a note names.
+const NAMED: usize = 3;
 
 /// Warns that with no metric, a stretched or graded mesh is about to lose what it was made for.
-pub fn on_stretching<const D: usize>(
-    evaluator: &Evaluator<D>,
-    means: &[Means],
-    given: &Statistics,
-    observer: &mut dyn Observer,
-) {
+pub fn on_stretching<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, means: &[Means]) {
+    let keeps_shapes = run.recipe.targets.keep_all || !run.recipe.settings.keep_shape.is_empty();
+    if keeps_shapes || !evaluator.metric.borrow().is_identity() {
+        return;
+    }
     let is_thin = |&cell: &usize| {
         let det = &evaluator.scores[cell].determinant;
         det.samples[0] > 0.5 * det.straight.abs() && means[cell].distortion * STRETCHED_QUALITY > 1.0
     };
     let [thin, all] =
         [(0..means.len()).filter(is_thin).count(), means.len()].map(|count| evaluator.team.sum(count as f64));
-    let kind = match given.size_spread {
+    let kind = match run.report.initial.size_spread {
         _ if thin > STRETCHED_SHARE * all => "stretched",
         Some(spread) if spread > GRADED => "graded",
         _ => return,
     };
-    observer.warn(format!(
-        "the mesh is strongly {kind}, and with no metric optimize makes its elements equilateral; to keep \
-         its layers and its grading, use radapt curve"
+    run.observer.warn(format!(
+        "the mesh is strongly {kind}, and with no metric optimize makes its elements equilateral; to keep its layers \
+         and its grading, use radapt curve"
     ));
 }
 
 /// Names `--slide-curved` if the worst cell is poor, and has a node that only that would let move.
 pub fn on_sliding<const D: usize>(
+    run: &mut Run,
     evaluator: &Evaluator<D>,
-    means: &[Means],
-    result: &Statistics,
+    result: &Assessment,
     boundary: &Boundary,
-    observer: &mut dyn Observer,
 ) {
-    if result.invalid > 0 || result.min >= HELD_BACK * result.mean {
+    let Statistics { invalid, min, mean, .. } = result.statistics;
+    if run.recipe.targets.keep_all
+        || run.recipe.settings.slide_curved
+        || invalid > 0
+        || min >= HELD_BACK * mean
+    {
         return;
     }
     let (Evaluator { team, part, .. }, outline) = (evaluator, &boundary.outline);
-    let worst = qualities(evaluator, means).into_iter().position(|quality| quality == result.min);
+    let worst = qualities(evaluator, &result.means).into_iter().position(|quality| quality == min);
     let rows = team.gather_everywhere(
         worst.iter().flat_map(|&cell| part.cell(cell)).map(|&node| part.node_rows[node as usize]).collect(),
     );
     let curved = outline.skin.facets().zip(boundary.bare_and_curved(team)).filter(|(_, curved)| *curved);
     let mut nodes = curved.flat_map(|(facet, _)| facet);
     if team.any(nodes.any(|&node| rows.contains(&outline.row(node)))) {
-        observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide".into());
+        run.observer.note("the worst element lies at a curved boundary or interface that has no model; --slide-curved lets its nodes slide".into());
     }
 }
 
 /// Warns of a place where the mesh overlaps itself.
-pub fn on_overlap(fold: Option<Error>, settings: &Settings, observer: &mut dyn Observer) {
-    let cure = if settings.may_reconnect() { "remesh there" } else { "--reconnect may mend that" };
-    fold.inspect(|fold| observer.warn(format!("the mesh overlaps itself: {fold}; {cure}")));
+pub fn on_overlap(run: &mut Run, fold: Option<&Error>) {
+    let cure = if run.recipe.reconnection.is_some() { "remesh there" } else { "--reconnect may mend that" };
+    if let Some(fold) = fold {
+        run.observer.warn(format!("the mesh overlaps itself: {fold}; {cure}"));
+    }
 }
 
 /// Says that the connectivity has changed, unless the user asked for that.
-pub fn on_reconnection(changes: &Changes, settings: &Settings, observer: &mut dyn Observer) {
-    if settings.reconnect.is_none() {
-        observer.note(format!(
+pub fn on_reconnection(run: &mut Run) {
+    if run.recipe.settings.reconnect.is_none() {
+        run.observer.note(format!(
             "the connectivity is changed in {} places, where no element could be valid on the model; --no-reconnect \
              keeps it",
-            changes.total()
+            run.ledger.changes.total()
         ));
     }
 }
 
+/// The first few of some cells by their keys, and those as a text.
+fn name<const D: usize>(
+    evaluator: &Evaluator<D>,
+    cells: impl Iterator<Item = (f64, usize)>,
+) -> (Vec<Named>, String) {
+    let part = &evaluator.part;
+    let keyed = cells.map(|(key, cell)| ((key, part.cell_ids[cell]), cell));
+    let named = foremost(evaluator.team, keyed, NAMED, |cell| Named {
+        id: part.cell_ids[cell],
+        position: part.centre(cell).to_vec(),
+    });
+    let texts: Vec<_> = named
+        .iter()
+        .map(|Named { id, position }| format!("element {id} at {}", coordinates(position)))
+        .collect();
+    (named, texts.join(", "))
+}
+
+/// Names the cells that stayed far from their targets, and those that kept the run from converging.
+pub fn on_what_holds_back<const D: usize>(run: &mut Run, Formulation { evaluator, .. }: &Formulation<D>) {
+    let (team, all) = (evaluator.team, || 0..evaluator.cells.len());
+    let state = |cell: usize| evaluator.cells[cell].terms.distortion;
+    let far = || all().filter(|&cell| state(cell).is_let_go);
+    if let count @ 1.. = team.sum(far().count() as u64) {
+        let (named, text) = name(evaluator, far().map(|cell| (-state(cell).least, cell)));
+        run.observer.warn(format!(
+            "{count} elements cannot come near their target, and count less so that the rest can adapt; the farthest: \
+             {text}; remesh there, or change the metric"
+        ));
+        run.report.holding_elements = named;
+    }
+    if matches!(run.report.status, Status::Stalled | Status::IterationLimit) && evaluator.invalid() == 0 {
+        let least = run.recipe.params.stages.unsettled * evaluator.usual().typical;
+        let dear = || {
+            all().filter(|&cell| {
+                evaluator.scores[cell].total > least || run.hindering.contains(&evaluator.part.cell_ids[cell])
+            })
+        };
+        if let count @ 1.. = team.sum(dear().count() as u64) {
+            let (named, text) = name(evaluator, dear().map(|cell| (-evaluator.scores[cell].total, cell)));
+            run.observer.note(format!(
+                "the run is held back by {count} elements that cost far more than the rest, or that block its steps; \
+                 above all by {text}"
+            ));
+            run.report.holding_elements.extend(named);
+        }
+    }
+}
+
+/// Warns if the mesh came with a positive scaled Jacobian, and is valid but has lost that.
+pub fn on_scaled_jacobian<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, result: &Statistics) {
+    let (given, now) = (run.report.initial.scaled_jacobian, result.scaled_jacobian);
+    if given <= 0.0 || now > 0.0 || result.invalid > 0 {
+        return;
+    }
+    let cells = evaluator.below(Jacobian::Scaled, f64::MIN_POSITIVE);
+    let (count, (_, text)) =
+        (evaluator.team.sum(cells.len() as u64), name(evaluator, cells.iter().map(|&cell| (0.0, cell))));
+    let cause = match evaluator.objective.coefficients {
+        Some(term) if !term.keeps_positive => "the distortion alone does not keep it",
+        _ if evaluator.team.any(cells.iter().any(|&cell| evaluator.cells[cell].target.is_in_front)) => {
+            "they bend to follow a thin front, which more elements would spare them"
+        }
+        _ if run.report.status != Status::Converged => "the run has not converged",
+        _ => "the boundary bends them too much; refine there",
+    };
+    run.observer.warn(format!(
+        "the least scaled Jacobian has fallen from {given:.2} to {now:.2}, so Gmsh will call {count} elements inverted \
+         although they are proved valid, such as {text}; {cause}"
+    ));
+}
+
 /// Names the cell whose piece is farthest beyond its tolerance, and the likely cause.
-pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>, settings: &Settings) -> Option<String> {
+pub fn on_the_farthest<const D: usize>(whole: &Formulation<D>, recipe: &Recipe) -> Option<String> {
     let Evaluator { team, part, cells, .. } = &whole.evaluator;
-    let miss = |cell: usize| {
+    let far = |cell: usize| {
         cells[cell]
-            .pieces
+            .terms
+            .boundary
             .iter()
             .filter(|piece| piece.is_far())
-            .map(|piece| piece.farthest)
-            .fold(0.0, f64::max)
+            .map(move |piece| (-piece.farthest, cell))
     };
-    let most = team.max((0..cells.len()).map(miss).fold(0.0, f64::max));
-    let cell = (0..cells.len()).find(|&cell| most > 0.0 && miss(cell) == most);
-    let rank = team.max(cell.map_or(0, |_| team.rank() as u64)) as usize;
-    share(
-        team,
-        rank,
-        cell.map(|cell| {
-            format!(
-                "one is at element {}, where {}",
-                part.cell_ids[cell],
-                likely_cause(whole, cell, settings)
-            )
-        }),
-    )
+    let describe = |cell: usize| {
+        format!("one is at element {}, where {}", part.cell_ids[cell], likely_cause(whole, cell, recipe))
+    };
+    foremost(team, (0..cells.len()).flat_map(far), 1, describe).pop()
+}
+
+/// Why a cell may have stayed invalid, and what would help. Not collective.
+pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize, recipe: &Recipe) -> String {
+    let (part, is_bound) = (&whole.evaluator.part, |node: &u32| whole.is_bound(*node as usize));
+    let facets = whole.evaluator.cells[cell].terms.boundary.iter().filter(|piece| piece.is_facet);
+    let (cause, cure) = if whole.unknowns.of(part.cell(cell)).next().is_none() {
+        ("none of its nodes may move", "free some")
+    } else if facets.count() > 1 {
+        (
+            "two of its facets lie on a smooth curved boundary, which flattens the angle between them",
+            "remesh there",
+        )
+    } else if part.corner_nodes(cell).iter().all(is_bound) {
+        ("all its corners lie on the boundary", "remesh there")
+    } else if part.cell(cell).iter().any(is_bound) {
+        ("the boundary beside it is folded, or too coarse for its curvature", "refine there")
+    } else {
+        ("the cells around it are tangled beyond what moving nodes can undo", "remesh there")
+    };
+    match recipe.settings.reconnect != Some(true) && part.element(cell).shape.is_simplex() {
+        true => format!("{cause}; try --reconnect, or {cure}"),
+        false => format!("{cause}; {cure}"),
+    }
 }

@@ -5,10 +5,14 @@ use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
 use crate::quality::statistics::{Statistics, qualities};
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::means::{self, Means};
+use radapt_assembly::means;
+use radapt_base::ranks::{deliver, share};
+use radapt_base::rendezvous::Message;
 use radapt_element::small;
 use radapt_mesh::{Mesh, Tensor};
-use radapt_partition::Slices;
+use radapt_objective::review::Means;
+use radapt_partition::{Slices, Team};
+use std::cmp::Ordering;
 
 /// The most invalid elements that a report names.
 const NAMED: usize = 100;
@@ -53,21 +57,33 @@ pub fn invalid_elements<const D: usize>(
     evaluator: &Evaluator<D>,
     cause: impl Fn(usize) -> Option<String>,
 ) -> Vec<InvalidElement> {
-    let mut cells: Vec<usize> = evaluator.invalid_cells().collect();
-    cells.sort_by_key(|&cell| evaluator.part.cell_ids[cell]);
     let named = |cell: usize| InvalidElement {
         id: evaluator.part.cell_ids[cell],
         position: evaluator.part.centre(cell).to_vec(),
         likely_cause: cause(cell),
     };
-    let lines =
-        cells.into_iter().take(NAMED).flat_map(|cell| serde_json::to_vec(&named(cell)).unwrap_or_default());
-    let all = evaluator.team.gather_everywhere(lines.collect());
-    let mut all: Vec<InvalidElement> =
-        serde_json::Deserializer::from_slice(&all).into_iter().flatten().collect();
-    all.sort_by_key(|element| element.id);
-    all.truncate(NAMED);
-    all
+    foremost(
+        evaluator.team,
+        evaluator.invalid_cells().map(|cell| (evaluator.part.cell_ids[cell], cell)),
+        NAMED,
+        named,
+    )
+}
+
+/// The descriptions of the `count` cells of all ranks that come first by their keys, on every rank.
+pub fn foremost<K: Message + PartialOrd, T: Message>(
+    team: &Team,
+    cells: impl Iterator<Item = (K, usize)>,
+    count: usize,
+    describe: impl Fn(usize) -> T,
+) -> Vec<T> {
+    fn shortened<K: PartialOrd, T>(mut list: Vec<(K, T)>, count: usize) -> impl Iterator<Item = (K, T)> {
+        list.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+        list.into_iter().take(count)
+    }
+    let own = shortened(cells.collect(), count).map(|(key, cell)| (0, (key, describe(cell))));
+    let first: Vec<T> = shortened(deliver(team, own), count).map(|named| named.1).collect();
+    share(team, 0, Some(first)).unwrap_or_default()
 }
 
 /// The lengths of the edges' chords in the metric, by the UGAWG's formula: the logarithmic mean of

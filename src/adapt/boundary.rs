@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use super::problem::Settings;
+use super::recipe::{Recipe, Stage};
 use super::report::OutlineSizes;
 use super::run::Observer;
 use super::tolerance;
@@ -20,23 +20,11 @@ use radapt_geometry::faceted::{self, Selection, Treatment};
 use radapt_geometry::{Association, Cad, Choice, Geometry, Representation, coordinates};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
-use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
+use radapt_objective::boundary::BoundaryPenalty;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
 use std::sync::Arc;
 
-/// What a facet at the tolerance may cost, in cells: little unless the user asked for that distance.
-const AUTOMATIC_PRICE: f64 = 10.0;
-const ASKED_PRICE: f64 = 1e3;
-/// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
-const SMOOTH_PRICE: f64 = 3.0;
-/// Curving trades the worst cell's shape against the distance, so its pull is weaker still at the tolerance.
-const CURVING_PRICE: f64 = 0.7;
-/// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
-const FAR: f64 = 2.0;
-const CURVING_FAR: f64 = 6.0;
-/// In adapting, a tolerance may be far below what anyone would see, but a facet must not rest at a visible distance.
-const VISIBLE: f64 = 0.003;
 /// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
 /// facet's size or than that many times every tolerance.
 const MISS: f64 = 2.0;
@@ -58,7 +46,7 @@ impl Boundary {
         outline: Outline,
         cad: Option<&Cad>,
         curve: &Curve<D>,
-        settings: &Settings,
+        recipe: &Recipe,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
         let (association, has_model) = (Association::none(&outline.skin), cad.is_some());
@@ -66,7 +54,7 @@ impl Boundary {
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
         let (outline, mesh_box) = (&boundary.outline, curve.bounds.map(small::resize));
         let in_file = |error: Error| error.in_file(file);
-        let scales = model.scales(D, mesh_box, settings.cad_scale).map_err(in_file)?;
+        let scales = model.scales(D, mesh_box, recipe.settings.cad_scale).map_err(in_file)?;
         let search = || {
             let mut refusal = None;
             for scale in &scales {
@@ -76,11 +64,11 @@ impl Boundary {
                     other => refusal = refusal.or(other.err()),
                 }
             }
-            Err(refusal.unwrap_or_else(|| model.mismatch(D, mesh_box, settings.cad_scale)))
+            Err(refusal.unwrap_or_else(|| model.mismatch(D, mesh_box, recipe.settings.cad_scale)))
         };
         let (scale, mut association) = search().map_err(in_file)?;
         let geometry =
-            agree(team, model.prepare(D, scale.factor, settings.representation())).map_err(in_file)?;
+            agree(team, model.prepare(D, scale.factor, recipe.boundary.representation)).map_err(in_file)?;
         let planes = constraints::planes(team, outline, |facet| association.facets[facet].is_none());
         geometry.keep_in_planes(team, outline, &planes, &mut association);
         scale.note.iter().for_each(|note| observer.note(note.clone()));
@@ -95,15 +83,10 @@ impl Boundary {
         planes.iter().enumerate().map(|(facet, plane)| is_bare(facet) && plane.is_none()).collect()
     }
 
-    /// Lets the mesh's own facets stand in where there is no model, if the settings ask for it.
-    pub fn add_faceted(
-        &mut self,
-        team: &Team,
-        ties: &Ties,
-        settings: &Settings,
-        observer: &mut dyn Observer,
-    ) {
-        if !settings.curving && !settings.slide_curved {
+    /// Lets the mesh's own facets stand in where there is no model, if the recipe asks for it.
+    pub fn add_faceted(&mut self, team: &Team, ties: &Ties, recipe: &Recipe, observer: &mut dyn Observer) {
+        let (settings, reconstructs) = (recipe.settings, recipe.boundary.reconstructs);
+        if !reconstructs && !settings.slide_curved {
             return;
         }
         let (Outline { skin, nodes, facets, corners, required, .. }, curved) =
@@ -120,7 +103,7 @@ impl Boundary {
             angle: settings.feature_angle.to_radians(),
         };
         let selected = || facets.own().filter(|&facet| selection.facets[facet]);
-        let is_linear = settings.curving && skin.degree > 1 && !team.any(!skin.are_straight(selected()));
+        let is_linear = reconstructs && skin.degree > 1 && !team.any(!skin.are_straight(selected()));
         let treatment = if is_linear { Treatment::Reconstruct } else { Treatment::Slide };
         let count = team.sum(if is_linear || settings.slide_curved { selected().count() as u64 } else { 0 });
         if count == 0 {
@@ -179,32 +162,24 @@ impl Boundary {
         Some(Distance { max, rms })
     }
 
-    /// Finds the facets' tolerances, and returns the penalties at degree 1 and at the mesh's own.
+    /// Finds the facets' tolerances, and returns the penalties of any start at degree 1, and at the mesh's own.
     pub fn penalties(
         &mut self,
         team: &Team,
         shapes: &[Shape],
-        settings: &Settings,
+        recipe: &Recipe,
     ) -> [Option<BoundaryPenalty>; 2] {
         let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return [None, None] };
         let automatic = |degree: usize| {
-            tolerance::automatic(team, &self.outline, geometry, &self.association, degree, settings.curving)
+            tolerance::automatic(team, &self.outline, geometry, &self.association, degree, recipe)
         };
+        let starts_straight = skin.degree > 1 && recipe.stages.contains(&Stage::DegreeOne);
         let curved = automatic(skin.degree);
-        let straight = if settings.curving || skin.degree == 1 { curved.clone() } else { automatic(1) };
+        let straight = if starts_straight { automatic(1) } else { curved.clone() };
         self.association.tolerances = straight.into_iter().zip(curved).map(Into::into).collect();
-        let price = match settings {
-            Settings { boundary_tolerance: Some(_), .. } => ASKED_PRICE,
-            Settings { curving: true, .. } => CURVING_PRICE,
-            _ if settings.distortion_only || skin.degree == 1 => AUTOMATIC_PRICE,
-            _ => SMOOTH_PRICE,
-        };
-        let straight = Tolerance { asked: None, price: AUTOMATIC_PRICE, far: FAR, visible: f64::INFINITY };
-        let (far, visible) = if settings.curving { (CURVING_FAR, f64::INFINITY) } else { (FAR, VISIBLE) };
-        [(straight, 1), (Tolerance { asked: settings.boundary_tolerance, price, far, visible }, skin.degree)]
-            .map(|(tolerance, degree)| {
-                Some(BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree))
-            })
+        let penalty = |tolerance, degree| BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree);
+        let [straight, own] = recipe.boundary.tolerances;
+        [starts_straight.then(|| penalty(straight, 1)), Some(penalty(own, skin.degree))]
     }
 
     /// The greatest tolerance on the model, with a warning if the last distances miss theirs.
@@ -212,10 +187,10 @@ impl Boundary {
         &self,
         team: &Team,
         cause: Option<String>,
-        settings: &Settings,
+        asked: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Option<f64> {
-        let (skin, asked) = (&self.outline.skin, settings.boundary_tolerance);
+        let skin = &self.outline.skin;
         let of = |facet: usize| asked.unwrap_or(self.association.tolerances[facet][1]);
         let greatest = team.max(self.distances.iter().map(|&(facet, _)| of(facet)).fold(0.0, f64::max));
         let bound = |facet: usize| {

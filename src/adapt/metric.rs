@@ -3,7 +3,7 @@
 use super::memory;
 use super::problem::{Settings, Source};
 use super::report::{BackgroundUse, Spread};
-use super::run::Observer;
+use super::run::{Observer, Run};
 use crate::{Error, Result};
 use radapt_element::small;
 use radapt_mesh::part::Part;
@@ -17,6 +17,13 @@ use rayon::prelude::*;
 const ROOM_FOR_TILES: f64 = 0.25;
 
 const MEGABYTE: f64 = 1e6;
+
+pub fn prepare<const D: usize>(run: &mut Run, source: Source) -> Result<MetricField<D>> {
+    run.observer.stage("preparing the metric");
+    run.machine
+        .watch
+        .time("background", || build(run.machine.team, source, run.recipe.settings, run.observer))
+}
 
 pub(crate) fn build<const D: usize>(
     team: &Team,

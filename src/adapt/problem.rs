@@ -115,12 +115,10 @@ pub struct Settings {
     /// The megabytes of other ranks' cells that a rank may keep of a partitioned background. With `None`, the ranks
     /// of a node share a quarter of its free memory.
     pub background_budget: Option<f64>,
-    /// Whether the run curves the mesh, instead of adapting it.
-    pub(crate) curving: bool,
 }
 
 radapt_base::by_name! {
-    Settings without curving, checked by Settings::check;
+    Settings, checked by Settings::check;
     objective,
     exponent,
     distortion_only,
@@ -166,29 +164,11 @@ impl Default for Settings {
             geometry: Representation::Auto,
             background_mode: BackgroundMode::Auto,
             background_budget: None,
-            curving: false,
         }
     }
 }
 
 impl Settings {
-    /// The implicit function is the paper's way, and otherwise only the slower one.
-    pub(crate) fn representation(&self) -> Representation {
-        match self.geometry {
-            Representation::Auto if !self.distortion_only => Representation::Projection,
-            other => other,
-        }
-    }
-
-    /// Whether the objective has the smoothness term. A cell that keeps its shape needs none.
-    pub(crate) fn is_smoothed(&self) -> bool {
-        !self.distortion_only && !self.curving
-    }
-
-    pub(crate) fn may_reconnect(&self) -> bool {
-        self.reconnect.unwrap_or(self.curving)
-    }
-
     pub(crate) fn check(&self) -> Result<()> {
         if !(0.0..=90.0).contains(&self.feature_angle) {
             return Err(Error::input(format!(

@@ -45,6 +45,13 @@ pub struct InvalidElement {
     pub likely_cause: Option<String>,
 }
 
+/// An element that a message names.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Named {
+    pub id: u64,
+    pub position: Vec<f64>,
+}
+
 /// A quantity over the ranks.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub(crate) struct Spread {
@@ -166,6 +173,9 @@ pub struct Report {
     pub(crate) moved: Option<Moved>,
     /// The first hundred elements that are not proved valid.
     pub invalid_elements: Vec<InvalidElement>,
+    /// The first few cells that stayed far from their targets, or that kept the run from converging.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) holding_elements: Vec<Named>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) edge_lengths: Option<EdgeLengths>,
     pub(crate) boundary_tolerance: Option<f64>,

@@ -1,16 +1,19 @@
 //! What the stages of a run share: its count of iterations, its observer, and whether it must stop.
 
-use super::machine::Machine;
-use super::problem::{Outcome, Settings};
-use super::report::{Entry, Report, Status};
+use super::problem::Outcome;
+use super::recipe::{Recipe, Stage};
+use super::report::{Entry, Report, Spread, Status};
 use crate::Result;
 use crate::reconnect::ledger::Ledger;
-use crate::solver::newton::Step;
+use crate::solver::Step;
+use crate::solver::descent::Descent;
+use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Note;
 use radapt_base::ranks::petsc;
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 /// Where a run stands after an iteration. Checkpoints store it.
@@ -26,21 +29,27 @@ pub struct Progress {
     pub objective: f64,
     /// The share of H that this iteration took off.
     pub decrease: f64,
+    /// Whether the objective is another than that of the iteration before, so that their values cannot be compared.
+    #[serde(default)]
+    pub revised: bool,
     /// The number of cells that are not proved valid.
     pub invalid: u64,
     #[serde(default)]
-    pub(crate) stage: Option<Stage>,
+    pub(crate) stage: Option<Position>,
     /// Once the mesh has been gone over for reconnection.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) ledger: Option<Ledger>,
 }
 
+/// How far the recipe has got.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Stage {
+pub struct Position {
     /// The power of the distortion that has been reached.
     pub exponent: f64,
-    /// Whether the start from degree 1 has yet to end.
     #[serde(default)]
+    pub name: Option<Stage>,
+    /// A checkpoint without a name says only this.
+    #[serde(default, skip_serializing)]
     pub degree_one: bool,
 }
 
@@ -84,48 +93,103 @@ pub trait Observer {
 
 impl Observer for () {}
 
-/// Makes the whole mesh from the part that a stage works on, and its nodes. Collective.
-pub type ToMesh<'a, const D: usize> = &'a dyn Fn(&Part<D>, &[[f64; D]]) -> Mesh;
+/// Makes the whole mesh from the nodes of the part that a stage works on. Collective.
+pub type Lift<'a, const D: usize> = &'a dyn Fn(&Part<D>, &[[f64; D]]) -> Mesh;
 
 pub struct Run<'a> {
     pub machine: Machine<'a>,
-    pub settings: &'a Settings,
+    pub recipe: &'a Recipe<'a>,
     pub observer: &'a mut dyn Observer,
     pub report: Report,
     pub stage: Stage,
+    /// The power of the distortion that has been reached.
+    pub exponent: f64,
     pub ledger: Ledger,
     /// Why no more iterations may be taken. The stages then only leave the mesh in order.
     pub stop: Option<Status>,
     /// Whether the objective has changed since the last iteration.
     pub revised: bool,
+    /// The ids of this rank's cells that stood in the way of the last iterations.
+    pub hindering: FxHashSet<u64>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// Collective.
+    pub fn new(
+        machine: Machine<'a>,
+        recipe: &'a Recipe,
+        mesh: &Mesh,
+        observer: &'a mut dyn Observer,
+    ) -> Self {
+        let (report, ledger) = (Report::new(machine.team, mesh), Ledger::new(machine.team, mesh));
+        let exponent = recipe.settings.exponent.min(recipe.params.stages.first_exponent);
+        Self {
+            machine,
+            recipe,
+            observer,
+            report,
+            stage: Stage::Place,
+            exponent,
+            ledger,
+            stop: None,
+            revised: true,
+            hindering: FxHashSet::default(),
+        }
+    }
+
+    /// Goes on from where a checkpoint was made.
+    pub fn resume(&mut self, progress: &Progress) {
+        (self.report.iterations, self.report.linear_iterations) =
+            (progress.iterations, progress.linear_iterations);
+        self.ledger = progress.ledger.unwrap_or(self.ledger);
+        let named =
+            progress.stage.and_then(|saved| saved.name.or(saved.degree_one.then_some(Stage::DegreeOne)));
+        // The cells' weights are not saved, so every stage on the valid mesh is due again.
+        let is_at_degree_one =
+            named == Some(Stage::DegreeOne) && self.recipe.stages.contains(&Stage::DegreeOne);
+        self.stage = if is_at_degree_one { Stage::DegreeOne } else { Stage::Untangle };
+        let reached = progress.stage.map_or(self.exponent, |saved| saved.exponent);
+        self.exponent = reached.clamp(self.exponent, self.recipe.settings.exponent);
+    }
+
+    pub fn descent(&self) -> Descent<'a> {
+        Descent::new(self.machine, &self.recipe.params.solver)
+    }
+
     /// Whether there is to be another iteration.
     pub fn goes_on(&mut self) -> bool {
-        let spent = self.report.iterations >= self.settings.max_iterations;
+        let spent = self.report.iterations >= self.recipe.settings.max_iterations;
         self.stop = self.stop.or(spent.then_some(Status::IterationLimit));
         self.stop.is_none()
+    }
+
+    /// Says that the set-up is over, unless that has been said. Collective.
+    pub fn start_iterating(&mut self) {
+        let Machine { team, watch, .. } = self.machine;
+        self.report.seconds_before_first_iteration.get_or_insert_with(|| team.max(watch.elapsed()));
+        self.report
+            .work_before_first_iteration
+            .get_or_insert_with(|| Spread::over(team, team.seconds_worked()));
     }
 
     /// Counts an iteration that left the nodes where `evaluator` has them, and tells the observer. Collective.
     pub fn record<const D: usize>(
         &mut self,
         step: &Step,
-        damping: f64,
         evaluator: &Evaluator<D>,
-        to_mesh: ToMesh<D>,
+        lift: Lift<D>,
     ) -> Result<()> {
-        let (Machine { team, watch, petsc: runtime, .. }, report) = (self.machine, &mut self.report);
+        let (Machine { team, watch, petsc: runtime }, report) = (self.machine, &mut self.report);
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
-        let [value, cells] = evaluator.sums(|score| [score.total, 1.0]);
-        let objective = value / cells;
-        report.history.push(Entry {
-            objective,
-            seconds: watch.elapsed(),
-            revised: std::mem::take(&mut self.revised),
-        });
+        let ([value, cells], revised) =
+            (evaluator.sums(|score| [score.total, 1.0]), std::mem::take(&mut self.revised));
+        let before = report
+            .history
+            .last()
+            .filter(|_| !revised)
+            .map_or(value + step.fall, |last| last.objective * cells);
+        report.history.push(Entry { objective: value / cells, seconds: watch.elapsed(), revised });
         if report.history.len() == 1 {
             for option in petsc(team, runtime.unused_options())? {
                 self.observer.warn(format!("PETSc has not used the option {option}; is it mistyped?"));
@@ -134,15 +198,15 @@ impl Run<'_> {
         let progress = Progress {
             iterations: report.iterations,
             linear_iterations: report.linear_iterations,
-            damping,
-            objective,
-            decrease: step.decrease,
+            damping: step.damping,
+            objective: value / cells,
+            decrease: (1.0 - value / before).max(0.0),
+            revised,
             invalid: evaluator.invalid(),
-            stage: Some(self.stage),
+            stage: Some(Position { exponent: self.exponent, name: Some(self.stage), degree_one: false }),
             ledger: Some(self.ledger).filter(|ledger| ledger.rounds > 0),
         };
-        self.stop =
-            self.observer.iteration(&progress, &|| to_mesh(&evaluator.part, &evaluator.part.points))?;
+        self.stop = self.observer.iteration(&progress, &|| lift(&evaluator.part, &evaluator.part.points))?;
         Ok(())
     }
 }

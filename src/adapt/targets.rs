@@ -1,62 +1,64 @@
 //! What each cell should be like, from the mesh as it came.
 
-use super::problem::{Goal, Settings};
+use super::params::RecipeParams;
+use super::recipe::Recipe;
 use crate::Result;
+use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::means::Means;
 use radapt_element::lagrange::combine;
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
-use radapt_objective::cell::{Frame, Target};
+use radapt_objective::review::Means;
+use radapt_objective::target::Frame;
 use radapt_partition::Slices;
 
-/// The barrier's first weight, unless the distortion is alone.
-const BARRIER_WEIGHT: f64 = 10.0;
-/// A cell's volume in the metric is resisted from about this many times the mean. A lower bound would hold back
-/// the cells of a thin front, which are large in the metric since there are too few.
-const LARGEST_VOLUME: f64 = 2.5;
-/// Curving costs a sliver as great a share of its quality as any cell, and it has less to lose. So a cell that keeps
-/// its shape counts by the square of its straight form's η over that of the cells around it, up to this ratio.
-const SLIVER: f64 = 10.0;
-/// Among cells that adapt, it is this many times as stiff, or they would draw it along.
-const KEPT: f64 = 100.0;
 /// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
 /// affine cell that has the same J there.
 const FOLDED: f64 = 1e-3;
 
 /// Gives each cell its frame, if it keeps its shape, and its target. Collective.
 pub fn assign<const D: usize>(
-    evaluator: &mut Evaluator<D>,
+    whole: &mut Formulation<D>,
     mesh: &Mesh,
-    settings: &Settings,
+    recipe: &Recipe,
     means: &[Means],
 ) -> Result<()> {
-    let (team, tagged) = (evaluator.team, mesh.tagged_cells(evaluator.team, &settings.keep_shape)?);
-    let is_kept = |cell: usize| u8::from(settings.curving || tagged[cell]);
+    let (evaluator, targets) = (&mut whole.evaluator, recipe.targets);
+    let (team, tagged) = (evaluator.team, mesh.tagged_cells(evaluator.team, &recipe.settings.keep_shape)?);
+    let is_kept = |cell: usize| u8::from(targets.keep_all || tagged[cell]);
     let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
-    set_frames(evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>());
-    set_targets(evaluator, settings, means);
+    set_frames(evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>(), &recipe.params.recipe);
+    for frame in evaluator.cells.iter_mut().filter_map(|cell| cell.target.frame.as_mut()) {
+        if let Some(stiffness) = targets.stiffness {
+            (frame.weight, frame.offset) = (stiffness * frame.weight, stiffness * frame.weight - 1.0);
+        }
+    }
+    set_volumes(whole, targets.largest_volume, means);
     Ok(())
 }
 
 /// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Other cells keep any
 /// frames that they have. Collective.
-pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Evaluator<D>, kept: &[bool]) {
+pub fn set_frames<const D: usize>(
+    Evaluator { team, part, cells, .. }: &mut Evaluator<D>,
+    kept: &[bool],
+    params: &RecipeParams,
+) {
     if !team.any(kept.contains(&true)) {
         return;
     }
     // At each corner, the sum of ln η over its cells, and their number.
     let mut around = vec![[0.0; 2]; part.points.len()];
     for (number, cell) in
-        cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.frame.is_some())
+        cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.target.frame.is_some())
     {
         let straight = part.straight_jacobian(number, &part.points);
         let det = small::determinant(&straight);
         if det > 0.0 {
-            let eta = small::inner(&straight, &straight) / det.powf(2.0 / D as f64);
+            let eta = radapt_objective::target::distortion(&straight);
             if kept[number] {
-                (cell.frame, cell.target.weight) = (Some(Box::new(frame(part, number, &straight))), eta);
+                cell.target.frame = Some(Box::new(Frame { weight: eta, ..frame(part, number, &straight) }));
             }
             for &node in part.corner_nodes(number) {
                 let [sum, count] = &mut around[node as usize];
@@ -68,8 +70,9 @@ pub fn set_frames<const D: usize>(Evaluator { team, part, cells, .. }: &mut Eval
     for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
         let corners = part.corner_nodes(number).iter().map(|&node| around[node as usize]);
         let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
-        let ratio = if cell.frame.is_some() { cell.target.weight / (sum / count).exp() } else { 1.0 };
-        cell.target.weight = ratio.clamp(1.0, SLIVER).powi(2);
+        if let Some(frame) = &mut cell.target.frame {
+            frame.weight = (frame.weight / (sum / count).exp()).clamp(1.0, params.sliver).powi(2);
+        }
     }
 }
 
@@ -90,31 +93,27 @@ fn frame<const D: usize>(part: &Part<D>, cell: usize, centre: &Matrix<f64, D>) -
     }
 }
 
-/// Gives each cell its target, from the means in the mesh as it came. Collective.
-fn set_targets<const D: usize>(evaluator: &mut Evaluator<D>, settings: &Settings, means: &[Means]) {
-    let Evaluator { team, cells, scores, .. } = evaluator;
-    // No motion inside the domain changes this mean.
-    let adapted =
-        || means.iter().zip(&*cells).filter(|(_, cell)| cell.frame.is_none()).map(|(means, _)| means.volume);
-    let mean = team.sum(adapted().sum::<f64>()).abs() / team.sum(adapted().count() as f64).max(1.0);
+/// Gives each cell its target volume, from the means in the mesh as it came. Collective.
+fn set_volumes<const D: usize>(whole: &mut Formulation<D>, largest: Option<f64>, means: &[Means]) {
+    let Formulation { evaluator: Evaluator { team, part, cells, scores, .. }, unknowns, .. } = whole;
+    // No motion changes the mean of the cells that can trade their volume.
+    let trades = |&cell: &usize| {
+        cells[cell].target.frame.is_none() && unknowns.of(part.corner_nodes(cell)).next().is_some()
+    };
+    let trading = || (0..means.len()).filter(trades).map(|cell| means[cell].volume);
+    let sums = team.sums(&[
+        trading().sum(),
+        trading().count() as f64,
+        means.iter().map(|own| own.volume).sum(),
+        means.len() as f64,
+    ]);
+    let mean = if sums[1] > 0.0 { sums[0] / sums[1] } else { sums[2] / sums[3] }.abs();
     let valid = || means.iter().zip(&*scores).filter(|(_, score)| !score.determinant.is_invalid());
     let densities = valid().map(|(cell, score)| cell.volume / score.determinant.mean);
     let sparsest = Some(team.min(densities.fold(f64::INFINITY, f64::min))).filter(|least| least.is_finite());
     for (cell, score) in cells.iter_mut().zip(&*scores) {
         // A cell that came larger than that, even where the metric is coarsest, belongs to the mesh's grading.
-        let volume = match settings.objective {
-            Goal::SizeShape => mean,
-            Goal::Shape => LARGEST_VOLUME * mean.max(score.determinant.mean * sparsest.unwrap_or(0.0)),
-        };
-        if cell.frame.is_some() && !settings.curving {
-            (cell.target.weight, cell.target.offset) =
-                (KEPT * cell.target.weight, KEPT * cell.target.weight - 1.0);
-        }
-        cell.target = Target {
-            log_volume: volume.ln(),
-            barrier_weight: if settings.distortion_only { 1.0 } else { BARRIER_WEIGHT },
-            least_bending: f64::INFINITY,
-            ..cell.target
-        };
+        let own = score.determinant.mean * sparsest.unwrap_or(0.0);
+        cell.target.log_volume = largest.map_or(mean, |factor| factor * mean.max(own)).ln();
     }
 }

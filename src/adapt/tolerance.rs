@@ -3,25 +3,15 @@
 //! A facet is asked for what elements of its size and degree can do at its curvature: its distance with its nodes
 //! on the entity. So a small feature in a large domain is held as closely, for its size, as a large one.
 
+use super::recipe::Recipe;
 use radapt_base::rendezvous::totals;
 use radapt_geometry::distance::Gauge;
 use radapt_geometry::{Association, Geometry, Shape};
 use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 
-/// A facet may grow as it slides. So it may always be off by this share of its size, at degree 1 and above, provided
-/// that some facet of its entity is as far off.
-const STRAIGHT_SLACK: f64 = 0.02;
-const CURVED_SLACK: f64 = 2e-3;
-/// In curving it slides little.
-const CURVING_SLACK: f64 = 1e-3;
-/// In curving, a facet may be off by this share of what it was off when straight, to spare a cell that it flattens.
-const SAG: f64 = 0.05;
 /// No tolerance is below this share of the entity's size.
 const FINEST: f64 = 1e-6;
-/// A coarse curved boundary can fit better than it interpolates. Beyond this share of the entity's size, the
-/// tolerance grows only with the root of the interpolation's error.
-const COARSE: f64 = 1e-3;
 
 /// The tolerance of each facet at `degree`, which is 1 or the skin's. Collective.
 pub fn automatic(
@@ -30,7 +20,7 @@ pub fn automatic(
     geometry: &Geometry,
     association: &Association,
     degree: usize,
-    curving: bool,
+    recipe: &Recipe,
 ) -> Vec<f64> {
     let skin = &outline.skin;
     let labelled = || outline.facets.own().filter_map(|facet| Some((facet, association.facets[facet]?)));
@@ -43,25 +33,23 @@ pub fn automatic(
     for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
         errors[facet] = errors[facet].max(error);
     }
-    if curving {
+    if let Some(share) = recipe.boundary.sag {
         let curved = labelled().filter(|&(_, entity)| geometry.shape(entity) == Shape::Curved);
         let sags = Gauge { degree: 1, facets: curved.collect(), ..gauge };
         for (&(facet, _), sag) in sags.facets.iter().zip(sags.estimates()) {
-            errors[facet] = errors[facet].max(SAG * sag);
+            errors[facet] = errors[facet].max(share * sag);
         }
     }
     let worst =
         totals(team, labelled().map(|(facet, entity)| (entity, errors[facet])), |e, other| *e = e.max(other));
-    let slack = if degree == 1 {
-        STRAIGHT_SLACK
-    } else if curving {
-        CURVING_SLACK
-    } else {
-        CURVED_SLACK
-    };
+    let slack = if degree == 1 { recipe.params.recipe.straight_slack } else { recipe.boundary.slack };
     for (facet, entity) in labelled() {
         let (size, worst) = (geometry.size(entity), worst[&entity]);
-        let most = if !curving && degree > 1 { worst.min((worst * COARSE * size).sqrt()) } else { worst };
+        let most = recipe
+            .boundary
+            .coarse
+            .filter(|_| degree > 1)
+            .map_or(worst, |coarse| worst.min((worst * coarse * size).sqrt()));
         errors[facet] = errors[facet].max(slack * skin.longest_edge(facet)).min(most).max(FINEST * size);
     }
     outline.facets.update(team, &mut errors);

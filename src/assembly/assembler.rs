@@ -8,17 +8,17 @@ use super::scatter::{self, Scatter};
 use super::unknowns::Unknowns;
 use super::vector::SharedVector;
 use radapt_element::compiled;
-use radapt_element::lanes::{Kernel, Lanes, Width, lane_of};
+use radapt_element::lanes::{Kernel, Lanes, Width};
 use radapt_element::matrix::ElementMatrix;
 use radapt_mesh::part::Part;
-use radapt_objective::Objective;
-use radapt_objective::term::{Linearization, Term};
+use radapt_objective::term::Linearization;
 use radapt_partition::Team;
 use radapt_sparse::matrix::SymmetricMatrix;
 use radapt_sparse::schedule::{Schedule, by_colour};
+use std::sync::Arc;
 
 pub struct Assembler<const D: usize> {
-    pub unknowns: Unknowns<D>,
+    pub unknowns: Arc<Unknowns<D>>,
     /// The Hessian of the last linearization, or its assembled part.
     pub matrix: SymmetricMatrix<D>,
     /// The rest of it for each chunk, if the whole mesh has any.
@@ -30,7 +30,7 @@ pub struct Assembler<const D: usize> {
 
 impl<const D: usize> Assembler<D> {
     /// Collective.
-    pub fn new(team: &Team, part: &Part<D>, unknowns: Unknowns<D>) -> Self {
+    pub fn new(team: &Team, part: &Part<D>, unknowns: Arc<Unknowns<D>>) -> Self {
         let (pattern, sparsity) = Pattern::new(team, part, &unknowns);
         let (chunks, rows): (Vec<_>, _) = (chunk::ranges(part).collect(), unknowns.halo.local_count());
         let rows_of = |chunk: usize| chunks[chunk].clone().flat_map(|cell| unknowns.of(part.cell(cell)));
@@ -50,13 +50,12 @@ impl<const D: usize> Assembler<D> {
         self.remainders.iter_mut().for_each(Vec::clear);
         let (team, width) = (evaluator.team, evaluator.width);
         let Self { unknowns, matrix, pattern, schedule, .. } = self;
-        let (gradient, remainders) = evaluator.sweep(None, |chunks, objective| {
+        let (gradient, remainders) = evaluator.sweep(None, |chunks| {
             let linearize = compiled!(linearize, LinearizeChunk<D>);
             let scatter = Scatter::new(pattern, unknowns, matrix);
             let mut remainders: Vec<_> = chunks.iter().map(|_| Vec::new()).collect();
             schedule.run_on(chunks.into_iter().zip(&mut remainders).collect(), |(chunk, remainders)| {
-                *remainders =
-                    linearize(width, Linearizing { chunk, objective, damping, unknowns, scatter: &scatter });
+                *remainders = linearize(width, Linearizing { chunk, damping, unknowns, scatter: &scatter });
             });
             (scatter.gradient, remainders)
         });
@@ -90,7 +89,6 @@ fn linearize<const D: usize>(width: Width, linearizing: Linearizing<D>) -> Remai
 
 struct Linearizing<'a, 'b, const D: usize> {
     chunk: Chunk<'a, D>,
-    objective: &'b Objective<D>,
     damping: &'b (dyn Fn(usize) -> f64 + Sync),
     unknowns: &'b Unknowns<D>,
     scatter: &'b Scatter<'b, D>,
@@ -102,9 +100,9 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) -> Self::Output {
         let Chunk { source, cells, scores } = self.chunk;
-        let groups = groups(cells, cells.iter().map(|cell| Some(cell.level)), V::LEN);
-        let slots = D + usize::from(!source.metric.is_identity());
-        let mut batch = source.empty_batch(zero, cells);
+        let groups = groups(cells, cells.iter().map(|cell| Some(cell.target.level)), V::LEN);
+        let slots = D + usize::from(source.objective.samples_positions(!source.metric.is_identity()));
+        let (mut batch, mut states) = source.empty_batch(zero, cells);
         let (couplings, mut modes, mut remainders) =
             (&source.element.couplings, Vec::new(), Self::Output::new());
         let mut out = Linearization { matrix: ElementMatrix::new(zero, couplings, slots), damping: zero };
@@ -114,11 +112,7 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
             for lane in 0..V::LEN {
                 out.damping.lanes_mut()[lane] = (self.damping)(source.first + batch.members[lane]);
             }
-            let (mut main, mut total) = (None, zero);
-            for term in self.objective {
-                total += term.linearize(&mut batch, &mut out);
-                main.get_or_insert(total);
-            }
+            chunk::store(scores, &members, &source.objective.linearize(&mut batch, &mut states, &mut out));
             let (gradient, blocks) = out.matrix.sums();
             modes.clear();
             for &member in &members {
@@ -130,9 +124,7 @@ impl<const D: usize> Kernel for Linearizing<'_, '_, D> {
                 for lane in 0..members.len() {
                     self.scatter.prefetch(cell(lane), &couplings.pairs);
                 }
-                for (lane, &member) in members.iter().enumerate() {
-                    [scores[member].main, scores[member].total] =
-                        lane_of(&[main.unwrap_or(zero), total], lane);
+                for lane in 0..members.len() {
                     self.scatter.add(cell(lane), &couplings.pairs, (gradient, blocks), lane);
                 }
             }

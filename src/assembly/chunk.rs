@@ -1,28 +1,19 @@
 //! A thread's run of cells, and how they are gathered into batches.
 
-use radapt_element::determinant::Determinant;
-use radapt_element::lanes::{Lanes, MAX_LANES};
+use radapt_element::lanes::{Lanes, MAX_LANES, lane_of};
 use radapt_element::maps::CellMaps;
 use radapt_element::reference::ReferenceElement;
 use radapt_mesh::part::Part;
 use radapt_metric::field::MetricField;
 use radapt_metric::sampling::NO_HINT;
 use radapt_objective::batch::Batch;
-use radapt_objective::cell::Cell;
+use radapt_objective::review::Score;
+use radapt_objective::{Cell, Objective, States};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// The most cells of a chunk.
 const CHUNK: usize = 64;
-
-/// A cell at one position of its nodes.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Score {
-    /// The objective's first term, and the sum of all.
-    pub main: f64,
-    pub total: f64,
-    pub determinant: Determinant,
-}
 
 /// The cells of each chunk. None has cells of two blocks.
 pub fn ranges<const D: usize>(part: &Part<D>) -> impl Iterator<Item = Range<usize>> {
@@ -37,6 +28,7 @@ pub struct Source<'a, const D: usize> {
     pub part: &'a Part<D>,
     pub points: &'a [[f64; D]],
     pub metric: &'a MetricField<D>,
+    pub objective: &'a Objective,
     pub element: &'a Arc<ReferenceElement<D>>,
     /// The number of the first cell.
     pub first: usize,
@@ -49,13 +41,19 @@ pub struct Chunk<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Source<'a, D> {
+    /// With the cells' states, which the terms take beside it.
     #[inline(always)]
-    pub fn empty_batch<'c, V: Lanes>(&self, zero: V, cells: &'c mut [Cell]) -> Batch<'a, 'c, V, D> {
-        Batch {
+    pub fn empty_batch<'c, V: Lanes>(
+        &self,
+        zero: V,
+        cells: &'c mut [Cell],
+    ) -> (Batch<'a, 'c, V, D>, Vec<&'c mut States>) {
+        let (targets, states) = cells.iter_mut().map(|cell| (&mut cell.target, &mut cell.terms)).unzip();
+        let batch = Batch {
             zero,
             element: self.element,
             metric: self.metric,
-            rule: &self.element.lattice,
+            params: &self.objective.params,
             level: 0,
             maps: CellMaps::new(zero, self.element),
             count: 0,
@@ -63,8 +61,9 @@ impl<'a, const D: usize> Source<'a, D> {
             determinants: Default::default(),
             members: [0; MAX_LANES],
             hints: [NO_HINT; MAX_LANES],
-            cells,
-        }
+            targets,
+        };
+        (batch, states)
     }
 
     /// Puts some of the chunk's cells in the batch, with the rule at `level`.
@@ -76,7 +75,7 @@ impl<'a, const D: usize> Source<'a, D> {
         level: usize,
         members: &[usize],
     ) {
-        (batch.count, batch.rule, batch.level) = (members.len(), self.element.rule(level), level);
+        (batch.count, batch.level) = (members.len(), level);
         batch.hints = [NO_HINT; MAX_LANES];
         for lane in 0..V::LEN {
             let member = members[lane.min(members.len() - 1)];
@@ -93,10 +92,20 @@ pub fn groups(
     levels: impl Iterator<Item = Option<usize>>,
     lanes: usize,
 ) -> Vec<(usize, Vec<usize>)> {
-    let kinds =
-        levels.enumerate().filter_map(|(cell, level)| Some(((level?, cells[cell].frame.is_some()), cell)));
+    let kinds = levels
+        .enumerate()
+        .filter_map(|(cell, level)| Some(((level?, cells[cell].target.frame.is_some()), cell)));
     let mut kinds: Vec<((usize, bool), usize)> = kinds.collect();
     kinds.sort_unstable();
     let groups = kinds.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(lanes));
     groups.map(|group| (group[0].0.0, group.iter().map(|cell| cell.1).collect())).collect()
+}
+
+/// Gives each member's score its lane of the objective's sums.
+#[inline(always)]
+pub fn store<V: Lanes>(scores: &mut [Score], members: &[usize], sums: &[V; 3]) {
+    for (lane, &member) in members.iter().enumerate() {
+        let score = &mut scores[member];
+        [score.goal, score.guard, score.total] = lane_of(sums, lane);
+    }
 }

@@ -1,14 +1,14 @@
 //! A part with its metric and objective, and the threaded sweeps that score its cells.
 
-use super::chunk::{self, Chunk, Score, Source, groups};
+use super::chunk::{self, Chunk, Source, groups};
 use radapt_element::compiled;
 use radapt_element::determinant::{Determinant, Validity};
-use radapt_element::lanes::{Kernel, Lanes, Width, lane_of};
+use radapt_element::lanes::{Kernel, Lanes, Width};
 use radapt_mesh::part::Part;
 use radapt_metric::field::MetricField;
-use radapt_objective::Objective;
-use radapt_objective::cell::Cell;
-use radapt_objective::term::Term;
+use radapt_objective::review::{Score, Usual};
+use radapt_objective::target::Target;
+use radapt_objective::{Cell, Objective};
 use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -21,7 +21,7 @@ pub struct Evaluator<'a, const D: usize> {
     pub metric: &'a RefCell<MetricField<D>>,
     pub width: Width,
     pub part: Part<D>,
-    pub objective: Objective<D>,
+    pub objective: Objective,
     pub cells: Vec<Cell>,
     /// Of each cell, where its nodes are now.
     pub scores: Vec<Score>,
@@ -42,17 +42,20 @@ impl<'a, const D: usize> Evaluator<'a, D> {
     pub fn new(team: &'a Team, metric: &'a RefCell<MetricField<D>>, part: Part<D>) -> Self {
         // One point cannot feel a metric that varies.
         let least = usize::from(!metric.borrow().is_identity());
-        let cell = |cell: usize| Cell { level: part.element(cell).coarsest().max(least), ..Cell::default() };
+        let cell = |cell: usize| Cell {
+            target: Target { level: part.element(cell).coarsest().max(least), ..Target::default() },
+            ..Cell::default()
+        };
         let cells: Vec<Cell> = (0..part.cell_count()).map(cell).collect();
         let scores = vec![Score::default(); cells.len()];
-        Self { team, metric, width: Width::widest(), part, objective: Vec::new(), cells, scores }
+        Self { team, metric, width: Width::widest(), part, objective: Objective::default(), cells, scores }
     }
 
     /// Runs `pass` on the chunks, with the nodes at `points` or where they are. Collective.
     pub(super) fn sweep<T>(
         &mut self,
         points: Option<&[[f64; D]]>,
-        mut pass: impl FnMut(Vec<Chunk<D>>, &Objective<D>) -> T,
+        mut pass: impl FnMut(Vec<Chunk<D>>) -> T,
     ) -> T {
         let Self { team, part, objective, cells, scores, .. } = self;
         let points = points.unwrap_or(&part.points);
@@ -63,13 +66,14 @@ impl<'a, const D: usize> Evaluator<'a, D> {
                     part,
                     points,
                     metric,
+                    objective,
                     element: part.element(range.start),
                     first: range.start,
                 },
                 cells: cells.split_off_mut(..range.len()).expect("a cell for each of the part's"),
                 scores: scores.split_off_mut(..range.len()).expect("a score for each cell"),
             };
-            pass(chunk::ranges(part).map(chunk).collect(), objective)
+            pass(chunk::ranges(part).map(chunk).collect())
         })
     }
 
@@ -86,9 +90,9 @@ impl<'a, const D: usize> Evaluator<'a, D> {
         due: &(dyn Fn(usize) -> bool + Sync),
     ) {
         let width = self.width;
-        self.sweep(points, |chunks, objective| {
+        self.sweep(points, |chunks| {
             let score = compiled!(score, ScoreChunk<D>);
-            chunks.into_par_iter().for_each(|chunk| score(width, Scoring { chunk, objective, scope, due }));
+            chunks.into_par_iter().for_each(|chunk| score(width, Scoring { chunk, scope, due }));
         });
     }
 
@@ -118,10 +122,16 @@ impl<'a, const D: usize> Evaluator<'a, D> {
         self.sums(|score| [score.total])[0]
     }
 
-    /// The mean of the objective's first term over the cells of all ranks. Collective.
-    pub fn mean_main(&self) -> f64 {
-        let [main, cells] = self.sums(|score| [score.main, 1.0]);
-        main / cells
+    /// The mean of the goal over the cells of all ranks. Collective.
+    pub fn mean_goal(&self) -> f64 {
+        let [goal, cells] = self.sums(|score| [score.goal, 1.0]);
+        goal / cells
+    }
+
+    /// Collective.
+    pub fn usual(&self) -> Usual {
+        let [goal, logs, cells] = self.sums(|score| [score.goal, score.goal.max(1.0).ln(), 1.0]);
+        Usual { mean: goal / cells, typical: (logs / cells).exp() }
     }
 
     /// The number of cells, on all ranks, that are not proved valid. Collective.
@@ -143,7 +153,6 @@ fn score<const D: usize>(width: Width, scoring: Scoring<D>) {
 
 struct Scoring<'a, const D: usize> {
     chunk: Chunk<'a, D>,
-    objective: &'a Objective<D>,
     scope: Scope,
     due: &'a (dyn Fn(usize) -> bool + Sync),
 }
@@ -154,32 +163,25 @@ impl<const D: usize> Kernel for Scoring<'_, D> {
     #[inline(always)]
     fn run<V: Lanes>(self, zero: V) {
         let Chunk { source, cells, scores } = self.chunk;
-        let levels =
-            (source.first..).zip(&*cells).map(|(number, cell)| (self.due)(number).then_some(cell.level));
+        let levels = (source.first..)
+            .zip(&*cells)
+            .map(|(number, cell)| (self.due)(number).then_some(cell.target.level));
         let groups = groups(cells, levels, V::LEN);
-        let (mut batch, mut scratch) = (source.empty_batch(zero, cells), Default::default());
+        let ((mut batch, mut states), mut scratch) = (source.empty_batch(zero, cells), Default::default());
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
             if self.scope != Scope::Values {
                 batch.determinants = Determinant::of(source.element, &batch.maps, &mut scratch);
                 for (&member, mut determinant) in members.iter().zip(batch.determinants) {
                     // A frame's objective has the straight cell among its points.
-                    if determinant.straight <= 0.0 && batch.cells[member].frame.is_some() {
+                    if determinant.straight <= 0.0 && batch.targets[member].frame.is_some() {
                         determinant.validity = Validity::Invalid;
                     }
                     scores[member].determinant = determinant;
                 }
             }
             if self.scope != Scope::Determinants {
-                let (mut main, mut total) = (None, zero);
-                for term in self.objective {
-                    total += term.value(&mut batch);
-                    main.get_or_insert(total);
-                }
-                for (lane, &member) in members.iter().enumerate() {
-                    [scores[member].main, scores[member].total] =
-                        lane_of(&[main.unwrap_or(zero), total], lane);
-                }
+                chunk::store(scores, &members, &source.objective.value(&mut batch, &mut states));
             }
         }
     }

@@ -1,92 +1,88 @@
-//! The measures of det J by which solvers and Gmsh judge a curved cell.
+//! Finding the cells' Jacobian ratios and scaled Jacobians, with no more work than a question needs.
 
-use radapt_assembly::chunk::Score;
-use radapt_assembly::evaluator::Evaluator;
+use super::evaluator::Evaluator;
 use radapt_element::determinant::{self, Determinant};
 use radapt_mesh::part::Part;
-use radapt_objective::cell::Cell;
+use radapt_objective::review::Jacobian;
+use radapt_objective::target::Target;
 use rayon::prelude::*;
 
-/// What threads may share of an evaluator.
-type Scored<'a, const D: usize> = (&'a Part<D>, &'a [Cell], &'a [Score]);
-
-/// In a cell with a frame, each is taken over the same measure of the frame, which is 1 for a simplex.
-#[derive(Debug, Clone, Copy)]
-pub enum Jacobian {
-    /// The least det J over the greatest in magnitude.
-    Ratio,
-    /// Gmsh's: the least Bernstein coefficient of det J, over det J in the middle of the straight cell on the same
-    /// corners. So it is a lower bound. It is negative if the straight cell is inverted there.
-    Scaled,
+/// One cell, where its nodes are now.
+#[derive(Clone, Copy)]
+pub struct Scored<'a, const D: usize> {
+    pub part: &'a Part<D>,
+    pub cell: usize,
+    pub target: &'a Target,
+    pub det: &'a Determinant,
 }
 
-impl Jacobian {
+impl<const D: usize> Scored<'_, D> {
     /// From a least and a greatest value. It does not rise as that range widens.
-    fn of(self, cell: &Cell, det: &Determinant, [least, greatest]: [f64; 2]) -> f64 {
-        let [low, high] = cell.range();
+    fn of(self, measure: Jacobian, [least, greatest]: [f64; 2]) -> f64 {
+        let ([low, high], straight) = (self.target.range(), self.det.straight);
         let size = greatest.max(-least).max(f64::MIN_POSITIVE);
-        match self {
-            Self::Ratio => least / size * (high / low),
+        match measure {
+            Jacobian::Ratio => least / size * (high / low),
             // A flat straight cell must not make the figure infinite.
-            Self::Scaled => {
-                (if det.straight > 0.0 { least } else { -size })
-                    / (low * det.straight.abs().max(f64::EPSILON * size))
+            Jacobian::Scaled => {
+                (if straight > 0.0 { least } else { -size }) / (low * straight.abs().max(f64::EPSILON * size))
             }
         }
     }
 
-    /// The measure of one cell, unless its bounds already show that it is not below `bound`.
-    fn if_near<const D: usize>(
-        self,
-        (part, cells, scores): Scored<D>,
-        cell: usize,
-        bound: f64,
-    ) -> Option<f64> {
-        let (det, element) = (&scores[cell].determinant, part.element(cell));
-        let [low, high] = det.bounds;
-        let margin =
-            if let Self::Scaled = self { low - det.least_coefficient_bound(element.shape) } else { 0.0 };
-        let samples = (self.of(&cells[cell], det, [low - margin, high + margin]) < bound)
-            .then(|| determinant::samples(element, &part.points, part.cell(cell)))?;
-        let range = match self {
-            Self::Ratio => {
-                // The least det J that would reach the bound beside the greatest coefficient.
-                let enough = bound * high / self.of(&cells[cell], det, [1.0; 2]);
-                determinant::range_unless_above(
-                    element,
-                    &samples,
-                    if bound > 0.0 { enough } else { f64::INFINITY },
-                )?
-            }
-            Self::Scaled => determinant::coefficient_range(element, &samples),
+    /// From the values on the lattice, so no less than the measure.
+    fn sampled(self, measure: Jacobian) -> f64 {
+        self.of(measure, self.det.samples)
+    }
+
+    /// The measure, unless the bounds already show that it is not below `bound`.
+    fn if_near(self, measure: Jacobian, bound: f64) -> Option<f64> {
+        let (element, [low, high]) = (self.part.element(self.cell), self.det.bounds);
+        let margin = match measure {
+            Jacobian::Ratio => 0.0,
+            Jacobian::Scaled => low - self.det.least_coefficient_bound(element.shape),
         };
-        Some(self.of(&cells[cell], det, range))
+        let samples = (self.of(measure, [low - margin, high + margin]) < bound)
+            .then(|| determinant::samples(element, &self.part.points, self.part.cell(self.cell)))?;
+        let range = match measure {
+            Jacobian::Ratio => {
+                // The least det J that would reach the bound beside the greatest coefficient.
+                let enough =
+                    if bound > 0.0 { bound * high / self.of(measure, [1.0; 2]) } else { f64::INFINITY };
+                determinant::range_unless_above(element, &samples, enough)?
+            }
+            Jacobian::Scaled => determinant::coefficient_range(element, &samples),
+        };
+        Some(self.of(measure, range))
+    }
+
+    pub fn is_below(self, measure: Jacobian, bound: f64) -> bool {
+        self.sampled(measure) < bound || self.if_near(measure, bound).is_some_and(|own| own < bound)
+    }
+}
+
+impl<const D: usize> Evaluator<'_, D> {
+    fn scored(&self) -> impl ParallelIterator<Item = Scored<'_, D>> {
+        let (part, all) = (&self.part, self.cells.par_iter().zip(&self.scores).enumerate());
+        all.map(move |(cell, (own, score))| Scored {
+            part,
+            cell,
+            target: &own.target,
+            det: &score.determinant,
+        })
     }
 
     /// The cells of this rank whose measure is below `bound`.
-    pub fn below<const D: usize>(self, evaluator: &Evaluator<D>, bound: f64) -> Vec<usize> {
-        let all = (&evaluator.part, &evaluator.cells[..], &evaluator.scores[..]);
-        let is_below = |&cell: &usize| {
-            self.sampled(all, cell) < bound || self.if_near(all, cell, bound).is_some_and(|own| own < bound)
-        };
-        (0..evaluator.cells.len()).into_par_iter().filter(is_below).collect()
-    }
-
-    /// From the values on the lattice, so no less than the measure.
-    fn sampled<const D: usize>(self, (_, cells, scores): Scored<D>, cell: usize) -> f64 {
-        self.of(&cells[cell], &scores[cell].determinant, scores[cell].determinant.samples)
+    pub fn below(&self, measure: Jacobian, bound: f64) -> Vec<usize> {
+        self.scored().filter(|own| own.is_below(measure, bound)).map(|own| own.cell).collect()
     }
 
     /// The least measure of any cell. Collective.
-    pub fn least<const D: usize>(self, evaluator: &Evaluator<D>) -> f64 {
-        let (all, cells) =
-            ((&evaluator.part, &evaluator.cells[..], &evaluator.scores[..]), 0..evaluator.cells.len());
-        let sampled = evaluator
-            .team
-            .min(cells.clone().map(|cell| self.sampled(all, cell)).fold(f64::INFINITY, f64::min));
+    pub fn least(&self, measure: Jacobian) -> f64 {
+        let sampled =
+            self.team.min(self.scored().map(|own| own.sampled(measure)).reduce(|| f64::INFINITY, f64::min));
         // The margin spares the cells of a straight mesh, which all tie.
-        let lower =
-            cells.into_par_iter().filter_map(|cell| self.if_near(all, cell, sampled - 1e-9 * sampled.abs()));
-        evaluator.team.min(lower.reduce(|| sampled, f64::min))
+        let lower = self.scored().filter_map(|own| own.if_near(measure, sampled - 1e-9 * sampled.abs()));
+        self.team.min(lower.reduce(|| sampled, f64::min))
     }
 }

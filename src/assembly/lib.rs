@@ -3,6 +3,7 @@
 pub mod assembler;
 pub mod chunk;
 pub mod evaluator;
+pub mod jacobians;
 pub mod means;
 mod ordering;
 mod pattern;

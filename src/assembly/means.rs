@@ -10,31 +10,18 @@ use radapt_element::small;
 use radapt_element::taylor::add;
 use radapt_objective::batch::Batch;
 use radapt_objective::distortion::Distortion;
+use radapt_objective::review::Means;
 use radapt_objective::smoothness;
 use rayon::prelude::*;
 
 /// Two rules agree if their means of η differ by less than this share.
 const AGREEMENT: f64 = 3e-4;
 
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Means {
-    /// Of a distortion, and of its square.
-    pub distortion: f64,
-    pub square: f64,
-    /// Of det J · √(det M): the volume in the metric.
-    pub volume: f64,
-    /// How far the metric turns across the cell, in the cell's ideal shape. It is the same in any affine frame,
-    /// and zero if only one size changes, or all alike.
-    pub turn: f64,
-    /// How far the cell is from straight.
-    pub bending: f64,
-}
-
 /// Those of each lane, in the order of their fields.
 #[inline(always)]
 fn in_lanes<V: Lanes, const D: usize>(of: &Distortion, batch: &mut Batch<V, D>) -> [V; 5] {
-    let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.target.log_volume));
-    let (rule, mut sums) = (batch.rule, [zero; 5]);
+    let (zero, log_volume) = (batch.zero, batch.load(|cell, _| cell.log_volume));
+    let (rule, mut sums) = (batch.rule(), [zero; 5]);
     let (mut metric, mut inverse) = ([[zero; D]; D], [[zero; D]; D]);
     let on_rule = batch.maps.on(rule, true);
     for (point, &weight) in rule.weights.iter().enumerate() {
@@ -69,7 +56,8 @@ impl<const D: usize> Kernel for Measuring<'_, D> {
     fn run<V: Lanes>(self, zero: V) -> Self::Output {
         let Chunk { source, cells, scores } = self.chunk;
         let groups = groups(cells, self.levels[source.first..][..scores.len()].iter().copied(), V::LEN);
-        let (mut means, mut batch) = (vec![Means::default(); scores.len()], source.empty_batch(zero, cells));
+        let (mut means, (mut batch, _)) =
+            (vec![Means::default(); scores.len()], source.empty_batch(zero, cells));
         for (level, members) in groups {
             source.gather(&mut batch, scores, level, &members);
             let found = in_lanes(&self.of, &mut batch);
@@ -95,7 +83,7 @@ pub fn at_levels<const D: usize>(
     levels: &[Option<usize>],
 ) -> Vec<Means> {
     let (width, measure) = (evaluator.width, compiled!(measure, MeasureChunk<D>));
-    evaluator.sweep(None, |chunks, _| {
+    evaluator.sweep(None, |chunks| {
         chunks
             .into_par_iter()
             .flat_map_iter(|chunk| measure(width, Measuring { chunk, of, levels }))
@@ -125,7 +113,7 @@ pub fn finely<const D: usize>(evaluator: &mut Evaluator<D>) -> Result<Vec<Means>
             }
             false => (element.coarsest() + 3).max(5),
         };
-        Some(least.max(evaluator.cells[cell].level + 1).min(element.finest()))
+        Some(least.max(evaluator.cells[cell].target.level + 1).min(element.finest()))
     };
     let levels: Vec<_> = (0..means.len()).map(level).collect();
     for (cell, fine) in at_levels(evaluator, Distortion::SHAPE, &levels).into_iter().enumerate() {

@@ -3,6 +3,7 @@
 pub mod by_name;
 mod error;
 mod note;
+mod params;
 pub mod ranks;
 pub mod rendezvous;
 

@@ -67,6 +67,7 @@ impl<'a> Checkpoint<'a> {
         path: &'a Path,
         problem: &Problem,
         settings: &Settings,
+        curving: bool,
         metric: &str,
         cad: &[u8],
     ) -> Result<Self> {
@@ -85,8 +86,8 @@ impl<'a> Checkpoint<'a> {
             serde_json::json!([*objective as u8, exponent, fixed, fix_boundary, cad_scale]).to_string();
         choices.extend(settings.periodic.iter().map(|pair| serde_json::json!(pair).to_string()));
         // These count only where they are used, so that a checkpoint without them keeps its hash.
-        let Settings { curving, keep_shape, slide_curved, feature_angle, .. } = settings;
-        if *curving || *slide_curved || !keep_shape.is_empty() {
+        let Settings { keep_shape, slide_curved, feature_angle, .. } = settings;
+        if curving || *slide_curved || !keep_shape.is_empty() {
             choices += &serde_json::json!([curving, keep_shape, slide_curved, feature_angle]).to_string();
         }
         let inputs = [
@@ -101,7 +102,7 @@ impl<'a> Checkpoint<'a> {
             path,
             inputs,
             distortion_only: settings.distortion_only,
-            may_reconnect: settings.may_reconnect(),
+            may_reconnect: settings.reconnect.unwrap_or(curving),
         })
     }
 

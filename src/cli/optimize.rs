@@ -9,7 +9,7 @@ use super::files;
 use super::table::{self, Closing};
 use super::watcher::{Watcher, slurm_seconds_left};
 use crate::adapt::Command;
-use crate::adapt::problem::{Outcome, Problem, Settings};
+use crate::adapt::problem::{Outcome, Problem};
 use crate::adapt::report::Status;
 use crate::session::Session;
 use crate::{Error, Result, adapt};
@@ -39,7 +39,7 @@ pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<
 
 pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Console) -> Result<Status> {
     let (team, watch) = (&session.team, &session.watch);
-    let (inputs, mut settings) = (&arguments.inputs, Settings { curving, ..arguments.settings() });
+    let (inputs, mut settings) = (&arguments.inputs, arguments.settings());
     settings.check()?;
     let Loaded { problem, cad, mut carried, raised_from } =
         load(session, inputs, &arguments.solve.output, curving, console)?;
@@ -52,7 +52,8 @@ pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Con
     let mut resume = None;
     if let Some(path) = &arguments.solve.checkpoint {
         refuse_input(team, inputs, path, "the checkpoint would replace an input, which resuming needs")?;
-        let mut checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
+        let mut checkpoint =
+            Checkpoint::new(team, path, &problem, &settings, curving, &inputs.metric.metric, &cad)?;
         if arguments.solve.resume {
             resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
         }

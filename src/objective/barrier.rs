@@ -7,27 +7,36 @@
 //! b = max(low/r − 1, 0)³ + max(r/high − 1, 0)³
 //! ```
 //!
-//! times the cell's weight. If the target asks, the straight cell on the same corners is one more point.
+//! times the cell's weight. The straight cell on the same corners may be one more point.
 //! With u = ln r, the Hessian is Σ b″ ∇u∇uᵀ + b′ ∇²u, of which damping fades the second part.
 
 use super::batch::Batch;
-use super::term::{Linearization, Term};
+use super::review::{Change, Jacobian, Moment, Review};
+use super::strength::Strength;
+use super::term::{Linearization, Own, Role, Term};
 use radapt_element::determinant::regularized;
 use radapt_element::lanes::Lanes;
 use radapt_element::matrix::Derivatives;
 use radapt_element::small::{self, Matrix};
 use radapt_element::table::Table;
+use serde::{Deserialize, Serialize};
 
-/// Damping μ leaves 1/(1 + this μ) of the indefinite part.
-const FADE: f64 = 10.0;
-/// It adds this μ |b′| |J⁻¹δJ|², which bounds the step where the barrier is steep.
-const STIFFENING: f64 = 0.02;
-
-/// The values of r between which the barrier is not felt.
 #[derive(Debug, Clone, Copy)]
 pub struct Barrier {
+    /// The values of r between which it is not felt.
     pub low: f64,
     pub high: f64,
+    pub weight: f64,
+    /// It is strengthened in a cell whose least det J is below this share of its greatest.
+    pub least_ratio: f64,
+    /// Whether it keeps the straight cells valid too, except in thin bent fronts.
+    pub keeps_straight: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct State {
+    pub strength: Strength,
+    pub keeps_straight: bool,
 }
 
 /// The settings of each lane.
@@ -42,20 +51,23 @@ struct Lanewise<V> {
 impl Barrier {
     /// `None` if no lane feels the barrier.
     #[inline(always)]
-    fn if_felt<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> Option<Lanewise<V>> {
-        let delta = batch.load(|cell, _| cell.target.regularization);
+    fn if_felt<V: Lanes, const D: usize>(
+        &self,
+        batch: &Batch<V, D>,
+        own: &mut impl Own<Self>,
+    ) -> Option<Lanewise<V>> {
+        let delta = batch.load(|cell, _| cell.regularization);
         let mean = regularized(batch.load(|_, det| det.mean), delta);
-        let least = batch.load(|cell, det| match cell.target.keeps_straight {
-            true => det.samples[0].min(det.straight),
-            false => det.samples[0],
-        });
+        let keeps_straight = own.load(batch, |state| f64::from(state.keeps_straight));
+        let straight = batch.zero.if_below(keeps_straight, batch.load(|_, det| det.straight), mean.0);
+        let least = batch.load(|_, det| det.samples[0]).at_most(straight);
         let greatest = regularized(batch.load(|_, det| det.samples[1]), delta).0;
         if !least.any_below(mean.0 * self.low) && !(mean.0 * self.high).any_below(greatest) {
             return None;
         }
         let points = batch.element.lattice.weights.len() as f64;
-        let weight = batch.load(|cell, _| cell.target.barrier_weight / points);
-        let straight_weight = weight * batch.load(|cell, _| f64::from(cell.target.keeps_straight));
+        let weight = own.load(batch, |state| state.strength.factor) * (self.weight / points);
+        let straight_weight = weight * keeps_straight;
         Some(Lanewise { delta, mean, weight, straight_weight })
     }
 
@@ -84,11 +96,34 @@ fn tables<'a, V: Lanes, const D: usize>(
     [(&batch.element.lattice, lanes.weight), (&batch.element.straight, lanes.straight_weight)]
 }
 
-impl<const D: usize> Term<D> for Barrier {
+impl Term for Barrier {
+    type State = State;
+    const ROLE: Role = Role::Guard;
+
+    fn revise(&self, state: &mut State, review: &Review) -> Change {
+        let (det, kept) = (&review.score.determinant, state.keeps_straight);
+        // It can only keep a straight cell valid, not make it so. Later on, one that has just become so would cost too much.
+        let least = if review.moment == Moment::Start { 0.0 } else { self.low * det.mean };
+        state.keeps_straight |= self.keeps_straight && det.straight > least;
+        state.keeps_straight &= !review.target.is_in_front;
+        let is_short = || (review.is_below)(Jacobian::Ratio, self.least_ratio);
+        state
+            .strength
+            .revise(self.weight, review, is_short)
+            .max(Change::Slight.when(state.keeps_straight != kept))
+    }
+
+    fn inherit<'s>(parent: &'s State, cavity: impl Iterator<Item = &'s State>) -> State {
+        cavity.fold(*parent, |all, one| State {
+            strength: all.strength.max(one.strength),
+            keeps_straight: all.keeps_straight || one.keeps_straight,
+        })
+    }
+
     #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;
-        let Some(lanes) = self.if_felt(batch) else { return sum };
+        let Some(lanes) = self.if_felt(batch, own) else { return sum };
         let mut determinants = Vec::with_capacity(batch.element.lattice.weights.len());
         for (table, weight) in tables(batch, &lanes) {
             batch.maps.determinants(table, &mut determinants);
@@ -102,14 +137,15 @@ impl<const D: usize> Term<D> for Barrier {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let zero = batch.zero;
-        let Some(lanes) = self.if_felt(batch) else { return zero };
-        let kept = (out.damping * FADE + 1.0).inverse();
+        let Some(lanes) = self.if_felt(batch, own) else { return zero };
+        let kept = (out.damping * batch.params.fade + 1.0).inverse();
         // Σ b, Σ b′, Σ b″, and Σ b″ ∇ln χ(det J).
         let (mut sums, mut mixed) = ([zero; 3], vec![[zero; D]; batch.element.width()]);
         let mut gradients = Vec::new();
@@ -125,7 +161,8 @@ impl<const D: usize> Term<D> for Barrier {
                 let per_root = zero.if_below(weight, root.inverse(), zero);
                 gradients.push((number, small::scaled(&cofactors, bend * per_root)));
                 let square = (bend - slope * kept * det * per_root) * per_root * per_root;
-                let stiffness = slope.magnitude() * per_root * per_root * out.damping * STIFFENING;
+                let stiffness =
+                    slope.magnitude() * per_root * per_root * out.damping * batch.params.barrier_stiffening;
                 let point = out.matrix.push(table, number);
                 of_determinant(point, &cofactors, slope * per_root, square, stiffness);
                 point.add_determinant_bend(&columns, slope * per_root * kept);

@@ -1,6 +1,7 @@
 //! What a term sees: some cells of one block that share a quadrature rule, one to a lane.
 
-use super::cell::Cell;
+use super::params::Params;
+use super::target::Target;
 use radapt_element::determinant::Determinant;
 use radapt_element::lanes::{Lanes, MAX_LANES};
 use radapt_element::maps::CellMaps;
@@ -16,27 +17,32 @@ pub struct Batch<'a, 'c, V, const D: usize> {
     pub zero: V,
     pub element: &'a Arc<ReferenceElement<D>>,
     pub metric: &'a MetricField<D>,
-    /// The rule, and its level.
-    pub rule: &'a Table,
+    pub params: &'a Params,
+    /// That of the rule.
     pub level: usize,
     pub maps: CellMaps<V, D>,
     /// The number of lanes that are not spare.
     pub count: usize,
-    /// Of each lane: its nodes, its det J, its place among `cells`, and where its last point lay in the background.
+    /// Of each lane: its nodes, its det J, its place among `targets`, and where its last point lay in the background.
     pub nodes: [&'a [u32]; MAX_LANES],
     pub determinants: [Determinant; MAX_LANES],
     pub members: [usize; MAX_LANES],
     pub hints: [Hint; MAX_LANES],
-    pub cells: &'c mut [Cell],
+    pub targets: Vec<&'c mut Target>,
 }
 
-impl<V: Lanes, const D: usize> Batch<'_, '_, V, D> {
+impl<'a, V: Lanes, const D: usize> Batch<'a, '_, V, D> {
+    #[inline(always)]
+    pub fn rule(&self) -> &'a Table {
+        self.element.rule(self.level)
+    }
+
     /// One number of each lane's cell.
     #[inline(always)]
-    pub fn load(&self, get: impl Fn(&Cell, &Determinant) -> f64) -> V {
+    pub fn load(&self, get: impl Fn(&Target, &Determinant) -> f64) -> V {
         let mut values = self.zero;
         for lane in 0..V::LEN {
-            values.lanes_mut()[lane] = get(&self.cells[self.members[lane]], &self.determinants[lane]);
+            values.lanes_mut()[lane] = get(self.targets[self.members[lane]], &self.determinants[lane]);
         }
         values
     }
@@ -52,17 +58,17 @@ impl<V: Lanes, const D: usize> Batch<'_, '_, V, D> {
     ) -> Sample<V, D> {
         let remembers = usize::from(matches!(self.metric, MetricField::Background(_)));
         for lane in 0..V::LEN * remembers {
-            let cell = &mut self.cells[self.members[lane]];
+            let cell = &mut *self.targets[self.members[lane]];
             if cell.level == self.level {
                 if cell.hints.len() <= point {
-                    cell.hints.resize(self.rule.weights.len(), NO_HINT);
+                    cell.hints.resize(self.element.rule(self.level).weights.len(), NO_HINT);
                 }
                 self.hints[lane] = cell.hints[point];
             }
         }
         let sample = self.metric.sample(x, &mut self.hints, slopes);
         for lane in 0..self.count * remembers {
-            let cell = &mut self.cells[self.members[lane]];
+            let cell = &mut *self.targets[self.members[lane]];
             if cell.level == self.level {
                 cell.hints[point] = self.hints[lane];
             }

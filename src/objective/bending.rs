@@ -8,7 +8,7 @@
 //! quadratic, so one linear solve finds its minimum.
 
 use super::batch::Batch;
-use super::term::{Linearization, Term};
+use super::term::{Linearization, Own, Role, Term};
 use radapt_element::lanes::Lanes;
 use radapt_element::maps::CellMaps;
 use radapt_element::matrix::Derivatives;
@@ -16,17 +16,17 @@ use radapt_element::small::{self, Matrix};
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub struct Bending<const D: usize> {
-    /// The nodes whose corners make X.
-    pub reference: Arc<Vec<[f64; D]>>,
+pub struct Bending {
+    /// The coordinates of the nodes whose corners make X.
+    pub reference: Arc<[f64]>,
 }
 
-impl<const D: usize> Bending<D> {
+impl Bending {
     /// The maps X of the batch's cells.
     #[inline(always)]
-    fn straight<V: Lanes>(&self, batch: &Batch<V, D>) -> CellMaps<V, D> {
+    fn straight<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> CellMaps<V, D> {
         let mut maps = CellMaps::new(batch.zero, batch.element);
-        maps.gather(batch.element, &self.reference, &batch.nodes);
+        maps.gather(batch.element, self.reference.as_chunks().0, &batch.nodes);
         maps.straighten(batch.element);
         maps
     }
@@ -49,10 +49,13 @@ fn at<V: Lanes, const D: usize>(
     (small::inner(&half, &columns), half, weights)
 }
 
-impl<const D: usize> Term<D> for Bending<D> {
+impl Term for Bending {
+    type State = ();
+    const ROLE: Role = Role::Goal;
+
     #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, _: &mut impl Own<Self>) -> V {
+        let (straight, rule, mut sum) = (self.straight(batch), batch.rule(), batch.zero);
         let (now, before) = (batch.maps.on(rule, false), straight.on(rule, false));
         for (point, &weight) in rule.weights.iter().enumerate() {
             sum += at(now.at(&batch.maps, point).0, before.at(&straight, point).0).0 * weight;
@@ -61,12 +64,13 @@ impl<const D: usize> Term<D> for Bending<D> {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        _: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let (straight, rule, mut sum) = (self.straight(batch), batch.rule, batch.zero);
+        let (straight, rule, mut sum) = (self.straight(batch), batch.rule(), batch.zero);
         let (now, before) = (batch.maps.on(rule, false), straight.on(rule, false));
         for (number, &weight) in rule.weights.iter().enumerate() {
             let (value, half, weights) = at(now.at(&batch.maps, number).0, before.at(&straight, number).0);

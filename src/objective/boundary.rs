@@ -8,8 +8,9 @@
 //! then stiffens it.
 
 use super::batch::Batch;
-use super::cell::Piece;
-use super::term::{Linearization, Term};
+use super::params::Params;
+use super::review::{Change, Moment, Review};
+use super::term::{Linearization, Own, Term};
 use radapt_constraints::Site;
 use radapt_element::hierarchical::Hierarchical;
 use radapt_element::lagrange::combine;
@@ -19,14 +20,40 @@ use radapt_element::quadrature::Rule;
 use radapt_element::shape::Shape;
 use radapt_element::small::{self, Matrix};
 use radapt_geometry::{Geometry, Jet, Seed};
+use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 use std::sync::Arc;
 
-/// λ starts at most at this over the squared tolerance, and over the piece's squared length.
-const START_BY_TOLERANCE: f64 = 0.3;
-const START_BY_LENGTH: f64 = 1e6;
-/// Beyond this over its squared length, λ would cost CG too many digits.
-const MOST_BY_LENGTH: f64 = 1e11;
+/// A facet or an edge of a cell that lies on a curved entity of the model.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Piece {
+    pub entity: u32,
+    /// Which of the penalty's sides, and whether that is a facet. Those of the simplex come first.
+    pub side: usize,
+    pub is_facet: bool,
+    /// How near it should come.
+    pub tolerance: f64,
+    /// What it may cost, beside other pieces.
+    pub emphasis: f64,
+    /// λ
+    pub weight: f64,
+    pub squared_length: f64,
+    /// Where each point of its rule was last projected, and the greatest γ² then.
+    pub seeds: Vec<Seed>,
+    pub farthest: f64,
+}
+
+impl Piece {
+    /// Draws it this many times as hard, now and at most.
+    pub fn emphasize(&mut self, factor: f64) {
+        (self.weight, self.emphasis) = (factor * self.weight, factor * self.emphasis);
+    }
+
+    /// Whether it is clearly beyond its tolerance.
+    pub fn is_far(&self) -> bool {
+        self.farthest > (1.5 * self.tolerance).powi(2)
+    }
+}
 
 /// How close the boundary should come to the model.
 #[derive(Debug, Clone, Copy)]
@@ -94,6 +121,7 @@ impl BoundaryPenalty {
         shape: Shape,
         nodes: &[u32],
         points: &[[f64; D]],
+        params: &Params,
     ) -> Piece {
         let first = self.sides.iter().position(|side| side.shape == shape).expect("a shape of the mesh");
         let (entity, side) = (site.entity, first + site.side as usize);
@@ -108,8 +136,8 @@ impl BoundaryPenalty {
             is_facet: (site.side as usize) < shape.facets().len(),
             tolerance,
             emphasis: 1.0,
-            weight: (START_BY_TOLERANCE / tolerance.powi(2)).min(START_BY_LENGTH / square),
-            most_weight: MOST_BY_LENGTH / square,
+            weight: (params.start_by_tolerance / tolerance.powi(2)).min(params.start_by_length / square),
+            squared_length: square,
             seeds: vec![Seed::default(); rule.len()],
             farthest: 0.0,
         }
@@ -120,11 +148,11 @@ impl BoundaryPenalty {
         &self.sides[piece.side].nodes
     }
 
-    /// Raises λ of a piece that is too far off, if it may rise. `unit` is the mean distortion.
-    pub fn tighten(&self, piece: &mut Piece, unit: f64) -> bool {
+    /// Raises λ of a piece that is too far off, if it may rise.
+    fn tighten(&self, piece: &mut Piece, review: &Review) -> bool {
         // The true greatest distance lies between the rule's points.
         let (excess, most) =
-            (piece.farthest / (0.8 * piece.tolerance).powi(2), self.most_weight(piece, unit));
+            (piece.farthest / (0.8 * piece.tolerance).powi(2), self.most_weight(piece, review));
         // The limit rises as the piece comes nearer, so small rises would never end.
         let rises = excess > 1.0 && piece.weight < 0.5 * most;
         if rises {
@@ -134,10 +162,12 @@ impl BoundaryPenalty {
     }
 
     /// A piece that its cells keep far off must not outweigh the whole mesh.
-    pub fn most_weight(&self, piece: &Piece, unit: f64) -> f64 {
-        let visible = self.tolerance.visible.powi(2) * MOST_BY_LENGTH / piece.most_weight;
+    fn most_weight(&self, piece: &Piece, Review { usual, params, .. }: &Review) -> f64 {
+        let visible = self.tolerance.visible.powi(2) * piece.squared_length;
         let square = piece.tolerance.powi(2).max((piece.farthest / self.tolerance.far.powi(2)).min(visible));
-        unit * piece.most_weight.min(piece.emphasis * self.tolerance.price / square)
+        usual.mean
+            * (params.most_by_length / piece.squared_length)
+                .min(piece.emphasis * self.tolerance.price / square)
     }
 
     /// The penalty of one piece of the cell with these modes. `visit` sees each point's weight, basis and γ².
@@ -196,19 +226,42 @@ impl BoundaryPenalty {
 
 /// The origin and the modes of one lane's cell, if it has pieces.
 #[inline(always)]
-fn map_of<V: Lanes, const D: usize>(batch: &Batch<V, D>, lane: usize) -> Option<([f64; D], Vec<[f64; D]>)> {
+fn map_of<V: Lanes, const D: usize>(
+    batch: &Batch<V, D>,
+    lane: usize,
+    pieces: &[Piece],
+) -> Option<([f64; D], Vec<[f64; D]>)> {
     let modes = batch.maps.modes.iter().map(|mode| lane_of(mode, lane));
-    (!batch.cells[batch.members[lane]].pieces.is_empty())
-        .then(|| (lane_of(&batch.maps.origin, lane), modes.collect()))
+    (!pieces.is_empty()).then(|| (lane_of(&batch.maps.origin, lane), modes.collect()))
 }
 
-impl<const D: usize> Term<D> for BoundaryPenalty {
+impl Term for BoundaryPenalty {
+    type State = Vec<Piece>;
+
+    fn revise(&self, pieces: &mut Vec<Piece>, review: &Review) -> Change {
+        let revise = |piece: &mut Piece| match review.moment {
+            // A piece that starts far off would otherwise drive its cell straight into the barrier.
+            Moment::Start => {
+                piece.weight = piece.weight.min(self.most_weight(piece, review));
+                Change::Slight
+            }
+            _ => Change::Pending.when(self.tighten(piece, review)),
+        };
+        pieces.iter_mut().map(revise).max().unwrap_or(Change::None)
+    }
+
+    /// Only the reconnection knows on which of the new cells each piece lies.
+    fn inherit<'s>(_: &'s Vec<Piece>, _: impl Iterator<Item = &'s Vec<Piece>>) -> Vec<Piece> {
+        Vec::new()
+    }
+
     #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;
         for lane in 0..batch.count {
-            let Some(map) = map_of(batch, lane) else { continue };
-            for piece in &mut batch.cells[batch.members[lane]].pieces {
+            let pieces = own.of(batch.members[lane]);
+            let Some(map) = map_of(batch, lane, pieces) else { continue };
+            for piece in pieces {
                 sum.lanes_mut()[lane] += self.sum(piece, &map, &mut |_, _, _| {});
             }
         }
@@ -216,15 +269,17 @@ impl<const D: usize> Term<D> for BoundaryPenalty {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let mut sum = batch.zero;
         for lane in 0..batch.count {
-            let Some(map) = map_of(batch, lane) else { continue };
-            for piece in &mut batch.cells[batch.members[lane]].pieces {
+            let pieces = own.of(batch.members[lane]);
+            let Some(map) = map_of(batch, lane, pieces) else { continue };
+            for piece in pieces {
                 let (value, gradient, blocks) = self.derivatives(piece, &map, out.damping.lanes()[lane]);
                 sum.lanes_mut()[lane] += value;
                 out.matrix.add_to_lane(lane, self.nodes_of(piece), &gradient, blocks);

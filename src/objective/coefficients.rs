@@ -7,30 +7,32 @@
 //! ```
 //!
 //! times the cell's weights, for a floor f. In a cell that keeps its shape, c̄ is the frame's least det W. In any other
-//! it is the mean of det J. A simplex without a frame has no such term; the barrier alone serves it.
+//! it is the mean of det J. In a simplex that need not keep a positive scaled Jacobian, it acts only once strengthened.
 //!
-//! A coefficient may be negative although det J is well above zero at the barrier's points, so no term at points can
-//! stand in for this one. Each c_k is a fixed sum of det J at the lattice's points, and so is the mean.
+//! Between the barrier's points det J may dip to zero, and a coefficient may be negative although det J is not. So no term
+//! at points can stand in for this one. Each c_k is a fixed sum of det J at the lattice's points, and so is the mean.
 
 use super::batch::Batch;
 use super::frame::Frames;
-use super::term::{Linearization, Term};
+use super::review::{Change, Jacobian, Review};
+use super::strength::Strength;
+use super::term::{Linearization, Own, Role, Term};
 use radapt_element::lanes::Lanes;
 use radapt_element::matrix::Derivatives;
 use radapt_element::reference::ReferenceElement;
 use radapt_element::small::{self, Matrix};
 use radapt_element::taylor::add;
 
-/// Damping μ leaves 1/(1 + this μ) of the indefinite part.
-const FADE: f64 = 10.0;
-/// It adds this μ |δF|² for each unit of the terms' slopes, which bounds the step where they are steep.
-const STIFFENING: f64 = 1.0;
-
 #[derive(Debug, Clone, Copy)]
 pub struct Coefficients {
     /// f, in a cell with a frame and in one without.
     pub floor: f64,
     pub floor_without_frame: f64,
+    pub weight: f64,
+    /// It is strengthened in a cell whose least det J is below this share of its greatest.
+    pub least_ratio: f64,
+    /// Whether it keeps the scaled Jacobian of a simplex positive, except in thin bent fronts.
+    pub keeps_positive: bool,
 }
 
 /// A coefficient that some lane has below the floor.
@@ -44,27 +46,37 @@ struct Shortfall<V> {
 
 impl Coefficients {
     #[inline(always)]
-    fn shortfalls<V: Lanes, const D: usize>(&self, batch: &Batch<V, D>) -> Vec<Shortfall<V>> {
+    fn shortfalls<V: Lanes, const D: usize>(
+        &self,
+        batch: &Batch<V, D>,
+        own: &mut impl Own<Self>,
+    ) -> Vec<Shortfall<V>> {
         let (zero, element, mut found) = (batch.zero, batch.element, Vec::new());
+        let strength = own.load(batch, |strength| strength.factor);
         let (rate, per_mean) = match Frames::of(batch) {
             Some(frames) => (frames.scale() / batch.load(|cell, _| self.floor * cell.range()[0]), zero),
-            None if element.shape.is_simplex() => return found,
             None => {
                 let per_mean = batch.load(|_, det| det.mean).inverse();
                 (per_mean * (1.0 / self.floor_without_frame), per_mean)
             }
         };
-        if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate)
-            .any_below(zero.splat(1.0))
-        {
+        let always = batch.load(|cell, _| {
+            f64::from(
+                cell.frame.is_some()
+                    || !element.shape.is_simplex()
+                    || (self.keeps_positive && !cell.is_in_front),
+            )
+        });
+        let acts = zero.splat(1.0).if_below(strength, zero.splat(1.0), always);
+        if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate * acts).any_below(acts) {
             return found;
         }
-        let weight = batch.load(|cell, _| cell.weight() * cell.target.barrier_weight);
+        let weight = batch.load(|cell, _| cell.weight()) * strength * self.weight;
         let (mut samples, mut coefficients) = (Vec::with_capacity(element.lattice.weights.len()), Vec::new());
         batch.maps.determinants(&element.lattice, &mut samples);
         element.to_coefficients().apply(&samples, &mut coefficients);
         for (number, &[sum]) in coefficients.iter().enumerate() {
-            let lack = (-sum * rate + 1.0).at_least(zero);
+            let lack = (-sum * rate + 1.0).at_least(zero) * acts;
             if zero.any_below(lack) {
                 let common = weight * lack;
                 found.push(Shortfall {
@@ -78,35 +90,52 @@ impl Coefficients {
     }
 }
 
-impl<const D: usize> Term<D> for Coefficients {
+impl Term for Coefficients {
+    type State = Strength;
+    const ROLE: Role = Role::Guard;
+
+    fn revise(&self, strength: &mut Strength, review: &Review) -> Change {
+        let Review { is_below, target, score, params, .. } = review;
+        let is_kept_positive = self.keeps_positive && !target.is_in_front && score.determinant.straight > 0.0;
+        strength.revise(self.weight, review, || {
+            is_below(Jacobian::Ratio, self.least_ratio)
+                || (is_kept_positive && is_below(Jacobian::Scaled, params.least_scaled_jacobian))
+        })
+    }
+
+    fn inherit<'s>(parent: &'s Strength, cavity: impl Iterator<Item = &'s Strength>) -> Strength {
+        cavity.copied().fold(*parent, Strength::max)
+    }
+
     #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;
-        for shortfall in self.shortfalls(batch) {
+        for shortfall in self.shortfalls(batch, own) {
             sum += shortfall.jet[0];
         }
         sum
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let (zero, element, shortfalls) = (batch.zero, batch.element, self.shortfalls(batch));
+        let (zero, element, shortfalls) = (batch.zero, batch.element, self.shortfalls(batch, own));
         if shortfalls.is_empty() {
             return zero;
         }
-        let own = Frames::of(batch);
-        let frames = own.unwrap_or(Frames::inverse_of(&batch.maps.at(&element.mean).0));
+        let frame = Frames::of(batch);
+        let frames = frame.unwrap_or(Frames::inverse_of(&batch.maps.at(&element.mean).0));
         let (gram, mut stiffness) = (frames.gram(), zero);
         for shortfall in &shortfalls {
             stiffness += -shortfall.jet[1];
         }
         stiffness = stiffness * out.damping / frames.scale().magnitude()
-            * (STIFFENING / element.lattice.weights.len() as f64);
-        let kept = (out.damping * FADE + 1.0).inverse();
+            * (batch.params.coefficient_stiffening / element.lattice.weights.len() as f64);
+        let kept = (out.damping * batch.params.fade + 1.0).inverse();
         let (lattice, mut cofactors_at, mut slopes) = (&element.lattice, Vec::new(), Vec::new());
         let rows: Vec<Vec<f64>> =
             shortfalls.iter().map(|own| element.to_coefficients().row(own.number)).collect();
@@ -141,7 +170,7 @@ impl<const D: usize> Term<D> for Coefficients {
             out.matrix.add_symmetric_product(&gradient, &gradient);
             sum += jet[0];
         }
-        if own.is_none() {
+        if frame.is_none() {
             let (factor, mut weights) =
                 (-kept / batch.load(|_, det| det.mean), Vec::with_capacity(slopes.len()));
             for &of_mean in &lattice.weights {

@@ -4,19 +4,22 @@
 //!
 //! ```text
 //! ln η = ln(T/d) + ψ(u),   T = tr(Jᵀ M J),   u = ln χ(det J) + ½ ln det M
-//! ψ(u) = (2/d) (a ln cosh e + b e + c − u),   e = u − u₀ − s
+//! ψ(u) = (2/d) (½ (a + b) ln(1 + ρq) − ½ b ln(q + ε) − c − u),   q = exp(2u − 2u₀)
 //! χ(s) = (s + √(s² + 4δ²))/2
 //! ```
 //!
-//! With a = b = c = 0 only the shape counts. Otherwise the size's term grows with the slope a + b above the target u₀,
-//! and a − b below it.
+//! With a = b = 0 only the shape counts. Otherwise the size's part grows with the slope a above the target u₀, and b below
+//! it. ρ = b/a puts its least value there, and c makes that zero; with b = 0, ρ is 1 and c is 0. Below q = ε it rises no
+//! more: such a cell is small for the geometry's sake, and could grow only by becoming a needle.
 //!
 //! δ is zero except while untangling; then f is infinite where det J ≤ 0. A cell with a frame has F for J, no
 //! metric and u₀ = 0. Its mean is over points that include its corners, where a curved cell is worst.
 
 use super::batch::Batch;
 use super::frame::{FrameTable, Frames};
-use super::term::{Linearization, Term};
+use super::params::Params;
+use super::review::{Change, Moment, Review};
+use super::term::{Linearization, Own, Role, Term};
 use radapt_element::determinant::regularized;
 use radapt_element::lanes::Lanes;
 use radapt_element::maps::Tabulated;
@@ -24,44 +27,59 @@ use radapt_element::matrix::Derivatives;
 use radapt_element::small::{self, Matrix};
 use radapt_element::table::Table;
 use radapt_metric::sampling::{Sample, Slopes};
-use std::f64::consts::LN_2;
-
-/// Damping μ leaves 1/(1 + cμ) of an indefinite term. For that in ∂² det J, c is this times η: the term grows
-/// with η, and the worst cell must not decide everyone's μ.
-const FADE: f64 = 2.0;
-/// c for the terms in the metric's derivatives. An interpolated metric's curvature is rough at a step's scale.
-const FADE_OF_METRIC: f64 = 15.0;
-/// The share of the magnitude of the metric's curvature that takes its place.
-const OVERSHOOT: f64 = 0.6;
-/// The slope above the target. With less, one cell may still grow to empty a region in which the metric is coarse.
-const EXCESS_WEIGHT: f64 = 3.0;
+use serde::{Deserialize, Serialize};
 
 /// How the volume counts.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Size {
-    Any,
-    /// It should not exceed the target's.
-    AtMost,
-    /// It should be the target's.
-    Target,
-    /// Likewise, and above all no larger.
-    Near,
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Size {
+    /// a and b
+    pub above: f64,
+    pub below: f64,
+    /// √ε, which is a share of the target's volume.
+    pub floor: f64,
 }
 
 impl Size {
-    /// a, b, s and c
+    pub const ANY: Self = Self { above: 0.0, below: 0.0, floor: 0.0 };
+    pub const TARGET: Self = Self { above: 1.0, below: 1.0, floor: 0.0 };
+
+    /// The size's part of (d/2) ψ at u − u₀, with two derivatives.
     #[inline(always)]
-    fn coefficients(self) -> Option<[f64; 4]> {
-        let gamma = EXCESS_WEIGHT;
-        match self {
-            Self::Any => None,
-            Self::AtMost => Some([gamma / 2.0, gamma / 2.0, 0.0, gamma / 2.0 * LN_2]),
-            Self::Target => Some([1.0, 0.0, 0.0, 0.0]),
-            Self::Near => {
-                let (a, b, s) = ((gamma + 1.0) / 2.0, (gamma - 1.0) / 2.0, gamma.ln() / 2.0);
-                Some([a, b, s, b * s - a * (a / gamma.sqrt()).ln()])
-            }
+    fn at<V: Lanes>(self, excess: V) -> [V; 3] {
+        let (q, sum) = ((excess * 2.0).exponential(), self.above + self.below);
+        let (ratio, scale) =
+            if self.below > 0.0 { (self.below / self.above, self.above / sum) } else { (1.0, 1.0) };
+        let raised = q * ratio + 1.0;
+        let rest = raised.inverse();
+        let share = q * rest * ratio;
+        let jet = [(raised * scale).logarithm() * (0.5 * sum), share * sum, share * rest * (2.0 * sum)];
+        if self.floor == 0.0 {
+            return [jet[0] - excess * self.below, jet[1] + -self.below, jet[2]];
         }
+        let raised = q + self.floor * self.floor;
+        let share = q / raised;
+        let slope = share * self.below;
+        [
+            jet[0] - raised.logarithm() * (0.5 * self.below),
+            jet[1] - slope,
+            jet[2] - slope * (-share + 1.0) * 2.0,
+        ]
+    }
+}
+
+/// How much of a cell's distortion counts. One that is far from its target must not outweigh the rest of the mesh.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct State {
+    pub share: f64,
+    /// The least η that the cell has had. The share follows this, so no cell is let go for having been made worse.
+    pub least: f64,
+    /// Whether it has stayed far from its target although the rest has settled.
+    pub is_let_go: bool,
+}
+
+impl Default for State {
+    fn default() -> Self {
+        Self { share: 1.0, least: f64::INFINITY, is_let_go: false }
     }
 }
 
@@ -72,11 +90,41 @@ pub struct Distortion {
     pub size: Size,
 }
 
-impl<const D: usize> Term<D> for Distortion {
+impl Term for Distortion {
+    type State = State;
+    const ROLE: Role = Role::Goal;
+
+    fn samples_positions(&self, has_metric: bool) -> bool {
+        has_metric
+    }
+
+    /// A far cell costs what one does that is just far. Once it is let go, it costs less the farther it is, down to what a
+    /// typical one does.
+    fn revise(&self, state: &mut State, review: &Review) -> Change {
+        let Review { params, usual, score, moment, .. } = review;
+        if review.target.frame.is_some() {
+            return Change::None;
+        }
+        let [eta, typical] =
+            [score.goal / state.share, usual.typical].map(|cost| cost.powf(self.exponent.recip()));
+        state.least = if review.is_refined { eta } else { state.least.min(eta) };
+        let beyond = (state.least / (params.far * typical)).max(1.0);
+        state.is_let_go = beyond > 1.0 && (state.is_let_go || (params.lets_go && *moment == Moment::Settled));
+        let lowering = if state.is_let_go { beyond * (beyond * beyond).min(params.far) } else { beyond };
+        let share = lowering.powf(-self.exponent);
+        // It follows in leaps, so that the objective can settle.
+        let leap = (share / state.share).ln().abs() / self.exponent;
+        let is_due = leap > params.share_error || (leap > 0.0 && share == 1.0);
+        if is_due {
+            state.share = share;
+        }
+        Change::Pending.when(is_due)
+    }
+
     #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        let Lanewise { form, rules, centre, log_volume, delta, factor } = self.lanewise(batch);
-        let mut sum = -batch.load(|cell, _| cell.target.offset);
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
+        let Lanewise { form, rules, centre, log_volume, delta, factor, offset } = self.lanewise(batch, own);
+        let mut sum = -offset;
         for rule in rules.into_iter().flatten() {
             let (on_rule, frames) = tabulate(batch, rule, centre);
             for (point, &weight) in rule.weights.iter().enumerate() {
@@ -92,13 +140,14 @@ impl<const D: usize> Term<D> for Distortion {
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
-        let Lanewise { form, rules, centre, log_volume, delta, factor } = self.lanewise(batch);
-        let (mut sum, mut slopes) = (-batch.load(|cell, _| cell.target.offset), Slopes::zero(batch.zero));
+        let Lanewise { form, rules, centre, log_volume, delta, factor, offset } = self.lanewise(batch, own);
+        let (mut sum, mut slopes) = (-offset, Slopes::zero(batch.zero));
         let varies = !batch.metric.is_identity() && centre.is_none();
         for rule in rules.into_iter().flatten() {
             let (on_rule, frames) = tabulate(batch, rule, centre);
@@ -116,7 +165,7 @@ impl<const D: usize> Term<D> for Distortion {
                 here.differentiate(
                     varies.then_some((&gram, &slopes)),
                     factor * weight,
-                    out.damping,
+                    (out.damping, batch.params),
                     derivatives,
                 );
                 if let Some(frame) = &frame {
@@ -150,23 +199,29 @@ struct Lanewise<'a, V, const D: usize> {
     log_volume: V,
     delta: V,
     factor: V,
+    offset: V,
 }
 
 impl Distortion {
     #[inline(always)]
-    fn lanewise<'a, V: Lanes, const D: usize>(&self, batch: &Batch<'a, '_, V, D>) -> Lanewise<'a, V, D> {
-        let (centre, delta) = (Frames::of(batch), batch.load(|cell, _| cell.target.regularization));
+    fn lanewise<'a, V: Lanes, const D: usize>(
+        &self,
+        batch: &Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
+    ) -> Lanewise<'a, V, D> {
+        let (centre, delta) = (Frames::of(batch), batch.load(|cell, _| cell.regularization));
         let (form, rules, log_volume, delta) = match &centre {
             Some(frames) => (
-                Self { size: Size::Target, ..*self },
+                Self { size: Size::TARGET, ..*self },
                 [Some(&batch.element.samples), Some(&batch.element.straight)],
                 batch.zero,
                 delta * frames.scale(),
             ),
-            None => (*self, [Some(batch.rule), None], batch.load(|cell, _| cell.target.log_volume), delta),
+            None => (*self, [Some(batch.rule()), None], batch.load(|cell, _| cell.log_volume), delta),
         };
-        let factor = batch.load(|cell, _| cell.weight());
-        Lanewise { form, rules, centre, log_volume, delta, factor }
+        let factor = batch.load(|cell, _| cell.weight()) * own.load(batch, |state| state.share);
+        let offset = batch.load(|cell, _| cell.frame.as_ref().map_or(0.0, |frame| frame.offset));
+        Lanewise { form, rules, centre, log_volume, delta, factor, offset }
     }
 }
 
@@ -195,7 +250,7 @@ pub struct AtPoint<'a, V, const D: usize> {
 
 impl Distortion {
     /// The paper's η.
-    pub const SHAPE: Self = Self { exponent: 1.0, size: Size::Any };
+    pub const SHAPE: Self = Self { exponent: 1.0, size: Size::ANY };
 
     #[inline(always)]
     pub fn at<'a, V: Lanes, const D: usize>(
@@ -213,14 +268,10 @@ impl Distortion {
         let log_volume = chi.logarithm() + sample.log_det * 0.5;
         let mut log_eta = (trace * (1.0 / D as f64)).logarithm() - log_volume * share;
         let mut psi = [zero.splat(-share), zero];
-        if let Some([bowl, slope, shift, base]) = self.size.coefficients() {
-            let excess = log_volume - target + -shift;
-            let small = (excess.magnitude() * -2.0).exponential();
-            let tanh = (-small + 1.0) / (small + 1.0);
-            let (tanh, log_cosh) =
-                (excess.if_below(zero, -tanh, tanh), excess.magnitude() + (small * 0.5 + 0.5).logarithm());
-            log_eta += (log_cosh * bowl + excess * slope + base) * share;
-            psi = [psi[0] + (tanh * bowl + slope) * share, (-tanh * tanh + 1.0) * (bowl * share)];
+        if self.size != Size::ANY {
+            let [value, slope, bend] = self.size.at(log_volume - target);
+            log_eta += value * share;
+            psi = [psi[0] + slope * share, bend * share];
         }
         // A NaN in the metric passes through the last term.
         let value = zero.if_below(chi, (log_eta * self.exponent).exponential(), zero.splat(f64::INFINITY));
@@ -241,7 +292,7 @@ impl<V: Lanes, const D: usize> AtPoint<'_, V, D> {
         &self,
         slopes: Option<(&Matrix<V, D>, &Slopes<V, D>)>,
         weight: V,
-        damping: V,
+        (damping, params): (V, &Params),
         out: &mut Derivatives<V, D>,
     ) {
         let zero = self.det.splat(0.0);
@@ -258,8 +309,8 @@ impl<V: Lanes, const D: usize> AtPoint<'_, V, D> {
             }
         }
         // The shares of the indefinite terms that are kept: those of det J, and those of the metric.
-        let kept = (damping * (self.log_eta.exponential() * FADE) + 1.0).inverse();
-        let kept_of_metric = (damping * FADE_OF_METRIC + 1.0).inverse();
+        let kept = (damping * (self.log_eta.exponential() * params.fade_of_determinant) + 1.0).inverse();
+        let kept_of_metric = (damping * params.fade_of_metric + 1.0).inverse();
         // The terms of rank one are t·pᵀ + w·qᵀ; between two columns of J, (ln χ)″ joins q.
         let (mut p, mut q, mut q_columns) = (t, t, t);
         let chi_bend = -self.psi[0] * ((self.det * per_root + -1.0) * kept + 1.0) * scale;
@@ -311,7 +362,7 @@ impl<V: Lanes, const D: usize> AtPoint<'_, V, D> {
             raised[j] = small::times_transposed(&rates[j], &inverse);
         }
         let square = small::times_transposed(&bend, &bend);
-        let per_size = (small::inner(&bend, &bend) + 1e-290).root().inverse() * OVERSHOOT;
+        let per_size = (small::inner(&bend, &bend) + 1e-290).root().inverse() * params.overshoot;
         let (faded, mass) =
             (scale * (-kept_of_metric + 1.0), unit * (added * 0.25 + (-kept_of_metric + 1.0) * 0.5));
         for a in 0..D {

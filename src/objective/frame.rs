@@ -19,7 +19,7 @@ impl<V: Lanes, const D: usize> Frames<V, D> {
     /// In the cells' middles. Either all of a batch's cells have a frame, or none.
     #[inline(always)]
     pub fn of(batch: &Batch<V, D>) -> Option<Self> {
-        batch.cells[batch.members[0]].frame.as_ref()?;
+        batch.targets[batch.members[0]].frame.as_ref()?;
         let mut rows = [[batch.zero; D]; D];
         for b in 0..D {
             for a in 0..D {
@@ -104,7 +104,7 @@ impl<'t, V: Lanes, const D: usize> FrameTable<'t, V, D> {
         let mut maps =
             CellMaps { origin: [batch.zero; D], modes: vec![[batch.zero; D]; batch.element.width()] };
         for lane in 0..V::LEN {
-            let corners = batch.cells[batch.members[lane]].frame.iter().flat_map(|frame| &frame.corners);
+            let corners = batch.targets[batch.members[lane]].frame.iter().flat_map(|frame| &frame.corners);
             for (mode, corner) in maps.modes.iter_mut().zip(corners) {
                 set_lane(mode, lane, corner);
             }

@@ -21,37 +21,40 @@
 //! The first part is Gauss and Newton's. Damping fades the rest, and the part in φ″.
 
 use super::batch::Batch;
-use super::term::{Linearization, Term};
+use super::review::{Change, Review};
+use super::term::{Linearization, Own, Term};
 use nalgebra::DMatrix;
 use radapt_element::lanes::Lanes;
 use radapt_element::operator::Operator;
 use radapt_element::reference::ReferenceElement;
 use radapt_element::small::{self, Matrix};
 use radapt_element::taylor::add;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
-
-/// Damping μ leaves 1/(1 + this μ) of the indefinite parts.
-const FADE: f64 = 10.0;
-/// s₀. A cell that costs less than a few ideal ones is still in the quadratic range.
-const KNEE: f64 = 10.0;
-/// w₂ is this over a power of the turn. The distortion's pull does not shrink with a cell, and the turn shrinks
-/// like h; so with a power above 1 the bending that the pull buys shrinks faster than h.
-const QUADRATIC: f64 = 12.0;
-const TURN_POWER: f64 = 1.3;
-/// This much is added to the turn, so that the weights stay finite in a constant metric.
-const LEAST_TURN: f64 = 1e-3;
-/// Each degree weighs this many times the one before, and w₃ and w₄ no less than these. Even on a thin front
-/// the gain comes from the quadratic part, and the loss from the others.
-const RISE: f64 = 10.0;
-const LEAST_HIGHER: [f64; 2] = [2e3, 1e5];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Smoothness;
 
-/// w₂, w₃, and w_k of all higher degrees, for a cell that has reason to bend by about `turn`.
-pub fn weights(turn: f64) -> [f64; 3] {
-    let quadratic = QUADRATIC / (turn + LEAST_TURN).powf(TURN_POWER);
-    [quadratic, (RISE * quadratic).max(LEAST_HIGHER[0]), (RISE * RISE * quadratic).max(LEAST_HIGHER[1])]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct State {
+    /// w₂, w₃, and w_k of all higher degrees.
+    pub weights: [f64; 3],
+    /// The bending that the cell has never been without, which is taken to be the boundary's doing.
+    least_bending: f64,
+}
+
+impl Default for State {
+    fn default() -> Self {
+        Self { weights: [0.0; 3], least_bending: f64::INFINITY }
+    }
+}
+
+impl State {
+    /// Lets the cell bend as much as `other` may.
+    pub fn bend_like(&mut self, other: &Self) {
+        self.weights = std::array::from_fn(|k| self.weights[k].min(other.weights[k]));
+        self.least_bending = self.least_bending.max(other.least_bending);
+    }
 }
 
 /// How far each lane's cell is from straight: √s, with all weights 1.
@@ -74,18 +77,18 @@ struct Form<V, const D: usize> {
 
 impl<V: Lanes, const D: usize> Form<V, D> {
     #[inline(always)]
-    fn of_targets(batch: &Batch<V, D>) -> Self {
+    fn of_states(batch: &Batch<V, D>, own: &mut impl Own<Smoothness>) -> Self {
         let mut weights = [batch.zero; 3];
         for k in 0..3 {
-            weights[k] = batch.load(|cell, _| cell.target.smoothness[k]);
+            weights[k] = own.load(batch, |state| state.weights[k]);
         }
         Self::new(batch, weights)
     }
 
     /// φ(s), and 1/φ′(s).
     #[inline(always)]
-    fn loss(&self) -> (V, V) {
-        let root = (self.sum * (1.0 / KNEE) + 1.0).root();
+    fn loss(&self, knee: f64) -> (V, V) {
+        let root = (self.sum * (1.0 / knee) + 1.0).root();
         (self.sum * 2.0 / (root + 1.0), root)
     }
 
@@ -195,21 +198,46 @@ impl<V: Lanes, const D: usize> Operator<V, D> for Hessian<V, D> {
     }
 }
 
-impl<const D: usize> Term<D> for Smoothness {
-    #[inline(always)]
-    fn value<V: Lanes>(&self, batch: &mut Batch<V, D>) -> V {
-        Form::of_targets(batch).loss().0
+impl Term for Smoothness {
+    type State = State;
+
+    /// The weights are lower the more reason the cell has to bend.
+    fn revise(&self, state: &mut State, Review { means, params, .. }: &Review) -> Change {
+        let Some(means) = means else { return Change::None };
+        state.least_bending = state.least_bending.min(means.bending);
+        let turn = means.turn.max(state.least_bending) + params.least_turn;
+        let (quadratic, factor) =
+            (params.quadratic_weight / turn.powf(params.turn_power), params.degree_factor);
+        let is_off = (quadratic / state.weights[0]).ln().abs() > params.weight_error;
+        if is_off {
+            state.weights = [
+                quadratic,
+                (factor * quadratic).max(params.least_cubic_weight),
+                (factor * factor * quadratic).max(params.least_quartic_weight),
+            ];
+        }
+        Change::Slight.when(is_off)
+    }
+
+    fn inherit<'s>(parent: &'s State, cavity: impl Iterator<Item = &'s State>) -> State {
+        State { least_bending: cavity.map(|state| state.least_bending).fold(0.0, f64::max), ..*parent }
     }
 
     #[inline(always)]
-    fn linearize<'a, V: Lanes>(
+    fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
+        Form::of_states(batch, own).loss(batch.params.smoothness_knee).0
+    }
+
+    #[inline(always)]
+    fn linearize<'a, V: Lanes, const D: usize>(
         &self,
         batch: &mut Batch<'a, '_, V, D>,
+        own: &mut impl Own<Self>,
         out: &mut Linearization<'a, V, D>,
     ) -> V {
         let (zero, element) = (batch.zero, batch.element);
-        let form = Form::of_targets(batch);
-        let ((value, root), y) = (form.loss(), &form.y);
+        let form = Form::of_states(batch, own);
+        let ((value, root), y) = (form.loss(batch.params.smoothness_knee), &form.y);
         let (mut c, mut rest, mut g) = (y.clone(), y.clone(), y.clone());
         for a in 0..y.len() {
             let mut gradient = [zero; D];
@@ -223,8 +251,9 @@ impl<const D: usize> Term<D> for Smoothness {
                 g[a][i] = -small::dot(&form.g[i], &rest[a]);
             }
         }
-        let (scale, kept) = (root.inverse() * 2.0, (out.damping * FADE + 1.0).inverse());
-        let factors = [scale, -scale * kept, -kept / (root * root * root) * (2.0 / KNEE)];
+        let (scale, kept) = (root.inverse() * 2.0, (out.damping * batch.params.fade + 1.0).inverse());
+        let factors =
+            [scale, -scale * kept, -kept / (root * root * root) * (2.0 / batch.params.smoothness_knee)];
         let hessian = Hessian { element: element.clone(), form, c, rest, g, factors };
         let (gradient, blocks) = out.matrix.sums();
         for (sum, own) in gradient.iter_mut().zip(&hessian.g) {

@@ -1,47 +1,24 @@
-//! What the objective knows of each cell. It changes only when the objective is revised.
+//! What all terms know of a cell: what it should be like, and how it is integrated.
 
 use radapt_element::small::{self, Matrix};
-use radapt_geometry::Seed;
 use radapt_metric::sampling::Hint;
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 
-/// What a cell should be like, beyond being ideal in the metric.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Target {
+    /// Without one, the cell should be ideal in the metric.
+    pub frame: Option<Box<Frame>>,
     /// ln of the volume in the metric that the distortion compares the cell's with.
     pub log_volume: f64,
-    /// What the distortion of a cell with a frame counts, and what is taken off so that a stiff cell does not swell H.
-    pub weight: f64,
-    pub offset: f64,
-    /// The smoothness term's weights.
-    pub smoothness: [f64; 3],
-    /// The bending that the cell has never been without, which is taken to be the boundary's doing.
-    pub least_bending: f64,
-    pub barrier_weight: f64,
-    /// Whether the barrier also keeps the straight cell on the same corners valid.
-    pub keeps_straight: bool,
+    /// Whether it lies in a thin bent front, which a cell with a positive scaled Jacobian may be unable to follow.
+    pub is_in_front: bool,
     /// δ, the regularization of det J. It is zero except while untangling.
     pub regularization: f64,
-}
-
-/// A facet or an edge of a cell that lies on a curved entity of the model.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Piece {
-    pub entity: u32,
-    /// Which of the penalty's sides, and whether that is a facet. Those of the simplex come first.
-    pub side: usize,
-    pub is_facet: bool,
-    /// How near it should come.
-    pub tolerance: f64,
-    /// What it may cost, beside other pieces.
-    pub emphasis: f64,
-    /// λ, and the greatest that keeps CG's digits.
-    pub weight: f64,
-    pub most_weight: f64,
-    /// Where each point of its rule was last projected, and the greatest γ² then.
-    pub seeds: Vec<Seed>,
-    pub farthest: f64,
+    /// The level of its quadrature rule, and where each point of that lies in the background.
+    pub level: usize,
+    #[serde(skip)]
+    pub hints: Vec<Hint>,
 }
 
 /// The straight form of a cell that is to keep its shape and size. W is its Jacobian.
@@ -53,36 +30,25 @@ pub struct Frame {
     pub corners: Box<[[f64; 3]]>,
     /// The least and the greatest det W, over that in its middle.
     pub range: [f64; 2],
+    /// What the cell's distortion counts, and what is taken off so that a stiff cell does not swell H.
+    pub weight: f64,
+    pub offset: f64,
 }
 
 impl Frame {
     /// That of the simplex whose Jacobian has these columns.
     pub fn affine<const D: usize>(columns: &Matrix<f64, D>) -> Self {
         let rows = small::inverse(columns);
-        Self {
-            inverse: from_fn(|b| small::resize(rows[b.min(D - 1)])),
-            corners: Box::default(),
-            range: [1.0; 2],
-        }
+        let inverse = from_fn(|b| small::resize(rows[b.min(D - 1)]));
+        Self { inverse, corners: Box::default(), range: [1.0; 2], weight: 1.0, offset: 0.0 }
     }
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Cell {
-    pub target: Target,
-    pub frame: Option<Box<Frame>>,
-    /// The level of its quadrature rule, and where each point of that lies in the background.
-    pub level: usize,
-    #[serde(skip)]
-    pub hints: Vec<Hint>,
-    pub pieces: Vec<Piece>,
-}
-
-impl Cell {
-    /// What its distortion counts.
+impl Target {
+    /// What the cell's distortion counts.
     #[inline(always)]
     pub fn weight(&self) -> f64 {
-        if self.frame.is_some() { self.target.weight } else { 1.0 }
+        self.frame.as_ref().map_or(1.0, |frame| frame.weight)
     }
 
     /// That of its frame; without one, a cell should have a constant det J.
@@ -92,9 +58,7 @@ impl Cell {
     }
 }
 
-impl Piece {
-    /// Whether it is clearly beyond its tolerance.
-    pub fn is_far(&self) -> bool {
-        self.farthest > (1.5 * self.tolerance).powi(2)
-    }
+/// η of the straight simplex whose Jacobian has these columns, with no metric.
+pub fn distortion<const D: usize>(columns: &Matrix<f64, D>) -> f64 {
+    small::inner(columns, columns) / (D as f64 * small::determinant(columns).abs().powf(2.0 / D as f64))
 }

@@ -1,4 +1,3 @@
 //! Measures of cells, and their statistics over the mesh.
 
-pub mod jacobians;
 pub mod statistics;

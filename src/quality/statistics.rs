@@ -1,8 +1,7 @@
 //! The figures that describe a whole mesh. `--report` writes them under these names.
 
-use super::jacobians::Jacobian;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::means::Means;
+use radapt_objective::review::{Jacobian, Means};
 use serde::{Deserialize, Serialize};
 
 /// The qualities 1/mean(η) of a mesh's elements, with 0 for those that are not proved valid, and the
@@ -75,8 +74,8 @@ impl Statistics {
             std: mean_of(&mut qualities.iter().map(|quality| (quality - mean).powi(2))).sqrt(),
             invalid,
             rms_distortion: if_valid(mean_of(&mut means.iter().map(|means| means.square)).sqrt()),
-            jacobian_ratio: Jacobian::Ratio.least(evaluator),
-            scaled_jacobian: Jacobian::Scaled.least(evaluator),
+            jacobian_ratio: evaluator.least(Jacobian::Ratio),
+            scaled_jacobian: evaluator.least(Jacobian::Scaled),
             inverted_straight: evaluator.sums(|score| [f64::from(score.determinant.straight <= 0.0)])[0]
                 as u64,
             size_spread: if_valid((largest / smallest).powf(1.0 / D as f64)),

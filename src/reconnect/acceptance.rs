@@ -4,10 +4,9 @@
 //! by its excess instead: a power of its cost over a usual cell's, less 1. The power makes the worst cells decide.
 
 use super::complex::Complex;
-use super::context::Aim;
 use super::screen::Candidate;
 use super::trial::{Member, Trial};
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
 use radapt_partition::Team;
 
 const POWER: i32 = 4;
@@ -15,11 +14,7 @@ const POWER: i32 = 4;
 const KNEE: f64 = 3.0;
 /// An invalid cell counts as this many usual ones, which is more than any valid one does.
 const INVALID: f64 = 1e9;
-/// A cell is poor from this many usual costs. A simulation gains nothing from changes around cells that are nearly as
-/// good as the rest, but the mean quality does.
-const POOR: f64 = 1.5;
-const POOR_IN_QUALITY: f64 = 1.1;
-/// From this many it is stubborn, and worth more effort.
+/// From this many usual costs a cell is stubborn, and worth more effort.
 const STUBBORN: f64 = 2.0;
 /// A change must gain this share of what its worst cell weighs, or of what one weighs that is just stubborn.
 const MARGIN: f64 = 0.2;
@@ -36,13 +31,10 @@ pub struct Acceptance {
 
 impl Acceptance {
     /// For a mesh whose cells on this rank have these costs. Collective.
-    pub fn new(team: &Team, costs: &[f64], aim: Aim) -> Self {
+    pub fn new(team: &Team, costs: &[f64], poor: f64) -> Self {
         let valid = || costs.iter().filter(|cost| cost.is_finite());
         let sums = team.sums(&[valid().map(|cost| cost.ln()).sum(), valid().count() as f64]);
-        Self {
-            usual: (sums[0] / sums[1].max(1.0)).exp(),
-            poor: if aim == Aim::Quality { POOR_IN_QUALITY } else { POOR },
-        }
+        Self { usual: (sums[0] / sums[1].max(1.0)).exp(), poor }
     }
 
     pub fn is_poor(&self, cost: f64) -> bool {
@@ -80,7 +72,7 @@ impl Acceptance {
     /// The fall of the sum of the excesses, less a margin that keeps a mesh from being changed for next to nothing.
     pub fn gain<const D: usize>(&self, complex: &Complex<D>, trial: &Trial<D>) -> f64 {
         let old = trial.old_cells().map(|cell| self.excess(complex.cell(cell).cost));
-        let worst = trial.cavity.cells.iter().map(|&cell| complex.cell(cell).cost).fold(0.0, f64::max);
+        let worst = trial.cavity.worst_cost(complex);
         let margin = MARGIN * self.weight(worst.min(STUBBORN * self.usual));
         old.sum::<f64>() - trial.members.iter().map(|member| self.excess(member.cost)).sum::<f64>() - margin
     }
@@ -88,8 +80,9 @@ impl Acceptance {
     /// Whether the new cells are proved valid, no cell becomes worse than the worst of the cavity, and the model is no farther.
     pub fn is_sound<const D: usize>(&self, complex: &Complex<D>, trial: &Trial<D>) -> bool {
         let old = || trial.old_cells().map(|cell| complex.cell(cell));
-        let worst = trial.cavity.cells.iter().map(|&cell| complex.cell(cell).cost).fold(0.0, f64::max);
-        let farthest = |cell: &Cell| cell.pieces.iter().map(|piece| piece.farthest).fold(0.0, f64::max);
+        let worst = trial.cavity.worst_cost(complex);
+        let farthest =
+            |cell: &Cell| cell.terms.boundary.iter().map(|piece| piece.farthest).fold(0.0, f64::max);
         // The iterations that follow can bring a facet back to the model, but cannot remove a fold.
         let distance = match trial.cavity.has_fold(complex) {
             true => f64::INFINITY,
@@ -98,7 +91,12 @@ impl Acceptance {
         let is_sound = |member: &Member| {
             let was = if member.is_new { 0.0 } else { complex.cell(member.origin).cost };
             (was.is_infinite() || (member.cost.is_finite() && member.cost <= worst.max(was * SLACK)))
-                && member.state.pieces.iter().all(|piece| !piece.is_far() || piece.farthest <= distance)
+                && member
+                    .state
+                    .terms
+                    .boundary
+                    .iter()
+                    .all(|piece| !piece.is_far() || piece.farthest <= distance)
         };
         trial.members.iter().all(is_sound)
     }

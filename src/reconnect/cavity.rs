@@ -26,6 +26,10 @@ pub struct Cavity {
 }
 
 impl Cavity {
+    pub fn worst_cost<const D: usize>(&self, complex: &Complex<D>) -> f64 {
+        self.cells.iter().map(|&cell| complex.cell(cell).cost).fold(0.0, f64::max)
+    }
+
     /// `None` if something in it must remain, or this rank does not have it all.
     pub fn around<const D: usize>(complex: &Complex<D>, removed: Simplex) -> Option<Self> {
         if !complex.has_star(removed) {

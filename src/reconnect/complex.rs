@@ -10,7 +10,7 @@ use radapt_element::reference::ReferenceElement;
 use radapt_element::shape::Shape;
 use radapt_element::small;
 use radapt_mesh::ElementLabel;
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

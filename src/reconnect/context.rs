@@ -1,6 +1,6 @@
 //! What every step of a pass works with, and what a cell costs.
 
-use radapt_assembly::chunk::Score;
+use crate::solver::descent::Descent;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
 use radapt_constraints::supports::Supports;
@@ -8,8 +8,10 @@ use radapt_element::small;
 use radapt_geometry::Geometry;
 use radapt_mesh::Mesh;
 use radapt_metric::field::MetricField;
+use radapt_objective::Cell;
 use radapt_objective::Objective;
-use radapt_objective::cell::Cell;
+use radapt_objective::review::Score;
+use radapt_objective::target;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
 use std::cell::RefCell;
@@ -30,27 +32,31 @@ pub struct Subject<'a, 'e, const D: usize> {
     pub locked: &'a [bool],
 }
 
-/// What the run's objective serves.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Aim {
-    /// A simulation's accuracy.
-    Accuracy,
-    /// The elements' quality alone.
-    Quality,
-    /// A boundary on the model, with each cell's own straight form for its target.
-    Curving,
+/// What a change is for.
+#[derive(Debug, Clone, Copy)]
+pub struct Policy {
+    /// A cell is poor from this many usual costs.
+    pub poor: f64,
+    /// Whether a new cell takes the straight form that it finds for its target.
+    pub keeps_shapes: bool,
+}
+
+impl Policy {
+    /// A simulation gains nothing from changes around cells that are nearly as good as the rest, but the mean quality does.
+    pub const ACCURACY: Self = Self { poor: 1.5, keeps_shapes: false };
+    pub const QUALITY: Self = Self { poor: 1.1, ..Self::ACCURACY };
+    pub const CURVING: Self = Self { keeps_shapes: true, ..Self::ACCURACY };
 }
 
 /// What trials are evaluated with.
 pub struct Context<'a, const D: usize> {
     pub team: &'a Team,
     pub metric: &'a RefCell<MetricField<D>>,
-    pub objective: Objective<D>,
+    pub objective: Objective,
     pub geometry: Option<Arc<Geometry>>,
     pub curve: Curve<D>,
-    /// The power of the distortion in the objective.
-    pub exponent: f64,
-    pub aim: Aim,
+    pub descent: Descent<'a>,
+    pub policy: Policy,
 }
 
 impl<const D: usize> Context<'_, D> {
@@ -59,16 +65,17 @@ impl<const D: usize> Context<'_, D> {
     /// In curving that would make a straight sliver as good as any cell. So there the distortion from the frame is
     /// multiplied by the frame's own; and since that dwarfs the boundary's penalty, a miss of the model is a factor too.
     pub fn cost(&self, cell: &Cell, score: &Score) -> f64 {
-        match &cell.frame {
+        match &cell.target.frame {
             _ if score.determinant.is_invalid() || score.total.is_nan() => f64::INFINITY,
-            Some(frame) if self.aim == Aim::Curving => {
+            Some(frame) if self.policy.keeps_shapes => {
                 let columns =
                     small::inverse::<f64, D>(&std::array::from_fn(|b| small::resize(frame.inverse[b])));
-                let volume = small::determinant(&columns).abs().powf(2.0 / D as f64);
-                let eta = small::inner(&columns, &columns) / (D as f64 * volume);
-                let shape = score.total + score.main * (eta.powf(self.exponent) / cell.target.weight - 1.0);
+                let eta = target::distortion(&columns);
+                let shape =
+                    score.total + score.goal * (eta.powf(self.objective.exponent()) / frame.weight - 1.0);
                 let miss = cell
-                    .pieces
+                    .terms
+                    .boundary
                     .iter()
                     .map(|piece| piece.farthest.sqrt() / piece.tolerance)
                     .fold(1.0, f64::max);

@@ -11,7 +11,7 @@ use radapt_element::{lattice, small};
 use radapt_mesh::edit::{Edit, NodeName, Renumbering};
 use radapt_mesh::part::Part;
 use radapt_mesh::{ElementLabel, NodeLabel, centre};
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 

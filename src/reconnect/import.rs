@@ -14,7 +14,7 @@ use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_mesh::shared::are_shared;
 use radapt_mesh::{ElementLabel, Mesh};
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

@@ -4,22 +4,24 @@ use super::cavity::Cavity;
 use super::complex::Complex;
 use super::simplex::Simplex;
 use super::trial::{Member, Trial};
-use radapt_objective::cell::{Cell, Piece, Target};
-use std::array::from_fn;
+use radapt_objective::boundary::Piece;
+use radapt_objective::target::Target;
+use radapt_objective::{Cell, States};
 
 /// That of a cone over a facet of `parent`. It has no frame, since its shape is yet to be found.
 pub fn state<const D: usize>(complex: &Complex<D>, cavity: &Cavity, parent: u32) -> Cell {
-    let all = || cavity.cells.iter().map(|&cell| &complex.cell(cell).state);
-    let most = |of: fn(&Target) -> f64| all().map(|cell| of(&cell.target)).fold(f64::MIN, f64::max);
+    let all: Vec<&Cell> = cavity.cells.iter().map(|&cell| &complex.cell(cell).state).collect();
+    let parent = &complex.cell(parent).state;
     let target = Target {
-        // The strictest of the cavity's, or a change would gain by shedding them.
-        barrier_weight: most(|target| target.barrier_weight),
-        keeps_straight: all().any(|cell| cell.target.keeps_straight || cell.frame.is_some()),
-        least_bending: most(|target| target.least_bending),
-        offset: 0.0,
-        ..complex.cell(parent).state.target
+        log_volume: parent.target.log_volume,
+        is_in_front: all.iter().any(|cell| cell.target.is_in_front),
+        level: all.iter().map(|cell| cell.target.level).max().unwrap_or(0),
+        ..Target::default()
     };
-    Cell { target, level: all().map(|cell| cell.level).max().unwrap_or(0), ..Cell::default() }
+    let mut terms = States::inherit(parent, &all);
+    // It is to get a frame too, which an inverted straight form cannot be.
+    terms.barrier.keeps_straight |= all.iter().any(|cell| cell.target.frame.is_some());
+    Cell { target, terms }
 }
 
 /// Gives each piece of the cavity's cells, or each of its cones, to one member that has it. `None` if there is none.
@@ -27,7 +29,7 @@ pub fn pieces<const D: usize>(complex: &Complex<D>, trial: &mut Trial<D>) -> Opt
     let (shape, removed) = (complex.element.shape, trial.cavity.removed);
     for cell in trial.cavity.cells.clone() {
         let parent = &complex.cell(cell).state;
-        for piece in &parent.pieces {
+        for piece in &parent.terms.boundary {
             let side = complex.corners(cell).side(shape.sides().nth(piece.side)?);
             let heirs: Vec<Simplex> =
                 if side.has(&removed) { side.cones(removed, trial.apex).collect() } else { vec![side] };
@@ -38,11 +40,9 @@ pub fn pieces<const D: usize>(complex: &Complex<D>, trial: &mut Trial<D>) -> Opt
                 let Member { corners, state, .. } =
                     trial.members.iter_mut().find(|member| member.corners.has(&heir))?;
                 let (side, seeds) = (shape.side_number(&corners.places(&heir)), piece.seeds.clone());
-                state.pieces.push(Piece { side, seeds, ..*piece });
+                state.terms.boundary.push(Piece { side, seeds, ..*piece });
                 // The model bends its new cell as it did the old.
-                let (own, old) = (&mut state.target, &parent.target);
-                own.smoothness = from_fn(|k| own.smoothness[k].min(old.smoothness[k]));
-                own.least_bending = own.least_bending.max(old.least_bending);
+                state.terms.smoothness.bend_like(&parent.terms.smoothness);
             }
         }
     }

@@ -26,13 +26,15 @@ mod sweep;
 mod tests;
 mod trial;
 
+use crate::solver::descent::Descent;
 use acceptance::Acceptance;
 use complex::Element;
 use context::Context;
-pub use context::{Aim, Subject};
+pub use context::{Policy, Subject};
 pub use export::{Fate, Reconnected};
 use ledger::Ledger;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::Result;
 use rustc_hash::FxHashSet;
 pub use sweep::Seeds;
 use sweep::Sweeps;
@@ -45,15 +47,19 @@ pub struct Plan<'a> {
     pub seeds: Seeds,
     /// The ids of the cells that overlapped a neighbour when this round began, of all ranks.
     pub overlapping: &'a FxHashSet<u64>,
-    /// The power of the distortion in the objective.
-    pub exponent: f64,
-    pub aim: Aim,
+    /// For the trials' nodes.
+    pub descent: Descent<'a>,
+    pub policy: Policy,
     /// About how many cells may be evaluated, on all ranks.
     pub budget: f64,
 }
 
 /// Goes over the part once. The subject's evaluator is of no use afterwards. Collective.
-pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Ledger) -> Reconnected<D> {
+pub fn pass<const D: usize>(
+    mut subject: Subject<D>,
+    plan: Plan,
+    ledger: &mut Ledger,
+) -> Result<Reconnected<D>> {
     let Evaluator { team, metric, objective, part, cells, scores, .. } = &*subject.evaluator;
     let context = Context {
         team,
@@ -61,11 +67,11 @@ pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Le
         objective: objective.clone(),
         geometry: subject.rules.geometry.clone(),
         curve: part.curve,
-        exponent: plan.exponent,
-        aim: plan.aim,
+        descent: plan.descent,
+        policy: plan.policy,
     };
     let costs: Vec<f64> = cells.iter().zip(scores).map(|(cell, score)| context.cost(cell, score)).collect();
-    let acceptance = Acceptance::new(team, &costs, plan.aim);
+    let acceptance = Acceptance::new(team, &costs, plan.policy.poor);
     let is_seed = |cell: usize| {
         plan.named[cell]
             || costs[cell].is_infinite()
@@ -83,12 +89,12 @@ pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Le
         seeds.iter_mut().zip(&complex.cells).for_each(|(seed, cell)| *seed |= cell.is_folded);
     }
     let mut sweeps = Sweeps { context: &context, acceptance, seeds: plan.seeds, ledger };
-    sweeps.run(&mut complex, seeds.clone(), plan.budget);
+    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
     let is_left = |(number, cell): (usize, &Element)| {
         seeds.get(number).map_or(plan.seeds != Seeds::None, |&seed| seed)
             && sweeps.is_stubborn(cell.cost)
             && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
     };
     let is_left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
-    export::export(&context, &mut subject, complex, ledger, &is_left)
+    Ok(export::export(&context, &mut subject, complex, ledger, &is_left))
 }

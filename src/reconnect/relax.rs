@@ -1,15 +1,18 @@
 //! Optimizing the free nodes of many trials, by the run's own objective.
 
 use super::complex::Complex;
-use super::context::{Aim, Context};
+use super::context::Context;
 use super::trial::{Local, Trial};
-use crate::solver::independent;
+use crate::solver::descent::{Descent, Next};
+use crate::solver::formulation::Formulation;
+use crate::solver::regularization::regularize;
 use crate::solver::sliding::Sliders;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::unknowns::{NodeRules, Unknowns};
+use radapt_assembly::unknowns::NodeRules;
+use radapt_base::Result;
 use radapt_constraints::{FIXED, Rule};
 use radapt_mesh::part::Part;
-use radapt_objective::cell::Frame;
+use radapt_objective::target::Frame;
 
 /// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
 pub fn relax<const D: usize>(
@@ -17,16 +20,14 @@ pub fn relax<const D: usize>(
     complex: &Complex<D>,
     trials: &mut [&mut Trial<D>],
     steps: usize,
-) {
-    let (mut connectivity, mut points, mut ranges, mut cells) =
+) -> Result<()> {
+    let (mut connectivity, mut points, mut cells, mut is_new) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    let mut is_new = Vec::new();
     for trial in trials.iter_mut() {
         connectivity.extend(
             trial.members.iter().flat_map(|member| &member.nodes).map(|node| points.len() as u32 + node),
         );
         points.extend(trial.nodes.iter().map(|own| own.node.point));
-        ranges.push(cells.len()..cells.len() + trial.members.len());
         is_new.extend(trial.members.iter().map(|member| member.is_new));
         cells.extend(trial.members.iter_mut().map(|member| std::mem::take(&mut member.state)));
     }
@@ -47,16 +48,16 @@ pub fn relax<const D: usize>(
     };
     let (rules, unplaced) = (rules(|_| true), rules(|local| local.straight.is_some()));
     place(context, &mut part, &nodes, &unplaced);
-    let unknowns = Unknowns::new(context.team, &part, &rules, |node| !nodes[node].is_free);
     let mut evaluator = Evaluator::new(context.team, context.metric, part);
     (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
-    independent::minimize(&mut evaluator, &rules, unknowns, &ranges, steps);
+    let mut evaluator =
+        descend(context, Formulation::new(evaluator, rules, |node| !nodes[node].is_free), steps)?;
     // In curving, a new cell first finds its shape with no frame. From then on that shape is its target.
-    if context.aim == Aim::Curving {
+    if context.policy.keeps_shapes {
         for cell in (0..is_new.len()).filter(|&cell| is_new[cell]) {
             let (straight, own) =
                 (evaluator.part.straight_jacobian(cell, &evaluator.part.points), &mut evaluator.cells[cell]);
-            (own.frame, own.target.weight) = (Some(Box::new(Frame::affine(&straight))), 1.0);
+            own.target.frame = Some(Box::new(Frame::affine(&straight)));
         }
         evaluator.score(None, &|cell| is_new[cell]);
     }
@@ -71,6 +72,30 @@ pub fn relax<const D: usize>(
         member.cost = if is_folded { f64::INFINITY } else { context.cost(&state, score) };
         member.state = state;
     }
+    Ok(())
+}
+
+/// Takes the steps on all trials at once, of which some may start invalid, and leaves them scored.
+fn descend<'a, const D: usize>(
+    context: &Context<D>,
+    mut all: Formulation<'a, D>,
+    mut steps: usize,
+) -> Result<Evaluator<'a, D>> {
+    let params = context.descent.params;
+    all.evaluator.rescore();
+    if all.unknowns.halo.slices.total() > 0 {
+        regularize(&mut all.evaluator, params, 0.0);
+        Descent { damping: params.trial_damping, ..context.descent }.run(&mut all, |all, _| {
+            regularize(&mut all.evaluator, params, 0.0);
+            steps -= 1;
+            Ok(if steps > 0 { Next::Restart } else { Next::Stop })
+        })?;
+        let is_due =
+            |cell: &mut radapt_objective::Cell| std::mem::take(&mut cell.target.regularization) > 0.0;
+        let due: Vec<bool> = all.evaluator.cells.iter_mut().map(is_due).collect();
+        all.evaluator.score(None, &|cell| due[cell]);
+    }
+    Ok(all.evaluator)
 }
 
 /// Puts the nodes that have come to lie on supports in their planes and lines, and on their curved entities.

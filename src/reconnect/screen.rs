@@ -2,7 +2,7 @@
 
 use super::cavity::{Cavity, NEW};
 use super::complex::Complex;
-use super::context::{Aim, Context};
+use super::context::Context;
 use super::curvature::Curvature;
 use super::simplex::Simplex;
 use radapt_element::small::{self, Matrix};
@@ -46,7 +46,7 @@ pub fn candidates<const D: usize>(
     let mut estimates = |cells: &Middles<D>| -> Vec<Estimate> {
         cells.iter().zip(&mut metrics).map(|(own, metric)| Estimate::of(&own.1, &metric)).collect()
     };
-    let cost = |estimate: &Estimate| estimate.distortion.powf(context.exponent);
+    let cost = |estimate: &Estimate| estimate.distortion.powf(context.objective.exponent());
     let size = |cells: &[Estimate]| cells.iter().map(|estimate| estimate.size).fold(0.0, f64::max);
     let mut of_cavity = |Options { cavity, old, new }: Options<D>| {
         let (old, cells) = (estimates(&old), || cavity.cells.iter().map(|&cell| complex.cell(cell)));
@@ -54,7 +54,7 @@ pub fn candidates<const D: usize>(
         let ratios = cells().zip(&old).map(|(cell, estimate)| cell.cost / cost(estimate));
         let factor = ratios.filter(|ratio| ratio.is_normal()).reduce(f64::min).unwrap_or(1.0).max(1.0);
         // A simulation errs most in the cells that are longest in the metric, whatever their shape.
-        let is_guarded = context.aim != Aim::Curving && cells().all(|cell| cell.cost.is_finite());
+        let is_guarded = !context.policy.keeps_shapes && cells().all(|cell| cell.cost.is_finite());
         let usual =
             cells().map(|cell| (cell.state.target.log_volume * 2.0 / D as f64).exp()).fold(0.0, f64::max);
         let most = if is_guarded { size(&old).max(FREE_SIZE * usual) } else { f64::INFINITY };

@@ -6,7 +6,7 @@ use super::changes::Changes;
 use super::complex::{Complex, Element, Node, Side};
 use super::simplex::Simplex;
 use radapt_element::small;
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 

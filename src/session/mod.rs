@@ -9,9 +9,9 @@ pub mod solution;
 mod tests;
 
 use crate::adapt::Command;
-use crate::adapt::machine::Machine;
 use crate::adapt::problem::{Outcome, Problem, Settings, Source};
 use crate::adapt::run::{Observer, Progress};
+use crate::solver::machine::Machine;
 use crate::solver::stopwatch::Stopwatch;
 use crate::{Error, Result, Shape};
 use callbacks::{Callbacks, Caller};

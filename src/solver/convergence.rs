@@ -1,30 +1,30 @@
 //! The test of convergence.
 //!
-//! A discrete metric is only continuous, so the gradient need not vanish at the minimum. The test is on H.
+//! A discrete metric is only continuous, so the gradient need not vanish at the minimum. The test is on H, and on what
+//! Newton's model promises. That H has stopped falling shows no minimum by itself, since steps also fail.
 
-use super::newton::Step;
-
-/// H is watched over this many steps.
-const WINDOW: usize = 5;
+use super::newton::{End, Step};
+use super::params::Params;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pace {
     Falling,
     /// H falls by less than the tolerance, and the model promises no more than that.
     Settled,
-    /// H has long fallen by next to nothing, although the model promises more.
+    /// H falls no more, although nothing shows that it is at a minimum.
     Stalled,
 }
 
-pub struct Convergence {
+pub struct Convergence<'a> {
+    params: &'a Params,
     tolerance: f64,
-    /// Since the objective last changed.
-    steps: Vec<Step>,
+    /// The decrease and the promise of each step since the objective last changed.
+    steps: Vec<(f64, Option<f64>)>,
 }
 
-impl Convergence {
-    pub fn new(tolerance: f64) -> Self {
-        Self { tolerance, steps: Vec::new() }
+impl<'a> Convergence<'a> {
+    pub fn new(params: &'a Params, tolerance: f64) -> Self {
+        Self { params, tolerance, steps: Vec::new() }
     }
 
     /// Forgets the steps so far, since the objective has changed.
@@ -34,22 +34,27 @@ impl Convergence {
 
     /// Adds to the last step what was gained beside it.
     pub fn credit(&mut self, decrease: f64) {
-        self.steps.last_mut().into_iter().for_each(|step| step.decrease += decrease);
+        if let Some(last) = self.steps.last_mut() {
+            last.0 += decrease;
+        }
     }
 
-    pub fn after(&mut self, step: Step) -> Pace {
-        self.steps.push(step);
+    pub fn after(&mut self, step: &Step) -> Pace {
+        self.steps.push((step.decrease, step.promised));
+        let (Params { window, patience, .. }, tolerance) = (*self.params, self.tolerance);
         let last = |count: usize| self.steps.len().checked_sub(count).map(|first| &self.steps[first..]);
         let fall =
-            |count: usize| last(count).map_or(f64::INFINITY, |steps| steps.iter().map(|s| s.decrease).sum());
-        let promised =
-            last(WINDOW).into_iter().flatten().map(|step| step.promised).fold(f64::INFINITY, f64::min);
-        match () {
-            () if step.failed => Pace::Stalled,
-            () if step.exact && step.decrease < 0.05 * self.tolerance => Pace::Settled,
-            () if fall(WINDOW) < self.tolerance && promised < self.tolerance => Pace::Settled,
-            () if fall(6 * WINDOW) < 0.1 * self.tolerance => Pace::Stalled,
-            () => Pace::Falling,
+            |count: usize| last(count).map_or(f64::INFINITY, |steps| steps.iter().map(|step| step.0).sum());
+        let is_small = |promised: Option<f64>| promised.is_some_and(|promised| promised < tolerance);
+        let promises_little = last(window).is_some_and(|steps| steps.iter().any(|step| is_small(step.1)));
+        match step.end {
+            // At a kink of H, no step lowers it.
+            End::Blocked if is_small(step.promised) => Pace::Settled,
+            End::Blocked => Pace::Stalled,
+            End::Exact if step.decrease < 0.05 * tolerance && is_small(step.promised) => Pace::Settled,
+            _ if fall(window) < tolerance && promises_little => Pace::Settled,
+            _ if fall(patience) < 0.1 * tolerance => Pace::Stalled,
+            _ => Pace::Falling,
         }
     }
 }

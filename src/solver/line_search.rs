@@ -2,36 +2,21 @@
 //! cell does not hold back the whole mesh. Then it is halved until it meets Armijo's condition.
 
 use super::linear::dot;
+use super::params::Params;
 use super::shortening::Shortening;
 use super::sliding::Sliders;
-use radapt_assembly::chunk::Score;
 use radapt_assembly::evaluator::{Evaluator, Scope};
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
-use radapt_element::determinant::Validity;
 use radapt_mesh::part::Part;
-use radapt_objective::cell::Cell;
+use radapt_objective::Cell;
+use radapt_objective::review::Score;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
-/// The halvings of a step before the damping takes over.
-const HALVINGS: usize = 6;
-/// What each round leaves of the step around a harmed cell.
-const ROUNDS: [f32; 14] = [0.35, 0.35, 0.35, 0.35, 0.175, 0.175, 0.175, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
-/// For this many rounds a cell may not become pinched; after them, it need only stay valid.
-const STRICT_ROUNDS: usize = 5;
-/// A cell is harmed if its lesser terms exceed this many times all that it cost, plus the mean of all cells'
-/// main term, or if its main term exceeds that bound this many times again.
-const GROWTH: f64 = 3.0;
-/// The step is too long everywhere if it harms this share of the cells, beside a few. Such steps leave
-/// buckled patches that take many iterations to undo.
-const MANY: f64 = 0.003;
-const FEW: f64 = 20.0;
-
 /// A step that was taken.
 pub struct Found {
-    /// H after it.
-    pub reached: f64,
-    /// The decrease that the damped model expects of the step as it was taken.
+    /// The fall of H, and that which the damped model expects of the step as it was taken.
+    pub fall: f64,
     pub predicted: f64,
     pub halvings: usize,
     /// The cells of this rank around which it was shortened, once for each round, and whether any rank has some.
@@ -41,22 +26,20 @@ pub struct Found {
 
 /// Where a search begins.
 struct Start<'a, const D: usize> {
-    /// H, and the mean of its main term.
-    value: f64,
+    /// The mean goal.
     usual: f64,
     scores: &'a [Score],
     gradient: &'a [[f64; D]],
 }
 
-pub struct LineSearch<const D: usize> {
+pub struct LineSearch<'a, const D: usize> {
+    params: &'a Params,
     sliders: Option<Sliders<D>>,
-    /// The power of the distortion in the main term, which says how fast that may grow.
-    pub exponent: f64,
 }
 
-impl<const D: usize> LineSearch<D> {
-    pub fn new(rules: &NodeRules) -> Self {
-        Self { sliders: Sliders::new(rules), exponent: 2.0 }
+impl<'a, const D: usize> LineSearch<'a, D> {
+    pub fn new(params: &'a Params, rules: &NodeRules) -> Self {
+        Self { params, sliders: Sliders::new(rules) }
     }
 
     /// Moves the nodes along `step` so that H falls, or leaves everything as it is. Collective.
@@ -68,15 +51,17 @@ impl<const D: usize> LineSearch<D> {
         step: &[[f64; D]],
     ) -> Option<Found> {
         let (before, step) = (evaluator.scores.clone(), unknowns.with_halo(evaluator.team, step));
-        let start =
-            Start { value: evaluator.value(), usual: evaluator.mean_main(), scores: &before, gradient };
-        let found = (0..=HALVINGS).find_map(|halvings| {
+        let start = Start { usual: evaluator.mean_goal(), scores: &before, gradient };
+        let found = (0..=self.params.halvings).find_map(|halvings| {
             let share = 0.5f64.powi(halvings as i32);
             let step = step.par_iter().map(|s| s.map(|s| share * s)).collect();
             Some(Found { halvings, ..self.shorten(evaluator, unknowns, step, &start)? })
         });
         if found.is_none() {
             evaluator.scores = before;
+            // A refused step has left its distances in the pieces.
+            let due: Vec<bool> = evaluator.cells.iter().map(|cell| !cell.terms.boundary.is_empty()).collect();
+            evaluator.score(None, &|cell| due[cell]);
         }
         found
     }
@@ -105,11 +90,12 @@ impl<const D: usize> LineSearch<D> {
         mut step: Vec<[f64; D]>,
         start: &Start<D>,
     ) -> Option<Found> {
-        let (team, count) = (evaluator.team, evaluator.cells.len());
+        let (team, count, params) = (evaluator.team, evaluator.cells.len(), self.params);
         let cells = team.sum(count as f64);
-        let are_many = |harmed: usize| team.sum(harmed as f64) > (FEW + MANY * cells).min(cells / 4.0);
+        let are_many =
+            |harmed: usize| team.sum(harmed as f64) > (params.few + params.many * cells).min(cells / 4.0);
         let (mut due, mut all_harmed, mut points) = (vec![true; count], Vec::new(), Vec::new());
-        for (round, cut) in ROUNDS.into_iter().enumerate() {
+        for round in 0..=2 * params.rounds {
             let part = &evaluator.part;
             let last = std::mem::replace(&mut points, self.moved(team, part, unknowns, &step));
             if round > 0 {
@@ -120,46 +106,51 @@ impl<const D: usize> LineSearch<D> {
             }
             // A step that is far too long puts points outside the background, where the metric is slow to find.
             evaluator.score_within(Scope::Determinants, Some(&points), &|cell| due[cell]);
-            let degraded = degraded(evaluator, start, round);
+            let degraded = degraded(evaluator, start);
             if are_many(degraded.iter().filter(|&&is_degraded| is_degraded).count()) {
                 return None;
             }
             evaluator.score_within(Scope::Values, Some(&points), &|cell| due[cell]);
-            let harmed = self.harmed(&evaluator.scores, start, &degraded);
+            let harmed = self.harmed(evaluator, start, &degraded);
             if !team.any(!harmed.is_empty()) {
-                let (reached, predicted) = (evaluator.value(), 0.5 * dot(team, start.gradient, &step).abs());
-                return (reached < start.value - 1e-4 * predicted).then(|| {
+                // Cell by cell, or one that costs very much would leave the others no digits.
+                let falls =
+                    start.scores.iter().zip(&evaluator.scores).map(|(old, new)| old.total - new.total);
+                let (fall, predicted) =
+                    (team.sum(falls.sum::<f64>()), 0.5 * dot(team, start.gradient, &step).abs());
+                return (fall > 1e-4 * predicted).then(|| {
                     evaluator.part.points = points;
-                    Found { reached, predicted, halvings: 0, harmed: all_harmed, shortened: round > 0 }
+                    Found { fall, predicted, halvings: 0, harmed: all_harmed, shortened: round > 0 }
                 });
             }
             if are_many(harmed.len()) {
                 return None;
             }
-            Shortening { part: &evaluator.part, unknowns }.apply(team, &mut step, &harmed, cut);
+            let cut = if round < params.rounds { params.cut as f32 } else { 0.0 };
+            Shortening { params, part: &evaluator.part, unknowns }.apply(team, &mut step, &harmed, cut);
             all_harmed.extend(harmed);
         }
         None
     }
 
     /// The cells that are `degraded`, or that cost far more in the trial than is usual and than they did.
-    fn harmed(&self, scores: &[Score], start: &Start<D>, degraded: &[bool]) -> Vec<usize> {
-        let growth = GROWTH.powf(self.exponent / 2.0);
+    fn harmed(&self, evaluator: &Evaluator<D>, start: &Start<D>, degraded: &[bool]) -> Vec<usize> {
+        let (scores, growth) =
+            (&evaluator.scores, self.params.growth.powf(evaluator.objective.exponent() / 2.0));
         let is_harmed = |&cell: &usize| {
             let (new, most) = (&scores[cell], growth * start.scores[cell].total + start.usual);
-            let bearable = new.total - new.main <= most && new.main <= GROWTH * most;
+            let bearable = new.total - new.goal <= most && new.goal <= self.params.growth * most;
             !bearable || degraded[cell]
         };
         (0..scores.len()).into_par_iter().filter(is_harmed).collect()
     }
 }
 
-/// Whether the trial costs each cell its validity or its margin.
-fn degraded<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>, round: usize) -> Vec<bool> {
-    let wanted = if round < STRICT_ROUNDS { Validity::Valid } else { Validity::Pinched };
+/// Whether the trial costs each cell its validity, or pinches it.
+fn degraded<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>) -> Vec<bool> {
     let is_degraded = |((cell, old), new): ((&Cell, &Score), &Score)| {
         let may_invert = cell.target.regularization > 0.0;
-        !may_invert && new.determinant.validity < old.determinant.validity.min(wanted)
+        !may_invert && new.determinant.validity < old.determinant.validity
     };
     evaluator.cells.par_iter().zip(start.scores).zip(&evaluator.scores).map(is_degraded).collect()
 }

@@ -1,33 +1,22 @@
 //! Newton's direction from PETSc, whatever the matrix and its factorization do.
 
 use super::krylov::Krylov;
-use super::stopwatch::Stopwatch;
+use super::machine::Machine;
+use super::params::Params;
 use crate::Result;
 use radapt_assembly::assembler::Assembler;
 use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_partition::Team;
-use radapt_petsc::{End, Runtime};
+use radapt_petsc::End;
 use radapt_sparse::matrix::STRETCH;
 use rayon::prelude::*;
-
-/// The share of itself by which the diagonal is raised for the factorization, at first and at most.
-const FIRST_SHIFT: f64 = 0.01;
-const MOST_SHIFT: f64 = 0.3;
-/// Among simplices, factors that still break down show that the matrix is indefinite. A sheared cell of another shape
-/// couples its opposite corners so strongly that they may do so although it is not.
-const MOST_SHIFT_OF_ANY_SHAPE: f64 = 8.0;
-/// If more than this share of the pivots fail, or some do and CG then takes so many iterations, the factors need a shift.
-const MANY_FAILED: f64 = 0.01;
-const SLOW: usize = 40;
-/// A solve that ends within this many iterations is checked against Jacobi's step.
-const SUSPECT: usize = 5;
 
 /// A direction of descent.
 pub struct Direction<const D: usize> {
     pub step: Vec<[f64; D]>,
-    /// Whether CG met negative curvature before its tolerance.
-    pub truncated: bool,
+    /// How CG ended.
+    pub end: End,
 }
 
 /// When CG may stop.
@@ -40,8 +29,8 @@ pub struct Accuracy {
 }
 
 pub struct Linear<'a, const D: usize> {
-    pub(super) team: &'a Team,
-    pub(super) watch: &'a Stopwatch,
+    machine: Machine<'a>,
+    params: &'a Params,
     solver: Krylov<'a, D>,
     shift: f64,
     most_shift: f64,
@@ -60,18 +49,21 @@ pub fn dot<const D: usize>(team: &Team, a: &[[f64; D]], b: &[[f64; D]]) -> f64 {
 impl<'a, const D: usize> Linear<'a, D> {
     /// Collective.
     pub fn new(
-        team: &'a Team,
-        runtime: &'a Runtime,
-        watch: &'a Stopwatch,
+        machine: Machine<'a>,
+        params: &'a Params,
         part: &Part<D>,
         assembler: &Assembler<D>,
     ) -> Result<Self> {
         Ok(Self {
-            team,
-            watch,
-            solver: Krylov::new(team, runtime, part, assembler)?,
+            machine,
+            params,
+            solver: Krylov::new(machine.team, machine.petsc, part, assembler)?,
             shift: 0.0,
-            most_shift: if part.has_only_simplices() { MOST_SHIFT } else { MOST_SHIFT_OF_ANY_SHAPE },
+            most_shift: if part.has_only_simplices() {
+                params.most_shift
+            } else {
+                params.most_shift_of_any_shape
+            },
             failed: Vec::new(),
             iterations: 0,
         })
@@ -84,14 +76,14 @@ impl<'a, const D: usize> Linear<'a, D> {
         gradient: &[[f64; D]],
         Accuracy { tolerance, negligible }: Accuracy,
     ) -> Result<Option<Direction<D>>> {
-        let (team, watch) = (self.team, self.watch);
+        let (Machine { team, watch, .. }, params) = (self.machine, self.params);
         let right: Vec<[f64; D]> = gradient.par_iter().with_min_len(STRETCH).map(|g| g.map(|x| -x)).collect();
         let mut step = vec![[0.0; D]; right.len()];
-        self.shift = if self.shift < FIRST_SHIFT { 0.0 } else { self.shift * 0.8 };
+        self.shift = if self.shift < params.first_shift { 0.0 } else { self.shift * 0.8 };
         loop {
             self.failed = watch.time("factorization", || self.solver.factor(assembler, self.shift))?;
             let failed = team.sum(self.failed.len() as f64);
-            if failed > MANY_FAILED * assembler.unknowns.halo.slices.total() as f64
+            if failed > params.many_failed * assembler.unknowns.halo.slices.total() as f64
                 && self.shift < self.most_shift
             {
                 self.raise_shift();
@@ -103,32 +95,32 @@ impl<'a, const D: usize> Linear<'a, D> {
                 watch.time("linear_solve", || self.solver.solve(assembler, &right, &mut step, limits))?;
             self.iterations += solve.iterations;
             if solve.iterations == 0 && solve.end == End::Converged {
-                return Ok(Some(Direction { step, truncated: false }));
+                return Ok(Some(Direction { step, end: solve.end }));
             }
             let slope = dot(team, gradient, &step);
             let descends = slope < 0.0 && slope.is_finite();
             // One tiny pivot can dominate CG's norm, which then falls before anything else is solved.
-            let suspect = descends && solve.iterations <= SUSPECT && self.shift < MOST_SHIFT;
+            let suspect = descends && solve.iterations <= params.suspect && self.shift < params.most_shift;
             let is_sound = descends && (!suspect || slope <= 0.5 * self.cauchy_slope(assembler, gradient));
             match solve.end {
                 End::Converged | End::IterationLimit if is_sound => {
-                    if failed > 0.0 && solve.iterations > SLOW && self.shift < MOST_SHIFT {
+                    if failed > 0.0 && solve.iterations > params.slow && self.shift < params.most_shift {
                         self.raise_shift();
                     }
-                    return Ok(Some(Direction { step, truncated: false }));
+                    return Ok(Some(Direction { step, end: solve.end }));
                 }
-                End::NegativeCurvature if is_sound => return Ok(Some(Direction { step, truncated: true })),
+                End::NegativeCurvature if is_sound => return Ok(Some(Direction { step, end: solve.end })),
                 // The matrix is indefinite at those pivots, which no other factors would mend.
                 _ if failed > 0.0 => return Ok(None),
                 End::Breakdown if self.shift >= self.most_shift => return Ok(None),
-                end if end != End::Breakdown && self.shift >= MOST_SHIFT => return Ok(None),
+                end if end != End::Breakdown && self.shift >= params.most_shift => return Ok(None),
                 _ => self.raise_shift(),
             }
         }
     }
 
     fn raise_shift(&mut self) {
-        self.shift = (3.0 * self.shift).max(FIRST_SHIFT);
+        self.shift = (3.0 * self.shift).max(self.params.first_shift);
     }
 
     /// The slope of the best step along the gradient over the diagonal, which any solve should beat.
@@ -139,8 +131,8 @@ impl<'a, const D: usize> Linear<'a, D> {
         let along: Vec<[f64; D]> =
             gradient.par_iter().enumerate().with_min_len(STRETCH).map(divide).collect();
         let mut product = vec![[0.0; D]; along.len()];
-        assembler.multiply(self.team, &along, &mut product);
-        let curvature = dot(self.team, &along, &product);
-        if curvature > 0.0 { -dot(self.team, gradient, &along).powi(2) / curvature } else { 0.0 }
+        assembler.multiply(self.machine.team, &along, &mut product);
+        let curvature = dot(self.machine.team, &along, &product);
+        if curvature > 0.0 { -dot(self.machine.team, gradient, &along).powi(2) / curvature } else { 0.0 }
     }
 }

@@ -1,6 +1,6 @@
 //! What a run works on.
 
-use crate::solver::stopwatch::Stopwatch;
+use super::stopwatch::Stopwatch;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
 
@@ -10,4 +10,11 @@ pub struct Machine<'a> {
     pub team: &'a Team,
     pub petsc: &'a Runtime,
     pub watch: &'a Stopwatch,
+}
+
+impl<'a> Machine<'a> {
+    /// For work whose phases are not to be told apart in the report.
+    pub fn timed_by(self, watch: &'a Stopwatch) -> Self {
+        Self { watch, ..self }
+    }
 }

@@ -1,14 +1,22 @@
-//! Damped Newton's method, on the whole mesh or on a patch.
+//! Damped Newton's method, on the whole mesh or on a patch. `descent.rs` drives it.
 
 pub mod convergence;
-pub mod independent;
+pub mod descent;
+pub mod formulation;
 mod krylov;
 mod line_search;
-pub mod linear;
-pub mod newton;
+mod linear;
+pub mod machine;
+mod newton;
+mod params;
 pub mod patch;
+pub mod regularization;
+pub mod revision;
 mod shortening;
 pub mod sliding;
 pub mod stopwatch;
 #[cfg(test)]
 mod tests;
+
+pub use newton::Step;
+pub use params::Params;

@@ -2,19 +2,11 @@
 //!
 //! It is a part like any other, so it crosses rank borders and periodic sides, and its steps cost in
 //! proportion to its cells. It need not be connected. The modes that it shares with other cells are held, so
-//! whatever lowers its objective lowers the whole mesh's by as much. Every method is collective.
+//! whatever lowers its objective lowers the whole mesh's by as much.
 
+use super::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::unknowns::{NodeRules, Unknowns};
 use rayon::prelude::*;
-
-pub struct Patch<'a, const D: usize> {
-    pub evaluator: Evaluator<'a, D>,
-    pub rules: NodeRules,
-    /// Which of its nodes have their modes held.
-    pub held: Vec<bool>,
-    pub places: Places,
-}
 
 /// The numbers of a patch's cells and nodes in the whole part.
 pub struct Places {
@@ -22,36 +14,26 @@ pub struct Places {
     pub nodes: Vec<u32>,
 }
 
-/// The cells that lie within some rings of `cells`. Collective.
-pub fn grown<const D: usize>(
-    whole: &Evaluator<D>,
-    unknowns: &Unknowns<D>,
-    mut cells: Vec<usize>,
-    rings: usize,
-) -> Vec<usize> {
-    let part = &whole.part;
-    for _ in 0..rings {
-        let marked = unknowns.nodes_of(whole.team, part, cells.into_iter());
-        let touches = |&cell: &usize| part.corner_nodes(cell).iter().any(|&node| marked[node as usize]);
-        cells = (0..part.cell_count()).into_par_iter().filter(touches).collect();
+impl<const D: usize> Formulation<'_, D> {
+    /// The cells that lie within some rings of `cells`. Collective.
+    pub fn around(&self, mut cells: Vec<usize>, rings: usize) -> Vec<usize> {
+        let part = &self.evaluator.part;
+        for _ in 0..rings {
+            let marked = self.unknowns.nodes_of(self.evaluator.team, part, cells.into_iter());
+            let touches = |&cell: &usize| part.corner_nodes(cell).iter().any(|&node| marked[node as usize]);
+            cells = (0..part.cell_count()).into_par_iter().filter(touches).collect();
+        }
+        cells
     }
-    cells
-}
 
-impl<'a, const D: usize> Patch<'a, D> {
-    /// The patch of these cells, which ascend. `unknowns` are the whole mesh's.
-    pub fn new(
-        whole: &Evaluator<'a, D>,
-        rules: &NodeRules,
-        unknowns: &Unknowns<D>,
-        cells: Vec<usize>,
-    ) -> Self {
+    /// The patch of these cells, which ascend. `is_held` picks more nodes to hold, by their numbers here. Collective.
+    pub fn patch(&self, cells: Vec<usize>, is_held: impl Fn(usize) -> bool) -> (Self, Places) {
+        let Self { evaluator: whole, rules, unknowns } = self;
         let Evaluator { team, metric, width, .. } = *whole;
         let mut inside = vec![false; whole.cells.len()];
         cells.iter().for_each(|&cell| inside[cell] = true);
         let outside = unknowns.nodes_of(team, &whole.part, (0..inside.len()).filter(|&cell| !inside[cell]));
         let (part, nodes) = whole.part.subset(team, &cells);
-        let is_held = |&node: &u32| outside[node as usize] || unknowns.is_held(node as usize);
         let evaluator = Evaluator {
             team,
             metric,
@@ -61,34 +43,27 @@ impl<'a, const D: usize> Patch<'a, D> {
             cells: cells.iter().map(|&cell| whole.cells[cell].clone()).collect(),
             scores: cells.iter().map(|&cell| whole.scores[cell]).collect(),
         };
-        Self {
-            evaluator,
-            rules: rules.among(&nodes),
-            held: nodes.iter().map(is_held).collect(),
-            places: Places { cells, nodes },
-        }
-    }
-
-    pub fn unknowns(&self) -> Unknowns<D> {
-        Unknowns::new(self.evaluator.team, &self.evaluator.part, &self.rules, |node| self.held[node])
+        let is_held = |node: usize| outside[node] || unknowns.is_held(node) || is_held(node);
+        (
+            Self::new(evaluator, rules.among(&nodes), |own| is_held(nodes[own] as usize)),
+            Places { cells, nodes },
+        )
     }
 }
 
 impl Places {
-    /// Gives the whole mesh the patch's nodes and scores.
-    pub fn copy<const D: usize>(
-        &self,
-        Evaluator { part, scores, .. }: &Evaluator<D>,
-        whole: &mut Evaluator<D>,
-    ) {
-        self.nodes
-            .iter()
-            .zip(&part.points)
-            .for_each(|(&node, point)| whole.part.points[node as usize] = *point);
-        self.cells.iter().zip(scores).for_each(|(&number, score)| whole.scores[number] = *score);
+    /// Puts the patch's nodes among those of the whole part.
+    pub fn put<const D: usize>(&self, own: &[[f64; D]], all: &mut [[f64; D]]) {
+        self.nodes.iter().zip(own).for_each(|(&node, point)| all[node as usize] = *point);
     }
 
-    /// The same, with its cells' targets and weights.
+    /// Gives the whole mesh the patch's nodes and scores.
+    pub fn copy<const D: usize>(&self, patch: &Evaluator<D>, whole: &mut Evaluator<D>) {
+        self.put(&patch.part.points, &mut whole.part.points);
+        self.cells.iter().zip(&patch.scores).for_each(|(&number, score)| whole.scores[number] = *score);
+    }
+
+    /// The same, with its cells' targets and states.
     pub fn merge<const D: usize>(&self, patch: Evaluator<D>, whole: &mut Evaluator<D>) {
         self.copy(&patch, whole);
         self.cells.iter().zip(patch.cells).for_each(|(&number, cell)| whole.cells[number] = cell);

@@ -1,158 +1,105 @@
-//! How the objective is revised between iterations. Until the next revision, it can only fall.
+//! Revising the objective between steps. Until the next revision, it can only fall.
 //!
-//! The limits are enforced after every iteration. At intervals, and before a run may end, each cell's rule is
-//! refined where it is too coarse, and its target brought up to date. Everything here is collective.
+//! Each term revises its own state. What belongs to all of them, each cell's quadrature rule, is revised here.
 
-use super::formulation::{Formulation, distortion};
-use super::limits;
-use super::run::Run;
+use super::params::Params;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::jacobians::Scored;
 use radapt_assembly::means;
-use radapt_objective::smoothness;
+use radapt_objective::Cell;
+use radapt_objective::review::{Change, Means, Moment, Review, Score, Usual};
+use rayon::prelude::*;
 
-/// The iterations between checks of the rules and the targets.
-const PERIOD: usize = 6;
-/// The relative error of a cell's quadrature beyond which its rule is refined.
-const RULE_ERROR: f64 = 0.03;
-/// The most levels by which a rule is refined.
-const RULE_LEVELS: usize = 4;
-/// The smoothness term's weights follow the metric once they are off by this share.
-const WEIGHT_ERROR: f64 = 0.3;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Change {
-    None,
-    /// Too little to move the minimum much.
-    Slight,
-    /// Likewise, but a limit was passed, so the run may not end yet.
-    Pending,
-    /// There is a new minimum to find.
-    Material,
+pub struct Revision<'a> {
+    pub params: &'a Params,
+    pub moment: Moment,
+    /// Whether the cells are measured by finer rules than their own, which takes about as long as a step.
+    pub measures: bool,
+    /// That of the whole mesh, if the evaluator is a patch of it.
+    pub usual: Option<Usual>,
+    /// Weights that change H by this share make a new minimum.
+    pub tolerance: f64,
 }
 
-impl Change {
-    pub fn of(any: bool, material: bool) -> Self {
-        match (any, material) {
-            (_, true) => Self::Material,
-            (true, _) => Self::Slight,
-            _ => Self::None,
+impl Revision<'_> {
+    /// Revises the objective of a valid mesh, and leaves the scores up to date. Collective.
+    pub fn apply<const D: usize>(&self, evaluator: &mut Evaluator<D>) -> Change {
+        let means = if self.measures { self.measure(evaluator) } else { vec![None; evaluator.cells.len()] };
+        let (of_rules, refined) = self.refine_rules(evaluator, &means);
+        let (before, usual) = (evaluator.value(), self.usual.unwrap_or_else(|| evaluator.usual()));
+        let (Evaluator { team, part, objective, cells, scores, .. }, moment) = (&mut *evaluator, self.moment);
+        let (params, exponent) = (&objective.params, objective.exponent());
+        let revise = |(cell, (Cell { target, terms }, score)): (usize, (&mut Cell, &Score))| {
+            let (means, was_in_front) = (means[cell].as_ref(), target.is_in_front);
+            target.is_in_front |= means.is_some_and(|means| means.turn > params.front_turn);
+            let scored = Scored { part, cell, target, det: &score.determinant };
+            let (is_refined, is_below) = (refined[cell], &|measure, bound| scored.is_below(measure, bound));
+            let review =
+                Review { moment, params, usual, exponent, target, score, means, is_refined, is_below };
+            objective.revise(terms, &review).max(Change::Slight.when(target.is_in_front != was_in_front))
+        };
+        let changes: Vec<Change> = cells.par_iter_mut().zip(&*scores).enumerate().map(revise).collect();
+        let [any, is_pending] =
+            [Change::Slight, Change::Pending].map(|least| team.any(changes.iter().any(|&own| own >= least)));
+        if any {
+            evaluator.score(None, &|cell| changes[cell] > Change::None);
         }
+        let is_material =
+            is_pending && (evaluator.value() - before).abs() > self.tolerance * self.params.scale(evaluator);
+        of_rules
+            .max(Change::Slight.when(any))
+            .max(Change::Pending.when(is_pending))
+            .max(Change::Material.when(is_material))
     }
-}
 
-/// Readies the objective of a valid mesh.
-pub fn begin<const D: usize>(run: &Run, Formulation { evaluator, penalty, .. }: &mut Formulation<D>) {
-    if let Some(penalty) = penalty {
-        // A piece that starts far off would otherwise drive its cell straight into the barrier.
-        let unit = evaluator.mean_main();
-        let pieces = evaluator.cells.iter_mut().flat_map(|cell| &mut cell.pieces);
-        pieces.for_each(|piece| piece.weight = piece.weight.min(penalty.most_weight(piece, unit)));
-        evaluator.rescore();
-    }
-    keep_barriers_in_proportion(evaluator, 2.0, run.stage.exponent);
-    check_cells(run, evaluator);
-}
-
-/// After iteration number `count` of a stage. `settled` says that the present objective falls no more.
-pub fn revise<const D: usize>(
-    run: &mut Run,
-    whole: &mut Formulation<D>,
-    count: usize,
-    settled: bool,
-) -> Change {
-    // A high power is steep far from its minimum, so it is reached by doubling.
-    let (is_last, exponent) = (!run.stage.degree_one, run.stage.exponent);
-    let doubles = settled && is_last && exponent < run.settings.exponent;
-    if doubles {
-        run.stage.exponent = run.settings.exponent.min(2.0 * exponent);
-        whole.aim(run.settings, run.stage.exponent);
-        keep_barriers_in_proportion(&mut whole.evaluator, exponent, run.stage.exponent);
-    }
-    let Formulation { evaluator, penalty, .. } = whole;
-    let checked =
-        if settled || count.is_multiple_of(PERIOD) { check_cells(run, evaluator) } else { Change::None };
-    let before = evaluator.value();
-    let has_risen =
-        limits::enforce(evaluator, penalty.as_ref(), run.settings, evaluator.mean_main(), settled);
-    let limited = match has_risen {
-        false => Change::None,
-        // The start from degree 1 need not settle its boundary, which is about to be curved.
-        true if !is_last => Change::Slight,
-        true if evaluator.value() < before * (1.0 + run.settings.tolerance) => Change::Pending,
-        true => Change::Material,
-    };
-    checked.max(limited).max(Change::of(doubles, doubles))
-}
-
-/// Makes each barrier as strong beside the distortion's power `new` as it was beside `old`.
-fn keep_barriers_in_proportion<const D: usize>(evaluator: &mut Evaluator<D>, old: f64, new: f64) {
-    if new > old {
-        for (cell, score) in evaluator.cells.iter_mut().zip(&evaluator.scores) {
-            cell.target.barrier_weight *= score.main.powf(1.0 - old / new);
-        }
-        evaluator.rescore();
-    }
-}
-
-fn check_cells<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Change {
-    let (is_identity, is_affine) = (evaluator.metric.borrow().is_identity(), evaluator.part.is_affine());
-    if is_identity && is_affine {
-        return Change::None;
-    }
-    let mut change = refine_rules(run, evaluator);
-    if is_identity && !run.settings.distortion_only {
-        // The barrier can only keep a straight cell valid, not make it so.
-        let cells = evaluator.cells.iter_mut().zip(&evaluator.scores);
-        let due =
-            cells.filter(|(cell, score)| !cell.target.keeps_straight && score.determinant.straight > 0.0);
-        let count = due.map(|(cell, _)| cell.target.keeps_straight = true).count();
-        change = change.max(Change::of(evaluator.team.any(count > 0), false));
-    }
-    if change > Change::None {
-        evaluator.rescore();
-    }
-    change
-}
-
-/// Compares each cell's rule with the one two levels finer, by which it also finds how the metric varies.
-fn refine_rules<const D: usize>(run: &Run, evaluator: &mut Evaluator<D>) -> Change {
-    let finest = |cell: usize| {
+    fn finest<const D: usize>(&self, evaluator: &Evaluator<D>, cell: usize) -> usize {
         let element = evaluator.part.element(cell);
-        (element.coarsest().max(1) + RULE_LEVELS).min(element.finest() - 1)
-    };
-    let most: Vec<usize> = (0..evaluator.cells.len()).map(finest).collect();
-    let levels: Vec<_> = evaluator
-        .cells
-        .iter()
-        .zip(&most)
-        .map(|(cell, &most)| cell.frame.is_none().then_some((cell.level + 2).min(most)))
-        .collect();
-    let finer = means::at_levels(evaluator, distortion(run.settings, run.stage.exponent), &levels);
-    let (usual, bound) = (evaluator.mean_main(), RULE_ERROR * run.stage.exponent / 2.0);
-    let (mut sum, mut worst, mut varied) = (0.0, 0f64, false);
-    let is_smoothed = run.settings.is_smoothed() && evaluator.part.degree > 1;
-    for (((cell, score), truth), most) in
-        evaluator.cells.iter_mut().zip(&evaluator.scores).zip(finer).zip(most)
-    {
-        if cell.frame.is_some() {
-            continue;
+        (element.coarsest().max(1) + self.params.rule_levels).min(element.finest() - 1)
+    }
+
+    /// The means by the rule two levels finer than each cell's own, where that could differ.
+    fn measure<const D: usize>(&self, evaluator: &mut Evaluator<D>) -> Vec<Option<Means>> {
+        let is_exact = evaluator.metric.borrow().is_identity() && evaluator.part.is_affine();
+        let Some(distortion) = evaluator.objective.distortion.filter(|_| !is_exact) else {
+            return vec![None; evaluator.cells.len()];
+        };
+        let level = |(number, Cell { target, .. }): (usize, &Cell)| {
+            target.frame.is_none().then(|| (target.level + 2).min(self.finest(evaluator, number)))
+        };
+        let levels: Vec<_> = evaluator.cells.iter().enumerate().map(level).collect();
+        let means = means::at_levels(evaluator, distortion, &levels);
+        levels.into_iter().zip(means).map(|(level, means)| level.and(Some(means))).collect()
+    }
+
+    /// Refines the rules that disagree with those `means`, and returns which.
+    fn refine_rules<const D: usize>(
+        &self,
+        evaluator: &mut Evaluator<D>,
+        means: &[Option<Means>],
+    ) -> (Change, Vec<bool>) {
+        let mut refined = vec![false; means.len()];
+        if !self.measures {
+            return (Change::None, refined);
         }
-        let error = (truth.distortion - score.main).abs() / truth.distortion.max(usual);
-        if error > bound && cell.level < most {
-            cell.level = (cell.level + if error > 4.0 * bound { 2 } else { 1 }).min(most);
-            cell.hints.clear();
-            (sum, worst) = (sum + error, worst.max(error));
-        }
-        if is_smoothed {
-            let target = &mut cell.target;
-            target.least_bending = target.least_bending.min(truth.bending);
-            let weights = smoothness::weights(truth.turn.max(target.least_bending));
-            if (weights[0] / target.smoothness[0]).ln().abs() > WEIGHT_ERROR {
-                (target.smoothness, varied) = (weights, true);
+        let (usual, bound) =
+            (evaluator.mean_goal(), self.params.rule_error * evaluator.objective.exponent() / 2.0);
+        let (mut sum, mut worst) = (0.0, 0f64);
+        for (cell, means) in means.iter().enumerate() {
+            let (Some(means), finest) = (means, self.finest(evaluator, cell)) else { continue };
+            let Cell { target, terms } = &mut evaluator.cells[cell];
+            let truth = means.distortion * terms.distortion.share;
+            let error = (truth - evaluator.scores[cell].goal).abs() / truth.max(usual);
+            if error > bound && target.level < finest {
+                target.level = (target.level + if error > 4.0 * bound { 2 } else { 1 }).min(finest);
+                target.hints.clear();
+                (refined[cell], sum, worst) = (true, sum + error, worst.max(error));
             }
         }
+        let (sums, worst) = (evaluator.team.sums(&[sum, means.len() as f64]), evaluator.team.max(worst));
+        if worst > 0.0 {
+            evaluator.score(None, &|cell| refined[cell]);
+        }
+        let is_material = sums[0] > 0.05 * bound * sums[1] || worst > 10.0 * bound;
+        (if is_material { Change::Material } else { Change::Slight.when(worst > 0.0) }, refined)
     }
-    let (team, cells) = (evaluator.team, evaluator.team.sum(levels.len() as f64));
-    let (sum, worst) = (team.sum(sum), team.max(worst));
-    Change::of(team.any(varied) || sum > 0.0, sum > 0.05 * bound * cells || worst > 10.0 * bound)
 }

@@ -3,6 +3,7 @@
 //! On a fine mesh a step carries cells over many of their own widths, so holding one back would tear its
 //! neighbours. The cut therefore fades outward no faster than they can bear.
 
+use super::params::Params;
 use radapt_assembly::unknowns::Unknowns;
 use radapt_element::small;
 use radapt_mesh::centre;
@@ -11,13 +12,9 @@ use radapt_partition::Team;
 use rayon::prelude::*;
 use std::array::from_fn;
 
-/// The most strain that the fading may add to a cell.
-const STRAIN: f64 = 0.2;
-/// The least by which the cut fades across a cell, which bounds how far it reaches.
-const LEAST_FADE: f64 = 0.05;
-
 /// What the step lies on. A cut is the share that is left of it, for each owned and halo unknown.
 pub struct Shortening<'a, const D: usize> {
+    pub params: &'a Params,
     pub part: &'a Part<D>,
     pub unknowns: &'a Unknowns<D>,
 }
@@ -53,7 +50,12 @@ impl<const D: usize> Shortening<'_, D> {
             let bound = |cell: usize| {
                 let corners = self.part.corner_nodes(cell);
                 let least = corners.iter().map(|&node| self.cut_at(&before, node)).fold(1.0, f32::min);
-                (corners, least + (STRAIN / self.widths_moved(cell, step)).max(LEAST_FADE) as f32)
+                (
+                    corners,
+                    least
+                        + (self.params.strain / self.widths_moved(cell, step)).max(self.params.least_fade)
+                            as f32,
+                )
             };
             let bounds: Vec<(&[u32], f32)> =
                 self.cells_at(|u| lowered[u]).into_par_iter().map(bound).collect();

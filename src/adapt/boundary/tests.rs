@@ -1,6 +1,8 @@
 //! Several ranks find of the boundary what one finds alone, to the last bit.
 
 use super::*;
+use crate::Settings;
+use crate::adapt::Command;
 use mpi::topology::SimpleCommunicator;
 use nalgebra::{Rotation3, Vector3};
 use radapt_base::rendezvous::union;
@@ -26,17 +28,18 @@ fn findings<const D: usize>(
     team: &Team,
     mesh: &Mesh,
     cad: Option<&Cad>,
-    settings: &Settings,
+    &(command, ref settings): &(Command, Settings),
 ) -> Result<Vec<String>> {
+    let recipe = &Recipe::new(command, settings, Default::default(), mesh.degree);
     let ((part, borders), mut found) = (Part::<D>::new(team, mesh)?, Vec::new());
     let outline = Outline::new(team, mesh, borders, &[])?;
-    let mut boundary = Boundary::new(team, outline, cad, &part.curve, settings, &mut found)?;
+    let mut boundary = Boundary::new(team, outline, cad, &part.curve, recipe, &mut found)?;
     found.push(format!("{:?}", boundary.distance(team, mesh)));
     let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic)?;
     found.extend(ties.notes.iter().map(ToString::to_string));
-    boundary.add_faceted(team, &ties, settings, &mut found);
-    boundary.penalties(team, &part.shapes(), settings);
-    let tolerance = boundary.check_tolerance(team, None, settings, &mut found);
+    boundary.add_faceted(team, &ties, recipe, &mut found);
+    boundary.penalties(team, &part.shapes(), recipe);
+    let tolerance = boundary.check_tolerance(team, None, None, &mut found);
     found.push(format!("{tolerance:?}"));
 
     let (outline, fit) = (&boundary.outline, boundary.fit());
@@ -58,7 +61,13 @@ fn findings<const D: usize>(
 }
 
 /// Checks that the team finds what its root does alone, and that one of the findings has the text `expected`.
-fn assert_alike(team: &Team, whole: &Mesh, cad: Option<&Cad>, settings: &Settings, expected: &str) {
+fn assert_alike(
+    team: &Team,
+    whole: &Mesh,
+    cad: Option<&Cad>,
+    settings: &(Command, Settings),
+    expected: &str,
+) {
     let all = |team: &Team| {
         let mesh = Mesh::scatter(team, team.is_root().then(|| whole.clone()));
         let findings = if whole.dim == 2 { findings::<2> } else { findings::<3> };
@@ -94,14 +103,21 @@ fn beside(a: &Mesh, b: &Mesh) -> Mesh {
 #[test]
 fn a_model_gives_the_same_rules_distances_and_refusals_on_any_ranks() {
     on_ranks(&[5], |team| {
-        let (plain, curving) = (Settings::default(), Settings { curving: true, ..Settings::default() });
+        let (plain, curving) =
+            ((Command::Optimize, Settings::default()), (Command::Curve, Settings::default()));
         for (name, degree) in [("fillet", 3), ("cone", 2), ("assembly", 2), ("plate", 3)] {
             let (mesh, cad) = fixture(name, degree);
             assert_alike(team, &mesh, Some(&cad), &plain, "beyond the automatic tolerance");
             assert_alike(team, &mesh, None, &curving, "are curved smoothly");
         }
         let (mut mesh, cad) = fixture("torus", 1);
-        assert_alike(team, &mesh, None, &Settings { slide_curved: true, ..plain.clone() }, "Site");
+        assert_alike(
+            team,
+            &mesh,
+            None,
+            &(Command::Optimize, Settings { slide_curved: true, ..Settings::default() }),
+            "Site",
+        );
         let far = mapped_box(3, 1, 3, |[x, y, z]| [x + 4.0, y + 0.2 * x * x, z]);
         assert_alike(team, &beside(&mesh, &far), Some(&cad), &plain, "facets lie on the model");
         mesh.points.iter_mut().filter(|point| point[0] > 1.2).for_each(|point| point[0] += 0.4);
@@ -112,7 +128,8 @@ fn a_model_gives_the_same_rules_distances_and_refusals_on_any_ranks() {
 #[test]
 fn nodes_are_tied_alike_on_any_ranks() {
     on_ranks(&[3, 7], |team| {
-        let (settings, turn) = (Settings::default(), Rotation3::from_euler_angles(0.3, 0.5, 0.7));
+        let (settings, turn) =
+            ((Command::Optimize, Settings::default()), Rotation3::from_euler_angles(0.3, 0.5, 0.7));
         for shape in [Shape::simplex(2), Shape::simplex(3), Shape::Hexahedron] {
             let place = |x: Point| if shape.dimension() == 2 { x } else { (turn * Vector3::from(x)).into() };
             let block = |side: usize, by: f64| shaped_box(shape, 2, side, |[x, y, z]| place([x + by, y, z]));

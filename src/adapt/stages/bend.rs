@@ -3,44 +3,41 @@
 //! Where a curved wall reaches through many thin cells they must all bend together, which descent does only
 //! one cell at a time. One linear solve does it at once, on the cells within reach of the wall's displacement.
 
-use super::formulation::Formulation;
-use super::machine::Machine;
-use crate::Result;
-use crate::solver::newton::Newton;
-use crate::solver::patch::Patch;
+use crate::adapt::run::Run;
+use crate::solver::descent::Descent;
+use crate::solver::formulation::Formulation;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::Result;
 use radapt_element::small;
-use radapt_objective::AnyTerm;
+use radapt_objective::Objective;
 use radapt_objective::bending::Bending;
 use rayon::prelude::*;
-use std::sync::Arc;
-
-/// CG's relative tolerance. A wall may cross thousands of cells, each of which must keep its height.
-const TOLERANCE: f64 = 1e-6;
-/// A cell is overrun where det J differs from that of its straight reference by more than this many times that.
-const STRAIN: f64 = 1.5;
-/// A displacement fades over this many times its own length, which strains the cells on the way by about the inverse.
-const REACH: f64 = 8.0;
-/// The corners stay, unless their own way to the model has changed an overrun cell's volume by this share.
-const SHIFT: f64 = 0.02;
 
 /// Bends the cells around those that the boundary has overrun, and keeps the result if it has fewer of those and no
 /// more invalid ones. The corners of `reference` give the shapes to keep. Collective.
 pub fn if_needed<const D: usize>(
-    machine: Machine,
+    run: &Run,
     whole: &mut Formulation<D>,
     reference: &[[f64; D]],
 ) -> Result<()> {
-    let (team, part) = (machine.team, &whole.evaluator.part);
-    let volume = |cell: usize| small::determinant(&part.straight_jacobian(cell, reference));
-    let volumes: Vec<f64> = (0..part.cell_count()).into_par_iter().map(volume).collect();
-    let ranges: Vec<[f64; 2]> =
-        (0..part.cell_count()).into_par_iter().map(|cell| part.straight_range(cell, reference)).collect();
+    let (team, params, part) = (run.machine.team, &run.recipe.params.stages, &whole.evaluator.part);
+    let straight = |cell: usize| {
+        let volume = small::determinant(&part.straight_jacobian(cell, reference));
+        (
+            volume,
+            if part.element(cell).shape.is_simplex() {
+                [volume; 2]
+            } else {
+                part.straight_range(cell, reference)
+            },
+        )
+    };
+    let (volumes, ranges): (Vec<f64>, Vec<_>) = (0..part.cell_count()).into_par_iter().map(straight).unzip();
     let overrun = |evaluator: &Evaluator<D>| -> Vec<usize> {
         let is_strained = |&cell: &usize| {
             let ([least, greatest], [low, high]) = (evaluator.scores[cell].determinant.samples, ranges[cell]);
-            volumes[cell] > 0.0 && (low - least).max(greatest - high) > STRAIN * volumes[cell]
+            volumes[cell] > 0.0 && (low - least).max(greatest - high) > params.overrun * volumes[cell]
         };
         (0..volumes.len()).filter(is_strained).collect()
     };
@@ -50,36 +47,35 @@ pub fn if_needed<const D: usize>(
         return Ok(());
     }
     let has_shifted = |&cell: &usize| {
-        (whole.evaluator.scores[cell].determinant.straight / volumes[cell] - 1.0).abs() > SHIFT
+        (whole.evaluator.scores[cell].determinant.straight / volumes[cell] - 1.0).abs() > params.corner_shift
     };
     let holds_corners = !team.any(seeds.iter().any(has_shifted));
-    let (cells, on_pieces) = (within_reach(whole, reference, &seeds), whole.nodes_on_pieces());
-    let Formulation { evaluator, rules, unknowns, .. } = whole;
-    let mut patch = Patch::new(evaluator, rules, unknowns, cells);
-    for (held, &node) in patch.held.iter_mut().zip(&patch.places.nodes) {
-        *held |= on_pieces[node as usize] || (holds_corners && evaluator.part.is_corner(node as usize));
-    }
-    let reference = Arc::new(patch.places.nodes.iter().map(|&node| reference[node as usize]).collect());
-    let watch = Stopwatch::default();
-    let mut newton = Newton::new(machine.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
+    let (cells, on_pieces) = (within_reach(whole, reference, &seeds, params.reach), whole.nodes_on_pieces());
+    let (mut patch, places) =
+        whole.patch(cells, |node| on_pieces[node] || (holds_corners && part.is_corner(node)));
+    let bending =
+        Some(Bending { reference: places.nodes.iter().flat_map(|&node| reference[node as usize]).collect() });
     let objective =
-        std::mem::replace(&mut patch.evaluator.objective, vec![AnyTerm::Bending(Bending { reference })]);
-    let Some(bent) = newton.solve_quadratic(&mut patch.evaluator, TOLERANCE)? else { return Ok(()) };
+        std::mem::replace(&mut patch.evaluator.objective, Objective { bending, ..Objective::default() });
+    let watch = Stopwatch::default();
+    let descent = Descent { machine: run.machine.timed_by(&watch), ..run.descent() };
+    let Some(bent) = descent.solve_quadratic(&mut patch, params.bending_tolerance)? else { return Ok(()) };
     patch.evaluator.objective = objective;
     let before = patch.evaluator.move_to(bent);
-    patch.places.copy(&patch.evaluator, evaluator);
-    if team.sum(overrun(evaluator).len() as u64) >= count || evaluator.invalid() > invalid {
+    places.copy(&patch.evaluator, &mut whole.evaluator);
+    if team.sum(overrun(&whole.evaluator).len() as u64) >= count || whole.evaluator.invalid() > invalid {
         patch.evaluator.move_to(before);
-        patch.places.copy(&patch.evaluator, evaluator);
+        places.copy(&patch.evaluator, &mut whole.evaluator);
     }
     Ok(())
 }
 
-/// The cells with a corner that is no farther from a seed, along edges, than that seed's displacement reaches.
+/// The cells with a corner that is no farther from a seed, along edges, than this `factor` times that seed's displacement.
 fn within_reach<const D: usize>(
     whole: &Formulation<D>,
     reference: &[[f64; D]],
     seeds: &[usize],
+    factor: f64,
 ) -> Vec<usize> {
     let Evaluator { team, part, .. } = &whole.evaluator;
     let apart =
@@ -88,7 +84,7 @@ fn within_reach<const D: usize>(
     for &cell in seeds {
         let moves =
             part.cell(cell).iter().map(|&node| apart(&part.points[node as usize], &straight[node as usize]));
-        let own = REACH * moves.fold(0.0, f64::max);
+        let own = factor * moves.fold(0.0, f64::max);
         part.corner_nodes(cell).iter().for_each(|&node| reach[node as usize] = own.max(reach[node as usize]));
     }
     loop {

@@ -1,72 +1,73 @@
 //! Local passes: Newton's method on patches around the few cells that a step of the whole mesh left unsettled.
 
-use super::formulation::Formulation;
-use super::limits;
-use super::run::Run;
-use crate::Result;
-use crate::solver::newton::Newton;
-use crate::solver::patch::{Patch, grown};
+use crate::adapt::run::Run;
+use crate::solver::Step;
+use crate::solver::descent::{Descent, Next};
+use crate::solver::formulation::Formulation;
+use crate::solver::revision::Revision;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_base::Result;
+use radapt_objective::review::{Change, Moment};
 
-/// A cell is unsettled if its objective has changed by this many times the mean change.
-const UNSETTLED: f64 = 50.0;
-/// Patches of a larger share of the cells would save little beside a step of the whole mesh.
-const LARGEST_SHARE: f64 = 0.2;
-/// A pass takes at most this many steps, and no more than cost as much as one of the whole mesh.
-const MOST_STEPS: f64 = 20.0;
+/// New weights need this many steps to act.
+const STEPS_FOR_WEIGHTS: usize = 3;
 
-#[derive(Default)]
 pub struct Pass {
-    /// The fall of the whole mesh's H, relative to it.
+    /// The fall of the whole mesh's H, on the scale of its steps' decrease.
     pub decrease: f64,
-    /// Its rise by the weights that rose on the way, likewise.
-    pub rise: f64,
+    /// By the weights that rose on the way.
+    pub change: Change,
 }
 
-/// Relaxes the cells that stood in the last step's way, or whose objective has changed far more than the
-/// others' from `before`, if their patches are small. Collective.
+/// What each cell costs.
+pub fn totals<const D: usize>(formulation: &Formulation<D>) -> Vec<f64> {
+    formulation.evaluator.scores.iter().map(|score| score.total).collect()
+}
+
+/// Relaxes the cells that stood in the `outer` step's way, or whose cost has changed far more than the others' from
+/// `before`, if their patches are small. Weights that change H by the share `material` make a new minimum. Collective.
 pub fn pass<const D: usize>(
     run: &mut Run,
     whole: &mut Formulation<D>,
-    outer: &Newton<D>,
+    outer: &Step,
     before: &[f64],
+    material: f64,
 ) -> Result<Pass> {
-    let Formulation { evaluator, rules, unknowns, penalty } = whole;
-    let (team, cells) = (evaluator.team, evaluator.team.sum(before.len() as f64));
-    let changes: Vec<f64> =
-        evaluator.scores.iter().zip(before).map(|(score, old)| (score.total - old).abs()).collect();
-    let usual = team.sum(changes.iter().sum::<f64>()) / cells;
-    let is_unsettled = |&cell: &usize| outer.cell_damping[cell] >= 0.1 || changes[cell] > UNSETTLED * usual;
-    let unsettled: Vec<usize> = (0..changes.len()).filter(is_unsettled).collect();
-    let around = grown(evaluator, unknowns, unsettled, 1);
-    let share = team.sum(around.len() as f64) / cells;
-    if share == 0.0 || share > LARGEST_SHARE {
-        return Ok(Pass::default());
+    let (team, params, mut pass) =
+        (run.machine.team, &run.recipe.params, Pass { decrease: 0.0, change: Change::None });
+    let changes: Vec<f64> = totals(whole).iter().zip(before).map(|(new, old)| (new - old).abs()).collect();
+    let sums = team.sums(&[changes.iter().sum(), changes.len() as f64]);
+    let unsettled =
+        (0..changes.len()).filter(|&cell| changes[cell] > params.stages.unsettled * sums[0] / sums[1]);
+    let around = whole.around(unsettled.chain(outer.hindering.iter().copied()).collect(), 1);
+    let share = team.sum(around.len() as f64) / sums[1];
+    if share == 0.0 || share > params.stages.largest_share {
+        return Ok(pass);
     }
-    let (value, unit, watch) = (evaluator.value(), evaluator.mean_main(), Stopwatch::default());
-    let mut patch = Patch::new(evaluator, rules, unknowns, around);
-    let mut newton =
-        Newton::new(run.machine.petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns())?;
-    (newton.damping, newton.line_search.exponent) = (outer.damping.max(0.1), outer.line_search.exponent);
-    let mut pass = Pass::default();
-    for steps_left in (0..share.recip().min(MOST_STEPS) as usize).rev() {
-        let before = patch.evaluator.value();
-        newton.step(&mut patch.evaluator)?;
+    let (scale, usual, watch) =
+        (params.solver.scale(&whole.evaluator), whole.evaluator.usual(), Stopwatch::default());
+    let (mut patch, places) = whole.patch(around, |_| false);
+    let tolerance = material * scale / params.solver.scale(&patch.evaluator);
+    let revision = Revision {
+        params: &params.solver,
+        moment: Moment::Step,
+        measures: false,
+        usual: Some(usual),
+        tolerance,
+    };
+    let mut steps_left = share.recip().min(params.stages.most_local_steps) as usize;
+    let descent =
+        Descent { machine: run.machine.timed_by(&watch), damping: outer.damping.max(0.1), ..run.descent() };
+    descent.run(&mut patch, |patch, step| {
         run.report.patch_iterations += 1;
-        let after = patch.evaluator.value();
-        let decrease = (before - after) / value;
+        steps_left = steps_left.saturating_sub(1);
+        let revises = step.fall > 0.0 && steps_left >= STEPS_FOR_WEIGHTS;
+        let change = if revises { revision.apply(&mut patch.evaluator) } else { Change::None };
+        pass = Pass { decrease: pass.decrease + step.fall / scale, change: pass.change.max(change) };
         // A step must gain as much for its cost as would keep the whole mesh's steps going.
-        let pays = decrease > run.settings.tolerance * share;
-        // New weights need some steps to act.
-        let has_risen = steps_left > 2
-            && limits::enforce(&mut patch.evaluator, penalty.as_ref(), run.settings, unit, false);
-        let rise =
-            if has_risen { ((patch.evaluator.value() - after) / value).max(f64::MIN_POSITIVE) } else { 0.0 };
-        pass = Pass { decrease: pass.decrease + decrease, rise: pass.rise + rise };
-        if !pays && !has_risen {
-            break;
-        }
-    }
-    patch.places.merge(patch.evaluator, evaluator);
+        let pays = step.fall / scale > run.recipe.settings.tolerance * share;
+        Ok(if steps_left > 0 && (pays || change >= Change::Pending) { Next::Step } else { Next::Stop })
+    })?;
+    places.merge(patch.evaluator, &mut whole.evaluator);
     Ok(pass)
 }

@@ -1,93 +1,108 @@
 //! Newton's iterations on a valid mesh, until its objective has settled.
 
-use super::formulation::Formulation;
 use super::local;
-use super::report::Status;
-use super::revision::{self, Change};
-use super::run::{Run, ToMesh};
-use crate::Result;
+use super::settle::Turn;
+use crate::adapt::report::Status;
+use crate::adapt::run::{Lift, Run};
+use crate::adapt::state::{State, lift};
 use crate::solver::convergence::{Convergence, Pace};
-use crate::solver::newton::Newton;
-use crate::solver::stopwatch::Stopwatch;
-use radapt_assembly::unknowns::Unknowns;
+use crate::solver::descent::{Descent, Next};
+use crate::solver::formulation::Formulation;
+use crate::solver::revision::Revision;
+use radapt_base::Result;
+use radapt_objective::review::{Change, Moment};
 
-/// No step is solved for if it promises less than this share of the tolerance, and less than that share of one cell's
-/// distortion. The margin is for a preconditioner that understates the promise.
-const NEGLIGIBLE: f64 = 1e-4;
-const OF_A_CELL: f64 = 1e-3;
-/// The start at degree 1 ends at this many times the tolerance. Its last iterations would only fit the corners to the
-/// error of its coarse rules. With ten times, it leaves long journeys to the dear iterations that follow.
-const LOOSER_START: f64 = 3.0;
-
-/// Returns why the iterations ended. Collective.
-pub fn minimize<const D: usize>(
-    run: &mut Run,
-    whole: &mut Formulation<D>,
-    damping: f64,
-    to_mesh: ToMesh<D>,
-) -> Result<Status> {
-    Ok(iterate(run, whole, damping, usize::MAX, to_mesh)?.unwrap_or(Status::IterationLimit))
+#[derive(Clone, Copy)]
+pub struct Minimization<'a> {
+    pub descent: Descent<'a>,
+    pub tolerance: f64,
+    /// Whether weights that have risen must be given the time to act. A start that will be revised anyway needs none.
+    pub is_strict: bool,
+    /// It is cut off after this many iterations.
+    pub most: usize,
 }
 
-/// The same, but `None` if they have not ended after the `most`. An iteration is a step of the whole mesh, perhaps a
-/// revision of the objective, and a local pass where those left cells unsettled. Collective.
-pub fn iterate<const D: usize>(
+/// On the whole mesh.
+pub fn whole<const D: usize>(
     run: &mut Run,
-    whole: &mut Formulation<D>,
-    damping: f64,
-    most: usize,
-    to_mesh: ToMesh<D>,
+    state: &mut State<D>,
+    Turn { most, .. }: Turn,
 ) -> Result<Option<Status>> {
-    if !run.goes_on() {
-        return Ok(run.stop);
-    }
-    let (machine, is_last) = (run.machine, !run.stage.degree_one);
-    // The report's phases describe the mesh's own degree, so that they give its cost an element.
-    let (watch, apart) = (machine.watch, Stopwatch::default());
-    let inner = if is_last { watch } else { &apart };
-    let (evaluator, rules) = (&whole.evaluator, &whole.rules);
-    let unknowns = inner.time("matrix_setup", || {
-        Unknowns::new(machine.team, &evaluator.part, rules, |node| whole.unknowns.is_held(node))
-    });
-    let mut newton = Newton::new(machine.petsc, inner, evaluator, rules, unknowns)?;
-    (newton.damping, newton.line_search.exponent) = (damping, run.stage.exponent);
-    newton.negligible = (NEGLIGIBLE * run.settings.tolerance).min(OF_A_CELL / run.report.elements as f64);
-    inner.time("revision", || revision::begin(run, whole));
-    let mut convergence = Convergence::new(run.settings.tolerance * if is_last { 1.0 } else { LOOSER_START });
-    run.revised = true;
-    let mut count = 0;
-    let status = loop {
-        let before: Vec<f64> = whole.evaluator.scores.iter().map(|score| score.total).collect();
-        let step = newton.step(&mut whole.evaluator)?;
-        run.report.assemblies += if is_last { step.assemblies } else { 0 };
-        run.record(&step, newton.damping, &whole.evaluator, to_mesh)?;
-        let pace = convergence.after(step);
-        if pace == Pace::Stalled {
-            break Some(Status::Stalled);
-        }
-        count += 1;
-        let mut change =
-            inner.time("revision", || revision::revise(run, whole, count, pace == Pace::Settled));
-        newton.line_search.exponent = run.stage.exponent;
-        if pace == Pace::Settled && change < Change::Pending {
-            break Some(Status::Converged);
-        } else if !run.goes_on() {
-            break run.stop;
-        }
-        let pass = inner.time("local_passes", || local::pass(run, whole, &newton, &before))?;
-        convergence.credit(pass.decrease);
-        change = change.max(Change::of(pass.rise > 0.0, pass.rise > run.settings.tolerance && is_last));
-        run.revised = change > Change::None;
-        if change == Change::Material {
-            convergence.restart();
-            newton.restart();
-        }
-        if count == most {
-            break None;
-        }
+    let minimization = Minimization {
+        descent: Descent { damping: state.damping, ..run.descent() },
+        most,
+        ..Minimization::new(run)
     };
-    if !is_last {
-        watch.add("degree_one", apart.phases().iter().map(|phase| phase.1).sum());
+    minimization.run(run, &mut state.whole, &lift(run.machine, &state.mesh))
+}
+
+impl<'a> Minimization<'a> {
+    pub fn new(run: &Run<'a>) -> Self {
+        Self {
+            descent: run.descent(),
+            tolerance: run.recipe.settings.tolerance,
+            is_strict: true,
+            most: usize::MAX,
+        }
     }
-    Ok(status)
+
+    /// Returns why the iterations ended, unless they were cut off. An iteration is a step, a revision of the objective, and
+    /// a local pass where those left cells unsettled. Collective.
+    pub fn run<const D: usize>(
+        self,
+        run: &mut Run,
+        formulation: &mut Formulation<D>,
+        lift: Lift<D>,
+    ) -> Result<Option<Status>> {
+        if !run.goes_on() {
+            return Ok(run.stop);
+        }
+        let (Self { descent, tolerance, is_strict, most }, params) = (self, &run.recipe.params.stages);
+        let (watch, of_weights) = (descent.machine.watch, if is_strict { tolerance } else { f64::INFINITY });
+        let revise = |formulation: &mut Formulation<D>, moment: Moment, measures: bool| {
+            let revision =
+                Revision { params: descent.params, moment, measures, usual: None, tolerance: of_weights };
+            watch.time("revision", || revision.apply(&mut formulation.evaluator))
+        };
+        revise(formulation, Moment::Start, true);
+        run.revised = true;
+        let negligible =
+            (params.negligible * tolerance).min(params.negligible_of_a_cell / run.report.elements as f64);
+        let (mut convergence, mut count, mut status) = (Convergence::new(descent.params, tolerance), 0, None);
+        let mut before = local::totals(formulation);
+        Descent { negligible, ..descent }.run(formulation, |formulation, step| {
+            count += 1;
+            run.report.assemblies += if is_strict { step.assemblies } else { 0 };
+            run.record(&step, &formulation.evaluator, lift)?;
+            run.hindering =
+                step.hindering.iter().map(|&cell| formulation.evaluator.part.cell_ids[cell]).collect();
+            let pace = convergence.after(&step);
+            if pace == Pace::Stalled {
+                status = Some(Status::Stalled);
+                return Ok(Next::Stop);
+            }
+            let moment = if pace == Pace::Settled { Moment::Settled } else { Moment::Step };
+            let mut change = revise(formulation, moment, pace == Pace::Settled || count % params.period == 0);
+            let is_done =
+                pace == Pace::Settled && change < if is_strict { Change::Pending } else { Change::Material };
+            if is_done || !run.goes_on() {
+                status = if is_done { Some(Status::Converged) } else { run.stop };
+                return Ok(Next::Stop);
+            }
+            let pass =
+                watch.time("local_passes", || local::pass(run, formulation, &step, &before, of_weights))?;
+            convergence.credit(pass.decrease);
+            change = change.max(pass.change);
+            (run.revised, before) = (change > Change::None, local::totals(formulation));
+            Ok(match change {
+                _ if count == most => Next::Stop,
+                Change::Material => {
+                    convergence.restart();
+                    Next::Restart
+                }
+                _ => Next::Step,
+            })
+        })?;
+        Ok(status)
+    }
 }

@@ -1,11 +1,24 @@
 //! The first stage: the boundary's nodes go to the model, and their cells follow smoothly.
 
-use super::formulation::Formulation;
+use super::bend;
+use crate::adapt::run::Run;
+use crate::adapt::state::State;
+use crate::solver::formulation::Formulation;
+use radapt_base::Result;
 use radapt_constraints::{FIXED, Rule};
 use radapt_element::small;
 
-/// The scores are then out of date. Collective.
-pub fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulation<D>) {
+pub fn stage<const D: usize>(run: &mut Run, State { whole, .. }: &mut State<D>) -> Result<()> {
+    run.observer.stage("placing the boundary");
+    let (watch, given) = (run.machine.watch, whole.evaluator.part.points.clone());
+    watch.time("revision", || {
+        on_model(whole);
+        whole.evaluator.rescore();
+    });
+    watch.time("untangling", || bend::if_needed(run, whole, &given))
+}
+
+fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulation<D>) {
     if rules.geometry.is_none() {
         return;
     }

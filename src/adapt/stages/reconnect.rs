@@ -1,33 +1,28 @@
 //! The stage that changes the connectivity, in rounds between which the nodes settle. Everything here is collective.
 
-use super::formulation::{Formulation, SCALED_JACOBIAN};
-use super::problem::Settings;
-use super::run::Run;
-use super::targets;
 use crate::Result;
-use crate::quality::jacobians::Jacobian;
-use crate::reconnect::{self, Aim, Fate, Plan, Reconnected, Seeds, Subject};
+use crate::adapt::problem::Settings;
+use crate::adapt::recipe::Reconnecting;
+use crate::adapt::run::Run;
+use crate::adapt::state::State;
+use crate::adapt::targets;
+use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject};
+use crate::solver::descent::Descent;
+use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
+use crate::solver::stopwatch::Stopwatch;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_constraints::supports::Supports;
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
+use radapt_objective::review::Jacobian;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 
-/// The most rounds of a run.
-const ROUNDS: usize = 8;
-/// The passes of a round. Those after the first are for the seeds that lay at a border between ranks.
-const PASSES: usize = 4;
-/// The trials of a run may evaluate this many cells for each of the mesh's, which takes about half as long as the
-/// iterations do. A small mesh gets that number over the square of a cell's nodes, which is some seconds' worth.
-const BUDGET: f64 = 18.0;
-const LEAST_BUDGET: f64 = 2e7;
-/// A round may use this share of that.
+/// A round may use this share of the budget.
 const SHARE: f64 = 1.0 / 3.0;
 
 pub struct Reconnection {
-    pub supports: Supports,
+    rules: Reconnecting,
     /// The ids of the cells that overlap a neighbour.
     overlapping: FxHashSet<u64>,
     /// Those of the cells that were not fit for the model, and that no change has touched since.
@@ -37,7 +32,8 @@ pub struct Reconnection {
 /// About how many cells the trials of a whole run may evaluate.
 fn budget<const D: usize>(run: &Run, whole: &Formulation<D>) -> f64 {
     let nodes = whole.evaluator.part.blocks[0].element.width() as f64;
-    (BUDGET * run.report.elements as f64).max(LEAST_BUDGET / (nodes * nodes))
+    let params = &run.recipe.params.stages;
+    (params.budget * run.report.elements as f64).max(params.least_budget / (nodes * nodes))
 }
 
 fn everywhere(team: &Team, ids: impl IntoIterator<Item = u64>) -> FxHashSet<u64> {
@@ -45,41 +41,43 @@ fn everywhere(team: &Team, ids: impl IntoIterator<Item = u64>) -> FxHashSet<u64>
 }
 
 impl Reconnection {
-    pub fn new<const D: usize>(team: &Team, part: &Part<D>, supports: Supports) -> Self {
-        Self {
-            supports,
-            overlapping: everywhere(team, part.overlapping.iter().copied()),
-            tried: FxHashSet::default(),
-        }
+    /// `None` if the connectivity is to stay.
+    pub fn new<const D: usize>(run: &Run, state: &State<D>) -> Option<Self> {
+        let rules = run.recipe.reconnection.filter(|_| state.supports.is_some())?;
+        let overlapping =
+            everywhere(run.machine.team, state.whole.evaluator.part.overlapping.iter().copied());
+        Some(Self { rules, overlapping, tried: FxHashSet::default() })
     }
 
     /// Whether the run is to have another round. Cells that are invalid or off the model are worth one beyond the budget.
     pub fn is_due<const D: usize>(&self, run: &Run, whole: &Formulation<D>) -> bool {
-        let must = whole.evaluator.invalid() > 0 || !self.overlapping.is_empty() || whole.penalty.is_some();
-        run.ledger.rounds < ROUNDS && (must || run.ledger.work < budget(run, whole))
+        let must = whole.evaluator.invalid() > 0
+            || !self.overlapping.is_empty()
+            || whole.evaluator.objective.boundary.is_some();
+        run.ledger.rounds < run.recipe.params.stages.reconnection_rounds
+            && (must || run.ledger.work < budget(run, whole))
     }
 
     /// Goes over the mesh once. Unless that leaves it as it was, returns the cells that are new or have moved.
     pub fn round<const D: usize>(
         &mut self,
         run: &mut Run,
-        whole: &mut Formulation<D>,
-        mesh: &mut Mesh,
+        state: &mut State<D>,
     ) -> Result<Option<Vec<usize>>> {
-        let (team, settings, budget) = (whole.evaluator.team, run.settings, budget(run, whole));
-        let seeds =
-            if settings.reconnect.is_some() && run.ledger.work < budget { Seeds::All } else { Seeds::None };
-        let named = self.untried(whole, settings);
+        let (team, whole) = (run.machine.team, &mut state.whole);
+        let budget = budget(run, whole);
+        let seeds = if run.ledger.work < budget { self.rules.seeds } else { Seeds::None };
+        let named = self.untried(whole, run.recipe.least_scaled_jacobian);
         let has_seeds = team.any(named.contains(&true)) || whole.evaluator.invalid() > 0;
         if seeds == Seeds::None && !has_seeds && self.overlapping.is_empty() {
             return Ok(None);
         }
-        let changed = self.passes(run, whole, mesh, (seeds, named), SHARE * budget)?;
+        let changed = self.passes(run, state, (seeds, named), SHARE * budget)?;
         (run.ledger.rounds, run.revised) = (run.ledger.rounds + 1, true);
         self.tried.retain(|id| !changed.contains(id));
-        let part = &whole.evaluator.part;
+        let part = &state.whole.evaluator.part;
         if !self.overlapping.is_empty() {
-            let (divided, _) = Part::<D>::new(team, &part.moved(team, &part.points, mesh.clone()))?;
+            let (divided, _) = Part::<D>::new(team, &part.moved(team, &part.points, state.mesh.clone()))?;
             self.overlapping = everywhere(team, divided.overlapping);
         }
         let own = (0..part.cell_count()).filter(|&cell| changed.contains(&part.cell_ids[cell]));
@@ -87,9 +85,13 @@ impl Reconnection {
     }
 
     /// Which cells are not fit for the model, and have not been tried as they are.
-    fn untried<const D: usize>(&mut self, whole: &mut Formulation<D>, settings: &Settings) -> Vec<bool> {
+    fn untried<const D: usize>(
+        &mut self,
+        whole: &mut Formulation<D>,
+        least_scaled: Option<f64>,
+    ) -> Vec<bool> {
         let (cells, Evaluator { team, part, .. }) =
-            (unfit_for_the_model(whole, settings.curving), &whole.evaluator);
+            (unfit_for_the_model(whole, least_scaled), &whole.evaluator);
         let mut named = vec![false; part.cell_count()];
         cells.iter().for_each(|&cell| named[cell] = !self.tried.contains(&part.cell_ids[cell]));
         self.tried = everywhere(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
@@ -100,26 +102,23 @@ impl Reconnection {
     fn passes<const D: usize>(
         &mut self,
         run: &mut Run,
-        whole: &mut Formulation<D>,
-        mesh: &mut Mesh,
+        state: &mut State<D>,
         (mut seeds, mut named): (Seeds, Vec<bool>),
         mut budget: f64,
     ) -> Result<FxHashSet<u64>> {
-        let (team, settings, mut changed) = (whole.evaluator.team, run.settings, FxHashSet::default());
-        let aim = match settings {
-            Settings { curving: true, .. } => Aim::Curving,
-            Settings { distortion_only: true, .. } => Aim::Quality,
-            _ => Aim::Accuracy,
+        let (team, settings, mut changed) = (run.machine.team, run.recipe.settings, FxHashSet::default());
+        let (State { whole, mesh, supports: Some(supports), .. }, policy) = (state, self.rules.policy) else {
+            return Ok(changed);
         };
-        for _ in 0..PASSES {
-            let (locked, Formulation { evaluator, rules, unknowns, .. }) =
+        let watch = Stopwatch::default();
+        let descent = Descent { machine: run.machine.timed_by(&watch), ..run.descent() };
+        for _ in 0..run.recipe.params.stages.passes {
+            let (locked, Formulation { evaluator, rules, unknowns }) =
                 (locked_cells(team, mesh, settings)?, &mut *whole);
-            let subject =
-                Subject { evaluator, rules, unknowns, mesh, supports: &mut self.supports, locked: &locked };
-            let (exponent, overlapping) = (run.stage.exponent, &self.overlapping);
-            let plan = Plan { named: &named, seeds, overlapping, exponent, aim, budget };
-            let reconnected = reconnect::pass(subject, plan, &mut run.ledger);
-            let fates = rebuild(whole, reconnected, settings);
+            let subject = Subject { evaluator, rules, unknowns, mesh, supports, locked: &locked };
+            let plan = Plan { named: &named, seeds, overlapping: &self.overlapping, descent, policy, budget };
+            let reconnected = reconnect::pass(subject, plan, &mut run.ledger)?;
+            let fates = rebuild(whole, reconnected, policy.keeps_shapes, &run.recipe.params.recipe);
             let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
             changed.extend(everywhere(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
             named = fates.iter().map(|fate| fate.is_left).collect();
@@ -139,16 +138,18 @@ fn locked_cells(team: &Team, mesh: &Mesh, settings: &Settings) -> Result<Vec<boo
     Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
 }
 
-/// The simplices that have had to leave the model; and in curving, those that would be inverted or all but flat on it.
-fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, is_curving: bool) -> Vec<usize> {
-    let Formulation { evaluator, rules, unknowns, penalty } = whole;
-    let Some((sliders, penalty)) = Sliders::new(rules).zip(penalty.as_ref()) else { return Vec::new() };
+/// The simplices that have had to leave the model; and those whose scaled Jacobian would be below `least_scaled` on it.
+fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Option<f64>) -> Vec<usize> {
+    let Formulation { evaluator, rules, unknowns } = whole;
+    let Some((sliders, penalty)) = Sliders::new(rules).zip(evaluator.objective.boundary.clone()) else {
+        return Vec::new();
+    };
     let mut cells = Vec::new();
-    if is_curving {
+    if let Some(least) = least_scaled {
         let mut points = evaluator.part.points.clone();
         sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
         let present = evaluator.move_to(points);
-        cells = Jacobian::Scaled.below(evaluator, SCALED_JACOBIAN);
+        cells = evaluator.below(Jacobian::Scaled, least);
         evaluator.move_to(present);
     }
     // A piece whose own nodes are held, as on a face in contact, is not off the model for its cell's sake.
@@ -156,7 +157,8 @@ fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, is_curving: b
     let has_left = |&cell: &usize| {
         let is_free = |&place: &usize| place <= D || !unknowns.is_held(part.cell(cell)[place] as usize);
         evaluator.cells[cell]
-            .pieces
+            .terms
+            .boundary
             .iter()
             .any(|piece| piece.is_far() && penalty.nodes_of(piece).iter().all(is_free))
     };
@@ -168,15 +170,20 @@ fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, is_curving: b
 fn rebuild<const D: usize>(
     whole: &mut Formulation<D>,
     reconnected: Reconnected<D>,
-    settings: &Settings,
+    keeps_shapes: bool,
+    params: &crate::adapt::params::RecipeParams,
 ) -> Vec<Fate> {
     let Reconnected { part, rules, cells, fates } = reconnected;
     let mut evaluator = Evaluator::new(whole.evaluator.team, whole.evaluator.metric, part);
     (evaluator.objective, evaluator.cells) = (std::mem::take(&mut whole.evaluator.objective), cells);
-    if settings.curving {
-        targets::set_frames(&mut evaluator, &fates.iter().map(|fate| fate.is_new).collect::<Vec<_>>());
+    if keeps_shapes {
+        targets::set_frames(
+            &mut evaluator,
+            &fates.iter().map(|fate| fate.is_new).collect::<Vec<_>>(),
+            params,
+        );
     }
     evaluator.rescore();
-    *whole = Formulation::new(evaluator, rules, |_| false, &[], whole.penalty.take());
+    *whole = Formulation::new(evaluator, rules, |_| false).holding_the_fixed();
     fates
 }

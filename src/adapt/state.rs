@@ -1,0 +1,178 @@
+//! From the mesh as it is given to the state that the stages work on. Everything here is collective.
+
+use super::assess::{Assessment, assess, invalid_elements};
+use super::boundary::Boundary;
+use super::recipe::Stage;
+use super::run::{Observer, Resume, Run};
+use super::{advice, metric, targets};
+use crate::quality::statistics::Statistics;
+use crate::solver::formulation::Formulation;
+use crate::solver::machine::Machine;
+use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::unknowns::NodeRules;
+use radapt_base::{Error, Note, Result};
+use radapt_constraints::supports::Supports;
+use radapt_constraints::{Constraints, Site, find_ties};
+use radapt_element::small;
+use radapt_geometry::Cad;
+use radapt_mesh::Mesh;
+use radapt_mesh::outline::Outline;
+use radapt_mesh::part::Part;
+use radapt_metric::field::MetricField;
+use radapt_objective::boundary::BoundaryPenalty;
+use radapt_partition::Slices;
+use std::cell::RefCell;
+
+/// A mesh in parts, with its boundary's place on the model, and measured.
+pub struct Survey<'a, const D: usize> {
+    pub mesh: Mesh,
+    pub evaluator: Evaluator<'a, D>,
+    boundary: Boundary,
+    pub assessment: Assessment,
+}
+
+pub struct State<'a, const D: usize> {
+    /// It gets the changes of connectivity, but the nodes move only in `whole`.
+    pub mesh: Mesh,
+    pub whole: Formulation<'a, D>,
+    pub boundary: Boundary,
+    /// Where the boundary's pieces are, and their penalty at degree 1.
+    pub sites: Vec<Site>,
+    pub straight_penalty: Option<BoundaryPenalty>,
+    /// If the connectivity may change.
+    pub supports: Option<Supports>,
+    /// Where the mesh overlapped itself when it came.
+    pub fold: Option<Error>,
+    /// The nodes as they came, if they are a valid mesh that the boundary may go back toward.
+    pub haven: Option<Vec<[f64; D]>>,
+    /// μ of the next descent.
+    pub damping: f64,
+}
+
+/// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that.
+pub fn divide<const D: usize>(run: &Run, mesh: &mut Mesh) -> Result<(Part<D>, Outline, Option<Note>)> {
+    let (Machine { team, watch, .. }, settings) = (run.machine, run.recipe.settings);
+    let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
+    let note = mesh.orient(team, &part.backwards, settings.orient);
+    borders.retain(|border| run.recipe.boundary.keeps_seams || !border.is_seam);
+    Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?, note))
+}
+
+impl<'a, const D: usize> Survey<'a, D> {
+    /// That of the run's input, which goes into the report.
+    pub fn of_given<'r: 'a>(
+        run: &mut Run<'r>,
+        mut mesh: Mesh,
+        metric: &'a RefCell<MetricField<D>>,
+        cad: Option<&Cad>,
+    ) -> Result<Self> {
+        let (Machine { team, watch, .. }, recipe) = (run.machine, run.recipe);
+        run.observer.stage("partitioning");
+        let (part, outline, note) = divide(run, &mut mesh)?;
+        note.iter().for_each(|note| run.observer.tell(note));
+        if recipe.reconnection.is_none() {
+            advice::on_overlap(run, part.fold.as_ref());
+        }
+        watch.time("background", || {
+            metric::check_overlap(team, &mut metric.borrow_mut(), &part, run.observer)
+        })?;
+        run.observer.stage("measuring the given mesh");
+        let boundary = watch
+            .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
+        let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?;
+        let Self { mesh, boundary, assessment, .. } = &mut survey;
+        run.report.initial = Statistics { boundary: boundary.distance(team, mesh), ..assessment.statistics };
+        (run.report.geometry, run.report.outline) = (boundary.choices(), Some(boundary.sizes(team)));
+        run.observer.initial(&|| assessment.clone().outcome(mesh.clone(), run.report.clone()));
+        Ok(survey)
+    }
+
+    /// That of a checkpoint's mesh, which has other cells.
+    pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
+        let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
+        let (part, outline, _) = divide(run, &mut mesh)?;
+        let boundary = run
+            .machine
+            .watch
+            .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
+        Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)
+    }
+
+    fn new(
+        machine: Machine,
+        mesh: Mesh,
+        mut evaluator: Evaluator<'a, D>,
+        boundary: Boundary,
+    ) -> Result<Self> {
+        let assessment = machine.watch.time("quality", || {
+            evaluator.rescore();
+            assess(&mut evaluator, &mesh)
+        })?;
+        Ok(Self { mesh, evaluator, boundary, assessment })
+    }
+
+    /// Fails on an invalid mesh, unless the settings allow untangling.
+    pub fn refuse_if_tangled(&self, run: &Run) -> Result<()> {
+        if !run.recipe.settings.untangle
+            && let Some(first) = invalid_elements(&self.evaluator, |_| None).first()
+        {
+            let cause = format!(
+                "it is inverted, near {:.4?}; {} elements are",
+                first.position, run.report.initial.invalid
+            );
+            return Err(Error::at(format!("element {}", first.id), cause));
+        }
+        Ok(())
+    }
+}
+
+impl<'a, const D: usize> State<'a, D> {
+    /// The objective, over the nodes that may move. The nodes are where they came, or where a checkpoint has them.
+    pub fn new(run: &mut Run, survey: Survey<'a, D>, resume: Option<Resume>) -> Result<Self> {
+        let Survey { mesh, evaluator, mut boundary, assessment } = survey;
+        let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
+        run.observer.stage("setting up");
+        let ties =
+            watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
+        ties.notes.iter().for_each(|note| run.observer.tell(note));
+        let shapes = evaluator.part.shapes();
+        let [straight_penalty, penalty] = watch.time("boundary", || {
+            boundary.add_faceted(team, &ties, recipe, run.observer);
+            boundary.penalties(team, &shapes, recipe)
+        });
+        let (outline, fit) = (&boundary.outline, boundary.fit());
+        let supports = || Supports::new(team, &mesh, outline, &ties, fit, settings.fix_boundary);
+        let supports = (recipe.reconnection.is_some() && shapes[0].is_simplex())
+            .then(|| watch.time("reconnection", supports));
+        let (mut whole, sites) = watch.time("matrix_setup", || {
+            let Constraints { rules, sites } =
+                Constraints::new(team, &mesh, &evaluator.part, outline, &ties, fit, settings.fix_boundary);
+            let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
+            (Formulation::new(evaluator, rules, |_| false).holding_the_fixed(), sites)
+        });
+        targets::assign(&mut whole, &mesh, recipe, &assessment.means)?;
+        advice::on_stretching(run, &whole.evaluator, &assessment.means);
+
+        let has_haven = penalty.is_some() && run.report.initial.invalid == 0;
+        let haven = has_haven.then(|| whole.evaluator.part.points.clone());
+        resume.iter().for_each(|saved| run.resume(&saved.progress));
+        whole.evaluator.objective = recipe.objective(&whole.evaluator.part, run.exponent, penalty);
+        whole.add_pieces(&sites);
+        let fold = whole.evaluator.part.fold.clone();
+        let mut state =
+            Self { mesh, whole, boundary, sites, straight_penalty, supports, fold, haven, damping: 1.0 };
+        if let Some(Resume { mesh, progress }) = resume {
+            let (evaluator, position) =
+                (&mut state.whole.evaluator, |node: usize| small::resize(mesh.points[node]));
+            let points = Slices::of(team, mesh.points.len()).fetch(team, &evaluator.part.node_rows, position);
+            watch.time("revision", || evaluator.move_to(points));
+            state.damping = if run.stage == Stage::DegreeOne { 1.0 } else { progress.damping };
+        }
+        Ok(state)
+    }
+}
+
+/// Makes a part's nodes those of the `mesh`.
+pub fn lift<const D: usize>(machine: Machine<'_>, mesh: &Mesh) -> impl Fn(&Part<D>, &[[f64; D]]) -> Mesh {
+    move |part, points| part.moved(machine.team, points, mesh.clone())
+}

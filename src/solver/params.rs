@@ -1,0 +1,73 @@
+//! The tuning constants of Newton's method.
+
+use radapt_assembly::evaluator::Evaluator;
+
+radapt_base::params! {
+    /// How steps are damped, solved for and searched along, and when they have converged.
+    pub struct Params {
+        /// Damping that rises does so to at least this. With that much, a step that still fails means that there is none.
+        least_damping: f64 = 0.01,
+        most_damping: f64 = 1e8,
+        /// A cell with this much of its own is all but rigid.
+        most_cell_damping: f64 = 1e4,
+        /// Whether a cell is damped more after it stood in a step's way.
+        damps_harmed: bool = true,
+        /// Whether it is where a pivot failed, and how often a step tries that before it damps the whole mesh.
+        damps_pivots: bool = true,
+        local_tries: usize = 2,
+
+        /// CG's relative tolerance, until Newton's method converges quadratically.
+        forcing: f64 = 0.07,
+        /// Below this relative decrease, damping and CG's tolerance fall with it.
+        close: f64 = 1e-4,
+        /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
+        first_shift: f64 = 0.01,
+        most_shift: f64 = 0.3,
+        most_shift_of_any_shape: f64 = 8.0,
+        /// The factors need a shift if more than this share of the pivots fail, or some do and CG takes that many iterations.
+        many_failed: f64 = 0.01,
+        slow: usize = 40,
+        /// A solve that ends within this many iterations is checked against Jacobi's step.
+        suspect: usize = 5,
+
+        /// The halvings of a step before the damping takes over.
+        halvings: usize = 6,
+        /// A round leaves this share of the step around a harmed cell. After that many rounds it leaves none, and after
+        /// twice as many the whole step is halved.
+        cut: f64 = 0.3,
+        rounds: usize = 7,
+        /// A cell is harmed if its other terms exceed this many times all that it cost, plus the mean goal; or if its goal
+        /// exceeds that bound this many times again.
+        growth: f64 = 3.0,
+        /// A step is too long everywhere if it harms this share of the cells, beside that few. Such steps leave buckled
+        /// patches that take many iterations to undo.
+        many: f64 = 0.003,
+        few: f64 = 20.0,
+        /// The most strain that the fading of a cut may add to a cell, and the least by which it fades across one, which
+        /// bounds how far it reaches.
+        strain: f64 = 0.2,
+        least_fade: f64 = 0.05,
+
+        /// A fall of H is measured against H, or against this many times its goal if that is less. So a guard or a penalty
+        /// that cannot fall does not hide what the rest has yet to gain.
+        swell: f64 = 3.0,
+        /// H is watched over this many steps for convergence, and over that many for a stall.
+        window: usize = 5,
+        patience: usize = 30,
+
+        /// The relative error of a cell's quadrature beyond which its rule is refined, and the most levels by which it is.
+        rule_error: f64 = 0.03,
+        rule_levels: usize = 4,
+        /// δ falls to no less than this share from one step to the next.
+        delta_fade: f64 = 0.7,
+        trial_damping: f64 = 0.1,
+    }
+}
+
+impl Params {
+    /// What a fall of H is measured against. Collective.
+    pub fn scale<const D: usize>(&self, evaluator: &Evaluator<D>) -> f64 {
+        let [goal, value] = evaluator.sums(|score| [score.goal, score.total]);
+        value.min(self.swell * goal)
+    }
+}
