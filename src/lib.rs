@@ -23,8 +23,6 @@ mod adapt;
 #[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
-pub mod cli;
-#[doc(hidden)]
 pub mod embed;
 mod launcher;
 mod quality;
@@ -32,7 +30,7 @@ mod reconnect;
 mod session;
 mod solver;
 
-pub use adapt::problem::{Goal, Outcome, Problem, Settings};
+pub use adapt::problem::{Cad, Field, Formula, Goal, Outcome, Place, Problem, Settings};
 pub use adapt::report::{InvalidElement, Report, Status};
 pub use adapt::run::Progress;
 /// The version of rsmpi whose communicators [`Session::new`] takes.
@@ -40,13 +38,11 @@ pub use mpi;
 pub use quality::statistics::{Distance, Statistics};
 pub use radapt_base::{Error, Result};
 pub use radapt_element::shape::Shape;
-pub use radapt_geometry::{Cad, Representation};
+pub use radapt_geometry::Representation;
 pub use radapt_mesh::{Element, Mesh};
 pub use radapt_metric::analytic::Analytic;
 pub use radapt_metric::background::BackgroundMode;
-pub use radapt_metric::formula::Formula;
 pub use radapt_metric::function::{Metric, MetricDerivatives};
 pub use reconnect::changes::Changes;
 pub use session::Session;
-pub use session::fields::{Field, Place};
 pub use session::solution::*;

@@ -1,5 +1,7 @@
-//! The program `radapt`. Its commands are in the library's module `cli`.
+//! The program `radapt`, which is a client of the library.
+
+mod cli;
 
 fn main() -> std::process::ExitCode {
-    radapt::cli::main()
+    cli::main()
 }

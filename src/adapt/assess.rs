@@ -25,7 +25,7 @@ pub struct Assessment {
 
 impl Assessment {
     pub fn outcome(self, mesh: Mesh, report: Report) -> Outcome {
-        Outcome { mesh, quality: self.quality, metric: self.metric, report }
+        Outcome::new(mesh, self.quality, self.metric, report)
     }
 }
 

@@ -79,7 +79,7 @@ pub fn run(
 
 fn run_in<const D: usize>(
     machine: Machine,
-    Problem { mut mesh, metric, cad }: Problem,
+    Problem { mut mesh, metric, cad, .. }: Problem,
     settings: &Settings,
     task: Task,
     observer: &mut dyn Observer,

@@ -1,8 +1,16 @@
 //! What goes into a run, and what comes out.
 
+mod cad;
+mod field;
+mod formula;
+
+pub use cad::Cad;
+pub use field::{Field, Place};
+pub use formula::Formula;
+
 use super::report::Report;
 use crate::{Error, Result};
-use radapt_geometry::{Cad, Representation};
+use radapt_geometry::Representation;
 use radapt_mesh::{Mesh, Tensor};
 use radapt_metric::analytic::Analytic;
 use radapt_metric::background::BackgroundMode;
@@ -12,7 +20,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 /// The metric, as it is given.
-pub(crate) enum Source {
+#[allow(missing_docs)]
+pub enum Source {
     Identity,
     Analytic(Analytic),
     Function(Arc<dyn Metric>),
@@ -24,34 +33,56 @@ pub(crate) enum Source {
     },
 }
 
-/// A mesh, the metric to adapt it to, and perhaps a CAD model of its boundary.
+/// A mesh, the metric to adapt it to, and perhaps a CAD model of its boundary and fields to carry along.
 pub struct Problem {
     pub(crate) mesh: Mesh,
     pub(crate) metric: Source,
-    pub(crate) cad: Option<Cad>,
+    pub(crate) cad: Option<radapt_geometry::Cad>,
+    /// The metric's formula, if it is one.
+    pub(crate) formula: Option<String>,
+    /// The hash of the model's files, which is 0 for none.
+    pub(crate) cad_fingerprint: u64,
+    pub(crate) fields: Vec<Field>,
+    /// The mesh that the fields are on, if the degree has been raised since they were given.
+    pub(crate) mesh_of_fields: Option<Box<Mesh>>,
 }
 
 impl Problem {
     /// The problem of making `mesh` as equilateral as it can be.
     pub fn new(mesh: Mesh) -> Self {
-        Self { mesh, metric: Source::Identity, cad: None }
+        Self {
+            mesh,
+            metric: Source::Identity,
+            cad: None,
+            formula: None,
+            cad_fingerprint: 0,
+            fields: Vec::new(),
+            mesh_of_fields: None,
+        }
     }
 
     /// Adapts to a metric that is a function of position.
     pub fn with_metric(self, metric: impl Metric + 'static) -> Self {
         let built_in = (&metric as &dyn Any).downcast_ref().copied().map(Source::Analytic);
-        Self { metric: built_in.unwrap_or_else(|| Source::Function(Arc::new(metric))), ..self }
+        let formula = (&metric as &dyn Any).downcast_ref::<Formula>().map(|formula| formula.text.clone());
+        Self { metric: built_in.unwrap_or_else(|| Source::Function(Arc::new(metric))), formula, ..self }
     }
 
     /// Adapts to the log-Euclidean interpolation of `tensors`, one for each of this rank's nodes of
     /// `background`, as m11 m12 m22 m13 m23 m33. In 2D the last three are ignored.
     pub fn with_background(self, background: Mesh, tensors: Vec<[f64; 6]>) -> Self {
-        Self { metric: Source::Background { mesh: Box::new(background), tensors, file: None }, ..self }
+        let metric = Source::Background { mesh: Box::new(background), tensors, file: None };
+        Self { metric, formula: None, ..self }
     }
 
     /// Lets the boundary slide on a model, which every rank must give.
     pub fn with_cad(self, cad: Cad) -> Self {
-        Self { cad: Some(cad), ..self }
+        Self { cad: Some(cad.geometry), cad_fingerprint: cad.fingerprint, ..self }
+    }
+
+    /// Carries fields on the mesh along, to [`Outcome::fields`]. They are interpolated once, when the run has ended.
+    pub fn with_fields(self, fields: Vec<Field>) -> Self {
+        Self { fields, mesh_of_fields: None, ..self }
     }
 }
 
@@ -115,6 +146,15 @@ pub struct Settings {
     /// The megabytes of other ranks' cells that a rank may keep of a partitioned background. With `None`, the ranks
     /// of a node share a quarter of its free memory.
     pub background_budget: Option<f64>,
+    /// The seconds from the start of the call within which the run should end. It takes one iteration at least, and
+    /// stops with [`Status::TimeLimit`](crate::Status::TimeLimit) when another would be late.
+    pub time_limit: Option<f64>,
+    /// An HDF5 file in which to save the run at intervals, and when it is cut short.
+    pub checkpoint: Option<PathBuf>,
+    /// The seconds between checkpoints.
+    pub checkpoint_interval: f64,
+    /// Whether to continue from the checkpoint if there is one, on any number of ranks. It must be of the same problem.
+    pub resume: bool,
     /// Whether the run curves the mesh, instead of adapting it.
     pub(crate) curving: bool,
 }
@@ -141,6 +181,10 @@ radapt_base::by_name! {
     geometry,
     background_mode,
     background_budget,
+    time_limit,
+    checkpoint,
+    checkpoint_interval,
+    resume,
 }
 
 impl Default for Settings {
@@ -166,6 +210,10 @@ impl Default for Settings {
             geometry: Representation::Auto,
             background_mode: BackgroundMode::Auto,
             background_budget: None,
+            time_limit: None,
+            checkpoint: None,
+            checkpoint_interval: 600.0,
+            resume: false,
             curving: false,
         }
     }
@@ -189,7 +237,9 @@ impl Settings {
         self.reconnect.unwrap_or(self.curving)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// Refuses a value that is out of its range.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
         if !(0.0..=90.0).contains(&self.feature_angle) {
             return Err(Error::input(format!(
                 "the feature angle is {}, not from 0 to 90 degrees",
@@ -198,6 +248,13 @@ impl Settings {
         }
         if !(1.0..=32.0).contains(&self.exponent) {
             return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));
+        }
+        for (name, seconds) in
+            [("time limit", self.time_limit), ("checkpoint interval", Some(self.checkpoint_interval))]
+        {
+            if let Some(seconds) = seconds.filter(|seconds| seconds.is_nan() || *seconds < 0.0) {
+                return Err(Error::input(format!("the {name} is {seconds}, not a number of seconds")));
+            }
         }
         let amounts = [
             ("tolerance", Some(self.tolerance)),
@@ -227,4 +284,14 @@ pub struct Outcome {
     pub metric: Vec<[f64; 6]>,
     /// The same on every rank.
     pub report: Report,
+    /// Those of [`Problem::with_fields`], in their order, on this mesh.
+    pub fields: Vec<Field>,
+    /// Whether `metric` is only the identity that stands in for none.
+    pub(crate) lacks_metric: bool,
+}
+
+impl Outcome {
+    pub(crate) fn new(mesh: Mesh, quality: Vec<f64>, metric: Vec<Tensor>, report: Report) -> Self {
+        Self { mesh, quality, metric, report, fields: Vec::new(), lacks_metric: false }
+    }
 }

@@ -66,6 +66,12 @@ impl Value for f64 {
     }
 }
 
+impl Value for std::path::PathBuf {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        one(words, "a path")
+    }
+}
+
 impl<T: Value> Value for Option<T> {
     fn parse(words: &[&str]) -> Parsed<Self> {
         (!words.is_empty()).then(|| T::parse(words)).transpose()

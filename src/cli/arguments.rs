@@ -1,12 +1,8 @@
 //! The command line. Its names are kept in every release.
 
-use crate::adapt::problem::{Goal, Settings};
-use crate::session::solution::TransferMethod;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use radapt_geometry::Representation;
+use radapt::{BackgroundMode, Goal, Recovery, Representation, Settings, TransferMethod};
 use radapt_io::contents::{GmshFlavour, GmshVersion};
-use radapt_metric::background::BackgroundMode;
-use radapt_metric::recovery::Recovery;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -130,8 +126,12 @@ impl Inputs {
     }
 
     pub fn settings(&self) -> Settings {
-        let Self { background_mode, background_budget, given: Given { cad_scale, geometry, .. }, .. } = *self;
-        Settings { background_mode, background_budget, cad_scale, geometry, ..Settings::default() }
+        let mut settings = Settings::default();
+        settings.cad_scale = self.given.cad_scale;
+        settings.geometry = self.given.geometry;
+        settings.background_mode = self.background_mode;
+        settings.background_budget = self.background_budget;
+        settings
     }
 }
 
@@ -233,7 +233,7 @@ pub struct Solve {
     #[arg(long, value_name = "FILE.h5")]
     pub checkpoint: Option<PathBuf>,
     /// The time between checkpoints
-    #[arg(long, default_value_t = 600.0, value_parser = seconds, value_name = "SECONDS")]
+    #[arg(long, default_value_t = Settings::default().checkpoint_interval, value_parser = seconds, value_name = "SECONDS")]
     pub checkpoint_interval: f64,
     /// Continue from the checkpoint if there is one, on any number of ranks
     #[arg(long, requires = "checkpoint")]
@@ -249,26 +249,28 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 
 impl Optimize {
     pub fn settings(&self) -> Settings {
-        let solve = &self.solve;
-        Settings {
-            objective: self.objective,
-            exponent: solve.exponent,
-            distortion_only: self.distortion_only,
-            linear_start: !self.no_linear_start,
-            max_iterations: solve.max_iterations,
-            tolerance: solve.tolerance,
-            untangle: !solve.no_untangle,
-            fixed: solve.fix.clone(),
-            fix_boundary: solve.fix_boundary,
-            keep_shape: self.keep_shape.clone(),
-            slide_curved: solve.slide_curved,
-            feature_angle: solve.feature_angle,
-            periodic: solve.periodic.as_chunks().0.to_vec(),
-            orient: solve.orient,
-            reconnect: (solve.reconnect || solve.no_reconnect).then_some(solve.reconnect),
-            boundary_tolerance: solve.boundary_tolerance,
-            ..self.inputs.settings()
-        }
+        let (solve, mut settings) = (&self.solve, self.inputs.settings());
+        settings.objective = self.objective;
+        settings.exponent = solve.exponent;
+        settings.distortion_only = self.distortion_only;
+        settings.linear_start = !self.no_linear_start;
+        settings.max_iterations = solve.max_iterations;
+        settings.tolerance = solve.tolerance;
+        settings.untangle = !solve.no_untangle;
+        settings.fixed = solve.fix.clone();
+        settings.fix_boundary = solve.fix_boundary;
+        settings.keep_shape = self.keep_shape.clone();
+        settings.slide_curved = solve.slide_curved;
+        settings.feature_angle = solve.feature_angle;
+        settings.periodic = solve.periodic.as_chunks().0.to_vec();
+        settings.orient = solve.orient;
+        settings.reconnect = (solve.reconnect || solve.no_reconnect).then_some(solve.reconnect);
+        settings.boundary_tolerance = solve.boundary_tolerance;
+        settings.time_limit = solve.time_limit;
+        settings.checkpoint = solve.checkpoint.clone();
+        settings.checkpoint_interval = solve.checkpoint_interval;
+        settings.resume = solve.resume;
+        settings
     }
 }
 

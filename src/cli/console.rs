@@ -1,9 +1,7 @@
 //! What the user sees. Only the root speaks: tables on standard output, the rest on standard error.
 
-use crate::Error;
-use crate::adapt::run::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
-use radapt_base::Notes;
+use radapt::{Error, Progress};
 use radapt_base::{Level, Note};
 use radapt_io::text::printable;
 use std::cell::{Cell, RefCell};
@@ -65,14 +63,6 @@ impl Console {
 
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.borrow().clone()
-    }
-
-    /// Runs `work`, and shows the notes that it leaves.
-    pub fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
-        let mut notes = Notes::default();
-        let result = work(&mut notes);
-        notes.into_iter().for_each(|note| self.note(note));
-        result
     }
 
     pub fn table(&self, table: &str) {

@@ -1,9 +1,8 @@
 //! Starting MPI, with or without a launcher.
 
-use crate::launcher::lone_variables;
-pub use crate::launcher::{check_launcher, has_launcher};
 use mpi::environment::Universe;
 use mpi::traits::Communicator;
+use radapt::embed::lone_variables;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 

@@ -1,27 +1,23 @@
 //! The program: arguments, messages and exit codes. No numerics.
 
 mod arguments;
-mod checkpoint;
 mod console;
 mod files;
 mod launch;
+mod limits;
 mod optimize;
 mod solution;
-mod table;
 mod threads;
 mod tools;
-mod watcher;
 
-use crate::adapt::report::Status;
-use crate::session::Session;
-use crate::{Error, Result};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
 use console::Console;
-use radapt_base::ranks::{agree, petsc};
+use radapt::{Error, Result, Session, Status, embed};
+use radapt_base::ranks::agree;
 use radapt_partition::Team;
-use radapt_petsc::System;
 use std::process::ExitCode;
+use std::rc::Rc;
 use std::time::Instant;
 
 /// Runs the command line of this process, and starts and ends MPI.
@@ -43,11 +39,11 @@ pub fn main() -> ExitCode {
             console::print(&String::from_utf8_lossy(&script));
             return ExitCode::SUCCESS;
         }
-        Err(usage) if !launch::has_launcher() => usage.exit(),
+        Err(usage) if !embed::has_launcher() => usage.exit(),
         other => other,
     };
     if matches!(arguments, Ok(Arguments { command: Command::Optimize(_) | Command::Curve(_), .. })) {
-        watcher::catch_signals();
+        limits::catch_signals();
     }
     let universe = launch::start_mpi();
     let team = Team::new(&universe.world());
@@ -57,7 +53,7 @@ pub fn main() -> ExitCode {
             usage.exit_code() as u8
         }
         Ok(arguments) => {
-            let console = Console::new(team.is_root(), arguments.quiet);
+            let console = Rc::new(Console::new(team.is_root(), arguments.quiet));
             let result = execute(Team::new(team.communicator()), arguments, &console, start);
             exit_code(result.inspect_err(|error| console.error(error)))
         }
@@ -76,8 +72,8 @@ fn exit_code(result: Result<Status>) -> u8 {
 }
 
 /// Starts the threads and PETSc, and runs the command. Collective.
-fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) -> Result<Status> {
-    launch::check_launcher(&team)?;
+fn execute(team: Team, arguments: Arguments, console: &Rc<Console>, start: Instant) -> Result<Status> {
+    embed::check_launcher(&team)?;
     threads::start(&team, arguments.threads, console)?;
     let options = match &arguments.command {
         Command::Optimize(optimize) => &optimize.solve.petsc[..],
@@ -87,19 +83,18 @@ fn execute(team: Team, arguments: Arguments, console: &Console, start: Instant) 
     let stray = options.first().filter(|word| !word.starts_with('-'));
     let refusal = |word| Error::input(format!("PETSc's options begin with a dash, but {word} follows --"));
     agree(&team, stray.map(refusal).map_or(Ok(()), Err))?;
-    let session = Session::start(team, options, start)?;
-    if session.team.any(!options.is_empty()) {
-        // A solver without rows reads the options too, and finds most bad values before any file is read.
-        petsc(&session.team, System::<3>::new(&session.petsc, session.team.communicator(), 0))?;
-    }
+    let mut session = Session::of_program(team, options, start)?;
+    let (notes, stages) = (console.clone(), console.clone());
+    session.on_levelled_note(move |note| notes.note(note.clone()));
+    session.on_stage(move |name| stages.stage(name));
     let done = match arguments.command {
-        Command::Curve(curve) => return optimize::run(&session, &(*curve).into(), true, console),
-        Command::Optimize(optimize) => return optimize::run(&session, &optimize, false, console),
-        Command::Quality(inputs) => return optimize::quality(&session, &inputs, console),
-        Command::Convert(convert) => tools::convert(&session.team, &convert, console),
-        Command::Sample(sample) => tools::sample(&session.team, &sample, console),
-        Command::Metric(recover) => solution::metric(&session.team, &recover, console),
-        Command::Transfer(carry) => solution::transfer(&session, &carry, console),
+        Command::Curve(curve) => return optimize::run(&mut session, &(*curve).into(), true, console),
+        Command::Optimize(optimize) => return optimize::run(&mut session, &optimize, false, console),
+        Command::Quality(inputs) => return optimize::quality(&mut session, &inputs, console),
+        Command::Convert(convert) => tools::convert(&session, &convert, console),
+        Command::Sample(sample) => tools::sample(&session, &sample),
+        Command::Metric(recover) => solution::metric(&session, &recover),
+        Command::Transfer(carry) => solution::transfer(&session, &carry),
         Command::Completions { .. } => Ok(()),
     };
     done.map(|()| Status::Valid)

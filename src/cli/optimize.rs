@@ -3,125 +3,101 @@
 mod carried;
 
 use super::arguments::{Inputs, Optimize};
-use super::checkpoint::Checkpoint;
 use super::console::Console;
-use super::files;
-use super::table::{self, Closing};
-use super::watcher::{Watcher, slurm_seconds_left};
-use crate::adapt::Command;
-use crate::adapt::problem::{Outcome, Problem, Settings};
-use crate::adapt::report::Status;
-use crate::session::Session;
-use crate::{Error, Result, adapt};
-use carried::Carried;
+use super::{files, limits};
+use radapt::embed::table::{self, Closing};
+use radapt::embed::{self, unwrap_field, wrap_field};
+use radapt::{Error, Outcome, Problem, Result, Session, Status};
 use radapt_base::ranks::on_root;
-use radapt_io::contents::Extras;
+use radapt_io::contents::{Extras, MshVersion};
 use radapt_io::format::{Format, solution_beside};
-use radapt_io::parallel;
 use radapt_io::replace::replace;
 use radapt_partition::Team;
+use std::cell::Cell;
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-pub fn quality(session: &Session, inputs: &Inputs, console: &Console) -> Result<Status> {
+pub fn quality(session: &mut Session, inputs: &Inputs, console: &Console) -> Result<Status> {
     let Loaded { problem, .. } = load(session, inputs, &[], false, console)?;
-    let outcome = adapt::run(
-        session.machine(),
-        problem,
-        &inputs.settings(),
-        Command::Quality,
-        None,
-        &mut Watcher::new(session, console),
-    );
-    let outcome = outcome.map_err(|error| blame_mesh(error, inputs))?;
+    let outcome = session.quality(problem, &inputs.settings()).map_err(|error| blame_mesh(error, inputs))?;
     conclude(session, inputs, None, outcome, &Closing::default(), console)
 }
 
-pub fn run(session: &Session, arguments: &Optimize, curving: bool, console: &Console) -> Result<Status> {
-    let (team, watch) = (&session.team, &session.watch);
-    let (inputs, mut settings) = (&arguments.inputs, Settings { curving, ..arguments.settings() });
+pub fn run(
+    session: &mut Session,
+    arguments: &Optimize,
+    curving: bool,
+    console: &Rc<Console>,
+) -> Result<Status> {
+    let (inputs, outputs, mut settings) = (&arguments.inputs, &arguments.solve.output, arguments.settings());
     settings.check()?;
-    let Loaded { problem, cad, mut carried, raised_from } =
-        load(session, inputs, &arguments.solve.output, curving, console)?;
-
-    let mut watcher = Watcher::new(session, console);
-    (watcher.tolerance, watcher.max_iterations) = (settings.tolerance, settings.max_iterations);
-    watcher.keeps_initial = inputs.given.plot.is_some();
-    let slurm = slurm_seconds_left().map(|left| watch.elapsed() + left);
-    watcher.deadline = slurm.into_iter().chain(arguments.solve.time_limit).fold(f64::INFINITY, f64::min);
-    let mut resume = None;
-    if let Some(path) = &arguments.solve.checkpoint {
-        refuse_input(team, inputs, path, "the checkpoint would replace an input, which resuming needs")?;
-        let mut checkpoint = Checkpoint::new(team, path, &problem, &settings, &inputs.metric.metric, &cad)?;
-        if arguments.solve.resume {
-            resume = watch.time("input", || checkpoint.load(&problem.mesh))?;
-        }
-        if let Some(saved) = &resume {
-            console.note(format!("resuming after iteration {}", saved.progress.iterations));
-        }
-        if checkpoint.distortion_only && !settings.distortion_only {
-            console
-                .note("the checkpoint was made with the objective of --distortion-only, and goes on with it");
-            settings.distortion_only = true;
-        }
-        watcher.checkpoint = Some((checkpoint, arguments.solve.checkpoint_interval));
+    let Loaded { problem, given_version, raised_from } = load(session, inputs, outputs, curving, console)?;
+    if let Some(path) = &settings.checkpoint {
+        refuse_input(
+            session.team(),
+            inputs,
+            path,
+            "the checkpoint would replace an input, which resuming needs",
+        )?;
     }
+    settings.time_limit = limits::time_limit(session, settings.time_limit);
 
-    let outcome = adapt::run(
-        session.machine(),
-        problem,
-        &settings,
-        if curving { Command::Curve } else { Command::Optimize },
-        resume,
-        &mut watcher,
-    )
-    .map_err(|error| blame_mesh(error, inputs))?;
+    let (bar, tolerance) = (console.clone(), settings.tolerance);
+    session.on_progress(move |progress| {
+        bar.progress(progress, tolerance);
+        if limits::is_signalled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    let initial = Rc::new(Cell::new(None));
+    if inputs.given.plot.is_some() {
+        let place = initial.clone();
+        session.on_initial(move |outcome| place.set(Some(outcome)));
+    }
+    let solve = if curving { Session::curve } else { Session::optimize };
+    let mut outcome = solve(session, problem, &settings).map_err(|error| blame_mesh(error, inputs))?;
+
     console.stage("writing");
-    watch.time("output", || {
-        carried.follow(team, &outcome.mesh, console)?;
-        write_outputs(team, arguments, &outcome, carried, console)
-    })?;
-    let closing = Closing {
-        raised_from,
-        outputs: &arguments.solve.output,
-        has_checkpoint: arguments.solve.checkpoint.is_some(),
+    let fields: Vec<_> = outcome.fields.drain(..).map(unwrap_field).collect();
+    let extras = Extras {
+        metric: (!curving).then_some(&outcome.metric),
+        quality: Some(&outcome.quality),
+        fields: &fields,
+        given_version,
+        ..arguments.solve.flavour.extras()
     };
-    conclude(session, inputs, watcher.initial, outcome, &closing, console)
+    session.time("output", || write_outputs(session, arguments, &outcome, extras, console))?;
+    drop(fields);
+    let closing = Closing { raised_from, outputs, has_checkpoint: settings.checkpoint.is_some() };
+    conclude(session, inputs, initial.take(), outcome, &closing, console)
 }
 
 /// One output that fails must not cost the others. HDF5 goes last, since its failure may end the job.
 fn write_outputs(
-    team: &Team,
+    session: &Session,
     arguments: &Optimize,
     outcome: &Outcome,
-    carried: Carried,
+    extras: Extras,
     console: &Console,
 ) -> Result<()> {
+    let team = session.team();
     let (mesh_file, metric) = (&arguments.inputs.given.mesh, &arguments.inputs.metric.metric);
     let mut outputs: Vec<&PathBuf> = arguments.solve.output.iter().collect();
     outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
     let mut all = Ok(());
     for path in outputs {
-        let (Extras { metric: tensors, quality, .. }, given_version) =
-            (outcome.extras(), carried.msh_version);
-        let mut extras = Extras {
-            metric: tensors.filter(|_| !carried.curving),
-            quality,
-            fields: &carried.fields,
-            given_version,
-            ..arguments.solve.flavour.extras()
-        };
+        let mut extras = extras;
         let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
         if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
             let lost =
-                if carried.fields.iter().all(|field| field.is_metric) { "" } else { ", nor are its fields" };
+                if extras.fields.iter().all(|field| field.is_metric) { "" } else { ", nor are its fields" };
             console.note(format!(
                 "{metric} is an input, so the metric of {} is not written{lost}",
                 path.display()
             ));
             (extras.metric, extras.fields) = (None, &[]);
         }
-        let written = console.noting(|notes| parallel::write(team, path, &outcome.mesh, &extras, notes));
+        let written = session.write_with(path, &outcome.mesh, &extras);
         all = all.and(written);
     }
     all
@@ -146,9 +122,7 @@ fn blame_mesh(error: Error, inputs: &Inputs) -> Error {
 
 struct Loaded {
     problem: Problem,
-    /// The bytes of the CAD files.
-    cad: Vec<u8>,
-    carried: Carried,
+    given_version: Option<MshVersion>,
     raised_from: Option<usize>,
 }
 
@@ -160,37 +134,34 @@ fn load(
     curving: bool,
     console: &Console,
 ) -> Result<Loaded> {
-    let (team, watch) = (&session.team, &session.watch);
+    let team = session.team();
     for path in inputs.given.report.iter().chain(&inputs.given.plot) {
-        files::check_file(team, path)?;
+        embed::check_file(team, path)?;
         refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
     }
     console.stage("reading");
-    let (mut mesh, carried) = watch.time("input", || match outputs {
-        [] => Ok((
-            console.noting(|notes| parallel::read_mesh(team, &inputs.given.mesh, notes))?,
-            Carried::default(),
-        )),
-        _ => Carried::read(team, inputs, curving, console),
+    let file = &inputs.given.mesh;
+    let (mesh, fields, given_version) = session.time("input", || match outputs {
+        [] => session.read_mesh(file).map(|mesh| (mesh, Vec::new(), None)),
+        _ => carried::read(session, inputs, curving, console)
+            .map(|all| (all.mesh, all.fields, all.msh_version)),
     })?;
-    let given_degree = mesh.degree;
-    if let Some(degree) = inputs.given.degree.or((curving && mesh.degree == 1).then_some(2)) {
-        mesh = watch
-            .time("elevation", || mesh.elevate(team, degree))
-            .map_err(|error| error.in_file(&inputs.given.mesh))?;
+    let given_degree = mesh.degree();
+    let mut problem = Problem::new(mesh).with_fields(fields.into_iter().map(wrap_field).collect());
+    let wanted = inputs.given.degree.or((curving && given_degree == 1).then_some(2));
+    if let Some(degree) = wanted {
+        problem = session
+            .time("elevation", || embed::elevate(session, problem, degree))
+            .map_err(|error| error.in_file(file))?;
     }
-    outputs.iter().try_for_each(|path| files::check_output(team, path, mesh.degree))?;
-    watch.time("input", || {
-        let paths = Some(&inputs.given.cad).filter(|paths| !paths.is_empty());
-        let (cad, bytes) = paths.map(|paths| parallel::read_cad(team, paths)).transpose()?.unzip();
-        let metric = inputs.metric.load(team, mesh.dim, Some(&inputs.given.mesh), console)?;
-        let raised_from = (mesh.degree > given_degree).then_some(given_degree);
-        Ok(Loaded {
-            problem: Problem { mesh, metric, cad },
-            cad: bytes.unwrap_or_default(),
-            carried,
-            raised_from,
-        })
+    let degree = embed::mesh_of(&problem).degree();
+    outputs.iter().try_for_each(|path| files::check_output(team, path, degree))?;
+    session.time("input", || {
+        if !inputs.given.cad.is_empty() {
+            problem = problem.with_cad(session.read_cad_files(&inputs.given.cad)?);
+        }
+        let problem = inputs.metric.named(Some(file)).add_to(session, problem)?;
+        Ok(Loaded { problem, given_version, raised_from: (degree > given_degree).then_some(given_degree) })
     })
 }
 
@@ -203,17 +174,17 @@ fn conclude(
     closing: &Closing,
     console: &Console,
 ) -> Result<Status> {
-    let (team, watch) = (&session.team, &session.watch);
+    let team = session.team();
     if let Some(path) = &inputs.given.plot {
         let shown = match &initial {
             Some(initial) => vec![("initial", initial), ("adapted", &outcome)],
             None => vec![("mesh", &outcome)],
         };
         let title = inputs.given.mesh.file_name().unwrap_or_default().to_string_lossy();
-        let svg = watch.time("plot", || session.plot(&title, &shown))?.unwrap_or_default();
+        let svg = session.time("plot", || session.plot(&title, &shown))?.unwrap_or_default();
         on_root(team, || replace(path, |out| out.write_all(svg.as_bytes())))?;
     }
-    outcome.report.add_costs(team, watch);
+    session.add_costs(&mut outcome.report);
     console.table(&table::of(&outcome.report, closing, console.warnings()));
     if let Some(path) = &inputs.given.report {
         let json = |out: &mut dyn Write| {

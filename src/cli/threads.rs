@@ -1,7 +1,7 @@
 //! How many threads a rank gets.
 
 use super::console::Console;
-use crate::{Error, Result};
+use radapt::{Error, Result};
 use radapt_base::ranks::{agree, share};
 use radapt_partition::Team;
 use rustix::thread::CpuSet;

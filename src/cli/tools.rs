@@ -3,9 +3,8 @@
 use super::arguments::{Convert, Sample};
 use super::console::Console;
 use super::files;
-use crate::Result;
-use crate::adapt::metric;
-use crate::adapt::problem::Source;
+use radapt::embed::{self, Source};
+use radapt::{Analytic, Formula, Result, Session};
 use radapt_base::{Level, Note};
 use radapt_field::transfer::transfer;
 use radapt_io::choice::Candidates;
@@ -16,56 +15,53 @@ use radapt_io::naming::{self, name_fields};
 use radapt_io::parallel::{self, Loaded, Wanted};
 use radapt_mesh::check::check_kind;
 use radapt_mesh::{Mesh, Tensor};
-use radapt_metric::analytic::Analytic;
-use radapt_metric::formula::Formula;
-use radapt_partition::Team;
 use std::path::Path;
 
 /// Writes a mesh, once it is known that the format holds it.
-fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, console: &Console) -> Result<()> {
-    files::check_output(team, path, mesh.degree)?;
-    console.noting(|notes| parallel::write(team, path, mesh, extras, notes))
+fn write(session: &Session, path: &Path, mesh: &Mesh, extras: &Extras) -> Result<()> {
+    files::check_output(session.team(), path, mesh.degree)?;
+    session.write_with(path, mesh, extras)
 }
 
-pub fn convert(team: &Team, arguments: &Convert, console: &Console) -> Result<()> {
+pub fn convert(session: &Session, arguments: &Convert, console: &Console) -> Result<()> {
     let (input, output) = (&arguments.input, &arguments.output);
-    let (loaded, mut metric) = read_with_metric(team, arguments, console)?;
+    let (loaded, mut metric) = read_with_metric(session, arguments, console)?;
     let Loaded { mut mesh, mut fields, quality, msh_version, .. } = loaded;
     if quality.is_some() && !matches!(Format::of(output), Ok(Format::Hdf5 | Format::Vtu)) {
         console.note("the cells' quality is written only to .h5 and .vtu files");
     }
     if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
         let given = (metric.is_some() || !fields.is_empty()).then(|| mesh.clone());
-        mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(input))?;
+        mesh = session.elevate(mesh, degree).map_err(|error| error.in_file(input))?;
         if let Some(given) = given {
-            fields = console.noting(|notes| transfer(team, &given, fields, &mesh, notes))?;
+            fields = session.noting(|notes| transfer(session.team(), &given, fields, &mesh, notes))?;
             let old = metric.map(|tensors| Source::Background {
                 mesh: Box::new(given),
                 tensors,
                 file: Some(input.clone()),
             });
-            metric = old.map(|old| metric::at_nodes(team, old, &mesh)).transpose()?;
+            metric = old.map(|old| embed::metric_at_nodes(session, old, &mesh)).transpose()?;
         }
     }
     let (metric, quality, given_version) = (metric.as_deref(), quality.as_deref(), msh_version);
     let extras = Extras { metric, quality, fields: &fields, given_version, ..arguments.flavour.extras() };
-    write(team, output, &mesh, &extras, console)
+    write(session, output, &mesh, &extras)
 }
 
 /// The mesh to convert with its fields, and its metric. One that is unsound is left out, unless it was asked for.
 fn read_with_metric(
-    team: &Team,
+    session: &Session,
     arguments: &Convert,
     console: &Console,
 ) -> Result<(Loaded, Option<Vec<Tensor>>)> {
-    let (path, choice) = (&arguments.input, arguments.field.as_deref());
+    let (team, path, choice) = (session.team(), &arguments.input, arguments.field.as_deref());
     let given = FieldFile { path, background: arguments.background.as_deref(), fallback: None, choice };
     let is_solution = given.is_solution(team)?;
-    let mut loaded = console.noting(|notes| given.read(team, Wanted::Everything, notes))?;
+    let mut loaded = session.noting(|notes| given.read(team, Wanted::Everything, notes))?;
     let beside = if is_solution {
         None
     } else {
-        files::add_solution(team, path, &mut loaded, choice.is_some(), console)?
+        files::add_solution(session, path, &mut loaded, choice.is_some(), console)?
     };
     let file = FieldFile { path: beside.as_ref().unwrap_or(path), ..given };
 
@@ -76,7 +72,7 @@ fn read_with_metric(
         let on_request = choice.is_none() && Format::of(path) != Ok(Format::Pos);
         let index = if on_request { candidates.at_nodes() } else { candidates }.metric(choice);
         let metric = |index| {
-            console
+            session
                 .noting(|notes| file.metric(team, &loaded, index, notes))
                 .map(|m| (m, naming::Metric::From(index)))
         };
@@ -105,42 +101,42 @@ fn read_with_metric(
         console.note(format!("the metric of {} is replaced by the chosen field", path.display()));
     }
     let (metric, source) = found.unzip();
-    console.noting(|notes| name_fields(&mut loaded.fields, source.unwrap_or(naming::Metric::Absent), notes));
+    session.noting(|notes| name_fields(&mut loaded.fields, source.unwrap_or(naming::Metric::Absent), notes));
     Ok((loaded, metric))
 }
 
-pub fn sample(team: &Team, arguments: &Sample, console: &Console) -> Result<()> {
-    files::check_file(team, &arguments.output)?;
+pub fn sample(session: &Session, arguments: &Sample) -> Result<()> {
+    embed::check_file(session.team(), &arguments.output)?;
     let mut extras = arguments.flavour.extras();
     let (mesh, source) = match &arguments.on {
         Some(path) => {
             let Loaded { mesh, msh_version, .. } =
-                console.noting(|notes| parallel::read(team, path, Wanted::Mesh, notes))?;
+                session.noting(|notes| parallel::read(session.team(), path, Wanted::Mesh, notes))?;
             extras.given_version = msh_version;
             let degree = arguments.degree.unwrap_or(mesh.degree);
-            let mesh = mesh.elevate(team, degree).map_err(|error| error.in_file(path))?;
-            let source = arguments.metric.load(team, mesh.dim, Some(path), console)?;
+            let mesh = session.elevate(mesh, degree).map_err(|error| error.in_file(path))?;
+            let source = arguments.metric.named(Some(path)).read(session, mesh.dim)?;
             (mesh, source)
         }
-        None => box_with_metric(team, arguments, console)?,
+        None => box_with_metric(session, arguments)?,
     };
-    let metric = metric::at_nodes(team, source, &mesh)?;
-    write(team, &arguments.output, &mesh, &Extras { metric: Some(&metric), ..extras }, console)
+    let metric = embed::metric_at_nodes(session, source, &mesh)?;
+    write(session, &arguments.output, &mesh, &Extras { metric: Some(&metric), ..extras })
 }
 
 /// The box to sample on, by default in the dimension of the metric.
-fn box_with_metric(team: &Team, arguments: &Sample, console: &Console) -> Result<(Mesh, Source)> {
+fn box_with_metric(session: &Session, arguments: &Sample) -> Result<(Mesh, Source)> {
     let text = &arguments.metric.metric;
     let of_formula = || [3, 2].into_iter().find(|&dim| Formula::parse(text, dim).is_ok());
     let of_text = Analytic::from_name(text).map_or_else(of_formula, Analytic::dim);
     let (dim, degree) = (arguments.dimension.or(of_text).unwrap_or(3), arguments.degree.unwrap_or(1));
     check_kind(dim, degree)?;
-    let source = arguments.metric.load(team, dim, None, console)?;
+    let source = arguments.metric.named(None).read(session, dim)?;
     let dim = match &source {
         Source::Background { mesh, .. } => arguments.dimension.unwrap_or(mesh.dim),
         _ => dim,
     };
-    Ok((Mesh::unit_box(team, dim, degree, arguments.cells.unwrap_or(0))?, source))
+    Ok((Mesh::unit_box(session.team(), dim, degree, arguments.cells.unwrap_or(0))?, source))
 }
 
 #[cfg(test)]

@@ -1,20 +1,25 @@
-//! What the bindings to C and Python share. It promises nothing to any other caller.
+//! What the program and the bindings to C and Python need beyond the public API. It promises nothing to any other caller.
 
 mod arrays;
 mod communicator;
 mod metric;
+mod program;
+pub mod table;
 
-pub use crate::launcher::lone_variables;
+pub use crate::adapt::problem::Source;
+pub use crate::launcher::{check_launcher, has_launcher, lone_variables};
+pub use crate::session::paths::check_file;
+pub use crate::session::solution::transfer::{as_metric, metric_field};
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
 pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
-pub use metric::NamedMetric;
+pub use metric::{NamedMetric, metric_at_nodes};
+pub use program::{unwrap_field, wrap_field};
 pub use radapt_base::by_name::ByName;
 pub use radapt_mesh::check::check_kind;
 
-use crate::{Error, Field, Mesh, Result, Session, Shape};
+use crate::{Error, Field, Mesh, Problem, Result, Session, Shape};
 use radapt_base::ranks;
 use radapt_io::field_file::FieldFile;
-use radapt_io::naming::{Metric, name_fields};
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -57,11 +62,22 @@ pub fn cell_shapes(session: &Session, mesh: &Mesh) -> Vec<Shape> {
 
 /// The fields of a file that belongs to a mesh which was read from `mesh_file`. Collective.
 pub fn fields_of(session: &Session, path: &Path, mesh: &Mesh, mesh_file: &Path) -> Result<Vec<Field>> {
-    session.noting(|notes| {
-        let mut fields = FieldFile::new(path).read_on(&session.team, mesh, mesh_file, notes)?;
-        name_fields(&mut fields, Metric::Absent, notes);
-        Ok(fields.into_iter().filter(|field| field.site.covers(mesh.dim)).map(Field).collect())
-    })
+    let fields =
+        session.noting(|notes| FieldFile::new(path).read_on(&session.team, mesh, mesh_file, notes))?;
+    Ok(session.named(fields, mesh))
+}
+
+/// The problem with its mesh at a higher degree. Its fields stay as they are, to be interpolated only once. Collective.
+pub fn elevate(session: &Session, mut problem: Problem, degree: usize) -> Result<Problem> {
+    if !problem.fields.is_empty() {
+        problem.mesh_of_fields.get_or_insert_with(|| Box::new(problem.mesh.clone()));
+    }
+    Ok(Problem { mesh: session.elevate(problem.mesh, degree)?, ..problem })
+}
+
+/// The mesh that a run would start from.
+pub fn mesh_of(problem: &Problem) -> &Mesh {
+    &problem.mesh
 }
 
 /// Turns a panic into an error.

@@ -5,12 +5,13 @@ use radapt_partition::testing::on_ranks;
 #[test]
 fn settings_are_set_by_name_or_left_as_they_were() {
     let mut settings = Settings::default();
-    let given: [(&str, &[&str]); 5] = [
+    let given: [(&str, &[&str]); 6] = [
         ("objective", &["size-shape"]),
         ("untangle", &["false"]),
         ("cad_scale", &["1e-3"]),
         ("periodic", &["a", "b", "1", "2"]),
         ("max_iterations", &["7"]),
+        ("checkpoint", &["state.h5"]),
     ];
     given.iter().for_each(|(name, words)| settings.set(name, words).unwrap());
     let wanted = Settings {
@@ -19,6 +20,7 @@ fn settings_are_set_by_name_or_left_as_they_were() {
         cad_scale: Some(1e-3),
         periodic: vec![["a".into(), "b".into()], ["1".into(), "2".into()]],
         max_iterations: 7,
+        checkpoint: Some("state.h5".into()),
         ..Settings::default()
     };
     for (name, word, message) in [
@@ -26,6 +28,8 @@ fn settings_are_set_by_name_or_left_as_they_were() {
         ("max_iterations", "-1", "takes a count"),
         ("periodic", "a", "takes pairs of tags"),
         ("exponent", "0.5", "not from 1 to 32"),
+        ("time_limit", "-1", "not a number of seconds"),
+        ("checkpoint_interval", "NaN", "not a number of seconds"),
         ("curving", "true", "the setting curving is none of objective"),
     ] {
         let error = settings.set(name, &[word]).unwrap_err().to_string();

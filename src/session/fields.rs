@@ -1,6 +1,9 @@
-//! Fields as the library's users hold them, from arrays and from files.
+//! The library's methods on fields, from arrays and from files.
 
 use super::Session;
+use super::client::Client;
+use super::solution::transfer::metric_field;
+use crate::adapt::problem::{Field, Place};
 use crate::{Error, Result, Shape};
 use radapt_base::ranks::{agree, same};
 use radapt_element::MAX_DEGREE;
@@ -9,52 +12,9 @@ use radapt_io::choice::METRIC;
 use radapt_io::contents::Extras;
 use radapt_io::field_file::{FieldFile, read_solution, solution_of};
 use radapt_io::naming::{Metric, name_fields};
-use radapt_io::parallel::{self, Loaded, Wanted};
+use radapt_io::parallel::{Loaded, Wanted};
 use radapt_mesh::Mesh;
-use std::path::Path;
-
-/// Where a [`Field`] has its values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Place {
-    /// At each node of the mesh.
-    Nodes,
-    /// Once in each cell.
-    Cells,
-    /// At each cell's own nodes of this degree, in Gmsh's order, so that it may jump between cells. Every cell has room
-    /// for the nodes of the mesh's largest shape, and the rest of its row is NaN.
-    CellNodes(usize),
-}
-
-/// Values on one rank's slice of a mesh, from [`Session::field`] or [`Session::read_fields`].
-#[derive(Debug, Clone, PartialEq)]
-pub struct Field(pub(crate) field::Field);
-
-impl Field {
-    /// Its name in files.
-    pub fn name(&self) -> &str {
-        &self.0.name
-    }
-
-    /// Where it has its values.
-    pub fn place(&self) -> Place {
-        match self.0.site {
-            Site::Nodes => Place::Nodes,
-            Site::Elements { .. } => Place::Cells,
-            Site::ElementNodes { degree, .. } => Place::CellNodes(degree),
-        }
-    }
-
-    /// The number of values at each place.
-    pub fn components(&self) -> usize {
-        self.0.components()
-    }
-
-    /// By node or cell, then by a cell's node, then by component. NaN stands for no value.
-    pub fn values(&self) -> &[f64] {
-        &self.0.values
-    }
-}
+use std::path::{Path, PathBuf};
 
 impl Session {
     /// A field of this rank's `values`, in the order of [`Field::values`]. The other arguments are the same on all ranks.
@@ -98,21 +58,21 @@ impl Session {
     /// Reads a mesh with the fields on its nodes and cells, each time step as one. Those of the .sol beside a Medit mesh
     /// come first, and a .sol brings the mesh with its stem.
     pub fn read_fields(&self, path: impl AsRef<Path>) -> Result<(Mesh, Vec<Field>)> {
-        let (team, file) = (&self.team, FieldFile::new(path.as_ref()));
-        self.noting(|notes| {
-            let Loaded { mesh, mut fields, metric, .. } = file.read(team, Wanted::Everything, notes)?;
-            if let Some(beside) = solution_of(team, file.path) {
-                fields.splice(..0, read_solution(team, &beside, &mesh, notes)?);
-            }
-            fields.extend(metric.map(|tensors| {
-                let bare = field::Field::new(METRIC, Site::Nodes, Kind::Symmetric, 3);
-                bare.with_values(tensors.into_flattened()).recast(Kind::Symmetric, mesh.dim).into_owned()
-            }));
-            name_fields(&mut fields, Metric::Absent, notes);
-            let covering =
-                fields.into_iter().filter(|field| field.site.covers(mesh.dim)).map(Field).collect();
-            Ok((mesh, covering))
-        })
+        let file = FieldFile::new(path.as_ref());
+        let mut loaded = self.noting(|notes| file.read(&self.team, Wanted::Everything, notes))?;
+        self.add_solution(file.path, &mut loaded)?;
+        let Loaded { mesh, mut fields, metric, .. } = loaded;
+        fields.extend(
+            metric.map(|tensors| metric_field(tensors).recast(Kind::Symmetric, mesh.dim).into_owned()),
+        );
+        let fields = self.named(fields, &mesh);
+        Ok((mesh, fields))
+    }
+
+    /// Those of a file's fields that cover its mesh, each with a name.
+    pub(crate) fn named(&self, mut fields: Vec<field::Field>, mesh: &Mesh) -> Vec<Field> {
+        self.noting(|notes| name_fields(&mut fields, Metric::Absent, notes));
+        fields.into_iter().filter(|field| field.site.covers(mesh.dim)).map(Field).collect()
     }
 
     /// Writes a mesh with some fields on it, whole or not at all, in the format that the extension names.
@@ -120,11 +80,32 @@ impl Session {
         self.check_fields(mesh, fields)?;
         let fields: Vec<field::Field> = fields.iter().map(|field| field.0.clone()).collect();
         let extras = Extras { fields: &fields, ..Extras::default() };
-        self.noting(|notes| parallel::write(&self.team, path.as_ref(), mesh, &extras, notes))
+        self.write_with(path.as_ref(), mesh, &extras)
+    }
+
+    /// Puts the fields of the solution beside a Medit mesh before the mesh's own. Returns that file, if there is one.
+    #[doc(hidden)]
+    pub fn add_solution(&self, mesh_file: &Path, loaded: &mut Loaded) -> Result<Option<PathBuf>> {
+        let Some(beside) = solution_of(&self.team, mesh_file) else { return Ok(None) };
+        let fields = self.noting(|notes| read_solution(&self.team, &beside, &loaded.mesh, notes))?;
+        loaded.fields.splice(..0, fields);
+        Ok(Some(beside))
+    }
+
+    /// The fields of `given` on `new`, which a run or a higher degree has made of it.
+    #[doc(hidden)]
+    pub fn follow(&self, given: &Mesh, fields: Vec<Field>, new: &Mesh) -> Result<Vec<Field>> {
+        let fields = fields.into_iter().map(|field| field.0).collect();
+        let found = self.noting(|notes| field::transfer::transfer(&self.team, given, fields, new, notes))?;
+        Ok(found.into_iter().map(Field).collect())
     }
 
     /// Fails unless all ranks give like fields, each with the size that it has on their slice of this mesh.
     pub(crate) fn check_fields(&self, mesh: &Mesh, fields: &[Field]) -> Result<()> {
+        // The program's were read with their mesh, and may be on its facets.
+        if self.client == Client::Program {
+            return Ok(());
+        }
         let kinds: Vec<_> = fields.iter().map(|Field(field)| field.with_values(Vec::new())).collect();
         same(&self.team, "fields", &format!("{kinds:?}"))?;
         let (widest, rank) = (self.widest(mesh), self.team.rank());

@@ -1,12 +1,14 @@
 //! The library's methods on files.
 
 use super::Session;
-use crate::adapt::problem::Outcome;
+use super::fingerprint::hash_bytes;
+use crate::adapt::problem::{Cad, Outcome};
 use crate::{Error, Result};
 use radapt_base::ranks::on_root;
-use radapt_geometry::Cad;
+use radapt_io::choice::METRIC;
 use radapt_io::contents::Extras;
 use radapt_io::field_file::FieldFile;
+use radapt_io::naming::{Metric, name_fields};
 use radapt_io::{parallel, svg};
 use radapt_mesh::Mesh;
 use std::path::Path;
@@ -31,14 +33,31 @@ impl Session {
     /// Reads several STEP files as one model, in the unit of the first.
     pub fn read_cad_files(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Cad> {
         let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        Ok(parallel::read_cad(&self.team, &paths)?.0)
+        let (geometry, bytes) = parallel::read_cad(&self.team, &paths)?;
+        Ok(Cad { geometry, fingerprint: hash_bytes(&bytes) })
     }
 
-    /// Writes a result, whole or not at all, in the format that the extension names.
+    /// Writes a result with its fields, whole or not at all, in the format that the extension names.
+    ///
+    /// The run's metric takes the place of a tensor field with the name `metric`, unless the run was one of curving.
     pub fn write(&self, path: impl AsRef<Path>, outcome: &Outcome) -> Result<()> {
-        self.noting(|notes| {
-            parallel::write(&self.team, path.as_ref(), &outcome.mesh, &outcome.extras(), notes)
-        })
+        self.check_fields(&outcome.mesh, &outcome.fields)?;
+        let mut fields: Vec<_> = outcome.fields.iter().map(|field| field.0.clone()).collect();
+        let mut metric = Some(&outcome.metric[..]);
+        if fields.iter().any(|field| field.name == METRIC) {
+            match outcome.lacks_metric {
+                true => metric = None,
+                false => self.noting(|notes| name_fields(&mut fields, Metric::Other, notes)),
+            }
+        }
+        let extras = Extras { metric, quality: Some(&outcome.quality), fields: &fields, ..Extras::default() };
+        self.write_with(path.as_ref(), &outcome.mesh, &extras)
+    }
+
+    /// Writes a mesh with whatever `extras` hold, and in their flavour.
+    #[doc(hidden)]
+    pub fn write_with(&self, path: &Path, mesh: &Mesh, extras: &Extras) -> Result<()> {
+        self.noting(|notes| parallel::write(&self.team, path, mesh, extras, notes))
     }
 
     /// Draws the labelled outcomes side by side as SVG, coloured by quality. The other ranks than the first get nothing.
@@ -67,12 +86,5 @@ impl Session {
                 .map_err(|cause| Error::output("the plot".as_ref(), cause))?;
             Ok(String::from_utf8_lossy(&text).into_owned())
         })
-    }
-}
-
-impl Outcome {
-    /// What is written beside the mesh.
-    pub(crate) fn extras(&self) -> Extras<'_> {
-        Extras { metric: Some(&self.metric), quality: Some(&self.quality), ..Extras::default() }
     }
 }

@@ -1,23 +1,25 @@
 //! radapt on the ranks of one communicator.
 
 mod annotate;
-mod callbacks;
+mod checkpoint;
+pub mod client;
 pub mod fields;
 mod files;
+mod fingerprint;
+pub mod paths;
+mod run;
 pub mod solution;
 #[cfg(test)]
 mod tests;
+mod watcher;
 
-use crate::adapt::Command;
-use crate::adapt::machine::Machine;
-use crate::adapt::problem::{Outcome, Problem, Settings, Source};
-use crate::adapt::run::{Observer, Progress};
+use crate::adapt::run::Progress;
 use crate::solver::stopwatch::Stopwatch;
-use crate::{Error, Result, Shape};
-use callbacks::{Callbacks, Caller};
+use crate::{Result, Shape};
+use client::{Callbacks, Client};
 use mpi::traits::Communicator;
-use radapt_base::Notes;
 use radapt_base::ranks;
+use radapt_base::{Note, Notes};
 use radapt_mesh::Mesh;
 use radapt_partition::Team;
 use radapt_petsc::Runtime;
@@ -35,19 +37,25 @@ pub struct Session {
     pub(crate) petsc: Runtime,
     pub(crate) team: Team,
     pub(crate) watch: Stopwatch,
-    callbacks: RefCell<Callbacks>,
+    pub(crate) client: Client,
+    pub(crate) callbacks: RefCell<Callbacks>,
 }
 
 impl Session {
     /// Works on a copy of `comm`. It starts PETSc unless the host program has; in that case the
     /// host's options reach radapt's solver only with the prefix `-radapt_`.
     pub fn new(comm: &impl Communicator) -> Result<Self> {
-        Self::start(Team::new(comm), &[], Instant::now())
+        Self::start(Team::new(comm), Client::Library, &[], Instant::now())
     }
 
-    pub(crate) fn start(team: Team, petsc_options: &[String], start: Instant) -> Result<Self> {
+    pub(crate) fn start(
+        team: Team,
+        client: Client,
+        petsc_options: &[String],
+        start: Instant,
+    ) -> Result<Self> {
         let petsc = ranks::petsc(&team, Runtime::start(team.communicator(), petsc_options))?;
-        Ok(Self { petsc, team, watch: Stopwatch::since(start), callbacks: RefCell::default() })
+        Ok(Self { petsc, team, watch: Stopwatch::since(start), client, callbacks: RefCell::default() })
     }
 
     /// A mesh of triangles (`dimension` 2) or tetrahedra (3) from this rank's share of the nodes and
@@ -88,34 +96,15 @@ impl Session {
         mesh.gather(&self.team)
     }
 
-    /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
-    pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Command::Optimize)
-    }
-
-    /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
-    /// straight-sided shape and size as far as it can, so the problem may have no metric. Elevate the mesh first.
-    pub fn curve(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        if self.team.any(!matches!(problem.metric, Source::Identity)) {
-            return Err(Error::input("curving takes no metric; to adapt to one, call optimize"));
-        }
-        self.timed(problem, settings, Command::Curve)
-    }
-
-    /// Judges the mesh as it is.
-    pub fn quality(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.timed(problem, settings, Command::Quality)
-    }
-
     /// From now on, `callback` gets what the program would print as notes. A warning begins with `warning`.
     ///
     /// Not collective: any of the ranks may listen.
-    pub fn on_note(&mut self, callback: impl FnMut(&str) + 'static) {
-        self.callbacks.get_mut().note = Some(Box::new(callback));
+    pub fn on_note(&mut self, mut callback: impl FnMut(&str) + 'static) {
+        self.callbacks.get_mut().note = Some(Box::new(move |note| callback(&note.to_string())));
     }
 
     /// From now on, `callback` is called after each Newton iteration. If it breaks on any rank, the run ends on all
-    /// with [`Status::Interrupted`](crate::Status::Interrupted), and returns the mesh as it then is.
+    /// with [`Status::Interrupted`](crate::Status::Interrupted), saves its checkpoint, and returns the mesh as it then is.
     ///
     /// Not collective: any of the ranks may listen.
     pub fn on_progress(&mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'static) {
@@ -123,32 +112,17 @@ impl Session {
     }
 
     /// Runs `work`, and tells every rank of the notes that it leaves on the root. Collective.
-    pub(crate) fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
+    #[doc(hidden)]
+    pub fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
         let mut notes = Notes::default();
         let result = work(&mut notes);
-        ranks::share(&self.team, 0, Some(notes))
-            .into_iter()
-            .flatten()
-            .for_each(|note| self.caller().tell(&note));
+        ranks::share(&self.team, 0, Some(notes)).into_iter().flatten().for_each(|note| self.tell(&note));
         result
     }
 
-    pub(crate) fn machine(&self) -> Machine<'_> {
-        Machine { team: &self.team, petsc: &self.petsc, watch: &self.watch }
-    }
-
-    fn caller(&self) -> Caller<'_> {
-        Caller { team: &self.team, callbacks: &self.callbacks }
-    }
-
-    fn timed(&mut self, problem: Problem, settings: &Settings, command: Command) -> Result<Outcome> {
-        self.watch = Stopwatch::since(Instant::now());
-        let kinds = (std::mem::discriminant(&problem.metric), problem.cad.is_some());
-        ranks::same(&self.team, "kinds of metric or model", &format!("{kinds:?}"))?;
-        ranks::same(&self.team, "settings", &format!("{settings:?}"))?;
-        let mut outcome =
-            crate::adapt::run(self.machine(), problem, settings, command, None, &mut self.caller())?;
-        outcome.report.add_costs(&self.team, &self.watch);
-        Ok(outcome)
+    fn tell(&self, note: &Note) {
+        if let Some(callback) = &mut self.callbacks.borrow_mut().note {
+            callback(note);
+        }
     }
 }

@@ -6,6 +6,7 @@ use crate::cli::solution::metric;
 use clap::Parser;
 use radapt_base::Notes;
 use radapt_base::ranks::{on_root, share};
+use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 
 /// Moves every rank into one new folder, which lasts as long as the result.
@@ -17,10 +18,11 @@ fn enter_folder(team: &Team) -> tempfile::TempDir {
 
 fn run(team: &Team, line: &str) -> Result<()> {
     let console = Console::new(false, true);
+    let session = Session::of_program(Team::new(team.communicator()), &[], std::time::Instant::now())?;
     match Arguments::parse_from(format!("radapt {line}").split(' ')).command {
-        Command::Convert(arguments) => convert(team, &arguments, &console),
-        Command::Sample(arguments) => sample(team, &arguments, &console),
-        Command::Metric(arguments) => metric(team, &arguments, &console),
+        Command::Convert(arguments) => convert(&session, &arguments, &console),
+        Command::Sample(arguments) => sample(&session, &arguments),
+        Command::Metric(arguments) => metric(&session, &arguments),
         _ => unreachable!(),
     }
 }
@@ -49,7 +51,7 @@ fn a_solution_goes_with_its_mesh() {
         run(team, "sample --metric wave2d --box 2 -o a.mesh").unwrap();
         run(team, "convert a.mesh a.msh").unwrap();
         let (mesh, tensors) = read(team, "a.sol");
-        let exact = mesh.points.iter().map(|&x| crate::Metric::value(&Analytic::Wave2d, x)).collect();
+        let exact = mesh.points.iter().map(|&x| radapt::Metric::value(&Analytic::Wave2d, x)).collect();
         assert_eq!(tensors, Some(exact));
         assert_eq!(read(team, "a.msh").1, tensors);
 

@@ -1,8 +1,8 @@
 //! A metric from the fields of a solution.
 
 use crate::Result;
+use crate::adapt::problem::Field;
 use crate::session::Session;
-use crate::session::fields::Field;
 use radapt_base::ranks::same;
 use radapt_mesh::Mesh;
 use radapt_metric::recovery::{Recovery, recover};

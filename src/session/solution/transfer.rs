@@ -1,9 +1,8 @@
 //! The fields of one mesh on another.
 
 use crate::adapt::metric;
-use crate::adapt::problem::Source;
+use crate::adapt::problem::{self, Source};
 use crate::session::Session;
-use crate::session::fields;
 use crate::{Error, Result};
 use radapt_base::Notes;
 use radapt_base::ranks::same;
@@ -46,7 +45,7 @@ radapt_base::by_name! {
 #[non_exhaustive]
 pub struct Transferred {
     /// The fields on this rank's slice of the other mesh, in the order in which they were given.
-    pub fields: Vec<fields::Field>,
+    pub fields: Vec<problem::Field>,
     /// How many of the points at which values were needed lay outside the fields' mesh, on all ranks.
     pub outside: u64,
     /// The greatest distance of such a point from that mesh.
@@ -61,7 +60,7 @@ impl Session {
     pub fn transfer(
         &self,
         from: &Mesh,
-        fields: &[fields::Field],
+        fields: &[problem::Field],
         to: &Mesh,
         settings: &Transfer,
     ) -> Result<Transferred> {
@@ -70,7 +69,7 @@ impl Session {
         let given: Vec<&Field> = fields.iter().map(|field| &field.0).collect();
         let (found, Outside { count, farthest }) =
             self.noting(|notes| fields_on(self, from, &given, to, settings, notes))?;
-        Ok(Transferred { fields: found.into_iter().map(fields::Field).collect(), outside: count, farthest })
+        Ok(Transferred { fields: found.into_iter().map(problem::Field).collect(), outside: count, farthest })
     }
 }
 
@@ -87,7 +86,7 @@ pub fn as_metric(team: &Team, field: &Field, dim: usize) -> Option<Vec<Tensor>> 
 }
 
 /// Those `fields` that cover `from`, on `to`. Collective.
-pub fn fields_on(
+fn fields_on(
     session: &Session,
     from: &Mesh,
     fields: &[&Field],

@@ -1,4 +1,4 @@
-//! The report as a table.
+//! The report as the program's table. It is in the library, since it reads what only the report's JSON promises.
 
 use crate::adapt::report::{InvalidElement, Moved, Report, Status};
 use crate::quality::statistics::{Distance, Statistics};
@@ -15,7 +15,9 @@ const NAMED: usize = 10;
 pub struct Closing<'a> {
     /// The input's degree, if it was raised.
     pub raised_from: Option<usize>,
+    /// The files that were written.
     pub outputs: &'a [PathBuf],
+    /// Whether the run could be resumed.
     pub has_checkpoint: bool,
 }
 
