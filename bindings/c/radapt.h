@@ -72,7 +72,7 @@
 #define RADAPT_PROJECT 1
 
 /**
- * One rank's slice of a mesh. One that a run has made also has its qualities and the run's report.
+ * One rank's slice of a mesh, with its fields. One that a run has made also has its qualities and the run's report.
  */
 typedef struct radapt_mesh radapt_mesh;
 
@@ -157,6 +157,29 @@ int radapt_mesh_fix_nodes(radapt_session *session, radapt_mesh *mesh, int64_t co
 int radapt_mesh_pair_nodes(radapt_session *session, radapt_mesh *mesh, int64_t length, const int64_t *pairs);
 
 /**
+ * Gives a mesh a field, in place of any of that name. A run interpolates it to its result, and a file holds it.
+ *
+ * `degree` is RADAPT_AT_NODES or that within a cell. `values` has `length` entries for this rank's nodes or cells.
+ */
+int radapt_mesh_set_field(radapt_session *session,
+                          radapt_mesh *mesh,
+                          const char *name,
+                          int degree,
+                          int components,
+                          int64_t length,
+                          const double *values);
+
+/**
+ * Gives a field's degree, its number of components, and the length of this rank's values. Each output may be NULL.
+ */
+int radapt_mesh_field_sizes(const radapt_mesh *mesh, const char *name, int *degree, int *components, int64_t *length);
+
+/**
+ * Copies this rank's values of a field, of that length.
+ */
+int radapt_mesh_field(const radapt_mesh *mesh, const char *name, int64_t length, double *values);
+
+/**
  * Makes a mesh of `dimension` 2 or 3 from this rank's share of the nodes and cells, which may be all or none.
  *
  * `points` has `dimension` coordinates for each node, and `shapes` one shape for each cell. `nodes` has `length`
@@ -179,12 +202,14 @@ int radapt_mesh_create(radapt_session *session,
 int radapt_mesh_read(radapt_session *session, const char *path, radapt_mesh **mesh);
 
 /**
- * Writes a mesh in the format that the extension names. A run's result comes with its metric and qualities.
+ * Writes a mesh and its fields in the format that the extension names. A run's result comes with its metric and
+ * qualities.
  */
 int radapt_mesh_write(radapt_session *session, const radapt_mesh *mesh, const char *path);
 
 /**
  * Makes the same elements at a degree up to 6. New nodes follow the old ones, and the points come in even slices.
+ * The fields come along.
  */
 int radapt_mesh_elevate(radapt_session *session, const radapt_mesh *mesh, int degree, radapt_mesh **elevated);
 
@@ -238,7 +263,8 @@ int radapt_mesh_figure(const radapt_mesh *mesh, const char *key, double *figure)
  * Changes a setting for the runs to come, such as "exponent" to "4", "untangle" to "false" or "periodic" to "1,3".
  *
  * A list has commas between its entries. NULL or "" stands for an empty list, or for no value. The settings of
- * radapt_recover_metric begin with "metric.".
+ * radapt_recover_metric begin with "metric.". Checkpoints and the time limit are settings too: "checkpoint",
+ * "checkpoint_interval", "resume" and "time_limit".
  */
 int radapt_set(radapt_session *session, const char *name, const char *value);
 
@@ -274,6 +300,7 @@ int radapt_on_progress(radapt_session *session, radapt_progress_callback callbac
 
 /**
  * Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
+ * Like that of any run, it has the mesh's fields.
  */
 int radapt_optimize(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);
 

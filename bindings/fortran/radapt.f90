@@ -15,6 +15,7 @@ module radapt
   public :: radapt_mesh_create, radapt_mesh_read, radapt_mesh_write, radapt_mesh_elevate, radapt_mesh_destroy
   public :: radapt_mesh_add_elements, radapt_mesh_set_tags, radapt_mesh_name_tag
   public :: radapt_mesh_fix_nodes, radapt_mesh_pair_nodes
+  public :: radapt_mesh_set_field, radapt_mesh_field_sizes, radapt_mesh_field
   public :: radapt_mesh_sizes, radapt_mesh_points, radapt_mesh_elements
   public :: radapt_mesh_qualities, radapt_mesh_report, radapt_mesh_figure
   public :: radapt_set, radapt_set_metric, radapt_set_background, radapt_add_cad, radapt_on_note, radapt_on_progress
@@ -202,6 +203,32 @@ module radapt
       integer(long), value :: count, length
       integer(c_int), intent(out) :: shapes(*), tags(*)
       integer(long), intent(out) :: nodes(*)
+    end function
+
+    integer(c_int) function c_set_field(session, mesh, name, degree, components, length, values) &
+      bind(c, name="radapt_mesh_set_field")
+      import
+      type(c_ptr), value :: session, mesh, values
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_int), value :: degree, components
+      integer(long), value :: length
+    end function
+
+    integer(c_int) function c_field_sizes(mesh, name, degree, components, length) &
+      bind(c, name="radapt_mesh_field_sizes")
+      import
+      type(c_ptr), value :: mesh
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_int), intent(out), optional :: degree, components
+      integer(long), intent(out), optional :: length
+    end function
+
+    integer(c_int) function c_field(mesh, name, length, values) bind(c, name="radapt_mesh_field")
+      import
+      type(c_ptr), value :: mesh
+      character(kind=c_char), intent(in) :: name(*)
+      integer(long), value :: length
+      real(c_double), intent(out) :: values(*)
     end function
 
     type(c_ptr) function c_report(mesh) bind(c, name="radapt_mesh_report")
@@ -412,6 +439,37 @@ contains
     if (code /= RADAPT_OK) return
     allocate (qualities(count))
     code = c_qualities(mesh%handle, count, qualities)
+  end function
+
+  !> The components run first in `values`.
+  integer function radapt_mesh_set_field(session, mesh, name, degree, components, values) result(code)
+    type(radapt_session), intent(in) :: session
+    type(radapt_mesh), intent(inout) :: mesh
+    character(*), intent(in) :: name
+    integer(c_int), intent(in) :: degree, components
+    real(c_double), intent(in), contiguous, target :: values(..)
+    code = c_set_field(session%handle, mesh%handle, to_c(name), degree, components, entries(values), address(values))
+  end function
+
+  integer function radapt_mesh_field_sizes(mesh, name, degree, components, length) result(code)
+    type(radapt_mesh), intent(in) :: mesh
+    character(*), intent(in) :: name
+    integer(c_int), intent(out), optional :: degree, components
+    integer(long), intent(out), optional :: length
+    code = c_field_sizes(mesh%handle, to_c(name), degree, components, length)
+  end function
+
+  !> `values` has a column of components for each node, cell, or node of a cell.
+  integer function radapt_mesh_field(mesh, name, values) result(code)
+    type(radapt_mesh), intent(in) :: mesh
+    character(*), intent(in) :: name
+    real(c_double), allocatable, intent(out) :: values(:, :)
+    integer(c_int) :: components
+    integer(long) :: length
+    code = c_field_sizes(mesh%handle, to_c(name), components=components, length=length)
+    if (code /= RADAPT_OK) return
+    allocate (values(components, length/components))
+    code = c_field(mesh%handle, to_c(name), length, values)
   end function
 
   !> Empty for a mesh that no run has made.

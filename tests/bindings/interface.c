@@ -135,6 +135,43 @@ static int stop_at_two(int64_t iterations, double objective, int64_t invalid, vo
   return last && iterations == 2;
 }
 
+static void a_run_resumes_and_carries_fields(radapt_mesh *mesh) {
+  radapt_mesh *result, *raised;
+  double moved[18], carried[18], iterations;
+  int degree, components, calls = 1;
+  int64_t length, nodes;
+  REFUSED(radapt_mesh_set_field(s, mesh, "xy", RADAPT_AT_NODES, 2, MINE(17, 0), points), "its slice needs 18");
+  OK(radapt_mesh_set_field(s, mesh, "xy", 0, 1, MINE(9, 0), points));
+  OK(radapt_mesh_set_field(s, mesh, "xy", RADAPT_AT_NODES, 2, MINE(18, 0), points));
+  OK(radapt_set(s, "resume", "true"));
+  REFUSED(radapt_optimize(s, mesh, &result), "resume needs a checkpoint");
+  OK(radapt_set(s, "checkpoint", "state, saved.h5"));
+  OK(radapt_set(s, "time_limit", "0"));
+  REQUIRE(radapt_optimize(s, mesh, &result) == RADAPT_UNFINISHED && strstr(radapt_error_message(), "time-limit"));
+  radapt_mesh_destroy(result);
+  OK(radapt_set(s, "time_limit", NULL));
+  OK(radapt_on_progress(s, stop_at_two, &calls));
+  REQUIRE(radapt_optimize(s, mesh, &result) == RADAPT_UNFINISHED && calls == 2);
+  radapt_mesh_destroy(result);
+  OK(radapt_optimize(s, mesh, &result));
+  OK(radapt_mesh_figure(result, "iterations", &iterations));
+  REQUIRE(iterations == calls && (!last || !remove("state, saved.h5")));
+  OK(radapt_on_progress(s, NULL, NULL));
+  OK(radapt_set(s, "checkpoint", NULL));
+  OK(radapt_set(s, "resume", "false"));
+
+  OK(radapt_mesh_points(result, MINE(18, 0), moved));
+  OK(radapt_mesh_field(result, "xy", MINE(18, 0), carried));
+  for (int k = 0; k < MINE(18, 0); k++) REQUIRE(fabs(carried[k] - moved[k]) < 1e-10);
+  REFUSED(radapt_mesh_field(result, "z", 0, NULL), "has no field \"z\"");
+  OK(radapt_mesh_elevate(s, result, 2, &raised));
+  OK(radapt_mesh_sizes(raised, NULL, NULL, &nodes));
+  OK(radapt_mesh_field_sizes(raised, "xy", &degree, &components, &length));
+  REQUIRE(degree == RADAPT_AT_NODES && components == 2 && length == 2 * nodes);
+  OK(radapt_mesh_write(s, raised, "carried.msh"));
+  radapt_mesh_destroy(result), radapt_mesh_destroy(raised);
+}
+
 static void count_notes(const char *note, void *count) { *(int *)count += strstr(note, "no model") != NULL; }
 
 static void callbacks_hear_and_stop_a_run(const char *cases) {
@@ -190,6 +227,7 @@ int main(int argc, char **argv) {
   OK(create(points, shapes, cells, &mesh));
   arguments_are_checked(mesh);
   tags_and_marks_hold_nodes(mesh);
+  a_run_resumes_and_carries_fields(mesh);
   callbacks_hear_and_stop_a_run(argv[1]);
 
   /* The host's options reach radapt only with the prefix. */

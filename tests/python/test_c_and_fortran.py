@@ -61,6 +61,7 @@ def test_every_function_and_its_refusals(prefix, language, ranks):
     if language == "c":
         radapt("convert curved.h5 curved.msh")
         assert least_jacobian("curved.msh") > 0
+        assert '$NodeData\n1\n"xy"' in Path("carried.msh").read_text()
 
 
 def test_the_header_the_library_and_the_module_have_the_same_names(prefix):

@@ -5,6 +5,7 @@ mod codes;
 mod session;
 
 mod annotate;
+mod fields;
 mod mesh;
 mod read_back;
 mod run;

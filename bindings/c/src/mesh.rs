@@ -3,7 +3,7 @@
 use crate::arguments::{array, slot};
 use crate::session::{Host, State, collective};
 use radapt::embed::{self, SHAPES, refusal};
-use radapt::{Mesh, Outcome, Result, Session, Shape};
+use radapt::{Field, Mesh, Outcome, Result, Session, Shape};
 use std::ffi::{CString, c_char, c_int};
 
 /// The shapes of elements. Their nodes are in Gmsh's order.
@@ -27,7 +27,7 @@ const _: () = assert!(
         && matches!(SHAPES[RADAPT_HEXAHEDRON as usize], Shape::Hexahedron)
 );
 
-/// One rank's slice of a mesh. One that a run has made also has its qualities and the run's report.
+/// One rank's slice of a mesh, with its fields. One that a run has made also has its qualities and the run's report.
 pub struct Held {
     /// The session's number, and its own in that session.
     pub session: u64,
@@ -38,29 +38,43 @@ pub struct Held {
 }
 
 pub enum Content {
-    Given(Box<Mesh>),
+    Given(Box<Mesh>, Vec<Field>),
     /// With the report as JSON.
     Judged(Box<Outcome>, CString),
 }
 
 impl From<Mesh> for Content {
     fn from(mesh: Mesh) -> Self {
-        Self::Given(Box::new(mesh))
+        Self::Given(Box::new(mesh), Vec::new())
     }
 }
 
 impl Held {
     pub fn mesh(&self) -> &Mesh {
         match &self.content {
-            Content::Given(mesh) => mesh,
+            Content::Given(mesh, _) => mesh,
             Content::Judged(outcome, _) => &outcome.mesh,
         }
     }
 
     pub fn mesh_mut(&mut self) -> &mut Mesh {
         match &mut self.content {
-            Content::Given(mesh) => mesh,
+            Content::Given(mesh, _) => mesh,
             Content::Judged(outcome, _) => &mut outcome.mesh,
+        }
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        match &self.content {
+            Content::Given(_, fields) => fields,
+            Content::Judged(outcome, _) => &outcome.fields,
+        }
+    }
+
+    pub fn fields_mut(&mut self) -> &mut Vec<Field> {
+        match &mut self.content {
+            Content::Given(_, fields) => fields,
+            Content::Judged(outcome, _) => &mut outcome.fields,
         }
     }
 }
@@ -176,7 +190,8 @@ pub unsafe extern "C" fn radapt_mesh_read(
     }
 }
 
-/// Writes a mesh in the format that the extension names. A run's result comes with its metric and qualities.
+/// Writes a mesh and its fields in the format that the extension names. A run's result comes with its metric and
+/// qualities.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_mesh_write(
     session: *mut Host,
@@ -190,7 +205,7 @@ pub unsafe extern "C" fn radapt_mesh_write(
             "radapt_mesh_write",
             |call| Ok((call.mesh(mesh)?, call.text(path, "the path")?)),
             |session, _, (held, path)| match &held.content {
-                Content::Given(mesh) => session.write_mesh(path, mesh, &[]),
+                Content::Given(mesh, fields) => session.write_mesh(path, mesh, fields),
                 Content::Judged(outcome, _) => session.write(path, outcome),
             },
         )
@@ -198,6 +213,7 @@ pub unsafe extern "C" fn radapt_mesh_write(
 }
 
 /// Makes the same elements at a degree up to 6. New nodes follow the old ones, and the points come in even slices.
+/// The fields come along.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_mesh_elevate(
     session: *mut Host,
@@ -218,7 +234,9 @@ pub unsafe extern "C" fn radapt_mesh_elevate(
                 ))
             },
             |session, state, (place, held, degree)| {
-                state.hand_out(place, session.elevate(held.mesh().clone(), degree)?)
+                let elevated = session.elevate(held.mesh().clone(), degree)?;
+                let fields = session.follow(held.mesh(), held.fields().to_vec(), &elevated)?;
+                state.hand_out(place, Content::Given(Box::new(elevated), fields))
             },
         )
     }

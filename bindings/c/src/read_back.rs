@@ -11,7 +11,7 @@ impl Held {
     fn outcome(&self) -> Result<&Outcome> {
         match &self.content {
             Content::Judged(outcome, _) => Ok(outcome),
-            Content::Given(_) => Err(refusal("the mesh is not the result of a run")),
+            Content::Given(..) => Err(refusal("the mesh is not the result of a run")),
         }
     }
 
@@ -24,7 +24,7 @@ impl Held {
 }
 
 /// Writes a value, unless the caller has no place for it.
-unsafe fn offer<T: Copy>(pointer: *mut T, value: T) -> Result<()> {
+pub unsafe fn offer<T: Copy>(pointer: *mut T, value: T) -> Result<()> {
     // SAFETY: the caller's promise.
     if pointer.is_null() { Ok(()) } else { unsafe { fill(pointer, 1, "an output", &[value]) } }
 }

@@ -43,7 +43,8 @@ impl Setup {
 /// Changes a setting for the runs to come, such as "exponent" to "4", "untangle" to "false" or "periodic" to "1,3".
 ///
 /// A list has commas between its entries. NULL or "" stands for an empty list, or for no value. The settings of
-/// radapt_recover_metric begin with "metric.".
+/// radapt_recover_metric begin with "metric.". Checkpoints and the time limit are settings too: "checkpoint",
+/// "checkpoint_interval", "resume" and "time_limit".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_set(session: *mut Host, name: *const c_char, value: *const c_char) -> c_int {
     // SAFETY: the header's promises.
@@ -55,10 +56,12 @@ pub unsafe extern "C" fn radapt_set(session: *mut Host, name: *const c_char, val
             |_, state, (name, value)| {
                 let words: Vec<&str> =
                     value.iter().flat_map(|value| value.split(',')).map(str::trim).collect();
-                match name.split_once('.') {
-                    Some(("metric", name)) => state.setup.recovery.set(name, &words),
-                    _ => state.setup.settings.set(&name, &words),
-                }
+                let mut set = |words: &[&str]| match name.split_once('.') {
+                    Some(("metric", name)) => state.setup.recovery.set(name, words),
+                    _ => state.setup.settings.set(&name, words),
+                };
+                // The commas of a path part no entries.
+                set(&words).or_else(|refusal| set(value.as_deref().as_slice()).map_err(|_| refusal))
             },
         )
     }
@@ -190,7 +193,8 @@ unsafe fn run(host: *mut Host, name: &str, task: Task, mesh: *const Held, result
             |call| Ok((slot(result, "the place for the result")?, call.mesh(mesh)?)),
             |session, state, (place, held)| {
                 let metric = if name == "radapt_curve" { &Metric::Identity } else { &state.setup.metric };
-                let problem = state.setup.problem(session, held.mesh(), metric)?;
+                let problem =
+                    state.setup.problem(session, held.mesh(), metric)?.with_fields(held.fields().to_vec());
                 let outcome = task(session, problem, &state.setup.settings)?;
                 let report = c_text(&serde_json::to_string(&outcome.report).unwrap_or_default());
                 status = outcome.report.status;
@@ -206,6 +210,7 @@ unsafe fn run(host: *mut Host, name: &str, task: Task, mesh: *const Held, result
 }
 
 /// Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
+/// Like that of any run, it has the mesh's fields.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_optimize(
     session: *mut Host,

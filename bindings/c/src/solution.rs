@@ -18,7 +18,7 @@ pub const RADAPT_INTERPOLATE: c_int = 0;
 /// The L2 projection, which keeps the field's integral.
 pub const RADAPT_PROJECT: c_int = 1;
 
-fn place(call: &mut Call, degree: c_int) -> Result<Place> {
+pub fn place(call: &mut Call, degree: c_int) -> Result<Place> {
     let within_cell =
         (call.shared(degree) != RADAPT_AT_NODES).then(|| call.count(degree, "the field's degree"));
     within_cell.transpose().map(embed::place)
