@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -154,6 +155,36 @@ def test_an_exception_or_a_signal_on_one_rank_is_raised_on_all():
         radapt.optimize(square(), METRIC, progress=lambda _: LAST and signal.raise_signal(signal.SIGINT))
     with pytest.raises(radapt.Error, match="while optimize is running"):
         radapt.optimize(square(), METRIC, progress=lambda _: LAST and square())
+
+
+def test_a_run_that_is_cut_short_resumes():
+    def run(**options):
+        result = radapt.optimize(square(), METRIC, checkpoint=Path("state.h5"), **options)
+        return result.status, result.report["iterations"], len(result.report["history"])
+
+    assert run(time_limit=0) == ("time-limit", 1, 1)
+    assert run(resume=True, progress=lambda _: LAST) == ("interrupted", 2, 1)
+    with pytest.raises(KeyboardInterrupt):
+        run(resume=True, progress=lambda _: LAST and signal.raise_signal(signal.SIGINT))
+    status, total, new = run(resume=True)
+    assert status == "converged" and total - new == 3
+    with pytest.raises(radapt.InputError, match="another objective, without distortion_only"):
+        run(resume=True, distortion_only=True)
+
+
+def test_fields_follow_a_run_into_its_file():
+    mesh = square()
+    fields = {"position": mesh.points, "one": radapt.Field(np.ones(len(mesh.cells)), 0)}
+    mesh.write("given.msh", fields)
+    for source, given in [(mesh, fields), ("given.msh", "given.msh")]:
+        result = radapt.optimize(source, METRIC, degree=2, fields=given, max_iterations=2)
+        result.write("carried.h5")
+        for adapted, found in [(result.mesh, result.fields), radapt.read_fields("carried.h5")]:
+            assert found["position"].values[:, :2] == pytest.approx(adapted.points, abs=1e-10)
+            assert found["one"].degree == 0 and whole(found["one"].values).tolist() == [1] * len(CELLS)
+    assert radapt.quality(mesh).fields == {}
+    with pytest.raises(radapt.InputError, match="not a mapping from names or a path"):
+        radapt.curve(mesh, fields=mesh.points if LAST else {})
 
 
 def test_a_result_shows_its_plot():

@@ -53,6 +53,21 @@ def test_every_function_and_its_refusals(venv, ranks):
     assert len(re.findall(r"\d+ passed", out)) == ranks
 
 
+@pytest.mark.parametrize("metric", ["wave2d", "2;0;3+x", "background.h5"])
+def test_the_program_and_a_script_resume_each_others_checkpoints(venv, metric):
+    radapt(f"sample --metric wave2d --on {HOLE} -o background.h5")
+    model = str(ROOT / "cases/hole.step")
+    problem = f"{HOLE} --metric {metric} --cad {model} --checkpoint state.h5 --resume"
+    script = f"""
+import radapt
+options = dict(cad={model!r}, checkpoint="state.h5", resume=True, max_iterations=2)
+assert "resuming after iteration 1" in radapt.optimize({HOLE!r}, {metric!r}, **options).notes
+"""
+    optimize(f"{problem} --max-iterations 1", code=3)
+    execute(python(venv, "-c", script, ranks=2))
+    assert optimize(f"{problem} --max-iterations 0", code=3)["iterations"] == 2
+
+
 def test_the_example_runs_on_two_ranks(venv):
     out = execute(python(venv, str(ROOT / "examples/on_ranks.py"), ranks=2)).out
     before, after = map(float, re.findall(r"\d\.\d+", out))

@@ -142,6 +142,8 @@ def words(value: object) -> list[str]:
     """A setting's value, as the library reads it."""
     if isinstance(value, bool | np.bool_):
         return [str(value).lower()]
+    if isinstance(value, os.PathLike):
+        return [os.fsdecode(value)]
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [word for entry in value for word in words(entry)]
     return [] if value is None else [str(value)]

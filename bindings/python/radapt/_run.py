@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from . import _arrays, _native
 from ._arrays import FilePath, Reals, count_of, path_of, view
 from ._call import Call, Communicator, OnProgress, calling
-from ._given import MeshLike, comm_of, file_of, load
+from ._fields import Field, FieldLike, packed, unpacked
+from ._given import MeshLike, comm_of, file_of, load, load_with
 from ._mesh import Mesh, slice_of
 from ._native import InputError
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 Tag = int | str
 Models = FilePath | Sequence[FilePath]
+Fields = Mapping[str, FieldLike] | FilePath
 
 
 class Settings(TypedDict, total=False):
@@ -45,6 +47,10 @@ class Settings(TypedDict, total=False):
     geometry: Literal["auto", "implicit", "projection"]
     background_mode: Literal["auto", "replicated", "partitioned"]
     background_budget: float | None
+    time_limit: float | None
+    checkpoint: FilePath | None
+    checkpoint_interval: float
+    resume: bool
 
 
 class Result:
@@ -56,7 +62,7 @@ class Result:
         self.report: dict[str, Any] = json.loads(outcome.report())
         """The figures of --report."""
         self.status: str = self.report["status"]
-        """converged or valid; else invalid, iteration-limit, interrupted or stalled."""
+        """converged or valid; else invalid, iteration-limit, time-limit, interrupted or stalled."""
         self.notes = call.notes
         """What the program would have printed."""
 
@@ -70,8 +76,13 @@ class Result:
         """At each node: m11 m12 m22, and in 3D m13 m23 m33."""
         return view(self._outcome.metric(), np.float64).reshape(-1, 3 if self.mesh.dimension == 2 else 6)
 
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """Those that the run was given, on its mesh."""
+        return unpacked(self.mesh._slice, self._outcome.fields())
+
     def write(self, path: FilePath) -> None:
-        """Write the mesh with its metric and qualities, in the format that the extension names."""
+        """Write the mesh with its metric, qualities and fields, in the format that the extension names."""
         with calling("write", self.mesh.comm) as call:
             with call.agreeing() as shared:
                 shared["path"] = path = path_of(path, "path")
@@ -109,6 +120,7 @@ def run(
     mesh: MeshLike,
     degree: int | None,
     cad: Models,
+    fields: Fields | None,
     settings: Mapping[str, object],
     metric: FilePath | ArrayLike | None = None,
     background: MeshLike | None = None,
@@ -124,6 +136,9 @@ def run(
         shared["metric"] = text = file_of(metric)
         shared["field"] = choice = None if field is None else str(field)
         shared["background"] = (background is not None, file_of(background))
+        shared["fields"] = (fields is not None, file_of(fields))
+        if not isinstance(fields, Mapping | None) and file_of(fields) is None:
+            raise InputError(f"fields is of type {type(fields).__name__}, not a mapping from names or a path")
         if text is not None and background is not None:
             path_of(background, "the background of a metric in a file")
         if text is None and field is not None:
@@ -131,7 +146,8 @@ def run(
         if call.progress is not None and not callable(call.progress):
             raise InputError(f"progress is of type {type(call.progress).__name__}, not a function")
 
-    native = load(call, mesh, "mesh")
+    native, given = (load(call, mesh, "mesh"), {}) if fields is None else load_with(call, mesh, fields)
+    carried = packed(call, native, given)
     source: _native.Metric
     if text is not None:
         source = (text, choice, file_of(background), file_of(mesh))
@@ -139,9 +155,9 @@ def run(
         carrier = native if background is None else load(call, background, "background")
         with call.agreeing():
             source = (carrier, _arrays.tensors(metric, carrier.point_count, carrier.dimension))  # type: ignore[arg-type]
-    if degree is not None or (task == "curve" and native.degree == 1):
-        native = native.elevate(call, 2 if degree is None else degree)
-    result = Result(call, *_native.run(call, task, native, source, models, named))
+    if degree is None and task == "curve" and native.degree == 1:
+        degree = 2
+    result = Result(call, *_native.run(call, task, native, carried, degree, source, models, named))
     if result.status not in ("converged", "valid") and task != "quality":
         call.note(f"warning: the run ended with the status {result.status}")
     return result
@@ -155,6 +171,7 @@ def optimize(
     field: Tag | None = None,
     degree: int | None = None,
     cad: Models = (),
+    fields: Fields | None = None,
     progress: OnProgress | None = None,
     comm: Communicator | None = None,
     **settings: "Unpack[Settings]",
@@ -163,10 +180,11 @@ def optimize(
 
     `metric` is a built-in name, a formula or a file, of which `field` may choose one. Or it is an array of
     tensors at the nodes of `background`, which by default is the mesh before it is raised to `degree`.
+    `fields`, by their names or in a file, are on that mesh too, and come back as the result's `fields`.
     `progress` is called after each iteration, and stops the run if it returns true on any rank.
     """
     with calling("optimize", comm_of(comm, mesh, background), progress) as call:
-        return run(call, "optimize", mesh, degree, cad, settings, metric, background, field)
+        return run(call, "optimize", mesh, degree, cad, fields, settings, metric, background, field)
 
 
 def curve(
@@ -174,13 +192,14 @@ def curve(
     *,
     degree: int | None = None,
     cad: Models = (),
+    fields: Fields | None = None,
     progress: OnProgress | None = None,
     comm: Communicator | None = None,
     **settings: "Unpack[Settings]",
 ) -> Result:
     """Curve a mesh onto its model, keeping its layers and grading. By default, degree 1 becomes 2."""
     with calling("curve", comm_of(comm, mesh), progress) as call:
-        return run(call, "curve", mesh, degree, cad, settings)
+        return run(call, "curve", mesh, degree, cad, fields, settings)
 
 
 def quality(
@@ -191,9 +210,10 @@ def quality(
     field: Tag | None = None,
     degree: int | None = None,
     cad: Models = (),
+    fields: Fields | None = None,
     comm: Communicator | None = None,
     **settings: "Unpack[Settings]",
 ) -> Result:
     """Judge a mesh as it is, with the arguments of `optimize`."""
     with calling("quality", comm_of(comm, mesh, background)) as call:
-        return run(call, "quality", mesh, degree, cad, settings, metric, background, field)
+        return run(call, "quality", mesh, degree, cad, fields, settings, metric, background, field)

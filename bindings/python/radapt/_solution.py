@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import FilePath, Reals, in_words, path_of
-from ._call import Call, Communicator, calling
+from ._arrays import FilePath, Reals, in_words
+from ._call import Communicator, calling
 from ._fields import Field, FieldLike, packed, unpacked
-from ._given import MeshLike, comm_of, file_of, load
+from ._given import MeshLike, comm_of, file_of, load, load_with
 from ._native import InputError
 
 if TYPE_CHECKING:
@@ -29,22 +29,6 @@ class Recovery(TypedDict, total=False):
     max_anisotropy: float
     gradation: float | None
     degree: int | None
-
-
-def load_with(call: Call, mesh: MeshLike, given: Any) -> tuple[_native.Mesh, Mapping[str, FieldLike]]:
-    """A mesh, with the fields that are given or are in a file: by default, in its own."""
-    with call.agreeing() as shared:
-        file = file_of(given)
-        shared["the source of the fields"] = (given is None, file, file_of(mesh))
-        if given is None or file is not None:
-            mesh_file = path_of(mesh, "a mesh whose fields are in a file")
-    if given is None:
-        native, fields = _native.read_fields(call, mesh_file)
-        return native, unpacked(native, fields)
-    native = load(call, mesh, "mesh")
-    if file is not None:
-        return native, unpacked(native, _native.fields_of(call, file, native, mesh_file))
-    return native, given if isinstance(given, Mapping) else {"values": given}
 
 
 def metric(

@@ -19,7 +19,7 @@ pub fn on(session: &Session, mesh: &radapt::Mesh, fields: Vec<Field>) -> radapt:
     fields.into_iter().map(make).collect()
 }
 
-fn returned(field: &radapt::Field) -> Field {
+pub fn returned(field: &radapt::Field) -> Field {
     (field.name().into(), embed::degree(field.place()), field.components(), Values(field.values().into()))
 }
 

@@ -1,6 +1,7 @@
 //! A run and its outcome.
 
 use crate::buffers::Values;
+use crate::fields::{self, Field};
 use crate::mesh::Mesh;
 use crate::ranks::in_session;
 use pyo3::prelude::*;
@@ -30,6 +31,10 @@ impl Outcome {
 
     fn metric(&self) -> Values<f64> {
         Values(embed::entries(self.0.mesh.dimension(), &self.0.metric))
+    }
+
+    fn fields(&self) -> Vec<Field> {
+        self.0.fields.iter().map(fields::returned).collect()
     }
 
     fn report(&self) -> String {
@@ -65,19 +70,27 @@ impl Metric {
     }
 }
 
-/// `task` is "optimize", "curve" or "quality".
+/// `task` is "optimize", "curve" or "quality". The `fields` are on the mesh before it is raised to `degree`.
 #[pyfunction]
+#[allow(clippy::too_many_arguments)]
 pub fn run(
     call: &Bound<PyAny>,
     task: &str,
     mesh: &Mesh,
+    fields: Vec<Field>,
+    degree: Option<usize>,
     metric: Metric,
     cad: Vec<PathBuf>,
     words: Words,
 ) -> PyResult<(Mesh, Outcome)> {
     in_session(call, |session| {
+        let mut problem =
+            Problem::new(mesh.slice.clone()).with_fields(fields::on(session, &mesh.slice, fields)?);
+        if let Some(degree) = degree {
+            problem = embed::elevate(session, problem, degree)?;
+        }
         let settings: Settings = settings_of(&words)?;
-        let mut problem = metric.add_to(session, Problem::new(mesh.slice.clone()))?;
+        problem = metric.add_to(session, problem)?;
         if !cad.is_empty() {
             problem = problem.with_cad(session.read_cad_files(cad)?);
         }
