@@ -102,9 +102,10 @@ radapt_base::params! {
         barrier_high: f64 = 2.5,
         /// The Jacobian ratio to reach, which is a tenth with a margin.
         least_ratio: f64 = 0.11,
-        /// The same for a barrier that only keeps cells clear of the line search's bound.
+        /// The same for a barrier that only keeps cells clear of the line search's bound. It leaves the greatest det J
+        /// free, so its limit is a share of the mean.
         bare_low: f64 = 0.2,
-        bare_ratio: f64 = 0.05,
+        bare_dip: f64 = 0.06,
         /// Bernstein's coefficients lie below the values, so they are pushed back only from this share of the barrier's start.
         coefficient_floor: f64 = 0.5,
         /// Below this scaled Jacobian, a cell that keeps its shape is pushed back by its coefficients too. Curving starts

@@ -10,6 +10,7 @@ use radapt_objective::barrier::Barrier;
 use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
+use radapt_objective::review::{Jacobian, Limit};
 use radapt_objective::smoothness::Smoothness;
 use serde::{Deserialize, Serialize};
 
@@ -103,8 +104,8 @@ impl<'a> Recipe<'a> {
             true => Size { above: values.excess_slope, below: 1.0, floor: values.least_volume },
             false => Size { above: values.excess_slope, ..Size::ANY },
         };
-        let (weight, least_ratio, keeps_straight) =
-            (values.guard_weight, values.least_ratio, values.keeps_positive);
+        let (weight, keeps_straight) = (values.guard_weight, values.keeps_positive);
+        let limit = Limit { measure: Jacobian::Ratio, least: values.least_ratio };
         let barrier = Barrier {
             low: values.barrier_low,
             high: values.barrier_high,
@@ -229,7 +230,7 @@ fn bare_barrier(Params { recipe, .. }: &Params) -> Barrier {
         low: recipe.bare_low,
         high: f64::INFINITY,
         weight: 1.0,
-        least_ratio: recipe.bare_ratio,
+        limit: Limit { measure: Jacobian::Dip, least: recipe.bare_dip },
         keeps_straight: false,
     }
 }
@@ -240,7 +241,7 @@ fn guarded(params: &Params, size: Size, barrier: Barrier) -> Objective {
         floor: params.recipe.scaled_jacobian,
         floor_without_frame: params.recipe.coefficient_floor * barrier.low,
         weight: barrier.weight,
-        least_ratio: barrier.least_ratio,
+        limit: barrier.limit,
         keeps_positive: barrier.keeps_straight,
     };
     Objective {

@@ -17,47 +17,33 @@ pub struct Scored<'a, const D: usize> {
 }
 
 impl<const D: usize> Scored<'_, D> {
-    /// From a least and a greatest value. It does not rise as that range widens.
-    fn of(self, measure: Jacobian, [least, greatest]: [f64; 2]) -> f64 {
-        let ([low, high], straight) = (self.target.range(), self.det.straight);
-        let size = greatest.max(-least).max(f64::MIN_POSITIVE);
-        match measure {
-            Jacobian::Ratio => least / size * (high / low),
-            // A flat straight cell must not make the figure infinite.
-            Jacobian::Scaled => {
-                (if straight > 0.0 { least } else { -size }) / (low * straight.abs().max(f64::EPSILON * size))
-            }
-        }
-    }
-
-    /// From the values on the lattice, so no less than the measure.
-    fn sampled(self, measure: Jacobian) -> f64 {
-        self.of(measure, self.det.samples)
-    }
-
     /// The measure, unless the bounds already show that it is not below `bound`.
     fn if_near(self, measure: Jacobian, bound: f64) -> Option<f64> {
         let (element, [low, high]) = (self.part.element(self.cell), self.det.bounds);
         let margin = match measure {
-            Jacobian::Ratio => 0.0,
+            Jacobian::Ratio | Jacobian::Dip => 0.0,
             Jacobian::Scaled => low - self.det.least_coefficient_bound(element.shape),
         };
-        let samples = (self.of(measure, [low - margin, high + margin]) < bound)
+        let samples = (measure.of(self.target, self.det, [low - margin, high + margin]) < bound)
             .then(|| determinant::samples(element, &self.part.points, self.part.cell(self.cell)))?;
         let range = match measure {
-            Jacobian::Ratio => {
+            Jacobian::Ratio | Jacobian::Dip => {
                 // The least det J that would reach the bound beside the greatest coefficient.
-                let enough =
-                    if bound > 0.0 { bound * high / self.of(measure, [1.0; 2]) } else { f64::INFINITY };
+                let enough = if bound > 0.0 {
+                    bound * high / measure.of(self.target, self.det, [high; 2])
+                } else {
+                    f64::INFINITY
+                };
                 determinant::range_unless_above(element, &samples, enough)?
             }
             Jacobian::Scaled => determinant::coefficient_range(element, &samples),
         };
-        Some(self.of(measure, range))
+        Some(measure.of(self.target, self.det, range))
     }
 
     pub fn is_below(self, measure: Jacobian, bound: f64) -> bool {
-        self.sampled(measure) < bound || self.if_near(measure, bound).is_some_and(|own| own < bound)
+        measure.sampled(self.target, self.det) < bound
+            || self.if_near(measure, bound).is_some_and(|own| own < bound)
     }
 }
 
@@ -79,8 +65,9 @@ impl<const D: usize> Evaluator<'_, D> {
 
     /// The least measure of any cell. Collective.
     pub fn least(&self, measure: Jacobian) -> f64 {
-        let sampled =
-            self.team.min(self.scored().map(|own| own.sampled(measure)).reduce(|| f64::INFINITY, f64::min));
+        let sampled = self.team.min(
+            self.scored().map(|own| measure.sampled(own.target, own.det)).reduce(|| f64::INFINITY, f64::min),
+        );
         // The margin spares the cells of a straight mesh, which all tie.
         let lower = self.scored().filter_map(|own| own.if_near(measure, sampled - 1e-9 * sampled.abs()));
         self.team.min(lower.reduce(|| sampled, f64::min))

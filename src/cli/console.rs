@@ -1,9 +1,7 @@
 //! What the user sees. Only the root speaks: tables on standard output, the rest on standard error.
 
-use crate::Error;
-use crate::adapt::run::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
-use radapt_base::Notes;
+use radapt::{Error, Progress};
 use radapt_base::{Level, Note};
 use radapt_io::text::printable;
 use std::cell::{Cell, RefCell};
@@ -67,14 +65,6 @@ impl Console {
         self.warnings.borrow().clone()
     }
 
-    /// Runs `work`, and shows the notes that it leaves.
-    pub fn noting<T>(&self, work: impl FnOnce(&mut Notes) -> T) -> T {
-        let mut notes = Notes::default();
-        let result = work(&mut notes);
-        notes.into_iter().for_each(|note| self.note(note));
-        result
-    }
-
     pub fn table(&self, table: &str) {
         self.end_progress();
         if self.root {
@@ -84,9 +74,13 @@ impl Console {
 
     /// A bar on a terminal, which fills as the decrease falls to the tolerance; a line otherwise.
     pub fn progress(&self, progress: &Progress, tolerance: f64) {
-        let Progress { iterations, linear_iterations, objective, decrease, invalid, .. } = progress;
-        let state =
-            if *invalid > 0 { format!("invalid {invalid}") } else { format!("decrease {decrease:.1e}") };
+        let Progress { iterations, linear_iterations, objective, decrease, revised, invalid, .. } = progress;
+        // After a revision the objective may be higher than on the line before, although the step has lowered it.
+        let state = match (invalid, revised) {
+            (1.., _) => format!("invalid {invalid}"),
+            (_, true) => format!("revised, then down {decrease:.1e}"),
+            _ => format!("decrease {decrease:.1e}"),
+        };
         let text = format!(
             "iteration {iterations:>3}  objective {objective:<11.6}  {state}  CG {linear_iterations}"
         );

@@ -11,7 +11,7 @@
 //! With u = ln r, the Hessian is Σ b″ ∇u∇uᵀ + b′ ∇²u, of which damping fades the second part.
 
 use super::batch::Batch;
-use super::review::{Change, Jacobian, Moment, Review};
+use super::review::{Change, Limit, Moment, Review};
 use super::strength::Strength;
 use super::term::{Linearization, Own, Role, Term};
 use radapt_element::determinant::regularized;
@@ -27,8 +27,8 @@ pub struct Barrier {
     pub low: f64,
     pub high: f64,
     pub weight: f64,
-    /// It is strengthened in a cell whose least det J is below this share of its greatest.
-    pub least_ratio: f64,
+    /// It is strengthened in a cell that is short of this.
+    pub limit: Limit,
     /// Whether it keeps the straight cells valid too, except in thin bent fronts.
     pub keeps_straight: bool,
 }
@@ -106,7 +106,7 @@ impl Term for Barrier {
         let least = if review.moment == Moment::Start { 0.0 } else { self.low * det.mean };
         state.keeps_straight |= self.keeps_straight && det.straight > least;
         state.keeps_straight &= !review.target.is_in_front;
-        let is_short = || (review.is_below)(Jacobian::Ratio, self.least_ratio);
+        let is_short = || (review.is_below)(self.limit.measure, self.limit.least);
         state
             .strength
             .revise(self.weight, review, is_short)

@@ -14,7 +14,7 @@
 
 use super::batch::Batch;
 use super::frame::Frames;
-use super::review::{Change, Jacobian, Review};
+use super::review::{Change, Jacobian, Limit, Review};
 use super::strength::Strength;
 use super::term::{Linearization, Own, Role, Term};
 use radapt_element::lanes::Lanes;
@@ -29,8 +29,8 @@ pub struct Coefficients {
     pub floor: f64,
     pub floor_without_frame: f64,
     pub weight: f64,
-    /// It is strengthened in a cell whose least det J is below this share of its greatest.
-    pub least_ratio: f64,
+    /// It is strengthened in a cell that is short of this between the barrier's points.
+    pub limit: Limit,
     /// Whether it keeps the scaled Jacobian of a simplex positive, except in thin bent fronts.
     pub keeps_positive: bool,
 }
@@ -97,8 +97,10 @@ impl Term for Coefficients {
     fn revise(&self, strength: &mut Strength, review: &Review) -> Change {
         let Review { is_below, target, score, params, .. } = review;
         let is_kept_positive = self.keeps_positive && !target.is_in_front && score.determinant.straight > 0.0;
+        let Limit { measure, least } = self.limit;
+        let is_unseen = measure.sampled(target, &score.determinant) > params.unseen * least;
         strength.revise(self.weight, review, || {
-            is_below(Jacobian::Ratio, self.least_ratio)
+            (is_unseen && is_below(measure, least))
                 || (is_kept_positive && is_below(Jacobian::Scaled, params.least_scaled_jacobian))
         })
     }

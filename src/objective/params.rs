@@ -30,6 +30,8 @@ radapt_base::params! {
         at_work: f64 = 0.5,
         /// Once they cost this many times its goal, it is not their weight that keeps the cell short of its limit.
         most_cost: f64 = 30.0,
+        /// The barrier does not see that a cell is short of its limit if its own points are above this many times that.
+        unseen: f64 = 1.5,
         /// Where the metric turns by this much across a cell, the cell lies in a thin bent front.
         front_turn: f64 = 1e9,
         /// Elsewhere the term on the coefficients is strengthened while the scaled Jacobian is below this.

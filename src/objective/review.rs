@@ -36,9 +36,39 @@ pub struct Means {
 pub enum Jacobian {
     /// The least det J over the greatest in magnitude.
     Ratio,
+    /// The least det J over the mean.
+    Dip,
     /// Gmsh's: the least Bernstein coefficient of det J, over det J in the middle of the straight cell on the same
     /// corners. So it is a lower bound. It is negative if the straight cell is inverted there.
     Scaled,
+}
+
+/// What a measure should reach in every cell.
+#[derive(Debug, Clone, Copy)]
+pub struct Limit {
+    pub measure: Jacobian,
+    pub least: f64,
+}
+
+impl Jacobian {
+    /// From a least and a greatest value. It does not rise as that range widens.
+    pub fn of(self, target: &Target, det: &Determinant, [least, greatest]: [f64; 2]) -> f64 {
+        let ([low, high], size) = (target.range(), greatest.max(-least).max(f64::MIN_POSITIVE));
+        // A flat cell must not make the figure infinite.
+        let over = |volume: f64| {
+            (if volume > 0.0 { least } else { -size }) / (low * volume.abs().max(f64::EPSILON * size))
+        };
+        match self {
+            Self::Ratio => least / size * (high / low),
+            Self::Dip => over(det.mean),
+            Self::Scaled => over(det.straight),
+        }
+    }
+
+    /// From the values on the lattice, so no less than the measure.
+    pub fn sampled(self, target: &Target, det: &Determinant) -> f64 {
+        self.of(target, det, det.samples)
+    }
 }
 
 /// When a revision comes.
