@@ -1,8 +1,9 @@
 //! What the readers give and the writers take, and the checks that every mesh from a file passes.
 
-use super::References;
 use super::choice::METRIC;
+use super::medit::References;
 use super::scanner::Scanner;
+use super::text::listed;
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
@@ -17,6 +18,36 @@ pub struct Contents {
     pub msh_version: Option<MshVersion>,
     /// Things to tell the user.
     pub notes: Notes,
+}
+
+/// The parts of a file that are needed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Mesh,
+    /// The metric, or else the fields that may stand for one. Unless `labelled`, the cells of a file with a
+    /// metric come without labels and no other elements do, which is all that a background needs.
+    Metric {
+        labelled: bool,
+    },
+    Everything,
+}
+
+/// This rank's even slice of what a file holds.
+pub struct Loaded {
+    pub mesh: Mesh,
+    pub fields: Vec<Field>,
+    /// What an HDF5 file holds apart from its fields.
+    pub metric: Option<Vec<Tensor>>,
+    pub quality: Option<Vec<f64>>,
+    pub msh_version: Option<MshVersion>,
+}
+
+impl Loaded {
+    /// Takes the metric of an HDF5 file, unless `choice` may name another of its fields.
+    pub fn stored_metric(&mut self, choice: Option<&str>) -> Option<Vec<Tensor>> {
+        let is_meant = |choice: &str| choice == METRIC || self.fields.is_empty();
+        self.metric.take_if(|_| choice.is_none_or(is_meant))
+    }
 }
 
 /// What to write beside the mesh, and how.
@@ -106,11 +137,8 @@ pub fn shapes_in(elements: &Elements) -> impl Iterator<Item = Shape> + Clone + u
 
 /// How messages call the elements of one dimension.
 pub fn plurals(elements: &Elements, dim: usize) -> String {
-    match Vec::from_iter(shapes_in(elements).map(Shape::plural)).split_last() {
-        None => Shape::simplex(dim).plural().into(),
-        Some((only, [])) => (*only).into(),
-        Some((last, others)) => format!("{} and {last}", others.join(", ")),
-    }
+    let names = Vec::from_iter(shapes_in(elements).map(Shape::plural));
+    if names.is_empty() { Shape::simplex(dim).plural().into() } else { listed(&names, "and") }
 }
 
 /// The element that has this position of the connectivity, for messages.

@@ -4,9 +4,9 @@
 
 use super::choice::{Candidates, METRIC};
 use super::contents::Counts;
-use super::format::{Format, solution_beside};
+use super::format::{Format, meshes_beside, solution_beside};
 use super::parallel::{self, Loaded, Wanted};
-use super::{serial, sniff, tensors};
+use super::{serial, tensors};
 use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root};
 use radapt_base::{Error, Result};
@@ -36,7 +36,7 @@ impl<'a> FieldFile<'a> {
     /// Whether the file holds fields alone, or is taken to because their mesh has been named.
     pub fn is_solution(&self, team: &Team) -> Result<bool> {
         let by_name = self.background.is_some() && Format::of(self.path).is_ok_and(Format::is_solution);
-        Ok(sniff::format_of_file(team, self.path)?.is_solution() || by_name)
+        Ok(Format::of_file(team, self.path)?.is_solution() || by_name)
     }
 
     /// This rank's slice of the mesh, with the file's fields.
@@ -126,12 +126,7 @@ impl<'a> FieldFile<'a> {
     }
 
     fn mesh_of_solution(&self) -> Result<PathBuf> {
-        let beside = || {
-            let binary = Format::of(self.path) == Ok(Format::SolutionBinary);
-            let usual = if binary { ["meshb", "mesh"] } else { ["mesh", "meshb"] };
-            let extensions = usual.into_iter().flat_map(|e| [e.into(), e.to_uppercase()]);
-            extensions.map(|e| self.path.with_extension(e)).find(|path| path != self.path && path.exists())
-        };
+        let beside = || meshes_beside(self.path).find(|path| path != self.path && path.exists());
         let found = self.background.map(PathBuf::from).or_else(beside).or(self.fallback.map(PathBuf::from));
         found.ok_or_else(|| {
             Error::input("no mesh lies beside it; name one with --background").in_file(self.path)

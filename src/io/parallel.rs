@@ -1,46 +1,27 @@
-//! Files for all ranks. HDF5 is read and written in slices; other formats pass through the root.
+//! Files for all ranks. Collective formats are read and written in slices; the others pass through the root.
 //!
 //! Everything here is collective. Notes for the user reach `notes` on the root.
 
-use super::choice::METRIC;
-use super::contents::{Extras, MshVersion};
-use super::format::Format;
-use super::{hdf5, serial, sniff, step};
+use super::contents::Extras;
+use super::format::{Access, Format};
+use super::{serial, step};
 use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root, share};
 use radapt_base::{Error, Result};
 use radapt_field::Field;
 use radapt_geometry::Cad;
-use radapt_mesh::{Mesh, Tensor};
+use radapt_mesh::Mesh;
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 
-pub use hdf5::Wanted;
-
-/// This rank's even slice of what a file holds.
-pub struct Loaded {
-    pub mesh: Mesh,
-    pub fields: Vec<Field>,
-    /// What an HDF5 file holds apart from its fields.
-    pub metric: Option<Vec<Tensor>>,
-    pub quality: Option<Vec<f64>>,
-    pub msh_version: Option<MshVersion>,
-}
-
-impl Loaded {
-    /// Takes the metric of an HDF5 file, unless `choice` may name another of its fields.
-    pub fn stored_metric(&mut self, choice: Option<&str>) -> Option<Vec<Tensor>> {
-        let is_meant = |choice: &str| choice == METRIC || self.fields.is_empty();
-        self.metric.take_if(|_| choice.is_none_or(is_meant))
-    }
-}
+pub use super::contents::{Loaded, Wanted};
 
 /// What is wanted of a file that has a mesh, and perhaps more.
 pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<Loaded> {
-    if sniff::format_of_file(team, path)? == Format::Hdf5 {
-        notes.extend(serial::about(path, sniff::note(path, Format::Hdf5)));
-        let hdf5::Stored { mesh, fields, metric, quality, .. } = hdf5::read_parts(team, path, wanted)?;
-        return Ok(Loaded { mesh, fields, metric, quality, msh_version: None });
+    let format = Format::of_file(team, path)?;
+    if let Access::Collective { read, .. } = format.access {
+        notes.extend(serial::about(path, format.note_on_name(path)));
+        return read(team, path, wanted);
     }
     let mut contents = on_root(team, || serial::read(path))?;
     notes.extend(contents.iter_mut().flat_map(|contents| std::mem::take(&mut contents.notes)));
@@ -76,9 +57,11 @@ pub fn read_cad(team: &Team, paths: &[PathBuf]) -> Result<(Cad, Vec<u8>)> {
 
 /// Writes a file whole or not at all. `extras` are in the mesh's slices.
 pub fn write(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<()> {
-    if Format::of(path)? == Format::Hdf5 {
-        notes.extend(serial::about(path, hdf5::remarks(team, mesh, extras)));
-        return hdf5::write(team, path, mesh, extras, None);
+    if let Access::Collective { write, .. } = Format::of(path)?.access {
+        let mut said = Notes::default();
+        let written = write(team, path, mesh, extras, &mut said);
+        notes.extend(serial::about(path, said));
+        return written;
     }
     let (whole, metric) = (mesh.gather(team), extras.metric.map(|metric| team.gather(metric.to_vec())));
     let quality = extras.quality.map(|quality| team.gather(quality.to_vec()));

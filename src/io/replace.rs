@@ -99,3 +99,8 @@ pub fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>
     pending.write(write)?;
     pending.commit()
 }
+
+/// [`replace`], with bytes that are at hand.
+pub fn put(path: &Path, bytes: &[u8]) -> Result<()> {
+    replace(path, |out| out.write_all(bytes))
+}

@@ -60,3 +60,13 @@ pub fn excerpt(word: &[u8]) -> String {
     let start = String::from_utf8_lossy(&word[..word.len().min(SHOWN)]);
     format!("\"{}{}\"", printable(&start), if word.len() > SHOWN { "..." } else { "" })
 }
+
+/// Some words as in "a, b and c".
+pub fn listed(words: &[impl std::borrow::Borrow<str>], conjunction: &str) -> String {
+    match words {
+        [others @ .., last] if !others.is_empty() => {
+            format!("{} {conjunction} {}", others.join(", "), last.borrow())
+        }
+        _ => words.concat(),
+    }
+}

@@ -2,6 +2,7 @@
 
 use super::arrays;
 use super::contents::Extras;
+use super::input::Head;
 use super::losses::{self, Detail};
 use super::tensors::full;
 use super::vtk::{self, Grid};
@@ -12,6 +13,10 @@ use radapt_mesh::{ElementLabel, Mesh};
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
 };
+
+pub fn recognizes(head: &Head) -> bool {
+    head.begins_with("<vtkfile") || head.begins_with("<?xml") && head.has("<vtkfile")
+}
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<Vec<u8>> {
     use Detail::{BoundaryElements, Marks, Names, PeriodicPairs};

@@ -19,3 +19,7 @@ mod write_v4;
 
 pub use read::read;
 pub use write::write;
+
+pub fn recognizes(head: &crate::input::Head) -> bool {
+    head.begins_with("$meshformat") || head.begins_with("$comments") && head.has("$meshformat")
+}

@@ -12,8 +12,17 @@ mod layout;
 mod read;
 mod write;
 
-pub use read::{Stored, Wanted, read, read_parts};
-pub use write::{remarks, write};
+pub use read::{Stored, read, read_parts};
+pub use write::write;
+
+use crate::contents::{Extras, Loaded, Wanted};
+use radapt_base::{Notes, Result};
+use radapt_mesh::Mesh;
+use radapt_partition::Team;
+use std::path::Path;
+
+/// What every HDF5 file begins with.
+pub(super) const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 /// VTK's XX YY ZZ XY YZ XZ, as places in a `Tensor`.
 const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];
@@ -22,4 +31,16 @@ const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];
 pub fn library_version() -> String {
     let (major, minor, release) = hdf5::library_version();
     format!("{major}.{minor}.{release}")
+}
+
+/// Reads a file, without the state of any run. Collective.
+pub(super) fn load(team: &Team, path: &Path, wanted: Wanted) -> Result<Loaded> {
+    let Stored { mesh, fields, metric, quality, .. } = read_parts(team, path, wanted)?;
+    Ok(Loaded { mesh, fields, metric, quality, msh_version: None })
+}
+
+/// Writes a file that is no checkpoint. Collective.
+pub(super) fn save(team: &Team, path: &Path, mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<()> {
+    notes.extend(write::remarks(team, mesh, extras));
+    write(team, path, mesh, extras, None)
 }

@@ -4,6 +4,7 @@ use super::datasets::Datasets;
 use super::layout::{Runs, SHAPE_CODES, Version};
 use super::{VTK_TENSOR, fields};
 use crate::arrays;
+use crate::contents::Wanted;
 use crate::vtk::Grid;
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
@@ -21,18 +22,6 @@ const METRIC: &str = "/VTKHDF/PointData/metric";
 
 /// The cells that a thread looks at together, which it can do in its vector registers.
 const RUN: usize = 1 << 16;
-
-/// The parts of a file that are needed.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    Mesh,
-    /// The metric, or else the fields that may stand for one. Unless `labelled`, the cells of a file with a
-    /// metric come without labels and no other elements do, which is all that a background needs.
-    Metric {
-        labelled: bool,
-    },
-    Everything,
-}
 
 /// One rank's slice of a file.
 pub struct Stored {

@@ -1,6 +1,7 @@
 //! The Medit formats of libMeshb: meshes and solutions, as text or binary.
 
 mod blocks;
+mod files;
 mod high_order;
 mod keyword;
 mod read;
@@ -10,12 +11,11 @@ mod solution;
 mod write;
 mod write_fields;
 
-pub use blocks::first_block_is_solution;
+pub use files::{binary_is_solution, load_solution, save, save_solution, text_is_solution};
 pub use read::read;
-pub use read_fields::read_solution;
 pub use references::References;
-pub use write::write;
-pub use write_fields::write_solution;
+#[cfg(test)]
+pub use {read_fields::read_solution, write::write, write_fields::write_solution};
 
 /// The highest degree that has keywords.
 pub const MAX_DEGREE: usize = 4;

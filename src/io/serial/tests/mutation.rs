@@ -199,5 +199,7 @@ fn models() {
 fn heads_of_files() {
     let heads = ["a.msh", "a.mesh", "a.meshb", "a.solb", "a.pos", "a.vtu"]
         .map(|name| written(name, FLAVOURS[0])[0][..99].into());
-    survive("The format's test", heads.into(), |bytes| crate::sniff::format("a".as_ref(), bytes).is_ok());
+    survive("The format's test", heads.into(), |bytes| {
+        crate::format::Format::of_contents("a".as_ref(), bytes).is_ok()
+    });
 }
