@@ -3,6 +3,7 @@
 use crate::{Error, Result};
 use mpi::traits::Communicator;
 use radapt_partition::Team;
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::time::Duration;
@@ -42,10 +43,24 @@ pub fn on_root<T>(team: &Team, work: impl FnOnce() -> Result<T>) -> Result<Optio
     agree(team, team.is_root().then(work).transpose())
 }
 
+/// What goes from rank to rank is in postcard's encoding, which names no fields. So its type may not use serde's
+/// `skip_serializing_if`, `flatten` or `untagged`.
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_allocvec(value).expect("a type that postcard can encode")
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
+    postcard::from_bytes(bytes).expect("what another rank encoded")
+}
+
 /// The value of rank `from`, on every rank. Collective.
 pub fn share<T: Serialize + DeserializeOwned>(team: &Team, from: usize, value: Option<T>) -> Option<T> {
-    let bytes = serde_json::to_vec(&value).unwrap_or_default();
-    serde_json::from_slice(&team.broadcast(from, bytes)).ok().flatten()
+    decode(&team.broadcast(from, if team.rank() == from { encode(&value) } else { Vec::new() }))
+}
+
+/// The ids of all ranks, on every rank. Collective.
+pub fn all_ids(team: &Team, ids: impl IntoIterator<Item = u64>) -> FxHashSet<u64> {
+    team.gather_everywhere(ids.into_iter().collect()).into_iter().collect()
 }
 
 /// Sends each item to its rank, and returns what came, this rank's own first. They need not be plain data. Collective.
@@ -57,13 +72,9 @@ pub fn deliver<T: Serialize + DeserializeOwned>(
     items.into_iter().for_each(|(rank, item)| lists[rank].push(item));
     let mut all = std::mem::take(&mut lists[team.rank()]);
     // Ranks that have nothing for each other exchange no message.
-    let encode = |list: Vec<T>| match list.is_empty() {
-        true => Vec::new(),
-        false => postcard::to_allocvec(&list).expect("a list of known length"),
-    };
-    for bytes in team.exchange(lists.into_iter().map(encode).collect()).into_iter().filter(|b| !b.is_empty())
-    {
-        all.extend(postcard::from_bytes::<Vec<T>>(&bytes).expect("what another rank encoded"));
+    let outgoing = lists.into_iter().map(|list| if list.is_empty() { Vec::new() } else { encode(&list) });
+    for bytes in team.exchange(outgoing.collect()).into_iter().filter(|bytes| !bytes.is_empty()) {
+        all.extend(decode::<Vec<T>>(&bytes));
     }
     all
 }

@@ -2,7 +2,7 @@
 //!
 //! Each key has a home rank, where all that is said of it meets.
 
-use crate::ranks::deliver;
+use crate::ranks::{decode, deliver, encode};
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::de::DeserializeOwned;
@@ -101,8 +101,7 @@ pub fn tally<K: Message + Hash + Ord, V: Message>(
     merge: impl Fn(&mut V, V),
 ) -> BTreeMap<K, V> {
     let all = merged(deliver(team, merged(items, &merge).into_iter().map(|item| (0, item))), &merge);
-    let bytes = postcard::to_allocvec(&all).expect("a map of known length");
-    postcard::from_bytes(&team.broadcast(0, bytes)).expect("what the root encoded")
+    decode(&team.broadcast(0, encode(&all)))
 }
 
 /// The keys of all ranks, which must be few, on every rank.

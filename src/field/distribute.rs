@@ -1,12 +1,46 @@
 //! Moving fields between one rank and slices, and from nodes to the ranks of their cells. Everything here is collective.
 
-use super::{Field, Site};
+use super::{Field, Kind, Site};
 use radapt_base::ranks::share;
 use radapt_element::shape::Shape;
 use radapt_mesh::distribute::spread;
 use radapt_mesh::{Mesh, Rows};
 use radapt_partition::{Slices, Team};
+use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
+
+/// A field without its values, on its way between ranks.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    name: String,
+    step: i64,
+    time: f64,
+    #[serde(with = "WholeSite")]
+    site: Site,
+    kind: Kind,
+    dim: usize,
+}
+
+/// A [`Site`] with all its members. Its own form is that of files, and may leave one out.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Site")]
+enum WholeSite {
+    Nodes,
+    Elements { dim: usize },
+    ElementNodes { dim: usize, degree: usize, widest: Option<Shape> },
+}
+
+impl Header {
+    fn of(field: &Field) -> Self {
+        let Field { name, step, time, site, kind, dim, is_metric: _, values: _ } =
+            field.with_values(Vec::new());
+        Self { name, step, time, site, kind, dim }
+    }
+
+    fn field(self) -> Field {
+        Field { step: self.step, time: self.time, ..Field::new(&self.name, self.site, self.kind, self.dim) }
+    }
+}
 
 impl Site {
     /// At the nodes of this degree in the cells of a mesh.
@@ -19,9 +53,9 @@ impl Site {
 impl Field {
     /// Even slices of the fields that the root holds. The other ranks give none.
     pub fn scatter(team: &Team, whole: Vec<Self>) -> Vec<Self> {
-        let bare: Vec<Self> = whole.iter().map(|field| field.with_values(Vec::new())).collect();
-        let bare = share(team, 0, Some(bare)).expect("a field's time is finite, so JSON holds it");
-        let mut fields = if team.is_root() { whole } else { bare };
+        let headers = share(team, 0, Some(Vec::from_iter(whole.iter().map(Header::of))));
+        let bare = headers.into_iter().flatten().map(Header::field);
+        let mut fields = if team.is_root() { whole } else { bare.collect() };
         for field in &mut fields {
             field.values = spread(team, std::mem::take(&mut field.values), field.row_width());
         }
