@@ -4,8 +4,9 @@
 
 use super::bounds::Bounds;
 use super::carrier::{Carrier, Form, SHARP};
+use super::chords::Trim;
 use super::model::{Entity, Model};
-use super::trim::{Side, Trim};
+use super::trim::Side;
 use super::{Vector, lerp};
 use radapt_base::{Error, Result};
 use rustc_hash::FxHashMap;

@@ -4,9 +4,9 @@
 //! u is the parameter of the profile and v that of the sweep.
 
 use super::bezier::{Bezier, Local, weighted};
-use super::bounds::{Bounds, Spread};
+use super::bounds::Bounds;
 use super::faceted::sheet::Sheet;
-use super::projection::Nearest;
+use super::foot::Nearest;
 use super::{Parameters, Spline, Vector, lerp, offset, sweep};
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -168,29 +168,6 @@ impl Carrier {
         Self::new(Form::Faceted(Arc::new(sheet)), dim, [Domain::endless([0.0, 1.0]); 2], 0.0)
     }
 
-    /// A line in place of a straight spline, and a plane in place of a flat one.
-    pub(super) fn simplified(self) -> Self {
-        let Form::Spline(spline) = &self.form else { return self };
-        let spread = Spread::of(&spline.positions());
-        match self.dim {
-            1 if spread.is_flat(1) => Self::line(spread.centre, spread.axis(0)),
-            2 if spread.is_flat(2) => Self::plane(spread.centre, spread.axis(2)),
-            _ => self,
-        }
-    }
-
-    /// This carrier, unless the points are clearly nearer to the other. Two that differ only in their
-    /// orientation must not be told apart by rounding.
-    pub(super) fn or_closer(self, other: Self, points: &[Vector]) -> Self {
-        let misfit = |carrier: &Self| {
-            points
-                .iter()
-                .map(|&x| (carrier.nearest(x, None).distance(x) - 1e-7 * self.size).max(0.0))
-                .sum::<f64>()
-        };
-        if misfit(&other) < 0.5 * misfit(&self) { other } else { self }
-    }
-
     /// Whether it is a line or a plane.
     pub(super) fn is_flat(&self) -> bool {
         match &self.form {
@@ -220,7 +197,7 @@ impl Carrier {
                 Local::on_curve(centre + radius, b * cos - a * sin, -radius)
             }
             Form::Offset { basis, distance } => {
-                offset::shift(basis, &Nearest { at: [u, v], local: basis.evaluate([u, v]) }, *distance)
+                basis.shifted(&Nearest { at: [u, v], local: basis.evaluate([u, v]) }, *distance)
             }
             Form::Faceted(sheet) => sheet.evaluate([u, v]),
             Form::Spline(spline) => spline.evaluate([self.domains[0].wrap(u), self.domains[1].wrap(v)]),
@@ -232,6 +209,30 @@ impl Carrier {
                 sweep::turn(&profile.evaluate([u, 0.0]), *origin, *axis, *meridian, v)
             }
         }
+    }
+
+    /// Whether the tangents are neither vanishing nor parallel.
+    pub(super) fn is_regular(&self, local: &Local) -> bool {
+        let [pu, pv] = local.first;
+        (0..self.dim).all(|k| local.first[k].norm() * self.domains[k].length() > 1e-6 * self.size)
+            && (self.dim < 2 || pu.cross(&pv).norm() > 1e-6 * pu.norm() * pv.norm())
+    }
+
+    /// The derivatives at the foot, or just beside it where the parameters are singular, as at a pole.
+    pub(super) fn regular(&self, foot: &Nearest) -> Local {
+        let mut local = foot.local;
+        for nudge in [1e-5, 1e-3] {
+            if !self.is_regular(&local) {
+                local = self
+                    .evaluate([0, 1].map(|k| lerp([foot.at[k], lerp(self.domains[k].range, 0.5)], nudge)));
+            }
+        }
+        local
+    }
+
+    /// The point at this distance along the normal from one of its own.
+    pub(super) fn shifted(&self, foot: &Nearest, distance: f64) -> Local {
+        offset::shift(foot.local.point, &self.regular(foot), distance)
     }
 
     /// Bézier patches that cover these rising intervals of u and v. An offset is not rational, and has none.

@@ -2,8 +2,8 @@
 
 use super::bounds::Bounds;
 use super::carrier::{Carrier, Form};
-use super::trim::Trim;
-use super::{Parameters, Vector, lerp};
+use super::chords::Trim;
+use super::{Vector, lerp};
 use std::sync::Arc;
 
 /// A CAD model: vertices, curves and trimmed faces.
@@ -99,44 +99,6 @@ impl Entity {
             (t, vertex.map_or_else(|| self.carrier.point([t, 0.0]), |&v| entities[v as usize].probes[0]))
         };
         (0..=count).map(station).collect()
-    }
-
-    /// Whether a point of the carrier belongs to the entity.
-    pub fn contains(&self, entities: &[Entity], at: Parameters) -> bool {
-        let [from, to] = self.ranges[0];
-        match self.dim() {
-            0 => true,
-            1 => (from..=to).contains(&self.carrier.domains[0].near(at[0], from.midpoint(to))),
-            _ => self.trim.contains(&self.carrier, entities, at),
-        }
-    }
-
-    /// The distance from `x` to the entity as trimmed, if it is at most `limit`.
-    pub fn distance_within(&self, entities: &[Entity], x: Vector, limit: f64) -> Option<f64> {
-        let size = self.bounds.diagonal();
-        if self.bounds.distance(x) > limit + 0.1 * size {
-            return None;
-        }
-        let foot = self.carrier.nearest(x, None);
-        // In an inexact model the borders are slightly off the carrier, and may be the nearer.
-        let direct = foot.distance(x);
-        if direct > limit + 0.01 * size {
-            return None;
-        }
-        let to_borders = |limit: f64| {
-            let borders = self.borders.iter().map(|&b| &entities[b as usize]);
-            borders.fold(None, |best, border| {
-                border.distance_within(entities, x, best.unwrap_or(limit)).or(best)
-            })
-        };
-        if direct <= limit && self.contains(entities, foot.at) {
-            return (direct > 1e-9 * size).then(|| to_borders(direct)).flatten().or(Some(direct));
-        }
-        to_borders(limit)
-    }
-
-    pub fn distance(&self, entities: &[Entity], x: Vector) -> f64 {
-        self.distance_within(entities, x, f64::INFINITY).unwrap_or(f64::INFINITY)
     }
 
     /// Whether the two are parts of one curve or surface.

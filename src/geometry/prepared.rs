@@ -3,30 +3,15 @@
 use super::bounds::Bounds;
 use super::carrier::{Carrier, Form};
 use super::faceted::sheet::{Facets, Sheet};
-use super::implicit::{self, Implicit};
+use super::foot::Nearest;
+use super::implicit::{self, Implicit, Representation};
 use super::model::{Entity, Model};
-use super::projection::Nearest;
 use super::{Parameters, Vector};
 use bytemuck::{Pod, Zeroable};
 use radapt_base::Result;
 use radapt_mesh::Point;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-
-/// How the distance to a curved entity is computed.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Representation {
-    /// Projection; but with the distortion alone, the implicit function for each entity where it is reliable.
-    #[default]
-    Auto,
-    /// The implicit function of the entity's Bézier patches.
-    Implicit,
-    /// The distance to the nearest point.
-    Projection,
-}
-
-impl radapt_base::by_name::Choice for Representation {}
 
 /// The representation of one entity, and why it has it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -4,27 +4,13 @@
 //! distance has the gradient 2r and the Hessian 2(I − J A⁻¹ Jᵀ). Lines and circles have their foot
 //! in closed form, sweeps have that of their profile, and the rest take Newton's method.
 
-use super::bezier::Local;
 use super::carrier::{Carrier, Domain, Form};
-use super::{Matrix, Parameters, Vector, cheapest, lerp, offset, sweep};
-use nalgebra::{Matrix2, Matrix3x2, Vector2};
+use super::foot::{Nearest, linearize};
+use super::{Matrix, Parameters, Vector, cheapest, lerp, sweep};
 
 /// How many of the nearest samples a search without a seed starts from. The two sides of a thin
 /// part can be closer than the samples on one side are.
 const STARTS: usize = 6;
-
-/// A point of a carrier, with its parameters.
-#[derive(Debug, Clone, Copy)]
-pub struct Nearest {
-    pub at: Parameters,
-    pub local: Local,
-}
-
-impl Nearest {
-    pub fn distance(&self, x: Vector) -> f64 {
-        (x - self.local.point).norm()
-    }
-}
 
 impl Carrier {
     /// The foot of `x`. With a seed it is the one on the seed's side of a thin part.
@@ -58,7 +44,7 @@ impl Carrier {
             }
             Form::Offset { basis, distance } => {
                 let foot = basis.nearest(x, seed);
-                Nearest { at: foot.at, local: offset::shift(basis, &foot, *distance) }
+                Nearest { at: foot.at, local: basis.shifted(&foot, *distance) }
             }
             Form::Ellipse { .. } | Form::Spline(_) => match seed.map(|start| self.descend(x, start)) {
                 Some((warm, true)) if warm.distance(x) < 0.05 * self.size => warm,
@@ -138,25 +124,6 @@ impl Carrier {
         })
     }
 
-    /// Whether the tangents are neither vanishing nor parallel.
-    fn is_regular(&self, local: &Local) -> bool {
-        let [pu, pv] = local.first;
-        (0..self.dim).all(|k| local.first[k].norm() * self.domains[k].length() > 1e-6 * self.size)
-            && (self.dim < 2 || pu.cross(&pv).norm() > 1e-6 * pu.norm() * pv.norm())
-    }
-
-    /// The derivatives at the foot, or just beside it where the parameters are singular, as at a pole.
-    pub(super) fn regular(&self, foot: &Nearest) -> Local {
-        let mut local = foot.local;
-        for nudge in [1e-5, 1e-3] {
-            if !self.is_regular(&local) {
-                local = self
-                    .evaluate([0, 1].map(|k| lerp([foot.at[k], lerp(self.domains[k].range, 0.5)], nudge)));
-            }
-        }
-        local
-    }
-
     /// The orthogonal projector on the directions normal to the carrier.
     pub(super) fn normal_projector(&self, foot: &Nearest) -> Matrix {
         let [pu, pv] = self.regular(foot).first;
@@ -184,27 +151,4 @@ impl Carrier {
 
 fn is_circle(a: Vector, b: Vector) -> bool {
     (a.norm_squared() - b.norm_squared()).abs().max(a.dot(&b).abs()) <= 1e-14 * a.norm_squared()
-}
-
-/// J and A⁻¹ in the free parameters. From a centre of curvature on, where A is not positive definite,
-/// JᵀJ stands in for it.
-pub(super) fn linearize(local: &Local, r: Vector, free: [bool; 2]) -> (Matrix3x2<f64>, Matrix2<f64>) {
-    let free = [0, 1].map(|k| free[k] && local.first[k].norm_squared() > 0.0);
-    let [pu, pv] = [0, 1].map(|k| if free[k] { local.first[k] } else { Vector::zeros() });
-    let lengths = Vector2::from_fn(|k, _| if free[k] { local.first[k].norm_squared() } else { 1.0 });
-    let bend = |k: usize, used: bool| if used { r.dot(&local.second[k]) } else { 0.0 };
-    let invert = |uu: f64, uv: f64, vv: f64| {
-        let determinant = uu * vv - uv * uv;
-        (uu > 1e-8 * lengths.x && determinant > 1e-14 * lengths.x * lengths.y)
-            .then(|| Matrix2::new(vv, -uv, -uv, uu) / determinant)
-    };
-    let skew = pu.dot(&pv);
-    let inverse = invert(
-        lengths.x - bend(0, free[0]),
-        skew - bend(1, free[0] && free[1]),
-        lengths.y - bend(2, free[1]),
-    )
-    .or_else(|| invert(lengths.x, skew, lengths.y))
-    .unwrap_or_else(|| Matrix2::from_diagonal(&lengths.map(|l| 0.5 / l)));
-    (Matrix3x2::from_columns(&[pu, pv]), inverse)
 }

@@ -1,4 +1,4 @@
-//! Which points of a surface belong to a face.
+//! Which points of a carrier belong to an entity, and how far a point is from those.
 //!
 //! The face's curves are projected into the surface's parameters as chords, with its seams left out.
 //! A point is on the same side as a known one if the way between them crosses an even number of
@@ -7,6 +7,7 @@
 
 use super::bounds::Bounds;
 use super::carrier::{Carrier, Domain};
+use super::chords::{Chord, Run, Trim};
 use super::model::Entity;
 use super::{Parameters, Vector, cheapest, lerp};
 use nalgebra::Vector2;
@@ -28,31 +29,44 @@ impl Side {
     }
 }
 
-/// A piece of a curve, as a straight line in the surface's parameters.
-#[derive(Debug, Clone, Copy)]
-struct Chord {
-    curve: u32,
-    /// The parameter of the curve at each end.
-    along: [f64; 2],
-    ends: [Parameters; 2],
-}
+impl Entity {
+    /// Whether a point of the carrier belongs to the entity.
+    pub fn contains(&self, entities: &[Entity], at: Parameters) -> bool {
+        let [from, to] = self.ranges[0];
+        match self.dim() {
+            0 => true,
+            1 => (from..=to).contains(&self.carrier.domains[0].near(at[0], from.midpoint(to))),
+            _ => self.trim.contains(&self.carrier, entities, at),
+        }
+    }
 
-/// The chords of one curve, with a disc in the parameters that holds them well inside.
-#[derive(Debug, Clone)]
-struct Run {
-    chords: Vec<Chord>,
-    centre: Vector2<f64>,
-    radius: f64,
-}
+    /// The distance from `x` to the entity as trimmed, if it is at most `limit`.
+    pub fn distance_within(&self, entities: &[Entity], x: Vector, limit: f64) -> Option<f64> {
+        let size = self.bounds.diagonal();
+        if self.bounds.distance(x) > limit + 0.1 * size {
+            return None;
+        }
+        let foot = self.carrier.nearest(x, None);
+        // In an inexact model the borders are slightly off the carrier, and may be the nearer.
+        let direct = foot.distance(x);
+        if direct > limit + 0.01 * size {
+            return None;
+        }
+        let to_borders = |limit: f64| {
+            let borders = self.borders.iter().map(|&b| &entities[b as usize]);
+            borders.fold(None, |best, border| {
+                border.distance_within(entities, x, best.unwrap_or(limit)).or(best)
+            })
+        };
+        if direct <= limit && self.contains(entities, foot.at) {
+            return (direct > 1e-9 * size).then(|| to_borders(direct)).flatten().or(Some(direct));
+        }
+        to_borders(limit)
+    }
 
-/// A face's border, in the parameters of its surface.
-#[derive(Debug, Clone, Default)]
-pub struct Trim {
-    runs: Vec<Run>,
-    /// A typical length in space of a unit of each parameter.
-    speeds: Vector2<f64>,
-    /// A point, and whether it is inside. A face without one is its whole surface.
-    known: Option<(Parameters, bool)>,
+    pub fn distance(&self, entities: &[Entity], x: Vector) -> f64 {
+        self.distance_within(entities, x, f64::INFINITY).unwrap_or(f64::INFINITY)
+    }
 }
 
 impl Trim {

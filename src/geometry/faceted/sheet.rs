@@ -4,7 +4,7 @@
 
 use crate::bezier::Local;
 use crate::bounds::Bounds;
-use crate::projection::{Nearest, linearize};
+use crate::foot::{Nearest, linearize};
 use crate::{Parameters, Vector, cheapest};
 use nalgebra::{DMatrix, Vector2};
 use radapt_element::MAX_DEGREE;

@@ -6,9 +6,9 @@
 
 use super::{Implicit, pencil};
 use crate::bounds::across;
+use crate::foot::Nearest;
+use crate::lerp;
 use crate::model::Entity;
-use crate::projection::Nearest;
-use crate::{Representation, lerp};
 use radapt_base::{Error, Result};
 
 /// The rows of the matrix of a cylinder. A sphere and a torus have 8, and cost some fifty times what
@@ -17,6 +17,21 @@ const RELIABLE_ROWS: usize = 4;
 
 /// The rows for degree 7 by 7. The cost of an evaluation grows with their cube.
 const MOST_ROWS: usize = 98;
+
+/// How the distance to a curved entity is computed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Representation {
+    /// Projection; but with the distortion alone, the implicit function for each entity where it is reliable.
+    #[default]
+    Auto,
+    /// The implicit function of the entity's Bézier patches.
+    Implicit,
+    /// The distance to the nearest point.
+    Projection,
+}
+
+impl radapt_base::by_name::Choice for Representation {}
 
 /// The function of a curved entity, or none if it is to be projected on; and the reason.
 pub fn choose(entity: &Entity, wanted: Representation) -> Result<(Option<Implicit>, &'static str)> {

@@ -12,7 +12,7 @@ mod choice;
 mod hull;
 mod pencil;
 
-pub use choice::choose;
+pub use choice::{Representation, choose};
 
 use super::bezier::{self, Bezier, weighted};
 use super::bounds::Spread;

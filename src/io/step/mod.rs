@@ -5,7 +5,6 @@
 
 mod assembly;
 mod carriers;
-mod composite;
 mod record;
 mod splines;
 mod topology;
