@@ -5,6 +5,7 @@
 
 #![deny(unsafe_code)]
 
+mod bounds;
 mod graph;
 mod halo;
 #[allow(unsafe_code)]
@@ -14,6 +15,7 @@ pub mod spatial;
 mod team;
 pub mod testing;
 
+pub use bounds::Bounds;
 pub use graph::{MetisError, parts};
 pub use halo::{Channel, Halo};
 pub use shared::{Array, Window};

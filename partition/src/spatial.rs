@@ -1,6 +1,6 @@
 //! Buckets of nearby items along the Morton curve. They do not depend on the number of ranks.
 
-use crate::Team;
+use crate::{Bounds, Team};
 
 /// The number of bits of a key.
 pub const KEY_BITS: u32 = 60;
@@ -8,8 +8,8 @@ pub const KEY_BITS: u32 = 60;
 /// The Morton curve through the cube around a set of points in 2 or 3 dimensions.
 #[derive(Debug, Clone, Copy)]
 pub struct Curve<const D: usize> {
-    /// The least and the greatest corner of the points' box.
-    pub bounds: [[f64; D]; 2],
+    /// The points' box.
+    pub bounds: Bounds<D>,
     scale: f64,
 }
 
@@ -18,27 +18,21 @@ impl<const D: usize> Curve<D> {
 
     /// The curve around the points of all ranks.
     pub fn around(team: &Team, points: impl Iterator<Item = [f64; D]>) -> Self {
-        let (mut low, mut high) = ([f64::INFINITY; D], [f64::NEG_INFINITY; D]);
-        for point in points {
-            for k in 0..D {
-                (low[k], high[k]) = (low[k].min(point[k]), high[k].max(point[k]));
-            }
-        }
-        let (low, high) = (low.map(|x| team.min(x)), high.map(|x| team.max(x)));
-        let side = (0..D).map(|k| high[k] - low[k]).fold(f64::MIN_POSITIVE, f64::max);
-        Self { bounds: [low, high], scale: Self::CELLS as f64 / side }
+        let bounds = Bounds::of(points).of_all_ranks(team);
+        let side = bounds.extent().fold(f64::MIN_POSITIVE, f64::max);
+        Self { bounds, scale: Self::CELLS as f64 / side }
     }
 
     /// The length of the box's diagonal.
     pub fn diagonal(&self) -> f64 {
-        (0..D).fold(0.0, |sum, k| (self.bounds[1][k] - self.bounds[0][k]).hypot(sum))
+        self.bounds.extent().fold(0.0, |sum, length| length.hypot(sum))
     }
 
     /// The position along the curve of the cube's point that is nearest to `point`.
     #[inline]
     pub fn key(&self, point: [f64; D]) -> u64 {
         let cell =
-            |k: usize| u64::from(((point[k] - self.bounds[0][k]) * self.scale) as u32).min(Self::CELLS - 1);
+            |k: usize| u64::from(((point[k] - self.bounds.low[k]) * self.scale) as u32).min(Self::CELLS - 1);
         (0..D).fold(0, |key, k| key | Self::spread(cell(k)) << k)
     }
 

@@ -64,7 +64,7 @@ impl Boundary {
         let (association, has_model) = (Association::none(&outline.skin), cad.is_some());
         let boundary = Self { outline, geometry: None, association, distances: Vec::new(), has_model };
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
-        let (outline, mesh_box) = (&boundary.outline, curve.bounds.map(small::resize));
+        let (outline, mesh_box) = (&boundary.outline, curve.bounds.corners().map(small::resize));
         let in_file = |error: Error| error.in_file(file);
         let scales = model.scales(D, mesh_box, settings.cad_scale).map_err(in_file)?;
         let search = || {

@@ -99,7 +99,7 @@ pub fn check_overlap<const D: usize>(
         _ => 0,
     });
     let share = team.sum(inside as f64) / team.sum(part.cell_count() as f64);
-    let [from, to] = part.curve.bounds;
+    let [from, to] = part.curve.bounds.corners();
     let boxes = format!("the mesh spans {from:?} to {to:?}, and the background {low:?} to {high:?}");
     if share == 0.0 {
         return Err(Error::input(format!("the background does not overlap the mesh: {boxes}")));

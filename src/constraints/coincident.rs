@@ -9,6 +9,7 @@ use radapt_mesh::boxes::Boxes;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::ownership::Address;
 use radapt_mesh::skin::{Skin, edge};
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -25,7 +26,7 @@ impl Places {
         let boundary = skin.boundary();
         let boxes = Boxes::of_nodes(skin, &corners(skin, &boundary), tolerances);
         let least = |&corner: &u32| {
-            let near = boxes.meeting([skin.point(corner); 2]).map(|other| other as u32);
+            let near = boxes.meeting(Bounds::at(skin.point(corner))).map(|other| other as u32);
             near.filter(|&other| coincide(corner, other)).fold(corner, u32::min)
         };
         let mut places: Vec<Address> = (0..skin.points.len()).map(|node| nodes.address(node)).collect();

@@ -7,10 +7,11 @@ use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
 use radapt_base::rendezvous::{Message, Sums, first, inquire, keep_least, tally};
 use radapt_element::lattice;
 use radapt_mesh::Point;
-use radapt_mesh::boxes::{Boxes, bounds};
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::ownership::Address;
 use radapt_mesh::skin::Skin;
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -105,9 +106,9 @@ impl<'a> Side<'a> {
         lists: Vec<Vec<usize>>,
         tolerances: &'a [f64],
     ) -> Vec<Self> {
-        let (skin, [low, high]) = (&outline.skin, outline.bounds(team));
+        let (skin, bounds) = (&outline.skin, outline.bounds(team));
         let (farthest, largest) =
-            (low.amax().max(high.amax()), (high - low).norm().powi(skin.dim as i32 - 1));
+            (bounds.low.amax().max(bounds.high.amax()), bounds.diagonal().powi(skin.dim as i32 - 1));
         let own = |mut facets: Vec<usize>| {
             let corners = own_corners(outline, &facets);
             facets.retain(|&facet| outline.facets.is_own(facet));
@@ -233,7 +234,7 @@ impl<'a> Side<'a> {
                     || (motion.turn * self.outward + image.outward).norm() <= AREA_TOLERANCE * self.area)
         };
         let boxes = std::sync::LazyLock::new(|| Boxes::of_nodes(skin, &image.corners, self.tolerances));
-        let is_corner = |x: Point| boxes.meeting([x.into(); 2]).next().is_some();
+        let is_corner = |x: Point| boxes.meeting(Bounds::at(x)).next().is_some();
         let (sample, others) = self.corners.split_at(SAMPLE.min(self.corners.len()));
         motions.into_iter().filter(faces_image).find(|motion| {
             [sample, others].into_iter().all(|corners| {
@@ -283,8 +284,9 @@ impl<'a> Side<'a> {
         let margin = |facet: usize| {
             skin.facet(facet).iter().map(|&node| tolerances[node as usize]).fold(0.0, f64::max)
         };
-        let boxes =
-            Boxes::new(image.facets.iter().map(|&facet| (facet, bounds([centre(facet)], margin(facet)))));
+        let boxes = Boxes::new(
+            image.facets.iter().map(|&facet| (facet, Bounds::at(centre(facet)).widened(margin(facet)))),
+        );
 
         // A facet after the motion: its centre, and its nodes.
         type Moved = (Point, Vec<(Address, Point)>);
@@ -299,7 +301,7 @@ impl<'a> Side<'a> {
                     (Vector3::from(x) - skin.point(image)).amax() <= tolerances[image as usize]
                 })
             };
-            let near = boxes.meeting([Vector3::from(*centre); 2]);
+            let near = boxes.meeting(Bounds::at(*centre));
             let alike = near.filter(|&other| skin.facet(other).len() == sources.len());
             let order = |other: usize| orders[skin.shape(other)].iter().find(|order| lands(other, order));
             alike.filter_map(|other| Some((other, order(other)?))).collect()

@@ -9,9 +9,10 @@ use super::ties::Ties;
 use nalgebra::Vector3;
 use radapt_element::lagrange::Lagrange;
 use radapt_element::shape::Shape;
-use radapt_mesh::boxes::{Bounds, Boxes, bounds};
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::Skin;
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -47,7 +48,7 @@ impl Polygon {
     }
 
     fn bounds(&self) -> Bounds {
-        bounds(self.corners.iter().copied(), self.tolerance)
+        Bounds::of(self.corners.iter().copied()).widened(self.tolerance)
     }
 
     /// How far `x` lies inside each side, if it is within `tolerance` of the plane.
@@ -157,7 +158,7 @@ impl Search<'_> {
         let is_foreign = move |&facet: &usize| {
             self.skin.facet(facet).iter().all(|&other| self.places.of(other) != self.places.of(node))
         };
-        self.boxes.meeting([x; 2]).filter(is_foreign).filter_map(move |facet| {
+        self.boxes.meeting(Bounds::at(x)).filter(is_foreign).filter_map(move |facet| {
             let depths = self.polygons[facet].depths(x, tolerance)?;
             depths
                 .iter()

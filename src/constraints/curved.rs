@@ -3,8 +3,9 @@
 use super::coincident::Places;
 use nalgebra::{Matrix3, Vector3};
 use radapt_element::lagrange::Lagrange;
-use radapt_mesh::boxes::{Boxes, bounds};
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::skin::Skin;
+use radapt_partition::Bounds;
 use rayon::prelude::*;
 
 /// Gauss-Newton steps toward a point of a facet. They converge quadratically if it is on the facet.
@@ -32,7 +33,7 @@ pub fn hanging_nodes(
         }
         // Between its nodes a facet bulges a little farther than at them.
         let bulge = facet.iter().map(|&node| height(node)).fold(0.0, f64::max);
-        for node in boxes.meeting(bounds(facet.iter().map(|&node| skin.point(node)), bulge)) {
+        for node in boxes.meeting(Bounds::of(facet.iter().map(|&node| skin.point(node))).widened(bulge)) {
             let (node, tolerance) = (node as u32, tolerances[node]);
             if height(node) < 2.0 * bulge
                 && facet.iter().all(|&own| places.of(own) != places.of(node))

@@ -24,10 +24,10 @@ impl Tolerances {
             facet.iter().for_each(|&node| shortest[node as usize] = shortest[node as usize].min(least));
         }
         outline.nodes.update(team, &mut shortest);
-        let [low, high] = outline.bounds(team);
+        let size = outline.bounds(team).diagonal();
         let of_node = |(&edge, &position): (&f64, &[f64; 3])| {
             let edge = if edge.is_finite() { edge } else { 0.0 };
-            let rounding = slack((high - low).norm(), &position.into());
+            let rounding = slack(size, &position.into());
             (rounding.min(1e-3 * edge), rounding.min(REACH * edge).max(1e-2 * edge))
         };
         let (exact, loose) = shortest.iter().zip(&skin.points).map(of_node).unzip();

@@ -46,7 +46,7 @@ fn carry_in<const D: usize>(
 ) -> Result<(Vec<Field>, Outside)> {
     let [from, to] =
         [given, new].map(|mesh| Curve::<D>::around(team, mesh.points.iter().map(|&x| resize(x))));
-    let ([low, high], [least, most]) = (from.bounds, to.bounds);
+    let ([low, high], [least, most]) = (from.bounds.corners(), to.bounds.corners());
     let boxes = format!("the fields' mesh spans {low:?} to {high:?}, and the other {least:?} to {most:?}");
     if (0..D).any(|k| low[k] >= most[k] || least[k] >= high[k]) {
         return Err(Error::input(format!("the meshes do not overlap: {boxes}")));

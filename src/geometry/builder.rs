@@ -2,13 +2,13 @@
 //!
 //! Solids that touch list their common vertices, curves and faces once each. Those become one entity.
 
-use super::bounds::Bounds;
 use super::carrier::{Carrier, Form, SHARP};
 use super::chords::Trim;
 use super::model::{Entity, Model};
 use super::trim::Side;
 use super::{Vector, lerp};
 use radapt_base::{Error, Result};
+use radapt_partition::Bounds;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -118,7 +118,7 @@ impl Builder {
         level.find(|&v| (self.entities[v as usize].probes[0] - x).norm() <= tolerance).unwrap_or_else(|| {
             let number = self.entities.len() as u32;
             let vertex = Entity::new(id, Carrier::vertex(x), [[0.0; 2]; 2]);
-            self.entities.push(Entity { bounds: Bounds::of([x]), probes: vec![x], ..vertex });
+            self.entities.push(Entity { bounds: Bounds::at(x), probes: vec![x], ..vertex });
             self.vertices.insert((key(0.0), number));
             number
         })

@@ -19,7 +19,7 @@ pub struct Cad {
 impl Cad {
     /// The lowest and the highest corner of the box around sample points of the model.
     pub fn bounding_box(&self) -> [[f64; 3]; 2] {
-        [self.model.bounds.low.into(), self.model.bounds.high.into()]
+        self.model.bounds.corners()
     }
 
     /// The implicit function γ of the whole model at each point: the r-conjunction over all its curves

@@ -4,10 +4,10 @@
 //! u is the parameter of the profile and v that of the sweep.
 
 use super::bezier::{Bezier, Local, weighted};
-use super::bounds::Bounds;
 use super::faceted::sheet::Sheet;
 use super::foot::Nearest;
 use super::{Parameters, Spline, Vector, lerp, offset, sweep};
+use radapt_partition::Bounds;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 

@@ -2,10 +2,11 @@
 //! on them is projecting on their profile.
 
 use super::bezier::{Bezier, Local};
-use super::bounds::{Bounds, Spread, across};
 use super::carrier::{Carrier, Domain, Form};
+use super::spread::{Spread, across};
 use super::sweep::revolve;
 use super::{Spline, Vector, cheapest};
+use radapt_partition::Bounds;
 use std::f64::consts::TAU;
 
 /// The region in which an endless curve is needed.

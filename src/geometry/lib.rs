@@ -5,7 +5,6 @@
 
 mod associate;
 mod bezier;
-pub mod bounds;
 mod builder;
 mod cad;
 mod carrier;
@@ -23,6 +22,7 @@ mod prepared;
 mod projection;
 mod scale;
 mod spline;
+mod spread;
 mod sweep;
 mod trim;
 

@@ -1,9 +1,9 @@
 //! The vertices, curves and faces of a model, in the coordinates of its file.
 
-use super::bounds::Bounds;
 use super::carrier::{Carrier, Form};
 use super::chords::Trim;
 use super::{Vector, lerp};
+use radapt_partition::Bounds;
 use std::sync::Arc;
 
 /// A CAD model: vertices, curves and trimmed faces.
@@ -42,7 +42,7 @@ pub struct Entity {
 impl Entity {
     /// One that has no borders and is not measured yet.
     pub fn new(id: u64, carrier: Carrier, ranges: [[f64; 2]; 2]) -> Self {
-        let (trim, bounds) = (Trim::default(), Bounds::of([]));
+        let (trim, bounds) = (Trim::default(), Bounds::empty());
         Self {
             id,
             carrier,

@@ -1,6 +1,5 @@
 //! A model laid over a mesh: feet and squared distances in the mesh's coordinates.
 
-use super::bounds::Bounds;
 use super::carrier::{Carrier, Form};
 use super::faceted::sheet::{Facets, Sheet};
 use super::foot::Nearest;
@@ -10,6 +9,7 @@ use super::{Parameters, Vector};
 use bytemuck::{Pod, Zeroable};
 use radapt_base::Result;
 use radapt_mesh::Point;
+use radapt_partition::Bounds;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -101,7 +101,7 @@ impl Model {
 impl Geometry {
     /// One with no model.
     pub fn empty(dim: usize) -> Self {
-        let model = Model { entities: Vec::new().into(), bounds: Bounds::of([]), unit: None };
+        let model = Model { entities: Vec::new().into(), bounds: Bounds::empty(), unit: None };
         Self { model, dim, scale: 1.0, origin: Vector::zeros(), functions: Vec::new(), faceted: Vec::new() }
     }
 

@@ -1,10 +1,10 @@
 //! The factor between the lengths of a model and those of a mesh, which has no unit.
 
-use super::bounds::Bounds;
 use super::display::{brief, coordinates};
 use super::{Model, Vector};
 use radapt_base::{Error, Result};
 use radapt_mesh::Point;
+use radapt_partition::Bounds;
 
 /// The units that a mesh may be in, with their length in metres.
 const UNITS: [(&str, f64); 3] = [("millimetres", 1e-3), ("metres", 1.0), ("inches", 0.0254)];

@@ -5,12 +5,12 @@
 //! chords. Chords near either end of that way are halved until they follow the curve, so the answer
 //! does not depend on how fine they were.
 
-use super::bounds::Bounds;
 use super::carrier::{Carrier, Domain};
 use super::chords::{Chord, Run, Trim};
 use super::model::Entity;
 use super::{Parameters, Vector, cheapest, lerp};
 use nalgebra::Vector2;
+use radapt_partition::Bounds;
 
 /// A fraction that no symmetry of a model singles out.
 const GENERIC: f64 = 0.381_966_011_250_105;
@@ -97,7 +97,7 @@ impl Trim {
             Bounds::of(chords.iter().flat_map(|chord| chord.ends).map(|[u, v]| Vector::new(u, v, 0.0)));
         let wraps = surface.domains.iter().any(|domain| domain.closed);
         let radius = if wraps { f64::INFINITY } else { bounds.diagonal() };
-        self.runs.push(Run { chords, centre: (bounds.low + bounds.high).xy() / 2.0, radius });
+        self.runs.push(Run { chords, centre: bounds.centre().xy(), radius });
     }
 
     /// A point, and whether it is inside: one beyond the border, else one on a seam, else one beside `side`.

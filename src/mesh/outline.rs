@@ -4,7 +4,6 @@
 //! its own facets and nodes, in the order of the whole mesh, and can decide for them as one rank alone would. What it
 //! finds for a copy may be wrong, until the owner has updated it.
 
-use super::boxes::{Bounds, bounds};
 use super::ownership::Ownership;
 use super::pieces::{Border, Kind, Origin, Piece, pieces};
 use super::regions::Regions;
@@ -13,6 +12,7 @@ use super::{Mesh, Point};
 use nalgebra::Vector3;
 use radapt_base::Result;
 use radapt_base::rendezvous::{Message, inquire, keep_least};
+use radapt_partition::Bounds;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -139,13 +139,12 @@ impl Outline {
 
     /// The box of all ranks' facets. Collective.
     pub fn bounds(&self, team: &Team) -> Bounds {
-        let [low, high] = bounds(self.skin.connectivity.iter().map(|&node| self.skin.point(node)), 0.0);
-        [low.map(|x| team.min(x)), high.map(|x| team.max(x))]
+        Bounds::of(self.skin.connectivity.iter().map(|&node| self.skin.point(node))).of_all_ranks(team)
     }
 
     /// The ranks that may own a facet, or a node of one, within whose reach a point lies.
     pub fn ranks_at(&self, x: Vector3<f64>) -> Vec<usize> {
-        self.regions.meeting([x; 2])
+        self.regions.meeting(Bounds::at(x))
     }
 
     /// For each facet, the least of the `values` in the set that all ranks' `links` join it to. Collective.

@@ -1,6 +1,5 @@
 //! What a slice gives to the outline: its facets of the skin, its lines and points, and its nodes that must stay.
 
-use super::boxes::{Bounds, bounds};
 use super::skin::area;
 use super::{Mesh, Point};
 use bytemuck::{Pod, Zeroable};
@@ -8,6 +7,7 @@ use nalgebra::Vector3;
 use radapt_base::Result;
 use radapt_element::lattice;
 use radapt_element::shape::{ByShape, Shape};
+use radapt_partition::Bounds;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
@@ -90,13 +90,13 @@ impl Piece {
     pub fn reach(&self, points: &[Point]) -> Bounds {
         let point = |k: u32| Vector3::from(points[k as usize]);
         let all = || (0..points.len() as u32).map(point);
-        let Kind::Facet(origin) = self.kind else { return bounds(all(), 0.0) };
+        let Kind::Facet(origin) = self.kind else { return Bounds::of(all()) };
         let count = origin.corners().len();
         let normal = area(&[0, 1, 2, 3][..count], point).normalize();
         // Between its nodes a facet bulges a little farther than at them.
         let bulge = all().map(|x| (x - point(0)).dot(&normal).abs()).fold(0.0, f64::max);
         let edges = (0..count as u32).map(|k| (point(k) - point((k + 1) % count as u32)).norm());
-        bounds(all(), bulge + REACH * edges.fold(f64::INFINITY, f64::min))
+        Bounds::of(all()).widened(bulge + REACH * edges.fold(f64::INFINITY, f64::min))
     }
 }
 

@@ -1,11 +1,11 @@
 //! Shares out things that have a place: each rank owns those along a stretch of the Morton curve, and gets copies of
 //! all that touch them.
 
-use super::boxes::{Bounds, Boxes};
+use super::boxes::Boxes;
 use super::{Point, buckets_along_curve};
-use nalgebra::Vector3;
 use radapt_base::ranks::deliver;
 use radapt_base::rendezvous::Message;
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use radapt_partition::spatial::{self, Curve};
 use std::collections::BTreeMap;
@@ -20,7 +20,7 @@ impl Regions {
     /// Returns this rank's items, each with its owner. Among them are all whose boxes meet that of one of its own.
     /// Collective.
     pub fn share_out<T: Message>(team: &Team, items: Vec<(Bounds, T)>) -> (Self, Vec<(u32, T)>) {
-        let centres = || items.iter().map(|([low, high], _)| Point::from((low + high) / 2.0));
+        let centres = || items.iter().map(|(bounds, _)| Point::from(bounds.centre()));
         let curve = Curve::around(team, centres());
         let keys: Vec<u64> = centres().map(|centre| curve.key(centre)).collect();
         let capacity = team.sum(keys.len() as u64).div_ceil(BUCKETS_A_RANK * team.size() as u64);
@@ -28,26 +28,23 @@ impl Regions {
         let owners = spatial::deal(&buckets, team.size());
         let address = |((bounds, item), key): ((Bounds, T), u64)| {
             let bucket = spatial::bucket_of(&buckets, key);
-            (owners[bucket], (bucket, bounds.map(Point::from), item))
+            (owners[bucket], (bucket, bounds.corners(), item))
         };
         let own = deliver(team, items.into_iter().zip(keys).map(address));
 
         let mut covers = BTreeMap::<usize, Bounds>::new();
         for (bucket, bounds, _) in &own {
-            let [low, high] = bounds.map(Vector3::from);
-            let cover = covers.entry(*bucket).or_insert([low, high]);
-            *cover = [cover[0].inf(&low), cover[1].sup(&high)];
+            let cover = covers.entry(*bucket).or_insert_with(Bounds::empty);
+            *cover = cover.union(Bounds::from(*bounds));
         }
         // The buckets' owners ascend, so the ranks' covers come in the buckets' order.
-        let covers =
-            team.gather_everywhere(covers.into_values().map(|cover| cover.map(Point::from)).collect());
-        let covers = covers.into_iter().map(|cover| cover.map(Vector3::from));
+        let covers = team.gather_everywhere(covers.into_values().map(|cover| cover.corners()).collect());
+        let covers = covers.into_iter().map(Bounds::from);
         let regions = Self(Boxes::new(owners.iter().copied().zip(covers)));
 
         let rank = team.rank();
         let copies = own.iter().flat_map(|(_, bounds, item)| {
-            let others =
-                regions.meeting(bounds.map(Vector3::from)).into_iter().filter(|&other| other != rank);
+            let others = regions.meeting(Bounds::from(*bounds)).into_iter().filter(|&other| other != rank);
             others.map(|other| (other, (rank as u32, item.clone())))
         });
         let copies = deliver(team, copies);

@@ -7,10 +7,11 @@ use super::holding::Holding;
 use super::kind::{Form, Kind};
 use super::neighbours::scatter;
 use super::rows::{self, Layout, ROUND};
-use super::tile::{self, CELL_BITS, Entry, Tile};
+use super::tile::{CELL_BITS, Entry, Tile};
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
 use radapt_element::small::resize;
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::{Mesh, Point};
 use radapt_partition::spatial::{self, Bucket, Curve};
 use radapt_partition::{Slices, Team};
@@ -68,7 +69,7 @@ impl<const D: usize> Tiles<D> {
         }
         let mut own = own.into_iter();
         Ok(Self {
-            boxes: tile::boxes(directory.iter().map(|entry| entry.bounds.map(resize))),
+            boxes: Boxes::new(directory.iter().map(|entry| entry.bounds.map(resize).into()).enumerate()),
             tiles: directory.iter().map(|e| if e.home == home { own.next() } else { None }).collect(),
             holding: Holding::new(&directory, team.rank()),
             maps,
@@ -200,7 +201,7 @@ impl<const D: usize> Draft<D> {
     fn finish(self, maps: &Maps<D>, home: u32) -> (Entry, Tile<D>) {
         let Self { bucket: Bucket { first, bits, .. }, shift, mut tile, .. } = self;
         tile.set_kinds(maps.simplest_kinds(&tile).into());
-        let (last, bounds) = (first + ((1 << bits) - 1), maps.tile_bounds(&tile).map(resize));
+        let (last, bounds) = (first + ((1 << bits) - 1), maps.tile_bounds(&tile).corners().map(resize));
         (Entry { first, last, shift, home, bytes: tile.bytes(), bounds }, tile)
     }
 }

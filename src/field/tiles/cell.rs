@@ -9,6 +9,7 @@ use radapt_element::lattice;
 use radapt_element::shape::Shape;
 use radapt_element::small::{determinant, difference, dot, resize};
 use radapt_element::taylor::{Taylor, add};
+use radapt_partition::Bounds;
 use std::array::from_fn;
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -65,9 +66,9 @@ impl<const D: usize> Maps<D> {
     }
 
     /// A box around some cells: around their corners, or their Bézier control points.
-    pub fn bounds(&self, tile: &Tile<D>, cells: Range<usize>) -> [[f64; D]; 2] {
-        let mut bounds = [[f64::INFINITY; D], [f64::NEG_INFINITY; D]];
-        let mut cover = |x: [f64; D]| bounds = covering(bounds, &x);
+    pub fn bounds(&self, tile: &Tile<D>, cells: Range<usize>) -> Bounds<D> {
+        let mut bounds = Bounds::empty();
+        let mut cover = |x: [f64; D]| bounds = bounds.union(Bounds::at(x));
         for cell in cells.map(|cell| self.cell(tile, cell)) {
             let corners = cell.shape().corner_count();
             (0..corners).for_each(|corner| cover(cell.point(corner)));
@@ -85,10 +86,10 @@ impl<const D: usize> Maps<D> {
     }
 
     /// A box around all cells of a tile.
-    pub fn tile_bounds(&self, tile: &Tile<D>) -> [[f64; D]; 2] {
+    pub fn tile_bounds(&self, tile: &Tile<D>) -> Bounds<D> {
         match tile.kinds.iter().any(|kind| kind.form() == Form::Curved) {
             true => self.bounds(tile, 0..tile.kinds.len()),
-            false => with_slack(tile.points.iter().fold([tile.points[0]; 2], covering)),
+            false => with_slack(Bounds::of(tile.points.iter().copied())),
         }
     }
 
@@ -102,13 +103,9 @@ impl<const D: usize> Maps<D> {
     }
 }
 
-fn covering<const D: usize>([low, high]: [[f64; D]; 2], x: &[f64; D]) -> [[f64; D]; 2] {
-    [from_fn(|k| low[k].min(x[k])), from_fn(|k| high[k].max(x[k]))]
-}
-
-fn with_slack<const D: usize>([low, high]: [[f64; D]; 2]) -> [[f64; D]; 2] {
-    let margin: [f64; D] = from_fn(|k| SLACK * (high[k] - low[k]));
-    [difference(&low, &margin), from_fn(|k| high[k] + margin[k])]
+fn with_slack<const D: usize>(bounds: Bounds<D>) -> Bounds<D> {
+    let margin = bounds.extent() * SLACK;
+    Bounds { low: bounds.low - margin, high: bounds.high + margin }
 }
 
 impl<'a, const D: usize> Cell<'a, D> {

@@ -4,8 +4,9 @@
 use super::Tiles;
 use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
-use super::tile::{self, Boxes, CELL_BITS, Tile};
+use super::tile::{CELL_BITS, Tile};
 use radapt_element::small::resize;
+use radapt_mesh::boxes::Boxes;
 use rstar::PointDistance;
 use rstar::primitives::Rectangle;
 use std::ops::Range;
@@ -123,8 +124,7 @@ impl<const D: usize> Tiles<D> {
     pub(super) fn search(&self, point: [f64; D], from: Hint) -> Result<Option<Found<D>>, Missing> {
         let (key, home) = (self.curve.key(point), split(from).0);
         // A cell belongs to the tile of its centre, so near a border the point may be in another.
-        let others =
-            || self.boxes.locate_all_at_point(point).map(|b| b.data).filter(|&number| number != home);
+        let others = || self.boxes.holding(point).filter(|&number| number != home);
         for start in [Ok(from)].into_iter().chain(others().map(|number| self.seed_in(number, key))) {
             if let Some(found) = self.walk(point, start?, f64::INFINITY, DETOURS)? {
                 return Ok(Some(found));
@@ -132,7 +132,7 @@ impl<const D: usize> Tiles<D> {
         }
         for number in others().chain([home]) {
             let tile = self.tile(number).ok_or(Missing)?;
-            for cell in self.groups(tile).locate_all_at_point(point).flat_map(|b| group(tile, b.data)) {
+            for cell in self.groups(tile).holding(point).flat_map(|number| group(tile, number)) {
                 let place = self.maps.cell(tile, cell).invert(point);
                 if place.is_inside() {
                     return Ok(Some((join(number, cell), place)));
@@ -149,21 +149,21 @@ impl<const D: usize> Tiles<D> {
         if !point.iter().all(|x| (x * x).is_finite()) {
             return None;
         }
-        for (tile_box, distance) in self.boxes.nearest_neighbor_iter_with_distance_2(point) {
+        for (number, distance) in self.boxes.by_distance(point) {
             if distance >= least {
                 break;
             }
-            let tile = self.tile(tile_box.data)?;
-            for (group_box, distance) in self.groups(tile).nearest_neighbor_iter_with_distance_2(point) {
+            let tile = self.tile(number)?;
+            for (run, distance) in self.groups(tile).by_distance(point) {
                 if distance >= least {
                     break;
                 }
-                for cell in group(tile, group_box.data) {
-                    let [low, high] = self.maps.bounds(tile, cell..cell + 1);
+                for cell in group(tile, run) {
+                    let [low, high] = self.maps.bounds(tile, cell..cell + 1).corners();
                     if Rectangle::from_corners(low, high).distance_2(&point) < least {
                         let (place, distance) = self.maps.cell(tile, cell).nearest(point);
                         if distance < least {
-                            (best, least) = (Some((join(tile_box.data, cell), place)), distance);
+                            (best, least) = (Some((join(number, cell), place)), distance);
                         }
                     }
                 }
@@ -175,7 +175,7 @@ impl<const D: usize> Tiles<D> {
     /// The boxes of a tile's groups of cells, built when first needed.
     fn groups<'a>(&self, tile: &'a Tile<D>) -> &'a Boxes<D> {
         let bounds = |number| self.maps.bounds(tile, group(tile, number));
-        tile.groups.get_or_init(|| tile::boxes((0..tile.kinds.len().div_ceil(GROUP)).map(bounds)))
+        tile.groups.get_or_init(|| Boxes::new((0..tile.kinds.len().div_ceil(GROUP)).map(bounds).enumerate()))
     }
 }
 

@@ -25,8 +25,9 @@ pub use build::{LARGEST_TILE, Payload};
 
 use cell::Maps;
 use holding::Holding;
+use radapt_mesh::boxes::Boxes;
 use radapt_partition::spatial::Curve;
-use tile::{Boxes, Entry, Tile};
+use tile::{Entry, Tile};
 
 /// The tiles of a mesh, as one rank holds them.
 pub struct Tiles<const D: usize> {
@@ -47,7 +48,7 @@ impl<const D: usize> Tiles<D> {
 
     /// The least and the greatest corner.
     pub fn bounds(&self) -> [[f64; D]; 2] {
-        self.curve.bounds
+        self.curve.bounds.corners()
     }
 
     /// The share of the tiles that this rank holds.

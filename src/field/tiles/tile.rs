@@ -3,9 +3,8 @@
 use super::kind::Kind;
 use super::neighbours::match_facets;
 use bytemuck::{Pod, Zeroable};
+use radapt_mesh::boxes::Boxes;
 use radapt_partition::Array;
-use rstar::RTree;
-use rstar::primitives::{GeomWithData, Rectangle};
 use std::sync::OnceLock;
 
 /// A hint has this many bits for the cell, and the rest for the tile.
@@ -13,16 +12,6 @@ pub const CELL_BITS: u32 = 14;
 
 /// The arrays of a packed tile.
 const ARRAYS: usize = 7;
-
-/// Numbered boxes.
-pub type Boxes<const D: usize> = RTree<GeomWithData<Rectangle<[f64; D]>, usize>>;
-
-pub fn boxes<const D: usize>(bounds: impl Iterator<Item = [[f64; D]; 2]>) -> Boxes<D> {
-    let numbered = |(number, [low, high]): (usize, [[f64; D]; 2])| {
-        GeomWithData::new(Rectangle::from_corners(low, high), number)
-    };
-    RTree::bulk_load(bounds.enumerate().map(numbered).collect())
-}
 
 /// What every rank knows of a tile.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]

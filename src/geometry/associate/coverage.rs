@@ -5,7 +5,6 @@
 
 use super::facets::Labelling;
 use super::{FIT, Overlay};
-use crate::bounds::Bounds;
 use crate::{Vector, cheapest};
 use radapt_base::Notes;
 use radapt_base::Result;
@@ -13,6 +12,7 @@ use radapt_base::rendezvous::{first, ordinals, totals, union};
 use radapt_mesh::Point;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::connected;
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -54,8 +54,7 @@ impl Patch {
         self.on_sheet |= other.on_sheet;
         self.is_labelled &= other.is_labelled;
         self.is_flat &= other.is_flat;
-        let both = Bounds::of(self.bounds.into_iter().chain(other.bounds).map(Vector::from));
-        self.bounds = [both.low.into(), both.high.into()];
+        self.bounds = Bounds::from(self.bounds).union(other.bounds.into()).corners();
     }
 }
 
@@ -157,8 +156,7 @@ impl Overlay<'_> {
         found: &Labelling,
     ) -> Vec<usize> {
         let is_beside = |facet: usize, patch: &Patch| {
-            let (middle, reach) =
-                (&found.middles[facet], BESIDE * Bounds::of(patch.bounds.map(Vector::from)).diagonal());
+            let (middle, reach) = (&found.middles[facet], BESIDE * Bounds::from(patch.bounds).diagonal());
             let near = faces.iter().filter_map(|&e| {
                 Some((e, self.entity(e).distance_within(self.entities, middle.point, reach)?))
             });

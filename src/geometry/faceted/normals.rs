@@ -5,7 +5,7 @@
 
 use super::features::Features;
 use crate::Vector;
-use crate::bounds::across;
+use crate::spread::across;
 use nalgebra::{Matrix6, Vector6};
 use radapt_mesh::skin::{Skin, area, connected, members};
 use rayon::prelude::*;

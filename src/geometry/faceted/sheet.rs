@@ -3,18 +3,17 @@
 //! Its parameters are (u, v) in one element, with `STRIDE` times the element's number added to u.
 
 use crate::bezier::Local;
-use crate::bounds::Bounds;
 use crate::foot::{Nearest, linearize};
 use crate::{Parameters, Vector, cheapest};
 use nalgebra::{DMatrix, Vector2};
 use radapt_element::MAX_DEGREE;
 use radapt_element::lattice::{self, Index};
 use radapt_element::shape::Shape;
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::skin::edge;
 use radapt_mesh::{Point, Rows};
+use radapt_partition::Bounds;
 use radapt_partition::Team;
-use rstar::RTree;
-use rstar::primitives::{GeomWithData, Rectangle};
 use rustc_hash::FxHashMap;
 
 /// Rounding u over this gives back the element, since u stays well within half of it, even at `REACH` beyond the element.
@@ -99,7 +98,7 @@ pub struct Sheet {
     /// Each element's coefficients of those in turn, and where they start.
     coefficients: Vec<Vector>,
     starts: Vec<usize>,
-    boxes: RTree<GeomWithData<Rectangle<Point>, usize>>,
+    boxes: Boxes,
 }
 
 impl Sheet {
@@ -132,15 +131,11 @@ impl Sheet {
             );
         }
         let leaf = |(number, (_, nodes)): (usize, (Shape, &[Point]))| {
-            let Bounds { low, high } = Bounds::of(nodes.iter().map(|&x| x.into()));
+            let bounds = Bounds::of(nodes.iter().copied());
             // Between its nodes an element bulges a little.
-            let margin = if facets.degree > 1 { 0.03 * (high - low).norm() } else { 0.0 };
-            GeomWithData::new(
-                Rectangle::from_corners(low.add_scalar(-margin).into(), high.add_scalar(margin).into()),
-                number,
-            )
+            (number, bounds.widened(if facets.degree > 1 { 0.03 * bounds.diagonal() } else { 0.0 }))
         };
-        let boxes = RTree::bulk_load(elements().enumerate().map(leaf).collect());
+        let boxes = Boxes::new(elements().enumerate().map(leaf));
         Self { facets, powers, coefficients, starts, boxes }
     }
 
@@ -149,7 +144,7 @@ impl Sheet {
     }
 
     pub fn bounds(&self) -> Bounds {
-        Bounds::of(self.facets.points.iter().map(|&x| x.into()))
+        Bounds::of(self.facets.points.iter().copied())
     }
 
     pub fn evaluate(&self, at: Parameters) -> Local {
@@ -171,12 +166,12 @@ impl Sheet {
         if let Some(found) = best.filter(|found| found.is_inside && is_close(&found.foot)) {
             return found.foot;
         }
-        for (leaf, square) in self.boxes.nearest_neighbor_iter_with_distance_2(x.into()) {
+        for (element, square) in self.boxes.by_distance(x.into()) {
             if best.is_some_and(|found| found.distance.powi(2) <= square) {
                 break;
             }
-            let [u, v, _] = self.facets.shapes[leaf.data].centre();
-            let found = self.on_element(x, leaf.data, [u, v]);
+            let [u, v, _] = self.facets.shapes[element].centre();
+            let found = self.on_element(x, element, [u, v]);
             best = best.filter(|old| old.distance <= found.distance).or(Some(found));
         }
         best.expect("a sheet has elements").foot

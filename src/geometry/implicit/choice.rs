@@ -5,10 +5,10 @@
 //! piece of low degree, and only if it is seen to behave as a distance.
 
 use super::{Implicit, pencil};
-use crate::bounds::across;
 use crate::foot::Nearest;
 use crate::lerp;
 use crate::model::Entity;
+use crate::spread::across;
 use radapt_base::{Error, Result};
 
 /// The rows of the matrix of a cylinder. A sphere and a torus have 8, and cost some fifty times what

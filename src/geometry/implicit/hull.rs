@@ -3,7 +3,7 @@
 //! The function is the r-conjunction of the signed distances to the hull's planes, divided by the length
 //! of its gradient. A thin set of points is first extruded along its thin directions.
 
-use crate::bounds::Spread;
+use crate::spread::Spread;
 use crate::{Vector, cheapest};
 use num_dual::DualNum;
 

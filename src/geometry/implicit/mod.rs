@@ -15,7 +15,7 @@ mod pencil;
 pub use choice::{Representation, choose};
 
 use super::bezier::{self, Bezier, weighted};
-use super::bounds::Spread;
+use super::spread::Spread;
 use super::{Matrix, Model, Vector, lerp};
 use hull::Hull;
 use nalgebra::{RowVector3, U1, U3};

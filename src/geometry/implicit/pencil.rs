@@ -15,7 +15,7 @@
 
 use super::Expansion;
 use crate::bezier::{Bezier, position};
-use crate::bounds::{Spread, across};
+use crate::spread::{Spread, across};
 use crate::{Matrix, Vector, cheapest};
 use nalgebra::DMatrix;
 

@@ -85,8 +85,8 @@ impl Case {
             }
             skin.push(&own, *cells == 2, [0; 2]);
         }
-        let bounds = radapt_geometry::bounds::Bounds::of(skin.points.iter().map(|&p| p.into()));
-        let scale = model.scales(dim, [bounds.low.into(), bounds.high.into()], None).unwrap()[0].factor;
+        let bounds = radapt_partition::Bounds::of(skin.points.iter().copied());
+        let scale = model.scales(dim, bounds.corners(), None).unwrap()[0].factor;
         let tags = facets.keys().map(|key| listed.get(key).copied().unwrap_or(0)).collect();
         Self { geometry: model.prepare(dim, scale, representation).unwrap(), skin, tags }
     }

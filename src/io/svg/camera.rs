@@ -3,6 +3,7 @@
 use super::Panel;
 use nalgebra::{Matrix3, Vector3};
 use radapt_mesh::Point;
+use radapt_partition::Bounds;
 
 /// Maps space to a view: x to the right, y down and z toward the eye, all in the picture's units.
 pub struct Camera {
@@ -29,18 +30,15 @@ impl Camera {
         } else {
             Matrix3::from_diagonal(&Vector3::new(1.0, -1.0, 0.0))
         };
-        let (mut low, mut high) = (Vector3::repeat(f64::MAX), Vector3::repeat(f64::MIN));
-        for panel in panels {
-            for &node in &panel.mesh.cells().connectivity {
-                let seen = axes * Vector3::from(panel.mesh.points[node as usize]);
-                (low, high) = (low.inf(&seen), high.sup(&seen));
-            }
-        }
-        let extent = (high - low).map(|length| length.max(f64::MIN_POSITIVE));
+        let meshes = panels.iter().map(|panel| panel.mesh);
+        let points =
+            meshes.flat_map(|mesh| mesh.cells().connectivity.iter().map(|&node| mesh.points[node as usize]));
+        let seen = Bounds::of(points.map(|point| axes * Vector3::from(point)));
+        let extent = seen.extent().map(|length| length.max(f64::MIN_POSITIVE));
         let tallest = if oblique { 0.85 * width } else { width };
         let scale = ((width - 2.0 * BORDER) / extent.x).min((tallest - 2.0 * BORDER) / extent.y);
         let height = (scale * extent.y + 2.0 * BORDER).round().clamp(0.1 * width, tallest).round();
-        Self { width, height, oblique, axes, centre: (low + high) / 2.0, scale }
+        Self { width, height, oblique, axes, centre: seen.centre(), scale }
     }
 
     /// Whether the view has depth.

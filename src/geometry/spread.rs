@@ -1,27 +1,6 @@
-//! Boxes along the coordinate axes, and along the principal axes of a set of points.
+//! The principal axes of a set of points.
 
 use super::{Matrix, Vector, cheapest};
-
-#[derive(Debug, Clone, Copy)]
-pub struct Bounds {
-    pub low: Vector,
-    pub high: Vector,
-}
-
-impl Bounds {
-    pub fn of(points: impl IntoIterator<Item = Vector>) -> Self {
-        let empty = Self { low: Vector::repeat(f64::INFINITY), high: Vector::repeat(f64::NEG_INFINITY) };
-        points.into_iter().fold(empty, |b, p| Self { low: b.low.inf(&p), high: b.high.sup(&p) })
-    }
-
-    pub fn diagonal(&self) -> f64 {
-        (self.high - self.low).norm()
-    }
-
-    pub fn distance(&self, x: Vector) -> f64 {
-        (self.low - x).sup(&(x - self.high)).sup(&Vector::zeros()).norm()
-    }
-}
 
 /// An orthonormal frame that follows a set of points: the first axis is its longest direction, and
 /// the second the longest across that. Unlike the eigenvectors of the covariance, it resolves
