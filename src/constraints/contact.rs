@@ -52,8 +52,8 @@ impl Polygon {
     }
 
     /// How far `x` lies inside each side, if it is within `tolerance` of the plane.
-    fn depths(&self, x: Vector3<f64>, tolerance: f64) -> Option<Vec<f64>> {
-        let depth = |side: &&[usize]| {
+    fn depths(&self, x: Vector3<f64>, tolerance: f64) -> Option<impl Iterator<Item = f64> + Clone> {
+        let depth = move |side: &&[usize]| {
             let from = self.corners[side[0]];
             let inward = match side.get(1) {
                 Some(&to) => self.normal.cross(&(self.corners[to] - from)),
@@ -62,7 +62,7 @@ impl Polygon {
             inward.normalize().dot(&(x - from))
         };
         ((x - self.corners[0]).dot(&self.normal).abs() < tolerance)
-            .then(|| self.shape.facets().iter().map(depth).collect())
+            .then(|| self.shape.facets().iter().map(depth))
     }
 }
 
@@ -116,7 +116,7 @@ impl Search<'_> {
             let covers = |&other: &usize| {
                 let polygon = &self.polygons[other];
                 let depths = polygon.depths(x, own.tolerance.max(polygon.tolerance));
-                depths.is_some_and(|depths| depths.iter().all(|&depth| depth > 0.0))
+                depths.is_some_and(|mut depths| depths.all(|depth| depth > 0.0))
             };
             let layers: Vec<usize> = near.iter().copied().filter(covers).collect();
             // A tangled side folds over itself too, but then one more layer faces out than in.
@@ -161,9 +161,9 @@ impl Search<'_> {
         self.boxes.meeting(Bounds::at(x)).filter(is_foreign).filter_map(move |facet| {
             let depths = self.polygons[facet].depths(x, tolerance)?;
             depths
-                .iter()
-                .all(|&depth| depth > -tolerance)
-                .then(|| (node, facet, depths.iter().map(|&depth| depth > tolerance).collect()))
+                .clone()
+                .all(|depth| depth > -tolerance)
+                .then(|| (node, facet, depths.map(|depth| depth > tolerance).collect()))
         })
     }
 }

@@ -136,6 +136,12 @@ impl Bases {
     }
 }
 
+/// For each node of this degree, the weights of the corners that give its place in the straight element.
+pub fn corner_weights(shape: Shape, degree: usize) -> Vec<Vec<f64>> {
+    let linear = Lagrange::new(shape, 1);
+    lattice::reference_points(shape, degree).into_iter().map(|xi| linear.values(xi)).collect()
+}
+
 /// Σ weights[a] · points[a]: the point of an element at which the basis has these values.
 pub fn combine<const N: usize>(weights: &[f64], points: impl IntoIterator<Item = [f64; N]>) -> [f64; N] {
     let mut sum = [0.0; N];

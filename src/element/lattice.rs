@@ -117,6 +117,11 @@ pub fn part(shape: Shape, degree: usize, corners: &[usize]) -> Vec<usize> {
     positions(shape, degree, &wanted).expect("a part's nodes are the element's")
 }
 
+/// The [`part`] that each facet is.
+pub fn facet_nodes(shape: Shape, degree: usize) -> Vec<Vec<usize>> {
+    shape.facets().iter().map(|corners| part(shape, degree, corners)).collect()
+}
+
 /// The reference coordinates of a node.
 pub fn reference_point(index: Index, degree: usize) -> [f64; 3] {
     index.map(|i| f64::from(i) / degree as f64)
@@ -142,9 +147,14 @@ pub fn levels(shape: Shape, degree: usize, index: Index) -> [u8; MAX_FACETS] {
 pub struct Corners(u8);
 
 impl Corners {
+    #[inline(always)]
+    pub fn of(corners: impl IntoIterator<Item = usize>) -> Self {
+        Self(corners.into_iter().fold(0, |bits, corner| bits | 1 << corner))
+    }
+
     /// Those that all of these facets have.
     pub fn on_facets(shape: Shape, facets: impl Iterator<Item = usize>) -> Self {
-        let bits = |facet: usize| shape.facets()[facet].iter().fold(0, |bits, corner| bits | 1 << corner);
+        let bits = |facet: usize| Self::of(shape.facets()[facet].iter().copied()).0;
         Self(facets.fold(u8::MAX >> (8 - shape.corner_count()), |common, facet| common & bits(facet)))
     }
 
@@ -157,7 +167,18 @@ impl Corners {
     /// Ascending.
     #[inline(always)]
     pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
-        (0..8).filter(move |corner| self.0 >> corner & 1 == 1)
+        (0..8).filter(move |&corner| self.contains(corner))
+    }
+
+    /// The least, of which there must be one.
+    #[inline(always)]
+    pub fn first(self) -> usize {
+        self.0.trailing_zeros() as usize
+    }
+
+    #[inline(always)]
+    pub fn contains(self, corner: usize) -> bool {
+        self.0 >> corner & 1 == 1
     }
 
     #[inline(always)]

@@ -296,7 +296,19 @@ impl Shape {
     }
 }
 
+/// The number of nodes that elements of these shapes have, each by itself.
+pub fn total_nodes(shapes: &[Shape], degree: usize) -> usize {
+    shapes.iter().map(|shape| shape.node_count(degree)).sum()
+}
+
+/// Moves shapes as one byte each, by something that moves plain data.
+pub fn as_bytes(shapes: &[Shape], send: impl FnOnce(Vec<u8>) -> Vec<u8>) -> Vec<Shape> {
+    let bytes = send(shapes.iter().map(|&shape| shape as u8).collect());
+    bytes.into_iter().map(|byte| Shape::ALL[usize::from(byte)]).collect()
+}
+
 /// Something for each of some shapes.
+#[derive(Debug, Clone)]
 pub struct ByShape<T>([Option<T>; Shape::ALL.len()]);
 
 impl<T> ByShape<T> {
@@ -304,6 +316,11 @@ impl<T> ByShape<T> {
         let mut all = Self(Default::default());
         shapes.into_iter().for_each(|shape| _ = all.0[shape as usize].get_or_insert_with(|| make(shape)));
         all
+    }
+
+    /// For every shape.
+    pub fn all(make: impl FnMut(Shape) -> T) -> Self {
+        Self::new(Shape::ALL, make)
     }
 }
 

@@ -2,11 +2,12 @@
 
 use super::Field;
 use bytemuck::{Pod, Zeroable};
+use radapt_base::ranks::all_ids;
 use radapt_mesh::{Mesh, Point, Rows, centre};
 use radapt_partition::{Slices, Team};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// Whether each of this rank's elements of one dimension has the id of the `other` mesh's element in its place.
 pub fn same_elements(other: &Mesh, mesh: &Mesh, dim: usize) -> Vec<bool> {
@@ -47,8 +48,7 @@ fn displaced(team: &Team, other: &Mesh, mesh: &Mesh, dim: usize) -> Vec<Displace
 pub fn follow(team: &Team, given: &Mesh, new: &Mesh, dim: usize, fields: &mut [&mut Field]) -> bool {
     let (old, own) =
         (team.gather_everywhere(displaced(team, new, given, dim)), displaced(team, given, new, dim));
-    let living: FxHashSet<u64> =
-        team.gather_everywhere(own.iter().map(|element| element.id).collect()).into_iter().collect();
+    let living = all_ids(team, own.iter().map(|element| element.id));
     let (moved, removed): (Vec<Displaced>, Vec<_>) =
         old.into_iter().partition(|element| living.contains(&element.id));
     let moved: FxHashMap<u64, u64> = moved.into_iter().map(|element| (element.id, element.row)).collect();

@@ -6,9 +6,10 @@ use super::interpolate::evaluate;
 use super::origins::{Origin, Probe, Search};
 use super::{Field, Site};
 use radapt_base::Result;
+use radapt_base::ranks::all_ids;
 use radapt_element::lagrange::Bases;
 use radapt_element::lattice;
-use radapt_element::shape::Shape;
+use radapt_element::shape::{ByShape, Shape};
 use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
@@ -35,6 +36,8 @@ pub struct Plan {
     nodes: Vec<u64>,
     /// The connectivity of those cells, as positions in `nodes`.
     connectivity: Vec<u32>,
+    /// Where each cell begins in that.
+    starts: Vec<usize>,
 }
 
 impl Plan {
@@ -76,7 +79,8 @@ impl Plan {
         };
         let supplies =
             origins.into_iter().map(|origin| origin.map_or(Supply::Padding, &mut address)).collect();
-        Self { supplies, asked: team.exchange(outgoing), nodes: Vec::new(), connectivity: Vec::new() }
+        let (nodes, connectivity, starts) = Default::default();
+        Self { supplies, asked: team.exchange(outgoing), nodes, connectivity, starts }
     }
 
     /// Lists the nodes whose values this rank needs: those of its cells, and those that no cell has.
@@ -87,11 +91,11 @@ impl Plan {
         self.nodes.dedup();
         self.connectivity =
             all.par_iter().map(|row| self.nodes.partition_point(|n| n < row) as u32).collect();
+        self.starts = given.cells().starts(given.degree);
 
         let loose: Vec<usize> =
             (0..self.supplies.len()).filter(|&node| matches!(self.supplies[node], Supply::Padding)).collect();
-        let ids = team.gather_everywhere(loose.iter().map(|&node| new.nodes[node].id).collect());
-        let ids: FxHashSet<u64> = ids.into_iter().collect();
+        let ids = all_ids(team, loose.iter().map(|&node| new.nodes[node].id));
         let rows = given.nodes.iter().zip(Slices::of(team, given.nodes.len()).range(team.rank()));
         let found = rows.filter(|(node, _)| ids.contains(&node.id)).map(|(node, row)| [node.id, row]);
         let rows: FxHashMap<u64, u64> =
@@ -121,14 +125,14 @@ impl Plan {
         let nodal = fetch(&mut self.nodes.iter().copied());
 
         let degree = if let Site::ElementNodes { degree, .. } = field.site { degree } else { given.degree };
-        let (bases, starts, width) =
-            (Bases::new(degree), given.cells().starts(given.degree), field.site.places());
+        let (bases, width) = (Bases::new(degree), field.site.places());
         let interpolate = |(value, origin): (&mut [f64], &Origin)| {
             let cell = origin.cell as usize;
             let basis = bases.of(given.shapes()[cell]);
             let own = |place: usize| &field.values[place * components..][..components];
-            let shared =
-                |k: usize| &nodal[self.connectivity[starts[cell] + k] as usize * components..][..components];
+            let shared = |k: usize| {
+                &nodal[self.connectivity[self.starts[cell] + k] as usize * components..][..components]
+            };
             match field.site {
                 Site::Nodes => evaluate(basis, origin.xi, shared, value),
                 Site::Elements { .. } => value.copy_from_slice(own(cell)),
@@ -163,8 +167,8 @@ fn cell_origins<const D: usize>(
     width: usize,
     places: impl Fn(Shape) -> Vec<[f64; 3]>,
 ) -> Result<Vec<Option<Origin>>> {
-    let places = Shape::ALL.map(places);
-    let rows = || new.shapes().iter().map(|&shape| &places[shape as usize]);
+    let places = ByShape::all(places);
+    let rows = || new.shapes().iter().map(|&shape| &places[shape]);
     let probes: Vec<Probe> =
         rows().enumerate().flat_map(|(cell, row)| row.iter().map(move |&xi| (cell, xi))).collect();
     let mut found = search.origins(team, &probes)?.into_iter();
@@ -178,10 +182,10 @@ fn node_origins<const D: usize>(
     search: &mut Search<D>,
     new: &Mesh,
 ) -> Result<Vec<Option<Origin>>> {
-    let places = Shape::ALL.map(|shape| lattice::reference_points(shape, new.degree));
+    let places = ByShape::all(|shape| lattice::reference_points(shape, new.degree));
     let (mut seen, mut rows, mut probes) = (FxHashSet::default(), Vec::new(), Vec::new());
     for (cell, (shape, nodes)) in new.elements_of(D).enumerate() {
-        for (&row, &xi) in nodes.iter().zip(&places[shape as usize]).filter(|(row, _)| seen.insert(**row)) {
+        for (&row, &xi) in nodes.iter().zip(&places[shape]).filter(|(row, _)| seen.insert(**row)) {
             rows.push(row);
             probes.push((cell, xi));
         }

@@ -10,7 +10,7 @@ use super::{serial, tensors};
 use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root};
 use radapt_base::{Error, Result};
-use radapt_element::shape::Shape;
+use radapt_element::shape::as_bytes;
 use radapt_field::{Field, Site};
 use radapt_mesh::distribute::spread;
 use radapt_mesh::{Mesh, Tensor};
@@ -142,10 +142,8 @@ pub fn solution_of(team: &Team, mesh_file: &Path) -> Option<PathBuf> {
 /// The fields of a .sol or .solb, in even slices.
 pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Notes) -> Result<Vec<Field>> {
     // A solution has a block for each shape, whose rows only the order of all elements can place.
-    let shapes = mesh.elements.each_ref().map(|elements| -> Vec<Shape> {
-        let codes = team.gather(elements.shapes.iter().map(|&shape| shape as u8).collect());
-        codes.into_iter().map(|code| Shape::ALL[usize::from(code)]).collect()
-    });
+    let shapes =
+        mesh.elements.each_ref().map(|elements| as_bytes(&elements.shapes, |bytes| team.gather(bytes)));
     let counts = Counts {
         dim: mesh.dim,
         nodes: team.sum(mesh.points.len()),

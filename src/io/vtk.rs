@@ -4,7 +4,7 @@
 //! and its triangular faces. The first takes the pyramid's place, and the second comes after all the cells.
 
 use radapt_element::lattice::{self, Corners, Index, Numbering};
-use radapt_element::shape::Shape;
+use radapt_element::shape::{Shape, total_nodes};
 use radapt_mesh::Rows;
 use vtkio::model::CellType;
 
@@ -149,7 +149,7 @@ impl<'a> Grid<'a> {
     pub fn restore(&self, mut nodes: Vec<u64>) -> Vec<u64> {
         let mut from = self.lengths()[0];
         let mut seconds = nodes.split_off(from);
-        let mut to = self.shapes.iter().map(|shape| shape.node_count(self.degree)).sum();
+        let mut to = total_nodes(self.shapes, self.degree);
         nodes.resize(to, 0);
         // No cell gets shorter, so going backward overwrites none that is still to come.
         let mut theirs = Vec::new();

@@ -6,7 +6,7 @@ use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
 use radapt_element::lattice::{self, Index};
 use radapt_element::quadrature::kuhn_simplices;
-use radapt_element::shape::Shape;
+use radapt_element::shape::{Shape, total_nodes};
 use radapt_partition::{Slices, Team};
 use std::ops::Range;
 
@@ -37,8 +37,7 @@ impl Mesh {
     ) -> Result<Self> {
         agree(team, check_kind(dim, degree))?;
         let same = team.each([dim, degree]).iter().all(|kind| *kind == [dim, degree]);
-        let is_whole =
-            shapes.iter().map(|shape| shape.node_count(degree)).sum::<usize>() == connectivity.len();
+        let is_whole = total_nodes(&shapes, degree) == connectivity.len();
         if team.any(!same || !is_whole || shapes.iter().any(|shape| shape.dimension() != dim)) {
             return Err(Error::input("every rank must give whole cells of one dimension and degree"));
         }

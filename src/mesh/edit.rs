@@ -4,12 +4,13 @@
 //! files and in arrays. Only if more are removed than added do the last move up, to fill the gaps that are left.
 
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
-use radapt_base::ranks::deliver;
+use radapt_base::ranks::{all_ids, deliver};
 use radapt_element::shape::Shape;
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use std::mem::take;
 
 /// A node of a new element.
 #[derive(Debug, Clone, Copy)]
@@ -117,16 +118,18 @@ impl Mesh {
         }
         let nodes = Renumbering::new(team, self.points.len(), edit.removed_nodes, edit.added_nodes.len());
         let (points, labels) = edit.added_nodes.into_iter().unzip();
-        self.points = nodes.apply(team, std::mem::take(&mut self.points), points);
-        self.nodes = nodes.apply(team, std::mem::take(&mut self.nodes), labels);
+        self.points = nodes.apply(team, take(&mut self.points), points);
+        self.nodes = nodes.apply(team, take(&mut self.nodes), labels);
 
-        let removed: FxHashSet<u64> = team.gather_everywhere(edit.removed_elements).into_iter().collect();
+        let removed = all_ids(team, edit.removed_elements);
         self.annotations.ridges.retain(|id| !removed.contains(id));
         self.annotations.ridges.extend(team.gather_everywhere(edit.added_ridges));
-        let by_dimension = edit.added_elements.into_iter().enumerate().take(self.dim + 1);
-        let cells = by_dimension
-            .fold(None, |_, (dim, added)| Some(self.edit_elements(team, dim, &removed, added, &nodes)));
-        [nodes, cells.expect("a mesh has a dimension")]
+        let mut added = edit.added_elements;
+        for dim in 0..self.dim {
+            self.edit_elements(team, dim, &removed, take(&mut added[dim]), &nodes);
+        }
+        let cells = self.edit_elements(team, self.dim, &removed, take(&mut added[self.dim]), &nodes);
+        [nodes, cells]
     }
 
     fn edit_elements(
@@ -142,14 +145,14 @@ impl Mesh {
         let gaps = own.filter(|(_, label)| removed.contains(&label.id)).map(|(row, _)| row).collect();
         let rows = Renumbering::new(team, labels.len(), gaps, added.len());
         let old = self.elements_of(dim).zip(labels).map(|((shape, own), &label)| {
-            (shape as u8, label, own.iter().map(|&row| nodes.row(row)).collect::<Vec<_>>())
+            (shape, label, own.iter().map(|&row| nodes.row(row)).collect::<Vec<_>>())
         });
         let new = added.into_iter().map(|(label, names)| {
-            (Shape::simplex(dim) as u8, label, names.into_iter().map(|name| nodes.of(name)).collect())
+            (Shape::simplex(dim), label, names.into_iter().map(|name| nodes.of(name)).collect())
         });
         let mut elements = Elements::default();
         for (shape, label, own) in rows.apply(team, old.collect(), new.collect()) {
-            elements.shapes.push(Shape::ALL[usize::from(shape)]);
+            elements.shapes.push(shape);
             elements.labels.push(label);
             elements.connectivity.extend(own);
         }

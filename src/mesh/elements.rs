@@ -2,7 +2,7 @@
 
 use super::ElementLabel;
 use bytemuck::Pod;
-use radapt_element::shape::Shape;
+use radapt_element::shape::{Shape, as_bytes, total_nodes};
 use radapt_partition::{Slices, Team};
 
 /// The elements of one dimension, in the file's order.
@@ -39,9 +39,8 @@ impl Elements {
         fn moved<T: Pod>(team: &Team, values: Vec<T>, to: &Slices) -> Vec<T> {
             Slices::of(team, values.len()).recut(team, values, 1, to)
         }
-        let codes = moved(team, self.shapes.into_iter().map(|shape| shape as u8).collect(), to);
-        let shapes: Vec<Shape> = codes.into_iter().map(|code| Shape::ALL[usize::from(code)]).collect();
-        let words = Slices::of(team, shapes.iter().map(|shape| shape.node_count(degree)).sum());
+        let shapes = as_bytes(&self.shapes, |bytes| moved(team, bytes, to));
+        let words = Slices::of(team, total_nodes(&shapes, degree));
         Self {
             shapes,
             connectivity: moved(team, self.connectivity, &words),

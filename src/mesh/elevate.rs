@@ -3,6 +3,7 @@
 use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point, Rows};
 use bytemuck::{Pod, Zeroable};
+use radapt_base::ranks::all_ids;
 use radapt_base::{Error, Result};
 use radapt_element::lagrange::Lagrange;
 use radapt_element::lattice::{self, Anchors, Corners, Index, NodeKey};
@@ -163,8 +164,8 @@ impl Mesh {
         let paired = notes.periodic.iter().flat_map(|link| link.pairs.as_flattened());
         let named: FxHashSet<u64> =
             paired.chain(&notes.required_nodes).chain(&notes.corners).copied().collect();
-        let here = self.nodes.iter().map(|node| node.id).filter(|id| named.contains(id)).collect();
-        let alive: FxHashSet<u64> = team.gather_everywhere(here).into_iter().collect();
+        let here = self.nodes.iter().map(|node| node.id).filter(|id| named.contains(id));
+        let alive = all_ids(team, here);
         notes.required_nodes.retain(|id| alive.contains(id));
         notes.corners.retain(|id| alive.contains(id));
         notes

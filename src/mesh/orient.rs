@@ -3,6 +3,7 @@
 use super::Mesh;
 use super::sides::{self, Side};
 use radapt_base::Note;
+use radapt_base::ranks::all_ids;
 use radapt_base::{Error, Result};
 use radapt_element::lagrange::Lagrange;
 use radapt_element::lattice;
@@ -10,8 +11,9 @@ use radapt_element::quadrature::{Rule, level_for};
 use radapt_element::shape::{ByShape, Shape};
 use radapt_element::small;
 use radapt_element::taylor::add;
-use radapt_partition::Team;
+use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
 
 /// The cells of this rank's slice, once they are turned.
@@ -104,6 +106,21 @@ fn turn_over(mut connectivity: &mut [u64], shapes: &[Shape], degree: usize, back
 }
 
 impl Mesh {
+    /// The ids of all ranks' cells that overlap a neighbour. It finds and refuses what `Part::new` does, but divides
+    /// nothing. Collective.
+    #[doc(hidden)]
+    pub fn overlapping_cells(&self, team: &Team) -> Result<FxHashSet<u64>> {
+        fn volumes<const D: usize>(team: &Team, mesh: &Mesh) -> Vec<f64> {
+            let position = |node: usize| small::resize::<3, D>(mesh.points[node]);
+            let points =
+                Slices::of(team, mesh.points.len()).fetch(team, &mesh.cells().connectivity, position);
+            signed_volumes(mesh, &points, &mesh.cells().starts(mesh.degree))
+        }
+        let volumes = if self.dim == 2 { volumes::<2>(team, self) } else { volumes::<3>(team, self) };
+        let oriented = orient(team, self, &volumes, &vec![0; volumes.len()])?;
+        Ok(all_ids(team, sides::overlapping(self, &oriented.sides)))
+    }
+
     /// Renumbers the `backwards` cells of this rank's slice if `renumber` says so. Returns what the
     /// user should know, if any rank has such cells. Collective.
     #[doc(hidden)]
@@ -124,5 +141,34 @@ impl Mesh {
             "{count} cells are numbered backwards, such as element {first}. Their Jacobian is negative, \
              so a solver may refuse them; optimize --orient renumbers them"
         )))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::part::Part;
+    use crate::samples::shaped_box;
+    use radapt_partition::testing::on_ranks;
+
+    #[test]
+    fn overlapping_cells_are_those_that_a_part_finds() {
+        on_ranks(&[1, 3], |team| {
+            let mut whole = shaped_box(Shape::Quadrilateral, 1, 2, |x| x);
+            let slice = |whole: &Mesh| Mesh::scatter(team, team.is_root().then(|| whole.clone()));
+            assert!(slice(&whole).overlapping_cells(team).unwrap().is_empty());
+
+            // The right column is folded back over the left one, and renumbered so that no cell is inverted.
+            whole.points.iter_mut().filter(|x| x[0] > 0.25).for_each(|x| x[0] = -0.25);
+            let is_folded =
+                |(_, nodes): (Shape, &[u64])| nodes.iter().any(|&n| whole.points[n as usize][0] == -0.25);
+            let backwards: Vec<bool> = whole.elements_of(2).map(is_folded).collect();
+            let cells = &mut whole.elements[2];
+            turn_over(&mut cells.connectivity, &cells.shapes, 1, &backwards);
+            let mesh = slice(&whole);
+            let found = mesh.overlapping_cells(team).unwrap();
+            assert_eq!(found.len(), 4);
+            assert_eq!(found, all_ids(team, Part::<2>::new(team, &mesh).unwrap().0.overlapping));
+        });
     }
 }

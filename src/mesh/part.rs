@@ -3,7 +3,7 @@
 use super::orient::{Oriented, orient, signed_volumes};
 use super::pieces::{Border, Origin};
 use super::shared::SharedNodes;
-use super::sides::{self, BOUNDARY, FOLDED, INTERFACE, SEAM, Side};
+use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
 use super::{Mesh, Rows, buckets_along_curve, centre};
 use radapt_base::{Error, Result};
 use radapt_element::reference::ReferenceElement;
@@ -86,8 +86,7 @@ impl<const D: usize> Part<D> {
         };
         let outgoing: Vec<_> = mesh.shapes_present(team, D).into_iter().map(messages).collect();
         let borders = borders(mesh, (&cells, &starts), &sides, first_row, rank_of);
-        let folded = sides::places(mesh).zip(&sides).filter(|(_, side)| side.kind == FOLDED);
-        let overlapping = folded.map(|((cell, _), _)| labels[cell].id).collect();
+        let overlapping = sides::overlapping(mesh, &sides).collect();
         drop((cells, starts, sides));
         let receive =
             |(shape, rows)| (Arc::new(ReferenceElement::new(shape, mesh.degree)), team.exchange_flat(rows));
@@ -121,11 +120,27 @@ impl<const D: usize> Part<D> {
         let (blocks, homes, node_rows) =
             numbered(elements.zip(rows.iter().map(|rows| rows.iter().map(|row| &row[3..]))));
         let column = |k: usize| rows.iter().flatten().map(|row| row[k]).collect();
-        let (shared, cell_rows, cell_ids) =
-            (SharedNodes::find(team, &node_rows, total), column(1), column(2));
+        let shared = SharedNodes::find(team, &node_rows, total);
+        Self {
+            node_rows,
+            cell_rows: column(1),
+            cell_ids: column(2),
+            ..Self::bare(degree, blocks, homes, shared, curve)
+        }
+    }
+
+    /// With no points, and nothing known of the mesh that it is part of.
+    fn bare(
+        degree: usize,
+        blocks: Vec<Block<D>>,
+        homes: Vec<[u32; 2]>,
+        shared: SharedNodes,
+        curve: Curve<D>,
+    ) -> Self {
+        let (points, node_rows, cell_rows, cell_ids, overlapping, backwards) = Default::default();
         Self {
             degree,
-            points: Vec::new(),
+            points,
             node_rows,
             shared,
             homes,
@@ -134,8 +149,8 @@ impl<const D: usize> Part<D> {
             cell_ids,
             curve,
             fold: None,
-            overlapping: Vec::new(),
-            backwards: Vec::new(),
+            overlapping,
+            backwards,
         }
     }
 
@@ -152,18 +167,11 @@ impl<const D: usize> Part<D> {
             numbered([(element.clone(), connectivity.chunks_exact(element.width()))]);
         let cells: Vec<u64> = (0..blocks[0].cells.end as u64).collect();
         let part = Self {
-            degree: element.degree,
             points: nodes.iter().map(|&node| points[node as usize]).collect(),
             node_rows: Slices::of(team, nodes.len()).range(team.rank()).collect(),
-            shared: SharedNodes::none(team),
-            homes,
-            blocks,
             cell_ids: cells.clone(),
             cell_rows: cells,
-            curve,
-            fold: None,
-            overlapping: Vec::new(),
-            backwards: Vec::new(),
+            ..Self::bare(element.degree, blocks, homes, SharedNodes::none(team), curve)
         };
         (part, nodes)
     }
@@ -196,19 +204,13 @@ impl<const D: usize> Part<D> {
     ) -> (Self, Vec<u32>) {
         let (blocks, homes, nodes) = numbered(blocks);
         let node_rows: Vec<u64> = nodes.iter().map(|&node| self.node_rows[node as usize]).collect();
+        let shared = self.shared.among(team, &node_rows, &nodes);
         let part = Self {
-            degree,
             points: nodes.iter().map(|&node| self.points[node as usize]).collect(),
-            shared: self.shared.among(team, &node_rows, &nodes),
             node_rows,
-            homes,
-            blocks,
             cell_rows: cells.iter().map(|&cell| self.cell_rows[cell]).collect(),
             cell_ids: cells.iter().map(|&cell| self.cell_ids[cell]).collect(),
-            curve: self.curve,
-            fold: None,
-            overlapping: Vec::new(),
-            backwards: Vec::new(),
+            ..Self::bare(degree, blocks, homes, shared, self.curve)
         };
         (part, nodes)
     }

@@ -5,6 +5,7 @@ use super::{Mesh, Point};
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
 use radapt_base::Result;
+use radapt_base::ranks::all_ids;
 use radapt_element::lattice;
 use radapt_element::shape::{ByShape, Shape};
 use radapt_partition::Bounds;
@@ -149,7 +150,7 @@ fn required_by_id(team: &Team, mesh: &Mesh, nodes: &Slices) -> Vec<u64> {
 /// For those of all ranks' `nodes` that lie inside an edge, a face or a cell of this rank's slice,
 /// its corners. A high-order node cannot stay unless they do. Collective.
 fn corners_around(team: &Team, mesh: &Mesh, nodes: impl Iterator<Item = u64>) -> Vec<u64> {
-    let nodes: FxHashSet<u64> = team.gather_everywhere(nodes.collect()).into_iter().collect();
+    let nodes = all_ids(team, nodes);
     let supports = ByShape::new(Shape::of_dimension(mesh.dim), |shape| lattice::supports(shape, mesh.degree));
     let mut corners = Vec::new();
     for (shape, cell) in mesh.elements_of(mesh.dim) {

@@ -1,9 +1,8 @@
 //! Boxes of any shapes, for tests.
 
 use super::{Mesh, Point};
-use radapt_element::lagrange::{Lagrange, combine};
-use radapt_element::lattice;
-use radapt_element::shape::Shape;
+use radapt_element::lagrange::{combine, corner_weights};
+use radapt_element::shape::{ByShape, Shape};
 use rustc_hash::FxHashMap;
 
 /// The image under `map` of [-0.5, 0.5]^d, whole, with `side` cubes a side.
@@ -13,11 +12,7 @@ use rustc_hash::FxHashMap;
 /// the column are halved. For `Triangle` it has quadrilaterals too. Cells start from any of their corners.
 pub fn shaped_box(shape: Shape, degree: usize, side: usize, map: impl Fn(Point) -> Point) -> Mesh {
     let (dim, mut random) = (shape.dimension(), fastrand::Rng::with_seed(7));
-    let weights = |shape: Shape| -> Vec<Vec<f64>> {
-        let linear = Lagrange::new(shape, 1);
-        lattice::reference_points(shape, degree).into_iter().map(|xi| linear.values(xi)).collect()
-    };
-    let weights = Shape::ALL.map(weights);
+    let weights = ByShape::all(|shape| corner_weights(shape, degree));
     let (mut numbers, mut points, mut shapes, mut connectivity) =
         (FxHashMap::default(), vec![], vec![], vec![]);
     for cube in 0..side.pow(dim as u32) {
@@ -33,7 +28,7 @@ pub fn shaped_box(shape: Shape, degree: usize, side: usize, map: impl Fn(Point) 
                 corners = turns(own)[random.usize(..turns(own).len())].iter().map(|&k| corners[k]).collect();
             }
             shapes.push(own);
-            for weights in &weights[own as usize] {
+            for weights in &weights[own] {
                 let x = combine(weights, corners.iter().map(|&number| corner(number)));
                 let key = x.map(|x| (x * (120 * side * degree * degree) as f64).round() as i64);
                 connectivity.push(*numbers.entry(key).or_insert_with(|| {

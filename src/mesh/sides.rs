@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
 use radapt_element::lattice;
-use radapt_element::shape::{ByShape, Shape};
+use radapt_element::shape::ByShape;
 use radapt_partition::Team;
 use rayon::prelude::*;
 
@@ -16,7 +16,7 @@ pub const BOUNDARY: u32 = 1;
 /// Between two regions, or tagged by an element of its own.
 pub const INTERFACE: u32 = 2;
 /// The two cells lie on the same side of it.
-pub const FOLDED: u32 = 3;
+const FOLDED: u32 = 3;
 /// More than two cells have it.
 const CROWDED: u32 = 4;
 /// Between two entities of one physical group, with no element of its own, as between the blocks of a layer.
@@ -104,11 +104,15 @@ pub fn places(mesh: &Mesh) -> impl Iterator<Item = (usize, usize)> {
         .flat_map(|(cell, shape)| (0..shape.facets().len()).map(move |facet| (cell, facet)))
 }
 
+/// The ids of this rank's cells that overlap a neighbour, once for each.
+pub fn overlapping(mesh: &Mesh, sides: &[Side]) -> impl Iterator<Item = u64> {
+    let folded = places(mesh).zip(sides).filter(|(_, side)| side.kind == FOLDED);
+    folded.map(|((cell, _), _)| mesh.cells().labels[cell].id)
+}
+
 /// The nodes of each facet of a mesh's cells.
 pub fn facet_nodes(mesh: &Mesh) -> ByShape<Vec<Vec<usize>>> {
-    let of =
-        |shape: Shape| shape.facets().iter().map(|facet| lattice::part(shape, mesh.degree, facet)).collect();
-    ByShape::new(mesh.shapes().iter().copied(), of)
+    ByShape::new(mesh.shapes().iter().copied(), |shape| lattice::facet_nodes(shape, mesh.degree))
 }
 
 /// Matches the sightings of each facet, and answers each with its side.

@@ -2,7 +2,7 @@
 
 use super::Point;
 use nalgebra::Vector3;
-use radapt_element::lagrange::Lagrange;
+use radapt_element::lagrange::{Lagrange, corner_weights};
 use radapt_element::lattice;
 use radapt_element::shape::{ByShape, Shape};
 use rustc_hash::FxHashMap;
@@ -21,6 +21,7 @@ pub struct Skin {
     pub connectivity: Vec<u32>,
     /// Where each begins, and then the end.
     starts: Vec<usize>,
+    shapes: Vec<Shape>,
     /// Whether each facet has a cell on both sides.
     pub interior: Vec<bool>,
     /// The entity and the physical tag of the element on each facet, or zeros.
@@ -37,14 +38,16 @@ pub struct Ridge {
 impl Skin {
     /// With nodes of these numbers, which have no positions yet, and no facets.
     pub fn new(dim: usize, degree: usize, ids: Vec<u64>) -> Self {
-        let (points, connectivity, interior, tags) = Default::default();
-        Self { dim, degree, points, ids, connectivity, starts: vec![0], interior, tags }
+        let (points, connectivity, shapes, interior, tags) = Default::default();
+        Self { dim, degree, points, ids, connectivity, starts: vec![0], shapes, interior, tags }
     }
 
     /// Adds a facet.
     pub fn push(&mut self, nodes: &[u32], interior: bool, tags: [i32; 2]) {
         self.connectivity.extend(nodes);
         self.starts.push(self.connectivity.len());
+        self.shapes
+            .push(Shape::with_nodes(self.dim - 1, self.degree, nodes.len()).expect("a facet is an element"));
         self.interior.push(interior);
         self.tags.push(tags);
     }
@@ -58,7 +61,7 @@ impl Skin {
     }
 
     pub fn shape(&self, facet: usize) -> Shape {
-        Shape::with_nodes(self.dim - 1, self.degree, self.facet(facet).len()).expect("a facet is an element")
+        self.shapes[facet]
     }
 
     /// Something for each shape that a facet can have.
@@ -97,9 +100,7 @@ impl Skin {
     /// Whether the nodes of these facets lie on the straight edges and facets between their corners, to the digits of a file.
     pub fn are_straight(&self, mut facets: impl Iterator<Item = usize>) -> bool {
         let tables = self.by_shape(|shape| {
-            let linear = Lagrange::new(shape, 1);
-            let weights =
-                lattice::reference_points(shape, self.degree).into_iter().map(|xi| linear.values(xi));
+            let weights = corner_weights(shape, self.degree);
             lattice::supports(shape, self.degree).into_iter().zip(weights).collect::<Vec<_>>()
         });
         facets.all(|facet| {
@@ -119,9 +120,7 @@ impl Skin {
     }
 
     pub fn ridges(&self) -> Vec<Ridge> {
-        let parts = self.by_shape(|shape| -> Vec<Vec<usize>> {
-            shape.facets().iter().map(|corners| lattice::part(shape, self.degree, corners)).collect()
-        });
+        let parts = self.by_shape(|shape| lattice::facet_nodes(shape, self.degree));
         let (mut ridges, mut numbers) = (Vec::new(), FxHashMap::default());
         for (number, facet) in self.facets().enumerate() {
             for part in &parts[self.shape(number)] {

@@ -1,11 +1,11 @@
 //! The tags of a caller's mesh, and the facets, lines and points that bear them.
 
 use super::annotations::PhysicalName;
+use super::sides::facet_nodes;
 use super::{ElementLabel, Elements, Mesh};
 use radapt_base::ranks::{agree, same};
 use radapt_base::{Error, Result};
-use radapt_element::lattice;
-use radapt_element::shape::{ByShape, Shape};
+use radapt_element::shape::{Shape, total_nodes};
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -48,7 +48,7 @@ impl Mesh {
     ) -> Result<()> {
         self.check_dimension(team, dim, self.dim - 1)?;
         let place = format!("the elements of dimension {dim}");
-        let wanted: usize = shapes.iter().map(|shape| shape.node_count(self.degree)).sum();
+        let wanted = total_nodes(&shapes, self.degree);
         let fault = match shapes.iter().find(|shape| shape.dimension() != dim) {
             Some(shape) => Some(format!("one is a {}", shape.name())),
             None => (wanted != connectivity.len()).then(|| {
@@ -132,9 +132,7 @@ impl Mesh {
         if all.is_empty() {
             return None;
         }
-        let on_facets = ByShape::new(Shape::of_dimension(self.dim), |shape| {
-            Vec::from_iter(shape.facets().iter().map(|corners| lattice::part(shape, self.degree, corners)))
-        });
+        let on_facets = facet_nodes(self);
         let mut is_met: FxHashMap<u64, bool> = all.iter().map(|&key| (key, false)).collect();
         for (shape, cell) in self.elements_of(self.dim) {
             for places in &on_facets[shape] {

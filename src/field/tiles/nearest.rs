@@ -6,6 +6,7 @@ use super::kind::Form;
 use super::place::Place;
 use nalgebra::{Const, SMatrix, SVector};
 use num_dual::{Derivative, Dual2SVec64};
+use radapt_element::lattice::Corners;
 use radapt_element::shape::Shape;
 use radapt_element::small::{self, Matrix, difference, dot, resize};
 use radapt_element::taylor::Taylor;
@@ -14,21 +15,27 @@ use std::array::from_fn;
 /// Bounds a descent whose steps do not fall to rounding.
 const ITERATIONS: usize = 40;
 
-/// The cell, or one of its facets, edges or vertices, by sets of corners as bits.
+/// The cell, or one of its facets, edges or vertices.
 #[derive(Clone, Copy)]
 struct Face {
-    corners: u8,
-    /// As few of those as span it.
-    span: u8,
+    /// `None` for the cell.
+    corners: Option<Corners>,
+    /// As few corners as span it.
+    span: Corners,
+}
+
+impl Face {
+    fn of(corners: impl Iterator<Item = usize> + Clone) -> Self {
+        Self { corners: Some(Corners::of(corners.clone())), span: Corners::of(corners.take(3)) }
+    }
 }
 
 /// The cell first, and its vertices last.
 fn faces(shape: Shape) -> impl Iterator<Item = Face> {
-    let bits = |corners: &[usize]| corners.iter().fold(0, |bits, corner| bits | 1 << corner);
-    let whole = Face { corners: u8::MAX, span: 1 | bits(shape.axes()) };
+    let whole = Face { corners: None, span: Corners::of(shape.axes().iter().copied().chain([0])) };
     let sides = shape.sides().skip(if shape.dimension() == 2 { shape.facets().len() } else { 0 });
-    let sides = sides.map(move |side| Face { corners: bits(side), span: bits(&side[..side.len().min(3)]) });
-    let vertices = (0..shape.corner_count()).map(|corner| Face { corners: 1 << corner, span: 1 << corner });
+    let sides = sides.map(|side| Face::of(side.iter().copied()));
+    let vertices = (0..shape.corner_count()).map(|corner| Face::of([corner].into_iter()));
     [whole].into_iter().chain(sides).chain(vertices)
 }
 
@@ -55,13 +62,14 @@ impl<const D: usize> Model<D> {
     fn on_face(&self, face: Face) -> Option<Foot<D>> {
         let pull_at =
             |xi: &[f64; D]| difference(&self.pull, &small::apply(&self.hessian, &difference(xi, &self.xi)));
-        let base: [f64; D] = corner(self.shape, face.span.trailing_zeros() as usize);
+        let base: [f64; D] = corner(self.shape, face.span.first());
         let rates = restricted_inverse(self.shape, &self.hessian, face.span)?;
         let step = small::apply(&rates, &pull_at(&base));
-        let (xi, span) = (from_fn(|k| base[k] + step[k]), (face.corners != u8::MAX).then_some(face.span));
+        let (xi, span) = (from_fn(|k| base[k] + step[k]), face.corners.map(|_| face.span));
         let place = Some(Place { xi, shape: self.shape, rates, span }).filter(Place::is_inside)?;
         let (pull, moved) = (pull_at(&xi), difference(&xi, &self.xi));
-        let mut others = (0..self.shape.corner_count()).filter(|other| face.corners >> other & 1 == 0);
+        let mut others = (0..self.shape.corner_count())
+            .filter(|&other| face.corners.is_some_and(|own| !own.contains(other)));
         let is_least = others.all(|other| dot(&pull, &difference(&corner(self.shape, other), &xi)) <= 0.0);
         Some(Foot { face, place, value: -0.5 * (dot(&self.pull, &moved) + dot(&pull, &moved)), is_least })
     }
@@ -113,7 +121,12 @@ impl<const D: usize> Cell<'_, D> {
     /// The foot makes (X − x)·∂X vanish along its face. Two Newton steps on that, in dual numbers,
     /// give its first and second derivatives exactly.
     #[inline(never)]
-    pub(super) fn foot_derivatives(&self, point: [f64; D], foot: [f64; D], span: u8) -> Taylor<f64, D, D> {
+    pub(super) fn foot_derivatives(
+        &self,
+        point: [f64; D],
+        foot: [f64; D],
+        span: Corners,
+    ) -> Taylor<f64, D, D> {
         let target = difference(&point, &self.point(0));
         let Some(inverse) = restricted_inverse(self.shape(), &hessian(&self.map::<2>(foot), target), span)
         else {
@@ -170,11 +183,15 @@ fn hessian<const D: usize>(map: &Taylor<f64, D, D>, target: [f64; D]) -> Matrix<
 }
 
 /// E (Eᵀ A E)⁻¹ Eᵀ, where the columns of E span a face. `None` unless Eᵀ A E is positive definite.
-fn restricted_inverse<const D: usize>(shape: Shape, a: &Matrix<f64, D>, span: u8) -> Option<Matrix<f64, D>> {
-    let base = span.trailing_zeros() as usize;
+fn restricted_inverse<const D: usize>(
+    shape: Shape,
+    a: &Matrix<f64, D>,
+    span: Corners,
+) -> Option<Matrix<f64, D>> {
+    let base = span.first();
     let (a, mut inverse) = (SMatrix::<f64, D, D>::from(*a), SMatrix::<f64, D, D>::zeros());
     // Each edge, made conjugate to those before it, adds a term of rank one.
-    for other in (base + 1..shape.corner_count()).filter(|other| span >> other & 1 == 1) {
+    for other in (base + 1..shape.corner_count()).filter(|&other| span.contains(other)) {
         let edge = SVector::from(difference::<D>(&corner(shape, other), &corner(shape, base)));
         let conjugate = edge - inverse * (a * edge);
         let pivot = Some(conjugate.dot(&(a * conjugate))).filter(|&pivot| pivot > 0.0)?;

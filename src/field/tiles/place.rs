@@ -1,5 +1,6 @@
 //! A point of a reference domain.
 
+use radapt_element::lattice::Corners;
 use radapt_element::shape::Shape;
 use radapt_element::small::{Matrix, resize};
 
@@ -16,8 +17,8 @@ pub struct Place<const D: usize> {
     pub shape: Shape,
     /// `rates[a]` = ∂ξ/∂x_a, if the cell is affine.
     pub(super) rates: Matrix<f64, D>,
-    /// The corners that span the vertex, edge or facet, as bits; `None` for the cell itself.
-    pub(super) span: Option<u8>,
+    /// The corners that span the vertex, edge or facet; `None` for the cell itself.
+    pub(super) span: Option<Corners>,
 }
 
 impl<const D: usize> Place<D> {

@@ -11,7 +11,6 @@ use radapt_base::Result;
 use radapt_base::rendezvous::{first, ordinals, totals, union};
 use radapt_mesh::Point;
 use radapt_mesh::outline::Outline;
-use radapt_mesh::skin::connected;
 use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
@@ -67,7 +66,7 @@ impl Overlay<'_> {
             found.labels[facet]
                 .is_some_and(|face| is_on(face) && self.tilt(face, &found.middles[facet]) < TIGHT_TILT)
         };
-        let (own, shells) = (self.outline.own_boundary(), self.shells(&found.targets));
+        let (own, shells) = (self.outline.own_boundary(), &found.shells);
         let tight: Vec<bool> = own.par_iter().copied().map(is_tight).collect();
         let (lost, firsts) = (self.lost(&found.labels), self.patches(team, found));
         let alone = |(&facet, &is_tight): (&usize, &bool)| {
@@ -186,29 +185,15 @@ impl Overlay<'_> {
         targets.iter().copied().filter(|face| !used.contains(face) && !is_inner(*face)).collect()
     }
 
-    fn shells(&self, targets: &[u32]) -> Shells {
-        let links = || {
-            targets
-                .iter()
-                .flat_map(|&e| self.entity(e).borders.iter().map(move |&b| [e as usize, b as usize]))
-        };
-        let (names, mut uses) = (connected(self.entities.len(), links()), vec![0; self.entities.len()]);
-        links().for_each(|[_, border]| uses[border] += 1);
-        let mut is_open = vec![false; names.len()];
-        (0..names.len()).filter(|&border| uses[border] == 1).for_each(|border| is_open[names[border]] = true);
-        Shells { names, is_open }
-    }
-
     /// What the user should know of the parts that were not matched. A mesh that lies wholly on a solid of the
     /// model, but fills one of its cavities, is refused.
     pub(super) fn describe_coverage(
         &self,
         team: &Team,
-        Labelling { labels, targets, .. }: &Labelling,
+        Labelling { labels, targets, shells, .. }: &Labelling,
     ) -> Result<Notes> {
         let (facets, used) = (&self.outline.facets, self.used(team, labels));
-        let (shells, lost, mut unused) =
-            (self.shells(targets), self.lost(labels), self.unused(&used, targets));
+        let (lost, mut unused) = (self.lost(labels), self.unused(&used, targets));
         let place = |&facet: &usize| (facets.keys[facet], self.position(self.point(self.facets[facet][0])));
         let mut notes = Notes::default();
         if let Some(near) = first(team, lost.first().map(place)) {
@@ -245,12 +230,4 @@ impl Overlay<'_> {
         }));
         Ok(notes)
     }
-}
-
-/// The connected sets of faces, or in 2D of curves.
-struct Shells {
-    /// Of each entity.
-    names: Vec<usize>,
-    /// By name: whether it has a rim.
-    is_open: Vec<bool>,
 }

@@ -3,6 +3,7 @@
 //! The corners decide: they are on the model, or nearly, however coarse the mesh is. Where several
 //! faces hold all of them, the facet's normal and then its centre tell those apart.
 
+use super::shells::Shells;
 use super::{FIT, Overlay};
 use crate::{Vector, cheapest};
 use radapt_base::rendezvous::{census, first, totals};
@@ -33,6 +34,7 @@ pub(super) struct Labelling {
     pub middles: Vec<Middle>,
     /// The model's faces, or in 2D its curves.
     pub targets: Vec<u32>,
+    pub shells: Shells,
     /// Of the corners of this rank's own facets.
     nearby: Vec<Nearby>,
 }
@@ -59,7 +61,8 @@ impl Overlay<'_> {
 
         let mut labels = self.label_boundary(team, &middles, &nearby);
         self.unite_entities(team, &mut labels);
-        let mut found = Labelling { labels, middles, targets, nearby };
+        let shells = Shells::new(self.entities, &targets);
+        let mut found = Labelling { labels, middles, targets, shells, nearby };
         if !(same_box && self.is_covered(team, &found.labels)
             || self.keep_covered(team, &mut found, same_box)?)
         {

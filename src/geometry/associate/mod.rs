@@ -8,6 +8,7 @@
 mod coverage;
 mod facets;
 mod features;
+mod shells;
 mod snap;
 
 use super::display::{brief, coordinates};

@@ -9,6 +9,7 @@ pub mod sheet;
 use super::associate::Association;
 use features::Features;
 pub use features::Selection;
+use radapt_base::ranks::share;
 use radapt_mesh::excerpt::Excerpt;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Skin, edge};
@@ -67,7 +68,7 @@ pub fn associate(
     let edges = on_root.edges.into_iter().map(|([a, b], curve)| [row(a), row(b), curve.into()]);
     let held = |[a, b, curve]: [u64; 3]| Some(([nodes.find(a)? as u32, nodes.find(b)? as u32], curve as u32));
     association.edges.extend(team.broadcast(0, edges.collect()).into_iter().filter_map(held));
-    Facets::broadcast(team, entities)
+    share(team, 0, Some(entities)).unwrap_or_default()
 }
 
 /// The same for a skin that has all the selected facets, and those that touch them.

@@ -8,13 +8,13 @@ use crate::{Parameters, Vector, cheapest};
 use nalgebra::{DMatrix, Vector2};
 use radapt_element::MAX_DEGREE;
 use radapt_element::lattice::{self, Index};
-use radapt_element::shape::Shape;
+use radapt_element::shape::{ByShape, Shape};
 use radapt_mesh::boxes::Boxes;
 use radapt_mesh::skin::edge;
 use radapt_mesh::{Point, Rows};
 use radapt_partition::Bounds;
-use radapt_partition::Team;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 /// Rounding u over this gives back the element, since u stays well within half of it, even at `REACH` beyond the element.
 const STRIDE: f64 = 8.0;
@@ -24,7 +24,7 @@ const REACH: f64 = 0.5;
 const CLOSE: f64 = 0.02;
 
 /// The elements of a sheet, as the root finds them.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Facets {
     dim: usize,
     degree: usize,
@@ -60,41 +60,13 @@ impl Facets {
     fn is_rim(&self, element: usize, side: usize) -> bool {
         self.shared[element] >> side & 1 == 0
     }
-
-    /// The root's, on every rank. Collective.
-    pub fn broadcast(team: &Team, all: Vec<Self>) -> Vec<Self> {
-        let sizes = team.broadcast(
-            0,
-            all.iter()
-                .map(|f| [f.dim, f.degree, f.shared.len(), f.keeps_planes.into()].map(|n| n as u64))
-                .collect(),
-        );
-        let mut points =
-            team.broadcast(0, all.iter().flat_map(|f| f.points.iter().copied()).collect()).into_iter();
-        let kinds = all
-            .iter()
-            .flat_map(|f| f.shapes.iter().zip(&f.shared).map(|(&shape, &shared)| [shape as u8, shared]));
-        let mut kinds = team.broadcast(0, kinds.collect()).into_iter();
-        let take = |size: [u64; 4]| {
-            let [dim, degree, count, keeps] = size.map(|n| n as usize);
-            let (shapes, shared): (Vec<Shape>, _) = kinds
-                .by_ref()
-                .take(count)
-                .map(|[shape, shared]| (Shape::ALL[usize::from(shape)], shared))
-                .unzip();
-            let points =
-                points.by_ref().take(shapes.iter().map(|shape| shape.node_count(degree)).sum()).collect();
-            Self { dim, degree, keeps_planes: keeps > 0, points, shapes, shared }
-        };
-        sizes.into_iter().map(take).collect()
-    }
 }
 
 #[derive(Debug, Clone)]
 pub struct Sheet {
     facets: Facets,
-    /// For each of `Shape::ALL`, the powers of u and v in each term.
-    powers: [Vec<Index>; Shape::ALL.len()],
+    /// The powers of u and v in each term.
+    powers: ByShape<Vec<Index>>,
     /// Each element's coefficients of those in turn, and where they start.
     coefficients: Vec<Vector>,
     starts: Vec<usize>,
@@ -103,11 +75,10 @@ pub struct Sheet {
 
 impl Sheet {
     pub fn new(facets: Facets) -> Self {
-        let powers = Shape::ALL.map(|shape| match facets.shapes.contains(&shape) {
-            true => lattice::nodes(shape, facets.degree),
-            false => Vec::new(),
-        });
-        let inverses = powers.each_ref().map(|nodes| {
+        let shapes = || facets.shapes.iter().copied();
+        let powers = ByShape::new(shapes(), |shape| lattice::nodes(shape, facets.degree));
+        let inverses = ByShape::new(shapes(), |shape| {
+            let nodes = &powers[shape];
             let term = |node: usize, term: usize| {
                 let [u, v, _] = lattice::reference_point(nodes[node], facets.degree);
                 u.powi(nodes[term][0].into()) * v.powi(nodes[term][1].into())
@@ -124,7 +95,7 @@ impl Sheet {
             let offsets = || own.iter().map(|&x| Vector::from(x) - Vector::from(own[0]));
             coefficients.push(own[0].into());
             coefficients.extend(
-                inverses[shape as usize]
+                inverses[shape]
                     .row_iter()
                     .skip(1)
                     .map(|row| offsets().zip(&row).map(|(x, w)| x * *w).sum::<Vector>()),
@@ -196,7 +167,7 @@ impl Sheet {
             table
         });
         let mut sums = [Vector::zeros(); 6];
-        let powers = &self.powers[self.facets.shapes[element] as usize];
+        let powers = &self.powers[self.facets.shapes[element]];
         for (powers, coefficient) in powers.iter().zip(&self.coefficients[self.starts[element]..]) {
             let [i, j, _] = powers.map(usize::from);
             for (sum, (a, b)) in sums.iter_mut().zip([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]) {

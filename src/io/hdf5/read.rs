@@ -8,7 +8,7 @@ use crate::contents::Wanted;
 use crate::vtk::Grid;
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
-use radapt_element::shape::Shape;
+use radapt_element::shape::{Shape, total_nodes};
 use radapt_field::Field;
 use radapt_mesh::annotations::Annotations;
 use radapt_mesh::check::check_kind;
@@ -92,8 +92,7 @@ impl<'a> Reader<'a> {
                 (grid.counts(), grid.lengths())
             }
         };
-        let length =
-            |dim: usize| mesh.elements[dim].shapes.iter().map(|shape| shape.node_count(mesh.degree)).sum();
+        let length = |dim: usize| total_nodes(&mesh.elements[dim].shapes, mesh.degree);
         let mut words: Vec<Runs> = (0..mesh.dim).map(|dim| Runs::of(team, &[length(dim)])).collect();
         words.push(Runs::of(team, &lengths));
         Self { file, version, cells: Runs::of(team, &counts), words }

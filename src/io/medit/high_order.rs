@@ -2,7 +2,7 @@
 
 use crate::contents::shapes_in;
 use nalgebra::DMatrix;
-use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::lagrange::{Lagrange, combine, corner_weights};
 use radapt_element::lattice::{self, Index, Numbering};
 use radapt_element::shape::Shape;
 use radapt_mesh::{Mesh, Point};
@@ -74,9 +74,7 @@ pub fn likely_order(mesh: &Mesh, shape: Shape) -> (Vec<usize>, Option<&'static s
 
 /// The squared distances, summed over elements, from each of the file's nodes to each of the straight element's.
 fn misfits(mesh: &Mesh, shape: Shape) -> DMatrix<f64> {
-    let linear = Lagrange::new(shape, 1);
-    let weights: Vec<_> =
-        lattice::reference_points(shape, mesh.degree).into_iter().map(|xi| linear.values(xi)).collect();
+    let weights = corner_weights(shape, mesh.degree);
     let elements = mesh.elements_of(shape.dimension()).filter(|element| element.0 == shape);
     let mut misfits = DMatrix::zeros(weights.len(), weights.len());
     for (_, nodes) in elements.clone().step_by(1 + elements.count() / SAMPLE) {

@@ -12,12 +12,12 @@ pub struct Solution(pub Vec<(Shape, Field)>);
 impl Solution {
     /// The shape and the length of a block that does not fit a mesh, with the length that would.
     pub fn misfit(&self, mesh: &Counts) -> Option<(Shape, usize, usize)> {
-        let wanted = Shape::ALL.map(|shape| match shape {
+        let wanted = |shape: Shape| match shape {
             Shape::Point => mesh.nodes,
             _ => rows_of(mesh.shapes[shape.dimension()], shape).count(),
-        });
+        };
         let lengths = |(shape, field): &(Shape, Field)| {
-            (*shape, field.values.len() / field.row_width(), wanted[*shape as usize])
+            (*shape, field.values.len() / field.row_width(), wanted(*shape))
         };
         self.0.iter().map(lengths).find(|(_, found, wanted)| found != wanted)
     }

@@ -6,7 +6,7 @@ use super::Panel;
 use nalgebra::Matrix3;
 use radapt_element::lagrange::combine;
 use radapt_element::lattice::embed_point;
-use radapt_element::shape::{MAX_FACETS, Shape};
+use radapt_element::shape::{ByShape, MAX_FACETS, Shape};
 use radapt_mesh::mapping::Mapping;
 use radapt_mesh::{Point, Tensor};
 use radapt_metric::spectrum::{Spectrum, matrix};
@@ -38,8 +38,8 @@ pub struct Scene<'a> {
     quality: &'a [f64],
     log_metric: Vec<Tensor>,
     centres: Vec<Point>,
-    /// By shape, the Jacobian from the ideal element to the reference one.
-    from_ideal: [Matrix3<f64>; Shape::ALL.len()],
+    /// The Jacobian from the ideal element to the reference one.
+    from_ideal: ByShape<Matrix3<f64>>,
 }
 
 impl<'a> Scene<'a> {
@@ -58,7 +58,7 @@ impl<'a> Scene<'a> {
                 .map(|&m| Spectrum::of(m, dim).map(f64::ln).tensor())
                 .collect(),
             centres,
-            from_ideal: Shape::ALL.map(from_ideal),
+            from_ideal: ByShape::all(from_ideal),
         }
     }
 
@@ -121,7 +121,7 @@ impl<'a> Scene<'a> {
         let logs = self.mapping.nodes(face.cell).iter().map(|&node| self.log_metric[node as usize]);
         let metric =
             Spectrum::of(combine(&self.mapping.basis(face.cell).values(xi), logs), dim).map(f64::exp);
-        let jacobian = jacobian * self.from_ideal[self.mapping.shape(face.cell) as usize];
+        let jacobian = jacobian * self.from_ideal[self.mapping.shape(face.cell)];
         let trace = (jacobian.transpose() * matrix(metric.tensor()) * jacobian).diagonal().rows(0, dim).sum();
         let volume = jacobian.determinant() * self.orientation;
         let determinant = volume * volume * metric.values().iter().product::<f64>();

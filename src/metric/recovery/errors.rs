@@ -5,7 +5,7 @@ use super::vertices::{Incidence, Lists, Vertices};
 use crate::spectrum::intersection;
 use nalgebra::DVector;
 use radapt_element::lattice;
-use radapt_element::shape::Shape;
+use radapt_element::shape::ByShape;
 use radapt_field::Field;
 use radapt_mesh::{Mesh, Point, Tensor};
 use radapt_partition::Team;
@@ -26,7 +26,7 @@ pub struct Samples<'a> {
     /// By cell.
     field: &'a Field,
     position: &'a (dyn Fn(usize, Point) -> Point + Sync),
-    places: [Vec<Point>; Shape::ALL.len()],
+    places: ByShape<Vec<Point>>,
     /// The greatest magnitude of a value, and the greatest range of a component.
     magnitude: f64,
     range: f64,
@@ -42,7 +42,7 @@ impl<'a> Samples<'a> {
         field: &'a Field,
         position: &'a (dyn Fn(usize, Point) -> Point + Sync),
     ) -> Self {
-        let places = Shape::ALL.map(|shape| match field.site.degree(mesh) {
+        let places = ByShape::all(|shape| match field.site.degree(mesh) {
             0 => vec![shape.centre()],
             degree => lattice::reference_points(shape, degree),
         });
@@ -60,9 +60,8 @@ impl<'a> Samples<'a> {
         let Self { mesh, field, position, ref places, magnitude, .. } = *self;
         self.held.fetch(team, cells, |cell| {
             let shape = mesh.shapes()[cell];
-            let samples = places[shape as usize]
-                .iter()
-                .zip(field.in_cell(cell, shape).chunks_exact(field.components()));
+            let samples =
+                places[shape].iter().zip(field.in_cell(cell, shape).chunks_exact(field.components()));
             samples
                 .flat_map(|(&xi, values)| {
                     position(cell, xi).into_iter().chain(values.iter().map(|v| v / magnitude))

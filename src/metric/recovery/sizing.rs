@@ -6,7 +6,7 @@ use crate::spectrum::Spectrum;
 use nalgebra::Matrix3;
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
-use radapt_element::shape::Shape;
+use radapt_element::shape::ByShape;
 use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
@@ -51,8 +51,8 @@ impl<'a> Sizing<'a> {
         if !total.is_normal() {
             return Err(Error::input("the mesh has no volume"));
         }
-        let ideal = Shape::ALL.map(|shape| shape.volume() * Matrix3::from(shape.ideal_axes()).determinant());
-        let ideals = || mesh.shapes().iter().map(|&shape| ideal[shape as usize]);
+        let ideal = ByShape::all(|shape| shape.volume() * Matrix3::from(shape.ideal_axes()).determinant());
+        let ideals = || mesh.shapes().iter().map(|&shape| ideal[shape]);
         let (ideal_total, slices) = (team.sum(ideals().sum::<f64>()), Slices::of(team, cells.len()));
         let elements_a_unit = slices.total() as f64 / ideal_total;
         let target = settings.elements.map_or(ideal_total, |elements| elements / elements_a_unit);

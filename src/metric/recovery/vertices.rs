@@ -4,9 +4,8 @@
 //! Whatever takes a team is collective.
 
 use bytemuck::Pod;
-use radapt_element::lagrange::{Lagrange, combine};
-use radapt_element::lattice;
-use radapt_element::shape::Shape;
+use radapt_element::lagrange::{combine, corner_weights};
+use radapt_element::shape::ByShape;
 use radapt_mesh::{Mesh, Point, Rows, Tensor, buckets_along_curve};
 use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Channel, Slices, Team};
@@ -194,13 +193,10 @@ impl Vertices {
         let corners: Vec<u64> =
             cells().flat_map(|(shape, cell)| &cell[..shape.corner_count()]).copied().collect();
         let corners = nodes.fetch(team, &corners, |node| all[node]);
-        let weights = Shape::ALL.map(|shape| -> Vec<Vec<f64>> {
-            let linear = Lagrange::new(shape, 1);
-            lattice::reference_points(shape, mesh.degree).into_iter().map(|xi| linear.values(xi)).collect()
-        });
+        let weights = ByShape::all(|shape| corner_weights(shape, mesh.degree));
         let mut found = FxHashMap::default();
         for ((shape, cell), (_, corners)) in cells().zip(Rows::new(mesh.shapes(), 1, &corners)) {
-            for (&row, weights) in cell.iter().zip(&weights[shape as usize]).skip(corners.len()) {
+            for (&row, weights) in cell.iter().zip(&weights[shape]).skip(corners.len()) {
                 found.entry(row).or_insert_with(|| combine(weights, corners.iter().copied()));
             }
         }
