@@ -106,13 +106,8 @@ impl<'a> Recipe<'a> {
         };
         let (weight, keeps_straight) = (values.guard_weight, values.keeps_positive);
         let limit = Limit { measure: Jacobian::Ratio, least: values.least_ratio };
-        let barrier = Barrier {
-            low: values.barrier_low,
-            high: values.barrier_high,
-            weight,
-            least_ratio,
-            keeps_straight,
-        };
+        let barrier =
+            Barrier { low: values.barrier_low, high: values.barrier_high, weight, limit, keeps_straight };
         let straight = Tolerance {
             asked: None,
             price: values.automatic_price,

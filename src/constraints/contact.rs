@@ -9,9 +9,10 @@ use super::ties::Ties;
 use nalgebra::Vector3;
 use radapt_element::lagrange::Lagrange;
 use radapt_element::shape::Shape;
-use radapt_mesh::boxes::{Bounds, Boxes, bounds};
+use radapt_mesh::boxes::Boxes;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::Skin;
+use radapt_partition::Bounds;
 use radapt_partition::Team;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -47,12 +48,12 @@ impl Polygon {
     }
 
     fn bounds(&self) -> Bounds {
-        bounds(self.corners.iter().copied(), self.tolerance)
+        Bounds::of(self.corners.iter().copied()).widened(self.tolerance)
     }
 
     /// How far `x` lies inside each side, if it is within `tolerance` of the plane.
-    fn depths(&self, x: Vector3<f64>, tolerance: f64) -> Option<Vec<f64>> {
-        let depth = |side: &&[usize]| {
+    fn depths(&self, x: Vector3<f64>, tolerance: f64) -> Option<impl Iterator<Item = f64> + Clone> {
+        let depth = move |side: &&[usize]| {
             let from = self.corners[side[0]];
             let inward = match side.get(1) {
                 Some(&to) => self.normal.cross(&(self.corners[to] - from)),
@@ -61,7 +62,7 @@ impl Polygon {
             inward.normalize().dot(&(x - from))
         };
         ((x - self.corners[0]).dot(&self.normal).abs() < tolerance)
-            .then(|| self.shape.facets().iter().map(depth).collect())
+            .then(|| self.shape.facets().iter().map(depth))
     }
 }
 
@@ -115,7 +116,7 @@ impl Search<'_> {
             let covers = |&other: &usize| {
                 let polygon = &self.polygons[other];
                 let depths = polygon.depths(x, own.tolerance.max(polygon.tolerance));
-                depths.is_some_and(|depths| depths.iter().all(|&depth| depth > 0.0))
+                depths.is_some_and(|mut depths| depths.all(|depth| depth > 0.0))
             };
             let layers: Vec<usize> = near.iter().copied().filter(covers).collect();
             // A tangled side folds over itself too, but then one more layer faces out than in.
@@ -157,12 +158,12 @@ impl Search<'_> {
         let is_foreign = move |&facet: &usize| {
             self.skin.facet(facet).iter().all(|&other| self.places.of(other) != self.places.of(node))
         };
-        self.boxes.meeting([x; 2]).filter(is_foreign).filter_map(move |facet| {
+        self.boxes.meeting(Bounds::at(x)).filter(is_foreign).filter_map(move |facet| {
             let depths = self.polygons[facet].depths(x, tolerance)?;
             depths
-                .iter()
-                .all(|&depth| depth > -tolerance)
-                .then(|| (node, facet, depths.iter().map(|&depth| depth > tolerance).collect()))
+                .clone()
+                .all(|depth| depth > -tolerance)
+                .then(|| (node, facet, depths.map(|depth| depth > tolerance).collect()))
         })
     }
 }

@@ -5,13 +5,15 @@
 
 mod associate;
 mod bezier;
-pub mod bounds;
 mod builder;
 mod cad;
 mod carrier;
+mod chords;
+mod derived;
 mod display;
 pub mod distance;
 pub mod faceted;
+mod foot;
 mod implicit;
 mod join;
 mod model;
@@ -20,6 +22,7 @@ mod prepared;
 mod projection;
 mod scale;
 mod spline;
+mod spread;
 mod sweep;
 mod trim;
 
@@ -28,11 +31,12 @@ pub use bezier::{Weighted, weighted};
 pub use builder::Builder;
 pub use cad::Cad;
 pub use carrier::Carrier;
+pub use derived::Ball;
 pub use display::coordinates;
+pub use implicit::Representation;
 pub use model::Model;
-pub use prepared::{Choice, Geometry, Jet, Representation, Seed, Shape};
+pub use prepared::{Choice, Geometry, Jet, Seed, Shape};
 pub use spline::{Knots, Spline};
-pub use sweep::Ball;
 pub use trim::Side;
 
 pub type Vector = nalgebra::Vector3<f64>;

@@ -4,13 +4,13 @@
 
 use super::choice::{Candidates, METRIC};
 use super::contents::Counts;
-use super::format::{Format, solution_beside};
+use super::format::{Format, meshes_beside, solution_beside};
 use super::parallel::{self, Loaded, Wanted};
-use super::{serial, sniff, tensors};
+use super::{serial, tensors};
 use radapt_base::Notes;
 use radapt_base::ranks::{agree, on_root};
 use radapt_base::{Error, Result};
-use radapt_element::shape::Shape;
+use radapt_element::shape::as_bytes;
 use radapt_field::{Field, Site};
 use radapt_mesh::distribute::spread;
 use radapt_mesh::{Mesh, Tensor};
@@ -36,7 +36,7 @@ impl<'a> FieldFile<'a> {
     /// Whether the file holds fields alone, or is taken to because their mesh has been named.
     pub fn is_solution(&self, team: &Team) -> Result<bool> {
         let by_name = self.background.is_some() && Format::of(self.path).is_ok_and(Format::is_solution);
-        Ok(sniff::format_of_file(team, self.path)?.is_solution() || by_name)
+        Ok(Format::of_file(team, self.path)?.is_solution() || by_name)
     }
 
     /// This rank's slice of the mesh, with the file's fields.
@@ -126,12 +126,7 @@ impl<'a> FieldFile<'a> {
     }
 
     fn mesh_of_solution(&self) -> Result<PathBuf> {
-        let beside = || {
-            let binary = Format::of(self.path) == Ok(Format::SolutionBinary);
-            let usual = if binary { ["meshb", "mesh"] } else { ["mesh", "meshb"] };
-            let extensions = usual.into_iter().flat_map(|e| [e.into(), e.to_uppercase()]);
-            extensions.map(|e| self.path.with_extension(e)).find(|path| path != self.path && path.exists())
-        };
+        let beside = || meshes_beside(self.path).find(|path| path != self.path && path.exists());
         let found = self.background.map(PathBuf::from).or_else(beside).or(self.fallback.map(PathBuf::from));
         found.ok_or_else(|| {
             Error::input("no mesh lies beside it; name one with --background").in_file(self.path)
@@ -147,10 +142,8 @@ pub fn solution_of(team: &Team, mesh_file: &Path) -> Option<PathBuf> {
 /// The fields of a .sol or .solb, in even slices.
 pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Notes) -> Result<Vec<Field>> {
     // A solution has a block for each shape, whose rows only the order of all elements can place.
-    let shapes = mesh.elements.each_ref().map(|elements| -> Vec<Shape> {
-        let codes = team.gather(elements.shapes.iter().map(|&shape| shape as u8).collect());
-        codes.into_iter().map(|code| Shape::ALL[usize::from(code)]).collect()
-    });
+    let shapes =
+        mesh.elements.each_ref().map(|elements| as_bytes(&elements.shapes, |bytes| team.gather(bytes)));
     let counts = Counts {
         dim: mesh.dim,
         nodes: team.sum(mesh.points.len()),

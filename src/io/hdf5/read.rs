@@ -4,10 +4,11 @@ use super::datasets::Datasets;
 use super::layout::{Runs, SHAPE_CODES, Version};
 use super::{VTK_TENSOR, fields};
 use crate::arrays;
+use crate::contents::Wanted;
 use crate::vtk::Grid;
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
-use radapt_element::shape::Shape;
+use radapt_element::shape::{Shape, total_nodes};
 use radapt_field::Field;
 use radapt_mesh::annotations::Annotations;
 use radapt_mesh::check::check_kind;
@@ -21,18 +22,6 @@ const METRIC: &str = "/VTKHDF/PointData/metric";
 
 /// The cells that a thread looks at together, which it can do in its vector registers.
 const RUN: usize = 1 << 16;
-
-/// The parts of a file that are needed.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    Mesh,
-    /// The metric, or else the fields that may stand for one. Unless `labelled`, the cells of a file with a
-    /// metric come without labels and no other elements do, which is all that a background needs.
-    Metric {
-        labelled: bool,
-    },
-    Everything,
-}
 
 /// One rank's slice of a file.
 pub struct Stored {
@@ -103,8 +92,7 @@ impl<'a> Reader<'a> {
                 (grid.counts(), grid.lengths())
             }
         };
-        let length =
-            |dim: usize| mesh.elements[dim].shapes.iter().map(|shape| shape.node_count(mesh.degree)).sum();
+        let length = |dim: usize| total_nodes(&mesh.elements[dim].shapes, mesh.degree);
         let mut words: Vec<Runs> = (0..mesh.dim).map(|dim| Runs::of(team, &[length(dim)])).collect();
         words.push(Runs::of(team, &lengths));
         Self { file, version, cells: Runs::of(team, &counts), words }
