@@ -87,3 +87,19 @@ impl Field {
         self.with_values(team.gather(self.values.clone()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use radapt_partition::testing::on_ranks;
+
+    #[test]
+    fn every_rank_learns_of_a_scattered_field_at_any_site() {
+        on_ranks(&[3], |team| {
+            let in_cells = [Shape::Tetrahedron, Shape::Prism].map(|shape| Site::element_nodes(shape, 2));
+            let field = |site| Field { step: -3, time: 0.1, ..Field::new("u", site, Kind::List(5), 3) };
+            let all = [in_cells[0], Site::Nodes, in_cells[1], Site::Elements { dim: 2 }].map(field);
+            assert_eq!(Field::scatter(team, if team.is_root() { all.to_vec() } else { Vec::new() }), all);
+        });
+    }
+}
