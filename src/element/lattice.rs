@@ -182,6 +182,7 @@ impl Corners {
     }
 
     #[inline(always)]
+    #[expect(clippy::len_without_is_empty, reason = "nothing asks")]
     pub fn len(self) -> usize {
         self.0.count_ones() as usize
     }

@@ -28,7 +28,7 @@ pub fn name_fields(fields: &mut Vec<Field>, metric: Metric, notes: &mut Notes) {
         };
         if metric != Metric::Absent && nodal && tensor && is_earlier_metric {
             (field.name, field.is_metric) = (METRIC.into(), true);
-            notes.extend((!is_source).then(|| "the input's metric is replaced by that of this run"));
+            notes.extend((!is_source).then_some("the input's metric is replaced by that of this run"));
             continue;
         }
         // MMG takes only a solution with one field, so a lone size is left to the metric there.

@@ -15,6 +15,7 @@ pub struct Elements {
 }
 
 impl Elements {
+    #[expect(clippy::len_without_is_empty, reason = "nothing asks")]
     pub fn len(&self) -> usize {
         self.shapes.len()
     }
