@@ -39,7 +39,7 @@ radapt_base::params! {
         redraw: f64 = 0.4,
         /// At first the valid cells of a patch give way too, by a δ of this share of their volume.
         loosening: f64 = 0.05,
-        /// After a stall, every δ starts from this many times the patch's mean volume.
+        /// After a stall, every δ starts from this many times the mean volume around its cell.
         convex_delta: f64 = 2.0,
         /// The barrier of an invalid cell grows by this factor in each iteration.
         pressure: f64 = 1.3,

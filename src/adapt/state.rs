@@ -153,7 +153,8 @@ impl<'a, const D: usize> State<'a, D> {
         targets::assign(&mut whole, &mesh, recipe, &assessment.means)?;
         advice::on_stretching(run, &whole.evaluator, &assessment.means);
 
-        let has_haven = penalty.is_some() && run.report.initial.invalid == 0;
+        // A fixed boundary would never get from there to the model.
+        let has_haven = penalty.is_some() && !settings.fix_boundary && run.report.initial.invalid == 0;
         let haven = has_haven.then(|| whole.evaluator.part.points.clone());
         resume.iter().for_each(|saved| run.resume(&saved.progress));
         whole.evaluator.objective = recipe.objective(&whole.evaluator.part, run.exponent, penalty);

@@ -10,7 +10,7 @@ use radapt_element::small::{self, Matrix};
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
 use radapt_objective::review::Means;
-use radapt_objective::target::Frame;
+use radapt_objective::target::{Frame, distortion};
 use radapt_partition::Slices;
 
 /// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
@@ -40,39 +40,24 @@ pub fn assign<const D: usize>(
 
 /// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Other cells keep any
 /// frames that they have. Collective.
-pub fn set_frames<const D: usize>(
-    Evaluator { team, part, cells, .. }: &mut Evaluator<D>,
-    kept: &[bool],
-    params: &RecipeParams,
-) {
-    if !team.any(kept.contains(&true)) {
+pub fn set_frames<const D: usize>(evaluator: &mut Evaluator<D>, kept: &[bool], params: &RecipeParams) {
+    if !evaluator.team.any(kept.contains(&true)) {
         return;
     }
-    // At each corner, the sum of ln η over its cells, and their number.
-    let mut around = vec![[0.0; 2]; part.points.len()];
-    for (number, cell) in
-        cells.iter_mut().enumerate().filter(|(number, cell)| kept[*number] || cell.target.frame.is_some())
-    {
-        let straight = part.straight_jacobian(number, &part.points);
-        let det = small::determinant(&straight);
-        if det > 0.0 {
-            let eta = radapt_objective::target::distortion(&straight);
-            if kept[number] {
-                cell.target.frame = Some(Box::new(Frame { weight: eta, ..frame(part, number, &straight) }));
-            }
-            for &node in part.corner_nodes(number) {
-                let [sum, count] = &mut around[node as usize];
-                (*sum, *count) = (*sum + eta.ln(), *count + 1.0);
-            }
-        }
-    }
-    part.shared.agree(team, &mut around, |own, other| *own = [own[0] + other[0], own[1] + other[1]]);
-    for (number, cell) in cells.iter_mut().enumerate().filter(|(number, _)| kept[*number]) {
-        let corners = part.corner_nodes(number).iter().map(|&node| around[node as usize]);
-        let [sum, count] = corners.fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
-        if let Some(frame) = &mut cell.target.frame {
-            frame.weight = (frame.weight / (sum / count).exp()).clamp(1.0, params.sliver).powi(2);
-        }
+    let Evaluator { part, cells, .. } = &*evaluator;
+    let straight = |cell: usize| {
+        let columns = (kept[cell] || cells[cell].target.frame.is_some())
+            .then(|| part.straight_jacobian(cell, &part.points));
+        columns.filter(|columns| small::determinant(columns) > 0.0)
+    };
+    let straight: Vec<_> = (0..kept.len()).map(straight).collect();
+    let around =
+        evaluator.means_around(straight.iter().map(|columns| Some(distortion(columns.as_ref()?).ln())));
+    for (cell, columns) in straight.iter().enumerate().filter(|(cell, _)| kept[*cell]) {
+        let Some(columns) = columns else { continue };
+        let weight = (distortion(columns) / around[cell].exp()).clamp(1.0, params.sliver).powi(2);
+        evaluator.cells[cell].target.frame =
+            Some(Box::new(Frame { weight, ..frame(&evaluator.part, cell, columns) }));
     }
 }
 

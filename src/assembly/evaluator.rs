@@ -134,6 +134,22 @@ impl<'a, const D: usize> Evaluator<'a, D> {
         Usual { mean: goal / cells, typical: (logs / cells).exp() }
     }
 
+    /// For each cell, the mean of the `values` of the cells at its corners, where they have one. Collective.
+    pub fn means_around(&self, values: impl Iterator<Item = Option<f64>>) -> Vec<f64> {
+        let add = |sums: &mut [f64; 2], more: [f64; 2]| *sums = [sums[0] + more[0], sums[1] + more[1]];
+        let (part, mut sums) = (&self.part, vec![[0.0; 2]; self.part.points.len()]);
+        for (cell, value) in values.enumerate().filter_map(|(cell, value)| Some((cell, value?))) {
+            part.corner_nodes(cell).iter().for_each(|&node| add(&mut sums[node as usize], [value, 1.0]));
+        }
+        part.shared.agree(self.team, &mut sums, add);
+        let mean = |cell: usize| {
+            let mut own = [0.0; 2];
+            part.corner_nodes(cell).iter().for_each(|&node| add(&mut own, sums[node as usize]));
+            own[0] / own[1]
+        };
+        (0..part.cell_count()).map(mean).collect()
+    }
+
     /// The number of cells, on all ranks, that are not proved valid. Collective.
     pub fn invalid(&self) -> u64 {
         self.sums(|score| [f64::from(score.determinant.is_invalid())])[0] as u64

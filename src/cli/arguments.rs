@@ -10,12 +10,12 @@ use std::path::{Path, PathBuf};
 #[derive(Parser)]
 #[command(
     name = "radapt",
-    after_help = "\
+    after_help = format!("\
 Example:
   mpirun -n 3 radapt optimize mesh.msh --metric background.msh --cad model.step -o out.h5
 
-The extension picks the format: .msh .mesh .meshb .sol .solb .pos .vtu .h5 .vtkhdf
-Exit code: 0 done and proved valid; 2 bad input, nothing written; 3 cut short or not valid; 1 anything else"
+The extension picks the format: {}
+Exit code: 0 done and proved valid; 2 bad input, nothing written; 3 cut short or not valid; 1 anything else", radapt_io::format::extensions().join(" "))
 )]
 pub struct Arguments {
     #[command(subcommand)]

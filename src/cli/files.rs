@@ -7,7 +7,6 @@ use radapt::{Result, Session};
 use radapt_io::contents::Extras;
 use radapt_io::format::solution_beside;
 use radapt_io::parallel::Loaded;
-use radapt_io::serial;
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 
@@ -46,7 +45,7 @@ pub fn add_solution(
 /// Refuses, before any work, an output that could not hold a mesh of this degree or could not be written,
 /// with the solution file that goes beside a Medit mesh.
 pub fn check_output(team: &Team, path: &Path, degree: usize) -> Result<()> {
-    serial::check_degree(path, degree)?;
+    radapt_io::format::check_degree(path, degree)?;
     check_file(team, path)?;
     solution_beside(path).map_or(Ok(()), |beside| check_file(team, &beside))
 }

@@ -83,7 +83,7 @@ fn write_outputs(
     let team = session.team();
     let (mesh_file, metric) = (&arguments.inputs.given.mesh, &arguments.inputs.metric.metric);
     let mut outputs: Vec<&PathBuf> = arguments.solve.output.iter().collect();
-    outputs.sort_by_key(|path| Format::of(path) == Ok(Format::Hdf5));
+    outputs.sort_by_key(|path| Format::of(path).is_ok_and(Format::is_collective));
     let mut all = Ok(());
     for path in outputs {
         let mut extras = extras;

@@ -10,7 +10,7 @@ use radapt_field::transfer::transfer;
 use radapt_io::choice::Candidates;
 use radapt_io::contents::Extras;
 use radapt_io::field_file::FieldFile;
-use radapt_io::format::Format;
+use radapt_io::format::{self, Format};
 use radapt_io::naming::{self, name_fields};
 use radapt_io::parallel::{self, Loaded, Wanted};
 use radapt_mesh::check::check_kind;
@@ -27,8 +27,11 @@ pub fn convert(session: &Session, arguments: &Convert, console: &Console) -> Res
     let (input, output) = (&arguments.input, &arguments.output);
     let (loaded, mut metric) = read_with_metric(session, arguments, console)?;
     let Loaded { mut mesh, mut fields, quality, msh_version, .. } = loaded;
-    if quality.is_some() && !matches!(Format::of(output), Ok(Format::Hdf5 | Format::Vtu)) {
-        console.note("the cells' quality is written only to .h5 and .vtu files");
+    if quality.is_some() && !Format::of(output).is_ok_and(|format| format.holds_quality) {
+        console.note(format!(
+            "the cells' quality is written only to {} files",
+            format::extensions_where(|own| own.holds_quality, "and")
+        ));
     }
     if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
         let given = (metric.is_some() || !fields.is_empty()).then(|| mesh.clone());
@@ -69,7 +72,7 @@ fn read_with_metric(
     if found.is_none() {
         // Fields on cells serve as a metric from the output as well, so they are made one only on request.
         let candidates = Candidates::new(&loaded.fields, loaded.mesh.dim);
-        let on_request = choice.is_none() && Format::of(path) != Ok(Format::Pos);
+        let on_request = choice.is_none() && !Format::of(path).is_ok_and(|format| format.is_view);
         let index = if on_request { candidates.at_nodes() } else { candidates }.metric(choice);
         let metric = |index| {
             session

@@ -8,7 +8,7 @@ use radapt_field::Field;
 use radapt_mesh::Mesh;
 use std::path::Path;
 
-pub use super::format::check_degree;
+use super::format::check_degree;
 
 /// The notes, each with the name of the file that it is about.
 pub(super) fn about(path: &Path, notes: impl IntoIterator<Item = impl Into<Note>>) -> Notes {

@@ -46,8 +46,6 @@ pub struct Part<const D: usize> {
     pub curve: Curve<D>,
     /// A place where two cells overlap, though neither is inverted. It is the same on every rank, for a message.
     pub fold: Option<Error>,
-    /// The ids of the cells of this rank's slice that overlap a neighbour. Some rank has one if there is a `fold`.
-    pub overlapping: Vec<u64>,
     /// Which cells of this rank's slice of the mesh, not of the part, are numbered backwards.
     pub backwards: Vec<bool>,
 }
@@ -86,22 +84,12 @@ impl<const D: usize> Part<D> {
         };
         let outgoing: Vec<_> = mesh.shapes_present(team, D).into_iter().map(messages).collect();
         let borders = borders(mesh, (&cells, &starts), &sides, first_row, rank_of);
-        let overlapping = sides::overlapping(mesh, &sides).collect();
         drop((cells, starts, sides));
         let receive =
             |(shape, rows)| (Arc::new(ReferenceElement::new(shape, mesh.degree)), team.exchange_flat(rows));
         let received: Vec<_> = outgoing.into_iter().map(receive).collect();
         let part = Self::from_rows(team, &received, mesh.degree, curve, nodes.total());
-        Ok((
-            Self {
-                points: nodes.fetch(team, &part.node_rows, position),
-                fold,
-                overlapping,
-                backwards,
-                ..part
-            },
-            borders,
-        ))
+        Ok((Self { points: nodes.fetch(team, &part.node_rows, position), fold, backwards, ..part }, borders))
     }
 
     /// Without points yet. Each of a shape's rows is a cell's key on the curve, position, id and nodes. The whole mesh
@@ -137,7 +125,7 @@ impl<const D: usize> Part<D> {
         shared: SharedNodes,
         curve: Curve<D>,
     ) -> Self {
-        let (points, node_rows, cell_rows, cell_ids, overlapping, backwards) = Default::default();
+        let (points, node_rows, cell_rows, cell_ids, backwards) = Default::default();
         Self {
             degree,
             points,
@@ -149,7 +137,6 @@ impl<const D: usize> Part<D> {
             cell_ids,
             curve,
             fold: None,
-            overlapping,
             backwards,
         }
     }

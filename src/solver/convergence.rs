@@ -41,18 +41,21 @@ impl<'a> Convergence<'a> {
 
     pub fn after(&mut self, step: &Step) -> Pace {
         self.steps.push((step.decrease, step.promised));
-        let (Params { window, patience, .. }, tolerance) = (*self.params, self.tolerance);
+        let (Params { window, patience, kink, .. }, tolerance) = (*self.params, self.tolerance);
         let last = |count: usize| self.steps.len().checked_sub(count).map(|first| &self.steps[first..]);
         let fall =
             |count: usize| last(count).map_or(f64::INFINITY, |steps| steps.iter().map(|step| step.0).sum());
-        let is_small = |promised: Option<f64>| promised.is_some_and(|promised| promised < tolerance);
-        let promises_little = last(window).is_some_and(|steps| steps.iter().any(|step| is_small(step.1)));
+        let promises_under = |bound: f64, count: usize| {
+            last(count)
+                .is_some_and(|steps| steps.iter().any(|step| step.1.is_some_and(|promised| promised < bound)))
+        };
+        let has_settled = |bound: f64, count: usize| fall(count) < tolerance && promises_under(bound, count);
+        let at_a_kink = kink.max(tolerance);
         match step.end {
-            // At a kink of H, no step lowers it.
-            End::Blocked if is_small(step.promised) => Pace::Settled,
+            End::Blocked if promises_under(at_a_kink, 1) => Pace::Settled,
             End::Blocked => Pace::Stalled,
-            End::Exact if step.decrease < 0.05 * tolerance && is_small(step.promised) => Pace::Settled,
-            _ if fall(window) < tolerance && promises_little => Pace::Settled,
+            End::Exact if step.decrease < 0.05 * tolerance && promises_under(tolerance, 1) => Pace::Settled,
+            _ if has_settled(tolerance, window) || has_settled(at_a_kink, 3 * window) => Pace::Settled,
             _ if fall(patience) < 0.1 * tolerance => Pace::Stalled,
             _ => Pace::Falling,
         }

@@ -54,6 +54,9 @@ radapt_base::params! {
         /// H is watched over this many steps for convergence, and over that many for a stall.
         window: usize = 5,
         patience: usize = 30,
+        /// At a minimum on a kink, the model still promises a fall. Up to this share of H, three windows in which the steps
+        /// do not find it refute it.
+        kink: f64 = 0.01,
 
         /// The relative error of a cell's quadrature beyond which its rule is refined, and the most levels by which it is.
         rule_error: f64 = 0.03,

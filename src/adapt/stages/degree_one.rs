@@ -33,25 +33,27 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     }
     run.observer.stage("adapting at degree 1");
     let Some(corners) = adapt_corners(run, state)? else { return Ok(()) };
-    let whole = &mut state.whole;
+    let State { whole, haven: given, .. } = state;
     let before = whole.evaluator.scores.clone();
-    let (start, valid) = watch.time("degree_one", || {
-        let mut points = raised(whole, &corners);
-        let start = whole.evaluator.move_to(points.clone());
-        let sliders = Sliders::new(&whole.rules);
-        let valid = (sliders.is_some() && whole.evaluator.invalid() == 0).then(|| points.clone());
-        if let Some(sliders) = sliders {
-            sliders.project(team, &whole.evaluator.part, &mut points, 1);
-            whole.evaluator.move_to(points);
+    let was_valid = whole.evaluator.invalid() == 0;
+    let (start, haven) = watch.time("degree_one", || {
+        let start = whole.evaluator.move_to(raised(whole, &corners));
+        let Some(sliders) = Sliders::new(&whole.rules) else { return (start, None) };
+        // A side that is held stays curved, which may invert its cell while the others are straight.
+        if let Some(valid) = was_valid.then_some(&start).or(given.as_ref()) {
+            retreat::toward(whole, valid, None, params);
         }
-        (start, valid)
+        let mut points = whole.evaluator.part.points.clone();
+        let haven = (whole.evaluator.invalid() == 0).then(|| points.clone());
+        sliders.project(team, &whole.evaluator.part, &mut points, 1);
+        whole.evaluator.move_to(points);
+        (start, haven)
     });
     watch.time("untangling", || bend::if_needed(run, whole, &corners))?;
-    match valid.filter(|_| params.retreats) {
+    match haven.filter(|_| params.retreats) {
         Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, None, params)),
         None => untangle(run, whole, &lift(run.machine, &state.mesh))?,
     }
-    let was_valid = !team.any(before.iter().any(|score| score.determinant.is_invalid()));
     if whole.evaluator.invalid() > 0
         || (was_valid && log_loss(team, &before, &whole.evaluator.scores, 1.0) > 0.0)
     {

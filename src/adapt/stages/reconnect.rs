@@ -12,8 +12,8 @@ use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::ranks::all_ids;
 use radapt_mesh::Mesh;
-use radapt_mesh::part::Part;
 use radapt_objective::review::Jacobian;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
@@ -36,17 +36,15 @@ fn budget<const D: usize>(run: &Run, whole: &Formulation<D>) -> f64 {
     (params.budget * run.report.elements as f64).max(params.least_budget / (nodes * nodes))
 }
 
-fn everywhere(team: &Team, ids: impl IntoIterator<Item = u64>) -> FxHashSet<u64> {
-    team.gather_everywhere(ids.into_iter().collect()).into_iter().collect()
-}
-
 impl Reconnection {
     /// `None` if the connectivity is to stay.
-    pub fn new<const D: usize>(run: &Run, state: &State<D>) -> Option<Self> {
-        let rules = run.recipe.reconnection.filter(|_| state.supports.is_some())?;
+    pub fn new<const D: usize>(run: &Run, state: &State<D>) -> Result<Option<Self>> {
+        let Some(rules) = run.recipe.reconnection.filter(|_| state.supports.is_some()) else {
+            return Ok(None);
+        };
         let overlapping =
-            everywhere(run.machine.team, state.whole.evaluator.part.overlapping.iter().copied());
-        Some(Self { rules, overlapping, tried: FxHashSet::default() })
+            state.fold.as_ref().map(|_| state.mesh.overlapping_cells(run.machine.team)).transpose()?;
+        Ok(Some(Self { rules, overlapping: overlapping.unwrap_or_default(), tried: FxHashSet::default() }))
     }
 
     /// Whether the run is to have another round. Cells that are invalid or off the model are worth one beyond the budget.
@@ -77,8 +75,7 @@ impl Reconnection {
         self.tried.retain(|id| !changed.contains(id));
         let part = &state.whole.evaluator.part;
         if !self.overlapping.is_empty() {
-            let (divided, _) = Part::<D>::new(team, &part.moved(team, &part.points, state.mesh.clone()))?;
-            self.overlapping = everywhere(team, divided.overlapping);
+            self.overlapping = part.moved(team, &part.points, state.mesh.clone()).overlapping_cells(team)?;
         }
         let own = (0..part.cell_count()).filter(|&cell| changed.contains(&part.cell_ids[cell]));
         Ok((!changed.is_empty()).then(|| own.collect()))
@@ -94,7 +91,7 @@ impl Reconnection {
             (unfit_for_the_model(whole, least_scaled), &whole.evaluator);
         let mut named = vec![false; part.cell_count()];
         cells.iter().for_each(|&cell| named[cell] = !self.tried.contains(&part.cell_ids[cell]));
-        self.tried = everywhere(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
+        self.tried = all_ids(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
         named
     }
 
@@ -120,7 +117,7 @@ impl Reconnection {
             let reconnected = reconnect::pass(subject, plan, &mut run.ledger)?;
             let fates = rebuild(whole, reconnected, policy.keeps_shapes, &run.recipe.params.recipe);
             let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
-            changed.extend(everywhere(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
+            changed.extend(all_ids(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
             named = fates.iter().map(|fate| fate.is_left).collect();
             if !team.any(named.contains(&true)) {
                 break;

@@ -28,7 +28,7 @@ pub fn stage<const D: usize>(
     mover: Mover<D>,
 ) -> Result<()> {
     let (params, last) = (&run.recipe.params.stages, run.recipe.settings.exponent);
-    let (mut reconnection, mut changed) = (Reconnection::new(run, state), None);
+    let (mut reconnection, mut changed) = (Reconnection::new(run, state)?, None);
     loop {
         let round = reconnection.as_mut().filter(|own| own.is_due(run, &state.whole));
         // The nodes need not settle on cells that are about to go.

@@ -2,7 +2,8 @@
 
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_element::small;
+use radapt_constraints::Rule;
+use radapt_element::small::{self, Matrix};
 
 /// The present mesh with straight sides wherever its nodes may move, if that is valid. Collective.
 pub fn if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; D]>> {
@@ -12,19 +13,30 @@ pub fn if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; 
     Some(whole.evaluator.move_to(curved)).filter(|_| is_valid)
 }
 
-/// `points` with straight sides, but for those that are held or that no projection could curve again.
+/// `points` with straight sides. A node on a piece that no projection could curve again keeps the part of its bulge that
+/// it could not move in, and one that is held keeps its place.
 pub fn raised<const D: usize>(whole: &Formulation<D>, points: &[[f64; D]]) -> Vec<[f64; D]> {
-    let (Evaluator { team, part, .. }, mut kept) = (&whole.evaluator, whole.nodes_on_pieces());
-    whole
+    let (Evaluator { team, part, .. }, on_pieces) = (&whole.evaluator, whole.nodes_on_pieces());
+    let (mut raised, is_held) =
+        (straightened(&whole.evaluator, points), |node: &usize| whole.unknowns.is_held(*node));
+    let bulge = |node: usize| small::difference(&points[node], &raised[node]);
+    let bound = whole
         .rules
         .by_node
         .iter()
-        .filter(|(_, rule)| rule.glides_on().is_some())
-        .for_each(|(node, _)| kept[*node] = false);
-    let is_held = |node: &usize| whole.unknowns.is_held(*node);
-    let mut raised = straightened(&whole.evaluator, points);
-    let curved = (0..points.len()).filter(|node| kept[*node] || is_held(node));
-    let moves: Vec<_> = curved.map(|node| (node, small::difference(&points[node], &raised[node]))).collect();
+        .filter(|(node, rule)| on_pieces[*node] && !is_held(node) && rule.glides_on().is_none());
+    let across = |&(node, rule): &(usize, Rule)| {
+        let motion: Matrix<f64, D> = std::array::from_fn(|i| small::resize(rule.motion[i]));
+        (
+            node,
+            small::difference(
+                &bulge(node),
+                &small::apply(&small::times_transposed(&motion, &motion), &bulge(node)),
+            ),
+        )
+    };
+    let moves: Vec<_> =
+        bound.map(across).chain((0..points.len()).filter(is_held).map(|node| (node, bulge(node)))).collect();
     part.blend(team, &mut raised, moves);
     (0..points.len()).filter(is_held).for_each(|node| raised[node] = part.points[node]);
     raised

@@ -27,8 +27,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     } else if least_scaled.is_none() {
         return Ok(());
     }
-    // From a valid mesh, the penalty draws the boundary to the model sooner than untangling would free its cells. A fixed
-    // boundary would never get there.
+    // From a valid mesh, the penalty draws the boundary to the model sooner than untangling would free its cells.
     let may_retreat =
         params.retreats && whole.evaluator.objective.boundary.is_some() && !recipe.settings.fix_boundary;
     match may_retreat.then(|| haven.or_else(|| straight::if_valid(whole))).flatten() {
@@ -90,11 +89,14 @@ fn on_patch<const D: usize>(
     let holds_boundary = stalls == 0 && whole.evaluator.objective.boundary.is_none();
     let cells = whole.around(unsound(&whole.evaluator).collect(), params.rings << stalls);
     let (mut patch, places) = whole.patch(cells, |node| holds_boundary && whole.is_bound(node));
-    let [volume, cells] = patch.evaluator.sums(|score| [score.determinant.mean.abs(), 1.0]);
-    for Cell { target, terms } in &mut patch.evaluator.cells {
+    // A tangled cell's own volume says little, and in a graded mesh so does the mean of all.
+    let volumes = patch
+        .evaluator
+        .means_around(patch.evaluator.scores.iter().map(|score| Some(score.determinant.mean.abs())));
+    for (Cell { target, terms }, volume) in patch.evaluator.cells.iter_mut().zip(volumes) {
         terms.barrier = Default::default();
         target.frame.iter_mut().for_each(|frame| frame.offset = 0.0);
-        target.regularization = if stalls > 0 { params.convex_delta * volume / cells } else { 0.0 };
+        target.regularization = if stalls > 0 { params.convex_delta * volume } else { 0.0 };
     }
     patch.evaluator.objective = run.recipe.for_untangling(&whole.evaluator.objective);
     regularize(&mut patch.evaluator, descent.params, params.loosening);

@@ -14,6 +14,8 @@ const ITERATIONS: usize = 16;
 const LAST_STEP: f64 = 1e-9;
 /// A point is outside once the iterate moves by less than this share of the step that it was denied.
 const STALLED: f64 = 1e-3;
+/// The same for a walk, which needs only the way on.
+const STALLED_IN_A_WALK: f64 = 0.2;
 
 /// How Newton's method ended.
 #[derive(PartialEq)]
@@ -35,11 +37,26 @@ impl<const D: usize> Cell<'_, D> {
         }
     }
 
+    /// The same in less time, but it may take a point for outside that is not.
+    #[inline(always)]
+    pub fn invert_in_a_walk(&self, point: [f64; D]) -> Place<D> {
+        if self.kind != Kind::new(Shape::simplex(D), Form::Curved) {
+            return self.invert(point);
+        }
+        let target = difference(&point, &self.point(0));
+        let guess = self.invert_affine(self.shape(), target, from_fn(|k| k + 1));
+        match self.newton(target, guess.xi, 0.0, STALLED_IN_A_WALK) {
+            (place, End::Converged) => place.without_slack(),
+            (place, End::Outside) if !place.is_inside() => place,
+            _ => self.invert(point),
+        }
+    }
+
     /// The ξ that maps to `point`, which may lie outside the cell by up to `reach` of its heights.
     pub fn invert_within(&self, point: [f64; D], reach: f64) -> Option<Place<D>> {
         let (mut place, mut end) = (self.invert(point), End::Converged);
         if self.kind.form() != Form::Affine && !place.is_inside() {
-            (place, end) = self.newton(difference(&point, &self.point(0)), place.xi, reach);
+            (place, end) = self.newton(difference(&point, &self.point(0)), place.xi, reach, STALLED);
         }
         let confined = resize(confine(self.shape(), resize(place.xi), reach));
         let is_within = difference(&confined, &place.xi).iter().all(|excess| excess.abs() < 1e-13);
@@ -61,19 +78,19 @@ impl<const D: usize> Cell<'_, D> {
         if form == Form::Affine {
             return guess;
         } else if form == Form::Curved && !shape.is_simplex() {
-            guess = self.taken_as(Form::Straight).newton(target, guess.xi, 0.0).0;
+            guess = self.taken_as(Form::Straight).newton(target, guess.xi, 0.0, STALLED).0;
         }
-        let (mut place, mut end) = self.newton(target, guess.xi, 0.0);
+        let (mut place, mut end) = self.newton(target, guess.xi, 0.0, STALLED);
         // In a cell that is much bent, a start on the boundary can stay there.
         if end == End::Undecided || (end == End::Outside && form == Form::Curved) {
-            (place, end) = self.newton(target, resize(shape.centre()), 0.0);
+            (place, end) = self.newton(target, resize(shape.centre()), 0.0, STALLED);
         }
         if end == End::Undecided && place.is_inside() { Place { xi: [f64::NAN; D], ..place } } else { place }
     }
 
     /// Newton's method, with the iterates held within `margin` of the cell, beyond which the map may fold.
     /// The result is the last iterate before it was held.
-    fn newton(&self, target: [f64; D], start: [f64; D], margin: f64) -> (Place<D>, End) {
+    fn newton(&self, target: [f64; D], start: [f64; D], margin: f64, stalled: f64) -> (Place<D>, End) {
         let shape = self.shape();
         let held = |xi: [f64; D]| -> [f64; D] { resize(confine(shape, resize(xi), margin)) };
         let squared = |a: &[f64; D], b: &[f64; D]| dot(&difference(a, b), &difference(a, b));
@@ -87,7 +104,7 @@ impl<const D: usize> Cell<'_, D> {
                 return (place, End::Converged);
             }
             let next = held(place.xi);
-            if squared(&next, &xi) < STALLED * STALLED * squared(&next, &place.xi).min(1.0) {
+            if squared(&next, &xi) < stalled * stalled * squared(&next, &place.xi).min(1.0) {
                 return (place, End::Outside);
             }
             xi = next;

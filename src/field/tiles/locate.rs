@@ -2,6 +2,7 @@
 //! of the boxes. A point outside takes the mesh's nearest point.
 
 use super::Tiles;
+use super::kind::Form;
 use super::neighbours::NO_CELL;
 use super::place::{Place, SLACK};
 use super::tile::{CELL_BITS, Tile};
@@ -96,7 +97,7 @@ impl<const D: usize> Tiles<D> {
         let (number, mut cell) = split(from);
         let tile = self.tile(number).ok_or(Missing)?;
         for _ in 0..STEPS {
-            let place = self.maps.cell(tile, cell).invert(point);
+            let place = self.maps.cell(tile, cell).invert_in_a_walk(point);
             if place.is_inside() {
                 return Ok(Some((join(number, cell), place)));
             }
@@ -132,7 +133,14 @@ impl<const D: usize> Tiles<D> {
         }
         for number in others().chain([home]) {
             let tile = self.tile(number).ok_or(Missing)?;
-            for cell in self.groups(tile).holding(point).flat_map(|number| group(tile, number)) {
+            // In a graded mesh a group's box is far larger than most of its cells, and a curved one takes long to invert.
+            let may_hold = |&cell: &usize| {
+                tile.kind(cell).form() == Form::Affine
+                    || self.squared_distance_of_box(tile, cell, point) == 0.0
+            };
+            for cell in
+                self.groups(tile).holding(point).flat_map(|number| group(tile, number)).filter(may_hold)
+            {
                 let place = self.maps.cell(tile, cell).invert(point);
                 if place.is_inside() {
                     return Ok(Some((join(number, cell), place)));
@@ -159,8 +167,7 @@ impl<const D: usize> Tiles<D> {
                     break;
                 }
                 for cell in group(tile, run) {
-                    let [low, high] = self.maps.bounds(tile, cell..cell + 1).corners();
-                    if Rectangle::from_corners(low, high).distance_2(&point) < least {
+                    if self.squared_distance_of_box(tile, cell, point) < least {
                         let (place, distance) = self.maps.cell(tile, cell).nearest(point);
                         if distance < least {
                             (best, least) = (Some((join(number, cell), place)), distance);
@@ -170,6 +177,11 @@ impl<const D: usize> Tiles<D> {
             }
         }
         best
+    }
+
+    fn squared_distance_of_box(&self, tile: &Tile<D>, cell: usize, point: [f64; D]) -> f64 {
+        let [low, high] = self.maps.bounds(tile, cell..cell + 1).corners();
+        Rectangle::from_corners(low, high).distance_2(&point)
     }
 
     /// The boxes of a tile's groups of cells, built when first needed.

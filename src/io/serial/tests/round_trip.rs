@@ -3,8 +3,8 @@
 use super::read_with_solution;
 use super::samples::{annotated, by_cell, curved, metric};
 use super::*;
+use crate::format::check_degree;
 use crate::format::solution_beside;
-use crate::serial::check_degree;
 use radapt_mesh::Tensor;
 
 fn through(
