@@ -5,7 +5,7 @@
     scripts/ablation.py heuristics --only "local passes" --case lattice
     RADAPT_PARAMS=solver.forcing=0.02 scripts/ablation.py cases
 
-A heuristic that no case needs should go. Run it on an idle machine.
+A heuristic that no case needs should go. The figures are counts, so they do not depend on the load.
 """
 
 from __future__ import annotations
@@ -59,6 +59,10 @@ HEURISTICS = {
 """What `RADAPT_PARAMS` must say to switch each off."""
 FIGURES = {"min": "least quality", "mean": "mean quality", "scaled_jacobian": "scaled Jacobian", "jacobian_ratio": "Jacobian ratio"}
 
+SLOPES = [f"({slope} / (0.01 + 2 * hypot(10 * y - cos(2 * pi * x), 0.001)))" for slope in ("2 * pi * sin(2 * pi * x)", 10)]
+THIN_WAVE = "1 + {0}^2; {0} * {1}; {1}^2".format(*SLOPES)
+"""A front along a cosine, a thousandth wide, which few cells must bend far to follow."""
+
 
 class Case(NamedTuple):
     command: str
@@ -73,9 +77,11 @@ def adapting(bench: Bench) -> Iterator[tuple[str, Case]]:
 
     wave2d, wave3d, paper = ["--metric", "wave2d"], ["--metric", "wave3d"], "--distortion-only"
     yield "lattice", Case("optimize", lattice(16, 3), [*wave2d, "--no-linear-start"])
-    yield "fine lattice", Case("optimize", lattice(96, 2), wave2d)
+    yield "fine lattice", Case("optimize", lattice(96, 2), ["--metric", Front(0.002).metric])
     yield "cubes", Case("optimize", lattice(7, 2, 3), wave3d)
+    yield "quartic cubes", Case("optimize", lattice(3, 4, 3), [*wave3d, paper])
     yield "thin front", Case("optimize", lattice(10, 4), ["--metric", Front(0.002).metric])
+    yield "thin wave", Case("optimize", lattice(8, 4), ["--metric", THIN_WAVE])
     yield "exponent 16", Case("optimize", CASES / "square-p2.msh", [*wave2d, "--exponent", 16])
     yield "square-mmg-p4", Case("optimize", CASES / "square-mmg-p4.msh", [*wave2d, paper])
     yield "hole-p4", Case("optimize", CASES / "hole-p4.msh", [*wave2d, paper, "--cad", CASES / "hole.step"])
@@ -83,6 +89,8 @@ def adapting(bench: Bench) -> Iterator[tuple[str, Case]]:
     yield "reconnected", Case("optimize", CASES / "square-mmg-p2.msh", [*wave2d, paper, "--reconnect"])
     bent = Kershaw(curved=True, degree=3, side=6).file(bench)
     yield "hexahedra", Case("optimize", bent, [paper, "--exponent", 1, "--fix-boundary"])
+    bent = Kershaw(curved=True, degree=2, side=6).file(bench)
+    yield "hexahedra, direct", Case("optimize", bent, ["--fix-boundary", "--no-linear-start"])
     for dimension, metric in ((2, wave2d), (3, wave3d)):
         hole = bench.kept(f"pinhole-{dimension}.msh", partial(hard_cases.write_pinhole, dimension, 5 - dimension, 1e-6))
         yield f"pinhole in {dimension}D", Case("optimize", hole, [*metric, "--objective", "size-shape"])
@@ -148,7 +156,6 @@ def heuristics(bench: Bench) -> None:
     def row(heuristic: str) -> list[object]:
         found = dict(run_all(bench, HEURISTICS[heuristic]))
         sound = {name: run for name, run in found.items() if run and run["status"] == "converged" and name in usual}
-        times = {name: run.processor / usual[name].processor for name, run in sound.items()}
         losses = {
             f"{label} of {name}": (usual[name]["final"][key], run["final"][key])
             for name, run in sound.items()
@@ -157,15 +164,22 @@ def heuristics(bench: Bench) -> None:
         }
         failed = ", ".join(name for name in found if name not in sound) or None
         if not sound:
-            return [heuristic, failed, None, None, None]
-        slowest, worst = max(times, key=times.__getitem__), min(losses, key=lambda key: losses[key][1] / losses[key][0])
-        mean = math.prod(times.values()) ** (1 / len(times))
+            return [heuristic, failed, None, None, None, None]
+
+        def ratios(*keys: str) -> str:
+            """Of a count, in the geometric mean and at worst."""
+            own = {name: (1 + sum(run[key] for key in keys)) / (1 + sum(usual[name][key] for key in keys)) for name, run in sound.items()}
+            worst = max(own, key=own.__getitem__)
+            mean = f"{math.prod(own.values()) ** (1 / len(own)):.2f}"
+            return f"{mean}; {own[worst]:.1f} on {worst}" if own[worst] > 1.1 else mean
+
+        worst = min(losses, key=lambda key: losses[key][1] / losses[key][0])
         loss = "{}: {:.2g} to {:.2g}".format(worst, *losses[worst]) if losses[worst][1] < 0.9 * losses[worst][0] else None
-        return [heuristic, failed, f"{mean:.2f}", f"{times[slowest]:.1f}, {slowest}", loss]
+        return [heuristic, failed, ratios("iterations"), ratios("assemblies"), ratios("linear_iterations"), loss]
 
     markdown.heading("Without each heuristic")
-    chosen = bench.options.only or (["the check against Jacobi's step", "local passes"] if bench.quick else HEURISTICS)
-    markdown.table("Switched off | Does not converge | Time | At worst | Greatest loss", map(row, chosen))
+    chosen = bench.options.only or HEURISTICS
+    markdown.table("Switched off | Does not converge | Iterations | Assemblies | CG iterations | Greatest loss", map(row, chosen))
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

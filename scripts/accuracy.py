@@ -59,7 +59,7 @@ def order(bench: Bench) -> None:
         for name, model, front in (("Plate, no metric", PLATE, Front(0)), ("Front", None, Front(width))):
             for degree in (2, 4):
                 arguments = ["--degree", degree, *(["--cad", model] if model else [])]
-                for objective in [[]] if bench.quick else [[], ["--distortion-only"]]:
+                for objective in ([], ["--distortion-only"]):
                     runs = [
                         adapted(bench, given(bench, model, h, 1), front, *arguments, *objective)
                         for h in sizes

@@ -5,10 +5,6 @@ cd "$(dirname "$0")/.."
 source scripts/setup.sh test
 use_one_machine
 
-# In one unit, inlined code is optimized once instead of in every unit that uses it. The time that this saves pays for
-# level 2, at which the tests run several times as fast. Plain `cargo test` keeps its own, incremental build.
-export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1 CARGO_PROFILE_DEV_OPT_LEVEL=2
-
 # With the tests, so that the program and they share one build of the library. The Python module has no Rust tests,
 # and pip builds it for Python's.
 cargo build --workspace --exclude radapt-python --all-targets

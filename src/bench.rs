@@ -1,8 +1,9 @@
 //! The kernels, laid open for benches/kernels.rs. This is no part of the library's interface.
 
-use crate::adapt::formulation::Formulation;
 use crate::adapt::metric;
+use crate::adapt::recipe::{Command, Recipe};
 use crate::adapt::targets;
+use crate::solver::formulation::Formulation;
 use crate::{Mesh, Problem, Result, Session, Settings};
 use radapt_assembly::assembler::Assembler;
 use radapt_assembly::evaluator::Evaluator;
@@ -46,11 +47,14 @@ impl<'a, const D: usize> Sweeps<'a, D> {
             by_node: Constraints::new(team, mesh, &part, &outline, &Default::default(), None, true).rules,
             geometry: None,
         };
-        let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &[], None);
+        let mut whole =
+            Formulation::new(Evaluator::new(team, metric, part), rules, |_| false).holding_the_fixed();
+        let recipe = Recipe::new(Command::Optimize, &settings, Default::default(), mesh.degree);
         whole.evaluator.rescore();
         let means = means::finely(&mut whole.evaluator)?;
-        targets::assign(&mut whole.evaluator, mesh, &settings, &means)?;
-        whole.aim(&settings, settings.exponent);
+        targets::assign(&mut whole, mesh, &recipe, &means)?;
+        whole.evaluator.objective = recipe.objective(&whole.evaluator.part, settings.exponent, None);
+        whole.evaluator.rescore();
         let assembler = Assembler::new(team, &whole.evaluator.part, whole.unknowns);
         Ok(Self { evaluator: whole.evaluator, assembler })
     }

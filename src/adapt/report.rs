@@ -3,6 +3,7 @@
 use crate::quality::statistics::Statistics;
 use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_element::lanes::Width;
 use radapt_element::shape::Shape;
 use radapt_geometry::Choice;
 use radapt_mesh::Mesh;
@@ -155,6 +156,8 @@ pub struct Report {
     pub(crate) assemblies: usize,
     pub(crate) ranks: usize,
     pub(crate) threads: usize,
+    /// The cells that a kernel takes at a time, on the rank where they are fewest.
+    lanes: u64,
     pub(crate) dimension: usize,
     pub(crate) degree: usize,
     pub(crate) elements: u64,
@@ -200,6 +203,7 @@ impl Report {
         let mut report = Self {
             ranks: team.size(),
             threads: team.max(rayon::current_num_threads() as u64) as usize,
+lanes: team.min(Width::widest().lanes() as u64),
             dimension: mesh.dim,
             degree: mesh.degree,
             ..Self::default()

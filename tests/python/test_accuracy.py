@@ -23,11 +23,13 @@ def bending(name: str) -> float:
 
 
 def test_a_poisson_solution_converges_at_the_order_of_its_elements(tmp_path):
-    """The meshes are too coarse for the full order. The distortion alone gives under 3 at any degree."""
+    """The order should be the degree plus one, less a half on these coarse meshes. The distortion alone misses that."""
     table = first_table(tmp_path, "accuracy.py", "order")
-    assert table["Degree"] == ("2", "4") * 2
-    for degree, order in zip(table["Degree"], table["Order"], strict=True):
-        assert float(order) > int(degree) + 0.3
+    rows = list(zip(table["Degree"], table["Objective"], table["Order"], strict=True))
+    assert [row[:2] for row in rows[:4]] == [(p, own) for p in "24" for own in ("default", "`--distortion-only`")]
+    assert len(rows) == 8
+    for degree, objective, order in rows:
+        assert (float(order) > int(degree) + 0.5) == (objective == "default"), rows
 
 
 @pytest.mark.parametrize(("dim", "metric"), [(2, "identity"), (2, "9;2;1"), (3, "4;1;1;0;0;2")])
@@ -48,7 +50,7 @@ def test_a_front_in_a_corner_leaves_no_region_to_one_cell(objective: str) -> Non
         assert final["jacobian_ratio"] >= 0.1 or "--distortion-only" in options
         return float(gmsh.model.mesh.getElementQualities(read("out.msh").cell_ids, "volume").max())
 
-    assert largest_area(f"--objective {objective}") < 0.12 < 0.2 < largest_area("--distortion-only")
+    assert largest_area(f"--objective {objective}") < 0.07 < 0.2 < largest_area("--distortion-only")
 
 
 @pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (3, 3)])
@@ -111,7 +113,7 @@ def test_curving_blends_the_inner_nodes_smoothly(model: str, size: float) -> Non
 def test_the_objective_rises_only_when_it_is_revised(options: str, ranks: int) -> None:
     history = optimize(f"{ROOT}/cases/hole-p2.msh --metric wave2d --cad {PLATE} {options}", ranks)["history"]
     steps = [(old, new) for old, new in zip(history, history[1:], strict=False) if not new["revised"]]
-    assert len(steps) > 5
+    assert len(steps) > len(history) / 3
     assert all(new["objective"] <= old["objective"] * (1 + 1e-12) for old, new in steps)
 
 

@@ -132,7 +132,7 @@ def test_size_shape_evens_out_the_volumes_in_the_metric() -> None:
         volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / (0.1 + 0.2 * corners[..., 0].mean(1)) ** 2
         return float(np.log(volumes).std())
 
-    assert spread("size-shape") < 0.85 * spread("shape")
+    assert spread("size-shape") < 0.7 * spread("shape")
     assert spread("size-shape --distortion-only") < 0.7 * spread("shape --distortion-only")
 
 

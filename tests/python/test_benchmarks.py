@@ -29,17 +29,26 @@ def test_a_partitioned_background_gives_as_good_a_mesh(tmp_path):
     assert four == pytest.approx([one, one], abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("part", "elements"), [("growth", ("48", "162", "384")), ("preconditioners", ("162",) * 3)]
-)
-def test_each_size_is_measured(tmp_path, part, elements):
-    assert first_table(tmp_path, "scale.py", part)["Elements"] == elements
+def test_each_size_converges_to_a_like_mesh(tmp_path):
+    table = first_table(tmp_path, "scale.py", "growth")
+    assert table["Elements"] == ("48", "162", "384") and set(table["End"]) == {"converged"}
+    assert all(2 < float(rms) < 3.5 for rms in table["Rms distortion"])
+    assert all(float(least) > 0.1 for least in table["Least quality"])
+
+
+def test_each_preconditioner_reaches_the_same_mesh(tmp_path):
+    table = first_table(tmp_path, "scale.py", "preconditioners")
+    default, *others = map(float, table["Rms distortion"])
+    assert table["Elements"] == ("162",) * 3 and set(table["End"]) == {"converged"}
+    assert others == pytest.approx([default] * 2, rel=0.02)
 
 
 def test_more_ranks_share_the_same_nodes(tmp_path):
     table = first_table(tmp_path, "scale.py", "ranks")
     one, two, four = map(int, table["Own nodes, mean"])
     assert [two, four] == pytest.approx([one / 2, one / 4], abs=1)
+    rms = [float(own) for own in table["Rms distortion"]]
+    assert rms == pytest.approx([rms[0]] * 3, rel=0.02)
     assert all(0 < int(halo) < two for halo in table["Halo nodes, mean"][1:])
 
 
@@ -51,7 +60,16 @@ def test_more_ranks_each_hold_less_of_the_boundary(tmp_path):
 
 def test_a_release_is_timed_beside_this_one(tmp_path):
     table = first_table(tmp_path, "release.py", "start", "--baseline", os.environ["RADAPT"])
-    assert table["Ranks"] == ("1", "4") and all(float(ratio) > 0 for ratio in table["Ratio"])
+    assert table["Ranks"] == ("1", "4")
+    for then, now, ratio in zip(*list(table.values())[1:], strict=True):
+        assert float(ratio) == pytest.approx(float(then) / float(now), rel=0.02)
+
+
+def test_switching_a_heuristic_off_shows_whether_a_case_needs_it(tmp_path):
+    only = ["--only", "a convex restart", "--only", "weighing far cells less"]
+    table = first_table(tmp_path, "ablation.py", "heuristics", "--case", "needles", *only)
+    needless, needed = zip(table["Does not converge"], table["Greatest loss"], strict=True)
+    assert needless == ("–", "–") != needed
 
 
 def test_a_solver_arrives_only_once_it_stays_close():
@@ -67,7 +85,10 @@ def test_curving_inverts_only_a_thin_layer(tmp_path):
 
 def test_curving_is_compared_with_gmsh(tmp_path):
     table = first_table(tmp_path, "curving.py", "models")
-    assert table["Model"] == ("blade",) and float(table["Least scaled Jacobian"][0].split()[0]) > 0.1
+    assert table["Model"] == ("blade",)
+    for figure, least in (("Least scaled Jacobian", 0.4), ("Least minSICN", 0.1)):
+        ours, gmshs = (float(word.strip("()")) for word in table[figure][0].split())
+        assert ours > max(least, gmshs)
 
 
 @pytest.mark.parametrize("part", ["box", "bent"])

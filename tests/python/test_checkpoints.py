@@ -10,7 +10,7 @@ from meshes import block, block_with_metric, layer
 from program import PATIENCE, optimize, quality, radapt, refused, started, words
 
 # A problem of many iterations, so that it can be interrupted in the middle.
-LONG = "long.h5 --metric wave2d --distortion-only --tolerance 1e-12 --checkpoint state.h5"
+LONG = "long.h5 --metric wave2d --tolerance 1e-12 --checkpoint state.h5"
 
 
 @pytest.fixture

@@ -67,6 +67,7 @@ def test_cells_away_from_the_curved_boundary_are_untouched(ranks: int) -> None:
     assert curve(f"in.msh --cad {ROOT}/cases/hole.step", ranks)["iterations"] == 0
     grid, moved = motion()
     radii = np.linalg.norm(grid.points, axis=1)
+    # Raising and blending round the last digit of a node that stays.
     assert np.abs(moved).max() > 1e-3 and np.abs(moved[radii > radii.min() + 0.08]).max() < 1e-14
 
 
@@ -77,7 +78,7 @@ def test_a_layer_keeps_its_heights_all_along_its_wall(degree: int, ranks: int, m
     rings = write_rings(1e5)
     curve(f"in.msh --degree {degree} {model}", ranks)
     grid = read("out.msh")
-    assert least("minSJ") > 0.75
+    assert least("minSJ") > 0.8
     x = grid.points[grid.cells]
     on_wall = np.abs(np.linalg.norm(x[:, :3], axis=-1) - 1).max(axis=1) < 1.5 * rings.first_height
     areas = gmsh.model.mesh.getElementQualities(grid.cell_ids[on_wall], "volume")

@@ -76,12 +76,17 @@ def assert_same_domain() -> None:
     assert all(count == 2 or (count == 1 and facet in tagged) for facet, count in facets.items())
 
 
-@pytest.mark.parametrize(("dim", "degree", "ranks"), [(2, 1, 1), (2, 4, 2), (3, 1, 3)])
+@pytest.mark.parametrize(("dim", "degree", "ranks"), [(2, 1, 1), (2, 4, 3), (3, 1, 3), (3, 2, 1), (3, 3, 2)])
 def test_two_regions_get_better_and_keep_their_tags(dim: int, degree: int, ranks: int) -> None:
     occ.fragment([add_block(dim, 0, 0.5)], [add_block(dim, 0.5, 0.5)])
     generate(degree, 0.15 if dim == 2 else 0.45)
-    plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03 --distortion-only")
+    plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03")
     assert "reconnection" not in plain and elements("out.msh") == elements("in.msh")
+    report = reconnect(dim, ranks=ranks)
+    assert report["final"]["min"] > 1.1 * plain["final"]["min"]
+    assert report["final"]["mean"] > plain["final"]["mean"] and least_jacobian("out.msh") > 0
+    assert_same_domain()
+    plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03 --distortion-only")
     report = reconnect(dim, "--distortion-only", ranks)
     assert report["final"]["rms_distortion"] < 0.95 * plain["final"]["rms_distortion"]
     assert report["final"]["min"] > plain["final"]["min"] and least_jacobian("out.msh") > 0
@@ -137,6 +142,14 @@ def test_curve_keeps_a_connectivity_that_serves() -> None:
     assert changes(run.report) == 0 and "connectivity" not in run.err and off_sphere("out.msh") < 1e-3
 
 
+def test_optimize_names_the_option_and_keeps_the_cell_without_it() -> None:
+    capped_ball()
+    problem = "in.mesh --degree 2 --cad model.step --boundary-tolerance 3e-4"
+    assert "--reconnect" in radapt(f"optimize {problem} -o out.msh").err
+    run = radapt(f"optimize {problem} --reconnect -o out.msh --report report.json")
+    assert "warning" not in run.err and run.report["reconnection"]["on_boundary"] > 0
+
+
 def test_optimize_names_the_option_which_mends_a_cell_that_untangling_cannot() -> None:
     points = np.array([[0.0, 0, 0], [1, 0.1, 0], [2, 0, 0], [1, 1, 0]])
     # The first cell is inverted, and its corners lie on a boundary that stays.
@@ -189,7 +202,7 @@ def test_what_is_fixed_or_keeps_its_shape_is_not_reconnected(option: str) -> Non
     assert_same_domain()
 
 
-@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (3, 2)])
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (3, 3)])
 def test_other_shapes_are_not_reconnected(dim: int, ranks: int) -> None:
     mixed_block(dim, 2)
     if dim == 2:
@@ -248,7 +261,7 @@ def test_a_medit_mesh_keeps_its_ridges_required_entities_and_numbers() -> None:
     assert len(rows) > 20 and sum(old == new for old, new in rows) > 0.95 * len(rows)
 
 
-@pytest.mark.parametrize(("dim", "degree", "ranks"), [(2, 3, 3), (3, 2, 1)])
+@pytest.mark.parametrize(("dim", "degree", "ranks"), [(2, 3, 3), (3, 2, 2)])
 def test_fields_are_carried_over(dim: int, degree: int, ranks: int) -> None:
     block_with_fields(dim, degree)
     sides = {id: entity for id, (own, entity, _) in elements("in.msh").items() if own == dim - 1}
@@ -264,13 +277,14 @@ def test_fields_are_carried_over(dim: int, degree: int, ranks: int) -> None:
     }
 
 
-def test_a_run_resumes_on_other_ranks_after_a_reconnection() -> None:
+@pytest.mark.parametrize(("first", "second"), [(1, 3), (2, 1)])
+def test_a_run_resumes_on_other_ranks_after_a_reconnection(first: int, second: int) -> None:
     block(3, 2, 0.45)
     problem = f"in.msh {SHEAR[3]} --no-linear-start --checkpoint state.h5 --resume"
-    stopped = optimize(f"{problem} --reconnect --max-iterations 6", 2, code=3)
+    stopped = optimize(f"{problem} --reconnect --max-iterations 6", first, code=3)
     assert changes(stopped) > 0
     assert "reconnected" in refused(f"optimize {problem} -o new.msh")
-    resumed = optimize(f"{problem} --reconnect")
+    resumed = optimize(f"{problem} --reconnect", second)
     assert resumed["iterations"] == 6 + len(resumed["history"]) and changes(resumed) >= changes(stopped)
     assert resumed["initial"] == pytest.approx(stopped["initial"])
     assert resumed["final"]["rms_distortion"] < stopped["final"]["rms_distortion"]

@@ -1,115 +1,24 @@
 //! Derivatives against finite differences, and agreement between ranks, threads and lane widths.
 
-use crate::adapt::formulation::Formulation;
+use super::problems::*;
 use crate::adapt::targets::set_frames;
+use crate::solver::formulation::Formulation;
 use crate::solver::linear::dot;
-use crate::solver::newton::Newton;
-use crate::solver::patch::{Patch, grown};
 use crate::{Analytic, Formula, Shape};
 use radapt_assembly::assembler::Assembler;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_assembly::unknowns::NodeRules;
-use radapt_base::Notes;
-use radapt_constraints::Constraints;
 use radapt_element::lanes::Width;
-use radapt_geometry::Representation;
-use radapt_mesh::Mesh;
-use radapt_mesh::outline::Outline;
-use radapt_mesh::part::Part;
-use radapt_mesh::samples::shaped_box;
-use radapt_metric::background::Background;
 use radapt_metric::field::MetricField;
-use radapt_metric::function::{Metric, MetricDerivatives};
-use radapt_objective::AnyTerm;
-use radapt_objective::barrier::Barrier;
+use radapt_objective::Objective;
 use radapt_objective::bending::Bending;
-use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
-use radapt_objective::smoothness::Smoothness;
+use radapt_objective::review::Score;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use radapt_petsc::Runtime;
 use std::array::from_fn;
 use std::cell::RefCell;
 use std::sync::Arc;
-
-/// A box whose inside is stirred by `amount`, and whose sides stay flat unless it has some `growth`.
-fn stirred<const D: usize>(team: &Team, degree: usize, side: usize, amount: f64, growth: f64) -> Mesh {
-    stir::<D>(Mesh::unit_box(team, D, degree, side).unwrap(), amount, growth)
-}
-
-/// The same with cells of other shapes. A simplex stands for a mix of all.
-fn stirred_shapes<const D: usize>(team: &Team, shape: Shape, degree: usize, amount: f64) -> Mesh {
-    stir::<D>(Mesh::scatter(team, team.is_root().then(|| shaped_box(shape, degree, 2, |x| x))), amount, 0.0)
-}
-
-fn stir<const D: usize>(mut mesh: Mesh, amount: f64, growth: f64) -> Mesh {
-    for x in &mut mesh.points {
-        let swirl = |k: usize| (3.0 * x[(k + 1) % D] + 1.0 + k as f64).sin();
-        *x = from_fn(|k| {
-            if k < D { x[k] + swirl(k) * amount * (0.25 - x[k] * x[k] + growth) + growth * x[k] } else { 0.0 }
-        });
-    }
-    mesh
-}
-
-fn smooth<const D: usize>() -> Formula {
-    let entries = ["3+sin(4*x+y)", "0.5*cos(3*y-z)", "9+4*x*y", "0.3*sin(x+2*z)", "x*z", "2+y*y+z"];
-    Formula::parse(&entries[..D * (D + 1) / 2].join(";").replace('z', if D == 2 { "0" } else { "z" }), D)
-        .unwrap()
-}
-
-/// A curved cubic background. One with a negative `growth` leaves points outside.
-fn background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f64) -> Background<D> {
-    let mesh = stirred::<D>(team, 3, 4, 0.1, growth);
-    let tensors = mesh.points.iter().map(|&x| metric.value(x)).collect();
-    Background::with_tiles_of(team, mesh, tensors, 12).unwrap()
-}
-
-fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f64) -> MetricField<D> {
-    MetricField::Background(Box::new(background(team, metric, growth)))
-}
-
-/// Every term of the default objective, with a barrier that most cells feel.
-fn all_terms<const D: usize>(size: Size) -> Vec<AnyTerm<D>> {
-    let distortion = Distortion { exponent: 3.0, size };
-    vec![
-        AnyTerm::Distortion(distortion),
-        AnyTerm::Barrier(Barrier { low: 0.95, high: 1.05 }),
-        AnyTerm::Smoothness(Smoothness),
-    ]
-}
-
-fn formulate<'a, const D: usize>(
-    team: &'a Team,
-    mesh: &Mesh,
-    metric: &'a RefCell<MetricField<D>>,
-    cad: Option<&[u8]>,
-) -> Formulation<'a, D> {
-    let (part, borders) = Part::<D>::new(team, mesh).unwrap();
-    let outline = Outline::new(team, mesh, borders, &[]).unwrap();
-    let geometry =
-        cad.map(|step| radapt_io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
-    let association = geometry.as_ref().map(|g| g.associate(team, &outline, true).unwrap().unwrap());
-    let (geometry, tolerance) =
-        (geometry.map(Arc::new), Tolerance { asked: Some(1e-2), price: 1.0, far: 2.0, visible: 0.01 });
-    let penalty = geometry
-        .clone()
-        .map(|geometry| BoundaryPenalty::new(geometry, tolerance, &part.shapes(), mesh.degree));
-    let fit = geometry.as_deref().zip(association.as_ref());
-    let Constraints { rules, sites } =
-        Constraints::new(team, mesh, &part, &outline, &Default::default(), fit, false);
-    let rules = NodeRules { by_node: rules, geometry };
-    let mut whole = Formulation::new(Evaluator::new(team, metric, part), rules, |_| false, &sites, penalty);
-    for cell in &mut whole.evaluator.cells {
-        (cell.target.log_volume, cell.target.smoothness, cell.target.barrier_weight) =
-            (-1.0, [1e3, 1e4, 1e5], 1.0);
-    }
-    whole.evaluator.objective = all_terms(Size::AtMost);
-    whole.evaluator.rescore();
-    whole
-}
 
 struct Bench<'a, const D: usize> {
     evaluator: Evaluator<'a, D>,
@@ -199,8 +108,10 @@ fn check_metrics<const D: usize>(team: &Team) {
     for (what, metric) in targets {
         let metric = RefCell::new(metric);
         let mut bench = Bench::new(formulate(team, &stirred::<D>(team, 5 - D, 2, 0.3, 0.0), &metric, None));
-        for size in [Size::Any, Size::AtMost, Size::Target, Size::Near] {
-            bench.evaluator.objective = vec![AnyTerm::Distortion(Distortion { exponent: 3.0, size })];
+        // The floor of the last is near the cells' volumes.
+        for size in [Size::ANY, AT_MOST, Size::TARGET, Size { above: 3.0, below: 1.0, floor: 2.0 }] {
+            bench.evaluator.objective =
+                Objective { distortion: Some(Distortion { exponent: 3.0, size }), ..Objective::default() };
             bench.check_against_differences(&format!("{what}, {size:?}"));
         }
     }
@@ -226,13 +137,20 @@ fn check_terms<const D: usize>(team: &Team) {
         assert_eq!(bench.evaluator.invalid() > 0, tangled);
         for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
-            cell.target.keeps_straight = true;
+            (cell.terms.barrier.keeps_straight, cell.terms.distortion.share) = (true, 0.7);
         }
-        let reference = bench.evaluator.part.points.iter().map(|x| x.map(|x| x + 0.2 * x * x)).collect();
-        let bending = AnyTerm::Bending(Bending { reference: Arc::new(reference) });
-        for (number, term) in all_terms(Size::Target).into_iter().chain([bending]).enumerate() {
-            if mesh.degree > 1 || !matches!(term, AnyTerm::Smoothness(_)) {
-                bench.evaluator.objective = vec![term];
+        let reference = bench.evaluator.part.points.iter().flatten().map(|x| x + 0.2 * x * x).collect();
+        let (Objective { distortion, barrier, smoothness, .. }, none) =
+            (all_terms(Size::TARGET), Objective::default);
+        let terms = [
+            Objective { distortion, ..none() },
+            Objective { barrier, ..none() },
+            Objective { smoothness, ..none() },
+            Objective { bending: Some(Bending { reference }), ..none() },
+        ];
+        for (number, term) in terms.into_iter().enumerate() {
+            if mesh.degree > 1 || term.smoothness.is_none() {
+                bench.evaluator.objective = term;
                 bench.check_against_differences(&format!("term {number} in {D}D, case {case}"));
             }
         }
@@ -255,9 +173,14 @@ fn check_frames<const D: usize>(team: &Team) {
     for mesh in (1..=3).flat_map(meshes) {
         let (mut whole, degree) = (formulate(team, &mesh, &metric, None), mesh.degree);
         let kept: Vec<bool> = whole.evaluator.part.cell_rows.iter().map(|row| row % 3 > 0).collect();
-        set_frames(&mut whole.evaluator, &kept);
-        whole.evaluator.cells.iter_mut().for_each(|cell| cell.target.weight = 2.0);
-        whole.evaluator.objective.truncate(1);
+        set_frames(&mut whole.evaluator, &kept, &Default::default());
+        whole
+            .evaluator
+            .cells
+            .iter_mut()
+            .flat_map(|cell| &mut cell.target.frame)
+            .for_each(|frame| frame.weight = 2.0);
+        (whole.evaluator.objective.barrier, whole.evaluator.objective.smoothness) = (None, None);
         let mut bench = Bench::new(whole);
         let points = &bench.evaluator.part.points;
         let [turned, sheared] = [[0.6, -0.8, 0.8], [1.1, 0.4, 0.0]].map(|[c, s, t]| {
@@ -266,17 +189,21 @@ fn check_frames<const D: usize>(team: &Team) {
         });
         bench.evaluator.move_to(turned);
         // A straight cell that has only been turned is at its target.
-        let is_ideal = |(score, kept): (&radapt_assembly::chunk::Score, &bool)| {
-            ((score.main - 2.0).abs() < 1e-12) == *kept
-        };
+        let is_ideal = |(score, kept): (&Score, &bool)| ((score.goal - 2.0).abs() < 1e-12) == *kept;
         assert!(degree > 1 || bench.evaluator.scores.iter().zip(&kept).all(is_ideal));
         bench.evaluator.move_to(sheared);
         bench.evaluator.cells.iter_mut().for_each(|cell| cell.target.regularization = 0.01);
         bench.check_against_differences(&format!("frames in {D}D at degree {degree}"));
         // The coefficients of a cubic hexahedron have too few digits for finite differences.
         if D * degree < 9 || bench.evaluator.part.blocks.len() == 1 {
-            bench.evaluator.objective =
-                vec![AnyTerm::Coefficients(Coefficients { floor: 1.4, floor_without_frame: 1.1 })];
+            let term = Coefficients {
+                floor: 1.4,
+                floor_without_frame: 1.1,
+                weight: 1.0,
+                limit: LIMIT,
+                keeps_positive: true,
+            };
+            bench.evaluator.objective = Objective { coefficients: Some(term), ..Objective::default() };
             bench.check_against_differences(&format!("coefficients in {D}D at degree {degree}"));
         }
     }
@@ -294,69 +221,16 @@ fn cells_that_keep_their_shape_have_exact_derivatives_among_others() {
 fn the_penalty_has_exact_derivatives() {
     on_ranks(&[2], |team| {
         let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/cone.msh");
-        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Notes::default())
+        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Default::default())
             .unwrap()
             .elevate(team, 2)
             .unwrap();
         let step = std::fs::read(fixture.with_extension("step")).unwrap();
         let metric = RefCell::new(MetricField::Identity);
         let mut whole = formulate::<3>(team, &mesh, &metric, Some(&step));
-        whole.evaluator.objective = whole.penalty.iter().cloned().map(AnyTerm::Boundary).collect();
+        whole.evaluator.objective =
+            Objective { boundary: whole.evaluator.objective.boundary.take(), ..Objective::default() };
         Bench::new(whole).check_against_differences("on a cone");
-    });
-}
-
-#[test]
-fn a_step_of_a_patch_changes_the_whole_objective_by_as_much_and_no_other_cell() {
-    on_ranks(&[1, 3, 7], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(smooth::<2>())));
-        let Formulation { evaluator: mut whole, rules, unknowns, .. } =
-            formulate(team, &stirred::<2>(team, 4, 8, 0.3, 0.0), &metric, None);
-        let seeds = (0..whole.cells.len()).filter(|&cell| whole.part.cell_rows[cell] == 70).collect();
-        let cells = grown(&whole, &unknowns, seeds, 2);
-        assert!((20..60).contains(&team.sum(cells.len() as u64)));
-        let (before, points) = (whole.value(), whole.part.points.clone());
-        let mut patch = Patch::new(&whole, &rules, &unknowns, cells.clone());
-        let (own, watch) = (patch.evaluator.value(), Default::default());
-        let mut newton =
-            Newton::new(&petsc, &watch, &patch.evaluator, &patch.rules, patch.unknowns()).unwrap();
-        newton.step(&mut patch.evaluator).unwrap();
-        let gain = own - patch.evaluator.value();
-        patch.places.merge(patch.evaluator, &mut whole);
-        whole.rescore();
-        assert!(gain > 1e-3 * own && ((before - whole.value()) / gain - 1.0).abs() < 1e-9);
-        let mut others = (0..whole.cells.len())
-            .filter(|cell| !cells.contains(cell))
-            .flat_map(|cell| whole.part.cell(cell));
-        assert!(others.all(|&node| whole.part.points[node as usize] == points[node as usize]));
-    });
-}
-
-/// Has no value outside the unit box.
-struct Confined;
-
-impl Metric for Confined {
-    fn derivatives(&self, point: [f64; 3]) -> MetricDerivatives {
-        assert!(point.iter().all(|x| x.abs() <= 0.5), "the metric is sampled at {point:?}");
-        Analytic::Wave2d.derivatives(point)
-    }
-}
-
-#[test]
-fn a_step_that_inverts_many_cells_is_refused_before_the_metric_is_sampled() {
-    on_ranks(&[1, 3], |team| {
-        let metric = RefCell::new(MetricField::<2>::Function(Arc::new(Confined)));
-        let whole = formulate(team, &stirred::<2>(team, 2, 12, 0.0, 0.0), &metric, None);
-        let (petsc, watch) = (Runtime::start(team.communicator(), &[]).unwrap(), Default::default());
-        let rules = whole.rules.among(&Vec::from_iter(0..whole.evaluator.part.points.len() as u32));
-        let Bench { mut evaluator, assembler, direction } = Bench::new(whole);
-        let Newton { mut line_search, assembler, .. } =
-            Newton::new(&petsc, &watch, &evaluator, &rules, assembler.unknowns).unwrap();
-        let (value, step): (_, Vec<_>) =
-            (evaluator.value(), direction.iter().map(|s| s.map(|s| 1e3 * s)).collect());
-        assert!(line_search.search(&mut evaluator, &assembler.unknowns, &direction, &step).is_none());
-        assert_eq!((evaluator.value(), evaluator.invalid()), (value, 0));
     });
 }
 
@@ -412,7 +286,7 @@ fn any_ranks_and_threads_agree_with_one_in_both_background_modes() {
 }
 
 #[test]
-fn every_lane_width_agrees_with_the_scalar_kernel() {
+fn every_lane_width_agrees_with_the_narrowest() {
     on_ranks(&[1], |team| {
         let at = |width: Width| {
             let metric = RefCell::new(on_background::<3>(team, &smooth::<3>(), 0.2));
@@ -420,6 +294,6 @@ fn every_lane_width_agrees_with_the_scalar_kernel() {
             bench.evaluator.width = width;
             bench.figures()
         };
-        Width::all().into_iter().for_each(|width| assert_agree(at(width), at(Width::default())));
+        Width::all().into_iter().for_each(|width| assert_agree(at(width), at(Width::all()[0])));
     });
 }

@@ -1,3 +1,7 @@
-//! The solver's parts, on small meshes.
+//! The solver's parts, each on its own.
 
+mod convergence;
 mod derivatives;
+mod problems;
+mod revision;
+mod steps;
