@@ -26,15 +26,8 @@ from bench.kershaw import Kershaw
 
 HEURISTICS = {
     "damping harmed cells": "solver.damps_harmed=false",
-    "damping at failed pivots": "solver.damps_pivots=false",
-    "trying that alone first": "solver.local_tries=0",
-    "a shift when many pivots fail": "solver.many_failed=2",
-    "a shift when CG is slow": "solver.slow=100000",
-    "a larger shift for other shapes": "solver.most_shift_of_any_shape=0.3",
-    "the check against Jacobi's step": "solver.suspect=0",
     "shortening locally": "solver.few=0,solver.many=0",
     "halving when many are harmed": "solver.many=1",
-    "fading a cut outward": "solver.least_fade=1",
     "harm by growth": "solver.growth=1e30",
     "refining rules": "solver.rule_error=1e30",
     "ending CG early": "stages.negligible=0",
@@ -44,10 +37,7 @@ HEURISTICS = {
     "doubling the exponent": "stages.first_exponent=32",
     "bending layers": "stages.overrun=1e30",
     "retreating": "stages.retreats=false",
-    "redrawing a patch": "stages.redraw=0",
-    "loosening valid cells": "stages.loosening=0",
     "a convex restart": "stages.convex_delta=0",
-    "pressure on invalid cells": "stages.pressure=1",
     "repairing the worst cells": "stages.repair_rounds=0",
     "strengthening guards": "terms.most_strength=0",
     "waiting for guards at work": "terms.at_work=1e30",
@@ -77,9 +67,9 @@ def adapting(bench: Bench) -> Iterator[tuple[str, Case]]:
 
     wave2d, wave3d, paper = ["--metric", "wave2d"], ["--metric", "wave3d"], "--distortion-only"
     yield "lattice", Case("optimize", lattice(16, 3), [*wave2d, "--no-linear-start"])
-    yield "fine lattice", Case("optimize", lattice(96, 2), ["--metric", Front(0.002).metric])
+    yield "fine lattice", Case("optimize", lattice(32, 2), ["--metric", Front(0.002).metric])
     yield "cubes", Case("optimize", lattice(7, 2, 3), wave3d)
-    yield "quartic cubes", Case("optimize", lattice(3, 4, 3), [*wave3d, paper])
+    yield "quartic cubes", Case("optimize", lattice(2, 4, 3), [*wave3d, paper])
     yield "thin front", Case("optimize", lattice(10, 4), ["--metric", Front(0.002).metric])
     yield "thin wave", Case("optimize", lattice(8, 4), ["--metric", THIN_WAVE])
     yield "exponent 16", Case("optimize", CASES / "square-p2.msh", [*wave2d, "--exponent", 16])

@@ -53,7 +53,7 @@ def adapted(bench: Bench, mesh: Path, front: Front, *arguments: object) -> tuple
 
 
 def order(bench: Bench) -> None:
-    sizes, width = ((0.16, 0.08, 0.04), 0.06) if bench.quick else ((0.08, 0.04, 0.02), 0.02)
+    sizes, width = ((0.1, 0.04), 0.06) if bench.quick else ((0.08, 0.04, 0.02), 0.02)
 
     def rows() -> Iterator[list[object]]:
         for name, model, front in (("Plate, no metric", PLATE, Front(0)), ("Front", None, Front(width))):
@@ -72,7 +72,7 @@ def order(bench: Bench) -> None:
                         degree,
                         label,
                         "; ".join(map(markdown.cell, counts)),
-                        *(f"{e:.1e}" for e in errors),
+                        *(f"{e:.1e}" if e else None for e in (errors[0], errors[1:-1] and errors[1], errors[-1])),
                         slope,
                     ]
 

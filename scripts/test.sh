@@ -7,7 +7,7 @@ use_one_machine
 
 # With the tests, so that the program and they share one build of the library. The Python module has no Rust tests,
 # and pip builds it for Python's.
-cargo build --workspace --exclude radapt-python --all-targets
+cargo build --workspace --exclude radapt-python --bins --lib --examples --tests
 cargo test --workspace --exclude radapt-python
 RADAPT=$(realpath "${CARGO_TARGET_DIR:-target}/debug/radapt") \
     python -m pytest tests/python --numprocesses 2 --dist loadgroup

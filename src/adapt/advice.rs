@@ -151,11 +151,8 @@ pub fn on_scaled_jacobian<const D: usize>(run: &mut Run, evaluator: &Evaluator<D
         (evaluator.team.sum(cells.len() as u64), name(evaluator, cells.iter().map(|&cell| (0.0, cell))));
     let cause = match evaluator.objective.coefficients {
         Some(term) if !term.keeps_positive => "the distortion alone does not keep it",
-        _ if evaluator.team.any(cells.iter().any(|&cell| evaluator.cells[cell].target.is_in_front)) => {
-            "they bend to follow a thin front, which more elements would spare them"
-        }
         _ if run.report.status != Status::Converged => "the run has not converged",
-        _ => "the boundary bends them too much; refine there",
+        _ => "a thin front or the boundary bends them too much; refine there",
     };
     run.observer.warn(format!(
         "the least scaled Jacobian has fallen from {given:.2} to {now:.2}, so Gmsh will call {count} elements inverted \

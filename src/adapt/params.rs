@@ -35,14 +35,8 @@ radapt_base::params! {
         progress: f64 = 0.85,
         /// Untangling ends after this many stalls.
         stalls: usize = 5,
-        /// A patch is drawn anew when its invalid cells have fallen to this share.
-        redraw: f64 = 0.4,
-        /// At first the valid cells of a patch give way too, by a δ of this share of their volume.
-        loosening: f64 = 0.05,
         /// After a stall, every δ starts from this many times the mean volume around its cell.
         convex_delta: f64 = 2.0,
-        /// The barrier of an invalid cell grows by this factor in each iteration.
-        pressure: f64 = 1.3,
 
         /// The first power of the distortion. A high one is steep far from its minimum, so it is reached by doubling.
         first_exponent: f64 = 2.0,
@@ -111,8 +105,10 @@ radapt_base::params! {
         /// Below this scaled Jacobian, a cell that keeps its shape is pushed back by its coefficients too. Curving starts
         /// above it, even if that is off the model.
         scaled_jacobian: f64 = 0.25,
-        /// Whether a positive scaled Jacobian is kept.
+        /// Whether a positive scaled Jacobian is kept, and where the barrier starts for the straight cell on the same
+        /// corners. That need only stay valid, and a higher start keeps cells from following a thin bent front.
         keeps_positive: bool = true,
+        straight_low: f64 = 0.1,
 
         /// The slope of the size's term above the target. With less, one cell may still grow to empty a region in which
         /// the metric is coarse.

@@ -203,7 +203,7 @@ impl Report {
         let mut report = Self {
             ranks: team.size(),
             threads: team.max(rayon::current_num_threads() as u64) as usize,
-lanes: team.min(Width::widest().lanes() as u64),
+            lanes: team.min(Width::widest().lanes() as u64),
             dimension: mesh.dim,
             degree: mesh.degree,
             ..Self::default()

@@ -4,11 +4,13 @@
 
 use std::any::Any;
 
-/// `compiled!(function, Type<D>)` is `function::<D>`, as a pointer of that type.
+/// `compiled!(function, Type<D>)` is `function::<D>`, as a pointer of that type. It may be `Struct::method` too.
 #[macro_export]
 macro_rules! compiled {
-    ($function:ident, $pointer:ident<$dim:ident>) => {{
-        static BOTH: ($pointer<2>, $pointer<3>) = ($function::<2>, $function::<3>);
+    (@at $dim:literal, $owner:ident::$method:ident) => { $owner::<$dim>::$method };
+    (@at $dim:literal, $function:ident) => { $function::<$dim> };
+    ($($function:ident)::+, $pointer:ident<$dim:ident>) => {{
+        static BOTH: ($pointer<2>, $pointer<3>) = ($crate::compiled!(@at 2, $($function)::+), $crate::compiled!(@at 3, $($function)::+));
         $crate::dimension::pick::<$pointer<$dim>>([&BOTH.0, &BOTH.1], $dim)
     }};
 }

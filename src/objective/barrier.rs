@@ -29,8 +29,8 @@ pub struct Barrier {
     pub weight: f64,
     /// It is strengthened in a cell that is short of this.
     pub limit: Limit,
-    /// Whether it keeps the straight cells valid too, except in thin bent fronts.
-    pub keeps_straight: bool,
+    /// `low` for the straight cells, if it is to keep them valid too.
+    pub straight_low: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -49,6 +49,11 @@ struct Lanewise<V> {
 }
 
 impl Barrier {
+    #[inline(always)]
+    fn straight_low(&self) -> f64 {
+        self.straight_low.unwrap_or(self.low)
+    }
+
     /// `None` if no lane feels the barrier.
     #[inline(always)]
     fn if_felt<V: Lanes, const D: usize>(
@@ -59,7 +64,11 @@ impl Barrier {
         let delta = batch.load(|cell, _| cell.regularization);
         let mean = regularized(batch.load(|_, det| det.mean), delta);
         let keeps_straight = own.load(batch, |state| f64::from(state.keeps_straight));
-        let straight = batch.zero.if_below(keeps_straight, batch.load(|_, det| det.straight), mean.0);
+        let straight = batch.zero.if_below(
+            keeps_straight,
+            batch.load(|_, det| det.straight) * (self.low / self.straight_low()),
+            mean.0,
+        );
         let least = batch.load(|_, det| det.samples[0]).at_most(straight);
         let greatest = regularized(batch.load(|_, det| det.samples[1]), delta).0;
         if !least.any_below(mean.0 * self.low) && !(mean.0 * self.high).any_below(greatest) {
@@ -73,11 +82,11 @@ impl Barrier {
 
     /// b, b′ and b″ at r, times the weight. `None` if they vanish in every lane.
     #[inline(always)]
-    fn at<V: Lanes>(&self, r: V, weight: V) -> Option<[V; 3]> {
+    fn at<V: Lanes>(&self, r: V, weight: V, low: f64) -> Option<[V; 3]> {
         let zero = r.splat(0.0);
         let r = zero.if_below(weight, r, r.splat(1.0));
         let sign = r.if_below(r.splat(1.0), r.splat(-1.0), r.splat(1.0));
-        let ratio = r.if_below(r.splat(1.0), r.inverse() * self.low, r * (1.0 / self.high));
+        let ratio = r.if_below(r.splat(1.0), r.inverse() * low, r * (1.0 / self.high));
         if !r.splat(1.0).any_below(ratio) {
             return None;
         }
@@ -87,13 +96,17 @@ impl Barrier {
     }
 }
 
-/// The lattice and the straight cell, each with the weight of its points.
+/// The lattice and the straight cell, each with the weight of its points and their `low`.
 #[inline(always)]
 fn tables<'a, V: Lanes, const D: usize>(
+    barrier: &Barrier,
     batch: &Batch<'a, '_, V, D>,
     lanes: &Lanewise<V>,
-) -> [(&'a Table, V); 2] {
-    [(&batch.element.lattice, lanes.weight), (&batch.element.straight, lanes.straight_weight)]
+) -> [(&'a Table, V, f64); 2] {
+    [
+        (&batch.element.lattice, lanes.weight, barrier.low),
+        (&batch.element.straight, lanes.straight_weight, barrier.straight_low()),
+    ]
 }
 
 impl Term for Barrier {
@@ -103,9 +116,8 @@ impl Term for Barrier {
     fn revise(&self, state: &mut State, review: &Review) -> Change {
         let (det, kept) = (&review.score.determinant, state.keeps_straight);
         // It can only keep a straight cell valid, not make it so. Later on, one that has just become so would cost too much.
-        let least = if review.moment == Moment::Start { 0.0 } else { self.low * det.mean };
-        state.keeps_straight |= self.keeps_straight && det.straight > least;
-        state.keeps_straight &= !review.target.is_in_front;
+        let least = if review.moment == Moment::Start { 0.0 } else { self.straight_low() * det.mean };
+        state.keeps_straight |= self.straight_low.is_some() && det.straight > least;
         let is_short = || (review.is_below)(self.limit.measure, self.limit.least);
         state
             .strength
@@ -125,10 +137,12 @@ impl Term for Barrier {
         let mut sum = batch.zero;
         let Some(lanes) = self.if_felt(batch, own) else { return sum };
         let mut determinants = Vec::with_capacity(batch.element.lattice.weights.len());
-        for (table, weight) in tables(batch, &lanes) {
+        for (table, weight, low) in tables(self, batch, &lanes) {
             batch.maps.determinants(table, &mut determinants);
             for &det in &determinants {
-                if let Some([value, ..]) = self.at(regularized(det, lanes.delta).0 / lanes.mean.0, weight) {
+                if let Some([value, ..]) =
+                    self.at(regularized(det, lanes.delta).0 / lanes.mean.0, weight, low)
+                {
                     sum += value;
                 }
             }
@@ -149,14 +163,14 @@ impl Term for Barrier {
         // Σ b, Σ b′, Σ b″, and Σ b″ ∇ln χ(det J).
         let (mut sums, mut mixed) = ([zero; 3], vec![[zero; D]; batch.element.width()]);
         let mut gradients = Vec::new();
-        for (table, weight) in tables(batch, &lanes) {
+        for (table, weight, low) in tables(self, batch, &lanes) {
             let on_table = batch.maps.on(table, false);
             for number in 0..table.weights.len() {
                 let columns = on_table.at(&batch.maps, number).0;
                 let cofactors = small::cofactors(&columns);
                 let det = small::dot(&columns[0], &cofactors[0]);
                 let (chi, root) = regularized(det, lanes.delta);
-                let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight) else { continue };
+                let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight, low) else { continue };
                 sums = [sums[0] + value, sums[1] + slope, sums[2] + bend];
                 let per_root = zero.if_below(weight, root.inverse(), zero);
                 gradients.push((number, small::scaled(&cofactors, bend * per_root)));

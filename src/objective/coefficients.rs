@@ -31,7 +31,7 @@ pub struct Coefficients {
     pub weight: f64,
     /// It is strengthened in a cell that is short of this between the barrier's points.
     pub limit: Limit,
-    /// Whether it keeps the scaled Jacobian of a simplex positive, except in thin bent fronts.
+    /// Whether it keeps the scaled Jacobian of a simplex positive.
     pub keeps_positive: bool,
 }
 
@@ -61,11 +61,7 @@ impl Coefficients {
             }
         };
         let always = batch.load(|cell, _| {
-            f64::from(
-                cell.frame.is_some()
-                    || !element.shape.is_simplex()
-                    || (self.keeps_positive && !cell.is_in_front),
-            )
+            f64::from(cell.frame.is_some() || !element.shape.is_simplex() || self.keeps_positive)
         });
         let acts = zero.splat(1.0).if_below(strength, zero.splat(1.0), always);
         if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate * acts).any_below(acts) {
@@ -96,7 +92,7 @@ impl Term for Coefficients {
 
     fn revise(&self, strength: &mut Strength, review: &Review) -> Change {
         let Review { is_below, target, score, params, .. } = review;
-        let is_kept_positive = self.keeps_positive && !target.is_in_front && score.determinant.straight > 0.0;
+        let is_kept_positive = self.keeps_positive && score.determinant.straight > 0.0;
         let Limit { measure, least } = self.limit;
         let is_unseen = measure.sampled(target, &score.determinant) > params.unseen * least;
         strength.revise(self.weight, review, || {

@@ -32,9 +32,7 @@ radapt_base::params! {
         most_cost: f64 = 30.0,
         /// The barrier does not see that a cell is short of its limit if its own points are above this many times that.
         unseen: f64 = 1.5,
-        /// Where the metric turns by this much across a cell, the cell lies in a thin bent front.
-        front_turn: f64 = 1e9,
-        /// Elsewhere the term on the coefficients is strengthened while the scaled Jacobian is below this.
+        /// The term on the coefficients is strengthened while the scaled Jacobian is below this.
         least_scaled_jacobian: f64 = 0.02,
 
         /// s₀ of the smoothness term. A cell that costs less than a few ideal ones is still in its quadratic range.

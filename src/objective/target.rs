@@ -11,8 +11,6 @@ pub struct Target {
     pub frame: Option<Box<Frame>>,
     /// ln of the volume in the metric that the distortion compares the cell's with.
     pub log_volume: f64,
-    /// Whether it lies in a thin bent front, which a cell with a positive scaled Jacobian may be unable to follow.
-    pub is_in_front: bool,
     /// δ, the regularization of det J. It is zero except while untangling.
     pub regularization: f64,
     /// The level of its quadrature rule, and where each point of that lies in the background.

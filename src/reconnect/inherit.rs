@@ -14,7 +14,6 @@ pub fn state<const D: usize>(complex: &Complex<D>, cavity: &Cavity, parent: u32)
     let parent = &complex.cell(parent).state;
     let target = Target {
         log_volume: parent.target.log_volume,
-        is_in_front: all.iter().any(|cell| cell.target.is_in_front),
         level: all.iter().map(|cell| cell.target.level).max().unwrap_or(0),
         ..Target::default()
     };

@@ -14,6 +14,9 @@ use radapt_constraints::{FIXED, Rule};
 use radapt_mesh::part::Part;
 use radapt_objective::target::Frame;
 
+/// A trial gets few steps, so the first should be nearly Newton's own.
+const FIRST_DAMPING: f64 = 0.1;
+
 /// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
 pub fn relax<const D: usize>(
     context: &Context<D>,
@@ -84,9 +87,9 @@ fn descend<'a, const D: usize>(
     let params = context.descent.params;
     all.evaluator.rescore();
     if all.unknowns.halo.slices.total() > 0 {
-        regularize(&mut all.evaluator, params, 0.0);
-        Descent { damping: params.trial_damping, ..context.descent }.run(&mut all, |all, _| {
-            regularize(&mut all.evaluator, params, 0.0);
+        regularize(&mut all.evaluator, params);
+        Descent { damping: FIRST_DAMPING, ..context.descent }.run(&mut all, |all, _| {
+            regularize(&mut all.evaluator, params);
             steps -= 1;
             Ok(if steps > 0 { Next::Restart } else { Next::Stop })
         })?;

@@ -46,10 +46,11 @@ impl<'a, const D: usize> Krylov<'a, D> {
     }
 
     /// Builds the preconditioner from the matrix with its diagonal raised by the share `shift`, which is Manteuffel's
-    /// cure for a breakdown. Returns the rows in which it is known to have broken down all the same.
-    pub fn factor(&mut self, assembler: &Assembler<D>, shift: f64) -> Result<Vec<usize>> {
+    /// cure for a breakdown.
+    pub fn factor(&mut self, assembler: &Assembler<D>, shift: f64) -> Result<()> {
         if !self.system.needs_matrix() {
-            return Ok(self.factors.factor(&assembler.matrix, shift));
+            self.factors.factor(&assembler.matrix, shift);
+            return Ok(());
         }
         let (team, halo) = (self.team, &assembler.unknowns.halo);
         let multiply = |x: &[[f64; D]], y: &mut [[f64; D]]| assembler.multiply(team, x, y);
@@ -58,7 +59,7 @@ impl<'a, const D: usize> Krylov<'a, D> {
             ([halo.global(row), halo.global(column)], small::scaled(&block, factor))
         };
         let operators = Operators { multiply: &multiply, precondition: &|_, _| {} };
-        petsc(team, self.system.factor(operators, blocks(assembler).map(global))).map(|()| Vec::new())
+        petsc(team, self.system.factor(operators, blocks(assembler).map(global)))
     }
 
     /// See [`System::solve`].

@@ -3,7 +3,6 @@
 
 use super::linear::dot;
 use super::params::Params;
-use super::shortening::Shortening;
 use super::sliding::Sliders;
 use radapt_assembly::evaluator::{Evaluator, Scope};
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
@@ -126,8 +125,14 @@ impl<'a, const D: usize> LineSearch<'a, D> {
             if are_many(harmed.len()) {
                 return None;
             }
-            let cut = if round < params.rounds { params.cut as f32 } else { 0.0 };
-            Shortening { params, part: &evaluator.part, unknowns }.apply(team, &mut step, &harmed, cut);
+            cut(
+                team,
+                &evaluator.part,
+                unknowns,
+                &mut step,
+                &harmed,
+                if round < params.rounds { params.cut } else { 0.0 },
+            );
             all_harmed.extend(harmed);
         }
         None
@@ -153,4 +158,21 @@ fn degraded<const D: usize>(evaluator: &Evaluator<D>, start: &Start<D>) -> Vec<b
         !may_invert && new.determinant.validity < old.determinant.validity
     };
     evaluator.cells.par_iter().zip(start.scores).zip(&evaluator.scores).map(is_degraded).collect()
+}
+
+/// Leaves the `share` of the step, which has the owned and the halo unknowns, in these cells. Collective.
+pub fn cut<const D: usize>(
+    team: &Team,
+    part: &Part<D>,
+    unknowns: &Unknowns<D>,
+    step: &mut [[f64; D]],
+    cells: &[usize],
+    share: f64,
+) {
+    let mut marks = vec![0u8; step.len()];
+    cells.iter().flat_map(|&cell| unknowns.of(part.cell(cell))).for_each(|unknown| marks[unknown] = 1);
+    unknowns.halo.agree(team, &mut marks, |mark, other| *mark |= other);
+    for (own, _) in step.iter_mut().zip(marks).filter(|(_, mark)| *mark > 0) {
+        *own = own.map(|x| share * x);
+    }
 }

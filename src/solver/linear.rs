@@ -3,19 +3,18 @@
 use super::krylov::Krylov;
 use super::machine::Machine;
 use super::params::Params;
-use crate::Result;
 use radapt_assembly::assembler::Assembler;
+use radapt_base::Result;
 use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_partition::Team;
-use radapt_petsc::End;
+use radapt_petsc::{End, Solve};
 use radapt_sparse::matrix::STRETCH;
 use rayon::prelude::*;
 
-/// A direction of descent.
+/// A direction of descent, and how CG ended.
 pub struct Direction<const D: usize> {
     pub step: Vec<[f64; D]>,
-    /// How CG ended.
     pub end: End,
 }
 
@@ -32,10 +31,8 @@ pub struct Linear<'a, const D: usize> {
     machine: Machine<'a>,
     params: &'a Params,
     solver: Krylov<'a, D>,
+    /// The share of itself by which the diagonal is raised for the factorization.
     shift: f64,
-    most_shift: f64,
-    /// The owned unknowns whose pivots failed in the last factorization.
-    pub failed: Vec<usize>,
     pub iterations: usize,
 }
 
@@ -54,19 +51,8 @@ impl<'a, const D: usize> Linear<'a, D> {
         part: &Part<D>,
         assembler: &Assembler<D>,
     ) -> Result<Self> {
-        Ok(Self {
-            machine,
-            params,
-            solver: Krylov::new(machine.team, machine.petsc, part, assembler)?,
-            shift: 0.0,
-            most_shift: if part.has_only_simplices() {
-                params.most_shift
-            } else {
-                params.most_shift_of_any_shape
-            },
-            failed: Vec::new(),
-            iterations: 0,
-        })
+        let solver = Krylov::new(machine.team, machine.petsc, part, assembler)?;
+        Ok(Self { machine, params, solver, shift: 0.0, iterations: 0 })
     }
 
     /// Solves the last Hessian of `assembler` for minus `gradient`, or finds that it needs more damping. Collective.
@@ -81,58 +67,20 @@ impl<'a, const D: usize> Linear<'a, D> {
         let mut step = vec![[0.0; D]; right.len()];
         self.shift = if self.shift < params.first_shift { 0.0 } else { self.shift * 0.8 };
         loop {
-            self.failed = watch.time("factorization", || self.solver.factor(assembler, self.shift))?;
-            let failed = team.sum(self.failed.len() as f64);
-            if failed > params.many_failed * assembler.unknowns.halo.slices.total() as f64
-                && self.shift < self.most_shift
-            {
-                self.raise_shift();
-                continue;
-            }
+            watch.time("factorization", || self.solver.factor(assembler, self.shift))?;
             // The square of the residual's norm is about twice the fall that is still to be had.
             let limits = [tolerance, (negligible / (1.0 + self.shift)).sqrt()];
-            let solve =
+            let Solve { iterations, end } =
                 watch.time("linear_solve", || self.solver.solve(assembler, &right, &mut step, limits))?;
-            self.iterations += solve.iterations;
-            if solve.iterations == 0 && solve.end == End::Converged {
-                return Ok(Some(Direction { step, end: solve.end }));
-            }
+            self.iterations += iterations;
             let slope = dot(team, gradient, &step);
-            let descends = slope < 0.0 && slope.is_finite();
-            // One tiny pivot can dominate CG's norm, which then falls before anything else is solved.
-            let suspect = descends && solve.iterations <= params.suspect && self.shift < params.most_shift;
-            let is_sound = descends && (!suspect || slope <= 0.5 * self.cauchy_slope(assembler, gradient));
-            match solve.end {
-                End::Converged | End::IterationLimit if is_sound => {
-                    if failed > 0.0 && solve.iterations > params.slow && self.shift < params.most_shift {
-                        self.raise_shift();
-                    }
-                    return Ok(Some(Direction { step, end: solve.end }));
-                }
-                End::NegativeCurvature if is_sound => return Ok(Some(Direction { step, end: solve.end })),
-                // The matrix is indefinite at those pivots, which no other factors would mend.
-                _ if failed > 0.0 => return Ok(None),
-                End::Breakdown if self.shift >= self.most_shift => return Ok(None),
-                end if end != End::Breakdown && self.shift >= params.most_shift => return Ok(None),
-                _ => self.raise_shift(),
+            let descends = (slope < 0.0 && slope.is_finite()) || (iterations == 0 && end == End::Converged);
+            if end != End::Breakdown {
+                return Ok(descends.then_some(Direction { step, end }));
+            } else if self.shift >= params.most_shift {
+                return Ok(None);
             }
+            self.shift = (3.0 * self.shift).max(params.first_shift);
         }
-    }
-
-    fn raise_shift(&mut self) {
-        self.shift = (3.0 * self.shift).max(self.params.first_shift);
-    }
-
-    /// The slope of the best step along the gradient over the diagonal, which any solve should beat.
-    fn cauchy_slope(&self, assembler: &Assembler<D>, gradient: &[[f64; D]]) -> f64 {
-        let divide = |(row, g): (usize, &[f64; D])| -> [f64; D] {
-            std::array::from_fn(|k| g[k] / assembler.matrix.diagonal(row)[k][k].abs())
-        };
-        let along: Vec<[f64; D]> =
-            gradient.par_iter().enumerate().with_min_len(STRETCH).map(divide).collect();
-        let mut product = vec![[0.0; D]; along.len()];
-        assembler.multiply(self.machine.team, &along, &mut product);
-        let curvature = dot(self.machine.team, &along, &product);
-        if curvature > 0.0 { -dot(self.machine.team, gradient, &along).powi(2) / curvature } else { 0.0 }
     }
 }

@@ -12,7 +12,6 @@ mod params;
 pub mod patch;
 pub mod regularization;
 pub mod revision;
-mod shortening;
 pub mod sliding;
 pub mod stopwatch;
 #[cfg(test)]

@@ -1,8 +1,7 @@
 //! One step solves (∇²H + μD) s = −∇H inexactly, and searches along s.
 //!
 //! μ rises when the matrix is indefinite or the step disappoints, and falls to zero otherwise, which leaves
-//! Newton's own convergence at the end. A cell that stood in a step's way, or made the matrix indefinite, is damped more
-//! for a while.
+//! Newton's own convergence at the end. A cell that stood in a step's way is damped more for a while.
 
 use super::formulation::Formulation;
 use super::line_search::{Found, LineSearch};
@@ -127,7 +126,7 @@ impl<'a, const D: usize> Newton<'a, D> {
         // The decrease goes with the square of the gradient, so this keeps the convergence quadratic.
         let forcing = if self.damping < 1e-3 && last < params.close { last.sqrt() } else { params.forcing };
         let at_minimum = Step { end: End::Exact, promised: Some(0.0), ..Step::default() };
-        let (mut local_tries, mut first_promise) = (0, None);
+        let mut first_promise = None;
         while self.damping <= params.most_damping {
             let damping = |cell: usize| self.damping + self.cell_damping[cell];
             let gradient = watch.time("assembly", || self.assembler.linearize(evaluator, &damping));
@@ -142,15 +141,6 @@ impl<'a, const D: usize> Newton<'a, D> {
             let (tolerance, scale) = ((forcing * (goal / value).sqrt()).max(1e-8), params.scale(evaluator));
             let accuracy = Accuracy { tolerance, negligible: self.negligible * goal / (1.0 + self.damping) };
             let direction = self.linear.direction(&self.assembler, &gradient, accuracy)?;
-            let is_indefinite =
-                direction.as_ref().is_none_or(|direction| direction.end == Solved::NegativeCurvature);
-            if params.damps_pivots && is_indefinite && team.any(!self.linear.failed.is_empty()) {
-                self.damp_at_failed_pivots(&evaluator.part);
-                local_tries += 1;
-                if direction.is_none() && local_tries <= params.local_tries {
-                    continue;
-                }
-            }
             if let Some(Direction { step, end }) = direction {
                 let promised = (end != Solved::IterationLimit)
                     .then(|| self.promise(&evaluator.part, &gradient, &step) / scale);
@@ -184,19 +174,6 @@ impl<'a, const D: usize> Newton<'a, D> {
         unknowns.halo.reduce(team, &mut extra, |most, other| *most = most.max(other));
         let hidden = gradient.iter().zip(step).zip(extra).map(|((g, s), extra)| extra * -small::dot(g, s));
         0.5 * (team.sum(hidden.sum::<f64>()).max(0.0) - (1.0 + self.damping) * dot(team, gradient, step))
-    }
-
-    /// Damps the cells more in which the matrix is indefinite, so that the rest of the mesh need not be. Collective.
-    fn damp_at_failed_pivots(&mut self, part: &Part<D>) {
-        let (unknowns, common) = (&self.assembler.unknowns, self.damping);
-        let mut marks = vec![0u8; unknowns.halo.local_count()];
-        self.linear.failed.iter().for_each(|&unknown| marks[unknown] = 1);
-        unknowns.halo.update(self.machine.team, &mut marks);
-        for (cell, own) in self.cell_damping.iter_mut().enumerate() {
-            if unknowns.of(part.cell(cell)).any(|unknown| marks[unknown] > 0) {
-                *own = (4.0 * (*own + common)).min(self.params.most_cell_damping).max(1.0);
-            }
-        }
     }
 
     /// Sets μ by how well the model predicted the step.

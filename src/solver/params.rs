@@ -12,23 +12,15 @@ radapt_base::params! {
         most_cell_damping: f64 = 1e4,
         /// Whether a cell is damped more after it stood in a step's way.
         damps_harmed: bool = true,
-        /// Whether it is where a pivot failed, and how often a step tries that before it damps the whole mesh.
-        damps_pivots: bool = true,
-        local_tries: usize = 2,
 
         /// CG's relative tolerance, until Newton's method converges quadratically.
         forcing: f64 = 0.07,
         /// Below this relative decrease, damping and CG's tolerance fall with it.
         close: f64 = 1e-4,
-        /// The share of itself by which the diagonal is raised for the factorization, at first and at most.
+        /// The share of itself by which the diagonal is raised, at first and at most, when a factorization of PETSc's
+        /// breaks down. A sheared hexahedron couples its opposite corners so strongly that it may need that much.
         first_shift: f64 = 0.01,
-        most_shift: f64 = 0.3,
-        most_shift_of_any_shape: f64 = 8.0,
-        /// The factors need a shift if more than this share of the pivots fail, or some do and CG takes that many iterations.
-        many_failed: f64 = 0.01,
-        slow: usize = 40,
-        /// A solve that ends within this many iterations is checked against Jacobi's step.
-        suspect: usize = 5,
+        most_shift: f64 = 8.0,
 
         /// The halvings of a step before the damping takes over.
         halvings: usize = 6,
@@ -43,10 +35,6 @@ radapt_base::params! {
         /// patches that take many iterations to undo.
         many: f64 = 0.003,
         few: f64 = 20.0,
-        /// The most strain that the fading of a cut may add to a cell, and the least by which it fades across one, which
-        /// bounds how far it reaches.
-        strain: f64 = 0.2,
-        least_fade: f64 = 0.05,
 
         /// A fall of H is measured against H, or against this many times its goal if that is less. So a guard or a penalty
         /// that cannot fall does not hide what the rest has yet to gain.
@@ -63,7 +51,6 @@ radapt_base::params! {
         rule_levels: usize = 4,
         /// δ falls to no less than this share from one step to the next.
         delta_fade: f64 = 0.7,
-        trial_damping: f64 = 0.1,
     }
 }
 

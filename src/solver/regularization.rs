@@ -6,9 +6,9 @@ use radapt_assembly::evaluator::Evaluator;
 /// A flat cell has no volume to measure δ by, so it takes this share of the geometric mean.
 const LEAST_VOLUME: f64 = 1e-9;
 
-/// Sets each cell's δ: near its most negative determinant if it is invalid, and otherwise fading to the share `least` of
-/// its volume. The next linearization brings the scores up to date. Collective.
-pub fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, params: &Params, least: f64) {
+/// Sets each cell's δ: near its most negative determinant if it is invalid, and otherwise fading.
+/// The next linearization brings the scores up to date. Collective.
+pub fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, params: &Params) {
     let [logs, cells] = evaluator.sums(|score| {
         Some(score.determinant.size()).filter(|size| *size > 0.0).map_or([0.0; 2], |size| [size.ln(), 1.0])
     });
@@ -16,7 +16,7 @@ pub fn regularize<const D: usize>(evaluator: &mut Evaluator<D>, params: &Params,
     for (cell, score) in evaluator.cells.iter_mut().zip(&evaluator.scores) {
         let (delta, det) = (&mut cell.target.regularization, &score.determinant);
         let volume = det.size().max(LEAST_VOLUME * typical);
-        let need = if det.is_invalid() { det.regularization(volume) } else { least * volume };
+        let need = if det.is_invalid() { det.regularization(volume) } else { 0.0 };
         *delta = need.max(params.delta_fade * *delta);
     }
 }

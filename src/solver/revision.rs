@@ -30,13 +30,12 @@ impl Revision<'_> {
         let (Evaluator { team, part, objective, cells, scores, .. }, moment) = (&mut *evaluator, self.moment);
         let (params, exponent) = (&objective.params, objective.exponent());
         let revise = |(cell, (Cell { target, terms }, score)): (usize, (&mut Cell, &Score))| {
-            let (means, was_in_front) = (means[cell].as_ref(), target.is_in_front);
-            target.is_in_front |= means.is_some_and(|means| means.turn > params.front_turn);
+            let means = means[cell].as_ref();
             let scored = Scored { part, cell, target, det: &score.determinant };
             let (is_refined, is_below) = (refined[cell], &|measure, bound| scored.is_below(measure, bound));
             let review =
                 Review { moment, params, usual, exponent, target, score, means, is_refined, is_below };
-            objective.revise(terms, &review).max(Change::Slight.when(target.is_in_front != was_in_front))
+            objective.revise(terms, &review)
         };
         let changes: Vec<Change> = cells.par_iter_mut().zip(&*scores).enumerate().map(revise).collect();
         let [any, is_pending] =

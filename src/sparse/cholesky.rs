@@ -14,6 +14,7 @@
 use super::disjoint::Disjoint;
 use super::matrix::{STRETCH, Sparsity, SymmetricMatrix};
 use super::single::{Block, combination, difference, dot, narrow, raised};
+use radapt_element::compiled;
 use radapt_element::small::{self, Matrix};
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -40,6 +41,11 @@ pub struct Cholesky<const D: usize> {
 impl<const D: usize> Cholesky<D> {
     /// Factors the matrix with its diagonal raised by the share `shift`. Returns the rows whose pivots were replaced.
     pub fn factor(&mut self, matrix: &SymmetricMatrix<D>, shift: f64) -> Vec<usize> {
+        type Factor<const D: usize> = fn(&mut Cholesky<D>, &SymmetricMatrix<D>, f64) -> Vec<usize>;
+        compiled!(Cholesky::factor_here, Factor<D>)(self, matrix, shift)
+    }
+
+    fn factor_here(&mut self, matrix: &SymmetricMatrix<D>, shift: f64) -> Vec<usize> {
         let sparsity = &matrix.sparsity;
         if self.blocks.len() != matrix.blocks.len() {
             self.blocks = vec![[[0.0; D]; D]; matrix.blocks.len()];
@@ -86,6 +92,11 @@ impl<const D: usize> Cholesky<D> {
 
     /// Sets `output` to Sᵀ U⁻¹ P⁻¹ U⁻ᵀ S times `input`. `sparsity` is that of the matrix.
     pub fn solve(&self, sparsity: &Sparsity, unit: f64, input: &[[f64; D]], output: &mut [[f64; D]]) {
+        type Solve<const D: usize> = fn(&Cholesky<D>, &Sparsity, f64, &[[f64; D]], &mut [[f64; D]]);
+        compiled!(Cholesky::solve_here, Solve<D>)(self, sparsity, unit, input, output);
+    }
+
+    fn solve_here(&self, sparsity: &Sparsity, unit: f64, input: &[[f64; D]], output: &mut [[f64; D]]) {
         let (mut work, per_unit) = (self.work.lock().expect("no thread has panicked"), unit.recip());
         work[sparsity.owned..].fill([0.0; D]);
         work[..sparsity.owned].par_chunks_mut(STRETCH).enumerate().for_each(|(number, run)| {

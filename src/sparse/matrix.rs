@@ -5,6 +5,7 @@
 
 use super::disjoint::Disjoint;
 use super::schedule::Schedule;
+use radapt_element::compiled;
 use radapt_element::small::{self, Matrix};
 use radapt_partition::{Halo, Team};
 use rayon::prelude::*;
@@ -69,6 +70,11 @@ impl<const D: usize> SymmetricMatrix<D> {
 
     /// Sets `output` to the whole matrix times `input`, for the owned unknowns of both. Collective.
     pub fn multiply(&self, team: &Team, halo: &Halo, input: &[[f64; D]], output: &mut [[f64; D]]) {
+        type Multiply<const D: usize> = fn(&SymmetricMatrix<D>, &Team, &Halo, &[[f64; D]], &mut [[f64; D]]);
+        compiled!(SymmetricMatrix::multiply_here, Multiply<D>)(self, team, halo, input, output);
+    }
+
+    fn multiply_here(&self, team: &Team, halo: &Halo, input: &[[f64; D]], output: &mut [[f64; D]]) {
         let (sparsity, copies) = (&self.sparsity, halo.copies_of(team, input));
         let mut sums = vec![[0.0; D]; copies.len()];
         output.par_chunks_mut(STRETCH).for_each(|run| run.fill([0.0; D]));

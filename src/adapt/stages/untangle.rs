@@ -99,8 +99,8 @@ fn on_patch<const D: usize>(
         target.regularization = if stalls > 0 { params.convex_delta * volume } else { 0.0 };
     }
     patch.evaluator.objective = run.recipe.for_untangling(&whole.evaluator.objective);
-    regularize(&mut patch.evaluator, descent.params, params.loosening);
-    let (at_first, mut stall) = (patch.evaluator.invalid(), Stall { age: 0, mark: best.invalid });
+    regularize(&mut patch.evaluator, descent.params);
+    let mut stall = Stall { age: 0, mark: best.invalid };
     descent.run(&mut patch, |Formulation { evaluator: patch, .. }, step| {
         places.copy(patch, &mut whole.evaluator);
         run.revised = true;
@@ -112,16 +112,10 @@ fn on_patch<const D: usize>(
         }
         // Without δ, a cell that has only just turned valid would cost more than all the others.
         let is_sound = !patch.team.any(unsound(patch).next().is_some());
-        let has_shrunk = stall.age == 0 && invalid > 0 && (invalid as f64) < params.redraw * at_first as f64;
-        if is_sound || has_shrunk || stall.age >= params.stall || !run.goes_on() {
+        if is_sound || stall.age >= params.stall || !run.goes_on() {
             return Ok(Next::Stop);
         }
-        regularize(patch, descent.params, 0.0);
-        for (cell, score) in patch.cells.iter_mut().zip(&patch.scores) {
-            let factor = &mut cell.terms.barrier.strength.factor;
-            *factor =
-                if score.determinant.is_invalid() { params.pressure * *factor } else { 0.3 + 0.7 * *factor };
-        }
+        regularize(patch, descent.params);
         Ok(Next::Restart)
     })?;
     Ok(stall.age < params.stall)

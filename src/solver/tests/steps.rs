@@ -3,9 +3,8 @@
 use super::problems::*;
 use crate::solver::descent::{Descent, Next};
 use crate::solver::formulation::Formulation;
-use crate::solver::line_search::LineSearch;
+use crate::solver::line_search::{LineSearch, cut};
 use crate::solver::machine::Machine;
-use crate::solver::shortening::Shortening;
 use crate::solver::{Params, Step};
 use crate::{Analytic, Metric, MetricDerivatives};
 use radapt_element::determinant::Validity;
@@ -115,26 +114,22 @@ fn a_step_that_inverts_many_cells_is_refused_before_the_metric_is_sampled() {
 }
 
 #[test]
-fn a_cut_fades_over_more_cells_the_longer_the_step_is() {
+fn a_cut_reaches_the_nodes_of_its_cell_on_every_rank_and_no_others() {
     on_ranks(&[1, 3], |team| {
         let metric = RefCell::new(MetricField::<2>::Identity);
         let Formulation { evaluator, unknowns, .. } =
-            formulate(team, &stirred::<2>(team, 1, 20, 0.0, 0.0), &metric, None);
-        let (part, params) = (&evaluator.part, &Params::default());
-        let harmed = Vec::from_iter(part.cell_rows.iter().position(|&row| row == 420));
-        let shortened = |length: f64| {
-            let mut step = vec![[length, 0.0]; unknowns.halo.local_count()];
-            Shortening { params, part, unknowns: &unknowns }.apply(team, &mut step, &harmed, 0.0);
-            assert!(
-                harmed
-                    .iter()
-                    .flat_map(|&cell| unknowns.of(part.cell(cell)))
-                    .all(|unknown| step[unknown][0] == 0.0)
+            formulate(team, &stirred::<2>(team, 2, 4, 0.0, 0.0), &metric, None);
+        let part = &evaluator.part;
+        for row in 0..32 {
+            let (cells, mut step) = (
+                Vec::from_iter(part.cell_rows.iter().position(|&own| own == row)),
+                vec![[1.0; 2]; unknowns.halo.local_count()],
             );
-            team.sum(step[..unknowns.halo.owned].iter().filter(|own| own[0] < length).count())
-        };
-        // A cell is 0.05 wide.
-        assert_eq!(shortened(0.005), 3);
-        assert!((50..200).contains(&shortened(0.05)), "{}", shortened(0.05));
+            cut(team, part, &unknowns, &mut step, &cells, 0.25);
+            let owned = &step[..unknowns.halo.owned];
+            let free = cells.iter().flat_map(|&cell| unknowns.of(part.cell(cell))).count();
+            assert_eq!(team.sum(owned.iter().filter(|own| **own == [0.25; 2]).count()), team.sum(free));
+            assert_eq!(unknowns.with_halo(team, owned), step);
+        }
     });
 }
