@@ -25,16 +25,20 @@ pub mod bench;
 #[doc(hidden)]
 pub mod embed;
 mod launcher;
+mod memory;
+mod problem;
 mod quality;
 mod reconnect;
 mod session;
 mod solver;
+#[cfg(test)]
+mod tests;
 
-pub use adapt::problem::{Cad, Field, Formula, Goal, Outcome, Place, Problem, Settings};
-pub use adapt::report::{InvalidElement, Report, Status};
 pub use adapt::run::Progress;
 /// The version of rsmpi whose communicators [`Session::new`] takes.
 pub use mpi;
+pub use problem::report::{InvalidElement, Report, Status};
+pub use problem::{Cad, Field, Formula, Goal, Outcome, Place, Problem, Settings};
 pub use quality::statistics::{Distance, Statistics};
 pub use radapt_base::{Error, Result};
 pub use radapt_element::shape::Shape;

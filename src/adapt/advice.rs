@@ -1,10 +1,10 @@
 //! Notes that name a cause, a better command or option, or a cure, for the mesh at hand. Everything here is collective.
 
-use super::assess::{Assessment, foremost};
 use super::boundary::Boundary;
 use super::recipe::Recipe;
-use super::report::{Named, Status};
 use super::run::Run;
+use crate::problem::report::{Named, Status};
+use crate::quality::assess::{Assessment, foremost};
 use crate::quality::statistics::{Statistics, qualities};
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;

@@ -4,9 +4,9 @@
 mod tests;
 
 use super::recipe::{Recipe, Stage};
-use super::report::OutlineSizes;
 use super::run::Observer;
 use super::tolerance;
+use crate::problem::report::OutlineSizes;
 use crate::quality::statistics::Distance;
 use crate::{Error, Result};
 use radapt_base::ranks::agree;

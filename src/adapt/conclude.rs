@@ -1,11 +1,11 @@
 //! The end of a run: its result is measured, and the user is told what is amiss. Everything here is collective.
 
-use super::assess::{assess, edge_lengths, invalid_elements};
-use super::problem::Outcome;
-use super::report::{HaloSizes, Moved, Status};
 use super::run::Run;
 use super::state::{State, Survey, divide};
 use super::{advice, metric};
+use crate::problem::Outcome;
+use crate::problem::report::{HaloSizes, Moved, Status};
+use crate::quality::assess::{assess, edge_lengths, invalid_elements};
 use crate::quality::statistics::Statistics;
 use crate::solver::machine::Machine;
 use radapt_base::Result;

@@ -1,24 +1,20 @@
 //! A run: a [`Problem`] becomes an [`Outcome`], by the stages of a command's recipe.
 
 mod advice;
-mod assess;
 mod boundary;
 mod conclude;
-mod memory;
 pub mod metric;
 pub mod params;
-pub mod problem;
 pub mod recipe;
-pub mod report;
 pub mod run;
 mod stages;
 pub mod state;
 pub mod targets;
 mod tolerance;
 
+use crate::problem::{Outcome, Problem, Settings};
 use crate::solver::machine::Machine;
 use params::Params;
-use problem::{Outcome, Problem, Settings};
 use radapt_base::{Result, ranks};
 pub use recipe::Command;
 use recipe::Recipe;

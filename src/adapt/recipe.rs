@@ -1,7 +1,7 @@
 //! What a command does: its terms, targets, rules for the boundary, and stages. No code below asks which command it serves.
 
 use super::params::Params;
-use super::problem::{Goal, Settings};
+use crate::problem::{Goal, Settings};
 use crate::reconnect::{Policy, Seeds};
 use radapt_geometry::Representation;
 use radapt_mesh::part::Part;

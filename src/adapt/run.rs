@@ -1,9 +1,9 @@
 //! What the stages of a run share: its count of iterations, its observer, and whether it must stop.
 
-use super::problem::Outcome;
 use super::recipe::{Recipe, Stage};
-use super::report::{Entry, Report, Spread, Status};
 use crate::Result;
+use crate::problem::Outcome;
+use crate::problem::report::{Entry, Report, Spread, Status};
 use crate::reconnect::ledger::Ledger;
 use crate::solver::Step;
 use crate::solver::descent::Descent;

@@ -1,10 +1,10 @@
 //! From the mesh as it is given to the state that the stages work on. Everything here is collective.
 
-use super::assess::{Assessment, assess, invalid_elements};
 use super::boundary::Boundary;
 use super::recipe::Stage;
 use super::run::{Observer, Resume, Run};
 use super::{advice, metric, targets};
+use crate::quality::assess::{Assessment, assess, invalid_elements};
 use crate::quality::statistics::Statistics;
 use crate::solver::formulation::Formulation;
 use crate::solver::machine::Machine;

@@ -1,6 +1,6 @@
 //! A metric that a text names.
 
-use crate::adapt::problem::Source;
+use crate::problem::Source;
 use crate::session::client::Client;
 use crate::{Analytic, Error, Formula, Problem, Result, Session};
 use radapt_io::field_file::FieldFile;

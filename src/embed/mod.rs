@@ -6,8 +6,8 @@ mod metric;
 mod program;
 pub mod table;
 
-pub use crate::adapt::problem::Source;
 pub use crate::launcher::{check_launcher, has_launcher, lone_variables};
+pub use crate::problem::Source;
 pub use crate::session::paths::check_file;
 pub use crate::session::solution::transfer::{as_metric, metric_field};
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};

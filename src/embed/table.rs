@@ -1,6 +1,6 @@
 //! The report as the program's table. It is in the library, since it reads what only the report's JSON promises.
 
-use crate::adapt::report::{InvalidElement, Moved, Report, Status};
+use crate::problem::report::{InvalidElement, Moved, Report, Status};
 use crate::quality::statistics::{Distance, Statistics};
 use crate::reconnect::changes::Changes;
 use radapt_geometry::coordinates;

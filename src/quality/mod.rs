@@ -1,3 +1,4 @@
 //! Measures of cells, and their statistics over the mesh.
 
+pub mod assess;
 pub mod statistics;

@@ -2,9 +2,9 @@
 
 use super::fingerprint::{self, Fingerprints};
 use super::{Session, paths};
-use crate::adapt::problem::{Problem, Settings};
 use crate::adapt::recipe::{Command, Recipe};
 use crate::adapt::run::{Progress, Resume};
+use crate::problem::{Problem, Settings};
 use crate::{Error, Result};
 use radapt_io::contents::Extras;
 use radapt_io::format::Format;

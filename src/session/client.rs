@@ -1,7 +1,7 @@
 //! Who calls a session, and what it wants to hear.
 
-use crate::adapt::problem::Outcome;
 use crate::adapt::run::Progress;
+use crate::problem::Outcome;
 use radapt_base::Note;
 use std::ops::ControlFlow;
 

@@ -3,7 +3,7 @@
 use super::Session;
 use super::client::Client;
 use super::solution::transfer::metric_field;
-use crate::adapt::problem::{Field, Place};
+use crate::problem::{Field, Place};
 use crate::{Error, Result, Shape};
 use radapt_base::ranks::{agree, same};
 use radapt_element::MAX_DEGREE;

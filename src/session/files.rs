@@ -2,7 +2,7 @@
 
 use super::Session;
 use super::fingerprint::hash_bytes;
-use crate::adapt::problem::{Cad, Outcome};
+use crate::problem::{Cad, Outcome};
 use crate::{Error, Result};
 use radapt_base::ranks::on_root;
 use radapt_io::choice::METRIC;

@@ -3,7 +3,7 @@
 //! Checkpoints of every release hold them, so the hash of a run that an earlier release could make may not change.
 
 use crate::adapt::Command;
-use crate::adapt::problem::{Problem, Settings, Source};
+use crate::problem::{Problem, Settings, Source};
 use radapt_mesh::Mesh;
 use radapt_metric::analytic::Analytic;
 use radapt_metric::function::Metric;

@@ -3,9 +3,9 @@
 use super::Session;
 use super::checkpoint::Checkpoint;
 use crate::Result;
-use crate::adapt::problem::{Outcome, Settings};
-use crate::adapt::report::Status;
 use crate::adapt::run::{Observer, Progress};
+use crate::problem::report::Status;
+use crate::problem::{Outcome, Settings};
 use radapt_base::Note;
 use radapt_mesh::Mesh;
 

@@ -5,7 +5,7 @@ pub mod descent;
 pub mod formulation;
 mod krylov;
 mod line_search;
-mod linear;
+pub mod linear;
 pub mod machine;
 mod newton;
 mod params;

@@ -2,9 +2,9 @@
 
 use super::local;
 use super::settle::Turn;
-use crate::adapt::report::Status;
 use crate::adapt::run::{Lift, Run};
 use crate::adapt::state::{State, lift};
+use crate::problem::report::Status;
 use crate::solver::convergence::{Convergence, Pace};
 use crate::solver::descent::{Descent, Next};
 use crate::solver::formulation::Formulation;

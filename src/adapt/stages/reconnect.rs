@@ -1,11 +1,11 @@
 //! The stage that changes the connectivity, in rounds between which the nodes settle. Everything here is collective.
 
 use crate::Result;
-use crate::adapt::problem::Settings;
 use crate::adapt::recipe::Reconnecting;
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
 use crate::adapt::targets;
+use crate::problem::Settings;
 use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject};
 use crate::solver::descent::Descent;
 use crate::solver::formulation::Formulation;

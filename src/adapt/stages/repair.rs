@@ -6,9 +6,9 @@
 use super::minimize::Minimization;
 use super::settle::Turn;
 use crate::adapt::params::StageParams;
-use crate::adapt::report::Status;
 use crate::adapt::run::Run;
 use crate::adapt::state::{State, lift};
+use crate::problem::report::Status;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Result;
 use radapt_mesh::part::Part;

@@ -1,9 +1,9 @@
 //! Taking a mesh to its minimum, in turns with reconnection, and at each power of the distortion up to the last.
 
 use super::reconnect::Reconnection;
-use crate::adapt::report::Status;
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
+use crate::problem::report::Status;
 use radapt_base::Result;
 
 /// After a round of reconnection, or a rise of the power, little is far from a minimum.

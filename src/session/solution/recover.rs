@@ -1,7 +1,7 @@
 //! A metric from the fields of a solution.
 
 use crate::Result;
-use crate::adapt::problem::Field;
+use crate::problem::Field;
 use crate::session::Session;
 use radapt_base::ranks::same;
 use radapt_mesh::Mesh;

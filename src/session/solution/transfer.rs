@@ -1,7 +1,7 @@
 //! The fields of one mesh on another.
 
 use crate::adapt::metric;
-use crate::adapt::problem::{self, Source};
+use crate::problem::{self, Source};
 use crate::session::Session;
 use crate::{Error, Result};
 use radapt_base::Notes;

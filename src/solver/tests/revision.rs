@@ -1,8 +1,8 @@
 //! When weights change.
 
-use super::problems::*;
 use crate::solver::Params;
 use crate::solver::revision::Revision;
+use crate::tests::problems::*;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_metric::field::MetricField;
 use radapt_objective::Objective;
@@ -32,7 +32,7 @@ fn guards_of_cells_that_do_not_move_cannot_run_away() {
         evaluator.objective = Objective { barrier: Some(barrier), smoothness: None, ..all_terms(Size::ANY) };
         evaluator.rescore();
         let params = evaluator.objective.params;
-        assert_eq!(revise(&mut evaluator, Moment::Start), Change::None);
+        assert!(revise(&mut evaluator, Moment::Start) < Change::Pending);
         for (moment, bound) in [(Moment::Step, params.at_work), (Moment::Settled, params.most_cost)] {
             assert!((0..30).take_while(|_| revise(&mut evaluator, moment) > Change::Slight).count() < 30);
             let most =

@@ -1,11 +1,11 @@
 //! Steps: their search, their cuts, and patches.
 
-use super::problems::*;
 use crate::solver::descent::{Descent, Next};
 use crate::solver::formulation::Formulation;
 use crate::solver::line_search::{LineSearch, cut};
 use crate::solver::machine::Machine;
 use crate::solver::{Params, Step};
+use crate::tests::problems::*;
 use crate::{Analytic, Metric, MetricDerivatives};
 use radapt_element::determinant::Validity;
 use radapt_metric::field::MetricField;

@@ -1,8 +1,8 @@
 //! The figures that describe a mesh. Everything here is collective.
 
-use super::problem::Outcome;
-use super::report::{EdgeLengths, InvalidElement, Report};
 use crate::Result;
+use crate::problem::Outcome;
+use crate::problem::report::{EdgeLengths, InvalidElement, Report};
 use crate::quality::statistics::{Statistics, qualities};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::means;

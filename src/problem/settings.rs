@@ -1,90 +1,9 @@
-//! What goes into a run, and what comes out.
+//! How to solve.
 
-mod cad;
-mod field;
-mod formula;
-
-pub use cad::Cad;
-pub use field::{Field, Place};
-pub use formula::Formula;
-
-use super::report::Report;
 use crate::{Error, Result};
 use radapt_geometry::Representation;
-use radapt_mesh::{Mesh, Tensor};
-use radapt_metric::analytic::Analytic;
 use radapt_metric::background::BackgroundMode;
-use radapt_metric::function::Metric;
-use std::any::Any;
 use std::path::PathBuf;
-use std::sync::Arc;
-
-/// The metric, as it is given.
-#[allow(missing_docs)]
-pub enum Source {
-    Identity,
-    Analytic(Analytic),
-    Function(Arc<dyn Metric>),
-    /// This rank's slice of a background mesh, with a tensor at each node.
-    Background {
-        mesh: Box<Mesh>,
-        tensors: Vec<Tensor>,
-        file: Option<PathBuf>,
-    },
-}
-
-/// A mesh, the metric to adapt it to, and perhaps a CAD model of its boundary and fields to carry along.
-pub struct Problem {
-    pub(crate) mesh: Mesh,
-    pub(crate) metric: Source,
-    pub(crate) cad: Option<radapt_geometry::Cad>,
-    /// The metric's formula, if it is one.
-    pub(crate) formula: Option<String>,
-    /// The hash of the model's files, which is 0 for none.
-    pub(crate) cad_fingerprint: u64,
-    pub(crate) fields: Vec<Field>,
-    /// The mesh that the fields are on, if the degree has been raised since they were given.
-    pub(crate) mesh_of_fields: Option<Box<Mesh>>,
-}
-
-impl Problem {
-    /// The problem of making `mesh` as equilateral as it can be.
-    pub fn new(mesh: Mesh) -> Self {
-        Self {
-            mesh,
-            metric: Source::Identity,
-            cad: None,
-            formula: None,
-            cad_fingerprint: 0,
-            fields: Vec::new(),
-            mesh_of_fields: None,
-        }
-    }
-
-    /// Adapts to a metric that is a function of position.
-    pub fn with_metric(self, metric: impl Metric + 'static) -> Self {
-        let built_in = (&metric as &dyn Any).downcast_ref().copied().map(Source::Analytic);
-        let formula = (&metric as &dyn Any).downcast_ref::<Formula>().map(|formula| formula.text.clone());
-        Self { metric: built_in.unwrap_or_else(|| Source::Function(Arc::new(metric))), formula, ..self }
-    }
-
-    /// Adapts to the log-Euclidean interpolation of `tensors`, one for each of this rank's nodes of
-    /// `background`, as m11 m12 m22 m13 m23 m33. In 2D the last three are ignored.
-    pub fn with_background(self, background: Mesh, tensors: Vec<[f64; 6]>) -> Self {
-        let metric = Source::Background { mesh: Box::new(background), tensors, file: None };
-        Self { metric, formula: None, ..self }
-    }
-
-    /// Lets the boundary slide on a model, which every rank must give.
-    pub fn with_cad(self, cad: Cad) -> Self {
-        Self { cad: Some(cad.geometry), cad_fingerprint: cad.fingerprint, ..self }
-    }
-
-    /// Carries fields on the mesh along, to [`Outcome::fields`]. They are interpolated once, when the run has ended.
-    pub fn with_fields(self, fields: Vec<Field>) -> Self {
-        Self { fields, mesh_of_fields: None, ..self }
-    }
-}
 
 /// What each element should match.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
@@ -249,29 +168,5 @@ impl Settings {
             Some((name, x)) => Err(Error::input(format!("the {name} is {x}, not a positive number"))),
             None => Ok(()),
         }
-    }
-}
-
-/// The result of a run, in the slices in which the mesh came. After a reconnection, the last are longer or shorter.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// The mesh, with its nodes moved.
-    pub mesh: Mesh,
-    /// The quality of each of this rank's cells: 1 at best, and 0 if it is not proved valid.
-    pub quality: Vec<f64>,
-    /// The metric at each of this rank's nodes, as m11 m12 m22 m13 m23 m33.
-    pub metric: Vec<[f64; 6]>,
-    /// The same on every rank.
-    pub report: Report,
-    /// Those of [`Problem::with_fields`], in their order, on this mesh.
-    pub fields: Vec<Field>,
-    /// Whether `metric` is only the identity that stands in for none.
-    pub(crate) lacks_metric: bool,
-}
-
-impl Outcome {
-    pub(crate) fn new(mesh: Mesh, quality: Vec<f64>, metric: Vec<Tensor>, report: Report) -> Self {
-        Self { mesh, quality, metric, report, fields: Vec::new(), lacks_metric: false }
     }
 }

@@ -1,6 +1,5 @@
-//! How much more memory this process may take.
+//! How much memory this process has taken, and may still take.
 
-use super::report::kibibytes;
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 
@@ -37,6 +36,18 @@ const VERSIONS: [Version; 2] = [
 /// `None` if the system does not say.
 pub fn available() -> Option<u64> {
     available_under(Path::new("/"))
+}
+
+/// The most bytes that the process has held.
+pub fn peak() -> Option<u64> {
+    kibibytes("/proc/self/status", "VmHWM:")
+}
+
+/// The bytes in a line like `VmHWM: 123 kB` of one of Linux's status files.
+fn kibibytes(file: &str, key: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    let amount = text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
+    Some(1024 * amount.parse::<u64>().ok()?)
 }
 
 fn available_under(root: &Path) -> Option<u64> {

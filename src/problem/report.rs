@@ -1,5 +1,6 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
+use crate::memory;
 use crate::quality::statistics::Statistics;
 use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
@@ -225,15 +226,8 @@ impl Report {
             watch.phases().into_iter().map(|(phase, seconds)| (phase, Spread::over(team, seconds))).collect();
         self.seconds = self.phases.iter().map(|(&phase, spread)| (phase, spread.max)).collect();
         self.seconds.insert("total", team.max(watch.elapsed()));
-        let peak = kibibytes("/proc/self/status", "VmHWM:").unwrap_or(0);
+        let peak = memory::peak().unwrap_or(0);
         (self.peak_rss_bytes, self.peak_rss_total_bytes) = (team.max(peak), team.sum(peak));
         self.bytes_exchanged = Spread::over(team, team.bytes_sent() as f64);
     }
-}
-
-/// The bytes in a line like `VmHWM: 123 kB` of one of Linux's status files.
-pub(crate) fn kibibytes(file: &str, key: &str) -> Option<u64> {
-    let text = std::fs::read_to_string(file).ok()?;
-    let amount = text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
-    Some(1024 * amount.parse::<u64>().ok()?)
 }

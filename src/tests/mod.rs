@@ -1,0 +1,4 @@
+//! Tests of the kernels, which need a whole formulation, and the small problems that the solver's tests share.
+
+mod derivatives;
+pub mod problems;
