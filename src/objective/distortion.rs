@@ -70,16 +70,25 @@ impl Size {
 /// How much of a cell's distortion counts. One that is far from its target must not outweigh the rest of the mesh.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct State {
-    pub share: f64,
-    /// The least η that the cell has had. The share follows this, so no cell is let go for having been made worse.
+    /// Its η counts as if it were this many times less.
+    pub lowering: f64,
+    /// The least η that the cell has had. The lowering follows this, so no cell is let go for having been made worse.
     pub least: f64,
     /// Whether it has stayed far from its target although the rest has settled.
     pub is_let_go: bool,
 }
 
+impl State {
+    /// What is left of this power of its η.
+    #[inline(always)]
+    pub fn share(&self, exponent: f64) -> f64 {
+        if self.lowering == 1.0 { 1.0 } else { self.lowering.powf(-exponent) }
+    }
+}
+
 impl Default for State {
     fn default() -> Self {
-        Self { share: 1.0, least: f64::INFINITY, is_let_go: false }
+        Self { lowering: 1.0, least: f64::INFINITY, is_let_go: false }
     }
 }
 
@@ -105,18 +114,17 @@ impl Term for Distortion {
         if review.target.frame.is_some() {
             return Change::None;
         }
-        let [eta, typical] =
-            [score.goal / state.share, usual.typical].map(|cost| cost.powf(self.exponent.recip()));
+        let [lowered, typical] = [score.goal, usual.typical].map(|cost| cost.powf(self.exponent.recip()));
+        let eta = lowered * state.lowering;
         state.least = if review.is_refined { eta } else { state.least.min(eta) };
         let beyond = (state.least / (params.far * typical)).max(1.0);
         state.is_let_go = beyond > 1.0 && (state.is_let_go || (params.lets_go && *moment == Moment::Settled));
         let lowering = if state.is_let_go { beyond * (beyond * beyond).min(params.far) } else { beyond };
-        let share = lowering.powf(-self.exponent);
         // It follows in leaps, so that the objective can settle.
-        let leap = (share / state.share).ln().abs() / self.exponent;
-        let is_due = leap > params.share_error || (leap > 0.0 && share == 1.0);
+        let leap = (lowering / state.lowering).ln().abs();
+        let is_due = leap > params.share_error || (leap > 0.0 && lowering == 1.0);
         if is_due {
-            state.share = share;
+            state.lowering = lowering;
         }
         Change::Pending.when(is_due)
     }
@@ -219,7 +227,8 @@ impl Distortion {
             ),
             None => (*self, [Some(batch.rule()), None], batch.load(|cell, _| cell.log_volume), delta),
         };
-        let factor = batch.load(|cell, _| cell.weight()) * own.load(batch, |state| state.share);
+        let factor =
+            batch.load(|cell, _| cell.weight()) * own.load(batch, |state| state.share(self.exponent));
         let offset = batch.load(|cell, _| cell.frame.as_ref().map_or(0.0, |frame| frame.offset));
         Lanewise { form, rules, centre, log_volume, delta, factor, offset }
     }

@@ -80,13 +80,13 @@ impl Revision<'_> {
         if !self.measures {
             return (Change::None, refined);
         }
-        let (usual, bound) =
-            (evaluator.mean_goal(), self.params.rule_error * evaluator.objective.exponent() / 2.0);
+        let (usual, exponent) = (evaluator.mean_goal(), evaluator.objective.exponent());
+        let bound = self.params.rule_error * exponent / 2.0;
         let (mut sum, mut worst) = (0.0, 0f64);
         for (cell, means) in means.iter().enumerate() {
             let (Some(means), finest) = (means, self.finest(evaluator, cell)) else { continue };
             let Cell { target, terms } = &mut evaluator.cells[cell];
-            let truth = means.distortion * terms.distortion.share;
+            let truth = means.distortion * terms.distortion.share(exponent);
             let error = (truth - evaluator.scores[cell].goal).abs() / truth.max(usual);
             if error > bound && target.level < finest {
                 target.level = (target.level + if error > 4.0 * bound { 2 } else { 1 }).min(finest);

@@ -137,7 +137,7 @@ fn check_terms<const D: usize>(team: &Team) {
         assert_eq!(bench.evaluator.invalid() > 0, tangled);
         for (cell, score) in bench.evaluator.cells.iter_mut().zip(&bench.evaluator.scores) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
-            (cell.terms.barrier.keeps_straight, cell.terms.distortion.share) = (true, 0.7);
+            (cell.terms.barrier.keeps_straight, cell.terms.distortion.lowering) = (true, 1.2);
         }
         let reference = bench.evaluator.part.points.iter().flatten().map(|x| x + 0.2 * x * x).collect();
         let (Objective { distortion, barrier, smoothness, .. }, none) =

@@ -112,14 +112,7 @@ pub fn in_session<T: Send>(
         let (noted, asked) = (pending.clone(), pending.clone());
         session.on_note(move |text| _ = noted.stops(|py| note.call1(py, (text,)).map(|_| false)));
         session.on_progress(move |now| {
-            let figures = (
-                now.iterations,
-                now.linear_iterations,
-                now.objective,
-                now.decrease,
-                now.invalid,
-                now.revised,
-            );
+            let figures = (now.iterations, now.linear_iterations, now.objective, now.decrease, now.invalid);
             match asked.stops(|py| progress.call1(py, figures)?.is_truthy(py)) {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(()),
