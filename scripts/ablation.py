@@ -47,9 +47,17 @@ HEURISTICS = {
     "keeping the scaled Jacobian": "recipe.keeps_positive=false",
 }
 """What `RADAPT_PARAMS` must say to switch each off."""
-FIGURES = {"min": "least quality", "mean": "mean quality", "scaled_jacobian": "scaled Jacobian", "jacobian_ratio": "Jacobian ratio"}
+FIGURES = {
+    "min": "least quality",
+    "mean": "mean quality",
+    "scaled_jacobian": "scaled Jacobian",
+    "jacobian_ratio": "Jacobian ratio",
+}
 
-SLOPES = [f"({slope} / (0.01 + 2 * hypot(10 * y - cos(2 * pi * x), 0.001)))" for slope in ("2 * pi * sin(2 * pi * x)", 10)]
+SLOPES = [
+    f"({slope} / (0.01 + 2 * hypot(10 * y - cos(2 * pi * x), 0.001)))"
+    for slope in ("2 * pi * sin(2 * pi * x)", 10)
+]
 THIN_WAVE = "1 + {0}^2; {0} * {1}; {1}^2".format(*SLOPES)
 """A front along a cosine, a thousandth wide, which few cells must bend far to follow."""
 
@@ -75,16 +83,24 @@ def adapting(bench: Bench) -> Iterator[tuple[str, Case]]:
     yield "exponent 16", Case("optimize", CASES / "square-p2.msh", [*wave2d, "--exponent", 16])
     yield "square-mmg-p4", Case("optimize", CASES / "square-mmg-p4.msh", [*wave2d, paper])
     yield "hole-p4", Case("optimize", CASES / "hole-p4.msh", [*wave2d, paper, "--cad", CASES / "hole.step"])
-    yield "cylinder-p2", Case("optimize", CASES / "cylinder-p2.msh", [*wave3d, "--cad", CASES / "cylinder.step"])
+    yield (
+        "cylinder-p2",
+        Case("optimize", CASES / "cylinder-p2.msh", [*wave3d, "--cad", CASES / "cylinder.step"]),
+    )
     yield "reconnected", Case("optimize", CASES / "square-mmg-p2.msh", [*wave2d, paper, "--reconnect"])
     bent = Kershaw(curved=True, degree=3, side=6).file(bench)
     yield "hexahedra", Case("optimize", bent, [paper, "--exponent", 1, "--fix-boundary"])
     bent = Kershaw(curved=True, degree=2, side=6).file(bench)
     yield "hexahedra, direct", Case("optimize", bent, ["--fix-boundary", "--no-linear-start"])
     for dimension, metric in ((2, wave2d), (3, wave3d)):
-        hole = bench.kept(f"pinhole-{dimension}.msh", partial(hard_cases.write_pinhole, dimension, 5 - dimension, 1e-6))
+        hole = bench.kept(
+            f"pinhole-{dimension}.msh", partial(hard_cases.write_pinhole, dimension, 5 - dimension, 1e-6)
+        )
         yield f"pinhole in {dimension}D", Case("optimize", hole, [*metric, "--objective", "size-shape"])
-    yield "needles", Case("optimize", bench.kept("needles.msh", partial(hard_cases.write_needle, 2, 2, 1e-7)), wave2d)
+    yield (
+        "needles",
+        Case("optimize", bench.kept("needles.msh", partial(hard_cases.write_needle, 2, 2, 1e-7)), wave2d),
+    )
 
 
 def untangling(bench: Bench) -> Iterator[tuple[str, Case]]:
@@ -93,7 +109,10 @@ def untangling(bench: Bench) -> Iterator[tuple[str, Case]]:
         yield f"tangle {seed}", Case("optimize", shaken, ["--no-linear-start"])
     yield "ball", Case("optimize", CASES / "ball-p2-tangled.msh", ["--cad", CASES / "ball.step"])
     layer = tangles.Layer()
-    rings, model = bench.kept("layer.msh", partial(layer.write_mesh, 2)), bench.kept("layer.step", layer.write_model)
+    rings, model = (
+        bench.kept("layer.msh", partial(layer.write_mesh, 2)),
+        bench.kept("layer.step", layer.write_model),
+    )
     yield "adapted layer", Case("optimize", rings, ["--metric", layer.metric, "--cad", model])
     yield "curved layer", Case("curve", rings, ["--cad", model, "--degree", 3])
 
@@ -145,7 +164,9 @@ def heuristics(bench: Bench) -> None:
 
     def row(heuristic: str) -> list[object]:
         found = dict(run_all(bench, HEURISTICS[heuristic]))
-        sound = {name: run for name, run in found.items() if run and run["status"] == "converged" and name in usual}
+        sound = {
+            name: run for name, run in found.items() if run and run["status"] == "converged" and name in usual
+        }
         losses = {
             f"{label} of {name}": (usual[name]["final"][key], run["final"][key])
             for name, run in sound.items()
@@ -158,22 +179,41 @@ def heuristics(bench: Bench) -> None:
 
         def ratios(*keys: str) -> str:
             """Of a count, in the geometric mean and at worst."""
-            own = {name: (1 + sum(run[key] for key in keys)) / (1 + sum(usual[name][key] for key in keys)) for name, run in sound.items()}
+            own = {
+                name: (1 + sum(run[key] for key in keys)) / (1 + sum(usual[name][key] for key in keys))
+                for name, run in sound.items()
+            }
             worst = max(own, key=own.__getitem__)
             mean = f"{math.prod(own.values()) ** (1 / len(own)):.2f}"
             return f"{mean}; {own[worst]:.1f} on {worst}" if own[worst] > 1.1 else mean
 
         worst = min(losses, key=lambda key: losses[key][1] / losses[key][0])
-        loss = "{}: {:.2g} to {:.2g}".format(worst, *losses[worst]) if losses[worst][1] < 0.9 * losses[worst][0] else None
-        return [heuristic, failed, ratios("iterations"), ratios("assemblies"), ratios("linear_iterations"), loss]
+        loss = (
+            "{}: {:.2g} to {:.2g}".format(worst, *losses[worst])
+            if losses[worst][1] < 0.9 * losses[worst][0]
+            else None
+        )
+        return [
+            heuristic,
+            failed,
+            ratios("iterations"),
+            ratios("assemblies"),
+            ratios("linear_iterations"),
+            loss,
+        ]
 
     markdown.heading("Without each heuristic")
     chosen = bench.options.only or HEURISTICS
-    markdown.table("Switched off | Does not converge | Iterations | Assemblies | CG iterations | Greatest loss", map(row, chosen))
+    markdown.table(
+        "Switched off | Does not converge | Iterations | Assemblies | CG iterations | Greatest loss",
+        map(row, chosen),
+    )
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", action="append", choices=HEURISTICS, metavar="HEURISTIC", help="may be repeated")
+    parser.add_argument(
+        "--only", action="append", choices=HEURISTICS, metavar="HEURISTIC", help="may be repeated"
+    )
     parser.add_argument("--case", action="append", metavar="NAME", help="or its beginning; may be repeated")
     parser.set_defaults(time_cap=30)
 

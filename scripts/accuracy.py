@@ -72,7 +72,10 @@ def order(bench: Bench) -> None:
                         degree,
                         label,
                         "; ".join(map(markdown.cell, counts)),
-                        *(f"{e:.1e}" if e else None for e in (errors[0], errors[1:-1] and errors[1], errors[-1])),
+                        *(
+                            f"{e:.1e}" if e else None
+                            for e in (errors[0], errors[1:-1] and errors[1], errors[-1])
+                        ),
                         slope,
                     ]
 

@@ -26,7 +26,9 @@ def test_a_poisson_solution_converges_at_the_order_of_its_elements(tmp_path):
     """The order should be the degree plus one. The distortion alone gives about 2.5 at any degree."""
     table = first_table(tmp_path, "accuracy.py", "order")
     rows = list(zip(table["Degree"], table["Objective"], table["Order"], strict=True))
-    assert [row[:2] for row in rows[:4]] == [(p, own) for p in "24" for own in ("default", "`--distortion-only`")]
+    assert [row[:2] for row in rows[:4]] == [
+        (p, own) for p in "24" for own in ("default", "`--distortion-only`")
+    ]
     assert len(rows) == 8
     for degree, objective, order in rows:
         assert (float(order) > {"2": 2.75, "4": 4.5}[degree]) == (objective == "default"), rows

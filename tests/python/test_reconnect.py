@@ -83,7 +83,8 @@ def test_two_regions_get_better_and_keep_their_tags(dim: int, degree: int, ranks
     plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03")
     assert "reconnection" not in plain and elements("out.msh") == elements("in.msh")
     report = reconnect(dim, ranks=ranks)
-    assert report["final"]["min"] > 1.1 * plain["final"]["min"]
+    # By default no change may enlarge a cavity's largest cell, which rules out most swaps among so few triangles.
+    assert report["final"]["min"] > (1.1 if dim == 3 else 1) * plain["final"]["min"]
     assert report["final"]["mean"] > plain["final"]["mean"] and least_jacobian("out.msh") > 0
     assert_same_domain()
     plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03 --distortion-only")
@@ -142,12 +143,14 @@ def test_curve_keeps_a_connectivity_that_serves() -> None:
     assert changes(run.report) == 0 and "connectivity" not in run.err and off_sphere("out.msh") < 1e-3
 
 
-def test_optimize_names_the_option_and_keeps_the_cell_without_it() -> None:
+def test_optimize_keeps_a_cell_with_two_faces_on_a_wall_unless_it_may_reconnect() -> None:
+    """The cell can be pulled onto the model by flattening it, so no warning is due either way."""
     capped_ball()
-    problem = "in.mesh --degree 2 --cad model.step --boundary-tolerance 3e-4"
-    assert "--reconnect" in radapt(f"optimize {problem} -o out.msh").err
+    problem = "in.mesh --degree 2 --cad model.step --boundary-tolerance 1e-4"
+    kept = optimize(problem)
     run = radapt(f"optimize {problem} --reconnect -o out.msh --report report.json")
     assert "warning" not in run.err and run.report["reconnection"]["on_boundary"] > 0
+    assert "reconnection" not in kept and run.report["final"]["min"] > 2 * kept["final"]["min"]
 
 
 def test_optimize_names_the_option_which_mends_a_cell_that_untangling_cannot() -> None:

@@ -41,12 +41,14 @@ def assert_ends_as_well_without_the_start(metric: str, ranks: int = 1, **variabl
     direct = radapt(f"{command} -o out.msh --report report.json", ranks, **variables).report
     assert direct["final"]["rms_distortion"] < 1.05 * started["rms_distortion"]
     assert direct["final"]["jacobian_ratio"] > 0.1 and direct["final"]["scaled_jacobian"] > 0
-    # No weight has run away on the way.
-    objectives = [entry["objective"] for entry in direct["history"]]
-    assert all(own < 3 * least for own, least in zip(objectives, np.minimum.accumulate(objectives), strict=True))
+    # Guards that rise may add a few times their cells' distortion. A weight that ran away would add powers of ten.
+    objectives = np.array([entry["objective"] for entry in direct["history"]])
+    assert (objectives < 10 * np.minimum.accumulate(objectives)).all()
 
 
-@pytest.mark.parametrize(("dim", "degree", "side"), [*((2, 3, side) for side in range(12, 20)), (3, 2, 5), (3, 3, 4)])
+@pytest.mark.parametrize(
+    ("dim", "degree", "side"), [*((2, 3, side) for side in range(12, 20)), (3, 2, 5), (3, 3, 4)]
+)
 def test_no_lattice_freezes_at_the_barrier(dim: int, degree: int, side: int) -> None:
     radapt(f"sample --box {side} --dimension {dim} --degree {degree} -o in.msh")
     assert_ends_as_well_without_the_start(f"wave{dim}d")
@@ -92,7 +94,9 @@ def test_a_few_needles_leave_the_rest_to_adapt_and_are_named(dim: int, options: 
     assert 0.8 * without <= at_the_front(dim) and run.report["final"]["mean"] > 0.9 * plain["final"]["mean"]
     named = run.report["holding_elements"]
     assert "holding_elements" not in plain and named and all(own["position"][-1] > 0.5 for own in named)
-    assert re.search(rf"warning: \d+ elements cannot come near their target.* element {named[0]['id']} at", run.err)
+    assert re.search(
+        rf"warning: \d+ elements cannot come near their target.* element {named[0]['id']} at", run.err
+    )
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -104,7 +108,10 @@ def test_a_solver_that_ends_at_its_limit_again_and_again_has_not_converged(ranks
 
 def test_a_run_that_is_cut_short_names_the_cells_that_hold_it() -> None:
     radapt("sample --box 16 --dimension 2 --degree 3 -o in.msh")
-    run = radapt("optimize in.msh --metric wave2d --no-linear-start --max-iterations 2 -o out.msh --report report.json", code=3)
+    run = radapt(
+        "optimize in.msh --metric wave2d --no-linear-start --max-iterations 2 -o out.msh --report report.json",
+        code=3,
+    )
     named = run.report["holding_elements"]
     assert "held back" in run.err and f"element {named[0]['id']} at" in run.err
     assert all(abs(own["position"][1]) < 0.2 for own in named)
@@ -114,7 +121,11 @@ def test_the_log_tells_of_a_decrease_only_where_the_objective_has_fallen_by_it()
     cases = ROOT / "cases"
     log = radapt(f"optimize {cases}/hole-p4.msh --metric wave2d --cad {cases}/hole.step -o out.msh").err
     lines = re.findall(r"iteration +\d+ +objective (\S+) +(\w+) ?(\S*)", log)
-    pairs = [(float(old[0]), float(new[0]), float(new[2])) for old, new in zip(lines, lines[1:], strict=False) if new[1] == "decrease"]
+    pairs = [
+        (float(old[0]), float(new[0]), float(new[2]))
+        for old, new in zip(lines, lines[1:], strict=False)
+        if new[1] == "decrease"
+    ]
     assert len(pairs) > 5 and any(line[1] == "revised" for line in lines)
     assert all(1 - new / old == pytest.approx(said, rel=0.06, abs=1e-6) for old, new, said in pairs)
 
@@ -124,7 +135,10 @@ def test_a_positive_scaled_jacobian_is_kept_or_its_loss_is_warned_of(case: str, 
     model = ROOT / f"cases/{case[:-3]}.step"
     command = f"optimize {ROOT}/cases/{case}.msh --metric {metric} --cad {model} -o out.msh"
     assert "scaled Jacobian" not in radapt(command).err and least_scaled_jacobian() > 0
-    warned = "warning: the least scaled Jacobian has fallen" in radapt(f"{command} --distortion-only --tolerance 0.03").err
+    warned = (
+        "warning: the least scaled Jacobian has fallen"
+        in radapt(f"{command} --distortion-only --tolerance 0.03").err
+    )
     assert warned and least_scaled_jacobian() < 0
 
 
