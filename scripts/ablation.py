@@ -155,7 +155,8 @@ def cases(bench: Bench) -> None:
         return [name, run.ending, counts, run.processor, *figures]
 
     markdown.heading("The cases")
-    header = "Case | End | Iterations (CG) | Seconds | Least quality | Mean quality | Scaled Jacobian | Jacobian ratio | Rms distortion"
+    header = "Case | End | Iterations (CG) | Seconds | Least quality | Mean quality | Scaled Jacobian"
+    header += " | Jacobian ratio | Rms distortion"
     markdown.table(header, (row(*result) for result in run_all(bench)))
 
 

@@ -61,7 +61,8 @@ def write_pinhole(dimension: int, degree: int, radius: float, path: Path) -> Non
 
 
 def write_needle(dimension: int, degree: int, width: float, path: Path) -> None:
-    """The box, of which a sixth of the top has a skin of this width as a region of its own. Its cells cannot thicken."""
+    """The box, of which a sixth of the top has a skin of this width as a region of its own. Its cells
+    cannot thicken."""
     with meshing.session():
         meshing.add_box(dimension)
         # It is meshed thick, and then pressed flat.
@@ -80,7 +81,8 @@ def write_needle(dimension: int, degree: int, width: float, path: Path) -> None:
 
 
 def write_start(seed: int, path: Path) -> None:
-    """A lattice of triangles of degree 2 to 4 in the box, valid but warped, and with a size that depends on the seed."""
+    """A lattice of triangles of degree 2 to 4 in the box, valid but warped, and with a size that
+    depends on the seed."""
     random = np.random.default_rng(seed)
     side, degree = int(random.integers(12, 20)), 2 + seed % 3
     with meshing.session():

@@ -52,8 +52,10 @@ def test_a_front_in_a_corner_leaves_no_region_to_one_cell(objective: str) -> Non
         assert final["jacobian_ratio"] >= 0.1 or "--distortion-only" in options
         return float(gmsh.model.mesh.getElementQualities(read("out.msh").cell_ids, "volume").max())
 
-    # The size's term resists a cell from 2.5 times the mean volume in the metric, and there is little of that in the
-    # far corner. Both objectives end near 0.09; a bound under that would ask for cells that the metric does not.
+    # The size's term resists a cell from 2.5 times the mean volume in the metric, and there is little of
+    # that in the
+    # far corner. Both objectives end near 0.09; a bound under that would ask for cells that the metric does
+    # not.
     assert largest_area(f"--objective {objective}") < 0.105 < 0.2 < largest_area("--distortion-only")
 
 
@@ -117,7 +119,8 @@ def test_curving_blends_the_inner_nodes_smoothly(model: str, size: float) -> Non
 def test_the_objective_rises_only_when_it_is_revised(options: str, ranks: int) -> None:
     history = optimize(f"{ROOT}/cases/hole-p2.msh --metric wave2d --cad {PLATE} {options}", ranks)["history"]
     steps = [(old, new) for old, new in zip(history, history[1:], strict=False) if not new["revised"]]
-    # While the boundary's weights rise, most iterations follow a revision, so only their number can be asked for.
+    # While the boundary's weights rise, most iterations follow a revision, so only their number can be
+    # asked for.
     assert len(steps) > 5
     assert all(new["objective"] <= old["objective"] * (1 + 1e-12) for old, new in steps)
 

@@ -138,7 +138,8 @@ def test_several_files_make_one_model() -> None:
         int(re.findall(r"(\d+) of the boundary's", fit("curve", 2, models))[0])
         for models in ("--cad left.step", "--cad right.step", "--cad left.step --cad right.step")
     ]
-    # A facet may be off by a twentieth of what it was when straight, which is about 0.1 on these coarse balls.
+    # A facet may be off by a twentieth of what it was when straight, which is about 0.1 on these coarse
+    # balls.
     assert counts[0] + counts[1] == counts[2] and max(off_ball((-2, 0, 0)), off_ball((2, 0, 0))) < 5e-3
     Path("right.step").write_text("ISO-10303-21;")
     assert "right.step" in refused("curve in.msh --cad left.step --cad right.step -o new.msh")

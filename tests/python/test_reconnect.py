@@ -83,7 +83,8 @@ def test_two_regions_get_better_and_keep_their_tags(dim: int, degree: int, ranks
     plain = optimize(f"in.msh {SHEAR[dim]} --tolerance 0.03")
     assert "reconnection" not in plain and elements("out.msh") == elements("in.msh")
     report = reconnect(dim, ranks=ranks)
-    # By default no change may enlarge a cavity's largest cell, which rules out most swaps among so few triangles.
+    # By default no change may enlarge a cavity's largest cell, which rules out most swaps among so few
+    # triangles.
     assert report["final"]["min"] > (1.1 if dim == 3 else 1) * plain["final"]["min"]
     assert report["final"]["mean"] > plain["final"]["mean"] and least_jacobian("out.msh") > 0
     assert_same_domain()

@@ -41,7 +41,8 @@ def assert_ends_as_well_without_the_start(metric: str, ranks: int = 1, **variabl
     direct = radapt(f"{command} -o out.msh --report report.json", ranks, **variables).report
     assert direct["final"]["rms_distortion"] < 1.05 * started["rms_distortion"]
     assert direct["final"]["jacobian_ratio"] > 0.1 and direct["final"]["scaled_jacobian"] > 0
-    # Guards that rise may add a few times their cells' distortion. A weight that ran away would add powers of ten.
+    # Guards that rise may add a few times their cells' distortion. A weight that ran away would add powers
+    # of ten.
     objectives = np.array([entry["objective"] for entry in direct["history"]])
     assert (objectives < 10 * np.minimum.accumulate(objectives)).all()
 
@@ -102,16 +103,15 @@ def test_a_few_needles_leave_the_rest_to_adapt_and_are_named(dim: int, options: 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_solver_that_ends_at_its_limit_again_and_again_has_not_converged(ranks: int) -> None:
     block(2, 2)
-    command = f"optimize in.msh {layer(2)} -o out.msh --report report.json -- -ksp_max_it 2 -ksp_rtol 1e-14 -ksp_atol 0"
+    command = f"optimize in.msh {layer(2)} -o out.msh --report report.json"
+    command += " -- -ksp_max_it 2 -ksp_rtol 1e-14 -ksp_atol 0"
     assert radapt(command, ranks, code=3).report["status"] == "stalled"
 
 
 def test_a_run_that_is_cut_short_names_the_cells_that_hold_it() -> None:
     radapt("sample --box 16 --dimension 2 --degree 3 -o in.msh")
-    run = radapt(
-        "optimize in.msh --metric wave2d --no-linear-start --max-iterations 2 -o out.msh --report report.json",
-        code=3,
-    )
+    command = "optimize in.msh --metric wave2d --no-linear-start --max-iterations 2"
+    run = radapt(f"{command} -o out.msh --report report.json", code=3)
     named = run.report["holding_elements"]
     assert "held back" in run.err and f"element {named[0]['id']} at" in run.err
     assert all(abs(own["position"][1]) < 0.2 for own in named)

@@ -176,7 +176,8 @@ def test_a_crack_stays_closed_and_keeps_its_length(dim: int, degree: int, length
     # This version has no point entities, which would hold the tips.
     gmsh.option.setNumber("Mesh.MshFileVersion", 2.2)
     gmsh.write("in.msh")
-    # The short crack is one edge, whose ends stay. The default objective keeps that edge's inner nodes evenly spaced.
+    # The short crack is one edge, whose ends stay. The default objective keeps that edge's inner nodes
+    # evenly spaced.
     assert "coincide" in adapt(dim, "--distortion-only" * (length < 0.2), ranks).err
     grid, moved = motion()
     first, second = twins(grid.points).T
