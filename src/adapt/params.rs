@@ -105,10 +105,8 @@ radapt_base::params! {
         /// Below this scaled Jacobian, a cell that keeps its shape is pushed back by its coefficients too. Curving starts
         /// above it, even if that is off the model.
         scaled_jacobian: f64 = 0.25,
-        /// Whether a positive scaled Jacobian is kept, and where the barrier starts for the straight cell on the same
-        /// corners. That need only stay valid, and a higher start keeps cells from following a thin bent front.
+        /// Whether a positive scaled Jacobian is kept. The barrier then holds for the straight cell on the same corners too.
         keeps_positive: bool = true,
-        straight_low: f64 = 0.1,
 
         /// The slope of the size's term above the target. With less, one cell may still grow to empty a region in which
         /// the metric is coarse.

@@ -104,11 +104,10 @@ impl<'a> Recipe<'a> {
             true => Size { above: values.excess_slope, below: 1.0, floor: values.least_volume },
             false => Size { above: values.excess_slope, ..Size::ANY },
         };
-        let (weight, straight_low) =
-            (values.guard_weight, values.keeps_positive.then_some(values.straight_low));
+        let (weight, keeps_straight) = (values.guard_weight, values.keeps_positive);
         let limit = Limit { measure: Jacobian::Ratio, least: values.least_ratio };
         let barrier =
-            Barrier { low: values.barrier_low, high: values.barrier_high, weight, limit, straight_low };
+            Barrier { low: values.barrier_low, high: values.barrier_high, weight, limit, keeps_straight };
         let straight = Tolerance {
             asked: None,
             price: values.automatic_price,
@@ -171,11 +170,7 @@ impl<'a> Recipe<'a> {
         let (adapting, values) = (Self::optimize(settings, params, degree), params.recipe);
         let tolerance = Tolerance { far: values.curving_far_off, ..adapting.boundary.tolerances[0] };
         let size = adapting.objective.distortion.map_or(Size::ANY, |distortion| distortion.size);
-        let barrier = Barrier {
-            weight: values.guard_weight,
-            straight_low: Some(values.bare_low),
-            ..bare_barrier(&params)
-        };
+        let barrier = Barrier { weight: values.guard_weight, keeps_straight: true, ..bare_barrier(&params) };
         let seeds = if settings.reconnect == Some(true) { Seeds::All } else { Seeds::None };
         Self {
             objective: guarded(&params, size, barrier),
@@ -231,7 +226,7 @@ fn bare_barrier(Params { recipe, .. }: &Params) -> Barrier {
         high: f64::INFINITY,
         weight: 1.0,
         limit: Limit { measure: Jacobian::Dip, least: recipe.bare_dip },
-        straight_low: None,
+        keeps_straight: false,
     }
 }
 
@@ -242,7 +237,7 @@ fn guarded(params: &Params, size: Size, barrier: Barrier) -> Objective {
         floor_without_frame: params.recipe.coefficient_floor * barrier.low,
         weight: barrier.weight,
         limit: barrier.limit,
-        keeps_positive: barrier.straight_low.is_some(),
+        keeps_positive: barrier.keeps_straight,
     };
     Objective {
         params: params.terms,

@@ -20,11 +20,11 @@ impl<const D: usize> Scored<'_, D> {
     /// The measure, unless the bounds already show that it is not below `bound`.
     fn if_near(self, measure: Jacobian, bound: f64) -> Option<f64> {
         let (element, [low, high]) = (self.part.element(self.cell), self.det.bounds);
-        let margin = match measure {
-            Jacobian::Ratio | Jacobian::Dip => 0.0,
-            Jacobian::Scaled => low - self.det.least_coefficient_bound(element.shape),
+        let widest = match measure {
+            Jacobian::Ratio | Jacobian::Dip => [low, high],
+            Jacobian::Scaled => self.det.own_bounds,
         };
-        let samples = (measure.of(self.target, self.det, [low - margin, high + margin]) < bound)
+        let samples = (measure.of(self.target, self.det, widest) < bound)
             .then(|| determinant::samples(element, &self.part.points, self.part.cell(self.cell)))?;
         let range = match measure {
             Jacobian::Ratio | Jacobian::Dip => {

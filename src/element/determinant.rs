@@ -2,14 +2,12 @@
 
 use super::lanes::{Lanes, MAX_LANES, lane_of};
 use super::maps::CellMaps;
+use super::product::ProductMap;
 use super::reference::ReferenceElement;
-use super::shape::Shape;
 use super::small;
 
 /// A cell is pinched where det J falls below this share of its mean.
 const PINCHED: f64 = 0.04;
-/// By how many times the spread of the proof's coefficients those of a simplex's own, lower degree are taken to lie beyond them.
-const LOOSENESS: f64 = 1.0;
 /// δ of an invalid cell over its volume at least, and over its most negative determinant.
 const LEAST_DELTA: f64 = 0.1;
 const DELTA_OF_INVERSION: f64 = 0.3;
@@ -32,6 +30,8 @@ pub struct Determinant {
     pub samples: [f64; 2],
     /// The least and the greatest Bernstein coefficient, between which all values lie.
     pub bounds: [f64; 2],
+    /// The like for its coefficients at its own degree, which the scaled Jacobian is made of. The proof's may have a higher one.
+    pub own_bounds: [f64; 2],
     /// The determinant in the middle of the straight cell on the same corners.
     pub straight: f64,
 }
@@ -49,24 +49,35 @@ impl Determinant {
         if element.is_affine() {
             for (one, &det) in all.iter_mut().zip(straight.lanes()) {
                 let validity = if det > 0.0 && det.is_finite() { Validity::Valid } else { Validity::Invalid };
-                *one = Self { validity, mean: det, samples: [det; 2], bounds: [det; 2], straight: det };
+                let range = [det; 2];
+                *one = Self {
+                    validity,
+                    mean: det,
+                    samples: range,
+                    bounds: range,
+                    own_bounds: range,
+                    straight: det,
+                };
             }
             return all;
         }
         let (mut mean, mut least, mut greatest) =
             (zero, zero.splat(f64::INFINITY), zero.splat(-f64::INFINITY));
-        let (mut low, mut high) = (least, greatest);
         maps.determinants(&element.lattice, samples);
         for (&det, &weight) in samples.iter().zip(&element.lattice.weights) {
             (mean, least, greatest) = (mean + det * weight, least.at_most(det), greatest.at_least(det));
         }
-        element.bernstein.from_values.apply(samples, coefficients);
-        for &[coefficient] in &*coefficients {
-            (low, high) = (low.at_most(coefficient), high.at_least(coefficient));
-        }
-        let figures = [mean, least, greatest, low, high, straight];
+        let own = element.to_coefficients();
+        let own = if own.0.iter().any(|map| map.rows < map.columns) {
+            Some(range_of_image(own, samples, coefficients))
+        } else {
+            None
+        };
+        let [low, high] = range_of_image(&element.bernstein.from_values, samples, coefficients);
+        let [own_low, own_high] = own.unwrap_or([low, high]);
+        let figures = [mean, least, greatest, low, high, own_low, own_high, straight];
         for (lane, one) in all.iter_mut().enumerate().take(V::LEN) {
-            let [mean, least, greatest, low, high, straight] = lane_of(&figures, lane);
+            let [mean, least, greatest, low, high, own_low, own_high, straight] = lane_of(&figures, lane);
             let coefficients = std::cell::LazyCell::new(|| -> Vec<f64> {
                 coefficients.iter().map(|[coefficient]| coefficient.lanes()[lane]).collect()
             });
@@ -81,15 +92,10 @@ impl Determinant {
                 () if exceeds(rounding) => Validity::Pinched,
                 () => Validity::Invalid,
             };
-            *one = Self { validity, mean, samples: [least, greatest], bounds: [low, high], straight };
+            let (bounds, own_bounds) = ([low, high], [own_low, own_high]);
+            *one = Self { validity, mean, samples: [least, greatest], bounds, own_bounds, straight };
         }
         all
-    }
-
-    /// A number below the Bernstein coefficients at the degree of det J itself.
-    #[inline(always)]
-    pub fn least_coefficient_bound(&self, shape: Shape) -> f64 {
-        self.bounds[0] - if shape.is_simplex() { LOOSENESS * (self.bounds[1] - self.bounds[0]) } else { 0.0 }
     }
 
     /// A volume by which to measure δ, even if det J has both signs.
@@ -105,6 +111,17 @@ impl Determinant {
     pub fn is_invalid(&self) -> bool {
         self.validity == Validity::Invalid
     }
+}
+
+/// The least and the greatest entry of the samples' image, which is left in `image`.
+#[inline(always)]
+fn range_of_image<V: Lanes>(map: &ProductMap, samples: &[V], image: &mut Vec<[V; 1]>) -> [V; 2] {
+    map.apply(samples, image);
+    let [mut low, mut high] = [image[0][0]; 2];
+    for &[entry] in &*image {
+        (low, high) = (low.at_most(entry), high.at_least(entry));
+    }
+    [low, high]
 }
 
 /// χ(det J) = (det J + √(det² J + 4δ²))/2, which is positive for any δ but zero; and that
@@ -156,6 +173,7 @@ pub fn coefficient_range<const D: usize>(element: &ReferenceElement<D>, samples:
 mod tests {
     use super::*;
     use crate::quadrature::{Rule, collapsed};
+    use crate::shape::Shape;
     use crate::{MAX_DEGREE, lattice};
     use std::array::from_fn;
 
@@ -192,6 +210,8 @@ mod tests {
             let what = format!("{shape:?} of degree {degree}, trial {trial}: {least} against {sampled}");
             assert!(least <= sampled + 1e-9 && sampled - least < 0.2 * (greatest - least) + 1e-3, "{what}");
             assert!(least.abs() < 1e-3 || found.is_invalid() == (least < 0.0), "{what}");
+            let own = coefficient_range(&element, &samples(&element, &points, &nodes));
+            assert!(found.own_bounds[0] <= own[0] + 1e-9 && own[1] <= found.own_bounds[1] + 1e-9, "{what}");
             if D * (degree - 1) <= 10 || !shape.is_simplex() {
                 let mean: f64 =
                     gauss.iter().zip(&rule.weights).map(|(basis, weight)| weight * det(basis)).sum();

@@ -29,8 +29,8 @@ pub struct Barrier {
     pub weight: f64,
     /// It is strengthened in a cell that is short of this.
     pub limit: Limit,
-    /// `low` for the straight cells, if it is to keep them valid too.
-    pub straight_low: Option<f64>,
+    /// Whether it keeps the straight cells on the same corners valid too.
+    pub keeps_straight: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -49,11 +49,6 @@ struct Lanewise<V> {
 }
 
 impl Barrier {
-    #[inline(always)]
-    fn straight_low(&self) -> f64 {
-        self.straight_low.unwrap_or(self.low)
-    }
-
     /// `None` if no lane feels the barrier.
     #[inline(always)]
     fn if_felt<V: Lanes, const D: usize>(
@@ -64,11 +59,7 @@ impl Barrier {
         let delta = batch.load(|cell, _| cell.regularization);
         let mean = regularized(batch.load(|_, det| det.mean), delta);
         let keeps_straight = own.load(batch, |state| f64::from(state.keeps_straight));
-        let straight = batch.zero.if_below(
-            keeps_straight,
-            batch.load(|_, det| det.straight) * (self.low / self.straight_low()),
-            mean.0,
-        );
+        let straight = batch.zero.if_below(keeps_straight, batch.load(|_, det| det.straight), mean.0);
         let least = batch.load(|_, det| det.samples[0]).at_most(straight);
         let greatest = regularized(batch.load(|_, det| det.samples[1]), delta).0;
         if !least.any_below(mean.0 * self.low) && !(mean.0 * self.high).any_below(greatest) {
@@ -82,11 +73,11 @@ impl Barrier {
 
     /// b, b′ and b″ at r, times the weight. `None` if they vanish in every lane.
     #[inline(always)]
-    fn at<V: Lanes>(&self, r: V, weight: V, low: f64) -> Option<[V; 3]> {
+    fn at<V: Lanes>(&self, r: V, weight: V, high: f64) -> Option<[V; 3]> {
         let zero = r.splat(0.0);
         let r = zero.if_below(weight, r, r.splat(1.0));
         let sign = r.if_below(r.splat(1.0), r.splat(-1.0), r.splat(1.0));
-        let ratio = r.if_below(r.splat(1.0), r.inverse() * low, r * (1.0 / self.high));
+        let ratio = r.if_below(r.splat(1.0), r.inverse() * self.low, r * (1.0 / high));
         if !r.splat(1.0).any_below(ratio) {
             return None;
         }
@@ -96,7 +87,8 @@ impl Barrier {
     }
 }
 
-/// The lattice and the straight cell, each with the weight of its points and their `low`.
+/// The lattice and the straight cell, each with the weight of its points and their `high`. The straight cell need only
+/// stay valid, and may be far larger than the curved one.
 #[inline(always)]
 fn tables<'a, V: Lanes, const D: usize>(
     barrier: &Barrier,
@@ -104,8 +96,8 @@ fn tables<'a, V: Lanes, const D: usize>(
     lanes: &Lanewise<V>,
 ) -> [(&'a Table, V, f64); 2] {
     [
-        (&batch.element.lattice, lanes.weight, barrier.low),
-        (&batch.element.straight, lanes.straight_weight, barrier.straight_low()),
+        (&batch.element.lattice, lanes.weight, barrier.high),
+        (&batch.element.straight, lanes.straight_weight, f64::INFINITY),
     ]
 }
 
@@ -116,8 +108,8 @@ impl Term for Barrier {
     fn revise(&self, state: &mut State, review: &Review) -> Change {
         let (det, kept) = (&review.score.determinant, state.keeps_straight);
         // It can only keep a straight cell valid, not make it so. Later on, one that has just become so would cost too much.
-        let least = if review.moment == Moment::Start { 0.0 } else { self.straight_low() * det.mean };
-        state.keeps_straight |= self.straight_low.is_some() && det.straight > least;
+        let least = if review.moment == Moment::Start { 0.0 } else { self.low * det.mean };
+        state.keeps_straight |= self.keeps_straight && det.straight > least;
         let is_short = || (review.is_below)(self.limit.measure, self.limit.least);
         state
             .strength
@@ -137,11 +129,11 @@ impl Term for Barrier {
         let mut sum = batch.zero;
         let Some(lanes) = self.if_felt(batch, own) else { return sum };
         let mut determinants = Vec::with_capacity(batch.element.lattice.weights.len());
-        for (table, weight, low) in tables(self, batch, &lanes) {
+        for (table, weight, high) in tables(self, batch, &lanes) {
             batch.maps.determinants(table, &mut determinants);
             for &det in &determinants {
                 if let Some([value, ..]) =
-                    self.at(regularized(det, lanes.delta).0 / lanes.mean.0, weight, low)
+                    self.at(regularized(det, lanes.delta).0 / lanes.mean.0, weight, high)
                 {
                     sum += value;
                 }
@@ -163,14 +155,14 @@ impl Term for Barrier {
         // Σ b, Σ b′, Σ b″, and Σ b″ ∇ln χ(det J).
         let (mut sums, mut mixed) = ([zero; 3], vec![[zero; D]; batch.element.width()]);
         let mut gradients = Vec::new();
-        for (table, weight, low) in tables(self, batch, &lanes) {
+        for (table, weight, high) in tables(self, batch, &lanes) {
             let on_table = batch.maps.on(table, false);
             for number in 0..table.weights.len() {
                 let columns = on_table.at(&batch.maps, number).0;
                 let cofactors = small::cofactors(&columns);
                 let det = small::dot(&columns[0], &cofactors[0]);
                 let (chi, root) = regularized(det, lanes.delta);
-                let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight, low) else { continue };
+                let Some([value, slope, bend]) = self.at(chi / lanes.mean.0, weight, high) else { continue };
                 sums = [sums[0] + value, sums[1] + slope, sums[2] + bend];
                 let per_root = zero.if_below(weight, root.inverse(), zero);
                 gradients.push((number, small::scaled(&cofactors, bend * per_root)));

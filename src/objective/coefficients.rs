@@ -64,7 +64,7 @@ impl Coefficients {
             f64::from(cell.frame.is_some() || !element.shape.is_simplex() || self.keeps_positive)
         });
         let acts = zero.splat(1.0).if_below(strength, zero.splat(1.0), always);
-        if !(batch.load(|_, det| det.least_coefficient_bound(element.shape)) * rate * acts).any_below(acts) {
+        if !(batch.load(|_, det| det.own_bounds[0]) * rate * acts).any_below(acts) {
             return found;
         }
         let weight = batch.load(|cell, _| cell.weight()) * strength * self.weight;

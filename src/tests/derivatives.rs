@@ -10,6 +10,7 @@ use radapt_assembly::evaluator::Evaluator;
 use radapt_element::lanes::Width;
 use radapt_metric::field::MetricField;
 use radapt_objective::Objective;
+use radapt_objective::barrier::Barrier;
 use radapt_objective::bending::Bending;
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
@@ -162,6 +163,52 @@ fn each_term_has_exact_derivatives_also_with_regularization() {
     on_ranks(&[2], |team| {
         check_terms::<2>(team);
         check_terms::<3>(team);
+    });
+}
+
+fn check_alone<const D: usize>(team: &Team, degree: usize) {
+    let metric = RefCell::new(MetricField::<D>::Function(Arc::new(smooth::<D>())));
+    let mut evaluator = formulate(team, &stirred::<D>(team, degree, 2, 0.1, 0.0), &metric, None).evaluator;
+    // With all its sides drawn in, a cell has an even det J, well below that of its straight form.
+    let (nodes, part) = (evaluator.part.cell(0).to_vec(), &mut evaluator.part);
+    let mean =
+        |k: usize| nodes.iter().map(|&node| part.points[node as usize][k]).sum::<f64>() / nodes.len() as f64;
+    let middle: [f64; D] = from_fn(mean);
+    for node in nodes.iter().map(|&node| node as usize) {
+        if !part.is_corner(node) {
+            part.points[node] = from_fn(|k| 0.9 * part.points[node][k] + 0.1 * middle[k]);
+        }
+    }
+    evaluator.cells.iter_mut().for_each(|cell| cell.terms.barrier.keeps_straight = true);
+    for step in 1..30 {
+        let (low, high) = (1.0 - 0.01 * f64::from(step), 1.0 + 0.01 * f64::from(step));
+        let barrier = Barrier { low, high, weight: 1.0, limit: LIMIT, keeps_straight: true };
+        let coefficients = Coefficients {
+            floor: low,
+            floor_without_frame: low,
+            weight: 1.0,
+            limit: LIMIT,
+            keeps_positive: true,
+        };
+        evaluator.objective =
+            Objective { barrier: Some(barrier), coefficients: Some(coefficients), ..Objective::default() };
+        evaluator.rescore();
+        for (cell, together) in evaluator.scores.clone().into_iter().enumerate() {
+            evaluator.score(None, &|other| other == cell);
+            let (alone, together) = (evaluator.scores[cell].total, together.total);
+            assert!((alone - together).abs() <= 1e-12 * together, "cell {cell}: {alone} against {together}");
+        }
+    }
+}
+
+/// A batch is skipped if none of its cells can feel a guard. If one could, H would jump, and no step could pass that place.
+#[test]
+fn a_cell_feels_the_guards_alone_as_it_does_among_others() {
+    on_ranks(&[1], |team| {
+        for degree in 2..=4 {
+            check_alone::<2>(team, degree);
+            check_alone::<3>(team, degree);
+        }
     });
 }
 

@@ -68,7 +68,7 @@ pub fn on_background<const D: usize>(team: &Team, metric: &dyn Metric, growth: f
 pub fn all_terms(size: Size) -> Objective {
     Objective {
         distortion: Some(Distortion { exponent: 3.0, size }),
-        barrier: Some(Barrier { low: 0.95, high: 1.05, weight: 1.0, limit: LIMIT, straight_low: Some(0.98) }),
+        barrier: Some(Barrier { low: 0.95, high: 1.05, weight: 1.0, limit: LIMIT, keeps_straight: true }),
         smoothness: Some(Smoothness),
         ..Objective::default()
     }

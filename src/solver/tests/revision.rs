@@ -27,7 +27,7 @@ fn guards_of_cells_that_do_not_move_cannot_run_away() {
             high: 1.0,
             weight: 1.0,
             limit: Limit { least: 1.0, ..LIMIT },
-            straight_low: None,
+            keeps_straight: false,
         };
         evaluator.objective = Objective { barrier: Some(barrier), smoothness: None, ..all_terms(Size::ANY) };
         evaluator.rescore();
