@@ -81,7 +81,11 @@ impl<const D: usize> Context<'_, D> {
                     .fold(1.0, f64::max);
                 shape * miss.powi(MISS_POWER)
             }
-            _ => score.total,
+            // A far cell counts in full here, since a change of cells can mend it.
+            _ => {
+                let share = cell.terms.distortion.share(self.objective.exponent());
+                score.total + score.goal * (share.recip() - 1.0)
+            }
         }
     }
 }
