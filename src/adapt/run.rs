@@ -102,6 +102,8 @@ pub struct Run<'a> {
     pub observer: &'a mut dyn Observer,
     pub report: Report,
     pub stage: Stage,
+    /// Whether it goes on from a checkpoint.
+    pub is_resumed: bool,
     /// The power of the distortion that has been reached.
     pub exponent: f64,
     pub ledger: Ledger,
@@ -129,6 +131,7 @@ impl<'a> Run<'a> {
             observer,
             report,
             stage: Stage::Place,
+            is_resumed: false,
             exponent,
             ledger,
             stop: None,
@@ -141,7 +144,7 @@ impl<'a> Run<'a> {
     pub fn resume(&mut self, progress: &Progress) {
         (self.report.iterations, self.report.linear_iterations) =
             (progress.iterations, progress.linear_iterations);
-        self.ledger = progress.ledger.unwrap_or(self.ledger);
+        (self.ledger, self.is_resumed) = (progress.ledger.unwrap_or(self.ledger), true);
         let named =
             progress.stage.and_then(|saved| saved.name.or(saved.degree_one.then_some(Stage::DegreeOne)));
         // The cells' weights are not saved, so every stage on the valid mesh is due again.

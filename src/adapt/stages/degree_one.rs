@@ -24,11 +24,14 @@ use radapt_partition::Team;
 /// A node that is off its straight place by less than this share of the mesh's size is there but for rounding.
 const ROUNDING: f64 = 1e-14;
 
-/// Adapts the straight-sided mesh, raises it, and untangles that. Unless the result is valid and better, the nodes go
-/// back to where they were.
+/// Adapts the straight-sided mesh, raises it, and untangles that. If the result is invalid, or worse than a valid start,
+/// the nodes go back to where they were.
 pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
     let (Machine { team, watch, .. }, params) = (run.machine, &run.recipe.params.stages);
-    if !run.goes_on() || !watch.time("revision", || pays(&mut state.whole, params.worth_keeping)) {
+    // A checkpoint of this stage holds a mesh that is yet to be raised, even if no iteration is left.
+    let is_due = run.is_resumed
+        || (run.goes_on() && watch.time("revision", || pays(&mut state.whole, params.worth_keeping)));
+    if !is_due {
         return Ok(());
     }
     run.observer.stage("adapting at degree 1");

@@ -67,9 +67,10 @@ pub fn worst<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     Ok(())
 }
 
-/// A cell's distortion from its straight form.
+/// The square of a cell's distortion from its straight form, whatever the objective's power.
 fn strain<const D: usize>(evaluator: &Evaluator<D>, cell: usize) -> f64 {
-    evaluator.scores[cell].goal / evaluator.cells[cell].target.weight()
+    let mean = evaluator.scores[cell].goal / evaluator.cells[cell].target.weight();
+    mean.powf(2.0 / evaluator.objective.exponent())
 }
 
 /// The strained cells that are nearly the most distorted, by their first weights.
