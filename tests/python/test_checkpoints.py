@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from meshes import block, block_with_metric, layer
-from program import PATIENCE, optimize, quality, radapt, refused, started, words
+from program import PATIENCE, ROOT, optimize, quality, radapt, refused, started, words
 
 # A problem of many iterations, so that it can be interrupted in the middle.
 LONG = "long.h5 --metric wave2d --tolerance 1e-12 --checkpoint state.h5"
@@ -36,6 +36,14 @@ def test_a_run_resumes_on_other_ranks_and_ends_as_well(first: int, second: int) 
     afresh, _, third = (entry["objective"] for entry in unbroken["history"][:3])
     assert resumed["history"][0]["objective"] == pytest.approx(third, abs=(afresh - third) / 3)
     assert resumed["final"]["rms_distortion"] == pytest.approx(unbroken["final"]["rms_distortion"], rel=0.01)
+
+
+def test_a_checkpoint_of_degree_one_is_raised_although_no_iteration_is_left() -> None:
+    problem = f"{ROOT}/cases/hole-p4.msh --metric wave2d --cad {ROOT}/cases/hole.step"
+    problem += " --checkpoint state.h5 --resume --max-iterations 3"
+    first, second = optimize(problem, code=3), optimize(problem, code=3)
+    assert second["final"]["invalid"] == 0
+    assert second["final"]["rms_distortion"] == pytest.approx(first["final"]["rms_distortion"], rel=1e-3)
 
 
 def test_a_resumed_run_keeps_the_exponent_that_it_had_reached() -> None:

@@ -171,6 +171,11 @@ def test_a_mesh_that_gmsh_curved_and_inverted_is_repaired(ranks: int) -> None:
     assert report["initial"]["invalid"] > 0 and least("minSJ") > 0.15
 
 
+def test_a_higher_exponent_calls_no_more_cells_poor() -> None:
+    problem = f"{ROOT}/cases/hole-p2.msh --degree 3 --cad {ROOT}/cases/hole.step"
+    assert curve(f"{problem} --exponent 16")["moved"]["nodes"] == curve(problem)["moved"]["nodes"]
+
+
 def test_curving_resumes_from_a_checkpoint_of_its_own_alone() -> None:
     fetch("cone")
     problem = "in.msh --cad model.step --degree 2 --checkpoint state.h5 --resume"
