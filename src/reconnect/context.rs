@@ -1,6 +1,6 @@
 //! What every step of a pass works with, and what a cell costs.
 
-use crate::solver::descent::Descent;
+use crate::solver::Params;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
 use radapt_constraints::supports::Supports;
@@ -55,7 +55,7 @@ pub struct Context<'a, const D: usize> {
     pub objective: Objective,
     pub geometry: Option<Arc<Geometry>>,
     pub curve: Curve<D>,
-    pub descent: Descent<'a>,
+    pub params: &'a Params,
     pub policy: Policy,
 }
 

@@ -26,7 +26,7 @@ mod sweep;
 mod tests;
 mod trial;
 
-use crate::solver::descent::Descent;
+use crate::solver::Params;
 use acceptance::Acceptance;
 use complex::Element;
 use context::Context;
@@ -34,7 +34,6 @@ pub use context::{Policy, Subject};
 pub use export::{Fate, Reconnected};
 use ledger::Ledger;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_base::Result;
 use rustc_hash::FxHashSet;
 pub use sweep::Seeds;
 use sweep::Sweeps;
@@ -48,18 +47,14 @@ pub struct Plan<'a> {
     /// The ids of the cells that overlapped a neighbour when this round began, of all ranks.
     pub overlapping: &'a FxHashSet<u64>,
     /// For the trials' nodes.
-    pub descent: Descent<'a>,
+    pub params: &'a Params,
     pub policy: Policy,
     /// About how many cells may be evaluated, on all ranks.
     pub budget: f64,
 }
 
 /// Goes over the part once. The subject's evaluator is of no use afterwards. Collective.
-pub fn pass<const D: usize>(
-    mut subject: Subject<D>,
-    plan: Plan,
-    ledger: &mut Ledger,
-) -> Result<Reconnected<D>> {
+pub fn pass<const D: usize>(mut subject: Subject<D>, plan: Plan, ledger: &mut Ledger) -> Reconnected<D> {
     let Evaluator { team, metric, objective, part, cells, scores, .. } = &*subject.evaluator;
     let context = Context {
         team,
@@ -67,7 +62,7 @@ pub fn pass<const D: usize>(
         objective: objective.clone(),
         geometry: subject.rules.geometry.clone(),
         curve: part.curve,
-        descent: plan.descent,
+        params: plan.params,
         policy: plan.policy,
     };
     let costs: Vec<f64> = cells.iter().zip(scores).map(|(cell, score)| context.cost(cell, score)).collect();
@@ -89,12 +84,12 @@ pub fn pass<const D: usize>(
         seeds.iter_mut().zip(&complex.cells).for_each(|(seed, cell)| *seed |= cell.is_folded);
     }
     let mut sweeps = Sweeps { context: &context, acceptance, seeds: plan.seeds, ledger };
-    sweeps.run(&mut complex, seeds.clone(), plan.budget)?;
+    sweeps.run(&mut complex, seeds.clone(), plan.budget);
     let is_left = |(number, cell): (usize, &Element)| {
         seeds.get(number).map_or(plan.seeds != Seeds::None, |&seed| seed)
             && sweeps.is_stubborn(cell.cost)
             && cell.nodes[..=D].iter().any(|&corner| complex.node(corner).is_shared)
     };
     let is_left: Vec<bool> = complex.cells.iter().enumerate().map(is_left).collect();
-    Ok(export::export(&context, &mut subject, complex, ledger, &is_left))
+    export::export(&context, &mut subject, complex, ledger, &is_left)
 }

@@ -3,19 +3,14 @@
 use super::complex::Complex;
 use super::context::Context;
 use super::trial::{Local, Trial};
-use crate::solver::descent::{Descent, Next};
 use crate::solver::formulation::Formulation;
-use crate::solver::regularization::regularize;
+use crate::solver::independent;
 use crate::solver::sliding::Sliders;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
-use radapt_base::Result;
 use radapt_constraints::{FIXED, Rule};
 use radapt_mesh::part::Part;
 use radapt_objective::target::Frame;
-
-/// A trial gets few steps, so the first should be nearly Newton's own.
-const FIRST_DAMPING: f64 = 0.1;
 
 /// Takes some of Newton's steps on each trial, and gives its members their costs. Collective.
 pub fn relax<const D: usize>(
@@ -23,10 +18,12 @@ pub fn relax<const D: usize>(
     complex: &Complex<D>,
     trials: &mut [&mut Trial<D>],
     steps: usize,
-) -> Result<()> {
+) {
     let (mut connectivity, mut points, mut cells, mut is_new) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut ranges = Vec::new();
     for trial in trials.iter_mut() {
+        ranges.push(cells.len()..cells.len() + trial.members.len());
         connectivity.extend(
             trial.members.iter().flat_map(|member| &member.nodes).map(|node| points.len() as u32 + node),
         );
@@ -53,8 +50,9 @@ pub fn relax<const D: usize>(
     place(context, &mut part, &nodes, &unplaced);
     let mut evaluator = Evaluator::new(context.team, context.metric, part);
     (evaluator.objective, evaluator.cells) = (context.objective.clone(), cells);
-    let mut evaluator =
-        descend(context, Formulation::new(evaluator, rules, |node| !nodes[node].is_free), steps)?;
+    let mut all = Formulation::new(evaluator, rules, |node| !nodes[node].is_free);
+    independent::minimize(&mut all, context.params, &ranges, steps);
+    let mut evaluator = all.evaluator;
     // In curving, a new cell first finds its shape with no frame. From then on that shape is its target.
     if context.policy.keeps_shapes {
         for cell in (0..is_new.len()).filter(|&cell| is_new[cell]) {
@@ -75,30 +73,6 @@ pub fn relax<const D: usize>(
         member.cost = if is_folded { f64::INFINITY } else { context.cost(&state, score) };
         member.state = state;
     }
-    Ok(())
-}
-
-/// Takes the steps on all trials at once, of which some may start invalid, and leaves them scored.
-fn descend<'a, const D: usize>(
-    context: &Context<D>,
-    mut all: Formulation<'a, D>,
-    mut steps: usize,
-) -> Result<Evaluator<'a, D>> {
-    let params = context.descent.params;
-    all.evaluator.rescore();
-    if all.unknowns.halo.slices.total() > 0 {
-        regularize(&mut all.evaluator, params);
-        Descent { damping: FIRST_DAMPING, ..context.descent }.run(&mut all, |all, _| {
-            regularize(&mut all.evaluator, params);
-            steps -= 1;
-            Ok(if steps > 0 { Next::Restart } else { Next::Stop })
-        })?;
-        let is_due =
-            |cell: &mut radapt_objective::Cell| std::mem::take(&mut cell.target.regularization) > 0.0;
-        let due: Vec<bool> = all.evaluator.cells.iter_mut().map(is_due).collect();
-        all.evaluator.score(None, &|cell| due[cell]);
-    }
-    Ok(all.evaluator)
 }
 
 /// Puts the nodes that have come to lie on supports in their planes and lines, and on their curved entities.

@@ -13,7 +13,6 @@ use super::ledger::Ledger;
 use super::relax::relax;
 use super::screen::{self, Candidate};
 use super::trial::Trial;
-use radapt_base::Result;
 use rayon::prelude::*;
 
 /// Newton's steps in each try.
@@ -56,7 +55,7 @@ pub fn winners<const D: usize>(
     acceptance: &Acceptance,
     ledger: &Ledger,
     seeds: &[(u32, Effort)],
-) -> Result<(Vec<Winner<D>>, usize)> {
+) -> (Vec<Winner<D>>, usize) {
     let cells: Vec<u32> = seeds.iter().map(|seed| seed.0).collect();
     let shortlist = |(mut candidates, &(seed, effort)): (Vec<Candidate>, &(u32, Effort))| {
         candidates.retain(|own| ledger.has_room(own.costs.len() as i64 - own.cavity.cells.len() as i64));
@@ -69,7 +68,7 @@ pub fn winners<const D: usize>(
         work += all.iter().map(|trial| trial.members.len() * steps).sum::<usize>();
         relax(context, complex, &mut all, steps)
     };
-    optimize(trials.iter_mut().flatten().flatten().collect(), STEPS[0])?;
+    optimize(trials.iter_mut().flatten().flatten().collect(), STEPS[0]);
 
     let is_good =
         |trial: &Trial<D>| acceptance.gain(complex, trial) > 0.0 && acceptance.is_sound(complex, trial);
@@ -85,17 +84,17 @@ pub fn winners<const D: usize>(
     };
     let are_widened: Vec<bool> = trials.par_iter_mut().zip(seeds).map(widen).collect();
     let widened = trials.iter_mut().zip(are_widened).filter(|own| own.1).flat_map(|own| own.0).flatten();
-    optimize(widened.collect(), STEPS[1])?;
+    optimize(widened.collect(), STEPS[1]);
     let folded = trials.iter_mut().zip(&cells).filter(|own| complex.cell(*own.1).is_folded).map(|own| own.0);
     let open = folded.filter(|lists| !lists.iter().flatten().any(is_good));
-    optimize(open.flatten().flatten().collect(), STEPS[2])?;
+    optimize(open.flatten().flatten().collect(), STEPS[2]);
 
     let best = |(lists, seed): (Lists<D>, u32)| {
         let good = lists.into_iter().flatten().filter(is_good);
         good.map(|trial| Winner { gain: acceptance.gain(complex, &trial), seed, trial })
             .max_by(|a, b| a.gain.total_cmp(&b.gain))
     };
-    Ok((trials.into_iter().zip(cells).filter_map(best).collect(), work))
+    (trials.into_iter().zip(cells).filter_map(best).collect(), work)
 }
 
 /// The trials of a seed's most promising candidates.

@@ -9,7 +9,6 @@ use super::cones::Layout;
 use super::context::Context;
 use super::ledger::Ledger;
 use super::search::{self, Effort, Winner};
-use radapt_base::Result;
 use rustc_hash::FxHashSet;
 
 /// A sweep looks at about this many seeds a rank, which fills the threads. No rank takes more than that many, which bounds
@@ -38,7 +37,7 @@ pub struct Sweeps<'a, const D: usize> {
 
 impl<const D: usize> Sweeps<'_, D> {
     /// Goes on until no cell is `due`, or about `budget` cells have been evaluated on all ranks.
-    pub fn run(&mut self, complex: &mut Complex<D>, mut due: Vec<bool>, budget: f64) -> Result<()> {
+    pub fn run(&mut self, complex: &mut Complex<D>, mut due: Vec<bool>, budget: f64) {
         let (team, layout, mut spent) = (self.context.team, Layout::of(&complex.element), 0.0);
         while spent < budget {
             let seeds = self.choose(complex, &due);
@@ -49,7 +48,7 @@ impl<const D: usize> Sweeps<'_, D> {
             let seeds: Vec<_> =
                 seeds.into_iter().map(|seed| (seed, self.effort(complex.cell(seed).cost))).collect();
             let (winners, work) =
-                search::winners(self.context, complex, &layout, &self.acceptance, self.ledger, &seeds)?;
+                search::winners(self.context, complex, &layout, &self.acceptance, self.ledger, &seeds);
             spent += team.sum(work as f64);
             let changed = self.commit(complex, winners, &mut due);
             due.resize(complex.cells.len(), false);
@@ -60,7 +59,6 @@ impl<const D: usize> Sweeps<'_, D> {
             }
         }
         self.ledger.work += spent;
-        Ok(())
     }
 
     /// Whether a seed of this cost is worth more than a first try.

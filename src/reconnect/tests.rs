@@ -8,8 +8,6 @@ use super::ledger::Ledger;
 use super::simplex::Simplex;
 use super::trial::Trial;
 use super::{Policy, Reconnected, Subject, export, import, relax};
-use crate::solver::descent::Descent;
-use crate::solver::machine::Machine;
 use nalgebra::{DMatrix, Vector3};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
@@ -27,7 +25,6 @@ use radapt_objective::Objective;
 use radapt_objective::distortion::Distortion;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use radapt_petsc::Runtime;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
@@ -170,7 +167,7 @@ fn random_trial<const D: usize>(
     cavity.is_conforming(complex, apex).then(|| Trial::new(complex, layout, cavity, apex))?
 }
 
-fn reconnect_at_random<const D: usize>(team: &Team, petsc: &Runtime, degree: usize) {
+fn reconnect_at_random<const D: usize>(team: &Team, degree: usize) {
     let (mut mesh, mut random) =
         (tagged_box(team, D, degree), fastrand::Rng::with_seed((10 * degree + team.rank()) as u64));
     let (given, fixed) = (mesh.clone(), [FIXED_SIDE, FIXED_CELLS].map(|tag| tag.to_string()));
@@ -181,14 +178,14 @@ fn reconnect_at_random<const D: usize>(team: &Team, petsc: &Runtime, degree: usi
     let by_node = Constraints::new(team, &mesh, &part, &outline, &ties, None, false).rules;
     let (mut rules, metric) = (NodeRules { by_node, geometry: None }, RefCell::new(MetricField::Identity));
     let objective = Objective { distortion: Some(Distortion::SHAPE), ..Objective::default() };
-    let (watch, params) = (&Default::default(), Default::default());
+    let params = Default::default();
     let context = Context {
         team,
         metric: &metric,
         objective,
         geometry: None,
         curve: part.curve,
-        descent: Descent::new(Machine { team, petsc, watch }, &params),
+        params: &params,
         policy: Policy::QUALITY,
     };
     let (mut ledger, mut was_empty) = (Ledger::new(team, &mesh), false);
@@ -214,7 +211,7 @@ fn reconnect_at_random<const D: usize>(team: &Team, petsc: &Runtime, degree: usi
         for _ in 0..60 {
             let mut trial = (0..20).find_map(|_| random_trial(&complex, &layout, &mut random));
             trial.iter_mut().filter(|_| random.u8(..4) == 0).for_each(|trial| trial.widen(&complex, true));
-            relax::relax(&context, &complex, &mut Vec::from_iter(&mut trial), 1).unwrap();
+            relax::relax(&context, &complex, &mut Vec::from_iter(&mut trial), 1);
             if let Some(trial) = trial.filter(|trial| trial.members.iter().all(|member| member.cost < 1e3)) {
                 trial.commit(&mut complex, &mut changes);
             }
@@ -245,15 +242,13 @@ fn reconnect_at_random<const D: usize>(team: &Team, petsc: &Runtime, degree: usi
 #[test]
 fn any_sequence_of_operators_keeps_triangles_whole() {
     on_ranks(&[1, 3], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        [1, 2, 4].into_iter().for_each(|degree| reconnect_at_random::<2>(team, &petsc, degree));
+        [1, 2, 4].into_iter().for_each(|degree| reconnect_at_random::<2>(team, degree));
     });
 }
 
 #[test]
 fn any_sequence_of_operators_keeps_tetrahedra_whole() {
     on_ranks(&[1, 3], |team| {
-        let petsc = Runtime::start(team.communicator(), &[]).unwrap();
-        (1..=3).for_each(|degree| reconnect_at_random::<3>(team, &petsc, degree));
+        (1..=3).for_each(|degree| reconnect_at_random::<3>(team, degree));
     });
 }

@@ -3,6 +3,7 @@
 pub mod convergence;
 pub mod descent;
 pub mod formulation;
+pub mod independent;
 mod krylov;
 mod line_search;
 pub mod linear;

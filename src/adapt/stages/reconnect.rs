@@ -7,10 +7,8 @@ use crate::adapt::state::State;
 use crate::adapt::targets;
 use crate::problem::Settings;
 use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject};
-use crate::solver::descent::Descent;
 use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
-use crate::solver::stopwatch::Stopwatch;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::ranks::all_ids;
 use radapt_mesh::Mesh;
@@ -107,14 +105,13 @@ impl Reconnection {
         let (State { whole, mesh, supports: Some(supports), .. }, policy) = (state, self.rules.policy) else {
             return Ok(changed);
         };
-        let watch = Stopwatch::default();
-        let descent = Descent { machine: run.machine.timed_by(&watch), ..run.descent() };
+        let params = run.descent().params;
         for _ in 0..run.recipe.params.stages.passes {
             let (locked, Formulation { evaluator, rules, unknowns }) =
                 (locked_cells(team, mesh, settings)?, &mut *whole);
             let subject = Subject { evaluator, rules, unknowns, mesh, supports, locked: &locked };
-            let plan = Plan { named: &named, seeds, overlapping: &self.overlapping, descent, policy, budget };
-            let reconnected = reconnect::pass(subject, plan, &mut run.ledger)?;
+            let plan = Plan { named: &named, seeds, overlapping: &self.overlapping, params, policy, budget };
+            let reconnected = reconnect::pass(subject, plan, &mut run.ledger);
             let fates = rebuild(whole, reconnected, policy.keeps_shapes, &run.recipe.params.recipe);
             let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
             changed.extend(all_ids(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
