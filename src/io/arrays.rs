@@ -3,7 +3,7 @@
 //! Each time step is an array. A field on cells' nodes is an array of the cells, with the components
 //! of one node after another in VTK's order.
 
-use super::text::printable;
+use super::text::{is_in_xml, printable};
 use super::vtk;
 use radapt_base::Notes;
 use radapt_field::{Field, Site};
@@ -20,8 +20,8 @@ pub fn names(fields: &[&Field], reserved: &[&str], notes: &mut Notes) -> Vec<Str
         let step =
             if steps[&(&field.name, field.site)] > 1 { format!("_{}", field.step) } else { String::new() };
         let wanted = format!("{}{step}", field.name);
-        // HDF5 reads a slash or a lone dot as a path, and XML has no control characters.
-        let mut stem = wanted.replace(|c: char| c == '/' || c.is_control(), "_");
+        // HDF5 reads a slash or a lone dot as a path, and XML lacks some characters.
+        let mut stem = wanted.replace(|c: char| c == '/' || !is_in_xml(c), "_");
         if matches!(&stem[..], "" | ".") {
             stem.push('_');
         }

@@ -3,6 +3,8 @@
 //! A real number in text is the shortest one that reads back to the same bits.
 
 use super::scanner::Storage;
+use super::text::{excerpt, printable};
+use std::collections::BTreeSet;
 
 /// A file being made.
 pub struct Printer {
@@ -70,7 +72,28 @@ impl Printer {
     }
 }
 
-/// A name for a line of its own in double quotes, which no format can escape.
+/// A name as Gmsh reads it: short enough for a line of its own, in double quotes, which it cannot escape.
 pub fn quoted(name: &str) -> String {
-    format!("\"{}\"", name.replace(['\n', '\r'], " ").replace('"', "'"))
+    const MOST_BYTES: usize = 252;
+    let mut fitted = name.replace(['\n', '\r', '\0'], " ").replace('"', "'");
+    if fitted.len() > MOST_BYTES {
+        // The hash keeps apart two names that begin alike.
+        let end = format!("~{:08x}", crc32fast::hash(name.as_bytes()));
+        fitted.replace_range(fitted.floor_char_boundary(MOST_BYTES - end.len()).., &end);
+    }
+    format!("\"{fitted}\"")
+}
+
+/// A note on each of these names that [`quoted`] changes.
+pub fn changed_names<'a>(names: impl Iterator<Item = &'a String>) -> impl Iterator<Item = String> {
+    BTreeSet::from_iter(names).into_iter().filter_map(|name| {
+        let written = quoted(name);
+        (written[1..written.len() - 1] != *name).then(|| {
+            format!(
+                "Gmsh cannot read the name {}, so it is written as {}",
+                excerpt(name.as_bytes()),
+                printable(&written)
+            )
+        })
+    })
 }

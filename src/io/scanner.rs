@@ -54,6 +54,10 @@ impl<'a> Scanner<'a> {
         self.past_binary |= storage != Storage::Text;
     }
 
+    pub fn is_text(&self) -> bool {
+        self.storage == Storage::Text
+    }
+
     pub fn position(&self) -> usize {
         self.at
     }

@@ -70,3 +70,8 @@ pub fn listed(words: &[impl std::borrow::Borrow<str>], conjunction: &str) -> Str
         _ => words.concat(),
     }
 }
+
+/// Whether a name in XML may have this character.
+pub fn is_in_xml(c: char) -> bool {
+    !c.is_control() && !matches!(c, '\u{fffe}' | '\u{ffff}')
+}

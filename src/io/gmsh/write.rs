@@ -4,7 +4,7 @@ use super::sections::{fit_32_bits, section, text_section};
 use super::{write_data, write_v2, write_v4};
 use crate::contents::{Extras, GmshFlavour, GmshVersion, MshVersion};
 use crate::losses::{self, Detail};
-use crate::printer::{Printer, quoted};
+use crate::printer::{Printer, changed_names, quoted};
 use crate::scanner::Storage;
 use radapt_base::Notes;
 use radapt_base::Result;
@@ -43,6 +43,8 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<Vec<u8>>
     write_data::write(out, mesh, &metric.iter().chain(extras.beside_metric()).collect::<Vec<_>>())?;
     notes.extend(losses::note("MSH", mesh, &[Detail::NodeReferences, Detail::Marks]));
     notes.extend(renumbered_groups(mesh));
+    let of_fields = extras.fields.iter().map(|field| &field.name);
+    notes.extend(changed_names(names.iter().map(|group| &group.name).chain(of_fields)));
     match (extras.given_version, version) {
         (Some(MshVersion::V22), GmshVersion::V4) => {
             notes.push("it is MSH 4.1, but the input was 2.2; --msh-version 2.2 keeps that version");

@@ -1,4 +1,4 @@
-//! Walks through the blocks of a Medit file, whether text or binary, and skips the unknown ones.
+//! Walks through the blocks of a Medit file, whether text or binary, and notes those that it skips.
 //!
 //! A binary block is its code, the offset of the next block and its data. The contents, not the
 //! extension, tell which kind a file is.
@@ -7,7 +7,7 @@ use super::keyword::Keyword;
 use crate::contents::unsupported;
 use crate::scanner::{Scanner, Storage, parse_real};
 use crate::text::{self, excerpt};
-use radapt_base::{Error, Result};
+use radapt_base::{Error, Notes, Result};
 
 /// The dimension of a file, and the bytes of its numbers.
 #[derive(Clone, Copy)]
@@ -32,10 +32,31 @@ impl Layout {
 /// Reads the data of a block and returns true, or leaves it and returns false.
 pub type Visitor<'a> = &'a mut dyn FnMut(Keyword, &mut Scanner, Layout) -> Result<bool>;
 
-pub fn walk(bytes: &[u8], visit: Visitor) -> Result<()> {
+pub fn walk(bytes: &[u8], notes: &mut Notes, visit: Visitor) -> Result<()> {
+    let mut skipped = Skipped::default();
     match Storage::of_one(bytes) {
-        Some(storage) => walk_binary(bytes, storage, visit),
-        None => walk_text(&text::decode(bytes)?, visit),
+        Some(storage) => walk_binary(bytes, storage, &mut skipped, visit)?,
+        None => walk_text(&text::decode(bytes)?, &mut skipped, visit)?,
+    }
+    if !skipped.0.is_empty() {
+        notes.push(format!("radapt has no use for these blocks, and skips them: {}", skipped.0.join(", ")));
+    }
+    Ok(())
+}
+
+/// The first few of the keywords that radapt does not know.
+#[derive(Default)]
+struct Skipped(Vec<String>);
+
+impl Skipped {
+    fn add(&mut self, name: impl FnOnce() -> String) {
+        const SHOWN: usize = 8;
+        if self.0.len() <= SHOWN {
+            let name = name();
+            if !self.0.contains(&name) {
+                self.0.push(if self.0.len() < SHOWN { name } else { "and more".into() });
+            }
+        }
     }
 }
 
@@ -66,12 +87,20 @@ fn block(keyword: Keyword, scanner: &mut Scanner, layout: &mut Layout, visit: Vi
         Keyword::Unsupported(name) if scanner.integer(layout.integer)? != 0 => {
             return Err(unsupported(scanner, name));
         }
+        // Any of their words might be taken for a keyword.
+        Keyword::Remarks(numbers) if scanner.is_text() => {
+            for _ in 0..scanner.count(layout.integer, 1)? {
+                scanner.until(|byte| !byte.is_ascii_whitespace());
+                scanner.skip_line();
+                (0..numbers).try_for_each(|_| scanner.integer(layout.integer).map(drop))?;
+            }
+        }
         _ => return visit(keyword, scanner, *layout),
     }
     Ok(true)
 }
 
-fn walk_text(bytes: &[u8], visit: Visitor) -> Result<()> {
+fn walk_text(bytes: &[u8], skipped: &mut Skipped, visit: Visitor) -> Result<()> {
     let scanner = &mut Scanner::new(bytes);
     if scanner.peek_word() == b"MFEM" {
         return Err(Error::input("this is a mesh of MFEM, not a Medit file"));
@@ -87,7 +116,12 @@ fn walk_text(bytes: &[u8], visit: Visitor) -> Result<()> {
                 Some(Keyword::End) => break,
                 Some(keyword) => last_read = block(keyword, scanner, &mut layout, visit)?.then_some(word),
                 None if scanner.rest().is_empty() => return Err(scanner.expected("a whole keyword", b"")),
-                None => last_read = None,
+                None => {
+                    last_read = None;
+                    if parse_real(word).is_none() {
+                        skipped.add(|| excerpt(word));
+                    }
+                }
             },
             _ => match last_read {
                 Some(name) if parse_real(word).is_some() => {
@@ -103,7 +137,7 @@ fn walk_text(bytes: &[u8], visit: Visitor) -> Result<()> {
     layout.dim.map(drop).ok_or_else(|| Error::input("this is not a Medit file: it has no Dimension"))
 }
 
-fn walk_binary(bytes: &[u8], storage: Storage, visit: Visitor) -> Result<()> {
+fn walk_binary(bytes: &[u8], storage: Storage, skipped: &mut Skipped, visit: Visitor) -> Result<()> {
     let mut scanner = Scanner::new(bytes);
     scanner.set_storage(storage);
     scanner.advance(4);
@@ -114,9 +148,12 @@ fn walk_binary(bytes: &[u8], storage: Storage, visit: Visitor) -> Result<()> {
     // Each known block with its end. They are listed first, since the precision may come last.
     let mut blocks = Vec::new();
     loop {
-        let keyword = Keyword::coded(scanner.tag(4)?);
-        if keyword == Some(Keyword::End) {
-            break;
+        let code = scanner.tag(4)?;
+        let keyword = Keyword::coded(code);
+        match keyword {
+            Some(Keyword::End) => break,
+            None => skipped.add(|| format!("keyword {code}")),
+            _ => {}
         }
         // Offsets of 4 bytes have no sign.
         let next = scanner.integer(layout.offset)? as usize & (usize::MAX >> (64 - 8 * layout.offset));

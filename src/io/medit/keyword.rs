@@ -26,6 +26,14 @@ pub enum Keyword {
     HighOrderSolution(Shape, usize),
     /// The reference coordinates of those nodes.
     SolutionNodes(Shape, usize),
+    /// The corners of the element in which a solution's nodes have their coordinates.
+    ReferenceElement(Shape),
+    /// Names of references and of fields.
+    Strings,
+    /// Lines of text, each with this many numbers after it.
+    Remarks(usize),
+    Time,
+    Iterations,
     /// Elements that radapt does not take.
     Unsupported(&'static str),
     End,
@@ -51,6 +59,19 @@ const SINGLE: &[(&str, i32, Keyword)] = &[
     ("SolAtVertices", 62, Solution(Shape::Point)),
     ("Polyhedra", 46, Unsupported("polyhedra")),
     ("Polygons", 47, Unsupported("polygons")),
+    ("Prisms9", 200, Unsupported("prisms of 9 nodes")),
+    ("Hexahedra12", 201, Unsupported("hexahedra of 12 nodes")),
+    ("Quadrilaterals6", 202, Unsupported("quadrilaterals of 6 nodes")),
+    ("BoundaryPolygonHeaders", 203, Unsupported("polygons")),
+    ("InnerPolygonHeaders", 205, Unsupported("polygons")),
+    ("PolyhedraHeaders", 207, Unsupported("polyhedra")),
+    ("QuadrilateralReferenceElement", 193, ReferenceElement(Shape::Quadrilateral)),
+    ("HexahedronReferenceElement", 197, ReferenceElement(Shape::Hexahedron)),
+    ("ReferenceStrings", 199, Strings),
+    ("Comments", 81, Remarks(0)),
+    ("IRefGroups", 94, Remarks(3)),
+    ("Iterations", 77, Iterations),
+    ("Time", 78, Time),
     ("End", 54, End),
 ];
 

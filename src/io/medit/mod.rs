@@ -8,6 +8,7 @@ mod read;
 mod read_fields;
 mod references;
 mod solution;
+mod strings;
 mod write;
 mod write_fields;
 

@@ -33,7 +33,9 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
         orderings: HashMap::new(),
         lists: Vec::new(),
     };
-    walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
+    let mut notes = Notes::default();
+    walk(bytes, &mut notes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
+    reader.contents.notes.extend(notes);
     reader.finish(bytes.len())
 }
 
@@ -85,7 +87,7 @@ impl Reader {
         let Self { mut contents, fields: blocks, bezier, mut orderings, lists } = self;
         let Contents { mesh, fields, notes, .. } = &mut contents;
         number(mesh)?;
-        assign_groups(mesh);
+        assign_groups(mesh, &blocks.names);
         for (keyword, numbers) in lists {
             annotate(mesh, keyword, numbers)?;
         }

@@ -4,22 +4,25 @@ use super::blocks::{Layout, walk};
 use super::high_order::{coordinates, each_once, order_of_rows, vizir_nodes};
 use super::keyword::Keyword;
 use super::solution::Solution;
+use super::strings::{self, Name};
 use crate::limits::MAX_FIELDS;
 use crate::scanner::Scanner;
-use radapt_base::Notes;
-use radapt_base::{Error, Result};
+use radapt_base::{Error, Level, Notes, Result};
 use radapt_element::MAX_DEGREE;
 use radapt_element::shape::Shape;
 use radapt_field::{Field, Kind, Site};
 use std::collections::HashMap;
+use std::ops::Range;
 
 /// The fields of a solution file, of which there is at least one.
 pub fn read_solution(bytes: &[u8], notes: &mut Notes) -> Result<Solution> {
     let mut reader = FieldReader::default();
-    walk(bytes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
+    walk(bytes, notes, &mut |keyword, scanner, layout| reader.block(keyword, scanner, layout))?;
     let solution = reader.finish(notes);
     if solution.0.is_empty() {
-        return Err(Error::input("the file has no field at the vertices (SolAtVertices) or on elements"));
+        let skipped = notes.iter().rfind(|note| note.level == Level::Warning);
+        let cause = "the file has no field at the vertices (SolAtVertices) or on elements";
+        return Err(Error::input(skipped.map_or(cause.into(), |note| format!("{cause}; {}", note.text))));
     }
     Ok(solution)
 }
@@ -30,6 +33,13 @@ pub struct FieldReader {
     fields: Vec<(Shape, Field)>,
     /// The reference coordinates of a high-order solution's nodes.
     positions: HashMap<Shape, Vec<f64>>,
+    /// Those of the corners of a reference square or cube.
+    corners: HashMap<Shape, Vec<f64>>,
+    /// Each block's keyword, and the places of its fields.
+    blocks: Vec<(Keyword, Range<usize>)>,
+    pub names: Vec<Name>,
+    step: i64,
+    time: f64,
     notes: Notes,
 }
 
@@ -45,6 +55,24 @@ impl FieldReader {
                 let positions =
                     (0..width * scanner.count(layout.integer, width)?).map(|_| scanner.real(layout.real));
                 self.positions.insert(shape, positions.collect::<Result<_>>()?);
+                Ok(true)
+            }
+            Keyword::ReferenceElement(shape) => {
+                let numbers = (0..shape.dimension() * shape.node_count(1)).map(|_| scanner.real(layout.real));
+                self.corners.insert(shape, numbers.collect::<Result<_>>()?);
+                Ok(true)
+            }
+            Keyword::Strings => {
+                self.names.extend(strings::read(scanner, layout, &mut self.notes)?);
+                Ok(true)
+            }
+            Keyword::Iterations => {
+                scanner.integer(layout.integer).map(|step| self.step = step).map(|()| true)
+            }
+            Keyword::Time => {
+                self.time = Some(scanner.real(layout.real)?)
+                    .filter(|time| time.is_finite())
+                    .ok_or_else(|| scanner.error("the time is not finite"))?;
                 Ok(true)
             }
             _ => Ok(false),
@@ -95,15 +123,25 @@ impl FieldReader {
             }
         }
         // An empty block of elements says nothing.
-        self.fields.extend(
-            fields.into_iter().filter(|_| count > 0 || site == Site::Nodes).map(|field| (shape, field)),
-        );
+        if count > 0 || site == Site::Nodes {
+            self.blocks.push((keyword, self.fields.len()..self.fields.len() + fields.len()));
+            self.fields.extend(fields.into_iter().map(|field| (shape, field)));
+        }
         Ok(true)
     }
 
     /// The fields, with the nodes of high-order ones in radapt's order.
     pub fn finish(mut self, notes: &mut Notes) -> Solution {
         notes.extend(std::mem::take(&mut self.notes));
+        for (&shape, positions) in &mut self.positions {
+            to_unit_element(shape, self.corners.get(&shape), positions);
+        }
+        for (block, places) in self.blocks {
+            let names = strings::of_fields(&self.names, block, places.len());
+            for ((_, field), name) in self.fields[places].iter_mut().zip(names) {
+                (field.name, field.step, field.time) = (name, self.step, self.time);
+            }
+        }
         self.fields.retain_mut(|(shape, field)| {
             let Site::ElementNodes { degree, .. } = field.site else { return true };
             let order = match node_order(*shape, degree, self.positions.get(shape)) {
@@ -135,6 +173,27 @@ fn kind(scanner: &mut Scanner) -> Result<Kind> {
         3 => Ok(Kind::Symmetric),
         4 => Ok(Kind::Full),
         other => Err(scanner.error(format!("the field type {other} is not 1, 2, 3 or 4"))),
+    }
+}
+
+/// Takes the coordinates in a reference square or cube to the unit one. Without its `corners`, it ends where the nodes
+/// do, which is at 0 or -1, and at 1.
+fn to_unit_element(shape: Shape, corners: Option<&Vec<f64>>, positions: &mut [f64]) {
+    let dim = shape.dimension();
+    let Some(corners) = corners else {
+        if matches!(shape, Shape::Quadrilateral | Shape::Hexahedron) && positions.iter().any(|&x| x < -0.5) {
+            positions.iter_mut().for_each(|x| *x = 0.5 * (*x + 1.0));
+        }
+        return;
+    };
+    for position in positions.chunks_exact_mut(dim) {
+        let given = position.to_vec();
+        // These corners end the edges that begin at the first.
+        for (x, end) in position.iter_mut().zip([1, 3, 4]) {
+            let edge = |k: usize| corners[end * dim + k] - corners[k];
+            let along: f64 = (0..dim).map(|k| (given[k] - corners[k]) * edge(k)).sum();
+            *x = along / (0..dim).map(|k| edge(k).powi(2)).sum::<f64>();
+        }
     }
 }
 

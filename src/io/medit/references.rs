@@ -1,5 +1,8 @@
 //! Medit's references as Gmsh's physical groups, and the other way round.
 
+use super::keyword::Keyword;
+use super::strings::{Name, unquoted};
+use radapt_mesh::annotations::PhysicalName;
 use radapt_mesh::{ElementLabel, Mesh};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -35,11 +38,20 @@ pub fn groups(references: impl Iterator<Item = i32>) -> BTreeMap<i32, i32> {
     all.iter().rev().map(|&reference| (reference, group(reference))).collect()
 }
 
-/// Puts each element in the group of its reference.
-pub fn assign_groups(mesh: &mut Mesh) {
+/// Puts each element in the group of its reference, and names the groups.
+pub fn assign_groups(mesh: &mut Mesh, names: &[Name]) {
     let groups = groups(mesh.elements.iter().flat_map(|elements| &elements.labels).map(|label| label.entity));
     let labels = mesh.elements.iter_mut().flat_map(|elements| &mut elements.labels);
     labels.for_each(|label| label.physical = groups[&label.entity]);
+    // Two shapes of one dimension may share a reference.
+    let mut named = BTreeMap::new();
+    for name in names.iter().filter(|name| !name.text.is_empty()) {
+        if let (Keyword::Elements(shape, _), Some(&group @ 1..)) = (name.block, groups.get(&name.number)) {
+            named.entry((shape.dimension(), group)).or_insert(unquoted(&name.text));
+        }
+    }
+    let names = named.into_iter().map(|((dim, tag), name)| PhysicalName { dim, tag, name: name.into() });
+    mesh.annotations.names = names.collect();
 }
 
 /// A note on the tags that reading the references back would not give.

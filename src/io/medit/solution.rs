@@ -22,7 +22,7 @@ impl Solution {
         self.0.iter().map(lengths).find(|(_, found, wanted)| found != wanted)
     }
 
-    /// The fields on a mesh that the blocks fit. The nth of a kind on one shape continues the nth on another.
+    /// The fields on a mesh that the blocks fit. The nth of a name and a kind on one shape continues the nth on another.
     pub fn join(self, mesh: &Counts, file_size: usize) -> Result<Vec<Field>> {
         let (mut fields, mut covered): (Vec<Field>, Vec<Vec<Shape>>) = Default::default();
         let (mut total, elements) = (0, mesh.shapes.iter().map(|shapes| shapes.len()).sum::<usize>());
@@ -38,7 +38,7 @@ impl Solution {
                 (site, _) => site,
             };
             let continues = |(field, covered): (&Field, &Vec<Shape>)| {
-                (field.site, field.kind, field.dim) == (site, part.kind, part.dim)
+                (&field.name, field.site, field.kind, field.dim) == (&part.name, site, part.kind, part.dim)
                     && !covered.contains(&shape)
             };
             let index = fields.iter().zip(&covered).position(continues).unwrap_or(fields.len());

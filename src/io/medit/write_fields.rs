@@ -1,4 +1,6 @@
-//! Writes fields as a Medit solution, which has a block for each site, and neither names nor times.
+//! Writes fields as a Medit solution, which has a block for each site.
+//!
+//! It gets no names, since MMG and libMeshb would take a word of one for a keyword, and no time, since it has only one.
 
 use super::high_order::{coordinates, each_once, vizir_nodes};
 use super::keyword::Keyword;
@@ -75,7 +77,7 @@ fn listing(fields: &[&Field]) -> String {
         entries.push(format!("{next}{last} \"{}\"", printable(&steps[0].name)));
         next += count;
     }
-    format!("a Medit solution does not hold names or times; its fields are {}", entries.join(", "))
+    format!("a Medit solution is written without names or times; its fields are {}", entries.join(", "))
 }
 
 /// Medit's types for a field. A list becomes scalars.

@@ -3,7 +3,7 @@
 use super::LETTERS;
 use crate::contents::Extras;
 use crate::losses::{self, Detail};
-use crate::printer::{Printer, quoted};
+use crate::printer::{Printer, changed_names, quoted};
 use crate::scanner::Storage;
 use radapt_base::Notes;
 use radapt_element::lagrange::Bases;
@@ -36,6 +36,7 @@ pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Vec<u8> {
             Extras { metric: Some(&vec![IDENTITY; mesh.points.len()]), ..Extras::default() }.metric_field();
     }
     let mut held: Vec<&Field> = metric.iter().chain(fields).collect();
+    notes.extend(changed_names(held.iter().map(|field| &field.name)));
     let mut out = Printer::new(Storage::Text);
     while let Some(&first) = held.first() {
         let is_step = |field: &mut &Field| {

@@ -107,6 +107,6 @@ fn placed(
 
 /// The text as XML character data.
 fn escape(text: &str) -> String {
-    let forbidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+    let forbidden = |c| !crate::text::is_in_xml(c);
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace(forbidden, "\u{fffd}")
 }

@@ -129,3 +129,69 @@ fn each_fault_is_refused_with_its_place() {
     }
     assert_refused(parse("a.mesh", "MFEM mesh v1.0\n\ndimension\n2\n"), "not a Medit file");
 }
+
+#[test]
+fn cells_of_other_kinds_are_refused_by_name() {
+    for (keyword, words) in [
+        ("Prisms9", "prisms of 9 nodes"),
+        ("Hexahedra12", "hexahedra of 12 nodes"),
+        ("Quadrilaterals6", "quadrilaterals of 6 nodes"),
+        ("PolyhedraHeaders", "polyhedra"),
+        ("InnerPolygonHeaders", "polygons"),
+    ] {
+        assert_refused(parse("a.mesh", edited(MEDIT, "End", &format!("{keyword} 1"))), words);
+        assert!(parse("a.mesh", edited(MEDIT, "End", &format!("{keyword} 0\nEnd"))).is_ok());
+    }
+}
+
+#[test]
+fn names_and_remarks_stay_text_and_unknown_blocks_are_noted() {
+    let blocks = "ReferenceStrings\n3\n5 5 rear end # 2\n6 6 \"Triangles\"\n6 9 unused\n\n\
+                  Comments\n2\nthe end\n# of Vertices\nNormals 1 0 1\nEdges";
+    let contents = parse("a.mesh", edited(MEDIT, "Edges", blocks)).unwrap();
+    let names = contents.mesh.annotations.names.iter().map(|group| (group.dim, group.tag, &group.name[..]));
+    assert_eq!(Vec::from_iter(names), [(1, 5, "rear end # 2"), (2, 6, "Triangles")]);
+    assert_eq!(contents.mesh.elements, parse("a.mesh", MEDIT).unwrap().mesh.elements);
+    assert_noted(&contents, "skips them: \"Normals\"");
+}
+
+#[test]
+fn fields_get_their_names_and_their_time() {
+    for (strings, names) in [
+        ("2\n62 3 step 2\n62 1 first scalar", ["first scalar", "", "step 2"]),
+        ("2\n62 1 p 3\n62 2 u 1 2", ["u_1", "u_2", "p"]),
+    ] {
+        let values = "1 2 3\n".repeat(4);
+        let blocks = format!(
+            "Time 0.25 Iterations 7 SolAtVertices 4 3 1 1 1 {values} ReferenceStrings {strings}\nEnd"
+        );
+        let fields = parse("a.mesh", edited(MEDIT, "End", &blocks)).unwrap().fields;
+        assert_eq!(Vec::from_iter(fields.iter().map(|field| &field.name[..])), names);
+        assert!(fields.iter().all(|field| (field.step, field.time) == (7, 0.25)));
+    }
+}
+
+#[test]
+fn a_binary_file_has_names_too() {
+    let mut bytes = binary_medit(2, false, None);
+    let end = bytes.split_off(bytes.len() - 8);
+    assert_eq!(end[..4], 54i32.to_le_bytes());
+    let next = bytes.len() as i32 + 20 + 256;
+    bytes.extend([199, next, 1, 6, 6].into_iter().flat_map(i32::to_le_bytes));
+    bytes.extend(b"fluid".iter().copied().chain([0; 251]).chain(end));
+    assert_eq!(parse("a.meshb", bytes).unwrap().mesh.annotations.names[0].name, "fluid");
+}
+
+#[test]
+fn a_solution_may_have_any_reference_square() {
+    let square = "MeshVersionFormatted 2 Dimension 2 Vertices 4 0 0 0 1 0 0 1 1 0 0 1 0 Quadrilaterals 1 1 2 3 4 0 \
+                  HOSolAtQuadrilateralsQ1 1 1 1 1 4 10 20 40 30 HOSolAtQuadrilateralsQ1NodesPositions 4";
+    for positions in [
+        "0 0 1 0 0 1 1 1",
+        "-1 -1 1 -1 -1 1 1 1",
+        "2 5 2 7 0 5 0 7 QuadrilateralReferenceElement 2 5 2 7 0 7 0 5",
+    ] {
+        let fields = parse("a.mesh", format!("{square} {positions}\n")).unwrap().fields;
+        assert_eq!(fields[0].values, [10.0, 20.0, 30.0, 40.0], "{positions}");
+    }
+}
