@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 use mpi::collective::SystemOperation;
+use mpi::ffi;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 use rustix::time::{ClockId, clock_gettime};
@@ -12,6 +13,8 @@ use std::time::{Duration, Instant};
 const PIECE: usize = 1 << 30;
 
 /// A private copy of a communicator. Only the thread that started MPI may use it.
+///
+/// A call of MPI that fails on it ends the job, whatever the host has chosen for its own communicator.
 pub struct Team {
     comm: SimpleCommunicator,
     sent: Cell<u64>,
@@ -20,13 +23,31 @@ pub struct Team {
 }
 
 impl Team {
+    #[allow(unsafe_code)]
     pub fn new(comm: &impl Communicator) -> Self {
-        Self { comm: comm.duplicate(), sent: Cell::new(0), waited: Cell::new(0.0) }
+        // SAFETY: `comm` is alive, and a call that succeeds has set the handle, which nobody else has.
+        Self::on(unsafe {
+            let mut copy = ffi::RSMPI_COMM_NULL;
+            let code = ffi::MPI_Comm_dup(comm.as_raw(), &mut copy);
+            if code != 0 {
+                eprintln!("error: MPI: error {code} in copying the communicator");
+                comm.abort(1);
+            }
+            SimpleCommunicator::from_raw(copy)
+        })
+    }
+
+    #[allow(unsafe_code)]
+    fn on(comm: SimpleCommunicator) -> Self {
+        // The `mpi` crate drops the codes that calls return, so a failed sum would pass for a result.
+        // SAFETY: the communicator is alive.
+        unsafe { ffi::MPI_Comm_set_errhandler(comm.as_raw(), ffi::RSMPI_ERRORS_ARE_FATAL) };
+        Self { comm, sent: Cell::new(0), waited: Cell::new(0.0) }
     }
 
     /// The ranks that share this one's memory.
     pub fn on_this_node(&self) -> Self {
-        Self { comm: self.comm.split_shared(self.comm.rank()), sent: Cell::new(0), waited: Cell::new(0.0) }
+        Self::on(self.comm.split_shared(self.comm.rank()))
     }
 
     pub fn communicator(&self) -> &SimpleCommunicator {

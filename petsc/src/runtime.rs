@@ -3,9 +3,13 @@
 use crate::{Error, ffi};
 use mpi::raw::AsRaw;
 use mpi::topology::SimpleCommunicator;
+use mpi::traits::Communicator;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+/// The start of PETSc's command line. A `.petscrc` in the job's folder is meant for the flow solver.
+const FIXED: [&str; 3] = ["radapt", "-no_signal_handler", "-skip_petscrc"];
 
 static IN_USE: AtomicBool = AtomicBool::new(false);
 
@@ -23,27 +27,29 @@ pub fn version() -> String {
 pub struct Runtime {
     /// The command line, which PETSc refers to until it ends. `None` if the host started PETSc.
     arguments: Option<(Vec<CString>, Vec<*mut c_char>)>,
+    /// A copy for PETSc alone, which makes errors on its communicator return, and leaves attributes there.
+    pub(crate) world: SimpleCommunicator,
     one_thread: PhantomData<*const ()>,
 }
 
 impl Runtime {
-    /// Starts PETSc with these options on `comm`, which must outlive it, unless the host has.
+    /// Starts PETSc with these options on the ranks of `comm`, unless the host has. Collective.
     pub fn start(comm: &SimpleCommunicator, options: &[String]) -> Result<Self, Error> {
         crate::check_one_mpi()?;
-        let fixed = ["radapt", "-no_signal_handler"].into_iter();
+        let world = comm.duplicate();
         let words: Result<Vec<_>, _> =
-            fixed.chain(options.iter().map(String::as_str)).map(CString::new).collect();
+            FIXED.into_iter().chain(options.iter().map(String::as_str)).map(CString::new).collect();
         let words = words.map_err(|_| Error::Option("an option holds a NUL character".into()))?;
         if IN_USE.swap(true, Ordering::SeqCst) {
             return Err(Error::Other("is already in use by this process".into()));
         }
-        let mut runtime = Self { arguments: None, one_thread: PhantomData };
+        let mut runtime = Self { arguments: None, world, one_thread: PhantomData };
         if ffi::radapt_is_started() == 0 {
             let mut pointers: Vec<*mut c_char> = words.iter().map(|word| word.as_ptr().cast_mut()).collect();
             pointers.push(std::ptr::null_mut());
             // SAFETY: PETSc only reads the words, which `arguments` keeps until it has ended.
             runtime.check(unsafe {
-                ffi::radapt_start(comm.as_raw(), words.len() as c_int, pointers.as_mut_ptr())
+                ffi::radapt_start(runtime.world.as_raw(), words.len() as c_int, pointers.as_mut_ptr())
             })?;
             runtime.arguments = Some((words, pointers));
         }
@@ -62,8 +68,9 @@ impl Runtime {
         // SAFETY: the shim writes at most `text.len()` bytes.
         self.call(|| unsafe { ffi::radapt_unused_options(text.as_mut_ptr().cast(), text.len()) })?;
         let text = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
-        let given =
-            |option: &String| words[2..].iter().any(|w| w.as_bytes().eq_ignore_ascii_case(option.as_bytes()));
+        let given = |option: &String| {
+            words[FIXED.len()..].iter().any(|w| w.as_bytes().eq_ignore_ascii_case(option.as_bytes()))
+        };
         Ok(text.split_whitespace().map(|name| format!("-{name}")).filter(given).collect())
     }
 

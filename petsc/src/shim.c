@@ -1,4 +1,5 @@
 /* Plain functions over PETSc's macros, with fixed-width integers whatever PetscInt is. */
+#include <fenv.h>
 #include <petscksp.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -66,14 +67,28 @@ int radapt_is_started(void) {
   return started;
 }
 
+/* What PETSC_COMM_WORLD was, for a host that starts PETSc later. */
+static MPI_Comm hosts_world;
+
 int radapt_start(MPI_Comm comm, int count, char **words) {
-  PETSC_COMM_WORLD = comm;
+  fenv_t modes;
   TRY(radapt_catch_errors());
-  TRY(PetscInitialize(&count, &words, NULL, NULL));
-  return radapt_release_errors();
+  hosts_world = PETSC_COMM_WORLD;
+  PETSC_COMM_WORLD = comm;
+  /* -fp_trap would stop at the infinities that mark an invalid element. */
+  fegetenv(&modes);
+  int code = (int)PetscInitialize(&count, &words, NULL, NULL);
+  fesetenv(&modes);
+  if (code) PETSC_COMM_WORLD = hosts_world;
+  int released = radapt_release_errors();
+  return code ? code : released;
 }
 
-int radapt_finish(void) { return (int)PetscFinalize(); }
+int radapt_finish(void) {
+  int code = (int)PetscFinalize();
+  PETSC_COMM_WORLD = hosts_world;
+  return code;
+}
 
 /* The names of the options that nothing has read, each followed by a space. */
 int radapt_unused_options(char *text, size_t size) {

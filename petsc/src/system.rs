@@ -2,7 +2,6 @@
 
 use crate::{Error, Runtime, ffi, index_bits};
 use mpi::raw::AsRaw;
-use mpi::topology::SimpleCommunicator;
 use std::ffi::{c_int, c_void};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
@@ -70,13 +69,13 @@ impl<'a, const D: usize> System<'a, D> {
         u128::from(count) < 1u128 << (index_bits() - 1)
     }
 
-    /// With so many `rows` on this rank. The entries of all ranks' rows must [fit](Self::fits).
-    pub fn new(runtime: &'a Runtime, comm: &SimpleCommunicator, rows: usize) -> Result<Self, Error> {
+    /// On the runtime's ranks, with so many `rows` on this one. The entries of all ranks' rows must [fit](Self::fits).
+    pub fn new(runtime: &'a Runtime, rows: usize) -> Result<Self, Error> {
         let (mut raw, mut needs_matrix) = (std::ptr::null_mut(), 0);
         // SAFETY: the shim writes only these two. If it fails, what it has made leaks.
         runtime.call(|| unsafe {
             ffi::radapt_create(
-                comm.as_raw(),
+                runtime.world.as_raw(),
                 runtime.prefix(),
                 D as i32,
                 rows as u64,

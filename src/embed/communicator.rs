@@ -7,10 +7,19 @@ use mpi::raw::{AsRaw, FromRaw};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 use radapt_partition::Team;
+use std::sync::OnceLock;
 
 /// Fails if radapt, PETSc and HDF5 were built with different MPIs, since the first call of MPI would then crash.
 pub fn check_libraries() -> Result<()> {
     radapt_petsc::check_one_mpi().map_err(|mixture| Error::library("MPI", mixture))
+}
+
+/// The process in which radapt first found MPI running.
+static PROCESS: OnceLock<u32> = OnceLock::new();
+
+/// Whether this process was forked from one that had used radapt. It has none of MPI's threads, nor of rayon's.
+pub fn is_forked() -> bool {
+    PROCESS.get().is_some_and(|&first| first != std::process::id())
 }
 
 /// Fails unless this thread may call MPI now.
@@ -18,6 +27,13 @@ pub fn check_running() -> Result<()> {
     check_libraries()?;
     if !is_initialized() || is_finalized() {
         return Err(Error::input("MPI is not running: it has yet to be started, or has ended"));
+    }
+    PROCESS.get_or_init(std::process::id);
+    if is_forked() {
+        return Err(Error::input(
+            "this process was forked from one that has used radapt, and MPI does not survive a fork. \
+             Start workers afresh, as multiprocessing's method 'spawn' does",
+        ));
     }
     let mut is_main = 0;
     // SAFETY: MPI is running, and any thread may ask this.
@@ -56,7 +72,10 @@ pub unsafe fn copy_of(comm: ffi::MPI_Comm) -> Result<SimpleCommunicator> {
             return Err(Error::input("the communicator is an intercommunicator"));
         }
         match ffi::MPI_Comm_dup(comm, &mut copy) {
-            0 => Ok(SimpleCommunicator::from_raw(copy)),
+            0 => {
+                ffi::MPI_Comm_set_errhandler(copy, ffi::RSMPI_ERRORS_ARE_FATAL);
+                Ok(SimpleCommunicator::from_raw(copy))
+            }
             code => Err(Error::library("MPI", format!("error {code} in copying the communicator"))),
         }
     }

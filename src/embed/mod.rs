@@ -5,17 +5,21 @@ mod communicator;
 mod metric;
 mod program;
 pub mod table;
+mod traps;
 
 pub use crate::launcher::{check_launcher, has_launcher, lone_variables};
 pub use crate::problem::Source;
 pub use crate::session::paths::check_file;
 pub use crate::session::solution::transfer::{as_metric, metric_field};
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
-pub use communicator::{check_libraries, check_running, copy_of, copy_of_fortran, texts_of_all, world};
+pub use communicator::{
+    check_libraries, check_running, copy_of, copy_of_fortran, is_forked, texts_of_all, world,
+};
 pub use metric::{NamedMetric, metric_at_nodes};
 pub use program::{unwrap_field, wrap_field};
 pub use radapt_base::by_name::ByName;
 pub use radapt_mesh::check::check_kind;
+pub use traps::untrapped;
 
 use crate::{Error, Field, Mesh, Problem, Result, Session, Shape};
 use radapt_base::ranks;
@@ -80,9 +84,9 @@ pub fn mesh_of(problem: &Problem) -> &Mesh {
     &problem.mesh
 }
 
-/// Turns a panic into an error.
+/// Does some work for a host: with its floating-point traps off, and a panic turned into an error.
 pub fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+    untrapped(|| catch_unwind(AssertUnwindSafe(work))).unwrap_or_else(|panic| {
         let text =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::library("radapt", format!("internal error: {}", text.unwrap_or("a panic"))))

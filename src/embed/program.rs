@@ -5,19 +5,19 @@ use crate::{Field, Outcome, Report, Result, Session};
 use radapt_base::Note;
 use radapt_base::ranks::petsc;
 use radapt_partition::Team;
-use radapt_petsc::System;
+use radapt_petsc::{Runtime, System};
 use std::time::Instant;
 
 #[doc(hidden)]
 impl Session {
     /// A session whose clock has run since `start`, and whose messages name flags. Collective.
     pub fn of_program(team: Team, petsc_options: &[String], start: Instant) -> Result<Self> {
-        let session = Self::start(team, Client::Program, petsc_options, start)?;
-        if session.team.any(!petsc_options.is_empty()) {
+        let runtime = petsc(&team, Runtime::start(team.communicator(), petsc_options))?;
+        if team.any(!petsc_options.is_empty()) {
             // A solver without rows reads the options too, and finds most bad values before any file is read.
-            petsc(&session.team, System::<3>::new(&session.petsc, session.team.communicator(), 0))?;
+            petsc(&team, System::<3>::new(&runtime, 0))?;
         }
-        Ok(session)
+        Self::start(team, Client::Program, Some(runtime), start)
     }
 
     pub fn team(&self) -> &Team {

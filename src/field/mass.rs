@@ -70,7 +70,7 @@ impl<'a> Mass<'a> {
         if !System::<1>::fits(slices.total()) {
             return Err(Error::library("PETSc", "the mesh has too many nodes for its indices"));
         }
-        let mut system = ranks::petsc(team, System::<1>::new(petsc, team.communicator(), *owned))?;
+        let mut system = ranks::petsc(team, System::<1>::new(petsc, *owned))?;
         let operators = Operators {
             multiply: &|x, y| y.as_flattened_mut().copy_from_slice(&self.times(x.as_flattened())),
             precondition: &|x, y| (0..x.len()).for_each(|row| y[row] = [x[row][0] / self.diagonal[row]]),

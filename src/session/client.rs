@@ -30,6 +30,8 @@ type OnProgress = Box<dyn FnMut(&Progress) -> ControlFlow<()>>;
 pub struct Callbacks {
     pub note: Option<OnNote>,
     pub progress: Option<OnProgress>,
+    /// Whether to give up work that has no iterations.
+    pub is_stopped: Option<Box<dyn FnMut() -> bool>>,
     pub stage: Option<Box<dyn FnMut(&'static str)>>,
     pub initial: Option<Box<dyn FnMut(Outcome)>>,
 }

@@ -15,7 +15,7 @@ mod watcher;
 
 use crate::adapt::run::Progress;
 use crate::solver::stopwatch::Stopwatch;
-use crate::{Result, Shape};
+use crate::{Error, Result, Shape};
 use client::{Callbacks, Client};
 use mpi::traits::Communicator;
 use radapt_base::ranks;
@@ -25,37 +25,63 @@ use radapt_partition::Team;
 use radapt_petsc::Runtime;
 use std::cell::RefCell;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-/// The ranks that work together, with PETSc running on them.
+/// The ranks that work together.
 ///
 /// Every method is collective, and fails on all ranks alike. Call them from the thread that started
 /// MPI, at the `Funneled` level or above; the work runs on rayon's global pool. A process has one
 /// session at a time, which must be dropped before MPI ends.
 pub struct Session {
-    // PETSc ends before the communicator that it runs on.
-    pub(crate) petsc: Runtime,
+    /// The program's, which runs as long as it does. A library starts PETSc only while it solves.
+    pub(crate) petsc: Option<Runtime>,
     pub(crate) team: Team,
     pub(crate) watch: Stopwatch,
     pub(crate) client: Client,
     pub(crate) callbacks: RefCell<Callbacks>,
+    _only_one: OnlyOne,
+}
+
+/// The right to be the process's session. PETSc and HDF5 keep state that two would share.
+struct OnlyOne;
+
+static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+
+impl OnlyOne {
+    fn take() -> Result<Self> {
+        if IS_TAKEN.swap(true, Ordering::SeqCst) {
+            return Err(Error::library("radapt", "this process already has a session"));
+        }
+        Ok(Self)
+    }
+}
+
+impl Drop for OnlyOne {
+    fn drop(&mut self) {
+        IS_TAKEN.store(false, Ordering::SeqCst);
+    }
 }
 
 impl Session {
-    /// Works on a copy of `comm`. It starts PETSc unless the host program has; in that case the
-    /// host's options reach radapt's solver only with the prefix `-radapt_`.
+    /// Works on a copy of `comm`. A call that solves starts and ends PETSc, unless the host program has
+    /// it running; in that case the host's options reach radapt's solver only with the prefix `-radapt_`.
     pub fn new(comm: &impl Communicator) -> Result<Self> {
-        Self::start(Team::new(comm), Client::Library, &[], Instant::now())
+        radapt_petsc::check_one_mpi().map_err(|mixture| Error::library("MPI", mixture))?;
+        Self::start(Team::new(comm), Client::Library, None, Instant::now())
     }
 
-    pub(crate) fn start(
-        team: Team,
-        client: Client,
-        petsc_options: &[String],
-        start: Instant,
-    ) -> Result<Self> {
-        let petsc = ranks::petsc(&team, Runtime::start(team.communicator(), petsc_options))?;
-        Ok(Self { petsc, team, watch: Stopwatch::since(start), client, callbacks: RefCell::default() })
+    pub(crate) fn start(team: Team, client: Client, petsc: Option<Runtime>, start: Instant) -> Result<Self> {
+        let (_only_one, watch) = (ranks::agree(&team, OnlyOne::take())?, Stopwatch::since(start));
+        Ok(Self { petsc, team, watch, client, callbacks: RefCell::default(), _only_one })
+    }
+
+    /// Runs `work` with PETSc. A host may start or end its own between any two calls. Collective.
+    fn solving<T>(&self, work: impl FnOnce(&Runtime) -> Result<T>) -> Result<T> {
+        match &self.petsc {
+            Some(petsc) => work(petsc),
+            None => work(&ranks::petsc(&self.team, Runtime::start(self.team.communicator(), &[]))?),
+        }
     }
 
     /// A mesh of triangles (`dimension` 2) or tetrahedra (3) from this rank's share of the nodes and
@@ -118,6 +144,18 @@ impl Session {
         let result = work(&mut notes);
         ranks::share(&self.team, 0, Some(notes)).into_iter().flatten().for_each(|note| self.tell(&note));
         result
+    }
+
+    /// From now on, long work outside a run asks `callback` now and then, and fails if it returns true on any rank.
+    #[doc(hidden)]
+    pub fn on_poll(&mut self, callback: impl FnMut() -> bool + 'static) {
+        self.callbacks.get_mut().is_stopped = Some(Box::new(callback));
+    }
+
+    /// Collective.
+    fn poll(&self) -> Result<()> {
+        let is_stopped = self.callbacks.borrow_mut().is_stopped.as_mut().is_some_and(|callback| callback());
+        if self.team.any(is_stopped) { Err(Error::library("radapt", "interrupted")) } else { Ok(()) }
     }
 
     fn tell(&self, note: &Note) {

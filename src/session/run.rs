@@ -48,9 +48,11 @@ impl Session {
         let given =
             (!fields.is_empty()).then(|| mesh_of_fields.map_or_else(|| problem.mesh.clone(), |mesh| *mesh));
 
-        let machine = Machine { team: &self.team, petsc: &self.petsc, watch: &self.watch };
         let mut watcher = Watcher::new(self, &settings, checkpoint);
-        let mut outcome = adapt::run(machine, problem, &settings, command, resume, &mut watcher)?;
+        let mut outcome = self.solving(|petsc| {
+            let machine = Machine { team: &self.team, petsc, watch: &self.watch };
+            adapt::run(machine, problem, &settings, command, resume, &mut watcher)
+        })?;
 
         if let Some(given) = given {
             watcher.stage("writing");

@@ -27,7 +27,7 @@ impl<'a, const D: usize> Krylov<'a, D> {
     ) -> Result<Self> {
         let halo = &assembler.unknowns.halo;
         check_size::<D>(halo.slices.total() * D as u64, "unknowns", "")?;
-        let mut system = petsc(team, System::new(runtime, team.communicator(), halo.owned))?;
+        let mut system = petsc(team, System::new(runtime, halo.owned))?;
         if system.needs_matrix() {
             let mut counts = vec![[0u64; 2]; halo.local_count()];
             let owner = |unknown: usize| halo.slices.owner(halo.global(unknown));

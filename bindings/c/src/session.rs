@@ -125,7 +125,7 @@ unsafe fn create(
 /// Starts a session on a copy of `comm`, in which nodes are counted from 0. A process has one at a time.
 ///
 /// MPI must be running, at MPI_THREAD_FUNNELED or above. If PETSc is running too, radapt reads only its options that
-/// begin with -radapt_; otherwise the session starts and ends it.
+/// begin with -radapt_; otherwise each call that solves starts and ends it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_session_create(comm: MPI_Comm, session: *mut *mut Host) -> c_int {
     // SAFETY: the header's promises.
@@ -139,7 +139,7 @@ pub unsafe extern "C" fn radapt_session_create_fortran(comm: c_int, session: *mu
     unsafe { create(|| embed::copy_of_fortran(comm), 1, session) }
 }
 
-/// Ends a session, before PETSc and MPI end. Its meshes can then still be read back and destroyed. It takes NULL.
+/// Ends a session, before MPI ends. Its meshes can then still be read back and destroyed. It takes NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_session_destroy(session: *mut Host) -> c_int {
     code_of(|| {

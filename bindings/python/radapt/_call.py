@@ -41,8 +41,7 @@ def start_mpi() -> None:
     before = set(_native.variable_names()) if variables else None
     os.environ.update(variables)
     try:
-        if _native.start_mpi():
-            atexit.register(lambda: _native.end_mpi(hasattr(sys, "last_value")))
+        _native.start_mpi()
     finally:
         # Ours, and those that Open MPI has added, would fail an mpirun that this script starts. Only the one
         # on files is read later.
@@ -115,11 +114,34 @@ class Call:
 
     def iteration(self, *figures: Any) -> bool:
         """Whether to stop."""
+        if _is_exiting.is_set():
+            return True
         return self.progress is not None and bool(self.progress(Progress(*figures)))
 
 
 _turn = threading.RLock()
 _under_way: list[str] = []
+_is_exiting = threading.Event()
+
+
+@atexit.register
+def _stop_other_threads() -> None:
+    """Stop the call that a daemon thread is in, and let it begin no other: MPI is about to end under it."""
+    if hasattr(sys, "last_value"):
+        _native.set_failed()
+    _is_exiting.set()
+    _turn.acquire()
+    _is_exiting.clear()
+
+
+def _forget_other_threads() -> None:
+    """A forked process has none of them, so it must not wait for their calls."""
+    global _turn
+    _turn = threading.RLock()
+    _under_way.clear()
+
+
+os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 //! `radapt._native`: the library on flat buffers. The package around it checks and shapes the arguments.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod buffers;
 mod errors;
@@ -18,7 +18,7 @@ mod _native {
     #[pymodule_export]
     use crate::mesh::{Mesh, make_mesh, read_mesh, shapes, vtk_order};
     #[pymodule_export]
-    use crate::ranks::{end_mpi, exchange, lone_variables, mpi_library, start_mpi, variable_names, world};
+    use crate::ranks::{exchange, lone_variables, mpi_library, set_failed, start_mpi, variable_names, world};
     #[pymodule_export]
     use crate::run::{Outcome, plot, run};
 

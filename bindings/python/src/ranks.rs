@@ -9,9 +9,11 @@ use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::rc::Rc;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// MPI, if this module started it.
 static UNIVERSE: Mutex<Option<mpi::environment::Universe>> = Mutex::new(None);
+static HAS_FAILED: AtomicBool = AtomicBool::new(false);
 
 #[pyfunction]
 pub fn lone_variables() -> Vec<(&'static str, &'static str)> {
@@ -29,26 +31,40 @@ pub fn mpi_library() -> String {
     mpi::environment::library_version().unwrap_or_default()
 }
 
-/// Starts MPI unless something else has, and returns whether it did. The package lets one thread in at a time.
+/// Starts MPI unless something else has, and then ends it with the interpreter. The package lets one thread in at a time.
 #[pyfunction]
-pub fn start_mpi() -> PyResult<bool> {
+#[allow(unsafe_code)]
+pub fn start_mpi() -> PyResult<()> {
     embed::check_libraries().map_err(raised)?;
-    let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Serialized) else {
-        return Ok(false);
-    };
-    Ok(UNIVERSE.lock().is_ok_and(|mut place| place.replace(universe).is_none()))
+    let started = embed::untrapped(|| mpi::initialize_with_threading(mpi::Threading::Serialized));
+    if let (Some((universe, _)), Ok(mut place)) = (started, UNIVERSE.lock()) {
+        *place = Some(universe);
+        // These run last to first, so a library that starts on this MPI later, as petsc4py may, ends before it.
+        // SAFETY: the function uses nothing of Python's.
+        unsafe { pyo3::ffi::Py_AtExit(Some(end_mpi)) };
+    }
+    Ok(())
 }
 
-/// Ends the MPI that `start_mpi` started. A rank that has `failed` would wait there for ranks that wait for it, so
-/// it leaves without, and the launcher ends the job.
+/// Says that the script ends with an exception.
 #[pyfunction]
-pub fn end_mpi(failed: bool) {
-    let universe = UNIVERSE.lock().ok().and_then(|mut place| place.take());
-    if mpi::environment::is_finalized()
-        || failed && universe.as_ref().is_some_and(|all| all.world().size() > 1)
-    {
-        std::mem::forget(universe);
+pub fn set_failed() {
+    HAS_FAILED.store(true, Ordering::Relaxed);
+}
+
+/// Ends the MPI that `start_mpi` started.
+extern "C" fn end_mpi() {
+    let Some(universe) = UNIVERSE.lock().ok().and_then(|mut place| place.take()) else { return };
+    let is_ours = !embed::is_forked() && !mpi::environment::is_finalized();
+    // A rank that has failed leaves at once, and the launcher ends the job.
+    if !is_ours || HAS_FAILED.load(Ordering::Relaxed) && universe.world().size() > 1 {
+        return std::mem::forget(universe);
     }
+    embed::untrapped(|| {
+        // Ranks that go on to a call would wait for this one. This way they learn that it has left.
+        while embed::texts_of_all(&universe.world().duplicate(), "exit").iter().any(|call| call != "exit") {}
+        drop(universe);
+    });
 }
 
 #[pyfunction]
@@ -60,7 +76,7 @@ pub fn world() -> PyResult<i32> {
 #[pyfunction]
 pub fn exchange(py: Python, comm: i32, line: &str) -> PyResult<(i32, Vec<String>)> {
     let lines = |comm| (Communicator::rank(&comm), embed::texts_of_all(&comm, line));
-    py.detach(|| embed::copy_of_fortran(comm).map(lines)).map_err(raised)
+    py.detach(|| embed::caught(|| embed::copy_of_fortran(comm).map(lines))).map_err(raised)
 }
 
 /// The first exception of a callback or of a signal's handler. It stops the run, and is raised when that has ended.
@@ -98,7 +114,7 @@ impl Pending {
 
 /// Does some work in a session of its own, while other Python threads run. `call` is the package's `Call`.
 ///
-/// No session outlives its call, so that the next may have other ranks, and petsc4py may start PETSc in between.
+/// No session outlives its call, so that the next may have other ranks.
 pub fn in_session<T: Send>(
     call: &Bound<PyAny>,
     work: impl Send + FnOnce(&mut Session) -> radapt::Result<T>,
@@ -109,7 +125,8 @@ pub fn in_session<T: Send>(
         let mut session =
             embed::copy_of_fortran(comm).and_then(|comm| Session::new(&comm)).map_err(raised)?;
         let pending = Pending::default();
-        let (noted, asked) = (pending.clone(), pending.clone());
+        let (noted, asked, polled) = (pending.clone(), pending.clone(), pending.clone());
+        session.on_poll(move || polled.stops(|_| Ok(false)));
         session.on_note(move |text| _ = noted.stops(|py| note.call1(py, (text,)).map(|_| false)));
         session.on_progress(move |now| {
             let figures = (now.iterations, now.linear_iterations, now.objective, now.decrease, now.invalid);

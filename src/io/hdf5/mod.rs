@@ -10,6 +10,7 @@ mod datasets;
 mod fields;
 mod layout;
 mod read;
+mod silence;
 mod write;
 
 pub use read::{Stored, read, read_parts};

@@ -2,6 +2,7 @@
 
 use super::datasets::Datasets;
 use super::layout::{Runs, SHAPE_CODES, Version};
+use super::silence::Silence;
 use super::{VTK_TENSOR, fields};
 use crate::arrays;
 use crate::contents::Wanted;
@@ -39,6 +40,7 @@ pub fn read(team: &Team, path: &Path, labelled: bool) -> Result<Stored> {
 
 /// Collective.
 pub fn read_parts(team: &Team, path: &Path, wanted: Wanted) -> Result<Stored> {
+    let _silence = Silence::begin();
     let checked = || {
         let file = agree(team, Datasets::open(team, path))?;
         let (version, mesh) = agree(team, outline(&file))?;

@@ -4,6 +4,7 @@ use super::VTK_TENSOR;
 use super::collective::Writer;
 use super::fields::{self, Entry};
 use super::layout::{Runs, SHAPE_CODES, Version};
+use super::silence::Silence;
 use crate::arrays;
 use crate::contents::Extras;
 use crate::vtk::{self, Grid};
@@ -35,6 +36,7 @@ pub fn write(
     extras: &Extras,
     checkpoint: Option<&[u8]>,
 ) -> Result<()> {
+    let _silence = Silence::begin();
     let annotations = serde_json::to_vec(&mesh.annotations).map_err(|cause| Error::output(path, cause))?;
     // A node has a position, a label and a tensor; a cell has a label, a shape, an offset, a type and a quality.
     let elements: usize = mesh.elements.iter().map(|e| 8 * e.connectivity.len() + 34 * e.labels.len()).sum();

@@ -102,8 +102,12 @@ fn fields_on(
     let metrics: Vec<_> = fields.iter().map(|field| as_metric(team, field, from.dim)).collect();
     let plain: Vec<&Field> =
         fields.iter().zip(&metrics).filter(|pair| pair.1.is_none()).map(|pair| *pair.0).collect();
-    let solver = (settings.method == TransferMethod::Project).then_some(&session.petsc);
-    let (carried, outside) = carry(team, solver, from, &plain, to, notes)?;
+    let is_projected = settings.method == TransferMethod::Project;
+    let (carried, outside) = if is_projected {
+        session.solving(|petsc| carry(team, Some(petsc), from, &plain, to, notes))?
+    } else {
+        carry(team, None, from, &plain, to, notes)?
+    };
 
     let (mut carried, mut all) = (carried.into_iter(), Vec::new());
     for (field, tensors) in fields.iter().zip(metrics).filter(|(field, _)| field.site.covers(from.dim)) {
@@ -111,7 +115,7 @@ fn fields_on(
             None => carried.next(),
             Some(tensors) => {
                 notes
-                    .extend(solver.map(|_| "the metric is interpolated, so that it stays positive definite"));
+                    .extend(is_projected.then_some("the metric is interpolated, so that it stays positive definite"));
                 let background = Source::Background { mesh: Box::new(from.clone()), tensors, file: None };
                 let found = metric_field(metric::at_nodes(team, background, to)?);
                 let values = found.recast(field.kind, field.dim).into_owned().values;
