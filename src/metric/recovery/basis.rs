@@ -31,15 +31,13 @@ fn monomial(powers: Powers, point: &Vector3<f64>) -> f64 {
     (0..3).map(|k| point[k].powi(powers[k] as i32)).product()
 }
 
-/// Monomials on a patch, made orthonormal in turn.
+/// Monomials on a patch, made orthonormal in turn. One that the patch cannot tell from the earlier ones is left out.
 #[derive(Default)]
 pub struct Basis {
     pub powers: Vec<Powers>,
     columns: Vec<DVector<f64>>,
     /// The share of each column up to its own in each monomial.
     shares: Vec<Vec<f64>>,
-    /// Whether a monomial was left out, since the patch cannot tell it from the earlier ones.
-    pub is_short: bool,
 }
 
 impl Basis {
@@ -55,8 +53,6 @@ impl Basis {
                 basis.columns.push(rest.normalize());
                 basis.shares.push(shares);
                 basis.powers.push(powers);
-            } else {
-                basis.is_short = true;
             }
         }
         basis

@@ -1,9 +1,12 @@
 //! The tensor Q of a field's error at each vertex, from a fit on the fewest rings of cells that determine it.
 
+use super::basis::monomials;
 use super::fit::Fit;
+use super::noise::{self, Variances};
 use super::vertices::{Incidence, Lists, Vertices};
 use crate::spectrum::intersection;
 use nalgebra::DVector;
+use radapt_base::Result;
 use radapt_element::lattice;
 use radapt_element::shape::ByShape;
 use radapt_field::Field;
@@ -20,9 +23,30 @@ const ROUND: usize = 1 << 14;
 /// Samples that are closer than this share of their patch are one.
 const SAME_PLACE: f64 = 1e-11;
 
+/// A field whose range is a smaller share of its magnitude is constant. Solvers do not converge so far.
+const CONSTANT: f64 = 1e-9;
+
+/// What a field's terms of one degree show.
+pub struct Errors {
+    /// At each of this rank's vertices, the Q for which they are about (eᵀQe)^(degree/2) along e, in every component, as a
+    /// share of the field's range. `None` where there are no such terms, or none above the noise.
+    pub tensors: Vec<Option<Tensor>>,
+    /// The standard deviation of the noise, if there is any.
+    pub noise: Option<f64>,
+}
+
+/// The best fit at a vertex so far.
+#[derive(Clone, Copy, Default)]
+struct Found {
+    terms: usize,
+    error: Option<(Tensor, Variances)>,
+}
+
 /// A field as points with values. A value on a cell is the field's at its centre.
 pub struct Samples<'a> {
     mesh: &'a Mesh,
+    /// That of the positions, which is less than the mesh's in a slab.
+    dim: usize,
     /// By cell.
     field: &'a Field,
     position: &'a (dyn Fn(usize, Point) -> Point + Sync),
@@ -39,6 +63,7 @@ impl<'a> Samples<'a> {
     pub fn new(
         team: &Team,
         mesh: &'a Mesh,
+        dim: usize,
         field: &'a Field,
         position: &'a (dyn Fn(usize, Point) -> Point + Sync),
     ) -> Self {
@@ -53,7 +78,12 @@ impl<'a> Samples<'a> {
                 [team.max(values().fold(f64::MIN, f64::max)), team.min(values().fold(f64::MAX, f64::min))];
             (magnitude, range) = (magnitude.max(most).max(-least), range.max(most - least));
         }
-        Self { mesh, field, position, places, magnitude, range, held: Lists::new(team, mesh.cells().len()) }
+        let held = Lists::new(team, mesh.cells().len());
+        Self { mesh, dim, field, position, places, magnitude, range, held }
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.range <= CONSTANT * self.magnitude
     }
 
     fn fetch(&mut self, team: &Team, cells: impl Iterator<Item = u64>) {
@@ -88,42 +118,60 @@ impl<'a> Samples<'a> {
         (groups.iter().map(|group| [0, 1, 2].map(|k| group[0].1[k])).collect(), values.collect())
     }
 
-    /// At each of this rank's vertices, the Q for which the terms of degree `order`, as a share of the field's range, are
-    /// about (eᵀQe)^(order/2) along e, in every component. `None` where there are no such terms. Collective.
+    /// Those of the terms of degree `order`. `poll` is called now and then, and may stop the work. Collective.
     pub fn errors(
         &mut self,
         team: &Team,
-        incidence: &mut Incidence,
-        vertices: &Vertices,
+        (incidence, vertices): (&mut Incidence, &Vertices),
         order: usize,
         anisotropy: f64,
-    ) -> Vec<Option<Tensor>> {
-        let (dim, scale) = (self.mesh.dim, (self.magnitude / self.range).powf(2.0 / order as f64));
-        let (count, mut errors) = (vertices.rows.len(), vec![None; vertices.rows.len()]);
+        poll: &dyn Fn() -> Result<()>,
+    ) -> Result<Errors> {
+        let (count, all_terms) = (vertices.rows.len(), monomials(self.dim, order).count());
+        let mut best = vec![Found::default(); count];
         for round in 0..team.max(count.div_ceil(ROUND) as u64) as usize {
             let mut open: Vec<usize> = (round * ROUND..count.min((round + 1) * ROUND)).collect();
             let mut patches: Vec<Vec<u64>> =
                 open.iter().map(|&v| incidence.around(vertices.rows[v]).to_vec()).collect();
             for ring in 1..=MAX_RINGS {
+                poll()?;
                 self.fetch(team, patches.iter().flatten().copied());
-                let on_patch = |patch: &Vec<u64>| {
+                // A ring that shows no more terms would only smear the fit.
+                let on_patch = |(&vertex, patch): (&usize, &Vec<u64>)| {
                     let (points, values) = self.on(patch);
-                    let fit = Fit::new(dim, order, &points, ring == MAX_RINGS)?;
-                    let each = values.into_iter().filter_map(|values| fit.error(values, anisotropy));
-                    Some(
-                        each.reduce(|a, b| intersection(a, b, dim)).map(|all| all.map(|entry| entry * scale)),
-                    )
+                    let fit = Fit::new(self.dim, order, &points, ring == MAX_RINGS);
+                    let better = fit.filter(|fit| fit.terms() > best[vertex].terms);
+                    better.map_or(best[vertex], |fit| self.of_fit(&fit, values, anisotropy))
                 };
-                let found: Vec<Option<Option<Tensor>>> = patches.par_iter().map(on_patch).collect();
-                open.iter().zip(&found).for_each(|(&vertex, found)| errors[vertex] = found.flatten());
-                let unsettled = open.into_iter().zip(patches).zip(found).filter(|(_, found)| found.is_none());
-                (open, patches) = unsettled.map(|(pair, _)| pair).unzip();
+                let found: Vec<Found> = open.par_iter().zip(&patches).map(on_patch).collect();
+                open.iter().zip(found).for_each(|(&vertex, found)| best[vertex] = found);
+                (open, patches) = open
+                    .into_iter()
+                    .zip(patches)
+                    .filter(|(vertex, _)| best[*vertex].terms < all_terms)
+                    .unzip();
                 if !team.any(!open.is_empty()) {
                     break;
                 }
                 incidence.grow(team, &mut patches);
             }
         }
-        errors
+        let noise = noise::variance(team, best.iter().map(|found| found.error.unwrap_or_default().1));
+        let scale = (self.magnitude / self.range).powf(2.0 / order as f64);
+        let tensor = |found: Found| {
+            let (error, _) =
+                found.error.filter(|(_, fit)| noise.is_none_or(|noise| fit.stands_out_of(noise)))?;
+            Some(error.map(|entry| entry * scale))
+        };
+        Ok(Errors {
+            tensors: best.into_iter().map(tensor).collect(),
+            noise: noise.map(|variance| variance.sqrt() * self.magnitude),
+        })
+    }
+
+    fn of_fit(&self, fit: &Fit, components: Vec<DVector<f64>>, anisotropy: f64) -> Found {
+        let each = components.into_iter().filter_map(|values| fit.error(values, anisotropy));
+        let error = each.reduce(|a, b| (intersection(a.0, b.0, self.dim), a.1.max(b.1)));
+        Found { terms: fit.terms(), error }
     }
 }

@@ -8,6 +8,7 @@
 
 use super::basis::{Basis, Powers, degree, monomials};
 use super::ellipsoid::Form;
+use super::noise::Variances;
 use crate::spectrum::{Spectrum, tensor};
 use nalgebra::{DVector, Matrix3, Vector3};
 use radapt_mesh::{Point, Tensor};
@@ -36,8 +37,8 @@ pub struct Fit {
 }
 
 impl Fit {
-    /// `None` if the points do not determine a polynomial of degree `order`, unless they are all that there will be.
-    /// Then the terms that they do not show are zero, as is the curvature across a mesh that is one cell thick.
+    /// `None` if the points are too few for a polynomial of degree `order`, unless they are all that there will be.
+    /// The terms that they do not show are zero, as is the curvature across a part that is one cell thick.
     pub fn new(dim: usize, order: usize, points: &[Point], is_last: bool) -> Option<Self> {
         let count = points.len() as f64;
         if !is_last && count < SAMPLES_A_TERM * monomials(dim, order).count() as f64 {
@@ -54,9 +55,6 @@ impl Fit {
         let to_axes = axes.to_coordinates();
         let round: Vec<_> = offsets.iter().map(|x| to_axes * (x - centre)).collect();
         let full = Basis::new(&round, monomials(dim, order));
-        if full.is_short && !is_last {
-            return None;
-        }
 
         let thin: Vec<usize> = (0..dim).filter(|&k| THIN * axes.values()[k] < longest).collect();
         let across = |powers: &Powers| thin.iter().map(|&k| powers[k]).sum::<usize>();
@@ -75,31 +73,42 @@ impl Fit {
         Some(Self { dim, order, to_axes, full, rival })
     }
 
+    /// The number of terms that the points show.
+    pub fn terms(&self) -> usize {
+        self.full.powers.len()
+    }
+
     /// The Q of the terms of the highest degree, from values that are at most 1. `None` if they are no more than rounding.
-    pub fn error(&self, values: DVector<f64>, anisotropy: f64) -> Option<Tensor> {
-        let Self { dim, order, to_axes, .. } = *self;
+    pub fn error(&self, values: DVector<f64>, anisotropy: f64) -> Option<(Tensor, Variances)> {
         let (count, values) = (values.len(), values.add_scalar(-values[0]));
         let (shares, rest) = self.full.split(values.clone());
-        let lower = self.full.powers.partition_point(|&powers| degree(powers) < order);
+        let lower = self.full.powers.partition_point(|&powers| degree(powers) < self.order);
         if shares[lower..].iter().all(|share| share.abs() <= ROUNDING * (count as f64).sqrt()) {
             return None;
         }
-        let ellipsoid = |terms: &[(Powers, f64)]| Form::new(dim, order, terms, to_axes).ellipsoid(anisotropy);
         let misfit = rest.norm_squared() / (count - shares.len()).max(1) as f64;
-        let mut terms = self.full.terms(shares);
+        let highest = shares[lower..].iter().map(|x| x * x).sum::<f64>() / (shares.len() - lower) as f64;
+        let terms = self.trusted_terms(&values, shares, misfit);
+        let error = Form::new(self.dim, self.order, &terms, self.to_axes).ellipsoid(anisotropy)?;
+        Some((error, Variances { highest, misfit }))
+    }
+
+    /// Those of the full fit, which has these shares and this misfit, or else the rival's.
+    fn trusted_terms(&self, values: &DVector<f64>, shares: Vec<f64>, misfit: f64) -> Vec<(Powers, f64)> {
+        let (order, count, mut terms) = (self.order, values.len(), self.full.terms(shares));
         if misfit <= ROUNDING * ROUNDING {
             terms.retain(|term| term.1.abs() > ROUNDING);
-            return ellipsoid(&terms);
+            return terms;
         }
         if let Some((basis, counts)) = &self.rival
-            && let Some(fewest) = basis.fewest(&values, &counts[..order - 1], misfit)
+            && let Some(fewest) = basis.fewest(values, &counts[..order - 1], misfit)
         {
             // The rival's own misfit is less, so it may show terms across that the other hides.
             let own =
                 basis.split(values.clone()).1.norm_squared() / (count - basis.powers.len()).max(1) as f64;
-            let shown = basis.fewest(&values, counts, (CLEAR * own).clamp(ROUNDING * ROUNDING, misfit));
-            return ellipsoid(&basis.terms(shown.unwrap_or(fewest)));
+            let shown = basis.fewest(values, counts, (CLEAR * own).clamp(ROUNDING * ROUNDING, misfit));
+            return basis.terms(shown.unwrap_or(fewest));
         }
-        ellipsoid(&terms)
+        terms
     }
 }

@@ -13,7 +13,9 @@ mod ellipsoid;
 mod errors;
 mod fit;
 mod gradation;
+mod noise;
 mod sizing;
+mod slab;
 #[cfg(test)]
 mod tests;
 mod vertices;
@@ -29,10 +31,11 @@ use radapt_element::small::IDENTITY;
 use radapt_field::cells::Cells;
 use radapt_field::integrals::Integrals;
 use radapt_field::{Field, Site};
-use radapt_mesh::{Mesh, Tensor};
+use radapt_mesh::{Mesh, Point, Tensor};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use sizing::Sizing;
+use slab::Slab;
 use vertices::{Incidence, Vertices};
 
 /// The settings of `Session::recover_metric`.
@@ -90,6 +93,10 @@ impl Recovery {
         let rules = [
             (self.norm >= 1.0, "the norm must be at least 1"),
             (positive(self.elements), "the number of elements must be positive and finite"),
+            (
+                self.elements.is_none_or(|count| (1e-18..=1e18).contains(&count)),
+                "the number of elements must be from 1e-18 to 1e18",
+            ),
             (positive(self.min_size) && positive(self.max_size), "sizes must be positive and finite"),
             (ordered, "the least size exceeds the greatest"),
             ((1.0..=1e6).contains(&self.max_anisotropy), "the greatest anisotropy must be from 1 to 1e6"),
@@ -108,13 +115,14 @@ const ROOT: f64 = 0.25;
 const OWN: f64 = 0.5;
 
 /// The metric at this rank's nodes, from fields that cover the mesh. Notes are the same on all
-/// ranks. Collective.
+/// ranks. `poll` is a collective that is called now and then, and whose error stops the work. Collective.
 pub fn recover(
     team: &Team,
     mesh: &Mesh,
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
+    poll: &dyn Fn() -> Result<()>,
     notes: &mut Notes,
 ) -> Result<Vec<Tensor>> {
     settings.check()?;
@@ -127,8 +135,8 @@ pub fn recover(
         agree(team, check_values(mesh, field))?;
     }
     match mesh.dim {
-        2 => recover_in::<2>(team, mesh, fields, weight, settings, notes),
-        _ => recover_in::<3>(team, mesh, fields, weight, settings, notes),
+        2 => recover_in::<2>(team, mesh, fields, weight, settings, poll, notes),
+        _ => recover_in::<3>(team, mesh, fields, weight, settings, poll, notes),
     }
 }
 
@@ -138,45 +146,74 @@ fn recover_in<const D: usize>(
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
+    poll: &dyn Fn() -> Result<()>,
     notes: &mut Notes,
 ) -> Result<Vec<Tensor>> {
     let (cells, mut incidence) = (Cells::<D>::new(team, mesh), Incidence::new(team, mesh));
-    let vertices = Vertices::new(team, &mut incidence);
-    let volumes: Vec<f64> = Integrals::new(&cells, 0).volumes().collect();
-    let sizing = Sizing::new(team, mesh, &volumes, &vertices, settings)?;
+    let mut vertices = Vertices::new(team, &mut incidence);
+    let corners =
+        vertices.cells.iter().take(1).flat_map(|cell| &cell.1).map(|&k| vertices.points[k as usize]);
+    let slab = (D == 3).then(|| Slab::find(team, &vertices.points, corners.collect())).flatten();
+    let (dim, thickness) = slab.map_or((D, 1.0), |slab| (2, slab.thickness));
+    let flatten = |point: Point| slab.map_or(point, |slab| slab.flatten(point));
+    vertices.points.iter_mut().for_each(|point| *point = flatten(*point));
+    notes.extend(
+        slab.map(|_| "the mesh is one cell thick, so the metric is the plane's, and keeps the thickness"),
+    );
+    let measures: Vec<f64> = Integrals::new(&cells, 0).volumes().map(|volume| volume / thickness).collect();
+    let sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
 
     // A solution shows no derivatives beyond the order after its own degree.
     let own = fields.iter().map(|field| field.site.degree(mesh).max(1)).min().unwrap_or(1);
     let degree = settings.degree.unwrap_or(own);
     let (highest, mut errors) = (degree.min(own) + 1, vec![None; vertices.rows.len()]);
     for order in (2..=highest).rev() {
+        let mut ignored = Vec::new();
         for field in fields {
-            let (field, position) = (field.by_cell(team, mesh), |cell, xi| cells.position(cell, xi));
-            let mut samples = Samples::new(team, mesh, &field, &position);
-            let found = samples.errors(team, &mut incidence, &vertices, order, settings.max_anisotropy);
-            errors.par_iter_mut().zip(found).for_each(|(all, own): (&mut Option<Tensor>, _)| {
-                *all = all.iter().copied().chain(own).reduce(|a, b| intersection(a, b, D));
+            let (by_cell, position) =
+                (field.by_cell(team, mesh), |cell, xi| flatten(cells.position(cell, xi)));
+            let mut samples = Samples::new(team, mesh, dim, &by_cell, &position);
+            if samples.is_constant() {
+                ignored.push(format!("{} is constant but for rounding, and is ignored", name(field)));
+                continue;
+            }
+            let found =
+                samples.errors(team, (&mut incidence, &vertices), order, settings.max_anisotropy, poll)?;
+            ignored.extend(
+                found
+                    .noise
+                    .map(|size| format!("{} has noise of about {size:.0e}, which is ignored", name(field))),
+            );
+            errors.par_iter_mut().zip(found.tensors).for_each(|(all, own): (&mut Option<Tensor>, _)| {
+                *all = all.iter().copied().chain(own).reduce(|a, b| intersection(a, b, dim));
             });
         }
-        if team.any(errors.iter().any(Option::is_some)) {
-            notes.extend((order < highest).then(|| {
+        let is_found = team.any(errors.iter().any(Option::is_some));
+        if is_found || order == 2 {
+            notes.extend((is_found && order < highest).then(|| {
                 format!("the solution is a polynomial of degree {order}, so its derivatives of that order are used")
             }));
+            notes.extend(ignored);
             break;
         }
     }
 
     let mut errors =
-        averaged(team, &vertices, errors.into_iter().map(Option::unwrap_or_default).collect(), D);
+        averaged(team, &vertices, errors.into_iter().map(Option::unwrap_or_default).collect(), dim);
     if let Some(weight) = weight {
         let weights = magnitudes(team, mesh, weight, &incidence, &vertices)?;
         let factors = weights.into_iter().map(|weight| weight.powf(2.0 / (degree + 1) as f64));
         errors.iter_mut().zip(factors).for_each(|(error, factor)| *error = error.map(|entry| entry * factor));
     }
-    let metric = sizing.metric(&normalized(team, &errors, D, degree, settings), notes);
+    let metric = sizing.metric(&normalized(team, &errors, dim, degree, settings), poll, notes)?;
     let logs = metric.into_iter().map(|metric| metric.map(f64::ln).tensor()).collect();
     let logs = vertices.at_nodes(team, mesh, logs, IDENTITY.map(|entry| entry * sizing.least.ln()));
-    Ok(logs.into_par_iter().map(|log| Spectrum::of(log, D).map(f64::exp).tensor()).collect())
+    let metric = logs.into_par_iter().map(|log| Spectrum::of(log, dim).map(f64::exp).tensor());
+    Ok(metric.map(|tensor| slab.map_or(tensor, |slab| slab.thicken(tensor))).collect())
+}
+
+fn name(field: &Field) -> String {
+    if field.name.is_empty() { "the solution".into() } else { format!("field {:?}", field.name) }
 }
 
 fn check_values(mesh: &Mesh, field: &Field) -> Result<()> {
@@ -189,8 +226,7 @@ fn check_values(mesh: &Mesh, field: &Field) -> Result<()> {
             mesh.shapes().iter().enumerate().position(|(cell, &shape)| is_bad(field.in_cell(cell, shape)));
         cell.map(|cell| format!("element {}", mesh.cells().labels[cell].id))
     };
-    let name = if field.name.is_empty() { "the solution".into() } else { format!("field {:?}", field.name) };
-    place.map_or(Ok(()), |place| Err(Error::at(place, format!("{name} is not finite"))))
+    place.map_or(Ok(()), |place| Err(Error::at(place, format!("{} is not finite", name(field)))))
 }
 
 /// The mean of each vertex and its neighbours, which keeps the mesh fine where a derivative merely changes sign, as along the

@@ -26,7 +26,9 @@ fn of_fields(
     weight: Option<&Field>,
     settings: &Recovery,
 ) -> Vec<Tensor> {
-    team.gather_everywhere(recover(team, mesh, fields, weight, settings, &mut Notes::default()).unwrap())
+    team.gather_everywhere(
+        recover(team, mesh, fields, weight, settings, &|| Ok(()), &mut Notes::default()).unwrap(),
+    )
 }
 
 fn of_function(team: &Team, whole: &Mesh, u: impl Fn(Point) -> f64, settings: &Recovery) -> Vec<Tensor> {
@@ -284,8 +286,16 @@ fn the_bounds_are_met_and_the_count_is_kept() {
 
         let (mesh, mut notes) = (sliced(team, &mesh), Notes::default());
         let settings = Recovery { elements: Some(10.0), ..settings };
-        recover(team, &mesh, &[&scalar(team, &mesh, Site::Nodes, front)], None, &settings, &mut notes)
-            .unwrap();
+        recover(
+            team,
+            &mesh,
+            &[&scalar(team, &mesh, Site::Nodes, front)],
+            None,
+            &settings,
+            &|| Ok(()),
+            &mut notes,
+        )
+        .unwrap();
         assert_eq!(notes.to_string(), "within its bounds the metric asks for 231 elements, not 10");
     });
 }
@@ -340,7 +350,9 @@ fn bad_input_is_refused_on_all_ranks() {
         let mesh = sliced(team, &mapped_box(2, 1, 1, |point| point));
         let zero = scalar(team, &mesh, Site::Nodes, |_| 0.0);
         let message = |u: &Field, weight, settings| {
-            recover(team, &mesh, &[u], weight, &settings, &mut Notes::default()).unwrap_err().to_string()
+            recover(team, &mesh, &[u], weight, &settings, &|| Ok(()), &mut Notes::default())
+                .unwrap_err()
+                .to_string()
         };
         let usual = Recovery::default;
         let gap = scalar(team, &mesh, Site::Nodes, |[x, y, _]| if x > y { f64::NAN } else { 0.0 });
@@ -352,10 +364,115 @@ fn bad_input_is_refused_on_all_ranks() {
             (Recovery { min_size: Some(-1.0), ..usual() }, "positive"),
             (Recovery { min_size: Some(2.0), max_size: Some(1.0), ..usual() }, "exceeds"),
             (Recovery { max_anisotropy: 0.5, ..usual() }, "anisotropy"),
+            (Recovery { max_size: Some(1e-200), ..usual() }, "1e-200"),
+            (Recovery { min_size: Some(1e200), ..usual() }, "1e200"),
+            (Recovery { elements: Some(1e300), ..usual() }, "elements"),
             (Recovery { gradation: Some(1.0), ..usual() }, "gradation"),
             (Recovery { degree: Some(0), ..usual() }, "degree"),
         ] {
             assert!(message(&zero, None, settings).contains(expected));
         }
+    });
+}
+
+/// From −1 to 1, and the same wherever a point is asked for.
+fn noise(point: Point) -> f64 {
+    let seed = point
+        .iter()
+        .fold(0_u64, |seed, x| seed.wrapping_mul(1_000_003).wrapping_add((x * 1e6).round() as i64 as u64));
+    2.0 * fastrand::Rng::with_seed(seed).f64() - 1.0
+}
+
+#[test]
+fn noise_and_rounding_are_ignored() {
+    on_ranks(&[2], |team| {
+        for (dim, degree, side) in [(2, 1, 24), (2, 3, 10), (3, 1, 8), (3, 2, 5)] {
+            let (whole, usual) = (mapped_box(dim, degree, side, bend), Recovery::default());
+            let mesh = sliced(team, &whole);
+            let of = |u: &dyn Fn(Point) -> f64| scalar(team, &mesh, Site::Nodes, u);
+            let idle = [of(&|x| 1e-17 * noise(x)), of(&|x| 1e5 + noise(x)), of(&|x| 1.0 + 3e-11 * front(x))];
+            let alone = of_function(team, &whole, front, &usual);
+            let together = of_fields(team, &mesh, &[&idle[0], &of(&front), &idle[1], &idle[2]], None, &usual);
+            alone.into_iter().zip(together).for_each(|(a, b)| assert_close(b, a, dim, 1e-9));
+            idle.iter()
+                .for_each(|u| assert_shape(&of_fields(team, &mesh, &[u], None, &usual), IDENTITY, dim, 1e-6));
+        }
+    });
+}
+
+#[test]
+fn noise_beside_a_front_takes_no_elements() {
+    on_ranks(&[3], |team| {
+        let mesh = mapped_box(2, 1, 40, |point| point);
+        let metric =
+            of_function(team, &mesh, |x| (30.0 * x[1]).tanh() + 0.01 * noise(x), &Recovery::default());
+        let coarsest = 2.0 * (1.0 / 3200.0 / 0.433_f64).sqrt();
+        let clean = of_function(team, &mesh, |x| (30.0 * x[1]).tanh(), &Recovery::default());
+        for ((&tensor, clean), point) in metric.iter().zip(clean).zip(&mesh.points) {
+            assert!(point[1].abs() < 0.25 || lengths(tensor)[0] > 0.99 * coarsest, "at {point:?}");
+            assert!(point[1].abs() > 0.03 || lengths(tensor)[0] < 2.0 * lengths(clean)[0], "at {point:?}");
+        }
+    });
+}
+
+#[test]
+fn a_slab_has_the_metric_of_its_plane_however_thick_and_turned() {
+    on_ranks(&[1, 3], |team| {
+        let turn = Rotation3::from_euler_angles(0.3, -0.7, 1.1);
+        for (flat, thickness) in [(Shape::Quadrilateral, 1e-3), (Shape::Triangle, 2.0)] {
+            let plane = shaped_box(flat, 1, 12, |point| point);
+            let count = plane.points.len() as u64;
+            let lifted =
+                |z: f64| plane.points.iter().map(move |&[x, y, _]| (turn * Vector3::new(x, y, z)).into());
+            let points: Vec<Point> = lifted(0.0).chain(lifted(thickness)).collect();
+            let both = |cell: &[u64]| {
+                [0, count].map(|up| cell.iter().map(|node| node + up).collect::<Vec<_>>()).concat()
+            };
+            let solid =
+                |&shape: &Shape| if shape == Shape::Triangle { Shape::Prism } else { Shape::Hexahedron };
+            let (shapes, cells) =
+                (plane.shapes().iter().map(solid).collect(), plane.connectivity().flat_map(both).collect());
+            let mesh = match team.is_root() {
+                true => Mesh::from_arrays(team, 3, 1, points, shapes, cells),
+                false => Mesh::from_arrays(team, 3, 1, Vec::new(), Vec::new(), Vec::new()),
+            };
+            let mesh = mesh.unwrap();
+            let u = scalar(team, &mesh, Site::Nodes, |x| front((turn.inverse() * Vector3::from(x)).into()));
+            let found = of_fields(team, &mesh, &[&u], None, &Recovery::default());
+            for (found, expected) in
+                found.into_iter().zip(of_function(team, &plane, front, &Recovery::default()))
+            {
+                let found = tensor(&(turn.inverse() * matrix(found) * turn));
+                // Where a patch barely shows a term, the fit depends on the axes in the plane.
+                assert_close(found, expected, 2, 0.1);
+                assert!((found[5] * thickness * thickness - 1.0).abs() < 1e-6);
+            }
+        }
+    });
+}
+
+#[test]
+fn any_gradation_keeps_the_count() {
+    on_ranks(&[2], |team| {
+        let mesh = mapped_box(2, 1, 30, |point| point);
+        for ratio in [1.001, 1.03, 1.2] {
+            let settings = Recovery { gradation: Some(ratio), ..Recovery::default() };
+            let metric = of_function(team, &mesh, |[x, y, _]| (60.0 * (y + 0.2 * x)).tanh(), &settings);
+            assert!((count(&mesh, &metric, 30.0) / 1800.0 - 1.0).abs() < 0.02, "{ratio}");
+        }
+    });
+}
+
+#[test]
+fn no_patch_grows_through_the_hub_of_a_fan() {
+    on_ranks(&[1], |team| {
+        let rim =
+            (0..1000).map(|k| f64::from(k) * std::f64::consts::TAU / 1000.0).map(|t| [t.cos(), t.sin(), 0.0]);
+        let cells = (0..1000).flat_map(|k| [1000, k, (k + 1) % 1000]).collect();
+        let mesh = Mesh::of_simplices(team, 2, 1, rim.chain([[0.0; 3]]).collect(), cells).unwrap();
+        let mut incidence = Incidence::new(team, &mesh);
+        let mut patches = [vec![4, 5]];
+        incidence.grow(team, &mut patches);
+        assert_eq!(patches[0], [3, 4, 5, 6]);
     });
 }

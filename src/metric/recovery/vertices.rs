@@ -96,18 +96,27 @@ impl<'a> Incidence<'a> {
         self.around.get(vertex)
     }
 
-    /// Adds to each patch the cells that touch it.
+    /// Adds to each patch the cells that touch it, but for those that do so only at the hub of a fan.
     pub fn grow(&mut self, team: &Team, patches: &mut [Vec<u64>]) {
+        /// Through a vertex with more cells, each of as many patches would get them all.
+        const HUB: usize = 200;
         self.fetch_corners(team, patches.iter().flatten().copied());
         let rims: Vec<Vec<u64>> = patches.par_iter().map(|patch| union(&self.corners, patch)).collect();
         self.fetch_around(team, rims.iter().flatten().copied());
-        patches.par_iter_mut().zip(rims).for_each(|(patch, rim)| *patch = union(&self.around, &rim));
+        patches.par_iter_mut().zip(rims).for_each(|(patch, rim)| {
+            let around = rim.iter().map(|&vertex| self.around.get(vertex)).filter(|cells| cells.len() <= HUB);
+            *patch = merged(around.chain([&patch[..]]));
+        });
     }
 }
 
 /// What some lists hold, ascending.
 fn union(lists: &Lists<u64>, rows: &[u64]) -> Vec<u64> {
-    let mut all: Vec<u64> = rows.iter().flat_map(|&row| lists.get(row)).copied().collect();
+    merged(rows.iter().map(|&row| lists.get(row)))
+}
+
+fn merged<'a>(lists: impl Iterator<Item = &'a [u64]>) -> Vec<u64> {
+    let mut all: Vec<u64> = lists.flatten().copied().collect();
     all.sort_unstable();
     all.dedup();
     all.shrink_to_fit();

@@ -24,6 +24,7 @@ impl Session {
         self.check_fields(mesh, fields)?;
         self.check_fields(mesh, weight.map_or(&[], std::slice::from_ref))?;
         let fields: Vec<_> = fields.iter().map(|field| &field.0).collect();
-        self.noting(|notes| recover(&self.team, mesh, &fields, weight.map(|field| &field.0), settings, notes))
+        let (weight, poll) = (weight.map(|field| &field.0), || self.poll());
+        self.noting(|notes| recover(&self.team, mesh, &fields, weight, settings, &poll, notes))
     }
 }
