@@ -72,6 +72,11 @@
 #define RADAPT_PROJECT 1
 
 /**
+ * The same, with each value within the range of the field around it.
+ */
+#define RADAPT_PROJECT_BOUNDED 2
+
+/**
  * One rank's slice of a mesh, with its fields. One that a run has made also has its qualities and the run's report.
  */
 typedef struct radapt_mesh radapt_mesh;
@@ -109,7 +114,7 @@ const char *radapt_library_version(void);
  * Starts a session on a copy of `comm`, in which nodes are counted from 0. A process has one at a time.
  *
  * MPI must be running, at MPI_THREAD_FUNNELED or above. If PETSc is running too, radapt reads only its options that
- * begin with -radapt_; otherwise the session starts and ends it.
+ * begin with -radapt_; otherwise each call that solves starts and ends it.
  */
 int radapt_session_create(MPI_Comm comm, radapt_session **session);
 
@@ -119,7 +124,7 @@ int radapt_session_create(MPI_Comm comm, radapt_session **session);
 int radapt_session_create_fortran(int comm, radapt_session **session);
 
 /**
- * Ends a session, before PETSc and MPI end. Its meshes can then still be read back and destroyed. It takes NULL.
+ * Ends a session, before MPI ends. Its meshes can then still be read back and destroyed. It takes NULL.
  */
 int radapt_session_destroy(radapt_session *session);
 

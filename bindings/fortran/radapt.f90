@@ -10,6 +10,7 @@ module radapt
   integer, parameter, public :: RADAPT_POINT = 0, RADAPT_LINE = 1, RADAPT_TRIANGLE = 2, RADAPT_QUADRILATERAL = 3
   integer, parameter, public :: RADAPT_TETRAHEDRON = 4, RADAPT_PYRAMID = 5, RADAPT_PRISM = 6, RADAPT_HEXAHEDRON = 7
   integer, parameter, public :: RADAPT_AT_NODES = -1, RADAPT_INTERPOLATE = 0, RADAPT_PROJECT = 1
+  integer, parameter, public :: RADAPT_PROJECT_BOUNDED = 2
 
   public :: radapt_error_message, radapt_library_version, radapt_session_create, radapt_session_destroy
   public :: radapt_mesh_create, radapt_mesh_read, radapt_mesh_write, radapt_mesh_elevate, radapt_mesh_destroy

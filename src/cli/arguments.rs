@@ -409,6 +409,9 @@ pub struct Carry {
     /// How the fields reach it
     #[arg(long, value_enum, default_value_t)]
     pub method: TransferMethod,
+    /// Project, and keep each value within the range of the field around it
+    #[arg(long)]
+    pub bounded: bool,
     /// The mesh of a .sol or .solb [default: the one with the same stem]
     #[arg(long, value_name = "MESH")]
     pub background: Option<PathBuf>,

@@ -99,6 +99,12 @@ impl Integrals {
         self.of_basis.iter().map(DVector::sum)
     }
 
+    /// The mean over one of this rank's cells, from the values at its places.
+    pub fn mean(&self, cell: usize, values: impl Iterator<Item = f64>) -> f64 {
+        self.of_basis[cell].iter().zip(values).map(|(weight, value)| weight * value).sum::<f64>()
+            / self.of_basis[cell].sum()
+    }
+
     /// That of the whole mesh. Collective.
     pub fn volume(&self, team: &Team) -> f64 {
         team.sum(self.volumes().sum())

@@ -6,6 +6,8 @@ mod distribute;
 pub mod integrals;
 pub mod interpolate;
 mod lesser;
+mod limit;
+mod lips;
 mod mass;
 pub mod origins;
 mod plan;

@@ -1,7 +1,9 @@
 //! Where in a given mesh the points of a new one lie.
 
+use super::Site;
 use super::cells::Cells;
 use super::lesser::same_elements;
+use super::lips::{Lips, OwnSide};
 use super::tiles::locate::NO_HINT;
 use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use bytemuck::{Pod, Zeroable};
@@ -15,7 +17,7 @@ use rayon::prelude::*;
 use std::array::from_fn;
 
 /// A point's cell is sought from this share of the way to the centre of the cell that the point belongs
-/// to. That picks its own side of a crack, and of a jump between cells.
+/// to. That picks its own side of a jump between cells.
 const INWARD: f64 = 1e-6;
 
 /// A cell's polynomials are continued outside it by up to this many of its heights.
@@ -57,16 +59,11 @@ struct Query {
     inward: [f64; 3],
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Answer {
-    origin: Origin,
-    entity: u64,
-}
-
 /// The search from a new mesh into the given one.
 pub struct Search<'a, const D: usize> {
     given: &'a Mesh,
+    /// Those of the given mesh and of the new one, if both have any.
+    lips: Option<[Lips<D>; 2]>,
     /// The given cells, if they are the new ones before their nodes moved.
     former: Option<Former<D>>,
     pub new: Cells<D>,
@@ -85,12 +82,6 @@ struct Former<const D: usize> {
 }
 
 impl<const D: usize> Former<D> {
-    /// The place of a point under the map of a cell.
-    fn continued(&self, cell: usize, point: [f64; 3], reach: f64) -> Option<Origin> {
-        let place = self.cells.cell(cell).invert_within(resize(point), reach)?;
-        Some(Origin { cell: self.first + cell as u64, xi: resize(place.xi), beyond: 0.0 })
-    }
-
     /// The origin of a point that has not left its cell.
     fn in_own_cell(&self, new: &Cells<D>, (cell, xi): Probe) -> Option<Origin> {
         let (old, point) = self.is_same[cell].then(|| (&self.cells, new.position(cell, xi)))?;
@@ -100,8 +91,9 @@ impl<const D: usize> Former<D> {
             let slack = 32.0 * f64::EPSILON * farthest + ROUNDING * old.cell(cell).squared_size().sqrt();
             old.position(cell, xi).iter().zip(point).all(|(was, is)| (was - is).abs() <= slack)
         });
-        let unmoved = unmoved.map(|xi| Origin { cell: self.first + cell as u64, xi, beyond: 0.0 });
-        unmoved.or_else(|| self.continued(cell, point, ROUNDING))
+        let xi =
+            unmoved.or_else(|| Some(resize(old.cell(cell).invert_within(resize(point), ROUNDING)?.xi)))?;
+        Some(Origin { cell: self.first + cell as u64, xi, beyond: 0.0 })
     }
 
     /// The given cell's coordinates for those of the new one, whose corners may be in another order.
@@ -117,15 +109,22 @@ impl<const D: usize> Former<D> {
 impl<'a, const D: usize> Search<'a, D> {
     /// From any mesh of the same domain. A point outside takes the given mesh's nearest one. Collective.
     pub fn between(team: &Team, given: &'a Mesh, new: &Mesh) -> Self {
-        Self { given, former: None, new: Cells::new(team, new), tiles: None, outside: Outside::default() }
+        Self::with_cells(team, given, &Cells::new(team, given), new)
+    }
+
+    fn with_cells(team: &Team, given: &'a Mesh, given_cells: &Cells<D>, new: &Mesh) -> Self {
+        let (cells, first) = (Cells::new(team, new), Lips::new(team, given, given_cells));
+        let lips = (!first.is_empty()).then(|| [first, Lips::new(team, new, &cells)]);
+        let lips = lips.filter(|[_, second]| !second.is_empty());
+        Self { given, lips, former: None, new: cells, tiles: None, outside: Outside::default() }
     }
 
     /// From a mesh with the same cells in the same slices, but for any that are reconnected. The given cells are continued outward. Collective.
     pub fn after_moving(team: &Team, given: &'a Mesh, new: &Mesh) -> Self {
         let first = Slices::of(team, given.connectivity().len()).range(team.rank()).start;
-        let former =
-            Some(Former { cells: Cells::new(team, given), first, is_same: same_elements(given, new, D) });
-        Self { former, ..Self::between(team, given, new) }
+        let former = Former { cells: Cells::new(team, given), first, is_same: same_elements(given, new, D) };
+        let search = Self::with_cells(team, given, &former.cells, new);
+        Self { former: Some(former), ..search }
     }
 
     /// Whether the two meshes have the same elements.
@@ -133,33 +132,38 @@ impl<'a, const D: usize> Search<'a, D> {
         self.former.is_some()
     }
 
-    /// The origin of each probe. Collective.
-    pub fn origins(&mut self, team: &Team, probes: &[Probe]) -> Result<Vec<Origin>> {
+    /// The origin of each probe, for a field at this site. Collective.
+    pub fn origins(&mut self, team: &Team, probes: &[Probe], site: Site) -> Result<Vec<Origin>> {
         let in_own_cell = |&probe: &Probe| self.former.as_ref()?.in_own_cell(&self.new, probe);
         let at_home: Vec<Option<Origin>> = probes.par_iter().map(in_own_cell).collect();
         let strays = probes.par_iter().zip(&at_home).filter(|(_, found)| found.is_none());
         let queries: Vec<Query> = strays.map(|(&probe, _)| self.query(probe)).collect();
-        let mut answers = self.locate(team, &queries)?.into_iter().zip(queries);
-        let mut origins = Vec::with_capacity(probes.len());
-        for (&(cell, _), found) in probes.iter().zip(at_home) {
-            origins.push(found.unwrap_or_else(|| {
-                let (Answer { origin, entity }, query) = answers.next().expect("one answer to each query");
-                // Where an interface has been curved, a point still belongs to its own region.
-                let is_foreign = |former: &&Former<D>| {
-                    former.is_same[cell] && entity != self.given.cells().labels[cell].entity as u64
-                };
-                let former = self.former.as_ref().filter(is_foreign);
-                let own = former.and_then(|former| former.continued(cell, query.point, REACH));
-                Origin { beyond: origin.beyond, ..own.unwrap_or(origin) }
-            }));
-        }
-        Ok(origins)
+        let located = self.locate(team, &queries)?;
+        // A continuous field does not jump between regions, which two unrelated meshes may also cut differently.
+        let may_jump = site != Site::Nodes || self.has_same_cells();
+        let sided =
+            |(query, found): (&Query, Origin)| self.on_own_side(query, found, may_jump).unwrap_or(found);
+        let mut answers = queries.par_iter().zip(located).map(sided).collect::<Vec<_>>().into_iter();
+        let origin =
+            |found: Option<Origin>| found.or_else(|| answers.next()).expect("one answer to each query");
+        Ok(at_home.into_iter().map(origin).collect())
+    }
+
+    /// The origin of a point that lies beyond its own lip in the given mesh. The lip's cell is continued, but into no gap.
+    fn on_own_side(&self, query: &Query, found: Origin, may_jump: bool) -> Option<Origin> {
+        let [given, new] = self.lips.as_ref()?;
+        let OwnSide { row, cell, foot } = given.own_side(new, query.inward, may_jump)?;
+        let is_continued = self.has_same_cells() || found.beyond == 0.0;
+        let continued = is_continued.then(|| cell.invert_within(resize(query.point), REACH)).flatten();
+        let xi =
+            continued.map_or_else(|| cell.facet_foot(foot.facet, query.point).xi, |place| resize(place.xi));
+        Some(Origin { cell: row, xi, ..found })
     }
 
     /// The origins of points that belong to no cell. Collective.
     pub fn origins_of_points(&mut self, team: &Team, points: &[[f64; 3]]) -> Result<Vec<Origin>> {
         let queries: Vec<Query> = points.iter().map(|&point| Query { point, inward: point }).collect();
-        Ok(self.locate(team, &queries)?.iter().map(|answer| answer.origin).collect())
+        self.locate(team, &queries)
     }
 
     /// Counts a point in, if it is outside.
@@ -175,7 +179,7 @@ impl<'a, const D: usize> Search<'a, D> {
     }
 
     /// Each query goes to the rank with the nearest tiles, so that no rank needs them all. Collective.
-    fn locate(&mut self, team: &Team, queries: &[Query]) -> Result<Vec<Answer>> {
+    fn locate(&mut self, team: &Team, queries: &[Query]) -> Result<Vec<Origin>> {
         if !team.any(!queries.is_empty()) {
             return Ok(Vec::new());
         }
@@ -190,14 +194,13 @@ impl<'a, const D: usize> Search<'a, D> {
         let addressed: Vec<_> =
             queries.iter().map(|&query| (tiles.home(resize(query.inward)), query)).collect();
         Ok(team.ask(addressed, |queries, _| {
-            let mut answers: Vec<Option<Answer>> = vec![None; queries.len()];
+            let mut answers: Vec<Option<Origin>> = vec![None; queries.len()];
             loop {
                 let open = answers.par_iter_mut().zip(&queries).filter(|(found, _)| found.is_none());
                 open.for_each(|(found, query)| *found = answer(tiles, query, continuing));
                 if tiles.fetch_missing(team).is_none() {
                     // Only a point that is not finite has no nearest cell. Its values are missing.
-                    let origin = Origin { cell: 0, xi: [f64::NAN; 3], beyond: f64::INFINITY };
-                    let nowhere = Answer { origin, entity: 0 };
+                    let nowhere = Origin { cell: 0, xi: [f64::NAN; 3], beyond: f64::INFINITY };
                     return answers.into_iter().map(|found| found.unwrap_or(nowhere)).collect();
                 }
             }
@@ -207,10 +210,10 @@ impl<'a, const D: usize> Search<'a, D> {
 
 /// A point outside takes the nearest cell's nearest point, unless it is `continuing` that cell within its reach.
 /// `None` if a tile is missing.
-fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query, continuing: bool) -> Option<Answer> {
+fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query, continuing: bool) -> Option<Origin> {
     let mut hint = NO_HINT;
     let (tile, cell, inward) = tiles.locate(resize(query.inward), &mut hint)?;
-    let ([row, entity], cell, point) = (tile.labels[cell], tiles.maps.cell(tile, cell), resize(query.point));
+    let (row, cell, point) = (tile.labels[cell], tiles.maps.cell(tile, cell), resize(query.point));
     let (size, is_held) = (cell.squared_size().sqrt(), !inward.is_foot());
     let (place, distance) = match (continuing || is_held).then(|| cell.invert_within(point, REACH)).flatten()
     {
@@ -222,5 +225,5 @@ fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query, continuing: bool) -> 
     };
     let slack = if continuing { 1e3 * INWARD } else { ON_THE_BOUNDARY };
     let beyond = if distance > slack * size { distance } else { 0.0 };
-    Some(Answer { origin: Origin { cell: row, xi: resize(place.xi), beyond }, entity })
+    Some(Origin { cell: row, xi: resize(place.xi), beyond })
 }

@@ -171,7 +171,7 @@ fn cell_origins<const D: usize>(
     let rows = || new.shapes().iter().map(|&shape| &places[shape]);
     let probes: Vec<Probe> =
         rows().enumerate().flat_map(|(cell, row)| row.iter().map(move |&xi| (cell, xi))).collect();
-    let mut found = search.origins(team, &probes)?.into_iter();
+    let mut found = search.origins(team, &probes, Site::Elements { dim: D })?.into_iter();
     let exists = rows().flat_map(|row| (0..width).map(|place| place < row.len()));
     Ok(exists.map(|exists| if exists { found.next() } else { None }).collect())
 }
@@ -190,7 +190,7 @@ fn node_origins<const D: usize>(
             probes.push((cell, xi));
         }
     }
-    let found = rows.into_iter().zip(search.origins(team, &probes)?);
+    let found = rows.into_iter().zip(search.origins(team, &probes, Site::Nodes)?);
     let mut origins = vec![None; new.points.len()];
     for (node, origin) in Slices::of(team, new.points.len()).put(team, found) {
         origins[node].get_or_insert(origin);

@@ -1,12 +1,12 @@
-//! The L2 projection of fields onto another mesh, among the fields that have the same integral.
+//! The L2 projection of fields onto another mesh.
 //!
 //! The loads and the mass matrix come from one rule in each new cell, so a field that the new mesh can hold comes
 //! through exactly. That rule is repeated on pieces about as small as the given cells, but does not follow their sides.
-//! So the integral is a constraint, and since the constants are in the space, it is met by adding one.
+//! So the integral is off by a little, which [`Limits`] puts back.
 //! Everything here is collective.
 
-use super::cells::Cells;
-use super::integrals::{Integrals, Sampling, rule};
+use super::integrals::{Sampling, rule};
+use super::limit::{Limits, Range, range_of};
 use super::mass::Mass;
 use super::origins::{Origin, Probe, Search};
 use super::plan::Plan;
@@ -29,6 +29,8 @@ const LEAST_STRENGTH: usize = 4;
 
 /// The most pieces of one cell.
 const MOST_PIECES: f64 = 4096.0;
+
+type Matrices = Vec<DMatrix<f64>>;
 
 /// What the projections between two meshes share.
 pub struct Projection<'a, 'b, const D: usize> {
@@ -62,7 +64,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
             let cells = std::mem::take(&mut open);
             let samplings = self.samplings(&cells, 0);
             let rules: Vec<&Rule> = cells.iter().map(|&cell| &samplings[&self.key(cell)].rule).collect();
-            self.in_rounds(&cells, &rules, |this, cells, origins| {
+            self.in_rounds(&cells, &rules, Site::Nodes, |this, cells, origins| {
                 for (&cell, origins) in cells.iter().zip(origins) {
                     let mut met: Vec<u64> = origins.iter().map(|origin| origin.cell).collect();
                     met.sort_unstable();
@@ -101,6 +103,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
         &mut self,
         mut cells: &[usize],
         mut rules: &[&Rule],
+        site: Site,
         mut visit: impl FnMut(&mut Self, &[usize], Vec<&[Origin]>),
     ) -> Result<()> {
         while self.team.any(!cells.is_empty()) {
@@ -109,7 +112,7 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
                 probes.extend(rules[count].points.iter().map(|&xi| (cells[count], xi)));
                 count += 1;
             }
-            let origins = self.search.origins(self.team, &probes)?;
+            let origins = self.search.origins(self.team, &probes, site)?;
             let mut rest = &origins[..];
             let of_cell =
                 |rule: &&Rule| rest.split_off(..rule.points.len()).expect("an origin for each point");
@@ -120,9 +123,15 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
     }
 
     /// Projects fields of the given mesh, which are given by cell, onto their interpolants, which have one site.
-    pub fn project(&mut self, sources: &[&Field], targets: &mut [&mut Field]) -> Result<()> {
+    pub fn project(&mut self, sources: &[&Field], targets: &mut [&mut Field]) -> Result<Vec<Limits>> {
         let site = targets[0].site;
-        let [matrices, loads] = self.integrate(sources, site.degree(self.new))?;
+        let (matrices, loads, ranges) = self.integrate(sources, site)?;
+        let (mut limits, mut first) = (Vec::new(), 0);
+        for (source, target) in sources.iter().zip(&*targets) {
+            let own = ranges.iter().flat_map(|cell| &cell[first..first + source.components()]);
+            limits.push(Limits::new(self.team, self.new, source, target, &own.copied().collect::<Vec<_>>()));
+            first += source.components();
+        }
         // Each component of each field is a column of the loads.
         let columns: Vec<(usize, usize)> = (0..targets.len())
             .flat_map(|field| (0..targets[field].components()).map(move |k| (field, k)))
@@ -157,18 +166,18 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
                 }
             }
         }
-        Ok(())
+        Ok(limits)
     }
 
-    /// The mass matrix of each new cell at a degree, and its loads.
-    fn integrate(&mut self, sources: &[&Field], degree: usize) -> Result<[Vec<DMatrix<f64>>; 2]> {
+    /// The mass matrix of each new cell for a site, its loads, and the range that it meets of each column of those.
+    fn integrate(&mut self, sources: &[&Field], site: Site) -> Result<(Matrices, Matrices, Vec<Vec<Range>>)> {
         let cells: Vec<usize> = (0..self.pieces.len()).collect();
-        let samplings = self.samplings(&cells, degree);
+        let samplings = self.samplings(&cells, site.degree(self.new));
         let samplings: Vec<&Sampling> = cells.iter().map(|&cell| &samplings[&self.key(cell)]).collect();
         let rules: Vec<&Rule> = samplings.iter().map(|sampling| &sampling.rule).collect();
         let width: usize = sources.iter().map(|field| field.components()).sum();
-        let mut all = (Vec::new(), Vec::new());
-        self.in_rounds(&cells, &rules, |this, cells, origins| {
+        let mut all = ((Vec::new(), Vec::new()), Vec::new());
+        self.in_rounds(&cells, &rules, site, |this, cells, origins| {
             let points = || origins.iter().copied().flatten();
             points().for_each(|origin| this.search.tally(origin));
             let plan = Plan::from_origins(this.team, this.given, points().copied().map(Some));
@@ -185,26 +194,14 @@ impl<'a, 'b, const D: usize> Projection<'a, 'b, D> {
                 let (sampling, mut weighted) = (samplings[cell], samplings[cell].basis.clone());
                 let volumes = sampling.volumes(geometry.cell(cell));
                 weighted.column_iter_mut().zip(&volumes).for_each(|(mut column, volume)| column *= *volume);
-                (&weighted * sampling.basis.transpose(), &weighted * values.rows(start, volumes.len()))
+                let own = values.rows(start, volumes.len());
+                let ranges: Vec<Range> =
+                    own.column_iter().map(|column| range_of(column.iter().copied())).collect();
+                ((&weighted * sampling.basis.transpose(), &weighted * own), ranges)
             };
             all.par_extend(cells.par_iter().zip(starts.collect::<Vec<_>>()).map(in_cell));
         })?;
-        Ok(all.into())
-    }
-
-    /// Adds to each target the constant that gives it its source's integral. Returns the volumes of both meshes.
-    pub fn keep_integrals(&self, sources: &[&Field], targets: &mut [&mut Field]) -> [f64; 2] {
-        let (team, given) = (self.team, Cells::<D>::new(self.team, self.given));
-        let (mut before, mut after, mut volumes) = (FxHashMap::default(), FxHashMap::default(), [0.0; 2]);
-        for (source, target) in sources.iter().zip(targets) {
-            let [old, new] = [source.site.degree(self.given), target.site.degree(self.new)];
-            let old = before.entry(old).or_insert_with(|| Integrals::new(&given, old));
-            let new = after.entry(new).or_insert_with(|| Integrals::new(&self.search.new, new));
-            volumes = [old.volume(team), new.volume(team)];
-            let (wanted, found) = (old.of(team, source), new.of(team, &target.by_cell(team, self.new)));
-            let shifts: Vec<f64> = wanted.iter().zip(found).map(|(a, b)| (a - b) / volumes[1]).collect();
-            target.values.iter_mut().zip(shifts.iter().cycle()).for_each(|(value, shift)| *value += shift);
-        }
-        volumes
+        let ((matrices, loads), ranges) = all;
+        Ok((matrices, loads, ranges))
     }
 }

@@ -139,3 +139,16 @@ def test_a_metric_takes_several_fields_and_a_weight_from_several_files():
     assert slopes[0] == pytest.approx(2.4, rel=0.05) and slopes[1] < 0.3
     assert "choose one of the scalar fields" in refused(command, 2)
     assert 'there is no field "w"' in refused(f"{command} --field u --weight w", 2)
+
+
+def test_a_bounded_projection_keeps_a_step_within_its_range():
+    disk(2, 0.3)
+    Path("in.msh").rename("to.msh")
+    given = disk(2, 0.2)
+    add_view("u", "NodeData", given.ids, [np.where(given.points[:, 0] > 0.1, 1, 0.01)])
+    radapt("transfer in.msh --to to.msh --method project -o out.msh")
+    read("out.msh")
+    assert values("u").min() < 0
+    radapt("transfer in.msh --to to.msh --bounded -o out.msh", 2)
+    read("out.msh")
+    assert [values("u").min(), values("u").max()] == pytest.approx([0.01, 1], abs=1e-12)

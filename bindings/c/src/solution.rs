@@ -17,6 +17,8 @@ pub const RADAPT_AT_NODES: c_int = -1;
 pub const RADAPT_INTERPOLATE: c_int = 0;
 /// The L2 projection, which keeps the field's integral.
 pub const RADAPT_PROJECT: c_int = 1;
+/// The same, with each value within the range of the field around it.
+pub const RADAPT_PROJECT_BOUNDED: c_int = 2;
 
 pub fn place(call: &mut Call, degree: c_int) -> Result<Place> {
     let within_cell =
@@ -47,9 +49,10 @@ pub unsafe extern "C" fn radapt_transfer(
             "radapt_transfer",
             |call| {
                 let mut settings = Transfer::default();
-                settings.method = match call.shared(method) {
-                    RADAPT_INTERPOLATE => TransferMethod::Interpolate,
-                    RADAPT_PROJECT => TransferMethod::Project,
+                (settings.method, settings.bounded) = match call.shared(method) {
+                    RADAPT_INTERPOLATE => (TransferMethod::Interpolate, false),
+                    RADAPT_PROJECT => (TransferMethod::Project, false),
+                    RADAPT_PROJECT_BOUNDED => (TransferMethod::Project, true),
                     _ => return Err(refusal(format!("{method} is no method of transfer"))),
                 };
                 let (place, components) =

@@ -81,6 +81,7 @@ def transfer(  # type: ignore[overload-overlap]
     fields: Mapping[str, FieldLike] | FilePath | None = None,
     *,
     method: Method = "interpolate",
+    bounded: bool = False,
     comm: Communicator | None = None,
 ) -> dict[str, Field]: ...
 @overload
@@ -90,6 +91,7 @@ def transfer(
     fields: Field,
     *,
     method: Method = "interpolate",
+    bounded: bool = False,
     comm: Communicator | None = None,
 ) -> Field: ...
 @overload
@@ -99,6 +101,7 @@ def transfer(
     fields: ArrayLike,
     *,
     method: Method = "interpolate",
+    bounded: bool = False,
     comm: Communicator | None = None,
 ) -> Reals: ...
 def transfer(
@@ -107,9 +110,12 @@ def transfer(
     fields: Any = None,
     *,
     method: Method = "interpolate",
+    bounded: bool = False,
     comm: Communicator | None = None,
 ) -> dict[str, Field] | Field | Reals:
     """Carry fields to any other mesh of the same domain. `project` keeps each one's integral.
+
+    `bounded` projects, and keeps each value within the range of the field around it.
 
     An array at nodes comes back as an array, and a `Field` as one. Fields by their names, or those of a file,
     which is by default the source's, come back by their names. A point outside the source takes the nearest
@@ -119,7 +125,7 @@ def transfer(
         native, named = load_with(call, source, fields)
         other = load(call, target, "target")
         with call.agreeing() as shared:
-            shared["method"] = words = in_words({"method": method})
+            shared["method"] = words = in_words({"method": method, "bounded": bounded})
         carried = unpacked(other, _native.transfer(call, native, packed(call, native, named), other, words))
     if fields is None or isinstance(fields, Mapping) or file_of(fields):
         return carried

@@ -184,9 +184,7 @@ impl<const D: usize> Draft<D> {
             let row = cells[usize::from(cell)];
             let (shape, count) = layout.shape(row);
             kinds.push(Kind::new(shape, Form::Curved));
-            if let Some(&label) = row[layout.room..].first_chunk::<2>() {
-                labels.push(label);
-            }
+            labels.extend(row.get(layout.room));
             row[..count].iter().zip(own).for_each(|(&word, number)| *number = numbering.of(rows::node(word)));
         }
         let mut nodes = numbering.nodes;

@@ -7,6 +7,7 @@
 mod buckets;
 mod build;
 pub mod cell;
+pub mod facet;
 mod holding;
 mod interpolant;
 mod inverse;

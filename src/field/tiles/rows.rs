@@ -46,10 +46,10 @@ impl Layout {
 
     pub fn new(degree: usize, widest: Shape, labelled: bool) -> Self {
         let room = widest.node_count(degree);
-        Self { degree, widest, room, width: room + 2 * usize::from(labelled) }
+        Self { degree, widest, room, width: room + usize::from(labelled) }
     }
 
-    /// The rows of a slice's cells. A label is the position in the whole mesh, counted from `first`, and the entity.
+    /// The rows of a slice's cells. A label is the position in the whole mesh, counted from `first`.
     pub fn rows(self, mesh: &mut Mesh, first: u64) -> Vec<u64> {
         if mesh.cells().connectivity.len() == mesh.cells().len() * self.width {
             return std::mem::take(&mut mesh.elements[mesh.dim].connectivity);
@@ -59,7 +59,7 @@ impl Layout {
             rows.extend(nodes);
             rows.resize(cell * self.width + self.room, Self::FILLER);
             if self.width > self.room {
-                rows.extend([first + cell as u64, mesh.cells().labels[cell].entity as u64]);
+                rows.push(first + cell as u64);
             }
         }
         rows

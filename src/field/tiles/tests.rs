@@ -61,7 +61,7 @@ fn assert_found_again<const D: usize>(team: &Team, mesh: &Mesh, tolerance: f64) 
         let case = format!("{:?} of degree {} at {xi:?}", mapping.shape(cell), mesh.degree);
         assert!(jacobian.determinant() > 0.0 && tiles.contains(resize(point)), "{case}");
         let (tile, found, place) = tiles.locate(resize(point), &mut hint).unwrap();
-        let image = mapping.at(tile.labels[found][0] as usize, resize(place.xi)).0;
+        let image = mapping.at(tile.labels[found] as usize, resize(place.xi)).0;
         assert!(
             place.is_inside() && difference(&image, &point).iter().all(|x| x.abs() < tolerance),
             "{case}"
@@ -196,7 +196,7 @@ fn no_point_of_a_cell_is_nearer_than_the_nearest() {
             let mesh = shaped_box(Shape::Tetrahedron, degree, 3, bend);
             let (tiles, mapping) = (tiles_of::<3>(team, &mesh, 1000), Mapping::new(&mesh));
             let tile = tiles.tile(0).unwrap();
-            for (cell, &[row, _]) in tile.labels.iter().enumerate() {
+            for (cell, &row) in tile.labels.iter().enumerate() {
                 let (cell, at) = (tiles.maps.cell(tile, cell), |xi| mapping.at(row as usize, xi).0);
                 let samples: Vec<Point> =
                     lattice::reference_points(cell.shape(), 8).into_iter().map(at).collect();

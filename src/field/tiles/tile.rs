@@ -34,8 +34,8 @@ pub struct Tile<const D: usize> {
     pub points: Array<[f64; D]>,
     /// The payload's components at each point.
     pub values: Array<f64>,
-    /// If the payload asks for them: each cell's position in the whole mesh, and its entity.
-    pub labels: Array<[u64; 2]>,
+    /// If the payload asks for them: each cell's position in the whole mesh.
+    pub labels: Array<u64>,
     /// A row for each cell, with room for the nodes of the tile's widest shape.
     pub connectivity: Array<u16>,
     pub kinds: Array<Kind>,

@@ -6,7 +6,7 @@ use crate::session::Session;
 use crate::{Error, Result};
 use radapt_base::Notes;
 use radapt_base::ranks::same;
-use radapt_field::between::carry;
+use radapt_field::between::{Projector, carry};
 use radapt_field::origins::Outside;
 use radapt_field::{Field, Kind, Site};
 use radapt_io::choice::METRIC;
@@ -31,6 +31,8 @@ pub enum TransferMethod {
 pub struct Transfer {
     /// Interpolation by default.
     pub method: TransferMethod,
+    /// Projects, and keeps each value within the range of the field around it.
+    pub bounded: bool,
 }
 
 impl radapt_base::by_name::Choice for TransferMethod {}
@@ -38,6 +40,7 @@ impl radapt_base::by_name::Choice for TransferMethod {}
 radapt_base::by_name! {
     Transfer, checked by |_| Ok(());
     method,
+    bounded,
 }
 
 /// What [`Session::transfer`] returns.
@@ -102,9 +105,11 @@ fn fields_on(
     let metrics: Vec<_> = fields.iter().map(|field| as_metric(team, field, from.dim)).collect();
     let plain: Vec<&Field> =
         fields.iter().zip(&metrics).filter(|pair| pair.1.is_none()).map(|pair| *pair.0).collect();
-    let is_projected = settings.method == TransferMethod::Project;
+    let is_projected = settings.method == TransferMethod::Project || settings.bounded;
     let (carried, outside) = if is_projected {
-        session.solving(|petsc| carry(team, Some(petsc), from, &plain, to, notes))?
+        let is_bounded = settings.bounded;
+        session
+            .solving(|petsc| carry(team, Some(Projector { petsc, is_bounded }), from, &plain, to, notes))?
     } else {
         carry(team, None, from, &plain, to, notes)?
     };
@@ -114,8 +119,9 @@ fn fields_on(
         all.extend(match tensors {
             None => carried.next(),
             Some(tensors) => {
-                notes
-                    .extend(is_projected.then_some("the metric is interpolated, so that it stays positive definite"));
+                notes.extend(
+                    is_projected.then_some("the metric is interpolated, so that it stays positive definite"),
+                );
                 let background = Source::Background { mesh: Box::new(from.clone()), tensors, file: None };
                 let found = metric_field(metric::at_nodes(team, background, to)?);
                 let values = found.recast(field.kind, field.dim).into_owned().values;
