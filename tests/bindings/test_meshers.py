@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import radapt
 from samples import CELLS, METRIC, POINTS, ROOT, WORLD, whole
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 
 @pytest.fixture(autouse=True)
@@ -98,3 +99,48 @@ def test_what_is_no_mesh_is_refused():
         radapt.from_meshio(meshio.Mesh(POINTS, [("polygon", [range(5)])]))
     with pytest.raises(radapt.InputError, match="surface mesh"):
         radapt.from_meshio(meshio.Mesh(POINTS[:, [0, 1, 1]], [("triangle", CELLS)]))
+
+
+def test_quadratic_prisms_pass_through_meshio_to_and_from_vtk(caplog):
+    generate("prism", 2)
+    cells, mesh, name = gmsh_cells(3), radapt.from_gmsh(), f"rank{WORLD.rank}.vtu"
+    ours = radapt.to_meshio(mesh, prisms="vtk")
+    assert not caplog.records
+    if ROOT:
+        meshio.write(name, meshio.Mesh(ours.points, ours.cells[-1:]))
+        reader = vtkXMLUnstructuredGridReader()
+        reader.SetFileName(name)
+        reader.Update()
+        wedge = reader.GetOutput().GetCell(0)
+        for edge in range(9):
+            a, b, middle = (np.array(wedge.GetEdge(edge).GetPoints().GetPoint(k)) for k in range(3))
+            assert np.linalg.norm(middle - (a + b) / 2) < 0.1 * np.linalg.norm(a - b)
+    back = radapt.from_meshio(ours)
+    assert whole(back.points)[whole(back.cells)] == pytest.approx(cells)
+    radapt.to_meshio(mesh)
+    assert not ROOT or "prisms='vtk'" in caplog.text
+
+
+def test_a_renumbered_periodic_mesh_keeps_its_pairs_through_meshio():
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.mesh.setPeriodic(1, [2], [4], [1, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1])
+    gmsh.model.mesh.generate(2)
+    tags, name = gmsh.model.mesh.getNodes()[0], f"rank{WORLD.rank}.msh"
+    gmsh.model.mesh.renumberNodes(tags, 2 * np.random.default_rng(0).permutation(tags))
+    gmsh.write(name)
+    moved = radapt.optimize(meshio.read(name), "1+30*x*y^2;0;1+30*x*y^2").mesh
+    x, y = whole(moved.points)[:, :2].T
+    left, right = (np.sort(y[np.isclose(x, side)]) for side in (0, 1))
+    assert left == pytest.approx(right) and np.ptp(np.diff(left)) > 1e-3
+
+
+@pytest.mark.parametrize(("shape", "degree"), [("quadrilateral", 1), ("triangle", 2)])
+def test_a_plane_mesh_may_have_a_column_of_z(shape, degree):
+    generate(shape, degree)
+    plane = radapt.from_gmsh()
+    points = np.pad(plane.points[:, :2], [(0, 0), (0, 1)], constant_values=0.5)
+    lifted = radapt.Mesh(points, plane.cells)
+    assert (lifted.dimension, lifted.degree) == (2, degree)
+    with pytest.raises(radapt.InputError, match="points has masked entries"):
+        radapt.Mesh(np.ma.masked_equal(points, 0.5), plane.cells)

@@ -55,6 +55,8 @@ def count_of(value: object, name: str) -> int:
 
 
 def numbers(value: ArrayLike | None, name: str, kinds: str, wanted: str) -> NDArray[Any]:
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries, which radapt cannot leave out; fill them in")
     try:
         array = np.asarray([] if value is None else value)
     except ValueError:

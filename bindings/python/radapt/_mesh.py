@@ -199,6 +199,11 @@ def build(
         ]
     blocks = [block for block in blocks if len(block.nodes)]
     dimension = common(call, {xyz.shape[1]} if xyz.size else set(), "the ranks' columns of points")
+    heights = [xyz[:, 2].min(), xyz[:, 2].max()] if xyz.size and dimension == 3 else []
+    is_flat = len({z for theirs in call.each(heights) for z in theirs}) < 2
+    if is_flat and not any(call.each(any(SHAPES[block.shape].dimension == 3 for block in blocks))):
+        # Four nodes would also make a tetrahedron, and six a prism.
+        dimension = 2
 
     with call.agreeing():
         for less, (name, nodes, labels) in enumerate(arrays):
@@ -211,10 +216,8 @@ def build(
     degrees = {SHAPES[b.shape].widths.index(b.nodes.shape[1]) + 1 for b in blocks if b.shape != "point"}
     degree = common(call, degrees, "the elements' degrees")
     xyz = np.pad(xyz, [(0, 0), (0, 3 - xyz.shape[1])]) if xyz.size else np.zeros((0, 3))
-    if dimension == 2:
-        heights = np.concatenate(call.each([xyz[:, 2].min(), xyz[:, 2].max()] if xyz.size else []))
-        if heights.min() < heights.max():
-            raise InputError("this is a surface mesh in 3D; radapt takes solid cells, or flat ones at one z")
+    if dimension == 2 and not is_flat:
+        raise InputError("this is a surface mesh in 3D; radapt takes solid cells, or flat ones at one z")
 
     def elements(dimension: int) -> "_native.Elements":
         own = [block for block in blocks if SHAPES[block.shape].dimension == dimension]
