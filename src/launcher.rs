@@ -13,12 +13,16 @@ pub fn has_launcher() -> bool {
 /// Under another MPI's launcher each process would take itself for the only one, and write the same files.
 pub fn check_launcher(team: &Team) -> Result<()> {
     let size = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
-    match ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().filter_map(size).min() {
+    // An mpirun inside a step of srun's knows better than the step.
+    let by_mpi = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().filter_map(size).min();
+    // In `srun --pty`, one shell stands for all the tasks.
+    let by_slurm = size("SLURM_STEP_NUM_TASKS").filter(|_| std::env::var_os("SLURM_PTY_PORT").is_none());
+    match by_mpi.or(by_slurm) {
         Some(started @ 2..) if team.size() == 1 => Err(Error::library(
             "MPI",
             format!(
                 "the launcher started {started} ranks, but this one finds no other. \
-                 Use the launcher of the MPI that radapt --version names"
+                 Use the launcher of the MPI that radapt --version names, or give srun its --mpi option"
             ),
         )),
         _ => Ok(()),

@@ -25,7 +25,6 @@ pub mod bench;
 #[doc(hidden)]
 pub mod embed;
 mod launcher;
-mod memory;
 mod problem;
 mod quality;
 mod reconnect;

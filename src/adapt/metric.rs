@@ -1,10 +1,10 @@
 //! From the metric as it is given to the one that the kernels sample. Everything here is collective.
 
 use super::run::{Observer, Run};
-use crate::memory;
 use crate::problem::report::{BackgroundUse, Spread};
 use crate::problem::{Settings, Source};
 use crate::{Error, Result};
+use radapt_base::memory;
 use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_mesh::{Mesh, Tensor};

@@ -86,8 +86,8 @@ pub trait Observer {
     fn initial(&mut self, _outcome: &dyn Fn() -> Outcome) {}
 
     /// May end the run, on all ranks alike. `mesh` is collective.
-    fn iteration(&mut self, _progress: &Progress, _mesh: &dyn Fn() -> Mesh) -> Result<Option<Status>> {
-        Ok(None)
+    fn iteration(&mut self, _progress: &Progress, _mesh: &dyn Fn() -> Mesh) -> Option<Status> {
+        None
     }
 }
 
@@ -209,7 +209,7 @@ impl<'a> Run<'a> {
             stage: Some(Position { exponent: self.exponent, name: Some(self.stage), degree_one: false }),
             ledger: Some(self.ledger).filter(|ledger| ledger.rounds > 0),
         };
-        self.stop = self.observer.iteration(&progress, &|| lift(&evaluator.part, &evaluator.part.points))?;
+        self.stop = self.observer.iteration(&progress, &|| lift(&evaluator.part, &evaluator.part.points));
         Ok(())
     }
 }

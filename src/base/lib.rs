@@ -2,6 +2,7 @@
 
 pub mod by_name;
 mod error;
+pub mod memory;
 mod note;
 mod params;
 pub mod ranks;

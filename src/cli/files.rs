@@ -3,10 +3,11 @@
 use super::arguments::{Flavour, MetricArguments};
 use super::console::Console;
 use radapt::embed::{NamedMetric, check_file};
-use radapt::{Result, Session};
+use radapt::{Error, Result, Session};
 use radapt_io::contents::Extras;
 use radapt_io::format::solution_beside;
 use radapt_io::parallel::Loaded;
+use radapt_io::replace::destination;
 use radapt_partition::Team;
 use std::path::{Path, PathBuf};
 
@@ -46,11 +47,50 @@ pub fn add_solution(
 /// with the solution file that goes beside a Medit mesh.
 pub fn check_output(team: &Team, path: &Path, degree: usize) -> Result<()> {
     radapt_io::format::check_degree(path, degree)?;
-    check_file(team, path)?;
-    solution_beside(path).map_or(Ok(()), |beside| check_file(team, &beside))
+    written_by(path).try_for_each(|file| check_file(team, &file))
 }
 
-/// Whether two paths lead to one existing file.
+/// The files that writing a mesh makes.
+pub fn written_by(output: &Path) -> impl Iterator<Item = PathBuf> {
+    [output.into()].into_iter().chain(solution_beside(output))
+}
+
+/// Whether two paths lead to one file, which need not exist yet.
 pub fn is_same_file(team: &Team, a: &Path, b: &Path) -> bool {
-    team.any(team.is_root() && a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b)))
+    team.any(team.is_root() && destination(a).is_some_and(|a| destination(b) == Some(a)))
+}
+
+/// Refuses two options that would write one file. Each file comes with its option.
+pub fn refuse_clashes(team: &Team, outputs: &[(&str, PathBuf)]) -> Result<()> {
+    for (k, (option, path)) in outputs.iter().enumerate() {
+        let clashes = |(other, file): &&(&str, PathBuf)| other != option && is_same_file(team, file, path);
+        if let Some((other, _)) = outputs[..k].iter().find(clashes) {
+            return Err(
+                Error::input(format!("{other} and {option} would both write this file")).in_file(path)
+            );
+        }
+    }
+    Ok(())
+}
+
+/// Fails with `cause` if `path`, which is to be written, is one of the inputs.
+pub fn refuse_input<'a>(
+    team: &Team,
+    mut inputs: impl Iterator<Item = &'a Path>,
+    path: &Path,
+    cause: &str,
+) -> Result<()> {
+    if inputs.any(|input| is_same_file(team, input, path)) {
+        return Err(Error::input(cause).in_file(path));
+    }
+    Ok(())
+}
+
+/// For a command that reads only the mesh of a file, and writes it with a metric.
+pub fn warn_of_lost_fields(session: &Session, mesh: &Path, output: &Path) {
+    if is_same_file(session.team(), mesh, output) {
+        session.noting(|notes| {
+            notes.warn(format!("{} is replaced, without any fields that it has", mesh.display()))
+        });
+    }
 }

@@ -1,5 +1,6 @@
 //! The program: arguments, messages and exit codes. No numerics.
 
+mod allocator;
 mod arguments;
 mod console;
 mod files;

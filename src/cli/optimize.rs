@@ -20,6 +20,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 pub fn quality(session: &mut Session, inputs: &Inputs, console: &Console) -> Result<Status> {
+    check_paths(session.team(), inputs, &[], None)?;
     let Loaded { problem, .. } = load(session, inputs, &[], false, console)?;
     let outcome = session.quality(problem, &inputs.settings()).map_err(|error| blame_mesh(error, inputs))?;
     conclude(session, inputs, None, outcome, &Closing::default(), console)
@@ -33,15 +34,8 @@ pub fn run(
 ) -> Result<Status> {
     let (inputs, outputs, mut settings) = (&arguments.inputs, &arguments.solve.output, arguments.settings());
     settings.check()?;
+    check_paths(session.team(), inputs, outputs, settings.checkpoint.as_ref())?;
     let Loaded { problem, given_version, raised_from } = load(session, inputs, outputs, curving, console)?;
-    if let Some(path) = &settings.checkpoint {
-        refuse_input(
-            session.team(),
-            inputs,
-            path,
-            "the checkpoint would replace an input, which resuming needs",
-        )?;
-    }
     settings.time_limit = limits::time_limit(session, settings.time_limit);
 
     let (bar, tolerance) = (console.clone(), settings.tolerance);
@@ -103,12 +97,28 @@ fn write_outputs(
     all
 }
 
-/// Fails with `cause` if `path`, which is to be written, is one of the inputs.
-fn refuse_input(team: &Team, inputs: &Inputs, path: &Path, cause: &str) -> Result<()> {
-    if inputs.files().any(|input| files::is_same_file(team, input, path)) {
-        return Err(Error::input(cause).in_file(path));
+/// Refuses outputs that would replace each other, or an input. Only a mesh may replace one.
+fn check_paths(
+    team: &Team,
+    inputs: &Inputs,
+    outputs: &[PathBuf],
+    checkpoint: Option<&PathBuf>,
+) -> Result<()> {
+    let mut written: Vec<_> =
+        outputs.iter().flat_map(|path| files::written_by(path)).map(|file| ("--output", file)).collect();
+    let (given, summary) = (&inputs.given, "a report or a plot would replace this input");
+    for (option, path, cause) in [
+        ("--report", given.report.as_ref(), summary),
+        ("--plot", given.plot.as_ref(), summary),
+        ("--checkpoint", checkpoint, "the checkpoint would replace an input, which resuming needs"),
+    ] {
+        if let Some(path) = path {
+            files::refuse_input(team, inputs.files(), path, cause)?;
+            written.push((option, path.clone()));
+        }
     }
-    Ok(())
+    files::refuse_clashes(team, &written)?;
+    given.report.iter().chain(&given.plot).try_for_each(|path| embed::check_file(team, path))
 }
 
 /// An error with a place but no file is about the mesh.
@@ -135,10 +145,6 @@ fn load(
     console: &Console,
 ) -> Result<Loaded> {
     let team = session.team();
-    for path in inputs.given.report.iter().chain(&inputs.given.plot) {
-        embed::check_file(team, path)?;
-        refuse_input(team, inputs, path, "a report or a plot would replace this input")?;
-    }
     console.stage("reading");
     let file = &inputs.given.mesh;
     let (mesh, fields, given_version) = session.time("input", || match outputs {

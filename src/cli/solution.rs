@@ -14,9 +14,19 @@ use radapt_io::parallel::{self, Loaded, Wanted};
 
 pub fn metric(session: &Session, arguments: &Recover) -> Result<()> {
     let team = session.team();
+    for file in files::written_by(&arguments.output) {
+        let solutions = arguments.solution.iter().map(AsRef::as_ref);
+        files::refuse_input(
+            team,
+            solutions,
+            &file,
+            "the metric would replace this solution; choose another output",
+        )?;
+    }
     let Loaded { mesh, msh_version, .. } =
         session.noting(|notes| parallel::read(team, &arguments.mesh, Wanted::Mesh, notes))?;
     files::check_output(team, &arguments.output, mesh.degree)?;
+    files::warn_of_lost_fields(session, &arguments.mesh, &arguments.output);
     let mut fields = Vec::new();
     for path in &arguments.solution {
         fields.extend(
@@ -64,7 +74,7 @@ pub fn transfer(session: &Session, arguments: &Carry) -> Result<()> {
     }
 
     let (mut settings, mut fields) = (Transfer::default(), to.fields);
-    settings.method = arguments.method;
+    (settings.method, settings.bounded) = (arguments.method, arguments.bounded);
     let given: Vec<_> = from.fields.into_iter().map(wrap_field).collect();
     let carried = session
         .transfer(&from.mesh, &given, &to.mesh, &settings)

@@ -7,6 +7,10 @@ use radapt_partition::Team;
 use rustix::thread::CpuSet;
 use std::num::NonZeroUsize;
 
+/// More threads are refused: idle ones ask each other for work, which takes the square of their number.
+const MOST_A_CORE: usize = 4;
+const ALWAYS_ALLOWED: usize = 512;
+
 /// The cores that one rank may run on, as its node sees them.
 #[derive(Debug, Clone, Copy)]
 struct Cores {
@@ -53,6 +57,10 @@ pub fn start(team: &Team, asked: Option<NonZeroUsize>, console: &Console) -> Res
     let node = team.on_this_node();
     let cores = Cores::of(&node);
     let given = asked.or_else(|| std::env::var("SLURM_CPUS_PER_TASK").ok()?.parse().ok()).map(usize::from);
+    let most = (MOST_A_CORE * cores.of_all_ranks).max(ALWAYS_ALLOWED);
+    let refusal =
+        |count| Error::input(format!("a rank cannot have {count} threads: the most is {most} on this node"));
+    agree(team, given.filter(|&count| count > most).map(refusal).map_or(Ok(()), Err))?;
     let quota = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = given.unwrap_or(((cores.share + 1e-9) as usize).clamp(1, quota));
     // mpirun binds each rank to one core unless told otherwise; its own cores show what there is.

@@ -116,6 +116,7 @@ pub fn sample(session: &Session, arguments: &Sample) -> Result<()> {
             let Loaded { mesh, msh_version, .. } =
                 session.noting(|notes| parallel::read(session.team(), path, Wanted::Mesh, notes))?;
             extras.given_version = msh_version;
+            files::warn_of_lost_fields(session, path, &arguments.output);
             let degree = arguments.degree.unwrap_or(mesh.degree);
             let mesh = session.elevate(mesh, degree).map_err(|error| error.in_file(path))?;
             let source = arguments.metric.named(Some(path)).read(session, mesh.dim)?;

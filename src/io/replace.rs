@@ -30,11 +30,7 @@ impl Pending {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
             Err(cause) => return Err(cause),
         }
-        // A loop of links has failed above.
-        let mut target = name.to_path_buf();
-        while let Ok(link) = fs::read_link(&target) {
-            target = directory(&target).join(link);
-        }
+        let target = followed(name);
         let folder = directory(&target);
         if !folder.is_dir() {
             return Err(io::Error::other(format!("the directory {} does not exist", folder.display())));
@@ -68,6 +64,20 @@ impl Pending {
         };
         rename().map_err(|cause| Error::output(&name, cause))
     }
+}
+
+/// The end of a chain of links, which need not exist.
+fn followed(name: &Path) -> PathBuf {
+    /// Linux follows no more, so a longer chain is a loop.
+    const MOST_LINKS: usize = 40;
+    let next = |path: &PathBuf| Some(directory(path).join(fs::read_link(path).ok()?));
+    std::iter::successors(Some(name.into()), next).take(MOST_LINKS + 1).last().unwrap_or_default()
+}
+
+/// The one spelling of the file that writing to a path makes or replaces. `None` for a stream, or if there is no such folder.
+pub fn destination(name: &Path) -> Option<PathBuf> {
+    let target = Some(followed(name)).filter(|_| !is_stream(name))?;
+    Some(directory(&target).canonicalize().ok()?.join(target.file_name()?))
 }
 
 fn directory(path: &Path) -> &Path {

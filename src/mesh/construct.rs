@@ -3,7 +3,7 @@
 use super::check::check_kind;
 use super::{ElementLabel, Elements, Mesh, NodeLabel, Point};
 use radapt_base::ranks::agree;
-use radapt_base::{Error, Result};
+use radapt_base::{Error, Result, memory};
 use radapt_element::lattice::{self, Index};
 use radapt_element::quadrature::kuhn_simplices;
 use radapt_element::shape::{Shape, total_nodes};
@@ -68,14 +68,15 @@ impl Mesh {
     /// This rank's slice of [-0.5, 0.5]^dim, with `side` cubes a side, each cut into simplices. Collective.
     #[doc(hidden)]
     pub fn unit_box(team: &Team, dim: usize, degree: usize, side: usize) -> Result<Self> {
-        /// A larger box is refused, as too large to hold.
-        const MOST_NODES_A_RANK: f64 = 1e9;
         check_kind(dim, degree)?;
-        let nodes = (side as f64 * degree as f64).powi(dim as i32);
-        if side == 0 || nodes > MOST_NODES_A_RANK * team.size() as f64 {
-            let limit = format!("it needs at least one, and at most {MOST_NODES_A_RANK:e} nodes a rank");
-            return Err(Error::input(format!("a box cannot have {side} cubes a side: {limit}")));
+        if side == 0 {
+            return Err(Error::input("a box cannot have 0 cubes a side: it needs at least one"));
         }
+        let [nodes, cubes] = [degree, 1].map(|step| (side as f64 * step as f64).powi(dim as i32));
+        let cells = cubes * (1..=dim).product::<usize>() as f64;
+        let of_cell = 8 * Shape::simplex(dim).node_count(degree) + size_of::<ElementLabel>();
+        let bytes = nodes * size_of::<(Point, NodeLabel)>() as f64 + cells * of_cell as f64;
+        memory::check_room(team, bytes / team.size() as f64, &format!("a box of {side} cubes a side"))?;
         let mine = |count: u64| Slices::even(count, team.size()).range(team.rank());
         let (points, connectivity) = box_arrays(dim, degree, side, mine);
         Self::of_simplices(team, dim, degree, points, connectivity)

@@ -4,7 +4,7 @@ use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point, Rows};
 use bytemuck::{Pod, Zeroable};
 use radapt_base::ranks::all_ids;
-use radapt_base::{Error, Result};
+use radapt_base::{Error, Result, memory};
 use radapt_element::lagrange::Lagrange;
 use radapt_element::lattice::{self, Anchors, Corners, Index, NodeKey};
 use radapt_element::shape::{ByShape, Shape};
@@ -64,6 +64,11 @@ impl Mesh {
         } else if degree == self.degree {
             return Ok(self);
         }
+        let claims: usize =
+            self.shapes().iter().map(|shape| shape.node_count(degree) - shape.corner_count()).sum();
+        // Each claim is made on one rank and heard on another.
+        let bytes = 2 * claims * size_of::<Claim>();
+        memory::check_room(team, bytes as f64, &format!("raising the mesh to degree {degree}"))?;
         let old = Slices::of(team, self.points.len());
         let kept = self.kept_nodes(team, &old);
         let first_new = team.sum(kept.len() as u64);

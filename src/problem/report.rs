@@ -1,9 +1,9 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
-use crate::memory;
 use crate::quality::statistics::Statistics;
 use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
+use radapt_base::memory;
 use radapt_element::lanes::Width;
 use radapt_element::shape::Shape;
 use radapt_geometry::Choice;

@@ -2,7 +2,6 @@
 
 use super::Session;
 use super::checkpoint::Checkpoint;
-use crate::Result;
 use crate::adapt::run::{Observer, Progress};
 use crate::problem::report::Status;
 use crate::problem::{Outcome, Settings};
@@ -57,7 +56,7 @@ impl Observer for Watcher<'_> {
         self.last_iteration = self.session.watch.elapsed();
     }
 
-    fn iteration(&mut self, progress: &Progress, mesh: &dyn Fn() -> Mesh) -> Result<Option<Status>> {
+    fn iteration(&mut self, progress: &Progress, mesh: &dyn Fn() -> Mesh) -> Option<Status> {
         let Session { team, watch, callbacks, .. } = self.session;
         let breaks =
             callbacks.borrow_mut().progress.as_mut().is_some_and(|callback| callback(progress).is_break());
@@ -67,9 +66,13 @@ impl Observer for Watcher<'_> {
         if let Some(checkpoint) = &self.checkpoint
             && team.any(cut_short || watch.elapsed() - self.saved >= self.settings.checkpoint_interval)
         {
-            watch.time("checkpoint", || checkpoint.save(&mesh(), progress))?;
+            // The run is worth more than its checkpoint, and the result may go to another disk.
+            if let Err(error) = watch.time("checkpoint", || checkpoint.save(&mesh(), progress)) {
+                let kept = "the run goes on, and any earlier checkpoint stays";
+                self.session.tell(&Note::warning(format!("{error}; {kept}")));
+            }
             self.saved = watch.elapsed();
         }
-        Ok(stop)
+        stop
     }
 }

@@ -149,10 +149,11 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// ROMIO takes what stands before a colon for the name of a file system. So a path with one, or one that
-/// HDF5 cannot spell, is replaced by a path through a descriptor of its folder, where the system has those.
+/// ROMIO takes what stands before a colon for the name of a file system. Open MPI keeps names in buffers of 256 bytes.
+/// So a path with a colon, a long one, or one that HDF5 cannot spell, is replaced by a path through a descriptor of
+/// its folder, where the system has those.
 fn alias(path: &Path) -> Option<(std::fs::File, PathBuf)> {
-    if path.to_str().is_some_and(|text| !text.contains(':')) {
+    if path.to_str().is_some_and(|text| !text.contains(':') && text.len() < 128) {
         return None;
     }
     let folder = std::fs::File::open(path.parent()?).ok()?;

@@ -1,5 +1,9 @@
 //! How much memory this process has taken, and may still take.
 
+use crate::ranks::agree;
+use crate::{Error, Result};
+use radapt_partition::Team;
+use rustix::process::{Resource, getrlimit};
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 
@@ -36,6 +40,25 @@ const VERSIONS: [Version; 2] = [
 /// `None` if the system does not say.
 pub fn available() -> Option<u64> {
     available_under(Path::new("/"))
+}
+
+/// Refuses work for which this rank is sure to need so many more `bytes`, if it or its node lacks them. Collective.
+pub fn check_room(team: &Team, bytes: f64, what: &str) -> Result<()> {
+    /// Asking would take longer than such work.
+    const LITTLE: f64 = 1e7;
+    if team.max(bytes) < LITTLE {
+        return Ok(());
+    }
+    let addresses = getrlimit(Resource::As).current.zip(kibibytes("/proc/self/status", "VmSize:"));
+    let of_rank = ("a rank", bytes, addresses.map(|(limit, used)| limit.saturating_sub(used)));
+    let of_node = ("a node", team.on_this_node().sum(bytes), available());
+    let refusal = [of_node, of_rank].into_iter().find_map(|(place, needed, free)| {
+        let [needed, free] = [needed, free? as f64].map(|bytes| bytes / 1e9);
+        let cause =
+            format!("{what} needs at least {needed:.1} GB of memory on {place}, which has {free:.1} GB free");
+        (needed > free).then(|| Error::input(cause))
+    });
+    agree(team, refusal.map_or(Ok(()), Err))
 }
 
 /// The most bytes that the process has held.
