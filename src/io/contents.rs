@@ -150,14 +150,6 @@ pub fn element_at(shapes: &[Shape], degree: usize, position: usize) -> usize {
     ends.take_while(|&end| end <= position).count()
 }
 
-/// The error for elements that radapt does not take.
-pub fn unsupported(scanner: &Scanner, elements: &str) -> Error {
-    scanner.error(format!(
-        "the mesh has {elements}; radapt takes triangles, quadrilaterals, tetrahedra, pyramids, prisms and \
-         hexahedra of degree 1 to 6"
-    ))
-}
-
 impl Contents {
     /// No mesh yet: a reader fills it and calls `checked`.
     pub(super) fn new() -> Self {

@@ -22,6 +22,7 @@ pub mod step;
 pub mod svg;
 pub mod tensors;
 pub mod text;
+mod unsupported;
 pub mod vtk;
 mod vtu;
 

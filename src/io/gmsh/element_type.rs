@@ -1,7 +1,7 @@
 //! Gmsh's numbers for the types of element.
 
-use crate::contents::unsupported;
 use crate::scanner::Scanner;
+use crate::unsupported::unsupported;
 use radapt_base::Result;
 use radapt_element::MAX_DEGREE;
 use radapt_element::shape::Shape;

@@ -4,9 +4,9 @@
 //! extension, tell which kind a file is.
 
 use super::keyword::Keyword;
-use crate::contents::unsupported;
 use crate::scanner::{Scanner, Storage, parse_real};
 use crate::text::{self, excerpt};
+use crate::unsupported::unsupported;
 use radapt_base::{Error, Notes, Result};
 
 /// The dimension of a file, and the bytes of its numbers.

@@ -107,11 +107,12 @@ fn contents_decide_the_format_where_the_extension_misleads() {
         ("a.pos", samples::POS.as_bytes()),
     ] {
         let clean = parse(own, bytes).unwrap();
-        assert!(clean.notes.is_empty());
+        // The binary sample has a block that radapt skips.
+        assert_eq!(clean.notes.len(), usize::from(own == "a.meshb"));
         for other in ["a.msh", "a.mesh", "a.pos", "a.sol", "a.h5", "a.vtu", "a.txt", "a"] {
             let found = parse(other, bytes).unwrap();
             assert_eq!((&found.mesh, &found.fields), (&clean.mesh, &clean.fields));
-            assert_eq!(found.notes.is_empty(), own == other || (own, other) == ("a.meshb", "a.mesh"));
+            assert_eq!(found.notes == clean.notes, own == other || (own, other) == ("a.meshb", "a.mesh"));
         }
     }
     assert_refused(
