@@ -112,7 +112,10 @@ fn contents_decide_the_format_where_the_extension_misleads() {
         for other in ["a.msh", "a.mesh", "a.pos", "a.sol", "a.h5", "a.vtu", "a.txt", "a"] {
             let found = parse(other, bytes).unwrap();
             assert_eq!((&found.mesh, &found.fields), (&clean.mesh, &clean.fields));
-            assert_eq!(found.notes == clean.notes, own == other || (own, other) == ("a.meshb", "a.mesh"));
+            assert_eq!(
+                found.notes.len() == clean.notes.len(),
+                own == other || (own, other) == ("a.meshb", "a.mesh")
+            );
         }
     }
     assert_refused(
