@@ -69,11 +69,14 @@ int radapt_is_started(void) {
 
 /* What PETSC_COMM_WORLD was, for a host that starts PETSc later. */
 static MPI_Comm hosts_world;
+/* petsc4py does not start a PETSc that says that it has been finalized. */
+static PetscBool was_finalized;
 
 int radapt_start(MPI_Comm comm, int count, char **words) {
   fenv_t modes;
   TRY(radapt_catch_errors());
   hosts_world = PETSC_COMM_WORLD;
+  was_finalized = PetscFinalizeCalled;
   PETSC_COMM_WORLD = comm;
   /* -fp_trap would stop at the infinities that mark an invalid element. */
   fegetenv(&modes);
@@ -86,6 +89,7 @@ int radapt_start(MPI_Comm comm, int count, char **words) {
 
 int radapt_finish(void) {
   int code = (int)PetscFinalize();
+  PetscFinalizeCalled = was_finalized;
   PETSC_COMM_WORLD = hosts_world;
   return code;
 }

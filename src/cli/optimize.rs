@@ -62,7 +62,11 @@ pub fn run(
     };
     session.time("output", || write_outputs(session, arguments, &outcome, extras, console))?;
     drop(fields);
-    let closing = Closing { raised_from, outputs, has_checkpoint: settings.checkpoint.is_some() };
+    let closing = Closing {
+        raised_from,
+        outputs,
+        has_checkpoint: settings.checkpoint.as_ref().is_some_and(|path| path.exists()),
+    };
     conclude(session, inputs, initial.take(), outcome, &closing, console)
 }
 
@@ -90,6 +94,9 @@ fn write_outputs(
                 path.display()
             ));
             (extras.metric, extras.fields) = (None, &[]);
+        }
+        if !files::is_same_file(team, path, mesh_file) && files::is_same_file(team, path, Path::new(metric)) {
+            console.warn(format!("{metric}, which gave the metric, is replaced by the result"));
         }
         let written = session.write_with(path, &outcome.mesh, &extras);
         all = all.and(written);

@@ -9,6 +9,7 @@ use radapt_field::transfer::remark;
 use radapt_io::choice::Candidates;
 use radapt_io::contents::Extras;
 use radapt_io::field_file::FieldFile;
+use radapt_io::format::solution_beside;
 use radapt_io::naming::{Metric, name_fields};
 use radapt_io::parallel::{self, Loaded, Wanted};
 
@@ -99,5 +100,13 @@ pub fn transfer(session: &Session, arguments: &Carry) -> Result<()> {
         given_version: to.msh_version,
         ..arguments.flavour.extras()
     };
+    let unread = solution_beside(&arguments.to).filter(|path| team.any(team.is_root() && path.exists()));
+    for input in [arguments.from.clone()].into_iter().chain(unread) {
+        if files::written_by(&arguments.output).any(|path| files::is_same_file(team, &path, &input)) {
+            session.noting(|notes| {
+                notes.warn(format!("{} is replaced by the transferred fields", input.display()))
+            });
+        }
+    }
     session.write_with(&arguments.output, &to.mesh, &extras)
 }

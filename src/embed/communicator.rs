@@ -22,6 +22,13 @@ pub fn is_forked() -> bool {
     PROCESS.get().is_some_and(|&first| first != std::process::id())
 }
 
+/// To be called before a fork, so that the child knows that MPI is not its own even if another library started it.
+pub fn before_fork() {
+    if is_initialized() {
+        PROCESS.get_or_init(std::process::id);
+    }
+}
+
 /// Fails unless this thread may call MPI now.
 pub fn check_running() -> Result<()> {
     check_libraries()?;
@@ -31,7 +38,7 @@ pub fn check_running() -> Result<()> {
     PROCESS.get_or_init(std::process::id);
     if is_forked() {
         return Err(Error::input(
-            "this process was forked from one that has used radapt, and MPI does not survive a fork. \
+            "this process was forked from one that has started MPI, and MPI does not survive a fork. \
              Start workers afresh, as multiprocessing's method 'spawn' does",
         ));
     }

@@ -13,7 +13,7 @@ pub use crate::session::paths::check_file;
 pub use crate::session::solution::transfer::{as_metric, metric_field};
 pub use arrays::{coordinates, degree, entries, place, points, tensor_width, tensors};
 pub use communicator::{
-    check_libraries, check_running, copy_of, copy_of_fortran, is_forked, texts_of_all, world,
+    before_fork, check_libraries, check_running, copy_of, copy_of_fortran, is_forked, texts_of_all, world,
 };
 pub use metric::{NamedMetric, metric_at_nodes};
 pub use program::{unwrap_field, wrap_field};

@@ -56,6 +56,9 @@ int main(int argc, char **argv) {
   adapt(session, mesh);
   REQUIRE(errors_printed == 0 && H5Fopen("none.h5", H5F_ACC_RDONLY, H5P_DEFAULT) < 0 && errors_printed == 1);
 
+  PetscBool has_ended;
+  OK(PetscFinalized(&has_ended));
+  REQUIRE(!has_ended);
   OK(PetscInitializeNoArguments());
   OK(VecCreateMPI(PETSC_COMM_WORLD, 1, PETSC_DETERMINE, &vector));
   adapt(session, mesh);

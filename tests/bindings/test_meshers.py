@@ -142,5 +142,7 @@ def test_a_plane_mesh_may_have_a_column_of_z(shape, degree):
     points = np.pad(plane.points[:, :2], [(0, 0), (0, 1)], constant_values=0.5)
     lifted = radapt.Mesh(points, plane.cells)
     assert (lifted.dimension, lifted.degree) == (2, degree)
+    points[0, 2] += 1e-16
+    assert radapt.Mesh(points, plane.cells).dimension == 2
     with pytest.raises(radapt.InputError, match="points has masked entries"):
         radapt.Mesh(np.ma.masked_equal(points, 0.5), plane.cells)

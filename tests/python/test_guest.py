@@ -39,6 +39,8 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     parent, child = execute(python(venv, "-c", script)).out.splitlines()
     assert parent == "valid" and "does not survive a fork" in child
+    script = script.replace('print(count("in.msh"))', "from mpi4py import MPI")
+    assert "does not survive a fork" in execute(python(venv, "-c", script)).out
 
 
 @pytest.mark.parametrize("code", [0, 1])

@@ -30,6 +30,12 @@ def test_a_metric_does_not_replace_its_solution():
     block_with_metric(2, 1)
     radapt("convert background.msh flow.mesh")
     assert "would replace this solution" in refused("metric flow.mesh --solution flow.sol -o flow.mesh")
+    run = radapt("transfer background.msh --to flow.mesh -o flow.mesh", 2)
+    assert "warning: flow.sol is replaced" in run.err
+    assert (
+        "gave the metric, is replaced"
+        in radapt("optimize in.msh --metric background.msh -o background.msh").err
+    )
     run = radapt("sample --metric identity --on flow.mesh -o flow.mesh")
     assert "flow.mesh is replaced, without any fields" in run.err
 

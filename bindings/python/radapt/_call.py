@@ -141,7 +141,7 @@ def _forget_other_threads() -> None:
     _under_way.clear()
 
 
-os.register_at_fork(after_in_child=_forget_other_threads)
+os.register_at_fork(before=_native.before_fork, after_in_child=_forget_other_threads)
 
 
 @contextmanager

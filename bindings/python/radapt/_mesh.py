@@ -200,10 +200,14 @@ def build(
     blocks = [block for block in blocks if len(block.nodes)]
     dimension = common(call, {xyz.shape[1]} if xyz.size else set(), "the ranks' columns of points")
     heights = [xyz[:, 2].min(), xyz[:, 2].max()] if xyz.size and dimension == 3 else []
-    is_flat = len({z for theirs in call.each(heights) for z in theirs}) < 2
+    levels = [z for theirs in call.each(heights) for z in theirs] or [0.0]
+    reach = max(call.each(float(np.abs(xyz).max(initial=0))))
+    is_flat = max(levels) - min(levels) <= 1e-13 * reach
     if is_flat and not any(call.each(any(SHAPES[block.shape].dimension == 3 for block in blocks))):
         # Four nodes would also make a tetrahedron, and six a prism.
         dimension = 2
+        if xyz.shape[1] == 3 and max(levels) > min(levels):
+            xyz = np.column_stack([xyz[:, :2], np.full(len(xyz), min(levels, key=abs))])
 
     with call.agreeing():
         for less, (name, nodes, labels) in enumerate(arrays):

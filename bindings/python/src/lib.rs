@@ -18,7 +18,9 @@ mod _native {
     #[pymodule_export]
     use crate::mesh::{Mesh, make_mesh, read_mesh, shapes, vtk_order};
     #[pymodule_export]
-    use crate::ranks::{exchange, lone_variables, mpi_library, set_failed, start_mpi, variable_names, world};
+    use crate::ranks::{
+        before_fork, exchange, lone_variables, mpi_library, set_failed, start_mpi, variable_names, world,
+    };
     #[pymodule_export]
     use crate::run::{Outcome, plot, run};
 

@@ -52,6 +52,11 @@ pub fn set_failed() {
     HAS_FAILED.store(true, Ordering::Relaxed);
 }
 
+#[pyfunction]
+pub fn before_fork() {
+    embed::before_fork();
+}
+
 /// Ends the MPI that `start_mpi` started.
 extern "C" fn end_mpi() {
     let Some(universe) = UNIVERSE.lock().ok().and_then(|mut place| place.take()) else { return };
