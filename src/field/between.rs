@@ -81,7 +81,7 @@ fn carry_in<const D: usize>(
             team,
             [(given, &Cells::new(team, given)), (new, &search.new)],
             projected,
-            is_bounded,
+            [is_bounded, team.max(search.outside.farthest) <= FAR * from.diagonal()],
             notes,
         );
     }
@@ -134,12 +134,13 @@ fn project<'a, const D: usize>(
     Ok(sources.into_iter().zip(targets).zip(limits).collect())
 }
 
-/// Bounds the projections if asked to, and gives each its source's integral as far as that does it no harm.
+/// Bounds the projections if asked to, and gives each its source's integral as far as that does it no harm. That
+/// may take mass far only if the new mesh is covered by the given one.
 fn keep_integrals<const D: usize>(
     team: &Team,
     [(given, given_cells), (new, new_cells)]: [(&Mesh, &Cells<D>); 2],
     projected: Vec<Projected>,
-    is_bounded: bool,
+    [is_bounded, is_covered]: [bool; 2],
     notes: &mut Notes,
 ) {
     let [before, after] = [given_cells, new_cells].map(|cells| Integrals::new(cells, 0).volume(team));
@@ -151,10 +152,18 @@ fn keep_integrals<const D: usize>(
         let integrals = of_new.entry(degrees[1]).or_insert_with(|| Integrals::new(new_cells, degrees[1]));
         if is_bounded {
             limits.impose(target, integrals);
+        } else if target.site == Site::Nodes {
+            limits.hold_means(team, new, target, integrals);
         }
         let integrate = |field: &Field| integrals.of(team, &field.by_cell(team, new));
         let is_kept = change.abs() <= SAME_DOMAIN
-            && limits.conserve(target, &old.of(team, source), after, integrate, change.abs() <= SAME_VOLUME);
+            && limits.conserve(
+                target,
+                &old.of(team, source),
+                after,
+                integrate,
+                is_covered && change.abs() <= SAME_VOLUME,
+            );
         changed.extend((!is_kept).then_some(source));
     }
     if change.abs() > SAME_DOMAIN {
@@ -166,6 +175,8 @@ fn keep_integrals<const D: usize>(
             "the volume changes by {change:.2e} of itself, which each field makes up for where it varies"
         ));
         remark(notes, changed, "it varies too little for that, so it keeps its values and not its integral");
+    } else if !is_covered {
+        remark(notes, changed, "the domains differ, so it keeps its values and not its integral");
     }
 }
 

@@ -14,6 +14,9 @@ pub type Range = [f64; 2];
 /// An integral that is off by a smaller share of that of the field's greatest magnitude is right.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
+/// The error of a projection's linear solve, as a share of the field's greatest magnitude.
+const SOLVED: f64 = 1e-10;
+
 pub fn range_of(values: impl Iterator<Item = f64>) -> Range {
     values.fold([f64::INFINITY, f64::NEG_INFINITY], |range, value| join(range, [value; 2]))
 }
@@ -89,6 +92,41 @@ impl Limits {
         }
         let values = field.values.iter_mut().zip(&self.local).filter(|(value, _)| !value.is_nan());
         values.for_each(|(value, [low, high])| *value = value.max(*low).min(*high));
+    }
+
+    /// Clips a continuous field in the cells where its ringing has taken their mean out of the source's range.
+    pub fn hold_means(&self, team: &Team, new: &Mesh, field: &mut Field, integrals: &Integrals) {
+        let components = field.components();
+        for k in 0..components {
+            // A source of a high degree goes beyond its values between them.
+            let [low, high] =
+                self.local.iter().skip(k).step_by(components).copied().fold(self.whole[k], join);
+            let (low, high) = (team.min(low), team.max(high));
+            // A clipped node may have balanced a neighbour's, so it takes a few rounds.
+            loop {
+                let (by_cell, slack) = (field.by_cell(team, new), SOLVED * high.max(-low));
+                let is_out = |&(cell, _): &(usize, &[u64])| {
+                    let values = by_cell.in_cell(cell, new.shapes()[cell]).iter().skip(k).step_by(components);
+                    !(low - slack..=high + slack).contains(&integrals.mean(cell, values.copied()))
+                };
+                let nodes = new
+                    .connectivity()
+                    .enumerate()
+                    .filter(is_out)
+                    .flat_map(|own| own.1)
+                    .map(|&node| (node, 0u8));
+                let (nodes, mut has_changed): (Vec<_>, _) =
+                    (Slices::of(team, new.points.len()).put(team, nodes).collect(), false);
+                for (node, _) in nodes {
+                    let value = &mut field.values[node * components + k];
+                    has_changed |= *value < low || *value > high;
+                    *value = value.max(low).min(high);
+                }
+                if !team.any(has_changed) {
+                    break;
+                }
+            }
+        }
     }
 
     /// Blends each component toward its upper or its lower bounds, until it has the `wanted` integral. `integrate` gives

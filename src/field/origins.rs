@@ -5,6 +5,7 @@ use super::cells::Cells;
 use super::lesser::same_elements;
 use super::lips::{Lips, OwnSide};
 use super::tiles::locate::NO_HINT;
+use super::tiles::place::Place;
 use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use bytemuck::{Pod, Zeroable};
 use radapt_base::Result;
@@ -215,8 +216,10 @@ fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query, continuing: bool) -> 
     let (tile, cell, inward) = tiles.locate(resize(query.inward), &mut hint)?;
     let (row, cell, point) = (tile.labels[cell], tiles.maps.cell(tile, cell), resize(query.point));
     let (size, is_held) = (cell.squared_size().sqrt(), !inward.is_foot());
-    let (place, distance) = match (continuing || is_held).then(|| cell.invert_within(point, REACH)).flatten()
-    {
+    let inside = || cell.invert_from(point, inward.xi).filter(|_| is_held);
+    let within = (continuing || is_held).then(|| cell.invert_within(point, REACH)).flatten();
+    // In a folded cell, only the sheet that was found may hold the point.
+    let (place, distance) = match within.filter(Place::is_inside).or_else(inside).or(within) {
         Some(place) => (place, if continuing { -place.least().1 * size } else { 0.0 }),
         None => {
             let (place, squared) = cell.nearest(point);

@@ -325,6 +325,23 @@ fn a_drop_keeps_its_mass_and_its_range_and_a_constant_stays_on_any_target() {
                     );
                 }
             }
+            let (found, _) =
+                carry(team, projector(&petsc), &given, &[&fields[2]], &new, &mut Notes::default()).unwrap();
+            if degree == 1 {
+                let (cells, by_cell) = (Cells::<2>::new(team, &new), found[0].by_cell(team, &new));
+                let integrals = Integrals::new(&cells, 1);
+                for (cell, &shape) in new.shapes().iter().enumerate() {
+                    let mean = integrals.mean(cell, by_cell.in_cell(cell, shape).iter().copied());
+                    assert!((0.999e-3..1000.001).contains(&mean), "{mean}");
+                }
+            }
+            let mut shifted = new.clone();
+            shifted.points.iter_mut().for_each(|x| x[0] += 0.5);
+            let ramp = |mesh: &Mesh| sampled(team, mesh, Site::Nodes, |[x, ..]| [x.min(0.5)]);
+            let (found, _) =
+                carry(team, projector(&petsc), &given, &[&ramp(&given)], &shifted, &mut Notes::default())
+                    .unwrap();
+            assert!(worst(team, &found[0], &ramp(&shifted)) < 0.03);
             let ones = sites.map(|site| sampled(team, &given, site, |_| [1.0]));
             for scale in [0.5, 0.99, 1.01] {
                 let mut part = new.clone();

@@ -3,6 +3,7 @@
 use super::cell::Cell;
 use super::kind::{Form, Kind};
 use super::place::{Place, confine};
+use radapt_element::lattice;
 use radapt_element::shape::Shape;
 use radapt_element::small::{self, Matrix, difference, dot, resize};
 use radapt_element::taylor::Taylor;
@@ -16,6 +17,9 @@ const LAST_STEP: f64 = 1e-9;
 const STALLED: f64 = 1e-3;
 /// The same for a walk, which needs only the way on.
 const STALLED_IN_A_WALK: f64 = 0.2;
+
+/// The fineness of the lattice on which a cell is searched for folds, in 2D and 3D.
+const PROBES: [usize; 2] = [6, 4];
 
 /// How Newton's method ended.
 #[derive(PartialEq)]
@@ -61,6 +65,31 @@ impl<const D: usize> Cell<'_, D> {
         let confined = resize(confine(self.shape(), resize(place.xi), reach));
         let is_within = difference(&confined, &place.xi).iter().all(|excess| excess.abs() < 1e-13);
         (end == End::Converged && is_within).then_some(Place { xi: confined, ..place })
+    }
+
+    /// The ξ in the cell that maps to `point`, from one that is known to be near it.
+    pub fn invert_from(&self, point: [f64; D], start: [f64; D]) -> Option<Place<D>> {
+        let (place, end) = self.newton(difference(&point, &self.point(0)), start, 0.0, STALLED);
+        (end == End::Converged && place.is_inside()).then(|| place.without_slack())
+    }
+
+    /// Whether det J has both signs at some points, as in a mesh that is yet to be untangled.
+    pub fn is_folded(&self) -> bool {
+        let is_positive = |xi| small::determinant(&self.map::<1>(xi).first) > 0.0;
+        let mut signs = self.probes().map(is_positive);
+        self.kind.form() != Form::Affine && signs.next().is_some_and(|first| signs.any(|sign| sign != first))
+    }
+
+    /// Some ξ that maps to `point` in such a cell, where Newton's method needs a start on the right sheet.
+    pub fn invert_folded(&self, point: [f64; D]) -> Option<Place<D>> {
+        self.probes().find_map(|start| self.invert_from(point, start))
+    }
+
+    /// A lattice, drawn in a little since a pyramid has no J at its apex.
+    fn probes(&self) -> impl Iterator<Item = [f64; D]> {
+        let centre = self.shape().centre();
+        let points = lattice::reference_points(self.shape(), PROBES[D - 2]).into_iter();
+        points.map(move |xi| from_fn(|k| centre[k] + 0.99 * (xi[k] - centre[k])))
     }
 
     /// The inverse of the affine map that has the first corner, and those at the ends of the axes.

@@ -144,10 +144,22 @@ impl<const D: usize> Tiles<D> {
                 let place = self.maps.cell(tile, cell).invert(point);
                 if place.is_inside() {
                     return Ok(Some((join(number, cell), place)));
+                } else if tile.kind(cell).form() != Form::Affine
+                    && self.folds(tile)[cell]
+                    && let Some(place) = self.maps.cell(tile, cell).invert_folded(point)
+                {
+                    return Ok(Some((join(number, cell), place)));
                 }
             }
         }
         Ok(None)
+    }
+
+    /// Whether each of a tile's cells is folded, found when first needed.
+    fn folds<'a>(&self, tile: &'a Tile<D>) -> &'a [bool] {
+        tile.folds.get_or_init(|| {
+            (0..tile.kinds.len()).map(|cell| self.maps.cell(tile, cell).is_folded()).collect()
+        })
     }
 
     /// The mesh's nearest point, through the boxes in the order of their distance.

@@ -50,6 +50,8 @@ pub struct Tile<const D: usize> {
     neighbours: OnceLock<Array<u16>>,
     /// The boxes of short runs of cells. A rank builds them for itself, in the few tiles where no walk finds a point.
     pub groups: OnceLock<Boxes<D>>,
+    /// Likewise, whether each cell is folded.
+    pub folds: OnceLock<Vec<bool>>,
 }
 
 impl<const D: usize> Tile<D> {
