@@ -185,7 +185,11 @@ impl Bernstein {
                 (0..pending.len()).min_by(|&a, &b| pending[a].0.total_cmp(&pending[b].0)).unwrap_or(0);
             let (bound, piece) = pending.swap_remove(lowest);
             reached = self.at_corners(&piece).fold(reached, f64::min);
-            if reached - bound <= slack || halvings == HALVINGS || !bound.is_finite() {
+            // It goes on until the sign is known too.
+            if (reached - bound <= slack && (bound > 0.0 || reached <= 0.0))
+                || halvings == HALVINGS
+                || !bound.is_finite()
+            {
                 return bound;
             }
             pending.extend(self.bisect(piece).map(bounded));
@@ -277,6 +281,9 @@ mod tests {
                 assert!((basis.minimum(coefficients.clone()) - 1.0).abs() < 4.0 * ACCURACY, "{kind:?}");
                 assert!(basis.exceeds(&coefficients, 0.9999), "{kind:?}");
                 assert!(!basis.exceeds(&coefficients, 1.0001), "{kind:?}");
+                // A least value that is proved positive is never reported as negative.
+                let shallow: Vec<f64> = coefficients.iter().map(|c| c - 0.99999).collect();
+                assert!(!basis.exceeds(&shallow, 0.0) || basis.minimum(shallow) > 0.0, "{kind:?}");
             }
         }
     }

@@ -13,12 +13,15 @@ mod units;
 use super::text;
 use radapt_base::{Error, Result};
 use radapt_geometry::{Builder, Model};
+use std::collections::BTreeSet;
 
 /// One model from the shapes of several files, in the unit of the first that has one.
 #[derive(Default)]
 pub struct Reader {
     builder: Builder,
     unit: Option<f64>,
+    /// The names of the other files that these refer to.
+    elsewhere: BTreeSet<String>,
 }
 
 impl Reader {
@@ -26,11 +29,21 @@ impl Reader {
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
         let graph = step_io::parser::parse(&*text::decode(bytes)?)
             .map_err(|error| Error::input(format!("not valid STEP: {error}")))?;
-        assembly::read(&record::File::new(graph)?, &mut self.builder, &mut self.unit)
+        let file = record::File::new(graph)?;
+        let documents = file.records().filter(|record| record.is("DOCUMENT_FILE"));
+        self.elsewhere.extend(documents.filter_map(|record| Some(record.get(0).ok()?.text()?.into())));
+        assembly::read(&file, &mut self.builder, &mut self.unit)
     }
 
     pub fn finish(self) -> Result<Model> {
-        self.builder.finish(self.unit)
+        self.builder.finish(self.unit).map_err(|empty| match self.elsewhere.first() {
+            Some(first) => Error::input(format!(
+                "it is an assembly whose parts are in {} other files, such as {first:?}, and radapt does not follow such \
+                 references; export the assembly as one STEP file",
+                self.elsewhere.len()
+            )),
+            None => empty,
+        })
     }
 }
 

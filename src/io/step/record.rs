@@ -188,6 +188,10 @@ impl<'a> Value<'a> {
         if let Attribute::Enum(word) = self.attribute { Some(word) } else { None }
     }
 
+    pub fn text(self) -> Option<&'a str> {
+        if let Attribute::String(text) = self.attribute { Some(text) } else { None }
+    }
+
     pub fn flag(self) -> Result<bool> {
         match self.word() {
             Some("T") => Ok(true),

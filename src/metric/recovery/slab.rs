@@ -29,7 +29,9 @@ impl Slab {
             !team.any(!lie_on(sides, normal, vertices))
         };
         let found: Vec<_> = normals(&corners).into_iter().filter(is_across_all).collect();
-        let [normal] = found[..] else { return None };
+        let is_only =
+            |first: &&Vector3<f64>| found.iter().all(|other| other.cross(first).norm() <= 10.0 * FLUSH);
+        let normal = *found.first().filter(is_only)?;
         let (first, [low, high]) =
             (normal.cross(&Vector3::ith(normal.iamin(), 1.0)).normalize(), sides(&normal, &corners));
         let axes = Matrix3::from_columns(&[first, normal.cross(&first), normal]).transpose();
@@ -70,7 +72,7 @@ fn normals(corners: &[Point]) -> Vec<Vector3<f64>> {
     crossed.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
     let mut found: Vec<Vector3<f64>> = Vec::new();
     for normal in crossed.iter().filter_map(|product| product.try_normalize(0.0)) {
-        let is_new = found.iter().all(|known| known.cross(&normal).norm() > 10.0 * FLUSH);
+        let is_new = found.iter().all(|known| known.cross(&normal).norm() > 1e-10);
         if is_new && lie_on(sides(&normal, corners), &normal, corners) {
             found.push(normal);
         }

@@ -476,3 +476,14 @@ fn no_patch_grows_through_the_hub_of_a_fan() {
         assert_eq!(patches[0], [3, 4, 5, 6]);
     });
 }
+
+#[test]
+fn a_very_thin_layer_of_tetrahedra_is_a_slab() {
+    on_ranks(&[2], |team| {
+        let thin = |[x, y, z]: Point| [x, y, 1e-3 * z];
+        let corners = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [1.0, 2.0, 1.0]].map(thin);
+        let vertices = [[3.0, 0.0, 0.0], [3.0, 5.0, 1.0], [-2.0, 1.0, 1.0]].map(thin);
+        let slab = super::slab::Slab::find(team, &[&corners[..], &vertices].concat(), corners.into());
+        assert!((slab.unwrap().thickness - 1e-3).abs() < 1e-12);
+    });
+}
