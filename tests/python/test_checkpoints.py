@@ -107,6 +107,13 @@ def test_checkpoints_are_written_at_their_interval() -> None:
 
 
 @pytest.mark.usefixtures("long_problem")
+@pytest.mark.parametrize("iterations", [2, 6, 9])
+def test_a_run_that_ends_at_degree_one_keeps_its_gain(iterations: int) -> None:
+    report = optimize(f"long.h5 --metric wave2d --max-iterations {iterations}", code=3)
+    assert report["final"]["rms_distortion"] < 0.9 * report["initial"]["rms_distortion"]
+
+
+@pytest.mark.usefixtures("long_problem")
 @pytest.mark.parametrize("slurm", [False, True])
 def test_a_time_limit_writes_the_best_mesh_and_exits_3(slurm: bool) -> None:
     command = f"optimize {LONG} -o out.h5 --report report.json"

@@ -4,7 +4,7 @@
 //! the way. The result is then raised to the mesh's degree, with its curved sides back on the boundary.
 
 use super::minimize::Minimization;
-use super::straight::{raised, straightened};
+use super::straight::{at_degree_one, carried, raised, straightened};
 use super::untangle::untangle;
 use super::{bend, retreat};
 use crate::adapt::run::Run;
@@ -14,9 +14,7 @@ use crate::solver::formulation::Formulation;
 use crate::solver::machine::Machine;
 use crate::solver::sliding::Sliders;
 use crate::solver::stopwatch::Stopwatch;
-use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Result;
-use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_objective::review::Score;
 use radapt_partition::Team;
@@ -57,9 +55,11 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
         Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, None, params)),
         None => untangle(run, whole, &lift(run.machine, &state.mesh))?,
     }
-    if whole.evaluator.invalid() > 0
-        || (was_valid && log_loss(team, &before, &whole.evaluator.scores, 1.0) > 0.0)
-    {
+    // Evening out the distortion may raise most cells' and yet lower the sum.
+    let rise = team
+        .sum(before.iter().zip(&whole.evaluator.scores).map(|(old, new)| new.goal - old.goal).sum::<f64>());
+    let is_worse = log_loss(team, &before, &whole.evaluator.scores, 1.0) > 0.0 && rise > 0.0;
+    if whole.evaluator.invalid() > 0 || (was_valid && is_worse) {
         whole.evaluator.move_to(start);
     }
     Ok(())
@@ -90,29 +90,15 @@ fn pays<const D: usize>(Formulation { evaluator, unknowns, .. }: &mut Formulatio
 
 /// The nodes, with the corners where degree 1 has them best. `None` if that cannot be untangled.
 fn adapt_corners<const D: usize>(run: &mut Run, state: &State<D>) -> Result<Option<Vec<[f64; D]>>> {
-    let (State { whole, sites, straight_penalty, .. }, Run { machine, recipe, .. }) = (state, &*run);
-    let (Evaluator { team, metric, part, cells, .. }, machine) = (&whole.evaluator, *machine);
+    let (State { whole, sites, straight_penalty, .. }, machine) = (state, run.machine);
     let (mut linear, nodes) = machine.watch.time("degree_one", || {
-        let (straight, nodes) = part.at_degree_one(team);
-        let mut evaluator = Evaluator::new(team, metric, straight);
-        evaluator.objective = recipe.objective(&evaluator.part, run.exponent, straight_penalty.clone());
-        for (new, old) in evaluator.cells.iter_mut().zip(cells) {
-            (new.target.log_volume, new.target.frame) = (old.target.log_volume, old.target.frame.clone());
-        }
-        let is_held = |node: usize| whole.unknowns.is_held(nodes[node] as usize);
-        let mut linear = Formulation::new(evaluator, whole.rules.among(&nodes), is_held).holding_the_fixed();
+        let (mut linear, nodes) = at_degree_one(run, whole, straight_penalty.clone(), |_| false);
         linear.add_pieces(sites);
         linear.evaluator.rescore();
         (linear, nodes)
     });
-    let carried = |corners: &[[f64; D]]| {
-        let mut points = part.points.clone();
-        let moved = |(&node, to): (&u32, &[f64; D])| {
-            (node as usize, small::difference(to, &part.points[node as usize]))
-        };
-        part.blend(team, &mut points, nodes.iter().zip(corners).map(moved));
-        points
-    };
+    let part = &whole.evaluator.part;
+    let carried = |corners: &[[f64; D]]| carried(machine.team, part, &nodes, corners);
     let lifted = |_: &Part<D>, corners: &[[f64; D]]| lift(machine, &state.mesh)(part, &carried(corners));
     untangle(run, &mut linear, &lifted)?;
     if linear.evaluator.invalid() > 0 {

@@ -1,9 +1,13 @@
 //! The mesh with straight sides.
 
+use crate::adapt::run::Run;
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_constraints::Rule;
 use radapt_element::small::{self, Matrix};
+use radapt_mesh::part::Part;
+use radapt_objective::boundary::BoundaryPenalty;
+use radapt_partition::Team;
 
 /// The present mesh with straight sides wherever its nodes may move, if that is valid. Collective.
 pub fn if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; D]>> {
@@ -50,4 +54,37 @@ pub fn straightened<const D: usize>(
     let mut straight = part.straightened(points);
     part.shared.copy_from_owners(team, &mut straight);
     straight
+}
+
+/// The run's objective on the corners alone, not yet scored; and the node of the `whole` that each corner is. Those that
+/// `stays` picks are held too. Collective.
+pub fn at_degree_one<'a, const D: usize>(
+    run: &Run,
+    whole: &Formulation<'a, D>,
+    penalty: Option<BoundaryPenalty>,
+    stays: impl Fn(usize) -> bool,
+) -> (Formulation<'a, D>, Vec<u32>) {
+    let Evaluator { team, metric, part, cells, .. } = &whole.evaluator;
+    let (straight, nodes) = part.at_degree_one(team);
+    let mut evaluator = Evaluator::new(team, metric, straight);
+    evaluator.objective = run.recipe.objective(&evaluator.part, run.exponent, penalty);
+    for (new, old) in evaluator.cells.iter_mut().zip(cells) {
+        (new.target.log_volume, new.target.frame) = (old.target.log_volume, old.target.frame.clone());
+    }
+    let is_held = |node: usize| whole.unknowns.is_held(nodes[node] as usize) || stays(nodes[node] as usize);
+    (Formulation::new(evaluator, whole.rules.among(&nodes), is_held).holding_the_fixed(), nodes)
+}
+
+/// The part's points, carried along as these `nodes` go to the `corners`. Collective.
+pub fn carried<const D: usize>(
+    team: &Team,
+    part: &Part<D>,
+    nodes: &[u32],
+    corners: &[[f64; D]],
+) -> Vec<[f64; D]> {
+    let mut points = part.points.clone();
+    let moved =
+        |(&node, to): (&u32, &[f64; D])| (node as usize, small::difference(to, &part.points[node as usize]));
+    part.blend(team, &mut points, nodes.iter().zip(corners).map(moved));
+    points
 }
