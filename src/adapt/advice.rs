@@ -10,7 +10,7 @@ use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Error;
 use radapt_geometry::coordinates;
-use radapt_objective::review::{Jacobian, Means};
+use radapt_objective::review::Means;
 
 /// A mesh is stretched on purpose if more than this share of its cells has a quality below that.
 const STRETCHED_SHARE: f64 = 0.05;
@@ -19,6 +19,8 @@ const STRETCHED_QUALITY: f64 = 0.1;
 const GRADED: f64 = 50.0;
 /// The worst cell is held back if its quality is below this share of the mean.
 const HELD_BACK: f64 = 0.6;
+/// A rise of the distortion by this factor is worth a word.
+const NOTICED: f64 = 1.005;
 /// The most cells that a note names.
 const NAMED: usize = 3;
 
@@ -92,7 +94,7 @@ pub fn on_reconnection(run: &mut Run) {
 }
 
 /// The first few of some cells by their keys, and those as a text.
-fn name<const D: usize>(
+pub fn name<const D: usize>(
     evaluator: &Evaluator<D>,
     cells: impl Iterator<Item = (f64, usize)>,
 ) -> (Vec<Named>, String) {
@@ -140,24 +142,23 @@ pub fn on_what_holds_back<const D: usize>(run: &mut Run, Formulation { evaluator
     }
 }
 
-/// Warns if the mesh came with a positive scaled Jacobian, and is valid but has lost that.
-pub fn on_scaled_jacobian<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, result: &Statistics) {
-    let (given, now) = (run.report.initial.scaled_jacobian, result.scaled_jacobian);
-    if given <= 0.0 || now > 0.0 || result.invalid > 0 {
-        return;
+/// Says why the distortion has risen, if there was neither a metric nor a model to move for.
+pub fn on_distortion<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, result: &Statistics) {
+    let Recipe { settings, targets, .. } = run.recipe;
+    let has_other_aims = targets.keep_all
+        || targets.largest_volume.is_none()
+        || !settings.keep_shape.is_empty()
+        || settings.exponent != 2.0
+        || run.report.initial.boundary.is_some()
+        || !evaluator.metric.borrow().is_identity();
+    if let Some((was, now)) = run.report.initial.rms_distortion.zip(result.rms_distortion)
+        && now > NOTICED * was
+        && !has_other_aims
+    {
+        run.observer.warn(format!(
+            "the rms distortion has risen from {was:.4} to {now:.4}, to keep the elements' Jacobians and sizes sound"
+        ));
     }
-    let cells = evaluator.below(Jacobian::Scaled, f64::MIN_POSITIVE);
-    let (count, (_, text)) =
-        (evaluator.team.sum(cells.len() as u64), name(evaluator, cells.iter().map(|&cell| (0.0, cell))));
-    let cause = match evaluator.objective.coefficients {
-        Some(term) if !term.keeps_positive => "the distortion alone does not keep it",
-        _ if run.report.status != Status::Converged => "the run has not converged",
-        _ => "a thin front or the boundary bends them too much; refine there",
-    };
-    run.observer.warn(format!(
-        "the least scaled Jacobian has fallen from {given:.2} to {now:.2}, so Gmsh will call {count} elements inverted \
-         although they are proved valid, such as {text}; {cause}"
-    ));
 }
 
 /// Names the cell whose piece is farthest beyond its tolerance, and the likely cause.

@@ -8,35 +8,40 @@ use super::run::Observer;
 use super::tolerance;
 use crate::problem::report::OutlineSizes;
 use crate::quality::statistics::Distance;
+use crate::quality::tags::{self, Inventory, Tag};
 use crate::{Error, Result};
+use radapt_assembly::evaluator::Evaluator;
 use radapt_base::ranks::agree;
 use radapt_base::rendezvous::first;
 use radapt_constraints::supports::Supports;
 use radapt_constraints::{self as constraints, Fit, Ties};
 use radapt_element::shape::Shape;
 use radapt_element::small;
-use radapt_geometry::distance::Gauge;
+use radapt_geometry::distance::{self, Gap, Gauge};
 use radapt_geometry::faceted::{self, Selection, Treatment};
-use radapt_geometry::{Association, Cad, Choice, Geometry, Representation, coordinates};
+use radapt_geometry::{Association, Cad, Choice, Geometry, Representation, Tolerances, Vector, coordinates};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_objective::boundary::BoundaryPenalty;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 /// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
 /// facet's size or than that many times every tolerance.
 const MISS: f64 = 2.0;
 const NOTICEABLE: f64 = 0.01;
+/// A facet that is off by this share of its size is within no tolerance.
+const FAR: f64 = 0.1;
 
 pub struct Boundary {
     pub outline: Outline,
     /// `None` if there is no model, and no facet of the mesh stands in for one.
     pub geometry: Option<Arc<Geometry>>,
     association: Association,
-    /// Of this rank's own facets on the model, when they were last measured.
-    distances: Vec<(usize, f64)>,
+    /// Of this rank's own facets that have an entity, when they were last measured.
+    gaps: Vec<Gap>,
     has_model: bool,
 }
 
@@ -50,7 +55,7 @@ impl Boundary {
         observer: &mut dyn Observer,
     ) -> Result<Self> {
         let (association, has_model) = (Association::none(&outline.skin), cad.is_some());
-        let boundary = Self { outline, geometry: None, association, distances: Vec::new(), has_model };
+        let boundary = Self { outline, geometry: None, association, gaps: Vec::new(), has_model };
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
         let (outline, mesh_box) = (&boundary.outline, curve.bounds.corners().map(small::resize));
         let in_file = |error: Error| error.in_file(file);
@@ -94,24 +99,40 @@ impl Boundary {
         let stays = nodes.marked(team, required.iter().chain(ties.held()).copied());
         let is_unmodelled = |&node: &u32| self.association.nodes[node as usize].is_none();
         let may_move = |facet: usize| skin.facet(facet).iter().any(|&node| !stays[node as usize]);
-        let selection = Selection {
+        let mut selection = Selection {
             facets: (0..curved.len()).map(|facet| curved[facet] && may_move(facet)).collect(),
             flat: (0..curved.len())
                 .map(|facet| !curved[facet] && self.association.facets[facet].is_none())
                 .collect(),
             nodes: nodes.marked(team, corners.iter().copied().filter(is_unmodelled)),
+            rims: Vec::new(),
             angle: settings.feature_angle.to_radians(),
         };
         let selected = || facets.own().filter(|&facet| selection.facets[facet]);
         let is_linear = reconstructs && skin.degree > 1 && !team.any(!skin.are_straight(selected()));
-        let treatment = if is_linear { Treatment::Reconstruct } else { Treatment::Slide };
-        let count = team.sum(if is_linear || settings.slide_curved { selected().count() as u64 } else { 0 });
-        if count == 0 {
+        let treatment = match () {
+            () if is_linear => Treatment::Reconstruct,
+            () if skin.degree == 1 => Treatment::Smooth,
+            () => Treatment::Slide,
+        };
+        let [outer, inner] = [false, true].map(|interior| {
+            team.sum(selected().filter(|&facet| skin.interior[facet] == interior).count() as u64)
+        });
+        let rims =
+            is_linear.then(|| faceted::flat_rims(team, &self.outline, &selection.flat, selection.angle));
+        selection.rims = nodes.marked(team, rims.unwrap_or_default());
+        let has_rims = team.any(selection.rims.contains(&true));
+        if (outer + inner == 0 && !has_rims) || !(is_linear || settings.slide_curved) {
             return;
         } else if is_linear {
+            let which = match [outer, inner] {
+                [0, 0] => "the round rims of flat tags are".into(),
+                [_, 0] => format!("{outer} straight facets have no model, and are"),
+                [0, _] => format!("{inner} straight facets of interfaces are"),
+                _ => format!("{outer} straight facets have no model; they and {inner} of interfaces are"),
+            };
             observer.note(format!(
-                "{count} straight facets have no model, and are curved smoothly through their corners; tags' borders \
-                 and ridges of {} degrees or more stay sharp",
+                "{which} curved smoothly through their corners; tags' borders and ridges of {} degrees or more stay sharp",
                 settings.feature_angle
             ));
         }
@@ -147,68 +168,112 @@ impl Boundary {
         self.geometry.as_ref().map(|geometry| geometry.choices()).unwrap_or_default()
     }
 
-    /// The distance from the model of the boundary that it covers.
+    /// Measures the facets that have an entity, and returns the distance from the model of those that it covers.
     pub fn distance(&mut self, team: &Team, mesh: &Mesh) -> Option<Distance> {
-        let geometry = self.geometry.as_deref().filter(|_| self.has_model)?;
         self.outline.follow(team, mesh);
-        let (skin, labels) = (&self.outline.skin, &self.association.facets);
-        let on_model = |facet: usize| Some((facet, labels[facet].filter(|&e| e < geometry.modelled())?));
-        let facets = self.outline.facets.own().filter_map(on_model);
-        let gauge =
-            Gauge { geometry, skin, points: &skin.points, degree: skin.degree, facets: facets.collect() };
-        let (distances, rms) = gauge.distances(team);
-        let max = team.max(distances.iter().copied().fold(0.0, f64::max));
-        self.distances = gauge.facets.iter().map(|&(facet, _)| facet).zip(distances).collect();
-        Some(Distance { max, rms })
+        let (geometry, skin) = (self.geometry.as_deref()?, &self.outline.skin);
+        let facets =
+            self.outline.facets.own().filter_map(|facet| Some((facet, self.association.facets[facet]?)));
+        self.gaps =
+            Gauge { geometry, skin, points: &skin.points, degree: skin.degree, facets: facets.collect() }
+                .gaps(team);
+        let gaps: Vec<Gap> = self.gaps_from_the_model().collect();
+        let max = team.max(gaps.iter().map(|gap| gap.farthest).fold(0.0, f64::max));
+        Some(Distance { max, rms: distance::rms(team, &gaps) }).filter(|_| self.has_model)
+    }
+
+    fn is_on_the_model(&self, facet: usize) -> bool {
+        let entity = self.association.facets[facet].zip(self.geometry.as_deref());
+        entity.is_some_and(|(entity, geometry)| entity < geometry.modelled())
+    }
+
+    fn gaps_from_the_model(&self) -> impl Iterator<Item = Gap> {
+        self.gaps.iter().copied().filter(|gap| self.is_on_the_model(gap.facet))
+    }
+
+    /// The figures of each tag, by the last distances. The nodes of a mesh that `is_given` have yet to be placed.
+    pub fn inventory<const D: usize>(
+        &self,
+        evaluator: &Evaluator<D>,
+        mesh: &Mesh,
+        is_given: bool,
+    ) -> Inventory {
+        let Outline { skin, nodes, .. } = &self.outline;
+        let way = |(to, from): (&[f64; 3], &[f64; 3])| (Vector::from(*to) - Vector::from(*from)).norm();
+        let ways = self.association.snapped.iter().zip(&skin.points).map(way);
+        let mut misplaced: Vec<f64> = ways.map(|way| if is_given { way } else { 0.0 }).collect();
+        for gap in &self.gaps {
+            for &node in skin.facet(gap.facet) {
+                misplaced[node as usize] = misplaced[node as usize].max(gap.farthest);
+            }
+        }
+        nodes.agree(evaluator.team, &mut misplaced, |own, other| *own = own.max(other));
+        tags::inventory(evaluator, mesh, &self.outline, self.gaps_from_the_model(), &misplaced)
     }
 
     /// Finds the facets' tolerances, and returns the penalties of any start at degree 1, and at the mesh's own.
     pub fn penalties(
         &mut self,
         team: &Team,
+        mesh: &Mesh,
         shapes: &[Shape],
         recipe: &Recipe,
-    ) -> [Option<BoundaryPenalty>; 2] {
-        let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return [None, None] };
+    ) -> Result<[Option<BoundaryPenalty>; 2]> {
+        let asked = tolerance::asked(team, &self.outline, &self.association, mesh, recipe.settings)?;
+        let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return Ok([None, None]) };
         let automatic = |degree: usize| {
             tolerance::automatic(team, &self.outline, geometry, &self.association, degree, recipe)
         };
         let starts_straight = skin.degree > 1 && recipe.stages.contains(&Stage::DegreeOne);
         let curved = automatic(skin.degree);
         let straight = if starts_straight { automatic(1) } else { curved.clone() };
-        self.association.tolerances = straight.into_iter().zip(curved).map(Into::into).collect();
+        let of =
+            |facet: usize| Tolerances { automatic: [straight[facet], curved[facet]], asked: asked[facet] };
+        self.association.tolerances = (0..asked.len()).map(of).collect();
         let penalty = |tolerance, degree| BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree);
         let [straight, own] = recipe.boundary.tolerances;
-        [starts_straight.then(|| penalty(straight, 1)), Some(penalty(own, skin.degree))]
+        Ok([starts_straight.then(|| penalty(straight, 1)), Some(penalty(own, skin.degree))])
     }
 
     /// The greatest tolerance on the model, with a warning if the last distances miss theirs.
     pub fn check_tolerance(
         &self,
         team: &Team,
+        mesh: &Mesh,
         cause: Option<String>,
-        asked: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Option<f64> {
-        let skin = &self.outline.skin;
-        let of = |facet: usize| asked.unwrap_or(self.association.tolerances[facet][1]);
-        let greatest = team.max(self.distances.iter().map(|&(facet, _)| of(facet)).fold(0.0, f64::max));
+        let (skin, tolerances) = (&self.outline.skin, &self.association.tolerances);
+        let of = |facet: usize| tolerances[facet].asked.unwrap_or(tolerances[facet].automatic[1]);
+        let greatest = team.max(self.gaps_from_the_model().map(|gap| of(gap.facet)).fold(0.0, f64::max));
         let bound = |facet: usize| {
-            asked.unwrap_or(
-                (MISS * of(facet)).max((MISS * greatest).min(NOTICEABLE * skin.longest_edge(facet))),
-            )
+            let size = skin.longest_edge(facet);
+            let others = if self.is_on_the_model(facet) { MISS * greatest } else { f64::INFINITY };
+            let automatic = (MISS * of(facet)).max(others.min(NOTICEABLE * size));
+            tolerances[facet].asked.unwrap_or(automatic).min(FAR * size)
         };
-        let misses = || self.distances.iter().filter(|&&(facet, distance)| distance > bound(facet));
+        let misses = || self.gaps.iter().filter(|gap| gap.farthest > bound(gap.facet));
         let count = team.sum(misses().count() as u64);
-        let warning = misses().max_by(|a, b| a.1.total_cmp(&b.1)).map(|&(facet, reached)| {
-            let kind = if asked.is_some() { "" } else { "automatic " };
-            let place = coordinates(&skin.points[skin.facet(facet)[0] as usize][..skin.dim]);
+        // One that is far for its size comes first, or a far field would hide a body.
+        let order =
+            |gap: &Gap| (-gap.farthest / skin.longest_edge(gap.facet), !self.outline.facets.keys[gap.facet]);
+        let worst = misses().min_by(|a, b| order(a).partial_cmp(&order(b)).unwrap_or(Ordering::Equal));
+        let warning = worst.map(|gap @ &Gap { facet, farthest, .. }| {
+            let (tag, size) = (Tag::of(skin.dim - 1, skin.tags[facet]), skin.longest_edge(facet));
+            let kind = if tolerances[facet].asked.is_some() { "" } else { "automatic " };
+            let limits = [
+                (farthest > FAR * size).then(|| format!("which is {:.0}% of that facet's size", 100.0 * farthest / size)),
+                (farthest > of(facet)).then(|| format!("beyond the {kind}tolerance of {:.2e}", of(facet))),
+            ];
+            let limit = limits.into_iter().flatten().collect::<Vec<_>>().join(" and ");
             let warning = format!(
-                "the boundary is up to {reached:.2e} from the model, near {place}, beyond the {kind}tolerance of \
-                 {:.2e}; {count} facets miss theirs; {}",
-                of(facet), cause.as_deref().unwrap_or("a finer boundary or a higher degree comes closer")
+                "the boundary is up to {farthest:.2e} from {}, near {} on {}, {limit}; {count} facets miss theirs; {}",
+                if self.is_on_the_model(facet) { "the model" } else { "its given shape" },
+                coordinates(&skin.points[skin.facet(facet)[0] as usize][..skin.dim]),
+                tag.called(tag.name(mesh).as_deref()),
+                cause.as_deref().unwrap_or("a finer boundary or a higher degree comes closer")
             );
-            ((-reached, !self.outline.facets.keys[facet]), warning)
+            (order(gap), warning)
         });
         if let Some(warning) = first(team, warning) {
             observer.warn(warning);

@@ -2,7 +2,7 @@
 
 use super::run::Run;
 use super::state::{State, Survey, divide};
-use super::{advice, metric};
+use super::{advice, audit, metric};
 use crate::problem::Outcome;
 use crate::problem::report::{HaloSizes, Moved, Status};
 use crate::quality::assess::{assess, edge_lengths, invalid_elements};
@@ -24,7 +24,7 @@ pub fn unchanged<const D: usize>(
 
 /// The mesh with its nodes where the stages left them.
 pub fn adapted<const D: usize>(mut run: Run, state: State<D>) -> Result<Outcome> {
-    let State { mut mesh, mut whole, mut boundary, supports, mut fold, .. } = state;
+    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, .. } = state;
     let (Machine { team, watch, .. }, changes) = (run.machine, run.ledger.changes);
     run.observer.stage("measuring the result");
     let given = mesh.points.clone();
@@ -50,12 +50,15 @@ pub fn adapted<const D: usize>(mut run: Run, state: State<D>) -> Result<Outcome>
         assess(&mut whole.evaluator, &mesh)
     })?;
     advice::on_sliding(&mut run, &whole.evaluator, &last, &boundary);
-    advice::on_scaled_jacobian(&mut run, &whole.evaluator, &last.statistics);
+    advice::on_distortion(&mut run, &whole.evaluator, &last.statistics);
+    audit::jacobians(&mut run, &whole.evaluator, &last.statistics);
+    run.report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
+    let figures = boundary.inventory(&whole.evaluator, &mesh, false);
+    audit::measures(&mut run, &mesh, &inventory, &figures);
     let Run { recipe, observer, mut report, .. } = run;
-    report.result = Some(Statistics { boundary: boundary.distance(team, &mesh), ..last.statistics });
+    report.tags.iter_mut().for_each(|own| own.result = figures.get(&own.tag).copied());
     let cause = advice::on_the_farthest(&whole, recipe);
-    report.boundary_tolerance =
-        boundary.check_tolerance(team, cause, recipe.settings.boundary_tolerance, observer);
+    report.boundary_tolerance = boundary.check_tolerance(team, &mesh, cause, observer);
     report.invalid_elements =
         invalid_elements(&whole.evaluator, |cell| Some(advice::likely_cause(&whole, cell, recipe)));
     report.halo = Some(HaloSizes::of::<D>(team, &whole.unknowns.halo));

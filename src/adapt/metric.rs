@@ -5,6 +5,8 @@ use crate::problem::report::{BackgroundUse, Spread};
 use crate::problem::{Settings, Source};
 use crate::{Error, Result};
 use radapt_base::memory;
+use radapt_element::lagrange::{Lagrange, combine};
+use radapt_element::shape::ByShape;
 use radapt_element::small;
 use radapt_mesh::part::Part;
 use radapt_mesh::{Mesh, Tensor};
@@ -98,17 +100,23 @@ pub fn check_overlap<const D: usize>(
 ) -> Result<()> {
     let MetricField::Background(background) = metric else { return Ok(()) };
     let [low, high] = background.tiles.bounds();
-    let inside = metric.complete(team, |metric| match metric {
-        MetricField::Background(all) => (0..part.cell_count())
-            .into_par_iter()
-            .filter(|&cell| all.tiles.contains(part.centre(cell)))
-            .count(),
-        _ => 0,
+    let middles =
+        ByShape::new(part.shapes(), |shape| Lagrange::new(shape, part.degree).values(shape.centre()));
+    // A thin cell at a coarse curved boundary may share no more than its corners with the background's.
+    let [inside, touching] = metric.complete(team, |metric| {
+        let MetricField::Background(all) = metric else { return [0; 2] };
+        let count = |cell: usize| {
+            let mut points = part.cell(cell).iter().map(|&node| part.points[node as usize]);
+            let is_inside = all.tiles.contains(combine(&middles[part.element(cell).shape], points.clone()));
+            let is_touching = is_inside || points.any(|point| all.tiles.contains(point));
+            [is_inside, is_touching].map(u64::from)
+        };
+        (0..part.cell_count()).into_par_iter().map(count).reduce(|| [0; 2], |a, b| [a[0] + b[0], a[1] + b[1]])
     });
-    let share = team.sum(inside as f64) / team.sum(part.cell_count() as f64);
+    let share = team.sum(touching as f64) / team.sum(part.cell_count() as f64);
     let [from, to] = part.curve.bounds.corners();
     let boxes = format!("the mesh spans {from:?} to {to:?}, and the background {low:?} to {high:?}");
-    if share == 0.0 {
+    if !team.any(inside > 0) {
         return Err(Error::input(format!("the background does not overlap the mesh: {boxes}")));
     } else if share < 0.9 {
         let outside = 100.0 * (1.0 - share);

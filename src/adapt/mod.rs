@@ -1,6 +1,7 @@
 //! A run: a [`Problem`] becomes an [`Outcome`], by the stages of a command's recipe.
 
 mod advice;
+mod audit;
 mod boundary;
 mod conclude;
 pub mod metric;

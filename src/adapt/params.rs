@@ -83,6 +83,13 @@ radapt_base::params! {
         /// iterations do. A small mesh gets that number over the square of a cell's nodes, which is some seconds' worth.
         budget: f64 = 18.0,
         least_budget: f64 = 2e7,
+        /// A mesh came adapted if the iterations before the first round lower its mean goal by less than this factor.
+        adapted: f64 = 1.03,
+
+        /// The given mesh stays if sliding on its facets has lowered H by less than this many times the tolerance, and that of
+        /// no cell by that factor. Two runs that have converged differ by about as much.
+        idle: f64 = 5.0,
+        idle_cell: f64 = 1.5,
     }
 }
 
@@ -96,7 +103,10 @@ radapt_base::params! {
         barrier_high: f64 = 2.5,
         /// The Jacobian ratio to reach, which is a tenth with a margin.
         least_ratio: f64 = 0.11,
-        /// The same for a barrier that only keeps cells clear of the line search's bound. It leaves the greatest det J
+        /// A result gets a warning if its least Jacobian ratio has fallen below this, or in curving its scaled Jacobian.
+        promised_ratio: f64 = 0.05,
+        promised_scaled: f64 = 0.1,
+        /// The start and the limit of a barrier that only keeps cells clear of the line search's bound. It leaves the greatest det J
         /// free, so its limit is a share of the mean.
         bare_low: f64 = 0.2,
         bare_dip: f64 = 0.06,

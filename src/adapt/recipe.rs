@@ -33,6 +33,7 @@ pub enum Stage {
     Minimize,
     RepairPoor,
     RepairWorst,
+    Review,
 }
 
 pub struct Recipe<'a> {
@@ -47,6 +48,8 @@ pub struct Recipe<'a> {
     pub reconnection: Option<Reconnecting>,
     /// Cells with a lower scaled Jacobian go back from the model, like invalid ones.
     pub least_scaled_jacobian: Option<f64>,
+    /// The command's job does not explain a fall of the least scaled Jacobian and Jacobian ratio below these.
+    pub promised_jacobians: [f64; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -109,13 +112,14 @@ impl<'a> Recipe<'a> {
         let barrier =
             Barrier { low: values.barrier_low, high: values.barrier_high, weight, limit, keeps_straight };
         let straight = Tolerance {
-            asked: None,
             price: values.automatic_price,
+            asked_price: None,
             far: values.far_off,
             visible: f64::INFINITY,
         };
         let price = if degree == 1 { values.automatic_price } else { values.smooth_price };
-        let own = Tolerance { visible: values.visible, ..priced(straight, settings, &params, price) };
+        let own =
+            Tolerance { price, asked_price: Some(values.asked_price), visible: values.visible, ..straight };
         let start = settings.linear_start.then_some(Stage::DegreeOne);
         Self {
             settings,
@@ -142,11 +146,12 @@ impl<'a> Recipe<'a> {
             stages: [Stage::Place]
                 .into_iter()
                 .chain(start)
-                .chain([Stage::Untangle, Stage::Minimize])
+                .chain([Stage::Untangle, Stage::Minimize, Stage::Review])
                 .collect(),
             reconnection: (settings.reconnect == Some(true))
                 .then_some(Reconnecting { policy: Policy::ACCURACY, seeds: Seeds::All }),
             least_scaled_jacobian: None,
+            promised_jacobians: [0.0, values.promised_ratio],
         }
     }
 
@@ -159,8 +164,8 @@ impl<'a> Recipe<'a> {
         };
         recipe.objective = guarded(&params, size, bare_barrier(&params));
         recipe.boundary.representation = settings.geometry;
-        recipe.boundary.tolerances[1] =
-            priced(recipe.boundary.tolerances[1], settings, &params, values.automatic_price);
+        recipe.boundary.tolerances[1].price = values.automatic_price;
+        recipe.promised_jacobians = [0.0; 2];
         recipe.reconnection.iter_mut().for_each(|own| own.policy = Policy::QUALITY);
         recipe
     }
@@ -168,7 +173,12 @@ impl<'a> Recipe<'a> {
     /// The boundary goes to the model, and each cell keeps its straight form as well as it can.
     fn curve(settings: &'a Settings, params: Params, degree: usize) -> Self {
         let (adapting, values) = (Self::optimize(settings, params, degree), params.recipe);
-        let tolerance = Tolerance { far: values.curving_far_off, ..adapting.boundary.tolerances[0] };
+        let tolerance = Tolerance {
+            price: values.curving_price,
+            asked_price: Some(values.asked_price),
+            far: values.curving_far_off,
+            ..adapting.boundary.tolerances[0]
+        };
         let size = adapting.objective.distortion.map_or(Size::ANY, |distortion| distortion.size);
         let barrier = Barrier { weight: values.guard_weight, keeps_straight: true, ..bare_barrier(&params) };
         let seeds = if settings.reconnect == Some(true) { Seeds::All } else { Seeds::None };
@@ -178,16 +188,17 @@ impl<'a> Recipe<'a> {
             boundary: BoundaryRules {
                 keeps_seams: false,
                 reconstructs: true,
-                tolerances: [priced(tolerance, settings, &params, values.curving_price); 2],
+                tolerances: [tolerance; 2],
                 slack: values.curving_slack,
                 sag: Some(values.sag),
                 coarse: None,
                 ..adapting.boundary
             },
-            stages: vec![Stage::Place, Stage::Untangle, Stage::RepairPoor, Stage::RepairWorst],
+            stages: vec![Stage::Place, Stage::Untangle, Stage::RepairPoor, Stage::RepairWorst, Stage::Review],
             reconnection: (settings.reconnect != Some(false))
                 .then_some(Reconnecting { policy: Policy::CURVING, seeds }),
             least_scaled_jacobian: Some(values.scaled_jacobian),
+            promised_jacobians: [values.promised_scaled, values.promised_ratio],
             ..adapting
         }
     }
@@ -246,10 +257,4 @@ fn guarded(params: &Params, size: Size, barrier: Barrier) -> Objective {
         coefficients: Some(coefficients),
         ..Objective::default()
     }
-}
-
-/// With the distance that the user asked for, or else this price of an automatic one.
-fn priced(tolerance: Tolerance, settings: &Settings, params: &Params, price: f64) -> Tolerance {
-    let asked = settings.boundary_tolerance;
-    Tolerance { asked, price: if asked.is_some() { params.recipe.asked_price } else { price }, ..tolerance }
 }

@@ -107,6 +107,8 @@ pub struct Run<'a> {
     /// The power of the distortion that has been reached.
     pub exponent: f64,
     pub ledger: Ledger,
+    /// The mean goal of the mesh once it was placed, unless that was before a checkpoint.
+    pub first_goal: f64,
     /// Why no more iterations may be taken. The stages then only leave the mesh in order.
     pub stop: Option<Status>,
     /// Whether the objective has changed since the last iteration.
@@ -134,6 +136,7 @@ impl<'a> Run<'a> {
             is_resumed: false,
             exponent,
             ledger,
+            first_goal: f64::INFINITY,
             stop: None,
             revised: true,
             hindering: FxHashSet::default(),
@@ -144,13 +147,16 @@ impl<'a> Run<'a> {
     pub fn resume(&mut self, progress: &Progress) {
         (self.report.iterations, self.report.linear_iterations) =
             (progress.iterations, progress.linear_iterations);
-        (self.ledger, self.is_resumed) = (progress.ledger.unwrap_or(self.ledger), true);
+        self.ledger = progress.ledger.unwrap_or(self.ledger);
         let named =
             progress.stage.and_then(|saved| saved.name.or(saved.degree_one.then_some(Stage::DegreeOne)));
         // The cells' weights are not saved, so every stage on the valid mesh is due again.
-        let is_at_degree_one =
-            named == Some(Stage::DegreeOne) && self.recipe.stages.contains(&Stage::DegreeOne);
-        self.stage = if is_at_degree_one { Stage::DegreeOne } else { Stage::Untangle };
+        let is_start = |stage: &Stage| {
+            [Stage::Place, Stage::DegreeOne].contains(stage) && self.recipe.stages.contains(stage)
+        };
+        self.stage = named.filter(is_start).unwrap_or(Stage::Untangle);
+        // Placing starts again from the given mesh.
+        self.is_resumed = self.stage != Stage::Place;
         let reached = progress.stage.map_or(self.exponent, |saved| saved.exponent);
         self.exponent = reached.clamp(self.exponent, self.recipe.settings.exponent);
     }

@@ -6,13 +6,14 @@ use super::run::{Observer, Resume, Run};
 use super::{advice, metric, targets};
 use crate::quality::assess::{Assessment, assess, invalid_elements};
 use crate::quality::statistics::Statistics;
+use crate::quality::tags::{Inventory, Tagged};
 use crate::solver::formulation::Formulation;
 use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
 use radapt_base::{Error, Note, Result};
 use radapt_constraints::supports::Supports;
-use radapt_constraints::{Constraints, Site, find_ties};
+use radapt_constraints::{Constraints, Rule, Site, find_ties};
 use radapt_element::small;
 use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
@@ -22,6 +23,9 @@ use radapt_metric::field::MetricField;
 use radapt_objective::boundary::BoundaryPenalty;
 use radapt_partition::Slices;
 use std::cell::RefCell;
+
+/// A node that is off its plane or line by less than this share of the mesh's size lies on it.
+const ROUNDING: f64 = 1e-9;
 
 /// A mesh in parts, with its boundary's place on the model, and measured.
 pub struct Survey<'a, const D: usize> {
@@ -43,7 +47,10 @@ pub struct State<'a, const D: usize> {
     pub supports: Option<Supports>,
     /// Where the mesh overlapped itself when it came.
     pub fold: Option<Error>,
-    /// The nodes as they came, if they are a valid mesh that the boundary may go back toward.
+    /// Whether the given nodes needed no placing, but for what the penalty sees; and the tags' figures then.
+    pub came_placed: bool,
+    pub inventory: Inventory,
+    /// A valid mesh that the boundary may go back toward.
     pub haven: Option<Vec<[f64; D]>>,
     /// μ of the next descent.
     pub damping: f64,
@@ -80,8 +87,10 @@ impl<'a, const D: usize> Survey<'a, D> {
         let boundary = watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
         let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?;
-        let Self { mesh, boundary, assessment, .. } = &mut survey;
+        let Self { mesh, boundary, assessment, evaluator } = &mut survey;
         run.report.initial = Statistics { boundary: boundary.distance(team, mesh), ..assessment.statistics };
+        let tagged = |(tag, initial)| Tagged { tag, name: tag.name(mesh), initial, result: None };
+        run.report.tags = boundary.inventory(evaluator, mesh, true).into_iter().map(tagged).collect();
         (run.report.geometry, run.report.outline) = (boundary.choices(), Some(boundary.sizes(team)));
         run.observer.initial(&|| assessment.clone().outcome(mesh.clone(), run.report.clone()));
         Ok(survey)
@@ -91,10 +100,11 @@ impl<'a, const D: usize> Survey<'a, D> {
     pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
         let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
         let (part, outline, _) = divide(run, &mut mesh)?;
-        let boundary = run
+        let mut boundary = run
             .machine
             .watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
+        boundary.distance(team, &mesh);
         Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)
     }
 
@@ -138,8 +148,9 @@ impl<'a, const D: usize> State<'a, D> {
         let shapes = evaluator.part.shapes();
         let [straight_penalty, penalty] = watch.time("boundary", || {
             boundary.add_faceted(team, &ties, recipe, run.observer);
-            boundary.penalties(team, &shapes, recipe)
-        });
+            boundary.penalties(team, &mesh, &shapes, recipe)
+        })?;
+        let inventory = boundary.inventory(&evaluator, &mesh, true);
         let (outline, fit) = (&boundary.outline, boundary.fit());
         let supports = || Supports::new(team, &mesh, outline, &ties, fit, settings.fix_boundary);
         let supports = (recipe.reconnection.is_some() && shapes[0].is_simplex())
@@ -156,13 +167,25 @@ impl<'a, const D: usize> State<'a, D> {
         // A fixed boundary would never get from there to the model.
         let has_haven = penalty.is_some() && !settings.fix_boundary && run.report.initial.invalid == 0;
         let haven = has_haven.then(|| whole.evaluator.part.points.clone());
+        let came_placed = obeys_the_rules(&whole);
         resume.iter().for_each(|saved| run.resume(&saved.progress));
         whole.evaluator.objective = recipe.objective(&whole.evaluator.part, run.exponent, penalty);
         whole.add_pieces(&sites);
         let fold = whole.evaluator.part.fold.clone();
-        let mut state =
-            Self { mesh, whole, boundary, sites, straight_penalty, supports, fold, haven, damping: 1.0 };
-        if let Some(Resume { mesh, progress }) = resume {
+        let mut state = Self {
+            mesh,
+            whole,
+            boundary,
+            sites,
+            straight_penalty,
+            supports,
+            fold,
+            came_placed,
+            haven,
+            inventory,
+            damping: 1.0,
+        };
+        if let Some(Resume { mesh, progress }) = resume.filter(|_| run.stage != Stage::Place) {
             let (evaluator, position) =
                 (&mut state.whole.evaluator, |node: usize| small::resize(mesh.points[node]));
             let points = Slices::of(team, mesh.points.len()).fetch(team, &evaluator.part.node_rows, position);
@@ -176,4 +199,14 @@ impl<'a, const D: usize> State<'a, D> {
 /// Makes a part's nodes those of the `mesh`.
 pub fn lift<const D: usize>(machine: Machine<'_>, mesh: &Mesh) -> impl Fn(&Part<D>, &[[f64; D]]) -> Mesh {
     move |part, points| part.moved(machine.team, points, mesh.clone())
+}
+
+/// Whether the nodes that no penalty holds are where they must start.
+fn obeys_the_rules<const D: usize>(Formulation { evaluator, rules, .. }: &Formulation<D>) -> bool {
+    let is_off = |(node, rule): &(usize, Rule)| {
+        let way = small::difference(&small::resize(rule.position), &evaluator.part.points[*node]);
+        rule.glides_on().is_none()
+            && small::dot(&way, &way).sqrt() > ROUNDING * evaluator.part.curve.diagonal()
+    };
+    !evaluator.team.any(rules.by_node.iter().any(is_off))
 }

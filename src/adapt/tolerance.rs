@@ -1,19 +1,52 @@
-//! How near each facet should come to its entity, unless the user says.
+//! How near each facet should come to its entity.
 //!
-//! A facet is asked for what elements of its size and degree can do at its curvature: its distance with its nodes
+//! Unless the user says, a facet is asked for what elements of its size and degree can do at its curvature: its distance with its nodes
 //! on the entity. So a small feature in a large domain is held as closely, for its size, as a large one.
 
 use super::recipe::Recipe;
+use crate::problem::Settings;
 use radapt_base::rendezvous::totals;
+use radapt_base::{Error, Result};
+use radapt_constraints::Tags;
 use radapt_geometry::distance::Gauge;
 use radapt_geometry::{Association, Geometry, Shape};
+use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 
 /// No tolerance is below this share of the entity's size.
 const FINEST: f64 = 1e-6;
+/// No automatic one of a curved facet is above this share of its own.
+const COARSEST: f64 = 0.02;
 
-/// The tolerance of each facet at `degree`, which is 1 or the skin's. Collective.
+/// What the user has asked of each facet. Collective.
+pub fn asked(
+    team: &Team,
+    outline: &Outline,
+    association: &Association,
+    mesh: &Mesh,
+    settings: &Settings,
+) -> Result<Vec<Option<f64>>> {
+    let (tags, mut asked) =
+        (Tags::new(team, outline, &mesh.annotations), vec![None; outline.skin.tags.len()]);
+    for (tag, distance) in &settings.tag_tolerances {
+        let facets = tags.find(tag).ok_or_else(|| {
+            let names: Vec<&String> = tags.names.iter().map(|group| &group.name).collect();
+            Error::input(format!("no facet has the tag or name {tag:?} of a boundary tolerance; the facets' names are {names:?}"))
+        })?;
+        if !team.any(facets.iter().any(|&facet| association.facets[facet].is_some())) {
+            return Err(Error::input(format!(
+                "{tag:?} has a boundary tolerance, but none of its facets lies on the model"
+            )));
+        }
+        facets
+            .into_iter()
+            .for_each(|facet| asked[facet] = Some(distance.min(asked[facet].unwrap_or(*distance))));
+    }
+    Ok(asked.into_iter().map(|own| own.or(settings.boundary_tolerance)).collect())
+}
+
+/// The automatic tolerance of each facet at `degree`, which is 1 or the skin's. Collective.
 pub fn automatic(
     team: &Team,
     outline: &Outline,
@@ -24,8 +57,10 @@ pub fn automatic(
 ) -> Vec<f64> {
     let skin = &outline.skin;
     let labelled = || outline.facets.own().filter_map(|facet| Some((facet, association.facets[facet]?)));
+    // A flat facet may reach beyond a curved border.
     let is_gauged = |entity: u32| {
-        geometry.shape(entity) == Shape::Curved && (degree == 1 || entity < geometry.modelled())
+        let mut own = geometry.entity(entity).borders.iter().chain([&entity]);
+        own.any(|&own| geometry.shape(own) == Shape::Curved) && (degree == 1 || entity < geometry.modelled())
     };
     let facets = labelled().filter(|&(_, entity)| is_gauged(entity)).collect();
     let gauge = Gauge { geometry, skin, points: &association.snapped, degree, facets };
@@ -50,7 +85,10 @@ pub fn automatic(
             .coarse
             .filter(|_| degree > 1)
             .map_or(worst, |coarse| worst.min((worst * coarse * size).sqrt()));
-        errors[facet] = errors[facet].max(slack * skin.longest_edge(facet)).min(most).max(FINEST * size);
+        let length = skin.longest_edge(facet);
+        let most = if degree > 1 { most.min(COARSEST * length) } else { most };
+        errors[facet] =
+            errors[facet].max(slack * length).min(most).max((FINEST * size).min(COARSEST * length));
     }
     outline.facets.update(team, &mut errors);
     errors

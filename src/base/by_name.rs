@@ -91,6 +91,14 @@ impl Value for Vec<[String; 2]> {
     }
 }
 
+impl Value for Vec<(String, f64)> {
+    fn parse(words: &[&str]) -> Parsed<Self> {
+        let wanted = "pairs of a tag and a number";
+        let (pairs, []) = words.as_chunks() else { return Err(wanted.into()) };
+        pairs.iter().map(|&[tag, number]| Ok((tag.into(), one(&[number], wanted)?))).collect()
+    }
+}
+
 /// The enums, whose words are those of the command line.
 pub trait Choice: ValueEnum {}
 

@@ -190,9 +190,9 @@ pub struct Solve {
     /// The power of the distortion that is summed; 4 favours the worst elements
     #[arg(long, default_value_t = Settings::default().exponent, value_name = "K")]
     pub exponent: f64,
-    /// How close to the model the boundary should come [default: as close as with its nodes on it]
-    #[arg(long, requires = "cad", value_name = "DISTANCE")]
-    pub boundary_tolerance: Option<f64>,
+    /// How close to the model the boundary should come, or one tag of it; may be repeated [default: as close as with its nodes on it]
+    #[arg(long, requires = "cad", value_parser = tagged_distance, value_name = "[TAG=]DISTANCE")]
+    pub boundary_tolerance: Vec<(Option<String>, f64)>,
     /// Keep the nodes of the elements with this tag or physical name in place; may be repeated
     #[arg(long, value_name = "TAG")]
     pub fix: Vec<String>,
@@ -243,6 +243,11 @@ pub struct Solve {
     pub petsc: Vec<String>,
 }
 
+fn tagged_distance(text: &str) -> Result<(Option<String>, f64), &'static str> {
+    let (tag, distance) = text.rsplit_once('=').map_or((None, text), |(tag, rest)| (Some(tag.into()), rest));
+    Ok((tag, distance.parse().map_err(|_| "it does not end in a number")?))
+}
+
 fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|&seconds| seconds >= 0.0).ok_or("it is not a number of seconds")
 }
@@ -265,7 +270,15 @@ impl Optimize {
         settings.periodic = solve.periodic.as_chunks().0.to_vec();
         settings.orient = solve.orient;
         settings.reconnect = (solve.reconnect || solve.no_reconnect).then_some(solve.reconnect);
-        settings.boundary_tolerance = solve.boundary_tolerance;
+        for (tag, distance) in solve.boundary_tolerance.iter().cloned() {
+            match tag {
+                Some(tag) => settings.tag_tolerances.push((tag, distance)),
+                None => {
+                    settings.boundary_tolerance =
+                        settings.boundary_tolerance.filter(|&other| other < distance).or(Some(distance))
+                }
+            }
+        }
         settings.time_limit = solve.time_limit;
         settings.checkpoint = solve.checkpoint.clone();
         settings.checkpoint_interval = solve.checkpoint_interval;

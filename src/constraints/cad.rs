@@ -3,7 +3,7 @@
 use super::freedom::Freedom;
 use super::{Fit, Rule, Site};
 use radapt_base::ranks::deliver;
-use radapt_geometry::Shape;
+use radapt_geometry::{Shape, Tolerances};
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
@@ -32,7 +32,7 @@ pub fn sites(team: &Team, outline: &Outline, (geometry, association): Fit) -> Ve
     let site = |facets: &[usize], corners: &[usize], entity: u32| {
         let origin = &outline.origins[facets[0]];
         let tolerances =
-            [0, 1].map(|k| facets.iter().map(|&f| association.tolerances[f][k]).fold(0.0, f64::max));
+            facets.iter().map(|&f| association.tolerances[f]).reduce(Tolerances::beside).unwrap_or_default();
         let side = origin.cell_shape().side_number(corners) as u32;
         let order = (corners.len() < corners_of(facets[0]).len(), outline.facets.keys[facets[0]]);
         (origin.rank as usize, (order, Site { cell_row: origin.cell_row, entity, side, tolerances }))

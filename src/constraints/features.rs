@@ -2,13 +2,13 @@
 
 use super::flats::slack;
 use super::freedom::Freedom;
-use radapt_mesh::outline::Outline;
-use radapt_mesh::skin::{Ridge, Skin};
+use radapt_mesh::outline::{Line, Outline};
+use radapt_mesh::skin::{Ridge, Skin, edge};
 use radapt_partition::Team;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Keeps the features' shapes. `entity` gives each facet's place on the model, which then decides
-/// for the lines and points on it: a mesher leaves seams and poles there that are no features.
+/// for the lines and points on it that are in no physical group: a mesher leaves seams and poles there that are no features.
 /// Collective.
 pub fn hold(team: &Team, outline: &Outline, entity: impl Fn(usize) -> Option<u32>, freedoms: &mut [Freedom]) {
     let skin = &outline.skin;
@@ -25,9 +25,21 @@ pub fn hold(team: &Team, outline: &Outline, entity: impl Fn(usize) -> Option<u32
         }
     }
     let mut ends: FxHashMap<u32, Vec<[i32; 2]>> = FxHashMap::default();
-    for line in outline.lines.iter().filter(|line| !line.nodes.iter().all(|&node| modelled[node as usize])) {
-        hold_line(skin, &line.nodes, freedoms);
-        line.nodes[..2].iter().for_each(|&end| ends.entry(end).or_default().push(line.tags));
+    let on_curves = outline.ridges.iter().filter(|Ridge { nodes, facets }| {
+        nodes.len() > 1
+            && (facets.len() == 1 || facets.iter().any(|&other| entity(other) != entity(facets[0])))
+    });
+    let on_curves: FxHashSet<[u32; 2]> =
+        on_curves.map(|ridge| edge(ridge.nodes[0], ridge.nodes[1])).collect();
+    for Line { nodes, tags } in &outline.lines {
+        let is_modelled = nodes.iter().all(|&node| modelled[node as usize]);
+        if is_modelled && tags[1] == 0 {
+            continue;
+        } else if !is_modelled || !on_curves.contains(&edge(nodes[0], nodes[1])) {
+            hold_line(skin, nodes, freedoms);
+        }
+        let tags = if is_modelled { [0, tags[1]] } else { *tags };
+        nodes[..2].iter().for_each(|&end| ends.entry(end).or_default().push(tags));
     }
     let joints =
         ends.into_iter().filter(|(_, tags)| !matches!(tags[..], [a, b] if a == b)).map(|(end, _)| end);

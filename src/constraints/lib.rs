@@ -32,13 +32,14 @@ pub use flats::planes;
 use freedom::Freedom;
 use nalgebra::Matrix3;
 use radapt_base::Result;
-use radapt_geometry::{Association, Geometry};
+use radapt_geometry::{Association, Geometry, Tolerances};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
 use radapt_partition::{Slices, Team};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+pub use tags::Tags;
 pub use ties::Ties;
 
 /// The source of a node that has no unknowns.
@@ -71,8 +72,7 @@ pub struct Site {
     pub entity: u32,
     /// Which of the sides of the cell's shape.
     pub side: u32,
-    /// How near it should come to the entity by default, at degree 1 and at the mesh's.
-    pub tolerances: [f64; 2],
+    pub tolerances: Tolerances,
 }
 
 /// One rank's share.

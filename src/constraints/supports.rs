@@ -31,7 +31,7 @@ pub struct Support {
     /// Its entity of the model, and whether that is curved.
     entity: Option<u32>,
     is_curved: bool,
-    tolerances: [f64; 2],
+    tolerances: radapt_geometry::Tolerances,
 }
 
 impl Support {
@@ -248,7 +248,7 @@ impl Builder<'_> {
                 motion: Default::default(),
                 entity: of.entity,
                 is_curved: self.shape(of.entity) == Some(Shape::Curved),
-                tolerances: [0.0; 2],
+                tolerances: Default::default(),
             };
             (support, is_alone && !of.nodes.iter().all(|&node| self.stays[node as usize]))
         };
@@ -291,7 +291,7 @@ impl Builder<'_> {
                     Class::Face { entity, normal, tags: skin.tags[facet], interior },
                 ));
             }
-            let tolerances = fit.map_or([0.0; 2], |(_, association)| association.tolerances[facet]);
+            let tolerances = fit.map(|(_, association)| association.tolerances[facet]).unwrap_or_default();
             self.made.push(Support { is_boundary: !interior, motion: freedom.into(), tolerances, ..support });
         }
         self.classify(classes);

@@ -2,12 +2,13 @@
 
 use crate::problem::report::{InvalidElement, Moved, Report, Status};
 use crate::quality::statistics::{Distance, Statistics};
+use crate::quality::tags::Tagged;
 use crate::reconnect::changes::Changes;
 use radapt_geometry::coordinates;
 use radapt_io::text::printable;
 use std::path::PathBuf;
 
-/// The most invalid elements that the table names.
+/// The most invalid elements, or tags, that the table names.
 const NAMED: usize = 10;
 
 /// What a run has done that its report does not hold.
@@ -78,7 +79,27 @@ fn statistics(report: &Report) -> Vec<String> {
             lines.push(format!("{name} distance to the model: largest {max:.2e}, rms {rms:.2e}"));
         }
     }
+    lines.extend(distances_by_tag(&report.tags));
     lines
+}
+
+/// The tags that end farthest from the model, if several lie on it.
+fn distances_by_tag(tags: &[Tagged]) -> Vec<String> {
+    fn distances(own: &Tagged) -> Option<(&Tagged, [Distance; 2])> {
+        Some((own, [own.initial.distance?, own.result.unwrap_or(own.initial).distance?]))
+    }
+    let mut rows: Vec<_> = tags.iter().filter_map(distances).collect();
+    if rows.len() < 2 {
+        return Vec::new();
+    }
+    rows.sort_by(|a, b| b.1[1].max.total_cmp(&a.1[1].max));
+    let row = |(own, [was, now]): &(&Tagged, [Distance; 2])| {
+        let before = own.result.map_or(String::new(), |_| format!(", at first {:.2e}", was.max));
+        let called = printable(&own.tag.called(own.name.as_deref())).to_string();
+        format!("  {called}: largest {:.2e}, rms {:.2e}{before}", now.max, now.rms)
+    };
+    let rest = (rows.len() > NAMED).then(|| format!("  the report has {} nearer tags", rows.len() - NAMED));
+    rows.iter().take(NAMED).map(row).chain(rest).collect()
 }
 
 fn reconnection(Changes { edge_swaps, face_swaps, splits, collapses, on_boundary }: Changes) -> String {

@@ -5,6 +5,7 @@
 
 mod associate;
 mod bezier;
+mod border;
 mod builder;
 mod cad;
 mod carrier;
@@ -26,7 +27,7 @@ mod spread;
 mod sweep;
 mod trim;
 
-pub use associate::Association;
+pub use associate::{Association, Tolerances};
 pub use bezier::{Weighted, weighted};
 pub use builder::Builder;
 pub use cad::Cad;

@@ -164,6 +164,10 @@ impl Geometry {
         }
     }
 
+    pub fn is_implicit(&self, entity: u32) -> bool {
+        self.functions.get(entity as usize).is_some_and(|(function, _)| function.is_some())
+    }
+
     /// The representation of each curve and face that a boundary can lie on.
     pub fn choices(&self) -> Vec<Choice> {
         let choice = |(entity, (function, reason)): (&Entity, &(Option<Implicit>, &str))| {

@@ -40,6 +40,16 @@ impl Entity {
         }
     }
 
+    /// The same for each of some points that lie close together, in less time.
+    pub fn contains_each(&self, entities: &[Entity], centre: Parameters, points: &[Parameters]) -> Vec<bool> {
+        let local = (self.dim() == 2).then(|| self.trim.around(&self.carrier, entities, centre, points));
+        let contains = |&at: &Parameters| match &local {
+            Some(trim) => trim.contains(&self.carrier, entities, at),
+            None => self.contains(entities, at),
+        };
+        points.iter().map(contains).collect()
+    }
+
     /// The distance from `x` to the entity as trimmed, if it is at most `limit`.
     pub fn distance_within(&self, entities: &[Entity], x: Vector, limit: f64) -> Option<f64> {
         let size = self.bounds.diagonal();
@@ -158,6 +168,29 @@ impl Trim {
         self.runs.iter().fold(inside, |inside, run| inside != crosses(run))
     }
 
+    /// As much of it as matters on the ways from the `centre` to some points.
+    fn around(
+        &self,
+        surface: &Carrier,
+        entities: &[Entity],
+        centre: Parameters,
+        points: &[Parameters],
+    ) -> Self {
+        let apart = |a: Parameters, b: Parameters| {
+            (Vector2::from(unwrap(surface, a, b)) - Vector2::from(b)).component_mul(&self.speeds).norm()
+        };
+        let radius = points.iter().map(|&at| apart(at, centre)).fold(0.0, f64::max);
+        let is_near = |Chord { ends: [start, end], .. }: &&Chord| {
+            apart(*start, centre).min(apart(*end, centre)) <= radius + apart(*start, *end)
+        };
+        let chords = self.chords().filter(is_near).copied().collect();
+        Self {
+            runs: vec![Run { chords, centre: centre.into(), radius: f64::INFINITY }],
+            speeds: self.speeds,
+            known: Some((centre, self.contains(surface, entities, centre))),
+        }
+    }
+
     /// A rising interval of parameter `k` that holds the face.
     pub fn range(&self, surface: &Carrier, entities: &[Entity], k: usize) -> [f64; 2] {
         let domain = &surface.domains[k];
@@ -241,7 +274,14 @@ impl Way<'_> {
             let at = self.surface.nearest(x, Some(unwrap(self.surface, centre, self.mid_domain()))).at;
             let first = Chord { curve, along: [along[0], t], ends: [start, at] };
             let second = Chord { curve, along: [t, along[1]], ends: [at, end] };
-            return self.crosses(&first, halvings - 1) != self.crosses(&second, halvings - 1);
+            // The halves are nearer still to the curve, so they serve for ends that are well clear of its bulge.
+            let height = |at: Parameters| {
+                (scaled(unwrap(self.surface, at, centre)) - scaled(centre)).perp(&chord).abs()
+            };
+            let is_clear = |end: &Parameters| !is_near(end) || height(*end) > 4.0 * height(at);
+            let is_enough = height(at) < 1e-9 * chord.norm_squared() || self.ends.iter().all(is_clear);
+            let left = if is_enough { 0 } else { halvings - 1 };
+            return self.crosses(&first, left) != self.crosses(&second, left);
         }
         let centre = scaled(unwrap(self.surface, centre, middle(self.ends)));
         let (a, b) = (centre - chord / 2.0, centre + chord / 2.0);

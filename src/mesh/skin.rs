@@ -52,6 +52,34 @@ impl Skin {
         self.tags.push(tags);
     }
 
+    /// One of degree 1 at another degree, with straight facets. Its new nodes come last, and have no ids.
+    pub fn raised(&self, degree: usize) -> Self {
+        let weights = self.by_shape(|shape| corner_weights(shape, degree));
+        let mut raised =
+            Self { points: self.points.clone(), ..Self::new(self.dim, degree, self.ids.clone()) };
+        let mut numbers = FxHashMap::default();
+        for (facet, corners) in self.facets().enumerate() {
+            let node = |weights: &Vec<f64>| {
+                let terms = || corners.iter().zip(weights).filter(|own| own.1.abs() > 1e-9);
+                let mut key: Vec<_> =
+                    terms().map(|(&corner, weight)| (corner, (weight * 1e6).round() as u32)).collect();
+                key.sort_unstable();
+                if let [(corner, _)] = key[..] {
+                    return corner;
+                }
+                *numbers.entry(key).or_insert_with(|| {
+                    raised.points.push(
+                        terms().map(|(&corner, w)| self.point(corner) * *w).sum::<Vector3<f64>>().into(),
+                    );
+                    raised.points.len() as u32 - 1
+                })
+            };
+            let nodes: Vec<u32> = weights[self.shape(facet)].iter().map(node).collect();
+            raised.push(&nodes, self.interior[facet], self.tags[facet]);
+        }
+        raised
+    }
+
     pub fn facets(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         (0..self.interior.len()).map(|number| self.facet(number))
     }

@@ -24,6 +24,9 @@ use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 use std::sync::Arc;
 
+/// A piece has left its entity if it is beyond the border by this share of its length.
+const STRAYED: f64 = 0.01;
+
 /// A facet or an edge of a cell that lies on a curved entity of the model.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Piece {
@@ -41,6 +44,8 @@ pub struct Piece {
     /// Where each point of its rule was last projected, and the greatest γ² then.
     pub seeds: Vec<Seed>,
     pub farthest: f64,
+    /// Whether it has once been beyond the border of its entity. Only then is the border worth the time.
+    pub is_fenced: bool,
 }
 
 impl Piece {
@@ -58,10 +63,10 @@ impl Piece {
 /// How close the boundary should come to the model.
 #[derive(Debug, Clone, Copy)]
 pub struct Tolerance {
-    /// Without it, each piece has its own.
-    pub asked: Option<f64>,
-    /// The most that a piece at that distance may cost, in cells of the mean distortion.
+    /// The most that a piece at its automatic tolerance may cost, in cells of the mean distortion.
     pub price: f64,
+    /// The like for one at a distance that the user has asked for, unless that is not heeded.
+    pub asked_price: Option<f64>,
     /// Beyond this many times that distance, its cost rises no more.
     pub far: f64,
     /// It rises again once the distance is that many times this share of the piece's length.
@@ -73,6 +78,8 @@ struct Side {
     /// The shape of the cell.
     shape: Shape,
     nodes: Vec<usize>,
+    /// The last points are these.
+    corners: usize,
     points: Vec<(f64, Vec<f64>)>,
 }
 
@@ -92,7 +99,7 @@ impl Side {
             (weight, nodes.iter().map(|&node| all[node].0).collect())
         };
         let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
-        Self { shape, nodes, points }
+        Self { shape, nodes, corners: corners.len(), points }
     }
 }
 
@@ -125,7 +132,8 @@ impl BoundaryPenalty {
     ) -> Piece {
         let first = self.sides.iter().position(|side| side.shape == shape).expect("a shape of the mesh");
         let (entity, side) = (site.entity, first + site.side as usize);
-        let tolerance = self.tolerance.asked.unwrap_or(site.tolerances[usize::from(self.degree > 1)]);
+        let automatic = (site.tolerances.automatic[usize::from(self.degree > 1)], self.tolerance.price);
+        let (tolerance, price) = site.tolerances.asked.zip(self.tolerance.asked_price).unwrap_or(automatic);
         let Side { nodes: own, points: rule, .. } = &self.sides[side];
         let offset =
             |&a: &usize| small::difference(&points[nodes[a] as usize], &points[nodes[own[0]] as usize]);
@@ -135,17 +143,25 @@ impl BoundaryPenalty {
             side,
             is_facet: (site.side as usize) < shape.facets().len(),
             tolerance,
-            emphasis: 1.0,
+            emphasis: price / self.tolerance.price,
             weight: (params.start_by_tolerance / tolerance.powi(2)).min(params.start_by_length / square),
             squared_length: square,
             seeds: vec![Seed::default(); rule.len()],
             farthest: 0.0,
+            is_fenced: false,
         }
     }
 
     /// The nodes of a piece, by their places in its cell.
     pub fn nodes_of(&self, piece: &Piece) -> &[usize] {
         &self.sides[piece.side].nodes
+    }
+
+    /// Whether a corner of a piece has left the model along its entity.
+    fn has_strayed(&self, piece: &Piece) -> bool {
+        let least = piece.tolerance.max(STRAYED * piece.squared_length.sqrt());
+        let mut corners = piece.seeds.iter().rev().take(self.sides[piece.side].corners);
+        corners.any(|seed| self.geometry.has_strayed(piece.entity, seed, least))
     }
 
     /// Raises λ of a piece that is too far off, if it may rise.
@@ -180,14 +196,21 @@ impl BoundaryPenalty {
         let (side, mut sum) = (&self.sides[piece.side], 0.0);
         piece.farthest = 0.0;
         let mut last = Seed::default();
-        for ((weight, values), seed) in side.points.iter().zip(&mut piece.seeds) {
+        for (k, ((weight, values), seed)) in side.points.iter().zip(&mut piece.seeds).enumerate() {
             let offset = combine(values, side.nodes.iter().map(|&a| modes[a]));
             let x: [f64; D] = from_fn(|k| origin[k] + offset[k]);
             // One search of the model's whole entity serves a piece.
             if *seed == Seed::default() && piece.entity < self.geometry.modelled() {
                 *seed = last;
             }
-            let jet = self.geometry.squared_distance(piece.entity, small::resize(x), seed);
+            let jet = match piece.is_fenced {
+                true => self.geometry.squared_distance_as_trimmed(piece.entity, small::resize(x), seed),
+                false => self.geometry.squared_distance(piece.entity, small::resize(x), seed),
+            };
+            // An implicit function finds no foot, but `has_strayed` needs the corners'.
+            if k + side.corners >= side.points.len() && self.geometry.is_implicit(piece.entity) {
+                self.geometry.foot(piece.entity, small::resize(x), seed);
+            }
             last = *seed;
             sum += piece.weight * weight * jet.value;
             piece.farthest = piece.farthest.max(jet.value);
@@ -244,6 +267,12 @@ impl Term for BoundaryPenalty {
             Moment::Start => {
                 piece.weight = piece.weight.min(self.most_weight(piece, review));
                 Change::Slight
+            }
+            Moment::Settled if !piece.is_fenced && self.has_strayed(piece) => {
+                // Its λ is for a far smaller distance.
+                (piece.is_fenced, piece.farthest) = (true, piece.squared_length);
+                piece.weight = piece.weight.min(self.most_weight(piece, review));
+                Change::Material
             }
             _ => Change::Pending.when(self.tighten(piece, review)),
         };

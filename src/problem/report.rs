@@ -1,6 +1,7 @@
 //! The report of a run. `--report` writes it as JSON under these names, which are kept in every release.
 
 use crate::quality::statistics::Statistics;
+use crate::quality::tags::Tagged;
 use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_base::memory;
@@ -182,6 +183,7 @@ pub struct Report {
     pub(crate) holding_elements: Vec<Named>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) edge_lengths: Option<EdgeLengths>,
+    pub(crate) tags: Vec<Tagged>,
     pub(crate) boundary_tolerance: Option<f64>,
     pub(crate) geometry: Vec<Choice>,
     pub(crate) background: Option<BackgroundUse>,

@@ -56,6 +56,8 @@ pub struct Settings {
     pub reconnect: Option<bool>,
     /// How close to the model the boundary should come, in the mesh's units.
     pub boundary_tolerance: Option<f64>,
+    /// The same for the facets with some tags or physical names. Where several apply, the least does.
+    pub tag_tolerances: Vec<(String, f64)>,
     /// The factor from the model's coordinates to the mesh's, if not the one that makes them fit.
     pub cad_scale: Option<f64>,
     /// How the distance to the model is represented.
@@ -94,6 +96,7 @@ radapt_base::by_name! {
     orient,
     reconnect,
     boundary_tolerance,
+    tag_tolerances,
     cad_scale,
     geometry,
     background_mode,
@@ -123,6 +126,7 @@ impl Default for Settings {
             orient: false,
             reconnect: None,
             boundary_tolerance: None,
+            tag_tolerances: Vec::new(),
             cad_scale: None,
             geometry: Representation::Auto,
             background_mode: BackgroundMode::Auto,
@@ -163,6 +167,7 @@ impl Settings {
         ];
         match amounts
             .into_iter()
+            .chain(self.tag_tolerances.iter().map(|own| ("boundary tolerance", Some(own.1))))
             .find_map(|(name, x)| Some((name, x.filter(|x| !(x.is_finite() && *x > 0.0))?)))
         {
             Some((name, x)) => Err(Error::input(format!("the {name} is {x}, not a positive number"))),

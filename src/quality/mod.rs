@@ -2,3 +2,4 @@
 
 pub mod assess;
 pub mod statistics;
+pub mod tags;

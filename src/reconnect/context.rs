@@ -1,5 +1,6 @@
 //! What every step of a pass works with, and what a cell costs.
 
+use super::complex::Element;
 use crate::solver::Params;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
@@ -60,6 +61,15 @@ pub struct Context<'a, const D: usize> {
 }
 
 impl<const D: usize> Context<'_, D> {
+    /// Whether a cell is invalid, overlaps another, or keeps a piece off the model.
+    pub fn must_change(&self, cell: &Element) -> bool {
+        let modelled = self.geometry.as_ref().map_or(0, |geometry| geometry.modelled());
+        let mut pieces = cell.state.terms.boundary.iter();
+        cell.cost.is_infinite()
+            || cell.is_folded
+            || pieces.any(|piece| piece.entity < modelled && piece.is_far())
+    }
+
     /// A cell's share of H, or infinity if it is not valid.
     ///
     /// In curving that would make a straight sliver as good as any cell. So there the distortion from the frame is

@@ -16,6 +16,8 @@ pub struct Ledger {
     pub rounds: usize,
     /// About how many cells have been evaluated in trials.
     pub work: f64,
+    /// More cells would always be better, so a mesh that came adapted may not grow, or each run would add some.
+    pub may_grow: bool,
     /// The cells of the mesh as it came, and how many more there are now.
     given_cells: u64,
     growth: i64,
@@ -36,19 +38,26 @@ impl Ledger {
         }
     }
 
-    /// Whether the number of cells may change by this much more.
-    pub(super) fn has_room(&self, growth: i64) -> bool {
-        (self.growth + growth).abs() as f64 <= MOST_GROWTH * self.given_cells as f64
+    /// Whether the number of cells may change by this much more. Unless it may grow, only a change that `is_needed` may
+    /// take it beyond the given number.
+    pub(super) fn has_room(&self, growth: i64, is_needed: bool) -> bool {
+        let total = self.growth + growth;
+        total.abs() as f64 <= MOST_GROWTH * self.given_cells as f64
+            && (self.may_grow || is_needed || growth <= 0 || total <= 0)
     }
 
-    /// Which of this rank's changes there is room for, from the cells that each adds. Collective.
-    pub(super) fn admit(&mut self, team: &Team, growths: &[i64]) -> Vec<bool> {
-        let admit = |growth: i64| {
-            let fits = self.has_room(growth);
+    /// Which of this rank's changes there is room for, from the cells that each adds and whether it is needed. Collective.
+    pub(super) fn admit(&mut self, team: &Team, growths: &[(i64, bool)]) -> Vec<bool> {
+        let admit = |[growth, is_needed]: [i64; 2]| {
+            let fits = self.has_room(growth, is_needed > 0);
             self.growth += if fits { growth } else { 0 };
             fits
         };
-        let all: Vec<bool> = team.gather_everywhere(growths.to_vec()).into_iter().map(admit).collect();
+        let all: Vec<bool> = team
+            .gather_everywhere(growths.iter().map(|own| [own.0, own.1.into()]).collect())
+            .into_iter()
+            .map(admit)
+            .collect();
         Slices::of(team, growths.len()).range(team.rank()).map(|k| all[k as usize]).collect()
     }
 }

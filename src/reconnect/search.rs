@@ -30,12 +30,18 @@ pub struct Effort {
     second: [usize; 2],
     /// How much a candidate's estimate may lose, over the seed's own weight.
     hope: f64,
+    /// Whether the mesh may grow for its sake.
+    is_needed: bool,
 }
 
 impl Effort {
-    pub const LOW: Self = Self { first: [3, 1], second: [0, 0], hope: 0.5 };
-    pub const HIGH: Self = Self { first: [6, 2], second: [2, 1], hope: f64::INFINITY };
-    pub const UTMOST: Self = Self { first: [12, 2], second: [3, 1], hope: f64::INFINITY };
+    pub const LOW: Self = Self { first: [3, 1], second: [0, 0], hope: 0.5, is_needed: false };
+    pub const HIGH: Self = Self { first: [6, 2], second: [2, 1], hope: f64::INFINITY, ..Self::LOW };
+    pub const UTMOST: Self = Self { first: [12, 2], second: [3, 1], ..Self::HIGH };
+
+    pub fn needed_if(self, is_needed: bool) -> Self {
+        Self { is_needed, ..self }
+    }
 }
 
 pub struct Winner<const D: usize> {
@@ -58,7 +64,9 @@ pub fn winners<const D: usize>(
 ) -> (Vec<Winner<D>>, usize) {
     let cells: Vec<u32> = seeds.iter().map(|seed| seed.0).collect();
     let shortlist = |(mut candidates, &(seed, effort)): (Vec<Candidate>, &(u32, Effort))| {
-        candidates.retain(|own| ledger.has_room(own.costs.len() as i64 - own.cavity.cells.len() as i64));
+        candidates.retain(|own| {
+            ledger.has_room(own.costs.len() as i64 - own.cavity.cells.len() as i64, effort.is_needed)
+        });
         shortlist(complex, layout, acceptance, candidates, seed, effort)
     };
     let mut trials: Vec<Lists<D>> =

@@ -45,8 +45,9 @@ impl<const D: usize> Sweeps<'_, D> {
                 break;
             }
             seeds.iter().for_each(|&seed| due[seed as usize] = false);
-            let seeds: Vec<_> =
-                seeds.into_iter().map(|seed| (seed, self.effort(complex.cell(seed).cost))).collect();
+            let effort =
+                |seed: u32| self.effort(complex.cell(seed).cost).needed_if(self.is_needed(complex, seed));
+            let seeds: Vec<_> = seeds.into_iter().map(|seed| (seed, effort(seed))).collect();
             let (winners, work) =
                 search::winners(self.context, complex, &layout, &self.acceptance, self.ledger, &seeds);
             spent += team.sum(work as f64);
@@ -64,6 +65,11 @@ impl<const D: usize> Sweeps<'_, D> {
     /// Whether a seed of this cost is worth more than a first try.
     pub fn is_stubborn(&self, cost: f64) -> bool {
         self.seeds == Seeds::None || self.acceptance.is_stubborn(cost)
+    }
+
+    /// Whether a seed must go, and is not merely poor.
+    fn is_needed(&self, complex: &Complex<D>, seed: u32) -> bool {
+        self.seeds == Seeds::None || self.context.must_change(complex.cell(seed))
     }
 
     fn effort(&self, cost: f64) -> Effort {
@@ -129,7 +135,9 @@ impl<const D: usize> Sweeps<'_, D> {
             due[*seed as usize] |= !is_apart;
             is_apart
         });
-        let growths: Vec<i64> = winners.iter().map(|winner| winner.trial.growth()).collect();
+        let growth =
+            |Winner { trial, seed, .. }: &Winner<D>| (trial.growth(), self.is_needed(complex, *seed));
+        let growths: Vec<_> = winners.iter().map(growth).collect();
         let (mut changes, mut changed) = (Changes::default(), Vec::new());
         for (Winner { trial, .. }, fits) in
             winners.into_iter().zip(self.ledger.admit(self.context.team, &growths))

@@ -52,6 +52,7 @@ fn choices(settings: &Settings, command: Command) -> String {
         untangle: _,
         orient: _,
         boundary_tolerance: _,
+        tag_tolerances: _,
         geometry: _,
         background_mode: _,
         background_budget: _,

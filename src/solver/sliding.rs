@@ -36,6 +36,12 @@ impl<const D: usize> Sliders<D> {
         })
     }
 
+    /// Only those that slide on the mesh's own facets.
+    pub fn on_own_facets(mut self) -> Self {
+        self.sliders.retain(|slider| slider.entity >= self.geometry.modelled());
+        self
+    }
+
     /// Bends the straight moves from the part's nodes to `points`, so that each node ends as far off its entity
     /// as the tangent plane predicts. Without this correction of second order, a stiff penalty would allow
     /// only tiny moves. Collective.

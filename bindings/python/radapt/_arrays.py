@@ -146,6 +146,8 @@ def words(value: object) -> list[str]:
         return [str(value).lower()]
     if isinstance(value, os.PathLike):
         return [os.fsdecode(value)]
+    if isinstance(value, Mapping):
+        return words(value.items())
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [word for entry in value for word in words(entry)]
     return [] if value is None else [str(value)]

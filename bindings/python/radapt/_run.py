@@ -43,6 +43,7 @@ class Settings(TypedDict, total=False):
     orient: bool
     reconnect: bool
     boundary_tolerance: float | None
+    tag_tolerances: Mapping[Tag, float]
     cad_scale: float | None
     geometry: Literal["auto", "implicit", "projection"]
     background_mode: Literal["auto", "replicated", "partitioned"]

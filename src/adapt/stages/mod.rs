@@ -8,6 +8,8 @@ mod place;
 mod reconnect;
 mod repair;
 mod retreat;
+mod review;
+mod room;
 mod settle;
 mod straight;
 mod untangle;
@@ -32,6 +34,7 @@ pub fn run<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
             Stage::Minimize => settle::stage(run, state, "adapting", minimize::whole)?,
             Stage::RepairPoor => settle::stage(run, state, "improving poor elements", repair::poor)?,
             Stage::RepairWorst => repair::worst(run, state)?,
+            Stage::Review => run.machine.watch.time("revision", || review::stage(run, state)),
         }
     }
     Ok(())

@@ -1,6 +1,6 @@
 //! The first stage: the boundary's nodes go to the model, and their cells follow smoothly.
 
-use super::bend;
+use super::{bend, room};
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
 use crate::solver::formulation::Formulation;
@@ -8,13 +8,16 @@ use radapt_base::Result;
 use radapt_constraints::{FIXED, Rule};
 use radapt_element::small;
 
-pub fn stage<const D: usize>(run: &mut Run, State { whole, .. }: &mut State<D>) -> Result<()> {
+pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
     run.observer.stage("placing the boundary");
+    room::make(run, state)?;
+    let whole = &mut state.whole;
     let (watch, given) = (run.machine.watch, whole.evaluator.part.points.clone());
     watch.time("revision", || {
         on_model(whole);
         whole.evaluator.rescore();
     });
+    run.first_goal = whole.evaluator.mean_goal();
     watch.time("untangling", || bend::if_needed(run, whole, &given))
 }
 

@@ -61,6 +61,10 @@ impl Reconnection {
         state: &mut State<D>,
     ) -> Result<Option<Vec<usize>>> {
         let (team, whole) = (run.machine.team, &mut state.whole);
+        if run.ledger.rounds == 0 {
+            run.ledger.may_grow =
+                run.first_goal > run.recipe.params.stages.adapted * whole.evaluator.mean_goal();
+        }
         let budget = budget(run, whole);
         let seeds = if run.ledger.work < budget { self.rules.seeds } else { Seeds::None };
         let named = self.untried(whole, run.recipe.least_scaled_jacobian);

@@ -24,7 +24,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     let (params, least_scaled, haven) = (&recipe.params.stages, recipe.least_scaled_jacobian, haven.take());
     if whole.evaluator.invalid() > 0 {
         run.observer.stage("untangling");
-    } else if least_scaled.is_none() {
+    } else if least_scaled.is_none() || run.is_resumed {
         return Ok(());
     }
     // From a valid mesh, the penalty draws the boundary to the model sooner than untangling would free its cells.

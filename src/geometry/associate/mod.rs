@@ -8,6 +8,7 @@
 mod coverage;
 mod facets;
 mod features;
+mod nose;
 mod shells;
 mod snap;
 
@@ -21,9 +22,31 @@ use radapt_mesh::Point;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Ridge, Skin};
 use radapt_partition::Team;
+use serde::{Deserialize, Serialize};
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
 const FIT: f64 = 1.0 / 3.0;
+
+/// How near a facet or an edge should come to its entity.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Tolerances {
+    /// At degree 1, and at the mesh's.
+    pub automatic: [f64; 2],
+    pub asked: Option<f64>,
+}
+
+impl Tolerances {
+    /// Those of the edge between two facets. What is asked of one does not loosen the other.
+    pub fn beside(self, other: Self) -> Self {
+        let asked = |own: Self, other: Self| {
+            own.asked.filter(|&own| own <= other.asked.unwrap_or(other.automatic[1]))
+        };
+        Self {
+            automatic: [0, 1].map(|k| self.automatic[k].max(other.automatic[k])),
+            asked: asked(self, other).or(asked(other, self)),
+        }
+    }
+}
 
 /// The entities of a skin's parts.
 #[derive(Debug, Clone)]
@@ -39,8 +62,8 @@ pub struct Association {
     /// The nodes that stay although no vertex of the model holds them, and those that nothing holds.
     pub pinned: Vec<u32>,
     pub loose: Vec<u32>,
-    /// How near each facet should come to its entity by default, at degree 1 and at the mesh's.
-    pub tolerances: Vec<[f64; 2]>,
+    /// Of each facet.
+    pub tolerances: Vec<Tolerances>,
     /// What was not matched.
     pub notes: Notes,
 }
@@ -55,7 +78,7 @@ impl Association {
             snapped: skin.points.clone(),
             pinned: Vec::new(),
             loose: Vec::new(),
-            tolerances: vec![[0.0; 2]; skin.interior.len()],
+            tolerances: vec![Tolerances::default(); skin.interior.len()],
             notes: Notes::default(),
         }
     }
@@ -90,10 +113,12 @@ impl Geometry {
         let (notes, facets) = (overlay.describe_coverage(team, &found)?, found.labels);
         let strands = overlay.strands(team, &facets).map_err(likelier)?;
         let nodes = overlay.label_nodes(team, &facets, &strands);
-        let snapped = overlay.snap(team, &nodes);
+        let tips = overlay.tips(team, &facets, &strands, &nodes);
+        let snapped = overlay.snap(team, &nodes, &tips);
+        let pinned = (0..).zip(&tips).filter(|own| own.1.is_some()).map(|own| own.0).collect();
         let in_space = strands.iter().filter(|_| self.dim == 3);
         let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
-        Ok(Some(Association { facets, edges, nodes, snapped, notes, ..Association::none(skin) }))
+        Ok(Some(Association { facets, edges, nodes, snapped, pinned, notes, ..Association::none(skin) }))
     }
 }
 

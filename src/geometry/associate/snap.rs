@@ -17,8 +17,8 @@ struct Blend {
 }
 
 impl Overlay<'_> {
-    /// Each node's position on its entity, in the mesh's coordinates.
-    pub(super) fn snap(&self, team: &Team, labels: &[Option<u32>]) -> Vec<Point> {
+    /// Each node's position on its entity, in the mesh's coordinates. Some corners go to the `tips` of noses.
+    pub(super) fn snap(&self, team: &Team, labels: &[Option<u32>], tips: &[Option<Point>]) -> Vec<Point> {
         let (degree, nodes) = (self.skin.degree, &self.outline.nodes);
         let blends = self.skin.by_shape(|shape| {
             let modes = Hierarchical::new(shape, degree);
@@ -51,7 +51,8 @@ impl Overlay<'_> {
                 // A neighbour's seed keeps the node on its own side of a thin part.
                 let mut seeds = leaders().map(|(&n, _)| moved[n as usize].0);
                 let mut seed = seeds.find(|seed| seed.on(entity).is_some()).unwrap_or_default();
-                let foot = self.geometry.project(entity, self.points[node] + shift, &mut seed);
+                let x = tips[node].map_or(self.points[node] + shift, Vector::from);
+                let foot = self.geometry.project(entity, x, &mut seed);
                 Some((seed, foot.local.point.into()))
             };
             moved =

@@ -4,7 +4,9 @@ use crate::Vector;
 use crate::associate::Association;
 use radapt_element::lagrange::Lagrange;
 use radapt_element::shape::Shape;
+use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Ridge, Skin, connected, edge, members};
+use radapt_partition::Team;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Flat sides that turn by less than this angle are one side.
@@ -18,8 +20,37 @@ pub struct Selection {
     pub flat: Vec<bool>,
     /// The nodes that the file marks as features.
     pub nodes: Vec<bool>,
+    /// The nodes of the [`flat_rims`] that are to be curved.
+    pub rims: Vec<bool>,
     /// The turn, in radians, from which on an edge is a ridge or a vertex a corner.
     pub angle: f64,
+}
+
+/// Whether a ridge ends a flat sheet, or parts two tags of flat facets.
+fn is_flat_rim(skin: &Skin, flat: &[bool], Ridge { nodes, facets }: &Ridge) -> bool {
+    let is_rim = match facets[..] {
+        [a, b] => skin.tags[a] != skin.tags[b],
+        _ => facets.len() == 1,
+    };
+    is_rim && nodes.len() > 1 && facets.iter().all(|&facet| flat[facet])
+}
+
+/// The nodes of the straight edges of such rims, as of a baffle or an inlet. There are none unless a rim turns by less than
+/// the `angle` somewhere. Collective.
+pub fn flat_rims(team: &Team, outline: &Outline, flat: &[bool], angle: f64) -> Vec<u32> {
+    let (skin, mut ways) = (&outline.skin, FxHashMap::<u32, Vec<Vector>>::default());
+    let rims = outline.ridges.iter().filter(|ridge| is_flat_rim(skin, flat, ridge));
+    let rims: Vec<&Ridge> = rims.filter(|ridge| skin.are_straight(ridge.facets.iter().copied())).collect();
+    for [from, to] in rims.iter().flat_map(|Ridge { nodes, .. }| [[nodes[0], nodes[1]], [nodes[1], nodes[0]]])
+    {
+        ways.entry(from).or_default().push(skin.point(to) - skin.point(from));
+    }
+    let is_round = |(&node, ways): (&u32, &Vec<Vector>)| {
+        outline.is_surrounded[node as usize]
+            && matches!(ways[..], [a, b] if (COPLANAR..angle).contains(&(-a).angle(&b)))
+    };
+    let has_round = team.any(ways.iter().any(is_round));
+    rims.iter().filter(|_| has_round).flat_map(|ridge| &ridge.nodes).copied().collect()
 }
 
 pub struct Features {
@@ -59,6 +90,11 @@ impl Features {
             connected(skin.interior.len(), joints.map(|(ridge, _)| [ridge.facets[0], ridge.facets[1]]));
         let surfaces = members(&names, |facet| selection.facets[facet]);
 
+        let is_wanted = |ridge: &Ridge| {
+            selected(ridge) > 0
+                || (ridge.nodes.iter().all(|&node| selection.rims[node as usize])
+                    && is_flat_rim(skin, &selection.flat, ridge))
+        };
         // The ridges that end at each node, also those between other facets.
         let mut meeting: FxHashMap<u32, Vec<usize>> = FxHashMap::default();
         for (number, ridge) in ridges.iter().enumerate() {
@@ -69,11 +105,10 @@ impl Features {
         let is_curve = |ridge: &Ridge| {
             let is_open = |&facet: &usize| selection.facets[facet] || selection.flat[facet];
             let is_unmodelled = ridge.facets.iter().all(|&facet| association.facets[facet].is_none());
-            skin.dim == 3 && selected(ridge) > 0 && is_unmodelled && ridge.facets.iter().all(is_open)
+            skin.dim == 3 && is_wanted(ridge) && is_unmodelled && ridge.facets.iter().all(is_open)
         };
         let (basis, mut links) = (Lagrange::new(Shape::Line, skin.degree), Vec::new());
-        for (&node, here) in meeting.iter().filter(|(_, here)| here.iter().any(|&r| selected(&ridges[r]) > 0))
-        {
+        for (&node, here) in meeting.iter().filter(|(_, here)| here.iter().any(|&r| is_wanted(&ridges[r]))) {
             let leaving = |ridge: usize| -> Vector {
                 let nodes = &ridges[ridge].nodes;
                 let end = f64::from(nodes[0] != node);

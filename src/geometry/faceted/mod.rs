@@ -8,13 +8,16 @@ pub mod sheet;
 
 use super::associate::Association;
 use features::Features;
-pub use features::Selection;
+pub use features::{Selection, flat_rims};
 use radapt_base::ranks::share;
 use radapt_mesh::excerpt::Excerpt;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Skin, edge};
 use radapt_partition::Team;
 use sheet::Facets;
+
+/// That of the surface through the corners of a linear mesh.
+const SMOOTH_DEGREE: usize = 3;
 
 /// What is to become of the selected facets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,6 +27,9 @@ pub enum Treatment {
     /// They are straight, and are first curved into a smooth surface through their corners. Interfaces then become no
     /// entities, since they may have to bend with a boundary layer.
     Reconstruct,
+    /// They are of degree 1, and the smooth surface through their corners is the entity. Corners that slid on the facets
+    /// themselves would cut the surface down a little with each run.
+    Smooth,
 }
 
 /// Adds the selected facets to `association`, and returns the new entities, which are numbered from `first`. Collective.
@@ -37,18 +43,30 @@ pub fn associate(
 ) -> Vec<Facets> {
     let Outline { skin, nodes, facets, .. } = outline;
     let selected = facets.own().filter(|&facet| selection.facets[facet]).flat_map(|facet| skin.facet(facet));
-    let excerpt = Excerpt::gather(team, outline, &nodes.marked(team, selected.copied()));
+    let rims = (0..).zip(&selection.rims).filter(|own| *own.1).map(|own| own.0);
+    let excerpt = Excerpt::gather(team, outline, &nodes.marked(team, selected.copied().chain(rims)));
     let (mut on_root, node_addresses) = (Association::none(&excerpt.skin), || excerpt.nodes.iter().copied());
-    let of_node = |node: usize| (association.nodes[node], association.snapped[node], selection.nodes[node]);
+    let of_node = |node: usize| {
+        (association.nodes[node], association.snapped[node], selection.nodes[node], selection.rims[node])
+    };
     let of_facet = |facet: usize| (association.facets[facet], selection.facets[facet], selection.flat[facet]);
     let mut chosen = Selection { angle: selection.angle, ..Selection::default() };
-    (on_root.nodes, on_root.snapped, chosen.nodes) =
+    (on_root.nodes, on_root.snapped, chosen.nodes, chosen.rims) =
         nodes.fetch(team, node_addresses(), of_node).into_iter().collect();
     (on_root.facets, chosen.facets, chosen.flat) =
         facets.fetch(team, excerpt.facets.iter().copied(), of_facet).into_iter().collect();
     let lines = excerpt.lines.iter().map(|line| edge(line.nodes[0], line.nodes[1])).collect();
-    let features = Features::new(&excerpt.skin, &chosen, &lines, &on_root);
-    let entities = make_entities(&excerpt.skin, &chosen, &features, treatment, first, &mut on_root);
+    let skin = if treatment == Treatment::Smooth {
+        excerpt.skin.raised(SMOOTH_DEGREE)
+    } else {
+        excerpt.skin.clone()
+    };
+    on_root.snapped.extend(&skin.points[on_root.nodes.len()..]);
+    on_root.nodes.resize(skin.points.len(), None);
+    chosen.nodes.resize(skin.points.len(), false);
+    chosen.rims.resize(skin.points.len(), false);
+    let features = Features::new(&skin, &chosen, &lines, &on_root);
+    let entities = make_entities(&skin, &chosen, &features, treatment, first, &mut on_root);
 
     for (node, found) in nodes.put(team, node_addresses().zip(on_root.nodes.into_iter().zip(on_root.snapped)))
     {
@@ -80,10 +98,10 @@ fn make_entities(
     first: u32,
     association: &mut Association,
 ) -> Vec<Facets> {
-    if treatment == Treatment::Reconstruct {
+    if treatment != Treatment::Slide {
         reconstruct::curve(skin, features, association);
     }
-    let is_entity = |facet: usize| treatment == Treatment::Slide || !skin.interior[facet];
+    let is_entity = |facet: usize| treatment != Treatment::Reconstruct || !skin.interior[facet];
     let mut entities = Vec::new();
     let mut add = |elements: Vec<&[u32]>, dim: usize, association: &mut Association| {
         let entity = first + entities.len() as u32;
@@ -91,7 +109,7 @@ fn make_entities(
             association.nodes[node as usize].get_or_insert(entity);
         }
         let mut facets = Facets::new(dim, skin.degree, &elements, &association.snapped);
-        facets.keeps_planes = treatment == Treatment::Reconstruct;
+        facets.keeps_elements = treatment == Treatment::Reconstruct;
         entities.push(facets);
         entity
     };
@@ -109,8 +127,15 @@ fn make_entities(
     for surface in features.surfaces.iter().filter(|surface| is_entity(surface[0])) {
         let entity = add(surface.iter().map(|&facet| skin.facet(facet)).collect(), skin.dim - 1, association);
         surface.iter().for_each(|&facet| association.facets[facet] = Some(entity));
+        // They are all that is known of the true surface.
+        if treatment == Treatment::Reconstruct {
+            association.pinned.extend(surface.iter().flat_map(|&facet| skin.corners(facet)));
+        }
     }
     association.pinned.extend((0..).zip(&features.is_corner).filter(|(_, is)| **is).map(|(node, _)| node));
+    // A flat rim is no entity, so nothing else would keep it curved.
+    let is_bare = |&node: &usize| selection.rims[node] && association.nodes[node].is_none();
+    association.pinned.extend((0..skin.points.len()).filter(is_bare).map(|node| node as u32));
 
     let mut is_bound = vec![false; skin.points.len()];
     let loose = |facet: usize| selection.facets[facet] && !is_entity(facet);

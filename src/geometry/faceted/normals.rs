@@ -9,6 +9,7 @@ use crate::spread::across;
 use nalgebra::{Matrix6, Vector6};
 use radapt_mesh::skin::{Skin, area, connected, members};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 /// What the second ring counts, beside the first.
 const SECOND_RING: f64 = 0.1;
@@ -34,7 +35,14 @@ pub fn at_corners(skin: &Skin, features: &Features, points: &[Vector]) -> Vec<Op
     let fans =
         members(&names, |slot| is_selected[slot / SLOTS] && slot % SLOTS < skin.corners(slot / SLOTS).len());
     let fan_of = |name: usize| &fans[fans.partition_point(|fan| fan[0] < name)];
-    let point = |slot: usize| points[skin.corners(slot / SLOTS)[slot % SLOTS] as usize];
+    let node = |slot: usize| skin.corners(slot / SLOTS)[slot % SLOTS];
+    let point = |slot: usize| points[node(slot) as usize];
+    let mut rims = FxHashMap::<u32, Vec<u32>>::default();
+    for (ridge, &is_smooth) in features.ridges.iter().zip(&features.is_smooth) {
+        if !is_smooth && ridge.facets.iter().any(|&facet| is_selected[facet]) {
+            (0..2).for_each(|end| rims.entry(ridge.nodes[end]).or_default().push(ridge.nodes[1 - end]));
+        }
+    }
     let of_facet = |slot: &usize| &names[slot / SLOTS * SLOTS..][..skin.corners(slot / SLOTS).len()];
     let ring = |name: usize| fan_of(name).iter().flat_map(of_facet).copied();
 
@@ -47,9 +55,18 @@ pub fn at_corners(skin: &Skin, features: &Features, points: &[Vector]) -> Vec<Op
             first.chain(ring(fan[0]).flat_map(ring).map(|name| (name, SECOND_RING))).collect();
         near.sort_by_key(|&(name, _)| name);
         near.dedup_by_key(|&mut (name, _)| name);
+        let is_strip = near.iter().all(|&(name, _)| rims.contains_key(&node(name)));
         let offsets = near.into_iter().map(|(name, weight)| (point(name) - point(fan[0]), weight));
         let offsets: Vec<_> = offsets.filter(|(offset, _)| offset.norm() > 0.0).collect();
-        let fitted = fit(&offsets, fit(&offsets, mean));
+        let fitted = match rims.get(&node(fan[0])).map(|ends| &ends[..]) {
+            // Nothing tells how a strip between two rims bulges, and two circles would pass for a sphere.
+            Some(&[a, b]) if is_strip && !features.is_corner[node(fan[0]) as usize] => {
+                let [a, b] = [a, b].map(|end| points[end as usize] - point(fan[0]));
+                let tangent = (b / b.norm_squared() - a / a.norm_squared()).normalize();
+                (mean - tangent * tangent.dot(&mean)).normalize()
+            }
+            _ => fit(&offsets, fit(&offsets, mean)),
+        };
         [fitted, mean]
             .into_iter()
             .find(|n| facets.iter().all(|facet| facet.dot(n).abs() > features.angle.cos()))

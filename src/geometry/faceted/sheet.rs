@@ -28,9 +28,9 @@ const CLOSE: f64 = 0.02;
 pub struct Facets {
     dim: usize,
     degree: usize,
-    /// Whether each point takes the tangent plane at its first foot for the sheet. That holds only nearby, but it is
+    /// Whether each point takes the element of its first foot, continued, for the sheet. That holds only nearby, but it is
     /// smooth however sharp the kinks between coarse elements are.
-    pub(super) keeps_planes: bool,
+    pub(super) keeps_elements: bool,
     /// The nodes of each element in turn.
     pub(crate) points: Vec<Point>,
     shapes: Vec<Shape>,
@@ -54,7 +54,7 @@ impl Facets {
             }
         }
         let points = elements.iter().copied().flatten().map(|&node| points[node as usize]).collect();
-        Self { dim, degree, keeps_planes: false, points, shapes, shared }
+        Self { dim, degree, keeps_elements: false, points, shapes, shared }
     }
 
     fn is_rim(&self, element: usize, side: usize) -> bool {
@@ -123,14 +123,16 @@ impl Sheet {
         self.in_element(element, at)
     }
 
-    /// The nearest point. Beyond the rim, the outermost elements are continued.
+    /// The foot that the penalty sees.
     pub fn nearest(&self, x: Vector, seed: Option<Parameters>) -> Nearest {
-        if let Some((element, at)) = seed.map(Self::split).filter(|_| self.facets.keeps_planes) {
-            let plane = Local { second: Default::default(), ..self.in_element(element, at) };
-            let (jacobian, inverse) = linearize(&plane, Vector::zeros(), [true, self.dim() == 2]);
-            let point = plane.point + jacobian * inverse * jacobian.tr_mul(&(x - plane.point));
-            return Self::numbered(element, Nearest { at, local: Local { point, ..plane } });
+        if let Some((element, at)) = seed.map(Self::split).filter(|_| self.facets.keeps_elements) {
+            return Self::numbered(element, self.descend(x, element, at));
         }
+        self.truly_nearest(x, seed)
+    }
+
+    /// The nearest point. Beyond the rim, the outermost elements are continued.
+    pub fn truly_nearest(&self, x: Vector, seed: Option<Parameters>) -> Nearest {
         let mut best = seed.map(Self::split).map(|(element, at)| self.on_element(x, element, at));
         // Anywhere else, the foot must not depend on the seed, which a rejected step may have led astray.
         let is_close = |foot: &Nearest| foot.distance(x) < CLOSE * foot.local.first[0].norm();

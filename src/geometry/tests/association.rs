@@ -222,7 +222,8 @@ fn the_distance_to_a_mesh_s_own_facets_has_exact_derivatives_and_follows_its_mod
             skin.points = on_model.snapped;
             let (count, mut own) = (skin.interior.len(), Association::none(&skin));
             let (facets, flat) = (vec![true; count], vec![false; count]);
-            let selection = Selection { facets, flat, nodes: vec![false; skin.points.len()], angle: 0.7 };
+            let none = vec![false; skin.points.len()];
+            let selection = Selection { facets, flat, nodes: none.clone(), rims: none, angle: 0.7 };
             geometry.add_faceted(faceted::associate(
                 team,
                 &Outline::of_skin(team, skin.clone()),

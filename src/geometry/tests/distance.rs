@@ -30,11 +30,15 @@ fn jet(geometry: &Geometry, entity: u32, x: Vector) -> Jet {
 }
 
 fn assert_derivatives(geometry: &Geometry, entity: u32, x: Vector) {
+    assert_jets(&geometry.name(entity), x, |x| jet(geometry, entity, x));
+}
+
+fn assert_jets(name: &str, x: Vector, jet: impl Fn(Vector) -> Jet) {
     const STEP: f64 = 1e-6;
-    let Jet { gradient, hessian, .. } = jet(geometry, entity, x);
-    let (name, scale) = (geometry.name(entity), 1.0 + Matrix::from(hessian).norm());
+    let Jet { gradient, hessian, .. } = jet(x);
+    let scale = 1.0 + Matrix::from(hessian).norm();
     for k in 0..3 {
-        let [ahead, behind] = [STEP, -STEP].map(|h| jet(geometry, entity, x + Vector::ith(k, h)));
+        let [ahead, behind] = [STEP, -STEP].map(|h| jet(x + Vector::ith(k, h)));
         let slope = (ahead.value - behind.value) / (2.0 * STEP);
         assert!((slope - gradient[k]).abs() < 1e-7 * scale, "{name} at {x:?}: {slope} for {}", gradient[k]);
         let column = (Vector::from(ahead.gradient) - Vector::from(behind.gradient)) / (2.0 * STEP);
@@ -42,6 +46,25 @@ fn assert_derivatives(geometry: &Geometry, entity: u32, x: Vector) {
             (column - Vector::from(hessian[k])).norm() < 1e-4 * scale,
             "{name} at {x:?}: {column:?} for {hessian:?}"
         );
+    }
+}
+
+#[test]
+fn beyond_its_border_a_face_is_as_far_as_that_border() {
+    let geometry = prepare("washer", Representation::Projection);
+    let side = of_kind(&geometry, "cylinder");
+    let (end, middle) = (point(&geometry, side, [0.3, 1.0]), point(&geometry, side, [0.3, 0.5]));
+    for (x, height) in [(middle, 0.0), (end + (end - middle) * 0.4, 0.4 * (end - middle).norm())] {
+        let (trimmed, mut seed) = (
+            |x: Vector, seed: &mut Seed| geometry.squared_distance_as_trimmed(side, x.into(), seed),
+            Seed::default(),
+        );
+        assert!((trimmed(x, &mut seed).value.sqrt() - height).abs() < 1e-9);
+        assert_eq!(geometry.has_strayed(side, &seed, 0.5 * height), height > 0.0);
+        assert!(!geometry.has_strayed(side, &seed, 1.01 * height));
+        assert_jets("the trimmed side", x + Vector::new(0.003, 0.002, 0.001), |x| {
+            trimmed(x, &mut Seed::default())
+        });
     }
 }
 

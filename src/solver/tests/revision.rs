@@ -12,7 +12,7 @@ use radapt_objective::review::{Change, Limit, Moment};
 use radapt_partition::testing::on_ranks;
 use std::cell::RefCell;
 
-fn revise(evaluator: &mut Evaluator<2>, moment: Moment) -> Change {
+fn revise<const D: usize>(evaluator: &mut Evaluator<D>, moment: Moment) -> Change {
     Revision { params: &Params::default(), moment, measures: false, usual: None, tolerance: 1e-3 }
         .apply(evaluator)
 }
@@ -20,7 +20,7 @@ fn revise(evaluator: &mut Evaluator<2>, moment: Moment) -> Change {
 #[test]
 fn guards_of_cells_that_do_not_move_cannot_run_away() {
     on_ranks(&[1, 3], |team| {
-        let metric = RefCell::new(MetricField::Identity);
+        let metric = RefCell::new(MetricField::<2>::Identity);
         let mut evaluator = formulate(team, &stirred::<2>(team, 2, 4, 0.5, 0.0), &metric, None).evaluator;
         let barrier = Barrier {
             low: 1.0,
@@ -45,7 +45,7 @@ fn guards_of_cells_that_do_not_move_cannot_run_away() {
 #[test]
 fn a_cell_that_came_far_from_its_target_counts_less_but_not_one_that_is_made_so() {
     on_ranks(&[1, 3], |team| {
-        let metric = RefCell::new(MetricField::Identity);
+        let metric = RefCell::new(MetricField::<2>::Identity);
         let mut evaluator = formulate(team, &stirred::<2>(team, 1, 20, 0.0, 0.0), &metric, None).evaluator;
         let distortion = Some(Distortion { exponent: 2.0, size: Size::ANY });
         evaluator.objective = Objective { distortion, ..Objective::default() };
@@ -64,5 +64,27 @@ fn a_cell_that_came_far_from_its_target_counts_less_but_not_one_that_is_made_so(
         flatten(&mut evaluator, 0.25);
         revise(&mut evaluator, Moment::Settled);
         assert!(evaluator.mean_goal() > 1e8);
+    });
+}
+
+#[test]
+fn a_piece_beyond_the_end_of_its_face_is_drawn_back() {
+    on_ranks(&[2], |team| {
+        let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/cad/washer.msh");
+        let mesh = radapt_io::parallel::read_mesh(team, &fixture, &mut Default::default()).unwrap();
+        let (step, metric) =
+            (std::fs::read(fixture.with_extension("step")).unwrap(), RefCell::new(MetricField::Identity));
+        let mut evaluator = formulate::<3>(team, &mesh, &metric, Some(&step)).evaluator;
+        let farthest = |evaluator: &Evaluator<3>| {
+            let facets =
+                evaluator.cells.iter().flat_map(|cell| &cell.terms.boundary).filter(|piece| piece.is_facet);
+            team.max(facets.map(|piece| piece.farthest.sqrt()).fold(0.0, f64::max))
+        };
+        let lifted = evaluator.part.points.iter().map(|&[x, y, z]| [x, y, z + 0.5]).collect();
+        evaluator.move_to(lifted);
+        assert!(farthest(&evaluator) < 0.1);
+        assert_eq!(revise(&mut evaluator, Moment::Settled), Change::Material);
+        let found = farthest(&evaluator);
+        assert!((0.5..0.51).contains(&found), "{found}");
     });
 }

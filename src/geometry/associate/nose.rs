@@ -1,0 +1,87 @@
+//! Noses: bends of an entity so tight that the nearest points of an edge across one skip it. Neither projection nor the
+//! penalty could then take the edge there, and its cell could hardly follow. So one of its ends goes to the tip.
+
+use super::{Overlay, Strand};
+use crate::carrier::Carrier;
+use crate::foot::Nearest;
+use crate::{Vector, lerp};
+use radapt_base::rendezvous::keep_least;
+use radapt_mesh::Point;
+use radapt_mesh::skin::edge;
+use radapt_partition::Team;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+/// A nose turns by more than a right angle, and the cosine of its turn between the feet of two probes is below this.
+const TURNED: f64 = 0.5;
+/// A chord is probed in this many steps, and a tip is found in that many halvings.
+const PROBES: usize = 8;
+const HALVINGS: usize = 40;
+/// Of two ends that are equally near a tip, the one toward this side goes. So all sections of a wing choose alike.
+const BIAS: [f64; 3] = [0.0031, 0.0073, 0.0019];
+
+impl Overlay<'_> {
+    /// For each corner that is to go to the tip of a nose, that tip. Collective.
+    pub(super) fn tips(
+        &self,
+        team: &Team,
+        facets: &[Option<u32>],
+        strands: &[Strand],
+        nodes: &[Option<u32>],
+    ) -> Vec<Option<Point>> {
+        let ends = |strand: &Strand| Some((edge(strand.nodes[0], *strand.nodes.get(1)?), strand.curve));
+        let curves: FxHashMap<[u32; 2], u32> = strands.iter().filter_map(ends).collect();
+        let of_edge = |facet: usize, ends: [u32; 2]| {
+            let entity = curves.get(&ends).copied().or(facets[facet])?;
+            let tip = tip(&self.entity(entity).carrier, ends.map(|end| self.point(end)))?;
+            let way =
+                |end: u32| (tip - self.point(end)).norm() + (tip - self.point(end)).dot(&Vector::from(BIAS));
+            let free = ends.into_iter().filter(|&end| nodes[end as usize] == Some(entity));
+            let end = crate::cheapest(free, |&end| way(end))?;
+            Some((end as usize, (way(end), Point::from(tip))))
+        };
+        let own: Vec<usize> = self.outline.facets.own().collect();
+        let of_facet = |facet: usize| {
+            let (corners, edges) = (self.skin.corners(facet), self.skin.shape(facet).edges().iter());
+            edges.filter_map(move |&[a, b]| {
+                of_edge(facet, edge(corners[a], corners[b])).map(|found| (facet, found))
+            })
+        };
+        let found: Vec<_> = own.into_par_iter().flat_map_iter(of_facet).collect();
+        let mut tips = vec![(f64::MAX, [0.0; 3]); nodes.len()];
+        // A curved edge has its own way around.
+        for (_, (end, tip)) in
+            found.into_iter().filter(|&(facet, _)| self.skin.are_straight([facet].into_iter()))
+        {
+            keep_least(&mut tips[end], tip);
+        }
+        self.outline.nodes.agree(team, &mut tips, keep_least);
+        tips.into_iter().map(|(way, tip)| (way < f64::MAX).then_some(tip)).collect()
+    }
+}
+
+/// Where the carrier has made half its turn from one of the `ends` to the other, if there is a nose between them.
+fn tip(carrier: &Carrier, ends: [Vector; 2]) -> Option<Vector> {
+    // The unit tangent of a curve, or the unit normal of a surface.
+    let bearing = |foot: &Nearest| {
+        let [pu, pv] = carrier.regular(foot).first;
+        (if carrier.dim == 1 { pu } else { pu.cross(&pv) }).try_normalize(0.0).unwrap_or_default()
+    };
+    let turns = |a: &Nearest, b: &Nearest| bearing(a).dot(&bearing(b)) < TURNED;
+    let [from, to] = (!carrier.is_flat()).then(|| ends.map(|x| carrier.nearest(x, None)))?;
+    let probe = |k: usize| carrier.nearest(ends[0].lerp(&ends[1], k as f64 / PROBES as f64), None);
+    let feet: Vec<Nearest> =
+        (bearing(&from).dot(&bearing(&to)) < 0.0).then(|| (0..=PROBES).map(probe).collect())?;
+    feet.windows(2).find(|pair| turns(&pair[0], &pair[1]))?;
+    let station = |t: f64| {
+        let at = [0, 1].map(|k| lerp([from.at[k], carrier.domains[k].near(to.at[k], from.at[k])], t));
+        Nearest { at, local: carrier.evaluate(at) }
+    };
+    let (turn, mut range) = (bearing(&to) - bearing(&from), [0.0, 1.0]);
+    for _ in 0..HALVINGS {
+        let middle = lerp(range, 0.5);
+        range[usize::from(bearing(&station(middle)).dot(&turn) > 0.0)] = middle;
+    }
+    // A turn at an end is none of a nose, but of an apex or a sharp seam.
+    (0.01..0.99).contains(&range[0]).then(|| station(range[0]).local.point)
+}
