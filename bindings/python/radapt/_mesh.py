@@ -206,7 +206,7 @@ def build(
     if is_flat and not any(call.each(any(SHAPES[block.shape].dimension == 3 for block in blocks))):
         # Four nodes would also make a tetrahedron, and six a prism.
         dimension = 2
-        if xyz.shape[1] == 3 and max(levels) > min(levels):
+        if heights and max(levels) > min(levels):
             xyz = np.column_stack([xyz[:, :2], np.full(len(xyz), min(levels, key=abs))])
 
     with call.agreeing():
