@@ -201,7 +201,7 @@ def build(
     dimension = common(call, {xyz.shape[1]} if xyz.size else set(), "the ranks' columns of points")
     heights = [xyz[:, 2].min(), xyz[:, 2].max()] if xyz.size and dimension == 3 else []
     levels = [z for theirs in call.each(heights) for z in theirs] or [0.0]
-    reach = max(call.each(float(np.abs(xyz).max(initial=0))))
+    reach = max(call.each(float(np.abs(xyz).max(initial=0, where=np.isfinite(xyz)))))
     is_flat = max(levels) - min(levels) <= 1e-13 * reach
     if is_flat and not any(call.each(any(SHAPES[block.shape].dimension == 3 for block in blocks))):
         # Four nodes would also make a tetrahedron, and six a prism.
