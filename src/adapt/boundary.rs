@@ -88,11 +88,17 @@ impl Boundary {
         planes.iter().enumerate().map(|(facet, plane)| is_bare(facet) && plane.is_none()).collect()
     }
 
-    /// Lets the mesh's own facets stand in where there is no model, if the recipe asks for it.
-    pub fn add_faceted(&mut self, team: &Team, ties: &Ties, recipe: &Recipe, observer: &mut dyn Observer) {
+    /// Lets the mesh's own facets stand in where there is no model, if the recipe asks for it. Returns whether any do.
+    pub fn add_faceted(
+        &mut self,
+        team: &Team,
+        ties: &Ties,
+        recipe: &Recipe,
+        observer: &mut dyn Observer,
+    ) -> bool {
         let (settings, reconstructs) = (recipe.settings, recipe.boundary.reconstructs);
         if !reconstructs && !settings.slide_curved {
-            return;
+            return false;
         }
         let (Outline { skin, nodes, facets, corners, required, .. }, curved) =
             (&self.outline, self.bare_and_curved(team));
@@ -123,7 +129,7 @@ impl Boundary {
         selection.rims = nodes.marked(team, rims.unwrap_or_default());
         let has_rims = team.any(selection.rims.contains(&true));
         if (outer + inner == 0 && !has_rims) || !(is_linear || settings.slide_curved) {
-            return;
+            return false;
         } else if is_linear {
             let which = match [outer, inner] {
                 [0, 0] => "the round rims of flat tags are".into(),
@@ -148,6 +154,7 @@ impl Boundary {
             association,
         ));
         self.geometry = Some(Arc::new(geometry));
+        true
     }
 
     /// Takes the outline of a reconnected mesh, whose facets have these supports.

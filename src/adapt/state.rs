@@ -5,7 +5,6 @@ use super::recipe::Stage;
 use super::run::{Observer, Resume, Run};
 use super::{advice, metric, targets};
 use crate::quality::assess::{Assessment, assess, invalid_elements};
-use crate::quality::statistics::Statistics;
 use crate::quality::tags::{Inventory, Tagged};
 use crate::solver::formulation::Formulation;
 use crate::solver::machine::Machine;
@@ -21,7 +20,6 @@ use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
 use radapt_metric::field::MetricField;
 use radapt_objective::boundary::BoundaryPenalty;
-use radapt_partition::Slices;
 use std::cell::RefCell;
 
 /// A node that is off its plane or line by less than this share of the mesh's size lies on it.
@@ -33,6 +31,7 @@ pub struct Survey<'a, const D: usize> {
     pub evaluator: Evaluator<'a, D>,
     boundary: Boundary,
     pub assessment: Assessment,
+    inventory: Inventory,
 }
 
 pub struct State<'a, const D: usize> {
@@ -86,11 +85,11 @@ impl<'a, const D: usize> Survey<'a, D> {
         run.observer.stage("measuring the given mesh");
         let boundary = watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
-        let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?;
-        let Self { mesh, boundary, assessment, evaluator } = &mut survey;
-        run.report.initial = Statistics { boundary: boundary.distance(team, mesh), ..assessment.statistics };
-        let tagged = |(tag, initial)| Tagged { tag, name: tag.name(mesh), initial, result: None };
-        run.report.tags = boundary.inventory(evaluator, mesh, true).into_iter().map(tagged).collect();
+        let survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?;
+        let Self { mesh, boundary, assessment, inventory, .. } = &survey;
+        run.report.initial = assessment.statistics;
+        let tagged = |(&tag, &initial)| Tagged { tag, name: tag.name(mesh), initial, result: None };
+        run.report.tags = inventory.iter().map(tagged).collect();
         (run.report.geometry, run.report.outline) = (boundary.choices(), Some(boundary.sizes(team)));
         run.observer.initial(&|| assessment.clone().outcome(mesh.clone(), run.report.clone()));
         Ok(survey)
@@ -100,11 +99,10 @@ impl<'a, const D: usize> Survey<'a, D> {
     pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
         let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
         let (part, outline, _) = divide(run, &mut mesh)?;
-        let mut boundary = run
+        let boundary = run
             .machine
             .watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
-        boundary.distance(team, &mesh);
         Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)
     }
 
@@ -112,13 +110,15 @@ impl<'a, const D: usize> Survey<'a, D> {
         machine: Machine,
         mesh: Mesh,
         mut evaluator: Evaluator<'a, D>,
-        boundary: Boundary,
+        mut boundary: Boundary,
     ) -> Result<Self> {
-        let assessment = machine.watch.time("quality", || {
+        let mut assessment = machine.watch.time("quality", || {
             evaluator.rescore();
             assess(&mut evaluator, &mesh)
         })?;
-        Ok(Self { mesh, evaluator, boundary, assessment })
+        assessment.statistics.boundary = boundary.distance(machine.team, &mesh);
+        let inventory = boundary.inventory(&evaluator, &mesh, true);
+        Ok(Self { mesh, evaluator, boundary, assessment, inventory })
     }
 
     /// Fails on an invalid mesh, unless the settings allow untangling.
@@ -139,7 +139,7 @@ impl<'a, const D: usize> Survey<'a, D> {
 impl<'a, const D: usize> State<'a, D> {
     /// The objective, over the nodes that may move. The nodes are where they came, or where a checkpoint has them.
     pub fn new(run: &mut Run, survey: Survey<'a, D>, resume: Option<Resume>) -> Result<Self> {
-        let Survey { mesh, evaluator, mut boundary, assessment } = survey;
+        let Survey { mesh, evaluator, mut boundary, assessment, mut inventory } = survey;
         let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
         run.observer.stage("setting up");
         let ties =
@@ -147,10 +147,12 @@ impl<'a, const D: usize> State<'a, D> {
         ties.notes.iter().for_each(|note| run.observer.tell(note));
         let shapes = evaluator.part.shapes();
         let [straight_penalty, penalty] = watch.time("boundary", || {
-            boundary.add_faceted(team, &ties, recipe, run.observer);
+            // Facets that are yet to be curved leave their tags' measures in more doubt.
+            if boundary.add_faceted(team, &ties, recipe, run.observer) {
+                inventory = boundary.inventory(&evaluator, &mesh, true);
+            }
             boundary.penalties(team, &mesh, &shapes, recipe)
         })?;
-        let inventory = boundary.inventory(&evaluator, &mesh, true);
         let (outline, fit) = (&boundary.outline, boundary.fit());
         let supports = || Supports::new(team, &mesh, outline, &ties, fit, settings.fix_boundary);
         let supports = (recipe.reconnection.is_some() && shapes[0].is_simplex())
@@ -186,9 +188,8 @@ impl<'a, const D: usize> State<'a, D> {
             damping: 1.0,
         };
         if let Some(Resume { mesh, progress }) = resume.filter(|_| run.stage != Stage::Place) {
-            let (evaluator, position) =
-                (&mut state.whole.evaluator, |node: usize| small::resize(mesh.points[node]));
-            let points = Slices::of(team, mesh.points.len()).fetch(team, &evaluator.part.node_rows, position);
+            let evaluator = &mut state.whole.evaluator;
+            let points = evaluator.part.points_in(team, &mesh);
             watch.time("revision", || evaluator.move_to(points));
             state.damping = if run.stage == Stage::DegreeOne { 1.0 } else { progress.damping };
         }
@@ -204,9 +205,9 @@ pub fn lift<const D: usize>(machine: Machine<'_>, mesh: &Mesh) -> impl Fn(&Part<
 /// Whether the nodes that no penalty holds are where they must start.
 fn obeys_the_rules<const D: usize>(Formulation { evaluator, rules, .. }: &Formulation<D>) -> bool {
     let is_off = |(node, rule): &(usize, Rule)| {
-        let way = small::difference(&small::resize(rule.position), &evaluator.part.points[*node]);
-        rule.glides_on().is_none()
-            && small::dot(&way, &way).sqrt() > ROUNDING * evaluator.part.curve.diagonal()
+        let way =
+            small::squared_distance(&small::resize(rule.position), &evaluator.part.points[*node]).sqrt();
+        rule.glides_on().is_none() && way > ROUNDING * evaluator.part.curve.diagonal()
     };
     !evaluator.team.any(rules.by_node.iter().any(is_off))
 }

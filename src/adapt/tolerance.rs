@@ -13,6 +13,7 @@ use radapt_geometry::{Association, Geometry, Shape};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
+use std::cell::LazyCell;
 
 /// No tolerance is below this share of the entity's size.
 const FINEST: f64 = 1e-6;
@@ -27,8 +28,8 @@ pub fn asked(
     mesh: &Mesh,
     settings: &Settings,
 ) -> Result<Vec<Option<f64>>> {
-    let (tags, mut asked) =
-        (Tags::new(team, outline, &mesh.annotations), vec![None; outline.skin.tags.len()]);
+    let mut asked = vec![None; outline.skin.tags.len()];
+    let tags = LazyCell::new(|| Tags::new(team, outline, &mesh.annotations));
     for (tag, distance) in &settings.tag_tolerances {
         let facets = tags.find(tag).ok_or_else(|| {
             let names: Vec<&String> = tags.names.iter().map(|group| &group.name).collect();

@@ -181,3 +181,9 @@ pub fn difference<const D: usize>(a: &[f64; D], b: &[f64; D]) -> [f64; D] {
 pub fn resize<const M: usize, const N: usize>(point: [f64; M]) -> [f64; N] {
     std::array::from_fn(|k| if k < M { point[k] } else { 0.0 })
 }
+
+#[inline(always)]
+pub fn squared_distance<const D: usize>(a: &[f64; D], b: &[f64; D]) -> f64 {
+    let way = difference(a, b);
+    dot(&way, &way)
+}

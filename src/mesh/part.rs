@@ -212,6 +212,12 @@ impl<const D: usize> Part<D> {
     }
 
     #[inline(always)]
+    /// Where its nodes are in a mesh of the same cells. Collective.
+    pub fn points_in(&self, team: &Team, mesh: &Mesh) -> Vec<[f64; D]> {
+        Slices::of(team, mesh.points.len())
+            .fetch(team, &self.node_rows, |node| small::resize(mesh.points[node]))
+    }
+
     fn block(&self, cell: usize) -> &Block<D> {
         self.blocks.iter().find(|block| cell < block.cells.end).expect("a cell of the part")
     }

@@ -54,6 +54,11 @@ impl Piece {
         (self.weight, self.emphasis) = (factor * self.weight, factor * self.emphasis);
     }
 
+    /// Its greatest γ² over that to aim at, which has a margin since the true greatest lies between the rule's points.
+    pub fn excess(&self) -> f64 {
+        self.farthest / (0.8 * self.tolerance).powi(2)
+    }
+
     /// Whether it is clearly beyond its tolerance.
     pub fn is_far(&self) -> bool {
         self.farthest > (1.5 * self.tolerance).powi(2)
@@ -166,9 +171,7 @@ impl BoundaryPenalty {
 
     /// Raises λ of a piece that is too far off, if it may rise.
     fn tighten(&self, piece: &mut Piece, review: &Review) -> bool {
-        // The true greatest distance lies between the rule's points.
-        let (excess, most) =
-            (piece.farthest / (0.8 * piece.tolerance).powi(2), self.most_weight(piece, review));
+        let (excess, most) = (piece.excess(), self.most_weight(piece, review));
         // The limit rises as the piece comes nearer, so small rises would never end.
         let rises = excess > 1.0 && piece.weight < 0.5 * most;
         if rises {

@@ -12,9 +12,15 @@ import pytest
 from meshes import add_block, generate, layer, read
 from program import optimize, quality, radapt, refused
 from test_curve import curve, least, surface_points
+from test_fields import add_view, values
 
 model, occ = gmsh.model, gmsh.model.occ
 CENTRE, RADIUS = np.array([0.53, 0.52, 0.47]), 0.24
+
+
+def write_model():
+    occ.synchronize()
+    gmsh.write("model.step")
 
 
 def holed(dim, degree, size=0, quadrilaterals=False):
@@ -23,8 +29,7 @@ def holed(dim, degree, size=0, quadrilaterals=False):
     x, y, z = CENTRE
     ball = occ.addDisk(x, y, 0, RADIUS, RADIUS) if dim == 2 else occ.addSphere(x, y, z, RADIUS)
     occ.cut([add_block(dim)], [(dim, ball)])
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     hole = [tag for _, tag in model.getEntitiesInBoundingBox(0.1, 0.1, -1, 0.9, 0.9, 0.9, dim - 1)]
     model.addPhysicalGroup(dim - 1, hole, 1, "hole")
     model.addPhysicalGroup(dim - 1, [t for _, t in model.getEntities(dim - 1) if t not in hole], 2, "sides")
@@ -149,8 +154,7 @@ def ellipse(thickness, edges, dim=2):
     surface = occ.addPlaneSurface([occ.addCurveLoop([far]), occ.addCurveLoop([wall])])
     if dim == 3:
         occ.extrude([(2, surface)], 0, 0, 0.5, [2], recombine=True)
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     for entity in (wall, far):
         model.mesh.setTransfiniteCurve(entity, edges + 1)
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.5)
@@ -188,8 +192,7 @@ def test_distances_are_by_tag_and_a_tolerance_may_name_one():
     for radius in (1, 0.3):
         occ.addDisk(0, 0, 0, radius, radius)
     occ.cut([(2, 1)], [(2, 2)])
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     for _, entity in model.getEntities(1):
         model.addPhysicalGroup(1, [entity], entity, "far" if occ.getMass(1, entity) > 3 else "wall")
     model.addPhysicalGroup(2, [1], 9)
@@ -219,8 +222,7 @@ def test_distances_are_by_tag_and_a_tolerance_may_name_one():
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_distance_is_from_the_trimmed_face(ranks):
     occ.addCylinder(0, 0, 0, 0, 0, 1, 1)
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     generate(2, 0.4)
     grid = read("in.msh")
     near = quality("in.msh --cad model.step")["initial"]["boundary"]["max"]
@@ -266,8 +268,7 @@ def test_with_no_metric_only_a_poor_jacobian_is_worth_distortion(quadrilaterals)
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_groups_of_lines_on_a_model_keep_their_lengths(ranks):
     add_block(3)
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     points = [occ.addPoint(*x) for x in [(0.4, 0, 0), (0.3, 0.3, 1), (0.8, 0.6, 1)]]
     occ.fragment([(3, 1)], [(0, points[0]), (1, occ.addLine(*points[1:]))])
     occ.synchronize()
@@ -287,8 +288,7 @@ def test_groups_of_lines_on_a_model_keep_their_lengths(ranks):
 )
 def test_the_round_rim_of_a_flat_baffle_or_inlet_is_curved(height, options, ranks):
     _, parts = occ.fragment([add_block(3)], [(2, occ.addDisk(0.5, 0.5, height, 0.3, 0.3))])
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     model.addPhysicalGroup(2, [parts[1][0][1]], 1)
     model.addPhysicalGroup(3, [1], 2)
     generate(1, 0.17)
@@ -308,14 +308,10 @@ def test_a_linear_field_survives_untangling(dim, degree, ranks):
     points[inner, :dim] += np.random.default_rng(1).uniform(-0.2, 0.2, (inner.sum(), dim)) / degree
     points = points.clip(0, 1)
     grid.write("in.msh", points)
-    view = gmsh.view.add("u")
-    gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", grid.ids, points @ slope)
-    gmsh.view.write(view, "in.msh")
+    add_view("u", "NodeData", grid.ids, [points @ slope])
     assert optimize("in.msh", ranks)["initial"]["invalid"] > 0
     result = read("out.msh")
-    (view,) = (tag for tag in gmsh.view.getTags() if gmsh.view.option.getString(tag, "Name") == "u")
-    _, ids, values, *_ = gmsh.view.getHomogeneousModelData(view, 0)
-    assert values[np.argsort(ids)] == pytest.approx(result.points @ slope, abs=1e-8)
+    assert values("u") == pytest.approx(result.points @ slope, abs=1e-8)
 
 
 def test_a_background_of_the_same_coarse_curved_mesh_covers_it():
@@ -358,14 +354,10 @@ def test_a_carried_jump_stays_on_its_side_of_an_interface_that_slides(ranks):
         return ids, np.array([model.mesh.getElement(tag)[3] for tag in ids], float)
 
     ids, given = regions("in.msh")
-    view = gmsh.view.add("region")
-    gmsh.view.addHomogeneousModelData(view, 0, "", "ElementNodeData", ids, np.repeat(given, 6))
-    gmsh.view.write(view, "in.msh")
+    add_view("region", "ElementNodeData", ids, [np.repeat(given, 6)])
     assert optimize("in.msh --metric wave2d --slide-curved --reconnect", ranks)["reconnection"]["edge_swaps"]
-    ids, wanted = regions("out.msh")
-    (view,) = (tag for tag in gmsh.view.getTags() if gmsh.view.option.getString(tag, "Name") == "region")
-    rows = dict(zip(*gmsh.view.getModelData(view, 0)[1:3], strict=True))
-    assert np.array([rows[tag] for tag in ids]) == pytest.approx(np.outer(wanted, np.ones(6)))
+    _, wanted = regions("out.msh")
+    assert values("region") == pytest.approx(np.outer(wanted, np.ones(6)))
 
 
 def test_with_no_metric_bent_hexahedra_end_no_more_distorted():
@@ -391,8 +383,7 @@ def test_a_run_that_is_resumed_at_once_still_reaches_the_nose():
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_seam_that_slides_on_the_model_is_no_change_of_a_tag(ranks):
     occ.addCylinder(0.5, 0.5, 0, 0, 0, 1, 0.5)
-    occ.synchronize()
-    gmsh.write("model.step")
+    write_model()
     generate(1, 0.25)
     for name in ("in.msh", "out.msh"):
         assert not warnings(

@@ -78,8 +78,7 @@ fn within_reach<const D: usize>(
     factor: f64,
 ) -> Vec<usize> {
     let Evaluator { team, part, .. } = &whole.evaluator;
-    let apart =
-        |a: &[f64; D], b: &[f64; D]| small::dot(&small::difference(a, b), &small::difference(a, b)).sqrt();
+    let apart = |a: &[f64; D], b: &[f64; D]| small::squared_distance(a, b).sqrt();
     let (straight, mut reach) = (part.straightened(reference), vec![0.0; reference.len()]);
     for &cell in seeds {
         let moves =

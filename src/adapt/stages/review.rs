@@ -7,9 +7,7 @@ use crate::problem::report::Status;
 use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_element::small;
 use radapt_objective::review::{Jacobian, Score};
-use radapt_partition::Slices;
 
 /// A gap below this is none.
 const ROUNDING: f64 = 1e-9;
@@ -27,24 +25,17 @@ pub fn stage<const D: usize>(run: &mut Run, State { whole, mesh, came_placed, ..
     if run.report.initial.invalid > 0 || run.ledger.changes.total() > 0 || !*came_placed {
         return;
     }
-    let (evaluator, position) = (&mut whole.evaluator, |node: usize| small::resize(mesh.points[node]));
-    let given = Slices::of(evaluator.team, mesh.points.len()).fetch(
-        evaluator.team,
-        &evaluator.part.node_rows,
-        position,
-    );
+    let evaluator = &mut whole.evaluator;
+    let given = evaluator.part.points_in(evaluator.team, mesh);
     let (scores, gap) = (evaluator.scores.clone(), gaps(evaluator));
     let result = evaluator.move_to(given.clone());
     let is_asked = recipe.settings.boundary_tolerance.is_some() || !recipe.settings.tag_tolerances.is_empty();
     let mut pieces = evaluator.cells.iter().flat_map(|cell| &cell.terms.boundary);
-    let is_far = evaluator.team.any(
-        pieces.any(|piece| piece.is_far() || (is_asked && piece.farthest > (0.8 * piece.tolerance).powi(2))),
-    );
+    let is_far = evaluator.team.any(pieces.any(|piece| piece.is_far() || (is_asked && piece.excess() > 1.0)));
     let was_in_place = !is_far && evaluator.invalid() == 0 && gaps(evaluator) <= AS_NEAR * gap + ROUNDING;
     // Each slide on the mesh's own facets loses a little of their shape, so it must be worth that.
     let least_gain = if recipe.settings.slide_curved { params.idle * recipe.settings.tolerance } else { 0.0 };
-    let is_idle = is_as_good(evaluator, &scores, least_gain, params.idle_cell);
-    if was_in_place && is_idle {
+    if was_in_place && is_as_good(evaluator, &scores, least_gain, params.idle_cell) {
         return;
     } else if was_in_place && is_less_distorted(run, evaluator, &scores) {
         return run.observer.note(

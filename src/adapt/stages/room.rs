@@ -10,7 +10,7 @@ use crate::adapt::run::Run;
 use crate::adapt::state::{State, lift};
 use crate::adapt::targets;
 use radapt_base::Result;
-use radapt_element::small;
+use radapt_element::small::{self, squared_distance};
 use radapt_mesh::part::Part;
 
 /// A move is far if it is longer than this share of its cell's diameter.
@@ -18,21 +18,23 @@ const FAR: f64 = 0.1;
 
 /// Leaves the nodes where they are if there is no such corner, or no valid mesh for it. Collective.
 pub fn make<const D: usize>(run: &mut Run, State { whole, haven, mesh, .. }: &mut State<D>) -> Result<()> {
+    if haven.is_none() {
+        return Ok(());
+    }
     let (machine, recipe, part) = (run.machine, run.recipe, &whole.evaluator.part);
     let mut goals = part.points.clone();
     for (node, rule) in whole.rules.by_node.iter().filter(|own| whole.unknowns.is_held(own.0)) {
         goals[*node] = small::resize(rule.position);
     }
-    let square = |a: &[f64; D], b: &[f64; D]| small::dot(&small::difference(a, b), &small::difference(a, b));
     let has_far_corner = |&cell: &usize| {
         let corners = || part.corner_nodes(cell).iter().map(|&node| node as usize);
         corners().filter(|&node| goals[node] != part.points[node]).any(|node| {
-            let way = square(&goals[node], &part.points[node]);
-            corners().all(|other| way > FAR * FAR * square(&part.points[other], &part.points[node]))
+            let way = squared_distance(&goals[node], &part.points[node]);
+            corners().all(|other| way > FAR * FAR * squared_distance(&part.points[other], &part.points[node]))
         })
     };
     let strained: Vec<usize> = (0..part.cell_count()).filter(has_far_corner).collect();
-    if !machine.team.any(!strained.is_empty()) || haven.is_none() {
+    if !machine.team.any(!strained.is_empty()) {
         return Ok(());
     }
     run.start_iterating();

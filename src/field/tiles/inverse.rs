@@ -5,7 +5,7 @@ use super::kind::{Form, Kind};
 use super::place::{Place, confine};
 use radapt_element::lattice;
 use radapt_element::shape::Shape;
-use radapt_element::small::{self, Matrix, difference, dot, resize};
+use radapt_element::small::{self, Matrix, difference, dot, resize, squared_distance};
 use radapt_element::taylor::Taylor;
 use std::array::from_fn;
 
@@ -122,7 +122,6 @@ impl<const D: usize> Cell<'_, D> {
     fn newton(&self, target: [f64; D], start: [f64; D], margin: f64, stalled: f64) -> (Place<D>, End) {
         let shape = self.shape();
         let held = |xi: [f64; D]| -> [f64; D] { resize(confine(shape, resize(xi), margin)) };
-        let squared = |a: &[f64; D], b: &[f64; D]| dot(&difference(a, b), &difference(a, b));
         let (mut xi, mut place) = (held(start), Place { xi: start, shape, rates: [[0.0; D]; D], span: None });
         for _ in 0..ITERATIONS {
             let map = self.map::<1>(xi);
@@ -133,7 +132,8 @@ impl<const D: usize> Cell<'_, D> {
                 return (place, End::Converged);
             }
             let next = held(place.xi);
-            if squared(&next, &xi) < stalled * stalled * squared(&next, &place.xi).min(1.0) {
+            if squared_distance(&next, &xi) < stalled * stalled * squared_distance(&next, &place.xi).min(1.0)
+            {
                 return (place, End::Outside);
             }
             xi = next;

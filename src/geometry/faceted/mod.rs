@@ -56,17 +56,14 @@ pub fn associate(
     (on_root.facets, chosen.facets, chosen.flat) =
         facets.fetch(team, excerpt.facets.iter().copied(), of_facet).into_iter().collect();
     let lines = excerpt.lines.iter().map(|line| edge(line.nodes[0], line.nodes[1])).collect();
-    let skin = if treatment == Treatment::Smooth {
-        excerpt.skin.raised(SMOOTH_DEGREE)
-    } else {
-        excerpt.skin.clone()
-    };
+    let raised = (treatment == Treatment::Smooth).then(|| excerpt.skin.raised(SMOOTH_DEGREE));
+    let skin = raised.as_ref().unwrap_or(&excerpt.skin);
     on_root.snapped.extend(&skin.points[on_root.nodes.len()..]);
     on_root.nodes.resize(skin.points.len(), None);
     chosen.nodes.resize(skin.points.len(), false);
     chosen.rims.resize(skin.points.len(), false);
-    let features = Features::new(&skin, &chosen, &lines, &on_root);
-    let entities = make_entities(&skin, &chosen, &features, treatment, first, &mut on_root);
+    let features = Features::new(skin, &chosen, &lines, &on_root);
+    let entities = make_entities(skin, &chosen, &features, treatment, first, &mut on_root);
 
     for (node, found) in nodes.put(team, node_addresses().zip(on_root.nodes.into_iter().zip(on_root.snapped)))
     {

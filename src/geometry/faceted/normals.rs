@@ -62,7 +62,7 @@ pub fn at_corners(skin: &Skin, features: &Features, points: &[Vector]) -> Vec<Op
             // Nothing tells how a strip between two rims bulges, and two circles would pass for a sphere.
             Some(&[a, b]) if is_strip && !features.is_corner[node(fan[0]) as usize] => {
                 let [a, b] = [a, b].map(|end| points[end as usize] - point(fan[0]));
-                let tangent = (b / b.norm_squared() - a / a.norm_squared()).normalize();
+                let tangent = circle_tangent(-a, b).normalize();
                 (mean - tangent * tangent.dot(&mean)).normalize()
             }
             _ => fit(&offsets, fit(&offsets, mean)),
@@ -76,6 +76,11 @@ pub fn at_corners(skin: &Skin, features: &Features, points: &[Vector]) -> Vec<Op
         fan.iter().for_each(|&slot| normals[slot] = normal);
     }
     normals
+}
+
+/// Along the circle through a vertex and its two neighbours, from the steps to it and on from it.
+pub fn circle_tangent(before: Vector, after: Vector) -> Vector {
+    before / before.norm_squared() + after / after.norm_squared()
 }
 
 /// The normal at the origin of z = a x + b y + c (x² + z²/2) + d x y + e (y² + z²/2) + f z², with z along `guess`.

@@ -89,7 +89,7 @@ fn curve_chain(edges: &[&[u32]], features: &Features, points: &mut [Vector]) {
             let sum = match [runs_straight(node, from), runs_straight(node, next)] {
                 [true, _] => before,
                 [false, true] => after,
-                _ => before / before.norm_squared() + after / after.norm_squared(),
+                _ => normals::circle_tangent(before, after),
             };
             sum.try_normalize(0.0)
         };
