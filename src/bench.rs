@@ -52,7 +52,7 @@ impl<'a, const D: usize> Sweeps<'a, D> {
         let recipe = Recipe::new(Command::Optimize, &settings, Default::default(), mesh.degree);
         whole.evaluator.rescore();
         let means = means::finely(&mut whole.evaluator)?;
-        targets::assign(&mut whole, mesh, &recipe, &means)?;
+        targets::assign(&mut whole, mesh, &recipe, None, &means)?;
         whole.evaluator.objective = recipe.objective(&whole.evaluator.part, settings.exponent, None);
         whole.evaluator.rescore();
         let assembler = Assembler::new(team, &whole.evaluator.part, whole.unknowns);

@@ -255,6 +255,11 @@ int radapt_mesh_elements(const radapt_mesh *mesh,
 int radapt_mesh_qualities(const radapt_mesh *mesh, int64_t count, double *qualities);
 
 /**
+ * Copies each of those cells' estimated error after a run with a solution, as a share of the fields' ranges.
+ */
+int radapt_mesh_estimated_errors(const radapt_mesh *mesh, int64_t count, double *errors);
+
+/**
  * The report of the run that made a mesh, as the JSON of --report, or else NULL. It lasts as long as the mesh.
  */
 const char *radapt_mesh_report(const radapt_mesh *mesh);
@@ -289,6 +294,15 @@ int radapt_set_background(radapt_session *session,
                           const double *tensors);
 
 /**
+ * Sets a solution in the metric's place, so that radapt_optimize lowers the error of approximating it.
+ *
+ * It is a copy of some fields of `mesh`, which is the mesh to adapt or any other of the domain. `fields` has their
+ * names with commas between them; NULL or "" is all but the weight. The magnitude of the field `weight`, unless that
+ * is NULL or "", multiplies the error.
+ */
+int radapt_set_solution(radapt_session *session, const radapt_mesh *mesh, const char *fields, const char *weight);
+
+/**
  * Adds a STEP file to the model that the boundary follows. NULL or "" forgets the model.
  */
 int radapt_add_cad(radapt_session *session, const char *path);
@@ -304,8 +318,8 @@ int radapt_on_note(radapt_session *session, radapt_note_callback callback, void 
 int radapt_on_progress(radapt_session *session, radapt_progress_callback callback, void *context);
 
 /**
- * Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
- * Like that of any run, it has the mesh's fields.
+ * Adapts a mesh to the metric or the solution, and to the model. The result is a new mesh, in the same slices unless it
+ * is reconnected. Like that of any run, it has the mesh's fields.
  */
 int radapt_optimize(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);
 

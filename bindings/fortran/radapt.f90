@@ -18,8 +18,9 @@ module radapt
   public :: radapt_mesh_fix_nodes, radapt_mesh_pair_nodes
   public :: radapt_mesh_set_field, radapt_mesh_field_sizes, radapt_mesh_field
   public :: radapt_mesh_sizes, radapt_mesh_points, radapt_mesh_elements
-  public :: radapt_mesh_qualities, radapt_mesh_report, radapt_mesh_figure
-  public :: radapt_set, radapt_set_metric, radapt_set_background, radapt_add_cad, radapt_on_note, radapt_on_progress
+  public :: radapt_mesh_qualities, radapt_mesh_estimated_errors, radapt_mesh_report, radapt_mesh_figure
+  public :: radapt_set, radapt_set_metric, radapt_set_background, radapt_set_solution, radapt_add_cad
+  public :: radapt_on_note, radapt_on_progress
   public :: radapt_optimize, radapt_curve, radapt_quality, radapt_transfer, radapt_recover_metric
   public :: radapt_note_callback, radapt_progress_callback
 
@@ -101,6 +102,7 @@ module radapt
   procedure(takes_callback), bind(c, name="radapt_on_progress") :: c_on_progress
   procedure(gives_reals), bind(c, name="radapt_mesh_points") :: c_points
   procedure(gives_reals), bind(c, name="radapt_mesh_qualities") :: c_qualities
+  procedure(gives_reals), bind(c, name="radapt_mesh_estimated_errors") :: c_estimated_errors
   procedure(runs), bind(c, name="radapt_optimize") :: c_optimize
   procedure(runs), bind(c, name="radapt_curve") :: c_curve
   procedure(runs), bind(c, name="radapt_quality") :: c_quality
@@ -256,6 +258,12 @@ module radapt
       type(c_ptr), value :: session, from, to, values, new_values
       integer(c_int), value :: method, degree, components
       integer(long), value :: length, new_length
+    end function
+
+    integer(c_int) function c_set_solution(session, mesh, fields, weight) bind(c, name="radapt_set_solution")
+      import
+      type(c_ptr), value :: session, mesh
+      character(kind=c_char), intent(in) :: fields(*), weight(*)
     end function
 
     integer(c_int) function c_recover_metric(session, mesh, degree, components, length, values, weight_length, &
@@ -430,16 +438,30 @@ contains
     code = c_elements(mesh%handle, dimension, count, shapes, tags, length, nodes)
   end function
 
-  integer function radapt_mesh_qualities(mesh, qualities) result(code)
+  !> Allocates a value for each of this rank's cells, and lets `copy` set them.
+  integer function of_cells(mesh, copy, values) result(code)
     type(radapt_mesh), intent(in) :: mesh
-    real(c_double), allocatable, intent(out) :: qualities(:)
+    procedure(gives_reals) :: copy
+    real(c_double), allocatable, intent(out) :: values(:)
     integer(c_int) :: dimension
     integer(long) :: count
     code = c_sizes(mesh%handle, dimension)
     if (code == RADAPT_OK) code = c_element_sizes(mesh%handle, dimension, count)
     if (code /= RADAPT_OK) return
-    allocate (qualities(count))
-    code = c_qualities(mesh%handle, count, qualities)
+    allocate (values(count))
+    code = copy(mesh%handle, count, values)
+  end function
+
+  integer function radapt_mesh_qualities(mesh, qualities) result(code)
+    type(radapt_mesh), intent(in) :: mesh
+    real(c_double), allocatable, intent(out) :: qualities(:)
+    code = of_cells(mesh, c_qualities, qualities)
+  end function
+
+  integer function radapt_mesh_estimated_errors(mesh, errors) result(code)
+    type(radapt_mesh), intent(in) :: mesh
+    real(c_double), allocatable, intent(out) :: errors(:)
+    code = of_cells(mesh, c_estimated_errors, errors)
   end function
 
   !> The components run first in `values`.
@@ -505,6 +527,14 @@ contains
     type(radapt_mesh), intent(in) :: background
     real(c_double), intent(in), contiguous, target :: tensors(..)
     code = c_set_background(session%handle, background%handle, entries(tensors), address(tensors))
+  end function
+
+  !> A blank `fields` is all but the weight, and a blank `weight` is none.
+  integer function radapt_set_solution(session, mesh, fields, weight) result(code)
+    type(radapt_session), intent(in) :: session
+    type(radapt_mesh), intent(in) :: mesh
+    character(*), intent(in) :: fields, weight
+    code = c_set_solution(session%handle, mesh%handle, to_c(fields), to_c(weight))
   end function
 
   integer function radapt_add_cad(session, path) result(code)

@@ -26,7 +26,7 @@ const NAMED: usize = 3;
 
 /// Warns that with no metric, a stretched or graded mesh is about to lose what it was made for.
 pub fn on_stretching<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, means: &[Means]) {
-    let keeps_shapes = run.recipe.targets.keep_all || !run.recipe.settings.keep_shape.is_empty();
+    let keeps_shapes = run.recipe.keeps_shapes();
     if keeps_shapes || !evaluator.metric.borrow().is_identity() {
         return;
     }
@@ -45,6 +45,19 @@ pub fn on_stretching<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, me
         "the mesh is strongly {kind}, and with no metric optimize makes its elements equilateral; to keep its layers \
          and its grading, use radapt curve"
     ));
+}
+
+/// Says how many cells are in the `layers` that were sought, and whether those `stay` in place.
+pub fn on_layers(run: &mut Run, layers: &[bool], stay: bool) {
+    let kept = if stay { "stay as they are" } else { "keep their shapes as they are curved" };
+    match run.machine.team.sum(layers.iter().filter(|&&is_in| is_in).count() as u64) {
+        0 => run
+            .observer
+            .warn("no boundary layer is found, so none is kept; --keep-shape takes one by its tag".into()),
+        count => run
+            .observer
+            .note(format!("{count} of {} elements are in boundary layers, and {kept}", run.report.elements)),
+    }
 }
 
 /// Names `--slide-curved` if the worst cell is poor, and has a node that only that would let move.
@@ -145,9 +158,8 @@ pub fn on_what_holds_back<const D: usize>(run: &mut Run, Formulation { evaluator
 /// Says why the distortion has risen, if there was neither a metric nor a model to move for.
 pub fn on_distortion<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, result: &Statistics) {
     let Recipe { settings, targets, .. } = run.recipe;
-    let has_other_aims = targets.keep_all
+    let has_other_aims = run.recipe.keeps_shapes()
         || targets.largest_volume.is_none()
-        || !settings.keep_shape.is_empty()
         || settings.exponent != 2.0
         || run.report.initial.boundary.is_some()
         || !evaluator.metric.borrow().is_identity();

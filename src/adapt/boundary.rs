@@ -225,11 +225,13 @@ impl Boundary {
         mesh: &Mesh,
         shapes: &[Shape],
         recipe: &Recipe,
+        estimated_error: Option<f64>,
     ) -> Result<[Option<BoundaryPenalty>; 2]> {
         let asked = tolerance::asked(team, &self.outline, &self.association, mesh, recipe.settings)?;
         let (Some(geometry), skin) = (&self.geometry, &self.outline.skin) else { return Ok([None, None]) };
         let automatic = |degree: usize| {
-            tolerance::automatic(team, &self.outline, geometry, &self.association, degree, recipe)
+            let kind = (degree, recipe.slack(degree, estimated_error));
+            tolerance::automatic(team, &self.outline, geometry, &self.association, kind, recipe)
         };
         let starts_straight = skin.degree > 1 && recipe.stages.contains(&Stage::DegreeOne);
         let curved = automatic(skin.degree);

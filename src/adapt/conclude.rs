@@ -23,8 +23,9 @@ pub fn unchanged<const D: usize>(
 }
 
 /// The mesh with its nodes where the stages left them.
-pub fn adapted<const D: usize>(mut run: Run, state: State<D>) -> Result<Outcome> {
-    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, .. } = state;
+pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outcome> {
+    state.estimated_error(run.machine);
+    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, estimate, .. } = state;
     let (Machine { team, watch, .. }, changes) = (run.machine, run.ledger.changes);
     run.observer.stage("measuring the result");
     let given = mesh.points.clone();
@@ -42,13 +43,14 @@ pub fn adapted<const D: usize>(mut run: Run, state: State<D>) -> Result<Outcome>
         advice::on_overlap(&mut run, fold.as_ref());
     }
     advice::on_what_holds_back(&mut run, &whole);
-    let last = watch.time("quality", || {
+    let mut last = watch.time("quality", || {
         whole.evaluator.cells.iter_mut().for_each(|cell| cell.target.frame = None);
         if whole.evaluator.invalid() > 0 {
             whole.evaluator.rescore();
         }
         assess(&mut whole.evaluator, &mesh)
     })?;
+    estimate.iter().for_each(|own| last.add_errors(&whole.evaluator, own));
     advice::on_sliding(&mut run, &whole.evaluator, &last, &boundary);
     advice::on_distortion(&mut run, &whole.evaluator, &last.statistics);
     audit::jacobians(&mut run, &whole.evaluator, &last.statistics);

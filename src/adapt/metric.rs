@@ -38,6 +38,7 @@ pub(crate) fn build<const D: usize>(
         Source::Analytic(analytic) => return Ok(MetricField::Analytic(analytic)),
         Source::Function(function) => return Ok(MetricField::Function(function)),
         Source::Background { mesh, tensors, file } => (mesh, tensors, file),
+        Source::Solution(..) => unreachable!("a run recovers the metric first"),
     };
     let built = if mesh.dim != D {
         Err(Error::input(format!("the background is {}D, but the mesh is {D}D", mesh.dim)))
@@ -91,11 +92,13 @@ fn hold<const D: usize>(
     }
 }
 
-/// Refuses a background that the mesh lies wholly outside of, and warns of one that covers it poorly.
+/// Refuses a background that the mesh lies wholly outside of, and warns of one that covers it poorly. Messages give it
+/// the name that it is `called`.
 pub fn check_overlap<const D: usize>(
     team: &Team,
     metric: &mut MetricField<D>,
     part: &Part<D>,
+    called: &str,
     observer: &mut dyn Observer,
 ) -> Result<()> {
     let MetricField::Background(background) = metric else { return Ok(()) };
@@ -115,14 +118,14 @@ pub fn check_overlap<const D: usize>(
     });
     let share = team.sum(touching as f64) / team.sum(part.cell_count() as f64);
     let [from, to] = part.curve.bounds.corners();
-    let boxes = format!("the mesh spans {from:?} to {to:?}, and the background {low:?} to {high:?}");
+    let boxes = format!("the mesh spans {from:?} to {to:?}, and the {called} {low:?} to {high:?}");
     if !team.any(inside > 0) {
-        return Err(Error::input(format!("the background does not overlap the mesh: {boxes}")));
+        return Err(Error::input(format!("the {called} does not overlap the mesh: {boxes}")));
     } else if share < 0.9 {
         let outside = 100.0 * (1.0 - share);
         observer.warn(format!(
-            "{outside:.0}% of the elements lie outside the background and take its nearest metric: {boxes}; \
-             check that both have the same units and origin, or give a background that covers the mesh"
+            "{outside:.0}% of the elements lie outside the {called} and take its nearest metric: {boxes}; \
+             check that both have the same units and origin, or give a {called} that covers the mesh"
         ));
     }
     Ok(())

@@ -4,10 +4,12 @@ mod advice;
 mod audit;
 mod boundary;
 mod conclude;
+mod layers;
 pub mod metric;
 pub mod params;
 pub mod recipe;
 pub mod run;
+mod solution;
 mod stages;
 pub mod state;
 pub mod targets;
@@ -44,8 +46,9 @@ pub fn run(
 }
 
 fn run_in<const D: usize>(mut run: Run, problem: Problem, resume: Option<Resume>) -> Result<Outcome> {
-    let metric = RefCell::new(metric::prepare::<D>(&mut run, problem.metric)?);
-    let mut survey = Survey::of_given(&mut run, problem.mesh, &metric, problem.cad.as_ref())?;
+    let (source, estimator) = solution::prepare(&mut run, problem.metric, &problem.mesh)?;
+    let metric = RefCell::new(metric::prepare::<D>(&mut run, source)?);
+    let mut survey = Survey::of_given(&mut run, problem.mesh, &metric, problem.cad.as_ref(), estimator)?;
     if run.recipe.stages.is_empty() {
         return Ok(conclude::unchanged(run, survey));
     }

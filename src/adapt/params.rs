@@ -90,6 +90,27 @@ radapt_base::params! {
         /// no cell by that factor. Two runs that have converged differ by about as much.
         idle: f64 = 5.0,
         idle_cell: f64 = 1.5,
+
+        /// A wall has a layer where its cells are this many times as wide as high. The layer goes on while its cells, unless
+        /// they are simplices, are that many times as wide. Its fans may be higher than the cells beside them by that factor.
+        flat_on_a_wall: f64 = 4.0,
+        flat_in_a_layer: f64 = 1.2,
+        layer_margin: f64 = 1.1,
+
+        /// A solution's metric moves a mesh whose Jacobian ratio is below this, whatever the estimate says.
+        sound_ratio: f64 = 0.1,
+        /// The passes on the error itself, with a solution like the mesh and with a richer one. They end once one gains less
+        /// than this factor. Each takes at most that many steps.
+        error_passes: usize = 1,
+        richer_passes: usize = 4,
+        pass_gain: f64 = 1.15,
+        error_steps: usize = 5,
+        /// A pass has harmed a cell whose squared error has risen by this many times the mean.
+        harmed: f64 = 5.0,
+        /// Those are too few for the guards to settle, so cells go back if they leave the Jacobian ratio or the scaled Jacobian
+        /// below these.
+        kept_ratio: f64 = 0.102,
+        kept_scaled: f64 = 0.1,
     }
 }
 
@@ -131,12 +152,16 @@ radapt_base::params! {
         sliver: f64 = 10.0,
         /// Among cells that adapt, it is this many times as stiff, or they would draw it along.
         kept: f64 = 100.0,
+        /// A layer that was found, and that must bend, is that much stiffer still. Its outermost cells would give way otherwise.
+        kept_layer: f64 = 20.0,
 
         /// What a facet at its tolerance may cost, in cells: little unless the user asked for that distance.
         automatic_price: f64 = 10.0,
         asked_price: f64 = 1e3,
         /// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
         smooth_price: f64 = 3.0,
+        /// A solution's error pulls harder than the distortion, and sees nothing of the error that a wall's kinks make.
+        solution_price: f64 = 30.0,
         /// Curving trades the worst cell's shape against the distance, so its pull is weaker still.
         curving_price: f64 = 0.7,
         /// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
@@ -154,6 +179,27 @@ radapt_base::params! {
         /// A coarse curved boundary can fit better than it interpolates. In adapting, beyond this share of the entity's size,
         /// the tolerance grows only with the root of the interpolation's error.
         coarse: f64 = 1e-3,
+
+        /// With a solution, the tolerance is this many times as great. The metric only prepares the mesh.
+        looser_metric: f64 = 5.0,
+        /// The norm for an external flow. With a lower one the wake takes the wall's cells, and with a higher one a few
+        /// points of a shock take all.
+        external_norm: f64 = 4.0,
+        /// The metric's gradation, and the degrees by which the boundary may turn along an edge.
+        gradation: f64 = 3.0,
+        wall_angle: f64 = 30.0,
+        /// The cells' errors are summed with no higher power than this, or a step would see only the worst few.
+        steepest_norm: f64 = 6.0,
+        /// What the error costs in the mean at first, beside a distortion of 1 or more.
+        error_weight: f64 = 3.0,
+        /// The tether's κ and ρ. A cell's drag is that many times the sum of the mean cost and its own.
+        tether: f64 = 3.0,
+        tether_shift: f64 = 0.5,
+        drag: f64 = 10.0,
+        /// The error pinches cells far harder than the distortion does. So the guards weigh this much, and the barrier starts
+        /// where det J is that factor off its mean.
+        error_guard_weight: f64 = 300.0,
+        error_barrier: f64 = 2.0,
     }
 }
 
@@ -163,6 +209,7 @@ pub struct Params {
     pub stages: StageParams,
     pub solver: solver::Params,
     pub terms: radapt_objective::Params,
+    pub estimate: radapt_estimate::Params,
 }
 
 impl Params {
@@ -179,8 +226,9 @@ impl Params {
                 Some(("stages", name)) => params.stages.set(name, &[value]),
                 Some(("solver", name)) => params.solver.set(name, &[value]),
                 Some(("terms", name)) => params.terms.set(name, &[value]),
+                Some(("estimate", name)) => params.estimate.set(name, &[value]),
                 _ => Err(Error::input(format!(
-                    "{name} begins with none of recipe., stages., solver. and terms."
+                    "{name} begins with none of recipe., stages., solver., terms. and estimate."
                 ))),
             };
             changed.map_err(|cause| Error::input(format!("{}: {cause}", Self::VARIABLE)))?;

@@ -3,21 +3,27 @@
 use super::params::Params;
 use crate::problem::{Goal, Settings};
 use crate::reconnect::{Policy, Seeds};
+use radapt_estimate::Estimator;
 use radapt_geometry::Representation;
 use radapt_mesh::part::Part;
+use radapt_metric::recovery::Recovery;
 use radapt_objective::Objective;
+use radapt_objective::approximation::Approximation;
 use radapt_objective::barrier::Barrier;
 use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
 use radapt_objective::review::{Jacobian, Limit};
 use radapt_objective::smoothness::Smoothness;
+use radapt_objective::tether::Tether;
 use serde::{Deserialize, Serialize};
 
 /// What a run is to do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Command {
     Optimize,
+    /// Optimize, for a problem with a solution.
+    LowerError,
     Curve,
     /// Only measure the mesh.
     Quality,
@@ -31,6 +37,8 @@ pub enum Stage {
     DegreeOne,
     Untangle,
     Minimize,
+    Choose,
+    LeastError,
     RepairPoor,
     RepairWorst,
     Review,
@@ -40,6 +48,8 @@ pub struct Recipe<'a> {
     /// For those that mean the same to every command.
     pub settings: &'a Settings,
     pub params: Params,
+    /// That of convergence.
+    pub tolerance: f64,
     /// The terms, but for the boundary's. A part leaves out those that would be zero on it.
     objective: Objective,
     pub targets: Targets,
@@ -90,7 +100,8 @@ impl<'a> Recipe<'a> {
     pub fn new(command: Command, settings: &'a Settings, params: Params, degree: usize) -> Self {
         match command {
             Command::Optimize if settings.distortion_only => Self::distortion_alone(settings, params, degree),
-            Command::Optimize => Self::optimize(settings, params, degree),
+            Command::Optimize => Self::optimize(settings, settings.objective, params, degree),
+            Command::LowerError => Self::lower_error(settings, params, degree),
             Command::Curve => Self::curve(settings, params, degree),
             Command::Quality => Self {
                 stages: Vec::new(),
@@ -101,8 +112,8 @@ impl<'a> Recipe<'a> {
     }
 
     /// Adapting for a simulation's accuracy.
-    fn optimize(settings: &'a Settings, params: Params, degree: usize) -> Self {
-        let (values, has_size) = (params.recipe, settings.objective == Goal::SizeShape);
+    fn optimize(settings: &'a Settings, goal: Goal, params: Params, degree: usize) -> Self {
+        let (values, has_size) = (params.recipe, goal == Goal::SizeShape);
         let size = match has_size {
             true => Size { above: values.excess_slope, below: 1.0, floor: values.least_volume },
             false => Size { above: values.excess_slope, ..Size::ANY },
@@ -124,6 +135,7 @@ impl<'a> Recipe<'a> {
         Self {
             settings,
             params,
+            tolerance: settings.tolerance,
             objective: Objective { smoothness: Some(Smoothness), ..guarded(&params, size, barrier) },
             targets: Targets {
                 keep_all: false,
@@ -155,9 +167,21 @@ impl<'a> Recipe<'a> {
         }
     }
 
+    /// A solution's metric is tried, and then its own error is lowered.
+    fn lower_error(settings: &'a Settings, params: Params, degree: usize) -> Self {
+        let mut recipe = Self::optimize(settings, Goal::SizeShape, params, degree);
+        recipe.stages.retain(|stage| ![Stage::Minimize, Stage::Review].contains(stage));
+        recipe.stages.extend([Stage::Choose, Stage::LeastError]);
+        recipe.tolerance *= params.recipe.looser_metric;
+        let price = &mut recipe.boundary.tolerances[1].price;
+        *price = price.max(params.recipe.solution_price);
+        recipe
+    }
+
     /// The paper's method.
     fn distortion_alone(settings: &'a Settings, params: Params, degree: usize) -> Self {
-        let (mut recipe, values) = (Self::optimize(settings, params, degree), params.recipe);
+        let (mut recipe, values) =
+            (Self::optimize(settings, settings.objective, params, degree), params.recipe);
         let size = match settings.objective {
             Goal::SizeShape => Size { floor: values.least_volume, ..Size::TARGET },
             Goal::Shape => Size::ANY,
@@ -172,7 +196,8 @@ impl<'a> Recipe<'a> {
 
     /// The boundary goes to the model, and each cell keeps its straight form as well as it can.
     fn curve(settings: &'a Settings, params: Params, degree: usize) -> Self {
-        let (adapting, values) = (Self::optimize(settings, params, degree), params.recipe);
+        let (adapting, values) =
+            (Self::optimize(settings, settings.objective, params, degree), params.recipe);
         let tolerance = Tolerance {
             price: values.curving_price,
             asked_price: Some(values.asked_price),
@@ -203,6 +228,25 @@ impl<'a> Recipe<'a> {
         }
     }
 
+    /// The share of its size by which a facet of this degree may be off the model. A wall that is off by some share errs a
+    /// flow by about as much, so the slack is no greater than the solution's error.
+    pub fn slack(&self, degree: usize, estimated_error: Option<f64>) -> f64 {
+        match degree {
+            1 => self.params.recipe.straight_slack,
+            _ => estimated_error.into_iter().fold(self.boundary.slack, f64::min),
+        }
+    }
+
+    /// Whether the boundary layers are sought. They need not be if all cells keep their shapes.
+    pub fn finds_layers(&self) -> bool {
+        self.settings.keep_layers && !self.targets.keep_all
+    }
+
+    /// Whether any cells are to keep their shapes.
+    pub fn keeps_shapes(&self) -> bool {
+        self.targets.keep_all || self.settings.keep_layers || !self.settings.keep_shape.is_empty()
+    }
+
     /// H on a part, with this power of the distortion.
     pub fn objective<const D: usize>(
         &self,
@@ -216,6 +260,40 @@ impl<'a> Recipe<'a> {
         objective.coefficients.take_if(|_| part.is_affine());
         objective.smoothness.take_if(|_| part.degree == 1);
         objective
+    }
+
+    /// How a solution becomes the metric for so many `elements` of this degree.
+    pub fn recovery(&self, elements: f64, degree: usize, is_external: bool) -> Recovery {
+        let (mut recovery, values) = (Recovery::default(), &self.params.recipe);
+        (recovery.norm, recovery.elements, recovery.degree) = (
+            self.settings.norm.unwrap_or(if is_external { values.external_norm } else { 2.0 }),
+            Some(elements),
+            Some(degree),
+        );
+        recovery.near_field = is_external;
+        recovery.gradation = Some(values.gradation).filter(|&ratio| ratio > 1.0);
+        recovery.wall_angle = Some(values.wall_angle).filter(|&angle| angle > 0.0);
+        recovery
+    }
+
+    /// The term on the error that an `estimator` finds.
+    pub fn approximation<const D: usize>(&self, estimator: &Estimator<D>) -> Approximation {
+        let power = estimator.norm.min(self.params.recipe.steepest_norm) / 2.0;
+        Approximation { monomials: estimator.monomials().clone(), power, volume_power: 2.0 / estimator.norm }
+    }
+
+    /// An `objective` with that term in the place of the smoothness, which would forbid the bending that it needs.
+    pub fn for_least_error(&self, objective: &Objective, term: Approximation) -> Objective {
+        let values = &self.params.recipe;
+        let (weight, high) = (values.error_guard_weight, values.error_barrier);
+        Objective {
+            smoothness: None,
+            approximation: Some(term),
+            tether: Some(Tether { shift: values.tether_shift }),
+            barrier: objective.barrier.map(|own| Barrier { weight, low: high.recip(), high, ..own }),
+            coefficients: objective.coefficients.map(|own| Coefficients { weight, ..own }),
+            ..objective.clone()
+        }
     }
 
     /// What untangling puts in the place of that. It is finite in any cell with some δ.

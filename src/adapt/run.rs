@@ -82,6 +82,11 @@ pub trait Observer {
     /// The run begins the stage of this name, or goes on with it.
     fn stage(&mut self, _name: &'static str) {}
 
+    /// Long work between iterations asks this now and then, and ends with its error. Collective.
+    fn poll(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// The mesh as it came, once it has been judged.
     fn initial(&mut self, _outcome: &dyn Fn() -> Outcome) {}
 
@@ -152,9 +157,14 @@ impl<'a> Run<'a> {
             progress.stage.and_then(|saved| saved.name.or(saved.degree_one.then_some(Stage::DegreeOne)));
         // The cells' weights are not saved, so every stage on the valid mesh is due again.
         let is_start = |stage: &Stage| {
-            [Stage::Place, Stage::DegreeOne].contains(stage) && self.recipe.stages.contains(stage)
+            [Stage::Place, Stage::DegreeOne, Stage::LeastError].contains(stage)
+                && self.recipe.stages.contains(stage)
         };
         self.stage = named.filter(is_start).unwrap_or(Stage::Untangle);
+        // Only a mesh whose metric has settled gets that far.
+        if self.stage == Stage::LeastError {
+            self.report.status = Status::Converged;
+        }
         // Placing starts again from the given mesh.
         self.is_resumed = self.stage != Stage::Place;
         let reached = progress.stage.map_or(self.exponent, |saved| saved.exponent);

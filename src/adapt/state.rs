@@ -3,7 +3,7 @@
 use super::boundary::Boundary;
 use super::recipe::Stage;
 use super::run::{Observer, Resume, Run};
-use super::{advice, metric, targets};
+use super::{advice, layers, metric, targets};
 use crate::quality::assess::{Assessment, assess, invalid_elements};
 use crate::quality::tags::{Inventory, Tagged};
 use crate::solver::formulation::Formulation;
@@ -14,6 +14,7 @@ use radapt_base::{Error, Note, Result};
 use radapt_constraints::supports::Supports;
 use radapt_constraints::{Constraints, Rule, Site, find_ties};
 use radapt_element::small;
+use radapt_estimate::{Estimate, Estimator};
 use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
@@ -32,6 +33,9 @@ pub struct Survey<'a, const D: usize> {
     boundary: Boundary,
     pub assessment: Assessment,
     inventory: Inventory,
+    /// With a solution.
+    estimator: Option<Estimator<D>>,
+    estimate: Option<Estimate>,
 }
 
 pub struct State<'a, const D: usize> {
@@ -53,6 +57,10 @@ pub struct State<'a, const D: usize> {
     pub haven: Option<Vec<[f64; D]>>,
     /// μ of the next descent.
     pub damping: f64,
+    /// With a solution. Until the metric's mesh is chosen or not, the estimate is the given mesh's; from then on it is dropped
+    /// when the nodes move.
+    pub estimator: Option<Estimator<D>>,
+    pub estimate: Option<Estimate>,
 }
 
 /// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that.
@@ -71,6 +79,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         mut mesh: Mesh,
         metric: &'a RefCell<MetricField<D>>,
         cad: Option<&Cad>,
+        mut estimator: Option<Estimator<D>>,
     ) -> Result<Self> {
         let (Machine { team, watch, .. }, recipe) = (run.machine, run.recipe);
         run.observer.stage("partitioning");
@@ -79,13 +88,21 @@ impl<'a, const D: usize> Survey<'a, D> {
         if recipe.reconnection.is_none() {
             advice::on_overlap(run, part.fold.as_ref());
         }
+        let called = if estimator.is_some() { "solution" } else { "background" };
         watch.time("background", || {
-            metric::check_overlap(team, &mut metric.borrow_mut(), &part, run.observer)
+            metric::check_overlap(team, &mut metric.borrow_mut(), &part, called, run.observer)
         })?;
         run.observer.stage("measuring the given mesh");
         let boundary = watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
-        let survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?;
+        let estimate =
+            estimator.as_mut().map(|own| watch.time("estimate", || own.estimate(team, &part, &mesh)));
+        let mut survey = Self {
+            estimator,
+            estimate,
+            ..Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?
+        };
+        survey.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
         let Self { mesh, boundary, assessment, inventory, .. } = &survey;
         run.report.initial = assessment.statistics;
         let tagged = |(&tag, &initial)| Tagged { tag, name: tag.name(mesh), initial, result: None };
@@ -103,7 +120,10 @@ impl<'a, const D: usize> Survey<'a, D> {
             .machine
             .watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
-        Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)
+        Ok(Self {
+            estimator: self.estimator,
+            ..Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?
+        })
     }
 
     fn new(
@@ -118,7 +138,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         })?;
         assessment.statistics.boundary = boundary.distance(machine.team, &mesh);
         let inventory = boundary.inventory(&evaluator, &mesh, true);
-        Ok(Self { mesh, evaluator, boundary, assessment, inventory })
+        Ok(Self { mesh, evaluator, boundary, assessment, inventory, estimator: None, estimate: None })
     }
 
     /// Fails on an invalid mesh, unless the settings allow untangling.
@@ -139,7 +159,7 @@ impl<'a, const D: usize> Survey<'a, D> {
 impl<'a, const D: usize> State<'a, D> {
     /// The objective, over the nodes that may move. The nodes are where they came, or where a checkpoint has them.
     pub fn new(run: &mut Run, survey: Survey<'a, D>, resume: Option<Resume>) -> Result<Self> {
-        let Survey { mesh, evaluator, mut boundary, assessment, mut inventory } = survey;
+        let Survey { mesh, evaluator, mut boundary, assessment, mut inventory, estimator, estimate } = survey;
         let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
         run.observer.stage("setting up");
         let ties =
@@ -151,7 +171,7 @@ impl<'a, const D: usize> State<'a, D> {
             if boundary.add_faceted(team, &ties, recipe, run.observer) {
                 inventory = boundary.inventory(&evaluator, &mesh, true);
             }
-            boundary.penalties(team, &mesh, &shapes, recipe)
+            boundary.penalties(team, &mesh, &shapes, recipe, run.report.initial.estimated_error)
         })?;
         let (outline, fit) = (&boundary.outline, boundary.fit());
         let supports = || Supports::new(team, &mesh, outline, &ties, fit, settings.fix_boundary);
@@ -163,7 +183,15 @@ impl<'a, const D: usize> State<'a, D> {
             let rules = NodeRules { by_node: rules, geometry: boundary.geometry.clone() };
             (Formulation::new(evaluator, rules, |_| false).holding_the_fixed(), sites)
         });
-        targets::assign(&mut whole, &mesh, recipe, &assessment.means)?;
+        let find = || layers::find(team, &whole.evaluator.part, outline, &recipe.params.stages);
+        let layers = recipe.finds_layers().then(|| watch.time("boundary", find));
+        if let Some(layers) = &layers {
+            let stays = run.report.initial.invalid == 0
+                && !layers::are_to_be_curved(&whole.evaluator, layers, &sites, &assessment.means);
+            advice::on_layers(run, layers, stays);
+            whole = if stays { whole.holding(layers) } else { whole };
+        }
+        targets::assign(&mut whole, &mesh, recipe, layers.as_deref(), &assessment.means)?;
         advice::on_stretching(run, &whole.evaluator, &assessment.means);
 
         // A fixed boundary would never get from there to the model.
@@ -186,6 +214,8 @@ impl<'a, const D: usize> State<'a, D> {
             haven,
             inventory,
             damping: 1.0,
+            estimator,
+            estimate: estimate.filter(|_| run.stage != Stage::LeastError),
         };
         if let Some(Resume { mesh, progress }) = resume.filter(|_| run.stage != Stage::Place) {
             let evaluator = &mut state.whole.evaluator;
@@ -194,6 +224,19 @@ impl<'a, const D: usize> State<'a, D> {
             state.damping = if run.stage == Stage::DegreeOne { 1.0 } else { progress.damping };
         }
         Ok(state)
+    }
+
+    /// Whether there is a solution that shows the error of the mesh's own degree.
+    pub fn shows_own_error(&self) -> bool {
+        self.estimator.as_ref().is_some_and(|own| own.degree == self.mesh.degree)
+    }
+
+    /// Estimates the error where the nodes are, unless that is known, and returns its norm. It is 0 without a solution.
+    pub fn estimated_error(&mut self, Machine { team, watch, .. }: Machine) -> f64 {
+        let Some(estimator) = &mut self.estimator else { return 0.0 };
+        let anew =
+            || watch.time("estimate", || estimator.estimate(team, &self.whole.evaluator.part, &self.mesh));
+        self.estimate.get_or_insert_with(anew).total
     }
 }
 

@@ -17,20 +17,25 @@ use radapt_partition::Slices;
 /// affine cell that has the same J there.
 const FOLDED: f64 = 1e-3;
 
-/// Gives each cell its frame, if it keeps its shape, and its target. Collective.
+/// Gives each cell its frame, if it keeps its shape, and its target. Any `layers` say which of the part's cells are in one.
+/// Collective.
 pub fn assign<const D: usize>(
     whole: &mut Formulation<D>,
     mesh: &Mesh,
     recipe: &Recipe,
+    layers: Option<&[bool]>,
     means: &[Means],
 ) -> Result<()> {
     let (evaluator, targets) = (&mut whole.evaluator, recipe.targets);
     let (team, tagged) = (evaluator.team, mesh.tagged_cells(evaluator.team, &recipe.settings.keep_shape)?);
     let is_kept = |cell: usize| u8::from(targets.keep_all || tagged[cell]);
     let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
-    set_frames(evaluator, &kept.into_iter().map(|kept| kept > 0).collect::<Vec<_>>(), &recipe.params.recipe);
-    for frame in evaluator.cells.iter_mut().filter_map(|cell| cell.target.frame.as_mut()) {
-        if let Some(stiffness) = targets.stiffness {
+    let in_layer = |cell: usize| layers.is_some_and(|layers| layers[cell]);
+    let kept: Vec<bool> = kept.iter().enumerate().map(|(cell, &kept)| kept > 0 || in_layer(cell)).collect();
+    set_frames(evaluator, &kept, &recipe.params.recipe);
+    for (cell, own) in evaluator.cells.iter_mut().enumerate() {
+        if let Some((frame, stiffness)) = own.target.frame.as_mut().zip(targets.stiffness) {
+            let stiffness = stiffness * if in_layer(cell) { recipe.params.recipe.kept_layer } else { 1.0 };
             (frame.weight, frame.offset) = (stiffness * frame.weight, stiffness * frame.weight - 1.0);
         }
     }

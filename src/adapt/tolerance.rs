@@ -47,13 +47,14 @@ pub fn asked(
     Ok(asked.into_iter().map(|own| own.or(settings.boundary_tolerance)).collect())
 }
 
-/// The automatic tolerance of each facet at `degree`, which is 1 or the skin's. Collective.
+/// The automatic tolerance of each facet at `degree`, which is 1 or the skin's. It may be off by a `slack` of its size if
+/// another of its entity is. Collective.
 pub fn automatic(
     team: &Team,
     outline: &Outline,
     geometry: &Geometry,
     association: &Association,
-    degree: usize,
+    (degree, slack): (usize, f64),
     recipe: &Recipe,
 ) -> Vec<f64> {
     let skin = &outline.skin;
@@ -78,7 +79,6 @@ pub fn automatic(
     }
     let worst =
         totals(team, labelled().map(|(facet, entity)| (entity, errors[facet])), |e, other| *e = e.max(other));
-    let slack = if degree == 1 { recipe.params.recipe.straight_slack } else { recipe.boundary.slack };
     for (facet, entity) in labelled() {
         let (size, worst) = (geometry.size(entity), worst[&entity]);
         let most = recipe

@@ -37,7 +37,7 @@ pub enum Command {
     Curve(Box<Curve>),
     /// Adapt a mesh, and prove the result valid
     #[command(
-        after_help = "Example:\n  radapt optimize mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh -o out.h5"
+        after_help = "Example:\n  radapt optimize flow.msh --solution flow.msh --field mach --cad model.step -o out.msh\n  radapt optimize mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh -o out.h5"
     )]
     Optimize(Box<Optimize>),
     /// Judge a mesh against a metric and a model
@@ -73,9 +73,26 @@ pub struct MetricArguments {
     /// The mesh of a .sol or .solb [default: the one with the same stem, else MESH]
     #[arg(long, value_name = "MESH")]
     pub background: Option<PathBuf>,
-    /// Which of a file's fields to use, by name or by number from 1
+    /// Which of a file's fields to use, by name or by number from 1; for a solution it may be repeated
     #[arg(long, value_name = "FIELD")]
-    pub field: Option<String>,
+    pub field: Vec<String>,
+}
+
+#[derive(Args, Default)]
+pub struct SolutionArguments {
+    /// Take the error of this solution, and no metric: a .sol or .solb, or a file that holds this mesh or another
+    /// with fields; may be repeated
+    #[arg(long, conflicts_with = "metric", value_name = "FILE")]
+    pub solution: Vec<PathBuf>,
+    /// Multiply the error by the magnitude of this field, such as an adjoint solution
+    #[arg(long, requires = "solution", value_name = "FIELD")]
+    pub weight: Option<String>,
+    /// Take the error in this Lq norm [default: 2, or 4 for an external flow]
+    #[arg(long, requires = "solution", value_name = "Q")]
+    pub norm: Option<f64>,
+    /// Let errors in a far field count as much as those near its bodies
+    #[arg(long, requires = "solution")]
+    pub no_near_field: bool,
 }
 
 #[derive(Args)]
@@ -84,6 +101,8 @@ pub struct Inputs {
     pub given: Given,
     #[command(flatten)]
     pub metric: MetricArguments,
+    #[command(flatten)]
+    pub solution: SolutionArguments,
     /// Which ranks hold which cells of the background
     #[arg(long, value_enum, default_value_t, value_name = "MODE")]
     pub background_mode: BackgroundMode,
@@ -121,7 +140,13 @@ pub struct Given {
 impl Inputs {
     /// Every argument that may name a file to read.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        let optional = self.metric.background.iter().chain(&self.given.cad).map(PathBuf::as_path);
+        let optional = self
+            .metric
+            .background
+            .iter()
+            .chain(&self.given.cad)
+            .chain(&self.solution.solution)
+            .map(PathBuf::as_path);
         [self.given.mesh.as_path(), Path::new(&self.metric.metric)].into_iter().chain(optional)
     }
 
@@ -129,6 +154,8 @@ impl Inputs {
         let mut settings = Settings::default();
         settings.cad_scale = self.given.cad_scale;
         settings.geometry = self.given.geometry;
+        settings.norm = self.solution.norm;
+        settings.near_field = !self.solution.no_near_field;
         settings.background_mode = self.background_mode;
         settings.background_budget = self.background_budget;
         settings
@@ -140,7 +167,7 @@ pub struct Optimize {
     #[command(flatten)]
     pub inputs: Inputs,
     /// What each element should match
-    #[arg(long, value_enum, default_value_t, value_name = "GOAL")]
+    #[arg(long, value_enum, default_value_t, conflicts_with = "solution", value_name = "GOAL")]
     pub objective: Goal,
     /// Minimize the distortion alone, as the method's paper does: higher qualities, but rough elements
     #[arg(long)]
@@ -151,6 +178,9 @@ pub struct Optimize {
     /// Give the cells with this tag or physical name their own shape and size as target; may be repeated
     #[arg(long, value_name = "TAG")]
     pub keep_shape: Vec<String>,
+    /// Find the boundary layers, and keep their heights
+    #[arg(long)]
+    pub keep_layers: bool,
     #[command(flatten)]
     pub solve: Solve,
 }
@@ -166,14 +196,21 @@ pub struct Curve {
 /// Curving is a run with no metric.
 impl From<Curve> for Optimize {
     fn from(Curve { given, solve }: Curve) -> Self {
-        let metric = MetricArguments { metric: "identity".into(), background: None, field: None };
-        let inputs = Inputs { given, metric, background_mode: BackgroundMode::Auto, background_budget: None };
+        let metric = MetricArguments { metric: "identity".into(), background: None, field: Vec::new() };
+        let inputs = Inputs {
+            given,
+            metric,
+            solution: Default::default(),
+            background_mode: BackgroundMode::Auto,
+            background_budget: None,
+        };
         Self {
             inputs,
             objective: Goal::Shape,
             distortion_only: false,
             no_linear_start: true,
             keep_shape: Vec::new(),
+            keep_layers: false,
             solve,
         }
     }
@@ -265,6 +302,7 @@ impl Optimize {
         settings.fixed = solve.fix.clone();
         settings.fix_boundary = solve.fix_boundary;
         settings.keep_shape = self.keep_shape.clone();
+        settings.keep_layers = self.keep_layers;
         settings.slide_curved = solve.slide_curved;
         settings.feature_angle = solve.feature_angle;
         settings.periodic = solve.periodic.as_chunks().0.to_vec();
@@ -392,6 +430,12 @@ pub struct Recover {
     /// The greatest ratio of the sizes of neighbouring elements
     #[arg(long, value_name = "RATIO")]
     pub gradation: Option<f64>,
+    /// Let errors count less far from the bodies of an external flow
+    #[arg(long)]
+    pub near_field: bool,
+    /// The most that the boundary may turn along an edge; where it turns more, edges keep their length
+    #[arg(long, value_name = "DEGREES")]
+    pub wall_angle: Option<f64>,
     /// The degree of the mesh that the metric is meant for [default: the solution's]
     #[arg(long, value_name = "P")]
     pub for_degree: Option<usize>,
@@ -408,6 +452,7 @@ impl Recover {
         (recovery.norm, recovery.elements, recovery.degree) = (self.norm, self.elements, self.for_degree);
         (recovery.min_size, recovery.max_size) = (self.min_size, self.max_size);
         (recovery.max_anisotropy, recovery.gradation) = (self.max_anisotropy, self.gradation);
+        (recovery.near_field, recovery.wall_angle) = (self.near_field, self.wall_angle);
         recovery
     }
 }

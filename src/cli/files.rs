@@ -13,9 +13,12 @@ use std::path::{Path, PathBuf};
 
 impl MetricArguments {
     /// The metric for the mesh in this file, if it is in any.
-    pub fn named<'a>(&'a self, mesh: Option<&'a Path>) -> NamedMetric<'a> {
-        let (field, background) = (self.field.as_deref(), self.background.as_deref());
-        NamedMetric { text: &self.metric, field, background, fallback: mesh }
+    pub fn named<'a>(&'a self, mesh: Option<&'a Path>) -> Result<NamedMetric<'a>> {
+        if self.field.len() > 1 {
+            return Err(Error::input("a metric is one field, but --field is repeated"));
+        }
+        let (field, background) = (self.field.first().map(String::as_str), self.background.as_deref());
+        Ok(NamedMetric { text: &self.metric, field, background, fallback: mesh })
     }
 }
 

@@ -6,7 +6,7 @@ use super::arguments::{Inputs, Optimize};
 use super::console::Console;
 use super::{files, limits};
 use radapt::embed::table::{self, Closing};
-use radapt::embed::{self, unwrap_field, wrap_field};
+use radapt::embed::{self, NamedSolution, unwrap_field, wrap_field};
 use radapt::{Error, Outcome, Problem, Result, Session, Status};
 use radapt_base::ranks::on_root;
 use radapt_io::contents::{Extras, MshVersion};
@@ -52,7 +52,8 @@ pub fn run(
     let mut outcome = solve(session, problem, &settings).map_err(|error| blame_mesh(error, inputs))?;
 
     console.stage("writing");
-    let fields: Vec<_> = outcome.fields.drain(..).map(unwrap_field).collect();
+    let mut fields: Vec<_> = outcome.fields.drain(..).map(unwrap_field).collect();
+    session.add_estimate(&mut fields, &outcome);
     let extras = Extras {
         metric: (!curving).then_some(&outcome.metric),
         quality: Some(&outcome.quality),
@@ -79,24 +80,30 @@ fn write_outputs(
     console: &Console,
 ) -> Result<()> {
     let team = session.team();
-    let (mesh_file, metric) = (&arguments.inputs.given.mesh, &arguments.inputs.metric.metric);
+    let Inputs { given, metric, solution, .. } = &arguments.inputs;
+    let (mesh_file, source) = (&given.mesh, if solution.solution.is_empty() { "metric" } else { "solution" });
+    let inputs = || solution.solution.iter().map(PathBuf::as_path).chain([Path::new(&metric.metric)]);
+    let input_at =
+        |path: &Path| inputs().find(|input| files::is_same_file(team, path, input)).map(Path::display);
     let mut outputs: Vec<&PathBuf> = arguments.solve.output.iter().collect();
     outputs.sort_by_key(|path| Format::of(path).is_ok_and(Format::is_collective));
     let mut all = Ok(());
     for path in outputs {
         let mut extras = extras;
-        let is_input = |beside: PathBuf| files::is_same_file(team, &beside, Path::new(metric));
-        if solution_beside(path).is_some_and(is_input) && !files::is_same_file(team, path, mesh_file) {
+        let replaces_the_mesh = files::is_same_file(team, path, mesh_file);
+        if let Some(input) =
+            solution_beside(path).and_then(|beside| input_at(&beside)).filter(|_| !replaces_the_mesh)
+        {
             let lost =
                 if extras.fields.iter().all(|field| field.is_metric) { "" } else { ", nor are its fields" };
             console.note(format!(
-                "{metric} is an input, so the metric of {} is not written{lost}",
+                "{input} is an input, so the metric of {} is not written{lost}",
                 path.display()
             ));
             (extras.metric, extras.fields) = (None, &[]);
         }
-        if !files::is_same_file(team, path, mesh_file) && files::is_same_file(team, path, Path::new(metric)) {
-            console.warn(format!("{metric}, which gave the metric, is replaced by the result"));
+        if let Some(input) = input_at(path).filter(|_| !replaces_the_mesh) {
+            console.warn(format!("{input}, which gave the {source}, is replaced by the result"));
         }
         let written = session.write_with(path, &outcome.mesh, &extras);
         all = all.and(written);
@@ -173,7 +180,13 @@ fn load(
         if !inputs.given.cad.is_empty() {
             problem = problem.with_cad(session.read_cad_files(&inputs.given.cad)?);
         }
-        let problem = inputs.metric.named(Some(file)).add_to(session, problem)?;
+        let (files, weight) = (&inputs.solution.solution, inputs.solution.weight.as_deref());
+        let problem = if files.is_empty() {
+            inputs.metric.named(Some(file))?.add_to(session, problem)?
+        } else {
+            let meshes = [inputs.metric.background.as_deref(), Some(file)];
+            NamedSolution { files, fields: &inputs.metric.field, weight }.add_to(session, problem, meshes)?
+        };
         Ok(Loaded { problem, given_version, raised_from: (degree > given_degree).then_some(given_degree) })
     })
 }

@@ -2,11 +2,10 @@
 
 use super::arguments::{Carry, Recover};
 use super::files;
-use radapt::embed::{as_metric, metric_field, unwrap_field, wrap_field};
+use radapt::embed::{NamedSolution, as_metric, metric_field, unwrap_field, wrap_field};
 use radapt::{Result, Session, Transfer};
 use radapt_field::Field;
 use radapt_field::transfer::remark;
-use radapt_io::choice::Candidates;
 use radapt_io::contents::Extras;
 use radapt_io::field_file::FieldFile;
 use radapt_io::format::solution_beside;
@@ -28,36 +27,15 @@ pub fn metric(session: &Session, arguments: &Recover) -> Result<()> {
         session.noting(|notes| parallel::read(team, &arguments.mesh, Wanted::Mesh, notes))?;
     files::check_output(team, &arguments.output, mesh.degree)?;
     files::warn_of_lost_fields(session, &arguments.mesh, &arguments.output);
-    let mut fields = Vec::new();
-    for path in &arguments.solution {
-        fields.extend(
-            session.noting(|notes| FieldFile::new(path).read_on(team, &mesh, &arguments.mesh, notes))?,
-        );
-    }
-    let (solutions, weight) =
-        choose(&fields, mesh.dim, arguments).map_err(|error| match &arguments.solution[..] {
-            [only] => error.in_file(only),
-            _ => error,
-        })?;
+    let named = NamedSolution {
+        files: &arguments.solution,
+        fields: &arguments.field,
+        weight: arguments.weight.as_deref(),
+    };
+    let (solutions, weight) = named.on(session, &mesh, &arguments.mesh)?;
     let tensors = session.recover_metric(&mesh, &solutions, weight.as_ref(), &arguments.recovery())?;
     let extras = Extras { metric: Some(&tensors), given_version: msh_version, ..arguments.flavour.extras() };
     session.write_with(&arguments.output, &mesh, &extras)
-}
-
-/// The fields whose errors count, and the weight.
-fn choose(
-    fields: &[Field],
-    dim: usize,
-    arguments: &Recover,
-) -> Result<(Vec<radapt::Field>, Option<radapt::Field>)> {
-    let candidates = Candidates::new(fields, dim);
-    let weight = arguments.weight.as_deref().map(|choice| candidates.any(choice)).transpose()?;
-    let solutions = match &arguments.field[..] {
-        [] => vec![candidates.only_scalar(weight)?],
-        choices => choices.iter().map(|choice| candidates.any(choice)).collect::<Result<_>>()?,
-    };
-    let chosen = |index: usize| wrap_field(fields[index].clone());
-    Ok((solutions.into_iter().map(chosen).collect(), weight.map(chosen)))
 }
 
 pub fn transfer(session: &Session, arguments: &Carry) -> Result<()> {

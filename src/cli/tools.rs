@@ -119,7 +119,7 @@ pub fn sample(session: &Session, arguments: &Sample) -> Result<()> {
             files::warn_of_lost_fields(session, path, &arguments.output);
             let degree = arguments.degree.unwrap_or(mesh.degree);
             let mesh = session.elevate(mesh, degree).map_err(|error| error.in_file(path))?;
-            let source = arguments.metric.named(Some(path)).read(session, mesh.dim)?;
+            let source = arguments.metric.named(Some(path))?.read(session, mesh.dim)?;
             (mesh, source)
         }
         None => box_with_metric(session, arguments)?,
@@ -135,7 +135,7 @@ fn box_with_metric(session: &Session, arguments: &Sample) -> Result<(Mesh, Sourc
     let of_text = Analytic::from_name(text).map_or_else(of_formula, Analytic::dim);
     let (dim, degree) = (arguments.dimension.or(of_text).unwrap_or(3), arguments.degree.unwrap_or(1));
     check_kind(dim, degree)?;
-    let source = arguments.metric.named(None).read(session, dim)?;
+    let source = arguments.metric.named(None)?.read(session, dim)?;
     let dim = match &source {
         Source::Background { mesh, .. } => arguments.dimension.unwrap_or(mesh.dim),
         _ => dim,

@@ -60,6 +60,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// That of a node which stays at this position.
+    pub fn fixed(position: [f64; 3]) -> Self {
+        Self { source: FIXED, position, entity: u64::MAX, ..Self::zeroed() }
+    }
+
     pub fn glides_on(&self) -> Option<u32> {
         self.entity.try_into().ok()
     }

@@ -1,6 +1,7 @@
 //! Reference elements: node lattices, bases, quadrature, maps and matrices on lanes, and the validity proof.
 
 pub mod bernstein;
+pub mod best_fit;
 pub mod couplings;
 pub mod determinant;
 pub mod dimension;
@@ -11,6 +12,7 @@ pub mod lanes;
 pub mod lattice;
 pub mod maps;
 pub mod matrix;
+pub mod monomials;
 pub mod operator;
 pub mod product;
 pub mod quadrature;

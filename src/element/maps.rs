@@ -6,6 +6,7 @@ use super::small::{self, Matrix};
 use super::table::{Entry, Table};
 use super::taylor::add;
 
+#[derive(Clone)]
 pub struct CellMaps<V, const D: usize> {
     /// The first corner.
     pub origin: [V; D],

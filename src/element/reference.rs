@@ -1,6 +1,7 @@
 //! The reference element of a block of cells: its modes, its rules, and the points that determine det J.
 
 use super::bernstein::{self, Bernstein, Factor};
+use super::best_fit::BestFit;
 use super::couplings::Couplings;
 use super::hierarchical::Hierarchical;
 use super::lagrange::Lagrange;
@@ -37,6 +38,7 @@ pub struct ReferenceElement<const D: usize> {
     /// The entries that give the mean of the Jacobian.
     pub mean: Vec<Entry>,
     linear: OnceLock<Arc<Self>>,
+    best_fit: OnceLock<BestFit>,
     parts_by_degree: OnceLock<Vec<DMatrix<f64>>>,
     to_coefficients: OnceLock<ProductMap>,
 }
@@ -124,6 +126,7 @@ impl<const D: usize> ReferenceElement<D> {
             mean,
             modes,
             linear: OnceLock::new(),
+            best_fit: OnceLock::new(),
             parts_by_degree: OnceLock::new(),
             to_coefficients: OnceLock::new(),
         }
@@ -132,6 +135,11 @@ impl<const D: usize> ReferenceElement<D> {
     /// The same shape at degree 1.
     pub fn linear(&self) -> &Arc<Self> {
         self.linear.get_or_init(|| Arc::new(Self::new(self.shape, 1)))
+    }
+
+    /// That by its own functions.
+    pub fn best_fit(&self) -> &BestFit {
+        self.best_fit.get_or_init(|| BestFit::new(&self.modes, self.degree))
     }
 
     /// Whether J is constant in every cell.

@@ -4,6 +4,7 @@ mod arrays;
 mod communicator;
 mod metric;
 mod program;
+mod solution;
 pub mod table;
 mod traps;
 
@@ -19,6 +20,7 @@ pub use metric::{NamedMetric, metric_at_nodes};
 pub use program::{unwrap_field, wrap_field};
 pub use radapt_base::by_name::ByName;
 pub use radapt_mesh::check::check_kind;
+pub use solution::NamedSolution;
 pub use traps::untrapped;
 
 use crate::{Error, Field, Mesh, Problem, Result, Session, Shape};

@@ -74,6 +74,9 @@ fn statistics(report: &Report) -> Vec<String> {
             "{name:<8}{jacobian_ratio:>22.4}{scaled_jacobian:>23.4}{inverted_straight:>22}{spread:>13}"
         ));
     }
+    let errors: Vec<_> =
+        rows().filter_map(|(name, row)| Some(format!("{name} {:.2e}", row.estimated_error?))).collect();
+    lines.extend((!errors.is_empty()).then(|| format!("estimated error: {}", errors.join(", "))));
     for (name, row) in rows() {
         if let Some(Distance { max, rms }) = row.boundary {
             lines.push(format!("{name} distance to the model: largest {max:.2e}, rms {rms:.2e}"));

@@ -12,6 +12,8 @@ mod mass;
 pub mod origins;
 mod plan;
 mod project;
+pub mod range;
+pub mod sampler;
 pub mod samples;
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use super::Site;
 use super::cells::Cells;
 use super::lesser::same_elements;
 use super::lips::{Lips, OwnSide};
-use super::tiles::locate::NO_HINT;
+use super::tiles::locate::{Hint, NO_HINT};
 use super::tiles::place::Place;
 use super::tiles::{LARGEST_TILE, Payload, Tiles};
 use bytemuck::{Pod, Zeroable};
@@ -22,7 +22,7 @@ use std::array::from_fn;
 const INWARD: f64 = 1e-6;
 
 /// A cell's polynomials are continued outside it by up to this many of its heights.
-const REACH: f64 = 1.0;
+pub(super) const REACH: f64 = 1.0;
 
 /// What rounding in the bases can move a point by, as a share of its cell.
 const ROUNDING: f64 = 1e-12;
@@ -179,7 +179,7 @@ impl<'a, const D: usize> Search<'a, D> {
         Query { point: self.new.position(cell, xi), inward: self.new.position(cell, inward) }
     }
 
-    /// Each query goes to the rank with the nearest tiles, so that no rank needs them all. Collective.
+    /// Collective.
     fn locate(&mut self, team: &Team, queries: &[Query]) -> Result<Vec<Origin>> {
         if !team.any(!queries.is_empty()) {
             return Ok(Vec::new());
@@ -192,28 +192,54 @@ impl<'a, const D: usize> Search<'a, D> {
                 none.insert(Tiles::new(team, self.given.clone(), payload, LARGEST_TILE)?)
             }
         };
-        let addressed: Vec<_> =
-            queries.iter().map(|&query| (tiles.home(resize(query.inward)), query)).collect();
-        Ok(team.ask(addressed, |queries, _| {
-            let mut answers: Vec<Option<Origin>> = vec![None; queries.len()];
-            loop {
-                let open = answers.par_iter_mut().zip(&queries).filter(|(found, _)| found.is_none());
-                open.for_each(|(found, query)| *found = answer(tiles, query, continuing));
-                if tiles.fetch_missing(team).is_none() {
-                    // Only a point that is not finite has no nearest cell. Its values are missing.
-                    let nowhere = Origin { cell: 0, xi: [f64::NAN; 3], beyond: f64::INFINITY };
-                    return answers.into_iter().map(|found| found.unwrap_or(nowhere)).collect();
-                }
-            }
-        }))
+        Ok(ask_homes(
+            team,
+            tiles,
+            queries,
+            |query| query.inward,
+            1,
+            |tiles, query, hint| answer(tiles, query, hint, continuing),
+        ))
     }
+}
+
+/// Each query goes to the rank with the tiles nearest to its `place`, so that no rank needs them all. There, so many in a
+/// `run` start where the one before was found. The `answer` is `None` if a tile is missing. Collective.
+pub(super) fn ask_homes<Q: Pod + Sync, const D: usize>(
+    team: &Team,
+    tiles: &mut Tiles<D>,
+    queries: &[Q],
+    place: impl Fn(&Q) -> [f64; 3],
+    run: usize,
+    answer: impl Fn(&Tiles<D>, &Q, &mut Hint) -> Option<Origin> + Sync,
+) -> Vec<Origin> {
+    let addressed: Vec<_> = queries.iter().map(|query| (tiles.home(resize(place(query))), *query)).collect();
+    team.ask(addressed, |queries, _| {
+        let mut answers: Vec<Option<Origin>> = vec![None; queries.len()];
+        loop {
+            answers.par_chunks_mut(run).zip(queries.par_chunks(run)).for_each(|(answers, queries)| {
+                let (open, mut hint) =
+                    (answers.iter_mut().zip(queries).filter(|(found, _)| found.is_none()), NO_HINT);
+                open.for_each(|(found, query)| *found = answer(tiles, query, &mut hint));
+            });
+            if tiles.fetch_missing(team).is_none() {
+                // Only a point that is not finite has no nearest cell. Its values are missing.
+                let nowhere = Origin { cell: 0, xi: [f64::NAN; 3], beyond: f64::INFINITY };
+                return answers.into_iter().map(|found| found.unwrap_or(nowhere)).collect();
+            }
+        }
+    })
 }
 
 /// A point outside takes the nearest cell's nearest point, unless it is `continuing` that cell within its reach.
 /// `None` if a tile is missing.
-fn answer<const D: usize>(tiles: &Tiles<D>, query: &Query, continuing: bool) -> Option<Origin> {
-    let mut hint = NO_HINT;
-    let (tile, cell, inward) = tiles.locate(resize(query.inward), &mut hint)?;
+fn answer<const D: usize>(
+    tiles: &Tiles<D>,
+    query: &Query,
+    hint: &mut Hint,
+    continuing: bool,
+) -> Option<Origin> {
+    let (tile, cell, inward) = tiles.locate(resize(query.inward), hint)?;
     let (row, cell, point) = (tile.labels[cell], tiles.maps.cell(tile, cell), resize(query.point));
     let (size, is_held) = (cell.squared_size().sqrt(), !inward.is_foot());
     let inside = || cell.invert_from(point, inward.xi).filter(|_| is_held);

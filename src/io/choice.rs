@@ -7,6 +7,9 @@ use radapt_field::{Field, Kind, Site};
 /// The name under which the metric is written.
 pub const METRIC: &str = "metric";
 
+/// That of the cells' estimated errors.
+pub const ESTIMATE: &str = "estimated_error";
+
 /// The fields that cover a mesh, in the order of their numbers: those at nodes come first.
 pub struct Candidates<'a> {
     fields: &'a [Field],
@@ -77,13 +80,34 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// The position of the only scalar, apart from the field at `other`.
-    pub fn only_scalar(&self, other: Option<usize>) -> Result<usize> {
-        let order = self.order.iter().copied().filter(|&index| Some(index) != other).collect();
-        match (Self { order, ..*self }).choose(None, &["scalar"]) {
-            Ok(found) => found.ok_or_else(|| self.refusal("there is no scalar field")),
-            Err(_) => Err(self.refusal("choose one of the scalar fields with --field")),
+    /// The positions of the fields of a solution that the `choices` name, each with all its time steps. With no choice, it
+    /// is the only scalar, apart from an estimate and the field at `other`.
+    pub fn solution(&self, choices: &[String], other: Option<usize>) -> Result<Vec<usize>> {
+        let steps = |first: usize| {
+            let Field { name, site, kind, .. } = &self.fields[first];
+            let is_step = |field: &Field| {
+                !name.is_empty() && (&field.name, field.site, field.kind) == (name, *site, *kind)
+            };
+            self.order
+                .iter()
+                .copied()
+                .filter(move |&k| k == first || (is_step(&self.fields[k]) && Some(k) != other))
+        };
+        let firsts = self.order.iter().copied().filter(|&k| Some(k) != other && steps(k).next() == Some(k));
+        let mut firsts = Self { order: firsts.collect(), ..*self };
+        if choices.is_empty() {
+            firsts.order.retain(|&k| self.fields[k].name != ESTIMATE);
+            return match firsts.choose(None, &["scalar"]) {
+                Ok(Some(only)) => Ok(steps(only).collect()),
+                Ok(None) => Err(self.refusal("there is no scalar field")),
+                Err(_) => Err(self.refusal("choose one of the scalar fields with --field")),
+            };
         }
+        let chosen = |choice: &String| match firsts.matching(|field| field.name == *choice)[..] {
+            [only] => Ok(steps(only).collect()),
+            _ => self.any(choice).map(|index| vec![index]),
+        };
+        Ok(choices.iter().map(chosen).collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// The position of the field of any kind that `choice` names.

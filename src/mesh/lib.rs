@@ -13,6 +13,7 @@ pub mod excerpt;
 mod fixed;
 pub mod mapping;
 mod marks;
+pub mod near_field;
 mod orient;
 pub mod outline;
 pub mod ownership;
@@ -24,7 +25,9 @@ pub mod shared;
 mod sides;
 pub mod skin;
 mod straight;
+mod subdivide;
 mod tags;
+pub mod walls;
 
 use annotations::Annotations;
 use bytemuck::{Pod, Zeroable};
@@ -35,6 +38,9 @@ use radapt_partition::spatial::{self, Bucket};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 pub use tags::Element;
+
+/// A patch does not grow through a vertex with more cells, or each of as many patches would get them all.
+pub const HUB: usize = 200;
 
 /// A position. In a plane mesh every z is the same, and is ignored.
 pub type Point = [f64; 3];

@@ -6,6 +6,7 @@ use super::shared::SharedNodes;
 use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
 use super::{Mesh, Rows, buckets_along_curve, centre};
 use radapt_base::{Error, Result};
+use radapt_element::maps::CellMaps;
 use radapt_element::reference::ReferenceElement;
 use radapt_element::shape::Shape;
 use radapt_element::small;
@@ -270,6 +271,13 @@ impl<const D: usize> Part<D> {
     /// Whether J is constant in every cell of the whole mesh.
     pub fn is_affine(&self) -> bool {
         self.degree == 1 && self.has_only_simplices()
+    }
+
+    /// The map of one cell.
+    pub fn maps(&self, cell: usize) -> CellMaps<f64, D> {
+        let mut maps = CellMaps::new(0.0, self.element(cell));
+        maps.gather(self.element(cell), &self.points, &[self.cell(cell)]);
+        maps
     }
 
     /// The mean of a cell's corners.

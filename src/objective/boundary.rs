@@ -49,14 +49,17 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// The share of its tolerance to aim at. The true greatest distance lies between the rule's points.
+    pub const AIM: f64 = 0.8;
+
     /// Draws it this many times as hard, now and at most.
     pub fn emphasize(&mut self, factor: f64) {
         (self.weight, self.emphasis) = (factor * self.weight, factor * self.emphasis);
     }
 
-    /// Its greatest γ² over that to aim at, which has a margin since the true greatest lies between the rule's points.
+    /// Its greatest γ² over that to aim at.
     pub fn excess(&self) -> f64 {
-        self.farthest / (0.8 * self.tolerance).powi(2)
+        self.farthest / (Self::AIM * self.tolerance).powi(2)
     }
 
     /// Whether it is clearly beyond its tolerance.

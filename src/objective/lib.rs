@@ -2,6 +2,7 @@
 //!
 //! A new term is a file that implements [`term::Term`], and a line in the list of `terms.rs`.
 
+pub mod approximation;
 pub mod barrier;
 pub mod batch;
 pub mod bending;
@@ -16,6 +17,7 @@ pub mod strength;
 pub mod target;
 pub mod term;
 mod terms;
+pub mod tether;
 
 pub use params::Params;
 pub use terms::{Cell, Objective, States};

@@ -50,6 +50,12 @@ pub struct Limit {
     pub least: f64,
 }
 
+impl Limit {
+    pub fn scaled(least: f64) -> Self {
+        Self { measure: Jacobian::Scaled, least }
+    }
+}
+
 impl Jacobian {
     /// From a least and a greatest value. It does not rise as that range widens.
     pub fn of(self, target: &Target, det: &Determinant, [least, greatest]: [f64; 2]) -> f64 {

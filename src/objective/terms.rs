@@ -1,5 +1,6 @@
 //! The list of terms, and what follows from it: the objective, and the state of a cell.
 
+use super::approximation::Approximation;
 use super::barrier::Barrier;
 use super::batch::Batch;
 use super::bending::Bending;
@@ -11,6 +12,7 @@ use super::review::{Change, Review};
 use super::smoothness::Smoothness;
 use super::target::Target;
 use super::term::{Linearization, Own, Role, Term};
+use super::tether::Tether;
 use radapt_element::lanes::Lanes;
 use serde::{Deserialize, Serialize};
 
@@ -96,6 +98,8 @@ terms! {
     smoothness: Smoothness,
     boundary: BoundaryPenalty,
     bending: Bending,
+    approximation: Approximation,
+    tether: Tether,
 }
 
 #[inline(always)]

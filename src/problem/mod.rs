@@ -11,6 +11,7 @@ pub use field::{Field, Place};
 pub use formula::Formula;
 pub use settings::{Goal, Settings};
 
+use radapt_estimate::Solution;
 use radapt_mesh::{Mesh, Tensor};
 use radapt_metric::analytic::Analytic;
 use radapt_metric::function::Metric;
@@ -31,6 +32,8 @@ pub enum Source {
         tensors: Vec<Tensor>,
         file: Option<PathBuf>,
     },
+    /// The metric is yet to be recovered from it. Messages name any files that it came from.
+    Solution(Box<Solution>, Option<PathBuf>),
 }
 
 /// A mesh, the metric to adapt it to, and perhaps a CAD model of its boundary and fields to carry along.
@@ -75,6 +78,21 @@ impl Problem {
         Self { metric, formula: None, ..self }
     }
 
+    /// Adapts to a solution, in the place of any metric: [`Session::optimize`](crate::Session::optimize) lowers the error of
+    /// approximating these `fields`, each as a share of its range. The magnitude of a `weight`, such as an adjoint
+    /// solution, multiplies that error.
+    ///
+    /// They are on `mesh`, which is the problem's own or any other of the domain. A finer one, or a higher degree, gains more.
+    pub fn with_solution(self, mesh: Mesh, fields: Vec<Field>, weight: Option<Field>) -> Self {
+        let (fields, weight) =
+            (fields.into_iter().map(|field| field.0).collect(), weight.map(|field| field.0));
+        Self {
+            metric: Source::Solution(Box::new(Solution { mesh, fields, weight }), None),
+            formula: None,
+            ..self
+        }
+    }
+
     /// Lets the boundary slide on a model, which every rank must give.
     pub fn with_cad(self, cad: Cad) -> Self {
         Self { cad: Some(cad.geometry), cad_fingerprint: cad.fingerprint, ..self }
@@ -96,6 +114,9 @@ pub struct Outcome {
     pub quality: Vec<f64>,
     /// The metric at each of this rank's nodes, as m11 m12 m22 m13 m23 m33.
     pub metric: Vec<[f64; 6]>,
+    /// With a solution, the estimated root mean square of its error in each of this rank's cells, as a share of the
+    /// fields' ranges. It is empty without one.
+    pub estimated_error: Vec<f64>,
     /// The same on every rank.
     pub report: Report,
     /// Those of [`Problem::with_fields`], in their order, on this mesh.
@@ -106,6 +127,14 @@ pub struct Outcome {
 
 impl Outcome {
     pub(crate) fn new(mesh: Mesh, quality: Vec<f64>, metric: Vec<Tensor>, report: Report) -> Self {
-        Self { mesh, quality, metric, report, fields: Vec::new(), lacks_metric: false }
+        Self {
+            mesh,
+            quality,
+            metric,
+            estimated_error: Vec::new(),
+            report,
+            fields: Vec::new(),
+            lacks_metric: false,
+        }
     }
 }

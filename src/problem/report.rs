@@ -171,6 +171,12 @@ pub struct Report {
     /// The adapted mesh; `final` in JSON.
     #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
     pub result: Option<Statistics>,
+    /// With a solution, the q of its norm. It is a text, since JSON has no infinity.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) norm: Option<String>,
+    /// With a solution, whether its metric moved the nodes before its own error did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) moved_by_metric: Option<bool>,
     /// The changes of connectivity, if the run was allowed any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reconnection: Option<Changes>,

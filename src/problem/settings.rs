@@ -29,6 +29,11 @@ pub struct Settings {
     /// Whether to minimize the distortion alone, as the method's paper does. That gives higher qualities, but
     /// rough elements, on which a simulation loses its order of convergence.
     pub distortion_only: bool,
+    /// With a solution, the q of the Lq norm of its error, from 1 to infinity. With `None` it is 2, or higher for an external flow.
+    pub norm: Option<f64>,
+    /// With a solution and no weight, whether a domain with bodies and a far field is taken for an external flow. Errors
+    /// then count less far from the bodies.
+    pub near_field: bool,
     /// Whether to adapt the straight-sided mesh first, where that pays.
     pub linear_start: bool,
     /// The most Newton iterations.
@@ -43,6 +48,8 @@ pub struct Settings {
     pub fix_boundary: bool,
     /// Tags or physical names of the cells whose target is their own straight-sided shape and size, not the metric.
     pub keep_shape: Vec<String>,
+    /// Whether the cells of boundary layers are found, and keep their heights.
+    pub keep_layers: bool,
     /// Whether nodes slide on the mesh's own curved boundary and interfaces, where there is no model.
     pub slide_curved: bool,
     /// Where facets with no model turn by this many degrees or more, they meet in a ridge or a corner.
@@ -83,6 +90,8 @@ radapt_base::by_name! {
     objective,
     exponent,
     distortion_only,
+    norm,
+    near_field,
     linear_start,
     max_iterations,
     tolerance,
@@ -90,6 +99,7 @@ radapt_base::by_name! {
     fixed,
     fix_boundary,
     keep_shape,
+    keep_layers,
     slide_curved,
     feature_angle,
     periodic,
@@ -113,6 +123,8 @@ impl Default for Settings {
             objective: Goal::Shape,
             exponent: 2.0,
             distortion_only: false,
+            norm: None,
+            near_field: true,
             linear_start: true,
             max_iterations: 500,
             tolerance: 1e-3,
@@ -120,6 +132,7 @@ impl Default for Settings {
             fixed: Vec::new(),
             fix_boundary: false,
             keep_shape: Vec::new(),
+            keep_layers: false,
             slide_curved: false,
             feature_angle: 40.0,
             periodic: Vec::new(),
@@ -151,6 +164,9 @@ impl Settings {
         }
         if !(1.0..=32.0).contains(&self.exponent) {
             return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));
+        }
+        if let Some(norm) = self.norm.filter(|norm| norm.is_nan() || *norm < 1.0) {
+            return Err(Error::input(format!("the norm is {norm}, not at least 1")));
         }
         for (name, seconds) in
             [("time limit", self.time_limit), ("checkpoint interval", Some(self.checkpoint_interval))]

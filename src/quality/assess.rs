@@ -9,6 +9,7 @@ use radapt_assembly::means;
 use radapt_base::ranks::{deliver, share};
 use radapt_base::rendezvous::Message;
 use radapt_element::small;
+use radapt_estimate::Estimate;
 use radapt_mesh::{Mesh, Tensor};
 use radapt_objective::review::Means;
 use radapt_partition::{Slices, Team};
@@ -25,20 +26,37 @@ pub struct Assessment {
     pub means: Vec<Means>,
     quality: Vec<f64>,
     metric: Vec<Tensor>,
+    errors: Vec<f64>,
 }
 
 impl Assessment {
     pub fn outcome(self, mesh: Mesh, report: Report) -> Outcome {
-        Outcome::new(mesh, self.quality, self.metric, report)
+        Outcome { estimated_error: self.errors, ..Outcome::new(mesh, self.quality, self.metric, report) }
     }
+
+    /// Adds the errors of the part's cells.
+    pub fn add_errors<const D: usize>(&mut self, evaluator: &Evaluator<D>, estimate: &Estimate) {
+        self.errors = in_slices(evaluator, self.quality.len(), estimate.cells.iter().map(|cell| cell.error));
+        self.statistics.estimated_error = Some(estimate.total).filter(|total| total.is_finite());
+    }
+}
+
+/// A value for each of the `count` cells of this rank's slice, from those of the part's cells.
+fn in_slices<const D: usize>(
+    evaluator: &Evaluator<D>,
+    count: usize,
+    values: impl IntoIterator<Item = f64>,
+) -> Vec<f64> {
+    let (Evaluator { team, part, .. }, mut all) = (evaluator, vec![0.0; count]);
+    let rows = part.cell_rows.iter().copied().zip(values);
+    Slices::of(team, count).put(team, rows).for_each(|(cell, value)| all[cell] = value);
+    all
 }
 
 /// The scores must be those of the nodes.
 pub fn assess<const D: usize>(evaluator: &mut Evaluator<D>, mesh: &Mesh) -> Result<Assessment> {
     let (team, means) = (evaluator.team, means::finely(evaluator)?);
-    let mut quality = vec![0.0; mesh.cells().labels.len()];
-    let rows = evaluator.part.cell_rows.iter().copied().zip(qualities(evaluator, &means));
-    Slices::of(team, quality.len()).put(team, rows).for_each(|(cell, value)| quality[cell] = value);
+    let quality = in_slices(evaluator, mesh.cells().len(), qualities(evaluator, &means));
     // The parts sample, since a partitioned background is near them and not near the slices. A node
     // of no cell keeps the identity.
     let mut metric = vec![small::pack::<D>(&small::identity(0.0)); mesh.points.len()];
@@ -49,7 +67,13 @@ pub fn assess<const D: usize>(evaluator: &mut Evaluator<D>, mesh: &Mesh) -> Resu
         .copied()
         .zip(evaluator.metric.borrow_mut().at_points(team, &evaluator.part.points));
     Slices::of(team, metric.len()).put(team, rows).for_each(|(node, tensor)| metric[node] = tensor);
-    Ok(Assessment { statistics: Statistics::of(evaluator, &means), means, quality, metric })
+    Ok(Assessment {
+        statistics: Statistics::of(evaluator, &means),
+        means,
+        quality,
+        metric,
+        errors: Vec::new(),
+    })
 }
 
 /// The invalid elements with the least numbers.

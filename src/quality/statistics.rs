@@ -34,6 +34,9 @@ pub struct Statistics {
     /// How far the boundary is from the CAD model, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub boundary: Option<Distance>,
+    /// With a solution, the estimated error of approximating it, as a share of the fields' ranges.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_error: Option<f64>,
 }
 
 /// The distance from a boundary to a model, in the mesh's units.
@@ -55,7 +58,7 @@ pub fn qualities<const D: usize>(evaluator: &Evaluator<D>, means: &[Means]) -> V
 }
 
 impl Statistics {
-    /// Without the boundary's distance. Collective.
+    /// Without the boundary's distance and the error. Collective.
     pub(crate) fn of<const D: usize>(evaluator: &Evaluator<D>, means: &[Means]) -> Self {
         let (team, qualities, invalid) = (evaluator.team, qualities(evaluator, means), evaluator.invalid());
         let count = team.sum(means.len() as f64);
@@ -80,6 +83,7 @@ impl Statistics {
                 as u64,
             size_spread: if_valid((largest / smallest).powf(1.0 / D as f64)),
             boundary: None,
+            estimated_error: None,
         }
     }
 }

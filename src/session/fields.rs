@@ -102,14 +102,23 @@ impl Session {
 
     /// Fails unless all ranks give like fields, each with the size that it has on their slice of this mesh.
     pub(crate) fn check_fields(&self, mesh: &Mesh, fields: &[Field]) -> Result<()> {
+        self.check_values(mesh, fields.iter().map(|field| &field.0))
+    }
+
+    /// The same for what such fields hold.
+    pub(super) fn check_values<'a>(
+        &self,
+        mesh: &Mesh,
+        mut fields: impl Iterator<Item = &'a field::Field> + Clone,
+    ) -> Result<()> {
         // The program's were read with their mesh, and may be on its facets.
         if self.client == Client::Program {
             return Ok(());
         }
-        let kinds: Vec<_> = fields.iter().map(|Field(field)| field.with_values(Vec::new())).collect();
+        let kinds: Vec<_> = fields.clone().map(|field| field.with_values(Vec::new())).collect();
         same(&self.team, "fields", &format!("{kinds:?}"))?;
         let (widest, rank) = (self.widest(mesh), self.team.rank());
-        let check = |Field(field): &Field| {
+        let check = |field: &field::Field| {
             let (wanted, found) = (field.site.rows(mesh) * field.row_width(), field.values.len());
             let cause = match field.site {
                 site if !site.covers(mesh.dim) => "it is on a mesh of another dimension".into(),
@@ -123,7 +132,7 @@ impl Session {
             };
             Err(Error::at(format!("field {:?}", field.name), cause))
         };
-        agree(&self.team, fields.iter().try_for_each(check))
+        agree(&self.team, fields.try_for_each(check))
     }
 
     /// The shape of the cells that have the most nodes.

@@ -5,7 +5,8 @@ use super::fingerprint::hash_bytes;
 use crate::problem::{Cad, Outcome};
 use crate::{Error, Result};
 use radapt_base::ranks::on_root;
-use radapt_io::choice::METRIC;
+use radapt_field::{Field, Kind, Site};
+use radapt_io::choice::{ESTIMATE, METRIC};
 use radapt_io::contents::Extras;
 use radapt_io::field_file::FieldFile;
 use radapt_io::naming::{Metric, name_fields};
@@ -50,8 +51,21 @@ impl Session {
                 false => self.noting(|notes| name_fields(&mut fields, Metric::Other, notes)),
             }
         }
+        self.add_estimate(&mut fields, outcome);
         let extras = Extras { metric, quality: Some(&outcome.quality), fields: &fields, ..Extras::default() };
         self.write_with(path.as_ref(), &outcome.mesh, &extras)
+    }
+
+    /// Adds any estimate of the cells' errors to the fields that are to be written, in the place of an earlier one.
+    #[doc(hidden)]
+    pub fn add_estimate(&self, fields: &mut Vec<Field>, outcome: &Outcome) {
+        if self.team.any(!outcome.estimated_error.is_empty()) {
+            let site = Site::Elements { dim: outcome.mesh.dim };
+            fields.retain(|field| field.name != ESTIMATE || field.site != site);
+            fields.push(
+                Field::new(ESTIMATE, site, Kind::Scalar, 3).with_values(outcome.estimated_error.clone()),
+            );
+        }
     }
 
     /// Writes a mesh with whatever `extras` hold, and in their flavour.

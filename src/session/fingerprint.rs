@@ -19,7 +19,7 @@ pub type Fingerprints = BTreeMap<String, u64>;
 pub fn of(team: &Team, problem: &Problem, settings: &Settings, command: Command) -> Fingerprints {
     let inputs = [
         ("mesh", hash_mesh(team, &problem.mesh)),
-        ("metric", hash_metric(team, problem)),
+        (if command == Command::LowerError { "solution" } else { "metric" }, hash_metric(team, problem)),
         ("CAD model", problem.cad_fingerprint),
         ("objective or set of fixed nodes", hash_bytes(choices(settings, command).as_bytes())),
     ];
@@ -42,6 +42,9 @@ fn choices(settings: &Settings, command: Command) -> String {
         keep_shape,
         slide_curved,
         feature_angle,
+        keep_layers,
+        norm,
+        near_field,
         // `Checkpoint::load` compares these.
         distortion_only: _,
         reconnect: _,
@@ -67,6 +70,12 @@ fn choices(settings: &Settings, command: Command) -> String {
     if curving || *slide_curved || !keep_shape.is_empty() {
         choices += &json!([curving, keep_shape, slide_curved, feature_angle]).to_string();
     }
+    if *keep_layers {
+        choices += "keep_layers";
+    }
+    if command == Command::LowerError {
+        choices += &format!("{norm:?} {near_field}");
+    }
     choices
 }
 
@@ -76,6 +85,11 @@ fn hash_metric(team: &Team, problem: &Problem) -> u64 {
         Source::Analytic(built_in) => hash_name(*built_in),
         Source::Background { mesh, tensors, .. } => {
             hash_mesh(team, mesh).wrapping_add(hash_slices(team, tensors))
+        }
+        Source::Solution(solution, _) => {
+            let fields = solution.fields.iter().map(Some).chain([solution.weight.as_ref()]);
+            let hashes = fields.map(|field| field.map_or(0, |field| hash_slices(team, &field.values)));
+            hash_mesh(team, &solution.mesh).wrapping_add(hash(0, hashes))
         }
         Source::Function(function) => match &problem.formula {
             _ if team.any(problem.formula.is_none()) => hash_values(team, &**function, &problem.mesh),

@@ -15,7 +15,8 @@ use radapt_base::ranks;
 impl Session {
     /// Moves the nodes. [`Report::status`](crate::Report::status) says how the run ended.
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
-        self.run(problem, settings, Command::Optimize)
+        let has_solution = matches!(problem.metric, Source::Solution(..));
+        self.run(problem, settings, if has_solution { Command::LowerError } else { Command::Optimize })
     }
 
     /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
@@ -72,6 +73,14 @@ impl Session {
         settings.check()?;
         if settings.resume && settings.checkpoint.is_none() {
             return Err(Error::input("resume needs a checkpoint to continue from"));
+        }
+        if let Source::Solution(solution, _) = &problem.metric {
+            if settings.distortion_only {
+                let option = self.client.option("distortion_only");
+                return Err(Error::input(format!("{option} takes a metric, not a solution")));
+            }
+            ranks::same(&self.team, "kinds of weight", &solution.weight.is_some().to_string())?;
+            self.check_values(&solution.mesh, solution.fields.iter().chain(&solution.weight))?;
         }
         self.check_fields(problem.mesh_of_fields.as_deref().unwrap_or(&problem.mesh), &problem.fields)
     }

@@ -5,7 +5,7 @@ use super::checkpoint::Checkpoint;
 use crate::adapt::run::{Observer, Progress};
 use crate::problem::report::Status;
 use crate::problem::{Outcome, Settings};
-use radapt_base::Note;
+use radapt_base::{Note, Result};
 use radapt_mesh::Mesh;
 
 /// A session's observer of a run. Times are seconds on its stopwatch.
@@ -30,7 +30,8 @@ impl<'a> Watcher<'a> {
         let (watch, now) = (&self.session.watch, self.session.watch.elapsed());
         self.longest_iteration = self.longest_iteration.max(now - self.last_iteration);
         self.last_iteration = now;
-        let alike = watch.phases().into_iter().filter(|(phase, _)| ["input", "quality"].contains(phase));
+        let alike =
+            watch.phases().into_iter().filter(|(phase, _)| ["input", "quality", "estimate"].contains(phase));
         let ending: f64 = alike.map(|(_, seconds)| seconds).sum();
         self.settings
             .time_limit
@@ -47,6 +48,10 @@ impl Observer for Watcher<'_> {
         if let Some(callback) = &mut self.session.callbacks.borrow_mut().stage {
             callback(name);
         }
+    }
+
+    fn poll(&self) -> Result<()> {
+        self.session.poll()
     }
 
     fn initial(&mut self, outcome: &dyn Fn() -> Outcome) {

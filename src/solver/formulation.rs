@@ -2,7 +2,8 @@
 
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::{NodeRules, Unknowns};
-use radapt_constraints::Site;
+use radapt_constraints::{Rule, Site};
+use radapt_element::small;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -27,6 +28,19 @@ impl<'a, const D: usize> Formulation<'a, D> {
             true => Self::new(self.evaluator, self.rules, |node| held[node]),
             false => self,
         }
+    }
+
+    /// Leaves the nodes of some `cells` where they are, whatever their rules. Collective.
+    pub fn holding(mut self, cells: &[bool]) -> Self {
+        let Evaluator { team, part, .. } = &self.evaluator;
+        let marked = self.unknowns.nodes_of(team, part, (0..cells.len()).filter(|&cell| cells[cell]));
+        let fixed = (0..marked.len())
+            .filter(|&node| marked[node])
+            .map(|node| (node, Rule::fixed(small::resize(part.points[node]))));
+        self.rules.by_node.retain(|(node, _)| !marked[*node]);
+        self.rules.by_node.extend(fixed);
+        self.rules.by_node.sort_by_key(|own| own.0);
+        Self::new(self.evaluator, self.rules, |node| self.unknowns.is_held(node))
     }
 
     /// Gives the boundary's penalty its pieces.

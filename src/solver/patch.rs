@@ -57,6 +57,13 @@ impl Places {
         self.nodes.iter().zip(own).for_each(|(&node, point)| all[node as usize] = *point);
     }
 
+    /// Those of the `whole` part, with the patch's among them.
+    pub fn among<const D: usize>(&self, own: &[[f64; D]], whole: &Evaluator<D>) -> Vec<[f64; D]> {
+        let mut points = whole.part.points.clone();
+        self.put(own, &mut points);
+        points
+    }
+
     /// Gives the whole mesh the patch's nodes and scores.
     pub fn copy<const D: usize>(&self, patch: &Evaluator<D>, whole: &mut Evaluator<D>) {
         self.put(&patch.part.points, &mut whole.part.points);

@@ -8,13 +8,16 @@ use crate::{Analytic, Formula, Shape};
 use radapt_assembly::assembler::Assembler;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_element::lanes::Width;
+use radapt_element::monomials::Monomials;
 use radapt_metric::field::MetricField;
 use radapt_objective::Objective;
+use radapt_objective::approximation::{Approximation, Polynomials};
 use radapt_objective::barrier::Barrier;
 use radapt_objective::bending::Bending;
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
 use radapt_objective::review::Score;
+use radapt_objective::tether::{Anchor, Tether};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
 use std::array::from_fn;
@@ -163,6 +166,59 @@ fn each_term_has_exact_derivatives_also_with_regularization() {
     on_ranks(&[2], |team| {
         check_terms::<2>(team);
         check_terms::<3>(team);
+    });
+}
+
+/// Gives each cell two fields of degree 5 and an anchor elsewhere, which depend on its row alone.
+fn tie<const D: usize>(Evaluator { part, cells, .. }: &mut Evaluator<D>, monomials: &Monomials) {
+    for (number, cell) in cells.iter_mut().enumerate() {
+        let (mut random, mut maps) = (fastrand::Rng::with_seed(part.cell_rows[number]), part.maps(number));
+        let mut some = || random.f64() - 0.5;
+        cell.terms.approximation = Some(Box::new(Polynomials {
+            centre: radapt_element::small::resize(part.centre(number)),
+            axes: from_fn(|i| from_fn(|j| some() + if i == j { 3.0 } else { 0.0 })),
+            coefficients: (0..2 * monomials.count()).map(|_| some()).collect(),
+            weight: 300.0,
+        }));
+        maps.modes[1..]
+            .as_flattened_mut()
+            .iter_mut()
+            .chain(&mut maps.origin)
+            .for_each(|x| *x += 0.02 * some());
+        cell.terms.tether = Anchor::new(maps, [2.0, 5.0]);
+    }
+}
+
+fn check_approximation<const D: usize>(team: &Team) {
+    let (metric, monomials) = (RefCell::new(MetricField::<D>::Identity), Arc::new(Monomials::new(D, 5)));
+    for (shape, degree) in
+        Shape::of_dimension(D).flat_map(|shape| [1, 2, 6 - D].map(|degree| (shape, degree)))
+    {
+        let mut bench =
+            Bench::new(formulate(team, &stirred_shapes::<D>(team, shape, degree, 0.3), &metric, None));
+        tie(&mut bench.evaluator, &monomials);
+        // The norms with q = 1, 2 and 5, and the one that stands in for q = ∞.
+        let norms = [(0.5, 2.0), (1.0, 1.0), (2.5, 0.4), (3.0, 0.0)].map(|(power, volume_power)| Objective {
+            approximation: Some(Approximation { monomials: monomials.clone(), power, volume_power }),
+            ..Objective::default()
+        });
+        let tether = Objective { tether: Some(Tether { shift: 0.7 }), ..Objective::default() };
+        for (number, term) in norms.into_iter().chain([tether]).enumerate() {
+            bench.evaluator.objective = term;
+            bench.check_against_differences(&format!("term {number} on a {shape:?} of degree {degree}"));
+            let widest = bench.figures();
+            let width = std::mem::take(&mut bench.evaluator.width);
+            assert_agree(bench.figures(), widest);
+            bench.evaluator.width = width;
+        }
+    }
+}
+
+#[test]
+fn the_error_of_a_solution_and_its_tether_have_exact_derivatives_on_every_shape_and_in_any_lanes() {
+    on_ranks(&[2], |team| {
+        check_approximation::<2>(team);
+        check_approximation::<3>(team);
     });
 }
 

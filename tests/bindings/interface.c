@@ -172,6 +172,30 @@ static void a_run_resumes_and_carries_fields(radapt_mesh *mesh) {
   radapt_mesh_destroy(result), radapt_mesh_destroy(raised);
 }
 
+static void a_solution_takes_the_metrics_place(const radapt_mesh *mesh) {
+  radapt_mesh *raised, *result;
+  double xy[54], u[27], errors[9], before, after;
+  int64_t count;
+  OK(radapt_mesh_elevate(s, mesh, 2, &raised));
+  OK(radapt_mesh_sizes(raised, NULL, NULL, &count));
+  REQUIRE(count <= 27);
+  OK(radapt_mesh_points(raised, 2 * count, xy));
+  for (int k = 0; k < count; k++) u[k] = exp(3 * xy[2 * k] * xy[2 * k + 1]);
+  OK(radapt_mesh_set_field(s, raised, "u", RADAPT_AT_NODES, 1, count, u));
+  REFUSED(radapt_set_solution(s, raised, "u, v", NULL), "has no field \"v\"");
+  OK(radapt_set_solution(s, raised, "u", "xy"));
+  OK(radapt_optimize(s, raised, &result));
+  OK(radapt_mesh_figure(result, "initial.estimated_error", &before));
+  OK(radapt_mesh_figure(result, "final.estimated_error", &after));
+  OK(radapt_mesh_estimated_errors(result, MINE(9, 0), errors));
+  REQUIRE(after < before && (!last || errors[0] > 0));
+  radapt_mesh_destroy(result);
+  OK(radapt_set_metric(s, NULL));
+  OK(radapt_quality(s, raised, &result));
+  REFUSED(radapt_mesh_estimated_errors(result, MINE(9, 0), errors), "had no solution");
+  radapt_mesh_destroy(result), radapt_mesh_destroy(raised);
+}
+
 static void count_notes(const char *note, void *count) { *(int *)count += strstr(note, "no model") != NULL; }
 
 static void callbacks_hear_and_stop_a_run(const char *cases) {
@@ -228,6 +252,7 @@ int main(int argc, char **argv) {
   arguments_are_checked(mesh);
   tags_and_marks_hold_nodes(mesh);
   a_run_resumes_and_carries_fields(mesh);
+  a_solution_takes_the_metrics_place(mesh);
   callbacks_hear_and_stop_a_run(argv[1]);
 
   /* The host's options reach radapt only with the prefix. */

@@ -70,3 +70,40 @@ def test_a_metric_is_fine_across_a_front_from_arrays_or_files():
     assert radapt.metric("front.mesh", "one.sol", elements=50) == pytest.approx(tensors)
     with pytest.raises(radapt.InputError, match="2 scalar fields"):
         radapt.metric("both.h5")
+
+
+def test_a_solution_is_adapted_to_from_arrays_files_or_a_finer_mesh():
+    square().elevate(2).write("given.mesh")
+    mesh = radapt.read("given.mesh")
+    fields = {"u": np.tanh(6 * mesh.points[:, 1] - 3), "adjoint": np.exp(-5 * mesh.points[:, 0])}
+    result = radapt.optimize(mesh, solution=fields["u"])
+    before, after = (result.report[key]["estimated_error"] for key in ("initial", "final"))
+    assert result.status == "converged" and after < before / 2
+    assert len(result.estimated_error) == len(mesh.cells) and whole(result.estimated_error).max() > after
+    result.write("adapted.h5")
+    assert radapt.read_fields("adapted.h5")[1]["estimated_error"].values == pytest.approx(
+        result.estimated_error
+    )
+
+    def estimate(**options):
+        return radapt.quality("given.mesh", **options).report["initial"]["estimated_error"]
+
+    mesh.write("both.h5", fields)
+    mesh.write("one.mesh", {"u": fields["u"]})
+    weighted = estimate(solution=fields["u"], weight=fields["adjoint"])
+    assert weighted != before
+    assert estimate(solution=fields, weight="adjoint") == pytest.approx(weighted)
+    assert estimate(solution="both.h5", weight="adjoint") == pytest.approx(weighted)
+    assert estimate(solution="both.h5", field=["u"]) == pytest.approx(before)
+    assert estimate(solution="one.sol") == pytest.approx(before)
+    finer = mesh.elevate(5)
+    assert 1 < estimate(solution=np.tanh(6 * finer.points[:, 1] - 3), background=finer) / before < 3
+    for options, cause in [
+        ({"solution": fields, "metric": METRIC}, "not both"),
+        ({"weight": "adjoint"}, "need a solution"),
+        ({"solution": "both.h5", "weight": fields["adjoint"]}, "the name of one of its fields"),
+        ({"solution": fields, "field": "v"}, "no field 'v'"),
+        ({"solution": {}}, "at least one field"),
+    ]:
+        with pytest.raises(radapt.InputError, match=cause):
+            radapt.optimize(mesh, **options)

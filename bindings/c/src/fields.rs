@@ -11,7 +11,7 @@ use radapt::{Field, Result};
 use std::ffi::{c_char, c_int};
 
 impl Held {
-    fn field(&self, name: &str) -> Result<&Field> {
+    pub fn field(&self, name: &str) -> Result<&Field> {
         let found = self.fields().iter().find(|field| field.name() == name);
         found.ok_or_else(|| refusal(format!("the mesh has no field {name:?}")))
     }

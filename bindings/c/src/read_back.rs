@@ -110,6 +110,23 @@ pub unsafe extern "C" fn radapt_mesh_qualities(mesh: *const Held, count: i64, qu
     code_of(|| unsafe { fill(qualities, count, "qualities", &given(mesh, "the mesh")?.outcome()?.quality) })
 }
 
+/// Copies each of those cells' estimated error after a run with a solution, as a share of the fields' ranges.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radapt_mesh_estimated_errors(
+    mesh: *const Held,
+    count: i64,
+    errors: *mut f64,
+) -> c_int {
+    // SAFETY: the header's promises.
+    code_of(|| unsafe {
+        let outcome = given(mesh, "the mesh")?.outcome()?;
+        if outcome.report.initial.estimated_error.is_none() {
+            return Err(refusal("the run that made the mesh had no solution"));
+        }
+        fill(errors, count, "errors", &outcome.estimated_error)
+    })
+}
+
 /// The report of the run that made a mesh, as the JSON of --report, or else NULL. It lasts as long as the mesh.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_mesh_report(mesh: *const Held) -> *const c_char {

@@ -5,7 +5,7 @@ use crate::codes::{RADAPT_OK, RADAPT_UNFINISHED, c_text, tell};
 use crate::mesh::{Content, Held};
 use crate::session::{Host, collective};
 use radapt::embed::{self, ByName, NamedMetric, refusal};
-use radapt::{Cad, Mesh, Outcome, Problem, Recovery, Result, Session, Settings, Status};
+use radapt::{Cad, Field, Mesh, Outcome, Problem, Recovery, Result, Session, Settings, Status};
 use std::ffi::{c_char, c_int, c_void};
 use std::ops::ControlFlow;
 
@@ -25,6 +25,8 @@ enum Metric {
     Identity,
     Named(String),
     Background(Box<Mesh>, Vec<[f64; 6]>),
+    /// With its fields and its weight.
+    Solution(Box<Mesh>, Vec<Field>, Option<Field>),
 }
 
 impl Setup {
@@ -36,6 +38,9 @@ impl Setup {
                 NamedMetric { text, field: None, background: None, fallback: None }.add_to(session, problem)
             }
             Metric::Background(mesh, tensors) => Ok(problem.with_background(*mesh.clone(), tensors.clone())),
+            Metric::Solution(mesh, fields, weight) => {
+                Ok(problem.with_solution(*mesh.clone(), fields.clone(), weight.clone()))
+            }
         }
     }
 }
@@ -110,6 +115,55 @@ pub unsafe extern "C" fn radapt_set_background(
                 }
                 let tensors = embed::tensors(mesh.dimension(), &array(tensors, length, 1, "tensors")?);
                 Ok(Metric::Background(Box::new(mesh.clone()), tensors))
+            },
+            |_, state, metric| {
+                state.setup.metric = metric;
+                Ok(())
+            },
+        )
+    }
+}
+
+/// Sets a solution in the metric's place, so that radapt_optimize lowers the error of approximating it.
+///
+/// It is a copy of some fields of `mesh`, which is the mesh to adapt or any other of the domain. `fields` has their
+/// names with commas between them; NULL or "" is all but the weight. The magnitude of the field `weight`, unless that
+/// is NULL or "", multiplies the error.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radapt_set_solution(
+    session: *mut Host,
+    mesh: *const Held,
+    fields: *const c_char,
+    weight: *const c_char,
+) -> c_int {
+    // SAFETY: the header's promises.
+    unsafe {
+        collective(
+            session,
+            "radapt_set_solution",
+            |call| {
+                let (names, weight) =
+                    (call.optional_text(fields, "the fields")?, call.optional_text(weight, "the weight")?);
+                let held = call.mesh(mesh)?;
+                let fields: Vec<Field> = match names {
+                    Some(names) => names
+                        .split(',')
+                        .map(|name| held.field(name.trim()).cloned())
+                        .collect::<Result<_>>()?,
+                    None => held
+                        .fields()
+                        .iter()
+                        .filter(|field| Some(field.name()) != weight.as_deref())
+                        .cloned()
+                        .collect(),
+                };
+                if fields.is_empty() {
+                    return Err(refusal(
+                        "the mesh has no field to adapt to; radapt_mesh_set_field gives it one",
+                    ));
+                }
+                let weight = weight.map(|name| held.field(&name).cloned()).transpose()?;
+                Ok(Metric::Solution(Box::new(held.mesh().clone()), fields, weight))
             },
             |_, state, metric| {
                 state.setup.metric = metric;
@@ -209,8 +263,8 @@ unsafe fn run(host: *mut Host, name: &str, task: Task, mesh: *const Held, result
     tell(RADAPT_UNFINISHED, &format!("the run ended with the status {status}"))
 }
 
-/// Adapts a mesh to the metric and the model. The result is a new mesh, in the same slices unless it is reconnected.
-/// Like that of any run, it has the mesh's fields.
+/// Adapts a mesh to the metric or the solution, and to the model. The result is a new mesh, in the same slices unless it
+/// is reconnected. Like that of any run, it has the mesh's fields.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_optimize(
     session: *mut Host,

@@ -15,6 +15,7 @@ from ._fields import Field, FieldLike, packed, unpacked
 from ._given import MeshLike, comm_of, file_of, load, load_with
 from ._mesh import Mesh, slice_of
 from ._native import InputError
+from ._solution import chosen_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Tag = int | str
 Models = FilePath | Sequence[FilePath]
 Fields = Mapping[str, FieldLike] | FilePath
+Solution = FieldLike | Fields
 
 
 class Settings(TypedDict, total=False):
@@ -30,6 +32,8 @@ class Settings(TypedDict, total=False):
     objective: Literal["shape", "size-shape"]
     exponent: float
     distortion_only: bool
+    norm: float | None
+    near_field: bool
     linear_start: bool
     max_iterations: int
     tolerance: float
@@ -37,6 +41,7 @@ class Settings(TypedDict, total=False):
     fixed: Sequence[Tag]
     fix_boundary: bool
     keep_shape: Sequence[Tag]
+    keep_layers: bool
     slide_curved: bool
     feature_angle: float
     periodic: Sequence[tuple[Tag, Tag]]
@@ -78,6 +83,11 @@ class Result:
         return view(self._outcome.metric(), np.float64).reshape(-1, 3 if self.mesh.dimension == 2 else 6)
 
     @cached_property
+    def estimated_error(self) -> Reals:
+        """With a solution, that of each cell: its root mean square, as a share of the fields' ranges."""
+        return view(self._outcome.estimated_error(), np.float64)
+
+    @cached_property
     def fields(self) -> dict[str, Field]:
         """Those that the run was given, on its mesh."""
         return unpacked(self.mesh._slice, self._outcome.fields())
@@ -115,6 +125,29 @@ def plot(*results: Result, title: str = "") -> str | None:
         return _native.plot(call, str(title), shown)
 
 
+def source_of(
+    call: Call,
+    mesh: tuple[MeshLike, _native.Mesh],
+    solution: Solution | None,
+    background: MeshLike | None,
+    names: list[str],
+    weight: FieldLike | str | None,
+) -> "_native.Metric":
+    """A solution as the library takes it. The mesh comes as it was given, and as it was loaded."""
+    if file := file_of(solution):
+        with call.agreeing() as shared:
+            if not isinstance(weight, str | None):
+                raise InputError("the weight of a solution in a file is the name of one of its fields")
+            shared["weight"] = weight
+            beside = None if background is None else path_of(background, "the mesh of a solution in a file")
+        return ([file], names, weight, beside, file_of(mesh[0]))
+    carrier = mesh[1] if background is None else load(call, background, "background")
+    with call.agreeing():
+        fields: Mapping[str, Any] = solution if isinstance(solution, Mapping) else {"values": solution}
+        chosen, weights = chosen_from(fields, names, weight, of_a_file=False)
+    return (carrier, packed(call, carrier, chosen), packed(call, carrier, weights))
+
+
 def run(
     call: Call,
     task: str,
@@ -125,24 +158,33 @@ def run(
     settings: Mapping[str, object],
     metric: FilePath | ArrayLike | None = None,
     background: MeshLike | None = None,
-    field: Tag | None = None,
+    field: Tag | Sequence[str] | None = None,
+    solution: Solution | None = None,
+    weight: FieldLike | str | None = None,
 ) -> Result:
     # On some of the ranks, None is an empty slice.
-    metric = "identity" if all(call.each(metric is None)) else metric
+    has_metric, has_solution = (any(call.each(given is not None)) for given in (metric, solution))
+    metric = metric if has_metric or has_solution else "identity"
     with call.agreeing() as shared:
         shared["degree"] = degree = None if degree is None else count_of(degree, "degree")
         several = cad if isinstance(cad, list | tuple) else [] if cad is None else [cad]
         shared["cad"] = models = [path_of(path, "cad") for path in several]
         shared["settings"] = named = _arrays.in_words(settings)
         shared["metric"] = text = file_of(metric)
-        shared["field"] = choice = None if field is None else str(field)
+        listed = field if isinstance(field, list | tuple) else [] if field is None else [field]
+        shared["field"] = choices = [str(name) for name in listed]
+        shared["solution"] = file_of(solution)
         shared["background"] = (background is not None, file_of(background))
         shared["fields"] = (fields is not None, file_of(fields))
         if not isinstance(fields, Mapping | None) and file_of(fields) is None:
             raise InputError(f"fields is of type {type(fields).__name__}, not a mapping from names or a path")
         if text is not None and background is not None:
             path_of(background, "the background of a metric in a file")
-        if text is None and field is not None:
+        if has_metric and has_solution:
+            raise InputError("a run takes a metric or a solution, not both")
+        if not has_solution and (weight is not None or len(choices) > 1):
+            raise InputError("a weight, or several fields, need a solution")
+        if text is None and choices and not has_solution:
             raise InputError("field chooses among those of a file, but the metric is none")
         if call.progress is not None and not callable(call.progress):
             raise InputError(f"progress is of type {type(call.progress).__name__}, not a function")
@@ -150,8 +192,10 @@ def run(
     native, given = (load(call, mesh, "mesh"), {}) if fields is None else load_with(call, mesh, fields)
     carried = packed(call, native, given)
     source: _native.Metric
-    if text is not None:
-        source = (text, choice, file_of(background), file_of(mesh))
+    if has_solution:
+        source = source_of(call, (mesh, native), solution, background, choices, weight)
+    elif text is not None:
+        source = (text, choices[0] if choices else None, file_of(background), file_of(mesh))
     else:
         carrier = native if background is None else load(call, background, "background")
         with call.agreeing():
@@ -168,8 +212,10 @@ def optimize(
     mesh: MeshLike,
     metric: FilePath | ArrayLike | None = None,
     *,
+    solution: Solution | None = None,
+    weight: FieldLike | str | None = None,
     background: MeshLike | None = None,
-    field: Tag | None = None,
+    field: Tag | Sequence[str] | None = None,
     degree: int | None = None,
     cad: Models = (),
     fields: Fields | None = None,
@@ -177,15 +223,21 @@ def optimize(
     comm: Communicator | None = None,
     **settings: "Unpack[Settings]",
 ) -> Result:
-    """Adapt a mesh to a metric, and to a STEP model if `cad` names one. Check the result's `status`.
+    """Adapt a mesh to a metric or a solution, and to any STEP model in `cad`. Check the result's `status`.
 
     `metric` is a built-in name, a formula or a file, of which `field` may choose one. Or it is an array of
     tensors at the nodes of `background`, which by default is the mesh before it is raised to `degree`.
     `fields`, by their names or in a file, are on that mesh too, and come back as the result's `fields`.
     `progress` is called after each iteration, and stops the run if it returns true on any rank.
+
+    A `solution` takes the metric's place, and the run lowers the error of approximating it. It is a field or
+    several by their names, on `background` likewise; or a file, which may hold another mesh. `field` and
+    `weight` are then those of `metric`.
     """
     with calling("optimize", comm_of(comm, mesh, background), progress) as call:
-        return run(call, "optimize", mesh, degree, cad, fields, settings, metric, background, field)
+        return run(
+            call, "optimize", mesh, degree, cad, fields, settings, metric, background, field, solution, weight
+        )
 
 
 def curve(
@@ -207,8 +259,10 @@ def quality(
     mesh: MeshLike,
     metric: FilePath | ArrayLike | None = None,
     *,
+    solution: Solution | None = None,
+    weight: FieldLike | str | None = None,
     background: MeshLike | None = None,
-    field: Tag | None = None,
+    field: Tag | Sequence[str] | None = None,
     degree: int | None = None,
     cad: Models = (),
     fields: Fields | None = None,
@@ -217,4 +271,6 @@ def quality(
 ) -> Result:
     """Judge a mesh as it is, with the arguments of `optimize`."""
     with calling("quality", comm_of(comm, mesh, background)) as call:
-        return run(call, "quality", mesh, degree, cad, fields, settings, metric, background, field)
+        return run(
+            call, "quality", mesh, degree, cad, fields, settings, metric, background, field, solution, weight
+        )

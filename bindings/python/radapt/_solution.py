@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Method = Literal["interpolate", "project"]
+ESTIMATE = "estimated_error"
+"""The name under which a run writes its cells' errors."""
 
 
 class Recovery(TypedDict, total=False):
@@ -29,6 +31,8 @@ class Recovery(TypedDict, total=False):
     max_anisotropy: float
     gradation: float | None
     degree: int | None
+    near_field: bool
+    wall_angle: float | None
 
 
 def metric(
@@ -50,24 +54,32 @@ def metric(
         native, fields = load_with(call, mesh, solution)
         with call.agreeing() as shared:
             shared["settings"] = named = in_words(settings)
-            names = [field] if isinstance(field, str) else list(field)
-            weight_names = [weight] if isinstance(weight, str) else []
-            for name in names + weight_names:
-                if name not in fields:
-                    raise InputError(f"there is no field {name!r}, only {list(fields)}")
-            chosen = {name: fields[name] for name in names or fields if names or name not in weight_names}
-            if not names and (solution is None or file_of(solution)):
-                chosen = {name: found for name, found in chosen.items() if is_scalar(found)}
-                if len(chosen) != 1:
-                    raise InputError(
-                        f"the file has {len(chosen)} scalar fields; let field choose from {list(fields)}"
-                    )
-            weights = (
-                {} if weight is None else {"weight": fields[weight] if isinstance(weight, str) else weight}
-            )
+            chosen, weights = chosen_from(fields, field, weight, solution is None or bool(file_of(solution)))
         given = packed(call, native, chosen), packed(call, native, weights)
         entries = _native.recover_metric(call, native, *given, named)
         return np.frombuffer(entries).reshape(-1, 3 if native.dimension == 2 else 6)
+
+
+def chosen_from(
+    fields: Mapping[str, FieldLike],
+    field: str | Sequence[str],
+    weight: FieldLike | str | None,
+    of_a_file: bool,
+) -> tuple[dict[str, FieldLike], dict[str, FieldLike]]:
+    """The fields whose errors count, and one weight or none."""
+    names = [field] if isinstance(field, str) else list(field)
+    weight_names = [weight] if isinstance(weight, str) else []
+    for name in names + weight_names:
+        if name not in fields:
+            raise InputError(f"there is no field {name!r}, only {list(fields)}")
+    chosen = {name: fields[name] for name in names or fields if names or name not in weight_names}
+    if not names and of_a_file:
+        chosen = {name: found for name, found in chosen.items() if is_scalar(found) and name != ESTIMATE}
+        if len(chosen) != 1:
+            raise InputError(
+                f"the file has {len(chosen)} scalar fields; let field choose from {list(fields)}"
+            )
+    return chosen, {} if weight is None else {"weight": fields[weight] if isinstance(weight, str) else weight}
 
 
 def is_scalar(field: FieldLike) -> bool:

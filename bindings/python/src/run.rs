@@ -5,7 +5,7 @@ use crate::fields::{self, Field};
 use crate::mesh::Mesh;
 use crate::ranks::in_session;
 use pyo3::prelude::*;
-use radapt::embed::{self, ByName, NamedMetric};
+use radapt::embed::{self, ByName, NamedMetric, NamedSolution};
 use radapt::{Problem, Session, Settings};
 use std::path::PathBuf;
 
@@ -33,6 +33,10 @@ impl Outcome {
         Values(embed::entries(self.0.mesh.dimension(), &self.0.metric))
     }
 
+    fn estimated_error(&self) -> Values<f64> {
+        Values(self.0.estimated_error.clone())
+    }
+
     fn fields(&self) -> Vec<Field> {
         self.0.fields.iter().map(fields::returned).collect()
     }
@@ -51,20 +55,34 @@ pub enum Metric {
     /// A text, the field, the background's file and the mesh's.
     Named(String, Option<String>, Option<PathBuf>, Option<PathBuf>),
     Background(Py<Mesh>, Values<f64>),
+    /// A mesh with its fields, and one weight or none.
+    Solution(Py<Mesh>, Vec<Field>, Vec<Field>),
+    /// Files, the names of the fields and of the weight, the background's file and the mesh's.
+    NamedSolution(Vec<PathBuf>, Vec<String>, Option<String>, Option<PathBuf>, Option<PathBuf>),
 }
 
 impl Metric {
-    fn add_to(&self, session: &Session, problem: Problem) -> radapt::Result<Problem> {
+    fn add_to(self, session: &Session, problem: Problem) -> radapt::Result<Problem> {
         match self {
             Self::Named(text, field, background, fallback) => {
                 let (field, background, fallback) =
                     (field.as_deref(), background.as_deref(), fallback.as_deref());
-                NamedMetric { text, field, background, fallback }.add_to(session, problem)
+                NamedMetric { text: &text, field, background, fallback }.add_to(session, problem)
             }
             Self::Background(background, entries) => {
                 let mesh = background.get().slice.clone();
                 let tensors = embed::tensors(mesh.dimension(), &entries.0);
                 Ok(problem.with_background(mesh, tensors))
+            }
+            Self::Solution(carrier, fields, weight) => {
+                let mesh = &carrier.get().slice;
+                let (fields, mut weight) =
+                    (fields::on(session, mesh, fields)?, fields::on(session, mesh, weight)?);
+                Ok(problem.with_solution(mesh.clone(), fields, weight.pop()))
+            }
+            Self::NamedSolution(files, fields, weight, background, fallback) => {
+                let named = NamedSolution { files: &files, fields: &fields, weight: weight.as_deref() };
+                named.add_to(session, problem, [background.as_deref(), fallback.as_deref()])
             }
         }
     }

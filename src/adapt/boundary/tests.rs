@@ -38,7 +38,7 @@ fn findings<const D: usize>(
     let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic)?;
     found.extend(ties.notes.iter().map(ToString::to_string));
     boundary.add_faceted(team, &ties, recipe, &mut found);
-    boundary.penalties(team, mesh, &part.shapes(), recipe)?;
+    boundary.penalties(team, mesh, &part.shapes(), recipe, None)?;
     let tolerance = boundary.check_tolerance(team, mesh, None, &mut found);
     found.push(format!("{tolerance:?}"));
 

@@ -42,7 +42,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
         let Some(sliders) = Sliders::new(&whole.rules) else { return (start, None) };
         // A side that is held stays curved, which may invert its cell while the others are straight.
         if let Some(valid) = was_valid.then_some(&start).or(given.as_ref()) {
-            retreat::toward(whole, valid, None, params);
+            retreat::toward(whole, valid, &[], params);
         }
         let mut points = whole.evaluator.part.points.clone();
         let haven = (whole.evaluator.invalid() == 0).then(|| points.clone());
@@ -52,7 +52,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     });
     watch.time("untangling", || bend::if_needed(run, whole, &corners))?;
     match haven.filter(|_| params.retreats) {
-        Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, None, params)),
+        Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, &[], params)),
         None => untangle(run, whole, &lift(run.machine, &state.mesh))?,
     }
     // Evening out the distortion may raise most cells' and yet lower the sum.

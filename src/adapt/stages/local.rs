@@ -65,7 +65,7 @@ pub fn pass<const D: usize>(
         let change = if revises { revision.apply(&mut patch.evaluator) } else { Change::None };
         pass = Pass { decrease: pass.decrease + step.fall / scale, change: pass.change.max(change) };
         // A step must gain as much for its cost as would keep the whole mesh's steps going.
-        let pays = step.fall / scale > run.recipe.settings.tolerance * share;
+        let pays = step.fall / scale > run.recipe.tolerance * share;
         Ok(if steps_left > 0 && (pays || change >= Change::Pending) { Next::Step } else { Next::Stop })
     })?;
     places.merge(patch.evaluator, &mut whole.evaluator);

@@ -38,12 +38,7 @@ pub fn whole<const D: usize>(
 
 impl<'a> Minimization<'a> {
     pub fn new(run: &Run<'a>) -> Self {
-        Self {
-            descent: run.descent(),
-            tolerance: run.recipe.settings.tolerance,
-            is_strict: true,
-            most: usize::MAX,
-        }
+        Self { descent: run.descent(), tolerance: run.recipe.tolerance, is_strict: true, most: usize::MAX }
     }
 
     /// Returns why the iterations ended, unless they were cut off. An iteration is a step, a revision of the objective, and

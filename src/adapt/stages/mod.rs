@@ -1,7 +1,9 @@
 //! The stages that a recipe can list. Each leaves the scores up to date. Everything here is collective.
 
 mod bend;
+mod choose;
 mod degree_one;
+mod least_error;
 mod local;
 mod minimize;
 mod place;
@@ -32,6 +34,8 @@ pub fn run<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
             Stage::DegreeOne => degree_one::stage(run, state)?,
             Stage::Untangle => untangle::stage(run, state)?,
             Stage::Minimize => settle::stage(run, state, "adapting", minimize::whole)?,
+            Stage::Choose => choose::stage(run, state)?,
+            Stage::LeastError => least_error::stage(run, state)?,
             Stage::RepairPoor => settle::stage(run, state, "improving poor elements", repair::poor)?,
             Stage::RepairWorst => repair::worst(run, state)?,
             Stage::Review => run.machine.watch.time("revision", || review::stage(run, state)),

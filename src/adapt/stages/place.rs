@@ -14,14 +14,18 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     let whole = &mut state.whole;
     let (watch, given) = (run.machine.watch, whole.evaluator.part.points.clone());
     watch.time("revision", || {
-        on_model(whole);
+        on_model(whole, |_| true);
         whole.evaluator.rescore();
     });
     run.first_goal = whole.evaluator.mean_goal();
     watch.time("untangling", || bend::if_needed(run, whole, &given))
 }
 
-fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulation<D>) {
+/// Puts the nodes whose rules are `due` where those have them start, and leaves the scores as they were.
+pub fn on_model<const D: usize>(
+    Formulation { evaluator, rules, .. }: &mut Formulation<D>,
+    is_due: impl Fn(&Rule) -> bool,
+) {
     if rules.geometry.is_none() {
         return;
     }
@@ -35,7 +39,7 @@ fn on_model<const D: usize>(Formulation { evaluator, rules, .. }: &mut Formulati
     let places: Vec<(usize, [f64; D])> = rules
         .by_node
         .iter()
-        .filter(is_placed)
+        .filter(|own| is_placed(own) && is_due(&own.1))
         .map(|(node, rule)| (*node, small::resize(rule.position)))
         .collect();
     evaluator.part.points = part.placed(evaluator.team, &places);

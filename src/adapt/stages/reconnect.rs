@@ -1,11 +1,11 @@
 //! The stage that changes the connectivity, in rounds between which the nodes settle. Everything here is collective.
 
 use crate::Result;
+use crate::adapt::recipe::Recipe;
 use crate::adapt::recipe::Reconnecting;
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
 use crate::adapt::targets;
-use crate::problem::Settings;
 use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject};
 use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
@@ -13,7 +13,7 @@ use radapt_assembly::evaluator::Evaluator;
 use radapt_base::ranks::all_ids;
 use radapt_mesh::Mesh;
 use radapt_objective::review::Jacobian;
-use radapt_partition::Team;
+use radapt_partition::Slices;
 use rustc_hash::FxHashSet;
 
 /// A round may use this share of the budget.
@@ -105,14 +105,14 @@ impl Reconnection {
         (mut seeds, mut named): (Seeds, Vec<bool>),
         mut budget: f64,
     ) -> Result<FxHashSet<u64>> {
-        let (team, settings, mut changed) = (run.machine.team, run.recipe.settings, FxHashSet::default());
+        let (team, recipe, mut changed) = (run.machine.team, run.recipe, FxHashSet::default());
         let (State { whole, mesh, supports: Some(supports), .. }, policy) = (state, self.rules.policy) else {
             return Ok(changed);
         };
         let params = run.descent().params;
         for _ in 0..run.recipe.params.stages.passes {
             let (locked, Formulation { evaluator, rules, unknowns }) =
-                (locked_cells(team, mesh, settings)?, &mut *whole);
+                (locked_cells(recipe, &whole.evaluator, mesh)?, &mut *whole);
             let subject = Subject { evaluator, rules, unknowns, mesh, supports, locked: &locked };
             let plan = Plan { named: &named, seeds, overlapping: &self.overlapping, params, policy, budget };
             let reconnected = reconnect::pass(subject, plan, &mut run.ledger);
@@ -130,10 +130,24 @@ impl Reconnection {
 }
 
 /// Those of this rank's slice that are fixed or keep their shape.
-fn locked_cells(team: &Team, mesh: &Mesh, settings: &Settings) -> Result<Vec<bool>> {
-    let (fixed, kept) =
-        (mesh.fixed_elements(team, &settings.fixed)?, mesh.tagged_cells(team, &settings.keep_shape)?);
-    Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
+fn locked_cells<const D: usize>(
+    recipe: &Recipe,
+    Evaluator { team, part, cells, .. }: &Evaluator<D>,
+    mesh: &Mesh,
+) -> Result<Vec<bool>> {
+    let (fixed, kept) = (
+        mesh.fixed_elements(team, &recipe.settings.fixed)?,
+        mesh.tagged_cells(team, &recipe.settings.keep_shape)?,
+    );
+    let mut locked: Vec<bool> =
+        fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect();
+    if recipe.finds_layers() {
+        let layers = part.cell_rows.iter().zip(cells).filter(|own| own.1.target.frame.is_some());
+        Slices::of(team, locked.len())
+            .put(team, layers.map(|(&row, _)| (row, 0u8)))
+            .for_each(|(cell, _)| locked[cell] = true);
+    }
+    Ok(locked)
 }
 
 /// The simplices that have had to leave the model; and those whose scaled Jacobian would be below `least_scaled` on it.

@@ -96,9 +96,7 @@ fn on_patch<const D: usize>(
     }
     let ((mut patch, places), machine) = (whole.patch(whole.around(cells, 1), |_| false), run.machine);
     let lifted = |_: &Part<D>, moved: &[[f64; D]]| {
-        let mut points = whole.evaluator.part.points.clone();
-        places.put(moved, &mut points);
-        lift(machine, mesh)(&whole.evaluator.part, &points)
+        lift(machine, mesh)(&whole.evaluator.part, &places.among(moved, &whole.evaluator))
     };
     let status = Minimization::new(run).run(run, &mut patch, &lifted)?;
     places.merge(patch.evaluator, &mut whole.evaluator);

@@ -5,20 +5,22 @@ use crate::adapt::params::StageParams;
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_element::determinant::Validity;
-use radapt_objective::review::Jacobian;
+use radapt_objective::review::Limit;
 use std::array::from_fn;
 
-/// Makes the mesh valid, and raises its scaled Jacobians to any `least_scaled`. Collective.
+/// Makes the mesh valid, and raises its Jacobians to some `limits`. Collective.
 pub fn toward<const D: usize>(
     Formulation { evaluator, unknowns, .. }: &mut Formulation<D>,
     valid: &[[f64; D]],
-    least_scaled: Option<f64>,
+    limits: &[Limit],
     params: &StageParams,
 ) {
     let (mut times, mut due) = (vec![0; valid.len()], vec![false; evaluator.cells.len()]);
     loop {
         let Evaluator { team, part, scores, .. } = &*evaluator;
-        let flat = least_scaled.map_or(Vec::new(), |least| evaluator.below(Jacobian::Scaled, least));
+        let mut flat: Vec<usize> =
+            limits.iter().flat_map(|limit| evaluator.below(limit.measure, limit.least)).collect();
+        flat.sort_unstable();
         let goes_back = |&cell: &usize| {
             let det = &scores[cell].determinant;
             let is_tight =

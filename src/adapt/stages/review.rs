@@ -7,7 +7,7 @@ use crate::problem::report::Status;
 use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
 use radapt_assembly::evaluator::Evaluator;
-use radapt_objective::review::{Jacobian, Score};
+use radapt_objective::review::{Jacobian, Limit, Score};
 
 /// A gap below this is none.
 const ROUNDING: f64 = 1e-9;
@@ -29,10 +29,10 @@ pub fn stage<const D: usize>(run: &mut Run, State { whole, mesh, came_placed, ..
     let given = evaluator.part.points_in(evaluator.team, mesh);
     let (scores, gap) = (evaluator.scores.clone(), gaps(evaluator));
     let result = evaluator.move_to(given.clone());
-    let is_asked = recipe.settings.boundary_tolerance.is_some() || !recipe.settings.tag_tolerances.is_empty();
     let mut pieces = evaluator.cells.iter().flat_map(|cell| &cell.terms.boundary);
-    let is_far = evaluator.team.any(pieces.any(|piece| piece.is_far() || (is_asked && piece.excess() > 1.0)));
-    let was_in_place = !is_far && evaluator.invalid() == 0 && gaps(evaluator) <= AS_NEAR * gap + ROUNDING;
+    let is_far = evaluator.team.any(pieces.any(|piece| piece.is_far()))
+        || is_beyond_what_was_asked(run, evaluator, 1.0);
+    let was_in_place = !is_far && evaluator.invalid() == 0 && is_as_near(evaluator, gap);
     // Each slide on the mesh's own facets loses a little of their shape, so it must be worth that.
     let least_gain = if recipe.settings.slide_curved { params.idle * recipe.settings.tolerance } else { 0.0 };
     if was_in_place && is_as_good(evaluator, &scores, least_gain, params.idle_cell) {
@@ -49,26 +49,44 @@ pub fn stage<const D: usize>(run: &mut Run, State { whole, mesh, came_placed, ..
     let has_pieces: Vec<bool> = evaluator.cells.iter().map(|cell| !cell.terms.boundary.is_empty()).collect();
     evaluator.score(None, &|cell| has_pieces[cell]);
     // With the boundary in place from the start, curving has no reason to make the worst cell worse.
-    if least.is_some() {
-        retreat::toward(whole, &given, least, params);
+    if let Some(least) = least {
+        retreat::toward(whole, &given, &[Limit::scaled(least)], params);
     }
 }
 
 /// The penalty lets the cells draw a boundary slightly off. If that is the mesh's own, the next run would take it for
 /// the true one, and draw it farther.
-fn onto_the_given_boundary<const D: usize>(run: &Run, whole: &mut Formulation<D>) {
+pub fn onto_the_given_boundary<const D: usize>(run: &Run, whole: &mut Formulation<D>) {
     let Some(sliders) = Sliders::new(&whole.rules) else { return };
     let evaluator = &mut whole.evaluator;
     let (mut points, least) = (evaluator.part.points.clone(), evaluator.least(Jacobian::Scaled));
     sliders.on_own_facets().project(evaluator.team, &evaluator.part, &mut points, 0);
     let drawn = evaluator.move_to(points);
-    retreat::toward(whole, &drawn, Some(least / 2.0).filter(|&least| least > 0.0), &run.recipe.params.stages);
+    retreat::toward(
+        whole,
+        &drawn,
+        (least > 0.0).then_some(Limit::scaled(least / 2.0)).as_slice(),
+        &run.recipe.params.stages,
+    );
 }
 
 /// The root of the sum of the pieces' squared distances, each over its length.
-fn gaps<const D: usize>(evaluator: &Evaluator<D>) -> f64 {
+pub fn gaps<const D: usize>(evaluator: &Evaluator<D>) -> f64 {
     let pieces = evaluator.cells.iter().flat_map(|cell| &cell.terms.boundary);
     evaluator.team.sum(pieces.map(|piece| piece.farthest / piece.squared_length).sum::<f64>()).sqrt()
+}
+
+/// Whether the user has asked for a distance from the model, and a piece is over `factor` times as far as it aims to be.
+pub fn is_beyond_what_was_asked<const D: usize>(run: &Run, evaluator: &Evaluator<D>, factor: f64) -> bool {
+    let (settings, mut pieces) =
+        (run.recipe.settings, evaluator.cells.iter().flat_map(|cell| &cell.terms.boundary));
+    let is_asked = settings.boundary_tolerance.is_some() || !settings.tag_tolerances.is_empty();
+    is_asked && evaluator.team.any(pieces.any(|piece| piece.excess() > factor * factor))
+}
+
+/// Whether the boundary is about as near to the model as one with these `gaps`.
+pub fn is_as_near<const D: usize>(evaluator: &Evaluator<D>, other: f64) -> bool {
+    gaps(evaluator) <= AS_NEAR * other + ROUNDING
 }
 
 /// Whether H exceeds that of the `other` scores by less than a share, and no cell's does by a factor.

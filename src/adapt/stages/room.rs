@@ -50,11 +50,8 @@ pub fn make<const D: usize>(run: &mut Run, State { whole, haven, mesh, .. }: &mu
     }
     let (mut patch, places) =
         straight.patch(straight.around(strained, recipe.params.stages.rings), |_| false);
-    let of_patch = |part: &Part<D>, moved: &[[f64; D]]| {
-        let mut corners = straight.evaluator.part.points.clone();
-        places.put(moved, &mut corners);
-        lifted(part, &corners)
-    };
+    let of_patch =
+        |part: &Part<D>, moved: &[[f64; D]]| lifted(part, &places.among(moved, &straight.evaluator));
     Minimization { is_strict: false, ..Minimization::new(run) }.run(run, &mut patch, &of_patch)?;
     places.merge(patch.evaluator, &mut straight.evaluator);
 

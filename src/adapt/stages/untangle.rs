@@ -17,6 +17,7 @@ use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Result;
 use radapt_element::determinant::Validity;
 use radapt_objective::Cell;
+use radapt_objective::review::Limit;
 
 /// Makes the mesh valid if it can.
 pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
@@ -31,9 +32,9 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     let may_retreat =
         params.retreats && whole.evaluator.objective.boundary.is_some() && !recipe.settings.fix_boundary;
     match may_retreat.then(|| haven.or_else(|| straight::if_valid(whole))).flatten() {
-        Some(valid) => {
-            run.machine.watch.time("untangling", || retreat::toward(whole, &valid, least_scaled, params))
-        }
+        Some(valid) => run.machine.watch.time("untangling", || {
+            retreat::toward(whole, &valid, least_scaled.map(Limit::scaled).as_slice(), params)
+        }),
         None => untangle(run, whole, &lift(run.machine, mesh))?,
     }
     Ok(())

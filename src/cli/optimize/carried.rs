@@ -26,7 +26,8 @@ pub fn read(session: &Session, inputs: &Inputs, curving: bool, console: &Console
         has_metric |= beside.is_some() && beside_is_metric;
     }
     // A choice that fails is refused when the metric is read.
-    let source = Candidates::new(&loaded.fields, loaded.mesh.dim).metric(inputs.metric.field.as_deref());
+    let source = Candidates::new(&loaded.fields, loaded.mesh.dim)
+        .metric(inputs.metric.field.first().map(String::as_str));
     let source = source.ok().flatten().filter(|_| has_metric).map_or(Metric::Other, Metric::From);
     if curving && loaded.metric.is_some() {
         console.note("the input's metric is not written, since curving has none");

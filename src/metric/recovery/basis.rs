@@ -1,9 +1,7 @@
 //! Least-squares polynomials on a set of points.
 
 use nalgebra::{DVector, Vector3};
-
-/// The powers of x, y and z in a monomial.
-pub type Powers = [usize; 3];
+use radapt_element::monomials::{Powers, degree};
 
 /// The samples that a fit must leave over, for its residual to mean anything.
 const SPARE: usize = 3;
@@ -12,19 +10,6 @@ const SPARE: usize = 3;
 /// share falls with the degree.
 fn independence(degree: usize) -> f64 {
     0.1 * 3.0_f64.powi(1 - degree as i32)
-}
-
-/// The monomials up to a degree, by ascending degree.
-pub fn monomials(dim: usize, most: usize) -> impl Iterator<Item = Powers> {
-    let of_degree = move |sum: usize| {
-        let with_z = move |z: usize| (0..=sum - z).map(move |y| [sum - y - z, y, z]);
-        (0..=if dim == 3 { sum } else { 0 }).flat_map(with_z)
-    };
-    (0..=most).flat_map(of_degree)
-}
-
-pub fn degree(powers: Powers) -> usize {
-    powers.iter().sum()
 }
 
 fn monomial(powers: Powers, point: &Vector3<f64>) -> f64 {

@@ -5,9 +5,9 @@
 //! factor that depends on k alone. Q is the metric of that frame, at the scale where G is the identity. For k = 2 it is T
 //! with its eigenvalues made positive.
 
-use super::basis::Powers;
 use crate::spectrum::{Spectrum, matrix, tensor};
 use nalgebra::Matrix3;
+use radapt_element::monomials::Powers;
 use radapt_element::small::IDENTITY;
 use radapt_mesh::Tensor;
 

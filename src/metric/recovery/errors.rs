@@ -1,6 +1,5 @@
 //! The tensor Q of a field's error at each vertex, from a fit on the fewest rings of cells that determine it.
 
-use super::basis::monomials;
 use super::fit::Fit;
 use super::noise::{self, Variances};
 use super::vertices::{Incidence, Lists, Vertices};
@@ -8,8 +7,10 @@ use crate::spectrum::intersection;
 use nalgebra::DVector;
 use radapt_base::Result;
 use radapt_element::lattice;
+use radapt_element::monomials::monomials;
 use radapt_element::shape::ByShape;
 use radapt_field::Field;
+use radapt_field::range::Range;
 use radapt_mesh::{Mesh, Point, Tensor};
 use radapt_partition::Team;
 use rayon::prelude::*;
@@ -22,9 +23,6 @@ const ROUND: usize = 1 << 14;
 
 /// Samples that are closer than this share of their patch are one.
 const SAME_PLACE: f64 = 1e-11;
-
-/// A field whose range is a smaller share of its magnitude is constant. Solvers do not converge so far.
-const CONSTANT: f64 = 1e-9;
 
 /// What a field's terms of one degree show.
 pub struct Errors {
@@ -51,9 +49,7 @@ pub struct Samples<'a> {
     field: &'a Field,
     position: &'a (dyn Fn(usize, Point) -> Point + Sync),
     places: ByShape<Vec<Point>>,
-    /// The greatest magnitude of a value, and the greatest range of a component.
-    magnitude: f64,
-    range: f64,
+    pub range: Range,
     /// Of each cell: a point and its values, then the next.
     held: Lists<f64>,
 }
@@ -71,23 +67,12 @@ impl<'a> Samples<'a> {
             0 => vec![shape.centre()],
             degree => lattice::reference_points(shape, degree),
         });
-        let (mut magnitude, mut range) = (f64::MIN_POSITIVE, 0.0_f64);
-        for k in 0..field.components() {
-            let values = || field.values.iter().skip(k).step_by(field.components()).copied();
-            let [most, least] =
-                [team.max(values().fold(f64::MIN, f64::max)), team.min(values().fold(f64::MAX, f64::min))];
-            (magnitude, range) = (magnitude.max(most).max(-least), range.max(most - least));
-        }
         let held = Lists::new(team, mesh.cells().len());
-        Self { mesh, dim, field, position, places, magnitude, range, held }
-    }
-
-    pub fn is_constant(&self) -> bool {
-        self.range <= CONSTANT * self.magnitude
+        Self { mesh, dim, field, position, places, range: field.range(team), held }
     }
 
     fn fetch(&mut self, team: &Team, cells: impl Iterator<Item = u64>) {
-        let Self { mesh, field, position, ref places, magnitude, .. } = *self;
+        let Self { mesh, field, position, ref places, range: Range { magnitude, .. }, .. } = *self;
         self.held.fetch(team, cells, |cell| {
             let shape = mesh.shapes()[cell];
             let samples =
@@ -157,7 +142,7 @@ impl<'a> Samples<'a> {
             }
         }
         let noise = noise::variance(team, best.iter().map(|found| found.error.unwrap_or_default().1));
-        let scale = (self.magnitude / self.range).powf(2.0 / order as f64);
+        let scale = (self.range.magnitude / self.range.widest()).powf(2.0 / order as f64);
         let tensor = |found: Found| {
             let (error, _) =
                 found.error.filter(|(_, fit)| noise.is_none_or(|noise| fit.stands_out_of(noise)))?;
@@ -165,7 +150,7 @@ impl<'a> Samples<'a> {
         };
         Ok(Errors {
             tensors: best.into_iter().map(tensor).collect(),
-            noise: noise.map(|variance| variance.sqrt() * self.magnitude),
+            noise: noise.map(|variance| variance.sqrt() * self.range.magnitude),
         })
     }
 

@@ -6,11 +6,12 @@
 //! On a thin patch, what the fit misses along the patch leaks into its terms across, where the thickness divides it
 //! once for each order. So a rival has higher powers along the patch, and as few across as it needs to fit equally well.
 
-use super::basis::{Basis, Powers, degree, monomials};
+use super::basis::Basis;
 use super::ellipsoid::Form;
 use super::noise::Variances;
 use crate::spectrum::{Spectrum, tensor};
 use nalgebra::{DVector, Matrix3, Vector3};
+use radapt_element::monomials::{Powers, degree, monomials};
 use radapt_mesh::{Point, Tensor};
 
 /// A patch has at least this many samples for each term of the fit.

@@ -9,6 +9,7 @@
 //! of the mesh's shapes in its proportions. M is found at the vertices, and ln M is linear between them.
 
 mod basis;
+mod curvature;
 mod ellipsoid;
 mod errors;
 mod fit;
@@ -31,8 +32,10 @@ use radapt_element::small::IDENTITY;
 use radapt_field::cells::Cells;
 use radapt_field::integrals::Integrals;
 use radapt_field::{Field, Site};
+use radapt_mesh::near_field::NearField;
+use radapt_mesh::walls::Walls;
 use radapt_mesh::{Mesh, Point, Tensor};
-use radapt_partition::{Slices, Team};
+use radapt_partition::Team;
 use rayon::prelude::*;
 use sizing::Sizing;
 use slab::Slab;
@@ -57,6 +60,11 @@ pub struct Recovery {
     pub gradation: Option<f64>,
     /// The degree of the mesh that the metric is meant for. By default, the solution's.
     pub degree: Option<usize>,
+    /// Whether errors count as they do in the forces on the bodies of an external flow: less far from those, and more at their
+    /// sharp edges.
+    pub near_field: bool,
+    /// The most degrees by which the boundary may turn along an edge. Edges that turn more, as at a sharp edge, keep their length.
+    pub wall_angle: Option<f64>,
 }
 
 // The bounds on size are checked together, when the metric is made.
@@ -69,6 +77,8 @@ radapt_base::by_name! {
     max_anisotropy,
     gradation,
     degree,
+    near_field,
+    wall_angle,
 }
 
 impl Default for Recovery {
@@ -81,6 +91,8 @@ impl Default for Recovery {
             max_anisotropy: 100.0,
             gradation: None,
             degree: None,
+            near_field: false,
+            wall_angle: None,
         }
     }
 }
@@ -101,6 +113,10 @@ impl Recovery {
             (ordered, "the least size exceeds the greatest"),
             ((1.0..=1e6).contains(&self.max_anisotropy), "the greatest anisotropy must be from 1 to 1e6"),
             (self.gradation.is_none_or(|ratio| ratio > 1.0), "the gradation must be above 1"),
+            (
+                self.wall_angle.is_none_or(|angle| angle > 0.0 && angle <= 90.0),
+                "the wall angle must be above 0 and at most 90 degrees",
+            ),
             (is_degree, &format!("the degree must be from 1 to {MAX_DEGREE}")),
         ];
         rules.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, cause)| Err(Error::input(cause)))
@@ -156,12 +172,33 @@ fn recover_in<const D: usize>(
     let slab = (D == 3).then(|| Slab::find(team, &vertices.points, corners.collect())).flatten();
     let (dim, thickness) = slab.map_or((D, 1.0), |slab| (2, slab.thickness));
     let flatten = |point: Point| slab.map_or(point, |slab| slab.flatten(point));
+    let in_space = vertices.points.clone();
     vertices.points.iter_mut().for_each(|point| *point = flatten(*point));
     notes.extend(
         slab.map(|_| "the mesh is one cell thick, so the metric is the plane's, and keeps the thickness"),
     );
     let measures: Vec<f64> = Integrals::new(&cells, 0).volumes().map(|volume| volume / thickness).collect();
-    let sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
+    let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
+    let walls = if settings.near_field || settings.wall_angle.is_some() {
+        Walls::of(team, mesh)?
+    } else {
+        Walls::default()
+    };
+    if let Some(angle) = settings.wall_angle {
+        let largest = incidence
+            .of_cells(team, &vertices, &measures, |around| around.iter().copied().fold(0.0, f64::max));
+        sizing.coarsest = curvature::coarsest(
+            team,
+            &walls.ridges,
+            (&vertices, &largest),
+            (dim, &flatten),
+            angle.to_radians(),
+        );
+    }
+    let near_field = settings.near_field.then(|| NearField::find(team, &walls)).flatten();
+    notes.extend(near_field.as_ref().map(|near| {
+        format!("the domain has a far field, so errors count less beyond {:.3e} from its bodies", near.size())
+    }));
 
     // A solution shows no derivatives beyond the order after its own degree.
     let own = fields.iter().map(|field| field.site.degree(mesh).max(1)).min().unwrap_or(1);
@@ -173,7 +210,7 @@ fn recover_in<const D: usize>(
             let (by_cell, position) =
                 (field.by_cell(team, mesh), |cell, xi| flatten(cells.position(cell, xi)));
             let mut samples = Samples::new(team, mesh, dim, &by_cell, &position);
-            if samples.is_constant() {
+            if samples.range.is_constant() {
                 ignored.push(format!("{} is constant but for rounding, and is ignored", name(field)));
                 continue;
             }
@@ -200,8 +237,10 @@ fn recover_in<const D: usize>(
 
     let mut errors =
         averaged(team, &vertices, errors.into_iter().map(Option::unwrap_or_default).collect(), dim);
-    if let Some(weight) = weight {
-        let weights = magnitudes(team, mesh, weight, &incidence, &vertices)?;
+    let given = weight.map(|weight| magnitudes(team, mesh, weight, &incidence, &vertices)).transpose()?;
+    let by_nearness =
+        near_field.map(|near| in_space.iter().map(|&point| near.weight(point, settings.norm)).collect());
+    for weights in given.into_iter().chain(by_nearness) {
         let factors = weights.into_iter().map(|weight| weight.powf(2.0 / (degree + 1) as f64));
         errors.iter_mut().zip(factors).for_each(|(error, factor)| *error = error.map(|entry| entry * factor));
     }
@@ -260,11 +299,8 @@ fn magnitudes(
         places.map(|value| value.iter().fold(0.0, |norm, x| x.hypot(norm)) / count).sum()
     };
     let own: Vec<f64> = mesh.shapes().iter().enumerate().map(in_cell).collect();
-    let patches = || vertices.rows.iter().map(|&row| incidence.around(row));
-    let cells: Vec<u64> = patches().flatten().copied().collect();
-    let mut found = Slices::of(team, own.len()).fetch(team, &cells, |cell| own[cell]).into_iter();
-    let means: Vec<f64> =
-        patches().map(|patch| found.by_ref().take(patch.len()).sum::<f64>() / patch.len() as f64).collect();
+    let means =
+        incidence.of_cells(team, vertices, &own, |around| around.iter().sum::<f64>() / around.len() as f64);
     match team.max(means.iter().copied().fold(0.0, f64::max)) {
         0.0 => Err(Error::input("the weight is zero everywhere")),
         greatest => Ok(means.into_iter().map(|mean| mean / greatest).collect()),

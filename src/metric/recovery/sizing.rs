@@ -2,12 +2,12 @@
 
 use super::vertices::Vertices;
 use super::{Recovery, gradation};
-use crate::spectrum::Spectrum;
+use crate::spectrum::{Spectrum, intersection};
 use nalgebra::Matrix3;
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::ByShape;
-use radapt_mesh::Mesh;
+use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 
@@ -42,6 +42,8 @@ pub struct Sizing<'a> {
     /// The bounds on eigenvalues.
     pub least: f64,
     most: f64,
+    /// A further bound at some of this rank's vertices.
+    pub coarsest: Vec<Option<Tensor>>,
 }
 
 impl<'a> Sizing<'a> {
@@ -87,6 +89,7 @@ impl<'a> Sizing<'a> {
             uniform,
             least: settings.max_size.unwrap_or(usual).min(coarsest).powi(-2),
             most: settings.min_size.map_or(f64::MAX, |size| size.powi(-2)),
+            coarsest: vec![None; vertices.rows.len()],
         })
     }
 
@@ -110,12 +113,16 @@ impl<'a> Sizing<'a> {
 
     /// `shapes` times e to this power, on the scale of the uniform mesh, and bounded.
     fn scaled<'s>(
-        &self,
+        &'s self,
         shapes: &'s [Spectrum],
         log: f64,
     ) -> impl IndexedParallelIterator<Item = Spectrum> + 's {
         let (bounded, factor) = (self.bounded(), log.exp() / (self.uniform * self.uniform));
-        shapes.par_iter().map(move |shape| bounded(shape.map(|value| factor * value)))
+        let dim = self.dim;
+        shapes.par_iter().zip(&self.coarsest).map(move |(shape, coarsest)| {
+            let own = bounded(shape.map(|value| factor * value));
+            coarsest.map_or(own, |other| bounded(Spectrum::of(intersection(own.tensor(), other, dim), dim)))
+        })
     }
 
     /// The least power at which the metric has the wanted measure before any gradation. The measure grows with it.

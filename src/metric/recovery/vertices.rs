@@ -6,7 +6,7 @@
 use bytemuck::Pod;
 use radapt_element::lagrange::{combine, corner_weights};
 use radapt_element::shape::ByShape;
-use radapt_mesh::{Mesh, Point, Rows, Tensor, buckets_along_curve};
+use radapt_mesh::{HUB, Mesh, Point, Rows, Tensor, buckets_along_curve};
 use radapt_partition::spatial::{self, Curve};
 use radapt_partition::{Channel, Slices, Team};
 use rayon::prelude::*;
@@ -96,10 +96,26 @@ impl<'a> Incidence<'a> {
         self.around.get(vertex)
     }
 
+    /// For each of this rank's vertices, what `merge` makes of the values of the cells around it. Those are in slices.
+    pub fn of_cells(
+        &self,
+        team: &Team,
+        vertices: &Vertices,
+        values: &[f64],
+        merge: impl Fn(&[f64]) -> f64,
+    ) -> Vec<f64> {
+        let patches = || vertices.rows.iter().map(|&row| self.around(row));
+        let found = Slices::of(team, values.len()).fetch(
+            team,
+            &Vec::from_iter(patches().flatten().copied()),
+            |cell| values[cell],
+        );
+        let mut rest = &found[..];
+        patches().map(|patch| merge(rest.split_off(..patch.len()).expect("a value for each cell"))).collect()
+    }
+
     /// Adds to each patch the cells that touch it, but for those that do so only at the hub of a fan.
     pub fn grow(&mut self, team: &Team, patches: &mut [Vec<u64>]) {
-        /// Through a vertex with more cells, each of as many patches would get them all.
-        const HUB: usize = 200;
         self.fetch_corners(team, patches.iter().flatten().copied());
         let rims: Vec<Vec<u64>> = patches.par_iter().map(|patch| union(&self.corners, patch)).collect();
         self.fetch_around(team, rims.iter().flatten().copied());

@@ -98,5 +98,5 @@ fn an_unused_node_needs_no_value_and_names_are_shown_as_text() {
     assert_eq!((metric[0], metric[1][0]), (IDENTITY, 0.25));
     assert!(note.starts_with("field 1 \"h\\u{7}\" (scalar)"));
     assert_eq!(metric_among(&[], &mesh, None), Ok(None));
-    assert_refused(Candidates::new(&[], 2).only_scalar(None), "no scalar field");
+    assert_refused(Candidates::new(&[], 2).solution(&[], None), "no scalar field");
 }

@@ -1,0 +1,59 @@
+//! From a solution to the metric that it asks for, and to the estimator of its error. Everything here is collective.
+
+use super::run::Run;
+use crate::problem::Source;
+use radapt_base::{Error, Notes, Result};
+use radapt_estimate::{Estimator, Solution};
+use radapt_mesh::Mesh;
+use radapt_mesh::near_field::NearField;
+use radapt_mesh::walls::Walls;
+use radapt_metric::recovery::recover;
+
+/// A solution gives way to the background with its metric, and to its estimator for this `mesh`. Any other source stays.
+pub fn prepare<const D: usize>(
+    run: &mut Run,
+    source: Source,
+    mesh: &Mesh,
+) -> Result<(Source, Option<Estimator<D>>)> {
+    let Source::Solution(solution, file) = source else { return Ok((source, None)) };
+    let (team, watch, Solution { mesh: own, fields, weight }) =
+        (run.machine.team, run.machine.watch, &*solution);
+    if own.dim != D {
+        return Err(Error::input(format!("the solution is {}D, but the mesh is {D}D", own.dim)));
+    }
+    run.observer.stage("recovering the metric");
+    let placed = |error: Error| file.iter().fold(error, |error, file| error.in_file(file));
+    // A weight says better where the error matters.
+    let may_be_external = run.recipe.settings.near_field && weight.is_none();
+    let walls = may_be_external
+        .then(|| watch.time("recovery", || Walls::of(team, own)))
+        .transpose()
+        .map_err(placed)?;
+    let near_field = walls.and_then(|walls| NearField::find(team, &walls));
+    let settings =
+        run.recipe.recovery(team.sum(mesh.cells().len() as f64), mesh.degree, near_field.is_some());
+    let (fields, mut notes): (Vec<_>, _) = (fields.iter().collect(), Notes::default());
+    let tensors = watch.time("recovery", || {
+        recover(team, own, &fields, weight.as_ref(), &settings, &|| run.observer.poll(), &mut notes)
+    });
+    notes.into_iter().for_each(|note| run.observer.tell(&note));
+    // Points are found several times sooner in straight cells, and the metric need not be in its place to the last digit.
+    let (tensors, straight) = (tensors.map_err(placed)?, watch.time("background", || own.subdivided(team))?);
+    let background = Source::Background { mesh: Box::new(straight), tensors, file: None };
+
+    let (measure, params) = ((settings.norm, near_field), run.recipe.params.estimate);
+    let estimator = watch.time("estimate", || Estimator::new(team, *solution, mesh, measure, params))?;
+    if estimator.degree < mesh.degree {
+        run.observer.note(format!(
+            "the solution has degree {}, so it does not show the error of elements of degree {}; only its metric moves the nodes",
+            estimator.degree, mesh.degree
+        ));
+    }
+    for name in &estimator.left_out {
+        run.observer.note(format!(
+            "field {name:?} has a lower degree than the others, so it counts only in the metric"
+        ));
+    }
+    run.report.norm = Some(settings.norm.to_string());
+    Ok((background, Some(estimator)))
+}
