@@ -1,5 +1,6 @@
-"""examples/adaption_loop.py, on the installed package: its solver's order, and the loop's gain."""
+"""The examples of a loop with a solver, on the installed package: their gains, and one solver's order."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,3 +33,21 @@ def test_remeshing_lowers_the_error_and_adds_no_unknowns(venv):
 def test_the_solver_converges_at_its_order(venv):
     coarse, fine = table(venv, "--dims 2 --degree 2 --divisions 6 12 --width 0.4 --rounds 1")
     assert 2.6 < np.log2(coarse[1][0] / fine[1][0]) < 3.5
+
+
+def flows(venv, options):
+    """The errors on the first mesh and after each loop, by what they are errors of."""
+    out = execute(python(venv, str(ROOT / "examples/flow_loop.py"), *options.split())).out
+    rows = (line.split("|") for line in out.splitlines() if re.match(r"\| (Bump|Aerofoil)", line))
+    return {row[2].strip(): [float(error) for error in row[4:8]] for row in rows}
+
+
+def test_curving_halves_the_entropy_error_over_a_bump(venv):
+    first, metric, straightened, curved = flows(venv, "bump --sizes 2 --rounds 3 --degree 2")["entropy"]
+    assert curved < min(metric, straightened) / 2 and max(metric, straightened) < first / 5
+    assert "Error of the entropy" in Path("flows.svg").read_text()
+
+
+def test_a_round_lowers_the_error_of_an_aerofoils_drag(venv):
+    first, *_, curved = flows(venv, "aerofoil --sizes 2.5 --rounds 1")["drag"]
+    assert curved < first / 3

@@ -117,3 +117,8 @@ def test_the_measures_of_tensor_cells_have_their_known_values(tmp_path, dimensio
     tensor_cells.write_box(dimension, 1, 2, mesh)
     error = tensor_cells.approximation_error(mesh, lambda points: points[..., 0] ** 3, 5)
     assert error == pytest.approx(1 / (20 * 7**0.5))
+
+
+def test_a_solution_gains_over_its_metric(tmp_path):
+    table = first_table(tmp_path, "least_error.py", "gain")
+    assert float(table["Gain"][0]) > 3 and float(table["Jacobian ratio"][0]) >= 0.1
