@@ -3,7 +3,8 @@
 #
 #     MESH=mesh.h5 METRIC=background.h5 OUTPUT=adapted.h5 sbatch jobs/adapt.sbatch [more radapt options]
 #
-# Optional: RADAPT (the program), CHECKPOINT, REPORT, MAX_RESTARTS and SLURM_MPI_TYPE. See docs/cluster.md.
+# Optional: COMMAND (optimize or remesh), RADAPT (the program), CHECKPOINT, REPORT, MAX_RESTARTS and SLURM_MPI_TYPE.
+# See docs/cluster.md.
 #
 #SBATCH --job-name=radapt
 #SBATCH --nodes=1
@@ -30,7 +31,7 @@ echo "$(date '+%F %T') job $SLURM_JOB_ID starts, after $restarts restarts"
 rm -f "$REPORT"
 code=0
 # Unless the site says otherwise, SLURM would let the other ranks wait for a dead one until the time limit.
-srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "${RADAPT:-radapt}" optimize "$MESH" \
+srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "${RADAPT:-radapt}" "${COMMAND:-optimize}" "$MESH" \
     --metric "$METRIC" -o "$OUTPUT" --report "$REPORT" --checkpoint "$CHECKPOINT" --resume "$@" || code=$?
 
 # The first rank to exit with 3 gets the others killed, which may hide that code. The report is written last.

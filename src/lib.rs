@@ -46,6 +46,6 @@ pub use radapt_mesh::{Element, Mesh};
 pub use radapt_metric::analytic::Analytic;
 pub use radapt_metric::background::BackgroundMode;
 pub use radapt_metric::function::{Metric, MetricDerivatives};
-pub use reconnect::changes::Changes;
+pub use radapt_remesh::Changes;
 pub use session::Session;
 pub use session::solution::*;

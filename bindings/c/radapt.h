@@ -324,6 +324,12 @@ int radapt_on_progress(radapt_session *session, radapt_progress_callback callbac
 int radapt_optimize(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);
 
 /**
+ * Makes a mesh's triangles or tetrahedra anew for the metric or the solution, or to the setting `elements`, and adapts
+ * them. The result is a new mesh of the same degree, in slices of its own.
+ */
+int radapt_remesh(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);
+
+/**
  * Curves a mesh onto the model, and keeps its layers and grading. It uses no metric. Elevate the mesh first.
  */
 int radapt_curve(radapt_session *session, const radapt_mesh *mesh, radapt_mesh **result);

@@ -21,7 +21,7 @@ module radapt
   public :: radapt_mesh_qualities, radapt_mesh_estimated_errors, radapt_mesh_report, radapt_mesh_figure
   public :: radapt_set, radapt_set_metric, radapt_set_background, radapt_set_solution, radapt_add_cad
   public :: radapt_on_note, radapt_on_progress
-  public :: radapt_optimize, radapt_curve, radapt_quality, radapt_transfer, radapt_recover_metric
+  public :: radapt_optimize, radapt_remesh, radapt_curve, radapt_quality, radapt_transfer, radapt_recover_metric
   public :: radapt_note_callback, radapt_progress_callback
 
   integer, parameter :: long = c_int64_t
@@ -104,6 +104,7 @@ module radapt
   procedure(gives_reals), bind(c, name="radapt_mesh_qualities") :: c_qualities
   procedure(gives_reals), bind(c, name="radapt_mesh_estimated_errors") :: c_estimated_errors
   procedure(runs), bind(c, name="radapt_optimize") :: c_optimize
+  procedure(runs), bind(c, name="radapt_remesh") :: c_remesh
   procedure(runs), bind(c, name="radapt_curve") :: c_curve
   procedure(runs), bind(c, name="radapt_quality") :: c_quality
 
@@ -579,6 +580,13 @@ contains
     type(radapt_mesh), intent(in) :: mesh
     type(radapt_mesh), intent(out) :: made
     code = c_optimize(session%handle, mesh%handle, made%handle)
+  end function
+
+  integer function radapt_remesh(session, mesh, made) result(code)
+    type(radapt_session), intent(in) :: session
+    type(radapt_mesh), intent(in) :: mesh
+    type(radapt_mesh), intent(out) :: made
+    code = c_remesh(session%handle, mesh%handle, made%handle)
   end function
 
   integer function radapt_curve(session, mesh, made) result(code)

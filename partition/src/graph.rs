@@ -16,14 +16,27 @@ pub struct MetisError(usize);
 /// `links` are this rank's share of the links, as pairs of buckets. Only the graph of the buckets,
 /// which the caller keeps small, comes together on one rank.
 pub fn parts(team: &Team, buckets: &[Bucket], mut links: Vec<[u32; 2]>) -> Result<Vec<usize>, MetisError> {
-    if team.size() == 1 || buckets.len() < LEAST_VERTICES_PER_PART * team.size() {
-        return Ok(deal(buckets, team.size()));
+    if team.size() == 1 {
+        return Ok(deal(buckets, 1));
     }
     links.retain(|[a, b]| a != b);
     links.sort_unstable();
     let counted = links.chunk_by(|a, b| a == b).map(|same| [same[0][0], same[0][1], same.len() as u32]);
-    let edges = team.gather(counted.flat_map(|[a, b, n]| [[a, b, n], [b, a, n]]).collect());
-    let found = team.is_root().then(|| divide(buckets, edges, team.size())).flatten();
+    weighted_parts(team, buckets, counted.collect(), team.size())
+}
+
+/// The same for any number of parts, and for links that are two buckets with a strength.
+pub fn weighted_parts(
+    team: &Team,
+    buckets: &[Bucket],
+    links: Vec<[u32; 3]>,
+    count: usize,
+) -> Result<Vec<usize>, MetisError> {
+    if count == 1 || buckets.len() < LEAST_VERTICES_PER_PART * count {
+        return Ok(deal(buckets, count));
+    }
+    let edges = team.gather(links.into_iter().flat_map(|[a, b, n]| [[a, b, n], [b, a, n]]).collect());
+    let found = team.is_root().then(|| divide(buckets, edges, count)).flatten();
     match team.broadcast(0, found.unwrap_or_default()) {
         none if none.is_empty() => Err(MetisError(buckets.len())),
         parts => Ok(parts.into_iter().map(|part| part as usize).collect()),

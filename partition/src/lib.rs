@@ -16,7 +16,7 @@ mod team;
 pub mod testing;
 
 pub use bounds::Bounds;
-pub use graph::{MetisError, parts};
+pub use graph::{MetisError, parts, weighted_parts};
 pub use halo::{Channel, Halo};
 pub use shared::{Array, Window};
 pub use slices::Slices;

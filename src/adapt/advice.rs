@@ -27,7 +27,7 @@ const NAMED: usize = 3;
 /// Warns that with no metric, a stretched or graded mesh is about to lose what it was made for.
 pub fn on_stretching<const D: usize>(run: &mut Run, evaluator: &Evaluator<D>, means: &[Means]) {
     let keeps_shapes = run.recipe.keeps_shapes();
-    if keeps_shapes || !evaluator.metric.borrow().is_identity() {
+    if keeps_shapes || run.recipe.remeshes || !evaluator.metric.borrow().is_identity() {
         return;
     }
     let is_thin = |&cell: &usize| {

@@ -6,6 +6,7 @@ mod tests;
 use super::recipe::{Recipe, Stage};
 use super::run::Observer;
 use super::tolerance;
+use crate::problem::Settings;
 use crate::problem::report::OutlineSizes;
 use crate::quality::statistics::Distance;
 use crate::quality::tags::{self, Inventory, Tag};
@@ -96,8 +97,20 @@ impl Boundary {
         recipe: &Recipe,
         observer: &mut dyn Observer,
     ) -> bool {
-        let (settings, reconstructs) = (recipe.settings, recipe.boundary.reconstructs);
-        if !reconstructs && !settings.slide_curved {
+        let straight = recipe.boundary.reconstructs.then_some(Treatment::Reconstruct);
+        self.add_own_facets(team, ties, (straight, recipe.settings.slide_curved), recipe.settings, observer)
+    }
+
+    /// The same, with a treatment for facets that are all `straight` above degree 1, and whether any others are to `slide`.
+    pub fn add_own_facets(
+        &mut self,
+        team: &Team,
+        ties: &Ties,
+        (straight, slide): (Option<Treatment>, bool),
+        settings: &Settings,
+        observer: &mut dyn Observer,
+    ) -> bool {
+        if straight.is_none() && !slide {
             return false;
         }
         let (Outline { skin, nodes, facets, corners, required, .. }, curved) =
@@ -115,12 +128,10 @@ impl Boundary {
             angle: settings.feature_angle.to_radians(),
         };
         let selected = || facets.own().filter(|&facet| selection.facets[facet]);
-        let is_linear = reconstructs && skin.degree > 1 && !team.any(!skin.are_straight(selected()));
-        let treatment = match () {
-            () if is_linear => Treatment::Reconstruct,
-            () if skin.degree == 1 => Treatment::Smooth,
-            () => Treatment::Slide,
-        };
+        let straight = straight.filter(|_| skin.degree > 1 && !team.any(!skin.are_straight(selected())));
+        let is_linear = straight == Some(Treatment::Reconstruct);
+        let treatment =
+            straight.unwrap_or(if skin.degree == 1 { Treatment::Smooth } else { Treatment::Slide });
         let [outer, inner] = [false, true].map(|interior| {
             team.sum(selected().filter(|&facet| skin.interior[facet] == interior).count() as u64)
         });
@@ -128,7 +139,7 @@ impl Boundary {
             is_linear.then(|| faceted::flat_rims(team, &self.outline, &selection.flat, selection.angle));
         selection.rims = nodes.marked(team, rims.unwrap_or_default());
         let has_rims = team.any(selection.rims.contains(&true));
-        if (outer + inner == 0 && !has_rims) || !(is_linear || settings.slide_curved) {
+        if (outer + inner == 0 && !has_rims) || !(is_linear || slide) {
             return false;
         } else if is_linear {
             let which = match [outer, inner] {

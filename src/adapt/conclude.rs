@@ -31,7 +31,10 @@ pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outc
     let given = mesh.points.clone();
     mesh = whole.evaluator.part.moved(team, &whole.evaluator.part.points, mesh);
     run.report.moved = Some(Moved::between(team, given, &mesh.points));
-    if run.recipe.reconnection.is_some() {
+    if run.recipe.remeshes {
+        run.report.reconnection = Some(changes);
+        run.report.moved = run.report.moved.filter(|_| changes.total() == 0);
+    } else if run.recipe.reconnection.is_some() {
         run.report.reconnection = Some(changes);
         if let Some(supports) = supports.filter(|_| changes.total() > 0) {
             let (part, outline, _) = divide::<D>(&run, &mut mesh)?;

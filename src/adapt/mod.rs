@@ -8,6 +8,7 @@ mod layers;
 pub mod metric;
 pub mod params;
 pub mod recipe;
+mod remesh;
 pub mod run;
 mod solution;
 mod stages;
@@ -45,7 +46,7 @@ pub fn run(
     }
 }
 
-fn run_in<const D: usize>(mut run: Run, problem: Problem, resume: Option<Resume>) -> Result<Outcome> {
+fn run_in<const D: usize>(mut run: Run, problem: Problem, mut resume: Option<Resume>) -> Result<Outcome> {
     let (source, estimator) = solution::prepare(&mut run, problem.metric, &problem.mesh)?;
     let metric = RefCell::new(metric::prepare::<D>(&mut run, source)?);
     let mut survey = Survey::of_given(&mut run, problem.mesh, &metric, problem.cad.as_ref(), estimator)?;
@@ -55,6 +56,15 @@ fn run_in<const D: usize>(mut run: Run, problem: Problem, resume: Option<Resume>
     survey.refuse_if_tangled(&run)?;
     if let Some(saved) = resume.as_ref().filter(|saved| saved.is_reconnected()) {
         survey = survey.replaced_by(&run, saved.mesh.clone(), problem.cad.as_ref())?;
+    }
+    if run.recipe.remeshes {
+        // A run that was cut short while it remeshed starts afresh on the mesh that it had.
+        let earlier = resume.take_if(|saved| saved.was_remeshing()).and_then(|saved| saved.progress.ledger);
+        run.report.count(run.machine.team, &survey.mesh);
+        if resume.is_none() {
+            survey =
+                remesh::run(&mut run, survey, problem.cad.as_ref(), earlier.unwrap_or_default().changes)?;
+        }
     }
     let mut state = State::new(&mut run, survey, resume)?;
     stages::run(&mut run, &mut state)?;

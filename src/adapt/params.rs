@@ -99,6 +99,9 @@ radapt_base::params! {
 
         /// A solution's metric moves a mesh whose Jacobian ratio is below this, whatever the estimate says.
         sound_ratio: f64 = 0.1,
+        /// A new mesh is taken unless its estimated error, before its nodes move, is this many times the given one's.
+        /// The stages then gain about as much.
+        rival: f64 = 2.5,
         /// The passes on the error itself, with a solution like the mesh and with a richer one. They end once one gains less
         /// than this factor. Each takes at most that many steps.
         error_passes: usize = 1,
@@ -161,7 +164,8 @@ radapt_base::params! {
         /// Smooth cells cannot absorb a stubborn facet's pull by bending, so it is weaker among them.
         smooth_price: f64 = 3.0,
         /// A solution's error pulls harder than the distortion, and sees nothing of the error that a wall's kinks make.
-        solution_price: f64 = 30.0,
+        /// And a mesh that is made anew need not trade its walls for its cells.
+        close_price: f64 = 30.0,
         /// Curving trades the worst cell's shape against the distance, so its pull is weaker still.
         curving_price: f64 = 0.7,
         /// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
@@ -210,6 +214,7 @@ pub struct Params {
     pub solver: solver::Params,
     pub terms: radapt_objective::Params,
     pub estimate: radapt_estimate::Params,
+    pub remesh: radapt_remesh::Params,
 }
 
 impl Params {
@@ -227,8 +232,9 @@ impl Params {
                 Some(("solver", name)) => params.solver.set(name, &[value]),
                 Some(("terms", name)) => params.terms.set(name, &[value]),
                 Some(("estimate", name)) => params.estimate.set(name, &[value]),
+                Some(("remesh", name)) => params.remesh.set(name, &[value]),
                 _ => Err(Error::input(format!(
-                    "{name} begins with none of recipe., stages., solver., terms. and estimate."
+                    "{name} begins with none of recipe., stages., solver., terms., estimate. and remesh."
                 ))),
             };
             changed.map_err(|cause| Error::input(format!("{}: {cause}", Self::VARIABLE)))?;

@@ -24,15 +24,27 @@ pub enum Command {
     Optimize,
     /// Optimize, for a problem with a solution.
     LowerError,
+    /// Make the triangles or tetrahedra anew, and then do one of those two.
+    Remesh {
+        has_solution: bool,
+    },
     Curve,
     /// Only measure the mesh.
     Quality,
+}
+
+impl Command {
+    pub fn has_solution(self) -> bool {
+        matches!(self, Self::LowerError | Self::Remesh { has_solution: true })
+    }
 }
 
 /// Each is a file. Checkpoints store these names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Stage {
+    /// It comes before those of a recipe that remeshes.
+    Remesh,
     Place,
     DegreeOne,
     Untangle,
@@ -54,6 +66,8 @@ pub struct Recipe<'a> {
     objective: Objective,
     pub targets: Targets,
     pub boundary: BoundaryRules,
+    /// Whether the mesh is made anew before the stages.
+    pub remeshes: bool,
     pub stages: Vec<Stage>,
     pub reconnection: Option<Reconnecting>,
     /// Cells with a lower scaled Jacobian go back from the model, like invalid ones.
@@ -102,6 +116,7 @@ impl<'a> Recipe<'a> {
             Command::Optimize if settings.distortion_only => Self::distortion_alone(settings, params, degree),
             Command::Optimize => Self::optimize(settings, settings.objective, params, degree),
             Command::LowerError => Self::lower_error(settings, params, degree),
+            Command::Remesh { has_solution } => Self::remesh(settings, has_solution, params, degree),
             Command::Curve => Self::curve(settings, params, degree),
             Command::Quality => Self {
                 stages: Vec::new(),
@@ -155,6 +170,7 @@ impl<'a> Recipe<'a> {
                 sag: None,
                 coarse: Some(values.coarse),
             },
+            remeshes: false,
             stages: [Stage::Place]
                 .into_iter()
                 .chain(start)
@@ -173,9 +189,24 @@ impl<'a> Recipe<'a> {
         recipe.stages.retain(|stage| ![Stage::Minimize, Stage::Review].contains(stage));
         recipe.stages.extend([Stage::Choose, Stage::LeastError]);
         recipe.tolerance *= params.recipe.looser_metric;
-        let price = &mut recipe.boundary.tolerances[1].price;
-        *price = price.max(params.recipe.solution_price);
-        recipe
+        recipe.held_closely()
+    }
+
+    /// The mesh is made anew, and then adapted.
+    fn remesh(settings: &'a Settings, has_solution: bool, params: Params, degree: usize) -> Self {
+        let mut recipe = match has_solution {
+            true => Self::lower_error(settings, params, degree),
+            false => Self::optimize(settings, Goal::SizeShape, params, degree),
+        };
+        // New facets have their sizes already, so they need no room to grow.
+        recipe.boundary.slack = 0.0;
+        Self { remeshes: true, reconnection: None, ..recipe.held_closely() }
+    }
+
+    fn held_closely(mut self) -> Self {
+        let price = &mut self.boundary.tolerances[1].price;
+        *price = price.max(self.params.recipe.close_price);
+        self
     }
 
     /// The paper's method.
@@ -237,6 +268,12 @@ impl<'a> Recipe<'a> {
         }
     }
 
+    /// The number of cells to remesh to, from a `given` one. With `None`, the metric decides.
+    pub fn elements(&self, given: u64) -> Option<u64> {
+        let kept = self.stages.contains(&Stage::LeastError).then_some(given);
+        self.settings.elements.map(|count| count as u64).or(kept).filter(|_| self.remeshes)
+    }
+
     /// Whether the boundary layers are sought. They need not be if all cells keep their shapes.
     pub fn finds_layers(&self) -> bool {
         self.settings.keep_layers && !self.targets.keep_all
@@ -271,6 +308,7 @@ impl<'a> Recipe<'a> {
             Some(degree),
         );
         recovery.near_field = is_external;
+
         recovery.gradation = Some(values.gradation).filter(|&ratio| ratio > 1.0);
         recovery.wall_angle = Some(values.wall_angle).filter(|&angle| angle > 0.0);
         recovery

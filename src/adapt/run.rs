@@ -34,6 +34,9 @@ pub struct Progress {
     pub revised: bool,
     /// The number of cells that are not proved valid.
     pub invalid: u64,
+    /// After a round of remeshing, the number of cells so far. There is then no iteration and no objective yet.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub elements: Option<u64>,
     #[serde(default)]
     pub(crate) stage: Option<Position>,
     /// Once the mesh has been gone over for reconnection.
@@ -60,6 +63,10 @@ pub struct Resume {
 }
 
 impl Resume {
+    pub fn was_remeshing(&self) -> bool {
+        self.progress.stage.is_some_and(|saved| saved.name == Some(Stage::Remesh))
+    }
+
     /// Whether its mesh has other cells than the one that was given.
     pub fn is_reconnected(&self) -> bool {
         self.progress.ledger.is_some_and(|ledger| ledger.changes.total() > 0)
@@ -106,6 +113,8 @@ pub struct Run<'a> {
     pub recipe: &'a Recipe<'a>,
     pub observer: &'a mut dyn Observer,
     pub report: Report,
+    /// The number of the cells of its input.
+    pub given_elements: u64,
     pub stage: Stage,
     /// Whether it goes on from a checkpoint.
     pub is_resumed: bool,
@@ -136,6 +145,7 @@ impl<'a> Run<'a> {
             machine,
             recipe,
             observer,
+            given_elements: report.elements,
             report,
             stage: Stage::Place,
             is_resumed: false,
@@ -191,6 +201,23 @@ impl<'a> Run<'a> {
             .get_or_insert_with(|| Spread::over(team, team.seconds_worked()));
     }
 
+    /// Tells the observer of a round of remeshing that has left so many `elements`. Collective.
+    pub fn record_round(&mut self, elements: u64, mesh: &dyn Fn() -> Mesh) {
+        let progress = Progress {
+            iterations: 0,
+            linear_iterations: 0,
+            damping: 1.0,
+            objective: 0.0,
+            decrease: 0.0,
+            revised: true,
+            invalid: 0,
+            elements: Some(elements),
+            stage: Some(Position { exponent: self.exponent, name: Some(Stage::Remesh), degree_one: false }),
+            ledger: Some(self.ledger),
+        };
+        self.stop = self.observer.iteration(&progress, mesh);
+    }
+
     /// Counts an iteration that left the nodes where `evaluator` has them, and tells the observer. Collective.
     pub fn record<const D: usize>(
         &mut self,
@@ -222,6 +249,7 @@ impl<'a> Run<'a> {
             decrease: (1.0 - value / before).max(0.0),
             revised,
             invalid: evaluator.invalid(),
+            elements: None,
             stage: Some(Position { exponent: self.exponent, name: Some(self.stage), degree_one: false }),
             ledger: Some(self.ledger).filter(|ledger| ledger.rounds > 0),
         };

@@ -30,8 +30,10 @@ pub fn prepare<const D: usize>(
         .transpose()
         .map_err(placed)?;
     let near_field = walls.and_then(|walls| NearField::find(team, &walls));
-    let settings =
-        run.recipe.recovery(team.sum(mesh.cells().len() as f64), mesh.degree, near_field.is_some());
+    let given = team.sum(mesh.cells().len() as u64);
+    let elements = run.recipe.elements(given).unwrap_or(given) as f64;
+
+    let settings = run.recipe.recovery(elements, mesh.degree, near_field.is_some());
     let (fields, mut notes): (Vec<_>, _) = (fields.iter().collect(), Notes::default());
     let tensors = watch.time("recovery", || {
         recover(team, own, &fields, weight.as_ref(), &settings, &|| run.observer.poll(), &mut notes)
@@ -42,12 +44,17 @@ pub fn prepare<const D: usize>(
     let background = Source::Background { mesh: Box::new(straight), tensors, file: None };
 
     let (measure, params) = ((settings.norm, near_field), run.recipe.params.estimate);
-    let estimator = watch.time("estimate", || Estimator::new(team, *solution, mesh, measure, params))?;
+    let estimator = watch.time("estimate", || {
+        Estimator::new(team, *solution, (mesh, elements / given as f64), measure, params)
+    })?;
     if estimator.degree < mesh.degree {
         run.observer.note(format!(
             "the solution has degree {}, so it does not show the error of elements of degree {}; only its metric moves the nodes",
             estimator.degree, mesh.degree
         ));
+    } else if estimator.is_coarser {
+        run.observer
+            .note("the solution is far coarser than the mesh, so only its metric moves the nodes".into());
     }
     for name in &estimator.left_out {
         run.observer.note(format!(

@@ -30,9 +30,10 @@ const ROUNDING: f64 = 1e-9;
 pub struct Survey<'a, const D: usize> {
     pub mesh: Mesh,
     pub evaluator: Evaluator<'a, D>,
-    boundary: Boundary,
+    pub boundary: Boundary,
     pub assessment: Assessment,
-    inventory: Inventory,
+    /// That of the run's input.
+    pub inventory: Inventory,
     /// With a solution.
     estimator: Option<Estimator<D>>,
     estimate: Option<Estimate>,
@@ -67,7 +68,7 @@ pub struct State<'a, const D: usize> {
 pub fn divide<const D: usize>(run: &Run, mesh: &mut Mesh) -> Result<(Part<D>, Outline, Option<Note>)> {
     let (Machine { team, watch, .. }, settings) = (run.machine, run.recipe.settings);
     let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
-    let note = mesh.orient(team, &part.backwards, settings.orient);
+    let note = mesh.orient(team, &part.backwards, settings.orient || run.recipe.remeshes);
     borders.retain(|border| run.recipe.boundary.keeps_seams || !border.is_seam);
     Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?, note))
 }
@@ -112,9 +113,10 @@ impl<'a, const D: usize> Survey<'a, D> {
         Ok(survey)
     }
 
-    /// That of a checkpoint's mesh, which has other cells.
+    /// That of a mesh with other cells, such as a checkpoint's.
     pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
         let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
+        drop((self.mesh, self.boundary, self.assessment, self.estimate));
         let (part, outline, _) = divide(run, &mut mesh)?;
         let boundary = run
             .machine
@@ -122,6 +124,7 @@ impl<'a, const D: usize> Survey<'a, D> {
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
         Ok(Self {
             estimator: self.estimator,
+            inventory: self.inventory,
             ..Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?
         })
     }
@@ -139,6 +142,17 @@ impl<'a, const D: usize> Survey<'a, D> {
         assessment.statistics.boundary = boundary.distance(machine.team, &mesh);
         let inventory = boundary.inventory(&evaluator, &mesh, true);
         Ok(Self { mesh, evaluator, boundary, assessment, inventory, estimator: None, estimate: None })
+    }
+
+    /// Whether there is a solution that shows the error of the mesh's own degree.
+    pub fn shows_own_error(&self) -> bool {
+        self.estimator.as_ref().is_some_and(|own| own.shows(self.mesh.degree))
+    }
+
+    /// The norm of the estimated error, which is 0 without a solution.
+    pub fn estimated_error(&mut self, Machine { team, watch, .. }: Machine) -> f64 {
+        let Some(estimator) = &mut self.estimator else { return 0.0 };
+        watch.time("estimate", || estimator.estimate(team, &self.evaluator.part, &self.mesh)).total
     }
 
     /// Fails on an invalid mesh, unless the settings allow untangling.
@@ -195,7 +209,7 @@ impl<'a, const D: usize> State<'a, D> {
         advice::on_stretching(run, &whole.evaluator, &assessment.means);
 
         // A fixed boundary would never get from there to the model.
-        let has_haven = penalty.is_some() && !settings.fix_boundary && run.report.initial.invalid == 0;
+        let has_haven = penalty.is_some() && !settings.fix_boundary && assessment.statistics.invalid == 0;
         let haven = has_haven.then(|| whole.evaluator.part.points.clone());
         let came_placed = obeys_the_rules(&whole);
         resume.iter().for_each(|saved| run.resume(&saved.progress));
@@ -228,7 +242,7 @@ impl<'a, const D: usize> State<'a, D> {
 
     /// Whether there is a solution that shows the error of the mesh's own degree.
     pub fn shows_own_error(&self) -> bool {
-        self.estimator.as_ref().is_some_and(|own| own.degree == self.mesh.degree)
+        self.estimator.as_ref().is_some_and(|own| own.shows(self.mesh.degree))
     }
 
     /// Estimates the error where the nodes are, unless that is known, and returns its norm. It is 0 without a solution.

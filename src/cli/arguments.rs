@@ -40,6 +40,11 @@ pub enum Command {
         after_help = "Example:\n  radapt optimize flow.msh --solution flow.msh --field mach --cad model.step -o out.msh\n  radapt optimize mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh -o out.h5"
     )]
     Optimize(Box<Optimize>),
+    /// Make the triangles or tetrahedra anew for a metric or a solution, adapt them, and prove the result valid
+    #[command(
+        after_help = "Example:\n  radapt remesh flow.msh --solution flow.msh --field mach --elements 50000 --cad model.step -o out.msh\n  radapt remesh mesh.mesh --metric mesh.sol --degree 2 --cad model.step -o out.msh"
+    )]
+    Remesh(Box<Remesh>),
     /// Judge a mesh against a metric and a model
     #[command(after_help = "Example:\n  radapt quality out.h5 --metric wave2d --plot quality.svg")]
     Quality(Box<Inputs>),
@@ -186,6 +191,38 @@ pub struct Optimize {
 }
 
 #[derive(Args)]
+#[command(
+    mut_arg("objective", |own| own.hide(true)),
+    mut_arg("distortion_only", |own| own.hide(true)),
+    mut_arg("reconnect", |own| own.hide(true)),
+    mut_arg("no_reconnect", |own| own.hide(true)),
+    mut_arg("orient", |own| own.hide(true)),
+    group = clap::ArgGroup::new("aim").args(["metric", "solution", "elements"]).required(true).multiple(true),
+)]
+pub struct Remesh {
+    /// The number of elements to make [default: what the metric asks for, or with a solution the mesh's]
+    #[arg(long, value_name = "N")]
+    pub elements: Option<NonZeroUsize>,
+    /// Project the fields, which keeps their integrals
+    #[arg(long)]
+    pub project: bool,
+    /// Project them, and keep each value within the range of the field around it
+    #[arg(long)]
+    pub bounded: bool,
+    #[command(flatten)]
+    pub optimize: Optimize,
+}
+
+impl Remesh {
+    pub fn settings(&self) -> Settings {
+        let mut settings = self.optimize.settings();
+        (settings.elements, settings.project, settings.bounded) =
+            (self.elements.map(usize::from), self.project, self.bounded);
+        settings
+    }
+}
+
+#[derive(Args)]
 pub struct Curve {
     #[command(flatten)]
     pub given: Given,
@@ -216,7 +253,7 @@ impl From<Curve> for Optimize {
     }
 }
 
-/// What `optimize` and `curve` share.
+/// What `optimize`, `remesh` and `curve` share.
 #[derive(Args)]
 pub struct Solve {
     /// Where to write the result; may be repeated

@@ -74,6 +74,10 @@ impl Console {
 
     /// A bar on a terminal, which fills as the decrease falls to the tolerance; a line otherwise.
     pub fn progress(&self, progress: &Progress, tolerance: f64) {
+        if let Some(elements) = progress.elements {
+            let text = format!("{elements} elements");
+            return self.show(&text, |bar| bar.set_message(text.clone()));
+        }
         let Progress { iterations, linear_iterations, objective, decrease, revised, invalid, .. } = progress;
         // After a revision the objective may be higher than on the line before, although the step has lowered it.
         let state = match (invalid, revised) {

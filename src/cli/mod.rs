@@ -43,7 +43,10 @@ pub fn main() -> ExitCode {
         Err(usage) if !embed::has_launcher() => usage.exit(),
         other => other,
     };
-    if matches!(arguments, Ok(Arguments { command: Command::Optimize(_) | Command::Curve(_), .. })) {
+    if matches!(
+        arguments,
+        Ok(Arguments { command: Command::Optimize(_) | Command::Remesh(_) | Command::Curve(_), .. })
+    ) {
         limits::catch_signals();
     }
     let universe = launch::start_mpi();
@@ -78,6 +81,7 @@ fn execute(team: Team, arguments: Arguments, console: &Rc<Console>, start: Insta
     threads::start(&team, arguments.threads, console)?;
     let options = match &arguments.command {
         Command::Optimize(optimize) => &optimize.solve.petsc[..],
+        Command::Remesh(remesh) => &remesh.optimize.solve.petsc,
         Command::Curve(curve) => &curve.solve.petsc,
         _ => &[],
     };
@@ -89,8 +93,9 @@ fn execute(team: Team, arguments: Arguments, console: &Rc<Console>, start: Insta
     session.on_levelled_note(move |note| notes.note(note.clone()));
     session.on_stage(move |name| stages.stage(name));
     let done = match arguments.command {
-        Command::Curve(curve) => return optimize::run(&mut session, &(*curve).into(), true, console),
-        Command::Optimize(optimize) => return optimize::run(&mut session, &optimize, false, console),
+        Command::Curve(curve) => return optimize::curve(&mut session, &(*curve).into(), console),
+        Command::Optimize(optimize) => return optimize::optimize(&mut session, &optimize, console),
+        Command::Remesh(remesh) => return optimize::remesh(&mut session, &remesh, console),
         Command::Quality(inputs) => return optimize::quality(&mut session, &inputs, console),
         Command::Convert(convert) => tools::convert(&session, &convert, console),
         Command::Sample(sample) => tools::sample(&session, &sample),

@@ -1,13 +1,13 @@
-//! `radapt curve`, `radapt optimize` and `radapt quality`.
+//! `radapt curve`, `radapt optimize`, `radapt remesh` and `radapt quality`.
 
 mod carried;
 
-use super::arguments::{Inputs, Optimize};
+use super::arguments::{Inputs, Optimize, Remesh};
 use super::console::Console;
 use super::{files, limits};
 use radapt::embed::table::{self, Closing};
 use radapt::embed::{self, NamedSolution, unwrap_field, wrap_field};
-use radapt::{Error, Outcome, Problem, Result, Session, Status};
+use radapt::{Error, Outcome, Problem, Result, Session, Settings, Status};
 use radapt_base::ranks::on_root;
 use radapt_io::contents::{Extras, MshVersion};
 use radapt_io::format::{Format, solution_beside};
@@ -26,13 +26,27 @@ pub fn quality(session: &mut Session, inputs: &Inputs, console: &Console) -> Res
     conclude(session, inputs, None, outcome, &Closing::default(), console)
 }
 
-pub fn run(
+pub fn curve(session: &mut Session, arguments: &Optimize, console: &Rc<Console>) -> Result<Status> {
+    run(session, (arguments, arguments.settings()), (Session::curve, true), console)
+}
+
+pub fn optimize(session: &mut Session, arguments: &Optimize, console: &Rc<Console>) -> Result<Status> {
+    run(session, (arguments, arguments.settings()), (Session::optimize, false), console)
+}
+
+pub fn remesh(session: &mut Session, arguments: &Remesh, console: &Rc<Console>) -> Result<Status> {
+    run(session, (&arguments.optimize, arguments.settings()), (Session::remesh, false), console)
+}
+
+type Task = fn(&mut Session, Problem, &Settings) -> Result<Outcome>;
+
+fn run(
     session: &mut Session,
-    arguments: &Optimize,
-    curving: bool,
+    (arguments, mut settings): (&Optimize, Settings),
+    (solve, curving): (Task, bool),
     console: &Rc<Console>,
 ) -> Result<Status> {
-    let (inputs, outputs, mut settings) = (&arguments.inputs, &arguments.solve.output, arguments.settings());
+    let (inputs, outputs) = (&arguments.inputs, &arguments.solve.output);
     settings.check()?;
     check_paths(session.team(), inputs, outputs, settings.checkpoint.as_ref())?;
     let Loaded { problem, given_version, raised_from } = load(session, inputs, outputs, curving, console)?;
@@ -48,7 +62,6 @@ pub fn run(
         let place = initial.clone();
         session.on_initial(move |outcome| place.set(Some(outcome)));
     }
-    let solve = if curving { Session::curve } else { Session::optimize };
     let mut outcome = solve(session, problem, &settings).map_err(|error| blame_mesh(error, inputs))?;
 
     console.stage("writing");

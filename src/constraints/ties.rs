@@ -70,7 +70,7 @@ impl Ties {
     }
 
     /// This rank's own nodes that are paired with others, and the nodes that stay for their sake.
-    pub(super) fn nodes(&self) -> impl Iterator<Item = u32> {
+    pub fn nodes(&self) -> impl Iterator<Item = u32> {
         let paired = self.links.iter().map(|link| link.node);
         paired.chain(self.held.iter().chain(&self.hanging).copied())
     }

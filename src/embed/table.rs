@@ -3,9 +3,9 @@
 use crate::problem::report::{InvalidElement, Moved, Report, Status};
 use crate::quality::statistics::{Distance, Statistics};
 use crate::quality::tags::Tagged;
-use crate::reconnect::changes::Changes;
 use radapt_geometry::coordinates;
 use radapt_io::text::printable;
+use radapt_remesh::Changes;
 use std::path::PathBuf;
 
 /// The most invalid elements, or tags, that the table names.
@@ -105,7 +105,7 @@ fn distances_by_tag(tags: &[Tagged]) -> Vec<String> {
     rows.iter().take(NAMED).map(row).chain(rest).collect()
 }
 
-fn reconnection(Changes { edge_swaps, face_swaps, splits, collapses, on_boundary }: Changes) -> String {
+fn reconnection(Changes { edge_swaps, face_swaps, splits, collapses, on_boundary, .. }: Changes) -> String {
     format!(
         "reconnected: {edge_swaps} edge swaps, {face_swaps} face swaps, {splits} splits and {collapses} collapses; \
          {on_boundary} of them on the boundary"

@@ -29,6 +29,8 @@ pub struct Estimator<const D: usize> {
     pub degree: usize,
     /// Whether the solution resolves more than the mesh can.
     pub is_richer: bool,
+    /// Whether it resolves far less. The error that it shows is then that of its own cells.
+    pub is_coarser: bool,
     /// The names of the fields that are left out, since they have a lower degree than the others.
     pub left_out: Vec<String>,
     /// The q of the Lq norm.
@@ -66,11 +68,11 @@ impl CellError {
 }
 
 impl<const D: usize> Estimator<D> {
-    /// For a mesh like this one. The solution must be finite. Collective.
+    /// For a mesh like this one, with its number of cells times a `growth`. The solution must be finite. Collective.
     pub fn new(
         team: &Team,
         mut solution: Solution,
-        mesh: &Mesh,
+        (mesh, growth): (&Mesh, f64),
         (norm, near_field): (f64, Option<NearField>),
         params: Params,
     ) -> Result<Self> {
@@ -80,7 +82,7 @@ impl<const D: usize> Estimator<D> {
             count / Integrals::new(&Cells::<D>::new(team, mesh), 0).volume(team).abs()
         };
         let (own, fineness) =
-            (&solution.mesh, (density(&solution.mesh) / density(mesh)).powf(1.0 / D as f64));
+            (&solution.mesh, (density(&solution.mesh) / (growth * density(mesh))).powf(1.0 / D as f64));
         let is_richer = |field: &Field| {
             let degree = field.site.degree(own);
             let needed = params.richer * params.finer.powi(mesh.degree.saturating_sub(degree) as i32);
@@ -108,7 +110,21 @@ impl<const D: usize> Estimator<D> {
         let least = if is_richer { more } else { more.min(params.least_degrees) };
         let fitter = Fitter::new(D, [degree, degree + least, degree + more], reach, params);
         let sampling = Sampling::new(team, solution, near_field.map(|near| (near, norm)), strength)?;
-        Ok(Self { sampling, fitter, degree, is_richer, left_out, norm, params })
+        Ok(Self {
+            sampling,
+            fitter,
+            degree,
+            is_richer,
+            is_coarser: fineness < params.coarser && !is_richer,
+            left_out,
+            norm,
+            params,
+        })
+    }
+
+    /// Whether the solution shows the error of the mesh's cells, which have this degree.
+    pub fn shows(&self, degree: usize) -> bool {
+        self.degree == degree && !self.is_coarser
     }
 
     /// Those of the cells' polynomials.

@@ -29,7 +29,9 @@ radapt_base::params! {
         /// for each degree that it lacks.
         richer: f64 = 1.15,
         finer: f64 = 1.7,
-        /// Its own values in the cell then show the error. So the fit has more degrees, a share of the reach, and more samples.
+        /// It is coarser if it has under this share of the mesh's cells along a line.
+        coarser: f64 = 0.75,
+        /// A richer one's own values in the cell then show the error. So the fit has more degrees, a share of the reach, and more samples.
         richer_degrees: usize = 1,
         richer_reach: f64 = 0.7,
         richer_strength: usize = 6,

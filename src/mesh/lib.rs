@@ -20,6 +20,7 @@ pub mod ownership;
 pub mod part;
 pub mod pieces;
 mod regions;
+mod renumber;
 pub mod samples;
 pub mod shared;
 mod sides;

@@ -52,7 +52,7 @@ impl Skin {
         self.tags.push(tags);
     }
 
-    /// One of degree 1 at another degree, with straight facets. Its new nodes come last, and have no ids.
+    /// The straight facets on its corners, at another degree. Its new nodes come last, and have no ids.
     pub fn raised(&self, degree: usize) -> Self {
         let weights = self.by_shape(|shape| corner_weights(shape, degree));
         let mut raised =

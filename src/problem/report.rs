@@ -2,7 +2,6 @@
 
 use crate::quality::statistics::Statistics;
 use crate::quality::tags::Tagged;
-use crate::reconnect::changes::Changes;
 use crate::solver::stopwatch::Stopwatch;
 use radapt_base::memory;
 use radapt_element::lanes::Width;
@@ -11,6 +10,7 @@ use radapt_geometry::Choice;
 use radapt_mesh::Mesh;
 use radapt_metric::background::BackgroundMode;
 use radapt_partition::{Halo, Team};
+use radapt_remesh::Changes;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 

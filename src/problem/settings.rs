@@ -34,6 +34,12 @@ pub struct Settings {
     /// With a solution and no weight, whether a domain with bodies and a far field is taken for an external flow. Errors
     /// then count less far from the bodies.
     pub near_field: bool,
+    /// In remeshing, the number of cells to make. With `None`, edges get length 1 in a metric, and a solution keeps the number.
+    pub elements: Option<usize>,
+    /// In remeshing, whether the fields are projected, which keeps their integrals. Otherwise they are interpolated.
+    pub project: bool,
+    /// Projects them, and keeps each value within the range of the field around it.
+    pub bounded: bool,
     /// Whether to adapt the straight-sided mesh first, where that pays.
     pub linear_start: bool,
     /// The most Newton iterations.
@@ -92,6 +98,9 @@ radapt_base::by_name! {
     distortion_only,
     norm,
     near_field,
+    elements,
+    project,
+    bounded,
     linear_start,
     max_iterations,
     tolerance,
@@ -125,6 +134,9 @@ impl Default for Settings {
             distortion_only: false,
             norm: None,
             near_field: true,
+            elements: None,
+            project: false,
+            bounded: false,
             linear_start: true,
             max_iterations: 500,
             tolerance: 1e-3,
@@ -161,6 +173,9 @@ impl Settings {
                 "the feature angle is {}, not from 0 to 90 degrees",
                 self.feature_angle
             )));
+        }
+        if self.elements == Some(0) {
+            return Err(Error::input("the number of elements is 0, not at least 1"));
         }
         if !(1.0..=32.0).contains(&self.exponent) {
             return Err(Error::input(format!("the exponent is {}, not from 1 to 32", self.exponent)));

@@ -1,8 +1,8 @@
 //! What a run remembers of its reconnections. Checkpoints store it, so a new field needs a default.
 
-use super::changes::Changes;
 use radapt_mesh::Mesh;
 use radapt_partition::{Slices, Team};
+use radapt_remesh::Changes;
 use serde::{Deserialize, Serialize};
 
 /// The number of cells changes by at most this share.
@@ -36,6 +36,11 @@ impl Ledger {
             last_element: team.max(elements.map(|label| label.id).max().unwrap_or(0)),
             ..Self::default()
         }
+    }
+
+    /// That of a mesh which remeshing has made by these changes. Collective.
+    pub fn after(team: &Team, mesh: &Mesh, changes: Changes) -> Self {
+        Self { changes, rounds: 1, ..Self::new(team, mesh) }
     }
 
     /// Whether the number of cells may change by this much more. Unless it may grow, only a change that `is_needed` may

@@ -7,7 +7,6 @@
 
 mod acceptance;
 mod cavity;
-pub mod changes;
 mod complex;
 mod cones;
 mod context;

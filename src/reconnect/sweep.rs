@@ -3,12 +3,12 @@
 
 use super::acceptance::Acceptance;
 use super::cavity::NEW;
-use super::changes::Changes;
 use super::complex::Complex;
 use super::cones::Layout;
 use super::context::Context;
 use super::ledger::Ledger;
 use super::search::{self, Effort, Winner};
+use radapt_remesh::Changes;
 use rustc_hash::FxHashSet;
 
 /// A sweep looks at about this many seeds a rank, which fills the threads. No rank takes more than that many, which bounds

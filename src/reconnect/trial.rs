@@ -2,11 +2,11 @@
 //! numbering of their own. The complex is not touched unless the change is made.
 
 use super::cavity::{Cavity, NEW};
-use super::changes::Changes;
 use super::complex::{Complex, Element, Node, Side};
 use super::simplex::Simplex;
 use radapt_element::small;
 use radapt_objective::Cell;
+use radapt_remesh::Changes;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 

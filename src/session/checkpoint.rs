@@ -45,14 +45,13 @@ impl<'a> Checkpoint<'a> {
             return Err(Error::input("a checkpoint is an HDF5 file; end its name in .h5").in_file(path));
         }
         paths::check_file(&session.team, path)?;
+        let recipe = Recipe::new(command, settings, Default::default(), problem.mesh.degree);
         Ok(Self {
             session,
             path,
             inputs: fingerprint::of(&session.team, problem, settings, command),
             distortion_only: settings.distortion_only,
-            may_reconnect: Recipe::new(command, settings, Default::default(), problem.mesh.degree)
-                .reconnection
-                .is_some(),
+            may_reconnect: recipe.remeshes || recipe.reconnection.is_some(),
         })
     }
 

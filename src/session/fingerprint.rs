@@ -19,7 +19,7 @@ pub type Fingerprints = BTreeMap<String, u64>;
 pub fn of(team: &Team, problem: &Problem, settings: &Settings, command: Command) -> Fingerprints {
     let inputs = [
         ("mesh", hash_mesh(team, &problem.mesh)),
-        (if command == Command::LowerError { "solution" } else { "metric" }, hash_metric(team, problem)),
+        (if command.has_solution() { "solution" } else { "metric" }, hash_metric(team, problem)),
         ("CAD model", problem.cad_fingerprint),
         ("objective or set of fixed nodes", hash_bytes(choices(settings, command).as_bytes())),
     ];
@@ -45,10 +45,13 @@ fn choices(settings: &Settings, command: Command) -> String {
         keep_layers,
         norm,
         near_field,
+        elements,
         // `Checkpoint::load` compares these.
         distortion_only: _,
         reconnect: _,
         // A resumed run may change these.
+        project: _,
+        bounded: _,
         linear_start: _,
         max_iterations: _,
         tolerance: _,
@@ -73,7 +76,10 @@ fn choices(settings: &Settings, command: Command) -> String {
     if *keep_layers {
         choices += "keep_layers";
     }
-    if command == Command::LowerError {
+    if matches!(command, Command::Remesh { .. }) {
+        choices += &format!("remesh {elements:?} {feature_angle}");
+    }
+    if command.has_solution() {
         choices += &format!("{norm:?} {near_field}");
     }
     choices

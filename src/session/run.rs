@@ -3,6 +3,7 @@
 use super::Session;
 use super::checkpoint::Checkpoint;
 use super::client::Client;
+use super::solution::{Transfer, TransferMethod};
 use super::watcher::Watcher;
 use crate::adapt::run::{Observer, Resume};
 use crate::adapt::{self, Command};
@@ -17,6 +18,21 @@ impl Session {
     pub fn optimize(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
         let has_solution = matches!(problem.metric, Source::Solution(..));
         self.run(problem, settings, if has_solution { Command::LowerError } else { Command::Optimize })
+    }
+
+    /// Makes the triangles or tetrahedra anew, with edges of length 1 in the metric, or to the number of [`Settings::elements`].
+    /// It then moves the nodes as [`Session::optimize`] does. The result has the mesh's degree, so elevate that first.
+    pub fn remesh(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
+        if self.team.any(matches!(problem.metric, Source::Identity) && settings.elements.is_none()) {
+            return Err(Error::input("remeshing needs a metric, a solution or a number of elements"));
+        } else if self.team.any(settings.distortion_only) {
+            return Err(Error::input(format!(
+                "remeshing does not take {}",
+                self.client.option("distortion_only")
+            )));
+        }
+        let has_solution = matches!(problem.metric, Source::Solution(..));
+        self.run(problem, settings, Command::Remesh { has_solution })
     }
 
     /// Curves the mesh onto its model, or smoothly through its facets where it has none. Each element keeps its
@@ -57,7 +73,14 @@ impl Session {
 
         if let Some(given) = given {
             watcher.stage("writing");
-            outcome.fields = self.watch.time("output", || self.follow(&given, fields, &outcome.mesh))?;
+            let method = if settings.project { TransferMethod::Project } else { TransferMethod::Interpolate };
+            let transfer = Transfer { method, bounded: settings.bounded };
+            outcome.fields = self.watch.time("output", || match command {
+                Command::Remesh { .. } => {
+                    self.transfer(&given, &fields, &outcome.mesh, &transfer).map(|own| own.fields)
+                }
+                _ => self.follow(&given, fields, &outcome.mesh),
+            })?;
         }
         if self.client == Client::Library {
             outcome.report.add_costs(&self.team, &self.watch);

@@ -24,8 +24,9 @@ fn check<const D: usize>(team: &Team, shape: Shape) {
     let (solution, part) =
         (Solution { mesh: own, fields: vec![field], weight: None }, Part::<D>::new(team, &mesh).unwrap().0);
     let params = Params { richer: 0.0, ..Params::default() };
-    let estimate =
-        Estimator::<D>::new(team, solution, &mesh, (2.0, None), params).unwrap().estimate(team, &part, &mesh);
+    let estimate = Estimator::<D>::new(team, solution, (&mesh, 1.0), (2.0, None), params)
+        .unwrap()
+        .estimate(team, &part, &mesh);
     for (cell, found) in estimate.cells.iter().enumerate() {
         let (best, maps): (&BestFit, _) = (part.element(cell).best_fit(), part.maps(cell));
         let on_rule = maps.on(part.element(cell).rule(best.level), true);

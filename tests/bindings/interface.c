@@ -196,6 +196,18 @@ static void a_solution_takes_the_metrics_place(const radapt_mesh *mesh) {
   radapt_mesh_destroy(result), radapt_mesh_destroy(raised);
 }
 
+static void a_mesh_is_made_anew(const radapt_mesh *mesh) {
+  radapt_mesh *result;
+  double count;
+  REFUSED(radapt_remesh(s, mesh, &result), "needs a metric");
+  OK(radapt_set(s, "elements", "200"));
+  OK(radapt_remesh(s, mesh, &result));
+  OK(radapt_mesh_figure(result, "elements", &count));
+  REQUIRE(count > 150 && count < 250);
+  OK(radapt_set(s, "elements", NULL));
+  radapt_mesh_destroy(result);
+}
+
 static void count_notes(const char *note, void *count) { *(int *)count += strstr(note, "no model") != NULL; }
 
 static void callbacks_hear_and_stop_a_run(const char *cases) {
@@ -253,6 +265,7 @@ int main(int argc, char **argv) {
   tags_and_marks_hold_nodes(mesh);
   a_run_resumes_and_carries_fields(mesh);
   a_solution_takes_the_metrics_place(mesh);
+  a_mesh_is_made_anew(mesh);
   callbacks_hear_and_stop_a_run(argv[1]);
 
   /* The host's options reach radapt only with the prefix. */

@@ -107,6 +107,9 @@ program interface
   call require(size(qualities) == n .and. all(qualities > 0 .and. qualities < 0.01), "estimated errors")
   call ok(radapt_set_metric(s, "1; 0; 1 + 3*x*y"))
   call radapt_mesh_destroy(made)
+  call ok(radapt_remesh(s, other, made))
+  call require(index(radapt_mesh_report(made), '"collapses"') > 0, "remeshing")
+  call radapt_mesh_destroy(made)
   call radapt_mesh_destroy(other)
 
   call ok(radapt_set(s, "checkpoint", "state.h5"))

@@ -107,3 +107,12 @@ def test_a_solution_is_adapted_to_from_arrays_files_or_a_finer_mesh():
     ]:
         with pytest.raises(radapt.InputError, match=cause):
             radapt.optimize(mesh, **options)
+
+
+def test_a_mesh_is_made_anew_with_its_fields():
+    mesh = square().elevate(2)
+    result = radapt.remesh(mesh, METRIC, elements=400, fields={"u": quadratic(mesh.points)})
+    assert result.status == "converged" and abs(len(whole(result.mesh.cells)) / 400 - 1) <= 0.03
+    assert result.fields["u"].values == pytest.approx(quadratic(result.mesh.points), abs=1e-9)
+    with pytest.raises(radapt.InputError, match="needs a metric, a solution or a number"):
+        radapt.remesh(mesh)

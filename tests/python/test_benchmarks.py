@@ -122,3 +122,8 @@ def test_the_measures_of_tensor_cells_have_their_known_values(tmp_path, dimensio
 def test_a_solution_gains_over_its_metric(tmp_path):
     table = first_table(tmp_path, "least_error.py", "gain")
     assert float(table["Gain"][0]) > 3 and float(table["Jacobian ratio"][0]) >= 0.1
+
+
+def test_remeshing_meets_the_linear_metric_around_a_cylinder(tmp_path):
+    table = first_table(tmp_path, "remesh.py", "ugawg")
+    assert float(table["Unit edges"][0].rstrip("%")) > 97 and float(table["Least quality"][0]) > 0.4

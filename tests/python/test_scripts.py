@@ -38,6 +38,13 @@ def test_a_job_takes_a_path_among_its_arguments_and_ends_with_a_dead_rank(
     assert all("--kill-on-bad-exit=1" in step for step in steps)
 
 
+def test_a_job_remeshes_if_asked_to() -> None:
+    mock("srun", f'echo "$*" > step; {WRITE_REPORT}')
+    variables = JOB | {"MESH": "in.h5", "METRIC": "wave3d", "PATH": f"{Path('bin').resolve()}:{os.defpath}"}
+    subprocess.run(["bash", ROOT / "jobs/adapt.sbatch"], env=variables | {"COMMAND": "remesh"}, check=True)
+    assert "remesh in.h5 --metric wave3d" in Path("step").read_text()
+
+
 @pytest.mark.parametrize("finished", [True, False])
 def test_a_job_is_requeued_if_its_ranks_were_killed_only_after_the_report(finished: bool) -> None:
     mock("srun", f"{WRITE_REPORT if finished else 'true'}; exit 137")

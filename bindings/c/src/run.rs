@@ -275,6 +275,18 @@ pub unsafe extern "C" fn radapt_optimize(
     unsafe { run(session, "radapt_optimize", Session::optimize, mesh, result) }
 }
 
+/// Makes a mesh's triangles or tetrahedra anew for the metric or the solution, or to the setting `elements`, and adapts
+/// them. The result is a new mesh of the same degree, in slices of its own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radapt_remesh(
+    session: *mut Host,
+    mesh: *const Held,
+    result: *mut *mut Held,
+) -> c_int {
+    // SAFETY: the header's promises.
+    unsafe { run(session, "radapt_remesh", Session::remesh, mesh, result) }
+}
+
 /// Curves a mesh onto the model, and keeps its layers and grading. It uses no metric. Elevate the mesh first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn radapt_curve(

@@ -13,7 +13,7 @@ from ._gmsh import from_gmsh, to_gmsh
 from ._mesh import Mesh, read, read_fields
 from ._meshio import from_meshio, to_meshio
 from ._native import VERSION, Error, InputError
-from ._run import Result, Settings, curve, optimize, plot, quality
+from ._run import Result, Settings, curve, optimize, plot, quality, remesh
 from ._solution import Recovery, metric, transfer
 
 __version__ = VERSION
@@ -37,6 +37,7 @@ __all__ = [
     "quality",
     "read",
     "read_fields",
+    "remesh",
     "to_gmsh",
     "to_meshio",
     "transfer",

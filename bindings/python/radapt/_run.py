@@ -34,6 +34,9 @@ class Settings(TypedDict, total=False):
     distortion_only: bool
     norm: float | None
     near_field: bool
+    elements: int | None
+    project: bool
+    bounded: bool
     linear_start: bool
     max_iterations: int
     tolerance: float
@@ -164,6 +167,8 @@ def run(
 ) -> Result:
     # On some of the ranks, None is an empty slice.
     has_metric, has_solution = (any(call.each(given is not None)) for given in (metric, solution))
+    if task == "remesh" and any(call.each(not (has_metric or has_solution or settings.get("elements")))):
+        raise InputError("remeshing needs a metric, a solution or a number of elements")
     metric = metric if has_metric or has_solution else "identity"
     with call.agreeing() as shared:
         shared["degree"] = degree = None if degree is None else count_of(degree, "degree")
@@ -237,6 +242,31 @@ def optimize(
     with calling("optimize", comm_of(comm, mesh, background), progress) as call:
         return run(
             call, "optimize", mesh, degree, cad, fields, settings, metric, background, field, solution, weight
+        )
+
+
+def remesh(
+    mesh: MeshLike,
+    metric: FilePath | ArrayLike | None = None,
+    *,
+    solution: Solution | None = None,
+    weight: FieldLike | str | None = None,
+    background: MeshLike | None = None,
+    field: Tag | Sequence[str] | None = None,
+    degree: int | None = None,
+    cad: Models = (),
+    fields: Fields | None = None,
+    progress: OnProgress | None = None,
+    comm: Communicator | None = None,
+    **settings: "Unpack[Settings]",
+) -> Result:
+    """Make a mesh's triangles or tetrahedra anew, and adapt them, with the arguments of `optimize`.
+
+    Edges get length 1 in the metric, unless a number of `elements` is given. A solution keeps the mesh's.
+    """
+    with calling("remesh", comm_of(comm, mesh, background), progress) as call:
+        return run(
+            call, "remesh", mesh, degree, cad, fields, settings, metric, background, field, solution, weight
         )
 
 

@@ -88,7 +88,7 @@ impl Metric {
     }
 }
 
-/// `task` is "optimize", "curve" or "quality". The `fields` are on the mesh before it is raised to `degree`.
+/// `task` is "optimize", "remesh", "curve" or "quality". The `fields` are on the mesh before it is raised to `degree`.
 #[pyfunction]
 #[allow(clippy::too_many_arguments)]
 pub fn run(
@@ -114,6 +114,7 @@ pub fn run(
         }
         let outcome = match task {
             "optimize" => session.optimize(problem, &settings),
+            "remesh" => session.remesh(problem, &settings),
             "curve" => session.curve(problem, &settings),
             _ => session.quality(problem, &settings),
         }?;

@@ -30,6 +30,7 @@ pub fn run<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
             run.start_iterating();
         }
         match stage {
+            Stage::Remesh => unreachable!("it comes before the state"),
             Stage::Place => place::stage(run, state)?,
             Stage::DegreeOne => degree_one::stage(run, state)?,
             Stage::Untangle => untangle::stage(run, state)?,

@@ -27,7 +27,7 @@ pub enum Treatment {
     /// They are straight, and are first curved into a smooth surface through their corners. Interfaces then become no
     /// entities, since they may have to bend with a boundary layer.
     Reconstruct,
-    /// They are of degree 1, and the smooth surface through their corners is the entity. Corners that slid on the facets
+    /// They are straight, and the smooth surface through their corners is the entity. Corners that slid on the facets
     /// themselves would cut the surface down a little with each run.
     Smooth,
 }

@@ -27,7 +27,8 @@ impl Changes {
     }
 
     /// Counts one that removed a simplex of this many corners.
-    pub(super) fn count(&mut self, corners: usize, is_split: bool, is_on_boundary: bool) {
+    #[doc(hidden)]
+    pub fn count(&mut self, corners: usize, is_split: bool, is_on_boundary: bool) {
         self.splits += u64::from(is_split);
         match corners {
             1 => self.collapses += 1,
@@ -39,9 +40,15 @@ impl Changes {
     }
 
     /// Adds those of all ranks. Collective.
-    pub(super) fn add(&mut self, team: &Team, mut own: Self) {
+    #[doc(hidden)]
+    pub fn add(&mut self, team: &Team, mut own: Self) {
         let sums = team.sums(&own.counts().map(|count| *count));
         self.counts().into_iter().zip(sums).for_each(|(count, more)| *count += more);
+    }
+
+    /// Adds some more of this rank.
+    pub(crate) fn include(&mut self, mut more: Self) {
+        self.counts().into_iter().zip(more.counts()).for_each(|(count, more)| *count += *more);
     }
 
     fn counts(&mut self) -> [&mut u64; 5] {

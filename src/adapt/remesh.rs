@@ -1,0 +1,128 @@
+//! What comes before the stages when the mesh is to be made anew. Everything here is collective.
+
+use super::layers;
+use super::run::Run;
+use super::state::Survey;
+use crate::reconnect::ledger::Ledger;
+use crate::solver::machine::Machine;
+use radapt_base::{Result, memory};
+use radapt_constraints::find_ties;
+use radapt_constraints::supports::Supports;
+use radapt_element::shape::Shape;
+use radapt_geometry::faceted::Treatment;
+use radapt_geometry::{Cad, Geometry};
+use radapt_mesh::Mesh;
+use radapt_partition::Slices;
+use radapt_remesh::{Changes, Given, Remesher};
+
+/// The bytes that a run is sure to need for a cell, and for each pair of its nodes.
+const OF_A_CELL: f64 = 300.0;
+const OF_A_PAIR: f64 = 15.0;
+/// A number of elements is met if it is within this share.
+const MISCOUNT: f64 = 0.03;
+
+/// That of the new mesh, or of the given one if that is as good. A checkpoint's mesh has had `earlier` changes.
+pub fn run<'a, const D: usize>(
+    run: &mut Run,
+    mut survey: Survey<'a, D>,
+    cad: Option<&Cad>,
+    earlier: Changes,
+) -> Result<Survey<'a, D>> {
+    let (Machine { team, watch, .. }, given) = (run.machine, run.report.elements);
+    run.observer.stage("remeshing");
+    let wanted = run.recipe.elements(run.given_elements);
+    let (new, changes) = watch.time("remeshing", || rounds(run, &mut survey, wanted, earlier))?;
+    let old = std::mem::replace(&mut survey.mesh, Mesh::empty(D, 1));
+    let Some(new) = new else {
+        run.observer.note("the mesh keeps its elements, since no change is due".into());
+        return survey.replaced_by(run, old, cad);
+    };
+    let is_near =
+        |count: u64| wanted.is_none_or(|wanted| (count as f64 / wanted as f64 - 1.0).abs() <= MISCOUNT);
+    // A new mesh has straight sides, and so loses what earlier runs have gained by bending the given ones.
+    let rival = run
+        .report
+        .initial
+        .estimated_error
+        .filter(|_| earlier.total() == 0 && is_near(given) && run.report.initial.invalid == 0);
+    let old = rival.map(|error| (error, old));
+    run.observer.stage("measuring the new mesh");
+    survey = survey.replaced_by(run, new, cad)?;
+    if let Some((error, old)) = old.filter(|_| survey.shows_own_error())
+        && survey.estimated_error(run.machine) > run.recipe.params.stages.rival * error
+    {
+        run.observer.note("the mesh keeps its elements, since new ones would not lower the error".into());
+        return survey.replaced_by(run, old, cad);
+    }
+    run.report.count(team, &survey.mesh);
+    run.ledger = Ledger::after(team, &survey.mesh, changes);
+    let count = run.report.elements;
+    run.observer.note(format!("remeshed from {given} to {count} elements"));
+    if let Some(wanted) = wanted.filter(|_| !is_near(count) && run.stop.is_none()) {
+        let cause = "the boundary's shape and the elements that are kept allow no nearer number";
+        run.observer.warn(format!("the mesh has {count} elements, not {wanted}; {cause}"));
+    }
+    Ok(survey)
+}
+
+/// The new mesh, unless it would have the given one's cells.
+fn rounds<const D: usize>(
+    run: &mut Run,
+    survey: &mut Survey<D>,
+    elements: Option<u64>,
+    earlier: Changes,
+) -> Result<(Option<Mesh>, Changes)> {
+    let (team, recipe, settings) = (run.machine.team, run.recipe, run.recipe.settings);
+    let ties = find_ties(team, &survey.mesh, &survey.boundary.outline, &settings.periodic)?;
+    if team.any(ties.nodes().next().is_some()) {
+        run.observer.note("periodic sides, cracks and contacts keep their facets".into());
+    }
+    if survey.boundary.add_own_facets(team, &ties, (Some(Treatment::Smooth), true), settings, &mut ()) {
+        survey.inventory = survey.boundary.inventory(&survey.evaluator, &survey.mesh, true);
+    }
+    let (Survey { mesh, boundary, evaluator, .. }, locked) = (&*survey, locked_cells(run, survey)?);
+    let supports = Supports::new(team, mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
+    let none = Geometry::empty(D);
+    let geometry = boundary.geometry.as_deref().unwrap_or(&none);
+    let (given, metric) = (
+        Given { mesh, part: &evaluator.part, supports: &supports, geometry, locked: &locked },
+        &mut *evaluator.metric.borrow_mut(),
+    );
+    let mut remesher = Remesher::new(team, given, metric, elements, &recipe.params.remesh);
+    remesher.changes = earlier;
+    let mut is_due = true;
+    while is_due && run.stop.is_none() {
+        if let Some(count) = remesher.expected(team, metric) {
+            let pairs = Shape::simplex(D).node_count(mesh.degree).pow(2) as f64;
+            let bytes = count * (OF_A_CELL + OF_A_PAIR * pairs) / team.size() as f64;
+            memory::check_room(team, bytes, &format!("a mesh of about {count:.1e} elements, as asked for,"))?;
+        }
+        is_due = remesher.round(team, metric)?;
+        run.ledger = Ledger::after(team, mesh, remesher.changes);
+        // A checkpoint that lacks the memory for the new mesh holds the given one.
+        run.record_round(remesher.cells(team), &|| remesher.mesh(team).unwrap_or_else(|_| mesh.clone()));
+    }
+    run.ledger = Ledger::new(team, mesh);
+    Ok(((remesher.changes.total() > 0).then(|| remesher.mesh(team)).transpose()?, remesher.changes))
+}
+
+/// Whether each of the part's cells is fixed, keeps its shape, or is in a layer that is kept.
+fn locked_cells<const D: usize>(
+    run: &Run,
+    Survey { mesh, boundary, evaluator, .. }: &Survey<D>,
+) -> Result<Vec<bool>> {
+    let (team, recipe, part) = (run.machine.team, run.recipe, &evaluator.part);
+    let (fixed, kept) = (
+        mesh.fixed_elements(team, &recipe.settings.fixed)?,
+        mesh.tagged_cells(team, &recipe.settings.keep_shape)?,
+    );
+    let tagged = Slices::of(team, kept.len())
+        .fetch(team, &part.cell_rows, |cell| u8::from(fixed[D][cell] || kept[cell]));
+    let layers =
+        recipe.finds_layers().then(|| layers::find(team, part, &boundary.outline, &recipe.params.stages));
+    Ok(tagged
+        .iter()
+        .enumerate()
+        .map(|(cell, &own)| own > 0 || layers.as_ref().is_some_and(|layers| layers[cell]))
+        .collect())
+}

@@ -1,0 +1,164 @@
+//! Collapsing the edges that are too short, shortest first.
+
+use crate::corners::{NONE, has, replaced};
+use crate::editor::{Editor, Hold, LEAST_SHAPE};
+use crate::measure::Site;
+use crate::patch::COLLAPSE;
+use crate::side::Side;
+use crate::split::between;
+
+/// A vertex that goes, and the one that takes its cells.
+pub struct Collapse {
+    gone: u32,
+    kept: u32,
+    /// Where that goes, if it moves.
+    site: Option<Site>,
+    pub worst: f64,
+    sides: Vec<Side>,
+}
+
+impl<const D: usize> Editor<'_, D> {
+    pub fn collapse_short_edges(&mut self) {
+        let ((due, is_due), mut edges, short) =
+            (self.mesh.take_due(COLLAPSE), Vec::new(), self.params.long.recip());
+        for a in due {
+            self.mesh.neighbours(a, &mut self.vertices);
+            let others = self.vertices.iter().filter(|&&b| b > a || !is_due[b as usize]);
+            edges.extend(others.map(|&b| (self.mesh.length(a, b), a, b)).filter(|edge| edge.0 < short));
+        }
+        edges.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
+        // A vertex takes one collapse a pass, or it would swallow a whole region and leave it with a fan.
+        let mut has_grown = vec![false; is_due.len()];
+        for (_, a, b) in edges {
+            if has_grown[a as usize]
+                || has_grown[b as usize]
+                || self.mesh.cells_with(&[a, b]).next().is_none()
+            {
+                continue;
+            }
+            if let Some(collapse) = self.best_collapse(a, b, |worst| self.floor.min(worst)) {
+                has_grown[collapse.kept as usize] = true;
+                self.collapse(collapse);
+            }
+        }
+    }
+
+    /// Toward either end, or else to the middle. From the worst shape that it changes, `least` gives that to exceed.
+    pub fn best_collapse(&self, a: u32, b: u32, least: impl Fn(f64) -> f64) -> Option<Collapse> {
+        let [at_a, at_b] = [a, b].map(|end| least(self.mesh.worst(self.mesh.ball(end))));
+        let one = self.try_collapse(a, b, None, at_a);
+        let to_beat = one.as_ref().map_or(at_b, |own| own.worst.max(at_b));
+        let best = self.try_collapse(b, a, None, to_beat).or(one);
+        if [a, b].iter().any(|&end| !matches!(self.hold(end), Hold::Free)) {
+            return best;
+        }
+        let site = self.site(between(self.mesh.site(a).point, self.mesh.site(b).point, 0.5), a);
+        self.try_collapse(a, b, Some(site), best.as_ref().map_or(at_a.min(at_b), |own| own.worst)).or(best)
+    }
+
+    /// `None` unless it is allowed, and all the cells that it changes exceed the `least` shape.
+    fn try_collapse(&self, gone: u32, kept: u32, site: Option<Site>, least: f64) -> Option<Collapse> {
+        let mesh = &self.mesh;
+        if !self.may_follow(self.hold(gone), gone, kept) {
+            return None;
+        }
+        let (place, mut worst) = (site.as_ref().unwrap_or(mesh.site(kept)), f64::INFINITY);
+        let moving = &[[gone, kept], [kept, gone]][..if site.is_some() { 2 } else { 1 }];
+        let changed = || {
+            moving.iter().flat_map(|&[end, other]| {
+                mesh.ball(end)
+                    .iter()
+                    .filter(move |&&cell| !has(mesh.corners(cell), other))
+                    .map(move |&cell| (cell, end))
+            })
+        };
+        for (cell, end) in changed() {
+            let shape = mesh.shape_with(cell, end, place);
+            worst = (shape > least.max(LEAST_SHAPE)).then_some(shape.min(worst))?;
+            // An edge that is too long already may stay so.
+            let is_too_long = |&corner: &u32| {
+                corner != end && {
+                    let length = mesh.length_to(place, corner);
+                    length > self.rules.longest
+                        && length > mesh.length(end, corner)
+                        && (site.is_some() || mesh.cells_with(&[kept, corner]).next().is_none())
+                }
+            };
+            if mesh.corners(cell)[..=D].iter().any(is_too_long) {
+                return None;
+            }
+        }
+        let sides =
+            if mesh.stars[gone as usize].is_empty() { Vec::new() } else { self.collapsed_sides(gone, kept)? };
+        worst.is_finite().then_some(Collapse { gone, kept, site, worst, sides })
+    }
+
+    /// Those that take the place of a vertex's sides, unless they would leave the model or join what was apart.
+    fn collapsed_sides(&self, gone: u32, kept: u32) -> Option<Vec<Side>> {
+        let (mesh, mut new) = (&self.mesh, Vec::new());
+        for side in mesh.star(gone).filter(|side| !has(&side.corners, kept)) {
+            let is_alike =
+                |other: &&Side| other.class.curved == side.class.curved && has(&other.corners, kept);
+            let anew =
+                |entity| side.footing(gone).toward(self.rules.geometry, entity, mesh.site(kept).point).0;
+            let known = mesh.star(gone).find(is_alike).map(|other| other.footing(kept));
+            let moved =
+                side.with(gone, (kept, known.or_else(|| side.class.curved.map(anew)).unwrap_or_default()));
+            let is_same = |other: &Side| {
+                other.corners.iter().all(|&corner| has(&moved.corners, corner))
+                    && other.is_line() == moved.is_line()
+            };
+            // An edge of the side may meet one of the kept vertex only if the facet between them goes.
+            let joins = |&corner: &u32| {
+                let is_an_edge = || mesh.cells_with(&[kept, corner]).next().is_some();
+                let may_be_one = || mesh.vertex(kept).is_held() && mesh.vertex(corner).is_held();
+                let is_closing =
+                    || mesh.star(gone).any(|own| has(&own.corners, kept) && has(&own.corners, corner));
+                corner != gone
+                    && corner != NONE
+                    && (is_an_edge() || (may_be_one() && mesh.vertex(kept).is_shared))
+                    && !is_closing()
+            };
+            if !self.faces_like(&moved, side, None)
+                || mesh.star(kept).any(is_same)
+                || side.corners.iter().any(joins)
+            {
+                return None;
+            }
+            new.push(moved);
+        }
+        let is_kept_whole = |&cell: &u32| {
+            // Each cell that goes must leave its far facet to another, or a side there would have none.
+            let far: Vec<u32> =
+                mesh.corners(cell)[..=D].iter().copied().filter(|&corner| corner != gone).collect();
+            let near: Vec<u32> = replaced(*mesh.corners(cell), kept, NONE)
+                .into_iter()
+                .filter(|&corner| corner != NONE)
+                .collect();
+            !has(mesh.corners(cell), kept)
+                || mesh.cells_with(&near).count() == 2
+                || mesh.cells_with(&far).count() == 2
+        };
+        (mesh.ball(gone).iter().all(is_kept_whole)
+            && self.strain(&new, None) <= self.strain(mesh.star(gone), None))
+        .then_some(new)
+    }
+
+    pub fn collapse(&mut self, Collapse { gone, kept, site, sides, .. }: Collapse) {
+        let old = self.mesh.stars[gone as usize].clone();
+        self.changes.collapses += 1;
+        self.changes.on_boundary += u64::from(!old.is_empty());
+        self.mesh.replace_sides(&old, sides);
+        while let Some(&cell) = self.mesh.ball(gone).last() {
+            if has(self.mesh.corners(cell), kept) {
+                self.mesh.remove_cell(cell);
+            } else {
+                self.mesh.replace_corner(cell, gone, kept);
+            }
+        }
+        self.mesh.remove_vertex(gone);
+        if let Some(site) = site {
+            self.relocate(kept, site, true);
+        }
+    }
+}

@@ -1,0 +1,296 @@
+//! A patch that can be edited: flat arrays with free lists, and for each vertex its cells and its sides.
+
+use crate::corners::{NONE, has, renumbered, replaced};
+use crate::measure::{Simplex, Site, end_lengths, mean};
+use crate::patch::{ALL, Cell, Due, Patch, UNNAMED, Vertex};
+use crate::side::Side;
+
+pub struct Complex<const D: usize> {
+    pub vertices: Vec<Vertex>,
+    pub sites: Vec<Site>,
+    pub cells: Vec<Cell>,
+    /// That of each cell.
+    pub shapes: Vec<f64>,
+    pub sides: Vec<Side>,
+    /// The cells at each vertex, of which a removed one has none; and its sides.
+    pub balls: Vec<Vec<u32>>,
+    pub stars: Vec<Vec<u32>>,
+    /// What lengths in the sites' metrics are multiplied by.
+    pub scale: f64,
+    /// The passes that each vertex has been due for. They could not do all around a shared one.
+    owed: Vec<Due>,
+    free_vertices: Vec<u32>,
+    free_cells: Vec<u32>,
+    free_sides: Vec<u32>,
+    /// When each vertex was last listed as a neighbour.
+    stamps: Vec<u32>,
+    clock: u32,
+}
+
+impl<const D: usize> Complex<D> {
+    pub fn new(Patch { vertices, sites, cells, sides }: &Patch, scale: f64) -> Self {
+        let count = vertices.len();
+        let mut complex = Self {
+            vertices: vertices.clone(),
+            sites: sites.clone(),
+            cells: cells.clone(),
+            shapes: Vec::new(),
+            sides: Vec::new(),
+            balls: (0..count).map(|_| Self::empty_ball()).collect(),
+            stars: vec![Vec::new(); count],
+            scale,
+            owed: vertices.iter().map(|vertex| vertex.due).collect(),
+            free_vertices: Vec::new(),
+            free_cells: Vec::new(),
+            free_sides: Vec::new(),
+            stamps: vec![0; count],
+            clock: 0,
+        };
+        complex.shapes = cells.iter().map(|cell| complex.shape(&cell.corners)).collect();
+        for (number, cell) in (0..).zip(cells) {
+            cell.corners[..=D].iter().for_each(|&corner| complex.balls[corner as usize].push(number));
+        }
+        sides.iter().for_each(|&(_, side)| complex.add_side(side));
+        complex
+    }
+
+    fn empty_ball() -> Vec<u32> {
+        Vec::with_capacity(if D == 2 { 8 } else { 36 })
+    }
+
+    /// Without its gaps.
+    pub fn into_patch(self) -> Patch {
+        let (mut patch, mut numbers) = (Patch::default(), vec![NONE; self.vertices.len()]);
+        let mut cell_numbers = vec![NONE; self.cells.len()];
+        patch.cells.reserve_exact(self.cell_count());
+        for (old, cell) in self.cells.iter().enumerate().filter(|own| own.1.corners[0] != NONE) {
+            let corners = renumbered(cell.corners, |corner| {
+                let corner = corner as usize;
+                if numbers[corner] == NONE {
+                    let vertex = self.vertices[corner];
+                    numbers[corner] = patch.vertices.len() as u32;
+                    patch.vertices.push(Vertex {
+                        due: if vertex.is_shared { self.owed[corner] } else { vertex.due },
+                        ..vertex
+                    });
+                    patch.sites.push(self.sites[corner]);
+                }
+                numbers[corner]
+            });
+            cell_numbers[old] = patch.cells.len() as u32;
+            patch.cells.push(Cell { corners, ..*cell });
+        }
+        for side in self.sides.iter().filter(|side| side.corners[0] != NONE) {
+            let cell = self.cells_with(side.corners()).next().expect("a side is a side of a cell");
+            let corners = renumbered(side.corners, |corner| numbers[corner as usize]);
+            patch.sides.push((cell_numbers[cell as usize], Side { corners, ..*side }));
+        }
+        patch
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cells.len() - self.free_cells.len()
+    }
+
+    #[inline(always)]
+    pub fn site(&self, vertex: u32) -> &Site {
+        &self.sites[vertex as usize]
+    }
+
+    #[inline(always)]
+    pub fn vertex(&self, vertex: u32) -> &Vertex {
+        &self.vertices[vertex as usize]
+    }
+
+    #[inline(always)]
+    pub fn corners(&self, cell: u32) -> &[u32; 4] {
+        &self.cells[cell as usize].corners
+    }
+
+    #[inline(always)]
+    pub fn ball(&self, vertex: u32) -> &[u32] {
+        &self.balls[vertex as usize]
+    }
+
+    /// A vertex's sides.
+    pub fn star(&self, vertex: u32) -> impl Iterator<Item = &Side> + Clone {
+        self.stars[vertex as usize].iter().map(|&side| &self.sides[side as usize])
+    }
+
+    /// The numbers of the sides that have an edge.
+    pub fn sides_at(&self, a: u32, b: u32) -> impl Iterator<Item = u32> + Clone {
+        self.stars[a as usize].iter().copied().filter(move |&side| has(&self.sides[side as usize].corners, b))
+    }
+
+    /// The cells that have all of some vertices.
+    #[inline(always)]
+    pub fn cells_with<'a>(&'a self, vertices: &'a [u32]) -> impl Iterator<Item = u32> + 'a {
+        let has_all = move |&cell: &u32| vertices[1..].iter().all(|&vertex| has(self.corners(cell), vertex));
+        self.ball(vertices[0]).iter().copied().filter(has_all)
+    }
+
+    /// Lists the cells around an edge. Returns whether the patch has them all.
+    pub fn shell(&self, a: u32, b: u32, cells: &mut Vec<u32>) -> bool {
+        cells.clear();
+        cells.extend(self.cells_with(&[a, b]));
+        if !(self.vertex(a).is_held() && self.vertex(b).is_held()) {
+            return !cells.is_empty();
+        }
+        let on_the_boundary = |c: u32| {
+            self.star(a).any(|side| side.class.is_boundary && has(&side.corners, b) && has(&side.corners, c))
+        };
+        let others =
+            || cells.iter().flat_map(|&cell| &self.corners(cell)[..=D]).filter(|&&c| c != a && c != b);
+        let is_closed = |&c: &u32| others().filter(|&&other| other == c).count() == 2 || on_the_boundary(c);
+        !cells.is_empty()
+            && if D == 2 { cells.len() == 2 || on_the_boundary(b) } else { others().all(is_closed) }
+    }
+
+    /// Lists the other ends of a vertex's edges.
+    pub fn neighbours(&mut self, vertex: u32, found: &mut Vec<u32>) {
+        self.clock += 1;
+        self.stamps[vertex as usize] = self.clock;
+        let ball = &self.balls[vertex as usize];
+        found.resize(D * ball.len() + 1, NONE);
+        let mut count = 0;
+        for &cell in ball {
+            for &corner in &self.cells[cell as usize].corners[..=D] {
+                found[count] = corner;
+                count += usize::from(
+                    std::mem::replace(&mut self.stamps[corner as usize], self.clock) != self.clock,
+                );
+            }
+        }
+        found.truncate(count);
+    }
+
+    #[inline(always)]
+    pub fn length(&self, a: u32, b: u32) -> f64 {
+        self.length_to(self.site(a), b)
+    }
+
+    #[inline(always)]
+    pub fn length_to(&self, site: &Site, b: u32) -> f64 {
+        self.scale * mean(end_lengths::<D>(site, self.site(b)))
+    }
+
+    #[inline(always)]
+    pub fn shape(&self, corners: &[u32; 4]) -> f64 {
+        Simplex::<D>::new(|k| self.site(corners[k])).shape()
+    }
+
+    /// A cell with one of its corners at another site.
+    #[inline(always)]
+    pub fn simplex_with<'a>(&'a self, cell: u32, vertex: u32, site: &'a Site) -> Simplex<'a, D> {
+        let corners = self.corners(cell);
+        Simplex::new(|k| if corners[k] == vertex { site } else { self.site(corners[k]) })
+    }
+
+    #[inline(always)]
+    pub fn shape_with(&self, cell: u32, vertex: u32, site: &Site) -> f64 {
+        self.simplex_with(cell, vertex, site).shape()
+    }
+
+    /// The least shape of some cells.
+    #[inline(always)]
+    pub fn worst(&self, cells: &[u32]) -> f64 {
+        cells.iter().map(|&cell| self.shapes[cell as usize]).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Makes a vertex due for every pass.
+    #[inline(always)]
+    pub fn wake(&mut self, vertex: u32) {
+        (self.vertices[vertex as usize].due, self.owed[vertex as usize]) = (ALL, ALL);
+    }
+
+    /// The vertices that are due for a pass, which they then are no longer. Also returns a mark for each vertex.
+    pub fn take_due(&mut self, pass: Due) -> (Vec<u32>, Vec<bool>) {
+        let marks: Vec<bool> = self.vertices.iter().map(|vertex| vertex.due & pass != 0).collect();
+        self.vertices.iter_mut().for_each(|vertex| vertex.due &= !pass);
+        ((0..).zip(&marks).filter(|own| *own.1).map(|own| own.0).collect(), marks)
+    }
+
+    pub fn add_vertex(&mut self, site: Site, entity: [i32; 2], is_off: bool) -> u32 {
+        let vertex = Vertex { name: UNNAMED, entity, due: ALL, is_marked: false, is_shared: false, is_off };
+        if let Some(number) = self.free_vertices.pop() {
+            (self.vertices[number as usize], self.sites[number as usize]) = (vertex, site);
+            return number;
+        }
+        self.vertices.push(vertex);
+        self.sites.push(site);
+        self.balls.push(Self::empty_ball());
+        self.stars.push(Vec::new());
+        self.owed.push(ALL);
+        self.stamps.push(0);
+        self.vertices.len() as u32 - 1
+    }
+
+    /// One that has lost its cells.
+    pub fn remove_vertex(&mut self, vertex: u32) {
+        self.vertices[vertex as usize].due = 0;
+        self.free_vertices.push(vertex);
+    }
+
+    /// Leaves its cells' shapes to the caller.
+    pub fn move_vertex(&mut self, vertex: u32, site: Site) {
+        (self.sites[vertex as usize], self.vertices[vertex as usize].name) = (site, UNNAMED);
+    }
+
+    pub fn add_cell(&mut self, cell: Cell) {
+        let (shape, number) = (self.shape(&cell.corners), self.free_cells.pop());
+        match number {
+            Some(number) => (self.cells[number as usize], self.shapes[number as usize]) = (cell, shape),
+            None => {
+                self.cells.push(cell);
+                self.shapes.push(shape);
+            }
+        }
+        for &corner in &cell.corners[..=D] {
+            self.balls[corner as usize].push(number.unwrap_or(self.cells.len() as u32 - 1));
+            self.wake(corner);
+        }
+    }
+
+    pub fn remove_cell(&mut self, cell: u32) {
+        let corners = std::mem::replace(&mut self.cells[cell as usize].corners, [NONE; 4]);
+        for &corner in &corners[..=D] {
+            take(&mut self.balls[corner as usize], cell);
+            self.wake(corner);
+        }
+        self.free_cells.push(cell);
+    }
+
+    /// Puts a vertex in the place of one of a cell's corners.
+    pub fn replace_corner(&mut self, cell: u32, old: u32, new: u32) {
+        let corners = replaced(*self.corners(cell), old, new);
+        (self.cells[cell as usize].corners, self.shapes[cell as usize]) = (corners, self.shape(&corners));
+        take(&mut self.balls[old as usize], cell);
+        self.balls[new as usize].push(cell);
+        corners[..=D].iter().for_each(|&corner| self.wake(corner));
+    }
+
+    /// Removes the sides with some numbers, and adds others.
+    pub fn replace_sides(&mut self, old: &[u32], new: impl IntoIterator<Item = Side>) {
+        for &number in old {
+            let side = &mut self.sides[number as usize];
+            side.corners().iter().for_each(|&corner| take(&mut self.stars[corner as usize], number));
+            side.corners = [NONE; 3];
+            self.free_sides.push(number);
+        }
+        new.into_iter().for_each(|side| self.add_side(side));
+    }
+
+    fn add_side(&mut self, side: Side) {
+        let number = self.free_sides.pop().unwrap_or(self.sides.len() as u32);
+        match self.sides.get_mut(number as usize) {
+            Some(slot) => *slot = side,
+            None => self.sides.push(side),
+        }
+        side.corners().iter().for_each(|&corner| self.stars[corner as usize].push(number));
+    }
+}
+
+#[inline(always)]
+fn take(list: &mut Vec<u32>, item: u32) {
+    list.swap_remove(list.iter().position(|&own| own == item).expect("an item of the list"));
+}

@@ -1,0 +1,128 @@
+//! From the straight mesh to one of the given degree. Everything with a team is collective.
+//!
+//! An edge, a face or a cell that has remained where it was keeps its nodes. New sides on the given mesh's own curved
+//! facets get theirs there, since no later stage knows those. A model's sides are left for the stage that places them.
+
+use crate::import::Given;
+use crate::patch::Patch;
+use crate::side::Side;
+use radapt_base::Result;
+use radapt_base::rendezvous::totals;
+use radapt_element::lagrange::{combine, corner_weights};
+use radapt_element::lattice::{self, Anchors, Index, NodeKey};
+use radapt_element::shape::{ByShape, Shape};
+use radapt_element::small;
+use radapt_geometry::Geometry;
+use radapt_mesh::part::Part;
+use radapt_mesh::{Mesh, Point};
+use radapt_partition::{Slices, Team};
+use rayon::prelude::*;
+
+/// A node is where its straight cell has it, if it is off by less than this share of the mesh's size.
+const ROUNDING: f64 = 1e-12;
+
+/// A node's name in any element that has it, from the names of that element's corners.
+type Key = [u64; 5];
+
+/// Where a node is to go. Of several, that with the least precedence holds.
+type Place = Option<(u8, Point)>;
+
+/// Numbered from 1. The `straight` mesh's ids are the names of the vertices.
+pub fn curved<const D: usize>(
+    team: &Team,
+    given: &Given<D>,
+    patches: &[Patch],
+    mut straight: Mesh,
+) -> Result<Mesh> {
+    let names: Vec<u64> = straight.nodes.iter().map(|node| node.id).collect();
+    straight.renumber(team);
+    let (mesh, old) = (straight.elevate(team, given.part.degree)?, given.part);
+    if mesh.degree == 1 {
+        return Ok(mesh);
+    }
+    let is_bent = |(x, y): (&[f64; D], [f64; D])| {
+        small::squared_distance(x, &y).sqrt() > ROUNDING * old.curve.diagonal()
+    };
+    let was_curved = team.any(old.points.iter().zip(old.straightened(&old.points)).any(is_bent));
+    let is_faceted =
+        |side: &Side| side.class.curved.is_some_and(|entity| entity >= given.geometry.modelled());
+    let has_facets = team.any(patches.iter().flat_map(|patch| &patch.sides).any(|own| is_faceted(&own.1)));
+    // Raising the degree would round the nodes that must stay.
+    let is_frozen = |patch: &Patch| patch.sides.iter().any(|own| own.1.class.name.is_none());
+    let has_frozen =
+        team.any(patches.iter().any(is_frozen) || given.locked.contains(&true) || !old.has_only_simplices());
+    if !was_curved && !has_facets && !has_frozen {
+        return Ok(mesh);
+    }
+
+    let ids = Slices::of(team, given.mesh.nodes.len())
+        .fetch(team, &old.node_rows, |node| given.mesh.nodes[node].id);
+    // A straight mesh's own nodes tell nothing of the wall that it stands for.
+    let precedence = if was_curved { 0 } else { u8::MAX };
+    let kept = keys(old, &ids)
+        .into_iter()
+        .map(|(node, key)| (key, Some((precedence, small::resize(old.points[node])))));
+    let walls = patches
+        .par_iter()
+        .filter(|_| has_facets)
+        .flat_map_iter(|patch| on_walls(patch, given.geometry, mesh.degree));
+    let part = Part::<D>::new(team, &mesh)?.0;
+    // Raising the degree has left the vertices first, in their order.
+    let vertices = Slices::of(team, names.len());
+    let rows: Vec<u64> = part.node_rows.iter().map(|&row| row.min(vertices.total() - 1)).collect();
+    let asked = keys(&part, &vertices.fetch(team, &rows, |vertex| names[vertex]));
+    let all = kept.chain(walls.collect::<Vec<_>>()).chain(asked.iter().map(|own| (own.1, None)));
+    let found = totals(team, all, |best: &mut Place, other| {
+        *best = best.iter().copied().chain(other).min_by_key(|place| (place.0, place.1.map(f64::to_bits)));
+    });
+    let places: Vec<_> =
+        asked.iter().filter_map(|(node, key)| Some((*node, small::resize(found[key]?.1)))).collect();
+    Ok(part.moved(team, &part.placed(team, &places), mesh))
+}
+
+fn key(shape: Shape, (anchors, index): &(Option<Anchors>, Index), name: impl Fn(usize) -> u64) -> Key {
+    let whole = || (0..shape.corner_count()).map(&name).fold(0, u64::wrapping_add);
+    bytemuck::cast(anchors.map_or_else(|| NodeKey::inside(name(0), whole(), *index), |own| own.key(&name)))
+}
+
+/// What tells each node of an element from the others.
+fn anchors(shape: Shape, degree: usize) -> Vec<(Option<Anchors>, Index)> {
+    lattice::nodes(shape, degree)
+        .into_iter()
+        .map(|index| (Anchors::of(shape, degree, index), index))
+        .collect()
+}
+
+/// Those of a part's nodes that are no corners. The corners have these `names`.
+fn keys<const D: usize>(part: &Part<D>, names: &[u64]) -> Vec<(usize, Key)> {
+    let anchors = ByShape::new(part.shapes(), |shape| anchors(shape, part.degree));
+    let of_node = |node: usize| {
+        let (cell, place) = part.home(node);
+        let shape = part.element(cell).shape;
+        (node, key(shape, &anchors[shape][place], |corner| names[part.cell(cell)[corner] as usize]))
+    };
+    (0..part.points.len()).into_par_iter().filter(|&node| !part.is_corner(node)).map(of_node).collect()
+}
+
+/// The nodes of a patch's sides on their curved entities. A line's go before a facet's.
+fn on_walls(patch: &Patch, geometry: &Geometry, degree: usize) -> Vec<(Key, Place)> {
+    let tables = ByShape::new([1, 2].map(Shape::simplex), |shape| {
+        (anchors(shape, degree), corner_weights(shape, degree))
+    });
+    let mut places = Vec::new();
+    for (_, side) in
+        patch.sides.iter().filter(|own| own.1.class.name.is_some() && own.1.class.curved.is_some())
+    {
+        let corners = side.corners();
+        let shape = Shape::simplex(corners.len() - 1);
+        for (anchors, weights) in tables[shape].0.iter().zip(&tables[shape].1).skip(corners.len()) {
+            let straight = combine(weights, corners.iter().map(|&corner| patch.sites[corner as usize].point));
+            let point = side.on_entity(geometry, corners[0], straight);
+            places.push((
+                key(shape, anchors, |k| patch.vertices[corners[k] as usize].name),
+                Some((corners.len() as u8, point)),
+            ));
+        }
+    }
+    places
+}

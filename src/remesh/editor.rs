@@ -1,0 +1,149 @@
+//! What the passes share: a complex, its metric and model, the limits of a sweep, and the rules of its sides.
+
+use crate::changes::Changes;
+use crate::complex::Complex;
+use crate::corners::has;
+use crate::measure::{Site, shape_of};
+use crate::params::Params;
+use crate::side::{Footing, Side};
+use nalgebra::Matrix3;
+use radapt_geometry::Geometry;
+use radapt_mesh::Point;
+use radapt_metric::field::MetricField;
+
+/// A cell of a lesser shape may be flat but for rounding.
+pub const LEAST_SHAPE: f64 = 1e-10;
+
+/// The same for all patches of a round.
+#[derive(Clone, Copy)]
+pub struct Rules<'a, const D: usize> {
+    pub metric: &'a MetricField<D>,
+    pub geometry: &'a Geometry,
+    pub params: &'a Params,
+    /// What lengths in the metric are multiplied by.
+    pub scale: f64,
+    /// The longest edge that a collapse or a swap may make.
+    pub longest: f64,
+    /// The quality below which no collapse may take a cell.
+    pub floor: f64,
+    /// The squared sine of the angle that a side may have with its entity.
+    pub tilt: f64,
+    /// Whether the mesh has its size. Until then a poor cell may be the first in a layer of the metric.
+    pub is_steady: bool,
+}
+
+/// How a vertex may move.
+#[derive(Clone, Copy)]
+pub enum Hold {
+    Free,
+    /// Along the face or the curve of this side.
+    On(u32),
+    Fixed,
+}
+
+pub struct Editor<'a, const D: usize> {
+    pub mesh: Complex<D>,
+    pub rules: Rules<'a, D>,
+    pub params: &'a Params,
+    pub changes: Changes,
+    /// How many splits have had to wait for a later sweep.
+    pub put_off: u64,
+    /// The shapes of the qualities with these names.
+    pub floor: f64,
+    pub poor: f64,
+    /// Lists to work in.
+    pub cells: Vec<u32>,
+    pub vertices: Vec<u32>,
+}
+
+impl<'a, const D: usize> Editor<'a, D> {
+    pub fn new(mesh: Complex<D>, rules: Rules<'a, D>) -> Self {
+        let (params, (changes, cells, vertices)) = (rules.params, Default::default());
+        let [floor, poor] = [rules.floor, params.poor].map(shape_of::<D>);
+        Self { mesh, rules, params, changes, put_off: 0, floor, poor, cells, vertices }
+    }
+
+    /// That of a point near a vertex.
+    pub fn site(&self, point: Point, near: u32) -> Site {
+        Site::new(self.rules.metric, point, self.mesh.site(near).hint)
+    }
+
+    pub fn hold(&self, vertex: u32) -> Hold {
+        /// Straight lines that meet at a greater angle make a corner.
+        const STRAIGHT: f64 = 1e-6;
+        let (star, sides) = (&self.mesh.stars[vertex as usize], || self.mesh.star(vertex));
+        if self.mesh.vertex(vertex).is_held() || sides().any(|side| side.class.name.is_none()) {
+            return Hold::Fixed;
+        }
+        let mut lines = star.iter().copied().zip(sides()).filter(|own| own.1.is_line());
+        match (lines.next(), lines.next(), lines.next()) {
+            _ if star.is_empty() => Hold::Free,
+            (None, ..)
+                if sides().all(|side| side.class.name == self.mesh.sides[star[0] as usize].class.name) =>
+            {
+                Hold::On(star[0])
+            }
+            (Some((number, one)), Some((_, other)), None)
+                if one.class.name == other.class.name
+                    && (Matrix3::from(one.class.motion) - Matrix3::from(other.class.motion)).amax()
+                        < STRAIGHT =>
+            {
+                Hold::On(number)
+            }
+            _ => Hold::Fixed,
+        }
+    }
+
+    /// Whether a vertex with this hold may go along its edge to another.
+    pub fn may_follow(&self, hold: Hold, a: u32, b: u32) -> bool {
+        let along = |side: u32| self.mesh.sides[side as usize].is_line();
+        match hold {
+            Hold::Free => true,
+            Hold::On(own) => {
+                self.mesh.star(a).any(|side| has(&side.corners, b) && side.is_line() == along(own))
+            }
+            Hold::Fixed => false,
+        }
+    }
+
+    /// For each of some sides, the footing of a point that is `near` their common corner.
+    pub fn footings(&self, sides: &[u32], near: u32, point: Point) -> Vec<Footing> {
+        let mut found: Vec<Footing> = Vec::with_capacity(sides.len());
+        let entity = |side: u32| self.mesh.sides[side as usize].class.curved;
+        for (count, &side) in sides.iter().enumerate() {
+            let known = sides[..count].iter().position(|&other| entity(other) == entity(side));
+            let anew = |entity| {
+                self.mesh.sides[side as usize].footing(near).toward(self.rules.geometry, entity, point).0
+            };
+            found
+                .push(known.map_or_else(|| entity(side).map(anew).unwrap_or_default(), |place| found[place]));
+        }
+        found
+    }
+
+    /// Where each vertex is, but for one that may be `moved`.
+    fn points(&self, moved: Option<(u32, Point)>) -> impl Fn(u32) -> Point {
+        move |vertex| {
+            moved.filter(|own| own.0 == vertex).map_or_else(|| self.mesh.site(vertex).point, |own| own.1)
+        }
+    }
+
+    /// How far some sides tilt beyond the limit, in all.
+    pub fn strain<'s>(&self, sides: impl IntoIterator<Item = &'s Side>, moved: Option<(u32, Point)>) -> f64 {
+        let curved = sides.into_iter().filter(|side| side.class.curved.is_some());
+        curved
+            .map(|side| {
+                (side.tilt(self.points(moved), self.params.facet_tilt) - self.rules.tilt).max(0.0).powi(2)
+            })
+            .sum()
+    }
+
+    /// Whether a `new` side faces the same way as the `old`.
+    pub fn faces_like(&self, new: &Side, old: &Side, moved: Option<(u32, Point)>) -> bool {
+        new.direction(self.points(moved)).dot(&old.direction(self.points(None))) > 0.0
+    }
+
+    pub fn sides(&self, numbers: &[u32]) -> Vec<Side> {
+        numbers.iter().map(|&side| self.mesh.sides[side as usize]).collect()
+    }
+}

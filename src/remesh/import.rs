@@ -1,0 +1,221 @@
+//! From a part of a mesh to a patch of its simplices, and to the elements that are kept as they are. Collective.
+
+use crate::corners::{NONE, has};
+use crate::measure::Site;
+use crate::patch::{ALL, Cell, Patch, Vertex};
+use crate::side::{Class, Footing, Side};
+use radapt_base::rendezvous::{keep_least, totals};
+use radapt_constraints::supports::{Support, Supports};
+use radapt_element::shape::Shape;
+use radapt_element::{lattice, small};
+use radapt_geometry::Geometry;
+use radapt_mesh::part::Part;
+use radapt_mesh::skin::edge;
+use radapt_mesh::{ElementLabel, Mesh, Rows};
+use radapt_metric::field::MetricField;
+use radapt_metric::sampling::NO_HINT;
+use radapt_partition::{Slices, Team};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::array::from_fn;
+
+/// An edge is straight to the digits of a file below the first sag. Above the second, it may invert a new cell.
+const STRAIGHT: f64 = 1e-5;
+const BENT: f64 = 0.02;
+
+/// A mesh to remesh. Its cells must be numbered forwards.
+pub struct Given<'a, const D: usize> {
+    pub mesh: &'a Mesh,
+    pub part: &'a Part<D>,
+    pub supports: &'a Supports,
+    pub geometry: &'a Geometry,
+    /// Whether each of the part's cells must stay as it is. Those that are no simplices do anyway.
+    pub locked: &'a [bool],
+}
+
+/// An element that no patch has, by the ids of its corners.
+#[derive(Clone)]
+pub struct Kept {
+    pub shape: Shape,
+    pub label: ElementLabel,
+    pub corners: Vec<u64>,
+}
+
+/// Also returns the part's cells that the patch has.
+pub fn import<const D: usize>(
+    team: &Team,
+    given: &Given<D>,
+    metric: &mut MetricField<D>,
+) -> (Patch, Vec<usize>, Vec<Kept>) {
+    let &Given { mesh, part, locked, .. } = given;
+    let nodes = Slices::of(team, mesh.nodes.len()).fetch(team, &part.node_rows, |node| mesh.nodes[node]);
+    let labels =
+        Slices::of(team, mesh.cells().len()).fetch(team, &part.cell_rows, |cell| mesh.cells().labels[cell]);
+    let ids =
+        |cell: usize| part.corner_nodes(cell).iter().map(|&node| nodes[node as usize].id).collect::<Vec<_>>();
+    let supports = given
+        .supports
+        .at(team, (0..nodes.len()).filter(|&node| part.is_corner(node)).map(|node| nodes[node].id));
+    // The passes take cells for straight, so they cannot tell which would be valid on a curved edge that stays.
+    let frozen: FxHashSet<[u64; 2]> = supports
+        .iter()
+        .filter(|own| own.1.class.is_none() && part.degree > 1)
+        .flat_map(|own| edges(&own.1.corners))
+        .collect();
+    let is_free = |&cell: &usize| {
+        let is_bent = |&ends: &[usize; 2]| {
+            let [a, b] = ends.map(|k| nodes[part.corner_nodes(cell)[k] as usize].id);
+            frozen.contains(&edge(a, b)) && sag(part, cell, ends) > BENT
+        };
+        part.element(cell).shape.is_simplex()
+            && !locked[cell]
+            && !Shape::simplex(D).edges().iter().any(is_bent)
+    };
+    let (free, others): (Vec<usize>, Vec<usize>) = (0..part.cell_count()).partition(is_free);
+    let mut is_kept = vec![0u8; nodes.len()];
+    others.iter().flat_map(|&cell| part.corner_nodes(cell)).for_each(|&node| is_kept[node as usize] = 1);
+    part.shared.agree(team, &mut is_kept, |any, more| *any |= more);
+
+    let (mut patch, mut numbers, mut corners) = (Patch::default(), vec![NONE; nodes.len()], Vec::new());
+    for &cell in &free {
+        let mut number = |node: u32| {
+            if numbers[node as usize] == NONE {
+                numbers[node as usize] = corners.len() as u32;
+                corners.push(node as usize);
+            }
+            numbers[node as usize]
+        };
+        let own = from_fn(|k| part.corner_nodes(cell).get(k).map_or(NONE, |&node| number(node)));
+        patch.cells.push(Cell { corners: own, tags: [labels[cell].entity, labels[cell].physical] });
+    }
+    let (is_shared, marks) = (
+        part.shared.marks(nodes.len()),
+        given.supports.are_marked(team, corners.iter().map(|&node| nodes[node].id)),
+    );
+    let vertex = |(&node, is_marked): (&usize, bool)| Vertex {
+        name: nodes[node].id,
+        entity: [nodes[node].entity_dim, nodes[node].entity],
+        due: ALL,
+        is_marked: is_marked || is_kept[node] > 0,
+        is_shared: is_shared[node],
+        is_off: false,
+    };
+    patch.vertices = corners.iter().zip(marks).map(vertex).collect();
+    patch.sites = metric.complete(team, |metric| {
+        corners.par_iter().map(|&node| Site::new(metric, small::resize(part.points[node]), NO_HINT)).collect()
+    });
+    let replaced = add_sides(team, given, supports, &free, &mut patch);
+
+    let cells = others.iter().map(|&cell| Kept {
+        shape: part.element(cell).shape,
+        label: labels[cell],
+        corners: ids(cell),
+    });
+    let kept = lesser_elements(team, mesh, replaced).into_iter().chain(cells).collect();
+    (patch, free, kept)
+}
+
+/// Gives the patch of the part's `free` cells its sides. Returns the ids of the elements that those stand for.
+fn add_sides<const D: usize>(
+    team: &Team,
+    given: &Given<D>,
+    supports: Vec<(usize, Support)>,
+    free: &[usize],
+    patch: &mut Patch,
+) -> Vec<u64> {
+    let numbers: FxHashMap<u64, u32> = patch.vertices.iter().map(|vertex| vertex.name).zip(0..).collect();
+
+    let corners = |support: &Support| -> Option<[u32; 3]> {
+        let own: Vec<u32> =
+            support.corners.iter().map(|id| numbers.get(id).copied()).collect::<Option<_>>()?;
+        (own.len() <= D).then(|| from_fn(|k| own.get(k).copied().unwrap_or(NONE)))
+    };
+    let mut balls: FxHashMap<u32, Vec<u32>> =
+        supports.iter().filter_map(|own| Some((corners(&own.1)?[0], Vec::new()))).collect();
+    for (number, cell) in (0..).zip(&patch.cells) {
+        cell.corners
+            .iter()
+            .for_each(|corner| balls.get_mut(corner).into_iter().for_each(|ball| ball.push(number)));
+    }
+    let with_cell = |(number, support): (usize, Support)| {
+        let corners = corners(&support)?;
+        let has_all =
+            |&&cell: &&u32| corners.iter().all(|&k| k == NONE || has(&patch.cells[cell as usize].corners, k));
+        Some((number, *balls[&corners[0]].iter().find(has_all)?, corners, support))
+    };
+    let mut found: Vec<_> = supports.into_iter().filter_map(with_cell).collect();
+    let takers = totals(team, found.iter().map(|own| (own.0, team.rank())), keep_least);
+    found.retain(|own| takers[&own.0] == team.rank());
+    found.sort_by_cached_key(|own| own.3.corners.clone());
+
+    let side = |(_, cell, corners, support): &(usize, u32, [u32; 3], Support)| {
+        let rule = support.rule([0.0; 3]);
+        let places =
+            corners.map(|corner| patch.cells[*cell as usize].corners.iter().position(|&own| own == corner));
+        // A feature line that no entity describes has only its own nodes to tell its shape.
+        let is_bent = D == 3
+            && corners[2] == NONE
+            && rule.glides_on().is_none()
+            && sag(given.part, free[*cell as usize], [0, 1].map(|k| places[k].unwrap_or(0))) > STRAIGHT;
+        let name = support.class.filter(|_| !is_bent);
+        let class = Class {
+            name,
+            curved: rule.glides_on(),
+            motion: rule.motion,
+            tags: support.element.filter(|_| name.is_some()).map(|label| [label.entity, label.physical]),
+            is_boundary: support.is_boundary,
+            is_ridge: support.is_ridge,
+        };
+        let (mut side, mut last) =
+            (Side { corners: *corners, class, footings: Default::default() }, Footing::default());
+        // The middle tells the side of a seam or of a thin part, where a corner does not.
+        let points: Vec<_> =
+            side.corners().iter().map(|&corner| patch.sites[corner as usize].point).collect();
+        if let Some(entity) = class.curved {
+            last = last.toward(given.geometry, entity, radapt_mesh::centre(&points)).0;
+            side.footings
+                .iter_mut()
+                .zip(points)
+                .for_each(|(own, point)| *own = last.toward(given.geometry, entity, point).0);
+        }
+        (*cell, side)
+    };
+    patch.sides = found.par_iter().map(side).collect();
+    let elements = found.iter().zip(&patch.sides).filter(|own| own.1.1.class.tags.is_some());
+    elements.filter_map(|own| Some(own.0.3.element?.id)).collect()
+}
+
+/// Those of a line or a facet with these corners.
+fn edges(corners: &[u64]) -> impl Iterator<Item = [u64; 2]> {
+    corners.iter().zip(corners.iter().cycle().skip(1)).map(|(&a, &b)| edge(a, b))
+}
+
+/// How far the edge between two of a cell's corners is off its chord, as a share of that.
+fn sag<const D: usize>(part: &Part<D>, cell: usize, ends: [usize; 2]) -> f64 {
+    let nodes = lattice::part(Shape::simplex(D), part.degree, &ends);
+    let point =
+        |k: usize| nalgebra::Vector3::from(small::resize(part.points[part.cell(cell)[nodes[k]] as usize]));
+    let chord = point(1) - point(0);
+    (2..nodes.len())
+        .map(|k| (point(k) - point(0)).cross(&chord).norm() / chord.norm_squared())
+        .fold(0.0, f64::max)
+}
+
+/// This rank's points, lines and facets, but for those with the ids that any rank has `replaced`.
+fn lesser_elements(team: &Team, mesh: &Mesh, replaced: Vec<u64>) -> Vec<Kept> {
+    let own =
+        mesh.elements[..mesh.dim].iter().flat_map(|elements| &elements.labels).map(|label| (label.id, false));
+    let is_replaced =
+        totals(team, own.chain(replaced.into_iter().map(|id| (id, true))), |any, more| *any |= more);
+    let (nodes, mut kept) = (Slices::of(team, mesh.nodes.len()), Vec::new());
+    for elements in &mesh.elements[..mesh.dim] {
+        let ids = nodes.fetch(team, &elements.connectivity, |node| mesh.nodes[node].id);
+        let all = Rows::new(&elements.shapes, mesh.degree, &ids).zip(&elements.labels);
+        kept.extend(all.filter(|own| !is_replaced[&own.1.id]).map(|((shape, ids), &label)| Kept {
+            shape,
+            label,
+            corners: ids[..shape.corner_count()].to_vec(),
+        }));
+    }
+    kept
+}

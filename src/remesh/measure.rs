@@ -1,0 +1,105 @@
+//! Lengths and shapes of straight simplices in a metric that is known at their corners, by the UGAWG's measures.
+
+use radapt_element::small::{self, Matrix};
+use radapt_mesh::{Point, Tensor};
+use radapt_metric::field::MetricField;
+use radapt_metric::sampling::{Hint, Sampler};
+use serde::{Deserialize, Serialize};
+use std::array::from_fn;
+
+/// A point with the metric there. In 2D its z is 0.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Site {
+    pub point: Point,
+    pub metric: Tensor,
+    /// √det M, which is NaN unless M is positive definite.
+    pub density: f64,
+    pub hint: Hint,
+}
+
+impl Site {
+    /// The `hint` is that of a point nearby.
+    pub fn new<const D: usize>(field: &MetricField<D>, point: Point, hint: Hint) -> Self {
+        let mut hints = [hint];
+        let sample = field.sample::<f64>(small::resize(point), &mut hints, None);
+        Self {
+            point,
+            metric: small::pack(&sample.metric),
+            density: (sample.log_det / 2.0).exp(),
+            hint: hints[0],
+        }
+    }
+
+    /// eᵀMe
+    #[inline(always)]
+    pub fn square<const D: usize>(&self, e: &[f64; D]) -> f64 {
+        let m = &self.metric;
+        let plane = e[0] * (m[0] * e[0] + 2.0 * m[1] * e[1]) + m[2] * e[1] * e[1];
+        match e.get(2) {
+            Some(&z) => plane + z * (2.0 * (m[3] * e[0] + m[4] * e[1]) + m[5] * z),
+            None => plane,
+        }
+    }
+
+    #[inline(always)]
+    pub fn to<const D: usize>(&self, other: &Self) -> [f64; D] {
+        from_fn(|k| other.point[k] - self.point[k])
+    }
+}
+
+/// An edge's length in the metric of each of its ends.
+#[inline(always)]
+pub fn end_lengths<const D: usize>(a: &Site, b: &Site) -> [f64; 2] {
+    let edge = a.to::<D>(b);
+    [a.square(&edge).sqrt(), b.square(&edge).sqrt()]
+}
+
+/// The logarithmic mean of two lengths, by Carlson's formula. It is within 1% up to a ratio of 10.
+#[inline(always)]
+pub fn mean([from, to]: [f64; 2]) -> f64 {
+    (4.0 * (from * to).sqrt() + from + to) / 6.0
+}
+
+/// A simplex in the metric of its densest corner.
+pub struct Simplex<'a, const D: usize> {
+    pub densest: &'a Site,
+    /// From its first corner to the others.
+    pub edges: Matrix<f64, D>,
+    /// The sum of the squares of all its edges.
+    pub squares: f64,
+}
+
+impl<'a, const D: usize> Simplex<'a, D> {
+    /// det J over the D-th root of that sum, for a regular one.
+    const REGULAR: f64 = if D == 2 { 0.288_675_134_594_812_9 } else { 0.048_112_522_432_468_82 };
+
+    /// `corner` gives each of the D + 1.
+    #[inline(always)]
+    pub fn new(corner: impl Fn(usize) -> &'a Site) -> Self {
+        let (first, others): (_, [&Site; D]) = (corner(0), from_fn(|k| corner(k + 1)));
+        let densest =
+            others.iter().fold(first, |best, &own| if own.density > best.density { own } else { best });
+        let edges = others.map(|other| first.to::<D>(other));
+        let sum: [f64; D] = from_fn(|k| edges.iter().map(|edge| edge[k]).sum());
+        let squares = (D + 1) as f64 * edges.iter().map(|edge| densest.square(edge)).sum::<f64>()
+            - densest.square(&sum);
+        Self { densest, edges, squares }
+    }
+
+    #[inline(always)]
+    pub fn determinant(&self) -> f64 {
+        small::determinant(&self.edges)
+    }
+
+    /// Its mean ratio to the power D/2, which takes no cube root. That is 1 at best, and negative if it is inverted.
+    #[inline(always)]
+    pub fn shape(&self) -> f64 {
+        let size = if D == 2 { self.squares } else { self.squares * self.squares.sqrt() };
+        self.determinant() * self.densest.density / (Self::REGULAR * size)
+    }
+}
+
+/// The shape of a simplex with this mean ratio.
+pub fn shape_of<const D: usize>(quality: f64) -> f64 {
+    quality.powf(D as f64 / 2.0)
+}

@@ -1,0 +1,64 @@
+//! The tuning constants of remeshing. Lengths are in the metric, and qualities are mean ratios.
+
+radapt_base::params! {
+    pub struct Params {
+        /// An edge is split above this length, and collapsed below its inverse.
+        long: f64 = std::f64::consts::SQRT_2,
+        /// Edges that are this many times shorter than the longest wait for a later sweep. That order keeps the cells' shapes.
+        lag: f64 = 2.0,
+        /// So does one whose cells have an edge that is this many times as long. Being under 1.5, it ends the splits beside one that stays.
+        gradation: f64 = 1.35,
+        /// A collapse or a swap may at first make edges this long. Their splits shake the mesh out of its first pattern.
+        first_longest: f64 = 1.7,
+        /// No collapse takes the worst quality below this, unless it is there already. That floor falls to the second if there
+        /// are still too many cells.
+        floor: f64 = 0.3,
+        least_floor: f64 = 0.02,
+        /// Swaps are tried on cells below this quality, and must raise the worst by that factor.
+        swap_below: f64 = 0.8,
+        swap_gain: f64 = 1.01,
+        /// A cell below this quality is mended at the cost of its neighbours.
+        poor: f64 = 0.6,
+        /// One below this is collapsed or split if that raises its shape by that factor.
+        bad: f64 = 0.5,
+        mend_gain: f64 = 1.1,
+        /// An edge costs nothing within this factor of length 1. Beyond that, it is drawn back with that stiffness.
+        free_length: f64 = 1.15,
+        stiffness: f64 = 2.0,
+        /// A cell costs 1/g + emphasis/g², where g is its quality to half the dimension.
+        emphasis: f64 = 3.0,
+        /// A sweep moves the vertices this often.
+        moves: usize = 2,
+        /// A shorter move is not made, and one below that length does not call for more work around it.
+        least_move: f64 = 0.01,
+        settled_move: f64 = 0.05,
+        /// An edge may be this many degrees off the model's tangent plane at its ends, at degree 1 and above it.
+        straight_tilt: f64 = 15.0,
+        curved_tilt: f64 = 20.0,
+        /// The squared sine of a facet's own angle counts by this share.
+        facet_tilt: f64 = 0.15,
+
+        /// A patch has at most about this many cells. More would leave the cache, and fewer would lie at its border.
+        patch_cells: usize = 30_000,
+        /// METIS sees buckets of up to this many vertices. A cell that waits links its buckets that many times as strongly.
+        bucket_vertices: usize = 48,
+        waiting: usize = 12,
+        /// A round takes at most this many sweeps, and ends when its patch has grown by that factor.
+        sweeps: usize = 3,
+        growth: f64 = 3.0,
+        /// The mesh has its size once a round changes the number of cells by less than this share. That many rounds follow.
+        steady: f64 = 0.1,
+        last_rounds: usize = 5,
+        most_rounds: usize = 60,
+        /// A number of elements that was asked for is met to this share, in at most that many rounds at the mesh's size.
+        miscount: f64 = 0.015,
+        counting_rounds: usize = 25,
+        /// A mesh has about this many times as many cells as regular ones with edges of length 1 would fill it, in 2D and 3D.
+        plane_excess: f64 = 1.05,
+        solid_excess: f64 = 1.18,
+        /// A given mesh fits if at most this share of its edges is not of length 1. It then changes only around those that
+        /// are that long, or half as short.
+        misfits: f64 = 0.2,
+        far_off: f64 = 2.5,
+    }
+}
