@@ -34,6 +34,7 @@ pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outc
     if run.recipe.remeshes {
         run.report.reconnection = Some(changes);
         run.report.moved = run.report.moved.filter(|_| changes.total() == 0);
+        advice::on_overlap(&mut run, fold.as_ref().filter(|_| changes.total() > 0));
     } else if run.recipe.reconnection.is_some() {
         run.report.reconnection = Some(changes);
         if let Some(supports) = supports.filter(|_| changes.total() > 0) {

@@ -13,7 +13,7 @@ use radapt_geometry::faceted::Treatment;
 use radapt_geometry::{Cad, Geometry};
 use radapt_mesh::Mesh;
 use radapt_partition::Slices;
-use radapt_remesh::{Changes, Given, Remesher};
+use radapt_remesh::{Changes, Given, Remesher, refuse_twins};
 
 /// The bytes that a run is sure to need for a cell, and for each pair of its nodes.
 const OF_A_CELL: f64 = 300.0;
@@ -33,12 +33,20 @@ pub fn run<'a, const D: usize>(
     let wanted = run.recipe.elements(run.given_elements);
     let (new, changes) = watch.time("remeshing", || rounds(run, &mut survey, wanted, earlier))?;
     let old = std::mem::replace(&mut survey.mesh, Mesh::empty(D, 1));
-    let Some(new) = new else {
-        run.observer.note("the mesh keeps its elements, since no change is due".into());
-        return survey.replaced_by(run, old, cad);
-    };
     let is_near =
         |count: u64| wanted.is_none_or(|wanted| (count as f64 / wanted as f64 - 1.0).abs() <= MISCOUNT);
+    let check_count = |run: &mut Run| {
+        let count = run.report.elements;
+        if let Some(wanted) = wanted.filter(|_| !is_near(count) && run.stop.is_none()) {
+            let cause = "the boundary's shape and the elements that are kept allow no nearer number";
+            run.observer.warn(format!("the mesh has {count} elements, not {wanted}; {cause}"));
+        }
+    };
+    let Some(new) = new else {
+        run.observer.note("the mesh keeps its elements, since they fit or may not change".into());
+        check_count(run);
+        return survey.replaced_by(run, old, cad);
+    };
     // A new mesh has straight sides, and so loses what earlier runs have gained by bending the given ones.
     let rival = run
         .report
@@ -56,12 +64,8 @@ pub fn run<'a, const D: usize>(
     }
     run.report.count(team, &survey.mesh);
     run.ledger = Ledger::after(team, &survey.mesh, changes);
-    let count = run.report.elements;
-    run.observer.note(format!("remeshed from {given} to {count} elements"));
-    if let Some(wanted) = wanted.filter(|_| !is_near(count) && run.stop.is_none()) {
-        let cause = "the boundary's shape and the elements that are kept allow no nearer number";
-        run.observer.warn(format!("the mesh has {count} elements, not {wanted}; {cause}"));
-    }
+    run.observer.note(format!("remeshed from {given} to {} elements", run.report.elements));
+    check_count(run);
     Ok(survey)
 }
 
@@ -75,9 +79,12 @@ fn rounds<const D: usize>(
     let (team, recipe, settings) = (run.machine.team, run.recipe, run.recipe.settings);
     let ties = find_ties(team, &survey.mesh, &survey.boundary.outline, &settings.periodic)?;
     if team.any(ties.nodes().next().is_some()) {
+        refuse_twins(team, &survey.mesh, &survey.evaluator.part)?;
         run.observer.note("periodic sides, cracks and contacts keep their facets".into());
     }
     if survey.boundary.add_own_facets(team, &ties, (Some(Treatment::Smooth), true), settings, &mut ()) {
+        // Straight facets leave their tags' measures in doubt by their distance from the smooth surface.
+        survey.boundary.distance(team, &survey.mesh);
         survey.inventory = survey.boundary.inventory(&survey.evaluator, &survey.mesh, true);
     }
     let (Survey { mesh, boundary, evaluator, .. }, locked) = (&*survey, locked_cells(run, survey)?);

@@ -88,6 +88,11 @@ impl<const D: usize> Editor<'_, D> {
                 return None;
             }
         }
+        let new =
+            mesh.ball(gone).iter().map(|&cell| *mesh.corners(cell)).filter(|corners| !has(corners, kept));
+        if mesh.would_double(mesh.ball(gone), new.map(|corners| replaced(corners, gone, kept))) {
+            return None;
+        }
         let sides =
             if mesh.stars[gone as usize].is_empty() { Vec::new() } else { self.collapsed_sides(gone, kept)? };
         worst.is_finite().then_some(Collapse { gone, kept, site, worst, sides })

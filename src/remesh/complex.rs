@@ -4,6 +4,7 @@ use crate::corners::{NONE, has, renumbered, replaced};
 use crate::measure::{Simplex, Site, end_lengths, mean};
 use crate::patch::{ALL, Cell, Due, Patch, UNNAMED, Vertex};
 use crate::side::Side;
+use radapt_element::shape::Shape;
 
 pub struct Complex<const D: usize> {
     pub vertices: Vec<Vertex>,
@@ -17,6 +18,8 @@ pub struct Complex<const D: usize> {
     pub stars: Vec<Vec<u32>>,
     /// What lengths in the sites' metrics are multiplied by.
     pub scale: f64,
+    /// Whether it came with inverted cells. New cells with a volume may then still double an edge or a face.
+    pub is_tangled: bool,
     /// The passes that each vertex has been due for. They could not do all around a shared one.
     owed: Vec<Due>,
     free_vertices: Vec<u32>,
@@ -39,6 +42,7 @@ impl<const D: usize> Complex<D> {
             balls: (0..count).map(|_| Self::empty_ball()).collect(),
             stars: vec![Vec::new(); count],
             scale,
+            is_tangled: false,
             owed: vertices.iter().map(|vertex| vertex.due).collect(),
             free_vertices: Vec::new(),
             free_cells: Vec::new(),
@@ -47,6 +51,7 @@ impl<const D: usize> Complex<D> {
             clock: 0,
         };
         complex.shapes = cells.iter().map(|cell| complex.shape(&cell.corners)).collect();
+        complex.is_tangled = complex.shapes.iter().any(|&shape| shape <= 0.0);
         for (number, cell) in (0..).zip(cells) {
             cell.corners[..=D].iter().for_each(|&corner| complex.balls[corner as usize].push(number));
         }
@@ -127,6 +132,18 @@ impl<const D: usize> Complex<D> {
     pub fn cells_with<'a>(&'a self, vertices: &'a [u32]) -> impl Iterator<Item = u32> + 'a {
         let has_all = move |&cell: &u32| vertices[1..].iter().all(|&vertex| has(self.corners(cell), vertex));
         self.ball(vertices[0]).iter().copied().filter(has_all)
+    }
+
+    /// Whether an edge or a face of some `new` cells is in the mesh already, but in none of the `old` that they replace.
+    pub fn would_double(&self, old: &[u32], new: impl IntoIterator<Item = [u32; 4]>) -> bool {
+        let is_doubled = |corners: [u32; 4]| {
+            Shape::simplex(D).sides().any(|side| {
+                let vertices: Vec<u32> = side.iter().map(|&k| corners[k]).collect();
+                self.cells_with(&vertices).next().is_some()
+                    && !self.cells_with(&vertices).any(|cell| old.contains(&cell))
+            })
+        };
+        self.is_tangled && new.into_iter().any(is_doubled)
     }
 
     /// Lists the cells around an edge. Returns whether the patch has them all.

@@ -6,8 +6,8 @@
 use crate::import::Given;
 use crate::patch::Patch;
 use crate::side::Side;
-use radapt_base::Result;
-use radapt_base::rendezvous::totals;
+use radapt_base::rendezvous::{first, totals};
+use radapt_base::{Error, Result};
 use radapt_element::lagrange::{combine, corner_weights};
 use radapt_element::lattice::{self, Anchors, Index, NodeKey};
 use radapt_element::shape::{ByShape, Shape};
@@ -78,6 +78,22 @@ pub fn curved<const D: usize>(
     let places: Vec<_> =
         asked.iter().filter_map(|(node, key)| Some((*node, small::resize(found[key]?.1)))).collect();
     Ok(part.moved(team, &part.placed(team, &places), mesh))
+}
+
+/// Refuses a mesh in which two nodes have the same place between the same corners, since the result would have one.
+pub fn refuse_twins<const D: usize>(team: &Team, mesh: &Mesh, part: &Part<D>) -> Result<()> {
+    let ids = Slices::of(team, mesh.nodes.len()).fetch(team, &part.node_rows, |node| mesh.nodes[node].id);
+    let named = keys(part, &ids).into_iter().map(|(node, key)| (key, [ids[node]; 2]));
+    let ranges = totals(team, named, |all, more| *all = [all[0].min(more[0]), all[1].max(more[1])]);
+    let Some([one, other]) =
+        first(team, ranges.into_values().filter(|ids| ids[0] != ids[1]).map(|ids| (ids, ids)))
+    else {
+        return Ok(());
+    };
+    let cause = format!(
+        "it lies between the same corners as node {other}, as across a crack of one element, which remeshing would close"
+    );
+    Err(Error::at(format!("node {one}"), cause))
 }
 
 fn key(shape: Shape, (anchors, index): &(Option<Anchors>, Index), name: impl Fn(usize) -> u64) -> Key {

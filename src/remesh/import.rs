@@ -111,7 +111,12 @@ pub fn import<const D: usize>(
         label: labels[cell],
         corners: ids(cell),
     });
-    let kept = lesser_elements(team, mesh, replaced).into_iter().chain(cells).collect();
+    let lesser = lesser_elements(team, mesh, replaced);
+    let corners = lesser.iter().flat_map(|own| &own.corners).map(|&id| (id, true));
+    let asked = patch.vertices.iter().map(|vertex| (vertex.name, false));
+    let is_kept = totals(team, corners.chain(asked), |any, more| *any |= more);
+    patch.vertices.iter_mut().for_each(|vertex| vertex.is_marked |= is_kept[&vertex.name]);
+    let kept = lesser.into_iter().chain(cells).collect();
     (patch, free, kept)
 }
 

@@ -29,6 +29,7 @@ mod sweep;
 mod tests;
 
 pub use changes::Changes;
+pub use curving::refuse_twins;
 pub use import::Given;
 pub use params::Params;
 pub use remesher::Remesher;

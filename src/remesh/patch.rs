@@ -24,7 +24,7 @@ pub struct Vertex {
     /// The dimension and the tag of its entity in the file.
     pub entity: [i32; 2],
     pub due: Due,
-    /// Whether it must stay: the mesh names it, or a cell that is kept has it.
+    /// Whether it must stay: the mesh names it, or an element that is kept has it.
     pub is_marked: bool,
     /// Whether other patches have it too.
     pub is_shared: bool,

@@ -67,7 +67,7 @@ impl<const D: usize> Editor<'_, D> {
                 arcs.iter().flatten().all(|arc| self.fill(arc, [a, b], limits, &mut new))
             }),
         };
-        if is_filled {
+        if is_filled && !self.mesh.would_double(&self.cells, new.iter().map(|cell| cell.corners)) {
             self.mesh.replace_sides(&old, sides);
             self.replace_listed(&new);
             self.changes.edge_swaps += 1;
@@ -213,6 +213,7 @@ impl<const D: usize> Editor<'_, D> {
             let new = face.map(|corner| Cell { corners: replaced(own.corners, corner, far), ..own });
             if new.iter().all(|cell| self.mesh.shape(&cell.corners) > least)
                 && self.mesh.length(apex, far) <= self.rules.longest
+                && !self.mesh.would_double(&[cell, across], new.map(|cell| cell.corners))
                 && !self
                     .mesh
                     .sides_at(face[0], face[1])

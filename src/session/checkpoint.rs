@@ -77,7 +77,7 @@ impl<'a> Checkpoint<'a> {
             return Err(refuse(
                 "the checkpoint's mesh has been reconnected, which this run does not allow".into(),
             ));
-        } else if nodes(&resume.mesh) != nodes(mesh) && !resume.is_reconnected() {
+        } else if nodes(&resume.mesh) != nodes(mesh) && !resume.is_reconnected() && !resume.was_remeshing() {
             return Err(refuse("the checkpoint has another number of nodes than its mesh".into()));
         } else if state.distortion_only.is_some_and(|saved| saved != self.distortion_only) {
             let how = if self.distortion_only { "without" } else { "with" };

@@ -25,11 +25,13 @@ impl Session {
     pub fn remesh(&mut self, problem: Problem, settings: &Settings) -> Result<Outcome> {
         if self.team.any(matches!(problem.metric, Source::Identity) && settings.elements.is_none()) {
             return Err(Error::input("remeshing needs a metric, a solution or a number of elements"));
-        } else if self.team.any(settings.distortion_only) {
-            return Err(Error::input(format!(
-                "remeshing does not take {}",
-                self.client.option("distortion_only")
-            )));
+        }
+        for (name, is_set) in
+            [("distortion_only", settings.distortion_only), ("reconnect", settings.reconnect == Some(true))]
+        {
+            if self.team.any(is_set) {
+                return Err(Error::input(format!("remeshing does not take {}", self.client.option(name))));
+            }
         }
         let has_solution = matches!(problem.metric, Source::Solution(..));
         self.run(problem, settings, Command::Remesh { has_solution })

@@ -164,6 +164,55 @@ def test_a_fixed_side_keeps_its_nodes():
     assert_same_domain()
 
 
+@pytest.mark.parametrize(("dim", "ranks"), [(2, 1), (3, 2)])
+def test_a_fixed_boundary_keeps_its_elements_on_the_new_cells(dim, ranks):
+    block(dim, 2, 0.3)
+    given = sum(own[0] == dim - 1 for own in elements("in.msh").values())
+    assert remesh("in.msh --metric 0.1 --fix-boundary", ranks).report["reconnection"]["splits"] > 20
+    assert sum(own[0] == dim - 1 for own in elements("out.msh").values()) == given
+    assert_same_domain()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_tangled_mesh_is_remeshed(dim):
+    grid = block(dim, 1, 0.1 * dim)
+    is_inner = (np.abs(grid.points[:, :dim] - 0.5) < 0.3).all(axis=1)[:, None] * (np.arange(3) < dim)
+    grid.write(
+        "tangled.msh", grid.points + is_inner * np.random.default_rng(1).uniform(-0.2, 0.2, grid.points.shape)
+    )
+    assert remesh(f"tangled.msh --metric {0.07 * dim}").report["initial"]["invalid"] > 0
+    assert_same_domain()
+
+
+def test_a_crack_of_one_edge_is_refused_and_a_number_out_of_reach_is_warned_of():
+    points = [
+        (0, 0),
+        (1, 0),
+        (0.5, 1),
+        (0.5, -1),
+        (0.5, 0),
+        (0.75, 0.5),
+        (0.25, 0.5),
+        (0.5, 0),
+        (0.25, -0.5),
+        (0.75, -0.5),
+    ]
+    nodes = [f"{number} {x} {y} 0" for number, (x, y) in enumerate(points, 1)]
+    cells = ["1 9 2 1 1 1 2 3 5 6 7", "2 9 2 1 1 2 1 4 8 9 10"]
+    sections = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "10", *nodes, "$EndNodes"]
+    Path("crack.msh").write_text("\n".join([*sections, "$Elements", "2", *cells, "$EndElements", ""]))
+    assert "node 5" in refused("remesh crack.msh --elements 50 -o out.msh", 2)
+    radapt("sample --box 2 --dimension 2 -o in.msh")
+    assert "has 8 elements, not 50" in remesh("in.msh --elements 50 --fix 1").err
+
+
+def test_a_polygon_is_refined_on_the_curve_through_its_corners_without_a_warning():
+    occ.addDisk(0, 0, 0, 1, 1)
+    generate(1, 0.4)
+    assert "warning" not in remesh("in.msh --metric 0.1 --degree 2").err
+    assert measures("out.msh")[2, 1] == pytest.approx(np.pi, rel=1e-3)
+
+
 def test_layers_stay_as_they_are():
     lens(2e-6)
     radapt("curve in.msh --cad model.step -o curved.msh")
