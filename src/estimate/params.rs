@@ -16,9 +16,9 @@ radapt_base::params! {
         plane_reach: f64 = 2.8,
         solid_reach: f64 = 3.2,
         /// Beyond this square of that distance, it is left out.
-        farthest: f64 = 8.0,
+        farthest: f64 = 12.0,
         /// The fit is repeated this often. A sample's weight is halved if it was missed by that many times the cell's misfit.
-        refits: usize = 1,
+        refits: usize = 2,
         outlier: f64 = 2.0,
         /// This share of what the highest degree adds counts as one more field. It grows as a cell leaves its place, or swells.
         doubt: f64 = 0.7,
