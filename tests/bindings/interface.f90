@@ -104,7 +104,7 @@ program interface
   call ok(radapt_set_solution(s, other, "", ""))
   call ok(radapt_quality(s, other, made))
   call ok(radapt_mesh_estimated_errors(made, qualities))
-  call require(size(qualities) == n .and. all(qualities > 0 .and. qualities < 0.01), "estimated errors")
+  call require(size(qualities) == 9/ranks .and. all(qualities > 0 .and. qualities < 0.01), "estimated errors")
   call ok(radapt_set_metric(s, "1; 0; 1 + 3*x*y"))
   call radapt_mesh_destroy(made)
   call ok(radapt_remesh(s, other, made))

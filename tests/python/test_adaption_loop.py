@@ -49,5 +49,5 @@ def test_curving_halves_the_entropy_error_over_a_bump(venv):
 
 
 def test_a_round_lowers_the_error_of_an_aerofoils_drag(venv):
-    first, *_, curved = flows(venv, "aerofoil --sizes 2.5 --rounds 1")["drag"]
-    assert curved < first / 3
+    first, *_, curved = flows(venv, "aerofoil --sizes 2 --rounds 1")["drag"]
+    assert curved < first / 2

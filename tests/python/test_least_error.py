@@ -241,7 +241,7 @@ def test_a_run_resumes_in_either_stage_but_not_with_another_solution():
     block(2, 2, 0.12)
     (_, whole), (report,) = loop(front, 1)
     command = "optimize flow.msh --solution flow.msh --checkpoint state.h5 --resume -o out.msh"
-    for limit in (3, report["iterations"] - 3):
+    for limit in (3, report["iterations"] - 1):
         radapt(f"{command} --max-iterations {limit}", code=3)
     log = radapt(command, ranks=2).err
     assert "resuming" in log and "lowering the error" in log and "stage: adapting" not in log
