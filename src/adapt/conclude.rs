@@ -25,7 +25,7 @@ pub fn unchanged<const D: usize>(
 /// The mesh with its nodes where the stages left them.
 pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outcome> {
     state.estimated_error(run.machine);
-    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, estimate, .. } = state;
+    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, errors, .. } = state;
     let (Machine { team, watch, .. }, changes) = (run.machine, run.ledger.changes);
     run.observer.stage("measuring the result");
     let given = mesh.points.clone();
@@ -54,7 +54,7 @@ pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outc
         }
         assess(&mut whole.evaluator, &mesh)
     })?;
-    estimate.iter().for_each(|own| last.add_errors(&whole.evaluator, own));
+    errors.estimate.iter().for_each(|own| last.add_errors(&whole.evaluator, own));
     advice::on_sliding(&mut run, &whole.evaluator, &last, &boundary);
     advice::on_distortion(&mut run, &whole.evaluator, &last.statistics);
     audit::jacobians(&mut run, &whole.evaluator, &last.statistics);

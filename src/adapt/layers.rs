@@ -7,6 +7,7 @@
 use super::params::StageParams;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::rendezvous::totals;
+use radapt_base::sorted::with_key;
 use radapt_constraints::Site;
 use radapt_element::small;
 use radapt_mesh::outline::Outline;
@@ -167,7 +168,7 @@ fn connected<const D: usize>(
     while team.any(!open.is_empty()) {
         while let Some(node) = open.pop() {
             if std::mem::replace(&mut is_reached[node as usize], 1) == 0 {
-                for &(_, group) in keyed(&at_nodes, node) {
+                for &(_, group) in with_key(&at_nodes, node) {
                     found[group] = true;
                     open.extend(groups[group]);
                 }
@@ -203,7 +204,7 @@ fn rises<const D: usize>(team: &Team, part: &Part<D>, feet: impl Iterator<Item =
         while let Some(Reverse((rise @ [height, foot], node))) = open.pop() {
             if rise < rises[node as usize] {
                 rises[node as usize] = rise;
-                for &(_, next) in keyed(&edges, node) {
+                for &(_, next) in with_key(&edges, node) {
                     let way =
                         small::squared_distance(&part.points[node as usize], &part.points[next as usize])
                             .sqrt();
@@ -221,9 +222,4 @@ fn rises<const D: usize>(team: &Team, part: &Part<D>, feet: impl Iterator<Item =
         );
     }
     rises
-}
-
-/// Of some ascending pairs, those that begin with this node.
-fn keyed<T>(pairs: &[(u32, T)], node: u32) -> impl Iterator<Item = &(u32, T)> {
-    pairs[pairs.partition_point(|pair| pair.0 < node)..].iter().take_while(move |pair| pair.0 == node)
 }

@@ -47,9 +47,9 @@ pub fn run(
 }
 
 fn run_in<const D: usize>(mut run: Run, problem: Problem, mut resume: Option<Resume>) -> Result<Outcome> {
-    let (source, estimator) = solution::prepare(&mut run, problem.metric, &problem.mesh)?;
+    let (source, errors) = solution::prepare(&mut run, problem.metric, &problem.mesh)?;
     let metric = RefCell::new(metric::prepare::<D>(&mut run, source)?);
-    let mut survey = Survey::of_given(&mut run, problem.mesh, &metric, problem.cad.as_ref(), estimator)?;
+    let mut survey = Survey::of_given(&mut run, problem.mesh, &metric, problem.cad.as_ref(), errors)?;
     if run.recipe.stages.is_empty() {
         return Ok(conclude::unchanged(run, survey));
     }

@@ -299,16 +299,17 @@ impl<'a> Recipe<'a> {
         objective
     }
 
-    /// How a solution becomes the metric for so many `elements` of this degree.
-    pub fn recovery(&self, elements: f64, degree: usize, is_external: bool) -> Recovery {
-        let (mut recovery, values) = (Recovery::default(), &self.params.recipe);
-        (recovery.norm, recovery.elements, recovery.degree) = (
-            self.settings.norm.unwrap_or(if is_external { values.external_norm } else { 2.0 }),
-            Some(elements),
-            Some(degree),
-        );
-        recovery.near_field = is_external;
+    /// The q of the norm of a solution's error.
+    pub fn norm(&self, is_external: bool) -> f64 {
+        self.settings.norm.unwrap_or(if is_external { self.params.recipe.external_norm } else { 2.0 })
+    }
 
+    /// How a solution becomes the metric for so many `elements` of this degree, but for the norm.
+    pub fn recovery(&self, elements: f64, degree: usize, has_weight: bool) -> Recovery {
+        let (mut recovery, values) = (Recovery::default(), &self.params.recipe);
+        (recovery.elements, recovery.degree) = (Some(elements), Some(degree));
+        // A weight says better where the error matters.
+        recovery.near_field = self.settings.near_field && !has_weight;
         recovery.gradation = Some(values.gradation).filter(|&ratio| ratio > 1.0);
         recovery.wall_angle = Some(values.wall_angle).filter(|&angle| angle > 0.0);
         recovery

@@ -1,8 +1,8 @@
 //! What comes before the stages when the mesh is to be made anew. Everything here is collective.
 
-use super::layers;
 use super::run::Run;
 use super::state::Survey;
+use super::{layers, targets};
 use crate::reconnect::ledger::Ledger;
 use crate::solver::machine::Machine;
 use radapt_base::{Result, memory};
@@ -56,8 +56,9 @@ pub fn run<'a, const D: usize>(
     let old = rival.map(|error| (error, old));
     run.observer.stage("measuring the new mesh");
     survey = survey.replaced_by(run, new, cad)?;
-    if let Some((error, old)) = old.filter(|_| survey.shows_own_error())
-        && survey.estimated_error(run.machine) > run.recipe.params.stages.rival * error
+    if let Some((error, old)) = old.filter(|_| survey.errors.are_shown(survey.mesh.degree))
+        && survey.errors.total(run.machine, &survey.evaluator.part, &survey.mesh)
+            > run.recipe.params.stages.rival * error
     {
         run.observer.note("the mesh keeps its elements, since new ones would not lower the error".into());
         return survey.replaced_by(run, old, cad);
@@ -119,12 +120,8 @@ fn locked_cells<const D: usize>(
     Survey { mesh, boundary, evaluator, .. }: &Survey<D>,
 ) -> Result<Vec<bool>> {
     let (team, recipe, part) = (run.machine.team, run.recipe, &evaluator.part);
-    let (fixed, kept) = (
-        mesh.fixed_elements(team, &recipe.settings.fixed)?,
-        mesh.tagged_cells(team, &recipe.settings.keep_shape)?,
-    );
-    let tagged = Slices::of(team, kept.len())
-        .fetch(team, &part.cell_rows, |cell| u8::from(fixed[D][cell] || kept[cell]));
+    let tagged = targets::locked(team, mesh, recipe)?;
+    let tagged = Slices::of(team, tagged.len()).fetch(team, &part.cell_rows, |cell| u8::from(tagged[cell]));
     let layers =
         recipe.finds_layers().then(|| layers::find(team, part, &boundary.outline, &recipe.params.stages));
     Ok(tagged

@@ -54,6 +54,9 @@ pub struct Position {
     /// A checkpoint without a name says only this.
     #[serde(default, skip_serializing)]
     pub degree_one: bool,
+    /// As in the report, once that is decided.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub moved_by_metric: Option<bool>,
 }
 
 /// A run to continue.
@@ -174,11 +177,17 @@ impl<'a> Run<'a> {
         // Only a mesh whose metric has settled gets that far.
         if self.stage == Stage::LeastError {
             self.report.status = Status::Converged;
+            self.report.moved_by_metric = progress.stage.and_then(|saved| saved.moved_by_metric);
         }
         // Placing starts again from the given mesh.
         self.is_resumed = self.stage != Stage::Place;
         let reached = progress.stage.map_or(self.exponent, |saved| saved.exponent);
         self.exponent = reached.clamp(self.exponent, self.recipe.settings.exponent);
+    }
+
+    fn position(&self, stage: Stage) -> Position {
+        let (exponent, moved_by_metric) = (self.exponent, self.report.moved_by_metric);
+        Position { exponent, name: Some(stage), degree_one: false, moved_by_metric }
     }
 
     pub fn descent(&self) -> Descent<'a> {
@@ -212,7 +221,7 @@ impl<'a> Run<'a> {
             revised: true,
             invalid: 0,
             elements: Some(elements),
-            stage: Some(Position { exponent: self.exponent, name: Some(Stage::Remesh), degree_one: false }),
+            stage: Some(self.position(Stage::Remesh)),
             ledger: Some(self.ledger),
         };
         self.stop = self.observer.iteration(&progress, mesh);
@@ -225,6 +234,7 @@ impl<'a> Run<'a> {
         evaluator: &Evaluator<D>,
         lift: Lift<D>,
     ) -> Result<()> {
+        let position = self.position(self.stage);
         let (Machine { team, watch, petsc: runtime }, report) = (self.machine, &mut self.report);
         report.iterations += 1;
         report.linear_iterations += step.linear_iterations;
@@ -250,7 +260,7 @@ impl<'a> Run<'a> {
             revised,
             invalid: evaluator.invalid(),
             elements: None,
-            stage: Some(Position { exponent: self.exponent, name: Some(self.stage), degree_one: false }),
+            stage: Some(position),
             ledger: Some(self.ledger).filter(|ledger| ledger.rounds > 0),
         };
         self.stop = self.observer.iteration(&progress, &|| lift(&evaluator.part, &evaluator.part.points));

@@ -3,6 +3,7 @@
 use super::boundary::Boundary;
 use super::recipe::Stage;
 use super::run::{Observer, Resume, Run};
+use super::solution::Errors;
 use super::{advice, layers, metric, targets};
 use crate::quality::assess::{Assessment, assess, invalid_elements};
 use crate::quality::tags::{Inventory, Tagged};
@@ -14,7 +15,6 @@ use radapt_base::{Error, Note, Result};
 use radapt_constraints::supports::Supports;
 use radapt_constraints::{Constraints, Rule, Site, find_ties};
 use radapt_element::small;
-use radapt_estimate::{Estimate, Estimator};
 use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
@@ -34,9 +34,7 @@ pub struct Survey<'a, const D: usize> {
     pub assessment: Assessment,
     /// That of the run's input.
     pub inventory: Inventory,
-    /// With a solution.
-    estimator: Option<Estimator<D>>,
-    estimate: Option<Estimate>,
+    pub errors: Errors<D>,
 }
 
 pub struct State<'a, const D: usize> {
@@ -58,10 +56,8 @@ pub struct State<'a, const D: usize> {
     pub haven: Option<Vec<[f64; D]>>,
     /// μ of the next descent.
     pub damping: f64,
-    /// With a solution. Until the metric's mesh is chosen or not, the estimate is the given mesh's; from then on it is dropped
-    /// when the nodes move.
-    pub estimator: Option<Estimator<D>>,
-    pub estimate: Option<Estimate>,
+    /// Until the metric's mesh is chosen or not, they are those of the mesh that the stages began with.
+    pub errors: Errors<D>,
 }
 
 /// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that.
@@ -80,7 +76,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         mut mesh: Mesh,
         metric: &'a RefCell<MetricField<D>>,
         cad: Option<&Cad>,
-        mut estimator: Option<Estimator<D>>,
+        mut errors: Errors<D>,
     ) -> Result<Self> {
         let (Machine { team, watch, .. }, recipe) = (run.machine, run.recipe);
         run.observer.stage("partitioning");
@@ -89,21 +85,16 @@ impl<'a, const D: usize> Survey<'a, D> {
         if recipe.reconnection.is_none() {
             advice::on_overlap(run, part.fold.as_ref());
         }
-        let called = if estimator.is_some() { "solution" } else { "background" };
+        let called = if errors.estimator.is_some() { "solution" } else { "background" };
         watch.time("background", || {
             metric::check_overlap(team, &mut metric.borrow_mut(), &part, called, run.observer)
         })?;
         run.observer.stage("measuring the given mesh");
         let boundary = watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
-        let estimate =
-            estimator.as_mut().map(|own| watch.time("estimate", || own.estimate(team, &part, &mesh)));
-        let mut survey = Self {
-            estimator,
-            estimate,
-            ..Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?
-        };
-        survey.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
+        errors.total(run.machine, &part, &mesh);
+        let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
+        survey.errors.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
         let Self { mesh, boundary, assessment, inventory, .. } = &survey;
         run.report.initial = assessment.statistics;
         let tagged = |(&tag, &initial)| Tagged { tag, name: tag.name(mesh), initial, result: None };
@@ -116,17 +107,15 @@ impl<'a, const D: usize> Survey<'a, D> {
     /// That of a mesh with other cells, such as a checkpoint's.
     pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
         let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
-        drop((self.mesh, self.boundary, self.assessment, self.estimate));
+        drop((self.mesh, self.boundary, self.assessment, self.errors.estimate));
         let (part, outline, _) = divide(run, &mut mesh)?;
         let boundary = run
             .machine
             .watch
             .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
-        Ok(Self {
-            estimator: self.estimator,
-            inventory: self.inventory,
-            ..Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary)?
-        })
+        let errors = Errors { estimator: self.errors.estimator, estimate: None };
+        let new = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
+        Ok(Self { inventory: self.inventory, ..new })
     }
 
     fn new(
@@ -134,6 +123,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         mesh: Mesh,
         mut evaluator: Evaluator<'a, D>,
         mut boundary: Boundary,
+        errors: Errors<D>,
     ) -> Result<Self> {
         let mut assessment = machine.watch.time("quality", || {
             evaluator.rescore();
@@ -141,18 +131,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         })?;
         assessment.statistics.boundary = boundary.distance(machine.team, &mesh);
         let inventory = boundary.inventory(&evaluator, &mesh, true);
-        Ok(Self { mesh, evaluator, boundary, assessment, inventory, estimator: None, estimate: None })
-    }
-
-    /// Whether there is a solution that shows the error of the mesh's own degree.
-    pub fn shows_own_error(&self) -> bool {
-        self.estimator.as_ref().is_some_and(|own| own.shows(self.mesh.degree))
-    }
-
-    /// The norm of the estimated error, which is 0 without a solution.
-    pub fn estimated_error(&mut self, Machine { team, watch, .. }: Machine) -> f64 {
-        let Some(estimator) = &mut self.estimator else { return 0.0 };
-        watch.time("estimate", || estimator.estimate(team, &self.evaluator.part, &self.mesh)).total
+        Ok(Self { mesh, evaluator, boundary, assessment, inventory, errors })
     }
 
     /// Fails on an invalid mesh, unless the settings allow untangling.
@@ -173,7 +152,8 @@ impl<'a, const D: usize> Survey<'a, D> {
 impl<'a, const D: usize> State<'a, D> {
     /// The objective, over the nodes that may move. The nodes are where they came, or where a checkpoint has them.
     pub fn new(run: &mut Run, survey: Survey<'a, D>, resume: Option<Resume>) -> Result<Self> {
-        let Survey { mesh, evaluator, mut boundary, assessment, mut inventory, estimator, estimate } = survey;
+        let Survey { mesh, evaluator, mut boundary, assessment, mut inventory, mut errors } = survey;
+        errors.estimate.take_if(|_| run.stage == Stage::LeastError);
         let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
         run.observer.stage("setting up");
         let ties =
@@ -228,8 +208,7 @@ impl<'a, const D: usize> State<'a, D> {
             haven,
             inventory,
             damping: 1.0,
-            estimator,
-            estimate: estimate.filter(|_| run.stage != Stage::LeastError),
+            errors,
         };
         if let Some(Resume { mesh, progress }) = resume.filter(|_| run.stage != Stage::Place) {
             let evaluator = &mut state.whole.evaluator;
@@ -240,17 +219,9 @@ impl<'a, const D: usize> State<'a, D> {
         Ok(state)
     }
 
-    /// Whether there is a solution that shows the error of the mesh's own degree.
-    pub fn shows_own_error(&self) -> bool {
-        self.estimator.as_ref().is_some_and(|own| own.shows(self.mesh.degree))
-    }
-
-    /// Estimates the error where the nodes are, unless that is known, and returns its norm. It is 0 without a solution.
-    pub fn estimated_error(&mut self, Machine { team, watch, .. }: Machine) -> f64 {
-        let Some(estimator) = &mut self.estimator else { return 0.0 };
-        let anew =
-            || watch.time("estimate", || estimator.estimate(team, &self.whole.evaluator.part, &self.mesh));
-        self.estimate.get_or_insert_with(anew).total
+    /// The norm of the estimated error where the nodes are.
+    pub fn estimated_error(&mut self, machine: Machine) -> f64 {
+        self.errors.total(machine, &self.whole.evaluator.part, &self.mesh)
     }
 }
 

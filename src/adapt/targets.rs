@@ -11,7 +11,7 @@ use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
 use radapt_objective::review::Means;
 use radapt_objective::target::{Frame, distortion};
-use radapt_partition::Slices;
+use radapt_partition::{Slices, Team};
 
 /// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
 /// affine cell that has the same J there.
@@ -106,4 +106,11 @@ fn set_volumes<const D: usize>(whole: &mut Formulation<D>, largest: Option<f64>,
         let own = score.determinant.mean * sparsest.unwrap_or(0.0);
         cell.target.log_volume = largest.map_or(mean, |factor| factor * mean.max(own)).ln();
     }
+}
+
+/// Whether each cell of this rank's slice is fixed or keeps its shape, by its tag. No such cell is replaced. Collective.
+pub fn locked(team: &Team, mesh: &Mesh, Recipe { settings, .. }: &Recipe) -> Result<Vec<bool>> {
+    let (fixed, kept) =
+        (mesh.fixed_elements(team, &settings.fixed)?, mesh.tagged_cells(team, &settings.keep_shape)?);
+    Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
 }

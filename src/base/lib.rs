@@ -7,6 +7,7 @@ mod note;
 mod params;
 pub mod ranks;
 pub mod rendezvous;
+pub mod sorted;
 
 pub use error::{Error, Result};
 pub use note::{Level, Note, Notes};

@@ -91,11 +91,14 @@ impl<const D: usize> Estimator<D> {
         let shown = |field: &Field| {
             if is_richer(field) { mesh.degree } else { field.site.degree(own).min(mesh.degree) }
         };
-        solution.fields.retain(|field| !field.range(team).is_constant());
-        let degree = solution.fields.iter().map(shown).max().unwrap_or(mesh.degree);
+        let mut fields: Vec<_> = solution.fields.drain(..).map(|field| (field.range(team), field)).collect();
+        fields.retain(|(range, _)| !range.is_constant());
+        let degree = fields.iter().map(|(_, field)| shown(field)).max().unwrap_or(mesh.degree);
         let mut left_out: Vec<String> =
-            solution.fields.extract_if(.., |field| shown(field) < degree).map(|field| field.name).collect();
+            fields.extract_if(.., |(_, field)| shown(field) < degree).map(|(_, field)| field.name).collect();
         left_out.dedup();
+        let ranges: Vec<_>;
+        (ranges, solution.fields) = fields.into_iter().unzip();
         let is_richer = !solution.fields.is_empty() && solution.fields.iter().all(is_richer);
 
         let usual =
@@ -109,7 +112,8 @@ impl<const D: usize> Estimator<D> {
         let strength = 2 * mesh.degree + if is_richer { params.richer_strength } else { params.strength };
         let least = if is_richer { more } else { more.min(params.least_degrees) };
         let fitter = Fitter::new(D, [degree, degree + least, degree + more], reach, params);
-        let sampling = Sampling::new(team, solution, near_field.map(|near| (near, norm)), strength)?;
+        let sampling =
+            Sampling::new(team, (solution, &ranges), near_field.map(|near| (near, norm)), strength)?;
         Ok(Self {
             sampling,
             fitter,

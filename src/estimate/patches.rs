@@ -1,12 +1,16 @@
 //! A solution's samples in the cells of a part, and in those of other ranks that share a corner with them.
 
+use radapt_base::ranks::deliver;
 use radapt_base::rendezvous::totals;
+use radapt_base::sorted::with_key;
 use radapt_mesh::HUB;
 use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 /// Those in one cell.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Samples {
     /// The cell's physical group.
     pub region: i32,
@@ -28,13 +32,13 @@ pub struct Patches {
     /// Those of the part's cells, and then the copies.
     samples: Vec<Samples>,
     /// Each node of the part that is a corner, with each of its cells; ascending.
-    corners: Vec<[u32; 2]>,
+    corners: Vec<(u32, u32)>,
 }
 
 impl Patches {
     /// From the samples of the part's cells. Collective.
     pub fn new<const D: usize>(team: &Team, part: &Part<D>, samples: Vec<Samples>) -> Self {
-        let of_cell = |cell: usize| part.corner_nodes(cell).iter().map(move |&node| [node, cell as u32]);
+        let of_cell = |cell: usize| part.corner_nodes(cell).iter().map(move |&node| (node, cell as u32));
         let mut all = Self { samples, corners: (0..part.cell_count()).flat_map(of_cell).collect() };
         let is_shared = part.shared.marks(part.points.len());
         let shared = (0..part.points.len()).filter(|&node| is_shared[node] && part.is_corner(node));
@@ -42,40 +46,21 @@ impl Patches {
         let holders =
             totals(team, numbers.keys().map(|&row| (row, vec![team.rank()])), |all, more| all.extend(more));
 
-        // A copy is a header, the rows of its shared corners, and its values.
-        let mut outgoing = vec![Vec::<u64>::new(); team.size()];
-        for (cell, Samples { region, volume, fields, values }) in all.samples.iter().enumerate() {
+        // A copy goes with the rows of its shared corners.
+        let mut copies = Vec::new();
+        for (cell, samples) in all.samples.iter().enumerate() {
             let corners = part.corner_nodes(cell).iter().filter(|&&node| is_shared[node as usize]);
             let rows: Vec<u64> = corners.map(|&node| part.node_rows[node as usize]).collect();
             let mut ranks: Vec<usize> = rows.iter().flat_map(|row| &holders[row]).copied().collect();
             ranks.sort_unstable();
             ranks.dedup();
-            for rank in ranks.into_iter().filter(|&rank| rank != team.rank()) {
-                let header = [
-                    *region as u64,
-                    volume.to_bits(),
-                    *fields as u64,
-                    rows.len() as u64,
-                    values.len() as u64,
-                ];
-                outgoing[rank].extend(header.iter().chain(&rows));
-                outgoing[rank].extend(values.iter().map(|value| value.to_bits()));
-            }
+            ranks.retain(|&rank| rank != team.rank());
+            copies.extend(ranks.into_iter().map(|rank| (rank, (rows.clone(), samples.clone()))));
         }
-        let words = team.exchange_flat(outgoing);
-        let mut rest = &words[..];
-        while let Some(&[region, volume, fields, corners, values]) = rest.split_off(..5) {
-            let [rows, values] =
-                [corners, values].map(|count| rest.split_off(..count as usize).expect("a whole copy"));
-            let (copy, values) =
-                (all.samples.len() as u32, values.iter().map(|&bits| f64::from_bits(bits)).collect());
-            all.corners.extend(rows.iter().filter_map(|row| Some([*numbers.get(row)?, copy])));
-            all.samples.push(Samples {
-                region: region as i32,
-                volume: f64::from_bits(volume),
-                fields: fields as usize,
-                values,
-            });
+        for (rows, samples) in deliver(team, copies) {
+            let copy = all.samples.len() as u32;
+            all.corners.extend(rows.iter().filter_map(|row| Some((*numbers.get(row)?, copy))));
+            all.samples.push(samples);
         }
         all.corners.sort_unstable();
         all
@@ -88,12 +73,9 @@ impl Patches {
     /// The samples of a cell with these corners, and of those that share one with it. A field may have a kink or a jump
     /// between two regions, so it keeps to its own.
     pub fn around(&self, cell: usize, corners: &[u32]) -> Vec<&Samples> {
-        let at = |&node: &u32| {
-            let rest = &self.corners[self.corners.partition_point(|pair| pair[0] < node)..];
-            Some(&rest[..rest.partition_point(|pair| pair[0] == node)]).filter(|cells| cells.len() <= HUB)
-        };
+        let at = |&node: &u32| Some(with_key(&self.corners, node)).filter(|cells| cells.len() <= HUB);
         let mut cells: Vec<usize> =
-            corners.iter().filter_map(at).flatten().map(|pair| pair[1] as usize).collect();
+            corners.iter().filter_map(at).flatten().map(|pair| pair.1 as usize).collect();
         cells.push(cell);
         cells.sort_unstable();
         cells.dedup();

@@ -5,6 +5,7 @@ use super::patches::Samples;
 use radapt_base::Result;
 use radapt_element::quadrature::level_for;
 use radapt_element::small;
+use radapt_field::range::Range;
 use radapt_field::sampler::Sampler;
 use radapt_mesh::near_field::NearField;
 use radapt_mesh::part::Part;
@@ -28,16 +29,15 @@ pub struct Sampling<const D: usize> {
 }
 
 impl<const D: usize> Sampling<D> {
-    /// Collective.
+    /// Of a solution whose fields have these `ranges`. Collective.
     pub fn new(
         team: &Team,
-        solution: Solution,
+        (solution, ranges): (Solution, &[Range]),
         near_field: Option<(NearField, f64)>,
         strength: usize,
     ) -> Result<Self> {
         let (Solution { mesh, mut fields, weight }, mut components) = (solution, Vec::new());
-        for (number, field) in fields.iter().enumerate() {
-            let range = field.range(team);
+        for (number, range) in ranges.iter().enumerate() {
             components.extend(range.varying().map(|component| (number, component, range.widest().recip())));
         }
         let has_weight = weight.is_some();

@@ -1,5 +1,6 @@
 """optimize --solution, with errors that Gmsh's bases measure."""
 
+import json
 import re
 from pathlib import Path
 
@@ -243,7 +244,8 @@ def test_a_run_resumes_in_either_stage_but_not_with_another_solution():
     command = "optimize flow.msh --solution flow.msh --checkpoint state.h5 --resume -o out.msh"
     for limit in (3, report["iterations"] - 1):
         radapt(f"{command} --max-iterations {limit}", code=3)
-    log = radapt(command, ranks=2).err
+    log = radapt(f"{command} --report report.json", ranks=2).err
+    assert json.loads(Path("report.json").read_text())["moved_by_metric"]
     assert "resuming" in log and "lowering the error" in log and "stage: adapting" not in log
     assert error("out.msh", front) < 1.5 * whole
     sample("in.msh", ripples)

@@ -14,7 +14,7 @@ use radapt_objective::boundary::Piece;
 use radapt_objective::review::Jacobian;
 
 pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
-    let has_choice = state.shows_own_error() && state.whole.evaluator.invalid() == 0;
+    let has_choice = state.errors.are_shown(state.mesh.degree) && state.whole.evaluator.invalid() == 0;
     if has_choice {
         run.observer.stage("adapting");
         // The trial leaves out what the next stage does anyway, and any change of the cells, which could not be taken back.
@@ -29,11 +29,11 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
         || recipe.reconnection.is_some()
         || recipe.settings.exponent > run.exponent;
     if is_moved && (!has_choice || has_more_to_do) {
-        state.estimate = None;
+        state.errors.estimate = None;
         settle::stage(run, state, "adapting", minimize::whole)?;
     }
     if is_moved && recipe.settings.slide_curved && state.whole.evaluator.invalid() == 0 {
-        state.estimate = None;
+        state.errors.estimate = None;
         review::onto_the_given_boundary(run, &mut state.whole);
     }
     Ok(())
@@ -41,7 +41,8 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
 
 /// Puts the nodes back where they came, unless the metric has lowered the error, or has mended something.
 fn keeps_the_given<const D: usize>(run: &mut Run, state: &mut State<D>) -> bool {
-    let (params, given, of_given) = (&run.recipe.params.stages, run.report.initial, state.estimate.take());
+    let (params, given, of_given) =
+        (&run.recipe.params.stages, run.report.initial, state.errors.estimate.take());
     if given.invalid > 0 || given.jacobian_ratio < params.sound_ratio || run.ledger.changes.total() > 0 {
         return false;
     }
@@ -65,6 +66,6 @@ fn keeps_the_given<const D: usize>(run: &mut Run, state: &mut State<D>) -> bool 
         whole.evaluator.move_to(moved);
         return false;
     }
-    state.estimate = of_given.filter(|_| state.came_placed);
+    state.errors.estimate = of_given.filter(|_| state.came_placed);
     true
 }

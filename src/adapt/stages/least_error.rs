@@ -9,6 +9,7 @@
 use super::minimize::Minimization;
 use super::{retreat, review};
 use crate::adapt::run::Run;
+use crate::adapt::solution::Errors;
 use crate::adapt::state::{State, lift};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Result;
@@ -21,15 +22,15 @@ use radapt_objective::tether::Anchor;
 
 pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
     let params = &run.recipe.params.stages;
-    if !state.shows_own_error() || state.whole.evaluator.invalid() > 0 {
+    if !state.errors.are_shown(state.mesh.degree) || state.whole.evaluator.invalid() > 0 {
         return Ok(());
     }
     // More passes on the same solution would only cancel its own error.
-    let is_richer = state.estimator.as_ref().is_some_and(|own| own.is_richer);
+    let is_richer = state.errors.estimator.as_ref().is_some_and(|own| own.is_richer);
     let (mut passes, mut held) = (if is_richer { params.richer_passes } else { params.error_passes }, None);
     while passes > 0 {
         run.observer.stage("estimating the error");
-        let (before, old) = (state.estimated_error(run.machine), shares(state));
+        let (before, old) = (state.estimated_error(run.machine), shares(&state.errors));
         if before < Estimate::ROUNDING || !run.goes_on() {
             break;
         }
@@ -42,10 +43,10 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
             (passes, held) = (passes - 1, None);
             continue;
         }
-        let harmed = held.is_none().then(|| few_harmed(run, &old, &shares(state))).flatten();
+        let harmed = held.is_none().then(|| few_harmed(run, &old, &shares(&state.errors))).flatten();
         if gain.is_nan() || gain <= 1.0 || (harmed.is_some() && run.goes_on()) {
             state.whole.evaluator.move_to(start);
-            state.estimate = None;
+            state.errors.estimate = None;
         }
         held = harmed;
         if held.is_none() {
@@ -57,7 +58,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
 }
 
 /// Each cell's part of the error, of which the squares add up in the L2 norm.
-fn shares<const D: usize>(State { estimator, estimate, .. }: &State<D>) -> Vec<f64> {
+fn shares<const D: usize>(Errors { estimator, estimate }: &Errors<D>) -> Vec<f64> {
     let of_cells = |(estimator, estimate): (&Estimator<D>, &Estimate)| {
         estimate.cells.iter().map(|own| own.share(estimator.norm)).collect()
     };
@@ -79,7 +80,7 @@ fn few_harmed(run: &Run, old: &[f64], new: &[f64]) -> Option<Vec<bool>> {
 /// On the cells that neither keep their shapes nor are `held`. It uses up the estimate.
 fn pass<const D: usize>(
     run: &mut Run,
-    State { whole, mesh, estimator, estimate, .. }: &mut State<D>,
+    State { whole, mesh, errors: Errors { estimator, estimate }, .. }: &mut State<D>,
     held: &[bool],
 ) -> Result<()> {
     let (Some(estimator), Some(Estimate { cells: errors, .. })) = (estimator, estimate.take()) else {

@@ -135,12 +135,7 @@ fn locked_cells<const D: usize>(
     Evaluator { team, part, cells, .. }: &Evaluator<D>,
     mesh: &Mesh,
 ) -> Result<Vec<bool>> {
-    let (fixed, kept) = (
-        mesh.fixed_elements(team, &recipe.settings.fixed)?,
-        mesh.tagged_cells(team, &recipe.settings.keep_shape)?,
-    );
-    let mut locked: Vec<bool> =
-        fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect();
+    let mut locked = targets::locked(team, mesh, recipe)?;
     if recipe.finds_layers() {
         let layers = part.cell_rows.iter().zip(cells).filter(|own| own.1.target.frame.is_some());
         Slices::of(team, locked.len())

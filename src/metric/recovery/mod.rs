@@ -33,7 +33,7 @@ use radapt_field::cells::Cells;
 use radapt_field::integrals::Integrals;
 use radapt_field::{Field, Site};
 use radapt_mesh::near_field::NearField;
-use radapt_mesh::walls::Walls;
+use radapt_mesh::walls::{Ridge, Walls};
 use radapt_mesh::{Mesh, Point, Tensor};
 use radapt_partition::Team;
 use rayon::prelude::*;
@@ -97,6 +97,25 @@ impl Default for Recovery {
     }
 }
 
+/// What the boundary of a solution's mesh means for its metric.
+#[derive(Default)]
+pub struct Surroundings {
+    ridges: Vec<Ridge>,
+    pub near_field: Option<NearField>,
+}
+
+impl Surroundings {
+    /// As much as these settings need. Collective.
+    pub fn of(team: &Team, mesh: &Mesh, settings: &Recovery) -> Result<Self> {
+        if !settings.near_field && settings.wall_angle.is_none() {
+            return Ok(Self::default());
+        }
+        let walls = Walls::of(team, mesh)?;
+        let near_field = settings.near_field.then(|| NearField::find(team, &walls)).flatten();
+        Ok(Self { ridges: walls.ridges, near_field })
+    }
+}
+
 impl Recovery {
     fn check(&self) -> Result<()> {
         let positive = |value: Option<f64>| value.is_none_or(|v| v > 0.0 && v.is_finite());
@@ -134,7 +153,7 @@ const OWN: f64 = 0.5;
 /// ranks. `poll` is a collective that is called now and then, and whose error stops the work. Collective.
 pub fn recover(
     team: &Team,
-    mesh: &Mesh,
+    on @ (mesh, _): (&Mesh, &Surroundings),
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
@@ -151,14 +170,14 @@ pub fn recover(
         agree(team, check_values(mesh, field))?;
     }
     match mesh.dim {
-        2 => recover_in::<2>(team, mesh, fields, weight, settings, poll, notes),
-        _ => recover_in::<3>(team, mesh, fields, weight, settings, poll, notes),
+        2 => recover_in::<2>(team, on, fields, weight, settings, poll, notes),
+        _ => recover_in::<3>(team, on, fields, weight, settings, poll, notes),
     }
 }
 
 fn recover_in<const D: usize>(
     team: &Team,
-    mesh: &Mesh,
+    (mesh, Surroundings { ridges, near_field }): (&Mesh, &Surroundings),
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
@@ -179,23 +198,12 @@ fn recover_in<const D: usize>(
     );
     let measures: Vec<f64> = Integrals::new(&cells, 0).volumes().map(|volume| volume / thickness).collect();
     let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
-    let walls = if settings.near_field || settings.wall_angle.is_some() {
-        Walls::of(team, mesh)?
-    } else {
-        Walls::default()
-    };
     if let Some(angle) = settings.wall_angle {
         let largest = incidence
             .of_cells(team, &vertices, &measures, |around| around.iter().copied().fold(0.0, f64::max));
-        sizing.coarsest = curvature::coarsest(
-            team,
-            &walls.ridges,
-            (&vertices, &largest),
-            (dim, &flatten),
-            angle.to_radians(),
-        );
+        sizing.coarsest =
+            curvature::coarsest(team, ridges, (&vertices, &largest), (dim, &flatten), angle.to_radians());
     }
-    let near_field = settings.near_field.then(|| NearField::find(team, &walls)).flatten();
     notes.extend(near_field.as_ref().map(|near| {
         format!("the domain has a far field, so errors count less beyond {:.3e} from its bodies", near.size())
     }));
@@ -238,8 +246,9 @@ fn recover_in<const D: usize>(
     let mut errors =
         averaged(team, &vertices, errors.into_iter().map(Option::unwrap_or_default).collect(), dim);
     let given = weight.map(|weight| magnitudes(team, mesh, weight, &incidence, &vertices)).transpose()?;
-    let by_nearness =
-        near_field.map(|near| in_space.iter().map(|&point| near.weight(point, settings.norm)).collect());
+    let by_nearness = near_field
+        .as_ref()
+        .map(|near| in_space.iter().map(|&point| near.weight(point, settings.norm)).collect());
     for weights in given.into_iter().chain(by_nearness) {
         let factors = weights.into_iter().map(|weight| weight.powf(2.0 / (degree + 1) as f64));
         errors.iter_mut().zip(factors).for_each(|(error, factor)| *error = error.map(|entry| entry * factor));

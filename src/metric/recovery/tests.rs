@@ -27,7 +27,16 @@ fn of_fields(
     settings: &Recovery,
 ) -> Vec<Tensor> {
     team.gather_everywhere(
-        recover(team, mesh, fields, weight, settings, &|| Ok(()), &mut Notes::default()).unwrap(),
+        recover(
+            team,
+            (mesh, &Surroundings::of(team, mesh, settings).unwrap()),
+            fields,
+            weight,
+            settings,
+            &|| Ok(()),
+            &mut Notes::default(),
+        )
+        .unwrap(),
     )
 }
 
@@ -288,7 +297,7 @@ fn the_bounds_are_met_and_the_count_is_kept() {
         let settings = Recovery { elements: Some(10.0), ..settings };
         recover(
             team,
-            &mesh,
+            (&mesh, &Surroundings::default()),
             &[&scalar(team, &mesh, Site::Nodes, front)],
             None,
             &settings,
@@ -350,9 +359,17 @@ fn bad_input_is_refused_on_all_ranks() {
         let mesh = sliced(team, &mapped_box(2, 1, 1, |point| point));
         let zero = scalar(team, &mesh, Site::Nodes, |_| 0.0);
         let message = |u: &Field, weight, settings| {
-            recover(team, &mesh, &[u], weight, &settings, &|| Ok(()), &mut Notes::default())
-                .unwrap_err()
-                .to_string()
+            recover(
+                team,
+                (&mesh, &Surroundings::default()),
+                &[u],
+                weight,
+                &settings,
+                &|| Ok(()),
+                &mut Notes::default(),
+            )
+            .unwrap_err()
+            .to_string()
         };
         let usual = Recovery::default;
         let gap = scalar(team, &mesh, Site::Nodes, |[x, y, _]| if x > y { f64::NAN } else { 0.0 });

@@ -4,6 +4,7 @@
 //! Whatever takes a team is collective.
 
 use bytemuck::Pod;
+use radapt_base::sorted::with_key;
 use radapt_element::lagrange::{combine, corner_weights};
 use radapt_element::shape::ByShape;
 use radapt_mesh::{HUB, Mesh, Point, Rows, Tensor, buckets_along_curve};
@@ -78,10 +79,7 @@ impl<'a> Incidence<'a> {
 
     fn fetch_around(&mut self, team: &Team, vertices: impl Iterator<Item = u64>) {
         let pairs = &self.pairs;
-        self.around.fetch(team, vertices, |node| {
-            let own = &pairs[pairs.partition_point(|pair| pair.0 < node)..];
-            own.iter().take_while(|pair| pair.0 == node).map(|pair| pair.1).collect()
-        });
+        self.around.fetch(team, vertices, |node| with_key(pairs, node).iter().map(|pair| pair.1).collect());
     }
 
     fn fetch_corners(&mut self, team: &Team, cells: impl Iterator<Item = u64>) {

@@ -5,7 +5,7 @@ use crate::problem::Field;
 use crate::session::Session;
 use radapt_base::ranks::same;
 use radapt_mesh::Mesh;
-use radapt_metric::recovery::{Recovery, recover};
+use radapt_metric::recovery::{Recovery, Surroundings, recover};
 
 impl Session {
     /// The metric at this rank's nodes that minimizes the fields' interpolation error, for
@@ -25,6 +25,9 @@ impl Session {
         self.check_fields(mesh, weight.map_or(&[], std::slice::from_ref))?;
         let fields: Vec<_> = fields.iter().map(|field| &field.0).collect();
         let (weight, poll) = (weight.map(|field| &field.0), || self.poll());
-        self.noting(|notes| recover(&self.team, mesh, &fields, weight, settings, &poll, notes))
+        let surroundings = Surroundings::of(&self.team, mesh, settings)?;
+        self.noting(|notes| {
+            recover(&self.team, (mesh, &surroundings), &fields, weight, settings, &poll, notes)
+        })
     }
 }
