@@ -23,6 +23,10 @@ def wake(x, y, z):
     return behind * np.exp(-y * y / (0.002 * (1 + np.abs(x)))) + 0.2 / (0.3 + x * x + y * y)
 
 
+def near_wake(x, y, z):
+    return wake(x, y, z) * np.exp(-(x * x + y * y) / 4)
+
+
 def lens(first_height=None):
     """Write model.step and in.msh: a body with sharp ends and a far field, and perhaps a layer with fans."""
     nose, tail, upper, lower = (occ.addPoint(x, y, 0) for x, y in ((0, 0), (1, 0), (0.5, 0.08), (0.5, -0.08)))
@@ -112,13 +116,13 @@ def test_a_layer_with_its_fans_is_curved_and_then_stays(ranks):
     sample("in.msh", wake)
     log = radapt(f"optimize flow.msh --degree 2 {options}", ranks).err
     assert fans > 0 and found(log) == len(given) + fans and "as they are curved" in log
-    before = error("out.msh", wake)
+    before = error("out.msh", near_wake)
     assert np.abs(edges("out.msh") / given - 1).max() < 0.1 and gmsh.model.getPhysicalGroups() == []
 
     sample("out.msh", wake)
     # A few triangles that have shrunk beside the fans now lie as low.
     assert 1 <= found(radapt(f"optimize flow.msh {options}", ranks).err) / (len(given) + fans) < 1.03
-    assert np.array_equal(edges("out.msh"), edges("flow.msh")) and error("out.msh", wake) < before
+    assert np.array_equal(edges("out.msh"), edges("flow.msh")) and error("out.msh", near_wake) < before / 2
 
 
 @pytest.mark.parametrize(("dim", "quads"), [(2, True), (3, True), (3, False)])
