@@ -68,7 +68,7 @@ impl Gauge<'_> {
         let most = totals(team, found.iter().map(|gap| (tag(gap), gap.farthest)), |most, other| {
             *most = most.max(other)
         });
-        let fine = self.samples(|shape| lattice(shape, (16 - 4 * self.skin.dim) * self.degree).collect());
+        let fine = self.samples(|shape| lattice(shape, [16, 4][self.skin.dim - 2] * self.degree).collect());
         let sharpen = |(&facet, gap): (&(usize, u32), Gap)| {
             let least = (CONTENDER * most[&tag(&gap)]).max(ROUNDING * self.geometry.size(facet.1));
             match gap.farthest > least {
