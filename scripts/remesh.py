@@ -121,7 +121,8 @@ def scale(bench: Bench) -> None:
         figures = [run["seconds"]["remeshing"], run.wall, run.peak_mb, f"{run['final']['mean']:.3f}"]
         return [degree, run["elements"], f"{ranks} × {threads}", *figures, run.ending]
 
-    sizes = [(1, 500_000, 1, 1), (1, 500_000, 1, 2), (1, 500_000, 2, 1), (1, 5_000_000, 1, 2)]
+    sizes = [(1, 500_000, ranks, threads) for ranks, threads in [(1, 1), (1, 2), (2, 1), (4, 1), (16, 1)]]
+    sizes += [(1, 5_000_000, 1, 2), (2, 1_000_000, 1, 2)]
     markdown.heading("As the mesh grows")
     markdown.table(
         "Degree | Tetrahedra | Ranks × threads | Seconds of remeshing | In all | MB | Mean quality | Status",

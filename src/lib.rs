@@ -27,7 +27,6 @@ pub mod embed;
 mod launcher;
 mod problem;
 mod quality;
-mod reconnect;
 mod session;
 mod solver;
 #[cfg(test)]

@@ -89,7 +89,11 @@ pub fn on_sliding<const D: usize>(
 
 /// Warns of a place where the mesh overlaps itself.
 pub fn on_overlap(run: &mut Run, fold: Option<&Error>) {
-    let cure = if run.recipe.reconnection.is_some() { "remesh there" } else { "--reconnect may mend that" };
+    let cure = if run.recipe.reconnection.is_some() || run.recipe.remeshes {
+        "remesh there"
+    } else {
+        "--reconnect may mend that"
+    };
     if let Some(fold) = fold {
         run.observer.warn(format!("the mesh overlaps itself: {fold}; {cure}"));
     }
@@ -208,7 +212,8 @@ pub fn likely_cause<const D: usize>(whole: &Formulation<D>, cell: usize, recipe:
     } else {
         ("the cells around it are tangled beyond what moving nodes can undo", "remesh there")
     };
-    match recipe.settings.reconnect != Some(true) && part.element(cell).shape.is_simplex() {
+    match recipe.settings.reconnect != Some(true) && !recipe.remeshes && part.element(cell).shape.is_simplex()
+    {
         true => format!("{cause}; try --reconnect, or {cure}"),
         false => format!("{cause}; {cure}"),
     }

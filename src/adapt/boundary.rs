@@ -13,8 +13,7 @@ use crate::quality::tags::{self, Inventory, Tag};
 use crate::{Error, Result};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::ranks::agree;
-use radapt_base::rendezvous::first;
-use radapt_constraints::supports::Supports;
+use radapt_base::rendezvous::{first, tally};
 use radapt_constraints::{self as constraints, Fit, Ties};
 use radapt_element::shape::Shape;
 use radapt_element::small;
@@ -27,6 +26,7 @@ use radapt_objective::boundary::BoundaryPenalty;
 use radapt_partition::Team;
 use radapt_partition::spatial::Curve;
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
@@ -44,6 +44,8 @@ pub struct Boundary {
     /// Of this rank's own facets that have an entity, when they were last measured.
     gaps: Vec<Gap>,
     has_model: bool,
+    /// What the automatic tolerances on each entity of the model may not exceed.
+    ceilings: BTreeMap<u32, [f64; 2]>,
 }
 
 impl Boundary {
@@ -56,7 +58,14 @@ impl Boundary {
         observer: &mut dyn Observer,
     ) -> Result<Self> {
         let (association, has_model) = (Association::none(&outline.skin), cad.is_some());
-        let boundary = Self { outline, geometry: None, association, gaps: Vec::new(), has_model };
+        let boundary = Self {
+            outline,
+            geometry: None,
+            association,
+            gaps: Vec::new(),
+            has_model,
+            ceilings: BTreeMap::new(),
+        };
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
         let (outline, mesh_box) = (&boundary.outline, curve.bounds.corners().map(small::resize));
         let in_file = |error: Error| error.in_file(file);
@@ -168,9 +177,12 @@ impl Boundary {
         true
     }
 
-    /// Takes the outline of a reconnected mesh, whose facets have these supports.
-    pub fn follow(&mut self, team: &Team, outline: Outline, supports: &Supports) {
-        (self.association, self.outline) = (supports.association(team, &outline.skin), outline);
+    /// Holds it to the tolerances of an `earlier` one, or one longer facet would loosen those of its whole entity.
+    pub fn succeed(&mut self, team: &Team, earlier: &Self) {
+        let Association { facets, tolerances, .. } = &earlier.association;
+        let own = earlier.outline.facets.own().filter(|&facet| earlier.is_on_the_model(facet));
+        let own = own.filter_map(|facet| Some((facets[facet]?, tolerances[facet].automatic)));
+        self.ceilings = tally(team, own, |most, more| *most = [0, 1].map(|k| most[k].max(more[k])));
     }
 
     pub fn fit(&self) -> Option<Fit<'_>> {
@@ -247,8 +259,14 @@ impl Boundary {
         let starts_straight = skin.degree > 1 && recipe.stages.contains(&Stage::DegreeOne);
         let curved = automatic(skin.degree);
         let straight = if starts_straight { automatic(1) } else { curved.clone() };
-        let of =
-            |facet: usize| Tolerances { automatic: [straight[facet], curved[facet]], asked: asked[facet] };
+        let of = |facet: usize| {
+            let ceiling = self.association.facets[facet].and_then(|entity| self.ceilings.get(&entity));
+            let [first, last] = *ceiling.unwrap_or(&[f64::INFINITY; 2]);
+            Tolerances {
+                automatic: [straight[facet].min(first), curved[facet].min(last)],
+                asked: asked[facet],
+            }
+        };
         self.association.tolerances = (0..asked.len()).map(of).collect();
         let penalty = |tolerance, degree| BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree);
         let [straight, own] = recipe.boundary.tolerances;

@@ -1,7 +1,7 @@
 //! The end of a run: its result is measured, and the user is told what is amiss. Everything here is collective.
 
 use super::run::Run;
-use super::state::{State, Survey, divide};
+use super::state::{State, Survey};
 use super::{advice, audit, metric};
 use crate::problem::Outcome;
 use crate::problem::report::{HaloSizes, Moved, Status};
@@ -25,7 +25,7 @@ pub fn unchanged<const D: usize>(
 /// The mesh with its nodes where the stages left them.
 pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outcome> {
     state.estimated_error(run.machine);
-    let State { mut mesh, mut whole, mut boundary, supports, mut fold, inventory, errors, .. } = state;
+    let State { mut mesh, mut whole, mut boundary, fold, inventory, errors, .. } = state;
     let (Machine { team, watch, .. }, changes) = (run.machine, run.ledger.changes);
     run.observer.stage("measuring the result");
     let given = mesh.points.clone();
@@ -37,11 +37,7 @@ pub fn adapted<const D: usize>(mut run: Run, mut state: State<D>) -> Result<Outc
         advice::on_overlap(&mut run, fold.as_ref().filter(|_| changes.total() > 0));
     } else if run.recipe.reconnection.is_some() {
         run.report.reconnection = Some(changes);
-        if let Some(supports) = supports.filter(|_| changes.total() > 0) {
-            let (part, outline, _) = divide::<D>(&run, &mut mesh)?;
-            fold = part.fold;
-            boundary.follow(team, outline, &supports);
-            run.report.count(team, &mesh);
+        if changes.total() > 0 {
             advice::on_reconnection(&mut run);
         }
         advice::on_overlap(&mut run, fold.as_ref());

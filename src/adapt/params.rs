@@ -71,18 +71,13 @@ radapt_base::params! {
         /// The term on the coefficients then acts up to this many times the least.
         floor: f64 = 1.55,
 
-        /// The most rounds of reconnection, and the passes of each. Those after the first are for the seeds that lay at a
-        /// border between ranks.
-        reconnection_rounds: usize = 8,
-        passes: usize = 4,
+        /// The most rounds of reconnection. All together change the number of cells by at most that share.
+        reconnection_rounds: usize = 5,
+        most_growth: f64 = 0.05,
         /// The iterations before the first round, in which the boundary's weights rise far enough to show which cells
         /// cannot lie on the model; and those between rounds.
         before_rounds: usize = 5,
-        between_rounds: usize = 2,
-        /// The trials of a run may evaluate this many cells for each of the mesh's, which takes about half as long as the
-        /// iterations do. A small mesh gets that number over the square of a cell's nodes, which is some seconds' worth.
-        budget: f64 = 18.0,
-        least_budget: f64 = 2e7,
+        between_rounds: usize = 4,
         /// A mesh came adapted if the iterations before the first round lower its mean goal by less than this factor.
         adapted: f64 = 1.03,
 

@@ -2,7 +2,6 @@
 
 use super::params::Params;
 use crate::problem::{Goal, Settings};
-use crate::reconnect::{Policy, Seeds};
 use radapt_estimate::Estimator;
 use radapt_geometry::Representation;
 use radapt_mesh::part::Part;
@@ -84,6 +83,8 @@ pub struct Targets {
     pub stiffness: Option<f64>,
     /// Without it, all cells aim at the mean volume. With it, they resist growing beyond this many times that.
     pub largest_volume: Option<f64>,
+    /// Whether a simplex is smoothest with its edges along the sheets of the metric, and not straight.
+    pub follow_sheets: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -104,9 +105,10 @@ pub struct BoundaryRules {
 
 #[derive(Clone, Copy)]
 pub struct Reconnecting {
-    pub policy: Policy,
-    /// The cells that are tried, beside those that are not valid or not on the model.
-    pub seeds: Seeds,
+    /// Whether poor cells are tried, beside those that are not valid or not on the model.
+    pub improves_all: bool,
+    /// Whether no change may leave much longer edges. A simulation errs most along those.
+    pub keeps_sizes: bool,
 }
 
 impl<'a> Recipe<'a> {
@@ -156,6 +158,7 @@ impl<'a> Recipe<'a> {
                 keep_all: false,
                 stiffness: Some(values.kept),
                 largest_volume: (!has_size).then_some(values.largest_volume),
+                follow_sheets: false,
             },
             boundary: BoundaryRules {
                 // The implicit function is the paper's way, and otherwise only the slower one.
@@ -177,7 +180,7 @@ impl<'a> Recipe<'a> {
                 .chain([Stage::Untangle, Stage::Minimize, Stage::Review])
                 .collect(),
             reconnection: (settings.reconnect == Some(true))
-                .then_some(Reconnecting { policy: Policy::ACCURACY, seeds: Seeds::All }),
+                .then_some(Reconnecting { improves_all: true, keeps_sizes: true }),
             least_scaled_jacobian: None,
             promised_jacobians: [0.0, values.promised_ratio],
         }
@@ -200,6 +203,9 @@ impl<'a> Recipe<'a> {
         };
         // New facets have their sizes already, so they need no room to grow.
         recipe.boundary.slack = 0.0;
+        // The corners are in their places too, and a straight mesh would have them elsewhere.
+        recipe.stages.retain(|&stage| stage != Stage::DegreeOne);
+        recipe.targets.follow_sheets = true;
         Self { remeshes: true, reconnection: None, ..recipe.held_closely() }
     }
 
@@ -221,7 +227,7 @@ impl<'a> Recipe<'a> {
         recipe.boundary.representation = settings.geometry;
         recipe.boundary.tolerances[1].price = values.automatic_price;
         recipe.promised_jacobians = [0.0; 2];
-        recipe.reconnection.iter_mut().for_each(|own| own.policy = Policy::QUALITY);
+        recipe.reconnection.iter_mut().for_each(|own| own.keeps_sizes = false);
         recipe
     }
 
@@ -237,7 +243,6 @@ impl<'a> Recipe<'a> {
         };
         let size = adapting.objective.distortion.map_or(Size::ANY, |distortion| distortion.size);
         let barrier = Barrier { weight: values.guard_weight, keeps_straight: true, ..bare_barrier(&params) };
-        let seeds = if settings.reconnect == Some(true) { Seeds::All } else { Seeds::None };
         Self {
             objective: guarded(&params, size, barrier),
             targets: Targets { keep_all: true, stiffness: None, ..adapting.targets },
@@ -251,8 +256,10 @@ impl<'a> Recipe<'a> {
                 ..adapting.boundary
             },
             stages: vec![Stage::Place, Stage::Untangle, Stage::RepairPoor, Stage::RepairWorst, Stage::Review],
-            reconnection: (settings.reconnect != Some(false))
-                .then_some(Reconnecting { policy: Policy::CURVING, seeds }),
+            reconnection: (settings.reconnect != Some(false)).then_some(Reconnecting {
+                improves_all: settings.reconnect == Some(true),
+                keeps_sizes: true,
+            }),
             least_scaled_jacobian: Some(values.scaled_jacobian),
             promised_jacobians: [values.promised_scaled, values.promised_ratio],
             ..adapting

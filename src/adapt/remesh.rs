@@ -1,19 +1,19 @@
 //! What comes before the stages when the mesh is to be made anew. Everything here is collective.
 
+use super::ledger::Ledger;
 use super::run::Run;
 use super::state::Survey;
 use super::{layers, targets};
-use crate::reconnect::ledger::Ledger;
+use crate::quality::assess::scored;
 use crate::solver::machine::Machine;
 use radapt_base::{Result, memory};
-use radapt_constraints::find_ties;
-use radapt_constraints::supports::Supports;
+use radapt_constraints::Ties;
+use radapt_constraints::supports::{Frozen, Supports};
 use radapt_element::shape::Shape;
+use radapt_geometry::Geometry;
 use radapt_geometry::faceted::Treatment;
-use radapt_geometry::{Cad, Geometry};
 use radapt_mesh::Mesh;
-use radapt_partition::Slices;
-use radapt_remesh::{Changes, Given, Remesher, refuse_twins};
+use radapt_remesh::{Changes, Curves, Given, Remesher, refuse_twins};
 
 /// The bytes that a run is sure to need for a cell, and for each pair of its nodes.
 const OF_A_CELL: f64 = 300.0;
@@ -25,13 +25,25 @@ const MISCOUNT: f64 = 0.03;
 pub fn run<'a, const D: usize>(
     run: &mut Run,
     mut survey: Survey<'a, D>,
-    cad: Option<&Cad>,
     earlier: Changes,
 ) -> Result<Survey<'a, D>> {
     let (Machine { team, watch, .. }, given) = (run.machine, run.report.elements);
     run.observer.stage("remeshing");
     let wanted = run.recipe.elements(run.given_elements);
-    let (new, changes) = watch.time("remeshing", || rounds(run, &mut survey, wanted, earlier))?;
+    let ties = run.ties(&survey.mesh, &survey.boundary.outline)?;
+    let has_own_facets = survey.boundary.add_own_facets(
+        team,
+        &ties,
+        (Some(Treatment::Smooth), true),
+        run.recipe.settings,
+        &mut (),
+    );
+    if has_own_facets {
+        // Straight facets leave their tags' measures in doubt by their distance from the smooth surface.
+        survey.boundary.distance(team, &survey.mesh);
+        survey.inventory = survey.boundary.inventory(&survey.evaluator, &survey.mesh, true);
+    }
+    let (new, changes) = watch.time("remeshing", || rounds(run, &survey, &ties, wanted, earlier))?;
     let old = std::mem::replace(&mut survey.mesh, Mesh::empty(D, 1));
     let is_near =
         |count: u64| wanted.is_none_or(|wanted| (count as f64 / wanted as f64 - 1.0).abs() <= MISCOUNT);
@@ -45,9 +57,19 @@ pub fn run<'a, const D: usize>(
     let Some(new) = new else {
         run.observer.note("the mesh keeps its elements, since they fit or may not change".into());
         check_count(run);
-        return survey.replaced_by(run, old, cad);
+        // The stages must not slide on those facets.
+        return if has_own_facets {
+            survey.replaced_by(run, old)
+        } else {
+            Ok(Survey { mesh: old, ..survey })
+        };
     };
-    // A new mesh has straight sides, and so loses what earlier runs have gained by bending the given ones.
+    let named = |mesh: &Mesh| mesh.annotations.required_nodes.len() + mesh.annotations.corners.len();
+    if let lost @ 1.. = named(&old).saturating_sub(named(&new)) {
+        run.observer
+            .warn(format!("{lost} required nodes are no corners of elements, and are no longer required"));
+    }
+    // A new mesh loses what earlier runs have gained by bending the given cells.
     let rival = run
         .report
         .initial
@@ -55,16 +77,16 @@ pub fn run<'a, const D: usize>(
         .filter(|_| earlier.total() == 0 && is_near(given) && run.report.initial.invalid == 0);
     let old = rival.map(|error| (error, old));
     run.observer.stage("measuring the new mesh");
-    survey = survey.replaced_by(run, new, cad)?;
+    survey = survey.replaced_by(run, new)?;
     if let Some((error, old)) = old.filter(|_| survey.errors.are_shown(survey.mesh.degree))
         && survey.errors.total(run.machine, &survey.evaluator.part, &survey.mesh)
             > run.recipe.params.stages.rival * error
     {
         run.observer.note("the mesh keeps its elements, since new ones would not lower the error".into());
-        return survey.replaced_by(run, old, cad);
+        return survey.replaced_by(run, old);
     }
     run.report.count(team, &survey.mesh);
-    run.ledger = Ledger::after(team, &survey.mesh, changes);
+    run.ledger = Ledger::new(team, &survey.mesh).remeshed(changes);
     run.observer.note(format!("remeshed from {given} to {} elements", run.report.elements));
     check_count(run);
     Ok(survey)
@@ -73,23 +95,20 @@ pub fn run<'a, const D: usize>(
 /// The new mesh, unless it would have the given one's cells.
 fn rounds<const D: usize>(
     run: &mut Run,
-    survey: &mut Survey<D>,
+    survey: &Survey<D>,
+    ties: &Ties,
     elements: Option<u64>,
     earlier: Changes,
 ) -> Result<(Option<Mesh>, Changes)> {
     let (team, recipe, settings) = (run.machine.team, run.recipe, run.recipe.settings);
-    let ties = find_ties(team, &survey.mesh, &survey.boundary.outline, &settings.periodic)?;
-    if team.any(ties.nodes().next().is_some()) {
-        refuse_twins(team, &survey.mesh, &survey.evaluator.part)?;
-        run.observer.note("periodic sides, cracks and contacts keep their facets".into());
+    let (Survey { mesh, boundary, evaluator, .. }, locked) = (survey, locked_cells(run, survey)?);
+    let frozen = Frozen { boundary: settings.fix_boundary, tied: false };
+    let supports = Supports::new(team, mesh, &boundary.outline, ties, boundary.fit(), frozen);
+    if supports.has_ties {
+        refuse_twins(team, mesh, &evaluator.part)?;
+        run.observer
+            .note("cracks, hanging nodes and sides that touch with no model keep their facets".into());
     }
-    if survey.boundary.add_own_facets(team, &ties, (Some(Treatment::Smooth), true), settings, &mut ()) {
-        // Straight facets leave their tags' measures in doubt by their distance from the smooth surface.
-        survey.boundary.distance(team, &survey.mesh);
-        survey.inventory = survey.boundary.inventory(&survey.evaluator, &survey.mesh, true);
-    }
-    let (Survey { mesh, boundary, evaluator, .. }, locked) = (&*survey, locked_cells(run, survey)?);
-    let supports = Supports::new(team, mesh, &boundary.outline, &ties, boundary.fit(), settings.fix_boundary);
     let none = Geometry::empty(D);
     let geometry = boundary.geometry.as_deref().unwrap_or(&none);
     let (given, metric) = (
@@ -98,7 +117,7 @@ fn rounds<const D: usize>(
     );
     let mut remesher = Remesher::new(team, given, metric, elements, &recipe.params.remesh);
     remesher.changes = earlier;
-    let mut is_due = true;
+    let (mut is_due, unchanged) = (true, run.ledger);
     while is_due && run.stop.is_none() {
         if let Some(count) = remesher.expected(team, metric) {
             let pairs = Shape::simplex(D).node_count(mesh.degree).pow(2) as f64;
@@ -106,12 +125,21 @@ fn rounds<const D: usize>(
             memory::check_room(team, bytes, &format!("a mesh of about {count:.1e} elements, as asked for,"))?;
         }
         is_due = remesher.round(team, metric)?;
-        run.ledger = Ledger::after(team, mesh, remesher.changes);
+        run.ledger = unchanged.remeshed(remesher.changes);
         // A checkpoint that lacks the memory for the new mesh holds the given one.
-        run.record_round(remesher.cells(team), &|| remesher.mesh(team).unwrap_or_else(|_| mesh.clone()));
+        run.record_round(remesher.cells(team), &|| {
+            remesher.mesh(team, Curves::All).unwrap_or_else(|_| mesh.clone())
+        });
     }
-    run.ledger = Ledger::new(team, mesh);
-    Ok(((remesher.changes.total() > 0).then(|| remesher.mesh(team)).transpose()?, remesher.changes))
+    run.ledger = unchanged;
+    let mut new = (remesher.changes.total() > 0).then(|| remesher.mesh(team, Curves::All)).transpose()?;
+    // The stages need a valid mesh to fall back on, where a cell cannot lie on the model.
+    if let Some(curved) = new.as_ref().filter(|_| mesh.degree > 1 && run.cad.is_some())
+        && scored::<D, _>(team, curved, |scores| scores.invalid())? > 0
+    {
+        new = Some(remesher.mesh(team, Curves::Frozen)?);
+    }
+    Ok((new, remesher.changes))
 }
 
 /// Whether each of the part's cells is fixed, keeps its shape, or is in a layer that is kept.
@@ -120,13 +148,12 @@ fn locked_cells<const D: usize>(
     Survey { mesh, boundary, evaluator, .. }: &Survey<D>,
 ) -> Result<Vec<bool>> {
     let (team, recipe, part) = (run.machine.team, run.recipe, &evaluator.part);
-    let tagged = targets::locked(team, mesh, recipe)?;
-    let tagged = Slices::of(team, tagged.len()).fetch(team, &part.cell_rows, |cell| u8::from(tagged[cell]));
+    let mut locked = targets::locked(team, part, mesh, recipe)?;
     let layers =
         recipe.finds_layers().then(|| layers::find(team, part, &boundary.outline, &recipe.params.stages));
-    Ok(tagged
-        .iter()
-        .enumerate()
-        .map(|(cell, &own)| own > 0 || layers.as_ref().is_some_and(|layers| layers[cell]))
-        .collect())
+    locked
+        .iter_mut()
+        .zip(layers.unwrap_or_default())
+        .for_each(|(locked, is_in_a_layer)| *locked |= is_in_a_layer);
+    Ok(locked)
 }

@@ -1,17 +1,20 @@
 //! What the stages of a run share: its count of iterations, its observer, and whether it must stop.
 
+use super::ledger::Ledger;
 use super::recipe::{Recipe, Stage};
 use crate::Result;
 use crate::problem::Outcome;
 use crate::problem::report::{Entry, Report, Spread, Status};
-use crate::reconnect::ledger::Ledger;
 use crate::solver::Step;
 use crate::solver::descent::Descent;
 use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Note;
 use radapt_base::ranks::petsc;
+use radapt_constraints::{Ties, find_ties};
+use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
+use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
@@ -114,11 +117,14 @@ pub type Lift<'a, const D: usize> = &'a dyn Fn(&Part<D>, &[[f64; D]]) -> Mesh;
 pub struct Run<'a> {
     pub machine: Machine<'a>,
     pub recipe: &'a Recipe<'a>,
+    pub cad: Option<&'a Cad>,
     pub observer: &'a mut dyn Observer,
     pub report: Report,
     /// The number of the cells of its input.
     pub given_elements: u64,
     pub stage: Stage,
+    /// Whether its mesh may touch itself without matching. Changes of connectivity make no such contact.
+    may_touch: bool,
     /// Whether it goes on from a checkpoint.
     pub is_resumed: bool,
     /// The power of the distortion that has been reached.
@@ -139,7 +145,7 @@ impl<'a> Run<'a> {
     pub fn new(
         machine: Machine<'a>,
         recipe: &'a Recipe,
-        mesh: &Mesh,
+        (mesh, cad): (&Mesh, Option<&'a Cad>),
         observer: &'a mut dyn Observer,
     ) -> Self {
         let (report, ledger) = (Report::new(machine.team, mesh), Ledger::new(machine.team, mesh));
@@ -147,10 +153,12 @@ impl<'a> Run<'a> {
         Self {
             machine,
             recipe,
+            cad,
             observer,
             given_elements: report.elements,
             report,
             stage: Stage::Place,
+            may_touch: true,
             is_resumed: false,
             exponent,
             ledger,
@@ -188,6 +196,23 @@ impl<'a> Run<'a> {
     fn position(&self, stage: Stage) -> Position {
         let (exponent, moved_by_metric) = (self.exponent, self.report.moved_by_metric);
         Position { exponent, name: Some(stage), degree_one: false, moved_by_metric }
+    }
+
+    /// Those of its mesh as that is now. Collective.
+    pub fn ties(&mut self, mesh: &Mesh, outline: &Outline) -> Result<Ties> {
+        let find =
+            || find_ties(self.machine.team, mesh, outline, &self.recipe.settings.periodic, self.may_touch);
+        let ties = self.machine.watch.time("boundary", find)?;
+        self.may_touch = ties.has_contacts;
+        Ok(ties)
+    }
+
+    /// Does some work without telling the observer.
+    pub fn quietly<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let observer = std::mem::replace(&mut self.observer, Box::leak(Box::new(())));
+        let result = work(self);
+        self.observer = observer;
+        result
     }
 
     pub fn descent(&self) -> Descent<'a> {

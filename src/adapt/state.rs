@@ -2,7 +2,7 @@
 
 use super::boundary::Boundary;
 use super::recipe::Stage;
-use super::run::{Observer, Resume, Run};
+use super::run::{Resume, Run};
 use super::solution::Errors;
 use super::{advice, layers, metric, targets};
 use crate::quality::assess::{Assessment, assess, invalid_elements};
@@ -12,15 +12,14 @@ use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
 use radapt_base::{Error, Note, Result};
-use radapt_constraints::supports::Supports;
-use radapt_constraints::{Constraints, Rule, Site, find_ties};
+use radapt_constraints::{Constraints, Rule, Site};
 use radapt_element::small;
-use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
 use radapt_metric::field::MetricField;
 use radapt_objective::boundary::BoundaryPenalty;
+use radapt_partition::Team;
 use std::cell::RefCell;
 
 /// A node that is off its plane or line by less than this share of the mesh's size lies on it.
@@ -45,8 +44,6 @@ pub struct State<'a, const D: usize> {
     /// Where the boundary's pieces are, and their penalty at degree 1.
     pub sites: Vec<Site>,
     pub straight_penalty: Option<BoundaryPenalty>,
-    /// If the connectivity may change.
-    pub supports: Option<Supports>,
     /// Where the mesh overlapped itself when it came.
     pub fold: Option<Error>,
     /// Whether the given nodes needed no placing, but for what the penalty sees; and the tags' figures then.
@@ -63,8 +60,10 @@ pub struct State<'a, const D: usize> {
 /// The mesh's parts and its outline. Its cells are renumbered if the settings ask for that.
 pub fn divide<const D: usize>(run: &Run, mesh: &mut Mesh) -> Result<(Part<D>, Outline, Option<Note>)> {
     let (Machine { team, watch, .. }, settings) = (run.machine, run.recipe.settings);
-    let (part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
-    let note = mesh.orient(team, &part.backwards, settings.orient || run.recipe.remeshes);
+    let (mut part, mut borders) = watch.time("partition", || Part::<D>::new(team, mesh))?;
+    let renumbers = settings.orient || run.recipe.remeshes;
+    let note = mesh.orient(team, &part.backwards, renumbers);
+    part.backwards.iter_mut().for_each(|is_backwards| *is_backwards &= !renumbers);
     borders.retain(|border| run.recipe.boundary.keeps_seams || !border.is_seam);
     Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?, note))
 }
@@ -75,7 +74,6 @@ impl<'a, const D: usize> Survey<'a, D> {
         run: &mut Run<'r>,
         mut mesh: Mesh,
         metric: &'a RefCell<MetricField<D>>,
-        cad: Option<&Cad>,
         mut errors: Errors<D>,
     ) -> Result<Self> {
         let (Machine { team, watch, .. }, recipe) = (run.machine, run.recipe);
@@ -91,7 +89,7 @@ impl<'a, const D: usize> Survey<'a, D> {
         })?;
         run.observer.stage("measuring the given mesh");
         let boundary = watch
-            .time("boundary", || Boundary::new(team, outline, cad, &part.curve, recipe, run.observer))?;
+            .time("boundary", || Boundary::new(team, outline, run.cad, &part.curve, recipe, run.observer))?;
         errors.total(run.machine, &part, &mesh);
         let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
         survey.errors.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
@@ -105,17 +103,23 @@ impl<'a, const D: usize> Survey<'a, D> {
     }
 
     /// That of a mesh with other cells, such as a checkpoint's.
-    pub fn replaced_by(self, run: &Run, mut mesh: Mesh, cad: Option<&Cad>) -> Result<Self> {
-        let (Evaluator { team, metric, .. }, quiet): (_, &mut dyn Observer) = (self.evaluator, &mut ());
+    pub fn replaced_by(self, run: &Run, mesh: Mesh) -> Result<Self> {
+        let (Evaluator { team, metric, .. }, errors) =
+            (self.evaluator, Errors { estimate: None, ..self.errors });
         drop((self.mesh, self.boundary, self.assessment, self.errors.estimate));
+        Ok(Self { inventory: self.inventory, errors, ..Self::of_changed(run, mesh, (team, metric))? })
+    }
+
+    /// That of a mesh which the run has made, with no solution.
+    fn of_changed(
+        run: &Run,
+        mut mesh: Mesh,
+        (team, metric): (&'a Team, &'a RefCell<MetricField<D>>),
+    ) -> Result<Self> {
         let (part, outline, _) = divide(run, &mut mesh)?;
-        let boundary = run
-            .machine
-            .watch
-            .time("boundary", || Boundary::new(team, outline, cad, &part.curve, run.recipe, quiet))?;
-        let errors = Errors { estimator: self.errors.estimator, estimate: None };
-        let new = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
-        Ok(Self { inventory: self.inventory, ..new })
+        let find = || Boundary::new(team, outline, run.cad, &part.curve, run.recipe, &mut ());
+        let boundary = run.machine.watch.time("boundary", find)?;
+        Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, Errors::default())
     }
 
     fn new(
@@ -156,8 +160,7 @@ impl<'a, const D: usize> State<'a, D> {
         errors.estimate.take_if(|_| run.stage == Stage::LeastError);
         let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
         run.observer.stage("setting up");
-        let ties =
-            watch.time("boundary", || find_ties(team, &mesh, &boundary.outline, &settings.periodic))?;
+        let ties = run.ties(&mesh, &boundary.outline)?;
         ties.notes.iter().for_each(|note| run.observer.tell(note));
         let shapes = evaluator.part.shapes();
         let [straight_penalty, penalty] = watch.time("boundary", || {
@@ -168,9 +171,6 @@ impl<'a, const D: usize> State<'a, D> {
             boundary.penalties(team, &mesh, &shapes, recipe, run.report.initial.estimated_error)
         })?;
         let (outline, fit) = (&boundary.outline, boundary.fit());
-        let supports = || Supports::new(team, &mesh, outline, &ties, fit, settings.fix_boundary);
-        let supports = (recipe.reconnection.is_some() && shapes[0].is_simplex())
-            .then(|| watch.time("reconnection", supports));
         let (mut whole, sites) = watch.time("matrix_setup", || {
             let Constraints { rules, sites } =
                 Constraints::new(team, &mesh, &evaluator.part, outline, &ties, fit, settings.fix_boundary);
@@ -202,7 +202,6 @@ impl<'a, const D: usize> State<'a, D> {
             boundary,
             sites,
             straight_penalty,
-            supports,
             fold,
             came_placed,
             haven,
@@ -216,7 +215,18 @@ impl<'a, const D: usize> State<'a, D> {
             watch.time("revision", || evaluator.move_to(points));
             state.damping = if run.stage == Stage::DegreeOne { 1.0 } else { progress.damping };
         }
+        if recipe.targets.follow_sheets && state.mesh.degree > 1 {
+            watch.time("revision", || targets::set_guides(&mut state.whole.evaluator));
+        }
         Ok(state)
+    }
+
+    /// That of a mesh with other cells, and with no solution. The observer has heard its notes before.
+    pub fn anew(&self, run: &mut Run, mesh: Mesh) -> Result<Self> {
+        let Evaluator { team, metric, .. } = self.whole.evaluator;
+        let mut survey = Survey::of_changed(run, mesh, (team, metric))?;
+        survey.boundary.succeed(team, &self.boundary);
+        run.quietly(|run| Self::new(run, survey, None))
     }
 
     /// The norm of the estimated error where the nodes are.

@@ -5,13 +5,17 @@ use super::recipe::Recipe;
 use crate::Result;
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::rendezvous::totals;
 use radapt_element::lagrange::combine;
+use radapt_element::maps::CellMaps;
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
+use radapt_objective::Cell;
 use radapt_objective::review::Means;
 use radapt_objective::target::{Frame, distortion};
 use radapt_partition::{Slices, Team};
+use rayon::prelude::*;
 
 /// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
 /// affine cell that has the same J there.
@@ -41,6 +45,34 @@ pub fn assign<const D: usize>(
     }
     set_volumes(whole, targets.largest_volume, means);
     Ok(())
+}
+
+/// Makes the smoothness of the simplices that adapt count from the curves that the remesher takes their edges for. Collective.
+pub fn set_guides<const D: usize>(Evaluator { team, metric, part, cells, .. }: &mut Evaluator<D>) {
+    let points = radapt_remesh::along_sheets(team, part, &mut metric.borrow_mut());
+    let adapts = |(cell, own): &(usize, &mut Cell)| {
+        own.target.frame.is_none() && part.element(*cell).shape.is_simplex()
+    };
+    cells.par_iter_mut().enumerate().filter(adapts).for_each(|(cell, own)| {
+        let mut maps = CellMaps::new(0.0, part.element(cell));
+        maps.gather(part.element(cell), &points, &[part.cell(cell)]);
+        own.terms.smoothness.guide = maps.modes.into_flattened().into();
+    });
+}
+
+/// Gives the cells that keep their shapes the frames that they had before a reconnection. Collective.
+pub fn hand_on_frames<const D: usize>(old: &Evaluator<D>, new: &mut Evaluator<D>) {
+    let of = |Evaluator { part, cells, .. }: &Evaluator<D>, is_known: bool| -> Vec<_> {
+        let framed = part.cell_ids.iter().zip(cells).filter(|own| own.1.target.frame.is_some());
+        framed.map(|(&id, cell)| (id, cell.target.frame.clone().filter(|_| is_known))).collect()
+    };
+    let mut frames = totals(new.team, [of(old, true), of(new, false)].concat(), |known, other| {
+        *known = known.take().or(other)
+    });
+    for (id, cell) in new.part.cell_ids.iter().zip(&mut new.cells).filter(|own| own.1.target.frame.is_some())
+    {
+        cell.target.frame = frames.remove(id).flatten().or(cell.target.frame.take());
+    }
 }
 
 /// Makes their own straight forms the targets of the `kept` cells, unless those are inverted. Other cells keep any
@@ -108,9 +140,16 @@ fn set_volumes<const D: usize>(whole: &mut Formulation<D>, largest: Option<f64>,
     }
 }
 
-/// Whether each cell of this rank's slice is fixed or keeps its shape, by its tag. No such cell is replaced. Collective.
-pub fn locked(team: &Team, mesh: &Mesh, Recipe { settings, .. }: &Recipe) -> Result<Vec<bool>> {
+/// Whether each cell of a part of a mesh is fixed or keeps its shape, by its tag. No such cell is replaced. Collective.
+pub fn locked<const D: usize>(
+    team: &Team,
+    part: &Part<D>,
+    mesh: &Mesh,
+    Recipe { settings, .. }: &Recipe,
+) -> Result<Vec<bool>> {
     let (fixed, kept) =
         (mesh.fixed_elements(team, &settings.fixed)?, mesh.tagged_cells(team, &settings.keep_shape)?);
-    Ok(fixed[mesh.dim].iter().zip(kept).map(|(fixed, kept)| *fixed || kept).collect())
+    let marks = Slices::of(team, kept.len())
+        .fetch(team, &part.cell_rows, |cell| u8::from(fixed[D][cell] || kept[cell]));
+    Ok(marks.into_iter().map(|mark| mark > 0).collect())
 }

@@ -93,6 +93,7 @@ pub fn hold(team: &Team, outline: &Outline, places: &Places, tolerances: &[f64],
     held.extend(&ties.hanging);
     held.extend(ties.contacts.as_flattened().iter().flat_map(|&facet| skin.facet(facet)));
     ties.held.extend(&held);
+    ties.touching.extend(&held);
     let is_held = outline.nodes.marked(team, held);
     outline.nodes.count(team, |node| is_held[node])
 }

@@ -90,20 +90,29 @@ pub struct Constraints {
 /// A model, with the outline's place on it.
 pub type Fit<'a> = (&'a Geometry, &'a Association);
 
-/// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Collective.
-pub fn find_ties(team: &Team, mesh: &Mesh, outline: &Outline, periodic: &[[String; 2]]) -> Result<Ties> {
+/// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Contacts are sought only
+/// if the mesh `may_touch` itself without matching. Collective.
+pub fn find_ties(
+    team: &Team,
+    mesh: &Mesh,
+    outline: &Outline,
+    periodic: &[[String; 2]],
+    may_touch: bool,
+) -> Result<Ties> {
     let mut ties = Ties::default();
     let tags = tags::Tags::new(team, outline, &mesh.annotations);
     let tolerances = proximity::Tolerances::new(team, outline);
     links::tie(team, outline, &mesh.annotations.periodic, &tolerances.loose, &mut ties);
     periodic::tie_declared(team, outline, &tags, periodic, &tolerances, &mut ties)?;
     periodic::tie_named(team, outline, &tags, &tolerances, &mut ties);
+    ties.periodic = ties.links.len();
     let places = coincident::Places::new(team, outline, &tolerances.exact);
     if let count @ 1.. = coincident::tie(team, outline, &places, &mut ties) {
         let kind = "as on a crack or between blocks meshed apart";
         ties.notes.push(format!("{count} nodes coincide with others, {kind}; they move together or stay"));
     }
-    if let count @ 1.. = contact::hold(team, outline, &places, &tolerances.exact, &mut ties) {
+    if may_touch && let count @ 1.. = contact::hold(team, outline, &places, &tolerances.exact, &mut ties) {
+        ties.has_contacts = true;
         ties.notes
             .push(format!("{count} nodes stay, at hanging nodes or on faces in contact that do not match"));
     }

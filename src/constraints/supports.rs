@@ -1,14 +1,14 @@
 //! What a change of connectivity must keep: the facets of the skin and its feature edges, each with the rule for a new
-//! node on it. They are named by their corners' ids, stay on the rank that made them, and follow every change.
+//! node on it. They are named by their corners' ids, and become the remesher's sides.
 //! Everything with a team is collective.
 
 use super::freedom::Freedom;
-use super::{Fit, Rule, Ties, flats};
+use super::{Fit, Rule, Ties, flats, groups};
 use radapt_base::ranks::deliver;
 use radapt_base::rendezvous::{Message, home, inquire, keep_least, totals};
-use radapt_geometry::{Association, Shape};
+use radapt_geometry::Shape;
 use radapt_mesh::outline::Outline;
-use radapt_mesh::skin::{Ridge, Skin, edge};
+use radapt_mesh::skin::{Ridge, edge};
 use radapt_mesh::{ElementLabel, Mesh, Point};
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -31,7 +31,6 @@ pub struct Support {
     /// Its entity of the model, and whether that is curved.
     entity: Option<u32>,
     is_curved: bool,
-    tolerances: radapt_geometry::Tolerances,
 }
 
 impl Support {
@@ -47,6 +46,26 @@ pub struct Supports {
     own: Vec<Support>,
     /// The ids of the nodes that must remain, since they are required, tied or named. Each is at its home.
     marked: FxHashSet<u64>,
+    /// Likewise those of the periodic nodes that may change.
+    images: FxHashMap<u64, Image>,
+    /// Whether any nodes of any rank remain since they are tied.
+    pub has_ties: bool,
+}
+
+/// A periodic node's place among its images.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Image {
+    /// The id of the first of them, and the turn from that to this one.
+    pub first: u64,
+    pub turn: [[f64; 3]; 3],
+}
+
+/// Which facets must stay as they are, beside those that are required or on a crack.
+#[derive(Clone, Copy, Default)]
+pub struct Frozen {
+    pub boundary: bool,
+    /// Those that are periodic, or in contact on the model.
+    pub tied: bool,
 }
 
 /// What the supports of one class have in common.
@@ -92,19 +111,29 @@ impl Supports {
         outline: &Outline,
         ties: &Ties,
         fit: Option<Fit>,
-        fix_boundary: bool,
+        frozen: Frozen,
     ) -> Self {
         let (Outline { skin, nodes, .. }, notes) = (outline, &mesh.annotations);
+        let is_modelled = |facet: usize| {
+            fit.is_some_and(|(model, own)| own.facets[facet].is_some_and(|entity| entity < model.modelled()))
+        };
+        let bare = (0..skin.interior.len()).filter(|&facet| !is_modelled(facet) && !skin.interior[facet]);
+        let is_bare = nodes.marked(team, bare.flat_map(|facet| skin.facet(facet)).copied());
+        let on_the_model = |node: u32| !is_bare[node as usize];
+        let tied: Vec<u32> =
+            if frozen.tied { ties.nodes().collect() } else { ties.for_remeshing(on_the_model).collect() };
+        let has_ties = team.any(!tied.is_empty());
+        let images = if frozen.tied { FxHashMap::default() } else { images(team, outline, ties) };
         let mut builder = Builder {
             team,
             outline,
             fit,
-            stays: nodes.marked(team, outline.required.iter().copied().chain(ties.nodes())),
+            stays: nodes.marked(team, outline.required.iter().copied().chain(tied)),
             elements: elements_at_home(team, mesh),
             ridges: notes.ridges.iter().copied().collect(),
             made: Vec::new(),
         };
-        let faces = builder.facets(fix_boundary);
+        let faces = builder.facets(frozen.boundary);
         if mesh.dim == 3 {
             builder.edges(&faces);
         }
@@ -114,8 +143,15 @@ impl Supports {
         let named = outline.corners.iter().map(|&node| skin.ids[node as usize]);
         let marked = team.deliver(staying.chain(strays).chain(named).map(|id| (home(team, &id), id)));
         let paired = notes.periodic.iter().flat_map(|link| link.pairs.as_flattened()).copied();
-        let paired = paired.filter(|id| home(team, id) == team.rank());
-        Self { own: builder.made, marked: marked.into_iter().chain(paired).collect() }
+        let paired = paired.filter(|id| home(team, id) == team.rank() && !images.contains_key(id));
+        Self { own: builder.made, marked: marked.into_iter().chain(paired).collect(), images, has_ties }
+    }
+
+    /// That of each of the nodes with these ids, or nothing if the mesh has none.
+    pub fn images(&self, team: &Team, ids: impl Iterator<Item = u64>) -> Vec<Option<Image>> {
+        let has_any = team.any(!self.images.is_empty());
+        let answer = |ids: Vec<u64>| ids.iter().map(|id| self.images.get(id).copied()).collect();
+        inquire(team, ids.filter(|_| has_any).map(|id| (home(team, &id), id)), answer)
     }
 
     /// Whether each of the nodes with these ids must remain.
@@ -125,7 +161,7 @@ impl Supports {
         team.ask(ids.map(|id| (home(team, &id), id)), answer).into_iter().map(|mark| mark > 0).collect()
     }
 
-    /// Those that have a corner with one of these ids. They ascend by a number, which holds until they `change`.
+    /// Those that have a corner with one of these ids. They ascend by a number that all ranks know them by.
     pub fn at(&self, team: &Team, ids: impl Iterator<Item = u64>) -> Vec<(usize, Support)> {
         let mut askers = FxHashMap::<u64, Vec<usize>>::default();
         for [id, rank] in team.deliver(ids.map(|id| (home(team, &id), [id, team.rank() as u64]))) {
@@ -145,35 +181,22 @@ impl Supports {
         found.sort_unstable_by_key(|&(number, _)| number);
         found
     }
+}
 
-    /// Removes those with some numbers, and adds others.
-    pub fn change(
-        &mut self,
-        team: &Team,
-        removed: impl Iterator<Item = usize>,
-        added: impl Iterator<Item = Support>,
-    ) {
-        let removed = team.deliver(removed.map(|number| (number % team.size(), number / team.size())));
-        let (removed, mut places): (FxHashSet<usize>, _) = (removed.into_iter().collect(), 0..);
-        self.own.retain(|_| places.next().is_some_and(|place| !removed.contains(&place)));
-        self.own.extend(added);
+/// Those of the periodic nodes whose home this rank is.
+fn images(team: &Team, outline: &Outline, ties: &Ties) -> FxHashMap<u64, Image> {
+    let groups = groups::find(team, outline, &ties.links[..ties.periodic]);
+    let mut ids = &outline.nodes.fetch(team, groups::members(&groups), |node| outline.skin.ids[node])[..];
+    let mut all = Vec::new();
+    for group in &groups {
+        let own = ids.split_off(..group.members.len()).expect("an id for each member");
+        let members = own.iter().zip(&group.members).filter(|_| own.len() > 1);
+        all.extend(
+            members
+                .map(|(&id, member)| (home(team, &id), (id, Image { first: own[0], turn: member.1.into() }))),
+        );
     }
-
-    /// The entities and tolerances of the facets of a skin that has these supports.
-    pub fn association(&self, team: &Team, skin: &Skin) -> Association {
-        let entry = |support: &Support| {
-            (sorted(support.corners.iter().copied()), (support.entity, support.tolerances))
-        };
-        let known: FxHashMap<_, _> =
-            deliver(team, self.own.iter().map(entry).map(|e| homeward(team, e))).into_iter().collect();
-        let corners = |facet: usize| sorted(skin.corners(facet).iter().map(|&node| skin.ids[node as usize]));
-        let questions = (0..skin.interior.len()).map(corners).map(|ids| (home(team, &ids), ids));
-        let found = inquire(team, questions, |asked| {
-            asked.iter().map(|corners| known.get(corners).copied().unwrap_or_default()).collect()
-        });
-        let (facets, tolerances) = found.into_iter().unzip();
-        Association { facets, tolerances, ..Association::none(skin) }
-    }
+    deliver(team, all).into_iter().collect()
 }
 
 /// The number by which all ranks know the support at this place in this rank's list.
@@ -248,7 +271,6 @@ impl Builder<'_> {
                 motion: Default::default(),
                 entity: of.entity,
                 is_curved: self.shape(of.entity) == Some(Shape::Curved),
-                tolerances: Default::default(),
             };
             (support, is_alone && !of.nodes.iter().all(|&node| self.stays[node as usize]))
         };
@@ -291,8 +313,7 @@ impl Builder<'_> {
                     Class::Face { entity, normal, tags: skin.tags[facet], interior },
                 ));
             }
-            let tolerances = fit.map(|(_, association)| association.tolerances[facet]).unwrap_or_default();
-            self.made.push(Support { is_boundary: !interior, motion: freedom.into(), tolerances, ..support });
+            self.made.push(Support { is_boundary: !interior, motion: freedom.into(), ..support });
         }
         self.classify(classes);
         let mut faces = vec![Face { class: None, curved: None, freedom: Freedom::NONE }; planes.len()];

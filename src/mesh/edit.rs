@@ -16,16 +16,24 @@ use std::mem::take;
 #[derive(Debug, Clone, Copy)]
 pub enum NodeName {
     Row(u64),
-    /// By its place among those that this rank adds.
-    Added(usize),
+    /// By its place among those that all ranks add.
+    Added(u64),
 }
 
-/// What one rank changes, anywhere in the mesh. No two ranks change the same thing.
-#[derive(Default)]
+impl NodeName {
+    /// That of a node which the mesh has already.
+    pub fn row(self) -> Option<u64> {
+        if let Self::Row(row) = self { Some(row) } else { None }
+    }
+}
+
+/// What one rank changes, anywhere in the mesh. No two ranks add the same thing.
+#[derive(Clone, Default)]
 pub struct Edit {
     /// By their rows.
     pub removed_nodes: Vec<u64>,
-    pub relabelled_nodes: Vec<(u64, NodeLabel)>,
+    /// With the dimension and the tag of their new entities, which hold if that dimension is lower.
+    pub reclassified_nodes: Vec<(u64, [i32; 2])>,
     pub added_nodes: Vec<(Point, NodeLabel)>,
     /// By their ids.
     pub removed_elements: Vec<u64>,
@@ -36,12 +44,14 @@ pub struct Edit {
 }
 
 /// Where the rows of an array go.
-pub struct Renumbering {
+struct Renumbering {
     old: Slices,
     /// Where each rank's new slice ends.
     ends: Vec<u64>,
     /// The rows of what this rank adds.
-    pub added: Vec<u64>,
+    added: Vec<u64>,
+    /// The removed rows, ascending.
+    gaps: Vec<u64>,
     /// The rows that move up, on all ranks.
     moved: FxHashMap<u64, u64>,
 }
@@ -52,9 +62,9 @@ impl Renumbering {
         let (old, new, mut gaps) =
             (Slices::of(team, len), Slices::of(team, added), team.gather_everywhere(removed));
         gaps.sort_unstable();
+        gaps.dedup();
         let total = old.total() + new.total() - gaps.len() as u64;
-        let place =
-            |k: u64| gaps.get(k as usize).map_or_else(|| old.total() + k - gaps.len() as u64, |&gap| gap);
+        let place = |k: u64| place(&gaps, old.total(), k);
         let last = (total..old.total()).filter(|row| gaps.binary_search(row).is_err());
         // The slices stay as they are, but for the last that has rows.
         let end = |rank: usize| {
@@ -64,23 +74,24 @@ impl Renumbering {
             ends: (0..team.size()).map(end).collect(),
             added: new.range(team.rank()).map(place).collect(),
             moved: last.zip((new.total()..).map(place)).collect(),
+            gaps,
             old,
         }
     }
 
     /// The new place of a row that is not removed.
-    pub fn row(&self, old: u64) -> u64 {
+    fn row(&self, old: u64) -> u64 {
         self.moved.get(&old).copied().unwrap_or(old)
     }
 
-    pub fn of(&self, name: NodeName) -> u64 {
+    fn of(&self, name: NodeName) -> u64 {
         match name {
             NodeName::Row(row) => self.row(row),
-            NodeName::Added(place) => self.added[place],
+            NodeName::Added(place) => self::place(&self.gaps, self.old.total(), place),
         }
     }
 
-    pub fn total(&self) -> u64 {
+    fn total(&self) -> u64 {
         self.ends[self.ends.len() - 1]
     }
 
@@ -109,12 +120,19 @@ impl Renumbering {
     }
 }
 
+/// That of the `k`-th row that is added to a `total` with these gaps.
+fn place(gaps: &[u64], total: u64, k: u64) -> u64 {
+    gaps.get(k as usize).map_or_else(|| total + k - gaps.len() as u64, |&gap| gap)
+}
+
 impl Mesh {
-    /// Returns where the nodes and the cells went.
     #[doc(hidden)]
-    pub fn edit(&mut self, team: &Team, edit: Edit) -> [Renumbering; 2] {
-        for (node, label) in Slices::of(team, self.nodes.len()).put(team, edit.relabelled_nodes) {
-            self.nodes[node] = label;
+    pub fn edit(&mut self, team: &Team, edit: Edit) {
+        for (node, [dim, entity]) in Slices::of(team, self.nodes.len()).put(team, edit.reclassified_nodes) {
+            let own = &mut self.nodes[node];
+            if (0..own.entity_dim).contains(&dim) {
+                (own.entity_dim, own.entity) = (dim, entity);
+            }
         }
         let nodes = Renumbering::new(team, self.points.len(), edit.removed_nodes, edit.added_nodes.len());
         let (points, labels) = edit.added_nodes.into_iter().unzip();
@@ -125,11 +143,9 @@ impl Mesh {
         self.annotations.ridges.retain(|id| !removed.contains(id));
         self.annotations.ridges.extend(team.gather_everywhere(edit.added_ridges));
         let mut added = edit.added_elements;
-        for dim in 0..self.dim {
+        for dim in 0..=self.dim {
             self.edit_elements(team, dim, &removed, take(&mut added[dim]), &nodes);
         }
-        let cells = self.edit_elements(team, self.dim, &removed, take(&mut added[self.dim]), &nodes);
-        [nodes, cells]
     }
 
     fn edit_elements(
@@ -139,7 +155,7 @@ impl Mesh {
         removed: &FxHashSet<u64>,
         added: Vec<(ElementLabel, Vec<NodeName>)>,
         nodes: &Renumbering,
-    ) -> Renumbering {
+    ) {
         let labels = &self.elements[dim].labels;
         let own = Slices::of(team, labels.len()).range(team.rank()).zip(labels);
         let gaps = own.filter(|(_, label)| removed.contains(&label.id)).map(|(row, _)| row).collect();
@@ -157,6 +173,5 @@ impl Mesh {
             elements.connectivity.extend(own);
         }
         self.elements[dim] = elements;
-        rows
     }
 }

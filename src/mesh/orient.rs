@@ -81,7 +81,7 @@ pub fn signed_volumes<const D: usize>(mesh: &Mesh, points: &[[f64; D]], starts: 
 }
 
 /// The sum of the volumes in each entity, over all ranks.
-fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f64> {
+pub fn region_volumes(team: &Team, mesh: &Mesh, volumes: &[f64]) -> BTreeMap<i32, f64> {
     let total = |terms: &mut dyn Iterator<Item = (i32, f64)>| {
         let mut sums = BTreeMap::new();
         terms.for_each(|(region, volume)| *sums.entry(region).or_insert(0.0) += volume);

@@ -1,6 +1,6 @@
 //! One rank's part of a mesh: the cells that METIS gave it, with all their nodes.
 
-use super::orient::{Oriented, orient, signed_volumes};
+use super::orient::{Oriented, orient, region_volumes, signed_volumes};
 use super::pieces::{Border, Origin};
 use super::shared::SharedNodes;
 use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
@@ -54,6 +54,20 @@ pub struct Part<const D: usize> {
 impl<const D: usize> Part<D> {
     /// Divides a mesh, and finds the facets of this rank's slice that have a shape to keep. Collective.
     pub fn new(team: &Team, mesh: &Mesh) -> Result<(Self, Vec<Border>)> {
+        Self::divided(team, mesh, false)
+    }
+
+    /// That of a mesh in which each region is numbered one way, however many of its cells are inverted. Collective.
+    pub fn as_numbered(team: &Team, mesh: &Mesh) -> Result<Self> {
+        Ok(Self::divided(team, mesh, true)?.0)
+    }
+
+    /// The ids of its nodes in its `mesh`. Collective.
+    pub fn node_ids(&self, team: &Team, mesh: &Mesh) -> Vec<u64> {
+        Slices::of(team, mesh.nodes.len()).fetch(team, &self.node_rows, |node| mesh.nodes[node].id)
+    }
+
+    fn divided(team: &Team, mesh: &Mesh, by_regions: bool) -> Result<(Self, Vec<Border>)> {
         let (starts, labels) = (mesh.cells().starts(mesh.degree), &mesh.cells().labels);
         let (nodes, rows) = (Slices::of(team, mesh.points.len()), Slices::of(team, labels.len()));
         let position = |node: usize| small::resize::<3, D>(mesh.points[node]);
@@ -62,8 +76,12 @@ impl<const D: usize> Part<D> {
         let cells = Rows::new(mesh.shapes(), mesh.degree, &points);
         let keys: Vec<u64> =
             cells.map(|(shape, cell)| curve.key(centre(&cell[..shape.corner_count()]))).collect();
-        let volumes = signed_volumes(mesh, &points, &starts);
+        let mut volumes = signed_volumes(mesh, &points, &starts);
         drop(points);
+        if by_regions {
+            let regions = region_volumes(team, mesh, &volumes);
+            volumes = labels.iter().map(|label| regions[&label.entity]).collect();
+        }
 
         let most = rows.total().div_ceil(BUCKETS.max(BUCKETS_A_RANK * team.size() as u64));
         let all = buckets_along_curve(team, &keys, most);
@@ -95,7 +113,7 @@ impl<const D: usize> Part<D> {
 
     /// Without points yet. Each of a shape's rows is a cell's key on the curve, position, id and nodes. The whole mesh
     /// has `total` nodes. Collective.
-    pub fn from_rows(
+    fn from_rows(
         team: &Team,
         words: &[(Arc<ReferenceElement<D>>, Vec<u64>)],
         degree: usize,
@@ -140,28 +158,6 @@ impl<const D: usize> Part<D> {
             fold: None,
             backwards,
         }
-    }
-
-    /// Cells of one shape that belong to no mesh and share nothing with other ranks, in their order. Also returns the
-    /// number that each node has among `points`. Collective.
-    pub fn detached(
-        team: &Team,
-        element: &Arc<ReferenceElement<D>>,
-        connectivity: &[u32],
-        points: &[[f64; D]],
-        curve: Curve<D>,
-    ) -> (Self, Vec<u32>) {
-        let (blocks, homes, nodes) =
-            numbered([(element.clone(), connectivity.chunks_exact(element.width()))]);
-        let cells: Vec<u64> = (0..blocks[0].cells.end as u64).collect();
-        let part = Self {
-            points: nodes.iter().map(|&node| points[node as usize]).collect(),
-            node_rows: Slices::of(team, nodes.len()).range(team.rank()).collect(),
-            cell_ids: cells.clone(),
-            cell_rows: cells,
-            ..Self::bare(element.degree, blocks, homes, SharedNodes::none(team), curve)
-        };
-        (part, nodes)
     }
 
     /// The part of some cells, which ascend, and the number that each of its nodes has here. Collective.

@@ -4,7 +4,7 @@ use bytemuck::Pod;
 use radapt_partition::{Halo, Slices, Team};
 
 /// Whether another rank names each of these `rows` too. No rank may name one twice.
-pub fn are_shared(team: &Team, slices: &Slices, rows: &[u64]) -> Vec<bool> {
+fn are_shared(team: &Team, slices: &Slices, rows: &[u64]) -> Vec<bool> {
     let mut counts = vec![0u8; slices.range(team.rank()).count()];
     for (node, _) in slices.put(team, rows.iter().map(|&row| (row, 0u8))) {
         counts[node] = counts[node].saturating_add(1);

@@ -117,13 +117,6 @@ impl Term for Barrier {
             .max(Change::Slight.when(state.keeps_straight != kept))
     }
 
-    fn inherit<'s>(parent: &'s State, cavity: impl Iterator<Item = &'s State>) -> State {
-        cavity.fold(*parent, |all, one| State {
-            strength: all.strength.max(one.strength),
-            keeps_straight: all.keeps_straight || one.keeps_straight,
-        })
-    }
-
     #[inline(always)]
     fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;

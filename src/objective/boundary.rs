@@ -285,11 +285,6 @@ impl Term for BoundaryPenalty {
         pieces.iter_mut().map(revise).max().unwrap_or(Change::None)
     }
 
-    /// Only the reconnection knows on which of the new cells each piece lies.
-    fn inherit<'s>(_: &'s Vec<Piece>, _: impl Iterator<Item = &'s Vec<Piece>>) -> Vec<Piece> {
-        Vec::new()
-    }
-
     #[inline(always)]
     fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;

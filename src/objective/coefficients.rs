@@ -101,10 +101,6 @@ impl Term for Coefficients {
         })
     }
 
-    fn inherit<'s>(parent: &'s Strength, cavity: impl Iterator<Item = &'s Strength>) -> Strength {
-        cavity.copied().fold(*parent, Strength::max)
-    }
-
     #[inline(always)]
     fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let mut sum = batch.zero;

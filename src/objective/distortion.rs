@@ -129,10 +129,6 @@ impl Term for Distortion {
         Change::Pending.when(is_due)
     }
 
-    fn inherit<'s>(_: &'s State, _: impl Iterator<Item = &'s State>) -> State {
-        State::default()
-    }
-
     #[inline(always)]
     fn value<V: Lanes, const D: usize>(&self, batch: &mut Batch<V, D>, own: &mut impl Own<Self>) -> V {
         let Lanewise { form, rules, centre, log_volume, delta, factor, offset } = self.lanewise(batch, own);

@@ -9,7 +9,8 @@
 //! ```
 //!
 //! It does not change under any affine map, so stretching alone costs nothing. φ is s for a cell that is
-//! nearly straight, and grows only with the bending itself in one that must follow a wall.
+//! nearly straight, and grows only with the bending itself in one that must follow a wall. If a cell has a guide, x_k is its
+//! own less the guide's.
 //!
 //! Let s = tr(G S), with G = (J̄ J̄ᵀ)⁻¹ and S = Σ Q_ab x_a x_bᵀ over the modes. Let c_a be the mean gradient
 //! of a mode in space, y_a = Σ Q_ab x_b, and g_a = G (y_a − S c_a). Then ∇_a s = 2 g_a, and
@@ -35,32 +36,26 @@ use std::sync::Arc;
 #[derive(Debug, Clone, Copy)]
 pub struct Smoothness;
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct State {
     /// w₂, w₃, and w_k of all higher degrees.
     pub weights: [f64; 3],
+    /// The modes of a map whose bending costs nothing. There are none if that is straight.
+    pub guide: Box<[f64]>,
     /// The bending that the cell has never been without, which is taken to be the boundary's doing.
     least_bending: f64,
 }
 
 impl Default for State {
     fn default() -> Self {
-        Self { weights: [0.0; 3], least_bending: f64::INFINITY }
-    }
-}
-
-impl State {
-    /// Lets the cell bend as much as `other` may.
-    pub fn bend_like(&mut self, other: &Self) {
-        self.weights = std::array::from_fn(|k| self.weights[k].min(other.weights[k]));
-        self.least_bending = self.least_bending.max(other.least_bending);
+        Self { weights: [0.0; 3], guide: Box::default(), least_bending: f64::INFINITY }
     }
 }
 
 /// How far each lane's cell is from straight: √s, with all weights 1.
 #[inline(always)]
 pub fn bending<V: Lanes, const D: usize>(batch: &Batch<V, D>) -> V {
-    Form::new(batch, [batch.zero.splat(1.0); 3]).sum.at_least(batch.zero).root()
+    Form::new(batch, &batch.maps.modes, [batch.zero.splat(1.0); 3]).sum.at_least(batch.zero).root()
 }
 
 /// The term in each lane.
@@ -82,7 +77,17 @@ impl<V: Lanes, const D: usize> Form<V, D> {
         for k in 0..3 {
             weights[k] = own.load(batch, |state| state.weights[k]);
         }
-        Self::new(batch, weights)
+        let mut modes = Vec::new();
+        for lane in 0..V::LEN {
+            let guide = &own.of(batch.members[lane]).guide;
+            if modes.is_empty() && !guide.is_empty() {
+                modes.clone_from(&batch.maps.modes);
+            }
+            for (mode, own) in modes.as_flattened_mut().iter_mut().zip(guide) {
+                mode.lanes_mut()[lane] -= own;
+            }
+        }
+        Self::new(batch, if modes.is_empty() { &batch.maps.modes } else { &modes }, weights)
     }
 
     /// φ(s), and 1/φ′(s).
@@ -93,8 +98,8 @@ impl<V: Lanes, const D: usize> Form<V, D> {
     }
 
     #[inline(always)]
-    fn new(batch: &Batch<V, D>, weights: [V; 3]) -> Self {
-        let (zero, element, modes) = (batch.zero, batch.element, &batch.maps.modes);
+    fn new(batch: &Batch<V, D>, modes: &[[V; D]], weights: [V; 3]) -> Self {
+        let (zero, element) = (batch.zero, batch.element);
         let (y, mut spread) = (times_q(element, &weights, modes), [[zero; D]; D]);
         for a in element.corners..modes.len() {
             for i in 0..D {
@@ -217,10 +222,6 @@ impl Term for Smoothness {
             ];
         }
         Change::Slight.when(is_off)
-    }
-
-    fn inherit<'s>(parent: &'s State, cavity: impl Iterator<Item = &'s State>) -> State {
-        State { least_bending: cavity.map(|state| state.least_bending).fold(0.0, f64::max), ..*parent }
     }
 
     #[inline(always)]

@@ -47,11 +47,6 @@ pub trait Term: Sized {
     fn revise(&self, _state: &mut Self::State, _review: &Review) -> Change {
         Change::None
     }
-
-    /// The state of a new cell, from that of its parent and those of all the cells that it helps to replace.
-    fn inherit<'s>(parent: &'s Self::State, _cavity: impl Iterator<Item = &'s Self::State>) -> Self::State {
-        parent.clone()
-    }
 }
 
 /// A term's states of the cells that a batch takes its members from.

@@ -43,13 +43,6 @@ macro_rules! terms {
             }
         })*
 
-        impl States {
-            /// Those of a new cell over a facet of `parent`, which is one of the `cavity` that it helps to fill.
-            pub fn inherit(parent: &Cell, cavity: &[&Cell]) -> Self {
-                Self { $($name: <$kind>::inherit(&parent.terms.$name, cavity.iter().map(|cell| &cell.terms.$name)),)* }
-            }
-        }
-
         impl Objective {
             /// The sum of the goals, that of the guards, and that of all.
             #[inline(always)]

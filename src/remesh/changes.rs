@@ -26,28 +26,15 @@ impl Changes {
         self.edge_swaps + self.face_swaps + self.splits + self.collapses
     }
 
-    /// Counts one that removed a simplex of this many corners.
-    #[doc(hidden)]
-    pub fn count(&mut self, corners: usize, is_split: bool, is_on_boundary: bool) {
-        self.splits += u64::from(is_split);
-        match corners {
-            1 => self.collapses += 1,
-            _ if is_split => {}
-            2 => self.edge_swaps += 1,
-            _ => self.face_swaps += 1,
-        }
-        self.on_boundary += u64::from(is_on_boundary);
-    }
-
     /// Adds those of all ranks. Collective.
-    #[doc(hidden)]
-    pub fn add(&mut self, team: &Team, mut own: Self) {
+    pub(crate) fn add(&mut self, team: &Team, mut own: Self) {
         let sums = team.sums(&own.counts().map(|count| *count));
         self.counts().into_iter().zip(sums).for_each(|(count, more)| *count += more);
     }
 
-    /// Adds some more of this rank.
-    pub(crate) fn include(&mut self, mut more: Self) {
+    /// Adds some more.
+    #[doc(hidden)]
+    pub fn include(&mut self, mut more: Self) {
         self.counts().into_iter().zip(more.counts()).for_each(|(count, more)| *count += *more);
     }
 

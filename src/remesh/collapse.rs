@@ -3,9 +3,9 @@
 use crate::corners::{NONE, has, replaced};
 use crate::editor::{Editor, Hold, LEAST_SHAPE};
 use crate::measure::Site;
-use crate::patch::COLLAPSE;
+use crate::patch::{COLLAPSE, Cell, Vertex};
 use crate::side::Side;
-use crate::split::between;
+use crate::twins::Twin;
 
 /// A vertex that goes, and the one that takes its cells.
 pub struct Collapse {
@@ -14,6 +14,17 @@ pub struct Collapse {
     /// Where that goes, if it moves.
     site: Option<Site>,
     pub worst: f64,
+    sides: Vec<Side>,
+    /// The same two of each of the edge's images, and the shape to exceed there.
+    twins: Vec<([u32; 2], f64)>,
+}
+
+/// A vertex that goes, as it was with its cells and sides.
+struct Before {
+    gone: u32,
+    kept: u32,
+    vertex: Vertex,
+    cells: Vec<Cell>,
     sides: Vec<Side>,
 }
 
@@ -46,23 +57,43 @@ impl<const D: usize> Editor<'_, D> {
     /// Toward either end, or else to the middle. From the worst shape that it changes, `least` gives that to exceed.
     pub fn best_collapse(&self, a: u32, b: u32, least: impl Fn(f64) -> f64) -> Option<Collapse> {
         let [at_a, at_b] = [a, b].map(|end| least(self.mesh.worst(self.mesh.ball(end))));
-        let one = self.try_collapse(a, b, None, at_a);
+        let one = self.with_twins(a, b, at_a);
         let to_beat = one.as_ref().map_or(at_b, |own| own.worst.max(at_b));
-        let best = self.try_collapse(b, a, None, to_beat).or(one);
-        if [a, b].iter().any(|&end| !matches!(self.hold(end), Hold::Free)) {
+        let best = self.with_twins(b, a, to_beat).or(one);
+        if self.rules.repair.is_some() || [a, b].iter().any(|&end| !matches!(self.hold(end), Hold::Free)) {
             return best;
         }
-        let site = self.site(between(self.mesh.site(a).point, self.mesh.site(b).point, 0.5), a);
+        let site = self.site(self.along(a, b, 0.5), a);
         self.try_collapse(a, b, Some(site), best.as_ref().map_or(at_a.min(at_b), |own| own.worst)).or(best)
     }
 
-    /// `None` unless it is allowed, and all the cells that it changes exceed the `least` shape.
-    fn try_collapse(&self, gone: u32, kept: u32, site: Option<Site>, least: f64) -> Option<Collapse> {
-        let mesh = &self.mesh;
-        if !self.may_follow(self.hold(gone), gone, kept) {
+    /// That of a vertex and of all its images.
+    fn with_twins(&self, gone: u32, kept: u32, least: f64) -> Option<Collapse> {
+        let (mesh, mut collapse) = (&self.mesh, self.try_collapse(gone, kept, None, least)?);
+        let Some(tie) = mesh.vertex(gone).tie else { return Some(collapse) };
+        let twins = mesh.twins(gone, kept, self.rules.turns)?;
+        if twins.len() < mesh.orbits[&tie.orbit].len() {
             return None;
         }
-        let (place, mut worst) = (site.as_ref().unwrap_or(mesh.site(kept)), f64::INFINITY);
+        for &Twin { ends: [gone, kept], .. } in &twins[1..] {
+            let least = least.min(mesh.worst(mesh.ball(gone)));
+            collapse.worst = collapse.worst.min(self.try_collapse(gone, kept, None, least)?.worst);
+            collapse.twins.push(([gone, kept], least));
+        }
+        Some(collapse)
+    }
+
+    /// `None` unless it is allowed, and all the cells that it changes exceed the `least` shape.
+    pub fn try_collapse(&self, gone: u32, kept: u32, site: Option<Site>, least: f64) -> Option<Collapse> {
+        let mesh = &self.mesh;
+        let fewer = || -(mesh.cells_with(&[gone, kept]).count() as isize);
+        if !self.may_follow(self.hold(gone), gone, kept)
+            || (self.rules.repair.is_some() && !self.has_room(fewer(), &[]))
+        {
+            return None;
+        }
+        let (place, mut worst) =
+            (&site.as_ref().map_or_else(|| mesh.end(kept), |site| mesh.tried(kept, site)), 1.0f64);
         let moving = &[[gone, kept], [kept, gone]][..if site.is_some() { 2 } else { 1 }];
         let changed = || {
             moving.iter().flat_map(|&[end, other]| {
@@ -72,6 +103,7 @@ impl<const D: usize> Editor<'_, D> {
                     .map(move |&cell| (cell, end))
             })
         };
+        let longest = self.longest(mesh.ball(gone), mesh.star(gone));
         for (cell, end) in changed() {
             let shape = mesh.shape_with(cell, end, place);
             worst = (shape > least.max(LEAST_SHAPE)).then_some(shape.min(worst))?;
@@ -79,7 +111,7 @@ impl<const D: usize> Editor<'_, D> {
             let is_too_long = |&corner: &u32| {
                 corner != end && {
                     let length = mesh.length_to(place, corner);
-                    length > self.rules.longest
+                    length > longest
                         && length > mesh.length(end, corner)
                         && (site.is_some() || mesh.cells_with(&[kept, corner]).next().is_none())
                 }
@@ -95,7 +127,8 @@ impl<const D: usize> Editor<'_, D> {
         }
         let sides =
             if mesh.stars[gone as usize].is_empty() { Vec::new() } else { self.collapsed_sides(gone, kept)? };
-        worst.is_finite().then_some(Collapse { gone, kept, site, worst, sides })
+        // If no cell is left to change, the vertex was the tip of one that lay on a wall.
+        Some(Collapse { gone, kept, site, worst, sides, twins: Vec::new() })
     }
 
     /// Those that take the place of a vertex's sides, unless they would leave the model or join what was apart.
@@ -145,11 +178,52 @@ impl<const D: usize> Editor<'_, D> {
                 || mesh.cells_with(&far).count() == 2
         };
         (mesh.ball(gone).iter().all(is_kept_whole)
+            && !self.coarsens_in_vain(&new, mesh.star(gone), mesh.ball(gone))
             && self.strain(&new, None) <= self.strain(mesh.star(gone), None))
         .then_some(new)
     }
 
-    pub fn collapse(&mut self, Collapse { gone, kept, site, sides, .. }: Collapse) {
+    /// Where periodic sides are near each other, one collapse may rule out that of an image. All are then taken back.
+    pub fn collapse(&mut self, mut first: Collapse) {
+        let (twins, changes, mut done) = (std::mem::take(&mut first.twins), self.changes, Vec::new());
+        let (mut next, mut twins) = (Some(first), twins.into_iter());
+        while let Some(collapse) = next.take() {
+            done.extend((twins.len() > 0).then(|| self.before(&collapse)));
+            self.apply(collapse);
+            let Some(([gone, kept], least)) = twins.next() else { return };
+            next = self.try_collapse(gone, kept, None, least);
+        }
+        done.into_iter().rev().for_each(|before| self.take_back(before));
+        self.changes = changes;
+    }
+
+    fn before(&self, &Collapse { gone, kept, .. }: &Collapse) -> Before {
+        let cells = self.mesh.ball(gone).iter().map(|&cell| self.mesh.cells[cell as usize]).collect();
+        Before {
+            gone,
+            kept,
+            vertex: *self.mesh.vertex(gone),
+            cells,
+            sides: self.mesh.star(gone).copied().collect(),
+        }
+    }
+
+    fn take_back(&mut self, Before { gone, kept, vertex, cells, sides }: Before) {
+        let became = |side: &Side| replaced(side.corners, gone, kept);
+        let is_new =
+            |&number: &u32| sides.iter().any(|side| became(side) == self.mesh.sides[number as usize].corners);
+        let new: Vec<u32> = self.mesh.stars[kept as usize].iter().copied().filter(is_new).collect();
+        self.mesh.restore_vertex(gone, vertex);
+        self.mesh.replace_sides(&new, sides);
+        for cell in cells {
+            let corners = replaced(cell.corners, gone, kept);
+            let new = self.mesh.ball(kept).iter().copied().find(|&own| *self.mesh.corners(own) == corners);
+            new.into_iter().for_each(|own| self.mesh.remove_cell(own));
+            self.mesh.add_cell(cell);
+        }
+    }
+
+    fn apply(&mut self, Collapse { gone, kept, site, sides, .. }: Collapse) {
         let old = self.mesh.stars[gone as usize].clone();
         self.changes.collapses += 1;
         self.changes.on_boundary += u64::from(!old.is_empty());

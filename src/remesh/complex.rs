@@ -1,10 +1,17 @@
 //! A patch that can be edited: flat arrays with free lists, and for each vertex its cells and its sides.
 
+use crate::bends::{End, Guards};
 use crate::corners::{NONE, has, renumbered, replaced};
-use crate::measure::{Simplex, Site, end_lengths, mean};
-use crate::patch::{ALL, Cell, Due, Patch, UNNAMED, Vertex};
+use crate::editor::Rules;
+use crate::folds;
+use crate::measure::{Simplex, Site, mean};
+use crate::patch::{ALL, Cell, Curve, Due, Patch, UNNAMED, Vertex};
 use crate::side::Side;
+use crate::twins::Tie;
 use radapt_element::shape::Shape;
+use radapt_mesh::skin::edge;
+use rustc_hash::FxHashMap;
+use std::array::from_fn;
 
 pub struct Complex<const D: usize> {
     pub vertices: Vec<Vertex>,
@@ -16,8 +23,16 @@ pub struct Complex<const D: usize> {
     /// The cells at each vertex, of which a removed one has none; and its sides.
     pub balls: Vec<Vec<u32>>,
     pub stars: Vec<Vec<u32>>,
+    /// Those of the curves, by their ascending ends. One holds while both are as given.
+    bends: FxHashMap<[u32; 2], [f32; 3]>,
+    /// The vertices of each.
+    pub orbits: FxHashMap<u64, Vec<u32>>,
     /// What lengths in the sites' metrics are multiplied by.
     pub scale: f64,
+    /// If the cells are to be curved.
+    pub guards: Option<Guards>,
+    /// Whether only those given curves count that must stay. The others were fitted to cells that may be about to go.
+    curves_give_way: bool,
     /// Whether it came with inverted cells. New cells with a volume may then still double an edge or a face.
     pub is_tangled: bool,
     /// The passes that each vertex has been due for. They could not do all around a shared one.
@@ -31,7 +46,7 @@ pub struct Complex<const D: usize> {
 }
 
 impl<const D: usize> Complex<D> {
-    pub fn new(Patch { vertices, sites, cells, sides }: &Patch, scale: f64) -> Self {
+    pub fn new(Patch { vertices, sites, cells, sides, curves }: &Patch, rules: &Rules<D>) -> Self {
         let count = vertices.len();
         let mut complex = Self {
             vertices: vertices.clone(),
@@ -41,7 +56,11 @@ impl<const D: usize> Complex<D> {
             sides: Vec::new(),
             balls: (0..count).map(|_| Self::empty_ball()).collect(),
             stars: vec![Vec::new(); count],
-            scale,
+            bends: curves.iter().map(|curve| (edge(curve.ends[0], curve.ends[1]), curve.bend)).collect(),
+            orbits: FxHashMap::default(),
+            scale: rules.scale,
+            guards: rules.guards,
+            curves_give_way: rules.repair.is_some(),
             is_tangled: false,
             owed: vertices.iter().map(|vertex| vertex.due).collect(),
             free_vertices: Vec::new(),
@@ -50,12 +69,18 @@ impl<const D: usize> Complex<D> {
             stamps: vec![0; count],
             clock: 0,
         };
-        complex.shapes = cells.iter().map(|cell| complex.shape(&cell.corners)).collect();
+        sides.iter().for_each(|&(_, side)| complex.add_side(side));
+        (0..)
+            .zip(vertices)
+            .for_each(|(number, own)| own.tie.into_iter().for_each(|tie| complex.tie(number, tie)));
+        if rules.has_folds {
+            folds::reveal::<D>(&mut complex.cells);
+        }
+        complex.shapes = complex.cells.iter().map(|cell| complex.shape(&cell.corners)).collect();
         complex.is_tangled = complex.shapes.iter().any(|&shape| shape <= 0.0);
         for (number, cell) in (0..).zip(cells) {
             cell.corners[..=D].iter().for_each(|&corner| complex.balls[corner as usize].push(number));
         }
-        sides.iter().for_each(|&(_, side)| complex.add_side(side));
         complex
     }
 
@@ -83,14 +108,39 @@ impl<const D: usize> Complex<D> {
                 numbers[corner]
             });
             cell_numbers[old] = patch.cells.len() as u32;
-            patch.cells.push(Cell { corners, ..*cell });
+            patch.cells.push(folds::hidden(Cell { corners, ..*cell }, self.shapes[old]));
         }
         for side in self.sides.iter().filter(|side| side.corners[0] != NONE) {
             let cell = self.cells_with(side.corners()).next().expect("a side is a side of a cell");
             let corners = renumbered(side.corners, |corner| numbers[corner as usize]);
             patch.sides.push((cell_numbers[cell as usize], Side { corners, ..*side }));
         }
+        let curves = self.bends.iter().map(|(&ends, &bend)| Curve { ends, bend });
+        let lasting = curves.filter(|curve| curve.ends.iter().all(|&end| self.vertex(end).is_given));
+        patch.curves.extend(lasting.filter_map(|curve| curve.renumbered(&numbers)));
         patch
+    }
+
+    /// Whether any edge at a vertex may keep a curve when the mesh is exported.
+    #[inline(always)]
+    pub fn may_keep_curves(&self, vertex: u32) -> bool {
+        !self.bends.is_empty() && self.vertex(vertex).is_given
+    }
+
+    /// Whether any counts as curved so.
+    #[inline(always)]
+    pub fn may_be_curved(&self, &End { vertex, is_tried, .. }: &End) -> bool {
+        let is_firm =
+            || self.vertex(vertex).is_marked || self.star(vertex).any(|side| side.class.name.is_none());
+        !is_tried && self.may_keep_curves(vertex) && (!self.curves_give_way || is_firm())
+    }
+
+    /// That of an edge which is curved as it was given.
+    #[inline(always)]
+    pub fn given_bend(&self, a: &End, b: &End) -> Option<[f64; D]> {
+        let bend = (self.may_be_curved(a) && self.may_be_curved(b))
+            .then(|| self.bends.get(&edge(a.vertex, b.vertex)))??;
+        Some(from_fn(|k| bend[k].into()))
     }
 
     pub fn cell_count(&self) -> usize {
@@ -182,30 +232,59 @@ impl<const D: usize> Complex<D> {
     }
 
     #[inline(always)]
-    pub fn length(&self, a: u32, b: u32) -> f64 {
-        self.length_to(self.site(a), b)
+    pub fn end(&self, vertex: u32) -> End<'_> {
+        End { site: self.site(vertex), star: &self.stars[vertex as usize], vertex, is_tried: false }
+    }
+
+    /// A vertex at another site.
+    #[inline(always)]
+    pub fn tried<'a>(&'a self, vertex: u32, site: &'a Site) -> End<'a> {
+        End { site, is_tried: true, ..self.end(vertex) }
     }
 
     #[inline(always)]
-    pub fn length_to(&self, site: &Site, b: u32) -> f64 {
-        self.scale * mean(end_lengths::<D>(site, self.site(b)))
+    pub fn length(&self, a: u32, b: u32) -> f64 {
+        self.length_to(&self.end(a), b)
+    }
+
+    #[inline(always)]
+    pub fn length_to(&self, end: &End, b: u32) -> f64 {
+        self.scale * mean(self.end_lengths(end, b))
+    }
+
+    /// An edge's length in the metric of each of its ends.
+    #[inline(always)]
+    pub fn end_lengths(&self, a: &End, b: u32) -> [f64; 2] {
+        let [from, to] = self.end_tangents(a, b);
+        [a.site.square(&from).sqrt(), self.site(b).square(&to).sqrt()]
+    }
+
+    #[inline(always)]
+    pub fn end_tangents(&self, a: &End, b: u32) -> [[f64; D]; 2] {
+        if self.guards.is_some() { self.tangents(a, &self.end(b)) } else { [a.site.to(self.site(b)); 2] }
     }
 
     #[inline(always)]
     pub fn shape(&self, corners: &[u32; 4]) -> f64 {
-        Simplex::<D>::new(|k| self.site(corners[k])).shape()
+        match self.guards {
+            None => Simplex::<D>::new(|k| self.site(corners[k])).shape(),
+            Some(guards) => self.curved_shape(&from_fn(|k| self.end(corners[k.min(D)])), guards),
+        }
     }
 
-    /// A cell with one of its corners at another site.
+    /// A straight cell with one of its corners at another site.
     #[inline(always)]
     pub fn simplex_with<'a>(&'a self, cell: u32, vertex: u32, site: &'a Site) -> Simplex<'a, D> {
         let corners = self.corners(cell);
         Simplex::new(|k| if corners[k] == vertex { site } else { self.site(corners[k]) })
     }
 
+    /// That of a cell with another `end` in the place of one of its corners.
     #[inline(always)]
-    pub fn shape_with(&self, cell: u32, vertex: u32, site: &Site) -> f64 {
-        self.simplex_with(cell, vertex, site).shape()
+    pub fn shape_with(&self, cell: u32, vertex: u32, end: &End) -> f64 {
+        let Some(guards) = self.guards else { return self.simplex_with(cell, vertex, end.site).shape() };
+        let corner = |corner: u32| if corner == vertex { *end } else { self.end(corner) };
+        self.curved_shape(&from_fn(|k| corner(self.corners(cell)[k.min(D)])), guards)
     }
 
     /// The least shape of some cells.
@@ -220,6 +299,21 @@ impl<const D: usize> Complex<D> {
         (self.vertices[vertex as usize].due, self.owed[vertex as usize]) = (ALL, ALL);
     }
 
+    /// Leaves nothing due but the cells below a shape that have a shared vertex.
+    pub fn rest_but_at_the_border(&mut self, below: f64) {
+        self.vertices.iter_mut().for_each(|vertex| vertex.due = 0);
+        self.owed.fill(0);
+        for cell in 0..self.cells.len() {
+            let corners = &{ self.cells[cell].corners }[..=D];
+            if corners[0] != NONE
+                && self.shapes[cell] < below
+                && corners.iter().any(|&corner| self.vertex(corner).is_shared)
+            {
+                corners.iter().for_each(|&corner| self.wake(corner));
+            }
+        }
+    }
+
     /// The vertices that are due for a pass, which they then are no longer. Also returns a mark for each vertex.
     pub fn take_due(&mut self, pass: Due) -> (Vec<u32>, Vec<bool>) {
         let marks: Vec<bool> = self.vertices.iter().map(|vertex| vertex.due & pass != 0).collect();
@@ -228,7 +322,16 @@ impl<const D: usize> Complex<D> {
     }
 
     pub fn add_vertex(&mut self, site: Site, entity: [i32; 2], is_off: bool) -> u32 {
-        let vertex = Vertex { name: UNNAMED, entity, due: ALL, is_marked: false, is_shared: false, is_off };
+        let vertex = Vertex {
+            name: UNNAMED,
+            entity,
+            due: ALL,
+            is_given: false,
+            is_marked: false,
+            is_shared: false,
+            is_off,
+            tie: None,
+        };
         if let Some(number) = self.free_vertices.pop() {
             (self.vertices[number as usize], self.sites[number as usize]) = (vertex, site);
             return number;
@@ -242,15 +345,25 @@ impl<const D: usize> Complex<D> {
         self.vertices.len() as u32 - 1
     }
 
+    pub fn tie(&mut self, vertex: u32, tie: Tie) {
+        self.vertices[vertex as usize].tie = Some(tie);
+        self.orbits.entry(tie.orbit).or_default().push(vertex);
+    }
+
     /// One that has lost its cells.
     pub fn remove_vertex(&mut self, vertex: u32) {
+        if let Some(tie) = self.vertices[vertex as usize].tie.take() {
+            self.orbits.entry(tie.orbit).and_modify(|orbit| take(orbit, vertex));
+        }
         self.vertices[vertex as usize].due = 0;
         self.free_vertices.push(vertex);
     }
 
-    /// Leaves its cells' shapes to the caller.
-    pub fn move_vertex(&mut self, vertex: u32, site: Site) {
-        (self.sites[vertex as usize], self.vertices[vertex as usize].name) = (site, UNNAMED);
+    /// Takes back the last removal.
+    pub fn restore_vertex(&mut self, number: u32, vertex: Vertex) {
+        assert_eq!(self.free_vertices.pop(), Some(number));
+        self.vertices[number as usize] = vertex;
+        vertex.tie.into_iter().for_each(|tie| self.tie(number, tie));
     }
 
     pub fn add_cell(&mut self, cell: Cell) {
@@ -280,7 +393,8 @@ impl<const D: usize> Complex<D> {
     /// Puts a vertex in the place of one of a cell's corners.
     pub fn replace_corner(&mut self, cell: u32, old: u32, new: u32) {
         let corners = replaced(*self.corners(cell), old, new);
-        (self.cells[cell as usize].corners, self.shapes[cell as usize]) = (corners, self.shape(&corners));
+        (self.cells[cell as usize], self.shapes[cell as usize]) =
+            (self.cells[cell as usize].with(corners), self.shape(&corners));
         take(&mut self.balls[old as usize], cell);
         self.balls[new as usize].push(cell);
         corners[..=D].iter().for_each(|&corner| self.wake(corner));

@@ -4,12 +4,12 @@
 //! facets get theirs there, since no later stage knows those. A model's sides are left for the stage that places them.
 
 use crate::import::Given;
+use crate::keys::{self, Key, Keys};
 use crate::patch::Patch;
 use crate::side::Side;
 use radapt_base::rendezvous::{first, totals};
 use radapt_base::{Error, Result};
 use radapt_element::lagrange::{combine, corner_weights};
-use radapt_element::lattice::{self, Anchors, Index, NodeKey};
 use radapt_element::shape::{ByShape, Shape};
 use radapt_element::small;
 use radapt_geometry::Geometry;
@@ -21,18 +21,27 @@ use rayon::prelude::*;
 /// A node is where its straight cell has it, if it is off by less than this share of the mesh's size.
 const ROUNDING: f64 = 1e-12;
 
-/// A node's name in any element that has it, from the names of that element's corners.
-type Key = [u64; 5];
-
 /// Where a node is to go. Of several, that with the least precedence holds.
 type Place = Option<(u8, Point)>;
 
-/// Numbered from 1. The `straight` mesh's ids are the names of the vertices.
+/// How much a new mesh takes of the given one's curves, and which of its new sides are put on their walls.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Curves {
+    /// All, and the sides that have no model.
+    All,
+    /// The same sides, but only the curves that must stay. The others may invert the new cells beside them.
+    Frozen,
+    /// All, and all sides unless the given mesh is straight. A mesh that is yet to be curved then stays straight.
+    Reconnected,
+}
+
+/// Numbered from 1. The `straight` mesh's ids are the names of the vertices. Some of the given part's corners are firm.
 pub fn curved<const D: usize>(
     team: &Team,
-    given: &Given<D>,
+    (given, is_firm): (&Given<D>, &[bool]),
     patches: &[Patch],
     mut straight: Mesh,
+    curves: Curves,
 ) -> Result<Mesh> {
     let names: Vec<u64> = straight.nodes.iter().map(|node| node.id).collect();
     straight.renumber(team);
@@ -44,33 +53,41 @@ pub fn curved<const D: usize>(
         small::squared_distance(x, &y).sqrt() > ROUNDING * old.curve.diagonal()
     };
     let was_curved = team.any(old.points.iter().zip(old.straightened(&old.points)).any(is_bent));
-    let is_faceted =
-        |side: &Side| side.class.curved.is_some_and(|entity| entity >= given.geometry.modelled());
-    let has_facets = team.any(patches.iter().flat_map(|patch| &patch.sides).any(|own| is_faceted(&own.1)));
+    let first = match (curves, was_curved) {
+        (Curves::Reconnected, true) => 0,
+        (Curves::Reconnected, false) => u32::MAX,
+        _ => given.geometry.modelled(),
+    };
+    let is_on_a_wall = |side: &Side| side.class.curved.is_some_and(|entity| entity >= first);
+    let has_walls = team.any(patches.iter().flat_map(|patch| &patch.sides).any(|own| is_on_a_wall(&own.1)));
     // Raising the degree would round the nodes that must stay.
     let is_frozen = |patch: &Patch| patch.sides.iter().any(|own| own.1.class.name.is_none());
     let has_frozen =
         team.any(patches.iter().any(is_frozen) || given.locked.contains(&true) || !old.has_only_simplices());
-    if !was_curved && !has_facets && !has_frozen {
+    if !was_curved && !has_walls && !has_frozen {
         return Ok(mesh);
     }
 
-    let ids = Slices::of(team, given.mesh.nodes.len())
-        .fetch(team, &old.node_rows, |node| given.mesh.nodes[node].id);
+    let ids = old.node_ids(team, given.mesh);
+    let is_frozen = |node: usize| {
+        let (cell, place) = old.home(node);
+        old.element(cell).corners_of(place).all(|corner| is_firm[old.cell(cell)[corner] as usize])
+    };
     // A straight mesh's own nodes tell nothing of the wall that it stands for.
     let precedence = if was_curved { 0 } else { u8::MAX };
-    let kept = keys(old, &ids)
+    let kept = keys::of_part(old, &ids)
         .into_iter()
+        .filter(|&(node, _)| curves != Curves::Frozen || is_frozen(node))
         .map(|(node, key)| (key, Some((precedence, small::resize(old.points[node])))));
     let walls = patches
         .par_iter()
-        .filter(|_| has_facets)
+        .filter(|_| has_walls)
         .flat_map_iter(|patch| on_walls(patch, given.geometry, mesh.degree));
-    let part = Part::<D>::new(team, &mesh)?.0;
+    let part = Part::<D>::as_numbered(team, &mesh)?;
     // Raising the degree has left the vertices first, in their order.
     let vertices = Slices::of(team, names.len());
     let rows: Vec<u64> = part.node_rows.iter().map(|&row| row.min(vertices.total() - 1)).collect();
-    let asked = keys(&part, &vertices.fetch(team, &rows, |vertex| names[vertex]));
+    let asked = keys::of_part(&part, &vertices.fetch(team, &rows, |vertex| names[vertex]));
     let all = kept.chain(walls.collect::<Vec<_>>()).chain(asked.iter().map(|own| (own.1, None)));
     let found = totals(team, all, |best: &mut Place, other| {
         *best = best.iter().copied().chain(other).min_by_key(|place| (place.0, place.1.map(f64::to_bits)));
@@ -82,8 +99,8 @@ pub fn curved<const D: usize>(
 
 /// Refuses a mesh in which two nodes have the same place between the same corners, since the result would have one.
 pub fn refuse_twins<const D: usize>(team: &Team, mesh: &Mesh, part: &Part<D>) -> Result<()> {
-    let ids = Slices::of(team, mesh.nodes.len()).fetch(team, &part.node_rows, |node| mesh.nodes[node].id);
-    let named = keys(part, &ids).into_iter().map(|(node, key)| (key, [ids[node]; 2]));
+    let ids = part.node_ids(team, mesh);
+    let named = keys::of_part(part, &ids).into_iter().map(|(node, key)| (key, [ids[node]; 2]));
     let ranges = totals(team, named, |all, more| *all = [all[0].min(more[0]), all[1].max(more[1])]);
     let Some([one, other]) =
         first(team, ranges.into_values().filter(|ids| ids[0] != ids[1]).map(|ids| (ids, ids)))
@@ -96,46 +113,22 @@ pub fn refuse_twins<const D: usize>(team: &Team, mesh: &Mesh, part: &Part<D>) ->
     Err(Error::at(format!("node {one}"), cause))
 }
 
-fn key(shape: Shape, (anchors, index): &(Option<Anchors>, Index), name: impl Fn(usize) -> u64) -> Key {
-    let whole = || (0..shape.corner_count()).map(&name).fold(0, u64::wrapping_add);
-    bytemuck::cast(anchors.map_or_else(|| NodeKey::inside(name(0), whole(), *index), |own| own.key(&name)))
-}
-
-/// What tells each node of an element from the others.
-fn anchors(shape: Shape, degree: usize) -> Vec<(Option<Anchors>, Index)> {
-    lattice::nodes(shape, degree)
-        .into_iter()
-        .map(|index| (Anchors::of(shape, degree, index), index))
-        .collect()
-}
-
-/// Those of a part's nodes that are no corners. The corners have these `names`.
-fn keys<const D: usize>(part: &Part<D>, names: &[u64]) -> Vec<(usize, Key)> {
-    let anchors = ByShape::new(part.shapes(), |shape| anchors(shape, part.degree));
-    let of_node = |node: usize| {
-        let (cell, place) = part.home(node);
-        let shape = part.element(cell).shape;
-        (node, key(shape, &anchors[shape][place], |corner| names[part.cell(cell)[corner] as usize]))
-    };
-    (0..part.points.len()).into_par_iter().filter(|&node| !part.is_corner(node)).map(of_node).collect()
-}
-
 /// The nodes of a patch's sides on their curved entities. A line's go before a facet's.
 fn on_walls(patch: &Patch, geometry: &Geometry, degree: usize) -> Vec<(Key, Place)> {
-    let tables = ByShape::new([1, 2].map(Shape::simplex), |shape| {
-        (anchors(shape, degree), corner_weights(shape, degree))
-    });
+    let shapes = [1, 2].map(Shape::simplex);
+    let (keys, weights) =
+        (Keys::new(shapes, degree), ByShape::new(shapes, |shape| corner_weights(shape, degree)));
     let mut places = Vec::new();
     for (_, side) in
         patch.sides.iter().filter(|own| own.1.class.name.is_some() && own.1.class.curved.is_some())
     {
         let corners = side.corners();
         let shape = Shape::simplex(corners.len() - 1);
-        for (anchors, weights) in tables[shape].0.iter().zip(&tables[shape].1).skip(corners.len()) {
+        for (place, weights) in weights[shape].iter().enumerate().skip(corners.len()) {
             let straight = combine(weights, corners.iter().map(|&corner| patch.sites[corner as usize].point));
             let point = side.on_entity(geometry, corners[0], straight);
             places.push((
-                key(shape, anchors, |k| patch.vertices[corners[k] as usize].name),
+                keys.of(shape, place, |k| patch.vertices[corners[k] as usize].name),
                 Some((corners.len() as u8, point)),
             ));
         }

@@ -1,13 +1,13 @@
 //! Dividing the mesh into patches anew, so that their borders avoid the vertices that have waited at the last ones.
 //!
-//! The patches depend on neither the ranks nor the threads. Each rank has a run of them. Everything here is collective.
+//! The patches do not depend on the threads. Each rank has a run of them. Everything here is collective.
 
 use crate::corners::{NONE, renumbered};
 use crate::params::Params;
 use crate::patch::{Cell, Patch, Vertex};
 use crate::side::Side;
 use radapt_base::ranks::deliver;
-use radapt_base::rendezvous::totals;
+use radapt_base::rendezvous::{keep_least, totals};
 use radapt_base::{Error, Result};
 use radapt_element::small;
 use radapt_mesh::buckets_along_curve;
@@ -19,6 +19,10 @@ use rustc_hash::FxHashMap;
 /// METIS runs on one rank, so it sees about this many buckets at most. A patch has that many at least.
 const BUCKETS: u64 = 100_000;
 const BUCKETS_A_PATCH: usize = 16;
+/// So that all ranks have as many, patches may be this many times smaller than they need be.
+const SMALLEST: usize = 4;
+/// Two images link their buckets like this many cells.
+const AT_A_VERTEX: u32 = 8;
 
 /// The new patches of this rank. In each `round`, the buckets lie elsewhere.
 pub fn anew<const D: usize>(
@@ -30,7 +34,10 @@ pub fn anew<const D: usize>(
     let cells = team.sum(old.iter().map(|patch| patch.cells.len() as u64).sum::<u64>());
     let (goals, count) = match cells.div_ceil(params.patch_cells as u64).next_power_of_two() as usize {
         1 => (old.iter().map(|patch| vec![0; patch.vertices.len()]).collect(), 1),
-        count => goals::<D>(team, &old, count, round, params)?,
+        count => {
+            let takers = team.size().min(count * SMALLEST);
+            goals::<D>(team, &old, count.next_multiple_of(takers), round, params)?
+        }
     };
     let first = Slices::of(team, old.len()).range(team.rank()).start;
     let spans: Vec<_> = old.par_iter().zip(&goals).map(|(patch, goals)| spans::<D>(patch, goals)).collect();
@@ -39,8 +46,8 @@ pub fn anew<const D: usize>(
             .vertices
             .iter()
             .zip(spans)
-            .filter(|own| own.0.is_shared)
-            .map(|(vertex, &span)| (vertex.name, span))
+            .filter(|own| own.0.is_shared || own.0.tie.is_some())
+            .map(|(vertex, &span)| (vertex.kin(), span))
     });
     let of_shared = totals(team, of_shared, |all, more| *all = [all[0].min(more[0]), all[1].max(more[1])]);
     let pieces: Vec<Vec<(u32, Patch)>> = old
@@ -89,8 +96,20 @@ fn goals<const D: usize>(
         .map(|keys| keys.iter().map(|&key| bucket_of(&buckets, key) as u32).collect())
         .collect();
 
-    let links =
+    let mut links: Vec<[u32; 3]> =
         old.par_iter().zip(&homes).flat_map_iter(|(patch, homes)| links::<D>(patch, homes, params)).collect();
+    // A vertex can only change in a patch that has its images.
+    let all = || old.iter().flat_map(|patch| &patch.vertices).zip(homes.iter().flatten().copied());
+    let tied = || all().filter(|own| own.0.tie.is_some());
+    let firsts = totals(team, tied().map(|(vertex, home)| (vertex.kin(), home)), keep_least);
+    let strength = |vertex: &Vertex| {
+        AT_A_VERTEX * if vertex.is_shared && vertex.due != 0 { params.waiting as u32 } else { 1 }
+    };
+    links.extend(
+        tied()
+            .map(|(vertex, home)| [firsts[&vertex.kin()], home, strength(vertex)])
+            .filter(|link| link[0] < link[1]),
+    );
     let count = count.min(buckets.len() / BUCKETS_A_PATCH).max(1);
     let parts =
         weighted_parts(team, &buckets, links, count).map_err(|error| Error::library("METIS", error))?;
@@ -155,8 +174,11 @@ fn pieces<const D: usize>(
                 let corner = corner as usize;
                 if numbers[corner] == NONE {
                     let mut vertex = patch.vertices[corner];
-                    let [first, last] =
-                        if vertex.is_shared { of_shared[&vertex.name] } else { spans[corner] };
+                    let [first, last] = if vertex.is_shared || vertex.tie.is_some() {
+                        of_shared[&vertex.kin()]
+                    } else {
+                        spans[corner]
+                    };
                     (numbers[corner], vertex.is_shared) = (piece.vertices.len() as u32, first != last);
                     piece.vertices.push(vertex);
                     piece.sites.push(patch.sites[corner]);
@@ -170,6 +192,7 @@ fn pieces<const D: usize>(
             let corners = renumbered(side.corners, |corner| numbers[corner as usize]);
             piece.sides.push((cell_numbers[cell as usize], Side { corners, ..side }));
         }
+        piece.curves.extend(patch.curves.iter().filter_map(|curve| curve.renumbered(&numbers)));
         (taker, piece)
     };
     takers.into_iter().map(piece).collect()
@@ -179,7 +202,7 @@ fn pieces<const D: usize>(
 fn joined(mut pieces: impl Iterator<Item = Patch>) -> Patch {
     let mut all = pieces.next().unwrap_or_default();
     let mut known: FxHashMap<u64, u32> = all.vertices.iter().map(|vertex| vertex.name).zip(0..).collect();
-    for Patch { vertices, sites, cells, sides } in pieces {
+    for Patch { vertices, sites, cells, sides, curves } in pieces {
         let number = |(vertex, site): (&Vertex, _)| {
             let number = *known.entry(vertex.name).or_insert_with(|| {
                 all.vertices.push(*vertex);
@@ -192,6 +215,7 @@ fn joined(mut pieces: impl Iterator<Item = Patch>) -> Patch {
         let (numbers, first): (Vec<u32>, _) =
             (vertices.iter().zip(sites).map(number).collect(), all.cells.len() as u32);
         let number = |corner: u32| numbers[corner as usize];
+        all.curves.extend(curves.into_iter().filter_map(|curve| curve.renumbered(&numbers)));
         all.cells
             .extend(cells.into_iter().map(|cell| Cell { corners: renumbered(cell.corners, number), ..cell }));
         all.sides.extend(

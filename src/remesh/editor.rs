@@ -1,18 +1,25 @@
 //! What the passes share: a complex, its metric and model, the limits of a sweep, and the rules of its sides.
 
+use crate::bends::{Guards, bend};
 use crate::changes::Changes;
 use crate::complex::Complex;
 use crate::corners::has;
 use crate::measure::{Site, shape_of};
 use crate::params::Params;
+use crate::repair::Repair;
 use crate::side::{Footing, Side};
+use crate::split::between;
 use nalgebra::Matrix3;
+use radapt_element::small;
 use radapt_geometry::Geometry;
 use radapt_mesh::Point;
 use radapt_metric::field::MetricField;
+use std::array::from_fn;
 
 /// A cell of a lesser shape may be flat but for rounding.
 pub const LEAST_SHAPE: f64 = 1e-10;
+/// Straight lines that meet at a greater angle make a corner.
+pub const STRAIGHT: f64 = 1e-6;
 
 /// The same for all patches of a round.
 #[derive(Clone, Copy)]
@@ -20,6 +27,8 @@ pub struct Rules<'a, const D: usize> {
     pub metric: &'a MetricField<D>,
     pub geometry: &'a Geometry,
     pub params: &'a Params,
+    /// Those between periodic vertices.
+    pub turns: &'a [Matrix3<f64>],
     /// What lengths in the metric are multiplied by.
     pub scale: f64,
     /// The longest edge that a collapse or a swap may make.
@@ -30,6 +39,15 @@ pub struct Rules<'a, const D: usize> {
     pub tilt: f64,
     /// Whether the mesh has its size. Until then a poor cell may be the first in a layer of the metric.
     pub is_steady: bool,
+    /// Whether no round is to follow, but for the sake of dire cells at a border.
+    pub is_last: bool,
+    /// Whether the cells are to be curved, and if they are judged so already.
+    pub has_sheets: bool,
+    pub guards: Option<Guards>,
+    /// Whether the given mesh overlaps itself.
+    pub has_folds: bool,
+    /// In a reconnection, with the counts of the patch.
+    pub repair: Option<Repair>,
 }
 
 /// How a vertex may move.
@@ -51,6 +69,7 @@ pub struct Editor<'a, const D: usize> {
     /// The shapes of the qualities with these names.
     pub floor: f64,
     pub poor: f64,
+    pub dire: f64,
     /// Lists to work in.
     pub cells: Vec<u32>,
     pub vertices: Vec<u32>,
@@ -59,18 +78,44 @@ pub struct Editor<'a, const D: usize> {
 impl<'a, const D: usize> Editor<'a, D> {
     pub fn new(mesh: Complex<D>, rules: Rules<'a, D>) -> Self {
         let (params, (changes, cells, vertices)) = (rules.params, Default::default());
-        let [floor, poor] = [rules.floor, params.poor].map(shape_of::<D>);
-        Self { mesh, rules, params, changes, put_off: 0, floor, poor, cells, vertices }
+        let [floor, poor, dire] = [rules.floor, params.poor, params.dire].map(shape_of::<D>);
+        Self { mesh, rules, params, changes, put_off: 0, floor, poor, dire, cells, vertices }
     }
 
     /// That of a point near a vertex.
     pub fn site(&self, point: Point, near: u32) -> Site {
-        Site::new(self.rules.metric, point, self.mesh.site(near).hint)
+        let site = Site::new(self.rules.metric, point, self.mesh.site(near).hint);
+        if self.rules.has_sheets { site.with_sheet::<D>() } else { site }
+    }
+
+    /// That of an edge between two sites, as the cells are judged.
+    pub fn bend(&self, from: &Site, to: &Site) -> Point {
+        self.rules.guards.map_or([0.0; 3], |_| small::resize(bend::<D>(from, to)))
+    }
+
+    /// The point at a share of the way along an edge that follows the metric's sheets.
+    pub fn along(&self, a: u32, b: u32, share: f64) -> Point {
+        let [from, to] = [a, b].map(|end| self.mesh.site(end));
+        let (point, bend): (_, Point) = (between(from.point, to.point, share), self.bend(from, to));
+        from_fn(|k| point[k] + share * (1.0 - share) * bend[k])
+    }
+
+    /// The longest edge that may be made among some cells, at some `sides`.
+    pub fn longest<'s>(&self, cells: &[u32], mut sides: impl Iterator<Item = &'s Side>) -> f64 {
+        match self.rules.repair {
+            None if self.rules.is_steady && self.mesh.worst(cells) < self.dire => {
+                self.rules.longest.max(self.params.dire_longest)
+            }
+            // One that sags through a thin layer could not be split again.
+            None if self.rules.guards.is_some() && sides.any(|side| side.class.curved.is_some()) => {
+                self.params.long
+            }
+            None => self.rules.longest,
+            Some(repair) => self.longest_in_repair(repair, cells),
+        }
     }
 
     pub fn hold(&self, vertex: u32) -> Hold {
-        /// Straight lines that meet at a greater angle make a corner.
-        const STRAIGHT: f64 = 1e-6;
         let (star, sides) = (&self.mesh.stars[vertex as usize], || self.mesh.star(vertex));
         if self.mesh.vertex(vertex).is_held() || sides().any(|side| side.class.name.is_none()) {
             return Hold::Fixed;
@@ -138,9 +183,18 @@ impl<'a, const D: usize> Editor<'a, D> {
             .sum()
     }
 
-    /// Whether a `new` side faces the same way as the `old`.
+    /// Whether a `new` side faces the same way as the `old`. On a curved face that holds for their normal parts too, since a thin
+    /// facet could else be turned over by steps, within its sag.
     pub fn faces_like(&self, new: &Side, old: &Side, moved: Option<(u32, Point)>) -> bool {
-        new.direction(self.points(moved)).dot(&old.direction(self.points(None))) > 0.0
+        /// The least cosine between the normals of a facet and of its face.
+        const UPRIGHT: f64 = 0.2;
+        let (now, before) = (new.direction(self.points(moved)), old.direction(self.points(None)));
+        let stays_up = || {
+            let normal =
+                (old.footings.iter().map(Footing::normals).sum::<Matrix3<f64>>() * before).normalize();
+            now.normalize().dot(&normal) >= before.normalize().dot(&normal).min(UPRIGHT)
+        };
+        now.dot(&before) > 0.0 && (old.is_line() || old.class.curved.is_none() || stays_up())
     }
 
     pub fn sides(&self, numbers: &[u32]) -> Vec<Side> {

@@ -1,4 +1,4 @@
-//! Whether a given mesh already fits its metric. Its edges count as they are curved, which the passes do not see.
+//! Whether a given mesh already fits its metric. Its edges count as they are curved.
 
 use crate::measure::Site;
 use crate::params::Params;

@@ -2,28 +2,29 @@
 
 use crate::corners::{NONE, has};
 use crate::measure::Site;
-use crate::patch::{ALL, Cell, Patch, Vertex};
+use crate::patch::{ALL, Cell, Curve, Patch, Vertex};
 use crate::side::{Class, Footing, Side};
-use radapt_base::rendezvous::{keep_least, totals};
-use radapt_constraints::supports::{Support, Supports};
+use crate::twins::Tie;
+use nalgebra::{Matrix3, Vector3};
+use radapt_base::rendezvous::{keep_least, totals, union};
+use radapt_constraints::supports::{Image, Support, Supports};
+use radapt_element::lagrange::corner_weights;
 use radapt_element::shape::Shape;
 use radapt_element::{lattice, small};
 use radapt_geometry::Geometry;
 use radapt_mesh::part::Part;
 use radapt_mesh::skin::edge;
-use radapt_mesh::{ElementLabel, Mesh, Rows};
+use radapt_mesh::{ElementLabel, Mesh, NodeLabel, Rows};
 use radapt_metric::field::MetricField;
-use radapt_metric::sampling::NO_HINT;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::array::from_fn;
 
-/// An edge is straight to the digits of a file below the first sag. Above the second, it may invert a new cell.
+/// An edge that sags by a lesser share of its length is straight to the digits of a file.
 const STRAIGHT: f64 = 1e-5;
-const BENT: f64 = 0.02;
 
-/// A mesh to remesh. Its cells must be numbered forwards.
+/// A mesh to remesh. Unless it is only to be reconnected, its cells must be numbered forwards.
 pub struct Given<'a, const D: usize> {
     pub mesh: &'a Mesh,
     pub part: &'a Part<D>,
@@ -41,12 +42,18 @@ pub struct Kept {
     pub corners: Vec<u64>,
 }
 
-/// Also returns the part's cells that the patch has.
-pub fn import<const D: usize>(
-    team: &Team,
-    given: &Given<D>,
-    metric: &mut MetricField<D>,
-) -> (Patch, Vec<usize>, Vec<Kept>) {
+pub struct Imported {
+    pub patch: Patch,
+    /// The part's cells that the patch has.
+    pub free: Vec<usize>,
+    pub kept: Vec<Kept>,
+    /// Whether each of the part's nodes is a corner of a cell or a side that must stay.
+    pub is_firm: Vec<bool>,
+    /// Those that the vertices' ties number. They are the same on all ranks.
+    pub turns: Vec<Matrix3<f64>>,
+}
+
+pub fn import<const D: usize>(team: &Team, given: &Given<D>, metric: &mut MetricField<D>) -> Imported {
     let &Given { mesh, part, locked, .. } = given;
     let nodes = Slices::of(team, mesh.nodes.len()).fetch(team, &part.node_rows, |node| mesh.nodes[node]);
     let labels =
@@ -56,21 +63,15 @@ pub fn import<const D: usize>(
     let supports = given
         .supports
         .at(team, (0..nodes.len()).filter(|&node| part.is_corner(node)).map(|node| nodes[node].id));
-    // The passes take cells for straight, so they cannot tell which would be valid on a curved edge that stays.
-    let frozen: FxHashSet<[u64; 2]> = supports
-        .iter()
-        .filter(|own| own.1.class.is_none() && part.degree > 1)
-        .flat_map(|own| edges(&own.1.corners))
-        .collect();
-    let is_free = |&cell: &usize| {
-        let is_bent = |&ends: &[usize; 2]| {
-            let [a, b] = ends.map(|k| nodes[part.corner_nodes(cell)[k] as usize].id);
-            frozen.contains(&edge(a, b)) && sag(part, cell, ends) > BENT
-        };
-        part.element(cell).shape.is_simplex()
-            && !locked[cell]
-            && !Shape::simplex(D).edges().iter().any(is_bent)
+    let marks = given.supports.are_marked(team, nodes.iter().map(|node| node.id));
+    // A node that must stay between corners that need not is kept by its cells.
+    let has_lone_mark = |cell: usize| {
+        let is_marked = |place: usize| marks[part.cell(cell)[place] as usize];
+        (D + 1..part.cell(cell).len())
+            .any(|place| is_marked(place) && !part.element(cell).corners_of(place).all(is_marked))
     };
+    let is_free =
+        |&cell: &usize| part.element(cell).shape.is_simplex() && !locked[cell] && !has_lone_mark(cell);
     let (free, others): (Vec<usize>, Vec<usize>) = (0..part.cell_count()).partition(is_free);
     let mut is_kept = vec![0u8; nodes.len()];
     others.iter().flat_map(|&cell| part.corner_nodes(cell)).for_each(|&node| is_kept[node as usize] = 1);
@@ -86,25 +87,28 @@ pub fn import<const D: usize>(
             numbers[node as usize]
         };
         let own = from_fn(|k| part.corner_nodes(cell).get(k).map_or(NONE, |&node| number(node)));
-        patch.cells.push(Cell { corners: own, tags: [labels[cell].entity, labels[cell].physical] });
+        patch.cells.push(Cell { corners: own, tags: [labels[cell].entity, labels[cell].physical], marks: 0 });
     }
-    let (is_shared, marks) = (
-        part.shared.marks(nodes.len()),
-        given.supports.are_marked(team, corners.iter().map(|&node| nodes[node].id)),
-    );
-    let vertex = |(&node, is_marked): (&usize, bool)| Vertex {
+    let is_shared = part.shared.marks(nodes.len());
+    let (ties, turns) = ties(team, given, &nodes, &is_kept);
+    let vertex = |&node: &usize| Vertex {
         name: nodes[node].id,
         entity: [nodes[node].entity_dim, nodes[node].entity],
         due: ALL,
-        is_marked: is_marked || is_kept[node] > 0,
+        is_given: true,
+        is_marked: marks[node] || is_kept[node] > 0 || ties.get(&node).is_some_and(|tie| tie.is_anchored),
         is_shared: is_shared[node],
         is_off: false,
+        tie: ties.get(&node).copied(),
     };
-    patch.vertices = corners.iter().zip(marks).map(vertex).collect();
-    patch.sites = metric.complete(team, |metric| {
-        corners.par_iter().map(|&node| Site::new(metric, small::resize(part.points[node]), NO_HINT)).collect()
-    });
+    patch.vertices = corners.iter().map(vertex).collect();
+    patch.sites = Site::of_nodes(team, part, &corners, metric);
+    patch.curves = curves(part, &free, &patch.cells);
     let replaced = add_sides(team, given, supports, &free, &mut patch);
+
+    let mut is_firm: Vec<bool> = is_kept.iter().map(|&own| own > 0).collect();
+    let frozen = patch.sides.iter().filter(|own| own.1.class.name.is_none()).flat_map(|own| own.1.corners());
+    frozen.for_each(|&corner| is_firm[corners[corner as usize]] = true);
 
     let cells = others.iter().map(|&cell| Kept {
         shape: part.element(cell).shape,
@@ -117,7 +121,31 @@ pub fn import<const D: usize>(
     let is_kept = totals(team, corners.chain(asked), |any, more| *any |= more);
     patch.vertices.iter_mut().for_each(|vertex| vertex.is_marked |= is_kept[&vertex.name]);
     let kept = lesser.into_iter().chain(cells).collect();
-    (patch, free, kept)
+    Imported { patch, free, kept, is_firm, turns }
+}
+
+/// Those of the part's periodic corners, and their turns. The `nodes` of kept cells are marked.
+fn ties<const D: usize>(
+    team: &Team,
+    given: &Given<D>,
+    nodes: &[NodeLabel],
+    is_kept: &[u8],
+) -> (FxHashMap<usize, Tie>, Vec<Matrix3<f64>>) {
+    let corners = || (0..nodes.len()).filter(|&node| given.part.is_corner(node));
+    let images = corners().zip(given.supports.images(team, corners().map(|node| nodes[node].id)));
+    let images: Vec<(usize, Image)> = images.filter_map(|(node, image)| Some((node, image?))).collect();
+    let bits = |image: &Image| image.turn.map(|column| column.map(f64::to_bits));
+    let turns = Vec::from_iter(union(team, images.iter().map(|own| bits(&own.1))));
+    let is_anchored =
+        totals(team, images.iter().map(|(node, image)| (image.first, is_kept[*node] > 0)), |any, more| {
+            *any |= more
+        });
+    let tie = |(node, image): &(usize, Image)| {
+        let turn = turns.partition_point(|own| *own < bits(image)) as u32;
+        (*node, Tie { orbit: image.first, turn, is_anchored: is_anchored[&image.first] })
+    };
+    let matrix = |bits: &[[u64; 3]; 3]| Matrix3::from(bits.map(|column| column.map(f64::from_bits)));
+    (images.iter().map(tie).collect(), turns.iter().map(matrix).collect())
 }
 
 /// Gives the patch of the part's `free` cells its sides. Returns the ids of the elements that those stand for.
@@ -190,16 +218,37 @@ fn add_sides<const D: usize>(
     elements.filter_map(|own| Some(own.0.3.element?.id)).collect()
 }
 
-/// Those of a line or a facet with these corners.
-fn edges(corners: &[u64]) -> impl Iterator<Item = [u64; 2]> {
-    corners.iter().zip(corners.iter().cycle().skip(1)).map(|(&a, &b)| edge(a, b))
+/// Those of a patch with these `cells`, which are the part's `free` ones.
+fn curves<const D: usize>(part: &Part<D>, free: &[usize], cells: &[Cell]) -> Vec<Curve> {
+    let (shape, degree) = (Shape::simplex(D), part.degree);
+    let edges: Vec<Vec<usize>> =
+        shape.edges().iter().map(|ends| lattice::part(shape, degree, ends)).collect();
+    let weights = corner_weights(Shape::simplex(1), degree);
+    let norm: f64 = weights.iter().map(|own| (own[0] * own[1]).powi(2)).sum();
+    let curve = |cell: usize, own: &Cell, nodes: &[usize]| {
+        let node = |k: usize| part.cell(cell)[nodes[k]] as usize;
+        let point = |k: usize| Vector3::from(small::resize(part.points[node(k)]));
+        let off = |k: usize| point(k) - point(0) - weights[k][1] * (point(1) - point(0));
+        let bend =
+            (2..nodes.len()).map(|k| off(k) * weights[k][0] * weights[k][1]).sum::<Vector3<f64>>() / norm;
+        let ends = edge(own.corners[nodes[0]], own.corners[nodes[1]]);
+        (bend.norm() > STRAIGHT * (point(1) - point(0)).norm())
+            .then(|| Curve { ends, bend: bend.cast().into() })
+    };
+    let of_cells = free.par_iter().zip(cells).filter(|_| degree > 1);
+    let mut all: Vec<Curve> = of_cells
+        .flat_map_iter(|(&cell, own)| edges.iter().filter_map(move |nodes| curve(cell, own, nodes)))
+        .collect();
+    all.par_sort_by_key(|curve| curve.ends);
+    all.dedup_by_key(|curve| curve.ends);
+    all.shrink_to_fit();
+    all
 }
 
 /// How far the edge between two of a cell's corners is off its chord, as a share of that.
 fn sag<const D: usize>(part: &Part<D>, cell: usize, ends: [usize; 2]) -> f64 {
     let nodes = lattice::part(Shape::simplex(D), part.degree, &ends);
-    let point =
-        |k: usize| nalgebra::Vector3::from(small::resize(part.points[part.cell(cell)[nodes[k]] as usize]));
+    let point = |k: usize| Vector3::from(small::resize(part.points[part.cell(cell)[nodes[k]] as usize]));
     let chord = point(1) - point(0);
     (2..nodes.len())
         .map(|k| (point(k) - point(0)).cross(&chord).norm() / chord.norm_squared())

@@ -1,9 +1,13 @@
 //! Lengths and shapes of straight simplices in a metric that is known at their corners, by the UGAWG's measures.
 
+use crate::bends::Sheet;
 use radapt_element::small::{self, Matrix};
+use radapt_mesh::part::Part;
 use radapt_mesh::{Point, Tensor};
 use radapt_metric::field::MetricField;
-use radapt_metric::sampling::{Hint, Sampler};
+use radapt_metric::sampling::{Hint, NO_HINT, Sampler};
+use radapt_partition::Team;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 
@@ -15,6 +19,8 @@ pub struct Site {
     /// √det M, which is NaN unless M is positive definite.
     pub density: f64,
     pub hint: Hint,
+    /// It has no thinness unless edges may bend.
+    pub sheet: Sheet,
 }
 
 impl Site {
@@ -27,7 +33,27 @@ impl Site {
             metric: small::pack(&sample.metric),
             density: (sample.log_det / 2.0).exp(),
             hint: hints[0],
+            sheet: Sheet::default(),
         }
+    }
+
+    /// Those of some `nodes` of a part. Collective.
+    pub fn of_nodes<const D: usize>(
+        team: &Team,
+        part: &Part<D>,
+        nodes: &[usize],
+        metric: &mut MetricField<D>,
+    ) -> Vec<Self> {
+        metric.complete(team, |metric| {
+            let sites =
+                nodes.par_iter().map(|&node| Self::new(metric, small::resize(part.points[node]), NO_HINT));
+            sites.map(|site| if part.degree > 1 { site.with_sheet::<D>() } else { site }).collect()
+        })
+    }
+
+    /// The same, for cells that are to be curved.
+    pub fn with_sheet<const D: usize>(self) -> Self {
+        Self { sheet: Sheet::of(&small::unpack::<f64, D>(&self.metric)), ..self }
     }
 
     /// eᵀMe
@@ -45,13 +71,6 @@ impl Site {
     pub fn to<const D: usize>(&self, other: &Self) -> [f64; D] {
         from_fn(|k| other.point[k] - self.point[k])
     }
-}
-
-/// An edge's length in the metric of each of its ends.
-#[inline(always)]
-pub fn end_lengths<const D: usize>(a: &Site, b: &Site) -> [f64; 2] {
-    let edge = a.to::<D>(b);
-    [a.square(&edge).sqrt(), b.square(&edge).sqrt()]
 }
 
 /// The logarithmic mean of two lengths, by Carlson's formula. It is within 1% up to a ratio of 10.
@@ -79,7 +98,11 @@ impl<'a, const D: usize> Simplex<'a, D> {
         let (first, others): (_, [&Site; D]) = (corner(0), from_fn(|k| corner(k + 1)));
         let densest =
             others.iter().fold(first, |best, &own| if own.density > best.density { own } else { best });
-        let edges = others.map(|other| first.to::<D>(other));
+        Self::of(densest, others.map(|other| first.to::<D>(other)))
+    }
+
+    #[inline(always)]
+    pub fn of(densest: &'a Site, edges: Matrix<f64, D>) -> Self {
         let sum: [f64; D] = from_fn(|k| edges.iter().map(|edge| edge[k]).sum());
         let squares = (D + 1) as f64 * edges.iter().map(|edge| densest.square(edge)).sum::<f64>()
             - densest.square(&sum);
@@ -94,8 +117,13 @@ impl<'a, const D: usize> Simplex<'a, D> {
     /// Its mean ratio to the power D/2, which takes no cube root. That is 1 at best, and negative if it is inverted.
     #[inline(always)]
     pub fn shape(&self) -> f64 {
+        self.shape_with(self.determinant())
+    }
+
+    #[inline(always)]
+    pub fn shape_with(&self, determinant: f64) -> f64 {
         let size = if D == 2 { self.squares } else { self.squares * self.squares.sqrt() };
-        self.determinant() * self.densest.density / (Self::REGULAR * size)
+        determinant * self.densest.density / (Self::REGULAR * size)
     }
 }
 

@@ -22,6 +22,9 @@ radapt_base::params! {
         /// One below this is collapsed or split if that raises its shape by that factor.
         bad: f64 = 0.5,
         mend_gain: f64 = 1.1,
+        /// To be rid of a cell below this quality, a swap or a collapse may make edges that long.
+        dire: f64 = 0.32,
+        dire_longest: f64 = 2.5,
         /// An edge costs nothing within this factor of length 1. Beyond that, it is drawn back with that stiffness.
         free_length: f64 = 1.15,
         stiffness: f64 = 2.0,
@@ -37,6 +40,16 @@ radapt_base::params! {
         curved_tilt: f64 = 20.0,
         /// The squared sine of a facet's own angle counts by this share.
         facet_tilt: f64 = 0.15,
+        /// A vertex that is off the model collapses up to this many in its way, in one pass.
+        clearings: usize = 6,
+
+        /// A curved cell's volume counts as no more than these many times that of its straight form, and that at its least
+        /// corner. It counts less if its scaled Jacobian is below the third.
+        straight_guard: f64 = 2.0,
+        corner_guard: f64 = 2.0,
+        scaled_guard: f64 = 0.1,
+        /// A split for length leaves a curved cell this share of the worst shape before it, or of the floor.
+        kept_shape: f64 = 0.3,
 
         /// A patch has at most about this many cells. More would leave the cache, and fewer would lie at its border.
         patch_cells: usize = 30_000,
@@ -49,6 +62,8 @@ radapt_base::params! {
         /// The mesh has its size once a round changes the number of cells by less than this share. That many rounds follow.
         steady: f64 = 0.1,
         last_rounds: usize = 5,
+        /// Up to this many more are for the dire cells that have lain at a border.
+        border_rounds: usize = 2,
         most_rounds: usize = 60,
         /// A number of elements that was asked for is met to this share, in at most that many rounds at the mesh's size.
         miscount: f64 = 0.015,
@@ -60,5 +75,21 @@ radapt_base::params! {
         /// are that long, or half as short.
         misfits: f64 = 0.2,
         far_off: f64 = 2.5,
+
+        /// A reconnection takes at most this many rounds.
+        repair_rounds: usize = 3,
+        /// Its edges may be this many times as long as those that they replace, or that many where a cell must go.
+        repair_stretch: f64 = 1.1,
+        needed_stretch: f64 = 1.5,
+        /// A change must raise the worst shape by this factor, since the nodes have settled on the cells as they are.
+        repair_gain: f64 = 1.1,
+    }
+}
+
+impl Params {
+    /// Those of a reconnection, in which no length is right or wrong.
+    pub(crate) fn for_repair(self) -> Self {
+        let swap_gain = self.repair_gain;
+        Self { swap_gain, mend_gain: self.mend_gain * swap_gain, stiffness: 0.0, ..self }
     }
 }

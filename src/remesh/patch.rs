@@ -1,7 +1,9 @@
-//! A piece of a mesh of straight simplices, as plain data that can go from rank to rank.
+//! A piece of a mesh of simplices, known by their corners, as plain data that can go from rank to rank.
 
+use crate::corners::NONE;
 use crate::measure::Site;
 use crate::side::Side;
+use crate::twins::Tie;
 use radapt_mesh::Point;
 use serde::{Deserialize, Serialize};
 
@@ -24,18 +26,26 @@ pub struct Vertex {
     /// The dimension and the tag of its entity in the file.
     pub entity: [i32; 2],
     pub due: Due,
+    /// Whether it has that id still.
+    pub is_given: bool,
     /// Whether it must stay: the mesh names it, or an element that is kept has it.
     pub is_marked: bool,
-    /// Whether other patches have it too.
+    /// Whether other patches have it too, or one of its images.
     pub is_shared: bool,
     /// Whether its cells have kept it from reaching the model.
     pub is_off: bool,
+    pub tie: Option<Tie>,
 }
 
 impl Vertex {
     /// Whether it may neither move nor go. Only such a one can have cells outside its patch.
     pub fn is_held(&self) -> bool {
         self.is_marked || self.is_shared
+    }
+
+    /// What it has in common with its images, or else its name.
+    pub fn kin(&self) -> u64 {
+        self.tie.map_or(self.name, |tie| tie.orbit)
     }
 }
 
@@ -45,6 +55,34 @@ pub struct Cell {
     pub corners: [u32; 4],
     /// Its entity and its physical group.
     pub tags: [i32; 2],
+    pub marks: u8,
+}
+
+/// Marks a cell that has proved unfit, until it changes; and one that hides a fold, while it is turned over.
+pub const SEED: u8 = 1;
+pub const TURNED: u8 = 2;
+
+impl Cell {
+    /// The like one with other corners.
+    #[inline(always)]
+    pub fn with(self, corners: [u32; 4]) -> Self {
+        Self { corners, marks: self.marks & !SEED, ..self }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Curve {
+    pub ends: [u32; 2],
+    /// Four times the way from the middle of its chord to that of the nearest parabola.
+    pub bend: [f32; 3],
+}
+
+impl Curve {
+    /// The same under other `numbers`, unless an end has none.
+    pub fn renumbered(self, numbers: &[u32]) -> Option<Self> {
+        let ends = self.ends.map(|end| numbers[end as usize]);
+        (!ends.contains(&NONE)).then_some(Self { ends, ..self })
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -55,6 +93,8 @@ pub struct Patch {
     pub cells: Vec<Cell>,
     /// Each with a cell that has it. No other patch has them.
     pub sides: Vec<(u32, Side)>,
+    /// The curved edges of the given mesh whose ends are where they were. Any edge between those will be so curved again.
+    pub curves: Vec<Curve>,
 }
 
 impl Patch {

@@ -1,18 +1,26 @@
 //! The rounds: divide, adapt each patch, and decide whether to go on. Everything with a team is collective.
 
+use crate::bends::Guards;
 use crate::changes::Changes;
+use crate::curving::Curves;
 use crate::editor::Rules;
-use crate::import::{Given, Kept, import};
+use crate::import::{Given, Imported, Kept, import};
 use crate::params::Params;
-use crate::patch::{ALL, Patch, UNNAMED, Vertex};
+use crate::patch::{ALL, Patch, SEED, UNNAMED, Vertex};
+use crate::repair::Repair;
+use crate::succession::{self, LastIds};
+use crate::twins::{self, Tie};
 use crate::{curving, demand, divide, export, fit, sweep};
+use nalgebra::Matrix3;
 use radapt_base::Result;
 use radapt_element::compiled;
 use radapt_geometry::lerp;
 use radapt_mesh::Mesh;
+use radapt_mesh::edit::Edit;
 use radapt_metric::field::MetricField;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 pub struct Remesher<'a, const D: usize> {
     given: Given<'a, D>,
@@ -20,6 +28,10 @@ pub struct Remesher<'a, const D: usize> {
     /// This rank's.
     patches: Vec<Patch>,
     kept: Vec<Kept>,
+    is_firm: Vec<bool>,
+    turns: Vec<Matrix3<f64>>,
+    /// If it only reconnects.
+    repair: Option<Repair>,
     /// The number of all ranks' cells that are kept, and that of the others which is asked for.
     kept_cells: u64,
     wanted: Option<f64>,
@@ -31,6 +43,8 @@ pub struct Remesher<'a, const D: usize> {
     floor: f64,
     /// Whether the given mesh fits, so that only its misfits are due.
     fits: bool,
+    /// Whether the cells are judged as they will be curved.
+    is_curved: bool,
     /// The rounds so far, and those of them since the mesh has had its size.
     rounds: usize,
     steady: usize,
@@ -46,9 +60,64 @@ impl<'a, const D: usize> Remesher<'a, D> {
         elements: Option<u64>,
         params: &'a Params,
     ) -> Self {
-        type New<const D: usize> =
-            for<'a> fn(&Team, Given<'a, D>, &mut MetricField<D>, Option<u64>, &'a Params) -> Remesher<'a, D>;
-        compiled!(new, New<D>)(team, given, metric, elements, params)
+        let (mut own, free) = Self::of(team, given, metric, params);
+        own.wanted = elements.map(|all| all.saturating_sub(own.kept_cells).max(1) as f64);
+        own.rescale(team, metric);
+        own.fits = own.miscount(team) <= 2.0 * params.miscount
+            && fit::rest_if_fitting(team, (own.given.part, &free), &mut own.patches[0], own.scale, params);
+        own.is_curved = own.fits && own.given.part.degree > 1;
+        own
+    }
+
+    /// One that only reconnects. Some of the part's cells are `seeds`, which have proved unfit.
+    pub fn repairing(
+        team: &Team,
+        given: Given<'a, D>,
+        metric: &mut MetricField<D>,
+        (repair, seeds): (Repair, &[bool]),
+        params: &'a Params,
+    ) -> Self {
+        let (mut own, free) = Self::of(team, given, metric, params);
+        let Patch { vertices, cells, .. } = &mut own.patches[0];
+        let is_all_due = repair.improves_all || own.given.part.fold.is_some();
+        vertices.iter_mut().filter(|_| !is_all_due).for_each(|vertex| vertex.due = 0);
+        for (cell, _) in cells.iter_mut().zip(free).filter(|own| seeds[own.1]) {
+            cell.marks = SEED;
+            cell.corners[..=D].iter().for_each(|&corner| vertices[corner as usize].due = ALL);
+        }
+        Self { repair: Some(repair), is_curved: own.given.part.degree > 1, steady: 1, ..own }
+    }
+
+    /// Also returns the part's cells that its one patch has.
+    fn of(
+        team: &Team,
+        given: Given<'a, D>,
+        metric: &mut MetricField<D>,
+        params: &'a Params,
+    ) -> (Self, Vec<usize>) {
+        type Import<const D: usize> = fn(&Team, &Given<D>, &mut MetricField<D>) -> Imported;
+        let Imported { patch, free, kept, is_firm, turns } =
+            compiled!(import, Import<D>)(team, &given, metric);
+        let own = Self {
+            last_name: team.max(given.mesh.nodes.iter().map(|node| node.id).max().unwrap_or(0)),
+            kept_cells: team.sum(kept.iter().filter(|own| own.shape.dimension() == D).count() as u64),
+            wanted: None,
+            given,
+            params,
+            patches: vec![patch],
+            kept,
+            is_firm,
+            turns,
+            repair: None,
+            scale: 1.0,
+            floor: params.floor,
+            fits: false,
+            is_curved: false,
+            rounds: 0,
+            steady: 0,
+            changes: Changes::default(),
+        };
+        (own, free)
     }
 
     /// The number of all ranks' cells.
@@ -82,11 +151,27 @@ impl<'a, const D: usize> Remesher<'a, D> {
     }
 
     /// The mesh as it is now, at the given one's degree.
-    pub fn mesh(&self, team: &Team) -> Result<Mesh> {
+    pub fn mesh(&self, team: &Team, curves: Curves) -> Result<Mesh> {
+        self.named_mesh(team, curves).map(|own| own.0)
+    }
+
+    /// What makes the given mesh into that. New things get ids after the `last`.
+    pub fn edit(&self, team: &Team, last: &mut LastIds) -> Result<Edit> {
+        let (new, names) = self.named_mesh(team, Curves::Reconnected)?;
+        Ok(succession::edit(team, (self.given.mesh, &self.given.part.backwards), (&new, &names), last))
+    }
+
+    /// With the names of its first nodes, which are the vertices.
+    fn named_mesh(&self, team: &Team, curves: Curves) -> Result<(Mesh, Vec<u64>)> {
         use curving::curved;
-        type Curve<const D: usize> = fn(&Team, &Given<D>, &[Patch], Mesh) -> Result<Mesh>;
-        let straight = export::export(team, self.given.mesh, &self.patches, &self.kept);
-        compiled!(curved, Curve<D>)(team, &self.given, &self.patches, straight)
+        type Curve<const D: usize> = fn(&Team, (&Given<D>, &[bool]), &[Patch], Mesh, Curves) -> Result<Mesh>;
+        let mut straight = export::export(team, self.given.mesh, &self.patches, &self.kept);
+        twins::link(team, self.given.mesh, &self.patches, &self.turns, &mut straight);
+        let names = straight.nodes.iter().map(|node| node.id).collect();
+        Ok((
+            compiled!(curved, Curve<D>)(team, (&self.given, &self.is_firm), &self.patches, straight, curves)?,
+            names,
+        ))
     }
 
     /// By what share the number of cells is off the one that was asked for.
@@ -120,27 +205,53 @@ impl<'a, const D: usize> Remesher<'a, D> {
         let slices = Slices::of(team, new.len());
         new.into_iter().zip(slices.range(team.rank())).for_each(|(vertex, k)| vertex.name = last + 1 + k);
         self.last_name += slices.total();
+        for patch in &mut self.patches {
+            let mut names = FxHashMap::default();
+            for Vertex { name, tie, .. } in &mut patch.vertices {
+                if let Some(tie) = tie.as_mut().filter(|tie| tie.orbit >= Tie::NEW) {
+                    tie.orbit = *names.entry(tie.orbit).or_insert(*name);
+                }
+            }
+        }
     }
 
     /// Adapts each patch, and returns how many splits all ranks have put off.
     fn adapt(&mut self, team: &Team, metric: &mut MetricField<D>) -> u64 {
-        let params = self.params;
+        let params = &if self.repair.is_some() { self.params.for_repair() } else { *self.params };
+        let free = self.free_cells(team);
         let progress = (self.steady as f64 / params.last_rounds.saturating_sub(1).max(1) as f64).min(1.0);
         let longest = lerp([params.first_longest, params.long], progress);
         let degrees = if self.given.part.degree == 1 { params.straight_tilt } else { params.curved_tilt };
         let (tilt, is_steady) = (degrees.to_radians().sin().powi(2), self.steady > 0);
+        let guards = Guards {
+            straight: params.straight_guard,
+            corner: params.corner_guard,
+            scaled: params.scaled_guard,
+        };
+        let guards = self.is_curved.then_some(guards);
         let adapted: Vec<_> = metric.complete(team, |metric| {
             let rules = Rules {
                 metric,
                 geometry: self.given.geometry,
                 params,
+                turns: &self.turns,
                 scale: self.scale,
                 longest,
                 floor: self.floor,
                 tilt,
                 is_steady,
+                is_last: self.steady >= params.last_rounds,
+                has_sheets: self.given.part.degree > 1,
+                guards,
+                has_folds: self.given.part.fold.is_some(),
+                repair: None,
             };
-            self.patches.par_iter().with_max_len(1).map(|patch| sweep::adapt(patch, rules)).collect()
+            let in_patch = |patch: &Patch| {
+                let share = |count: f64| (count - self.kept_cells as f64) * patch.cells.len() as f64 / free;
+                let repair = self.repair.map(|own| Repair { counts: own.counts.map(share), ..own });
+                sweep::adapt(patch, Rules { repair, ..rules })
+            };
+            self.patches.par_iter().with_max_len(1).map(in_patch).collect()
         });
         let (mut changes, put_off) = (Changes::default(), adapted.iter().map(|own| own.2).sum::<u64>());
         adapted.iter().for_each(|own| changes.include(own.1));
@@ -149,36 +260,6 @@ impl<'a, const D: usize> Remesher<'a, D> {
         self.name_new_vertices(team);
         team.sum(put_off)
     }
-}
-
-fn new<'a, const D: usize>(
-    team: &Team,
-    given: Given<'a, D>,
-    metric: &mut MetricField<D>,
-    elements: Option<u64>,
-    params: &'a Params,
-) -> Remesher<'a, D> {
-    let (patch, free, kept) = import(team, &given, metric);
-    let kept_cells = team.sum(kept.iter().filter(|own| own.shape.dimension() == D).count() as u64);
-    let mut own = Remesher {
-        last_name: team.max(given.mesh.nodes.iter().map(|node| node.id).max().unwrap_or(0)),
-        wanted: elements.map(|all| all.saturating_sub(kept_cells).max(1) as f64),
-        given,
-        params,
-        patches: vec![patch],
-        kept,
-        kept_cells,
-        scale: 1.0,
-        floor: params.floor,
-        fits: false,
-        rounds: 0,
-        steady: 0,
-        changes: Changes::default(),
-    };
-    own.rescale(team, metric);
-    own.fits = own.miscount(team) <= 2.0 * params.miscount
-        && fit::rest_if_fitting(team, (own.given.part, &free), &mut own.patches[0], own.scale, params);
-    own
 }
 
 fn round<const D: usize>(own: &mut Remesher<D>, team: &Team, metric: &mut MetricField<D>) -> Result<bool> {
@@ -190,11 +271,22 @@ fn round<const D: usize>(own: &mut Remesher<D>, team: &Team, metric: &mut Metric
         own.rescale(team, metric);
     }
     let put_off = own.adapt(team, metric);
+    if own.repair.is_some() {
+        own.rounds += 1;
+        return Ok(
+            team.any(own.vertices().any(|vertex| vertex.due != 0)) && own.rounds < params.repair_rounds
+        );
+    }
 
-    let has_its_size = (own.free_cells(team) - before).abs() + put_off as f64 <= params.steady * before;
+    let mut has_its_size = (own.free_cells(team) - before).abs() + put_off as f64 <= params.steady * before;
+    if has_its_size && !own.is_curved && own.given.part.degree > 1 {
+        (own.is_curved, has_its_size) = (true, false);
+        own.vertices().for_each(|vertex| vertex.due = ALL);
+    }
     (own.rounds, own.steady) =
         (own.rounds + 1, if has_its_size || own.steady > 0 { own.steady + 1 } else { 0 });
-    let has_work = team.any(own.vertices().any(|vertex| vertex.due != 0)) && own.steady <= params.last_rounds;
+    let has_work = team.any(own.vertices().any(|vertex| vertex.due != 0))
+        && own.steady <= params.last_rounds + params.border_rounds;
     // The count may be out of reach, as when the model needs more cells.
     let responds = own.changes.total() > earlier || own.steady <= 2 * params.last_rounds;
     let is_miscounted = own.miscount(team) > allowed && responds && own.steady < params.counting_rounds;

@@ -79,8 +79,13 @@ impl Side {
     pub fn on_entity(&self, geometry: &Geometry, near: u32, point: Point) -> Point {
         let Some(entity) = self.class.curved else { return point };
         let (_, foot) = self.footing(near).toward(geometry, entity, point);
+        self.toward(point, foot)
+    }
+
+    /// As much of the way from a point to a goal as flat entities allow.
+    pub fn toward(&self, point: Point, goal: Point) -> Point {
         (Vector3::from(point)
-            + Matrix3::from(self.class.motion) * (Vector3::from(foot) - Vector3::from(point)))
+            + Matrix3::from(self.class.motion) * (Vector3::from(goal) - Vector3::from(point)))
         .into()
     }
 

@@ -1,10 +1,12 @@
 //! Splitting the edges that are too long, longest first.
 
+use crate::bends::End;
 use crate::corners::{NONE, replaced};
 use crate::editor::{Editor, LEAST_SHAPE};
-use crate::measure::{Site, end_lengths};
-use crate::patch::{Cell, SPLIT};
-use crate::side::Side;
+use crate::measure::Site;
+use crate::patch::SPLIT;
+use crate::side::{Footing, Side};
+use crate::twins::{Tie, are_apart};
 use radapt_element::shape::Shape;
 use radapt_mesh::Point;
 use std::array::from_fn;
@@ -13,7 +15,7 @@ use std::array::from_fn;
 const SHARES: [f64; 4] = [1.0, 0.5, 0.2, 0.0];
 /// A split for length must leave each half this much of its share of the volume. Their shapes tell nothing, since the
 /// new vertex may be the first to meet a layer of the metric.
-const KEPT_VOLUME: f64 = 0.15;
+pub const KEPT_VOLUME: f64 = 0.15;
 
 impl<const D: usize> Editor<'_, D> {
     /// Ends early once the patch has `most` cells.
@@ -40,92 +42,130 @@ impl<const D: usize> Editor<'_, D> {
         }
     }
 
-    /// For its length, or else to get cells `above` a shape. Returns whether that was possible.
+    /// For its length, or else to get cells `above` a shape. Its images are split too. Returns whether that was possible.
     pub fn split(&mut self, a: u32, b: u32, above: Option<f64>) -> bool {
-        let old: Vec<u32> = self.mesh.sides_at(a, b).collect();
-        let sides = self.sides(&old);
-        if !self.mesh.shell(a, b, &mut self.cells) || sides.iter().any(|side| side.class.name.is_none()) {
-            return false;
+        let Some(twins) = self.mesh.twins(a, b, self.rules.turns) else { return false };
+        let edges = || twins.iter().skip(1).map(|twin| twin.ends).chain([[a, b]]);
+        let (most, mut shells) = (self.params.gradation * self.mesh.length(a, b), Vec::new());
+        for [a, b] in edges() {
+            let is_frozen =
+                self.mesh.sides_at(a, b).any(|side| self.mesh.sides[side as usize].class.name.is_none());
+            if is_frozen
+                || !self.mesh.shell(a, b, &mut self.cells)
+                || (above.is_none() && self.has_edge_beyond(most))
+                || !self.has_room(self.cells.len() as isize, &self.cells)
+            {
+                return false;
+            }
+            shells.extend(self.cells.iter().filter(|_| !twins.is_empty()));
         }
-        if above.is_none() && self.has_far_longer_edge(a, b) {
-            return false;
-        }
-        let [from, to] = [a, b].map(|end| self.mesh.site(end));
-        let [near, far] = end_lengths::<D>(from, to);
+        let [near, far] = self.mesh.end_lengths(&self.mesh.end(a), b);
         let along = 1.0 / (1.0 + (near / far).sqrt());
-        let middle = between(from.point, to.point, along);
-        let carrier = sides.iter().min_by_key(|side| side.corners().len());
-        let goal = carrier.map_or(middle, |side| side.on_entity(self.rules.geometry, a, middle));
-        for share in SHARES.into_iter().take(if above.is_none() && goal != middle { SHARES.len() } else { 1 })
-        {
-            let site = self.site(if share == 1.0 { goal } else { between(middle, goal, share) }, a);
-            let is_sound = |&cell: &u32| {
-                let whole = self.mesh.simplex_with(cell, NONE, &site).determinant();
-                [(b, along), (a, 1.0 - along)].into_iter().all(|(end, part)| {
-                    let half = self.mesh.simplex_with(cell, end, &site);
-                    // The halves of an inverted cell are inverted too.
-                    let keeps_volume = || {
-                        half.determinant() / whole > KEPT_VOLUME * part && half.shape().abs() > LEAST_SHAPE
-                    };
-                    above.map_or_else(keeps_volume, |least| half.shape() > least.max(LEAST_SHAPE))
-                        && site.density.is_finite()
-                })
-            };
-            if !self.cells.iter().all(is_sound) {
-                continue;
+        let middle = between(self.mesh.site(a).point, self.mesh.site(b).point, along);
+        let (carrier, bent) = (self.carrier(a, b), self.along(a, b, along));
+        let goal =
+            carrier.map_or(bent, |side| side.on_entity(self.rules.geometry, a, side.toward(middle, bent)));
+        let is_on_a_curve = goal != middle && carrier.is_some_and(|side| side.class.curved.is_some());
+        // Only halves that are exactly parts of their cells stay sound when an image splits those again.
+        let shares = match are_apart([&shells[..]].into_iter()) {
+            false => &SHARES[SHARES.len() - 1..],
+            true if above.is_none() && is_on_a_curve && self.rules.guards.is_none() => &SHARES[..],
+            true => &SHARES[..1],
+        };
+        for &share in shares {
+            let point = if share == 1.0 { goal } else { between(middle, goal, share) };
+            let places = twins.iter().skip(1).map(|twin| (twin.ends, self.mesh.image(a, twin, point)));
+            let places: Vec<_> = places.collect();
+            let mut tried = |(ends, point)| self.try_split(ends, (point, along), above);
+            let Some(site) = tried(([a, b], point)) else { continue };
+            let Some(others) = places.into_iter().map(tried).collect::<Option<Vec<Site>>>() else { continue };
+            let (is_off, orbit) = (share < 1.0 && is_on_a_curve, Tie::NEW + self.changes.splits);
+            if twins.is_empty() {
+                self.insert([a, b], site, is_off);
             }
-            if let Some(new) = self.halved(&old, [a, b], site.point) {
-                self.insert([a, b], (site, share < 1.0), carrier, (&old, new));
-                return true;
+            for (twin, site) in twins.iter().zip([site].into_iter().chain(others)) {
+                self.mesh.shell(twin.ends[0], twin.ends[1], &mut self.cells);
+                let vertex = self.insert(twin.ends, site, is_off);
+                self.mesh.tie(vertex, Tie { orbit, turn: twin.number, is_anchored: false });
             }
+            return true;
         }
         false
     }
 
+    /// The side of least dimension that has an edge.
+    fn carrier(&self, a: u32, b: u32) -> Option<Side> {
+        self.mesh
+            .sides_at(a, b)
+            .map(|side| self.mesh.sides[side as usize])
+            .min_by_key(|side| side.corners().len())
+    }
+
+    /// The site of a point that is a share `along` an edge, if it would leave sound cells and sides. Lists the edge's shell.
+    fn try_split(
+        &mut self,
+        [a, b]: [u32; 2],
+        (point, along): (Point, f64),
+        above: Option<f64>,
+    ) -> Option<Site> {
+        self.mesh.shell(a, b, &mut self.cells);
+        let (mesh, site, sides) = (&self.mesh, self.site(point, a), Vec::from_iter(self.mesh.sides_at(a, b)));
+        // A vertex that is judged only on straight cells may come to lie beyond a curved wall.
+        let least = above
+            .or(self.rules.guards.map(|_| self.params.kept_shape * mesh.worst(&self.cells).min(self.floor)));
+        let tried = End { star: &sides, ..mesh.tried(a, &site) };
+        let is_sound = |&cell: &u32| {
+            let whole = mesh.simplex_with(cell, NONE, &site).determinant();
+            [(b, along), (a, 1.0 - along)].into_iter().all(|(end, part)| {
+                let half = mesh.simplex_with(cell, end, &site);
+                // The halves of an inverted cell are inverted too.
+                let keeps_volume =
+                    || half.determinant() / whole > KEPT_VOLUME * part && half.shape().abs() > LEAST_SHAPE;
+                least.map_or_else(keeps_volume, |least| {
+                    mesh.shape_with(cell, end, &tried) > least.max(LEAST_SHAPE)
+                })
+            })
+        };
+        let faces_alike = |side: &Side| {
+            [a, b].iter().all(|&end| {
+                self.faces_like(&side.with(end, (NEW, Footing::default())), side, Some((NEW, point)))
+            })
+        };
+        (site.density.is_finite()
+            && self.cells.iter().all(is_sound)
+            && self.sides(&sides).iter().all(faces_alike))
+        .then_some(site)
+    }
+
     /// Whether a cell of the listed shell has one. If that cannot be split, new vertices would creep up on it without end.
-    fn has_far_longer_edge(&self, a: u32, b: u32) -> bool {
-        let most = self.params.gradation * self.mesh.length(a, b);
+    fn has_edge_beyond(&self, most: f64) -> bool {
         self.cells.iter().map(|&cell| self.mesh.corners(cell)).any(|corners| {
             Shape::simplex(D).edges().iter().any(|&[i, j]| self.mesh.length(corners[i], corners[j]) > most)
         })
     }
 
-    /// The halves of some sides, unless one is turned over. Their new corner is yet to be numbered.
-    fn halved(&self, old: &[u32], ends: [u32; 2], point: Point) -> Option<Vec<Side>> {
-        let mut new = Vec::new();
-        for (&number, footing) in old.iter().zip(self.footings(old, ends[0], point)) {
-            let side = &self.mesh.sides[number as usize];
-            for half in ends.map(|end| side.with(end, (NEW, footing))) {
-                new.push(self.faces_like(&half, side, Some((NEW, point))).then_some(half)?);
-            }
-        }
-        Some(new)
-    }
-
-    /// Puts a vertex on the edge whose shell is listed.
-    fn insert(
-        &mut self,
-        [a, b]: [u32; 2],
-        (site, is_off): (Site, bool),
-        carrier: Option<&Side>,
-        (old, new): (&[u32], Vec<Side>),
-    ) {
+    /// Puts a vertex on the edge whose shell is listed, and returns its number.
+    fn insert(&mut self, [a, b]: [u32; 2], site: Site, is_off: bool) -> u32 {
+        let old = Vec::from_iter(self.mesh.sides_at(a, b));
+        let (sides, footings) = (self.sides(&old), self.footings(&old, a, site.point));
         let tagged =
-            new.iter().filter_map(|side| Some((side.corners().len() - 1, side.class.tags?[0]))).min();
+            sides.iter().filter_map(|side| Some((side.corners().len() - 1, side.class.tags?[0]))).min();
         let (dim, tag) = tagged.unwrap_or((D, self.mesh.cells[self.cells[0] as usize].tags[0]));
         // A negative tag is a Medit reference, which no entity of Gmsh can have.
         let vertex = self.mesh.add_vertex(site, [if tag < 0 { -1 } else { dim as i32 }, tag], is_off);
+        let halves = sides
+            .iter()
+            .zip(footings)
+            .flat_map(|(side, footing)| [a, b].map(|end| side.with(end, (vertex, footing))));
+        self.mesh.replace_sides(&old, halves);
         for &cell in &self.cells {
-            let Cell { corners, tags } = self.mesh.cells[cell as usize];
-            self.mesh.add_cell(Cell { corners: replaced(corners, a, vertex), tags });
+            let whole = self.mesh.cells[cell as usize];
+            self.mesh.add_cell(whole.with(replaced(whole.corners, a, vertex)));
             self.mesh.replace_corner(cell, b, vertex);
         }
-        self.mesh.replace_sides(
-            old,
-            new.into_iter().map(|side| Side { corners: replaced(side.corners, NEW, vertex), ..side }),
-        );
         self.changes.splits += 1;
-        self.changes.on_boundary += u64::from(carrier.is_some());
+        self.changes.on_boundary += u64::from(!old.is_empty());
+        vertex
     }
 }
 

@@ -8,6 +8,7 @@ use crate::editor::{Editor, LEAST_SHAPE};
 use crate::measure::shape_of;
 use crate::patch::{Cell, SWAP};
 use crate::side::Side;
+use crate::twins::are_apart;
 
 /// A longer ring hardly ever has a better triangulation.
 const RING: usize = 7;
@@ -20,21 +21,30 @@ struct Arc {
     tags: [i32; 2],
 }
 
+/// The cells and the sides at an edge, and those that are to take their places.
+struct Swap {
+    old: Vec<u32>,
+    new: Vec<Cell>,
+    old_sides: Vec<u32>,
+    sides: Vec<Side>,
+}
+
 impl<const D: usize> Editor<'_, D> {
     pub fn swap_poor_cells(&mut self) {
         let ((due, is_due), good) = (self.mesh.take_due(SWAP), shape_of::<D>(self.params.swap_below));
         let (mut ends, mut cells) = (Vec::new(), Vec::new());
         for a in due {
             let is_later = |b: u32| b > a && is_due.get(b as usize) == Some(&true);
-            let is_strained = D == 3 && self.strain(self.mesh.star(a), None) > 0.0;
+            let is_strained =
+                D == 3 && self.rules.repair.is_none() && self.strain(self.mesh.star(a), None) > 0.0;
             ends.clear();
             cells.clear();
             for &cell in self.mesh.ball(a) {
                 let corners = &self.mesh.corners(cell)[..=D];
-                if is_strained || self.mesh.shapes[cell as usize] < good {
+                if is_strained || self.is_due(cell, good) {
                     ends.extend(corners.iter().copied().filter(|&b| is_later(b)));
                 }
-                if D == 3 && self.mesh.shapes[cell as usize] < self.poor && corners.iter().all(|&b| b >= a) {
+                if D == 3 && self.is_due(cell, self.poor) && corners.iter().all(|&b| b >= a) {
                     cells.push(cell);
                 }
             }
@@ -45,44 +55,68 @@ impl<const D: usize> Editor<'_, D> {
         }
     }
 
+    /// Its images are swapped too.
     fn swap_edge(&mut self, a: u32, b: u32) {
-        if !self.mesh.shell(a, b, &mut self.cells) || self.cells.len() > RING {
+        let Some(twins) = self.mesh.twins(a, b, self.rules.turns) else { return };
+        let shells = twins.iter().flat_map(|twin| self.mesh.cells_with(&twin.ends));
+        let worst = self.mesh.worst(&shells.collect::<Vec<_>>());
+        let Some(first) = self.try_swap(a, b, worst) else { return };
+        let others = twins.iter().skip(1).map(|twin| self.try_swap(twin.ends[0], twin.ends[1], worst));
+        let Some(all) = [Some(first)].into_iter().chain(others).collect::<Option<Vec<Swap>>>() else {
             return;
+        };
+        if all.len() == 1 || are_apart(all.iter().map(|swap| &swap.old[..])) {
+            for Swap { old, new, old_sides, sides } in all {
+                self.mesh.replace_sides(&old_sides, sides);
+                self.replace(&old, &new);
+                self.changes.edge_swaps += 1;
+                self.changes.on_boundary += u64::from(!old_sides.is_empty());
+            }
+        }
+    }
+
+    /// One that betters the worst of the edge's cells, or that at its images if this is `worse`.
+    fn try_swap(&mut self, a: u32, b: u32, worse: f64) -> Option<Swap> {
+        if !self.mesh.shell(a, b, &mut self.cells) || self.cells.len() > RING {
+            return None;
         }
         let old: Vec<u32> = self.mesh.sides_at(a, b).collect();
-        let Some(sides) = self.flipped(&old, a, b) else { return };
-        let worst = self.mesh.worst(&self.cells);
+        let sides = self.flipped(&old, a, b)?;
+        let worst = self.mesh.worst(&self.cells).min(worse);
         let [before, after] = [self.strain(&self.sides(&old), None), self.strain(&sides, None)];
         let length = self.mesh.length(a, b);
         let least = if after < 0.5 * before { worst.min(self.floor) } else { worst * self.params.swap_gain };
-        let limits = (least.max(LEAST_SHAPE), self.rules.longest.max(length));
-        if after > before {
-            return;
+        let limits = (least.max(LEAST_SHAPE), self.longest(&self.cells, sides.iter()).max(length));
+        if after > before || self.coarsens_in_vain(&sides, &self.sides(&old), &self.cells) {
+            return None;
         }
         let mut new = Vec::new();
         let is_filled = match D {
             2 => self.flip(a, b, limits, &mut new),
-            _ if self.cells.len() == 1 => worst < self.poor && self.is_a_cap(a, b),
+            _ if self.cells.len() == 1 => self.is_due(self.cells[0], self.poor) && self.is_a_cap(a, b),
             _ => self.arcs(a, b, &old).is_some_and(|arcs| {
                 arcs.iter().flatten().all(|arc| self.fill(arc, [a, b], limits, &mut new))
             }),
         };
-        if is_filled && !self.mesh.would_double(&self.cells, new.iter().map(|cell| cell.corners)) {
-            self.mesh.replace_sides(&old, sides);
-            self.replace_listed(&new);
-            self.changes.edge_swaps += 1;
-            self.changes.on_boundary += u64::from(!old.is_empty());
-        }
+        (is_filled
+            && self.has_room(new.len() as isize - self.cells.len() as isize, &self.cells)
+            && !self.mesh.would_double(&self.cells, new.iter().map(|cell| cell.corners)))
+        .then(|| Swap { old: self.cells.clone(), new, old_sides: old, sides })
     }
 
     /// Whether the one cell at an edge lies on two others, which can take its place at the boundary.
     fn is_a_cap(&self, a: u32, b: u32) -> bool {
         let [c, d] = others_in_order(self.mesh.corners(self.cells[0]), a, b);
+        // Only a model would bring an edge that keeps its nodes to the wall.
+        let is_faceted =
+            |side: &Side| side.class.curved.is_some_and(|entity| entity >= self.rules.geometry.modelled());
+        let keeps_nodes = [c, d].iter().all(|&end| self.mesh.may_keep_curves(end));
         [a, b].iter().all(|&end| self.mesh.cells_with(&[end, c, d]).count() == 2)
+            && !(keeps_nodes && self.mesh.star(a).any(is_faceted))
     }
 
-    fn replace_listed(&mut self, new: &[Cell]) {
-        self.cells.iter().for_each(|&cell| self.mesh.remove_cell(cell));
+    fn replace(&mut self, old: &[u32], new: &[Cell]) {
+        old.iter().for_each(|&cell| self.mesh.remove_cell(cell));
         new.iter().for_each(|&cell| self.mesh.add_cell(cell));
     }
 
@@ -115,10 +149,7 @@ impl<const D: usize> Editor<'_, D> {
         let [one, other] = [0, self.cells.len() - 1].map(|k| self.mesh.cells[self.cells[k] as usize]);
         let [c, d] =
             [one, other].map(|cell| cell.corners.into_iter().find(|&k| k != a && k != b).unwrap_or(NONE));
-        let cells = [
-            Cell { corners: replaced(one.corners, b, d), ..one },
-            Cell { corners: replaced(other.corners, a, c), ..other },
-        ];
+        let cells = [one.with(replaced(one.corners, b, d)), other.with(replaced(other.corners, a, c))];
         let is_better = c != d
             && cells.iter().all(|cell| self.mesh.shape(&cell.corners) > least)
             && self.mesh.length(c, d) <= longest;
@@ -191,7 +222,7 @@ impl<const D: usize> Editor<'_, D> {
         let mut open = vec![(0, count - 1)];
         while let Some((i, j)) = open.pop() {
             let k = apexes[i][j];
-            new.extend(pair(i, k, j).map(|corners| Cell { corners, tags: arc.tags }));
+            new.extend(pair(i, k, j).map(|corners| Cell { corners, tags: arc.tags, marks: 0 }));
             open.extend([(i, k), (k, j)].into_iter().filter(|run| run.1 > run.0 + 1));
         }
         true
@@ -200,7 +231,7 @@ impl<const D: usize> Editor<'_, D> {
     /// Replaces a poor tetrahedron and a neighbour by three around the edge through their face, if those are better.
     fn swap_a_face(&mut self, cell: u32) {
         let own = self.mesh.cells[cell as usize];
-        if own.corners[0] == NONE || self.mesh.shapes[cell as usize] >= self.poor {
+        if own.corners[0] == NONE || !self.is_due(cell, self.poor) {
             return;
         }
         for apex in own.corners {
@@ -210,17 +241,17 @@ impl<const D: usize> Editor<'_, D> {
             let far =
                 self.mesh.corners(across).iter().copied().find(|&corner| !has(&face, corner)).unwrap_or(NONE);
             let least = (self.mesh.worst(&[cell, across]) * self.params.swap_gain).max(LEAST_SHAPE);
-            let new = face.map(|corner| Cell { corners: replaced(own.corners, corner, far), ..own });
+            let new = face.map(|corner| own.with(replaced(own.corners, corner, far)));
             if new.iter().all(|cell| self.mesh.shape(&cell.corners) > least)
-                && self.mesh.length(apex, far) <= self.rules.longest
+                && self.mesh.length(apex, far) <= self.longest(&[cell, across], [].iter())
+                && self.has_room(1, &[cell, across])
                 && !self.mesh.would_double(&[cell, across], new.map(|cell| cell.corners))
                 && !self
                     .mesh
                     .sides_at(face[0], face[1])
                     .any(|side| has(&self.mesh.sides[side as usize].corners, face[2]))
             {
-                self.cells = vec![cell, across];
-                self.replace_listed(&new);
+                self.replace(&[cell, across], &new);
                 self.changes.face_swaps += 1;
                 return;
             }

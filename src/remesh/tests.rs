@@ -1,8 +1,9 @@
+use crate::bends::{Guards, Sheet, bend};
 use crate::complex::Complex;
 use crate::editor::{Editor, Rules};
 use crate::import::import;
-use crate::measure::{Simplex, Site, end_lengths, mean};
-use crate::{Given, Params, Remesher};
+use crate::measure::{Simplex, Site, mean};
+use crate::{Curves, Given, LastIds, Params, Remesher, Repair};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use radapt_base::rendezvous::tally;
 use radapt_constraints::find_ties;
@@ -18,7 +19,7 @@ use radapt_metric::field::MetricField;
 use radapt_metric::function::{Metric, MetricDerivatives};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// A size, and a far smaller one across a slanted layer.
@@ -59,8 +60,14 @@ fn regions(team: &Team, dim: usize, side: usize) -> Mesh {
 fn with_given<const D: usize, T>(team: &Team, mesh: &Mesh, work: impl FnOnce(Given<D>) -> T) -> T {
     let (part, borders) = Part::<D>::new(team, mesh).unwrap();
     let outline = Outline::new(team, mesh, borders, &[]).unwrap();
-    let supports =
-        Supports::new(team, mesh, &outline, &find_ties(team, mesh, &outline, &[]).unwrap(), None, false);
+    let supports = Supports::new(
+        team,
+        mesh,
+        &outline,
+        &find_ties(team, mesh, &outline, &[], true).unwrap(),
+        None,
+        Default::default(),
+    );
     let locked = vec![false; part.cell_count()];
     work(Given { mesh, part: &part, supports: &supports, geometry: &Geometry::empty(D), locked: &locked })
 }
@@ -99,7 +106,7 @@ fn check_rounds<const D: usize>(team: &Team, seed: u64) {
         let (mut remesher, mut is_due) = (Remesher::new(team, given, &mut metric, None, &params), true);
         while is_due {
             is_due = remesher.round(team, &mut metric).unwrap();
-            assert_fills_the_box::<D>(team, &remesher.mesh(team).unwrap());
+            assert_fills_the_box::<D>(team, &remesher.mesh(team, Curves::All).unwrap());
         }
         assert!(
             remesher.changes.splits + remesher.changes.collapses > 20 && remesher.changes.on_boundary > 0
@@ -117,14 +124,59 @@ fn every_round_leaves_a_conforming_mesh_with_its_regions_on_any_ranks() {
     });
 }
 
+fn check_reconnection<const D: usize>(team: &Team, seed: u64) {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut mesh = regions(team, D, [20, 6][D - 2]).elevate(team, 1 + seed as usize % 3).unwrap();
+    let params = Params { patch_cells: 300, bucket_vertices: 3, ..Params::default() };
+    let (mut last, cells) =
+        (LastIds { node: 1 << 20, element: 1 << 20 }, team.sum(mesh.cells().len() as f64));
+    let repair =
+        Repair { improves_all: true, keeps_sizes: false, counts: [0.9, 1.1, 1.1].map(|share| share * cells) };
+    for _ in 0..3 {
+        let (mut metric, before) = (layer::<D>(&mut random), mesh.gather(team));
+        let edit = with_given(team, &mesh, |given| {
+            let seeds: Vec<bool> = given.part.cell_ids.iter().map(|id| id % 10 == seed).collect();
+            let mut remesher = Remesher::repairing(team, given, &mut metric, (repair, &seeds), &params);
+            while remesher.round(team, &mut metric).unwrap() {}
+            assert!(remesher.changes.total() > 0);
+            remesher.edit(team, &mut last).unwrap()
+        });
+        mesh.edit(team, edit);
+        assert_fills_the_box::<D>(team, &mesh);
+        assert!((team.sum(mesh.cells().len() as f64) / cells - 1.0).abs() <= 0.1);
+        // No node is left over, and one that has kept its id is where it was.
+        let after = mesh.gather(team);
+        assert_eq!(BTreeSet::from_iter(&after.cells().connectivity).len(), after.points.len());
+        let known: BTreeMap<u64, Point> =
+            before.nodes.iter().map(|node| node.id).zip(before.points).collect();
+        assert!(
+            after
+                .nodes
+                .iter()
+                .zip(after.points)
+                .all(|(node, x)| known.get(&node.id).is_none_or(|&own| own == x))
+        );
+    }
+}
+
+#[test]
+fn so_does_every_reconnection_and_it_leaves_the_rest_alone() {
+    on_ranks(&[1, 3], |team| {
+        for seed in 0..3 {
+            check_reconnection::<2>(team, seed);
+            check_reconnection::<3>(team, seed);
+        }
+    });
+}
+
 fn with_editor<const D: usize>(
     team: &Team,
-    random: &mut fastrand::Rng,
+    (random, is_curved): (&mut fastrand::Rng, bool),
     work: impl FnOnce(Editor<D>, &Mesh, &mut fastrand::Rng),
 ) {
     let (mesh, mut metric, params) = (regions(team, D, 4), layer::<D>(random), Params::default());
     with_given(team, &mesh, |given| {
-        let patch = import(team, &given, &mut metric).0;
+        let patch = import(team, &given, &mut metric).patch;
         let rules = Rules {
             metric: &metric,
             geometry: given.geometry,
@@ -134,32 +186,42 @@ fn with_editor<const D: usize>(
             floor: 0.1,
             tilt: 0.1,
             is_steady: true,
+            is_last: false,
+            turns: &[],
+            has_sheets: is_curved,
+            guards: is_curved.then_some(Guards { straight: 2.0, corner: 2.0, scaled: 0.1 }),
+            has_folds: false,
+            repair: None,
         };
-        work(Editor::new(Complex::new(&patch, 1.0), rules), &mesh, random);
+        work(Editor::new(Complex::new(&patch, &rules), rules), &mesh, random);
     });
 }
 
 fn check_passes<const D: usize>(team: &Team, seed: u64) {
-    with_editor::<D>(team, &mut fastrand::Rng::with_seed(seed), |mut editor, mesh, random| {
-        for _ in 0..25 {
-            editor.mesh.scale = 0.2 + 1.3 * random.f64();
-            let living: Vec<u32> = (0..editor.mesh.balls.len() as u32)
-                .filter(|&own| !editor.mesh.ball(own).is_empty())
-                .collect();
-            living.into_iter().for_each(|vertex| editor.mesh.wake(vertex));
-            match random.usize(..5) {
-                0 => editor.split_long_edges(5000),
-                1 => editor.collapse_short_edges(),
-                4 => editor.mend_bad_cells(),
-                2 => editor.swap_poor_cells(),
-                _ => editor.move_vertices(),
+    with_editor::<D>(
+        team,
+        (&mut fastrand::Rng::with_seed(seed), seed % 2 == 1),
+        |mut editor, mesh, random| {
+            for _ in 0..25 {
+                editor.mesh.scale = 0.2 + 1.3 * random.f64();
+                let living: Vec<u32> = (0..editor.mesh.balls.len() as u32)
+                    .filter(|&own| !editor.mesh.ball(own).is_empty())
+                    .collect();
+                living.into_iter().for_each(|vertex| editor.mesh.wake(vertex));
+                match random.usize(..5) {
+                    0 => editor.split_long_edges(5000),
+                    1 => editor.collapse_short_edges(),
+                    4 => editor.mend_bad_cells(),
+                    2 => editor.swap_poor_cells(),
+                    _ => editor.move_vertices(),
+                }
             }
-        }
-        assert!(editor.changes.total() > 0);
-        let mut patch = editor.mesh.into_patch();
-        patch.vertices.iter_mut().zip(1..).for_each(|(vertex, name)| vertex.name = name);
-        assert_fills_the_box::<D>(team, &crate::export::export(team, mesh, &[patch], &[]));
-    });
+            assert!(editor.changes.total() > 0);
+            let mut patch = editor.mesh.into_patch();
+            patch.vertices.iter_mut().zip(1..).for_each(|(vertex, name)| vertex.name = name);
+            assert_fills_the_box::<D>(team, &crate::export::export(team, mesh, &[patch], &[]));
+        },
+    );
 }
 
 #[test]
@@ -173,7 +235,7 @@ fn any_sequence_of_passes_does_so_too() {
 }
 
 fn check_gradient<const D: usize>(team: &Team) {
-    with_editor::<D>(team, &mut fastrand::Rng::with_seed(1), |mut editor, _, random| {
+    with_editor::<D>(team, (&mut fastrand::Rng::with_seed(1), false), |mut editor, _, random| {
         // The gradient takes the metric as constant.
         let first = *editor.mesh.site(0);
         for vertex in 0..editor.mesh.sites.len() as u32 {
@@ -188,7 +250,8 @@ fn check_gradient<const D: usize>(team: &Team) {
                 let [ahead, behind] = [1e-7, -1e-7].map(|step| {
                     let mut moved = site;
                     moved.point[k] += step;
-                    editor.judge(vertex, &moved, 0.0).unwrap() + editor.edge_costs(&moved)
+                    let end = editor.mesh.tried(vertex, &moved);
+                    editor.judge(&end, 0.0).unwrap() + editor.edge_costs(&end)
                 });
                 let slope = (ahead - behind) / 2e-7;
                 assert!(
@@ -215,6 +278,7 @@ fn the_measures_have_their_known_values() {
         metric: small::IDENTITY.map(|entry| entry / (size * size)),
         density: 1.0,
         hint: 0,
+        sheet: Sheet::default(),
     };
     let corners = |dim: usize| {
         [[0.0; 3]]
@@ -226,6 +290,25 @@ fn the_measures_have_their_known_values() {
     let [plane, solid] = [2, 3].map(corners);
     assert!((Simplex::<2>::new(|k| &plane[k]).shape() - 1.0).abs() < 1e-12);
     assert!((Simplex::<3>::new(|k| &solid[k ^ usize::from(k < 2)]).shape() + 1.0).abs() < 1e-12);
-    let length = mean(end_lengths::<3>(&site([0.0; 3], 1.0), &site([0.0, 0.6, 0.8], 0.1)));
+    let length = mean([1.0, 0.1].map(|size| site([0.0; 3], size).square(&[0.0, 0.6, 0.8]).sqrt()));
     assert!((length / (9.0 / 10f64.ln()) - 1.0).abs() < 0.01);
+}
+
+#[test]
+fn an_edge_follows_the_circles_across_which_a_metric_is_finest() {
+    let site = |angle: f64, anisotropy: f64| {
+        let normal = Vector3::new(angle.cos(), angle.sin(), 0.0);
+        let metric = Matrix3::identity() + normal * normal.transpose() * (anisotropy * anisotropy - 1.0);
+        let (point, metric) = ((2.0 * normal).into(), small::pack::<3>(&metric.into()));
+        Site { point, metric, density: anisotropy, hint: 0, sheet: Sheet::default() }.with_sheet::<3>()
+    };
+    let middle = |[a, b]: [Site; 2]| {
+        ((Vector3::from(a.point) + Vector3::from(b.point)) / 2.0 + Vector3::from(bend::<3>(&a, &b)) / 4.0)
+            .norm()
+    };
+    for start in [0.0, 0.7, 2.2] {
+        let [thin, round] =
+            [1e4, 1.0].map(|anisotropy| middle([start, start + 0.2].map(|angle| site(angle, anisotropy))));
+        assert!((thin - 2.0).abs() < 1e-4 && (round - 2.0 * 0.1f64.cos()).abs() < 1e-12, "{thin} {round}");
+    }
 }

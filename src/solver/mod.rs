@@ -3,7 +3,6 @@
 pub mod convergence;
 pub mod descent;
 pub mod formulation;
-pub mod independent;
 mod krylov;
 mod line_search;
 pub mod linear;

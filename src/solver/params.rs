@@ -51,12 +51,6 @@ radapt_base::params! {
         rule_levels: usize = 4,
         /// δ falls to no less than this share from one step to the next.
         delta_fade: f64 = 0.7,
-
-        /// A trial of a reconnection gets few steps. So its μ starts low, and falls by this factor after a whole step
-        /// or rises by it after none; and its δ fades sooner.
-        trial_damping: f64 = 0.1,
-        trial_damping_factor: f64 = 4.0,
-        trial_delta_fade: f64 = 0.3,
     }
 }
 

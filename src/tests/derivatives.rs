@@ -143,6 +143,12 @@ fn check_terms<const D: usize>(team: &Team) {
             cell.target.regularization = f64::from(tangled) * 0.5 * score.determinant.samples[1].abs();
             (cell.terms.barrier.keeps_straight, cell.terms.distortion.lowering) = (true, 1.2);
         }
+        // Every other cell has a guide.
+        for cell in (0..bench.evaluator.cells.len()).step_by(2) {
+            let modes = bench.evaluator.part.maps(cell).modes.into_flattened();
+            bench.evaluator.cells[cell].terms.smoothness.guide =
+                modes.iter().map(|x| 0.01 - 0.5 * x).collect();
+        }
         let reference = bench.evaluator.part.points.iter().flatten().map(|x| x + 0.2 * x * x).collect();
         let (Objective { distortion, barrier, smoothness, .. }, none) =
             (all_terms(Size::TARGET), Objective::default);

@@ -294,3 +294,13 @@ def test_a_run_resumes_on_other_ranks_after_a_reconnection(first: int, second: i
     assert resumed["initial"] == pytest.approx(stopped["initial"])
     assert resumed["final"]["rms_distortion"] < stopped["final"]["rms_distortion"]
     assert_same_domain()
+
+
+@pytest.mark.parametrize(("option", "sign"), [("", -1), ("--orient", 1)])
+def test_new_cells_are_numbered_like_the_others(option: str, sign: int) -> None:
+    grid = block(2, 1, 0.15)
+    write_medit("in.mesh", grid.points, Triangles=grid.cells[:, ::-1])
+    reconnect(2, option, 2, "in.mesh")
+    grid = read("out.msh")
+    areas = np.linalg.det((grid.points[grid.cells[:, 1:]] - grid.points[grid.cells[:, :1]])[:, :, :2])
+    assert (sign * areas > 0).all()

@@ -281,3 +281,37 @@ def test_too_many_elements_are_refused_with_their_count(ranks):
     block(3, 1)
     assert "a mesh of about 1.0e16 elements" in refused("remesh in.msh --metric 1e-5 -o out.msh", ranks)
     assert "required" in refused("remesh in.msh -o out.msh", ranks)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_curved_cells_follow_a_layer_that_is_thinner_than_their_sag(ranks):
+    occ.cut([(2, occ.addDisk(0, 0, 0, 2, 2))], [(2, occ.addDisk(0, 0, 0, 1, 1))])
+    occ.synchronize()
+    gmsh.write("model.step")
+    generate(1, 0.4)
+    # Sizes of 0.2 along the circles, which sag by 0.005, and from 0.001 across them.
+    excess = "(1/(0.001+0.2*abs(sqrt(x*x+y*y)-1))^2-25)/(x*x+y*y)"
+    problem = f"in.msh --cad model.step --metric 25+{excess}*x*x;{excess}*x*y;25+{excess}*y*y"
+    on_the_wall = {}
+    for degree in (1, 2):
+        report = remesh(f"{problem} --degree {degree}", ranks).report
+        on_the_wall[degree] = (
+            np.isclose(np.linalg.norm(corner_edges(), axis=2), 1, atol=1e-3).all(axis=0).sum()
+        )
+    assert on_the_wall[2] < 0.6 * on_the_wall[1]
+    assert report["final"]["min"] > 0.5 and report["final"]["mean"] > 0.9
+    assert report["final"]["boundary"]["max"] < 1e-4 and report["final"]["inverted_straight"] == 0
+
+
+def test_parts_in_contact_on_a_model_are_both_refined_and_coarsened():
+    pin = occ.addCylinder(0, 0, -0.3, 0, 0, 1.1, 0.3)
+    occ.cut([(3, occ.addBox(-0.7, -0.7, 0, 1.4, 1.4, 0.5))], [(3, pin)], removeTool=False)
+    occ.synchronize()
+    gmsh.write("model.step")
+    generate(2, 0.25)
+    given = len(read("in.msh").cells)
+    coarse = remesh(f"in.msh --cad model.step --elements {given}").report["final"]["boundary"]["max"]
+    report = remesh(f"in.msh --cad model.step --elements {8 * given}", 2).report
+    assert report["final"]["boundary"]["max"] < coarse / 2 and report["final"]["min"] > 0.3
+    assert measures("out.msh")[3, pin] == pytest.approx(np.pi * 0.09 * 1.1, rel=1e-3)
+    assert remesh(f"out.msh --cad model.step --elements {given}").report["elements"] < 1.1 * given

@@ -6,6 +6,7 @@ use crate::adapt::Command;
 use mpi::topology::SimpleCommunicator;
 use nalgebra::{Rotation3, Vector3};
 use radapt_base::rendezvous::union;
+use radapt_constraints::supports::Supports;
 use radapt_constraints::{Constraints, find_ties};
 use radapt_io::{serial, step};
 use radapt_mesh::Point;
@@ -35,7 +36,7 @@ fn findings<const D: usize>(
     let outline = Outline::new(team, mesh, borders, &[])?;
     let mut boundary = Boundary::new(team, outline, cad, &part.curve, recipe, &mut found)?;
     found.push(format!("{:?}", boundary.distance(team, mesh)));
-    let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic)?;
+    let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic, true)?;
     found.extend(ties.notes.iter().map(ToString::to_string));
     boundary.add_faceted(team, &ties, recipe, &mut found);
     boundary.penalties(team, mesh, &part.shapes(), recipe, None)?;
@@ -46,8 +47,9 @@ fn findings<const D: usize>(
     let Constraints { rules, sites } = Constraints::new(team, mesh, &part, outline, &ties, fit, false);
     found.extend(rules.iter().map(|(node, rule)| format!("{} {rule:?}", part.node_rows[*node])));
     found.extend(sites.iter().map(|site| format!("{site:?}")));
-    let (supports, ids) =
-        (Supports::new(team, mesh, outline, &ties, fit, false), || mesh.nodes.iter().map(|node| node.id));
+    let (supports, ids) = (Supports::new(team, mesh, outline, &ties, fit, Default::default()), || {
+        mesh.nodes.iter().map(|node| node.id)
+    });
     found.extend(ids().zip(supports.are_marked(team, ids())).map(|marked| format!("{marked:?}")));
     // The numbers of the classes differ, so each is named by its least corners.
     let supports = supports.at(team, ids());

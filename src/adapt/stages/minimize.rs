@@ -1,7 +1,6 @@
 //! Newton's iterations on a valid mesh, until its objective has settled.
 
 use super::local;
-use super::settle::Turn;
 use crate::adapt::run::{Lift, Run};
 use crate::adapt::state::{State, lift};
 use crate::problem::report::Status;
@@ -23,11 +22,7 @@ pub struct Minimization<'a> {
 }
 
 /// On the whole mesh.
-pub fn whole<const D: usize>(
-    run: &mut Run,
-    state: &mut State<D>,
-    Turn { most, .. }: Turn,
-) -> Result<Option<Status>> {
+pub fn whole<const D: usize>(run: &mut Run, state: &mut State<D>, most: usize) -> Result<Option<Status>> {
     let minimization = Minimization {
         descent: Descent { damping: state.damping, ..run.descent() },
         most,

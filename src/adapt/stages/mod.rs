@@ -3,6 +3,7 @@
 mod bend;
 mod choose;
 mod degree_one;
+mod harm;
 mod least_error;
 mod local;
 mod minimize;

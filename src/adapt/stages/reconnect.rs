@@ -1,196 +1,187 @@
 //! The stage that changes the connectivity, in rounds between which the nodes settle. Everything here is collective.
+//!
+//! A round gives the mesh to the remesher, and begins anew on the result. The remesher only estimates what the cells will
+//! be like once their nodes have moved. So a round that proves to have done harm is taken again, with those places barred.
 
+use super::harm::Faults;
+use super::{place, retreat, review, straight, untangle};
 use crate::Result;
-use crate::adapt::recipe::Recipe;
+use crate::adapt::ledger::Ledger;
 use crate::adapt::recipe::Reconnecting;
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
 use crate::adapt::targets;
-use crate::reconnect::{self, Fate, Plan, Reconnected, Seeds, Subject};
-use crate::solver::formulation::Formulation;
-use crate::solver::sliding::Sliders;
-use radapt_assembly::evaluator::Evaluator;
-use radapt_base::ranks::all_ids;
+use radapt_constraints::supports::{Frozen, Supports};
+use radapt_element::small;
+use radapt_geometry::Geometry;
 use radapt_mesh::Mesh;
-use radapt_objective::review::Jacobian;
-use radapt_partition::Slices;
+use radapt_mesh::edit::Edit;
+use radapt_remesh::{Given, Remesher, Repair, refuse_twins};
 use rustc_hash::FxHashSet;
 
-/// A round may use this share of the budget.
-const SHARE: f64 = 1.0 / 3.0;
-
-pub struct Reconnection {
-    rules: Reconnecting,
-    /// The ids of the cells that overlap a neighbour.
-    overlapping: FxHashSet<u64>,
-    /// Those of the cells that were not fit for the model, and that no change has touched since.
-    tried: FxHashSet<u64>,
+/// The rounds of one stage.
+pub struct Reconnection<'a, const D: usize> {
+    /// Until a round changes nothing.
+    rules: Option<Reconnecting>,
+    /// How things stood before the last round.
+    earlier: Option<(State<'a, D>, Ledger, Faults)>,
+    /// The ids of the vertices whose cells must stay.
+    barred: FxHashSet<u64>,
 }
 
-/// About how many cells the trials of a whole run may evaluate.
-fn budget<const D: usize>(run: &Run, whole: &Formulation<D>) -> f64 {
-    let nodes = whole.evaluator.part.blocks[0].element.width() as f64;
-    let params = &run.recipe.params.stages;
-    (params.budget * run.report.elements as f64).max(params.least_budget / (nodes * nodes))
-}
-
-impl Reconnection {
-    /// `None` if the connectivity is to stay.
-    pub fn new<const D: usize>(run: &Run, state: &State<D>) -> Result<Option<Self>> {
-        let Some(rules) = run.recipe.reconnection.filter(|_| state.supports.is_some()) else {
-            return Ok(None);
-        };
-        let overlapping =
-            state.fold.as_ref().map(|_| state.mesh.overlapping_cells(run.machine.team)).transpose()?;
-        Ok(Some(Self { rules, overlapping: overlapping.unwrap_or_default(), tried: FxHashSet::default() }))
+impl<'a, const D: usize> Reconnection<'a, D> {
+    pub fn new(run: &Run, state: &State<D>) -> Self {
+        let has_simplices = state.whole.evaluator.part.shapes()[0].is_simplex();
+        Self {
+            rules: run.recipe.reconnection.filter(|_| has_simplices),
+            earlier: None,
+            barred: FxHashSet::default(),
+        }
     }
 
-    /// Whether the run is to have another round. Cells that are invalid or off the model are worth one beyond the budget.
-    pub fn is_due<const D: usize>(&self, run: &Run, whole: &Formulation<D>) -> bool {
-        let must = whole.evaluator.invalid() > 0
-            || !self.overlapping.is_empty()
-            || whole.evaluator.objective.boundary.is_some();
-        run.ledger.rounds < run.recipe.params.stages.reconnection_rounds
-            && (must || run.ledger.work < budget(run, whole))
+    /// Whether the cells may yet change.
+    pub fn is_due(&self, run: &Run) -> bool {
+        self.rules.is_some()
+            && (self.earlier.is_some() || run.ledger.rounds < run.recipe.params.stages.reconnection_rounds)
     }
 
-    /// Goes over the mesh once. Unless that leaves it as it was, returns the cells that are new or have moved.
-    pub fn round<const D: usize>(
-        &mut self,
-        run: &mut Run,
-        state: &mut State<D>,
-    ) -> Result<Option<Vec<usize>>> {
-        let (team, whole) = (run.machine.team, &mut state.whole);
+    /// Judges the last round, and takes another. Returns whether the mesh has changed.
+    pub fn step(&mut self, run: &mut Run, state: &mut State<'a, D>) -> Result<bool> {
+        let (team, recipe, mut is_taken_back) = (run.machine.team, run.recipe, false);
+        let mut faults = Faults::of(state, recipe.least_scaled_jacobian);
+        if let Some((earlier, ledger, before)) = self.earlier.take() {
+            // Curving begins anew after a round, and may have been cut short.
+            is_taken_back = state.whole.evaluator.invalid() > earlier.whole.evaluator.invalid()
+                || (recipe.targets.keep_all && run.stop.is_some())
+                || faults.are_worse(team, &before, !recipe.targets.keep_all);
+            if is_taken_back {
+                let mut harmed = faults.harmed(team, &before, ledger.last_element);
+                harmed.retain(|&id| id <= ledger.last_node);
+                self.rules.take_if(|_| harmed.is_subset(&self.barred));
+                self.barred.extend(harmed);
+                (run.ledger, faults) = (Ledger { rounds: run.ledger.rounds, ..ledger }, before);
+                replace(run, state, earlier);
+            }
+        }
         if run.ledger.rounds == 0 {
             run.ledger.may_grow =
-                run.first_goal > run.recipe.params.stages.adapted * whole.evaluator.mean_goal();
+                run.first_goal > recipe.params.stages.adapted * state.whole.evaluator.mean_goal();
         }
-        let budget = budget(run, whole);
-        let seeds = if run.ledger.work < budget { self.rules.seeds } else { Seeds::None };
-        let named = self.untried(whole, run.recipe.least_scaled_jacobian);
-        let has_seeds = team.any(named.contains(&true)) || whole.evaluator.invalid() > 0;
-        if seeds == Seeds::None && !has_seeds && self.overlapping.is_empty() {
+        let has_seeds = team.any(faults.cells.iter().any(|cell| cell.unfitness > 0.0));
+        self.rules =
+            self.rules.filter(|rules| self.is_due(run) && (rules.improves_all || has_seeds) && run.goes_on());
+        let ledger = run.ledger;
+        match self.rules.map(|rules| self.round(run, state, &faults, rules)).transpose()?.flatten() {
+            Some(new) => self.earlier = Some((replace(run, state, new), ledger, faults)),
+            None => (self.rules, run.ledger) = (None, ledger),
+        }
+        Ok(is_taken_back || self.earlier.is_some())
+    }
+
+    /// Goes over the mesh once. Returns the new one, placed and untangled, unless nothing has changed or that has failed.
+    fn round(
+        &self,
+        run: &mut Run,
+        state: &mut State<'a, D>,
+        faults: &Faults,
+        rules: Reconnecting,
+    ) -> Result<Option<State<'a, D>>> {
+        let team = run.machine.team;
+        run.observer.stage("reconnecting");
+        // The new mesh's own facets will stand for the wall.
+        if run.recipe.settings.slide_curved && state.whole.evaluator.invalid() == 0 {
+            review::onto_the_given_boundary(run, &mut state.whole);
+        }
+        // Curving takes all its targets from the mesh as it came, and so begins there again.
+        let part = &mut state.whole.evaluator.part;
+        let points =
+            if run.recipe.targets.keep_all { part.points_in(team, &state.mesh) } else { part.points.clone() };
+        let start = part.moved(team, &points, state.mesh.clone());
+        let present = std::mem::replace(&mut part.points, points);
+        let found =
+            run.machine.watch.time("reconnection", || self.changed(run, state, &start, faults, rules));
+        state.whole.evaluator.part.points = present;
+        let begun =
+            found.and_then(|found| found.map(|(mesh, edit)| Ok((state.anew(run, mesh)?, edit))).transpose());
+        let begun = begun.inspect_err(|error| {
+            run.observer.warn(format!("the connectivity is changed no further: {error}"))
+        });
+        let Ok(Some((mut new, edit))) = begun else { return Ok(None) };
+        (run.ledger.rounds, run.is_resumed) = (run.ledger.rounds + 1, false);
+        if !run.recipe.targets.keep_all {
+            faults.hand_on_weights(&mut new);
+            targets::hand_on_frames(&state.whole.evaluator, &mut new.whole.evaluator);
+        }
+        place::stage(run, &mut new)?;
+        if new.whole.evaluator.invalid() > 0 && new.haven.is_none() && state.whole.evaluator.invalid() == 0 {
+            // The remesher has made sure only of the straight cells.
+            let straight = straight::raised(&new.whole, &new.whole.evaluator.part.points);
+            retreat::toward(&mut new.whole, &straight, &[], &run.recipe.params.stages);
+        } else {
+            untangle::stage(run, &mut new)?;
+        }
+        new.mesh = state.mesh.clone();
+        new.mesh.edit(team, edit);
+        Ok(Some(new))
+    }
+
+    /// What the remesher makes of a `mesh`, whose nodes the state's part has. The ledger counts it.
+    fn changed(
+        &self,
+        run: &mut Run,
+        State { whole, boundary, .. }: &State<D>,
+        mesh: &Mesh,
+        faults: &Faults,
+        Reconnecting { improves_all, keeps_sizes }: Reconnecting,
+    ) -> Result<Option<(Mesh, Edit)>> {
+        let (team, recipe, evaluator) = (run.machine.team, run.recipe, &whole.evaluator);
+        let (ties, part) = (run.ties(mesh, &boundary.outline)?, &evaluator.part);
+        let frozen = Frozen { boundary: recipe.settings.fix_boundary, tied: true };
+        let supports = Supports::new(team, mesh, &boundary.outline, &ties, boundary.fit(), frozen);
+        if supports.has_ties {
+            refuse_twins(team, mesh, part)?;
+        }
+        let (mut locked, none) = (targets::locked(team, part, mesh, recipe)?, Geometry::empty(D));
+        let (geometry, counts) = (
+            boundary.geometry.as_deref().unwrap_or(&none),
+            run.ledger.counts(recipe.params.stages.most_growth),
+        );
+        let repair = Repair { improves_all, keeps_sizes, counts };
+        let seeds: Vec<bool> = faults.cells.iter().map(|cell| cell.unfitness > 0.0).collect();
+        for (cell, locked) in locked.iter_mut().enumerate() {
+            // The remesher would take a cell for inverted that is valid only as it is curved.
+            let is_bent_over =
+                !seeds[cell] && small::determinant(&part.straight_jacobian(cell, &part.points)) <= 0.0;
+            *locked |= is_bent_over
+                || (recipe.finds_layers() && evaluator.cells[cell].target.frame.is_some())
+                || faults.cells[cell].corners.iter().any(|id| self.barred.contains(id));
+        }
+        let (given, metric) = (
+            Given { mesh, part, supports: &supports, geometry, locked: &locked },
+            &mut *evaluator.metric.borrow_mut(),
+        );
+        let mut remesher = Remesher::repairing(team, given, metric, (repair, &seeds), &recipe.params.remesh);
+        while remesher.round(team, metric)? {}
+        if remesher.changes.total() == 0 {
             return Ok(None);
         }
-        let changed = self.passes(run, state, (seeds, named), SHARE * budget)?;
-        (run.ledger.rounds, run.revised) = (run.ledger.rounds + 1, true);
-        self.tried.retain(|id| !changed.contains(id));
-        let part = &state.whole.evaluator.part;
-        if !self.overlapping.is_empty() {
-            self.overlapping = part.moved(team, &part.points, state.mesh.clone()).overlapping_cells(team)?;
-        }
-        let own = (0..part.cell_count()).filter(|&cell| changed.contains(&part.cell_ids[cell]));
-        Ok((!changed.is_empty()).then(|| own.collect()))
-    }
-
-    /// Which cells are not fit for the model, and have not been tried as they are.
-    fn untried<const D: usize>(
-        &mut self,
-        whole: &mut Formulation<D>,
-        least_scaled: Option<f64>,
-    ) -> Vec<bool> {
-        let (cells, Evaluator { team, part, .. }) =
-            (unfit_for_the_model(whole, least_scaled), &whole.evaluator);
-        let mut named = vec![false; part.cell_count()];
-        cells.iter().for_each(|&cell| named[cell] = !self.tried.contains(&part.cell_ids[cell]));
-        self.tried = all_ids(team, cells.into_iter().map(|cell| part.cell_ids[cell]));
-        named
-    }
-
-    /// Returns the ids of the cells that are new or have moved.
-    fn passes<const D: usize>(
-        &mut self,
-        run: &mut Run,
-        state: &mut State<D>,
-        (mut seeds, mut named): (Seeds, Vec<bool>),
-        mut budget: f64,
-    ) -> Result<FxHashSet<u64>> {
-        let (team, recipe, mut changed) = (run.machine.team, run.recipe, FxHashSet::default());
-        let (State { whole, mesh, supports: Some(supports), .. }, policy) = (state, self.rules.policy) else {
-            return Ok(changed);
-        };
-        let params = run.descent().params;
-        for _ in 0..run.recipe.params.stages.passes {
-            let (locked, Formulation { evaluator, rules, unknowns }) =
-                (locked_cells(recipe, &whole.evaluator, mesh)?, &mut *whole);
-            let subject = Subject { evaluator, rules, unknowns, mesh, supports, locked: &locked };
-            let plan = Plan { named: &named, seeds, overlapping: &self.overlapping, params, policy, budget };
-            let reconnected = reconnect::pass(subject, plan, &mut run.ledger);
-            let fates = rebuild(whole, reconnected, policy.keeps_shapes, &run.recipe.params.recipe);
-            let ids = whole.evaluator.part.cell_ids.iter().zip(&fates);
-            changed.extend(all_ids(team, ids.filter(|(_, fate)| fate.is_changed).map(|(&id, _)| id)));
-            named = fates.iter().map(|fate| fate.is_left).collect();
-            if !team.any(named.contains(&true)) {
-                break;
-            }
-            (seeds, budget) = (if seeds == Seeds::All { Seeds::Touched } else { seeds }, budget / 2.0);
-        }
-        Ok(changed)
+        let (mut new, mut last) = (mesh.clone(), run.ledger.last_ids());
+        let edit = remesher.edit(team, &mut last)?;
+        new.edit(team, edit.clone());
+        run.ledger.record(remesher.changes, last);
+        Ok(Some((new, edit)))
     }
 }
 
-/// Those of this rank's slice that are fixed or keep their shape.
-fn locked_cells<const D: usize>(
-    recipe: &Recipe,
-    Evaluator { team, part, cells, .. }: &Evaluator<D>,
-    mesh: &Mesh,
-) -> Result<Vec<bool>> {
-    let mut locked = targets::locked(team, mesh, recipe)?;
-    if recipe.finds_layers() {
-        let layers = part.cell_rows.iter().zip(cells).filter(|own| own.1.target.frame.is_some());
-        Slices::of(team, locked.len())
-            .put(team, layers.map(|(&row, _)| (row, 0u8)))
-            .for_each(|(cell, _)| locked[cell] = true);
-    }
-    Ok(locked)
-}
-
-/// The simplices that have had to leave the model; and those whose scaled Jacobian would be below `least_scaled` on it.
-fn unfit_for_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Option<f64>) -> Vec<usize> {
-    let Formulation { evaluator, rules, unknowns } = whole;
-    let Some((sliders, penalty)) = Sliders::new(rules).zip(evaluator.objective.boundary.clone()) else {
-        return Vec::new();
-    };
-    let mut cells = Vec::new();
-    if let Some(least) = least_scaled {
-        let mut points = evaluator.part.points.clone();
-        sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
-        let present = evaluator.move_to(points);
-        cells = evaluator.below(Jacobian::Scaled, least);
-        evaluator.move_to(present);
-    }
-    // A piece whose own nodes are held, as on a face in contact, is not off the model for its cell's sake.
-    let part = &evaluator.part;
-    let has_left = |&cell: &usize| {
-        let is_free = |&place: &usize| place <= D || !unknowns.is_held(part.cell(cell)[place] as usize);
-        evaluator.cells[cell]
-            .terms
-            .boundary
-            .iter()
-            .any(|piece| piece.is_far() && penalty.nodes_of(piece).iter().all(is_free))
-    };
-    cells.extend((0..part.cell_count()).filter(has_left));
-    cells.retain(|&cell| part.element(cell).shape.is_simplex());
-    cells
-}
-
-fn rebuild<const D: usize>(
-    whole: &mut Formulation<D>,
-    reconnected: Reconnected<D>,
-    keeps_shapes: bool,
-    params: &crate::adapt::params::RecipeParams,
-) -> Vec<Fate> {
-    let Reconnected { part, rules, cells, fates } = reconnected;
-    let mut evaluator = Evaluator::new(whole.evaluator.team, whole.evaluator.metric, part);
-    (evaluator.objective, evaluator.cells) = (std::mem::take(&mut whole.evaluator.objective), cells);
-    if keeps_shapes {
-        targets::set_frames(
-            &mut evaluator,
-            &fates.iter().map(|fate| fate.is_new).collect::<Vec<_>>(),
-            params,
-        );
-    }
-    evaluator.rescore();
-    *whole = Formulation::new(evaluator, rules, |_| false).holding_the_fixed();
-    fates
+/// Returns the old state, which has handed on what belongs to the run.
+fn replace<'a, const D: usize>(
+    run: &mut Run,
+    state: &mut State<'a, D>,
+    mut new: State<'a, D>,
+) -> State<'a, D> {
+    (new.errors.estimator, new.inventory) =
+        (state.errors.estimator.take(), std::mem::take(&mut state.inventory));
+    run.report.count(run.machine.team, &new.mesh);
+    run.revised = true;
+    std::mem::replace(state, new)
 }

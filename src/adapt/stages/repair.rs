@@ -4,7 +4,6 @@
 //! take only the cells near the least scaled Jacobian, and weigh them more.
 
 use super::minimize::Minimization;
-use super::settle::Turn;
 use crate::adapt::params::StageParams;
 use crate::adapt::run::Run;
 use crate::adapt::state::{State, lift};
@@ -16,20 +15,15 @@ use radapt_objective::Cell;
 use radapt_objective::review::Jacobian;
 
 /// The first round, on the poor cells. Those with a piece that is off the model are among them.
-pub fn poor<const D: usize>(
-    run: &mut Run,
-    state: &mut State<D>,
-    Turn { changed, .. }: Turn,
-) -> Result<Option<Status>> {
+pub fn poor<const D: usize>(run: &mut Run, state: &mut State<D>, _most: usize) -> Result<Option<Status>> {
     let (evaluator, params) = (&state.whole.evaluator, &run.recipe.params.stages);
     let is_poor = |&cell: &usize| {
         strain(evaluator, cell) > params.strained
             || evaluator.cells[cell].terms.boundary.iter().any(|piece| piece.is_far())
     };
     let below = [Jacobian::Scaled, Jacobian::Ratio].map(|measure| evaluator.below(measure, params.poor));
-    let mut poor: Vec<usize> =
+    let poor: Vec<usize> =
         below.into_iter().flatten().chain((0..evaluator.cells.len()).filter(is_poor)).collect();
-    poor.retain(|cell| changed.as_ref().is_none_or(|changed| changed.binary_search(cell).is_ok()));
     on_patch(run, state, poor)
 }
 

@@ -9,16 +9,8 @@ use radapt_base::Result;
 /// After a round of reconnection, or a rise of the power, little is far from a minimum.
 const DAMPING_NEAR_A_MINIMUM: f64 = 0.1;
 
-/// What a turn is asked for.
-pub struct Turn {
-    /// It may be cut off after this many iterations.
-    pub most: usize,
-    /// The cells that a reconnection has just touched, ascending.
-    pub changed: Option<Vec<usize>>,
-}
-
-/// Moves the nodes of a valid mesh, and returns why that ended, unless it was cut off.
-pub type Mover<const D: usize> = fn(&mut Run, &mut State<D>, Turn) -> Result<Option<Status>>;
+/// Moves the nodes of a valid mesh, and returns why that ended, unless it was cut off after some iterations.
+pub type Mover<const D: usize> = fn(&mut Run, &mut State<D>, usize) -> Result<Option<Status>>;
 
 /// Leaves the reason for its end in the report.
 pub fn stage<const D: usize>(
@@ -28,28 +20,23 @@ pub fn stage<const D: usize>(
     mover: Mover<D>,
 ) -> Result<()> {
     let (params, last) = (&run.recipe.params.stages, run.recipe.settings.exponent);
-    let (mut reconnection, mut changed) = (Reconnection::new(run, state)?, None);
+    let mut reconnection = Reconnection::new(run, state);
     loop {
-        let round = reconnection.as_mut().filter(|own| own.is_due(run, &state.whole));
         // The nodes need not settle on cells that are about to go.
-        let most = match (&round, &changed) {
-            (Some(_), _) if run.ledger.rounds == 0 => params.before_rounds,
-            (Some(_), Some(_)) => params.between_rounds,
-            _ => usize::MAX,
+        let most = match run.ledger.rounds {
+            _ if !reconnection.is_due(run) => usize::MAX,
+            0 => params.before_rounds,
+            _ => params.between_rounds,
         };
         let ended = if state.whole.evaluator.invalid() > 0 {
-            changed = None;
             Some(run.stop.unwrap_or(Status::Invalid))
         } else {
             run.observer.stage(name);
-            mover(run, state, Turn { most, changed: changed.take() })?
+            mover(run, state, most)?
         };
-        if let Some(round) = round.filter(|_| run.goes_on()) {
-            run.observer.stage("reconnecting");
-            changed = run.machine.watch.time("reconnection", || round.round(run, state))?;
-        }
+        let has_changed = reconnection.is_due(run) && reconnection.step(run, state)?;
         state.damping = DAMPING_NEAR_A_MINIMUM;
-        match ended.or(run.stop).filter(|_| changed.is_none()) {
+        match ended.or(run.stop).filter(|_| !has_changed) {
             Some(Status::Converged) if run.exponent < last => {
                 run.exponent = last.min(2.0 * run.exponent);
                 let evaluator = &mut state.whole.evaluator;

@@ -1,0 +1,202 @@
+//! Edges and cells as they will be once they are curved.
+//!
+//! An edge on the model leaves each end in the tangent plane there. One of the given mesh keeps its curve. Any other follows the sheets across
+//! which the metric is finest. So its tangents come from its two ends alone, and a cell's Jacobians at its corners from those.
+
+use crate::complex::Complex;
+use crate::corners::has;
+use crate::measure::{Simplex, Site};
+use crate::side::Side;
+use radapt_element::lagrange::corner_weights;
+use radapt_element::shape::Shape;
+use radapt_element::small::{self, Matrix};
+use radapt_element::taylor::add;
+use radapt_mesh::part::Part;
+use radapt_metric::field::MetricField;
+use radapt_partition::Team;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::array::from_fn;
+
+/// Edges follow the sheets in full while the cosine of their turn is above the first of these, and not at all below the second.
+const TURNS: [f64; 2] = [0.88, 0.65];
+/// An edge between two vertices of a face is taken to lie on it while the squared sine of its tilt is below this.
+const ALONG: f64 = 0.2;
+/// A tangent is turned by no more than the angle with this squared sine.
+const STEEPEST: f64 = 0.5;
+
+/// The direction in which a metric is finest.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Sheet {
+    normal: [f32; 3],
+    /// From 0 where another direction is about as fine, to 1.
+    thinness: f32,
+}
+
+impl Sheet {
+    pub fn of<const D: usize>(metric: &Matrix<f64, D>) -> Self {
+        let unit = small::scaled(metric, (0..D).map(|k| metric[k][k]).sum::<f64>().recip());
+        let mut power = unit;
+        for _ in 0..3 {
+            power = small::times_transposed(&power, &power);
+        }
+        let row = (1..D).fold(0, |best, k| if power[k][k] > power[best][best] { k } else { best });
+        let normal = power[row].map(|entry| entry / small::dot(&power[row], &power[row]).sqrt());
+        let greatest = small::dot(&normal, &small::apply(&unit, &normal));
+        let next = (small::inner(&unit, &unit) - greatest * greatest).max(0.0).sqrt();
+        let normal: [f64; 3] = small::resize(normal);
+        Self {
+            normal: normal.map(|entry| entry as f32),
+            thinness: (1.0 - 2.0 * next / greatest).max(0.0) as f32,
+        }
+    }
+}
+
+/// Four times the way from the middle of the chord between two sites to that of the edge which follows their sheets.
+#[inline(always)]
+pub fn bend<const D: usize>(a: &Site, b: &Site) -> [f64; D] {
+    let thinness = f64::from(a.sheet.thinness.min(b.sheet.thinness));
+    let [from, to]: [[f64; D]; 2] = [a, b].map(|end| from_fn(|k| end.sheet.normal[k].into()));
+    let cosine = small::dot(&from, &to);
+    let share = thinness * ((cosine.abs() - TURNS[1]) / (TURNS[0] - TURNS[1])).clamp(0.0, 1.0);
+    let to = to.map(|entry| entry * cosine.signum());
+    let rise = share * small::dot(&small::difference(&to, &from), &a.to(b)) / (3.0 + cosine.abs());
+    if share > 0.0 { from_fn(|k| rise * (from[k] + to[k])) } else { [0.0; D] }
+}
+
+/// The nodes of a part, if the edges of its simplices followed the sheets between its corners. Collective.
+pub fn along_sheets<const D: usize>(
+    team: &Team,
+    part: &Part<D>,
+    metric: &mut MetricField<D>,
+) -> Vec<[f64; D]> {
+    let corners: Vec<usize> = (0..part.points.len()).filter(|&node| part.is_corner(node)).collect();
+    let sites = Site::of_nodes(team, part, &corners, metric);
+    let (simplex, mut points) = (Shape::simplex(D), part.straightened(&part.points));
+    let weights = corner_weights(simplex, part.degree);
+    points.par_iter_mut().enumerate().for_each(|(node, point)| {
+        let (cell, place) = part.home(node);
+        let site = |k: usize| &sites[corners.partition_point(|&own| own < part.cell(cell)[k] as usize)];
+        for &[i, j] in simplex.edges().iter().filter(|_| part.element(cell).shape == simplex) {
+            let share = weights[place][i] * weights[place][j];
+            if share > 0.0 {
+                add(point, share, &bend(site(i), site(j)), D);
+            }
+        }
+    });
+    points
+}
+
+/// A vertex where it is, or where it is being tried.
+#[derive(Clone, Copy)]
+pub struct End<'a> {
+    pub site: &'a Site,
+    /// The numbers of the sides that it is on, and its own in them. Their footings are not those of a site that is tried.
+    pub star: &'a [u32],
+    pub vertex: u32,
+    pub is_tried: bool,
+}
+
+/// What keeps a cell that is good as it is curved from being poor in other ways.
+#[derive(Clone, Copy)]
+pub struct Guards {
+    /// Its volume counts as no more than these many times that of its straight form, and that at its least corner.
+    pub straight: f64,
+    pub corner: f64,
+    /// It counts less if its scaled Jacobian is below this.
+    pub scaled: f64,
+}
+
+impl<const D: usize> Complex<D> {
+    /// A side of each end, on the curve or else the face that they have in common.
+    fn common_sides(&self, a: &End, b: &End) -> Option<[&Side; 2]> {
+        let [of_a, of_b] = [a, b].map(|end| end.star.iter().map(|&side| &self.sides[side as usize]));
+        let is_alike = |one: &Side, other: &Side| {
+            (one.class.name, one.class.curved, one.is_line())
+                == (other.class.name, other.class.curved, other.is_line())
+                && (one.class.name.is_some() || has(&one.corners, b.vertex))
+        };
+        let lines = of_a.clone().filter(|side| side.is_line());
+        lines.chain(of_a).find_map(|one| Some([one, of_b.clone().find(|other| is_alike(one, other))?]))
+    }
+
+    /// An edge's derivatives at its two ends.
+    #[inline(always)]
+    pub fn tangents(&self, a: &End, b: &End) -> [[f64; D]; 2] {
+        let (chord, given) = (a.site.to::<D>(b.site), self.given_bend(a, b));
+        let mut bend = given.unwrap_or_else(|| bend::<D>(a.site, b.site));
+        if !a.star.is_empty()
+            && !b.star.is_empty()
+            && let Some(sides) =
+                self.common_sides(a, b).filter(|sides| given.is_none() || sides[0].class.name.is_some())
+        {
+            if let Some(tangents) = self.on_the_model([a, b], sides, chord) {
+                return tangents;
+            }
+            bend = small::apply(&from_fn(|k| small::resize(sides[0].class.motion[k])), &bend);
+        }
+        [1.0, -1.0].map(|sign| from_fn(|k| chord[k] + sign * bend[k]))
+    }
+
+    /// Those of an edge whose ends have these sides, unless they are flat, or it leaves them.
+    fn on_the_model(&self, ends: [&End; 2], sides: [&Side; 2], chord: [f64; D]) -> Option<[[f64; D]; 2]> {
+        sides[0].class.curved?;
+        let square = small::dot(&chord, &chord);
+        let off = |k: usize| -> [f64; D] {
+            let normals = sides[k].footing(ends[k].vertex).normals;
+            from_fn(|i| (0..D).map(|j| f64::from(normals[i][j]) * chord[j]).sum())
+        };
+        // As on a circle.
+        let mirrored =
+            |off: [f64; D]| from_fn(|k| 2.0 * chord[k] * small::dot(&off, &chord) / square - off[k]);
+        let offs = [0, 1].map(|k| if ends[k].is_tried { mirrored(off(1 - k)) } else { off(k) });
+        let tilts = offs.map(|off| small::dot(&off, &chord) / square);
+        let is_a_side =
+            || ends[0].star.iter().any(|&side| has(&self.sides[side as usize].corners, ends[1].vertex));
+        (tilts[0].max(tilts[1]) < ALONG || is_a_side()).then(|| {
+            [0, 1].map(|end| {
+                let share = (STEEPEST / tilts[end]).min(1.0);
+                let stretch = (1.0 - share * (2.0 - share) * tilts[end]).sqrt().recip();
+                from_fn(|k| stretch * (chord[k] - share * offs[end][k]))
+            })
+        })
+    }
+
+    /// The cell with these corners as its edges leave the first, in the metric there.
+    pub fn at_first<'a>(&self, ends: &[End<'a>; 4]) -> Simplex<'a, D> {
+        Simplex::of(ends[0].site, from_fn(|k| self.tangents(&ends[0], &ends[k + 1])[0]))
+    }
+
+    /// That of the cell with these corners. It has the sign of the straight one's, so the passes keep that valid too.
+    pub fn curved_shape(&self, ends: &[End; 4], guards: Guards) -> f64 {
+        let straight = Simplex::<D>::new(|k| ends[k].site);
+        let volume = straight.determinant();
+        let may_bend = ends[..=D]
+            .iter()
+            .filter(|end| !end.star.is_empty() || end.site.sheet.thinness > 0.0 || self.may_be_curved(end));
+        if volume <= 0.0 || may_bend.count() < 2 {
+            return straight.shape();
+        }
+        // From each corner toward each other.
+        let mut ways = [[[0.0; D]; 4]; 4];
+        for &[i, j] in Shape::simplex(D).edges() {
+            let [from, to] = self.tangents(&ends[i], &ends[j]);
+            (ways[i][j], ways[j][i]) = (from, to.map(|entry| -entry));
+        }
+        let edges = |corner: usize| from_fn(|k| ways[corner][turned::<D>(corner, k + 1)]);
+        let volumes = (0..=D).map(|corner| small::determinant::<f64, D>(&edges(corner)));
+        let (sum, least) =
+            volumes.fold((0.0, f64::INFINITY), |(sum, least), own| (sum + own, own.min(least)));
+        let counted = (sum / (D + 1) as f64).min(guards.straight * volume).min(guards.corner * least);
+        let counted = counted * (least.abs() / (guards.scaled * volume)).min(1.0);
+        let densest = (0..=D).find(|&k| std::ptr::eq(ends[k].site, straight.densest)).unwrap_or(0);
+        let positive = (counted + (counted * counted + 0.01 * volume * volume).sqrt()) / 2.005;
+        Simplex::of(straight.densest, edges(densest)).shape_with(positive)
+    }
+}
+
+/// The corner at a place, in an order with the same orientation that begins with the `first`.
+#[inline(always)]
+pub fn turned<const D: usize>(first: usize, place: usize) -> usize {
+    if D == 2 { (first + place) % 3 } else { (first ^ place) % 4 }
+}

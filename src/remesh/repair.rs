@@ -1,0 +1,77 @@
+//! Reconnection: the passes on shapes alone, in a mesh whose vertices stay where they are.
+
+use crate::editor::Editor;
+use crate::patch::SEED;
+use crate::side::Side;
+use radapt_element::shape::Shape;
+
+/// What a reconnection is to do.
+#[derive(Debug, Clone, Copy)]
+pub struct Repair {
+    /// Whether any poor cell may go, or only those that must: the seeds, and the inverted ones.
+    pub improves_all: bool,
+    /// Whether no edge may be much longer than those that it replaces.
+    pub keeps_sizes: bool,
+    /// The least and the most cells that there may be; and the most if some must go.
+    pub counts: [f64; 3],
+}
+
+impl<const D: usize> Editor<'_, D> {
+    /// Whether a cell is to go, if those `below` a shape are poor.
+    #[inline(always)]
+    pub fn is_due(&self, cell: u32, below: f64) -> bool {
+        let is_poor = self.mesh.shapes[cell as usize] < below;
+        self.rules.repair.map_or(is_poor, |repair| (is_poor && repair.improves_all) || self.must_go(cell))
+    }
+
+    pub fn must_go(&self, cell: u32) -> bool {
+        self.mesh.cells[cell as usize].marks & SEED != 0 || self.mesh.shapes[cell as usize] <= 0.0
+    }
+
+    fn is_needed(&self, cells: &[u32]) -> bool {
+        cells.iter().any(|&cell| self.must_go(cell))
+    }
+
+    /// Whether some `new` sides would follow the model less well than the `old`, for the sake of some cells that are only poor.
+    pub fn coarsens_in_vain<'s>(
+        &self,
+        new: &'s [Side],
+        old: impl IntoIterator<Item = &'s Side>,
+        cells: &[u32],
+    ) -> bool {
+        let tilt = |side: &Side| {
+            side.class.curved.map_or(0.0, |_| side.tilt(|vertex| self.mesh.site(vertex).point, 0.0))
+        };
+        self.rules.repair.is_some()
+            && new.iter().map(tilt).fold(0.0, f64::max) > old.into_iter().map(tilt).fold(0.0, f64::max)
+            && !self.is_needed(cells)
+    }
+
+    /// Whether there may be so many `more` cells in the place of the `old`.
+    pub fn has_room(&self, more: isize, old: &[u32]) -> bool {
+        self.rules.repair.is_none_or(|Repair { counts, .. }| {
+            let most = counts[if self.is_needed(old) { 2 } else { 1 }];
+            let count = self.mesh.cell_count() as f64 + more as f64;
+            (more >= 0 || count >= counts[0]) && (more <= 0 || count <= most)
+        })
+    }
+
+    /// The longest edge that a reconnection may make among some cells.
+    pub fn longest_in_repair(&self, repair: Repair, cells: &[u32]) -> f64 {
+        if !repair.keeps_sizes {
+            return f64::INFINITY;
+        }
+        let corners = cells.iter().map(|&cell| self.mesh.corners(cell));
+        let edges = corners
+            .flat_map(|own| Shape::simplex(D).edges().iter().map(|&[i, j]| self.mesh.length(own[i], own[j])));
+        edges.fold(0.0, f64::max)
+            * if self.is_needed(cells) { self.params.needed_stretch } else { self.params.repair_stretch }
+    }
+
+    /// Whether a vertex may move. One of the given mesh would lose its number and its edges' curves.
+    pub fn may_move(&self, vertex: u32) -> bool {
+        self.rules.repair.is_none()
+            || !self.mesh.vertex(vertex).is_given
+            || self.mesh.worst(self.mesh.ball(vertex)) <= 0.0
+    }
+}
