@@ -45,7 +45,9 @@ pub fn prepare<const D: usize>(run: &mut Run, source: Source, mesh: &Mesh) -> Re
     let given = team.sum(mesh.cells().len() as u64);
     let elements = run.recipe.elements(given).unwrap_or(given) as f64;
     let mut settings = run.recipe.recovery(elements, mesh.degree, weight.is_some());
-    let surroundings = watch.time("recovery", || Surroundings::of(team, own, &settings)).map_err(placed)?;
+    let mut surroundings =
+        watch.time("recovery", || Surroundings::of(team, own, &settings)).map_err(placed)?;
+    surroundings.is_for_new_cells = run.recipe.remeshes;
     settings.norm = run.recipe.norm(surroundings.near_field.is_some());
 
     let (fields, mut notes): (Vec<_>, _) = (fields.iter().collect(), Notes::default());

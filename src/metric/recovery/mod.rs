@@ -97,11 +97,12 @@ impl Default for Recovery {
     }
 }
 
-/// What the boundary of a solution's mesh means for its metric.
+/// What a metric depends on beside its solution and settings: the boundary, and whether the mesh is to be made anew.
 #[derive(Default)]
 pub struct Surroundings {
     ridges: Vec<Ridge>,
     pub near_field: Option<NearField>,
+    pub is_for_new_cells: bool,
 }
 
 impl Surroundings {
@@ -112,7 +113,7 @@ impl Surroundings {
         }
         let walls = Walls::of(team, mesh)?;
         let near_field = settings.near_field.then(|| NearField::find(team, &walls)).flatten();
-        Ok(Self { ridges: walls.ridges, near_field })
+        Ok(Self { ridges: walls.ridges, near_field, ..Self::default() })
     }
 }
 
@@ -177,7 +178,7 @@ pub fn recover(
 
 fn recover_in<const D: usize>(
     team: &Team,
-    (mesh, Surroundings { ridges, near_field }): (&Mesh, &Surroundings),
+    (mesh, Surroundings { ridges, near_field, is_for_new_cells }): (&Mesh, &Surroundings),
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
@@ -197,7 +198,7 @@ fn recover_in<const D: usize>(
         slab.map(|_| "the mesh is one cell thick, so the metric is the plane's, and keeps the thickness"),
     );
     let measures: Vec<f64> = Integrals::new(&cells, 0).volumes().map(|volume| volume / thickness).collect();
-    let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
+    let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, (settings, *is_for_new_cells))?;
     if let Some(angle) = settings.wall_angle {
         let largest = incidence
             .of_cells(team, &vertices, &measures, |around| around.iter().copied().fold(0.0, f64::max));
