@@ -145,7 +145,10 @@ def test_a_layer_of_triangles_is_found_and_not_the_sides_that_it_meets():
     # The rows up to a height of 0.0128 are over four times as wide.
     assert found(radapt("optimize in.msh --keep-layers -o out.msh", 3).err) == 8 * 20
     assert np.array_equal(Space("out.msh").points[: 9 * 11], given[: 9 * 11])
-    changes, after = optimize("in.msh --keep-layers --reconnect", 2)["reconnection"], Space("out.msh")
+    changes, after = (
+        optimize("in.msh --keep-layers --reconnect --metric 5;4;5", 2)["reconnection"],
+        Space("out.msh"),
+    )
     assert sum(changes.values()) > 0 and np.array_equal(after.points[: 9 * 11], given[: 9 * 11])
     assert set(map(tuple, corners.reshape(-1, 3)[: 8 * 20])) <= set(map(tuple, after.blocks[0].nodes))
 
