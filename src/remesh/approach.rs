@@ -1,10 +1,10 @@
 //! Bringing a vertex to the model that its cells have kept off it.
 
 use crate::editor::{Editor, LEAST_SHAPE};
-use crate::measure::Site;
+use crate::measure::{Site, between};
 use crate::side::Side;
 use crate::smooth::SHARES;
-use crate::split::{KEPT_VOLUME, between};
+use crate::split::KEPT_VOLUME;
 
 impl<const D: usize> Editor<'_, D> {
     /// It is on this side. Inner vertices that are in its way are collapsed.

@@ -5,17 +5,17 @@
 
 use crate::complex::Complex;
 use crate::corners::has;
-use crate::measure::{Simplex, Site};
+use crate::measure::{End, Simplex, Site};
+use crate::rules::Guards;
 use crate::side::Side;
 use radapt_element::lagrange::corner_weights;
 use radapt_element::shape::Shape;
-use radapt_element::small::{self, Matrix};
+use radapt_element::small;
 use radapt_element::taylor::add;
 use radapt_mesh::part::Part;
 use radapt_metric::field::MetricField;
 use radapt_partition::Team;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 
 /// Edges follow the sheets in full while the cosine of their turn is above the first of these, and not at all below the second.
@@ -24,33 +24,6 @@ const TURNS: [f64; 2] = [0.88, 0.65];
 const ALONG: f64 = 0.2;
 /// A tangent is turned by no more than the angle with this squared sine.
 const STEEPEST: f64 = 0.5;
-
-/// The direction in which a metric is finest.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Sheet {
-    normal: [f32; 3],
-    /// From 0 where another direction is about as fine, to 1.
-    thinness: f32,
-}
-
-impl Sheet {
-    pub fn of<const D: usize>(metric: &Matrix<f64, D>) -> Self {
-        let unit = small::scaled(metric, (0..D).map(|k| metric[k][k]).sum::<f64>().recip());
-        let mut power = unit;
-        for _ in 0..3 {
-            power = small::times_transposed(&power, &power);
-        }
-        let row = (1..D).fold(0, |best, k| if power[k][k] > power[best][best] { k } else { best });
-        let normal = power[row].map(|entry| entry / small::dot(&power[row], &power[row]).sqrt());
-        let greatest = small::dot(&normal, &small::apply(&unit, &normal));
-        let next = (small::inner(&unit, &unit) - greatest * greatest).max(0.0).sqrt();
-        let normal: [f64; 3] = small::resize(normal);
-        Self {
-            normal: normal.map(|entry| entry as f32),
-            thinness: (1.0 - 2.0 * next / greatest).max(0.0) as f32,
-        }
-    }
-}
 
 /// Four times the way from the middle of the chord between two sites to that of the edge which follows their sheets.
 #[inline(always)]
@@ -85,26 +58,6 @@ pub fn along_sheets<const D: usize>(
         }
     });
     points
-}
-
-/// A vertex where it is, or where it is being tried.
-#[derive(Clone, Copy)]
-pub struct End<'a> {
-    pub site: &'a Site,
-    /// The numbers of the sides that it is on, and its own in them. Their footings are not those of a site that is tried.
-    pub star: &'a [u32],
-    pub vertex: u32,
-    pub is_tried: bool,
-}
-
-/// What keeps a cell that is good as it is curved from being poor in other ways.
-#[derive(Clone, Copy)]
-pub struct Guards {
-    /// Its volume counts as no more than these many times that of its straight form, and that at its least corner.
-    pub straight: f64,
-    pub corner: f64,
-    /// It counts less if its scaled Jacobian is below this.
-    pub scaled: f64,
 }
 
 impl<const D: usize> Complex<D> {

@@ -1,13 +1,11 @@
 //! A patch that can be edited: flat arrays with free lists, and for each vertex its cells and its sides.
 
-use crate::bends::{End, Guards};
 use crate::corners::{NONE, has, renumbered, replaced};
-use crate::editor::Rules;
 use crate::folds;
-use crate::measure::{Simplex, Site, mean};
-use crate::patch::{ALL, Cell, Curve, Due, Patch, UNNAMED, Vertex};
+use crate::measure::{End, Simplex, Site, mean};
+use crate::patch::{ALL, Cell, Curve, Due, Patch, Tie, UNNAMED, Vertex};
+use crate::rules::{Guards, Rules};
 use crate::side::Side;
-use crate::twins::Tie;
 use radapt_element::shape::Shape;
 use radapt_mesh::skin::edge;
 use rustc_hash::FxHashMap;

@@ -1,8 +1,8 @@
 //! What a vertex's cells and edges cost, and how that changes as it moves.
 
-use crate::bends::{End, turned};
+use crate::bends::turned;
 use crate::editor::{Editor, LEAST_SHAPE};
-use crate::measure::Simplex;
+use crate::measure::{End, Simplex};
 use crate::twins::Twin;
 use radapt_element::small::{self, Matrix};
 use std::array::from_fn;

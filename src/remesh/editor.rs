@@ -1,54 +1,22 @@
 //! What the passes share: a complex, its metric and model, the limits of a sweep, and the rules of its sides.
 
-use crate::bends::{Guards, bend};
+use crate::bends::bend;
 use crate::changes::Changes;
 use crate::complex::Complex;
 use crate::corners::has;
-use crate::measure::{Site, shape_of};
+use crate::measure::{Site, between, shape_of};
 use crate::params::Params;
-use crate::repair::Repair;
+use crate::rules::Rules;
 use crate::side::{Footing, Side};
-use crate::split::between;
 use nalgebra::Matrix3;
 use radapt_element::small;
-use radapt_geometry::Geometry;
 use radapt_mesh::Point;
-use radapt_metric::field::MetricField;
 use std::array::from_fn;
 
 /// A cell of a lesser shape may be flat but for rounding.
 pub const LEAST_SHAPE: f64 = 1e-10;
 /// Straight lines that meet at a greater angle make a corner.
 pub const STRAIGHT: f64 = 1e-6;
-
-/// The same for all patches of a round.
-#[derive(Clone, Copy)]
-pub struct Rules<'a, const D: usize> {
-    pub metric: &'a MetricField<D>,
-    pub geometry: &'a Geometry,
-    pub params: &'a Params,
-    /// Those between periodic vertices.
-    pub turns: &'a [Matrix3<f64>],
-    /// What lengths in the metric are multiplied by.
-    pub scale: f64,
-    /// The longest edge that a collapse or a swap may make.
-    pub longest: f64,
-    /// The quality below which no collapse may take a cell.
-    pub floor: f64,
-    /// The squared sine of the angle that a side may have with its entity.
-    pub tilt: f64,
-    /// Whether the mesh has its size. Until then a poor cell may be the first in a layer of the metric.
-    pub is_steady: bool,
-    /// Whether no round is to follow, but for the sake of dire cells at a border.
-    pub is_last: bool,
-    /// Whether the cells are to be curved, and if they are judged so already.
-    pub has_sheets: bool,
-    pub guards: Option<Guards>,
-    /// Whether the given mesh overlaps itself.
-    pub has_folds: bool,
-    /// In a reconnection, with the counts of the patch.
-    pub repair: Option<Repair>,
-}
 
 /// How a vertex may move.
 #[derive(Clone, Copy)]

@@ -2,9 +2,8 @@
 
 use crate::corners::{NONE, has};
 use crate::measure::Site;
-use crate::patch::{ALL, Cell, Curve, Patch, Vertex};
+use crate::patch::{ALL, Cell, Curve, Patch, Tie, Vertex};
 use crate::side::{Class, Footing, Side};
-use crate::twins::Tie;
 use nalgebra::{Matrix3, Vector3};
 use radapt_base::rendezvous::{keep_least, totals, union};
 use radapt_constraints::supports::{Image, Support, Supports};

@@ -1,6 +1,6 @@
 //! Lengths and shapes of straight simplices in a metric that is known at their corners, by the UGAWG's measures.
 
-use crate::bends::Sheet;
+use crate::sheet::Sheet;
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::part::Part;
 use radapt_mesh::{Point, Tensor};
@@ -71,6 +71,21 @@ impl Site {
     pub fn to<const D: usize>(&self, other: &Self) -> [f64; D] {
         from_fn(|k| other.point[k] - self.point[k])
     }
+}
+
+/// A vertex where it is, or where it is being tried.
+#[derive(Clone, Copy)]
+pub struct End<'a> {
+    pub site: &'a Site,
+    /// The numbers of the sides that it is on, and its own in them. Their footings are not those of a site that is tried.
+    pub star: &'a [u32],
+    pub vertex: u32,
+    pub is_tried: bool,
+}
+
+/// The point at a share of the way. A coordinate that both have stays to its last bit.
+pub fn between(from: Point, to: Point, share: f64) -> Point {
+    from_fn(|k| from[k] + share * (to[k] - from[k]))
 }
 
 /// The logarithmic mean of two lengths, by Carlson's formula. It is within 1% up to a ratio of 10.

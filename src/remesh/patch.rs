@@ -3,7 +3,6 @@
 use crate::corners::NONE;
 use crate::measure::Site;
 use crate::side::Side;
-use crate::twins::Tie;
 use radapt_mesh::Point;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +17,21 @@ pub const SWAP: Due = 4;
 pub const MOVE: Due = 8;
 pub const MEND: Due = 16;
 pub const ALL: Due = SPLIT | COLLAPSE | SWAP | MOVE | MEND;
+
+/// A vertex's place among its images.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Tie {
+    /// The name that one of them has had. Until the round ends, a new one is beyond [`Tie::NEW`].
+    pub orbit: u64,
+    /// The number of the turn from the first of them to this one.
+    pub turn: u32,
+    /// Whether a kept cell has one of them.
+    pub is_anchored: bool,
+}
+
+impl Tie {
+    pub const NEW: u64 = 1 << 63;
+}
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Vertex {

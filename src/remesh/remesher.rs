@@ -1,16 +1,13 @@
 //! The rounds: divide, adapt each patch, and decide whether to go on. Everything with a team is collective.
 
-use crate::bends::Guards;
 use crate::changes::Changes;
 use crate::curving::Curves;
-use crate::editor::Rules;
 use crate::import::{Given, Imported, Kept, import};
 use crate::params::Params;
-use crate::patch::{ALL, Patch, SEED, UNNAMED, Vertex};
-use crate::repair::Repair;
+use crate::patch::{ALL, Patch, SEED, Tie, UNNAMED, Vertex};
+use crate::rules::{Guards, Repair, Rules};
 use crate::succession::{self, LastIds};
-use crate::twins::{self, Tie};
-use crate::{curving, demand, divide, export, fit, sweep};
+use crate::{curving, demand, divide, export, fit, sweep, twins};
 use nalgebra::Matrix3;
 use radapt_base::Result;
 use radapt_element::compiled;

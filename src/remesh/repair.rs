@@ -2,19 +2,9 @@
 
 use crate::editor::Editor;
 use crate::patch::SEED;
+use crate::rules::Repair;
 use crate::side::Side;
 use radapt_element::shape::Shape;
-
-/// What a reconnection is to do.
-#[derive(Debug, Clone, Copy)]
-pub struct Repair {
-    /// Whether any poor cell may go, or only those that must: the seeds, and the inverted ones.
-    pub improves_all: bool,
-    /// Whether no edge may be much longer than those that it replaces.
-    pub keeps_sizes: bool,
-    /// The least and the most cells that there may be; and the most if some must go.
-    pub counts: [f64; 3],
-}
 
 impl<const D: usize> Editor<'_, D> {
     /// Whether a cell is to go, if those `below` a shape are poor.

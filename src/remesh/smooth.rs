@@ -1,10 +1,9 @@
 //! Moving one vertex at a time: to the model, to lower the cost of its cells and edges, and to mend its worst cell.
 
-use crate::bends::End;
 use crate::changes::Changes;
 use crate::cost::{Slopes, volume_slope};
 use crate::editor::{Editor, Hold, LEAST_SHAPE, STRAIGHT};
-use crate::measure::{Simplex, Site};
+use crate::measure::{End, Simplex, Site};
 use crate::patch::{MOVE, TURNED, UNNAMED};
 use crate::side::Side;
 use crate::twins::Twin;

@@ -1,15 +1,13 @@
 //! Splitting the edges that are too long, longest first.
 
-use crate::bends::End;
 use crate::corners::{NONE, replaced};
 use crate::editor::{Editor, LEAST_SHAPE};
-use crate::measure::Site;
-use crate::patch::SPLIT;
+use crate::measure::{End, Site, between};
+use crate::patch::{SPLIT, Tie};
 use crate::side::{Footing, Side};
-use crate::twins::{Tie, are_apart};
+use crate::twins::are_apart;
 use radapt_element::shape::Shape;
 use radapt_mesh::Point;
-use std::array::from_fn;
 
 /// A new vertex goes the first of these shares of its way to the model that leaves its cells sound.
 const SHARES: [f64; 4] = [1.0, 0.5, 0.2, 0.0];
@@ -171,8 +169,3 @@ impl<const D: usize> Editor<'_, D> {
 
 /// Stands for the vertex that is being tried.
 const NEW: u32 = NONE - 1;
-
-/// The point at a share of the way. A coordinate that both have stays to its last bit.
-pub fn between(from: Point, to: Point, share: f64) -> Point {
-    from_fn(|k| from[k] + share * (to[k] - from[k]))
-}

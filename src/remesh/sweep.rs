@@ -2,8 +2,9 @@
 
 use crate::changes::Changes;
 use crate::complex::Complex;
-use crate::editor::{Editor, Rules};
+use crate::editor::Editor;
 use crate::patch::Patch;
+use crate::rules::Rules;
 
 /// Also returns how many splits it has put off.
 pub fn adapt<const D: usize>(patch: &Patch, rules: Rules<D>) -> (Patch, Changes, u64) {

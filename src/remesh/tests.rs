@@ -1,8 +1,10 @@
-use crate::bends::{Guards, Sheet, bend};
+use crate::bends::bend;
 use crate::complex::Complex;
-use crate::editor::{Editor, Rules};
+use crate::editor::Editor;
 use crate::import::import;
 use crate::measure::{Simplex, Site, mean};
+use crate::rules::{Guards, Rules};
+use crate::sheet::Sheet;
 use crate::{Curves, Given, LastIds, Params, Remesher, Repair};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use radapt_base::rendezvous::tally;

@@ -8,25 +8,9 @@ use radapt_mesh::annotations::PeriodicLink;
 use radapt_mesh::{Mesh, Point};
 use radapt_partition::Team;
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
 
 /// A vertex is another's image if it is off by less than this share of their edge.
 const MATCH: f64 = 1e-4;
-
-/// A vertex's place among its images.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Tie {
-    /// The name that one of them has had. Until the round ends, a new one is beyond [`Tie::NEW`].
-    pub orbit: u64,
-    /// The number of the turn from the first of them to this one.
-    pub turn: u32,
-    /// Whether a kept cell has one of them.
-    pub is_anchored: bool,
-}
-
-impl Tie {
-    pub const NEW: u64 = 1 << 63;
-}
 
 /// The image of an edge, or of a vertex that is both its ends.
 #[derive(Clone, Copy)]
