@@ -217,6 +217,17 @@ impl Boundary {
         entity.is_some_and(|(entity, geometry)| entity < geometry.modelled())
     }
 
+    /// Whether each node is on no facet of the boundary that is off the model.
+    pub fn nodes_on_the_model_alone(&self, team: &Team) -> Vec<bool> {
+        let Outline { skin, nodes, .. } = &self.outline;
+        let bare = skin.boundary().into_iter().filter(|&facet| !self.is_on_the_model(facet));
+        nodes
+            .marked(team, bare.flat_map(|facet| skin.facet(facet)).copied())
+            .into_iter()
+            .map(|is| !is)
+            .collect()
+    }
+
     fn gaps_from_the_model(&self) -> impl Iterator<Item = Gap> {
         self.gaps.iter().copied().filter(|gap| self.is_on_the_model(gap.facet))
     }

@@ -187,6 +187,8 @@ radapt_base::params! {
         /// The metric's gradation, and the degrees by which the boundary may turn along an edge.
         gradation: f64 = 3.0,
         wall_angle: f64 = 30.0,
+        /// New cells need no room to move, so they may be this many times as large.
+        coarser_anew: f64 = 2.0,
         /// The cells' errors are summed with no higher power than this, or a step would see only the worst few.
         steepest_norm: f64 = 6.0,
         /// What the error costs in the mean at first, beside a distortion of 1 or more.

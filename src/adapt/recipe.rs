@@ -92,6 +92,8 @@ pub struct BoundaryRules {
     pub representation: Representation,
     /// Whether the seams between the blocks of one group are interfaces.
     pub keeps_seams: bool,
+    /// Whether parts that touch without matching are kept together by the model alone, where that has them.
+    pub model_keeps_contacts: bool,
     /// Whether straight facets that have no model are curved through their corners.
     pub reconstructs: bool,
     /// At degree 1 on the way to another, and at the mesh's own.
@@ -167,6 +169,7 @@ impl<'a> Recipe<'a> {
                     asked => asked,
                 },
                 keeps_seams: true,
+                model_keeps_contacts: false,
                 reconstructs: false,
                 tolerances: [straight, own],
                 slack: values.curved_slack,
@@ -203,6 +206,7 @@ impl<'a> Recipe<'a> {
         };
         // New facets have their sizes already, so they need no room to grow.
         recipe.boundary.slack = 0.0;
+        recipe.boundary.model_keeps_contacts = true;
         // The corners are in their places too, and a straight mesh would have them elsewhere.
         recipe.stages.retain(|&stage| stage != Stage::DegreeOne);
         recipe.targets.follow_sheets = true;
@@ -306,17 +310,14 @@ impl<'a> Recipe<'a> {
         objective
     }
 
-    /// The q of the norm of a solution's error.
-    pub fn norm(&self, is_external: bool) -> f64 {
-        self.settings.norm.unwrap_or(if is_external { self.params.recipe.external_norm } else { 2.0 })
-    }
-
-    /// How a solution becomes the metric for so many `elements` of this degree, but for the norm.
-    pub fn recovery(&self, elements: f64, degree: usize, has_weight: bool) -> Recovery {
+    /// How a solution becomes the metric for so many `elements` of this degree.
+    pub fn recovery(&self, elements: f64, degree: usize, is_external: bool) -> Recovery {
         let (mut recovery, values) = (Recovery::default(), &self.params.recipe);
-        (recovery.elements, recovery.degree) = (Some(elements), Some(degree));
-        // A weight says better where the error matters.
-        recovery.near_field = self.settings.near_field && !has_weight;
+        (recovery.elements, recovery.degree, recovery.near_field) =
+            (Some(elements), Some(degree), is_external);
+        recovery.norm =
+            self.settings.norm.or(is_external.then_some(values.external_norm)).unwrap_or(recovery.norm);
+        recovery.coarsening *= if self.remeshes { values.coarser_anew } else { 1.0 };
         recovery.gradation = Some(values.gradation).filter(|&ratio| ratio > 1.0);
         recovery.wall_angle = Some(values.wall_angle).filter(|&angle| angle > 0.0);
         recovery

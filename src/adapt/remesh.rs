@@ -2,9 +2,8 @@
 
 use super::ledger::Ledger;
 use super::run::Run;
-use super::state::Survey;
+use super::state::{self, Survey};
 use super::{layers, targets};
-use crate::quality::assess::scored;
 use crate::solver::machine::Machine;
 use radapt_base::{Result, memory};
 use radapt_constraints::Ties;
@@ -13,7 +12,7 @@ use radapt_element::shape::Shape;
 use radapt_geometry::Geometry;
 use radapt_geometry::faceted::Treatment;
 use radapt_mesh::Mesh;
-use radapt_remesh::{Changes, Curves, Given, Remesher, refuse_twins};
+use radapt_remesh::{Changes, Given, Remesher, refuse_twins};
 
 /// The bytes that a run is sure to need for a cell, and for each pair of its nodes.
 const OF_A_CELL: f64 = 300.0;
@@ -30,7 +29,7 @@ pub fn run<'a, const D: usize>(
     let (Machine { team, watch, .. }, given) = (run.machine, run.report.elements);
     run.observer.stage("remeshing");
     let wanted = run.recipe.elements(run.given_elements);
-    let ties = run.ties(&survey.mesh, &survey.boundary.outline)?;
+    let ties = state::ties(run, &survey.mesh, &survey.boundary)?;
     let has_own_facets = survey.boundary.add_own_facets(
         team,
         &ties,
@@ -127,19 +126,10 @@ fn rounds<const D: usize>(
         is_due = remesher.round(team, metric)?;
         run.ledger = unchanged.remeshed(remesher.changes);
         // A checkpoint that lacks the memory for the new mesh holds the given one.
-        run.record_round(remesher.cells(team), &|| {
-            remesher.mesh(team, Curves::All).unwrap_or_else(|_| mesh.clone())
-        });
+        run.record_round(remesher.cells(team), &|| remesher.mesh(team).unwrap_or_else(|_| mesh.clone()));
     }
     run.ledger = unchanged;
-    let mut new = (remesher.changes.total() > 0).then(|| remesher.mesh(team, Curves::All)).transpose()?;
-    // The stages need a valid mesh to fall back on, where a cell cannot lie on the model.
-    if let Some(curved) = new.as_ref().filter(|_| mesh.degree > 1 && run.cad.is_some())
-        && scored::<D, _>(team, curved, |scores| scores.invalid())? > 0
-    {
-        new = Some(remesher.mesh(team, Curves::Frozen)?);
-    }
-    Ok((new, remesher.changes))
+    Ok(((remesher.changes.total() > 0).then(|| remesher.mesh(team)).transpose()?, remesher.changes))
 }
 
 /// Whether each of the part's cells is fixed, keeps its shape, or is in a layer that is kept.

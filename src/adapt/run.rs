@@ -11,10 +11,8 @@ use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Note;
 use radapt_base::ranks::petsc;
-use radapt_constraints::{Ties, find_ties};
 use radapt_geometry::Cad;
 use radapt_mesh::Mesh;
-use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
@@ -124,7 +122,7 @@ pub struct Run<'a> {
     pub given_elements: u64,
     pub stage: Stage,
     /// Whether its mesh may touch itself without matching. Changes of connectivity make no such contact.
-    may_touch: bool,
+    pub may_touch: bool,
     /// Whether it goes on from a checkpoint.
     pub is_resumed: bool,
     /// The power of the distortion that has been reached.
@@ -196,15 +194,6 @@ impl<'a> Run<'a> {
     fn position(&self, stage: Stage) -> Position {
         let (exponent, moved_by_metric) = (self.exponent, self.report.moved_by_metric);
         Position { exponent, name: Some(stage), degree_one: false, moved_by_metric }
-    }
-
-    /// Those of its mesh as that is now. Collective.
-    pub fn ties(&mut self, mesh: &Mesh, outline: &Outline) -> Result<Ties> {
-        let find =
-            || find_ties(self.machine.team, mesh, outline, &self.recipe.settings.periodic, self.may_touch);
-        let ties = self.machine.watch.time("boundary", find)?;
-        self.may_touch = ties.has_contacts;
-        Ok(ties)
     }
 
     /// Does some work without telling the observer.

@@ -44,11 +44,11 @@ pub fn prepare<const D: usize>(run: &mut Run, source: Source, mesh: &Mesh) -> Re
     let placed = |error: Error| file.iter().fold(error, |error, file| error.in_file(file));
     let given = team.sum(mesh.cells().len() as u64);
     let elements = run.recipe.elements(given).unwrap_or(given) as f64;
-    let mut settings = run.recipe.recovery(elements, mesh.degree, weight.is_some());
-    let mut surroundings =
-        watch.time("recovery", || Surroundings::of(team, own, &settings)).map_err(placed)?;
-    surroundings.is_for_new_cells = run.recipe.remeshes;
-    settings.norm = run.recipe.norm(surroundings.near_field.is_some());
+    // A weight says better where the error matters.
+    let has_near_field = run.recipe.settings.near_field && weight.is_none();
+    let surroundings =
+        watch.time("recovery", || Surroundings::find(team, own, has_near_field)).map_err(placed)?;
+    let settings = run.recipe.recovery(elements, mesh.degree, surroundings.near_field.is_some());
 
     let (fields, mut notes): (Vec<_>, _) = (fields.iter().collect(), Notes::default());
     let tensors = watch.time("recovery", || {

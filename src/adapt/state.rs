@@ -12,7 +12,7 @@ use crate::solver::machine::Machine;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_assembly::unknowns::NodeRules;
 use radapt_base::{Error, Note, Result};
-use radapt_constraints::{Constraints, Rule, Site};
+use radapt_constraints::{Constraints, Rule, Site, Ties, find_ties};
 use radapt_element::small;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
@@ -41,6 +41,7 @@ pub struct State<'a, const D: usize> {
     pub mesh: Mesh,
     pub whole: Formulation<'a, D>,
     pub boundary: Boundary,
+    pub ties: Ties,
     /// Where the boundary's pieces are, and their penalty at degree 1.
     pub sites: Vec<Site>,
     pub straight_penalty: Option<BoundaryPenalty>,
@@ -66,6 +67,19 @@ pub fn divide<const D: usize>(run: &Run, mesh: &mut Mesh) -> Result<(Part<D>, Ou
     part.backwards.iter_mut().for_each(|is_backwards| *is_backwards &= !renumbers);
     borders.retain(|border| run.recipe.boundary.keeps_seams || !border.is_seam);
     Ok((part, watch.time("boundary", || Outline::new(team, mesh, borders, &settings.fixed))?, note))
+}
+
+/// Those of the run's mesh as that is now.
+pub fn ties(run: &mut Run, mesh: &Mesh, boundary: &Boundary) -> Result<Ties> {
+    let (Machine { team, watch, .. }, recipe, outline) = (run.machine, run.recipe, &boundary.outline);
+    let free = run.may_touch.then(|| match recipe.boundary.model_keeps_contacts {
+        true => boundary.nodes_on_the_model_alone(team),
+        false => vec![false; outline.skin.points.len()],
+    });
+    let find = || find_ties(team, mesh, outline, &recipe.settings.periodic, free.as_deref());
+    let ties = watch.time("boundary", find)?;
+    run.may_touch = ties.has_contacts;
+    Ok(ties)
 }
 
 impl<'a, const D: usize> Survey<'a, D> {
@@ -160,7 +174,7 @@ impl<'a, const D: usize> State<'a, D> {
         errors.estimate.take_if(|_| run.stage == Stage::LeastError);
         let (Machine { team, watch, .. }, recipe, settings) = (run.machine, run.recipe, run.recipe.settings);
         run.observer.stage("setting up");
-        let ties = run.ties(&mesh, &boundary.outline)?;
+        let ties = ties(run, &mesh, &boundary)?;
         ties.notes.iter().for_each(|note| run.observer.tell(note));
         let shapes = evaluator.part.shapes();
         let [straight_penalty, penalty] = watch.time("boundary", || {
@@ -200,6 +214,7 @@ impl<'a, const D: usize> State<'a, D> {
             mesh,
             whole,
             boundary,
+            ties,
             sites,
             straight_penalty,
             fold,

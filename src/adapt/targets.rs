@@ -7,14 +7,13 @@ use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::rendezvous::totals;
 use radapt_element::lagrange::combine;
-use radapt_element::maps::CellMaps;
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::Mesh;
 use radapt_mesh::part::Part;
 use radapt_objective::Cell;
 use radapt_objective::review::Means;
 use radapt_objective::target::{Frame, distortion};
-use radapt_partition::{Slices, Team};
+use radapt_partition::Team;
 use rayon::prelude::*;
 
 /// A straight form is nothing to keep if det J falls below this share of that in its middle. The frame is then the
@@ -31,11 +30,10 @@ pub fn assign<const D: usize>(
     means: &[Means],
 ) -> Result<()> {
     let (evaluator, targets) = (&mut whole.evaluator, recipe.targets);
-    let (team, tagged) = (evaluator.team, mesh.tagged_cells(evaluator.team, &recipe.settings.keep_shape)?);
-    let is_kept = |cell: usize| u8::from(targets.keep_all || tagged[cell]);
-    let kept = Slices::of(team, tagged.len()).fetch(team, &evaluator.part.cell_rows, is_kept);
+    let tagged = tagged(evaluator.team, &evaluator.part, mesh, recipe)?;
     let in_layer = |cell: usize| layers.is_some_and(|layers| layers[cell]);
-    let kept: Vec<bool> = kept.iter().enumerate().map(|(cell, &kept)| kept > 0 || in_layer(cell)).collect();
+    let kept =
+        Vec::from_iter((0..tagged.len()).map(|cell| targets.keep_all || tagged[cell] || in_layer(cell)));
     set_frames(evaluator, &kept, &recipe.params.recipe);
     for (cell, own) in evaluator.cells.iter_mut().enumerate() {
         if let Some((frame, stiffness)) = own.target.frame.as_mut().zip(targets.stiffness) {
@@ -54,9 +52,7 @@ pub fn set_guides<const D: usize>(Evaluator { team, metric, part, cells, .. }: &
         own.target.frame.is_none() && part.element(*cell).shape.is_simplex()
     };
     cells.par_iter_mut().enumerate().filter(adapts).for_each(|(cell, own)| {
-        let mut maps = CellMaps::new(0.0, part.element(cell));
-        maps.gather(part.element(cell), &points, &[part.cell(cell)]);
-        own.terms.smoothness.guide = maps.modes.into_flattened().into();
+        own.terms.smoothness.guide = part.maps_at(cell, &points).modes.into_flattened().into();
     });
 }
 
@@ -140,16 +136,20 @@ fn set_volumes<const D: usize>(whole: &mut Formulation<D>, largest: Option<f64>,
     }
 }
 
-/// Whether each cell of a part of a mesh is fixed or keeps its shape, by its tag. No such cell is replaced. Collective.
+/// Whether each cell of a part of a mesh keeps its shape by its tag. Collective.
+fn tagged<const D: usize>(team: &Team, part: &Part<D>, mesh: &Mesh, recipe: &Recipe) -> Result<Vec<bool>> {
+    let tagged = mesh.tagged_cells(team, &recipe.settings.keep_shape)?;
+    Ok(part.of_cells(team, mesh, |cell| u8::from(tagged[cell])).into_iter().map(|mark| mark > 0).collect())
+}
+
+/// Whether each does so, or is fixed. No such cell is replaced. Collective.
 pub fn locked<const D: usize>(
     team: &Team,
     part: &Part<D>,
     mesh: &Mesh,
-    Recipe { settings, .. }: &Recipe,
+    recipe: &Recipe,
 ) -> Result<Vec<bool>> {
-    let (fixed, kept) =
-        (mesh.fixed_elements(team, &settings.fixed)?, mesh.tagged_cells(team, &settings.keep_shape)?);
-    let marks = Slices::of(team, kept.len())
-        .fetch(team, &part.cell_rows, |cell| u8::from(fixed[D][cell] || kept[cell]));
-    Ok(marks.into_iter().map(|mark| mark > 0).collect())
+    let fixed = mesh.fixed_elements(team, &recipe.settings.fixed)?;
+    let fixed = part.of_cells(team, mesh, |cell| u8::from(fixed[D][cell]));
+    Ok(tagged(team, part, mesh, recipe)?.into_iter().zip(fixed).map(|(is, fixed)| is || fixed > 0).collect())
 }

@@ -12,17 +12,17 @@ pub trait ByName {
     fn set(&mut self, name: &str, words: &[&str]) -> Result<()>;
 }
 
-/// Implements [`ByName`] for a struct with these fields.
+/// Implements [`ByName`] for a struct with these fields. Any after `but` cannot be set so.
 #[macro_export]
 macro_rules! by_name {
-    ($kind:ident, checked by $check:expr; $($name:ident,)*) => {
+    ($kind:ident, checked by $check:expr; $($name:ident,)* $(; but $hidden:ident)?) => {
         impl $crate::by_name::ByName for $kind {
             const NAMES: &[&str] = &[$(stringify!($name)),*];
 
             fn set(&mut self, name: &str, words: &[&str]) -> $crate::Result<()> {
                 let mut changed = self.clone();
                 // With no `..` here, a new setting does not compile until it is in the list.
-                let $kind { $($name,)* } = &mut changed;
+                let $kind { $($name,)* $($hidden: _)? } = &mut changed;
                 let refusal = |cause: String| $crate::Error::input(format!("the setting {name} {cause}"));
                 let wrong = |wanted| refusal(format!("takes {wanted}, not {:?}", words.join(",")));
                 match name {

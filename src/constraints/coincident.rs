@@ -68,12 +68,14 @@ impl Places {
     }
 }
 
-/// Ties the nodes at each place, and returns how many there are. Where only corners meet, they stay.
-pub fn tie(team: &Team, outline: &Outline, places: &Places, ties: &mut Ties) -> u64 {
+/// Ties the nodes at each place, and returns how many there are. Where only corners meet, they stay. Some are there
+/// `by_chance`.
+pub fn tie(team: &Team, outline: &Outline, places: &Places, by_chance: &[bool], ties: &mut Ties) -> u64 {
     let (Outline { skin, nodes, lines, ridges, .. }, known) = (outline, ties.links.len());
     let pair =
         |node: usize| Pair { image: nodes.address(node), source: places.0[node], turn: Matrix3::identity() };
-    ties.pair(team, outline, nodes.own().map(pair).filter(|pair| pair.image != pair.source));
+    let own = nodes.own().filter(|&node| !by_chance[node]);
+    ties.pair(team, outline, own.map(pair).filter(|pair| pair.image != pair.source));
     let tied: FxHashSet<u32> = ties.links[known..].iter().map(|link| link.node).collect();
     let count = team.sum(tied.len() as u64);
     if count == 0 {

@@ -75,8 +75,14 @@ struct Search<'a> {
     boxes: Boxes,
 }
 
-/// Holds the nodes of both sides of each contact, and returns how many there are. Collective.
-pub fn hold(team: &Team, outline: &Outline, places: &Places, tolerances: &[f64], ties: &mut Ties) -> u64 {
+/// Holds the nodes of both sides of each contact, unless they are `free`. Returns whether each node is in one. Collective.
+pub fn hold(
+    team: &Team,
+    outline: &Outline,
+    (places, tolerances): (&Places, &[f64]),
+    free: &[bool],
+    ties: &mut Ties,
+) -> Vec<bool> {
     let (skin, own) = (&outline.skin, outline.own_boundary());
     let polygons: Vec<Polygon> =
         (0..skin.facets().len()).into_par_iter().map(|facet| Polygon::new(skin, facet, tolerances)).collect();
@@ -92,10 +98,11 @@ pub fn hold(team: &Team, outline: &Outline, places: &Places, tolerances: &[f64],
     let mut held = search.touching_nodes(team, outline, &nodes);
     held.extend(&ties.hanging);
     held.extend(ties.contacts.as_flattened().iter().flat_map(|&facet| skin.facet(facet)));
-    ties.held.extend(&held);
-    ties.touching.extend(&held);
-    let is_held = outline.nodes.marked(team, held);
-    outline.nodes.count(team, |node| is_held[node])
+    let stays = |node: &u32| !free[*node as usize];
+    ties.hanging.retain(stays);
+    ties.contacts.retain(|pair| pair.iter().flat_map(|&facet| skin.facet(facet)).any(stays));
+    ties.held.extend(held.iter().copied().filter(stays));
+    outline.nodes.marked(team, held)
 }
 
 impl Search<'_> {

@@ -90,14 +90,14 @@ pub struct Constraints {
 /// A model, with the outline's place on it.
 pub type Fit<'a> = (&'a Geometry, &'a Association);
 
-/// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Contacts are sought only
-/// if the mesh `may_touch` itself without matching. Collective.
+/// Finds the nodes that belong together. `periodic` are the tags of sides that the user pairs. Contacts that do not match
+/// are sought only if it is given which of the outline's nodes are `free` to ignore them. Collective.
 pub fn find_ties(
     team: &Team,
     mesh: &Mesh,
     outline: &Outline,
     periodic: &[[String; 2]],
-    may_touch: bool,
+    free: Option<&[bool]>,
 ) -> Result<Ties> {
     let mut ties = Ties::default();
     let tags = tags::Tags::new(team, outline, &mesh.annotations);
@@ -107,12 +107,16 @@ pub fn find_ties(
     periodic::tie_named(team, outline, &tags, &tolerances, &mut ties);
     ties.periodic = ties.links.len();
     let places = coincident::Places::new(team, outline, &tolerances.exact);
-    if let count @ 1.. = coincident::tie(team, outline, &places, &mut ties) {
+    let none = vec![false; outline.skin.points.len()];
+    let search = |free| contact::hold(team, outline, (&places, &tolerances.exact), free, &mut ties);
+    let (touches, free) = (free.map_or_else(|| none.clone(), search), free.unwrap_or(&none));
+    let by_chance = Vec::from_iter(touches.iter().zip(free).map(|(touches, is_free)| *touches && *is_free));
+    ties.has_contacts = team.any(touches.contains(&true));
+    if let count @ 1.. = coincident::tie(team, outline, &places, &by_chance, &mut ties) {
         let kind = "as on a crack or between blocks meshed apart";
         ties.notes.push(format!("{count} nodes coincide with others, {kind}; they move together or stay"));
     }
-    if may_touch && let count @ 1.. = contact::hold(team, outline, &places, &tolerances.exact, &mut ties) {
-        ties.has_contacts = true;
+    if let count @ 1.. = outline.nodes.count(team, |node| touches[node] && !free[node]) {
         ties.notes
             .push(format!("{count} nodes stay, at hanging nodes or on faces in contact that do not match"));
     }

@@ -114,14 +114,8 @@ impl Supports {
         frozen: Frozen,
     ) -> Self {
         let (Outline { skin, nodes, .. }, notes) = (outline, &mesh.annotations);
-        let is_modelled = |facet: usize| {
-            fit.is_some_and(|(model, own)| own.facets[facet].is_some_and(|entity| entity < model.modelled()))
-        };
-        let bare = (0..skin.interior.len()).filter(|&facet| !is_modelled(facet) && !skin.interior[facet]);
-        let is_bare = nodes.marked(team, bare.flat_map(|facet| skin.facet(facet)).copied());
-        let on_the_model = |node: u32| !is_bare[node as usize];
         let tied: Vec<u32> =
-            if frozen.tied { ties.nodes().collect() } else { ties.for_remeshing(on_the_model).collect() };
+            if frozen.tied { ties.nodes().collect() } else { ties.for_remeshing().collect() };
         let has_ties = team.any(!tied.is_empty());
         let images = if frozen.tied { FxHashMap::default() } else { images(team, outline, ties) };
         let mut builder = Builder {

@@ -23,7 +23,7 @@ fn rules<const D: usize>(team: &Team, whole: &Mesh) -> FxHashMap<u64, Rule> {
     let mesh = Mesh::scatter(team, team.is_root().then(|| whole.clone()));
     let (_, borders) = Part::<D>::new(team, &mesh).unwrap();
     let outline = Outline::new(team, &mesh, borders, &[]).unwrap();
-    let ties = find_ties(team, &mesh, &outline, &[], true).unwrap();
+    let ties = find_ties(team, &mesh, &outline, &[], Some(&vec![false; outline.skin.points.len()])).unwrap();
     let rules = tally(team, decide(team, &outline, &ties, None, false), |_, _| panic!("two owners"));
     let rules = rules.into_iter().collect();
     assert_corners_lead(whole, &rules);

@@ -39,8 +39,6 @@ pub struct Ties {
     pub(super) fronts: Vec<Vec<u32>>,
     /// Facets that lie on each other and do not match.
     pub(super) contacts: Vec<[usize; 2]>,
-    /// Those of the held nodes that lie on such facets, or touch them.
-    pub(super) touching: Vec<u32>,
     /// Held nodes that lie on a curved facet, with that facet's. A model does not move them either.
     pub(super) hanging: Vec<u32>,
     /// Whether any nodes of any rank hang, or are in contact.
@@ -65,7 +63,7 @@ impl Ties {
 
     /// Lets every rank that has a node know whether another holds it. Collective.
     pub(super) fn agree(&mut self, team: &Team, outline: &Outline) {
-        for nodes in [&mut self.held, &mut self.touching, &mut self.hanging] {
+        for nodes in [&mut self.held, &mut self.hanging] {
             let marks = outline.nodes.marked(team, nodes.drain(..));
             nodes.extend((0..).zip(marks).filter(|&(_, is_marked)| is_marked).map(|(node, _)| node));
         }
@@ -81,12 +79,9 @@ impl Ties {
         paired.chain(self.held.iter().chain(&self.hanging).copied())
     }
 
-    /// Those of them that remeshing must leave. It keeps periodic sides alike. Parts that touch without matching need not stay
-    /// so where they are `on_the_model`, since that keeps them together.
-    pub fn for_remeshing(&self, on_the_model: impl Fn(u32) -> bool) -> impl Iterator<Item = u32> {
-        let paired = self.links[self.periodic..].iter().map(|link| link.node);
-        let is_free = move |node: &u32| self.touching.binary_search(node).is_ok() && on_the_model(*node);
-        paired.chain(self.held.iter().copied()).filter(move |node| !is_free(node))
+    /// Those of them that remeshing must leave. It keeps periodic sides alike.
+    pub fn for_remeshing(&self) -> impl Iterator<Item = u32> {
+        self.links[self.periodic..].iter().map(|link| link.node).chain(self.held.iter().copied())
     }
 
     /// The nodes that stay for the sake of others.

@@ -10,7 +10,7 @@ use radapt_field::sampler::Sampler;
 use radapt_mesh::near_field::NearField;
 use radapt_mesh::part::Part;
 use radapt_mesh::{Mesh, Point};
-use radapt_partition::{Slices, Team};
+use radapt_partition::Team;
 use rayon::prelude::*;
 
 /// The points that a rank locates at a time.
@@ -48,8 +48,7 @@ impl<const D: usize> Sampling<D> {
     /// The samples in each cell of a part of this `mesh`, and the weight of its error. Collective.
     pub fn of(&mut self, team: &Team, part: &Part<D>, mesh: &Mesh) -> (Vec<Samples>, Vec<f64>) {
         let labels = &mesh.cells().labels;
-        let regions =
-            Slices::of(team, labels.len()).fetch(team, &part.cell_rows, |cell| labels[cell].physical);
+        let regions = part.of_cells(team, mesh, |cell| labels[cell].physical);
         let strength = self.strength;
         let rule = |cell: usize| part.element(cell).rule(level_for(part.element(cell).shape, strength));
         let most = part

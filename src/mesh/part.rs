@@ -5,6 +5,7 @@ use super::pieces::{Border, Origin};
 use super::shared::SharedNodes;
 use super::sides::{self, BOUNDARY, INTERFACE, SEAM, Side};
 use super::{Mesh, Rows, buckets_along_curve, centre};
+use bytemuck::Pod;
 use radapt_base::{Error, Result};
 use radapt_element::maps::CellMaps;
 use radapt_element::reference::ReferenceElement;
@@ -65,6 +66,11 @@ impl<const D: usize> Part<D> {
     /// The ids of its nodes in its `mesh`. Collective.
     pub fn node_ids(&self, team: &Team, mesh: &Mesh) -> Vec<u64> {
         Slices::of(team, mesh.nodes.len()).fetch(team, &self.node_rows, |node| mesh.nodes[node].id)
+    }
+
+    /// For each of its cells, what the rank that has it in its slice of the `mesh` finds for its place there. Collective.
+    pub fn of_cells<T: Pod>(&self, team: &Team, mesh: &Mesh, find: impl Fn(usize) -> T) -> Vec<T> {
+        Slices::of(team, mesh.cells().len()).fetch(team, &self.cell_rows, find)
     }
 
     fn divided(team: &Team, mesh: &Mesh, by_regions: bool) -> Result<(Self, Vec<Border>)> {
@@ -271,8 +277,13 @@ impl<const D: usize> Part<D> {
 
     /// The map of one cell.
     pub fn maps(&self, cell: usize) -> CellMaps<f64, D> {
+        self.maps_at(cell, &self.points)
+    }
+
+    /// The same with the nodes at other `points`.
+    pub fn maps_at(&self, cell: usize, points: &[[f64; D]]) -> CellMaps<f64, D> {
         let mut maps = CellMaps::new(0.0, self.element(cell));
-        maps.gather(self.element(cell), &self.points, &[self.cell(cell)]);
+        maps.gather(self.element(cell), points, &[self.cell(cell)]);
         maps
     }
 

@@ -10,12 +10,9 @@ use radapt_base::ranks::{deliver, share};
 use radapt_base::rendezvous::Message;
 use radapt_element::small;
 use radapt_estimate::Estimate;
-use radapt_mesh::part::Part;
 use radapt_mesh::{Mesh, Tensor};
-use radapt_metric::field::MetricField;
 use radapt_objective::review::Means;
 use radapt_partition::{Slices, Team};
-use std::cell::RefCell;
 use std::cmp::Ordering;
 
 /// The most invalid elements that a report names.
@@ -144,16 +141,4 @@ pub fn edge_lengths<const D: usize>(evaluator: &Evaluator<D>) -> EdgeLengths {
         mean: team.sum(lengths().sum::<f64>()) / count as f64,
         max: team.max(lengths().fold(0.0, f64::max)),
     }
-}
-
-/// Lets `judge` see the scores of a mesh, with no metric. Collective.
-pub fn scored<const D: usize, T>(
-    team: &Team,
-    mesh: &Mesh,
-    judge: impl FnOnce(&Evaluator<D>) -> T,
-) -> Result<T> {
-    let metric = RefCell::new(MetricField::Identity);
-    let mut evaluator = Evaluator::new(team, &metric, Part::as_numbered(team, mesh)?);
-    evaluator.rescore();
-    Ok(judge(&evaluator))
 }

@@ -11,7 +11,6 @@ use radapt_geometry::Vector;
 use radapt_geometry::distance::Gap;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
-use radapt_partition::Slices;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -160,7 +159,7 @@ pub fn inventory<const D: usize>(
         let points = small::resize(part.points[part.cell(cell)[0] as usize]);
         (Tag::of(D, tags), Sum { count: 1.0, measure, points, ..Sum::default() })
     };
-    let cells = Slices::of(team, labels.len()).fetch(team, &part.cell_rows, tags).into_iter().enumerate();
+    let cells = part.of_cells(team, mesh, tags).into_iter().enumerate();
     let (all, swept) = (tally(team, sums.into_iter().chain(cells.map(of_cell)), Sum::add), team.sum(swept));
     // A layer passes its wall's move on to the cells beyond it, so any of them may gain what the boundary sweeps.
     let figures =

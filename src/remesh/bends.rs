@@ -5,7 +5,7 @@
 
 use crate::complex::Complex;
 use crate::corners::has;
-use crate::measure::{End, Simplex, Site};
+use crate::measure::{End, Simplex, Site, tangents};
 use crate::rules::Guards;
 use crate::side::Side;
 use radapt_element::lagrange::corner_weights;
@@ -88,7 +88,7 @@ impl<const D: usize> Complex<D> {
             }
             bend = small::apply(&from_fn(|k| small::resize(sides[0].class.motion[k])), &bend);
         }
-        [1.0, -1.0].map(|sign| from_fn(|k| chord[k] + sign * bend[k]))
+        tangents(chord, bend)
     }
 
     /// Those of an edge whose ends have these sides, unless they are flat, or it leaves them.

@@ -2,7 +2,7 @@
 
 use crate::corners::{NONE, has, replaced};
 use crate::editor::{Editor, Hold, LEAST_SHAPE};
-use crate::measure::Site;
+use crate::measure::{End, Site};
 use crate::patch::{COLLAPSE, Cell, Vertex};
 use crate::side::Side;
 use crate::twins::Twin;
@@ -107,6 +107,11 @@ impl<const D: usize> Editor<'_, D> {
         for (cell, end) in changed() {
             let shape = mesh.shape_with(cell, end, place);
             worst = (shape > least.max(LEAST_SHAPE)).then_some(shape.min(worst))?;
+            if shape < self.usual_floor * self.params.kept_straight
+                && self.is_bent_flat(cell, end, place, shape)
+            {
+                return None;
+            }
             // An edge that is too long already may stay so.
             let is_too_long = |&corner: &u32| {
                 corner != end && {
@@ -129,6 +134,12 @@ impl<const D: usize> Editor<'_, D> {
             if mesh.stars[gone as usize].is_empty() { Vec::new() } else { self.collapsed_sides(gone, kept)? };
         // If no cell is left to change, the vertex was the tip of one that lay on a wall.
         Some(Collapse { gone, kept, site, worst, sides, twins: Vec::new() })
+    }
+
+    /// Whether a cell would owe a poor `shape` to its curves. A lowered floor is for thin cells, and not for such.
+    fn is_bent_flat(&self, cell: u32, vertex: u32, end: &End, shape: f64) -> bool {
+        self.floor < self.usual_floor
+            && shape < self.params.kept_straight * self.mesh.simplex_with(cell, vertex, end.site).shape()
     }
 
     /// Those that take the place of a vertex's sides, unless they would leave the model or join what was apart.

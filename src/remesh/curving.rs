@@ -24,24 +24,14 @@ const ROUNDING: f64 = 1e-12;
 /// Where a node is to go. Of several, that with the least precedence holds.
 type Place = Option<(u8, Point)>;
 
-/// How much a new mesh takes of the given one's curves, and which of its new sides are put on their walls.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Curves {
-    /// All, and the sides that have no model.
-    All,
-    /// The same sides, but only the curves that must stay. The others may invert the new cells beside them.
-    Frozen,
-    /// All, and all sides unless the given mesh is straight. A mesh that is yet to be curved then stays straight.
-    Reconnected,
-}
-
-/// Numbered from 1. The `straight` mesh's ids are the names of the vertices. Some of the given part's corners are firm.
+/// Numbered from 1. The `straight` mesh's ids are the names of the vertices. If it `is_reconnected`, its sides on the model are
+/// placed too, unless the given mesh is straight: one that is yet to be curved stays so.
 pub fn curved<const D: usize>(
     team: &Team,
-    (given, is_firm): (&Given<D>, &[bool]),
+    given: &Given<D>,
     patches: &[Patch],
     mut straight: Mesh,
-    curves: Curves,
+    is_reconnected: bool,
 ) -> Result<Mesh> {
     let names: Vec<u64> = straight.nodes.iter().map(|node| node.id).collect();
     straight.renumber(team);
@@ -53,10 +43,10 @@ pub fn curved<const D: usize>(
         small::squared_distance(x, &y).sqrt() > ROUNDING * old.curve.diagonal()
     };
     let was_curved = team.any(old.points.iter().zip(old.straightened(&old.points)).any(is_bent));
-    let first = match (curves, was_curved) {
-        (Curves::Reconnected, true) => 0,
-        (Curves::Reconnected, false) => u32::MAX,
-        _ => given.geometry.modelled(),
+    let first = match (is_reconnected, was_curved) {
+        (true, true) => 0,
+        (true, false) => u32::MAX,
+        (false, _) => given.geometry.modelled(),
     };
     let is_on_a_wall = |side: &Side| side.class.curved.is_some_and(|entity| entity >= first);
     let has_walls = team.any(patches.iter().flat_map(|patch| &patch.sides).any(|own| is_on_a_wall(&own.1)));
@@ -69,15 +59,10 @@ pub fn curved<const D: usize>(
     }
 
     let ids = old.node_ids(team, given.mesh);
-    let is_frozen = |node: usize| {
-        let (cell, place) = old.home(node);
-        old.element(cell).corners_of(place).all(|corner| is_firm[old.cell(cell)[corner] as usize])
-    };
     // A straight mesh's own nodes tell nothing of the wall that it stands for.
     let precedence = if was_curved { 0 } else { u8::MAX };
     let kept = keys::of_part(old, &ids)
         .into_iter()
-        .filter(|&(node, _)| curves != Curves::Frozen || is_frozen(node))
         .map(|(node, key)| (key, Some((precedence, small::resize(old.points[node])))));
     let walls = patches
         .par_iter()

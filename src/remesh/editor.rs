@@ -36,6 +36,7 @@ pub struct Editor<'a, const D: usize> {
     pub put_off: u64,
     /// The shapes of the qualities with these names.
     pub floor: f64,
+    pub usual_floor: f64,
     pub poor: f64,
     pub dire: f64,
     /// Lists to work in.
@@ -46,8 +47,9 @@ pub struct Editor<'a, const D: usize> {
 impl<'a, const D: usize> Editor<'a, D> {
     pub fn new(mesh: Complex<D>, rules: Rules<'a, D>) -> Self {
         let (params, (changes, cells, vertices)) = (rules.params, Default::default());
-        let [floor, poor, dire] = [rules.floor, params.poor, params.dire].map(shape_of::<D>);
-        Self { mesh, rules, params, changes, put_off: 0, floor, poor, dire, cells, vertices }
+        let [floor, usual_floor, poor, dire] =
+            [rules.floor, params.floor, params.poor, params.dire].map(shape_of::<D>);
+        Self { mesh, rules, params, changes, put_off: 0, floor, usual_floor, poor, dire, cells, vertices }
     }
 
     /// That of a point near a vertex.

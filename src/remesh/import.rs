@@ -1,27 +1,22 @@
 //! From a part of a mesh to a patch of its simplices, and to the elements that are kept as they are. Collective.
 
 use crate::corners::{NONE, has};
+use crate::edges;
 use crate::measure::Site;
-use crate::patch::{ALL, Cell, Curve, Patch, Tie, Vertex};
+use crate::patch::{ALL, Cell, Patch, Tie, Vertex};
 use crate::side::{Class, Footing, Side};
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::Matrix3;
 use radapt_base::rendezvous::{keep_least, totals, union};
 use radapt_constraints::supports::{Image, Support, Supports};
-use radapt_element::lagrange::corner_weights;
 use radapt_element::shape::Shape;
-use radapt_element::{lattice, small};
 use radapt_geometry::Geometry;
 use radapt_mesh::part::Part;
-use radapt_mesh::skin::edge;
 use radapt_mesh::{ElementLabel, Mesh, NodeLabel, Rows};
 use radapt_metric::field::MetricField;
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
-
-/// An edge that sags by a lesser share of its length is straight to the digits of a file.
-const STRAIGHT: f64 = 1e-5;
 
 /// A mesh to remesh. Unless it is only to be reconnected, its cells must be numbered forwards.
 pub struct Given<'a, const D: usize> {
@@ -46,8 +41,6 @@ pub struct Imported {
     /// The part's cells that the patch has.
     pub free: Vec<usize>,
     pub kept: Vec<Kept>,
-    /// Whether each of the part's nodes is a corner of a cell or a side that must stay.
-    pub is_firm: Vec<bool>,
     /// Those that the vertices' ties number. They are the same on all ranks.
     pub turns: Vec<Matrix3<f64>>,
 }
@@ -55,8 +48,7 @@ pub struct Imported {
 pub fn import<const D: usize>(team: &Team, given: &Given<D>, metric: &mut MetricField<D>) -> Imported {
     let &Given { mesh, part, locked, .. } = given;
     let nodes = Slices::of(team, mesh.nodes.len()).fetch(team, &part.node_rows, |node| mesh.nodes[node]);
-    let labels =
-        Slices::of(team, mesh.cells().len()).fetch(team, &part.cell_rows, |cell| mesh.cells().labels[cell]);
+    let labels = part.of_cells(team, mesh, |cell| mesh.cells().labels[cell]);
     let ids =
         |cell: usize| part.corner_nodes(cell).iter().map(|&node| nodes[node as usize].id).collect::<Vec<_>>();
     let supports = given
@@ -102,12 +94,8 @@ pub fn import<const D: usize>(team: &Team, given: &Given<D>, metric: &mut Metric
     };
     patch.vertices = corners.iter().map(vertex).collect();
     patch.sites = Site::of_nodes(team, part, &corners, metric);
-    patch.curves = curves(part, &free, &patch.cells);
+    patch.curves = edges::curves(part, &free, &patch.cells);
     let replaced = add_sides(team, given, supports, &free, &mut patch);
-
-    let mut is_firm: Vec<bool> = is_kept.iter().map(|&own| own > 0).collect();
-    let frozen = patch.sides.iter().filter(|own| own.1.class.name.is_none()).flat_map(|own| own.1.corners());
-    frozen.for_each(|&corner| is_firm[corners[corner as usize]] = true);
 
     let cells = others.iter().map(|&cell| Kept {
         shape: part.element(cell).shape,
@@ -120,7 +108,7 @@ pub fn import<const D: usize>(team: &Team, given: &Given<D>, metric: &mut Metric
     let is_kept = totals(team, corners.chain(asked), |any, more| *any |= more);
     patch.vertices.iter_mut().for_each(|vertex| vertex.is_marked |= is_kept[&vertex.name]);
     let kept = lesser.into_iter().chain(cells).collect();
-    Imported { patch, free, kept, is_firm, turns }
+    Imported { patch, free, kept, turns }
 }
 
 /// Those of the part's periodic corners, and their turns. The `nodes` of kept cells are marked.
@@ -188,7 +176,7 @@ fn add_sides<const D: usize>(
         let is_bent = D == 3
             && corners[2] == NONE
             && rule.glides_on().is_none()
-            && sag(given.part, free[*cell as usize], [0, 1].map(|k| places[k].unwrap_or(0))) > STRAIGHT;
+            && edges::is_bent(given.part, free[*cell as usize], [0, 1].map(|k| places[k].unwrap_or(0)));
         let name = support.class.filter(|_| !is_bent);
         let class = Class {
             name,
@@ -215,43 +203,6 @@ fn add_sides<const D: usize>(
     patch.sides = found.par_iter().map(side).collect();
     let elements = found.iter().zip(&patch.sides).filter(|own| own.1.1.class.tags.is_some());
     elements.filter_map(|own| Some(own.0.3.element?.id)).collect()
-}
-
-/// Those of a patch with these `cells`, which are the part's `free` ones.
-fn curves<const D: usize>(part: &Part<D>, free: &[usize], cells: &[Cell]) -> Vec<Curve> {
-    let (shape, degree) = (Shape::simplex(D), part.degree);
-    let edges: Vec<Vec<usize>> =
-        shape.edges().iter().map(|ends| lattice::part(shape, degree, ends)).collect();
-    let weights = corner_weights(Shape::simplex(1), degree);
-    let norm: f64 = weights.iter().map(|own| (own[0] * own[1]).powi(2)).sum();
-    let curve = |cell: usize, own: &Cell, nodes: &[usize]| {
-        let node = |k: usize| part.cell(cell)[nodes[k]] as usize;
-        let point = |k: usize| Vector3::from(small::resize(part.points[node(k)]));
-        let off = |k: usize| point(k) - point(0) - weights[k][1] * (point(1) - point(0));
-        let bend =
-            (2..nodes.len()).map(|k| off(k) * weights[k][0] * weights[k][1]).sum::<Vector3<f64>>() / norm;
-        let ends = edge(own.corners[nodes[0]], own.corners[nodes[1]]);
-        (bend.norm() > STRAIGHT * (point(1) - point(0)).norm())
-            .then(|| Curve { ends, bend: bend.cast().into() })
-    };
-    let of_cells = free.par_iter().zip(cells).filter(|_| degree > 1);
-    let mut all: Vec<Curve> = of_cells
-        .flat_map_iter(|(&cell, own)| edges.iter().filter_map(move |nodes| curve(cell, own, nodes)))
-        .collect();
-    all.par_sort_by_key(|curve| curve.ends);
-    all.dedup_by_key(|curve| curve.ends);
-    all.shrink_to_fit();
-    all
-}
-
-/// How far the edge between two of a cell's corners is off its chord, as a share of that.
-fn sag<const D: usize>(part: &Part<D>, cell: usize, ends: [usize; 2]) -> f64 {
-    let nodes = lattice::part(Shape::simplex(D), part.degree, &ends);
-    let point = |k: usize| Vector3::from(small::resize(part.points[part.cell(cell)[nodes[k]] as usize]));
-    let chord = point(1) - point(0);
-    (2..nodes.len())
-        .map(|k| (point(k) - point(0)).cross(&chord).norm() / chord.norm_squared())
-        .fold(0.0, f64::max)
 }
 
 /// This rank's points, lines and facets, but for those with the ids that any rank has `replaced`.

@@ -17,6 +17,7 @@ mod cost;
 mod curving;
 mod demand;
 mod divide;
+mod edges;
 mod editor;
 mod export;
 mod fit;
@@ -43,7 +44,7 @@ mod twins;
 
 pub use bends::along_sheets;
 pub use changes::Changes;
-pub use curving::{Curves, refuse_twins};
+pub use curving::refuse_twins;
 pub use import::Given;
 pub use params::Params;
 pub use remesher::Remesher;

@@ -14,6 +14,8 @@ radapt_base::params! {
         /// are still too many cells.
         floor: f64 = 0.3,
         least_floor: f64 = 0.02,
+        /// A cell then keeps this share of its straight form's shape, or of the first floor.
+        kept_straight: f64 = 0.5,
         /// Swaps are tried on cells below this quality, and must raise the worst by that factor.
         swap_below: f64 = 0.8,
         swap_gain: f64 = 1.01,

@@ -1,7 +1,6 @@
 //! The rounds: divide, adapt each patch, and decide whether to go on. Everything with a team is collective.
 
 use crate::changes::Changes;
-use crate::curving::Curves;
 use crate::import::{Given, Imported, Kept, import};
 use crate::params::Params;
 use crate::patch::{ALL, Patch, SEED, Tie, UNNAMED, Vertex};
@@ -25,7 +24,6 @@ pub struct Remesher<'a, const D: usize> {
     /// This rank's.
     patches: Vec<Patch>,
     kept: Vec<Kept>,
-    is_firm: Vec<bool>,
     turns: Vec<Matrix3<f64>>,
     /// If it only reconnects.
     repair: Option<Repair>,
@@ -57,11 +55,11 @@ impl<'a, const D: usize> Remesher<'a, D> {
         elements: Option<u64>,
         params: &'a Params,
     ) -> Self {
-        let (mut own, free) = Self::of(team, given, metric, params);
+        let mut own = Self::of(team, given, metric, params).0;
         own.wanted = elements.map(|all| all.saturating_sub(own.kept_cells).max(1) as f64);
         own.rescale(team, metric);
         own.fits = own.miscount(team) <= 2.0 * params.miscount
-            && fit::rest_if_fitting(team, (own.given.part, &free), &mut own.patches[0], own.scale, params);
+            && fit::rest_if_fitting::<D>(team, &mut own.patches[0], own.scale, params);
         own.is_curved = own.fits && own.given.part.degree > 1;
         own
     }
@@ -93,8 +91,7 @@ impl<'a, const D: usize> Remesher<'a, D> {
         params: &'a Params,
     ) -> (Self, Vec<usize>) {
         type Import<const D: usize> = fn(&Team, &Given<D>, &mut MetricField<D>) -> Imported;
-        let Imported { patch, free, kept, is_firm, turns } =
-            compiled!(import, Import<D>)(team, &given, metric);
+        let Imported { patch, free, kept, turns } = compiled!(import, Import<D>)(team, &given, metric);
         let own = Self {
             last_name: team.max(given.mesh.nodes.iter().map(|node| node.id).max().unwrap_or(0)),
             kept_cells: team.sum(kept.iter().filter(|own| own.shape.dimension() == D).count() as u64),
@@ -103,7 +100,6 @@ impl<'a, const D: usize> Remesher<'a, D> {
             params,
             patches: vec![patch],
             kept,
-            is_firm,
             turns,
             repair: None,
             scale: 1.0,
@@ -122,8 +118,13 @@ impl<'a, const D: usize> Remesher<'a, D> {
         self.kept_cells + self.free_cells(team) as u64
     }
 
+    /// The number of the cells of this rank's patches.
+    pub fn own_cells(&self) -> u64 {
+        self.patches.iter().map(|patch| patch.cells.len() as u64).sum()
+    }
+
     fn free_cells(&self, team: &Team) -> f64 {
-        team.sum(self.patches.iter().map(|patch| patch.cells.len() as u64).sum::<u64>()) as f64
+        team.sum(self.own_cells()) as f64
     }
 
     /// About how many cells there will be, unless the mesh has its size already.
@@ -148,27 +149,26 @@ impl<'a, const D: usize> Remesher<'a, D> {
     }
 
     /// The mesh as it is now, at the given one's degree.
-    pub fn mesh(&self, team: &Team, curves: Curves) -> Result<Mesh> {
-        self.named_mesh(team, curves).map(|own| own.0)
+    pub fn mesh(&self, team: &Team) -> Result<Mesh> {
+        self.named_mesh(team).map(|own| own.0)
     }
 
     /// What makes the given mesh into that. New things get ids after the `last`.
     pub fn edit(&self, team: &Team, last: &mut LastIds) -> Result<Edit> {
-        let (new, names) = self.named_mesh(team, Curves::Reconnected)?;
+        let (new, names) = self.named_mesh(team)?;
         Ok(succession::edit(team, (self.given.mesh, &self.given.part.backwards), (&new, &names), last))
     }
 
     /// With the names of its first nodes, which are the vertices.
-    fn named_mesh(&self, team: &Team, curves: Curves) -> Result<(Mesh, Vec<u64>)> {
+    fn named_mesh(&self, team: &Team) -> Result<(Mesh, Vec<u64>)> {
         use curving::curved;
-        type Curve<const D: usize> = fn(&Team, (&Given<D>, &[bool]), &[Patch], Mesh, Curves) -> Result<Mesh>;
+        type Curve<const D: usize> = fn(&Team, &Given<D>, &[Patch], Mesh, bool) -> Result<Mesh>;
         let mut straight = export::export(team, self.given.mesh, &self.patches, &self.kept);
         twins::link(team, self.given.mesh, &self.patches, &self.turns, &mut straight);
         let names = straight.nodes.iter().map(|node| node.id).collect();
-        Ok((
-            compiled!(curved, Curve<D>)(team, (&self.given, &self.is_firm), &self.patches, straight, curves)?,
-            names,
-        ))
+        let mesh =
+            compiled!(curved, Curve<D>)(team, &self.given, &self.patches, straight, self.repair.is_some())?;
+        Ok((mesh, names))
     }
 
     /// By what share the number of cells is off the one that was asked for.

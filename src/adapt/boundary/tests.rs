@@ -36,7 +36,8 @@ fn findings<const D: usize>(
     let outline = Outline::new(team, mesh, borders, &[])?;
     let mut boundary = Boundary::new(team, outline, cad, &part.curve, recipe, &mut found)?;
     found.push(format!("{:?}", boundary.distance(team, mesh)));
-    let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic, true)?;
+    let free = vec![false; boundary.outline.skin.points.len()];
+    let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic, Some(&free))?;
     found.extend(ties.notes.iter().map(ToString::to_string));
     boundary.add_faceted(team, &ties, recipe, &mut found);
     boundary.penalties(team, mesh, &part.shapes(), recipe, None)?;

@@ -1,6 +1,6 @@
 //! The first stage: the boundary's nodes go to the model, and their cells follow smoothly.
 
-use super::{bend, room};
+use super::{bend, room, straight};
 use crate::adapt::run::Run;
 use crate::adapt::state::State;
 use crate::solver::formulation::Formulation;
@@ -12,6 +12,10 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
     run.observer.stage("placing the boundary");
     room::make(run, state)?;
     let whole = &mut state.whole;
+    // A new mesh is valid with straight sides while its corners are where the remesher has left them.
+    if run.recipe.remeshes && whole.evaluator.invalid() > 0 {
+        state.haven = straight::if_valid(whole);
+    }
     let (watch, given) = (run.machine.watch, whole.evaluator.part.points.clone());
     watch.time("revision", || {
         on_model(whole, |_| true);

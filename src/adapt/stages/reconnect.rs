@@ -129,15 +129,14 @@ impl<'a, const D: usize> Reconnection<'a, D> {
     fn changed(
         &self,
         run: &mut Run,
-        State { whole, boundary, .. }: &State<D>,
+        State { whole, boundary, ties, .. }: &State<D>,
         mesh: &Mesh,
         faults: &Faults,
         Reconnecting { improves_all, keeps_sizes }: Reconnecting,
     ) -> Result<Option<(Mesh, Edit)>> {
         let (team, recipe, evaluator) = (run.machine.team, run.recipe, &whole.evaluator);
-        let (ties, part) = (run.ties(mesh, &boundary.outline)?, &evaluator.part);
-        let frozen = Frozen { boundary: recipe.settings.fix_boundary, tied: true };
-        let supports = Supports::new(team, mesh, &boundary.outline, &ties, boundary.fit(), frozen);
+        let (part, frozen) = (&evaluator.part, Frozen { boundary: recipe.settings.fix_boundary, tied: true });
+        let supports = Supports::new(team, mesh, &boundary.outline, ties, boundary.fit(), frozen);
         if supports.has_ties {
             refuse_twins(team, mesh, part)?;
         }

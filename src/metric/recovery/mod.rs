@@ -65,6 +65,9 @@ pub struct Recovery {
     pub near_field: bool,
     /// The most degrees by which the boundary may turn along an edge. Edges that turn more, as at a sharp edge, keep their length.
     pub wall_angle: Option<f64>,
+    /// The default greatest length, over the edge of the uniform mesh.
+    #[doc(hidden)]
+    pub coarsening: f64,
 }
 
 // The bounds on size are checked together, when the metric is made.
@@ -79,6 +82,7 @@ radapt_base::by_name! {
     degree,
     near_field,
     wall_angle,
+    ; but coarsening
 }
 
 impl Default for Recovery {
@@ -93,27 +97,32 @@ impl Default for Recovery {
             degree: None,
             near_field: false,
             wall_angle: None,
+            coarsening: 2.0,
         }
     }
 }
 
-/// What a metric depends on beside its solution and settings: the boundary, and whether the mesh is to be made anew.
+/// What a metric depends on beside its solution and settings.
 #[derive(Default)]
 pub struct Surroundings {
     ridges: Vec<Ridge>,
     pub near_field: Option<NearField>,
-    pub is_for_new_cells: bool,
 }
 
 impl Surroundings {
+    /// With any near field, if that is `sought`. Collective.
+    pub fn find(team: &Team, mesh: &Mesh, sought: bool) -> Result<Self> {
+        let walls = Walls::of(team, mesh)?;
+        let near_field = sought.then(|| NearField::find(team, &walls)).flatten();
+        Ok(Self { ridges: walls.ridges, near_field })
+    }
+
     /// As much as these settings need. Collective.
     pub fn of(team: &Team, mesh: &Mesh, settings: &Recovery) -> Result<Self> {
-        if !settings.near_field && settings.wall_angle.is_none() {
-            return Ok(Self::default());
+        match settings.near_field || settings.wall_angle.is_some() {
+            true => Self::find(team, mesh, settings.near_field),
+            false => Ok(Self::default()),
         }
-        let walls = Walls::of(team, mesh)?;
-        let near_field = settings.near_field.then(|| NearField::find(team, &walls)).flatten();
-        Ok(Self { ridges: walls.ridges, near_field, ..Self::default() })
     }
 }
 
@@ -178,7 +187,7 @@ pub fn recover(
 
 fn recover_in<const D: usize>(
     team: &Team,
-    (mesh, Surroundings { ridges, near_field, is_for_new_cells }): (&Mesh, &Surroundings),
+    (mesh, Surroundings { ridges, near_field }): (&Mesh, &Surroundings),
     fields: &[&Field],
     weight: Option<&Field>,
     settings: &Recovery,
@@ -198,7 +207,7 @@ fn recover_in<const D: usize>(
         slab.map(|_| "the mesh is one cell thick, so the metric is the plane's, and keeps the thickness"),
     );
     let measures: Vec<f64> = Integrals::new(&cells, 0).volumes().map(|volume| volume / thickness).collect();
-    let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, (settings, *is_for_new_cells))?;
+    let mut sizing = Sizing::new(team, (mesh, dim), &measures, &vertices, settings)?;
     if let Some(angle) = settings.wall_angle {
         let largest = incidence
             .of_cells(team, &vertices, &measures, |around| around.iter().copied().fold(0.0, f64::max));

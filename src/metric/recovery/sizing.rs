@@ -11,11 +11,6 @@ use radapt_mesh::{Mesh, Tensor};
 use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 
-/// The default greatest size, over the size of a uniform mesh.
-const COARSENING: f64 = 2.0;
-/// New cells need no room to move, so they may be larger.
-const REMESHED_COARSENING: f64 = 4.0;
-
 /// The weight of a cell's corners in its rule, beside that of its centre. On a triangle that is exact to degree 2.
 const CORNERS: f64 = 0.25;
 
@@ -55,7 +50,7 @@ impl<'a> Sizing<'a> {
         (mesh, dim): (&Mesh, usize),
         cells: &[f64],
         vertices: &'a Vertices,
-        (settings, is_for_new_cells): (&'a Recovery, bool),
+        settings: &'a Recovery,
     ) -> Result<Self> {
         let total = team.sum(cells.iter().sum::<f64>());
         if !total.is_normal() {
@@ -71,8 +66,7 @@ impl<'a> Sizing<'a> {
         // The size of the cell at a random point, over that of the mean cell.
         let squares = cells.iter().zip(ideals()).map(|(volume, ideal)| (volume / total).powi(2) / ideal);
         let grading = length(ideal_total * team.sum(squares.sum::<f64>()));
-        let usual = (uniform * grading.max(if is_for_new_cells { REMESHED_COARSENING } else { COARSENING }))
-            .max(settings.min_size.unwrap_or(0.0));
+        let usual = (uniform * grading.max(settings.coarsening)).max(settings.min_size.unwrap_or(0.0));
         let (finest, coarsest) = (uniform / MOST_RESIZING, uniform * MOST_RESIZING);
         let absurd = settings.max_size.filter(|&size| size < finest);
         if let Some(size) = absurd.or(settings.min_size.filter(|&size| size > coarsest)) {

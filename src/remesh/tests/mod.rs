@@ -1,3 +1,5 @@
+mod tagged;
+
 use crate::bends::bend;
 use crate::complex::Complex;
 use crate::editor::Editor;
@@ -5,7 +7,7 @@ use crate::import::import;
 use crate::measure::{Simplex, Site, mean};
 use crate::rules::{Guards, Rules};
 use crate::sheet::Sheet;
-use crate::{Curves, Given, LastIds, Params, Remesher, Repair};
+use crate::{Changes, Given, LastIds, Params, Remesher, Repair};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use radapt_base::rendezvous::tally;
 use radapt_constraints::find_ties;
@@ -21,8 +23,9 @@ use radapt_metric::field::MetricField;
 use radapt_metric::function::{Metric, MetricDerivatives};
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use tagged::{FIXED_CELLS, FIXED_SIDE, assert_is_whole, assert_keeps_the_rest, tagged_box};
 
 /// A size, and a far smaller one across a slanted layer.
 struct Layer {
@@ -59,19 +62,32 @@ fn regions(team: &Team, dim: usize, side: usize) -> Mesh {
     if team.is_root() { mesh } else { Mesh::empty(dim, 1) }
 }
 
-fn with_given<const D: usize, T>(team: &Team, mesh: &Mesh, work: impl FnOnce(Given<D>) -> T) -> T {
+/// The elements with some tags are `fixed`.
+fn with_given<const D: usize, T>(
+    team: &Team,
+    mesh: &Mesh,
+    fixed: &[i32],
+    work: impl FnOnce(Given<D>) -> T,
+) -> T {
     let (part, borders) = Part::<D>::new(team, mesh).unwrap();
-    let outline = Outline::new(team, mesh, borders, &[]).unwrap();
-    let supports = Supports::new(
-        team,
-        mesh,
-        &outline,
-        &find_ties(team, mesh, &outline, &[], true).unwrap(),
-        None,
-        Default::default(),
-    );
-    let locked = vec![false; part.cell_count()];
+    let outline =
+        Outline::new(team, mesh, borders, &Vec::from_iter(fixed.iter().map(i32::to_string))).unwrap();
+    let ties = find_ties(team, mesh, &outline, &[], None).unwrap();
+    let supports = Supports::new(team, mesh, &outline, &ties, None, Default::default());
+    let tags = part.of_cells(team, mesh, |cell| mesh.cells().labels[cell].physical);
+    let locked = Vec::from_iter(tags.iter().map(|tag| fixed.contains(tag)));
     work(Given { mesh, part: &part, supports: &supports, geometry: &Geometry::empty(D), locked: &locked })
+}
+
+/// Small meshes get several patches too.
+fn small_patches() -> Params {
+    Params { patch_cells: 400, bucket_vertices: 3, last_rounds: 2, ..Params::default() }
+}
+
+/// Faces are swapped only in 3D.
+fn assert_has_every_kind<const D: usize>(changes: Changes) {
+    let kinds = [changes.edge_swaps, changes.splits, changes.collapses, changes.on_boundary];
+    assert!(!kinds.contains(&0) && (changes.face_swaps > 0) == (D == 3), "{changes:?}");
 }
 
 /// Each region has half of the box, in cells that are not inverted, and no facet but the box's and the interface's is open.
@@ -103,12 +119,12 @@ fn check_rounds<const D: usize>(team: &Team, seed: u64) {
     let mut random = fastrand::Rng::with_seed(seed);
     let (mesh, mut metric) =
         (regions(team, D, [[2, 40], [2, 10]][D - 2][seed as usize % 2]), layer::<D>(&mut random));
-    let params = Params { patch_cells: 300, bucket_vertices: 3, last_rounds: 2, ..Params::default() };
-    with_given(team, &mesh, |given| {
+    let params = small_patches();
+    with_given(team, &mesh, &[], |given| {
         let (mut remesher, mut is_due) = (Remesher::new(team, given, &mut metric, None, &params), true);
         while is_due {
             is_due = remesher.round(team, &mut metric).unwrap();
-            assert_fills_the_box::<D>(team, &remesher.mesh(team, Curves::All).unwrap());
+            assert_fills_the_box::<D>(team, &remesher.mesh(team).unwrap());
         }
         assert!(
             remesher.changes.splits + remesher.changes.collapses > 20 && remesher.changes.on_boundary > 0
@@ -126,48 +142,71 @@ fn every_round_leaves_a_conforming_mesh_with_its_regions_on_any_ranks() {
     });
 }
 
-fn check_reconnection<const D: usize>(team: &Team, seed: u64) {
-    let mut random = fastrand::Rng::with_seed(seed);
-    let mut mesh = regions(team, D, [20, 6][D - 2]).elevate(team, 1 + seed as usize % 3).unwrap();
-    let params = Params { patch_cells: 300, bucket_vertices: 3, ..Params::default() };
+fn check_tags<const D: usize>(team: &Team, degree: usize) {
+    let mut random = fastrand::Rng::with_seed(degree as u64);
+    let (mesh, mut metric, params) =
+        (tagged_box(team, D, degree, 4), layer::<D>(&mut random), small_patches());
+    with_given(team, &mesh, &[FIXED_SIDE, FIXED_CELLS], |given| {
+        let (mut remesher, mut was_empty) = (Remesher::new(team, given, &mut metric, None, &params), false);
+        while remesher.round(team, &mut metric).unwrap() {
+            was_empty |= remesher.own_cells() == 0;
+        }
+        assert_eq!(team.any(was_empty), team.size() > 1);
+        let whole = remesher.mesh(team).unwrap().gather(team);
+        team.is_root().then(|| assert_is_whole(&mesh, &whole));
+        assert_has_every_kind::<D>(remesher.changes);
+    });
+}
+
+#[test]
+fn the_tags_of_cells_facets_and_lines_keep_their_measures() {
+    on_ranks(&[1, 3], |team| {
+        [1, 2, 4].into_iter().for_each(|degree| check_tags::<2>(team, degree));
+        (1..=3).for_each(|degree| check_tags::<3>(team, degree));
+    });
+}
+
+/// With the usual patches one rank has all cells, and the others none.
+fn check_reconnection<const D: usize>(team: &Team, degree: usize, params: Params) -> Changes {
+    let mut random = fastrand::Rng::with_seed(degree as u64);
+    let (mut mesh, mut changes) = (tagged_box(team, D, degree, [16, 6][D - 2]), Changes::default());
     let (mut last, cells) =
         (LastIds { node: 1 << 20, element: 1 << 20 }, team.sum(mesh.cells().len() as f64));
     let repair =
         Repair { improves_all: true, keeps_sizes: false, counts: [0.9, 1.1, 1.1].map(|share| share * cells) };
-    for _ in 0..3 {
+    for round in 0..3 {
         let (mut metric, before) = (layer::<D>(&mut random), mesh.gather(team));
-        let edit = with_given(team, &mesh, |given| {
-            let seeds: Vec<bool> = given.part.cell_ids.iter().map(|id| id % 10 == seed).collect();
+        let edit = with_given(team, &mesh, &[FIXED_SIDE, FIXED_CELLS], |given| {
+            let seeds: Vec<bool> = given.part.cell_ids.iter().map(|id| id % 10 == round).collect();
             let mut remesher = Remesher::repairing(team, given, &mut metric, (repair, &seeds), &params);
             while remesher.round(team, &mut metric).unwrap() {}
-            assert!(remesher.changes.total() > 0);
+            let is_idle = team.size() > 1 && cells < params.patch_cells as f64;
+            assert_eq!(team.any(remesher.own_cells() == 0), is_idle);
+            changes.include(remesher.changes);
             remesher.edit(team, &mut last).unwrap()
         });
         mesh.edit(team, edit);
-        assert_fills_the_box::<D>(team, &mesh);
+        let (part, after) = (Part::<D>::new(team, &mesh).unwrap().0, mesh.gather(team));
+        assert!(part.fold.is_none() && !part.backwards.contains(&true));
         assert!((team.sum(mesh.cells().len() as f64) / cells - 1.0).abs() <= 0.1);
-        // No node is left over, and one that has kept its id is where it was.
-        let after = mesh.gather(team);
-        assert_eq!(BTreeSet::from_iter(&after.cells().connectivity).len(), after.points.len());
-        let known: BTreeMap<u64, Point> =
-            before.nodes.iter().map(|node| node.id).zip(before.points).collect();
-        assert!(
-            after
-                .nodes
-                .iter()
-                .zip(after.points)
-                .all(|(node, x)| known.get(&node.id).is_none_or(|&own| own == x))
-        );
+        if team.is_root() {
+            assert_is_whole(&before, &after);
+            assert_keeps_the_rest(&before, &after);
+        }
     }
+    changes
 }
 
 #[test]
-fn so_does_every_reconnection_and_it_leaves_the_rest_alone() {
+fn so_they_do_in_every_reconnection_and_it_leaves_the_rest_alone() {
     on_ranks(&[1, 3], |team| {
-        for seed in 0..3 {
-            check_reconnection::<2>(team, seed);
-            check_reconnection::<3>(team, seed);
+        let (mut plane, mut solid) = (Changes::default(), Changes::default());
+        for (degree, params) in (1..=3).zip([small_patches(), Params::default(), small_patches()]) {
+            plane.include(check_reconnection::<2>(team, degree, params));
+            solid.include(check_reconnection::<3>(team, degree, params));
         }
+        assert_has_every_kind::<2>(plane);
+        assert_has_every_kind::<3>(solid);
     });
 }
 
@@ -177,7 +216,7 @@ fn with_editor<const D: usize>(
     work: impl FnOnce(Editor<D>, &Mesh, &mut fastrand::Rng),
 ) {
     let (mesh, mut metric, params) = (regions(team, D, 4), layer::<D>(random), Params::default());
-    with_given(team, &mesh, |given| {
+    with_given(team, &mesh, &[], |given| {
         let patch = import(team, &given, &mut metric).patch;
         let rules = Rules {
             metric: &metric,
