@@ -7,7 +7,6 @@ scripts/curving.py models --model wing.step --model pump.step
 
 from __future__ import annotations
 
-import argparse
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -31,12 +30,10 @@ def judged(bench: Bench, mesh: Path, model: Path) -> list[float]:
 
 
 def models(bench: Bench) -> None:
-    names = list(parts.PARTS)[: 1 if bench.quick else None]
-    files = bench.options.model or [bench.kept(f"{name}.step", partial(parts.write, name)) for name in names]
     ratios, seconds = [], np.zeros(2)
 
     def rows() -> Iterator[list[object]]:
-        for model in files:
+        for model in parts.chosen(bench):
             linear, theirs = bench.work / f"{model.stem}.msh", bench.work / f"{model.stem}-gmsh.msh"
             try:
                 their_seconds = bench.module("gmsh_curving", model, linear, theirs)
@@ -98,11 +95,5 @@ def layers(bench: Bench) -> None:
     )
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--model", type=Path, action="append", help="a STEP file of your own; may be repeated"
-    )
-
-
 if __name__ == "__main__":
-    sys.exit(jobs.main(__file__, __doc__, {"models": models, "layers": layers}, add_options))
+    sys.exit(jobs.main(__file__, __doc__, {"models": models, "layers": layers}, parts.add_options))

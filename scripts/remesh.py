@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Measures `radapt remesh` on the cases of the Unstructured Grid Adaptation Working Group, and as they grow.
+"""Measures `radapt remesh` on the cases of the UGAWG, as they grow, and on CAD models.
 
 scripts/remesh.py
 scripts/remesh.py ugawg --quick
+scripts/remesh.py models --model wing.step
 """
 
 from __future__ import annotations
@@ -14,8 +15,8 @@ from pathlib import Path
 
 import gmsh
 import numpy as np
-from bench import jobs, markdown, meshing
-from bench.jobs import Bench
+from bench import jobs, markdown, meshing, parts
+from bench.jobs import Bench, JobError
 from mmgpy._mmgpy import MmgMesh3D
 from numpy.typing import NDArray
 
@@ -114,21 +115,66 @@ def ugawg(bench: Bench) -> None:
 
 
 def scale(bench: Bench) -> None:
-    def row(degree: int, count: int, ranks: int, threads: int) -> list[object]:
-        given = [*start(bench, degree > 1), "--metric", "ugawg-polar2" if degree > 1 else "ugawg-linear"]
+    def row(degree: int, count: int, ranks: int, threads: int, is_sampled: bool = False) -> list[object]:
+        metric: list[object] = ["ugawg-polar2" if degree > 1 else "ugawg-linear"]
+        if is_sampled:
+            background = bench.sampled(
+                f"on-{count}.h5", "ugawg-linear", "--on", bench.result("scaled", ".h5")
+            )
+            metric = [background, "--background-mode", "partitioned"]
         options = ["--degree", degree, "--elements", count, "-o", bench.result("scaled", ".h5")]
+        given = [*start(bench, degree > 1), "--metric", *metric]
         run = bench.reported("scaled", "remesh", *given, *options, ranks=ranks, threads=threads)
-        figures = [run["seconds"]["remeshing"], run.wall, run.peak_mb, f"{run['final']['mean']:.3f}"]
-        return [degree, run["elements"], f"{ranks} × {threads}", *figures, run.ending]
+        cells, cores = (
+            run["remeshed_elements"],
+            f"{ranks} × {threads}" + (", partitioned" if is_sampled else ""),
+        )
+        figures = [run["seconds"]["remeshing"], run.wall, run.peak_mb, f"{cells['max'] / cells['mean']:.2f}"]
+        return [degree, run["elements"], cores, *figures, f"{run['final']['mean']:.3f}", run.ending]
 
-    sizes = [(1, 500_000, ranks, threads) for ranks, threads in [(1, 1), (1, 2), (2, 1), (4, 1), (16, 1)]]
-    sizes += [(1, 5_000_000, 1, 2), (2, 1_000_000, 1, 2)]
+    sizes = [(1, 500_000, *cores, False) for cores in [(1, 1), (1, 2), (2, 1), (4, 1), (16, 1)]]
+    sizes += [(1, 500_000, 4, 1, True), (1, 5_000_000, 1, 2, False), (2, 1_000_000, 1, 2, False)]
+    quick = [(1, 5_000, 2, 1, is_sampled) for is_sampled in (False, True)]
     markdown.heading("As the mesh grows")
     markdown.table(
-        "Degree | Tetrahedra | Ranks × threads | Seconds of remeshing | In all | MB | Mean quality | Status",
-        (row(*size) for size in ([(1, 5_000, 2, 1)] if bench.quick else sizes)),
+        "Degree | Tetrahedra | Ranks × threads | Seconds of remeshing | In all | MB"
+        " | Imbalance | Mean quality | Status",
+        (row(*size) for size in (quick if bench.quick else sizes)),
+    )
+
+
+def models(bench: Bench) -> None:
+    def row(model: Path) -> list[object]:
+        linear, mesh = bench.work / f"{model.stem}.msh", bench.result(model.stem)
+        try:
+            bench.module("gmsh_curving", model, linear)
+            count = bench.reported(model.stem, "curve", linear, "--cad", model, "-o", mesh, threads=2)[
+                "elements"
+            ]
+        except JobError:
+            return [model.stem, "No sound mesh", *[None] * 5]
+        options = [mesh, "--cad", model, "-o", mesh, "--elements"]
+        runs = [
+            bench.reported(model.stem, "remesh", *options, factor * count, threads=2)
+            for factor in (2 if bench.quick else 8, 1)
+        ]
+        columns = [
+            [f"{run['elements']:,}" for run in runs],
+            *([f"{run['final'][key]:.2f}" for run in runs] for key in ("mean", "scaled_jacobian")),
+            [f"{run['final']['boundary']['max'] / run['boundary_tolerance']:.1f}" for run in runs],
+            [f"{run.wall:.0f}" + ("" if run["status"] == "converged" else f" {run.ending}") for run in runs],
+        ]
+        return [model.stem, count, *(" / ".join(column) for column in columns)]
+
+    markdown.heading("Eight times finer, and back")
+    markdown.table(
+        "Model | Given | Tetrahedra | Mean quality | Least scaled Jacobian | Distance over tolerance"
+        " | Seconds",
+        map(row, parts.chosen(bench)),
     )
 
 
 if __name__ == "__main__":
-    sys.exit(jobs.main(__file__, __doc__, {"ugawg": ugawg, "scale": scale}))
+    sys.exit(
+        jobs.main(__file__, __doc__, {"ugawg": ugawg, "scale": scale, "models": models}, parts.add_options)
+    )

@@ -1,6 +1,6 @@
 """Gmsh's coarse mesh of a STEP model, and its curving of that.
 
-`python -m bench.gmsh_curving MODEL.step LINEAR.msh CURVED.msh` prints the seconds of the curving.
+`python -m bench.gmsh_curving MODEL.step LINEAR.msh [CURVED.msh]` prints the seconds of any curving.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from . import meshing, timing
 ELEMENTS_A_TURN = 8
 
 
-def curve(model: Path, linear: Path, curved: Path) -> float:
+def curve(model: Path, linear: Path, curved: Path | None = None) -> float:
     def work() -> None:
         gmsh.model.mesh.setOrder(2)
         gmsh.model.mesh.optimize("HighOrder")
@@ -29,6 +29,8 @@ def curve(model: Path, linear: Path, curved: Path) -> float:
             gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
         gmsh.model.mesh.generate(3)
         gmsh.write(str(linear))
+        if curved is None:
+            return 0.0
         # Otherwise a target that its optimizer misses ends the process.
         gmsh.option.setNumber("General.AbortOnError", 0)
         seconds = timing.seconds(work)

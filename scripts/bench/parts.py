@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import argparse
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import gmsh
 
 from . import meshing
+from .jobs import Bench
 
 occ = gmsh.model.occ
 
@@ -78,3 +81,15 @@ def write(name: str, path: Path) -> None:
         PARTS[name]()
         occ.synchronize()
         meshing.write_step(path)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model", type=Path, action="append", help="a STEP file of your own; may be repeated"
+    )
+
+
+def chosen(bench: Bench) -> list[Path]:
+    """The user's models, or else these."""
+    names = list(PARTS)[: 1 if bench.quick else None]
+    return bench.options.model or [bench.kept(f"{name}.step", partial(write, name)) for name in names]

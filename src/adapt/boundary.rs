@@ -19,7 +19,9 @@ use radapt_element::shape::Shape;
 use radapt_element::small;
 use radapt_geometry::distance::{self, Gap, Gauge};
 use radapt_geometry::faceted::{self, Selection, Treatment};
-use radapt_geometry::{Association, Cad, Choice, Geometry, Representation, Tolerances, Vector, coordinates};
+use radapt_geometry::{
+    Association, Cad, Choice, Geometry, Places, Representation, Tolerances, Vector, coordinates,
+};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_objective::boundary::BoundaryPenalty;
@@ -49,10 +51,11 @@ pub struct Boundary {
 }
 
 impl Boundary {
+    /// The model is searched, unless the facets' `places` on it are known.
     pub fn new<const D: usize>(
         team: &Team,
         outline: Outline,
-        cad: Option<&Cad>,
+        (cad, places): (Option<&Cad>, Option<&Places>),
         curve: &Curve<D>,
         recipe: &Recipe,
         observer: &mut dyn Observer,
@@ -67,26 +70,34 @@ impl Boundary {
             ceilings: BTreeMap::new(),
         };
         let Some(Cad { model, file }) = cad else { return Ok(boundary) };
-        let (outline, mesh_box) = (&boundary.outline, curve.bounds.corners().map(small::resize));
-        let in_file = |error: Error| error.in_file(file);
-        let scales = model.scales(D, mesh_box, recipe.settings.cad_scale).map_err(in_file)?;
-        let search = || {
-            let mut refusal = None;
-            for scale in &scales {
-                let geometry = agree(team, model.prepare(D, scale.factor, Representation::Projection))?;
-                match geometry.associate(team, outline, scale.same_box) {
-                    Ok(Some(association)) => return Ok((scale, association)),
+        let outline = &boundary.outline;
+        let prepare = |scale: f64, representation| agree(team, model.prepare(D, scale, representation));
+        let mut search = || {
+            let (mesh_box, mut refusal) = (curve.bounds.corners().map(small::resize), None);
+            for scale in model.scales(D, mesh_box, recipe.settings.cad_scale)? {
+                match prepare(scale.factor, Representation::Projection)?.associate(
+                    team,
+                    outline,
+                    scale.same_box,
+                ) {
+                    Ok(Some(association)) => {
+                        scale.note.into_iter().for_each(|note| observer.note(note));
+                        return Ok((scale.factor, association));
+                    }
                     other => refusal = refusal.or(other.err()),
                 }
             }
             Err(refusal.unwrap_or_else(|| model.mismatch(D, mesh_box, recipe.settings.cad_scale)))
         };
-        let (scale, mut association) = search().map_err(in_file)?;
-        let geometry =
-            agree(team, model.prepare(D, scale.factor, recipe.boundary.representation)).map_err(in_file)?;
+        let known = |places: &Places| {
+            let geometry = prepare(places.scale, Representation::Projection)?;
+            Ok((places.scale, geometry.associate_as(team, outline, places)?))
+        };
+        let in_file = |error: Error| error.in_file(file);
+        let (scale, mut association) = places.map_or_else(&mut search, known).map_err(in_file)?;
+        let geometry = prepare(scale, recipe.boundary.representation).map_err(in_file)?;
         let planes = constraints::planes(team, outline, |facet| association.facets[facet].is_none());
         geometry.keep_in_planes(team, outline, &planes, &mut association);
-        scale.note.iter().for_each(|note| observer.note(note.clone()));
         association.notes.iter().for_each(|note| observer.tell(note));
         Ok(Self { geometry: Some(Arc::new(geometry)), association, ..boundary })
     }

@@ -57,7 +57,7 @@ fn run_in<const D: usize>(mut run: Run, problem: Problem, mut resume: Option<Res
     }
     survey.refuse_if_tangled(&run)?;
     if let Some(saved) = resume.as_ref().filter(|saved| saved.is_reconnected()) {
-        survey = survey.replaced_by(&run, saved.mesh.clone())?;
+        survey = survey.replaced_by(&run, saved.mesh.clone(), None)?;
         run.report.count(run.machine.team, &survey.mesh);
     }
     if run.recipe.remeshes {

@@ -4,13 +4,14 @@ use super::ledger::Ledger;
 use super::run::Run;
 use super::state::{self, Survey};
 use super::{layers, targets};
+use crate::problem::report::Spread;
 use crate::solver::machine::Machine;
 use radapt_base::{Result, memory};
 use radapt_constraints::Ties;
 use radapt_constraints::supports::{Frozen, Supports};
 use radapt_element::shape::Shape;
-use radapt_geometry::Geometry;
 use radapt_geometry::faceted::Treatment;
+use radapt_geometry::{Geometry, Places};
 use radapt_mesh::Mesh;
 use radapt_remesh::{Changes, Given, Remesher, refuse_twins};
 
@@ -53,12 +54,12 @@ pub fn run<'a, const D: usize>(
             run.observer.warn(format!("the mesh has {count} elements, not {wanted}; {cause}"));
         }
     };
-    let Some(new) = new else {
+    let Some((new, places)) = new else {
         run.observer.note("the mesh keeps its elements, since they fit or may not change".into());
         check_count(run);
         // The stages must not slide on those facets.
         return if has_own_facets {
-            survey.replaced_by(run, old)
+            survey.replaced_by(run, old, None)
         } else {
             Ok(Survey { mesh: old, ..survey })
         };
@@ -76,13 +77,13 @@ pub fn run<'a, const D: usize>(
         .filter(|_| earlier.total() == 0 && is_near(given) && run.report.initial.invalid == 0);
     let old = rival.map(|error| (error, old));
     run.observer.stage("measuring the new mesh");
-    survey = survey.replaced_by(run, new)?;
+    survey = survey.replaced_by(run, new, Some(&places))?;
     if let Some((error, old)) = old.filter(|_| survey.errors.are_shown(survey.mesh.degree))
         && survey.errors.total(run.machine, &survey.evaluator.part, &survey.mesh)
             > run.recipe.params.stages.rival * error
     {
         run.observer.note("the mesh keeps its elements, since new ones would not lower the error".into());
-        return survey.replaced_by(run, old);
+        return survey.replaced_by(run, old, None);
     }
     run.report.count(team, &survey.mesh);
     run.ledger = Ledger::new(team, &survey.mesh).remeshed(changes);
@@ -98,7 +99,7 @@ fn rounds<const D: usize>(
     ties: &Ties,
     elements: Option<u64>,
     earlier: Changes,
-) -> Result<(Option<Mesh>, Changes)> {
+) -> Result<(Option<(Mesh, Places)>, Changes)> {
     let (team, recipe, settings) = (run.machine.team, run.recipe, run.recipe.settings);
     let (Survey { mesh, boundary, evaluator, .. }, locked) = (survey, locked_cells(run, survey)?);
     let frozen = Frozen { boundary: settings.fix_boundary, tied: false };
@@ -126,9 +127,12 @@ fn rounds<const D: usize>(
         is_due = remesher.round(team, metric)?;
         run.ledger = unchanged.remeshed(remesher.changes);
         // A checkpoint that lacks the memory for the new mesh holds the given one.
-        run.record_round(remesher.cells(team), &|| remesher.mesh(team).unwrap_or_else(|_| mesh.clone()));
+        run.record_round(remesher.cells(team), &|| {
+            remesher.mesh(team).map_or_else(|_| mesh.clone(), |own| own.0)
+        });
     }
     run.ledger = unchanged;
+    run.report.remeshed_elements = Some(Spread::over(team, remesher.own_cells() as f64));
     Ok(((remesher.changes.total() > 0).then(|| remesher.mesh(team)).transpose()?, remesher.changes))
 }
 

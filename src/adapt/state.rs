@@ -14,6 +14,7 @@ use radapt_assembly::unknowns::NodeRules;
 use radapt_base::{Error, Note, Result};
 use radapt_constraints::{Constraints, Rule, Site, Ties, find_ties};
 use radapt_element::small;
+use radapt_geometry::Places;
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::part::Part;
@@ -102,8 +103,9 @@ impl<'a, const D: usize> Survey<'a, D> {
             metric::check_overlap(team, &mut metric.borrow_mut(), &part, called, run.observer)
         })?;
         run.observer.stage("measuring the given mesh");
-        let boundary = watch
-            .time("boundary", || Boundary::new(team, outline, run.cad, &part.curve, recipe, run.observer))?;
+        let boundary = watch.time("boundary", || {
+            Boundary::new(team, outline, (run.cad, None), &part.curve, recipe, run.observer)
+        })?;
         errors.total(run.machine, &part, &mesh);
         let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
         survey.errors.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
@@ -116,22 +118,23 @@ impl<'a, const D: usize> Survey<'a, D> {
         Ok(survey)
     }
 
-    /// That of a mesh with other cells, such as a checkpoint's.
-    pub fn replaced_by(self, run: &Run, mesh: Mesh) -> Result<Self> {
+    /// That of a mesh with other cells, such as a checkpoint's. Its facets' `places` may be known.
+    pub fn replaced_by(self, run: &Run, mesh: Mesh, places: Option<&Places>) -> Result<Self> {
         let (Evaluator { team, metric, .. }, errors) =
             (self.evaluator, Errors { estimate: None, ..self.errors });
         drop((self.mesh, self.boundary, self.assessment, self.errors.estimate));
-        Ok(Self { inventory: self.inventory, errors, ..Self::of_changed(run, mesh, (team, metric))? })
+        Ok(Self { inventory: self.inventory, errors, ..Self::of_changed(run, mesh, places, (team, metric))? })
     }
 
     /// That of a mesh which the run has made, with no solution.
     fn of_changed(
         run: &Run,
         mut mesh: Mesh,
+        places: Option<&Places>,
         (team, metric): (&'a Team, &'a RefCell<MetricField<D>>),
     ) -> Result<Self> {
         let (part, outline, _) = divide(run, &mut mesh)?;
-        let find = || Boundary::new(team, outline, run.cad, &part.curve, run.recipe, &mut ());
+        let find = || Boundary::new(team, outline, (run.cad, places), &part.curve, run.recipe, &mut ());
         let boundary = run.machine.watch.time("boundary", find)?;
         Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, Errors::default())
     }
@@ -237,9 +240,9 @@ impl<'a, const D: usize> State<'a, D> {
     }
 
     /// That of a mesh with other cells, and with no solution. The observer has heard its notes before.
-    pub fn anew(&self, run: &mut Run, mesh: Mesh) -> Result<Self> {
+    pub fn anew(&self, run: &mut Run, mesh: Mesh, places: &Places) -> Result<Self> {
         let Evaluator { team, metric, .. } = self.whole.evaluator;
-        let mut survey = Survey::of_changed(run, mesh, (team, metric))?;
+        let mut survey = Survey::of_changed(run, mesh, Some(places), (team, metric))?;
         survey.boundary.succeed(team, &self.boundary);
         run.quietly(|run| Self::new(run, survey, None))
     }

@@ -1,15 +1,15 @@
-//! What a change of connectivity must keep: the facets of the skin and its feature edges, each with the rule for a new
-//! node on it. They are named by their corners' ids, and become the remesher's sides.
+//! What a change of connectivity must keep: the facets of the skin and its feature edges, each with the way that a new
+//! node on it may move. They are named by their corners' ids, and become the remesher's sides.
 //! Everything with a team is collective.
 
 use super::freedom::Freedom;
-use super::{Fit, Rule, Ties, flats, groups};
+use super::{Fit, Ties, flats, groups};
 use radapt_base::ranks::deliver;
 use radapt_base::rendezvous::{Message, home, inquire, keep_least, totals};
 use radapt_geometry::Shape;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Ridge, edge};
-use radapt_mesh::{ElementLabel, Mesh, Point};
+use radapt_mesh::{ElementLabel, Mesh};
 use radapt_partition::{Slices, Team};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -27,23 +27,15 @@ pub struct Support {
     /// Whether the file calls its element a ridge.
     pub is_ridge: bool,
     /// The projector on the directions that its nodes may take.
-    motion: [[f64; 3]; 3],
+    pub motion: [[f64; 3]; 3],
     /// Its entity of the model, and whether that is curved.
-    entity: Option<u32>,
-    is_curved: bool,
-}
-
-impl Support {
-    /// That of a node inside it, which is its own source.
-    pub fn rule(&self, position: Point) -> Rule {
-        let entity = self.entity.filter(|_| self.is_curved).map_or(u64::MAX, u64::from);
-        Rule { source: 0, motion: self.motion, position, entity }
-    }
+    pub entity: Option<u32>,
+    pub is_curved: bool,
 }
 
 pub struct Supports {
     /// This rank's.
-    own: Vec<Support>,
+    pub own: Vec<Support>,
     /// The ids of the nodes that must remain, since they are required, tied or named. Each is at its home.
     marked: FxHashSet<u64>,
     /// Likewise those of the periodic nodes that may change.

@@ -27,7 +27,7 @@ mod spread;
 mod sweep;
 mod trim;
 
-pub use associate::{Association, Tolerances};
+pub use associate::{Association, Places, Tolerances};
 pub use bezier::{Weighted, weighted};
 pub use builder::Builder;
 pub use cad::Cad;

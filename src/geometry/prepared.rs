@@ -57,6 +57,8 @@ pub struct Foot {
     pub point: Point,
     /// The orthogonal projector on the directions normal to the entity there.
     pub normal_projector: [[f64; 3]; 3],
+    /// The unit tangent of a curve, or the unit normal of a surface. It is zero on a mesh's own facets, which may face either way.
+    pub bearing: [f64; 3],
 }
 
 /// A function at a point, with its first two derivatives.
@@ -143,8 +145,10 @@ impl Geometry {
     /// The nearest point to `x`, sought from `seed`, which then moves there.
     pub fn foot(&self, entity: u32, x: Point, seed: &mut Seed) -> Foot {
         let foot = self.project(entity, self.to_model(x), seed);
-        let normal_projector = self.entity(entity).carrier.normal_projector(&foot).into();
-        Foot { point: self.to_mesh(foot.local.point), normal_projector }
+        let carrier = &self.entity(entity).carrier;
+        let normal_projector = carrier.normal_projector(&foot).into();
+        let bearing = if entity < self.modelled() { carrier.bearing(&foot).into() } else { [0.0; 3] };
+        Foot { point: self.to_mesh(foot.local.point), normal_projector, bearing }
     }
 
     /// The squared distance to an entity, or the square of its implicit function, which tends to it.

@@ -124,14 +124,17 @@ impl Carrier {
         })
     }
 
+    /// The unit tangent of a curve, or the unit normal of a surface. It is zero where there is none.
+    pub(super) fn bearing(&self, foot: &Nearest) -> Vector {
+        let [pu, pv] = self.regular(foot).first;
+        (if self.dim == 2 { pu.cross(&pv) } else { pu }).try_normalize(0.0).unwrap_or_default()
+    }
+
     /// The orthogonal projector on the directions normal to the carrier.
     pub(super) fn normal_projector(&self, foot: &Nearest) -> Matrix {
-        let [pu, pv] = self.regular(foot).first;
-        let square = |w: Vector| w.try_normalize(0.0).map(|unit| unit * unit.transpose());
-        match self.dim {
-            2 => square(pu.cross(&pv)).unwrap_or_else(Matrix::identity),
-            _ => Matrix::identity() - square(pu).unwrap_or_default(),
-        }
+        let bearing = self.bearing(foot);
+        let square = bearing * bearing.transpose();
+        if self.dim == 2 && bearing != Vector::zeros() { square } else { Matrix::identity() - square }
     }
 
     /// The Hessian of the squared distance at `x`, whose foot is given.

@@ -180,6 +180,9 @@ pub struct Report {
     /// The changes of connectivity, if the run was allowed any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reconnection: Option<Changes>,
+    /// The cells that each rank had in the last round of remeshing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) remeshed_elements: Option<Spread>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) moved: Option<Moved>,
     /// The first hundred elements that are not proved valid.

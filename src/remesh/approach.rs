@@ -7,15 +7,24 @@ use crate::smooth::SHARES;
 use crate::split::KEPT_VOLUME;
 
 impl<const D: usize> Editor<'_, D> {
-    /// It is on this side. Inner vertices that are in its way are collapsed.
+    /// It is on this side. Vertices that are in its way are collapsed. If that fails in a mesh that has its size, it goes itself.
     pub fn bring_to_the_model(&mut self, vertex: u32, side: &Side) {
         let goal = side.on_entity(self.rules.geometry, vertex, self.mesh.site(vertex).point);
         let goal = self.site(goal, vertex);
         for _ in 0..self.params.clearings {
             self.approach(vertex, &goal);
             if !self.mesh.vertex(vertex).is_off || !self.clear_the_way(vertex, &goal) {
-                return;
+                break;
             }
+        }
+        if self.mesh.vertex(vertex).is_off && self.rules.is_steady {
+            let ends =
+                self.mesh.star(vertex).flat_map(Side::corners).filter(|&&end| !self.mesh.vertex(end).is_off);
+            let collapses = ends.filter_map(|&end| self.try_collapse(vertex, end, None, 0.0));
+            collapses
+                .max_by(|a, b| a.worst.total_cmp(&b.worst))
+                .into_iter()
+                .for_each(|own| self.collapse(own));
         }
     }
 
@@ -44,7 +53,8 @@ impl<const D: usize> Editor<'_, D> {
         }
     }
 
-    /// Collapses an inner corner of a cell that is in the way, however long that makes the edges. Returns whether it could.
+    /// Collapses a corner of a cell that is in the way, unless that is on a curved entity, however long that makes the edges.
+    /// Returns whether it could.
     fn clear_the_way(&mut self, vertex: u32, goal: &Site) -> bool {
         let longest = std::mem::replace(&mut self.rules.longest, f64::INFINITY);
         let cells = self
@@ -53,8 +63,8 @@ impl<const D: usize> Editor<'_, D> {
             .iter()
             .filter(|&&cell| self.kept_volume(cell, vertex, goal) <= KEPT_VOLUME);
         let corners = cells.flat_map(|&cell| &self.mesh.corners(cell)[..=D]);
-        let mut inner = corners.filter(|&&corner| self.mesh.stars[corner as usize].is_empty());
-        let collapse = inner.find_map(|&corner| self.try_collapse(corner, vertex, None, 0.0));
+        let mut loose = corners.filter(|&&corner| self.mesh.star(corner).all(|side| !side.class.is_curved));
+        let collapse = loose.find_map(|&corner| self.try_collapse(corner, vertex, None, 0.0));
         self.rules.longest = longest;
         collapse.map(|collapse| self.collapse(collapse)).is_some()
     }

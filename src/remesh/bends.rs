@@ -65,8 +65,8 @@ impl<const D: usize> Complex<D> {
     fn common_sides(&self, a: &End, b: &End) -> Option<[&Side; 2]> {
         let [of_a, of_b] = [a, b].map(|end| end.star.iter().map(|&side| &self.sides[side as usize]));
         let is_alike = |one: &Side, other: &Side| {
-            (one.class.name, one.class.curved, one.is_line())
-                == (other.class.name, other.class.curved, other.is_line())
+            (one.class.name, one.class.curved(), one.is_line())
+                == (other.class.name, other.class.curved(), other.is_line())
                 && (one.class.name.is_some() || has(&one.corners, b.vertex))
         };
         let lines = of_a.clone().filter(|side| side.is_line());
@@ -93,7 +93,7 @@ impl<const D: usize> Complex<D> {
 
     /// Those of an edge whose ends have these sides, unless they are flat, or it leaves them.
     fn on_the_model(&self, ends: [&End; 2], sides: [&Side; 2], chord: [f64; D]) -> Option<[[f64; D]; 2]> {
-        sides[0].class.curved?;
+        sides[0].class.curved()?;
         let square = small::dot(&chord, &chord);
         let off = |k: usize| -> [f64; D] {
             let normals = sides[k].footing(ends[k].vertex).normals;

@@ -147,12 +147,12 @@ impl<const D: usize> Editor<'_, D> {
         let (mesh, mut new) = (&self.mesh, Vec::new());
         for side in mesh.star(gone).filter(|side| !has(&side.corners, kept)) {
             let is_alike =
-                |other: &&Side| other.class.curved == side.class.curved && has(&other.corners, kept);
+                |other: &&Side| other.class.curved() == side.class.curved() && has(&other.corners, kept);
             let anew =
                 |entity| side.footing(gone).toward(self.rules.geometry, entity, mesh.site(kept).point).0;
             let known = mesh.star(gone).find(is_alike).map(|other| other.footing(kept));
             let moved =
-                side.with(gone, (kept, known.or_else(|| side.class.curved.map(anew)).unwrap_or_default()));
+                side.with(gone, (kept, known.or_else(|| side.class.curved().map(anew)).unwrap_or_default()));
             let is_same = |other: &Side| {
                 other.corners.iter().all(|&corner| has(&moved.corners, corner))
                     && other.is_line() == moved.is_line()
@@ -190,7 +190,8 @@ impl<const D: usize> Editor<'_, D> {
         };
         (mesh.ball(gone).iter().all(is_kept_whole)
             && !self.coarsens_in_vain(&new, mesh.star(gone), mesh.ball(gone))
-            && self.strain(&new, None) <= self.strain(mesh.star(gone), None))
+            && (self.strain(&new, None) <= self.strain(mesh.star(gone), None) || mesh.vertex(gone).is_off)
+            && !self.cut_a_bend(&new, mesh.star(gone)))
         .then_some(new)
     }
 

@@ -48,7 +48,7 @@ pub fn curved<const D: usize>(
         (true, false) => u32::MAX,
         (false, _) => given.geometry.modelled(),
     };
-    let is_on_a_wall = |side: &Side| side.class.curved.is_some_and(|entity| entity >= first);
+    let is_on_a_wall = |side: &Side| side.class.curved().is_some_and(|entity| entity >= first);
     let has_walls = team.any(patches.iter().flat_map(|patch| &patch.sides).any(|own| is_on_a_wall(&own.1)));
     // Raising the degree would round the nodes that must stay.
     let is_frozen = |patch: &Patch| patch.sides.iter().any(|own| own.1.class.name.is_none());
@@ -105,7 +105,7 @@ fn on_walls(patch: &Patch, geometry: &Geometry, degree: usize) -> Vec<(Key, Plac
         (Keys::new(shapes, degree), ByShape::new(shapes, |shape| corner_weights(shape, degree)));
     let mut places = Vec::new();
     for (_, side) in
-        patch.sides.iter().filter(|own| own.1.class.name.is_some() && own.1.class.curved.is_some())
+        patch.sides.iter().filter(|own| own.1.class.name.is_some() && own.1.class.curved().is_some())
     {
         let corners = side.corners();
         let shape = Shape::simplex(corners.len() - 1);

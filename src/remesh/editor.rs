@@ -8,7 +8,7 @@ use crate::measure::{Site, between, shape_of};
 use crate::params::Params;
 use crate::rules::Rules;
 use crate::side::{Footing, Side};
-use nalgebra::Matrix3;
+use nalgebra::{Matrix3, Vector3};
 use radapt_element::small;
 use radapt_mesh::Point;
 use std::array::from_fn;
@@ -77,9 +77,7 @@ impl<'a, const D: usize> Editor<'a, D> {
                 self.rules.longest.max(self.params.dire_longest)
             }
             // One that sags through a thin layer could not be split again.
-            None if self.rules.guards.is_some() && sides.any(|side| side.class.curved.is_some()) => {
-                self.params.long
-            }
+            None if self.rules.guards.is_some() && sides.any(|side| side.class.is_curved) => self.params.long,
             None => self.rules.longest,
             Some(repair) => self.longest_in_repair(repair, cells),
         }
@@ -124,7 +122,7 @@ impl<'a, const D: usize> Editor<'a, D> {
     /// For each of some sides, the footing of a point that is `near` their common corner.
     pub fn footings(&self, sides: &[u32], near: u32, point: Point) -> Vec<Footing> {
         let mut found: Vec<Footing> = Vec::with_capacity(sides.len());
-        let entity = |side: u32| self.mesh.sides[side as usize].class.curved;
+        let entity = |side: u32| self.mesh.sides[side as usize].class.curved();
         for (count, &side) in sides.iter().enumerate() {
             let known = sides[..count].iter().position(|&other| entity(other) == entity(side));
             let anew = |entity| {
@@ -137,15 +135,20 @@ impl<'a, const D: usize> Editor<'a, D> {
     }
 
     /// Where each vertex is, but for one that may be `moved`.
-    fn points(&self, moved: Option<(u32, Point)>) -> impl Fn(u32) -> Point {
+    pub fn points(&self, moved: Option<(u32, Point)>) -> impl Fn(u32) -> Point {
         move |vertex| {
             moved.filter(|own| own.0 == vertex).map_or_else(|| self.mesh.site(vertex).point, |own| own.1)
         }
     }
 
+    /// That of a side's edges.
+    pub fn tilt(&self, side: &Side) -> f64 {
+        side.class.curved().map_or(0.0, |_| side.tilt(self.points(None), 0.0))
+    }
+
     /// How far some sides tilt beyond the limit, in all.
     pub fn strain<'s>(&self, sides: impl IntoIterator<Item = &'s Side>, moved: Option<(u32, Point)>) -> f64 {
-        let curved = sides.into_iter().filter(|side| side.class.curved.is_some());
+        let curved = sides.into_iter().filter(|side| side.class.is_curved);
         curved
             .map(|side| {
                 (side.tilt(self.points(moved), self.params.facet_tilt) - self.rules.tilt).max(0.0).powi(2)
@@ -153,18 +156,37 @@ impl<'a, const D: usize> Editor<'a, D> {
             .sum()
     }
 
-    /// Whether a `new` side faces the same way as the `old`. On a curved face that holds for their normal parts too, since a thin
+    /// Whether some `new` sides would pass over more of a tight bend than the `old`. An edge through a thin part hardly tilts.
+    pub fn cut_a_bend<'s>(&self, new: &[Side], old: impl IntoIterator<Item = &'s Side>) -> bool {
+        let now = new.iter().map(Side::turn).fold(1.0, f32::min);
+        f64::from(now) < self.params.tight_turn
+            && now < old.into_iter().map(Side::turn).fold(1.0, f32::min).max(0.0)
+    }
+
+    /// Whether a `new` side faces the same way as the `old`. On a curved face that holds at each corner too, since a thin
     /// facet could else be turned over by steps, within its sag.
     pub fn faces_like(&self, new: &Side, old: &Side, moved: Option<(u32, Point)>) -> bool {
         /// The least cosine between the normals of a facet and of its face.
         const UPRIGHT: f64 = 0.2;
         let (now, before) = (new.direction(self.points(moved)), old.direction(self.points(None)));
         let stays_up = || {
-            let normal =
-                (old.footings.iter().map(Footing::normals).sum::<Matrix3<f64>>() * before).normalize();
-            now.normalize().dot(&normal) >= before.normalize().dot(&normal).min(UPRIGHT)
+            let outward = old.footings.iter().map(Footing::normals).sum::<Matrix3<f64>>() * before;
+            let least = |side: &Side, way: Vector3<f64>| {
+                let normals =
+                    side.footings.iter().filter_map(|own| (own.normals() * outward).try_normalize(0.0));
+                normals.map(|normal| normal.dot(&way.normalize())).fold(UPRIGHT, f64::min)
+            };
+            // The corners of a facet across a nose disagree on which way is up.
+            let upright = |way: Vector3<f64>| way.normalize().dot(&outward.normalize()).min(UPRIGHT);
+            let (now, before) = if old.turn() < 0.0 {
+                (upright(now), upright(before))
+            } else {
+                (least(new, now), least(old, before))
+            };
+            // A half of a facet has its normal, but for rounding.
+            now >= before - 1e-9
         };
-        now.dot(&before) > 0.0 && (old.is_line() || old.class.curved.is_none() || stays_up())
+        now.dot(&before) > 0.0 && (old.is_line() || !old.class.is_curved || stays_up())
     }
 
     pub fn sides(&self, numbers: &[u32]) -> Vec<Side> {

@@ -9,6 +9,7 @@ use nalgebra::Matrix3;
 use radapt_base::rendezvous::{keep_least, totals, union};
 use radapt_constraints::supports::{Image, Support, Supports};
 use radapt_element::shape::Shape;
+use radapt_element::small::squared_distance;
 use radapt_geometry::Geometry;
 use radapt_mesh::part::Part;
 use radapt_mesh::{ElementLabel, Mesh, NodeLabel, Rows};
@@ -17,6 +18,9 @@ use radapt_partition::{Slices, Team};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
+
+/// A given vertex is off the model if it is farther from it than this share of an edge.
+const OFF: f64 = 0.05;
 
 /// A mesh to remesh. Unless it is only to be reconnected, its cells must be numbered forwards.
 pub struct Given<'a, const D: usize> {
@@ -169,19 +173,19 @@ fn add_sides<const D: usize>(
     found.sort_by_cached_key(|own| own.3.corners.clone());
 
     let side = |(_, cell, corners, support): &(usize, u32, [u32; 3], Support)| {
-        let rule = support.rule([0.0; 3]);
         let places =
             corners.map(|corner| patch.cells[*cell as usize].corners.iter().position(|&own| own == corner));
         // A feature line that no entity describes has only its own nodes to tell its shape.
         let is_bent = D == 3
             && corners[2] == NONE
-            && rule.glides_on().is_none()
+            && !support.is_curved
             && edges::is_bent(given.part, free[*cell as usize], [0, 1].map(|k| places[k].unwrap_or(0)));
         let name = support.class.filter(|_| !is_bent);
         let class = Class {
             name,
-            curved: rule.glides_on(),
-            motion: rule.motion,
+            entity: support.entity,
+            is_curved: support.is_curved,
+            motion: support.motion,
             tags: support.element.filter(|_| name.is_some()).map(|label| [label.entity, label.physical]),
             is_boundary: support.is_boundary,
             is_ridge: support.is_ridge,
@@ -191,16 +195,27 @@ fn add_sides<const D: usize>(
         // The middle tells the side of a seam or of a thin part, where a corner does not.
         let points: Vec<_> =
             side.corners().iter().map(|&corner| patch.sites[corner as usize].point).collect();
-        if let Some(entity) = class.curved {
+        let mut off = Vec::new();
+        if let Some(entity) = class.curved() {
             last = last.toward(given.geometry, entity, radapt_mesh::centre(&points)).0;
-            side.footings
-                .iter_mut()
-                .zip(points)
-                .for_each(|(own, point)| *own = last.toward(given.geometry, entity, point).0);
+            for (k, point) in points.iter().enumerate() {
+                let edge = squared_distance(point, &points[(k + 1) % points.len()]);
+                let from = |start: Footing| {
+                    let (footing, foot) = start.toward(given.geometry, entity, *point);
+                    (footing, squared_distance(point, &foot) > OFF * OFF * edge)
+                };
+                // Across a nose, the middle is on the side of only one corner.
+                let (footing, is_off) =
+                    Some(from(last)).filter(|own| !own.1).unwrap_or_else(|| from(Footing::default()));
+                off.extend(is_off.then_some(corners[k]));
+                side.footings[k] = footing;
+            }
         }
-        (*cell, side)
+        ((*cell, side), off)
     };
-    patch.sides = found.par_iter().map(side).collect();
+    let (sides, off): (_, Vec<Vec<u32>>) = found.par_iter().map(side).unzip();
+    patch.sides = sides;
+    off.into_iter().flatten().for_each(|corner| patch.vertices[corner as usize].is_off = true);
     let elements = found.iter().zip(&patch.sides).filter(|own| own.1.1.class.tags.is_some());
     elements.filter_map(|own| Some(own.0.3.element?.id)).collect()
 }

@@ -3,7 +3,7 @@
 //! The simplices are known by their corners (`import`), from which their curves are estimated (`bends`). In each round
 //! (`remesher`), METIS divides them into patches (`divide`), and a thread adapts each by itself with its border frozen
 //! (`sweep`). The passes are `collapse`, `split`, `mend`, `swap` and `smooth`, and they treat periodic sides alike (`twins`).
-//! In the end the patches become a mesh again (`export`), of the given degree (`curving`).
+//! In the end the patches become a mesh again (`export`), of the given degree (`curving`), with its `places` on the model.
 //!
 //! A reconnection takes only the passes on shapes (`repair`), and leaves the rest of the mesh as it is (`succession`).
 
@@ -28,6 +28,7 @@ mod measure;
 mod mend;
 mod params;
 mod patch;
+mod places;
 mod remesher;
 mod repair;
 mod rules;

@@ -3,6 +3,7 @@
 use crate::editor::Editor;
 use crate::measure::shape_of;
 use crate::patch::MEND;
+use crate::split::Why;
 use radapt_element::shape::Shape;
 
 impl<const D: usize> Editor<'_, D> {
@@ -24,14 +25,14 @@ impl<const D: usize> Editor<'_, D> {
             // A collapse would coarsen the wall that such a cell has failed to follow.
             if self.rules.repair.is_some()
                 && self.must_go(cell)
-                && edges().any(|[a, b]| self.split(a, b, Some(least)))
+                && edges().any(|[a, b]| self.split(a, b, Why::Above(least)))
             {
                 continue;
             }
             let collapses = edges().filter_map(|[a, b]| self.best_collapse(a, b, |_| least));
             match collapses.max_by(|a, b| a.worst.total_cmp(&b.worst)) {
                 Some(collapse) => self.collapse(collapse),
-                None => _ = edges().any(|[a, b]| self.split(a, b, Some(least))),
+                None => _ = edges().any(|[a, b]| self.split(a, b, Why::Above(least))),
             }
         }
     }

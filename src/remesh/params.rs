@@ -42,6 +42,11 @@ radapt_base::params! {
         curved_tilt: f64 = 20.0,
         /// The squared sine of a facet's own angle counts by this share.
         facet_tilt: f64 = 0.15,
+        /// The cosine of a turn of the model beyond which no edge is lengthened.
+        tight_turn: f64 = 0.5,
+        /// An edge is split if its middle is off the model by this share of it, as on an arc of 60°; unless it is that short.
+        sag: f64 = 0.135,
+        shortest: f64 = 0.02,
         /// A vertex that is off the model collapses up to this many in its way, in one pass.
         clearings: usize = 6,
 

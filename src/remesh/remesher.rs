@@ -6,11 +6,11 @@ use crate::params::Params;
 use crate::patch::{ALL, Patch, SEED, Tie, UNNAMED, Vertex};
 use crate::rules::{Guards, Repair, Rules};
 use crate::succession::{self, LastIds};
-use crate::{curving, demand, divide, export, fit, sweep, twins};
+use crate::{curving, demand, divide, export, fit, places, sweep, twins};
 use nalgebra::Matrix3;
 use radapt_base::Result;
 use radapt_element::compiled;
-use radapt_geometry::lerp;
+use radapt_geometry::{Places, lerp};
 use radapt_mesh::Mesh;
 use radapt_mesh::edit::Edit;
 use radapt_metric::field::MetricField;
@@ -149,14 +149,18 @@ impl<'a, const D: usize> Remesher<'a, D> {
     }
 
     /// The mesh as it is now, at the given one's degree.
-    pub fn mesh(&self, team: &Team) -> Result<Mesh> {
-        self.named_mesh(team).map(|own| own.0)
+    pub fn mesh(&self, team: &Team) -> Result<(Mesh, Places)> {
+        let (mesh, names) = self.named_mesh(team)?;
+        let ids = Vec::from_iter(Slices::of(team, names.len()).range(team.rank()).map(|row| row + 1));
+        Ok((mesh, places::of(team, &self.given, &self.patches, (&names, &ids))))
     }
 
     /// What makes the given mesh into that. New things get ids after the `last`.
-    pub fn edit(&self, team: &Team, last: &mut LastIds) -> Result<Edit> {
+    pub fn edit(&self, team: &Team, last: &mut LastIds) -> Result<(Edit, Places)> {
         let (new, names) = self.named_mesh(team)?;
-        Ok(succession::edit(team, (self.given.mesh, &self.given.part.backwards), (&new, &names), last))
+        let (edit, ids) =
+            succession::edit(team, (self.given.mesh, &self.given.part.backwards), (&new, &names), last);
+        Ok((edit, places::of(team, &self.given, &self.patches, (&names, &ids))))
     }
 
     /// With the names of its first nodes, which are the vertices.

@@ -29,9 +29,7 @@ impl<const D: usize> Editor<'_, D> {
         old: impl IntoIterator<Item = &'s Side>,
         cells: &[u32],
     ) -> bool {
-        let tilt = |side: &Side| {
-            side.class.curved.map_or(0.0, |_| side.tilt(|vertex| self.mesh.site(vertex).point, 0.0))
-        };
+        let tilt = |side: &Side| self.tilt(side);
         self.rules.repair.is_some()
             && new.iter().map(tilt).fold(0.0, f64::max) > old.into_iter().map(tilt).fold(0.0, f64::max)
             && !self.is_needed(cells)

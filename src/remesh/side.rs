@@ -11,8 +11,9 @@ use serde::{Deserialize, Serialize};
 pub struct Class {
     /// The same all over one face or curve with one tag. `None` if the side must stay as it is.
     pub name: Option<u64>,
-    /// The entity that it lies on, if that is curved.
-    pub curved: Option<u32>,
+    /// The entity that it lies on, and whether that is curved.
+    pub entity: Option<u32>,
+    pub is_curved: bool,
     /// The projector on the directions that flat entities leave to its nodes.
     pub motion: [[f64; 3]; 3],
     /// The entity and the physical group of its element, if it has one.
@@ -22,19 +23,29 @@ pub struct Class {
     pub is_ridge: bool,
 }
 
+impl Class {
+    /// Its entity, if that is curved.
+    #[inline(always)]
+    pub fn curved(&self) -> Option<u32> {
+        self.entity.filter(|_| self.is_curved)
+    }
+}
+
 /// Where a corner stands on a curved entity.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Footing {
     pub seed: Seed,
     /// The projector on the directions normal to the entity.
     pub normals: [[f32; 3]; 3],
+    pub bearing: [f32; 3],
 }
 
 impl Footing {
     /// That of a point near this one, and its foot.
     pub fn toward(mut self, geometry: &Geometry, entity: u32, point: Point) -> (Self, Point) {
         let foot = geometry.foot(entity, point, &mut self.seed);
-        (Self { normals: foot.normal_projector.map(|row| row.map(|entry| entry as f32)), ..self }, foot.point)
+        let short = |row: [f64; 3]| row.map(|entry| entry as f32);
+        (Self { normals: foot.normal_projector.map(short), bearing: short(foot.bearing), ..self }, foot.point)
     }
 
     pub fn normals(&self) -> Matrix3<f64> {
@@ -77,9 +88,20 @@ impl Side {
 
     /// The point of its entity that is nearest to one which is `near` a corner.
     pub fn on_entity(&self, geometry: &Geometry, near: u32, point: Point) -> Point {
-        let Some(entity) = self.class.curved else { return point };
+        let Some(entity) = self.class.curved() else { return point };
         let (_, foot) = self.footing(near).toward(geometry, entity, point);
         self.toward(point, foot)
+    }
+
+    /// The least cosine by which a curved entity turns along one of its edges.
+    pub fn turn(&self) -> f32 {
+        let bearing = |k: usize| Vector3::from(self.footings[k % self.corners().len()].bearing);
+        (0..3).filter(|_| self.class.is_curved).map(|k| bearing(k).dot(&bearing(k + 1))).fold(1.0, f32::min)
+    }
+
+    /// That of any nose of its entity which one of its edges cuts off. The edge's nearest points skip that.
+    pub fn tip(&self, geometry: &Geometry, ends: [u32; 2], point: impl Fn(u32) -> Point) -> Option<Point> {
+        geometry.tip(self.class.curved()?, ends.map(|end| (point(end), self.footing(end).seed)))
     }
 
     /// As much of the way from a point to a goal as flat entities allow.

@@ -148,8 +148,9 @@ impl<const D: usize> Editor<'_, D> {
             return Some(small::resize(small::apply(&small::inverse(hessian), right)).into());
         };
         let motion = Matrix3::from(side.class.motion);
-        let normals =
-            motion * side.class.curved.map_or(Matrix3::zeros(), |_| side.footing(vertex).normals()) * motion;
+        let normals = motion
+            * side.class.curved().map_or(Matrix3::zeros(), |_| side.footing(vertex).normals())
+            * motion;
         let whole = Matrix3::from_fn(|i, j| if i < D && j < D { hessian[i][j] } else { 0.0 });
         // The normals have single precision, which is too little beside a strong anisotropy.
         let rough = motion - normals;
@@ -176,7 +177,7 @@ impl<const D: usize> Editor<'_, D> {
             );
             // The step is the tangent of a way that follows the metric's sheets.
             let back = self.bend(&start, &site);
-            if back != [0.0; 3] && carrier.is_none_or(|side| side.class.curved.is_none()) {
+            if back != [0.0; 3] && carrier.is_none_or(|side| !side.class.is_curved) {
                 let goal = small::difference(&point, &back);
                 site = self.site(carrier.map_or(goal, |side| side.toward(point, goal)), vertex);
             }
@@ -189,10 +190,8 @@ impl<const D: usize> Editor<'_, D> {
 
     /// Whether a move would make an edge on a curved entity too long. The longest decide how near the model the mesh can be.
     fn stretches_a_wall(&self, end: &End) -> bool {
-        let curved = self
-            .mesh
-            .star(end.vertex)
-            .filter(|side| side.class.curved.is_some() && self.rules.guards.is_some());
+        let curved =
+            self.mesh.star(end.vertex).filter(|side| side.class.is_curved && self.rules.guards.is_some());
         curved.flat_map(Side::corners).filter(|&&other| other != end.vertex).any(|&other| {
             let length = self.mesh.length_to(end, other);
             length > self.params.long && length > self.mesh.length(end.vertex, other)
@@ -222,7 +221,7 @@ impl<const D: usize> Editor<'_, D> {
 
     /// A vertex's sides with it at a point, unless that turns one over, or is guarded and strains them. Flat ones stay.
     fn slid(&self, vertex: u32, point: Point, is_guarded: bool) -> Option<Vec<Side>> {
-        if self.mesh.star(vertex).all(|side| side.class.curved.is_none()) {
+        if self.mesh.star(vertex).all(|side| !side.class.is_curved) {
             return Some(Vec::new());
         }
         let (numbers, moved) = (&self.mesh.stars[vertex as usize], Some((vertex, point)));
@@ -231,7 +230,8 @@ impl<const D: usize> Editor<'_, D> {
         let new: Vec<Side> =
             old.iter().zip(footings).map(|(side, footing)| side.with(vertex, (vertex, footing))).collect();
         let is_sound = new.iter().zip(&old).all(|(new, old)| self.faces_like(new, old, moved))
-            && (!is_guarded || self.strain(&new, moved) <= self.strain(&old, None));
+            && (!is_guarded
+                || (self.strain(&new, moved) <= self.strain(&old, None) && !self.cut_a_bend(&new, &old)));
         is_sound.then_some(new)
     }
 

@@ -1,4 +1,4 @@
-//! Splitting the edges that are too long, longest first.
+//! Splitting the edges that are too long for the model, and those that are for the metric, longest first.
 
 use crate::corners::{NONE, replaced};
 use crate::editor::{Editor, LEAST_SHAPE};
@@ -7,13 +7,26 @@ use crate::patch::{SPLIT, Tie};
 use crate::side::{Footing, Side};
 use crate::twins::are_apart;
 use radapt_element::shape::Shape;
+use radapt_element::small::squared_distance;
 use radapt_mesh::Point;
+use radapt_mesh::skin::edge;
+use std::collections::BTreeSet;
 
 /// A new vertex goes the first of these shares of its way to the model that leaves its cells sound.
 const SHARES: [f64; 4] = [1.0, 0.5, 0.2, 0.0];
 /// A split for length must leave each half this much of its share of the volume. Their shapes tell nothing, since the
 /// new vertex may be the first to meet a layer of the metric.
 pub const KEPT_VOLUME: f64 = 0.15;
+
+/// What an edge is split for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Why {
+    Length,
+    /// Its distance from the model.
+    Sag,
+    /// To get cells above this shape.
+    Above(f64),
+}
 
 impl<const D: usize> Editor<'_, D> {
     /// Ends early once the patch has `most` cells.
@@ -34,14 +47,46 @@ impl<const D: usize> Editor<'_, D> {
                 self.mesh.wake(a);
                 self.mesh.wake(b);
                 self.put_off += 1;
-            } else if self.split(a, b, None) && std::mem::take(&mut is_first) {
+            } else if self.split(a, b, Why::Length) && std::mem::take(&mut is_first) {
                 least = length / self.params.lag;
             }
         }
     }
 
-    /// For its length, or else to get cells `above` a shape. Its images are split too. Returns whether that was possible.
-    pub fn split(&mut self, a: u32, b: u32, above: Option<f64>) -> bool {
+    /// Those of the vertices that are due for splits, which they stay.
+    pub fn split_sagging_edges(&mut self) {
+        let is_due = |side: &&Side| {
+            side.corners[0] != NONE
+                && side.corners().iter().any(|&corner| self.mesh.vertex(corner).due & SPLIT != 0)
+                && self.tilt(side) > self.rules.tilt
+        };
+        let edges = self.mesh.sides.iter().filter(is_due).flat_map(|side| {
+            Shape::simplex(side.corners().len() - 1)
+                .edges()
+                .iter()
+                .map(|&[i, j]| edge(side.corners[i], side.corners[j]))
+        });
+        for [a, b] in BTreeSet::from_iter(edges) {
+            if self.sags(a, b) {
+                self.split(a, b, Why::Sag);
+            }
+        }
+    }
+
+    /// Whether an edge is too long for the curvature of its entity. Its tilt would not tell, as at the tip of a cone.
+    fn sags(&self, a: u32, b: u32) -> bool {
+        let is_placed = [a, b].iter().all(|&end| !self.mesh.vertex(end).is_off);
+        let Some(side) = self.carrier(a, b).filter(|_| is_placed) else { return false };
+        let (geometry, [from, to]) = (self.rules.geometry, [a, b].map(self.points(None)));
+        let (middle, most) = (between(from, to, 0.5), self.params.sag.powi(2) * squared_distance(&from, &to));
+        (self.mesh.length(a, b) > self.params.shortest
+            && squared_distance(&side.on_entity(geometry, a, middle), &middle) > most)
+            || side.tip(geometry, [a, b], self.points(None)).is_some()
+    }
+
+    /// Its images are split too. Returns whether that was possible.
+    pub fn split(&mut self, a: u32, b: u32, why: Why) -> bool {
+        let above = if let Why::Above(shape) = why { Some(shape) } else { None };
         let Some(twins) = self.mesh.twins(a, b, self.rules.turns) else { return false };
         let edges = || twins.iter().skip(1).map(|twin| twin.ends).chain([[a, b]]);
         let (most, mut shells) = (self.params.gradation * self.mesh.length(a, b), Vec::new());
@@ -50,7 +95,7 @@ impl<const D: usize> Editor<'_, D> {
                 self.mesh.sides_at(a, b).any(|side| self.mesh.sides[side as usize].class.name.is_none());
             if is_frozen
                 || !self.mesh.shell(a, b, &mut self.cells)
-                || (above.is_none() && self.has_edge_beyond(most))
+                || (why == Why::Length && self.has_edge_beyond(most))
                 || !self.has_room(self.cells.len() as isize, &self.cells)
             {
                 return false;
@@ -61,9 +106,15 @@ impl<const D: usize> Editor<'_, D> {
         let along = 1.0 / (1.0 + (near / far).sqrt());
         let middle = between(self.mesh.site(a).point, self.mesh.site(b).point, along);
         let (carrier, bent) = (self.carrier(a, b), self.along(a, b, along));
-        let goal =
-            carrier.map_or(bent, |side| side.on_entity(self.rules.geometry, a, side.toward(middle, bent)));
-        let is_on_a_curve = goal != middle && carrier.is_some_and(|side| side.class.curved.is_some());
+        let geometry = self.rules.geometry;
+        let tip = carrier
+            .filter(|_| why == Why::Sag)
+            .and_then(|side| side.tip(geometry, [a, b], self.points(None)));
+        let goal = carrier.map_or(bent, |side| match tip {
+            Some(tip) => side.toward(middle, tip),
+            None => side.on_entity(geometry, a, side.toward(middle, bent)),
+        });
+        let is_on_a_curve = goal != middle && carrier.is_some_and(|side| side.class.is_curved);
         // Only halves that are exactly parts of their cells stay sound when an image splits those again.
         let shares = match are_apart([&shells[..]].into_iter()) {
             false => &SHARES[SHARES.len() - 1..],

@@ -43,13 +43,13 @@ impl Element<'_> {
 }
 
 /// The corners of the `given` mesh are named by their ids, and the first nodes of the `new` by these `names`. Some of the
-/// given slice's cells may be numbered `backwards`.
+/// given slice's cells may be numbered `backwards`. Also returns the id that each of the named nodes is to have.
 pub fn edit(
     team: &Team,
     (given, backwards): (&Mesh, &[bool]),
     (new, names): (&Mesh, &[u64]),
     last: &mut LastIds,
-) -> Edit {
+) -> (Edit, Vec<u64>) {
     let ids: Vec<u64> = given.nodes.iter().map(|node| node.id).collect();
     let (olds, news) = (elements(team, given, &ids), elements(team, new, names));
     let both = olds.iter().map(|own| (own.name(), 1u8)).chain(news.iter().map(|own| (own.name(), 2)));
@@ -80,7 +80,12 @@ pub fn edit(
         .collect();
     let nodes: Vec<(Option<u64>, u64)> =
         added.iter().flat_map(|own| own.nodes(&keys)).map(|(key, row)| (fates[&key].0, row)).collect();
-    let mut nodes = add_nodes(team, new, &nodes, &mut last.node, &mut edit).into_iter();
+    let (nodes, added_ids) = add_nodes(team, new, &nodes, &mut last.node, &mut edit);
+    let (mut nodes, vertices) =
+        (nodes.into_iter(), Vec::from_iter(Slices::of(team, names.len()).range(team.rank())));
+    let added_ids =
+        Slices::of(team, new.nodes.len()).fetch(team, &vertices, |node| *added_ids.get(&node).unwrap_or(&0));
+    let ids = added_ids.into_iter().zip(names).map(|(id, &name)| if id > 0 { id } else { name }).collect();
 
     let votes = given
         .cells()
@@ -115,7 +120,7 @@ pub fn edit(
     let labels = Slices::of(team, new.nodes.len()).fetch(team, &new_rows, |node| new.nodes[node]);
     edit.reclassified_nodes =
         rows.into_iter().zip(labels.iter().map(|label| [label.entity_dim, label.entity])).collect();
-    edit
+    (edit, ids)
 }
 
 /// Those of this rank's slice of a mesh, whose first nodes have these names.
@@ -135,14 +140,15 @@ fn elements<'a>(team: &Team, mesh: &'a Mesh, names: &[u64]) -> Vec<Element<'a>> 
     all
 }
 
-/// Names some `nodes`, from their rows in any given mesh and in the `new`. Those that only that has are added.
+/// Names some `nodes`, from their rows in any given mesh and in the `new`. Those that only that has are added,
+/// with the ids that are returned by their places in its slice.
 fn add_nodes(
     team: &Team,
     new: &Mesh,
     nodes: &[(Option<u64>, u64)],
     last: &mut u64,
     edit: &mut Edit,
-) -> Vec<NodeName> {
+) -> (Vec<NodeName>, FxHashMap<usize, u64>) {
     let (slices, rows) = (
         Slices::of(team, new.nodes.len()),
         Vec::from_iter(nodes.iter().filter(|own| own.0.is_none()).map(|own| own.1)),
@@ -155,10 +161,9 @@ fn add_nodes(
     edit.added_nodes =
         own.iter().map(|&node| (new.points[node], NodeLabel { id: ids[&node], ..new.nodes[node] })).collect();
     let mut places = slices.fetch(team, &rows, |node| ids[&node] - first).into_iter();
-    nodes
-        .iter()
-        .filter_map(|own| own.0.map(NodeName::Row).or_else(|| places.next().map(NodeName::Added)))
-        .collect()
+    let name =
+        |own: &(Option<u64>, u64)| own.0.map(NodeName::Row).or_else(|| places.next().map(NodeName::Added));
+    (nodes.iter().filter_map(name).collect(), ids)
 }
 
 /// This rank's `count` ids after the `last` of all.

@@ -83,11 +83,15 @@ impl<const D: usize> Editor<'_, D> {
         let old: Vec<u32> = self.mesh.sides_at(a, b).collect();
         let sides = self.flipped(&old, a, b)?;
         let worst = self.mesh.worst(&self.cells).min(worse);
-        let [before, after] = [self.strain(&self.sides(&old), None), self.strain(&sides, None)];
+        let olds = self.sides(&old);
+        let [before, after] = [&olds, &sides].map(|all| self.strain(all, None));
         let length = self.mesh.length(a, b);
         let least = if after < 0.5 * before { worst.min(self.floor) } else { worst * self.params.swap_gain };
         let limits = (least.max(LEAST_SHAPE), self.longest(&self.cells, sides.iter()).max(length));
-        if after > before || self.coarsens_in_vain(&sides, &self.sides(&old), &self.cells) {
+        if after > before
+            || self.coarsens_in_vain(&sides, &olds, &self.cells)
+            || self.cut_a_bend(&sides, &olds)
+        {
             return None;
         }
         let mut new = Vec::new();
@@ -109,7 +113,7 @@ impl<const D: usize> Editor<'_, D> {
         let [c, d] = others_in_order(self.mesh.corners(self.cells[0]), a, b);
         // Only a model would bring an edge that keeps its nodes to the wall.
         let is_faceted =
-            |side: &Side| side.class.curved.is_some_and(|entity| entity >= self.rules.geometry.modelled());
+            |side: &Side| side.class.curved().is_some_and(|entity| entity >= self.rules.geometry.modelled());
         let keeps_nodes = [c, d].iter().all(|&end| self.mesh.may_keep_curves(end));
         [a, b].iter().all(|&end| self.mesh.cells_with(&[end, c, d]).count() == 2)
             && !(keeps_nodes && self.mesh.star(a).any(is_faceted))

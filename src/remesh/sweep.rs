@@ -19,6 +19,7 @@ pub fn adapt<const D: usize>(patch: &Patch, rules: Rules<D>) -> (Patch, Changes,
             // A swap leaves the mesh its vertices.
             editor.swap_poor_cells();
         } else {
+            editor.split_sagging_edges();
             editor.collapse_short_edges();
             editor.split_long_edges(most);
         }

@@ -127,3 +127,17 @@ def test_a_solution_gains_over_its_metric(tmp_path):
 def test_remeshing_meets_the_linear_metric_around_a_cylinder(tmp_path):
     table = first_table(tmp_path, "remesh.py", "ugawg")
     assert float(table["Unit edges"][0].rstrip("%")) > 97 and float(table["Least quality"][0]) > 0.4
+
+
+def test_remeshing_on_a_partitioned_background_gives_as_good_a_mesh(tmp_path):
+    table = first_table(tmp_path, "remesh.py", "scale")
+    exact, sampled = map(float, table["Mean quality"])
+    assert set(table["Status"]) == {"converged"} and sampled == pytest.approx(exact, abs=0.02)
+
+
+def test_a_model_is_refined_and_coarsened_back(tmp_path):
+    table = first_table(tmp_path, "remesh.py", "models", "--model", SCRIPTS.parent / "cases/ball.step")
+    given = int(table["Given"][0].replace(",", ""))
+    counts = [int(count.replace(",", "")) for count in table["Tetrahedra"][0].split(" / ")]
+    assert counts == pytest.approx([2 * given, given], rel=0.03)
+    assert all(float(share) < 2 for share in table["Distance over tolerance"][0].split(" / "))

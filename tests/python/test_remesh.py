@@ -85,10 +85,12 @@ def test_a_number_of_elements_is_met_and_neither_ranks_nor_threads_change_the_ce
     block(dim, 1)
     options, found = f"in.msh {layer(dim)} --elements {count} --max-iterations 0", []
     for ranks, threads in ((1, 1), (1, 2), (3, 1)):
-        remesh(f"{options} --threads {threads}", ranks, code=3, **SMALL_PATCHES)
+        report = remesh(f"{options} --threads {threads}", ranks, code=3, **SMALL_PATCHES).report
         found.append(read("out.msh"))
     assert all(abs(len(grid.cells) / count - 1) < 0.03 for grid in found)
     assert np.array_equal(found[0].points, found[1].points) and np.array_equal(found[0].cells, found[1].cells)
+    cells = report["remeshed_elements"]
+    assert cells["max"] < 1.3 * cells["mean"] and cells["mean"] == pytest.approx(len(found[2].cells) / 3)
     first, last = corner_edges()
     way = last - first
     lengths = np.sqrt(
@@ -111,6 +113,35 @@ def test_a_hole_survives_coarsening_and_is_round_after_refining(model, ranks):
     assert report["elements"] > 600 and measures("out.msh") == pytest.approx(
         given, rel=1e-5 if model else 1e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("radii", "given", "size", "least"),
+    [
+        ((0.1, 0.1), 3, 0.3, 6),
+        ((0.5, 0.004), 3, 0.3, 3),
+        ((0.5, 0.02), 11, 2, 3),
+        ((0.5, 0.02), 11, 0.3, 6),
+        ((0.5, 0.05), 5, 0.03, 50),
+    ],
+)
+def test_a_body_whose_given_edges_cut_it_short_is_restored(radii, given, size, least):
+    occ.cut([(2, occ.addRectangle(-1, -1, 0, 2, 2))], [(2, occ.addDisk(0, 0, 0, *radii))])
+    occ.synchronize()
+    gmsh.write("model.step")
+    wall = next(tag for dim, tag in gmsh.model.getEntities(1) if gmsh.model.getType(dim, tag) != "Line")
+    mesh.setTransfiniteCurve(wall, given + 1)
+    generate(1, 0.5)
+    report = remesh(f"in.msh --metric {size} --degree 2 --cad model.step").report
+    assert 4 - measures("out.msh")[2, 1] == pytest.approx(np.pi * np.prod(radii), rel=0.03)
+    assert len(mesh.getElements(1, wall)[1][0]) >= least and report["final"]["scaled_jacobian"] > 0
+
+
+def test_a_curved_interface_with_no_model_is_coarsened():
+    occ.fragment([(3, occ.addBox(-1, -1, -1, 2, 2, 2))], [(3, occ.addSphere(0, 0, 0, 0.6))])
+    generate(2, 0.16)
+    assert remesh("in.msh --metric 0.4").report["elements"] < 1700
+    assert measures("out.msh") == pytest.approx(measures("in.msh"), rel=5e-3)
 
 
 def test_a_coarse_ball_is_refined_on_its_model():
@@ -311,7 +342,9 @@ def test_parts_in_contact_on_a_model_are_both_refined_and_coarsened():
     generate(2, 0.25)
     given = len(read("in.msh").cells)
     coarse = remesh(f"in.msh --cad model.step --elements {given}").report["final"]["boundary"]["max"]
-    report = remesh(f"in.msh --cad model.step --elements {8 * given}", 2).report
+    run = remesh(f"in.msh --cad model.step --elements {8 * given}", 2)
+    report = run.report
+    assert "nodes stay" not in run.err and "warning" not in run.err
     assert report["final"]["boundary"]["max"] < coarse / 2 and report["final"]["min"] > 0.3
     assert measures("out.msh")[3, pin] == pytest.approx(np.pi * 0.09 * 1.1, rel=1e-3)
     assert remesh(f"out.msh --cad model.step --elements {given}").report["elements"] < 1.1 * given

@@ -34,7 +34,7 @@ fn findings<const D: usize>(
     let recipe = &Recipe::new(command, settings, Default::default(), mesh.degree);
     let ((part, borders), mut found) = (Part::<D>::new(team, mesh)?, Vec::new());
     let outline = Outline::new(team, mesh, borders, &[])?;
-    let mut boundary = Boundary::new(team, outline, cad, &part.curve, recipe, &mut found)?;
+    let mut boundary = Boundary::new(team, outline, (cad, None), &part.curve, recipe, &mut found)?;
     found.push(format!("{:?}", boundary.distance(team, mesh)));
     let free = vec![false; boundary.outline.skin.points.len()];
     let ties = find_ties(team, mesh, &boundary.outline, &settings.periodic, Some(&free))?;

@@ -13,9 +13,8 @@ use rustc_hash::FxHashSet;
 
 /// The unfitness of a cell that is invalid, or overlaps another.
 const BROKEN: f64 = 30.0;
-/// The costs decide unless the unfitness falls below this share. They count by that power, so the worst cells have the most say.
+/// The costs decide unless the unfitness falls below this share.
 const MENDED: f64 = 0.95;
-const POWER: i32 = 4;
 /// A cost is near the worst above this share of it.
 const NEAR_THE_WORST: f64 = 0.7;
 
@@ -91,8 +90,7 @@ impl Faults {
         let [now, then] =
             [self, before].map(|all| team.sum(all.cells.iter().map(|cell| cell.unfitness).sum::<f64>()));
         let [cost, earlier] = [self, before].map(|all| {
-            team.sum(all.cells.iter().map(|cell| cell.cost.powi(POWER)).sum::<f64>())
-                / team.sum(all.cells.len() as f64)
+            team.sum(all.cells.iter().map(|cell| cell.cost).sum::<f64>()) / team.sum(all.cells.len() as f64)
         });
         now > then || (adapt && now >= MENDED * then && cost > earlier)
     }

@@ -11,11 +11,10 @@ use radapt_element::small;
 pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
     run.observer.stage("placing the boundary");
     room::make(run, state)?;
-    let whole = &mut state.whole;
-    // A new mesh is valid with straight sides while its corners are where the remesher has left them.
-    if run.recipe.remeshes && whole.evaluator.invalid() > 0 {
-        state.haven = straight::if_valid(whole);
+    if run.recipe.remeshes && state.haven.is_none() && state.whole.evaluator.invalid() > 0 {
+        state.haven = straight::of_new_mesh(run, state);
     }
+    let whole = &mut state.whole;
     let (watch, given) = (run.machine.watch, whole.evaluator.part.points.clone());
     watch.time("revision", || {
         on_model(whole, |_| true);

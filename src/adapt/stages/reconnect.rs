@@ -13,7 +13,7 @@ use crate::adapt::state::State;
 use crate::adapt::targets;
 use radapt_constraints::supports::{Frozen, Supports};
 use radapt_element::small;
-use radapt_geometry::Geometry;
+use radapt_geometry::{Geometry, Places};
 use radapt_mesh::Mesh;
 use radapt_mesh::edit::Edit;
 use radapt_remesh::{Given, Remesher, Repair, refuse_twins};
@@ -101,8 +101,9 @@ impl<'a, const D: usize> Reconnection<'a, D> {
         let found =
             run.machine.watch.time("reconnection", || self.changed(run, state, &start, faults, rules));
         state.whole.evaluator.part.points = present;
-        let begun =
-            found.and_then(|found| found.map(|(mesh, edit)| Ok((state.anew(run, mesh)?, edit))).transpose());
+        let begun = found.and_then(|found| {
+            found.map(|(mesh, edit, places)| Ok((state.anew(run, mesh, &places)?, edit))).transpose()
+        });
         let begun = begun.inspect_err(|error| {
             run.observer.warn(format!("the connectivity is changed no further: {error}"))
         });
@@ -133,7 +134,7 @@ impl<'a, const D: usize> Reconnection<'a, D> {
         mesh: &Mesh,
         faults: &Faults,
         Reconnecting { improves_all, keeps_sizes }: Reconnecting,
-    ) -> Result<Option<(Mesh, Edit)>> {
+    ) -> Result<Option<(Mesh, Edit, Places)>> {
         let (team, recipe, evaluator) = (run.machine.team, run.recipe, &whole.evaluator);
         let (part, frozen) = (&evaluator.part, Frozen { boundary: recipe.settings.fix_boundary, tied: true });
         let supports = Supports::new(team, mesh, &boundary.outline, ties, boundary.fit(), frozen);
@@ -165,10 +166,10 @@ impl<'a, const D: usize> Reconnection<'a, D> {
             return Ok(None);
         }
         let (mut new, mut last) = (mesh.clone(), run.ledger.last_ids());
-        let edit = remesher.edit(team, &mut last)?;
+        let (edit, places) = remesher.edit(team, &mut last)?;
         new.edit(team, edit.clone());
         run.ledger.record(remesher.changes, last);
-        Ok(Some((new, edit)))
+        Ok(Some((new, edit, places)))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The mesh with straight sides.
 
 use crate::adapt::run::Run;
+use crate::adapt::state::State;
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
 use radapt_constraints::Rule;
@@ -11,10 +12,28 @@ use radapt_partition::Team;
 
 /// The present mesh with straight sides wherever its nodes may move, if that is valid. Collective.
 pub fn if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; D]>> {
-    let straight = raised(whole, &whole.evaluator.part.points);
-    let curved = whole.evaluator.move_to(straight);
-    let is_valid = whole.evaluator.invalid() == 0;
-    Some(whole.evaluator.move_to(curved)).filter(|_| is_valid)
+    checked(raised(whole, &whole.evaluator.part.points), &mut whole.evaluator)
+}
+
+/// The same for a mesh whose corners are where the remesher has left them, which has made sure of the straight cells. So the
+/// nodes that only the model holds give way too, if they must. Collective.
+pub fn of_new_mesh<const D: usize>(
+    run: &Run,
+    State { whole, boundary, ties, .. }: &mut State<D>,
+) -> Option<Vec<[f64; D]>> {
+    let has_others = !boundary.outline.required.is_empty() || ties.nodes().next().is_some();
+    let may_give_way = !run.machine.team.any(has_others) && !run.recipe.settings.fix_boundary;
+    let plain = |Formulation { evaluator, .. }: &mut Formulation<D>| {
+        checked(straightened(evaluator, &evaluator.part.points), evaluator)
+    };
+    if_valid(whole).or_else(|| may_give_way.then(|| plain(whole)).flatten())
+}
+
+/// Some `points`, if the mesh is valid with them.
+fn checked<const D: usize>(points: Vec<[f64; D]>, evaluator: &mut Evaluator<D>) -> Option<Vec<[f64; D]>> {
+    let present = evaluator.move_to(points);
+    let is_valid = evaluator.invalid() == 0;
+    Some(evaluator.move_to(present)).filter(|_| is_valid)
 }
 
 /// `points` with straight sides. A node on a piece that no projection could curve again keeps the part of its bulge that

@@ -16,13 +16,14 @@ use super::display::{brief, coordinates};
 use super::model::Entity;
 use super::{Geometry, Vector};
 use radapt_base::Notes;
-use radapt_base::rendezvous::first;
+use radapt_base::rendezvous::{first, totals};
 use radapt_base::{Error, Result};
 use radapt_mesh::Point;
 use radapt_mesh::outline::Outline;
 use radapt_mesh::skin::{Ridge, Skin};
 use radapt_partition::Team;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
 /// How far a corner of the mesh may be from its entity, over the longest edge that it belongs to.
 const FIT: f64 = 1.0 / 3.0;
@@ -84,6 +85,15 @@ impl Association {
     }
 }
 
+/// What a change of connectivity hands on to its new mesh, which is then not searched for on the model.
+#[derive(Debug, Clone, Default)]
+pub struct Places {
+    /// The model's.
+    pub scale: f64,
+    /// The face (3D) or curve (2D) of some of all ranks' facets, by the ids of their corners.
+    pub facets: Vec<(Vec<u64>, u32)>,
+}
+
 /// A skin in the coordinates of the model.
 struct Overlay<'a> {
     geometry: &'a Geometry,
@@ -107,18 +117,23 @@ impl Geometry {
     /// Fails, with the worst place, if the skin does not fit the model. `None` if it is nowhere near it, which can
     /// only be unless the two have the `same_box`.
     pub fn associate(&self, team: &Team, outline: &Outline, same_box: bool) -> Result<Option<Association>> {
-        let (overlay, skin) = (Overlay::new(team, self, outline), &outline.skin);
+        let overlay = Overlay::new(team, self, outline);
         let likelier = |error: Error| overlay.branching(team).unwrap_or(error);
         let Some(found) = overlay.label_facets(team, same_box).map_err(likelier)? else { return Ok(None) };
-        let (notes, facets) = (overlay.describe_coverage(team, &found)?, found.labels);
-        let strands = overlay.strands(team, &facets).map_err(likelier)?;
-        let nodes = overlay.label_nodes(team, &facets, &strands);
-        let tips = overlay.tips(team, &facets, &strands, &nodes);
-        let snapped = overlay.snap(team, &nodes, &tips);
-        let pinned = (0..).zip(&tips).filter(|own| own.1.is_some()).map(|own| own.0).collect();
-        let in_space = strands.iter().filter(|_| self.dim == 3);
-        let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
-        Ok(Some(Association { facets, edges, nodes, snapped, pinned, notes, ..Association::none(skin) }))
+        let notes = overlay.describe_coverage(team, &found)?;
+        Ok(Some(Association { notes, ..overlay.complete(team, found.labels).map_err(likelier)? }))
+    }
+
+    /// That of a skin whose facets' `places` are known.
+    pub fn associate_as(&self, team: &Team, outline: &Outline, places: &Places) -> Result<Association> {
+        let (skin, key) = (&outline.skin, |ids: &mut dyn Iterator<Item = u64>| BTreeSet::from_iter(ids));
+        let of_facet =
+            |facet: usize| key(&mut skin.corners(facet).iter().map(|&node| skin.ids[node as usize]));
+        let keys = Vec::from_iter((0..skin.interior.len()).map(of_facet));
+        let known = places.facets.iter().map(|(ids, entity)| (key(&mut ids.iter().copied()), Some(*entity)));
+        let all = known.chain(keys.iter().map(|key| (key.clone(), None)));
+        let found = totals(team, all, |first, other| *first = other.max(*first));
+        Overlay::new(team, self, outline).complete(team, keys.iter().map(|key| found[key]).collect())
     }
 }
 
@@ -137,6 +152,18 @@ impl<'a> Overlay<'a> {
         }
         outline.nodes.update(team, &mut overlay.sizes);
         overlay
+    }
+
+    /// From the entities of the facets.
+    fn complete(&self, team: &Team, facets: Vec<Option<u32>>) -> Result<Association> {
+        let strands = self.strands(team, &facets)?;
+        let nodes = self.label_nodes(team, &facets, &strands);
+        let tips = self.tips(team, &facets, &strands, &nodes);
+        let snapped = self.snap(team, &nodes, &tips);
+        let pinned = (0..).zip(&tips).filter(|own| own.1.is_some()).map(|own| own.0).collect();
+        let in_space = strands.iter().filter(|_| self.skin.dim == 3);
+        let edges = in_space.map(|strand| ([strand.nodes[0], strand.nodes[1]], strand.curve)).collect();
+        Ok(Association { facets, edges, nodes, snapped, pinned, ..Association::none(self.skin) })
     }
 
     fn point(&self, node: u32) -> Vector {

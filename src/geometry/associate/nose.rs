@@ -4,7 +4,7 @@
 use super::{Overlay, Strand};
 use crate::carrier::Carrier;
 use crate::foot::Nearest;
-use crate::{Vector, lerp};
+use crate::{Geometry, Seed, Vector, lerp};
 use radapt_base::rendezvous::keep_least;
 use radapt_mesh::Point;
 use radapt_mesh::skin::edge;
@@ -33,7 +33,8 @@ impl Overlay<'_> {
         let curves: FxHashMap<[u32; 2], u32> = strands.iter().filter_map(ends).collect();
         let of_edge = |facet: usize, ends: [u32; 2]| {
             let entity = curves.get(&ends).copied().or(facets[facet])?;
-            let tip = tip(&self.entity(entity).carrier, ends.map(|end| self.point(end)))?;
+            let (carrier, points) = (&self.entity(entity).carrier, ends.map(|end| self.point(end)));
+            let tip = tip(carrier, points, |end| carrier.nearest(points[end], None))?;
             let way =
                 |end: u32| (tip - self.point(end)).norm() + (tip - self.point(end)).dot(&Vector::from(BIAS));
             let free = ends.into_iter().filter(|&end| nodes[end as usize] == Some(entity));
@@ -60,15 +61,22 @@ impl Overlay<'_> {
     }
 }
 
-/// Where the carrier has made half its turn from one of the `ends` to the other, if there is a nose between them.
-fn tip(carrier: &Carrier, ends: [Vector; 2]) -> Option<Vector> {
-    // The unit tangent of a curve, or the unit normal of a surface.
-    let bearing = |foot: &Nearest| {
-        let [pu, pv] = carrier.regular(foot).first;
-        (if carrier.dim == 1 { pu } else { pu.cross(&pv) }).try_normalize(0.0).unwrap_or_default()
-    };
+impl Geometry {
+    /// That of any nose of the model between two points of an entity, which have these seeds.
+    pub fn tip(&self, entity: u32, ends: [(Point, Seed); 2]) -> Option<Point> {
+        let carrier = &(entity < self.modelled()).then(|| self.entity(entity))?.carrier;
+        let ends = ends.map(|(point, seed)| (self.to_model(point), seed));
+        let foot = |end: usize| self.project(entity, ends[end].0, &mut { ends[end].1 });
+        tip(carrier, ends.map(|end| end.0), foot).map(|tip| self.to_mesh(tip))
+    }
+}
+
+/// Where the carrier has made half its turn from one of the `ends` to the other, if there is a nose between them. `foot`
+/// finds that of each.
+fn tip(carrier: &Carrier, ends: [Vector; 2], foot: impl Fn(usize) -> Nearest) -> Option<Vector> {
+    let bearing = |foot: &Nearest| carrier.bearing(foot);
     let turns = |a: &Nearest, b: &Nearest| bearing(a).dot(&bearing(b)) < TURNED;
-    let [from, to] = (!carrier.is_flat()).then(|| ends.map(|x| carrier.nearest(x, None)))?;
+    let [from, to] = (!carrier.is_flat()).then(|| [0, 1].map(foot))?;
     let probe = |k: usize| carrier.nearest(ends[0].lerp(&ends[1], k as f64 / PROBES as f64), None);
     let feet: Vec<Nearest> =
         (bearing(&from).dot(&bearing(&to)) < 0.0).then(|| (0..=PROBES).map(probe).collect())?;

@@ -124,7 +124,7 @@ fn check_rounds<const D: usize>(team: &Team, seed: u64) {
         let (mut remesher, mut is_due) = (Remesher::new(team, given, &mut metric, None, &params), true);
         while is_due {
             is_due = remesher.round(team, &mut metric).unwrap();
-            assert_fills_the_box::<D>(team, &remesher.mesh(team).unwrap());
+            assert_fills_the_box::<D>(team, &remesher.mesh(team).unwrap().0);
         }
         assert!(
             remesher.changes.splits + remesher.changes.collapses > 20 && remesher.changes.on_boundary > 0
@@ -152,7 +152,7 @@ fn check_tags<const D: usize>(team: &Team, degree: usize) {
             was_empty |= remesher.own_cells() == 0;
         }
         assert_eq!(team.any(was_empty), team.size() > 1);
-        let whole = remesher.mesh(team).unwrap().gather(team);
+        let whole = remesher.mesh(team).unwrap().0.gather(team);
         team.is_root().then(|| assert_is_whole(&mesh, &whole));
         assert_has_every_kind::<D>(remesher.changes);
     });
@@ -183,7 +183,7 @@ fn check_reconnection<const D: usize>(team: &Team, degree: usize, params: Params
             let is_idle = team.size() > 1 && cells < params.patch_cells as f64;
             assert_eq!(team.any(remesher.own_cells() == 0), is_idle);
             changes.include(remesher.changes);
-            remesher.edit(team, &mut last).unwrap()
+            remesher.edit(team, &mut last).unwrap().0
         });
         mesh.edit(team, edit);
         let (part, after) = (Part::<D>::new(team, &mesh).unwrap().0, mesh.gather(team));
