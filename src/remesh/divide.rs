@@ -210,6 +210,7 @@ fn joined(mut pieces: impl Iterator<Item = Patch>) -> Patch {
                 all.vertices.len() as u32 - 1
             });
             all.vertices[number as usize].due |= vertex.due;
+            all.vertices[number as usize].is_off |= vertex.is_off;
             number
         };
         let (numbers, first): (Vec<u32>, _) =

@@ -15,14 +15,16 @@ pub fn if_valid<const D: usize>(whole: &mut Formulation<D>) -> Option<Vec<[f64; 
     checked(raised(whole, &whole.evaluator.part.points), &mut whole.evaluator)
 }
 
-/// The same for a mesh whose corners are where the remesher has left them, which has made sure of the straight cells. So the
-/// nodes that only the model holds give way too, if they must. Collective.
+/// The same for a mesh whose corners are where the remesher has left them, which has made sure of the straight cells. So held
+/// nodes give way too if they must, where nothing but the model holds any. Collective.
 pub fn of_new_mesh<const D: usize>(
     run: &Run,
     State { whole, boundary, ties, .. }: &mut State<D>,
 ) -> Option<Vec<[f64; D]>> {
-    let has_others = !boundary.outline.required.is_empty() || ties.nodes().next().is_some();
-    let may_give_way = !run.machine.team.any(has_others) && !run.recipe.settings.fix_boundary;
+    let (team, settings) = (run.machine.team, run.recipe.settings);
+    let has_bare_walls = boundary.bare_and_curved(team).contains(&true);
+    let has_others = has_bare_walls || !boundary.outline.required.is_empty() || ties.nodes().next().is_some();
+    let may_give_way = !team.any(has_others) && !settings.fix_boundary && !settings.keep_layers;
     let plain = |Formulation { evaluator, .. }: &mut Formulation<D>| {
         checked(straightened(evaluator, &evaluator.part.points), evaluator)
     };
