@@ -48,7 +48,7 @@ pub enum Command {
     /// Judge a mesh against a metric and a model
     #[command(after_help = "Example:\n  radapt quality out.h5 --metric wave2d --plot quality.svg")]
     Quality(Box<Inputs>),
-    /// Write a mesh and its metric in another format, or at a higher degree
+    /// Write a mesh and its metric in another format, or at another degree
     #[command(after_help = "Example:\n  radapt convert background.meshb background.h5")]
     Convert(Convert),
     /// Write a background mesh with a metric at its nodes
@@ -75,7 +75,7 @@ pub struct MetricArguments {
     /// ugawg-polar2; or a formula in x, y and z for a size, or for m11;m12;m22[;m13;m23;m33]
     #[arg(long, default_value = "identity", value_name = "FILE|NAME|FORMULA", allow_hyphen_values = true)]
     pub metric: String,
-    /// The mesh of a .sol or .solb [default: the one with the same stem, else MESH]
+    /// The mesh of a .sol, .solb or .gf [default: the one with the same stem, else MESH]
     #[arg(long, value_name = "MESH")]
     pub background: Option<PathBuf>,
     /// Which of a file's fields to use, by name or by number from 1; for a solution it may be repeated
@@ -85,7 +85,7 @@ pub struct MetricArguments {
 
 #[derive(Args, Default)]
 pub struct SolutionArguments {
-    /// Take the error of this solution, and no metric: a .sol or .solb, or a file that holds this mesh or another
+    /// Take the error of this solution, and no metric: a .sol, .solb or .gf, or a file that holds this mesh or another
     /// with fields; may be repeated
     #[arg(long, conflicts_with = "metric", value_name = "FILE")]
     pub solution: Vec<PathBuf>,
@@ -394,16 +394,16 @@ impl From<Flavour> for GmshFlavour {
 
 #[derive(Args)]
 pub struct Convert {
-    /// The mesh, or a .sol or .solb. The .sol beside a Medit mesh comes along
+    /// The mesh, or a .sol, .solb or .gf. The .sol beside a Medit mesh comes along
     #[arg(value_name = "IN")]
     pub input: PathBuf,
     /// Where to write it
     #[arg(value_name = "OUT")]
     pub output: PathBuf,
-    /// Raise the mesh to this degree, at most 6
+    /// Raise or lower the mesh to this degree, at most 6
     #[arg(long, value_name = "P")]
     pub degree: Option<usize>,
-    /// The mesh of a .sol or .solb [default: the one with the same stem]
+    /// The mesh of a .sol, .solb or .gf [default: the one with the same stem]
     #[arg(long, value_name = "MESH")]
     pub background: Option<PathBuf>,
     /// Which of the fields is the metric, by name or by number from 1
@@ -440,7 +440,7 @@ pub struct Sample {
 pub struct Recover {
     /// The mesh that the solution is given on
     pub mesh: PathBuf,
-    /// A .sol or .solb, or a file that holds the mesh with fields; may be repeated
+    /// A .sol, .solb or .gf, or a file that holds the mesh with fields; may be repeated
     #[arg(long, required = true, value_name = "FILE")]
     pub solution: Vec<PathBuf>,
     /// A field whose error counts, by name or by number from 1; may be repeated [default: the only scalar]
@@ -496,7 +496,7 @@ impl Recover {
 
 #[derive(Args)]
 pub struct Carry {
-    /// The mesh with its fields, or a .sol or .solb. The .sol beside a Medit mesh comes along
+    /// The mesh with its fields, or a .sol, .solb or .gf. The .sol beside a Medit mesh comes along
     pub from: PathBuf,
     /// The mesh to carry them to
     #[arg(long, value_name = "MESH")]
@@ -507,7 +507,7 @@ pub struct Carry {
     /// Project, and keep each value within the range of the field around it
     #[arg(long)]
     pub bounded: bool,
-    /// The mesh of a .sol or .solb [default: the one with the same stem]
+    /// The mesh of a .sol, .solb or .gf [default: the one with the same stem]
     #[arg(long, value_name = "MESH")]
     pub background: Option<PathBuf>,
     /// Where to write that mesh with the fields

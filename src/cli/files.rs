@@ -3,7 +3,7 @@
 use super::arguments::{Flavour, MetricArguments};
 use super::console::Console;
 use radapt::embed::{NamedMetric, check_file};
-use radapt::{Error, Result, Session};
+use radapt::{Error, Mesh, Result, Session};
 use radapt_io::contents::Extras;
 use radapt_io::format::solution_beside;
 use radapt_io::parallel::Loaded;
@@ -46,10 +46,10 @@ pub fn add_solution(
     }
 }
 
-/// Refuses, before any work, an output that could not hold a mesh of this degree or could not be written,
+/// Refuses, before any work, an output that could not hold this mesh or could not be written,
 /// with the solution file that goes beside a Medit mesh.
-pub fn check_output(team: &Team, path: &Path, degree: usize) -> Result<()> {
-    radapt_io::format::check_degree(path, degree)?;
+pub fn check_output(team: &Team, path: &Path, mesh: &Mesh) -> Result<()> {
+    radapt_io::format::check_output(team, path, mesh)?;
     written_by(path).try_for_each(|file| check_file(team, &file))
 }
 

@@ -187,8 +187,7 @@ fn load(
             .time("elevation", || embed::elevate(session, problem, degree))
             .map_err(|error| error.in_file(file))?;
     }
-    let degree = embed::mesh_of(&problem).degree();
-    outputs.iter().try_for_each(|path| files::check_output(team, path, degree))?;
+    outputs.iter().try_for_each(|path| files::check_output(team, path, embed::mesh_of(&problem)))?;
     session.time("input", || {
         if !inputs.given.cad.is_empty() {
             problem = problem.with_cad(session.read_cad_files(&inputs.given.cad)?);
@@ -200,7 +199,8 @@ fn load(
             let meshes = [inputs.metric.background.as_deref(), Some(file)];
             NamedSolution { files, fields: &inputs.metric.field, weight }.add_to(session, problem, meshes)?
         };
-        Ok(Loaded { problem, given_version, raised_from: (degree > given_degree).then_some(given_degree) })
+        let raised_from = (embed::mesh_of(&problem).degree() > given_degree).then_some(given_degree);
+        Ok(Loaded { problem, given_version, raised_from })
     })
 }
 

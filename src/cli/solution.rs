@@ -25,7 +25,7 @@ pub fn metric(session: &Session, arguments: &Recover) -> Result<()> {
     }
     let Loaded { mesh, msh_version, .. } =
         session.noting(|notes| parallel::read(team, &arguments.mesh, Wanted::Mesh, notes))?;
-    files::check_output(team, &arguments.output, mesh.degree)?;
+    files::check_output(team, &arguments.output, &mesh)?;
     files::warn_of_lost_fields(session, &arguments.mesh, &arguments.output);
     let named = NamedSolution {
         files: &arguments.solution,
@@ -41,7 +41,7 @@ pub fn metric(session: &Session, arguments: &Recover) -> Result<()> {
 pub fn transfer(session: &Session, arguments: &Carry) -> Result<()> {
     let team = session.team();
     let mut to = session.noting(|notes| parallel::read(team, &arguments.to, Wanted::Everything, notes))?;
-    files::check_output(team, &arguments.output, to.mesh.degree)?;
+    files::check_output(team, &arguments.output, &to.mesh)?;
     let file = FieldFile { background: arguments.background.as_deref(), ..FieldFile::new(&arguments.from) };
     let mut from = session.noting(|notes| file.read(team, Wanted::Everything, notes))?;
     if !file.is_solution(team)? {

@@ -19,14 +19,14 @@ use std::path::Path;
 
 /// Writes a mesh, once it is known that the format holds it.
 fn write(session: &Session, path: &Path, mesh: &Mesh, extras: &Extras) -> Result<()> {
-    files::check_output(session.team(), path, mesh.degree)?;
+    files::check_output(session.team(), path, mesh)?;
     session.write_with(path, mesh, extras)
 }
 
 pub fn convert(session: &Session, arguments: &Convert, console: &Console) -> Result<()> {
     let (input, output) = (&arguments.input, &arguments.output);
     let (loaded, mut metric) = read_with_metric(session, arguments, console)?;
-    let Loaded { mut mesh, mut fields, quality, msh_version, .. } = loaded;
+    let Loaded { mut mesh, mut fields, mut quality, msh_version, .. } = loaded;
     if quality.is_some() && !Format::of(output).is_ok_and(|format| format.holds_quality) {
         console.note(format!(
             "the cells' quality is written only to {} files",
@@ -35,7 +35,14 @@ pub fn convert(session: &Session, arguments: &Convert, console: &Console) -> Res
     }
     if let Some(degree) = arguments.degree.filter(|&degree| degree != mesh.degree) {
         let given = (metric.is_some() || !fields.is_empty()).then(|| mesh.clone());
-        mesh = session.elevate(mesh, degree).map_err(|error| error.in_file(input))?;
+        let (is_lowered, required) = (degree < mesh.degree, mesh.annotations.required_nodes.len());
+        mesh = mesh.at_degree(session.team(), degree).map_err(|error| error.in_file(input))?;
+        if is_lowered {
+            tell_of_lowering(session, &mesh, required, console)?;
+            if quality.take().is_some() {
+                console.note("the cells' quality no longer holds, and is left out".to_owned());
+            }
+        }
         if let Some(given) = given {
             fields = session.noting(|notes| transfer(session.team(), &given, fields, &mesh, notes))?;
             let old = metric.map(|tensors| Source::Background {
@@ -49,6 +56,21 @@ pub fn convert(session: &Session, arguments: &Convert, console: &Console) -> Res
     let (metric, quality, given_version) = (metric.as_deref(), quality.as_deref(), msh_version);
     let extras = Extras { metric, quality, fields: &fields, given_version, ..arguments.flavour.extras() };
     write(session, output, &mesh, &extras)
+}
+
+/// Elements that were valid as they were curved may not be so at a lower degree. So many nodes were `required`.
+fn tell_of_lowering(session: &Session, mesh: &Mesh, required: usize, console: &Console) -> Result<()> {
+    console.note(format!(
+        "the degree is lowered to {}, so the elements lose the rest of their curving",
+        mesh.degree
+    ));
+    if let count @ 1.. = required - mesh.annotations.required_nodes.len() {
+        console.note(format!("{count} required nodes are gone with it"));
+    }
+    if let count @ 1.. = embed::invalid_cells(session, mesh)? {
+        console.warn(format!("{count} elements are invalid at that degree; radapt optimize untangles them"));
+    }
+    Ok(())
 }
 
 /// The mesh to convert with its fields, and its metric. One that is unsound is left out, unless it was asked for.

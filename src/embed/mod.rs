@@ -23,9 +23,9 @@ pub use radapt_mesh::check::check_kind;
 pub use solution::NamedSolution;
 pub use traps::untrapped;
 
+use crate::quality::assess::count_invalid;
 use crate::{Error, Field, Mesh, Problem, Result, Session, Shape};
 use radapt_base::ranks;
-use radapt_io::field_file::FieldFile;
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -68,9 +68,16 @@ pub fn cell_shapes(session: &Session, mesh: &Mesh) -> Vec<Shape> {
 
 /// The fields of a file that belongs to a mesh which was read from `mesh_file`. Collective.
 pub fn fields_of(session: &Session, path: &Path, mesh: &Mesh, mesh_file: &Path) -> Result<Vec<Field>> {
-    let fields =
-        session.noting(|notes| FieldFile::new(path).read_on(&session.team, mesh, mesh_file, notes))?;
-    Ok(session.named(fields, mesh))
+    Ok(session.named(solution::read_on(session, path, (mesh, mesh_file))?, mesh))
+}
+
+/// The number of the cells that are not proved valid. Collective.
+pub fn invalid_cells(session: &Session, mesh: &Mesh) -> Result<u64> {
+    if mesh.dim == 2 {
+        count_invalid::<2>(&session.team, mesh)
+    } else {
+        count_invalid::<3>(&session.team, mesh)
+    }
 }
 
 /// The problem with its mesh at a higher degree. Its fields stay as they are, to be interpolated only once. Collective.

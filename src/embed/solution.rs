@@ -2,7 +2,7 @@
 
 use crate::problem::Source;
 use crate::session::client::Client;
-use crate::{Error, Field, Mesh, Problem, Result, Session};
+use crate::{Error, Field, Mesh, Problem, Result, Session, Transfer};
 use radapt_io::choice::Candidates;
 use radapt_io::field_file::FieldFile;
 use radapt_io::parallel::{Loaded, Wanted};
@@ -35,7 +35,7 @@ impl NamedSolution<'_> {
                 let option =
                     if session.client == Client::Program { "--background" } else { "a background file" };
                 return Err(Error::input(format!(
-                    "{option} is the mesh of a .sol or .solb, but this is none"
+                    "{option} is the mesh of a .sol, .solb or .gf, but this is none"
                 ))
                 .in_file(first.path));
             }
@@ -46,7 +46,9 @@ impl NamedSolution<'_> {
             return Err(Error::input(format!("it is {}D, but the mesh is {}D", mesh.dim, problem.mesh.dim))
                 .in_file(first.path));
         }
-        fields.extend(read_on(session, &self.files[1..], &mesh, first.path)?);
+        for path in &self.files[1..] {
+            fields.extend(read_on(session, path, (&mesh, first.path))?);
+        }
         let (fields, weight) = self.choose(&fields, mesh.dim)?;
         let mut problem = problem.with_solution(mesh, fields, weight);
         if let Source::Solution(_, file) = &mut problem.metric {
@@ -58,7 +60,8 @@ impl NamedSolution<'_> {
 
     /// The fields and the weight, on a mesh that came from `mesh_file`.
     pub fn on(self, session: &Session, mesh: &Mesh, mesh_file: &Path) -> Result<(Vec<Field>, Option<Field>)> {
-        self.choose(&read_on(session, self.files, mesh, mesh_file)?, mesh.dim)
+        let all = self.files.iter().map(|path| read_on(session, path, (mesh, mesh_file)));
+        self.choose(&Vec::from_iter(all.collect::<Result<Vec<_>>>()?.into_iter().flatten()), mesh.dim)
     }
 
     /// Not collective.
@@ -71,17 +74,20 @@ impl NamedSolution<'_> {
     }
 }
 
-fn read_on(
+/// The fields of a file on a mesh that came from `mesh_file`. Those of another mesh are found by position.
+pub fn read_on(
     session: &Session,
-    files: &[PathBuf],
-    mesh: &Mesh,
-    mesh_file: &Path,
+    path: &Path,
+    (mesh, mesh_file): (&Mesh, &Path),
 ) -> Result<Vec<radapt_field::Field>> {
-    let mut fields = Vec::new();
-    for path in files {
-        fields.extend(
-            session.noting(|notes| FieldFile::new(path).read_on(&session.team, mesh, mesh_file, notes))?,
-        );
-    }
-    Ok(fields)
+    let (fields, own) = session.noting(|notes| FieldFile::new(path).read_on(&session.team, mesh, notes))?;
+    let Some(own) = own else { return Ok(fields) };
+    let (file, other) = (path.display(), mesh_file.display());
+    session.noting(|notes| {
+        notes.push(format!("{file}: its mesh is not that of {other}, so its fields are interpolated"))
+    });
+    let fields = Vec::from_iter(fields.into_iter().map(Field));
+    let carried =
+        session.transfer(&own, &fields, mesh, &Transfer::default()).map_err(|error| error.in_file(path))?;
+    Ok(carried.fields.into_iter().map(|field| field.0).collect())
 }

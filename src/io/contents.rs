@@ -8,7 +8,7 @@ use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::shape::Shape;
 use radapt_field::{Field, Kind, Site};
-use radapt_mesh::{Elements, Mesh, Tensor};
+use radapt_mesh::{Elements, Mesh, Rows, Tensor};
 
 /// What a file holds.
 #[derive(Debug, Clone, PartialEq)]
@@ -107,6 +107,9 @@ pub struct Counts<'a> {
     pub dim: usize,
     pub nodes: usize,
     pub shapes: [&'a [Shape]; 4],
+    pub degree: usize,
+    /// That of the cells, if the solution is known to need it.
+    pub connectivity: &'a [u64],
 }
 
 impl<'a> Counts<'a> {
@@ -115,7 +118,13 @@ impl<'a> Counts<'a> {
             dim: mesh.dim,
             nodes: mesh.points.len(),
             shapes: mesh.elements.each_ref().map(|e| &e.shapes[..]),
+            degree: mesh.degree,
+            connectivity: &mesh.cells().connectivity,
         }
+    }
+
+    pub fn cells(&self) -> Rows<'a, u64> {
+        Rows::new(self.shapes[self.dim], self.degree, self.connectivity)
     }
 }
 
@@ -158,12 +167,17 @@ impl Contents {
 
     /// Admits elements of this shape and degree, unless earlier ones had another degree.
     pub(super) fn admit(&mut self, scanner: &Scanner, shape: Shape, degree: usize) -> Result<()> {
+        self.set_degree(shape, degree).map_err(|cause| scanner.error(cause))
+    }
+
+    /// The same, with only the cause of a refusal.
+    pub(super) fn set_degree(&mut self, shape: Shape, degree: usize) -> std::result::Result<(), String> {
         let earlier = self.mesh.degree;
         if shape != Shape::Point {
             if earlier != 0 && earlier != degree {
                 let cause =
                     format!("a {} of degree {degree} follows elements of degree {earlier}", shape.name());
-                return Err(scanner.error(format!("{cause}; all elements must have one degree")));
+                return Err(format!("{cause}; all elements must have one degree"));
             }
             self.mesh.degree = degree;
         }

@@ -92,37 +92,16 @@ impl<'a> FieldFile<'a> {
         Ok(metric)
     }
 
-    /// The file's fields, in the slices of a mesh that came from `mesh_file`.
-    pub fn read_on(
-        &self,
-        team: &Team,
-        mesh: &Mesh,
-        mesh_file: &Path,
-        notes: &mut Notes,
-    ) -> Result<Vec<Field>> {
+    /// The file's fields, in the slices of a `mesh`; or else with their own mesh, if that has other nodes or cells.
+    pub fn read_on(&self, team: &Team, mesh: &Mesh, notes: &mut Notes) -> Result<(Vec<Field>, Option<Mesh>)> {
         if self.is_solution(team)? {
-            return read_solution(team, self.path, mesh, notes);
+            return Ok((read_solution(team, self.path, mesh, notes)?, None));
         }
-        let Loaded { mesh: copy, mut fields, .. } =
-            parallel::read(team, self.path, Wanted::Everything, notes)?;
-        let cause = |what: &str| format!("its {what} are not those of {}", mesh_file.display());
-        if !has_nodes_of(team, &copy, mesh) {
-            let cause = cause("nodes") + ", or come in another order; give this file as the mesh too";
-            return Err(Error::input(cause).in_file(self.path));
-        }
-        let is_nodal = |field: &Field| field.site == Site::Nodes;
-        if team.any(copy.cells().connectivity != mesh.cells().connectivity) && !fields.iter().all(is_nodal) {
-            fields.retain(is_nodal);
-            if fields.is_empty() {
-                return Err(Error::input(cause("cells")).in_file(self.path));
-            }
-            notes.push(format!(
-                "{}: {}, so only its fields at nodes are read",
-                self.path.display(),
-                cause("cells")
-            ));
-        }
-        Ok(fields)
+        let Loaded { mesh: own, fields, .. } = parallel::read(team, self.path, Wanted::Everything, notes)?;
+        let needs_cells = fields.iter().any(|field| field.site != Site::Nodes);
+        let fits = has_nodes_of(team, &own, mesh)
+            && !team.any(needs_cells && own.cells().connectivity != mesh.cells().connectivity);
+        Ok((fields, (!fits).then_some(own)))
     }
 
     fn mesh_of_solution(&self) -> Result<PathBuf> {
@@ -144,10 +123,14 @@ pub fn read_solution(team: &Team, path: &Path, mesh: &Mesh, notes: &mut Notes) -
     // A solution has a block for each shape, whose rows only the order of all elements can place.
     let shapes =
         mesh.elements.each_ref().map(|elements| as_bytes(&elements.shapes, |bytes| team.gather(bytes)));
+    let needs_cells = Format::of_file(team, path) == Ok(Format::GridFunction);
+    let connectivity = team.gather(if needs_cells { mesh.cells().connectivity.clone() } else { Vec::new() });
     let counts = Counts {
         dim: mesh.dim,
         nodes: team.sum(mesh.points.len()),
         shapes: shapes.each_ref().map(Vec::as_slice),
+        degree: mesh.degree,
+        connectivity: &connectivity,
     };
     let whole = on_root(team, || serial::read_solution(path, counts, notes))?;
     Ok(Field::scatter(team, whole.unwrap_or_default()))

@@ -5,7 +5,7 @@ use super::input::{Head, Input};
 use super::replace::put;
 use super::scanner::Storage::{LittleEndian, Text};
 use super::text::listed;
-use super::{gmsh, hdf5, medit, pos, vtu};
+use super::{gmsh, hdf5, medit, mfem, pos, su2, vtu};
 use radapt_base::{Error, Notes, Result};
 use radapt_element::MAX_DEGREE;
 use radapt_field::Field;
@@ -41,9 +41,11 @@ type Write = fn(&Path, &Mesh, &Extras, &mut Notes) -> Result<()>;
 #[derive(Clone, Copy)]
 pub(super) enum Access {
     /// The root, with a whole mesh and its fields.
-    Root { read: Option<fn(&Input) -> Result<Contents>>, write: Write },
+    Root { read: fn(&Input) -> Result<Contents>, write: Write },
     /// The root, with the fields alone of a mesh that is in another file.
     Solution { read: fn(&Input, &Counts, &mut Notes) -> Result<Vec<Field>>, write: Write },
+    /// All ranks read some pieces, and agree on any error. The root writes a whole mesh, if the format is written.
+    Pieces { read: fn(&Team, &Path, Wanted, &mut Notes) -> Result<Loaded>, write: Option<Write> },
     /// All ranks, each with its slice. They agree on any error.
     Collective {
         read: fn(&Team, &Path, Wanted) -> Result<Loaded>,
@@ -68,7 +70,7 @@ formats! {
         recognizes: gmsh::recognizes,
         holds_quality: false, is_view: false, degree_limit: None, solution: None,
         access: Access::Root {
-            read: Some(|input| gmsh::read(&input.bytes()?)),
+            read: |input| gmsh::read(&input.bytes()?),
             write: |path, mesh, extras, notes| put(path, &gmsh::write(mesh, extras, notes)?),
         },
     },
@@ -78,7 +80,7 @@ formats! {
         holds_quality: false, is_view: false,
         degree_limit: Some(("Medit", medit::MAX_DEGREE)), solution: Some(Format::Solution),
         access: Access::Root {
-            read: Some(|input| medit::read(&input.bytes()?)),
+            read: |input| medit::read(&input.bytes()?),
             write: |path, mesh, extras, notes| {
                 medit::save(path, solution_beside(path), Text, mesh, extras, notes)
             },
@@ -90,7 +92,7 @@ formats! {
         holds_quality: false, is_view: false,
         degree_limit: Some(("Medit", medit::MAX_DEGREE)), solution: Some(Format::SolutionBinary),
         access: Access::Root {
-            read: Some(|input| medit::read(&input.bytes()?)),
+            read: |input| medit::read(&input.bytes()?),
             write: |path, mesh, extras, notes| {
                 medit::save(path, solution_beside(path), LittleEndian, mesh, extras, notes)
             },
@@ -119,7 +121,7 @@ formats! {
         recognizes: |head| head.begins_with("view"),
         holds_quality: false, is_view: true, degree_limit: Some(("a Gmsh view", pos::MAX_DEGREE)), solution: None,
         access: Access::Root {
-            read: Some(|input| pos::read(&input.bytes()?)),
+            read: |input| pos::read(&input.bytes()?),
             write: |path, mesh, extras, notes| put(path, &pos::write(mesh, extras, notes)),
         },
     },
@@ -127,10 +129,40 @@ formats! {
         extensions: &["vtu"], aliases: &[], description: "a VTK grid",
         recognizes: vtu::recognizes,
         holds_quality: true, is_view: false, degree_limit: None, solution: None,
-        access: Access::Root {
-            read: None,
-            write: |path, mesh, extras, notes| put(path, &vtu::write(mesh, extras, notes)?),
+        access: Access::Pieces {
+            read: vtu::read,
+            write: Some(|path, mesh, extras, notes| put(path, &vtu::write(mesh, extras, notes)?)),
         },
+    },
+    Pvtu => Row {
+        extensions: &["pvtu"], aliases: &[], description: "a VTK grid in pieces",
+        recognizes: vtu::recognizes_pieces,
+        holds_quality: false, is_view: false, degree_limit: None, solution: None,
+        access: Access::Pieces { read: vtu::read, write: None },
+    },
+    Su2 => Row {
+        extensions: &["su2"], aliases: &[], description: "an SU2 mesh",
+        recognizes: su2::recognizes,
+        holds_quality: false, is_view: false, degree_limit: None, solution: None,
+        access: Access::Root {
+            read: |input| su2::read(&input.bytes()?),
+            write: |path, mesh, extras, notes| put(path, &su2::write(mesh, extras, notes)?),
+        },
+    },
+    Mfem => Row {
+        extensions: &["mfem"], aliases: &[], description: "an MFEM mesh",
+        recognizes: mfem::recognizes,
+        holds_quality: false, is_view: false, degree_limit: None, solution: Some(Format::GridFunction),
+        access: Access::Root {
+            read: |input| mfem::read(&input.bytes()?),
+            write: |path, mesh, extras, notes| mfem::save(path, solution_beside(path), mesh, extras, notes),
+        },
+    },
+    GridFunction => Row {
+        extensions: &["gf"], aliases: &[], description: "an MFEM grid function",
+        recognizes: mfem::recognizes_function,
+        holds_quality: false, is_view: false, degree_limit: None, solution: None,
+        access: Access::Solution { read: mfem::read_function, write: mfem::save_function },
     },
     Hdf5 => Row {
         extensions: &["h5", "vtkhdf"], aliases: &["hdf5", "hdf"], description: "an HDF5 file",
@@ -182,7 +214,11 @@ impl Format {
 
     /// A note, if a file that is read in this format has the extension of another.
     pub(super) fn note_on_name(self, path: &Path) -> Option<String> {
-        let misleads = !Self::of(path).is_ok_and(|named| named.description == self.description);
+        let named = Self::of(path).ok();
+        if (named, self) == (Some(Self::Medit), Self::Mfem) {
+            return Some("it is an MFEM mesh; an output for MFEM needs the extension .mfem".into());
+        }
+        let misleads = named.is_none_or(|named| named.description != self.description);
         misleads.then(|| format!("it is read as {}, which its contents show it to be", self.description))
     }
 
@@ -196,10 +232,9 @@ impl Format {
         matches!(self.access, Access::Collective { .. })
     }
 
-    /// Whether a mesh of any degree can be written in it and read again.
+    /// Whether any mesh can be written in it and read again as it was.
     pub(super) fn keeps_any_mesh(self) -> bool {
-        self.degree_limit.is_none()
-            && matches!(self.access, Access::Root { read: Some(_), .. } | Access::Collective { .. })
+        matches!(self, Self::Gmsh | Self::Hdf5)
     }
 
     /// The usual extension, with its dot.
@@ -221,9 +256,15 @@ pub fn extensions_where(wanted: impl Fn(Format) -> bool, conjunction: &str) -> S
     listed(&all, conjunction)
 }
 
-/// Refuses a path whose format has no elements of this degree. Call it before a long run.
+/// Refuses a path whose format is not written, or has no elements of this degree. Call it before a long run.
 pub fn check_degree(path: &Path, degree: usize) -> Result<()> {
-    let (name, highest) = Format::of(path)?.degree_limit.unwrap_or(("radapt", MAX_DEGREE));
+    let format = Format::of(path)?;
+    if matches!(format.access, Access::Pieces { write: None, .. }) {
+        let cause =
+            format!("radapt reads {} files but does not write them; use .vtu or .h5", format.extension());
+        return Err(Error::input(cause).in_file(path));
+    }
+    let (name, highest) = format.degree_limit.unwrap_or(("radapt", MAX_DEGREE));
     if degree > highest {
         let others = Format::all().filter(|format| format.keeps_any_mesh()).map(Format::extension);
         let others = listed(&Vec::from_iter(others), "or");
@@ -231,6 +272,19 @@ pub fn check_degree(path: &Path, degree: usize) -> Result<()> {
         return Err(Error::input(cause).in_file(path));
     }
     Ok(())
+}
+
+/// Refuses also what could not hold the shapes of a mesh, and a Medit mesh in the place of MFEM's. Collective.
+pub fn check_output(team: &Team, path: &Path, mesh: &Mesh) -> Result<()> {
+    check_degree(path, mesh.degree)?;
+    match (Format::of(path)?, Format::of_file(team, path)) {
+        (Format::Medit, Ok(Format::Mfem)) => {
+            Err(Error::input("a Medit mesh would replace this MFEM mesh; use .mfem"))
+        }
+        (Format::Mfem, _) => mfem::check_shapes(&mesh.shapes_present(team, mesh.dim), mesh.degree),
+        _ => Ok(()),
+    }
+    .map_err(|error| error.in_file(path))
 }
 
 /// The file that holds the metric and the fields of a mesh, if its format has them apart.
@@ -262,7 +316,9 @@ mod tests {
     #[test]
     fn messages_list_the_extensions() {
         let refusal = Format::of("a.b".as_ref()).unwrap_err().to_string();
-        assert!(refusal.ends_with("use .msh, .mesh, .meshb, .sol, .solb, .pos, .vtu, .h5 or .vtkhdf"));
+        assert!(refusal.ends_with(
+            "use .msh, .mesh, .meshb, .sol, .solb, .pos, .vtu, .pvtu, .su2, .mfem, .gf, .h5 or .vtkhdf"
+        ));
         assert!(check_degree("a.pos".as_ref(), 3).unwrap_err().to_string().ends_with("use .msh or .h5"));
         assert_eq!(extensions_where(Format::keeps_any_mesh, "or"), ".h5 or .msh");
         assert_eq!(extensions_where(|format| format.holds_quality, "and"), ".h5 and .vtu");
@@ -271,7 +327,13 @@ mod tests {
     #[test]
     fn a_solution_looks_first_for_a_mesh_that_is_stored_like_itself() {
         let found = |name: &str| Vec::from_iter(meshes_beside(name.as_ref()));
-        assert_eq!(found("a.solb"), ["a.meshb", "a.MESHB", "a.mesh", "a.MESH"].map(PathBuf::from));
-        assert_eq!(found("a.txt"), ["a.mesh", "a.MESH", "a.meshb", "a.MESHB"].map(PathBuf::from));
+        assert_eq!(
+            found("a.solb"),
+            ["a.meshb", "a.MESHB", "a.mesh", "a.MESH", "a.mfem", "a.MFEM"].map(PathBuf::from)
+        );
+        assert_eq!(
+            found("a.txt"),
+            ["a.mesh", "a.MESH", "a.meshb", "a.MESHB", "a.mfem", "a.MFEM"].map(PathBuf::from)
+        );
     }
 }

@@ -3,7 +3,6 @@
 //! The nodes that they lack are inside quadrilaterals and hexahedra. There the incomplete element is the
 //! transfinite blend of its edges, which the complete one holds exactly.
 
-use super::element_type::ElementType;
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_element::lattice::{self, Anchors, Index};
@@ -18,8 +17,14 @@ pub const ABSENT: u64 = u64::MAX;
 /// Some of an element's nodes, each with a weight.
 type Blend = Vec<(usize, f64)>;
 
+/// The number of the nodes on an element's edges, which come first.
+pub fn given_nodes(shape: Shape, degree: usize) -> usize {
+    shape.corner_count() + shape.edges().len() * (degree - 1)
+}
+
 /// For each node of the complete element, its blend of those of the incomplete one.
-pub fn blends(ElementType { shape, degree, nodes }: ElementType) -> Vec<Blend> {
+pub fn blends(shape: Shape, degree: usize) -> Vec<Blend> {
+    let nodes = given_nodes(shape, degree);
     let mut all: Vec<Blend> = (0..shape.node_count(degree)).map(|node| vec![(node, 1.0)]).collect();
     let whole: Vec<usize> = (0..shape.corner_count()).collect();
     let faces =
@@ -68,17 +73,15 @@ impl Completion {
         if count == 0 {
             return Ok(Self::default());
         }
-        let types = Shape::ALL.map(|shape| ElementType::incomplete(shape, degree));
         let mut completion =
-            Self { blends: types.map(|kind| kind.map_or(vec![], blends)), added: vec![], is_needed: true };
+            Self { blends: Shape::ALL.map(|shape| blends(shape, degree)), added: vec![], is_needed: true };
         let anchors = Shape::ALL.map(|shape| -> Vec<_> {
             lattice::nodes(shape, degree).into_iter().map(|index| Anchors::of(shape, degree, index)).collect()
         });
         let key = |shape: Shape, nodes: &[u64], place: usize| {
             anchors[shape as usize][place].map(|anchors| anchors.key(|corner| nodes[corner]))
         };
-        let inner =
-            |shape: Shape| types[shape as usize].map_or(0..0, |kind| kind.nodes..shape.node_count(degree));
+        let inner = |shape: Shape| given_nodes(shape, degree)..shape.node_count(degree);
         let mut known = FxHashMap::default();
         for (shape, nodes) in (2..4).flat_map(|dim| mesh.elements_of(dim)).filter(|(_, nodes)| !lacks(nodes))
         {

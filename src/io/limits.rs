@@ -17,6 +17,9 @@ pub const MAX_COMPONENTS: usize = 4096;
 /// The most field values for each byte of a file. Only fields that omit most nodes come near it.
 const MAX_VALUES_PER_BYTE: usize = 8;
 
+/// The most numbers for each byte of a file that may be compressed. Real meshes have under ten.
+pub const MAX_UNPACKED_PER_BYTE: usize = 256;
+
 /// Refuses fields that are too many, or that together have too many values for the file's size.
 pub fn check_fields(fields: usize, values: usize, file_size: usize) -> Result<()> {
     if fields > MAX_FIELDS {

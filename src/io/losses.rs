@@ -1,6 +1,7 @@
 //! Says what a mesh has that a format cannot hold.
 
-use super::contents::plurals;
+use super::contents::{Extras, plurals};
+use super::listing::tag_of;
 use super::text::printable;
 use radapt_field::Field;
 use radapt_mesh::Mesh;
@@ -12,9 +13,11 @@ pub enum Detail {
     ElementIds,
     NodeReferences,
     Tags,
+    CellTags,
     Groups,
     Names,
     PointElements,
+    LineElements,
     BoundaryElements,
     PeriodicPairs,
     PeriodicMaps,
@@ -34,6 +37,8 @@ impl Detail {
                 (mesh.nodes.iter().any(|node| node.entity_dim < 0 && node.entity != 0), "vertex references")
             }
             Self::Tags => (labels().any(|label| label.entity != 0), "element tags"),
+            Self::CellTags => (!mesh.cells().labels.is_sorted_by(|a, b| tag_of(a) == tag_of(b)), "regions"),
+            Self::LineElements => (mesh.dim == 3 && !mesh.elements[1].labels.is_empty(), "line elements"),
             Self::Groups => (labels().any(|label| label.physical != 0), "physical groups"),
             Self::Names => (!said.names.is_empty(), "physical names"),
             Self::PointElements => (!mesh.elements[0].labels.is_empty(), "point elements"),
@@ -65,4 +70,15 @@ pub fn fields(format: &str, mesh: &Mesh, lost: &[&Field]) -> Option<String> {
 pub fn note(format: &str, mesh: &Mesh, lacking: &[Detail]) -> Option<String> {
     let lost: Vec<&str> = lacking.iter().filter_map(|detail| detail.of(mesh)).collect();
     (!lost.is_empty()).then(|| format!("{format} does not hold the mesh's {}", lost.join(", ")))
+}
+
+/// A note, if there is a metric for a format that has no place for one.
+pub fn metric(format: &str, extras: &Extras) -> Option<String> {
+    extras.metric.map(|_| format!("{format} does not hold the metric"))
+}
+
+/// A note, unless all nodes are among the `written` ones.
+pub fn unused_nodes(mesh: &Mesh, written: u64) -> Option<String> {
+    let count = (mesh.points.len() as u64).saturating_sub(written);
+    (count > 0).then(|| format!("{count} nodes that no cell has are left out"))
 }

@@ -23,6 +23,12 @@ pub fn read(team: &Team, path: &Path, wanted: Wanted, notes: &mut Notes) -> Resu
         notes.extend(serial::about(path, format.note_on_name(path)));
         return read(team, path, wanted);
     }
+    if let Access::Pieces { read, .. } = format.access {
+        let mut said = Notes::from_iter(format.note_on_name(path));
+        let loaded = read(team, path, wanted, &mut said).map_err(|error| error.in_file(path))?;
+        notes.extend(serial::about(path, said));
+        return Ok(loaded);
+    }
     let mut contents = on_root(team, || serial::read(path))?;
     notes.extend(contents.iter_mut().flat_map(|contents| std::mem::take(&mut contents.notes)));
     let msh_version = share(team, 0, contents.as_ref().and_then(|contents| contents.msh_version));

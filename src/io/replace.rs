@@ -114,3 +114,11 @@ pub fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>
 pub fn put(path: &Path, bytes: &[u8]) -> Result<()> {
     replace(path, |out| out.write_all(bytes))
 }
+
+/// Writes a mesh and its solution. That takes its place last, so that a full disk leaves the earlier pair as it was.
+pub fn put_pair(mesh: (&Path, &[u8]), solution: (&Path, &[u8])) -> Result<()> {
+    let pending = Pending::new(solution.0)?;
+    pending.write(|out| out.write_all(solution.1))?;
+    put(mesh.0, mesh.1)?;
+    pending.commit()
+}

@@ -1,7 +1,7 @@
 //! Reads and writes whole meshes on one rank.
 
 use super::contents::{Contents, Counts, Extras};
-use super::format::{Access, Format, extensions_where};
+use super::format::{Access, Format};
 use super::input::Input;
 use radapt_base::{Error, Note, Notes, Result};
 use radapt_field::Field;
@@ -20,14 +20,9 @@ pub fn read(path: &Path) -> Result<Contents> {
     let input = Input::open(path)?;
     let format = Format::of_contents(path, input.head())?;
     let contents = match format.access {
-        Access::Root { read: Some(read), .. } => read(&input),
-        Access::Root { read: None, .. } => Err(Error::input(format!(
-            "radapt writes {} files but does not read them; use {}",
-            format.extension(),
-            extensions_where(Format::keeps_any_mesh, "or")
-        ))),
+        Access::Root { read, .. } => read(&input),
         Access::Solution { .. } => Err(Error::input("a solution file holds no mesh")),
-        Access::Collective { .. } => {
+        Access::Pieces { .. } | Access::Collective { .. } => {
             Err(Error::input(format!("{} cannot be used here; convert it to .msh", format.description)))
         }
     };
@@ -56,9 +51,11 @@ pub fn write(path: &Path, mesh: &Mesh, extras: &Extras) -> Result<Notes> {
     check_degree(path, mesh.degree)?;
     let (format, mut notes) = (Format::of(path)?, Notes::default());
     let written = match format.access {
-        Access::Root { write, .. } | Access::Solution { write, .. } => write(path, mesh, extras, &mut notes),
-        Access::Collective { .. } => {
-            Err(Error::input(format!("{} is written by all ranks together", format.description)))
+        Access::Root { write, .. }
+        | Access::Solution { write, .. }
+        | Access::Pieces { write: Some(write), .. } => write(path, mesh, extras, &mut notes),
+        Access::Pieces { write: None, .. } | Access::Collective { .. } => {
+            Err(Error::input(format!("{} is not written by one rank", format.description)))
         }
     };
     written.map_err(|error| error.in_file(path))?;

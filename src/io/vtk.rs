@@ -3,10 +3,17 @@
 //! VTK has no Lagrange pyramid. So a pyramid above degree 1 becomes two Lagrange tetrahedra, which have all its nodes
 //! and its triangular faces. The first takes the pyramid's place, and the second comes after all the cells.
 
-use radapt_element::lattice::{self, Corners, Index, Numbering};
+use crate::listing::inner_rows;
+use radapt_element::lattice::{self, Index, Numbering};
 use radapt_element::shape::{Shape, total_nodes};
 use radapt_mesh::Rows;
 use vtkio::model::CellType;
+
+/// The type of the linear cell of each of `Shape::ALL`.
+pub const LINEAR_TYPES: [u8; Shape::ALL.len()] = [1, 3, 5, 9, 10, 14, 13, 12];
+
+/// VTK's XX YY ZZ XY YZ XZ, as places in a `Tensor`.
+pub const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];
 
 const TETRAHEDRON: Numbering = Numbering {
     edges: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],
@@ -31,14 +38,9 @@ fn sides(shape: Shape) -> Option<&'static [&'static [usize]]> {
 }
 
 /// The nodes in VTK's order. A pyramid's stay in radapt's.
-fn nodes(shape: Shape, degree: usize) -> Vec<Index> {
+pub fn nodes(shape: Shape, degree: usize) -> Vec<Index> {
     let Some(sides) = sides(shape) else { return lattice::nodes_in(&TETRAHEDRON, shape, degree) };
-    let inside = |shape: Shape| {
-        let mut all = lattice::nodes(shape, degree);
-        all.retain(|&index| Corners::around(shape, degree, index).len() == shape.corner_count());
-        all.sort_unstable_by_key(|&[i, j, k]| [k, j, i]);
-        all
-    };
+    let inside = |shape: Shape| inner_rows(shape, degree);
     let on_side = |&corners: &&'static [usize]| {
         let embed =
             move |index: Index| lattice::embed_point(shape, corners, index.map(f64::from), degree as f64);
@@ -51,6 +53,12 @@ fn nodes(shape: Shape, degree: usize) -> Vec<Index> {
 /// By shape, the position in radapt's order of each node in VTK's.
 pub fn orders(degree: usize) -> [Vec<usize>; Shape::ALL.len()] {
     Shape::ALL.map(|shape| lattice::positions(shape, degree, &nodes(shape, degree)).expect("the same nodes"))
+}
+
+/// XML files before version 2.1 have the last two edges of a Lagrange hexahedron the other way round.
+pub fn swap_last_edges(order: &mut [usize], degree: usize) {
+    let inner = degree - 1;
+    order[8 + 10 * inner..][..2 * inner].rotate_left(inner);
 }
 
 /// The shapes of this degree that are two cells.
@@ -89,10 +97,9 @@ impl<'a> Grid<'a> {
         Self { shapes, degree, orders, halved, second: half(|[i, j, k]| [i, i + j, k]) }
     }
 
-    /// For XML files before version 2.1, whose hexahedra have their last two edges the other way round.
+    /// For XML files before version 2.1.
     pub fn before_vtk_9(mut self) -> Self {
-        let inner = self.degree - 1;
-        self.orders[Shape::Hexahedron as usize][8 + 10 * inner..][..2 * inner].rotate_left(inner);
+        swap_last_edges(&mut self.orders[Shape::Hexahedron as usize], self.degree);
         self
     }
 

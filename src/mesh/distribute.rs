@@ -11,14 +11,19 @@ impl Mesh {
     pub fn scatter(team: &Team, whole: Option<Self>) -> Self {
         let header = whole.as_ref().map(|mesh| (mesh.dim, mesh.degree, mesh.annotations.clone()));
         let (dim, degree, annotations) = share(team, 0, header).expect("the root holds the mesh");
-        let mut mesh = whole.unwrap_or_else(|| Self { annotations, ..Self::empty(dim, degree) });
-        mesh.points = spread(team, mesh.points, 1);
-        mesh.nodes = spread(team, mesh.nodes, 1);
-        for elements in &mut mesh.elements {
+        whole.unwrap_or_else(|| Self { annotations, ..Self::empty(dim, degree) }).evened(team)
+    }
+
+    /// The same mesh in even slices.
+    #[doc(hidden)]
+    pub fn evened(mut self, team: &Team) -> Self {
+        self.points = spread(team, self.points, 1);
+        self.nodes = spread(team, self.nodes, 1);
+        for elements in &mut self.elements {
             let even = Slices::even(team.sum(elements.len() as u64), team.size());
-            *elements = std::mem::take(elements).recut(team, degree, &even);
+            *elements = std::mem::take(elements).recut(team, self.degree, &even);
         }
-        mesh
+        self
     }
 
     /// The whole mesh on the root, and an empty slice elsewhere.

@@ -1,4 +1,4 @@
-//! Degree elevation on slices. The elements keep their shape, and the vertices their numbers.
+//! A change of degree on slices. The vertices keep their numbers, and at a higher degree the elements keep their shape.
 
 use super::check::check_kind;
 use super::{Mesh, NodeLabel, Point, Rows};
@@ -50,18 +50,26 @@ fn recipes(shape: Shape, from: usize, to: usize) -> Vec<Recipe> {
 
 impl Mesh {
     /// The same mesh at a degree no lower. Collective.
-    ///
-    /// New nodes follow the old ones, in an order that does not depend on the ranks. An old
-    /// high-order node keeps its id if a new one takes its place, and is dropped otherwise.
     #[doc(hidden)]
     pub fn elevate(self, team: &Team, degree: usize) -> Result<Self> {
         check_kind(self.dim, degree)?;
         if degree < self.degree {
             return Err(Error::input(format!(
-                "the mesh has degree {}, which cannot be lowered to {degree}",
+                "the mesh has degree {}, which cannot be lowered to {degree}; radapt convert does that",
                 self.degree
             )));
-        } else if degree == self.degree {
+        }
+        self.at_degree(team, degree)
+    }
+
+    /// The mesh of any degree whose nodes lie on these elements. Collective.
+    ///
+    /// New nodes follow the old ones, in an order that does not depend on the ranks. An old
+    /// high-order node keeps its id if a new one takes its place, and is dropped otherwise.
+    #[doc(hidden)]
+    pub fn at_degree(self, team: &Team, degree: usize) -> Result<Self> {
+        check_kind(self.dim, degree)?;
+        if degree == self.degree {
             return Ok(self);
         }
         let claims: usize =

@@ -10,9 +10,12 @@ use radapt_base::ranks::{deliver, share};
 use radapt_base::rendezvous::Message;
 use radapt_element::small;
 use radapt_estimate::Estimate;
+use radapt_mesh::part::Part;
 use radapt_mesh::{Mesh, Tensor};
+use radapt_metric::field::MetricField;
 use radapt_objective::review::Means;
 use radapt_partition::{Slices, Team};
+use std::cell::RefCell;
 use std::cmp::Ordering;
 
 /// The most invalid elements that a report names.
@@ -141,4 +144,12 @@ pub fn edge_lengths<const D: usize>(evaluator: &Evaluator<D>) -> EdgeLengths {
         mean: team.sum(lengths().sum::<f64>()) / count as f64,
         max: team.max(lengths().fold(0.0, f64::max)),
     }
+}
+
+/// The cells of a mesh that are not proved valid. Collective.
+pub fn count_invalid<const D: usize>(team: &Team, mesh: &Mesh) -> Result<u64> {
+    let metric = RefCell::new(MetricField::Identity);
+    let mut evaluator = Evaluator::new(team, &metric, Part::<D>::as_numbered(team, mesh)?);
+    evaluator.rescore();
+    Ok(evaluator.invalid())
 }

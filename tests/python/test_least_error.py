@@ -291,7 +291,7 @@ def test_bad_solutions_are_refused():
         "--solution solid.msh": "solid.msh: it is 3D, but the mesh is 2D",
         "--solution away.msh": "the solution does not overlap",
         "--solution infinite.msh": r"infinite.msh: node \d+: .* is not finite",
-        "--solution flow.msh --solution away.msh": "away.msh: its nodes are not those of flow.msh",
+        "--solution flow.msh --solution away.msh": "away.msh: the meshes do not overlap",
         "--solution flow.msh --field v": 'there is no field "v"',
         "--solution flow.msh --norm 0.5": "the norm is 0.5",
         "--solution flow.msh --metric wave2d": "cannot be used with",

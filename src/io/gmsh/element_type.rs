@@ -1,5 +1,6 @@
 //! Gmsh's numbers for the types of element.
 
+use crate::incomplete::given_nodes;
 use crate::scanner::Scanner;
 use crate::unsupported::unsupported;
 use radapt_base::Result;
@@ -45,7 +46,7 @@ impl ElementType {
     pub fn incomplete(shape: Shape, degree: usize) -> Option<Self> {
         let (_, codes) = INCOMPLETE.iter().find(|row| row.0 == shape)?;
         codes.get(degree.checked_sub(2)?)?;
-        Some(Self { shape, degree, nodes: shape.corner_count() + shape.edges().len() * (degree - 1) })
+        Some(Self { shape, degree, nodes: given_nodes(shape, degree) })
     }
 }
 

@@ -2,7 +2,6 @@
 
 mod element_type;
 mod groups;
-mod incomplete;
 mod numbering;
 mod periodic;
 mod read;

@@ -1,8 +1,8 @@
 //! From the ids of a file, which may be sparse and in any order, to positions.
 
 use super::groups::Repeat;
-use super::incomplete::ABSENT;
 use crate::contents::{Contents, element_at};
+use crate::incomplete::ABSENT;
 use radapt_base::{Error, Result};
 use radapt_mesh::Mesh;
 use std::collections::HashMap;

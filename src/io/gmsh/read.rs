@@ -1,11 +1,11 @@
 //! Reads the sections of an MSH file, and those that are alike in all versions.
 
-use super::incomplete::Completion;
 use super::numbering::{self, ElementPositions, Positions};
 use super::read_data::{Data, Rows};
 use super::rows::Header;
 use super::{groups, read_v2, read_v4};
 use crate::contents::{Contents, MshVersion};
+use crate::incomplete::Completion;
 use crate::scanner::{Scanner, Storage, parse_real};
 use crate::text::{self, excerpt};
 use radapt_base::{Error, Result};

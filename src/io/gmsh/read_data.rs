@@ -1,11 +1,11 @@
 //! Reads `$NodeData`, `$ElementData` and `$ElementNodeData`, and joins the sections into fields.
 
 use super::element_type::ElementType;
-use super::incomplete;
 use super::numbering::{ElementPositions, Positions};
 use super::rows::{Header, begin_data};
 use super::scheme::{self, Basis, Scheme};
 use crate::contents::{Contents, shapes_in};
+use crate::incomplete;
 use crate::limits::{MAX_COMPONENTS, check_fields};
 use crate::scanner::Scanner;
 use crate::text::{self, printable};
@@ -193,7 +193,7 @@ impl Section {
             // 16 values may be a cubic on a quadrilateral, or an incomplete quartic. The mesh's own kind prevails.
             (None, Some(kind)) if kind.nodes == places => {
                 let mut values = DMatrix::zeros(places, shape.node_count(kind.degree));
-                for (node, blend) in incomplete::blends(kind).into_iter().enumerate() {
+                for (node, blend) in incomplete::blends(shape, kind.degree).into_iter().enumerate() {
                     blend.into_iter().for_each(|(given, weight)| values[(given, node)] = weight);
                 }
                 Ok((kind.degree, Some(Cow::Owned(values))))

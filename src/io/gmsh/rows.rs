@@ -1,8 +1,8 @@
 //! The rows of numbers that are alike in all versions of MSH. An id has `size` bytes.
 
 use super::element_type::ElementType;
-use super::incomplete::ABSENT;
 use crate::contents::MshVersion;
+use crate::incomplete::ABSENT;
 use crate::scanner::{Scanner, Storage};
 use radapt_base::Result;
 use radapt_mesh::annotations::PeriodicLink;

@@ -30,9 +30,6 @@ impl Version {
     }
 }
 
-/// The number of each of `Shape::ALL` in a file, which is that of VTK's cell of degree 1.
-pub const SHAPE_CODES: [u8; Shape::ALL.len()] = [1, 3, 5, 9, 10, 14, 13, 12];
-
 /// This rank's rows of a dataset that has one run of all ranks' rows after another.
 pub struct Runs {
     pub own: Vec<Range<usize>>,

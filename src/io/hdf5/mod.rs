@@ -25,9 +25,6 @@ use std::path::Path;
 /// What every HDF5 file begins with.
 pub(super) const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
-/// VTK's XX YY ZZ XY YZ XZ, as places in a `Tensor`.
-const VTK_TENSOR: [usize; 6] = [0, 2, 5, 1, 4, 3];
-
 /// The version of the HDF5 library in use.
 pub fn library_version() -> String {
     let (major, minor, release) = hdf5::library_version();

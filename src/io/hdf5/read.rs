@@ -1,12 +1,13 @@
 //! Each rank reads an even slice of the file, and nothing else.
 
 use super::datasets::Datasets;
-use super::layout::{Runs, SHAPE_CODES, Version};
+use super::fields;
+use super::layout::{Runs, Version};
 use super::silence::Silence;
-use super::{VTK_TENSOR, fields};
 use crate::arrays;
 use crate::contents::Wanted;
 use crate::vtk::Grid;
+use crate::vtk::{LINEAR_TYPES, VTK_TENSOR};
 use radapt_base::ranks::agree;
 use radapt_base::{Error, Result};
 use radapt_element::shape::{Shape, total_nodes};
@@ -61,7 +62,7 @@ fn outline(file: &Datasets) -> Result<(Version, Mesh)> {
     for dim in 0..=dim {
         let [ids, path] = ["ids", "shapes"].map(|name| format!("/radapt/{}/{name}", version.group(dim)));
         let shape = |code: u8| {
-            let found = Shape::of_dimension(dim).find(|&shape| SHAPE_CODES[shape as usize] == code);
+            let found = Shape::of_dimension(dim).find(|&shape| LINEAR_TYPES[shape as usize] == code);
             found.ok_or_else(|| Error::at(&path, format!("{code} is no shape of dimension {dim}")))
         };
         let count = file.len(&ids)?;

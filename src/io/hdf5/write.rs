@@ -1,13 +1,13 @@
 //! Writes the ranks' slices of a mesh.
 
-use super::VTK_TENSOR;
 use super::collective::Writer;
 use super::fields::{self, Entry};
-use super::layout::{Runs, SHAPE_CODES, Version};
+use super::layout::{Runs, Version};
 use super::silence::Silence;
 use crate::arrays;
 use crate::contents::Extras;
 use crate::vtk::{self, Grid};
+use crate::vtk::{LINEAR_TYPES, VTK_TENSOR};
 use hdf5::types::FixedAscii;
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
@@ -71,7 +71,7 @@ pub fn write(
             elements.labels.iter().map(|label| (label.id, [label.entity, label.physical])).unzip();
         labels(group, ids, tags)?;
         if version == Version::AllShapes {
-            let codes: Vec<u8> = elements.shapes.iter().map(|&shape| SHAPE_CODES[shape as usize]).collect();
+            let codes: Vec<u8> = elements.shapes.iter().map(|&shape| LINEAR_TYPES[shape as usize]).collect();
             file.rows(&format!("radapt/{group}/shapes"), &codes, 1)?;
         }
         if dim < mesh.dim {

@@ -6,7 +6,7 @@ use super::write::write;
 use super::write_fields::write_solution;
 use crate::contents::{Counts, Extras};
 use crate::input::{Head, Input};
-use crate::replace::{Pending, put};
+use crate::replace::{put, put_pair};
 use crate::scanner::{Scanner, Storage};
 use radapt_base::{Error, Notes, Result};
 use radapt_element::shape::Shape;
@@ -71,11 +71,7 @@ pub fn save(
         (None, _) => "the fields are",
     };
     notes.push(format!("{held} in {}", name.display()));
-    // The solution takes its place last, so that a full disk leaves the earlier pair as it was.
-    let pending = Pending::new(&name)?;
-    pending.write(|out| out.write_all(&solution))?;
-    put(path, &bytes)?;
-    pending.commit()
+    put_pair((path, &bytes), (&name, &solution))
 }
 
 /// Writes the metric and the fields alone.

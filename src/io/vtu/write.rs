@@ -1,11 +1,10 @@
-//! Writes the cells as Lagrange cells of a VTK unstructured grid, for viewing.
+//! Writes the cells as Lagrange cells of a VTK unstructured grid.
 
-use super::arrays;
-use super::contents::Extras;
-use super::input::Head;
-use super::losses::{self, Detail};
-use super::tensors::full;
-use super::vtk::{self, Grid};
+use crate::arrays;
+use crate::contents::Extras;
+use crate::losses::{self, Detail};
+use crate::tensors::full;
+use crate::vtk::{self, Grid};
 use radapt_base::Notes;
 use radapt_base::{Error, Result};
 use radapt_field::{Field, Site};
@@ -13,10 +12,6 @@ use radapt_mesh::{ElementLabel, Mesh};
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
 };
-
-pub fn recognizes(head: &Head) -> bool {
-    head.begins_with("<vtkfile") || head.begins_with("<?xml") && head.has("<vtkfile")
-}
 
 pub fn write(mesh: &Mesh, extras: &Extras, notes: &mut Notes) -> Result<Vec<u8>> {
     use Detail::{BoundaryElements, Marks, Names, PeriodicPairs};

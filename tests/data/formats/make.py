@@ -1,12 +1,16 @@
-"""Have Gmsh write the files in this directory, so that the readers are tested on its own output.
+"""Have Gmsh and VTK write the files in this directory, so that the readers are tested on its own output.
 
 The model is a periodic unit square of cubic triangles, with one side in two physical groups
 and the field M = [[2 + x, y / 2], [y / 2, 3]]; and a cube of cubic tetrahedra in Medit's format.
+VTK compresses a quadratic hexahedron in each of its ways.
 """
 
 from pathlib import Path
 
 import gmsh
+import numpy as np
+import vtk
+from vtkmodules.util.numpy_support import numpy_to_vtk
 
 HERE = Path(__file__).parent
 
@@ -27,7 +31,27 @@ def square() -> None:
     gmsh.view.addModelData(gmsh.view.add("metric", 1), 0, "", "NodeData", tags, values)
 
 
+def hexahedra() -> None:
+    """With a field, as base64 in the arrays, appended as base64, and appended raw."""
+    points = numpy_to_vtk(np.reshape(vtk.vtkQuadraticHexahedron().GetParametricCoords(), (-1, 3)), deep=True)
+    points.SetName("place")
+    grid, writer = vtk.vtkUnstructuredGrid(), vtk.vtkXMLUnstructuredGridWriter()
+    grid.SetPoints(vtk.vtkPoints())
+    grid.GetPoints().SetData(points)
+    grid.GetPointData().AddArray(points)
+    grid.InsertNextCell(vtk.VTK_QUADRATIC_HEXAHEDRON, 20, list(range(20)))
+    writer.SetInputData(grid)
+    writer.SetBlockSize(256)
+    for number, name in enumerate(["zlib", "lz4", "lzma"]):
+        writer.SetCompressorType(number + 1)
+        writer.SetDataMode(min(number + 1, 2))
+        writer.SetEncodeAppendedData(number < 2)
+        writer.SetFileName(str(HERE / f"quadratic-{name}.vtu"))
+        writer.Write()
+
+
 def main() -> None:
+    hexahedra()
     """Write every file."""
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)

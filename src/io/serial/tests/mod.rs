@@ -9,6 +9,7 @@ mod outputs;
 mod round_trip;
 mod samples;
 mod shapes;
+mod solver_files;
 mod text_variants;
 mod views;
 
@@ -55,7 +56,20 @@ fn fixture(name: &str) -> Vec<u8> {
 
 /// Reads a file of this name and these bytes.
 fn parse(name: &str, bytes: impl AsRef<[u8]>) -> Result<Contents> {
+    if name.to_lowercase().ends_with(".vtu") {
+        return first_piece(bytes.as_ref());
+    }
     read(&Folder::new().put(name, bytes))
+}
+
+/// That of a VTK grid, before any joining.
+fn first_piece(bytes: &[u8]) -> Result<Contents> {
+    let mut notes = Notes::default();
+    let piece = crate::vtu::read_piece(bytes, &mut notes)?.into_iter().next();
+    Ok(Contents {
+        notes,
+        ..piece.ok_or_else(|| radapt_base::Error::input("the file has no cells"))?.contents
+    })
 }
 
 /// The bytes and the notes of writing a file of this name.

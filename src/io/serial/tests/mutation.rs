@@ -2,11 +2,13 @@
 //!
 //! `RADAPT_MUTATIONS` sets the number of inputs for each reader, and `RADAPT_SEED` the first seed.
 
-use super::samples::{MEDIT, MSH, POS, annotated, binary_medit, curved, fields, metric, mixed};
+use super::samples::{
+    MEDIT, MFEM, MSH, POS, SU2, VTU, annotated, binary_medit, curved, fields, metric, mixed,
+};
 use super::shapes::incomplete;
 use super::*;
 use crate::scanner::Storage;
-use crate::{References, gmsh, medit, pos, step};
+use crate::{References, gmsh, medit, mfem, pos, step, su2};
 use fastrand::Rng;
 use radapt_geometry::Representation;
 use std::sync::LazyLock;
@@ -20,7 +22,8 @@ const WORDS: &str = "0 1 2 3 4 9 -1 15 255 65536 2147483647 -2147483648 42949672
     18446744073709551616 1e308 -1e308 1e-320 nan inf 1D \" # /* { } ( ) ; , $End $Nodes $Elements $NodeData \
     $Periodic Affine End Vertices Triangles TetrahedraP2 EdgesP2Ordering BezierBasis Ridges SolAtVertices View SS2 \
     $ElementData $ElementNodeData $InterpolationScheme SolAtTriangles HOSolAtTrianglesP1 TIME 5 6 7 16 17 19 \
-    Quadrilaterals HexahedraQ2 Prisms PyramidsP2Ordering RequiredQuadrilaterals SolAtPrisms HOSolAtPyramidsP1 SQ SH SY2";
+    Quadrilaterals HexahedraQ2 Prisms PyramidsP2Ordering RequiredQuadrilaterals SolAtPrisms HOSolAtPyramidsP1 SQ SH SY2 \
+    NELEM= NPOIN= NMARK= % 205 112 nodes H1_3D_P3 H1_2D_P6 L2_T1_2D_P4 Cubic 27 72 <Piece> </DataArray> =";
 
 fn mutate(random: &mut Rng, samples: &[Vec<u8>]) -> Vec<u8> {
     let words: Vec<&str> = WORDS.split(' ').collect();
@@ -186,6 +189,44 @@ fn views() {
 }
 
 #[test]
+fn su2_meshes() {
+    let samples = [written("a.su2", FLAVOURS[0]), vec![SU2.into()]].concat();
+    survive("SU2", samples, |bytes| usable(su2::read(bytes)));
+}
+
+#[test]
+fn mfem_meshes() {
+    let mut samples =
+        Vec::from([annotated(2, 1), annotated(3, 2), mixed(2, 3), mixed(3, 1), curved(3, 4)].map(|mesh| {
+            String::from_utf8(mfem::write(&mesh, &mut Default::default()).unwrap())
+                .unwrap()
+                .replace("@U", "")
+                .into_bytes()
+        }));
+    samples.push(MFEM.into());
+    survive("MFEM mesh", samples, |bytes| usable(mfem::read(bytes)));
+}
+
+#[test]
+fn grid_functions() {
+    static MESH: LazyLock<Mesh> = LazyLock::new(|| mixed(2, 2));
+    let covering = fields(&MESH).into_iter().filter(|field| field.site.covers(2));
+    let file = |field: Field| print("a.gf", &MESH, &Extras { fields: &[field], ..Extras::default() }).0;
+    survive("MFEM grid function", covering.map(file).collect(), |bytes| {
+        let field = mfem::parse_function(bytes, "u", &Counts::of(&MESH));
+        usable(field.map(|field| Contents { mesh: MESH.clone(), fields: vec![field], ..Contents::new() }))
+    });
+}
+
+#[test]
+fn vtk_grids() {
+    let mut samples = written("a.vtu", FLAVOURS[0]);
+    samples.extend(["zlib", "lz4", "lzma"].map(|name| fixture(&format!("quadratic-{name}.vtu"))));
+    samples.extend([VTU.into(), VTU.replace("5 3 5", "69 68 69").into()]);
+    survive("VTK grid", samples, |bytes| usable(first_piece(bytes)));
+}
+
+#[test]
 fn models() {
     let read = |name| {
         std::fs::read(format!("{}/../../tests/data/cad/{name}.step", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -197,7 +238,7 @@ fn models() {
 
 #[test]
 fn heads_of_files() {
-    let heads = ["a.msh", "a.mesh", "a.meshb", "a.solb", "a.pos", "a.vtu"]
+    let heads = ["a.msh", "a.mesh", "a.meshb", "a.solb", "a.pos", "a.vtu", "a.su2"]
         .map(|name| written(name, FLAVOURS[0])[0][..99].into());
     survive("The format's test", heads.into(), |bytes| {
         crate::format::Format::of_contents("a".as_ref(), bytes).is_ok()

@@ -23,6 +23,33 @@ pub const MEDIT: &str = "MeshVersionFormatted 2\nDimension 2\n\
 pub const POS: &str = "View \"h\" {\nST(0,0,0,1.5e+00,0,0,1.5e+00,2.5e-01,0){1,2,4};\n\
     ST(0,0,0,1.5e+00,2.5e-01,0,0,1,0){1,4,8};\n};\n";
 
+/// Those with their edge.
+pub const SU2: &str = "% two triangles\nNDIME= 2\nNELEM= 2\n5 0 1 2 0\n5 0 2 3 1\n\
+    NPOIN= 4\n0 0 0\n1.5e+00 0 1\n1.5e+00 2.5e-01 2\n0 1 3\nNMARK= 1\nMARKER_TAG= Düse\nMARKER_ELEMS= 1\n3 0 1\n";
+
+pub const MFEM: &str = "MFEM mesh v1.0\ndimension\n2\nelements\n2\n6 2 0 1 2\n6 2 0 2 3\nboundary\n1\n5 1 0 1\n\
+    vertices\n4\n2\n0 0\n1.5e+00 0\n1.5e+00 2.5e-01\n0 1\n";
+
+pub const VTU: &str = r#"<?xml version="1.0"?>
+<VTKFile type="UnstructuredGrid" version="1.0">
+<UnstructuredGrid>
+<Piece NumberOfPoints="4" NumberOfCells="3">
+<Points> <DataArray type="Float64" NumberOfComponents="3" format="ascii">
+0 0 0 1.5e+00 0 0
+1.5e+00 2.5e-01 0 0 1 0
+</DataArray> </Points>
+<Cells>
+<DataArray type="Int32" Name="connectivity" format="ascii">0 1 2 0 1 0 2 3</DataArray>
+<DataArray type="Int32" Name="offsets" format="ascii">3 5 8</DataArray>
+<DataArray type="UInt8" Name="types" format="ascii">5 3 5</DataArray>
+</Cells>
+<PointData> <DataArray type="Float32" Name="h" format="ascii">1 2 4 8</DataArray> </PointData>
+<CellData> <DataArray type="Int32" Name="attribute" format="ascii">6 5 6</DataArray> </CellData>
+</Piece>
+</UnstructuredGrid>
+</VTKFile>
+"#;
+
 /// Two curved cells with a common facet, and an element of each lower dimension but 0.
 pub fn curved(dim: usize, degree: usize) -> Mesh {
     let corners: [Point; 5] =

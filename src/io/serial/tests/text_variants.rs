@@ -1,6 +1,6 @@
 //! Text as people save it gives the clean file's result.
 
-use super::samples::{MEDIT, MSH, POS};
+use super::samples::{MEDIT, MFEM, MSH, POS, SU2, VTU};
 use super::*;
 
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -16,7 +16,11 @@ fn assert_same(name: &str, clean: &str, variant: &[u8]) {
 
 #[test]
 fn encodings_line_ends_blanks_comments_and_exponents_change_nothing() {
-    for (name, clean) in [("A.MSH", MSH), ("a.Mesh", MEDIT), ("a.POS", POS)] {
+    let plain = [("A.MSH", MSH), ("a.Mesh", MEDIT), ("a.POS", POS), ("a.MFEM", MFEM)];
+    let others = [("a.SU2", SU2, "% NELEM= 3", "% zero"), ("a.VTU", VTU, "<!-- <Piece> -->", "<!-- 0 -->")];
+    let all =
+        plain.map(|(name, clean)| (name, clean, "# Vertices 3 $Nodes", "# zero")).into_iter().chain(others);
+    for (name, clean, first, last) in all {
         let marked = format!("\u{feff}{}", clean.replace('\n', "\r\n"));
         for text in [marked.as_str(), clean] {
             assert_same(name, clean, &utf16(text, u16::to_le_bytes));
@@ -27,7 +31,7 @@ fn encodings_line_ends_blanks_comments_and_exponents_change_nothing() {
             clean.replace('\n', "\r"),
             clean.replace(' ', "\t"),
             clean.replace('\n', "  \n\n   "),
-            format!("# Vertices 3 $Nodes\n{}", clean.replace("0\n", "0 # zero\n")),
+            format!("{first}\n{}", clean.replace("0\n", &format!("0 {last}\n"))),
             format!("{clean}\x1a"),
             clean.trim_end().into(),
             clean.replace("e+", "D+").replace("e-", "d-"),
@@ -57,6 +61,17 @@ fn keywords_may_be_in_any_case_unknown_or_on_one_line() {
     ] {
         assert_same("a.mesh", MEDIT, text.as_bytes());
     }
+    assert_same("a.mfem", MFEM, MFEM.to_uppercase().replace('\n', " ").as_bytes());
+    assert_same(
+        "a.su2",
+        SU2,
+        SU2.replace("NELEM= ", "nelem =").replace("MARKER_TAG= ", "Marker_Tag=").as_bytes(),
+    );
+    assert_same(
+        "a.vtu",
+        VTU,
+        VTU.replace("DataArray", "DATAARRAY").replace("Name=\"t", "name = \"T").as_bytes(),
+    );
     assert_same("a.msh", MSH, MSH.replace("Nodes", "NODES").replace("$End", "$end").as_bytes());
     let comment = "$Comments\n$Nodes\ncost 5$\n$EndComments\n$Nodes";
     assert_same("a.msh", MSH, edited(MSH, "$Nodes", comment).as_bytes());
