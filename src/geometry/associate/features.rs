@@ -36,7 +36,13 @@ enum EdgeClass {
 
 impl Overlay<'_> {
     /// The edges that lie on curves, given the entity of each facet. Among them are all at the nodes of this rank's facets.
-    pub(super) fn strands(&self, team: &Team, labels: &[Option<u32>]) -> Result<Vec<Strand>> {
+    /// An edge that is far from its curve shows a wrong label, unless those `are_known`.
+    pub(super) fn strands(
+        &self,
+        team: &Team,
+        labels: &[Option<u32>],
+        are_known: bool,
+    ) -> Result<Vec<Strand>> {
         let labelled = labels.iter().enumerate().filter_map(|(facet, label)| Some((facet, (*label)?)));
         if self.skin.dim == 2 {
             return Ok(labelled
@@ -66,12 +72,12 @@ impl Overlay<'_> {
         for (edge, class) in edges.iter().zip(classes) {
             match class {
                 EdgeClass::Inside => {}
-                EdgeClass::On(curve) => {
-                    strands.push(Strand { nodes: nodes_of(edge[0].facet, edge[0].side).collect(), curve })
-                }
                 EdgeClass::Ignores(curve) => ignored.push(curve),
-                EdgeClass::Misses(curve) => {
+                EdgeClass::Misses(curve) if !are_known => {
                     missed.extend(edge[0].ends.map(|node| (node, curve, edge[0].ends)))
+                }
+                EdgeClass::On(curve) | EdgeClass::Misses(curve) => {
+                    strands.push(Strand { nodes: nodes_of(edge[0].facet, edge[0].side).collect(), curve })
                 }
             }
         }

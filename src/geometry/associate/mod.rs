@@ -121,7 +121,7 @@ impl Geometry {
         let likelier = |error: Error| overlay.branching(team).unwrap_or(error);
         let Some(found) = overlay.label_facets(team, same_box).map_err(likelier)? else { return Ok(None) };
         let notes = overlay.describe_coverage(team, &found)?;
-        Ok(Some(Association { notes, ..overlay.complete(team, found.labels).map_err(likelier)? }))
+        Ok(Some(Association { notes, ..overlay.complete(team, found.labels, false).map_err(likelier)? }))
     }
 
     /// That of a skin whose facets' `places` are known.
@@ -133,7 +133,7 @@ impl Geometry {
         let known = places.facets.iter().map(|(ids, entity)| (key(&mut ids.iter().copied()), Some(*entity)));
         let all = known.chain(keys.iter().map(|key| (key.clone(), None)));
         let found = totals(team, all, |first, other| *first = other.max(*first));
-        Overlay::new(team, self, outline).complete(team, keys.iter().map(|key| found[key]).collect())
+        Overlay::new(team, self, outline).complete(team, keys.iter().map(|key| found[key]).collect(), true)
     }
 }
 
@@ -154,9 +154,9 @@ impl<'a> Overlay<'a> {
         overlay
     }
 
-    /// From the entities of the facets.
-    fn complete(&self, team: &Team, facets: Vec<Option<u32>>) -> Result<Association> {
-        let strands = self.strands(team, &facets)?;
+    /// From the entities of the facets, which were searched for unless they `are_known`.
+    fn complete(&self, team: &Team, facets: Vec<Option<u32>>, are_known: bool) -> Result<Association> {
+        let strands = self.strands(team, &facets, are_known)?;
         let nodes = self.label_nodes(team, &facets, &strands);
         let tips = self.tips(team, &facets, &strands, &nodes);
         let snapped = self.snap(team, &nodes, &tips);

@@ -2,7 +2,7 @@
 
 use super::{Case, FIXTURES, model, random_vector};
 use radapt_geometry::faceted::{self, Selection, Treatment};
-use radapt_geometry::{Association, Representation, Seed, Shape, Vector};
+use radapt_geometry::{Association, Places, Representation, Seed, Shape, Vector};
 use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
 use radapt_partition::testing::on_ranks;
@@ -50,6 +50,23 @@ fn only_true_corners_hold_nodes_and_every_node_lands_on_its_entity() {
                 );
             }
         }
+    });
+}
+
+#[test]
+fn known_places_give_the_same_curves_however_far_a_corner_is_from_its_own() {
+    on_ranks(&[1], |team| {
+        let mut case = load("cone", 1);
+        let (found, skin) = (associate(team, &case), &mut case.skin);
+        let ids = |facet: usize| skin.corners(facet).iter().map(|&node| skin.ids[node as usize]).collect();
+        let facets =
+            found.facets.iter().enumerate().map(|(facet, entity)| (ids(facet), entity.unwrap())).collect();
+        let (places, node) = (Places { scale: case.geometry.scale, facets }, found.edges[0].0[0] as usize);
+        skin.points[node] = radapt_mesh::centre(&skin.points);
+        assert!(case.associate(team).is_err());
+        let known =
+            case.geometry.associate_as(team, &Outline::of_skin(team, case.skin.clone()), &places).unwrap();
+        assert_eq!((known.facets, known.edges), (found.facets, found.edges));
     });
 }
 
