@@ -16,6 +16,7 @@ mod views;
 use super::{read, write};
 use crate::choice::Candidates;
 use crate::contents::{Contents, Counts, Extras, GmshFlavour, GmshVersion};
+use crate::format::Format;
 use crate::tensors;
 use radapt_base::Notes;
 use radapt_base::Result;
@@ -56,7 +57,7 @@ fn fixture(name: &str) -> Vec<u8> {
 
 /// Reads a file of this name and these bytes.
 fn parse(name: &str, bytes: impl AsRef<[u8]>) -> Result<Contents> {
-    if name.to_lowercase().ends_with(".vtu") {
+    if Format::of_contents(name.as_ref(), bytes.as_ref()) == Ok(Format::Vtu) {
         return first_piece(bytes.as_ref());
     }
     read(&Folder::new().put(name, bytes))
