@@ -102,9 +102,6 @@ fn block(keyword: Keyword, scanner: &mut Scanner, layout: &mut Layout, visit: Vi
 
 fn walk_text(bytes: &[u8], skipped: &mut Skipped, visit: Visitor) -> Result<()> {
     let scanner = &mut Scanner::new(bytes);
-    if scanner.peek_word() == b"MFEM" {
-        return Err(Error::input("this is a mesh of MFEM, not a Medit file"));
-    }
     let mut layout = Layout::of_version(2);
     let mut last_read = None;
     loop {

@@ -122,7 +122,7 @@ fn contents_decide_the_format_where_the_extension_misleads() {
         parse("a.mesh", "MeshVersionFormatted 2 Dimension 2 SolAtVertices 1 1 1 5"),
         "holds no mesh",
     );
-    assert_refused(parse("a.msh", "<?xml version='1.0'?>\n<VTKFile type"), "does not read them");
+    assert_refused(parse("a.msh", "<?xml version='1.0'?>\n<VTKFile type"), "line 2: syntax error");
     assert_refused(parse("a.stl", "solid cube"), "the extension names no format");
 }
 

@@ -127,7 +127,7 @@ fn each_fault_is_refused_with_its_place() {
     ] {
         assert_refused(parse("a.mesh", edited(MEDIT, old, new)), words);
     }
-    assert_refused(parse("a.mesh", "MFEM mesh v1.0\n\ndimension\n2\n"), "not a Medit file");
+    assert_refused(parse("a.mesh", "MFEM mesh v1.0\n\ndimension\n2\n"), "expected elements");
 }
 
 #[test]
