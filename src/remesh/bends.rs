@@ -76,8 +76,8 @@ impl<const D: usize> Complex<D> {
     /// An edge's derivatives at its two ends.
     #[inline(always)]
     pub fn tangents(&self, a: &End, b: &End) -> [[f64; D]; 2] {
-        let (chord, given) = (a.site.to::<D>(b.site), self.given_bend(a, b));
-        let mut bend = given.unwrap_or_else(|| bend::<D>(a.site, b.site));
+        let (chord, given) = (a.site.to::<D>(b.site), self.given_bends(a, b));
+        let mut bends = given.unwrap_or_else(|| [bend::<D>(a.site, b.site); 2]);
         if !a.star.is_empty()
             && !b.star.is_empty()
             && let Some(sides) =
@@ -86,9 +86,10 @@ impl<const D: usize> Complex<D> {
             if let Some(tangents) = self.on_the_model([a, b], sides, chord) {
                 return tangents;
             }
-            bend = small::apply(&from_fn(|k| small::resize(sides[0].class.motion[k])), &bend);
+            let motion = from_fn(|k| small::resize(sides[0].class.motion[k]));
+            bends = bends.map(|bend| small::apply(&motion, &bend));
         }
-        tangents(chord, bend)
+        tangents(chord, bends)
     }
 
     /// Those of an edge whose ends have these sides, unless they are flat, or it leaves them.

@@ -21,8 +21,8 @@ pub struct Complex<const D: usize> {
     /// The cells at each vertex, of which a removed one has none; and its sides.
     pub balls: Vec<Vec<u32>>,
     pub stars: Vec<Vec<u32>>,
-    /// Those of the curves, by their ascending ends. One holds while both are as given.
-    bends: FxHashMap<[u32; 2], [f32; 3]>,
+    /// By their ascending ends. One holds while both are as given.
+    curves: FxHashMap<[u32; 2], Curve>,
     /// The vertices of each.
     pub orbits: FxHashMap<u64, Vec<u32>>,
     /// What lengths in the sites' metrics are multiplied by.
@@ -54,7 +54,7 @@ impl<const D: usize> Complex<D> {
             sides: Vec::new(),
             balls: (0..count).map(|_| Self::empty_ball()).collect(),
             stars: vec![Vec::new(); count],
-            bends: curves.iter().map(|curve| (edge(curve.ends[0], curve.ends[1]), curve.bend)).collect(),
+            curves: curves.iter().map(|&curve| (edge(curve.ends[0], curve.ends[1]), curve)).collect(),
             orbits: FxHashMap::default(),
             scale: rules.scale,
             guards: rules.guards,
@@ -113,8 +113,8 @@ impl<const D: usize> Complex<D> {
             let corners = renumbered(side.corners, |corner| numbers[corner as usize]);
             patch.sides.push((cell_numbers[cell as usize], Side { corners, ..*side }));
         }
-        let curves = self.bends.iter().map(|(&ends, &bend)| Curve { ends, bend });
-        let lasting = curves.filter(|curve| curve.ends.iter().all(|&end| self.vertex(end).is_given));
+        let lasting =
+            self.curves.values().filter(|curve| curve.ends.iter().all(|&end| self.vertex(end).is_given));
         patch.curves.extend(lasting.filter_map(|curve| curve.renumbered(&numbers)));
         patch
     }
@@ -122,7 +122,7 @@ impl<const D: usize> Complex<D> {
     /// Whether any edge at a vertex may keep a curve when the mesh is exported.
     #[inline(always)]
     pub fn may_keep_curves(&self, vertex: u32) -> bool {
-        !self.bends.is_empty() && self.vertex(vertex).is_given
+        !self.curves.is_empty() && self.vertex(vertex).is_given
     }
 
     /// Whether any counts as curved so.
@@ -133,12 +133,12 @@ impl<const D: usize> Complex<D> {
         !is_tried && self.may_keep_curves(vertex) && (!self.curves_give_way || is_firm())
     }
 
-    /// That of an edge which is curved as it was given.
+    /// Those of an edge which is curved as it was given.
     #[inline(always)]
-    pub fn given_bend(&self, a: &End, b: &End) -> Option<[f64; D]> {
-        let bend = (self.may_be_curved(a) && self.may_be_curved(b))
-            .then(|| self.bends.get(&edge(a.vertex, b.vertex)))??;
-        Some(from_fn(|k| bend[k].into()))
+    pub fn given_bends(&self, a: &End, b: &End) -> Option<[[f64; D]; 2]> {
+        let curve = (self.may_be_curved(a) && self.may_be_curved(b))
+            .then(|| self.curves.get(&edge(a.vertex, b.vertex)))??;
+        Some(curve.starting_at(a.vertex).bends.map(|bend| from_fn(|k| bend[k].into())))
     }
 
     pub fn cell_count(&self) -> usize {

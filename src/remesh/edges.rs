@@ -2,11 +2,10 @@
 
 use crate::patch::{Cell, Curve};
 use nalgebra::Vector3;
-use radapt_element::lagrange::corner_weights;
+use radapt_element::lagrange::Lagrange;
 use radapt_element::shape::Shape;
 use radapt_element::{lattice, small};
 use radapt_mesh::part::Part;
-use radapt_mesh::skin::edge;
 use rayon::prelude::*;
 
 /// An edge that sags by a lesser share of its length is straight to the digits of a file.
@@ -23,14 +22,17 @@ fn ways<const D: usize>(part: &Part<D>, cell: usize, places: &[usize]) -> impl F
 pub fn curves<const D: usize>(part: &Part<D>, free: &[usize], cells: &[Cell]) -> Vec<Curve> {
     let (shape, degree) = (Shape::simplex(D), part.degree);
     let edges = Vec::from_iter(shape.edges().iter().map(|ends| lattice::part(shape, degree, ends)));
-    let weights = corner_weights(Shape::simplex(1), degree);
-    let norm: f64 = weights.iter().map(|own| (own[0] * own[1]).powi(2)).sum();
+    let line = Lagrange::new(Shape::simplex(1), degree);
+    let slopes = [0.0, 1.0].map(|end| line.with_gradients([end, 0.0, 0.0]));
     let curve = |cell: usize, own: &Cell, places: &[usize]| {
         let way = ways(part, cell, places);
-        let moment = |k: usize| (way(k) - weights[k][1] * way(1)) * weights[k][0] * weights[k][1];
-        let bend = (2..places.len()).map(moment).sum::<Vector3<f64>>() / norm;
-        let ends = edge(own.corners[places[0]], own.corners[places[1]]);
-        (bend.norm() > STRAIGHT * way(1).norm()).then(|| Curve { ends, bend: bend.cast().into() })
+        let [from, to] =
+            [0, 1].map(|end| (1..places.len()).map(|k| way(k) * slopes[end][k].1[0]).sum::<Vector3<f64>>());
+        let (ends, bends) = ([0, 1].map(|k| own.corners[places[k]]), [from - way(1), way(1) - to]);
+        let is_curved = bends.iter().any(|bend| bend.norm() > STRAIGHT * way(1).norm());
+        is_curved.then(|| {
+            Curve { ends, bends: bends.map(|bend| bend.cast().into()) }.starting_at(ends[0].min(ends[1]))
+        })
     };
     let of_cells = free.par_iter().zip(cells).filter(|_| degree > 1);
     let mut all: Vec<Curve> = of_cells
@@ -42,8 +44,7 @@ pub fn curves<const D: usize>(part: &Part<D>, free: &[usize], cells: &[Cell]) ->
     all
 }
 
-/// Whether the edge between two of a cell's corners leaves its chord. Its parabola does not tell: an S has none, and one
-/// may lie along the chord.
+/// Whether the edge between two of a cell's corners leaves its chord. Its bends do not tell, since they may lie along that.
 pub fn is_bent<const D: usize>(part: &Part<D>, cell: usize, ends: [usize; 2]) -> bool {
     let places = lattice::part(Shape::simplex(D), part.degree, &ends);
     let way = ways(part, cell, &places);

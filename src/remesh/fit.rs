@@ -19,8 +19,8 @@ pub fn rest_if_fitting<const D: usize>(team: &Team, patch: &mut Patch, scale: f6
         for ends in edges.iter().map(|&[i, j]| edge(cell.corners[i], cell.corners[j])) {
             let [a, b] = ends.map(|end| &patch.sites[end as usize]);
             let found = patch.curves.binary_search_by_key(&ends, |curve| curve.ends);
-            let bend = found.map_or([0.0; D], |place| from_fn(|k| patch.curves[place].bend[k].into()));
-            let [from, to] = tangents(a.to(b), bend);
+            let bends = found.map_or([[0.0; 3]; 2], |place| patch.curves[place].bends);
+            let [from, to] = tangents::<D>(a.to(b), bends.map(|bend| from_fn(|k| bend[k].into())));
             let length = scale * mean([a.square(&from).sqrt(), b.square(&to).sqrt()]);
             let off = length.max(length.recip());
             (count, is_far) = (

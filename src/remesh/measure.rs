@@ -88,10 +88,10 @@ pub fn between(from: Point, to: Point, share: f64) -> Point {
     from_fn(|k| from[k] + share * (to[k] - from[k]))
 }
 
-/// The derivatives of a parabola at its two ends.
+/// The derivatives of an edge at its two ends, from its bends there.
 #[inline(always)]
-pub fn tangents<const D: usize>(chord: [f64; D], bend: [f64; D]) -> [[f64; D]; 2] {
-    [1.0, -1.0].map(|sign| from_fn(|k| chord[k] + sign * bend[k]))
+pub fn tangents<const D: usize>(chord: [f64; D], [first, last]: [[f64; D]; 2]) -> [[f64; D]; 2] {
+    [from_fn(|k| chord[k] + first[k]), from_fn(|k| chord[k] - last[k])]
 }
 
 /// The logarithmic mean of two lengths, by Carlson's formula. It is within 1% up to a ratio of 10.

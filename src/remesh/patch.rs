@@ -87,11 +87,18 @@ impl Cell {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Curve {
     pub ends: [u32; 2],
-    /// Four times the way from the middle of its chord to that of the nearest parabola.
-    pub bend: [f32; 3],
+    /// At each end, its derivative toward the other less the chord. A parabola has the same at both.
+    pub bends: [[f32; 3]; 2],
 }
 
 impl Curve {
+    /// The same from the `first` of its ends.
+    #[inline(always)]
+    pub fn starting_at(self, first: u32) -> Self {
+        let Self { ends: [a, b], bends: [at_a, at_b] } = self;
+        if a == first { self } else { Self { ends: [b, a], bends: [at_b, at_a] } }
+    }
+
     /// The same under other `numbers`, unless an end has none.
     pub fn renumbered(self, numbers: &[u32]) -> Option<Self> {
         let ends = self.ends.map(|end| numbers[end as usize]);
@@ -114,5 +121,12 @@ pub struct Patch {
 impl Patch {
     pub fn points(&self) -> impl Iterator<Item = Point> {
         self.sites.iter().map(|site| site.point)
+    }
+
+    /// Whether a side that must stay has a curved edge. The curves must ascend.
+    pub fn has_frozen_curves(&self) -> bool {
+        let frozen = self.sides.iter().map(|own| &own.1).filter(|side| side.class.name.is_none());
+        let mut edges = frozen.flat_map(|side| side.edges());
+        edges.any(|ends| self.curves.binary_search_by_key(&ends, |curve| curve.ends).is_ok())
     }
 }

@@ -60,7 +60,9 @@ impl<'a, const D: usize> Remesher<'a, D> {
         own.rescale(team, metric);
         own.fits = own.miscount(team) <= 2.0 * params.miscount
             && fit::rest_if_fitting::<D>(team, &mut own.patches[0], own.scale, params);
-        own.is_curved = own.fits && own.given.part.degree > 1;
+        // No later stage could bend a side that must stay, or carry a corner far enough to make room for it.
+        let has_firm_curves = team.any(own.patches[0].has_frozen_curves());
+        own.is_curved = (own.fits && own.given.part.degree > 1) || has_firm_curves;
         own
     }
 

@@ -2,8 +2,10 @@
 
 use crate::corners::{NONE, replaced};
 use nalgebra::{Matrix3, Vector3};
+use radapt_element::shape::Shape;
 use radapt_geometry::{Geometry, Seed};
 use radapt_mesh::Point;
+use radapt_mesh::skin::edge;
 use serde::{Deserialize, Serialize};
 
 /// What a side hands on to those that replace it.
@@ -69,6 +71,12 @@ impl Side {
 
     pub fn corners(&self) -> &[u32] {
         &self.corners[..if self.is_line() { 2 } else { 3 }]
+    }
+
+    /// Each by its ascending ends.
+    pub fn edges(&self) -> impl Iterator<Item = [u32; 2]> {
+        let edges = Shape::simplex(self.corners().len() - 1).edges();
+        edges.iter().map(|&[i, j]| edge(self.corners[i], self.corners[j]))
     }
 
     /// That of one of its corners.

@@ -9,7 +9,6 @@ use crate::twins::are_apart;
 use radapt_element::shape::Shape;
 use radapt_element::small::squared_distance;
 use radapt_mesh::Point;
-use radapt_mesh::skin::edge;
 use std::collections::BTreeSet;
 
 /// A new vertex goes the first of these shares of its way to the model that leaves its cells sound.
@@ -60,12 +59,7 @@ impl<const D: usize> Editor<'_, D> {
                 && side.corners().iter().any(|&corner| self.mesh.vertex(corner).due & SPLIT != 0)
                 && self.tilt(side) > self.rules.tilt
         };
-        let edges = self.mesh.sides.iter().filter(is_due).flat_map(|side| {
-            Shape::simplex(side.corners().len() - 1)
-                .edges()
-                .iter()
-                .map(|&[i, j]| edge(side.corners[i], side.corners[j]))
-        });
+        let edges = self.mesh.sides.iter().filter(is_due).flat_map(Side::edges);
         for [a, b] in BTreeSet::from_iter(edges) {
             if self.sags(a, b) {
                 self.split(a, b, Why::Sag);

@@ -204,6 +204,15 @@ def test_a_fixed_boundary_keeps_its_elements_on_the_new_cells(dim, ranks):
     assert_same_domain()
 
 
+@pytest.mark.parametrize(("metric", "ranks"), [("4;0;4;0;0;100", 1), ("100;0;4;0;0;4", 2)])
+def test_small_cells_leave_room_for_a_coarse_curved_wall_that_is_fixed(metric, ranks):
+    occ.cut([(3, occ.addBox(-2, -2, -2, 4, 4, 4))], [(3, occ.addSphere(0, 0, 0, 1))])
+    generate(3, 1.2)
+    given = radapt("curve in.msh -o in.msh --report report.json").report["elements"]
+    report = remesh(f"in.msh --metric {metric} --fix-boundary --tolerance 0.05", ranks).report
+    assert report["elements"] > 3 * given and report["final"]["scaled_jacobian"] > 0
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_tangled_mesh_is_remeshed(dim):
     grid = block(dim, 1, 0.1 * dim)
