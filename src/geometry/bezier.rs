@@ -33,6 +33,19 @@ impl Local {
         let zero = Vector::zeros();
         Self { point, first: [first, zero], second: [second, zero, zero] }
     }
+
+    /// At centre + a cos + b sin.
+    pub fn on_ellipse(centre: Vector, [a, b]: &[Vector; 2], (sin, cos): (f64, f64)) -> Self {
+        let radius = a * cos + b * sin;
+        Self::on_curve(centre + radius, b * cos - a * sin, -radius)
+    }
+
+    /// After a short step in the parameters, by Taylor's series.
+    pub fn advanced(&self, [du, dv]: Parameters) -> Self {
+        let Self { point, first: [pu, pv], second: second @ [uu, uv, vv] } = *self;
+        let first = [pu + uu * du + uv * dv, pv + uv * du + vv * dv];
+        Self { point: point + (pu + first[0]) * (du / 2.0) + (pv + first[1]) * (dv / 2.0), first, second }
+    }
 }
 
 /// A patch, or a curve if the second degree is zero.
@@ -76,8 +89,8 @@ impl Bezier {
             4..8 => self.sums::<8>(at),
             _ => self.sums::<{ MAX_DEGREE + 1 }>(at),
         };
-        let point = position(&h);
-        let quotient = |d: Weighted, lower: Vector| (d.xyz() - point * d.w - lower) / h.w;
+        let (point, per_weight) = (position(&h), h.w.recip());
+        let quotient = |d: Weighted, lower: Vector| (d.xyz() - point * d.w - lower) * per_weight;
         let (pu, pv) = (quotient(hu, Vector::zeros()), quotient(hv, Vector::zeros()));
         let second = [
             quotient(huu, pu * (2.0 * hu.w)),
@@ -104,17 +117,16 @@ impl Bezier {
     }
 }
 
-/// The value and two derivatives of each Bernstein polynomial.
+/// The value and two derivatives of each Bernstein polynomial. The derivatives are differences of those of lower degrees.
 #[inline]
 fn bernstein<const N: usize>(degree: usize, t: f64) -> [[f64; 3]; N] {
     let mut table = [[0.0; 3]; N];
     table[0][0] = 1.0;
-    for level in 1..=degree {
-        let mut left = [0.0; 3];
+    for level in 1..=degree.min(N - 1) {
+        let (mut left, rate) = ([0.0; 3], level as f64);
         for entry in &mut table[..=level] {
             let own = *entry;
-            let mix = |k: usize| t * left[k] + (1.0 - t) * own[k];
-            *entry = [mix(0), mix(1) + left[0] - own[0], mix(2) + 2.0 * (left[1] - own[1])];
+            *entry = [t * left[0] + (1.0 - t) * own[0], rate * (left[0] - own[0]), rate * (left[1] - own[1])];
             left = own;
         }
     }

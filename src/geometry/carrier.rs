@@ -79,7 +79,8 @@ impl Domain {
 
     /// The parameter of the same point as `t` that is nearest to `target`.
     pub fn near(&self, t: f64, target: f64) -> f64 {
-        if self.closed { t - ((t - target) / self.length()).round() * self.length() } else { t }
+        let is_far = self.closed && 2.0 * (t - target).abs() > self.length();
+        if is_far { t - ((t - target) / self.length()).round() * self.length() } else { t }
     }
 
     /// The nearest parameter within the reach.
@@ -191,22 +192,15 @@ impl Carrier {
             Form::Line { origin, direction } => {
                 Local::on_curve(origin + direction * u, *direction, Vector::zeros())
             }
-            Form::Ellipse { centre, radii: [a, b] } => {
-                let (sin, cos) = u.sin_cos();
-                let radius = a * cos + b * sin;
-                Local::on_curve(centre + radius, b * cos - a * sin, -radius)
-            }
+            Form::Ellipse { centre, radii } => Local::on_ellipse(*centre, radii, u.sin_cos()),
             Form::Offset { basis, distance } => {
                 basis.shifted(&Nearest { at: [u, v], local: basis.evaluate([u, v]) }, *distance)
             }
             Form::Faceted(sheet) => sheet.evaluate([u, v]),
             Form::Spline(spline) => spline.evaluate([self.domains[0].wrap(u), self.domains[1].wrap(v)]),
-            Form::Extrusion { profile, direction } => {
-                let local = profile.evaluate([u, 0.0]);
-                Local { point: local.point + direction * v, first: [local.first[0], *direction], ..local }
-            }
+            Form::Extrusion { profile, direction } => sweep::push(&profile.evaluate([u, 0.0]), *direction, v),
             Form::Revolution { profile, origin, axis, meridian } => {
-                sweep::turn(&profile.evaluate([u, 0.0]), *origin, *axis, *meridian, v)
+                sweep::turn(&profile.evaluate([u, 0.0]), *origin, *axis, *meridian, v.sin_cos())
             }
         }
     }
@@ -214,18 +208,20 @@ impl Carrier {
     /// Whether the tangents are neither vanishing nor parallel.
     pub(super) fn is_regular(&self, local: &Local) -> bool {
         let [pu, pv] = local.first;
-        (0..self.dim).all(|k| local.first[k].norm() * self.domains[k].length() > 1e-6 * self.size)
-            && (self.dim < 2 || pu.cross(&pv).norm() > 1e-6 * pu.norm() * pv.norm())
+        let squares = [pu.norm_squared(), pv.norm_squared()];
+        (0..self.dim).all(|k| squares[k] * self.domains[k].length().powi(2) > 1e-12 * self.size.powi(2))
+            && (self.dim < 2 || pu.cross(&pv).norm_squared() > 1e-12 * squares[0] * squares[1])
     }
 
     /// The derivatives at the foot, or just beside it where the parameters are singular, as at a pole.
     pub(super) fn regular(&self, foot: &Nearest) -> Local {
         let mut local = foot.local;
         for nudge in [1e-5, 1e-3] {
-            if !self.is_regular(&local) {
-                local = self
-                    .evaluate([0, 1].map(|k| lerp([foot.at[k], lerp(self.domains[k].range, 0.5)], nudge)));
+            if self.is_regular(&local) {
+                break;
             }
+            local =
+                self.evaluate([0, 1].map(|k| lerp([foot.at[k], lerp(self.domains[k].range, 0.5)], nudge)));
         }
         local
     }

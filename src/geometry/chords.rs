@@ -12,12 +12,13 @@ pub(super) struct Chord {
     pub(super) ends: [Parameters; 2],
 }
 
-/// The chords of one curve, with a disc in the parameters that holds them well inside.
+/// A few chords of one curve, with a box in the parameters that holds them and all points near them.
 #[derive(Debug, Clone)]
 pub(super) struct Run {
     pub(super) chords: Vec<Chord>,
-    pub(super) centre: Vector2<f64>,
-    pub(super) radius: f64,
+    pub(super) centre: Parameters,
+    /// Half of its width in each.
+    pub(super) reach: [f64; 2],
 }
 
 /// A face's border, in the parameters of its surface.
@@ -28,4 +29,6 @@ pub struct Trim {
     pub(super) speeds: Vector2<f64>,
     /// A point, and whether it is inside. A face without one is its whole surface.
     pub(super) known: Option<(Parameters, bool)>,
+    /// A chord that is off its curve by less than this is not halved.
+    pub(super) precision: f64,
 }

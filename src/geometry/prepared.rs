@@ -168,6 +168,15 @@ impl Geometry {
         }
     }
 
+    /// Its value alone, in less time.
+    pub fn square_of_distance(&self, entity: u32, x: Point, seed: &mut Seed) -> f64 {
+        if self.is_implicit(entity) {
+            return self.squared_distance(entity, x, seed).value;
+        }
+        let x = self.to_model(x);
+        (x - self.project(entity, x, seed).local.point).norm_squared() * self.scale.powi(2)
+    }
+
     pub fn is_implicit(&self, entity: u32) -> bool {
         self.functions.get(entity as usize).is_some_and(|(function, _)| function.is_some())
     }

@@ -4,6 +4,7 @@
 //! distance has the gradient 2r and the Hessian 2(I − J A⁻¹ Jᵀ). Lines and circles have their foot
 //! in closed form, sweeps have that of their profile, and the rest take Newton's method.
 
+use super::bezier::Local;
 use super::carrier::{Carrier, Domain, Form};
 use super::foot::{Nearest, linearize};
 use super::{Matrix, Parameters, Vector, cheapest, lerp, sweep};
@@ -11,6 +12,8 @@ use super::{Matrix, Parameters, Vector, cheapest, lerp, sweep};
 /// How many of the nearest samples a search without a seed starts from. The two sides of a thin
 /// part can be closer than the samples on one side are.
 const STARTS: usize = 6;
+/// A step of Newton's method below this share of each parameter's range is the last, and needs no evaluation.
+const LAST_STEP: f64 = 1e-7;
 
 impl Carrier {
     /// The foot of `x`. With a seed it is the one on the seed's side of a thin part.
@@ -24,22 +27,27 @@ impl Carrier {
             Form::Line { origin, direction } => {
                 found([domain.confine((x - origin).dot(direction) / direction.norm_squared()), 0.0])
             }
-            Form::Ellipse { centre, radii: [a, b] } if is_circle(*a, *b) => {
-                let angle = (x - centre).dot(b).atan2((x - centre).dot(a));
-                found([domain.confine(Domain::ANGLE.near(angle, lerp(domain.range, 0.5))), 0.0])
+            Form::Ellipse { centre, radii: radii @ [a, b] } if is_circle(*a, *b) => {
+                let (_, angle, turn) = polar((x - centre).dot(a), (x - centre).dot(b));
+                match Domain::ANGLE.near(angle, lerp(domain.range, 0.5)) {
+                    u if domain.confine(u) == u => {
+                        Nearest { at: [u, 0.0], local: Local::on_ellipse(*centre, radii, turn) }
+                    }
+                    u => found([domain.confine(u), 0.0]),
+                }
             }
             Form::Extrusion { profile, direction } => {
                 let height = x.dot(direction);
-                found([profile.nearest(x - direction * height, seed_in_u).at[0], height])
+                let foot = profile.nearest(x - direction * height, seed_in_u);
+                Nearest { at: [foot.at[0], height], local: sweep::push(&foot.local, *direction, height) }
             }
             Form::Revolution { profile, origin, axis, meridian } => {
                 let offset = x - origin;
-                let (cos, sin) = (offset.dot(meridian), offset.dot(&axis.cross(meridian)));
-                let in_plane = origin + axis * offset.dot(axis) + meridian * cos.hypot(sin);
-                let (foot, angle) = (profile.nearest(in_plane, seed_in_u), sin.atan2(cos));
+                let (radius, angle, turn) = polar(offset.dot(meridian), offset.dot(&axis.cross(meridian)));
+                let foot = profile.nearest(origin + axis * offset.dot(axis) + meridian * radius, seed_in_u);
                 Nearest {
                     at: [foot.at[0], angle],
-                    local: sweep::turn(&foot.local, *origin, *axis, *meridian, angle),
+                    local: sweep::turn(&foot.local, *origin, *axis, *meridian, turn),
                 }
             }
             Form::Offset { basis, distance } => {
@@ -96,8 +104,15 @@ impl Carrier {
             let (jacobian, inverse) = linearize(&now.local, r, free);
             let mut step = inverse * jacobian.tr_mul(&r);
             let mut length = (jacobian * step).norm();
+            let is_free = || free[..self.dim].iter().all(|&f| f) && self.is_regular(&now.local);
+            let at = [now.at[0] + step[0], now.at[1] + step[1]];
+            let is_short = |k: usize| step[k].abs() <= LAST_STEP * self.domains[k].length();
             if length <= tolerance {
-                return (now, free[..self.dim].iter().all(|&f| f) && self.is_regular(&now.local));
+                return (now, is_free());
+            } else if (0..self.dim).all(|k| is_short(k) && self.domains[k].confine(at[k]) == at[k])
+                && is_free()
+            {
+                return (Nearest { at, local: now.local.advanced(step.into()) }, true);
             }
             let turns = (0..self.dim).map(|k| step[k].abs() / self.domains[k].length()).fold(0.0, f64::max);
             let mut damping = (0.25 / turns).min(1.0);
@@ -150,6 +165,12 @@ impl Carrier {
         let (jacobian, inverse) = linearize(&self.regular(foot), r, free);
         (Matrix::identity() - jacobian * inverse * jacobian.transpose()) * 2.0
     }
+}
+
+/// A point's radius and angle, and the sine and cosine of that.
+fn polar(x: f64, y: f64) -> (f64, f64, (f64, f64)) {
+    let (radius, angle) = ((x * x + y * y).sqrt(), y.atan2(x));
+    (radius, angle, if radius > 1e-150 { (y / radius, x / radius) } else { angle.sin_cos() })
 }
 
 fn is_circle(a: Vector, b: Vector) -> bool {

@@ -3,9 +3,21 @@
 use super::Vector;
 use super::bezier::{Bezier, Local, Weighted, position, weighted};
 
-/// The point of a surface of revolution that a point of its profile reaches at this angle.
-pub fn turn(profile: &Local, origin: Vector, axis: Vector, meridian: Vector, angle: f64) -> Local {
-    let (sin, cos) = angle.sin_cos();
+/// The point of a surface of extrusion that a point of its profile reaches at a height.
+#[inline]
+pub fn push(profile: &Local, direction: Vector, height: f64) -> Local {
+    Local { point: profile.point + direction * height, first: [profile.first[0], direction], ..*profile }
+}
+
+/// The point of a surface of revolution that a point of its profile reaches at an angle.
+#[inline]
+pub fn turn(
+    profile: &Local,
+    origin: Vector,
+    axis: Vector,
+    meridian: Vector,
+    (sin, cos): (f64, f64),
+) -> Local {
     let outward = meridian * cos + axis.cross(&meridian) * sin;
     let onward = axis.cross(&outward);
     let turned = |w: Vector| axis * w.dot(&axis) + outward * w.dot(&meridian);

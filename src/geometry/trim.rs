@@ -10,10 +10,15 @@ use super::chords::{Chord, Run, Trim};
 use super::model::Entity;
 use super::{Parameters, Vector, cheapest, lerp};
 use nalgebra::Vector2;
-use radapt_partition::Bounds;
 
 /// A fraction that no symmetry of a model singles out.
 const GENERIC: f64 = 0.381_966_011_250_105;
+/// A point is near a chord within this share of its length from its middle.
+const NEAR: f64 = 0.55;
+/// The chords of a run.
+const RUN: usize = 4;
+/// Among points that lie close together, one within this share of their spread from the border may count for either side.
+const PRECISION: f64 = 1e-4;
 
 /// A curve as a part of a face's border.
 #[derive(Debug, Clone, Copy)]
@@ -82,14 +87,16 @@ impl Entity {
 impl Trim {
     pub fn new(surface: &Carrier, sides: &[Side], seams: &[u32], entities: &[Entity]) -> Self {
         let mut trim = Self::default();
-        sides.iter().for_each(|side| trim.add_run(surface, side.curve, entities));
+        let curves: Vec<_> = sides.iter().map(|side| trim.project(surface, side.curve, entities)).collect();
+        trim.runs =
+            curves.iter().flat_map(|chords| chords.chunks(RUN)).map(|own| trim.run(surface, own)).collect();
         let longest = cheapest(sides, |side| -entities[side.curve as usize].bounds.diagonal());
         trim.known = longest.map(|side| trim.known_point(surface, side, seams.first().copied(), entities));
         trim
     }
 
     /// Projects a curve of the border into the surface's parameters.
-    fn add_run(&mut self, surface: &Carrier, curve: u32, entities: &[Entity]) {
+    fn project(&mut self, surface: &Carrier, curve: u32, entities: &[Entity]) -> Vec<Chord> {
         let mut last: Option<(f64, Parameters)> = None;
         let mut chords = Vec::new();
         for (t, x) in entities[curve as usize].polyline(entities) {
@@ -103,11 +110,24 @@ impl Trim {
             }
             last = Some((t, foot.at));
         }
-        let bounds =
-            Bounds::of(chords.iter().flat_map(|chord| chord.ends).map(|[u, v]| Vector::new(u, v, 0.0)));
-        let wraps = surface.domains.iter().any(|domain| domain.closed);
-        let radius = if wraps { f64::INFINITY } else { bounds.diagonal() };
-        self.runs.push(Run { chords, centre: bounds.centre().xy(), radius });
+        chords
+    }
+
+    fn run(&self, surface: &Carrier, chords: &[Chord]) -> Run {
+        let centre = chords[chords.len() / 2].ends[0];
+        let way =
+            |from: Parameters, to: Parameters| Vector2::from(unwrap(surface, to, from)) - Vector2::from(from);
+        let reach_of = |&Chord { ends: [start, end], .. }: &Chord| {
+            let near = NEAR * way(start, end).component_mul(&self.speeds).norm();
+            (way(centre, start) + way(start, end) / 2.0).abs() + self.speeds.map(|speed| near / speed)
+        };
+        // Only the nearest image of a box is tried, and a way is at most half of a closed parameter long.
+        let reach = [0, 1].map(|k| {
+            let (domain, all) = (&surface.domains[k], chords.iter().map(|chord| reach_of(chord)[k]));
+            let most = if domain.closed { domain.length() / 4.0 } else { f64::INFINITY };
+            all.map(|reach| if reach < most { reach } else { f64::INFINITY }).fold(0.0, f64::max)
+        });
+        Run { chords: chords.into(), centre, reach }
     }
 
     /// A point, and whether it is inside: one beyond the border, else one on a seam, else one beside `side`.
@@ -162,8 +182,7 @@ impl Trim {
         let mut way =
             Way { budget: 512, trim: self, surface, entities, ends: [at, unwrap(surface, known, at)] };
         let mut crosses = |run: &Run| {
-            way.distance(run.centre) <= run.radius
-                && run.chords.iter().filter(|chord| way.crosses(chord, 14)).count() % 2 == 1
+            way.meets(run) && run.chords.iter().filter(|chord| way.crosses(chord, 14)).count() % 2 == 1
         };
         self.runs.iter().fold(inside, |inside, run| inside != crosses(run))
     }
@@ -183,11 +202,17 @@ impl Trim {
         let is_near = |Chord { ends: [start, end], .. }: &&Chord| {
             apart(*start, centre).min(apart(*end, centre)) <= radius + apart(*start, *end)
         };
-        let chords = self.chords().filter(is_near).copied().collect();
+        let is_within_reach = |run: &&Run| {
+            let nearest = unwrap(surface, run.centre, centre);
+            (0..2)
+                .all(|k| ((nearest[k] - centre[k]).abs() - run.reach[k]).max(0.0) * self.speeds[k] <= radius)
+        };
+        let chords = self.runs.iter().filter(is_within_reach).flat_map(|run| &run.chords).filter(is_near);
         Self {
-            runs: vec![Run { chords, centre: centre.into(), radius: f64::INFINITY }],
+            runs: chords.map(|&chord| self.run(surface, &[chord])).collect(),
             speeds: self.speeds,
             known: Some((centre, self.contains(surface, entities, centre))),
+            precision: PRECISION * radius,
         }
     }
 
@@ -250,10 +275,13 @@ struct Way<'a> {
 }
 
 impl Way<'_> {
-    fn distance(&self, x: Vector2<f64>) -> f64 {
-        let [from, to] = self.ends.map(Vector2::from);
-        let share = (x - from).dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
-        (from.lerp(&to, share.clamp(0.0, 1.0)) - x).norm()
+    /// Whether it may enter a run's box.
+    fn meets(&self, &Run { centre, reach, .. }: &Run) -> bool {
+        let ([from, to], middle) = (self.ends, middle(self.ends));
+        let offset = Vector2::from(unwrap(self.surface, centre, middle)) - Vector2::from(middle);
+        let half = (Vector2::from(to) - Vector2::from(from)) / 2.0;
+        let passes_by = half.perp(&offset).abs() > reach[0] * half.y.abs() + reach[1] * half.x.abs();
+        !passes_by && (0..2).all(|k| offset[k].abs() <= reach[k] + half[k].abs())
     }
 
     /// Whether the way crosses the curve of this chord an odd number of times.
@@ -265,7 +293,7 @@ impl Way<'_> {
         let chord = scaled(ends[1]) - scaled(ends[0]);
         let is_near = |&at: &Parameters| {
             let offset = scaled(unwrap(self.surface, at, centre)) - scaled(centre);
-            offset.norm_squared() < 0.3 * chord.norm_squared()
+            offset.norm_squared() < NEAR * NEAR * chord.norm_squared()
         };
         if halvings > 0 && self.budget > 0 && self.ends.iter().any(is_near) {
             self.budget -= 1;
@@ -279,7 +307,8 @@ impl Way<'_> {
                 (scaled(unwrap(self.surface, at, centre)) - scaled(centre)).perp(&chord).abs()
             };
             let is_clear = |end: &Parameters| !is_near(end) || height(*end) > 4.0 * height(at);
-            let is_enough = height(at) < 1e-9 * chord.norm_squared() || self.ends.iter().all(is_clear);
+            let is_flat = height(at) < chord.norm() * self.trim.precision.max(1e-9 * chord.norm());
+            let is_enough = is_flat || self.ends.iter().all(is_clear);
             let left = if is_enough { 0 } else { halvings - 1 };
             return self.crosses(&first, left) != self.crosses(&second, left);
         }

@@ -27,6 +27,8 @@ use std::sync::Arc;
 /// A piece has left its entity if it is beyond the border by this share of its length.
 const STRAYED: f64 = 0.01;
 
+type Visit<'a> = &'a mut dyn FnMut(f64, &[f64], &Jet);
+
 /// A facet or an edge of a cell that lies on a curved entity of the model.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Piece {
@@ -192,12 +194,12 @@ impl BoundaryPenalty {
                 .min(piece.emphasis * self.tolerance.price / square)
     }
 
-    /// The penalty of one piece of the cell with these modes. `visit` sees each point's weight, basis and γ².
+    /// The penalty of one piece of the cell with these modes. Any `visit` sees each point's weight, basis and γ².
     fn sum<const D: usize>(
         &self,
         piece: &mut Piece,
         (origin, modes): &([f64; D], Vec<[f64; D]>),
-        visit: &mut dyn FnMut(f64, &[f64], &Jet),
+        mut visit: Option<Visit>,
     ) -> f64 {
         let (side, mut sum) = (&self.sides[piece.side], 0.0);
         piece.farthest = 0.0;
@@ -209,18 +211,23 @@ impl BoundaryPenalty {
             if *seed == Seed::default() && piece.entity < self.geometry.modelled() {
                 *seed = last;
             }
+            let (geometry, at) = (&self.geometry, small::resize(x));
             let jet = match piece.is_fenced {
-                true => self.geometry.squared_distance_as_trimmed(piece.entity, small::resize(x), seed),
-                false => self.geometry.squared_distance(piece.entity, small::resize(x), seed),
+                true => Some(geometry.squared_distance_as_trimmed(piece.entity, at, seed)),
+                false => visit.is_some().then(|| geometry.squared_distance(piece.entity, at, seed)),
             };
+            let square =
+                jet.map_or_else(|| geometry.square_of_distance(piece.entity, at, seed), |jet| jet.value);
             // An implicit function finds no foot, but `has_strayed` needs the corners'.
-            if k + side.corners >= side.points.len() && self.geometry.is_implicit(piece.entity) {
-                self.geometry.foot(piece.entity, small::resize(x), seed);
+            if k + side.corners >= side.points.len() && geometry.is_implicit(piece.entity) {
+                geometry.foot(piece.entity, at, seed);
             }
             last = *seed;
-            sum += piece.weight * weight * jet.value;
-            piece.farthest = piece.farthest.max(jet.value);
-            visit(piece.weight * weight, values, &jet);
+            sum += piece.weight * weight * square;
+            piece.farthest = piece.farthest.max(square);
+            if let Some((visit, jet)) = visit.as_mut().zip(jet) {
+                visit(piece.weight * weight, values, &jet);
+            }
         }
         sum
     }
@@ -237,7 +244,7 @@ impl BoundaryPenalty {
         let count = self.sides[piece.side].nodes.len();
         let (mut gradient, mut blocks) =
             (vec![[0.0; D]; count], vec![[[0.0; D]; D]; count * (count + 1) / 2]);
-        let value = self.sum(piece, map, &mut |weight, values, jet| {
+        let mut add = |weight: f64, values: &[f64], jet: &Jet| {
             let square = small::times_transposed(&jet.hessian, &jet.hessian);
             let hessian: Matrix<f64, D> =
                 from_fn(|i| from_fn(|j| kept * jet.hessian[i][j] + faded * square[i][j]));
@@ -248,8 +255,8 @@ impl BoundaryPenalty {
                 *block =
                     from_fn(|i| from_fn(|j| block[i][j] + weight * values[a] * values[b] * hessian[i][j]));
             }
-        });
-        (value, gradient, blocks)
+        };
+        (self.sum(piece, map, Some(&mut add)), gradient, blocks)
     }
 }
 
@@ -292,7 +299,7 @@ impl Term for BoundaryPenalty {
             let pieces = own.of(batch.members[lane]);
             let Some(map) = map_of(batch, lane, pieces) else { continue };
             for piece in pieces {
-                sum.lanes_mut()[lane] += self.sum(piece, &map, &mut |_, _, _| {});
+                sum.lanes_mut()[lane] += self.sum(piece, &map, None);
             }
         }
         sum
