@@ -14,9 +14,12 @@ use rustc_hash::FxHashMap;
 
 /// A nose turns by more than a right angle, and the cosine of its turn between the feet of two probes is below this.
 const TURNED: f64 = 0.5;
-/// A chord is probed in this many steps, and a tip is found in that many halvings.
+/// A chord is probed in this many steps. One is halved that many times to tell a skip, and a tip is found in the last number of halvings.
 const PROBES: usize = 8;
+const CLOSER: usize = 4;
 const HALVINGS: usize = 40;
+/// An end that is this many times as far from a tip as the other stays, even if that is held. It then marks the nose itself.
+const FARTHER: f64 = 8.0;
 /// Of two ends that are equally near a tip, the one toward this side goes. So all sections of a wing choose alike.
 const BIAS: [f64; 3] = [0.0031, 0.0073, 0.0019];
 
@@ -38,7 +41,8 @@ impl Overlay<'_> {
             let way =
                 |end: u32| (tip - self.point(end)).norm() + (tip - self.point(end)).dot(&Vector::from(BIAS));
             let free = ends.into_iter().filter(|&end| nodes[end as usize] == Some(entity));
-            let end = crate::cheapest(free, |&end| way(end))?;
+            let is_near = |&end: &u32| way(end) < FARTHER * way(ends[0]).min(way(ends[1]));
+            let end = crate::cheapest(free, |&end| way(end)).filter(is_near)?;
             Some((end as usize, (way(end), Point::from(tip))))
         };
         let own: Vec<usize> = self.outline.facets.own().collect();
@@ -77,19 +81,30 @@ fn tip(carrier: &Carrier, ends: [Vector; 2], foot: impl Fn(usize) -> Nearest) ->
     let bearing = |foot: &Nearest| carrier.bearing(foot);
     let turns = |a: &Nearest, b: &Nearest| bearing(a).dot(&bearing(b)) < TURNED;
     let [from, to] = (!carrier.is_flat()).then(|| [0, 1].map(foot))?;
-    let probe = |k: usize| carrier.nearest(ends[0].lerp(&ends[1], k as f64 / PROBES as f64), None);
+    let probe = |t: f64| carrier.nearest(ends[0].lerp(&ends[1], t), None);
+    // An apex has any normal.
+    let is_turned = bearing(&from).dot(&bearing(&to)) < 0.0
+        && [from, to].iter().all(|end| carrier.is_regular(&end.local));
     let feet: Vec<Nearest> =
-        (bearing(&from).dot(&bearing(&to)) < 0.0).then(|| (0..=PROBES).map(probe).collect())?;
-    feet.windows(2).find(|pair| turns(&pair[0], &pair[1]))?;
+        is_turned.then(|| (0..=PROBES).map(|k| probe(k as f64 / PROBES as f64)).collect())?;
+    let (first, turn) =
+        (feet.windows(2).position(|pair| turns(&pair[0], &pair[1]))?, bearing(&to) - bearing(&from));
+    let halved = |mut range: [f64; 2], times: usize, at: &dyn Fn(f64) -> Nearest| {
+        for _ in 0..times {
+            let middle = lerp(range, 0.5);
+            range[usize::from(bearing(&at(middle)).dot(&turn) > 0.0)] = middle;
+        }
+        range
+    };
+    // The feet of a chord near the axis of a round part turn fast too, but skip nothing.
+    let [before, after] =
+        halved([first, first + 1].map(|k| k as f64 / PROBES as f64), CLOSER, &probe).map(probe);
+    turns(&before, &after).then_some(())?;
     let station = |t: f64| {
         let at = [0, 1].map(|k| lerp([from.at[k], carrier.domains[k].near(to.at[k], from.at[k])], t));
         Nearest { at, local: carrier.evaluate(at) }
     };
-    let (turn, mut range) = (bearing(&to) - bearing(&from), [0.0, 1.0]);
-    for _ in 0..HALVINGS {
-        let middle = lerp(range, 0.5);
-        range[usize::from(bearing(&station(middle)).dot(&turn) > 0.0)] = middle;
-    }
+    let range = halved([0.0, 1.0], HALVINGS, &station);
     // A turn at an end is none of a nose, but of an apex or a sharp seam.
     (0.01..0.99).contains(&range[0]).then(|| station(range[0]).local.point)
 }
