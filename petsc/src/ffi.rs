@@ -44,6 +44,21 @@ unsafe extern "C" {
     pub fn radapt_clear(system: *mut c_void) -> c_int;
     pub fn radapt_add(system: *mut c_void, row: u64, column: u64, block: *const f64) -> c_int;
     pub fn radapt_factor(system: *mut c_void) -> c_int;
+    pub fn radapt_coarsen(
+        system: *mut c_void,
+        is_multigrid: c_int,
+        rows: u64,
+        points: *const f64,
+        counts: *const u64,
+        columns: *const u64,
+        weights: *const f64,
+    ) -> c_int;
+    pub fn radapt_factor_coarse(
+        system: *mut c_void,
+        count: u64,
+        places: *const u64,
+        blocks: *const f64,
+    ) -> c_int;
     pub fn radapt_solve(
         system: *mut c_void,
         input: *const f64,

@@ -9,7 +9,7 @@ mod system;
 
 pub use linkage::check_one_mpi;
 pub use runtime::{Runtime, index_bits, version};
-pub use system::{End, Map, Operators, Solve, System};
+pub use system::{Coarsening, End, Map, Operators, Solve, System};
 
 /// What PETSc said of a failure on this rank. Other ranks may not have failed.
 #[derive(Debug, thiserror::Error)]

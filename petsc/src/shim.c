@@ -14,6 +14,14 @@
 /* Sets `output` to the operator times `input`, or with `inverse` to the caller's preconditioner times it. */
 typedef void (*Apply)(const void *context, int inverse, const double *input, double *output);
 
+/* It adds P S Pᵀ to the caller's preconditioner, where S stands in for the inverse of the matrix. */
+typedef struct {
+  Mat prolongation, matrix;
+  Vec input, output;
+  KSP ksp;
+  int is_allocated;
+} Coarse;
+
 typedef struct {
   Mat whole; /* the operator, a shell */
   Apply apply;
@@ -22,6 +30,7 @@ typedef struct {
   Mat scalar_copy; /* for those of them that take no block matrix */
   Vec input, output;
   KSP ksp;
+  Coarse coarse;
   int blockwise;
   double *points;  /* of the near-null space, until the copy takes them */
   int own_tolerance, own_floor; /* whether the user chose -ksp_rtol, and -ksp_atol */
@@ -107,6 +116,11 @@ int radapt_unused_options(char *text, size_t size) {
 
 int radapt_destroy(System *s) {
   TRY(KSPDestroy(&s->ksp));
+  TRY(KSPDestroy(&s->coarse.ksp));
+  TRY(VecDestroy(&s->coarse.input));
+  TRY(VecDestroy(&s->coarse.output));
+  TRY(MatDestroy(&s->coarse.prolongation));
+  TRY(MatDestroy(&s->coarse.matrix));
   TRY(VecDestroy(&s->input));
   TRY(VecDestroy(&s->output));
   TRY(MatDestroy(&s->scalar_copy));
@@ -141,7 +155,11 @@ static PetscErrorCode multiply(Mat whole, Vec input, Vec output) {
 static PetscErrorCode precondition(PC pc, Vec input, Vec output) {
   System *s;
   TRY(PCShellGetContext(pc, &s));
-  return call_back(s, 1, input, output);
+  TRY(call_back(s, 1, input, output));
+  if (!s->coarse.ksp) return 0;
+  TRY(MatMultTranspose(s->coarse.prolongation, input, s->coarse.input));
+  TRY(KSPSolve(s->coarse.ksp, s->coarse.input, s->coarse.output));
+  return MatMultAdd(s->coarse.prolongation, s->coarse.output, output, output);
 }
 
 /* Block Jacobi asks the operator for this too. Without it, it takes the whole matrix for its block on one rank. */
@@ -259,18 +277,19 @@ static void rigid_motion(PetscInt dim, PetscInt k, const double *point, PetscSca
   if (k >= dim) motion[b] = -point[a];
 }
 
-static int set_near_null_space(System *s) {
+/* The `points` have the layout of the vector `like`. */
+static int set_near_null_space(Mat matrix, Vec like, const double *points) {
   MatNullSpace space;
   Vec motions[6];
   PetscInt dim, size, count = 0;
-  TRY(VecGetBlockSize(s->input, &dim));
-  TRY(VecGetLocalSize(s->input, &size));
+  TRY(VecGetBlockSize(like, &dim));
+  TRY(VecGetLocalSize(like, &size));
   for (PetscInt k = 0; k < dim * (dim + 1) / 2; k++) {
     PetscScalar *values, overlap;
     PetscReal before, after;
-    TRY(VecDuplicate(s->input, &motions[count]));
+    TRY(VecDuplicate(like, &motions[count]));
     TRY(VecGetArray(motions[count], &values));
-    for (PetscInt row = 0; row < size; row += dim) rigid_motion(dim, k, s->points + row, values + row);
+    for (PetscInt row = 0; row < size; row += dim) rigid_motion(dim, k, points + row, values + row);
     TRY(VecRestoreArray(motions[count], &values));
     TRY(VecNorm(motions[count], NORM_2, &before));
     for (PetscInt j = 0; j < count; j++) {
@@ -283,8 +302,8 @@ static int set_near_null_space(System *s) {
     else TRY(VecDestroy(&motions[count]));
   }
   if (!count) return 0;
-  TRY(MatNullSpaceCreate(PetscObjectComm((PetscObject)s->input), PETSC_FALSE, count, motions, &space));
-  TRY(MatSetNearNullSpace(s->scalar_copy, space));
+  TRY(MatNullSpaceCreate(PetscObjectComm((PetscObject)like), PETSC_FALSE, count, motions, &space));
+  TRY(MatSetNearNullSpace(matrix, space));
   while (count) TRY(VecDestroy(&motions[--count]));
   return (int)MatNullSpaceDestroy(&space);
 }
@@ -292,16 +311,16 @@ static int set_near_null_space(System *s) {
 static int copy_to_scalars(System *s) {
   if (s->scalar_copy) return (int)MatConvert(s->matrix, MATMPIAIJ, MAT_REUSE_MATRIX, &s->scalar_copy);
   TRY(MatConvert(s->matrix, MATMPIAIJ, MAT_INITIAL_MATRIX, &s->scalar_copy));
-  TRY(set_near_null_space(s));
+  TRY(set_near_null_space(s->scalar_copy, s->input, s->points));
   return (int)PetscFree(s->points);
 }
 
 /* The solvers of this rank's blocks or subdomains, if the preconditioner has any. */
-static int get_blocks(System *s, PetscInt *count, KSP **blocks) {
+static int get_blocks(KSP ksp, PetscInt *count, KSP **blocks) {
   PC pc;
   PetscBool jacobi, schwarz;
   *count = 0;
-  TRY(KSPGetPC(s->ksp, &pc));
+  TRY(KSPGetPC(ksp, &pc));
   TRY(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &jacobi));
   TRY(PetscObjectTypeCompare((PetscObject)pc, PCASM, &schwarz));
   if (jacobi) TRY(PCBJacobiGetSubKSP(pc, count, NULL, blocks));
@@ -310,19 +329,19 @@ static int get_blocks(System *s, PetscInt *count, KSP **blocks) {
 }
 
 /* Makes a block's factorization the same in every version of PETSc. */
-static int choose_factorization(KSP block) {
+static int choose_factorization(KSP block, PCType wanted) {
   PC pc;
   Mat matrix;
   PetscInt rows;
-  PetscBool icc, chosen;
+  PetscBool is_wanted, chosen;
   const char *prefix;
   TRY(KSPGetPC(block, &pc));
   TRY(PCGetOptionsPrefix(pc, &prefix));
   TRY(PetscOptionsHasName(NULL, prefix, "-pc_type", &chosen));
-  TRY(PetscObjectTypeCompare((PetscObject)pc, PCICC, &icc));
-  /* From 3.23 the blocks know that they are symmetric, and default to ICC. */
-  if (icc && !chosen) {
-    TRY(PCSetType(pc, PCILU));
+  TRY(PetscObjectTypeCompare((PetscObject)pc, wanted, &is_wanted));
+  /* From 3.23 the blocks know that they are symmetric, and default to ICC. Before that they default to ILU. */
+  if (!is_wanted && !chosen) {
+    TRY(PCSetType(pc, wanted));
     TRY(PCSetFromOptions(pc));
   }
   /* ICC crashes on a block without rows. */
@@ -331,25 +350,132 @@ static int choose_factorization(KSP block) {
   return rows ? 0 : (int)PCSetType(pc, PCNONE);
 }
 
+static int assemble(Mat matrix) {
+  TRY(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  return (int)MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY);
+}
+
+/* Replaces a preallocator that has been given the entries by a matrix with room for them. */
+static int allocate_like(Mat *matrix, PetscInt block) {
+  Mat counted = *matrix;
+  PetscInt rows, columns;
+  TRY(assemble(counted));
+  TRY(MatGetLocalSize(counted, &rows, &columns));
+  TRY(MatCreate(PetscObjectComm((PetscObject)counted), matrix));
+  TRY(MatSetSizes(*matrix, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
+  TRY(MatSetBlockSize(*matrix, block));
+  TRY(MatSetType(*matrix, MATAIJ));
+  TRY(MatPreallocatorPreallocate(counted, PETSC_TRUE, *matrix));
+  return (int)MatDestroy(&counted);
+}
+
 int radapt_factor(System *s) {
   PetscInt count;
   KSP *blocks;
-  TRY(MatAssemblyBegin(s->matrix, MAT_FINAL_ASSEMBLY));
-  TRY(MatAssemblyEnd(s->matrix, MAT_FINAL_ASSEMBLY));
+  TRY(assemble(s->matrix));
   if (!s->blockwise) TRY(copy_to_scalars(s));
   TRY(KSPSetReusePreconditioner(s->ksp, PETSC_FALSE));
   /* Without new operators, the solver would take itself to be set up. */
   TRY(KSPSetOperators(s->ksp, s->whole, s->blockwise ? s->matrix : s->scalar_copy));
   TRY(KSPSetUp(s->ksp));
-  TRY(get_blocks(s, &count, &blocks));
+  TRY(get_blocks(s->ksp, &count, &blocks));
   for (PetscInt i = 0; i < count; i++) {
-    TRY(choose_factorization(blocks[i]));
+    TRY(choose_factorization(blocks[i], PCILU));
     TRY(KSPSetReusePreconditioner(blocks[i], PETSC_FALSE));
   }
   TRY(KSPSetUpOnBlocks(s->ksp));
   /* Each block has a flag of its own. Without it, a solve may factor the matrix as it is by then. */
   for (PetscInt i = 0; i < count; i++) TRY(KSPSetReusePreconditioner(blocks[i], PETSC_TRUE));
   return (int)KSPSetReusePreconditioner(s->ksp, PETSC_TRUE);
+}
+
+/* P, from each row's count of coarse ones, and their numbers and weights. It treats the rows of a block alike. */
+static int make_prolongation(System *s, PetscInt coarse_rows, const uint64_t *counts, const uint64_t *columns,
+                             const double *weights) {
+  Mat scalar;
+  PetscInt block, size, first;
+  TRY(VecGetBlockSize(s->input, &block));
+  TRY(VecGetLocalSize(s->input, &size));
+  TRY(VecGetOwnershipRange(s->input, &first, NULL));
+  TRY(MatCreate(PetscObjectComm((PetscObject)s->input), &scalar));
+  TRY(MatSetSizes(scalar, size / block, coarse_rows, PETSC_DETERMINE, PETSC_DETERMINE));
+  TRY(MatSetType(scalar, MATPREALLOCATOR));
+  TRY(MatSetUp(scalar));
+  for (int pass = 0; pass < 2; pass++) {
+    const uint64_t *column = columns;
+    for (PetscInt row = 0; row < size / block; row++)
+      for (uint64_t k = 0; k < counts[row]; k++, column++)
+        TRY(MatSetValue(scalar, first / block + row, (PetscInt)*column, weights[column - columns], INSERT_VALUES));
+    TRY(pass ? assemble(scalar) : allocate_like(&scalar, 1));
+  }
+  TRY(MatCreateMAIJ(scalar, block, &s->coarse.prolongation));
+  return (int)MatDestroy(&scalar);
+}
+
+int radapt_coarsen(System *s, int is_multigrid, uint64_t rows, const double *points, const uint64_t *counts,
+                   const uint64_t *columns, const double *weights) {
+  Coarse *coarse = &s->coarse;
+  MPI_Comm comm = PetscObjectComm((PetscObject)s->input);
+  PC pc;
+  PetscInt block;
+  const char *prefix;
+  TRY(VecGetBlockSize(s->input, &block));
+  TRY(make_prolongation(s, (PetscInt)rows, counts, columns, weights));
+  TRY(MatCreate(comm, &coarse->matrix));
+  TRY(MatSetSizes(coarse->matrix, (PetscInt)rows * block, (PetscInt)rows * block, PETSC_DETERMINE, PETSC_DETERMINE));
+  TRY(MatSetBlockSize(coarse->matrix, block));
+  TRY(MatSetType(coarse->matrix, MATPREALLOCATOR));
+  TRY(MatSetUp(coarse->matrix));
+  TRY(MatCreateVecs(coarse->matrix, &coarse->input, &coarse->output));
+  if (is_multigrid) {
+    TRY(PetscMalloc1(rows * block + 1, &s->points));
+    TRY(PetscArraycpy(s->points, points, rows * block));
+  }
+  TRY(KSPCreate(comm, &coarse->ksp));
+  TRY(KSPGetOptionsPrefix(s->ksp, &prefix));
+  TRY(KSPSetOptionsPrefix(coarse->ksp, prefix));
+  TRY(KSPAppendOptionsPrefix(coarse->ksp, "coarse_"));
+  TRY(KSPSetType(coarse->ksp, KSPPREONLY));
+  TRY(KSPGetPC(coarse->ksp, &pc));
+  TRY(PCSetType(pc, is_multigrid ? PCGAMG : PCBJACOBI));
+  TRY(PCGAMGSetUseSAEstEig(pc, PETSC_FALSE));
+  TRY(PCGAMGSetReuseInterpolation(pc, PETSC_TRUE));
+  return (int)KSPSetFromOptions(coarse->ksp);
+}
+
+static int add_blocks(Mat matrix, uint64_t count, const uint64_t *places, const double *blocks) {
+  PetscInt block;
+  TRY(MatGetBlockSize(matrix, &block));
+  for (uint64_t k = 0; k < count; k++) {
+    PetscInt row = (PetscInt)places[2 * k], column = (PetscInt)places[2 * k + 1];
+    TRY(MatSetValuesBlocked(matrix, 1, &row, 1, &column, blocks + k * block * block, ADD_VALUES));
+  }
+  return 0;
+}
+
+/* Each block has a row and a column among the `places`. */
+int radapt_factor_coarse(System *s, uint64_t count, const uint64_t *places, const double *blocks) {
+  Coarse *coarse = &s->coarse;
+  PetscInt block, parts;
+  KSP *solvers;
+  TRY(VecGetBlockSize(s->input, &block));
+  if (!coarse->is_allocated) {
+    TRY(add_blocks(coarse->matrix, count, places, blocks));
+    TRY(allocate_like(&coarse->matrix, block));
+    TRY(MatSetOption(coarse->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+    TRY(MatSetOption(coarse->matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
+    if (s->points) TRY(set_near_null_space(coarse->matrix, coarse->input, s->points));
+    coarse->is_allocated = 1;
+  }
+  TRY(MatZeroEntries(coarse->matrix));
+  TRY(add_blocks(coarse->matrix, count, places, blocks));
+  TRY(assemble(coarse->matrix));
+  TRY(KSPSetOperators(coarse->ksp, coarse->matrix, coarse->matrix));
+  TRY(KSPSetUp(coarse->ksp));
+  TRY(get_blocks(coarse->ksp, &parts, &solvers));
+  /* ICC raises its diagonal until it is definite, whatever the matrix is. */
+  for (PetscInt i = 0; i < parts; i++) TRY(choose_factorization(solvers[i], PCICC));
+  return (int)KSPSetUpOnBlocks(coarse->ksp);
 }
 
 /* `end` is 0 if converged, 1 at the iteration limit, 2 on negative curvature, 3 on any other failure. */

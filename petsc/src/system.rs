@@ -51,6 +51,15 @@ pub struct Solve {
     pub end: End,
 }
 
+/// How a coarse level is solved, unless options with the prefix `coarse_` say otherwise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Coarsening {
+    /// By incomplete factors of each rank's block.
+    Factors,
+    /// By one cycle of algebraic multigrid.
+    Multigrid,
+}
+
 /// CG, unless PETSc's options say otherwise. Rows are blocks of D, and follow those of the rank before.
 ///
 /// Every method that can fail is collective.
@@ -118,6 +127,39 @@ impl<'a, const D: usize> System<'a, D> {
             };
             let filled = check(ffi::radapt_clear(raw)).and_then(|()| blocks.try_for_each(add));
             filled.err().unwrap_or_else(|| ffi::radapt_factor(raw))
+        })
+    }
+
+    /// Adds a coarse level to the caller's preconditioner. This rank's `rows` are sums of coarse ones, by their global numbers
+    /// and weights. It has a coarse row for each of the `points`, whose rigid motions are multigrid's near-null space.
+    pub fn coarsen(
+        &mut self,
+        kind: Coarsening,
+        rows: &[Vec<(u64, f64)>],
+        points: &[[f64; D]],
+    ) -> Result<(), Error> {
+        assert!(!self.needs_matrix && rows.len() == self.rows);
+        let counts: Vec<u64> = rows.iter().map(|row| row.len() as u64).collect();
+        let (columns, weights): (Vec<u64>, Vec<f64>) = rows.iter().flatten().copied().unzip();
+        let (is_multigrid, count) = (c_int::from(kind == Coarsening::Multigrid), points.len() as u64);
+        // SAFETY: there is a count for each row, and their sum of columns and weights. The shim copies them.
+        self.call(|raw| unsafe {
+            let (points, counts) = (points.as_ptr().cast(), counts.as_ptr());
+            ffi::radapt_coarsen(raw, is_multigrid, count, points, counts, columns.as_ptr(), weights.as_ptr())
+        })
+    }
+
+    /// Builds that level's solver from the sum of all ranks' `blocks`. The same places must come every time.
+    pub fn factor_coarse(&mut self, blocks: &[([u64; 2], [[f64; D]; D])]) -> Result<(), Error> {
+        let (places, values): (Vec<[u64; 2]>, Vec<[[f64; D]; D]>) = blocks.iter().copied().unzip();
+        // SAFETY: both have that many items, which the shim only reads.
+        self.call(|raw| unsafe {
+            ffi::radapt_factor_coarse(
+                raw,
+                blocks.len() as u64,
+                places.as_ptr().cast(),
+                values.as_ptr().cast(),
+            )
         })
     }
 

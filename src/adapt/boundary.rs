@@ -5,7 +5,7 @@ mod tests;
 
 use super::recipe::{Recipe, Stage};
 use super::run::Observer;
-use super::tolerance;
+use super::tolerance::{self, FAR};
 use crate::Result;
 use crate::problem::Settings;
 use crate::problem::report::OutlineSizes;
@@ -31,12 +31,8 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
-/// facet's size or than that many times every tolerance.
-const MISS: f64 = 2.0;
-const NOTICEABLE: f64 = 0.01;
-/// A facet that is off by this share of its size is within no tolerance.
-const FAR: f64 = 0.1;
+/// A facet can come about this many times nearer to its entity than it is with its nodes on that.
+const FITTED: f64 = 1.25;
 
 pub struct Boundary {
     pub outline: Outline,
@@ -210,13 +206,19 @@ impl Boundary {
 
     /// Measures the facets that have an entity, and returns the distance from the model of those that it covers.
     pub fn distance(&mut self, team: &Team, mesh: &Mesh) -> Option<Distance> {
+        let before = self.outline.skin.points.clone();
         self.outline.follow(team, mesh);
         let (geometry, skin) = (self.geometry.as_deref()?, &self.outline.skin);
+        let mut known = vec![None; skin.interior.len()];
+        let has_stayed = |&node: &u32| before[node as usize] == skin.points[node as usize];
+        for &gap in self.gaps.iter().filter(|gap| skin.facet(gap.facet).iter().all(has_stayed)) {
+            known[gap.facet] = Some(gap);
+        }
         let facets =
             self.outline.facets.own().filter_map(|facet| Some((facet, self.association.facets[facet]?)));
         self.gaps =
             Gauge { geometry, skin, points: &skin.points, degree: skin.degree, facets: facets.collect() }
-                .gaps(team);
+                .gaps(team, &known);
         let gaps: Vec<Gap> = self.gaps_from_the_model().collect();
         let max = team.max(gaps.iter().map(|gap| gap.farthest).fold(0.0, f64::max));
         Some(Distance { max, rms: distance::rms(team, &gaps) }).filter(|_| self.has_model)
@@ -284,14 +286,33 @@ impl Boundary {
             let ceiling = self.association.facets[facet].and_then(|entity| self.ceilings.get(&entity));
             let [first, last] = *ceiling.unwrap_or(&[f64::INFINITY; 2]);
             Tolerances {
-                automatic: [straight[facet].min(first), curved[facet].min(last)],
+                automatic: [straight[facet][0].min(first), curved[facet][0].min(last)],
                 asked: asked[facet],
+                ..Tolerances::default()
             }
         };
         self.association.tolerances = (0..asked.len()).map(of).collect();
+        let greatest = self.greatest_tolerance(team);
+        for facet in 0..asked.len() {
+            let (limit, own) = (self.limit(facet, greatest), &mut self.association.tolerances[facet]);
+            (own.limit, own.is_too_coarse) =
+                (limit, own.asked.is_none() && curved[facet][1] > FITTED * limit);
+        }
         let penalty = |tolerance, degree| BoundaryPenalty::new(geometry.clone(), tolerance, shapes, degree);
         let [straight, own] = recipe.boundary.tolerances;
         Ok([starts_straight.then(|| penalty(straight, 1)), Some(penalty(own, skin.degree))])
+    }
+
+    /// That of all ranks' facets on the model.
+    fn greatest_tolerance(&self, team: &Team) -> f64 {
+        let own = self.outline.facets.own().filter(|&facet| self.is_on_the_model(facet));
+        team.max(own.map(|facet| self.association.tolerances[facet].in_force()).fold(0.0, f64::max))
+    }
+
+    /// The distance at which a facet misses its tolerance, as large as it is now.
+    fn limit(&self, facet: usize, greatest: f64) -> f64 {
+        let others = if self.is_on_the_model(facet) { greatest } else { f64::INFINITY };
+        tolerance::limit(&self.association.tolerances[facet], self.outline.skin.longest_edge(facet), others)
     }
 
     /// The greatest tolerance on the model, with a warning if the last distances miss theirs.
@@ -303,20 +324,15 @@ impl Boundary {
         observer: &mut dyn Observer,
     ) -> Option<f64> {
         let (skin, tolerances) = (&self.outline.skin, &self.association.tolerances);
-        let of = |facet: usize| tolerances[facet].asked.unwrap_or(tolerances[facet].automatic[1]);
-        let greatest = team.max(self.gaps_from_the_model().map(|gap| of(gap.facet)).fold(0.0, f64::max));
-        let bound = |facet: usize| {
-            let size = skin.longest_edge(facet);
-            let others = if self.is_on_the_model(facet) { MISS * greatest } else { f64::INFINITY };
-            let automatic = (MISS * of(facet)).max(others.min(NOTICEABLE * size));
-            tolerances[facet].asked.unwrap_or(automatic).min(FAR * size)
-        };
-        let misses = || self.gaps.iter().filter(|gap| gap.farthest > bound(gap.facet));
-        let count = team.sum(misses().count() as u64);
+        let (greatest, of) = (self.greatest_tolerance(team), |facet: usize| tolerances[facet].in_force());
+        let misses =
+            Vec::from_iter(self.gaps.iter().filter(|gap| gap.farthest > self.limit(gap.facet, greatest)));
+        let count = team.sum(misses.len() as u64);
         // One that is far for its size comes first, or a far field would hide a body.
         let order =
             |gap: &Gap| (-gap.farthest / skin.longest_edge(gap.facet), !self.outline.facets.keys[gap.facet]);
-        let worst = misses().min_by(|a, b| order(a).partial_cmp(&order(b)).unwrap_or(Ordering::Equal));
+        let worst =
+            misses.into_iter().min_by(|a, b| order(a).partial_cmp(&order(b)).unwrap_or(Ordering::Equal));
         let warning = worst.map(|gap @ &Gap { facet, farthest, .. }| {
             let (tag, size) = (Tag::of(skin.dim - 1, skin.tags[facet]), skin.longest_edge(facet));
             let kind = if tolerances[facet].asked.is_some() { "" } else { "automatic " };

@@ -5,6 +5,7 @@
 //! fans and corners are not flat, but lie no higher than it does above the same feet. Whatever takes a team is collective.
 
 use super::params::StageParams;
+use bytemuck::{Pod, Zeroable};
 use radapt_assembly::evaluator::Evaluator;
 use radapt_base::rendezvous::totals;
 use radapt_base::sorted::with_key;
@@ -20,7 +21,74 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 /// The bits of a vertex's height, which ascend with it, and the row of its foot.
-type Rise = [u64; 2];
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+pub struct Rise([u64; 2]);
+
+impl Rise {
+    const NONE: Self = Self([f64::INFINITY.to_bits(), 0]);
+
+    fn new(height: f64, foot: u64) -> Self {
+        Self([height.to_bits(), foot])
+    }
+
+    /// It is infinite where no way leads to a wall.
+    pub fn height(self) -> f64 {
+        f64::from_bits(self.0[0])
+    }
+
+    pub fn foot(self) -> Option<u64> {
+        self.height().is_finite().then_some(self.0[1])
+    }
+}
+
+/// The cell and the corners of a facet.
+type Facet = (usize, Vec<u32>);
+
+/// That of each of the part's corners, if it stands above a stack of flat cells. `None` if no rank has such a stack.
+pub fn above_stacks<const D: usize>(
+    team: &Team,
+    part: &Part<D>,
+    outline: &Outline,
+    params: &StageParams,
+) -> Option<Vec<Rise>> {
+    let rises = rises(team, part, &walls(team, part, outline, params));
+    let corners = |cell: usize| part.corner_nodes(cell).iter().map(|&node| rises[node as usize]);
+    let is_stacked = |&cell: &usize| {
+        let [low, high] = heights(corners(cell));
+        let has_column = || corners(cell).any(|a| corners(cell).any(|b| a.foot() == b.foot() && a != b));
+        low > 0.0 && flatness(part, cell, high - low) > params.flat_on_a_wall && has_column()
+    };
+    let stacked = (0..part.cell_count()).filter(is_stacked).flat_map(corners).map(|rise| (rise.foot(), true));
+    let has_stack =
+        totals(team, stacked.chain(rises.iter().map(|rise| (rise.foot(), false))), |any, more| *any |= more);
+    let kept = |&rise: &Rise| if has_stack[&rise.foot()] { rise } else { Rise::NONE };
+    team.any(has_stack.values().any(|&has| has)).then(|| rises.iter().map(kept).collect())
+}
+
+/// The least and the greatest.
+fn heights(rises: impl Iterator<Item = Rise>) -> [f64; 2] {
+    rises.map(Rise::height).fold([f64::INFINITY, 0.0], |[low, high], own| [low.min(own), high.max(own)])
+}
+
+fn walls<const D: usize>(team: &Team, part: &Part<D>, outline: &Outline, params: &StageParams) -> Vec<Facet> {
+    let mut facets = boundary_facets(team, part, outline);
+    facets.retain(|&(cell, _, height)| is_flat(part, cell, height, params));
+    let seeds = facets.iter().map(|&(cell, _, height)| flatness(part, cell, height) > params.flat_on_a_wall);
+    let on_walls =
+        connected(team, part, &Vec::from_iter(facets.iter().map(|facet| &facet.1[..])), seeds.collect());
+    facets
+        .into_iter()
+        .zip(on_walls)
+        .filter_map(|((cell, nodes, _), is_on)| is_on.then_some((cell, nodes)))
+        .collect()
+}
+
+/// Simplices fill the rest of most meshes, and some of those are flat by chance.
+fn is_flat<const D: usize>(part: &Part<D>, cell: usize, height: f64, params: &StageParams) -> bool {
+    let is_simplex = part.element(cell).shape.is_simplex();
+    flatness(part, cell, height) > if is_simplex { params.flat_on_a_wall } else { params.flat_in_a_layer }
+}
 
 /// Whether each of the part's cells is in a layer.
 pub fn find<const D: usize>(
@@ -30,36 +98,23 @@ pub fn find<const D: usize>(
     params: &StageParams,
 ) -> Vec<bool> {
     let is_simplex = |cell: usize| part.element(cell).shape.is_simplex();
-    // Simplices fill the rest of most meshes, and some of those are flat by chance.
-    let is_flat = |cell: usize, height: f64| {
-        flatness(part, cell, height)
-            > if is_simplex(cell) { params.flat_on_a_wall } else { params.flat_in_a_layer }
-    };
-    let mut facets = boundary_facets(team, part, outline);
-    facets.retain(|&(cell, _, height)| is_flat(cell, height));
-    let seeds = facets.iter().map(|&(cell, _, height)| flatness(part, cell, height) > params.flat_on_a_wall);
-    let on_walls =
-        connected(team, part, &Vec::from_iter(facets.iter().map(|facet| &facet.1[..])), seeds.collect());
-    let walls: Vec<_> =
-        facets.iter().zip(on_walls).filter_map(|(facet, is_on)| is_on.then_some(facet)).collect();
-
-    let rises = rises(team, part, walls.iter().flat_map(|facet| &facet.1).copied());
+    let walls = walls(team, part, outline, params);
+    let rises = rises(team, part, &walls);
     let corners = |cell: usize| {
         part.corner_nodes(cell)
             .iter()
             .map(|&node| rises[node as usize])
-            .map(|[height, foot]| (foot, f64::from_bits(height)))
+            .map(|rise| (rise.0[1], rise.height()))
     };
     let (mut is_on_a_wall, mut has_stack) = (vec![false; part.cell_count()], Vec::new());
-    for &(cell, ref nodes, _) in walls {
+    for (cell, nodes) in walls {
         is_on_a_wall[cell] = true;
         has_stack.extend(nodes.iter().map(|&node| (part.node_rows[node as usize], !is_simplex(cell))));
     }
     let mut flat: Vec<usize> = (0..part.cell_count()).collect();
     flat.retain(|&cell| {
-        let heights = || corners(cell).map(|corner| corner.1);
-        is_on_a_wall[cell]
-            || is_flat(cell, heights().fold(0.0, f64::max) - heights().fold(f64::INFINITY, f64::min))
+        let [low, high] = heights(part.corner_nodes(cell).iter().map(|&node| rises[node as usize]));
+        is_on_a_wall[cell] || is_flat(part, cell, high - low, params)
     });
     // Above a stack of other shapes, flat simplices are an earlier adaption's doing.
     has_stack.extend(flat.iter().flat_map(|&cell| corners(cell)).map(|(foot, _)| (foot, false)));
@@ -183,8 +238,8 @@ fn connected<const D: usize>(
     found
 }
 
-/// That of each node above these `feet`, by Dijkstra's method on each part. It is infinite where no way leads to one.
-fn rises<const D: usize>(team: &Team, part: &Part<D>, feet: impl Iterator<Item = u32>) -> Vec<Rise> {
+/// That of each node above some walls, by Dijkstra's method on each part.
+fn rises<const D: usize>(team: &Team, part: &Part<D>, walls: &[Facet]) -> Vec<Rise> {
     let of_cell = |cell: usize| {
         let ends = part
             .element(cell)
@@ -197,18 +252,19 @@ fn rises<const D: usize>(team: &Team, part: &Part<D>, feet: impl Iterator<Item =
     let mut edges: Vec<(u32, u32)> = (0..part.cell_count()).flat_map(of_cell).collect();
     edges.sort_unstable();
     edges.dedup();
-    let mut rises = vec![[f64::INFINITY.to_bits(), 0]; part.points.len()];
+    let mut rises = vec![Rise::NONE; part.points.len()];
+    let feet = walls.iter().flat_map(|facet| &facet.1);
     let mut open: BinaryHeap<_> =
-        feet.map(|node| Reverse(([0, part.node_rows[node as usize]], node))).collect();
+        feet.map(|&node| Reverse((Rise::new(0.0, part.node_rows[node as usize]), node))).collect();
     while team.any(!open.is_empty()) {
-        while let Some(Reverse((rise @ [height, foot], node))) = open.pop() {
+        while let Some(Reverse((rise, node))) = open.pop() {
             if rise < rises[node as usize] {
                 rises[node as usize] = rise;
                 for &(_, next) in with_key(&edges, node) {
                     let way =
                         small::squared_distance(&part.points[node as usize], &part.points[next as usize])
                             .sqrt();
-                    let onward = [(f64::from_bits(height) + way).to_bits(), foot];
+                    let onward = Rise::new(rise.height() + way, rise.0[1]);
                     open.extend((onward < rises[next as usize]).then_some(Reverse((onward, next))));
                 }
             }

@@ -47,9 +47,10 @@ impl Ledger {
         LastIds { node: self.last_node, element: self.last_element }
     }
 
-    /// The least and the most cells within a `share` of the given number; and the most if some must go.
-    pub fn counts(&self, share: f64) -> [f64; 3] {
-        [-share, if self.may_grow { share } else { 0.0 }, share]
-            .map(|share| (1.0 + share) * self.given_cells as f64)
+    /// The least and the most cells within a `share` of the given number; and those if some must go, by the `needed` share.
+    pub fn counts(&self, share: f64, needed: f64) -> [[f64; 2]; 2] {
+        let usual = [1.0 - share, if self.may_grow { 1.0 + share } else { 1.0 }];
+        [usual, [usual[0].min(1.0 / (1.0 + needed)), 1.0 + needed]]
+            .map(|own| own.map(|factor| factor * self.given_cells as f64))
     }
 }

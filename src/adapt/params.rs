@@ -13,6 +13,8 @@ radapt_base::params! {
         reach: f64 = 8.0,
         /// The corners stay, unless their own way to the model has changed an overrun cell's volume by this share.
         corner_shift: f64 = 0.02,
+        /// It is first carried up the columns of any layer, which may spare the solve. That costs so little that it fades over this many.
+        column_reach: f64 = 24.0,
         /// CG's relative tolerance in bending. A wall may cross thousands of cells, each of which must keep its height.
         bending_tolerance: f64 = 1e-6,
 
@@ -70,10 +72,20 @@ radapt_base::params! {
         pull: f64 = 3.0,
         /// The term on the coefficients then acts up to this many times the least.
         floor: f64 = 1.55,
+        /// A patch takes the cells within this many times its facets' distances from the model.
+        patch_reach: f64 = 8.0,
 
         /// The most rounds of reconnection. All together change the number of cells by at most that share.
         reconnection_rounds: usize = 5,
         most_growth: f64 = 0.05,
+        /// Cells that keep their shapes are stretched on purpose where those around them have this distortion in the mean, as
+        /// at an aspect ratio of 15; unless their own is that many times as great.
+        stretched: f64 = 4.0,
+        stray: f64 = 1.6,
+        /// A round of curving is taken back if the worst cell has become this many times as ill-conditioned.
+        slivered: f64 = 1.3,
+        /// In curving, the cells that cannot lie on the model may add this share.
+        curving_growth: f64 = 1.0,
         /// The iterations before the first round, in which the boundary's weights rise far enough to show which cells
         /// cannot lie on the model; and those between rounds.
         before_rounds: usize = 5,
@@ -163,6 +175,11 @@ radapt_base::params! {
         close_price: f64 = 30.0,
         /// Curving trades the worst cell's shape against the distance, so its pull is weaker still.
         curving_price: f64 = 0.7,
+        /// A facet that would miss its tolerance is drawn up to this many times as hard, while its cell keeps that scaled Jacobian.
+        insistence: f64 = 200.0,
+        spared_scaled: f64 = 0.16,
+        /// Beneath a prism or a hexahedron it must move a whole stack, and no reconnection can help it.
+        stack_insistence: f64 = 5000.0,
         /// Beyond this many tolerances, a facet's cost rises no more. In curving it must still rise when the facet is straight.
         far_off: f64 = 2.0,
         curving_far_off: f64 = 6.0,

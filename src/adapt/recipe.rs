@@ -9,7 +9,7 @@ use radapt_metric::recovery::Recovery;
 use radapt_objective::Objective;
 use radapt_objective::approximation::Approximation;
 use radapt_objective::barrier::Barrier;
-use radapt_objective::boundary::{BoundaryPenalty, Tolerance};
+use radapt_objective::boundary::{BoundaryPenalty, Insistence, Tolerance};
 use radapt_objective::coefficients::Coefficients;
 use radapt_objective::distortion::{Distortion, Size};
 use radapt_objective::review::{Jacobian, Limit};
@@ -111,6 +111,8 @@ pub struct Reconnecting {
     pub improves_all: bool,
     /// Whether no change may leave much longer edges. A simulation errs most along those.
     pub keeps_sizes: bool,
+    /// The share by which the cells may become more where some must go.
+    pub needed_growth: f64,
 }
 
 impl<'a> Recipe<'a> {
@@ -146,6 +148,7 @@ impl<'a> Recipe<'a> {
             asked_price: None,
             far: values.far_off,
             visible: f64::INFINITY,
+            insistence: None,
         };
         let price = if degree == 1 { values.automatic_price } else { values.smooth_price };
         let own =
@@ -182,8 +185,11 @@ impl<'a> Recipe<'a> {
                 .chain(start)
                 .chain([Stage::Untangle, Stage::Minimize, Stage::Review])
                 .collect(),
-            reconnection: (settings.reconnect == Some(true))
-                .then_some(Reconnecting { improves_all: true, keeps_sizes: true }),
+            reconnection: (settings.reconnect == Some(true)).then_some(Reconnecting {
+                improves_all: true,
+                keeps_sizes: true,
+                needed_growth: params.stages.most_growth,
+            }),
             least_scaled_jacobian: None,
             promised_jacobians: [0.0, values.promised_ratio],
         }
@@ -243,6 +249,10 @@ impl<'a> Recipe<'a> {
             price: values.curving_price,
             asked_price: Some(values.asked_price),
             far: values.curving_far_off,
+            insistence: Some(Insistence {
+                most: [values.insistence, values.stack_insistence],
+                least_scaled: values.spared_scaled,
+            }),
             ..adapting.boundary.tolerances[0]
         };
         let size = adapting.objective.distortion.map_or(Size::ANY, |distortion| distortion.size);
@@ -252,6 +262,7 @@ impl<'a> Recipe<'a> {
             targets: Targets { keep_all: true, stiffness: None, ..adapting.targets },
             boundary: BoundaryRules {
                 keeps_seams: false,
+                model_keeps_contacts: true,
                 reconstructs: true,
                 tolerances: [tolerance; 2],
                 slack: values.curving_slack,
@@ -263,6 +274,7 @@ impl<'a> Recipe<'a> {
             reconnection: (settings.reconnect != Some(false)).then_some(Reconnecting {
                 improves_all: settings.reconnect == Some(true),
                 keeps_sizes: true,
+                needed_growth: params.stages.curving_growth,
             }),
             least_scaled_jacobian: Some(values.scaled_jacobian),
             promised_jacobians: [values.promised_scaled, values.promised_ratio],

@@ -108,6 +108,8 @@ impl<'a, const D: usize> Survey<'a, D> {
         })?;
         errors.total(run.machine, &part, &mesh);
         let mut survey = Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, errors)?;
+        survey.assessment.statistics.boundary = survey.boundary.distance(team, &survey.mesh);
+        survey.inventory = survey.boundary.inventory(&survey.evaluator, &survey.mesh, true);
         survey.errors.estimate.iter().for_each(|own| survey.assessment.add_errors(&survey.evaluator, own));
         let Self { mesh, boundary, assessment, inventory, .. } = &survey;
         run.report.initial = assessment.statistics;
@@ -123,7 +125,9 @@ impl<'a, const D: usize> Survey<'a, D> {
         let (Evaluator { team, metric, .. }, errors) =
             (self.evaluator, Errors { estimate: None, ..self.errors });
         drop((self.mesh, self.boundary, self.assessment, self.errors.estimate));
-        Ok(Self { inventory: self.inventory, errors, ..Self::of_changed(run, mesh, places, (team, metric))? })
+        let mut new = Self::of_changed(run, mesh, places, (team, metric))?;
+        new.boundary.distance(team, &new.mesh);
+        Ok(Self { inventory: self.inventory, errors, ..new })
     }
 
     /// That of a mesh which the run has made, with no solution.
@@ -139,20 +143,19 @@ impl<'a, const D: usize> Survey<'a, D> {
         Self::new(run.machine, mesh, Evaluator::new(team, metric, part), boundary, Errors::default())
     }
 
+    /// The boundary is yet to be measured.
     fn new(
         machine: Machine,
         mesh: Mesh,
         mut evaluator: Evaluator<'a, D>,
-        mut boundary: Boundary,
+        boundary: Boundary,
         errors: Errors<D>,
     ) -> Result<Self> {
-        let mut assessment = machine.watch.time("quality", || {
+        let assessment = machine.watch.time("quality", || {
             evaluator.rescore();
             assess(&mut evaluator, &mesh)
         })?;
-        assessment.statistics.boundary = boundary.distance(machine.team, &mesh);
-        let inventory = boundary.inventory(&evaluator, &mesh, true);
-        Ok(Self { mesh, evaluator, boundary, assessment, inventory, errors })
+        Ok(Self { mesh, evaluator, boundary, assessment, inventory: Inventory::new(), errors })
     }
 
     /// Fails on an invalid mesh, unless the settings allow untangling.

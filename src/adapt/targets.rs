@@ -1,6 +1,6 @@
 //! What each cell should be like, from the mesh as it came.
 
-use super::params::RecipeParams;
+use super::params::{RecipeParams, StageParams};
 use super::recipe::Recipe;
 use crate::Result;
 use crate::solver::formulation::Formulation;
@@ -78,21 +78,36 @@ pub fn set_frames<const D: usize>(evaluator: &mut Evaluator<D>, kept: &[bool], p
     if !evaluator.team.any(kept.contains(&true)) {
         return;
     }
-    let Evaluator { part, cells, .. } = &*evaluator;
-    let straight = |cell: usize| {
-        let columns = (kept[cell] || cells[cell].target.frame.is_some())
-            .then(|| part.straight_jacobian(cell, &part.points));
-        columns.filter(|columns| small::determinant(columns) > 0.0)
-    };
-    let straight: Vec<_> = (0..kept.len()).map(straight).collect();
     let around =
-        evaluator.means_around(straight.iter().map(|columns| Some(distortion(columns.as_ref()?).ln())));
-    for (cell, columns) in straight.iter().enumerate().filter(|(cell, _)| kept[*cell]) {
-        let Some(columns) = columns else { continue };
-        let weight = (distortion(columns) / around[cell].exp()).clamp(1.0, params.sliver).powi(2);
+        distortions_around(evaluator, |cell| kept[cell] || evaluator.cells[cell].target.frame.is_some());
+    for cell in (0..kept.len()).filter(|&cell| kept[cell]) {
+        let Some(columns) = straight(&evaluator.part, cell) else { continue };
+        let weight = (distortion(&columns) / around[cell]).clamp(1.0, params.sliver).powi(2);
         evaluator.cells[cell].target.frame =
-            Some(Box::new(Frame { weight, ..frame(&evaluator.part, cell, columns) }));
+            Some(Box::new(Frame { weight, ..frame(&evaluator.part, cell, &columns) }));
     }
+}
+
+/// Whether each cell keeps its shape and is stretched like those around it, as in a layer or a thin part. Collective.
+pub fn stretched<const D: usize>(evaluator: &Evaluator<D>, params: &StageParams) -> Vec<bool> {
+    let around = distortions_around(evaluator, |cell| evaluator.cells[cell].target.frame.is_some());
+    let is_like = |cell: usize, columns| distortion(&columns) < params.stray * around[cell];
+    let is_stretched = |cell: usize| {
+        around[cell] > params.stretched
+            && straight(&evaluator.part, cell).is_some_and(|own| is_like(cell, own))
+    };
+    (0..around.len()).map(is_stretched).collect()
+}
+
+/// The columns of J in the middle of a cell's straight form, unless that is inverted.
+pub fn straight<const D: usize>(part: &Part<D>, cell: usize) -> Option<Matrix<f64, D>> {
+    Some(part.straight_jacobian(cell, &part.points)).filter(|columns| small::determinant(columns) > 0.0)
+}
+
+/// For each cell, the geometric mean of the distortions of the straight forms at its corners that `count`, or NaN. Collective.
+fn distortions_around<const D: usize>(evaluator: &Evaluator<D>, count: impl Fn(usize) -> bool) -> Vec<f64> {
+    let log = |cell: usize| Some(distortion(&straight(&evaluator.part, cell).filter(|_| count(cell))?).ln());
+    evaluator.means_around((0..evaluator.cells.len()).map(log)).into_iter().map(f64::exp).collect()
 }
 
 /// The frame of a cell whose straight form has these columns of J in its middle.

@@ -9,7 +9,7 @@ use radapt_base::rendezvous::totals;
 use radapt_base::{Error, Result};
 use radapt_constraints::Tags;
 use radapt_geometry::distance::Gauge;
-use radapt_geometry::{Association, Geometry, Shape};
+use radapt_geometry::{Association, Geometry, Shape, Tolerances};
 use radapt_mesh::Mesh;
 use radapt_mesh::outline::Outline;
 use radapt_partition::Team;
@@ -19,6 +19,18 @@ use std::cell::LazyCell;
 const FINEST: f64 = 1e-6;
 /// No automatic one of a curved facet is above this share of its own.
 const COARSEST: f64 = 0.02;
+/// An automatic tolerance is an aim. It is missed at this many times itself, if that is more than this share of the
+/// facet's size or than that many times every tolerance.
+const MISS: f64 = 2.0;
+const NOTICEABLE: f64 = 0.01;
+/// A facet that is off by this share of its size is within no tolerance.
+pub const FAR: f64 = 0.1;
+
+/// The distance at which a facet of some `size` misses its `own`, in a mesh with a `greatest` one.
+pub fn limit(own: &Tolerances, size: f64, greatest: f64) -> f64 {
+    let automatic = (MISS * own.automatic[1]).max((MISS * greatest).min(NOTICEABLE * size));
+    own.asked.unwrap_or(automatic).min(FAR * size)
+}
 
 /// What the user has asked of each facet. Collective.
 pub fn asked(
@@ -48,7 +60,7 @@ pub fn asked(
 }
 
 /// The automatic tolerance of each facet at `degree`, which is 1 or the skin's. It may be off by a `slack` of its size if
-/// another of its entity is. Collective.
+/// another of its entity is. With each comes the distance that it could reach. Collective.
 pub fn automatic(
     team: &Team,
     outline: &Outline,
@@ -56,7 +68,7 @@ pub fn automatic(
     association: &Association,
     (degree, slack): (usize, f64),
     recipe: &Recipe,
-) -> Vec<f64> {
+) -> Vec<[f64; 2]> {
     let skin = &outline.skin;
     let labelled = || outline.facets.own().filter_map(|facet| Some((facet, association.facets[facet]?)));
     // A flat facet may reach beyond a curved border.
@@ -70,6 +82,7 @@ pub fn automatic(
     for (&(facet, _), error) in gauge.facets.iter().zip(gauge.estimates()) {
         errors[facet] = errors[facet].max(error);
     }
+    let mut found = Vec::from_iter(errors.iter().map(|&error| [error; 2]));
     if let Some(share) = recipe.boundary.sag {
         let curved = labelled().filter(|&(_, entity)| geometry.shape(entity) == Shape::Curved);
         let sags = Gauge { degree: 1, facets: curved.collect(), ..gauge };
@@ -88,11 +101,11 @@ pub fn automatic(
             .map_or(worst, |coarse| worst.min((worst * coarse * size).sqrt()));
         let length = skin.longest_edge(facet);
         let most = if degree > 1 { most.min(COARSEST * length) } else { most };
-        errors[facet] =
+        found[facet][0] =
             errors[facet].max(slack * length).min(most).max((FINEST * size).min(COARSEST * length));
     }
-    outline.facets.update(team, &mut errors);
-    errors
+    outline.facets.update(team, &mut found);
+    found
 }
 
 /// The mesh's own facets lie on themselves exactly. Once they slide they cut the kinks between them, by about this.

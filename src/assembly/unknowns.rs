@@ -157,6 +157,25 @@ impl<const D: usize> Unknowns<D> {
         points.par_iter_mut().enumerate().with_min_len(256).for_each_init(|| (usize::MAX, Vec::new()), run);
     }
 
+    /// The step that comes nearest to some `moves` of the part's nodes, in the owned and halo unknowns. The modes of the
+    /// other nodes stay. Collective.
+    pub fn step_for(&self, team: &Team, part: &Part<D>, moves: &[Option<[f64; D]>]) -> Vec<[f64; D]> {
+        let mut step = vec![[0.0; D]; self.halo.local_count()];
+        for cell in 0..part.cell_count() {
+            let (at, modes) =
+                (|place: usize| moves[part.cell(cell)[place] as usize], &part.element(cell).modes);
+            for (mode, (link, sign)) in self.modes(part, cell).enumerate().filter(|own| at(own.0).is_some()) {
+                let own = modes.coefficient(mode, |place| at(place).unwrap_or([0.0; D])).map(|x| sign * x);
+                if let Some(unknown) = step.get_mut(link.unknown as usize) {
+                    *unknown =
+                        self.motion(link).map_or(own, |motion| small::apply(&small::transpose(motion), &own));
+                }
+            }
+        }
+        self.halo.update(team, &mut step);
+        step
+    }
+
     /// The step of the mode with this link and sign.
     #[inline(always)]
     pub fn of_mode(&self, (link, sign): (Link, f64), step: &[[f64; D]]) -> [f64; D] {

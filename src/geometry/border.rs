@@ -16,7 +16,10 @@ impl Geometry {
     pub(super) fn beyond_the_border(&self, entity: u32, x: Vector, direct: f64) -> f64 {
         let (entity, entities) = (self.entity(entity), &self.model.entities);
         let nearer = |best: f64, other: &Entity| other.distance_within(entities, x, best).unwrap_or(best);
-        let to_borders = entity.borders.iter().map(|&border| self.entity(border)).fold(f64::INFINITY, nearer);
+        let mut borders = Vec::from_iter(entity.borders.iter().map(|&border| self.entity(border)));
+        // The nearest rules out most others by their boxes.
+        borders.sort_by(|a, b| a.bounds.distance(x).total_cmp(&b.bounds.distance(x)));
+        let to_borders = borders.into_iter().fold(f64::INFINITY, nearer);
         if to_borders <= HARDLY * direct + ROUNDING * entity.bounds.diagonal() {
             return to_borders;
         }

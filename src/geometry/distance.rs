@@ -28,6 +28,8 @@ pub struct Gap {
     pub farthest: f64,
     /// The mean of the squared distance.
     pub square: f64,
+    /// Whether it was measured on the fine lattice.
+    is_sharp: bool,
 }
 
 /// That of all ranks' facets, weighed alike. Collective.
@@ -54,13 +56,16 @@ impl Gauge<'_> {
         self.facets.par_iter().map(|&facet| self.of_facet(facet, &samples).farthest).collect()
     }
 
-    /// The gap of each facet, which is sharp for the farthest of each tag. Collective.
-    pub fn gaps(&self, team: &Team) -> Vec<Gap> {
+    /// The gap of each facet, which is sharp for the farthest of each tag. Some may be `known`, by their facets' numbers. Collective.
+    pub fn gaps(&self, team: &Team, known: &[Option<Gap>]) -> Vec<Gap> {
         let coarse = self.samples(|shape| {
             let rule = Rule::exact_to(shape, 2 * self.degree + 2);
             lattice(shape, 2 * self.degree).chain(rule.weights.into_iter().zip(rule.points)).collect()
         });
-        let found: Vec<Gap> = self.facets.par_iter().map(|&facet| self.of_facet(facet, &coarse)).collect();
+        let measured = |&facet: &(usize, u32)| {
+            known.get(facet.0).copied().flatten().unwrap_or_else(|| self.of_facet(facet, &coarse))
+        };
+        let found: Vec<Gap> = self.facets.par_iter().map(measured).collect();
         let tag = |gap: &Gap| match self.skin.tags[gap.facet] {
             [entity, 0] => [entity, 0],
             [_, physical] => [0, physical],
@@ -71,8 +76,12 @@ impl Gauge<'_> {
         let fine = self.samples(|shape| lattice(shape, [16, 4][self.skin.dim - 2] * self.degree).collect());
         let sharpen = |(&facet, gap): (&(usize, u32), Gap)| {
             let least = (CONTENDER * most[&tag(&gap)]).max(ROUNDING * self.geometry.size(facet.1));
-            match gap.farthest > least {
-                true => Gap { farthest: gap.farthest.max(self.of_facet(facet, &fine).farthest), ..gap },
+            match gap.farthest > least && !gap.is_sharp {
+                true => Gap {
+                    farthest: gap.farthest.max(self.of_facet(facet, &fine).farthest),
+                    is_sharp: true,
+                    ..gap
+                },
                 false => gap,
             }
         };
@@ -111,7 +120,7 @@ impl Gauge<'_> {
             }
             false => vec![true; feet.len()],
         };
-        let mut gap = Gap { facet, farthest: 0.0, square: 0.0 };
+        let mut gap = Gap { facet, farthest: 0.0, square: 0.0, is_sharp: false };
         for (((weight, _), (x, foot)), is_inside) in samples.iter().zip(feet).zip(are_inside) {
             let direct = foot.distance(x);
             let distance = geometry.scale

@@ -9,7 +9,7 @@
 
 use super::batch::Batch;
 use super::params::Params;
-use super::review::{Change, Moment, Review};
+use super::review::{Change, Jacobian, Moment, Review};
 use super::term::{Linearization, Own, Term};
 use radapt_constraints::Site;
 use radapt_element::hierarchical::Hierarchical;
@@ -22,10 +22,13 @@ use radapt_element::small::{self, Matrix};
 use radapt_geometry::{Geometry, Jet, Seed};
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// A piece has left its entity if it is beyond the border by this share of its length.
 const STRAYED: f64 = 0.01;
+/// The weight of a point on a facet's rim.
+const RIM: f64 = 0.02;
 
 type Visit<'a> = &'a mut dyn FnMut(f64, &[f64], &Jet);
 
@@ -38,6 +41,8 @@ pub struct Piece {
     pub is_facet: bool,
     /// How near it should come.
     pub tolerance: f64,
+    /// The distance from which it is said to miss that.
+    pub limit: f64,
     /// What it may cost, beside other pieces.
     pub emphasis: f64,
     /// λ
@@ -48,6 +53,11 @@ pub struct Piece {
     pub farthest: f64,
     /// Whether it has once been beyond the border of its entity. Only then is the border worth the time.
     pub is_fenced: bool,
+    /// Whether the points on its rim count. A facet that is drawn hard is farthest off there.
+    pub has_rim: bool,
+    /// The factor by which its price has been raised to keep it within its limit, and whether that has had to fall again.
+    pub insisted: f64,
+    pub relents: bool,
 }
 
 impl Piece {
@@ -81,6 +91,15 @@ pub struct Tolerance {
     pub far: f64,
     /// It rises again once the distance is that many times this share of the piece's length.
     pub visible: f64,
+    pub insistence: Option<Insistence>,
+}
+
+/// A piece that would miss its tolerance may cost more than the price, while its cell keeps a scaled Jacobian.
+#[derive(Debug, Clone, Copy)]
+pub struct Insistence {
+    /// By up to these factors, on a simplex and on another shape.
+    pub most: [f64; 2],
+    pub least_scaled: f64,
 }
 
 /// The nodes of a cell that form one facet or edge, ascending, and their modes at the points of a rule.
@@ -88,8 +107,9 @@ struct Side {
     /// The shape of the cell.
     shape: Shape,
     nodes: Vec<usize>,
-    /// The last points are these.
+    /// The last points are its corners, and before them come those on a facet's edges.
     corners: usize,
+    rim: Range<usize>,
     points: Vec<(f64, Vec<f64>)>,
 }
 
@@ -108,8 +128,14 @@ impl Side {
             let all = modes.with_gradients(lattice::embed_point(shape, corners, xi, 1.0));
             (weight, nodes.iter().map(|&node| all[node].0).collect())
         };
-        let points = rule.weights.into_iter().zip(rule.points).chain(ends).map(values).collect();
-        Self { shape, nodes, corners: corners.len(), points }
+        let line = Rule::exact_to(Shape::simplex(1), 2 * degree - 1);
+        let edges = own.edges().iter().filter(|_| corners.len() > 2);
+        let rim: Vec<_> = edges
+            .flat_map(|ends| line.points.iter().map(|&t| (RIM, lattice::embed_point(own, ends, t, 1.0))))
+            .collect();
+        let places = rule.weights.len()..rule.weights.len() + rim.len();
+        let points = rule.weights.into_iter().zip(rule.points).chain(rim).chain(ends).map(values).collect();
+        Self { shape, nodes, corners: corners.len(), rim: places, points }
     }
 }
 
@@ -153,12 +179,16 @@ impl BoundaryPenalty {
             side,
             is_facet: (site.side as usize) < shape.facets().len(),
             tolerance,
+            limit: site.tolerances.limit,
             emphasis: price / self.tolerance.price,
             weight: (params.start_by_tolerance / tolerance.powi(2)).min(params.start_by_length / square),
             squared_length: square,
             seeds: vec![Seed::default(); rule.len()],
             farthest: 0.0,
             is_fenced: false,
+            has_rim: false,
+            insisted: 1.0,
+            relents: false,
         }
     }
 
@@ -182,7 +212,28 @@ impl BoundaryPenalty {
         if rises {
             piece.weight = (piece.weight * excess.clamp(2.0, 6.0)).min(most);
         }
-        rises
+        rises || self.insist(piece, review)
+    }
+
+    /// Raises the price of a piece that is near its limit. From half of that distance, its rim counts.
+    fn insist(&self, piece: &mut Piece, review: &Review) -> bool {
+        let Some(Insistence { most, least_scaled }) = self.tolerance.insistence else { return false };
+        let (distance, near) = (piece.farthest.sqrt(), review.params.near_the_limit * piece.limit);
+        if piece.is_facet && !piece.has_rim && distance > piece.tolerance.max(near / 2.0) {
+            piece.has_rim = true;
+            return true;
+        }
+        let most = most[usize::from(!self.sides[piece.side].shape.is_simplex())];
+        let is_below = |share: f64| (review.is_below)(Jacobian::Scaled, share * least_scaled);
+        // Its cell gives way some steps later, and may then give more than it can spare.
+        let falls = piece.insisted > 1.0 && is_below(review.params.relenting);
+        let rises = distance > near && !piece.relents && piece.insisted < most && !is_below(1.0);
+        if falls || rises {
+            let factor = review.params.insisting.powi(if falls { -1 } else { 1 });
+            piece.emphasize(factor);
+            (piece.insisted, piece.relents) = (factor * piece.insisted, falls);
+        }
+        falls || rises
     }
 
     /// A piece that its cells keep far off must not outweigh the whole mesh.
@@ -205,6 +256,9 @@ impl BoundaryPenalty {
         piece.farthest = 0.0;
         let mut last = Seed::default();
         for (k, ((weight, values), seed)) in side.points.iter().zip(&mut piece.seeds).enumerate() {
+            if !piece.has_rim && side.rim.contains(&k) {
+                continue;
+            }
             let offset = combine(values, side.nodes.iter().map(|&a| modes[a]));
             let x: [f64; D] = from_fn(|k| origin[k] + offset[k]);
             // One search of the model's whole entity serves a piece.

@@ -56,5 +56,11 @@ radapt_base::params! {
         start_by_length: f64 = 1e6,
         /// Beyond this over its squared length, λ would cost CG too many digits.
         most_by_length: f64 = 1e11,
+        /// A piece is near its limit from this share of that. Its greatest distance lies between the rule's points.
+        /// Its price then rises by that factor a step.
+        near_the_limit: f64 = 0.65,
+        insisting: f64 = 2.0,
+        /// It falls likewise once its cell's scaled Jacobian is below this share of the least.
+        relenting: f64 = 0.8,
     }
 }

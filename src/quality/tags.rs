@@ -144,7 +144,7 @@ pub fn inventory<const D: usize>(
         swept += sum.measure * offset(skin.facet(facet));
         sums.push((Tag::of(D - 1, skin.tags[facet]), sum));
     }
-    sums.extend(gaps.map(|Gap { facet, farthest, square }| {
+    sums.extend(gaps.map(|Gap { facet, farthest, square, .. }| {
         (Tag::of(D - 1, skin.tags[facet]), Sum { modelled: 1.0, squares: square, farthest, ..Sum::default() })
     }));
     let lines = outline.lines.iter().filter(|line| outline.nodes.is_own(line.nodes[0] as usize));

@@ -88,18 +88,34 @@ impl<const D: usize> Complex<D> {
             }
             let motion = from_fn(|k| small::resize(sides[0].class.motion[k]));
             bends = bends.map(|bend| small::apply(&motion, &bend));
+        } else if given.is_none()
+            && self.is_curving
+            && let Some(bend) = self.between_walls([a, b], chord)
+        {
+            bends = [bend; 2];
         }
         tangents(chord, bends)
+    }
+
+    /// The bend of an edge that runs along a thin part, from one of its curved walls to the other. It follows both.
+    fn between_walls(&self, ends: [&End; 2], chord: [f64; D]) -> Option<[f64; D]> {
+        let most = ALONG * small::dot(&chord, &chord);
+        let off = |end: &End| {
+            let sides = end.star.iter().map(|&side| &self.sides[side as usize]);
+            let walls = sides.filter(|side| side.class.curved().is_some() && side.corners().len() == D);
+            let offs = walls.map(|side| side.footing(end.vertex).off(chord));
+            offs.min_by(|a, b| small::dot(a, &chord).total_cmp(&small::dot(b, &chord)))
+                .filter(|off| small::dot(off, &chord) < most)
+        };
+        let (from, to) = (off(ends[0])?, off(ends[1])?);
+        Some(from_fn(|k| (to[k] - from[k]) / 2.0))
     }
 
     /// Those of an edge whose ends have these sides, unless they are flat, or it leaves them.
     fn on_the_model(&self, ends: [&End; 2], sides: [&Side; 2], chord: [f64; D]) -> Option<[[f64; D]; 2]> {
         sides[0].class.curved()?;
         let square = small::dot(&chord, &chord);
-        let off = |k: usize| -> [f64; D] {
-            let normals = sides[k].footing(ends[k].vertex).normals;
-            from_fn(|i| (0..D).map(|j| f64::from(normals[i][j]) * chord[j]).sum())
-        };
+        let off = |k: usize| sides[k].footing(ends[k].vertex).off(chord);
         // As on a circle.
         let mirrored =
             |off: [f64; D]| from_fn(|k| 2.0 * chord[k] * small::dot(&off, &chord) / square - off[k]);
@@ -121,6 +137,27 @@ impl<const D: usize> Complex<D> {
         Simplex::of(ends[0].site, from_fn(|k| self.tangents(&ends[0], &ends[k + 1])[0]))
     }
 
+    /// The tangents from each of a cell's corners toward each other.
+    #[inline(always)]
+    fn ways(&self, ends: &[End; 4]) -> Ways<D> {
+        let mut ways = [[[0.0; D]; 4]; 4];
+        for &[i, j] in Shape::simplex(D).edges() {
+            let [from, to] = self.tangents(&ends[i], &ends[j]);
+            (ways[i][j], ways[j][i]) = (from, to.map(|entry| -entry));
+        }
+        ways
+    }
+
+    /// The least det J at a cell's corners, over that of its straight form.
+    pub fn least_scaled(&self, corners: &[u32; 4]) -> f64 {
+        if self.guards.is_none() {
+            return 1.0;
+        }
+        let ways = self.ways(&from_fn(|k| self.end(corners[k.min(D)])));
+        let volumes = (0..=D).map(|corner| small::determinant::<f64, D>(&at_corner(&ways, corner)));
+        volumes.fold(f64::INFINITY, f64::min) / Simplex::<D>::new(|k| self.site(corners[k])).determinant()
+    }
+
     /// That of the cell with these corners. It has the sign of the straight one's, so the passes keep that valid too.
     pub fn curved_shape(&self, ends: &[End; 4], guards: Guards) -> f64 {
         let straight = Simplex::<D>::new(|k| ends[k].site);
@@ -131,22 +168,27 @@ impl<const D: usize> Complex<D> {
         if volume <= 0.0 || may_bend.count() < 2 {
             return straight.shape();
         }
-        // From each corner toward each other.
-        let mut ways = [[[0.0; D]; 4]; 4];
-        for &[i, j] in Shape::simplex(D).edges() {
-            let [from, to] = self.tangents(&ends[i], &ends[j]);
-            (ways[i][j], ways[j][i]) = (from, to.map(|entry| -entry));
-        }
-        let edges = |corner: usize| from_fn(|k| ways[corner][turned::<D>(corner, k + 1)]);
+        let ways = self.ways(ends);
+        let edges = |corner: usize| at_corner(&ways, corner);
         let volumes = (0..=D).map(|corner| small::determinant::<f64, D>(&edges(corner)));
         let (sum, least) =
             volumes.fold((0.0, f64::INFINITY), |(sum, least), own| (sum + own, own.min(least)));
         let counted = (sum / (D + 1) as f64).min(guards.straight * volume).min(guards.corner * least);
         let counted = counted * (least.abs() / (guards.scaled * volume)).min(1.0);
         let densest = (0..=D).find(|&k| std::ptr::eq(ends[k].site, straight.densest)).unwrap_or(0);
-        let positive = (counted + (counted * counted + 0.01 * volume * volume).sqrt()) / 2.005;
+        let counted = counted.max(-guards.inverted * volume);
+        let above_zero = |own: f64, least: f64| own + (own * own + 4.0 * least * least).sqrt();
+        let positive = above_zero(counted, guards.flat * volume) / above_zero(1.0, guards.flat);
         Simplex::of(straight.densest, edges(densest)).shape_with(positive)
     }
+}
+
+type Ways<const D: usize> = [[[f64; D]; 4]; 4];
+
+/// The columns of J there.
+#[inline(always)]
+fn at_corner<const D: usize>(ways: &Ways<D>, corner: usize) -> [[f64; D]; D] {
+    from_fn(|k| ways[corner][turned::<D>(corner, k + 1)])
 }
 
 /// The corner at a place, in an order with the same orientation that begins with the `first`.

@@ -88,7 +88,7 @@ impl<const D: usize> Editor<'_, D> {
         let mesh = &self.mesh;
         let fewer = || -(mesh.cells_with(&[gone, kept]).count() as isize);
         if !self.may_follow(self.hold(gone), gone, kept)
-            || (self.rules.repair.is_some() && !self.has_room(fewer(), &[]))
+            || (self.rules.repair.is_some() && !self.has_room(fewer(), mesh.ball(gone)))
         {
             return None;
         }

@@ -31,6 +31,8 @@ pub struct Complex<const D: usize> {
     pub guards: Option<Guards>,
     /// Whether only those given curves count that must stay. The others were fitted to cells that may be about to go.
     curves_give_way: bool,
+    /// As in the reconnection, if this is one.
+    pub is_curving: bool,
     /// Whether it came with inverted cells. New cells with a volume may then still double an edge or a face.
     pub is_tangled: bool,
     /// The passes that each vertex has been due for. They could not do all around a shared one.
@@ -59,6 +61,7 @@ impl<const D: usize> Complex<D> {
             scale: rules.scale,
             guards: rules.guards,
             curves_give_way: rules.repair.is_some(),
+            is_curving: rules.repair.is_some_and(|repair| repair.is_curving),
             is_tangled: false,
             owed: vertices.iter().map(|vertex| vertex.due).collect(),
             free_vertices: Vec::new(),

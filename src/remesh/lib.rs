@@ -49,5 +49,5 @@ pub use curving::refuse_twins;
 pub use import::Given;
 pub use params::Params;
 pub use remesher::Remesher;
-pub use rules::Repair;
+pub use rules::{Repair, Verdict};
 pub use succession::LastIds;

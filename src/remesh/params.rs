@@ -1,5 +1,7 @@
 //! The tuning constants of remeshing. Lengths are in the metric, and qualities are mean ratios.
 
+use crate::rules::Repair;
+
 radapt_base::params! {
     pub struct Params {
         /// An edge is split above this length, and collapsed below its inverse.
@@ -55,6 +57,9 @@ radapt_base::params! {
         straight_guard: f64 = 2.0,
         corner_guard: f64 = 2.0,
         scaled_guard: f64 = 0.1,
+        /// One that is flat at a corner counts with this share of its straight form's volume, and none as more inverted than that.
+        flat_guard: f64 = 0.05,
+        inverted_guard: f64 = f64::INFINITY,
         /// A split for length leaves a curved cell this share of the worst shape before it, or of the floor.
         kept_shape: f64 = 0.3,
 
@@ -90,13 +95,27 @@ radapt_base::params! {
         needed_stretch: f64 = 1.5,
         /// A change must raise the worst shape by this factor, since the nodes have settled on the cells as they are.
         repair_gain: f64 = 1.1,
+
+        /// In curving, a cell that is flat at a corner could keep about this much by staying a little off the model. So no worse
+        /// sliver may take its place.
+        curving_flat_guard: f64 = 0.3,
+        curving_inverted_guard: f64 = 0.1,
+        /// A new cell must go in its turn if det J at a corner is below this share of its straight form's.
+        unfit: f64 = 0.15,
+        /// An edge of such a cell is split if it sags by this share, as on an arc of 106°, which no parabola follows.
+        curving_sag: f64 = 0.25,
+        /// A cell of a lesser shape is a sliver.
+        sliver: f64 = 0.25,
     }
 }
 
 impl Params {
     /// Those of a reconnection, in which no length is right or wrong.
-    pub(crate) fn for_repair(self) -> Self {
+    pub(crate) fn for_repair(self, repair: Repair) -> Self {
         let swap_gain = self.repair_gain;
-        Self { swap_gain, mend_gain: self.mend_gain * swap_gain, stiffness: 0.0, ..self }
+        let own = Self { swap_gain, mend_gain: self.mend_gain * swap_gain, stiffness: 0.0, ..self };
+        let (sag, flat_guard, inverted_guard) =
+            (self.curving_sag, self.curving_flat_guard, self.curving_inverted_guard);
+        if repair.is_curving { Self { sag, flat_guard, inverted_guard, ..own } } else { own }
     }
 }

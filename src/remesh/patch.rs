@@ -75,12 +75,15 @@ pub struct Cell {
 /// Marks a cell that has proved unfit, until it changes; and one that hides a fold, while it is turned over.
 pub const SEED: u8 = 1;
 pub const TURNED: u8 = 2;
+/// Marks one that a reconnection may replace for being poor, as any new one; unless it comes from cells that are stretched on purpose.
+pub const TRIED: u8 = 4;
+pub const STRETCHED: u8 = 8;
 
 impl Cell {
     /// The like one with other corners.
     #[inline(always)]
     pub fn with(self, corners: [u32; 4]) -> Self {
-        Self { corners, marks: self.marks & !SEED, ..self }
+        Self { corners, marks: self.marks & !SEED | TRIED, ..self }
     }
 }
 

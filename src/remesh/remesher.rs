@@ -3,8 +3,8 @@
 use crate::changes::Changes;
 use crate::import::{Given, Imported, Kept, import};
 use crate::params::Params;
-use crate::patch::{ALL, Patch, SEED, Tie, UNNAMED, Vertex};
-use crate::rules::{Guards, Repair, Rules};
+use crate::patch::{ALL, Patch, SEED, STRETCHED, TRIED, Tie, UNNAMED, Vertex};
+use crate::rules::{Guards, Repair, Rules, Verdict};
 use crate::succession::{self, LastIds};
 use crate::{curving, demand, divide, export, fit, places, sweep, twins};
 use nalgebra::Matrix3;
@@ -66,21 +66,27 @@ impl<'a, const D: usize> Remesher<'a, D> {
         own
     }
 
-    /// One that only reconnects. Some of the part's cells are `seeds`, which have proved unfit.
+    /// One that only reconnects. It has a verdict on each of the part's cells.
     pub fn repairing(
         team: &Team,
         given: Given<'a, D>,
         metric: &mut MetricField<D>,
-        (repair, seeds): (Repair, &[bool]),
+        (repair, verdicts): (Repair, &[Verdict]),
         params: &'a Params,
     ) -> Self {
         let (mut own, free) = Self::of(team, given, metric, params);
         let Patch { vertices, cells, .. } = &mut own.patches[0];
         let is_all_due = repair.improves_all || own.given.part.fold.is_some();
         vertices.iter_mut().filter(|_| !is_all_due).for_each(|vertex| vertex.due = 0);
-        for (cell, _) in cells.iter_mut().zip(free).filter(|own| seeds[own.1]) {
-            cell.marks = SEED;
-            cell.corners[..=D].iter().for_each(|&corner| vertices[corner as usize].due = ALL);
+        for (cell, Verdict { must_go, is_stretched }) in
+            cells.iter_mut().zip(free.iter().map(|&own| verdicts[own]))
+        {
+            let marks = [(must_go, SEED), (repair.improves_all, TRIED), (is_stretched, STRETCHED)];
+            cell.marks = marks.iter().filter(|own| own.0).map(|own| own.1).sum();
+            cell.corners[..=D]
+                .iter()
+                .filter(|_| must_go)
+                .for_each(|&corner| vertices[corner as usize].due = ALL);
         }
         Self { repair: Some(repair), is_curved: own.given.part.degree > 1, steady: 1, ..own }
     }
@@ -220,7 +226,7 @@ impl<'a, const D: usize> Remesher<'a, D> {
 
     /// Adapts each patch, and returns how many splits all ranks have put off.
     fn adapt(&mut self, team: &Team, metric: &mut MetricField<D>) -> u64 {
-        let params = &if self.repair.is_some() { self.params.for_repair() } else { *self.params };
+        let params = &self.repair.map_or(*self.params, |repair| self.params.for_repair(repair));
         let free = self.free_cells(team);
         let progress = (self.steady as f64 / params.last_rounds.saturating_sub(1).max(1) as f64).min(1.0);
         let longest = lerp([params.first_longest, params.long], progress);
@@ -230,6 +236,8 @@ impl<'a, const D: usize> Remesher<'a, D> {
             straight: params.straight_guard,
             corner: params.corner_guard,
             scaled: params.scaled_guard,
+            flat: params.flat_guard,
+            inverted: params.inverted_guard,
         };
         let guards = self.is_curved.then_some(guards);
         let adapted: Vec<_> = metric.complete(team, |metric| {
@@ -251,7 +259,8 @@ impl<'a, const D: usize> Remesher<'a, D> {
             };
             let in_patch = |patch: &Patch| {
                 let share = |count: f64| (count - self.kept_cells as f64) * patch.cells.len() as f64 / free;
-                let repair = self.repair.map(|own| Repair { counts: own.counts.map(share), ..own });
+                let repair =
+                    self.repair.map(|own| Repair { counts: own.counts.map(|own| own.map(share)), ..own });
                 sweep::adapt(patch, Rules { repair, ..rules })
             };
             self.patches.par_iter().with_max_len(1).map(in_patch).collect()

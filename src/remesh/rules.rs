@@ -41,6 +41,18 @@ pub struct Guards {
     pub corner: f64,
     /// It counts less if its scaled Jacobian is below this.
     pub scaled: f64,
+    /// One that is flat at a corner still counts with this share of it. No corner counts as inverted by more than that share.
+    pub flat: f64,
+    pub inverted: f64,
+}
+
+/// What a reconnection is told of a cell.
+#[derive(Debug, Clone, Copy)]
+pub struct Verdict {
+    /// Whether it has proved unfit.
+    pub must_go: bool,
+    /// Whether it is among cells that are stretched on purpose, as in a layer. Its shape is then no reason for a change.
+    pub is_stretched: bool,
 }
 
 /// What a reconnection is to do.
@@ -50,6 +62,9 @@ pub struct Repair {
     pub improves_all: bool,
     /// Whether no edge may be much longer than those that it replaces.
     pub keeps_sizes: bool,
-    /// The least and the most cells that there may be; and the most if some must go.
-    pub counts: [f64; 3],
+    /// Whether the cells will only be curved, and keep the shapes that it leaves. It must then do more: slivers go, as do new
+    /// cells that will be flat on the model; edges that sag are split; and given vertices may move.
+    pub is_curving: bool,
+    /// The least and the most cells that there may be; and those if some must go.
+    pub counts: [[f64; 2]; 2],
 }

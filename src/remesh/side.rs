@@ -50,6 +50,12 @@ impl Footing {
         (Self { normals: foot.normal_projector.map(short), bearing: short(foot.bearing), ..self }, foot.point)
     }
 
+    /// The part of a way that leaves the entity.
+    #[inline(always)]
+    pub fn off<const D: usize>(&self, way: [f64; D]) -> [f64; D] {
+        std::array::from_fn(|i| (0..D).map(|j| f64::from(self.normals[i][j]) * way[j]).sum())
+    }
+
     pub fn normals(&self) -> Matrix3<f64> {
         Matrix3::from(self.normals).cast()
     }

@@ -61,7 +61,8 @@ impl<const D: usize> Editor<'_, D> {
         };
         let edges = self.mesh.sides.iter().filter(is_due).flat_map(Side::edges);
         for [a, b] in BTreeSet::from_iter(edges) {
-            if self.sags(a, b) {
+            let is_due = || self.mesh.cells_with(&[a, b]).any(|cell| self.must_go(cell));
+            if (self.rules.repair.is_none() || is_due()) && self.sags(a, b) {
                 self.split(a, b, Why::Sag);
             }
         }
@@ -112,7 +113,12 @@ impl<const D: usize> Editor<'_, D> {
         // Only halves that are exactly parts of their cells stay sound when an image splits those again.
         let shares = match are_apart([&shells[..]].into_iter()) {
             false => &SHARES[SHARES.len() - 1..],
-            true if above.is_none() && is_on_a_curve && self.rules.guards.is_none() => &SHARES[..],
+            true if above.is_none()
+                && is_on_a_curve
+                && (self.rules.guards.is_none() || self.mesh.is_curving) =>
+            {
+                &SHARES[..]
+            }
             true => &SHARES[..1],
         };
         for &share in shares {

@@ -6,7 +6,7 @@
 use crate::corners::{NONE, has, replaced};
 use crate::editor::{Editor, LEAST_SHAPE};
 use crate::measure::shape_of;
-use crate::patch::{Cell, SWAP};
+use crate::patch::{Cell, STRETCHED, SWAP, TRIED};
 use crate::side::Side;
 use crate::twins::are_apart;
 
@@ -223,10 +223,14 @@ impl<const D: usize> Editor<'_, D> {
         if count < 3 || best[0][count - 1] <= least {
             return false;
         }
+        let marks = self
+            .cells
+            .iter()
+            .fold(TRIED, |all, &cell| all | self.mesh.cells[cell as usize].marks & STRETCHED);
         let mut open = vec![(0, count - 1)];
         while let Some((i, j)) = open.pop() {
             let k = apexes[i][j];
-            new.extend(pair(i, k, j).map(|corners| Cell { corners, tags: arc.tags, marks: 0 }));
+            new.extend(pair(i, k, j).map(|corners| Cell { corners, tags: arc.tags, marks }));
             open.extend([(i, k), (k, j)].into_iter().filter(|run| run.1 > run.0 + 1));
         }
         true

@@ -18,6 +18,9 @@ pub fn adapt<const D: usize>(patch: &Patch, rules: Rules<D>) -> (Patch, Changes,
         if rules.repair.is_some() {
             // A swap leaves the mesh its vertices.
             editor.swap_poor_cells();
+            if editor.mesh.is_curving {
+                editor.split_sagging_edges();
+            }
         } else {
             editor.split_sagging_edges();
             editor.collapse_short_edges();

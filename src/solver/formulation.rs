@@ -11,13 +11,15 @@ pub struct Formulation<'a, const D: usize> {
     pub evaluator: Evaluator<'a, D>,
     pub rules: NodeRules,
     pub unknowns: Arc<Unknowns<D>>,
+    /// For each node of a layer, the row of the wall's node beneath it. It is empty unless a layer has had to bend.
+    pub leaders: Vec<Option<u64>>,
 }
 
 impl<'a, const D: usize> Formulation<'a, D> {
     /// The modes of the nodes that `is_held` picks stay, whatever their rules. Collective.
     pub fn new(evaluator: Evaluator<'a, D>, rules: NodeRules, is_held: impl Fn(usize) -> bool) -> Self {
         let unknowns = Arc::new(Unknowns::new(evaluator.team, &evaluator.part, &rules, is_held));
-        Self { evaluator, rules, unknowns }
+        Self { evaluator, rules, unknowns, leaders: Vec::new() }
     }
 
     /// Holds whatever would carry a held node along. Collective.

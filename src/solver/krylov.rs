@@ -1,8 +1,9 @@
 //! PETSc's Krylov solver on an assembler's Hessian. Everything here is collective.
 //!
-//! The preconditioner is incomplete Cholesky on each rank's block, which uses the threads. If PETSc's options name one of
+//! The preconditioner is incomplete Cholesky on each rank's block, which uses the threads, with any coarse level. If PETSc's options name one of
 //! its own instead, it gets a copy of the matrix.
 
+use super::coarse::Coarse;
 use crate::{Error, Result};
 use radapt_assembly::assembler::Assembler;
 use radapt_base::ranks::petsc;
@@ -16,6 +17,7 @@ pub struct Krylov<'a, const D: usize> {
     team: &'a Team,
     system: System<'a, D>,
     factors: Cholesky<D>,
+    coarse: Option<Coarse<D>>,
 }
 
 impl<'a, const D: usize> Krylov<'a, D> {
@@ -24,6 +26,7 @@ impl<'a, const D: usize> Krylov<'a, D> {
         runtime: &'a Runtime,
         part: &Part<D>,
         assembler: &Assembler<D>,
+        coarse: impl FnOnce() -> Option<Coarse<D>>,
     ) -> Result<Self> {
         let halo = &assembler.unknowns.halo;
         check_size::<D>(halo.slices.total() * D as u64, "unknowns", "")?;
@@ -42,7 +45,11 @@ impl<'a, const D: usize> Krylov<'a, D> {
             let points = assembler.unknowns.owned_points(part, |node| part.is_corner(node));
             petsc(team, system.allocate(&counts, &points))?;
         }
-        Ok(Self { team, system, factors: Cholesky::default() })
+        let coarse = (!system.needs_matrix()).then(coarse).flatten();
+        if let Some(Coarse { kind, rows, points }) = &coarse {
+            petsc(team, system.coarsen(*kind, &rows[..halo.owned], points))?;
+        }
+        Ok(Self { team, system, factors: Cholesky::default(), coarse })
     }
 
     /// Builds the preconditioner from the matrix with its diagonal raised by the share `shift`, which is Manteuffel's
@@ -50,7 +57,8 @@ impl<'a, const D: usize> Krylov<'a, D> {
     pub fn factor(&mut self, assembler: &Assembler<D>, shift: f64) -> Result<()> {
         if !self.system.needs_matrix() {
             self.factors.factor(&assembler.matrix, shift);
-            return Ok(());
+            let Some(coarse) = &self.coarse else { return Ok(()) };
+            return petsc(self.team, self.system.factor_coarse(&coarse.matrix(&assembler.matrix)));
         }
         let (team, halo) = (self.team, &assembler.unknowns.halo);
         let multiply = |x: &[[f64; D]], y: &mut [[f64; D]]| assembler.multiply(team, x, y);

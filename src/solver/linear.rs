@@ -1,12 +1,14 @@
 //! Newton's direction from PETSc, whatever the matrix and its factorization do.
 
+use super::coarse::Coarse;
+use super::formulation::Formulation;
 use super::krylov::Krylov;
 use super::machine::Machine;
 use super::params::Params;
 use radapt_assembly::assembler::Assembler;
+use radapt_assembly::evaluator::Evaluator;
 use radapt_base::Result;
 use radapt_element::small;
-use radapt_mesh::part::Part;
 use radapt_partition::Team;
 use radapt_petsc::{End, Solve};
 use radapt_sparse::matrix::STRETCH;
@@ -48,10 +50,16 @@ impl<'a, const D: usize> Linear<'a, D> {
     pub fn new(
         machine: Machine<'a>,
         params: &'a Params,
-        part: &Part<D>,
+        Formulation { evaluator: Evaluator { team, part, .. }, unknowns, leaders, .. }: &Formulation<D>,
         assembler: &Assembler<D>,
     ) -> Result<Self> {
-        let solver = Krylov::new(machine.team, machine.petsc, part, assembler)?;
+        let coarse = || {
+            let has_layers = params.coarsens_layers && team.any(!leaders.is_empty());
+            let is_large = team.sum(part.cell_count() as f64) >= params.multigrid_from;
+            let of_columns = has_layers.then(|| Coarse::of_columns(team, part, unknowns, leaders)).flatten();
+            of_columns.or_else(|| is_large.then(|| Coarse::of_corners(team, part, unknowns)).flatten())
+        };
+        let solver = Krylov::new(machine.team, machine.petsc, part, assembler, coarse)?;
         Ok(Self { machine, params, solver, shift: 0.0, iterations: 0 })
     }
 

@@ -1,5 +1,6 @@
 //! Damped Newton's method, on the whole mesh or on a patch. `descent.rs` drives it.
 
+mod coarse;
 pub mod convergence;
 pub mod descent;
 pub mod formulation;

@@ -63,13 +63,13 @@ pub struct Newton<'a, const D: usize> {
 impl<'a, const D: usize> Newton<'a, D> {
     /// Collective.
     pub fn new(machine: Machine<'a>, params: &'a Params, formulation: &Formulation<D>) -> Result<Self> {
-        let Formulation { evaluator: Evaluator { part, .. }, rules, unknowns } = formulation;
+        let Formulation { evaluator: Evaluator { part, .. }, rules, unknowns, .. } = formulation;
         machine.watch.time("matrix_setup", || {
             let assembler = Assembler::new(machine.team, part, unknowns.clone());
             Ok(Self {
                 machine,
                 params,
-                linear: Linear::new(machine, params, part, &assembler)?,
+                linear: Linear::new(machine, params, formulation, &assembler)?,
                 assembler,
                 line_search: LineSearch::new(params, rules),
                 damping: 1.0,

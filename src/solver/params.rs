@@ -22,6 +22,10 @@ radapt_base::params! {
         first_shift: f64 = 0.01,
         most_shift: f64 = 8.0,
 
+        /// Whether the columns of a bent layer are a coarse level; and the number of cells from which the corners are one.
+        coarsens_layers: bool = true,
+        multigrid_from: f64 = f64::INFINITY,
+
         /// The halvings of a step before the damping takes over.
         halvings: usize = 6,
         /// A round leaves this share of the step around a harmed cell. After that many rounds it leaves none, and after

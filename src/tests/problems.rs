@@ -86,8 +86,10 @@ pub fn formulate<'a, const D: usize>(
         cad.map(|step| radapt_io::step::parse(step).unwrap().prepare(D, 1.0, Representation::Auto).unwrap());
     let mut association = geometry.as_ref().map(|g| g.associate(team, &outline, true).unwrap().unwrap());
     association.iter_mut().flat_map(|own| &mut own.tolerances).for_each(|own| own.asked = Some(1e-2));
-    let (geometry, tolerance) =
-        (geometry.map(Arc::new), Tolerance { price: 1.0, asked_price: Some(1.0), far: 2.0, visible: 0.01 });
+    let (geometry, tolerance) = (
+        geometry.map(Arc::new),
+        Tolerance { price: 1.0, asked_price: Some(1.0), far: 2.0, visible: 0.01, insistence: None },
+    );
     let penalty = geometry
         .clone()
         .map(|geometry| BoundaryPenalty::new(geometry, tolerance, &part.shapes(), mesh.degree));

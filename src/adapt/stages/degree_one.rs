@@ -50,7 +50,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
         whole.evaluator.move_to(points);
         (start, haven)
     });
-    watch.time("untangling", || bend::if_needed(run, whole, &corners))?;
+    watch.time("untangling", || bend::if_needed(run, whole, &state.boundary.outline, &corners))?;
     match haven.filter(|_| params.retreats) {
         Some(valid) => watch.time("untangling", || retreat::toward(whole, &valid, &[], params)),
         None => untangle(run, whole, &lift(run.machine, &state.mesh))?,

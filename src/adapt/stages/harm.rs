@@ -1,20 +1,29 @@
 //! Where a reconnection has made a mesh worse. Two meshes are compared at the vertices that they have in common.
 //! Everything with a team is collective.
 
+use crate::adapt::params::StageParams;
 use crate::adapt::state::State;
+use crate::adapt::targets::straight;
 use crate::solver::formulation::Formulation;
 use crate::solver::sliding::Sliders;
-use radapt_assembly::evaluator::Evaluator;
+use radapt_assembly::evaluator::{Evaluator, Scope};
 use radapt_base::ranks::all_ids;
 use radapt_base::rendezvous::totals;
+use radapt_element::determinant::Determinant;
+use radapt_element::small;
+use radapt_mesh::part::Part;
 use radapt_objective::review::Jacobian;
 use radapt_partition::Team;
 use rustc_hash::FxHashSet;
 
 /// The unfitness of a cell that is invalid, or overlaps another.
 const BROKEN: f64 = 30.0;
-/// The costs decide unless the unfitness falls below this share.
+/// That of one with a facet that could not follow the model however its nodes moved.
+const TOO_COARSE: f64 = 10.0;
+/// The costs decide unless the unfitness falls below this share, or rises by that factor. It varies by about as much while
+/// the pieces' weights rise.
 const MENDED: f64 = 0.95;
+const UNFITTER: f64 = 1.2;
 /// A cost is near the worst above this share of it.
 const NEAR_THE_WORST: f64 = 0.7;
 
@@ -29,7 +38,7 @@ pub struct Fault {
     pub corners: Vec<u64>,
     /// It is positive if the cell must go.
     pub unfitness: f64,
-    /// Its goal, or 0 if it is invalid.
+    /// Its goal, or its condition number if it keeps its shape; or 0 if it is invalid.
     cost: f64,
     /// The greatest weight of its pieces.
     pull: f64,
@@ -38,12 +47,14 @@ pub struct Fault {
 impl Faults {
     /// Those of a state, in which a cell is too flat on the model below the `least_scaled` Jacobian.
     pub fn of<const D: usize>(
-        State { whole, mesh, fold, .. }: &mut State<D>,
+        State { whole, mesh, fold, sites, .. }: &mut State<D>,
         least_scaled: Option<f64>,
     ) -> Self {
         let off_the_model = off_the_model(whole, least_scaled);
         let Evaluator { team, part, scores, cells, .. } = &whole.evaluator;
         let ids = part.node_ids(team, mesh);
+        let too_coarse = sites.iter().filter(|site| least_scaled.is_some() && site.tolerances.is_too_coarse);
+        let too_coarse = FxHashSet::from_iter(too_coarse.map(|site| site.cell_row));
         let overlapping = fold
             .as_ref()
             .and_then(|_| part.moved(team, &part.points, mesh.clone()).overlapping_cells(team).ok());
@@ -54,11 +65,16 @@ impl Faults {
                 id,
                 corners: part.corner_nodes(cell).iter().map(|&node| ids[node as usize]).collect(),
                 unfitness: if part.element(cell).shape.is_simplex() {
-                    off + BROKEN * f64::from(is_broken)
+                    off + TOO_COARSE * f64::from(too_coarse.contains(&part.cell_rows[cell]))
+                        + BROKEN * f64::from(is_broken)
                 } else {
                     0.0
                 },
-                cost: if is_invalid { 0.0 } else { scores[cell].goal },
+                cost: match least_scaled {
+                    _ if is_invalid => 0.0,
+                    Some(_) => condition(part, cell, &scores[cell].determinant),
+                    None => scores[cell].goal,
+                },
                 pull: cells[cell].terms.boundary.iter().map(|piece| piece.weight).fold(0.0, f64::max),
             }
         };
@@ -85,14 +101,22 @@ impl Faults {
         }
     }
 
-    /// Whether they are worse as a whole than those `before`. Their costs count only if they `adapt`.
-    pub fn are_worse(&self, team: &Team, before: &Self, adapt: bool) -> bool {
+    /// Whether they are worse as a whole than those `before`. Unless they `adapt`, only the greatest cost counts.
+    pub fn are_worse(&self, team: &Team, before: &Self, adapt: bool, params: &StageParams) -> bool {
         let [now, then] =
             [self, before].map(|all| team.sum(all.cells.iter().map(|cell| cell.unfitness).sum::<f64>()));
         let [cost, earlier] = [self, before].map(|all| {
             team.sum(all.cells.iter().map(|cell| cell.cost).sum::<f64>()) / team.sum(all.cells.len() as f64)
         });
-        now > then || (adapt && now >= MENDED * then && cost > earlier)
+        let [worst, worst_then] = [self, before].map(|all| all.worst(team));
+        match adapt {
+            true => now > UNFITTER * then || (now >= MENDED * then && cost > earlier),
+            false => now > then || worst > params.slivered * worst_then,
+        }
+    }
+
+    fn worst(&self, team: &Team) -> f64 {
+        team.max(self.cells.iter().map(|cell| cell.cost).fold(0.0, f64::max))
     }
 
     /// The corners of the cells after the `last` id at which some cell is worse than all at its corners were `before`. Its
@@ -110,7 +134,7 @@ impl Faults {
             .flat_map(|cell| cell.corners.iter().map(|&id| (id, [cell.unfitness, cell.cost])));
         let asked = near().flat_map(|cell| &cell.corners).map(|&id| (id, [0.0; 2]));
         let worst = totals(team, old.chain(asked), |most, other| *most = greater(*most, other));
-        let poor = NEAR_THE_WORST * team.max(before.cells.iter().map(|cell| cell.cost).fold(0.0, f64::max));
+        let poor = NEAR_THE_WORST * before.worst(team);
         let is_harmed = |cell: &&Fault| {
             let [unfitness, cost] = cell.corners.iter().map(|id| worst[id]).fold([0.0; 2], greater);
             cell.unfitness > unfitness || cell.cost > poor.max(cost)
@@ -126,9 +150,16 @@ impl Faults {
     }
 }
 
+/// About the greatest condition number of a cell's Jacobian: that of its straight form, as much raised as det J dips.
+fn condition<const D: usize>(part: &Part<D>, cell: usize, det: &Determinant) -> f64 {
+    let norm = |matrix: &[[f64; D]; D]| small::inner(matrix, matrix).sqrt();
+    let own = straight(part, cell).map_or(0.0, |columns| norm(&columns) * norm(&small::inverse(&columns)));
+    own * (det.straight / det.samples[0]).max(1.0)
+}
+
 /// For each cell, 1 if it would be too flat on the model; and more the farther it has had to leave that.
-fn off_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Option<f64>) -> Vec<f64> {
-    let Formulation { evaluator, rules, unknowns } = whole;
+pub fn off_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Option<f64>) -> Vec<f64> {
+    let Formulation { evaluator, rules, unknowns, .. } = whole;
     let mut all = vec![0.0; evaluator.cells.len()];
     let Some((sliders, penalty)) = Sliders::new(rules).zip(evaluator.objective.boundary.clone()) else {
         return all;
@@ -136,9 +167,10 @@ fn off_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Optio
     if let Some(least) = least_scaled {
         let mut points = evaluator.part.points.clone();
         sliders.project(evaluator.team, &evaluator.part, &mut points, 0);
-        let present = evaluator.move_to(points);
+        let present = (std::mem::replace(&mut evaluator.part.points, points), evaluator.scores.clone());
+        evaluator.score_within(Scope::Determinants, None, &|_| true);
         evaluator.below(Jacobian::Scaled, least).into_iter().for_each(|cell| all[cell] = 1.0);
-        evaluator.move_to(present);
+        (evaluator.part.points, evaluator.scores) = present;
     }
     for (cell, own) in all.iter_mut().enumerate() {
         // A piece whose own nodes are held, as on a face in contact, is not off the model for its cell's sake.

@@ -3,6 +3,7 @@
 mod bend;
 mod choose;
 mod degree_one;
+mod extrude;
 mod harm;
 mod least_error;
 mod local;

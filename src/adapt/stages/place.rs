@@ -21,7 +21,7 @@ pub fn stage<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
         whole.evaluator.rescore();
     });
     run.first_goal = whole.evaluator.mean_goal();
-    watch.time("untangling", || bend::if_needed(run, whole, &given))
+    watch.time("untangling", || bend::if_needed(run, whole, &state.boundary.outline, &given))
 }
 
 /// Puts the nodes whose rules are `due` where those have them start, and leaves the scores as they were.

@@ -3,7 +3,7 @@
 //! A round gives the mesh to the remesher, and begins anew on the result. The remesher only estimates what the cells will
 //! be like once their nodes have moved. So a round that proves to have done harm is taken again, with those places barred.
 
-use super::harm::Faults;
+use super::harm::{Fault, Faults};
 use super::{place, retreat, review, straight, untangle};
 use crate::Result;
 use crate::adapt::ledger::Ledger;
@@ -16,7 +16,7 @@ use radapt_element::small;
 use radapt_geometry::{Geometry, Places};
 use radapt_mesh::Mesh;
 use radapt_mesh::edit::Edit;
-use radapt_remesh::{Given, Remesher, Repair, refuse_twins};
+use radapt_remesh::{Given, Remesher, Repair, Verdict, refuse_twins};
 use rustc_hash::FxHashSet;
 
 /// The rounds of one stage.
@@ -53,7 +53,7 @@ impl<'a, const D: usize> Reconnection<'a, D> {
             // Curving begins anew after a round, and may have been cut short.
             is_taken_back = state.whole.evaluator.invalid() > earlier.whole.evaluator.invalid()
                 || (recipe.targets.keep_all && run.stop.is_some())
-                || faults.are_worse(team, &before, !recipe.targets.keep_all);
+                || faults.are_worse(team, &before, !recipe.targets.keep_all, &recipe.params.stages);
             if is_taken_back {
                 let mut harmed = faults.harmed(team, &before, ledger.last_element);
                 harmed.retain(|&id| id <= ledger.last_node);
@@ -133,7 +133,7 @@ impl<'a, const D: usize> Reconnection<'a, D> {
         State { whole, boundary, ties, .. }: &State<D>,
         mesh: &Mesh,
         faults: &Faults,
-        Reconnecting { improves_all, keeps_sizes }: Reconnecting,
+        Reconnecting { improves_all, keeps_sizes, needed_growth }: Reconnecting,
     ) -> Result<Option<(Mesh, Edit, Places)>> {
         let (team, recipe, evaluator) = (run.machine.team, run.recipe, &whole.evaluator);
         let (part, frozen) = (&evaluator.part, Frozen { boundary: recipe.settings.fix_boundary, tied: true });
@@ -144,14 +144,17 @@ impl<'a, const D: usize> Reconnection<'a, D> {
         let (mut locked, none) = (targets::locked(team, part, mesh, recipe)?, Geometry::empty(D));
         let (geometry, counts) = (
             boundary.geometry.as_deref().unwrap_or(&none),
-            run.ledger.counts(recipe.params.stages.most_growth),
+            run.ledger.counts(recipe.params.stages.most_growth, needed_growth),
         );
-        let repair = Repair { improves_all, keeps_sizes, counts };
-        let seeds: Vec<bool> = faults.cells.iter().map(|cell| cell.unfitness > 0.0).collect();
+        let repair = Repair { improves_all, keeps_sizes, is_curving: recipe.targets.keep_all, counts };
+        let stretched = targets::stretched(evaluator, &recipe.params.stages);
+        let verdict =
+            |(cell, is_stretched): (&Fault, bool)| Verdict { must_go: cell.unfitness > 0.0, is_stretched };
+        let verdicts: Vec<Verdict> = faults.cells.iter().zip(stretched).map(verdict).collect();
         for (cell, locked) in locked.iter_mut().enumerate() {
             // The remesher would take a cell for inverted that is valid only as it is curved.
-            let is_bent_over =
-                !seeds[cell] && small::determinant(&part.straight_jacobian(cell, &part.points)) <= 0.0;
+            let is_bent_over = !verdicts[cell].must_go
+                && small::determinant(&part.straight_jacobian(cell, &part.points)) <= 0.0;
             *locked |= is_bent_over
                 || (recipe.finds_layers() && evaluator.cells[cell].target.frame.is_some())
                 || faults.cells[cell].corners.iter().any(|id| self.barred.contains(id));
@@ -160,7 +163,8 @@ impl<'a, const D: usize> Reconnection<'a, D> {
             Given { mesh, part, supports: &supports, geometry, locked: &locked },
             &mut *evaluator.metric.borrow_mut(),
         );
-        let mut remesher = Remesher::repairing(team, given, metric, (repair, &seeds), &recipe.params.remesh);
+        let mut remesher =
+            Remesher::repairing(team, given, metric, (repair, &verdicts), &recipe.params.remesh);
         while remesher.round(team, metric)? {}
         if remesher.changes.total() == 0 {
             return Ok(None);

@@ -3,6 +3,7 @@
 //! A sum lets one cell lose much so that many lose less, but a solver is held back by the worst. So further rounds
 //! take only the cells near the least scaled Jacobian, and weigh them more.
 
+use super::harm::off_the_model;
 use super::minimize::Minimization;
 use crate::adapt::params::StageParams;
 use crate::adapt::run::Run;
@@ -14,8 +15,14 @@ use radapt_mesh::part::Part;
 use radapt_objective::Cell;
 use radapt_objective::review::Jacobian;
 
-/// The first round, on the poor cells. Those with a piece that is off the model are among them.
-pub fn poor<const D: usize>(run: &mut Run, state: &mut State<D>, _most: usize) -> Result<Option<Status>> {
+/// The first round, on the poor cells. Those with a piece that is off the model are among them. With a limit on its
+/// iterations it is a trial, which only shows the cells that cannot lie on the model, and so takes no others.
+pub fn poor<const D: usize>(run: &mut Run, state: &mut State<D>, most: usize) -> Result<Option<Status>> {
+    if most < usize::MAX {
+        let off = off_the_model(&mut state.whole, run.recipe.least_scaled_jacobian);
+        on_patch(run, state, (0..off.len()).filter(|&cell| off[cell] > 0.0).collect(), most)?;
+        return Ok(None);
+    }
     let (evaluator, params) = (&state.whole.evaluator, &run.recipe.params.stages);
     let is_poor = |&cell: &usize| {
         strain(evaluator, cell) > params.strained
@@ -24,7 +31,7 @@ pub fn poor<const D: usize>(run: &mut Run, state: &mut State<D>, _most: usize) -
     let below = [Jacobian::Scaled, Jacobian::Ratio].map(|measure| evaluator.below(measure, params.poor));
     let poor: Vec<usize> =
         below.into_iter().flatten().chain((0..evaluator.cells.len()).filter(is_poor)).collect();
-    on_patch(run, state, poor)
+    on_patch(run, state, poor, most)
 }
 
 /// The further rounds, unless the first has failed.
@@ -56,7 +63,8 @@ pub fn worst<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> 
             .iter_mut()
             .for_each(|term| term.floor = term.floor.max(params.floor * least));
         evaluator.rescore();
-        (run.report.status, last) = (on_patch(run, state, worst)?.unwrap_or(Status::IterationLimit), least);
+        (run.report.status, last) =
+            (on_patch(run, state, worst, usize::MAX)?.unwrap_or(Status::IterationLimit), least);
     }
     Ok(())
 }
@@ -79,20 +87,28 @@ fn most_distorted<const D: usize>(
     strained().filter(|&cell| params.spread * cost(cell) > most).collect()
 }
 
-/// Minimizes over these cells and the ring around them.
+/// Minimizes over these cells and the ring around them, for at `most` so many iterations.
 fn on_patch<const D: usize>(
     run: &mut Run,
     State { whole, mesh, .. }: &mut State<D>,
     cells: Vec<usize>,
+    most: usize,
 ) -> Result<Option<Status>> {
     if !run.machine.team.any(!cells.is_empty()) {
         return Ok(Some(Status::Converged));
     }
-    let ((mut patch, places), machine) = (whole.patch(whole.around(cells, 1), |_| false), run.machine);
+    // A layer gives way only as a whole. The least reach still takes the ring.
+    let Evaluator { part, cells: all, .. } = &whole.evaluator;
+    let own_reach = |cell: usize| {
+        let gaps = all[cell].terms.boundary.iter().map(|piece| piece.farthest.sqrt());
+        (cell, gaps.map(|gap| run.recipe.params.stages.patch_reach * gap).fold(f64::MIN_POSITIVE, f64::max))
+    };
+    let cells = whole.within(&whole.reach(&part.points, cells.into_iter().map(own_reach)));
+    let ((mut patch, places), machine) = (whole.patch(cells, |_| false), run.machine);
     let lifted = |_: &Part<D>, moved: &[[f64; D]]| {
         lift(machine, mesh)(&whole.evaluator.part, &places.among(moved, &whole.evaluator))
     };
-    let status = Minimization::new(run).run(run, &mut patch, &lifted)?;
+    let status = Minimization { most, ..Minimization::new(run) }.run(run, &mut patch, &lifted)?;
     places.merge(patch.evaluator, &mut whole.evaluator);
     Ok(status)
 }

@@ -1,16 +1,17 @@
-//! What becomes of cells that are not valid with the boundary on the model: their nodes, and no others,
-//! go back toward a valid mesh. The penalty later draws them as close to the model as valid cells can be.
+//! What becomes of cells that are not valid with the boundary on the model: their nodes, and those that
+//! follow the same nodes of a wall, go back toward a valid mesh. The penalty later draws them as close to the model as valid cells can be.
 
 use crate::adapt::params::StageParams;
 use crate::solver::formulation::Formulation;
 use radapt_assembly::evaluator::Evaluator;
+use radapt_base::ranks::all_ids;
 use radapt_element::determinant::Validity;
 use radapt_objective::review::Limit;
 use std::array::from_fn;
 
 /// Makes the mesh valid, and raises its Jacobians to some `limits`. Collective.
 pub fn toward<const D: usize>(
-    Formulation { evaluator, unknowns, .. }: &mut Formulation<D>,
+    Formulation { evaluator, unknowns, leaders, .. }: &mut Formulation<D>,
     valid: &[[f64; D]],
     limits: &[Limit],
     params: &StageParams,
@@ -29,9 +30,19 @@ pub fn toward<const D: usize>(
                 || part.cell(cell).iter().any(|&node| times[node as usize] <= params.retreat_halvings);
             (det.is_invalid() || (due[cell] && is_tight) || flat.binary_search(&cell).is_ok()) && is_away()
         };
-        let marked = unknowns.nodes_of(team, part, (0..scores.len()).filter(goes_back));
+        let mut marked = unknowns.nodes_of(team, part, (0..scores.len()).filter(goes_back));
         if !team.any(marked.contains(&true)) {
             return;
+        }
+        // A node of a layer that went alone would invert the cells beside it, and so on through the whole layer.
+        let going =
+            all_ids(team, leaders.iter().zip(&marked).filter_map(|(leader, &is)| leader.filter(|_| is)));
+        if !going.is_empty() {
+            marked
+                .iter_mut()
+                .zip(&*leaders)
+                .for_each(|(is, leader)| *is |= leader.is_some_and(|own| going.contains(&own)));
+            marked = unknowns.spread(team, part, marked);
         }
         for node in (0..valid.len()).filter(|&node| marked[node]) {
             let (point, goal) = (&mut evaluator.part.points[node], valid[node]);

@@ -25,7 +25,8 @@ pub fn stage<const D: usize>(
         // The nodes need not settle on cells that are about to go.
         let most = match run.ledger.rounds {
             _ if !reconnection.is_due(run) => usize::MAX,
-            0 => params.before_rounds,
+            // Curving begins anew after each round.
+            rounds if rounds == 0 || run.recipe.targets.keep_all => params.before_rounds,
             _ => params.between_rounds,
         };
         let ended = if state.whole.evaluator.invalid() > 0 {

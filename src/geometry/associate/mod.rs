@@ -34,9 +34,18 @@ pub struct Tolerances {
     /// At degree 1, and at the mesh's.
     pub automatic: [f64; 2],
     pub asked: Option<f64>,
+    /// The distance from which it is said to miss them.
+    pub limit: f64,
+    /// Whether it would miss them even with its nodes on its entity.
+    pub is_too_coarse: bool,
 }
 
 impl Tolerances {
+    /// That at the mesh's degree.
+    pub fn in_force(&self) -> f64 {
+        self.asked.unwrap_or(self.automatic[1])
+    }
+
     /// Those of the edge between two facets. What is asked of one does not loosen the other.
     pub fn beside(self, other: Self) -> Self {
         let asked = |own: Self, other: Self| {
@@ -45,6 +54,8 @@ impl Tolerances {
         Self {
             automatic: [0, 1].map(|k| self.automatic[k].max(other.automatic[k])),
             asked: asked(self, other).or(asked(other, self)),
+            limit: self.limit.min(other.limit),
+            is_too_coarse: false,
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::import::import;
 use crate::measure::{Simplex, Site, mean};
 use crate::rules::{Guards, Rules};
 use crate::sheet::Sheet;
-use crate::{Changes, Given, LastIds, Params, Remesher, Repair};
+use crate::{Changes, Given, LastIds, Params, Remesher, Repair, Verdict};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use radapt_base::rendezvous::tally;
 use radapt_constraints::find_ties;
@@ -172,13 +172,18 @@ fn check_reconnection<const D: usize>(team: &Team, degree: usize, params: Params
     let (mut mesh, mut changes) = (tagged_box(team, D, degree, [16, 6][D - 2]), Changes::default());
     let (mut last, cells) =
         (LastIds { node: 1 << 20, element: 1 << 20 }, team.sum(mesh.cells().len() as f64));
-    let repair =
-        Repair { improves_all: true, keeps_sizes: false, counts: [0.9, 1.1, 1.1].map(|share| share * cells) };
+    let repair = Repair {
+        improves_all: true,
+        keeps_sizes: false,
+        is_curving: degree == 2,
+        counts: [[0.9, 1.1].map(|share| share * cells); 2],
+    };
     for round in 0..3 {
         let (mut metric, before) = (layer::<D>(&mut random), mesh.gather(team));
         let edit = with_given(team, &mesh, &[FIXED_SIDE, FIXED_CELLS], |given| {
-            let seeds: Vec<bool> = given.part.cell_ids.iter().map(|id| id % 10 == round).collect();
-            let mut remesher = Remesher::repairing(team, given, &mut metric, (repair, &seeds), &params);
+            let verdict = |id: &u64| Verdict { must_go: id % 10 == round, is_stretched: id % 7 == round };
+            let verdicts: Vec<Verdict> = given.part.cell_ids.iter().map(verdict).collect();
+            let mut remesher = Remesher::repairing(team, given, &mut metric, (repair, &verdicts), &params);
             while remesher.round(team, &mut metric).unwrap() {}
             let is_idle = team.size() > 1 && cells < params.patch_cells as f64;
             assert_eq!(team.any(remesher.own_cells() == 0), is_idle);
