@@ -26,6 +26,7 @@ PRECONDITIONERS = {
     "default": (),
     "ILU": ("--", "-pc_type", "bjacobi"),
     "multigrid": ("--", "-pc_type", "gamg", "-pc_gamg_agg_nsmooths", "0"),
+    "multigrid on the corners": ("--", "-coarse_pc_type", "gamg"),
 }
 
 LATENCY, BANDWIDTH = 3e-6, 10e9
@@ -142,7 +143,8 @@ def preconditioners(bench: Bench) -> None:
     )
     markdown.paragraph(
         """The lattice is adapted to the analytic wave3d, on one core. The set-up and CG are those at degree
-        2. ILU is `-pc_type bjacobi`, and multigrid `-pc_type gamg -pc_gamg_agg_nsmooths 0`."""
+        2. ILU is `-pc_type bjacobi`, multigrid `-pc_type gamg -pc_gamg_agg_nsmooths 0`, and that on the
+        corners `-coarse_pc_type gamg`."""
     )
 
 

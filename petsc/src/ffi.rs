@@ -23,6 +23,7 @@ unsafe extern "C" {
         rows: u64,
         system: *mut *mut c_void,
         needs_matrix: *mut c_int,
+        asks_coarse: *mut c_int,
     ) -> c_int;
     pub fn radapt_set_operators(
         system: *mut c_void,

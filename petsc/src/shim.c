@@ -169,16 +169,13 @@ static PetscErrorCode get_diagonal_block(Mat whole, Mat *block) {
   return MatGetDiagonalBlock(s->matrix, block);
 }
 
-/* Whether any rank has an option for a preconditioner of PETSc's, or for its blocks. */
-static int find_preconditioner_option(MPI_Comm comm, const char *prefix, int *found) {
-  const char *kinds[] = {"pc_", "sub_"};
+/* Whether any rank has an option whose name begins so. */
+static int find_option(MPI_Comm comm, const char *prefix, const char *kind, int *found) {
   char *all, start[64];
-  int own = 0;
+  int own;
   TRY(PetscOptionsGetAll(NULL, &all));
-  for (int k = 0; k < 2; k++) {
-    snprintf(start, sizeof start, " -%s%s", prefix ? prefix : "", kinds[k]);
-    own |= strstr(all, start) || !strncmp(all, start + 1, strlen(start + 1));
-  }
+  snprintf(start, sizeof start, " -%s%s", prefix ? prefix : "", kind);
+  own = *found || strstr(all, start) || !strncmp(all, start + 1, strlen(start + 1));
   TRY(PetscFree(all));
   return MPI_Allreduce(&own, found, 1, MPI_INT, MPI_MAX, comm);
 }
@@ -218,7 +215,8 @@ void radapt_set_operators(System *s, Apply apply, const void *context) {
   s->context = context;
 }
 
-int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, System **out, int *needs_matrix) {
+int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, System **out, int *needs_matrix,
+                  int *asks_coarse) {
   System *s;
   PetscInt size = (PetscInt)rows * block;
   TRY(PetscNew(&s));
@@ -230,7 +228,10 @@ int radapt_create(MPI_Comm comm, const char *prefix, int block, uint64_t rows, S
   TRY(MatShellSetOperation(s->whole, MATOP_MULT, (void (*)(void))multiply));
   TRY(MatShellSetOperation(s->whole, MATOP_MULT_TRANSPOSE, (void (*)(void))multiply));
   TRY(MatSetOption(s->whole, MAT_SYMMETRIC, PETSC_TRUE));
-  TRY(find_preconditioner_option(comm, prefix, needs_matrix));
+  *needs_matrix = *asks_coarse = 0;
+  TRY(find_option(comm, prefix, "pc_", needs_matrix));
+  TRY(find_option(comm, prefix, "sub_", needs_matrix));
+  TRY(find_option(comm, prefix, "coarse_", asks_coarse));
   if (*needs_matrix) {
     TRY(MatShellSetOperation(s->whole, MATOP_GET_DIAGONAL_BLOCK, (void (*)(void))get_diagonal_block));
     TRY(MatCreate(comm, &s->matrix));

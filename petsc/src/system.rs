@@ -68,6 +68,8 @@ pub struct System<'a, const D: usize> {
     raw: *mut c_void,
     rows: usize,
     needs_matrix: bool,
+    /// Whether there are options for a coarse level.
+    pub asks_coarse: bool,
     /// An error leaves PETSc's objects in a state in which destroying them may crash, so they leak.
     failed: bool,
 }
@@ -80,8 +82,8 @@ impl<'a, const D: usize> System<'a, D> {
 
     /// On the runtime's ranks, with so many `rows` on this one. The entries of all ranks' rows must [fit](Self::fits).
     pub fn new(runtime: &'a Runtime, rows: usize) -> Result<Self, Error> {
-        let (mut raw, mut needs_matrix) = (std::ptr::null_mut(), 0);
-        // SAFETY: the shim writes only these two. If it fails, what it has made leaks.
+        let (mut raw, mut needs_matrix, mut asks_coarse) = (std::ptr::null_mut(), 0, 0);
+        // SAFETY: the shim writes only these three. If it fails, what it has made leaks.
         runtime.call(|| unsafe {
             ffi::radapt_create(
                 runtime.world.as_raw(),
@@ -90,9 +92,17 @@ impl<'a, const D: usize> System<'a, D> {
                 rows as u64,
                 &mut raw,
                 &mut needs_matrix,
+                &mut asks_coarse,
             )
         })?;
-        Ok(Self { runtime, raw, rows, needs_matrix: needs_matrix != 0, failed: false })
+        Ok(Self {
+            runtime,
+            raw,
+            rows,
+            needs_matrix: needs_matrix != 0,
+            asks_coarse: asks_coarse != 0,
+            failed: false,
+        })
     }
 
     /// Whether the options ask for a preconditioner of PETSc's. Its matrix must then be allocated and factored.

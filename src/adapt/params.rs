@@ -84,6 +84,8 @@ radapt_base::params! {
         stray: f64 = 1.6,
         /// A round of curving is taken back if the worst cell has become this many times as ill-conditioned.
         slivered: f64 = 1.3,
+        /// Any cell may reach this condition number.
+        sound_condition: f64 = 6.0,
         /// In curving, the cells that cannot lie on the model may add this share.
         curving_growth: f64 = 1.0,
         /// The iterations before the first round, in which the boundary's weights rise far enough to show which cells

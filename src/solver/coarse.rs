@@ -3,10 +3,10 @@
 //! With P from the coarse unknowns to all, the preconditioner gains P (PᵀAP)⁻¹ Pᵀ, where PETSc stands in for that inverse.
 
 use radapt_assembly::unknowns::{NONE, Unknowns};
-use radapt_base::rendezvous::totals;
+use radapt_base::rendezvous::{inquire, totals};
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::part::Part;
-use radapt_partition::{Slices, Team};
+use radapt_partition::{Halo, Slices, Team};
 use radapt_petsc::Coarsening;
 use radapt_sparse::matrix::SymmetricMatrix;
 use rustc_hash::FxHashMap;
@@ -72,17 +72,13 @@ impl<const D: usize> Coarse<D> {
             }
         }
         // Periodic images may have other leaders, so the owner's row holds.
-        let halo = &unknowns.halo;
-        let shared = totals(
-            team,
-            halo.copies.iter().map(|&number| (number, Row::new())).chain(
-                (0..halo.owned)
-                    .filter(|&own| team.size() > 1 && !rows[own].is_empty())
-                    .map(|own| (halo.global(own), rows[own].clone())),
-            ),
-            |row, other| row.extend(other),
-        );
-        (halo.owned..rows.len()).for_each(|copy| rows[copy].clone_from(&shared[&halo.global(copy)]));
+        let Halo { slices, first, owned, copies, .. } = &unknowns.halo;
+        let asked = copies.iter().map(|&number| (slices.owner(number), number));
+        let answer = |numbers: Vec<u64>| {
+            numbers.iter().map(|number| rows[(number - first) as usize].clone()).collect()
+        };
+        let of_copies: Vec<Row> = inquire(team, asked, answer);
+        rows.splice(owned.., of_copies);
         Some(Self { kind: Coarsening::Factors, rows, points })
     }
 

@@ -21,12 +21,13 @@ pub struct Krylov<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Krylov<'a, D> {
+    /// `coarse` is told whether the options ask for such a level.
     pub fn new(
         team: &'a Team,
         runtime: &'a Runtime,
         part: &Part<D>,
         assembler: &Assembler<D>,
-        coarse: impl FnOnce() -> Option<Coarse<D>>,
+        coarse: impl FnOnce(bool) -> Option<Coarse<D>>,
     ) -> Result<Self> {
         let halo = &assembler.unknowns.halo;
         check_size::<D>(halo.slices.total() * D as u64, "unknowns", "")?;
@@ -45,7 +46,7 @@ impl<'a, const D: usize> Krylov<'a, D> {
             let points = assembler.unknowns.owned_points(part, |node| part.is_corner(node));
             petsc(team, system.allocate(&counts, &points))?;
         }
-        let coarse = (!system.needs_matrix()).then(coarse).flatten();
+        let coarse = (!system.needs_matrix()).then(|| coarse(system.asks_coarse)).flatten();
         if let Some(Coarse { kind, rows, points }) = &coarse {
             petsc(team, system.coarsen(*kind, &rows[..halo.owned], points))?;
         }

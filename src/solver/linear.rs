@@ -53,11 +53,13 @@ impl<'a, const D: usize> Linear<'a, D> {
         Formulation { evaluator: Evaluator { team, part, .. }, unknowns, leaders, .. }: &Formulation<D>,
         assembler: &Assembler<D>,
     ) -> Result<Self> {
-        let coarse = || {
+        let coarse = |is_asked: bool| {
             let has_layers = params.coarsens_layers && team.any(!leaders.is_empty());
-            let is_large = team.sum(part.cell_count() as f64) >= params.multigrid_from;
+            let is_large = || team.sum(part.cell_count() as u64) >= params.multigrid_from as u64;
             let of_columns = has_layers.then(|| Coarse::of_columns(team, part, unknowns, leaders)).flatten();
-            of_columns.or_else(|| is_large.then(|| Coarse::of_corners(team, part, unknowns)).flatten())
+            of_columns.or_else(|| {
+                (is_asked && is_large()).then(|| Coarse::of_corners(team, part, unknowns)).flatten()
+            })
         };
         let solver = Krylov::new(machine.team, machine.petsc, part, assembler, coarse)?;
         Ok(Self { machine, params, solver, shift: 0.0, iterations: 0 })

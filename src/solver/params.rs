@@ -22,9 +22,10 @@ radapt_base::params! {
         first_shift: f64 = 0.01,
         most_shift: f64 = 8.0,
 
-        /// Whether the columns of a bent layer are a coarse level; and the number of cells from which the corners are one.
+        /// Whether the columns of a bent layer are a coarse level.
         coarsens_layers: bool = true,
-        multigrid_from: f64 = f64::INFINITY,
+        /// A patch with fewer cells takes so few iterations that it gets no multigrid, even if that is asked for.
+        multigrid_from: usize = 1000,
 
         /// The halvings of a step before the damping takes over.
         halvings: usize = 6,

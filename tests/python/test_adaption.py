@@ -170,6 +170,15 @@ def test_petsc_takes_its_options(options: str, shown: str) -> None:
     assert rms(run.report) == pytest.approx(rms(usual), rel=0.01)
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_multigrid_on_the_corners_spares_iterations_of_cg(ranks: int) -> None:
+    radapt("sample --metric identity --box 40 --degree 2 --dimension 2 -o square.h5")
+    problem = "square.h5 --metric 1+3*x^2;0;1 --max-iterations 2 --no-linear-start -- -ksp_rtol 1e-6"
+    plain, coarse = (optimize(f"{problem} {more}", ranks, 3) for more in ("", "-coarse_pc_type gamg"))
+    assert coarse["linear_iterations"] < 0.6 * plain["linear_iterations"]
+    assert coarse["final"]["rms_distortion"] == pytest.approx(plain["final"]["rms_distortion"], rel=1e-3)
+
+
 MULTIGRID = "optimize cube.h5 --metric wave3d -o out.h5 -- -pc_type gamg"
 
 

@@ -111,7 +111,7 @@ impl Faults {
         let [worst, worst_then] = [self, before].map(|all| all.worst(team));
         match adapt {
             true => now > UNFITTER * then || (now >= MENDED * then && cost > earlier),
-            false => now > then || worst > params.slivered * worst_then,
+            false => now > then || worst > params.slivered * worst_then.max(params.sound_condition),
         }
     }
 
@@ -154,7 +154,7 @@ impl Faults {
 fn condition<const D: usize>(part: &Part<D>, cell: usize, det: &Determinant) -> f64 {
     let norm = |matrix: &[[f64; D]; D]| small::inner(matrix, matrix).sqrt();
     let own = straight(part, cell).map_or(0.0, |columns| norm(&columns) * norm(&small::inverse(&columns)));
-    own * (det.straight / det.samples[0]).max(1.0)
+    own / D as f64 * (det.straight / det.samples[0]).max(1.0)
 }
 
 /// For each cell, 1 if it would be too flat on the model; and more the farther it has had to leave that.
