@@ -93,7 +93,8 @@ pub fn stretched<const D: usize>(evaluator: &Evaluator<D>, params: &StageParams)
     let around = distortions_around(evaluator, |cell| evaluator.cells[cell].target.frame.is_some());
     let is_like = |cell: usize, columns| distortion(&columns) < params.stray * around[cell];
     let is_stretched = |cell: usize| {
-        around[cell] > params.stretched
+        evaluator.cells[cell].target.frame.is_some()
+            && around[cell] > params.stretched
             && straight(&evaluator.part, cell).is_some_and(|own| is_like(cell, own))
     };
     (0..around.len()).map(is_stretched).collect()

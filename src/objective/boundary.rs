@@ -36,6 +36,8 @@ type Visit<'a> = &'a mut dyn FnMut(f64, &[f64], &Jet);
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Piece {
     pub entity: u32,
+    /// Whether it could not follow the model however its nodes moved.
+    pub is_too_coarse: bool,
     /// Which of the penalty's sides, and whether that is a facet. Those of the simplex come first.
     pub side: usize,
     pub is_facet: bool,
@@ -180,6 +182,7 @@ impl BoundaryPenalty {
             is_facet: (site.side as usize) < shape.facets().len(),
             tolerance,
             limit: site.tolerances.limit,
+            is_too_coarse: site.tolerances.is_too_coarse,
             emphasis: price / self.tolerance.price,
             weight: (params.start_by_tolerance / tolerance.powi(2)).min(params.start_by_length / square),
             squared_length: square,
@@ -227,11 +230,15 @@ impl BoundaryPenalty {
         let is_below = |share: f64| (review.is_below)(Jacobian::Scaled, share * least_scaled);
         // Its cell gives way some steps later, and may then give more than it can spare.
         let falls = piece.insisted > 1.0 && is_below(review.params.relenting);
-        let rises = distance > near && !piece.relents && piece.insisted < most && !is_below(1.0);
+        let is_off = distance > near && piece.excess() > 1.0;
+        let rises = is_off && !piece.relents && piece.insisted < most && !is_below(1.0);
         if falls || rises {
-            let factor = review.params.insisting.powi(if falls { -1 } else { 1 });
-            piece.emphasize(factor);
-            (piece.insisted, piece.relents) = (factor * piece.insisted, falls);
+            let step = review.params.insisting.powi(if falls { -1 } else { 1 });
+            let (old, new) = (piece.insisted, (step * piece.insisted).clamp(1.0, most));
+            let safe =
+                (review.usual.mean * review.params.most_by_length / piece.squared_length).max(piece.weight);
+            piece.emphasize(new / old);
+            (piece.weight, piece.insisted, piece.relents) = (piece.weight.min(safe), new, falls);
         }
         falls || rises
     }

@@ -1,7 +1,5 @@
 //! The tuning constants of remeshing. Lengths are in the metric, and qualities are mean ratios.
 
-use crate::rules::Repair;
-
 radapt_base::params! {
     pub struct Params {
         /// An edge is split above this length, and collapsed below its inverse.
@@ -111,11 +109,11 @@ radapt_base::params! {
 
 impl Params {
     /// Those of a reconnection, in which no length is right or wrong.
-    pub(crate) fn for_repair(self, repair: Repair) -> Self {
+    pub(crate) fn for_repair(self, is_curving: bool) -> Self {
         let swap_gain = self.repair_gain;
         let own = Self { swap_gain, mend_gain: self.mend_gain * swap_gain, stiffness: 0.0, ..self };
         let (sag, flat_guard, inverted_guard) =
             (self.curving_sag, self.curving_flat_guard, self.curving_inverted_guard);
-        if repair.is_curving { Self { sag, flat_guard, inverted_guard, ..own } } else { own }
+        if is_curving { Self { sag, flat_guard, inverted_guard, ..own } } else { own }
     }
 }

@@ -226,7 +226,7 @@ impl<'a, const D: usize> Remesher<'a, D> {
 
     /// Adapts each patch, and returns how many splits all ranks have put off.
     fn adapt(&mut self, team: &Team, metric: &mut MetricField<D>) -> u64 {
-        let params = &self.repair.map_or(*self.params, |repair| self.params.for_repair(repair));
+        let params = &self.repair.map_or(*self.params, |repair| self.params.for_repair(repair.is_curving));
         let free = self.free_cells(team);
         let progress = (self.steady as f64 / params.last_rounds.saturating_sub(1).max(1) as f64).min(1.0);
         let longest = lerp([params.first_longest, params.long], progress);

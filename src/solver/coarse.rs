@@ -3,6 +3,7 @@
 //! With P from the coarse unknowns to all, the preconditioner gains P (PᵀAP)⁻¹ Pᵀ, where PETSc stands in for that inverse.
 
 use radapt_assembly::unknowns::{NONE, Unknowns};
+use radapt_base::ranks::deliver;
 use radapt_base::rendezvous::{inquire, totals};
 use radapt_element::small::{self, Matrix};
 use radapt_mesh::part::Part;
@@ -16,6 +17,8 @@ const ROUNDING: f64 = 1e-8;
 
 /// Some coarse unknowns by their global numbers, with their weights.
 type Row = Vec<(u64, f64)>;
+/// For each owned and halo unknown, any coarse one that it has.
+type Numbers = Vec<Option<u64>>;
 
 pub struct Coarse<const D: usize> {
     pub kind: Coarsening,
@@ -23,14 +26,15 @@ pub struct Coarse<const D: usize> {
     pub rows: Vec<Row>,
     /// Those of this rank's coarse unknowns.
     pub points: Vec<[f64; D]>,
+    slices: Slices,
 }
 
 impl<const D: usize> Coarse<D> {
     /// The corners' modes. They have the smooth motions, which the factors pass on by only a few cells at a time.
     pub fn of_corners(team: &Team, part: &Part<D>, unknowns: &Unknowns<D>) -> Option<Self> {
-        let (numbers, points) = numbered(team, part, unknowns, |node| part.is_corner(node))?;
+        let (numbers, points, slices) = numbered(team, part, unknowns, |node| part.is_corner(node))?;
         let rows = numbers.into_iter().map(|number| Vec::from_iter(number.map(|own| (own, 1.0)))).collect();
-        Some(Self { kind: Coarsening::Multigrid, rows, points })
+        Some(Self { kind: Coarsening::Multigrid, rows, points, slices })
     }
 
     /// The modes of a layer's wall, each of which takes the nodes along that have its own for their `leaders`. Any other
@@ -43,7 +47,7 @@ impl<const D: usize> Coarse<D> {
     ) -> Option<Self> {
         let leader = |node: usize| leaders.get(node).copied().flatten();
         let leads = |node: usize| leader(node) == Some(part.node_rows[node]);
-        let (numbers, points) = numbered(team, part, unknowns, leads)?;
+        let (numbers, points, slices) = numbered(team, part, unknowns, leads)?;
         let of_node = |node: usize| {
             let (cell, place) = part.home(node);
             let modes = Vec::from_iter(unknowns.modes(part, cell));
@@ -72,18 +76,23 @@ impl<const D: usize> Coarse<D> {
             }
         }
         // Periodic images may have other leaders, so the owner's row holds.
-        let Halo { slices, first, owned, copies, .. } = &unknowns.halo;
-        let asked = copies.iter().map(|&number| (slices.owner(number), number));
+        let Halo { slices: fine, first, owned, copies, .. } = &unknowns.halo;
+        let asked = copies.iter().map(|&number| (fine.owner(number), number));
         let answer = |numbers: Vec<u64>| {
             numbers.iter().map(|number| rows[(number - first) as usize].clone()).collect()
         };
         let of_copies: Vec<Row> = inquire(team, asked, answer);
         rows.splice(owned.., of_copies);
-        Some(Self { kind: Coarsening::Factors, rows, points })
+        Some(Self { kind: Coarsening::Factors, rows, points, slices })
     }
 
-    /// This rank's share of PᵀAP, by rows.
-    pub fn matrix(&self, matrix: &SymmetricMatrix<D>) -> Vec<([u64; 2], Matrix<f64, D>)> {
+    /// This rank's rows of PᵀAP, with the diagonal raised by the share `shift`.
+    pub fn matrix(
+        &self,
+        team: &Team,
+        matrix: &SymmetricMatrix<D>,
+        shift: f64,
+    ) -> Vec<([u64; 2], Matrix<f64, D>)> {
         let (sparsity, mut sums) = (&matrix.sparsity, FxHashMap::<[u64; 2], Matrix<f64, D>>::default());
         for row in (0..sparsity.rows()).filter(|&row| !self.rows[row].is_empty()) {
             for place in sparsity.row(row) {
@@ -109,10 +118,23 @@ impl<const D: usize> Coarse<D> {
         let both = |([row, column], block): ([u64; 2], Matrix<f64, D>)| {
             [([row, column], block), ([column, row], small::transpose(&block))]
         };
-        let mut all: Vec<_> = sums.into_iter().flat_map(both).collect();
+        // The owners add them up, since PETSc would do so in the order in which messages come.
+        let all = sums.into_iter().flat_map(both);
+        let sent = all.map(|(place, block)| (self.slices.owner(place[0]), (place, resized::<D, 3>(block))));
+        let diagonal = self.slices.range(team.rank()).map(|row| ([row; 2], [[0.0; 3]; 3]));
+        let mut all = Vec::from_iter(deliver(team, sent).into_iter().chain(diagonal));
         all.sort_by_key(|own| own.0);
-        all
+        let raised = |([row, column], block): ([u64; 2], Matrix<f64, 3>)| {
+            let factor = if row == column { 1.0 + shift } else { 1.0 };
+            ([row, column], small::scaled(&resized(block), factor))
+        };
+        all.into_iter().map(raised).collect()
     }
+}
+
+/// One of a size that can be sent, or back.
+fn resized<const M: usize, const N: usize>(block: Matrix<f64, M>) -> Matrix<f64, N> {
+    std::array::from_fn(|row| block.get(row).map_or([0.0; N], |&own| small::resize(own)))
 }
 
 /// The number of each owned and halo unknown among all those whose nodes are `wanted`, and the owned ones' points; unless there are none.
@@ -121,14 +143,14 @@ fn numbered<const D: usize>(
     part: &Part<D>,
     unknowns: &Unknowns<D>,
     wanted: impl Fn(usize) -> bool,
-) -> Option<(Vec<Option<u64>>, Vec<[f64; D]>)> {
+) -> Option<(Numbers, Vec<[f64; D]>, Slices)> {
     let all = unknowns.owned_points(part, wanted);
     let own = Vec::from_iter((0..all.len()).filter(|&unknown| !all[unknown][0].is_nan()));
     let (slices, mut numbers) = (Slices::of(team, own.len()), vec![u64::MAX; unknowns.halo.local_count()]);
     own.iter().zip(slices.range(team.rank())).for_each(|(&unknown, number)| numbers[unknown] = number);
     unknowns.halo.update(team, &mut numbers);
     let numbers = numbers.into_iter().map(|number| (number < u64::MAX).then_some(number)).collect();
-    (slices.total() > 0).then(|| (numbers, own.into_iter().map(|unknown| all[unknown]).collect()))
+    (slices.total() > 0).then(|| (numbers, own.into_iter().map(|unknown| all[unknown]).collect(), slices))
 }
 
 /// With each number once.

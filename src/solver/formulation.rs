@@ -11,7 +11,7 @@ pub struct Formulation<'a, const D: usize> {
     pub evaluator: Evaluator<'a, D>,
     pub rules: NodeRules,
     pub unknowns: Arc<Unknowns<D>>,
-    /// For each node of a layer, the row of the wall's node beneath it. It is empty unless a layer has had to bend.
+    /// For each node in or above a layer, the row of the wall's node beneath it. It is empty unless a layer has had to bend.
     pub leaders: Vec<Option<u64>>,
 }
 

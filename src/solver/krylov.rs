@@ -47,7 +47,7 @@ impl<'a, const D: usize> Krylov<'a, D> {
             petsc(team, system.allocate(&counts, &points))?;
         }
         let coarse = (!system.needs_matrix()).then(|| coarse(system.asks_coarse)).flatten();
-        if let Some(Coarse { kind, rows, points }) = &coarse {
+        if let Some(Coarse { kind, rows, points, .. }) = &coarse {
             petsc(team, system.coarsen(*kind, &rows[..halo.owned], points))?;
         }
         Ok(Self { team, system, factors: Cholesky::default(), coarse })
@@ -59,7 +59,10 @@ impl<'a, const D: usize> Krylov<'a, D> {
         if !self.system.needs_matrix() {
             self.factors.factor(&assembler.matrix, shift);
             let Some(coarse) = &self.coarse else { return Ok(()) };
-            return petsc(self.team, self.system.factor_coarse(&coarse.matrix(&assembler.matrix)));
+            return petsc(
+                self.team,
+                self.system.factor_coarse(&coarse.matrix(self.team, &assembler.matrix, shift)),
+            );
         }
         let (team, halo) = (self.team, &assembler.unknowns.halo);
         let multiply = |x: &[[f64; D]], y: &mut [[f64; D]]| assembler.multiply(team, x, y);

@@ -41,8 +41,8 @@ def test_each_size_converges_to_a_like_mesh(tmp_path):
 def test_each_preconditioner_reaches_the_same_mesh(tmp_path):
     table = first_table(tmp_path, "scale.py", "preconditioners")
     default, *others = map(float, table["Rms distortion"])
-    assert table["Elements"] == ("162",) * 3 and set(table["End"]) == {"converged"}
-    assert others == pytest.approx([default] * 2, rel=0.02)
+    assert table["Elements"] == ("162",) * 4 and set(table["End"]) == {"converged"}
+    assert others == pytest.approx([default] * 3, rel=0.02)
 
 
 def test_more_ranks_share_the_same_nodes(tmp_path):

@@ -55,6 +55,14 @@ pub fn if_needed<const D: usize>(
     })
 }
 
+/// Finds the leaders again, which no checkpoint holds. Collective.
+pub fn resume<const D: usize>(run: &Run, whole: &mut Formulation<D>, outline: &Outline) {
+    let Evaluator { team, part, objective, .. } = &whole.evaluator;
+    let may_have_bent = part.degree > 1 && objective.boundary.is_some();
+    let rises = may_have_bent.then(|| layers::above_stacks(team, part, outline, &run.recipe.params.stages));
+    whole.leaders = rises.flatten().map(|rises| leaders(team, part, &rises)).unwrap_or_default();
+}
+
 /// Tells which cells are overrun.
 struct Overrun {
     /// Of each cell's straight form, det J in its middle and the range of that.

@@ -47,14 +47,12 @@ pub struct Fault {
 impl Faults {
     /// Those of a state, in which a cell is too flat on the model below the `least_scaled` Jacobian.
     pub fn of<const D: usize>(
-        State { whole, mesh, fold, sites, .. }: &mut State<D>,
+        State { whole, mesh, fold, .. }: &mut State<D>,
         least_scaled: Option<f64>,
     ) -> Self {
         let off_the_model = off_the_model(whole, least_scaled);
         let Evaluator { team, part, scores, cells, .. } = &whole.evaluator;
         let ids = part.node_ids(team, mesh);
-        let too_coarse = sites.iter().filter(|site| least_scaled.is_some() && site.tolerances.is_too_coarse);
-        let too_coarse = FxHashSet::from_iter(too_coarse.map(|site| site.cell_row));
         let overlapping = fold
             .as_ref()
             .and_then(|_| part.moved(team, &part.points, mesh.clone()).overlapping_cells(team).ok());
@@ -65,8 +63,7 @@ impl Faults {
                 id,
                 corners: part.corner_nodes(cell).iter().map(|&node| ids[node as usize]).collect(),
                 unfitness: if part.element(cell).shape.is_simplex() {
-                    off + TOO_COARSE * f64::from(too_coarse.contains(&part.cell_rows[cell]))
-                        + BROKEN * f64::from(is_broken)
+                    off + BROKEN * f64::from(is_broken)
                 } else {
                     0.0
                 },
@@ -157,7 +154,7 @@ fn condition<const D: usize>(part: &Part<D>, cell: usize, det: &Determinant) -> 
     own / D as f64 * (det.straight / det.samples[0]).max(1.0)
 }
 
-/// For each cell, 1 if it would be too flat on the model; and more the farther it has had to leave that.
+/// For each cell, 1 if it would be too flat on the model; more the farther it has had to leave that; and most if it is too coarse to follow it.
 pub fn off_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: Option<f64>) -> Vec<f64> {
     let Formulation { evaluator, rules, unknowns, .. } = whole;
     let mut all = vec![0.0; evaluator.cells.len()];
@@ -177,8 +174,10 @@ pub fn off_the_model<const D: usize>(whole: &mut Formulation<D>, least_scaled: O
         let is_free =
             |&place: &usize| place <= D || !unknowns.is_held(evaluator.part.cell(cell)[place] as usize);
         let pieces = evaluator.cells[cell].terms.boundary.iter();
-        let far = pieces.filter(|piece| piece.is_far() && penalty.nodes_of(piece).iter().all(is_free));
-        *own += far.map(|piece| piece.excess().ln()).sum::<f64>();
+        let free = pieces.filter(|piece| penalty.nodes_of(piece).iter().all(is_free));
+        let is_too_coarse = least_scaled.is_some() && free.clone().any(|piece| piece.is_too_coarse);
+        *own += free.filter(|piece| piece.is_far()).map(|piece| piece.excess().ln()).sum::<f64>()
+            + TOO_COARSE * f64::from(is_too_coarse);
     }
     all
 }

@@ -26,6 +26,9 @@ use radapt_base::Result;
 /// Runs the recipe's stages, from the one that the run has reached.
 pub fn run<const D: usize>(run: &mut Run, state: &mut State<D>) -> Result<()> {
     let (recipe, first) = (run.recipe, run.stage);
+    if run.is_resumed {
+        bend::resume(run, &mut state.whole, &state.boundary.outline);
+    }
     for &stage in recipe.stages.iter().skip_while(|&&stage| stage != first) {
         run.stage = stage;
         if stage != Stage::Place {

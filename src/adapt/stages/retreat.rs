@@ -7,6 +7,8 @@ use radapt_assembly::evaluator::Evaluator;
 use radapt_base::ranks::all_ids;
 use radapt_element::determinant::Validity;
 use radapt_objective::review::Limit;
+use radapt_objective::target::distortion;
+use rustc_hash::FxHashSet;
 use std::array::from_fn;
 
 /// Makes the mesh valid, and raises its Jacobians to some `limits`. Collective.
@@ -30,18 +32,20 @@ pub fn toward<const D: usize>(
                 || part.cell(cell).iter().any(|&node| times[node as usize] <= params.retreat_halvings);
             (det.is_invalid() || (due[cell] && is_tight) || flat.binary_search(&cell).is_ok()) && is_away()
         };
-        let mut marked = unknowns.nodes_of(team, part, (0..scores.len()).filter(goes_back));
+        let going = Vec::from_iter((0..scores.len()).filter(goes_back));
+        let mut marked = unknowns.nodes_of(team, part, going.iter().copied());
         if !team.any(marked.contains(&true)) {
             return;
         }
-        // A node of a layer that went alone would invert the cells beside it, and so on through the whole layer.
-        let going =
-            all_ids(team, leaders.iter().zip(&marked).filter_map(|(leader, &is)| leader.filter(|_| is)));
-        if !going.is_empty() {
-            marked
-                .iter_mut()
-                .zip(&*leaders)
-                .for_each(|(is, leader)| *is |= leader.is_some_and(|own| going.contains(&own)));
+        // A node of a thin cell that went alone would invert the cells beside it, and so on through the whole layer.
+        let is_thin = |&cell: &usize| distortion(&part.straight_jacobian(cell, valid)) > params.stretched;
+        let nodes = going.into_iter().filter(is_thin).flat_map(|cell| part.cell(cell));
+        let columns =
+            all_ids(team, FxHashSet::from_iter(nodes.filter_map(|&node| *leaders.get(node as usize)?)));
+        if !columns.is_empty() {
+            for (is, leader) in marked.iter_mut().zip(&*leaders) {
+                *is |= leader.is_some_and(|own| columns.contains(&own));
+            }
             marked = unknowns.spread(team, part, marked);
         }
         for node in (0..valid.len()).filter(|&node| marked[node]) {

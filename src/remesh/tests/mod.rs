@@ -236,7 +236,13 @@ fn with_editor<const D: usize>(
             is_last: false,
             turns: &[],
             has_sheets: is_curved,
-            guards: is_curved.then_some(Guards { straight: 2.0, corner: 2.0, scaled: 0.1 }),
+            guards: is_curved.then_some(Guards {
+                straight: 2.0,
+                corner: 2.0,
+                scaled: 0.1,
+                flat: 0.05,
+                inverted: f64::INFINITY,
+            }),
             has_folds: false,
             repair: None,
         };
