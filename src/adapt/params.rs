@@ -15,6 +15,8 @@ radapt_base::params! {
         corner_shift: f64 = 0.02,
         /// It is first carried up the columns of any layer, which may spare the solve. That costs so little that it fades over this many.
         column_reach: f64 = 24.0,
+        /// Or over this many, if that leaves fewer cells overrun.
+        near_column_reach: f64 = 6.0,
         /// CG's relative tolerance in bending. A wall may cross thousands of cells, each of which must keep its height.
         bending_tolerance: f64 = 1e-6,
 

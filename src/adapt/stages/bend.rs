@@ -33,7 +33,7 @@ pub fn if_needed<const D: usize>(
     let straight = part.straightened(reference);
     if let Some(rises) = layers::above_stacks(team, part, outline, params) {
         whole.leaders = leaders(team, part, &rises);
-        attempt(run, whole, (&overrun, &straight), params.column_reach, |patch, nodes, reach| {
+        let extrude = |patch: &mut Formulation<D>, nodes: &[u32], reach: &[f64]| {
             // The strain grows with the height, so the thin cells have none.
             let share = |&node: &u32| match rises[node as usize].height() {
                 0.0 => 1.0,
@@ -41,7 +41,19 @@ pub fn if_needed<const D: usize>(
             };
             let straight = Vec::from_iter(nodes.iter().map(|&node| straight[node as usize]));
             Ok(Some(extruded(patch, &straight, &Vec::from_iter(nodes.iter().map(share)))))
-        })?;
+        };
+        let left = |whole: &Formulation<D>| team.sum(overrun.cells(&whole.evaluator).len() as u64);
+        let placed = part.points.clone();
+        attempt(run, whole, (&overrun, &straight), params.column_reach, extrude)?;
+        // The cells above a layer stand in no columns, and some of them may bear no bending.
+        let after_far = left(whole);
+        if after_far > 0 {
+            let far = whole.evaluator.move_to(placed);
+            attempt(run, whole, (&overrun, &straight), params.near_column_reach, extrude)?;
+            if left(whole) >= after_far {
+                whole.evaluator.move_to(far);
+            }
+        }
     }
     attempt(run, whole, (&overrun, &straight), params.reach, |patch, nodes, _| {
         let reference = nodes.iter().flat_map(|&node| reference[node as usize]).collect();

@@ -102,7 +102,7 @@ impl Metric for Confined {
 fn a_step_that_inverts_many_cells_is_refused_before_the_metric_is_sampled() {
     on_ranks(&[1, 3], |team| {
         let metric = RefCell::new(MetricField::<2>::Function(Arc::new(Confined)));
-        let Formulation { mut evaluator, rules, unknowns } =
+        let Formulation { mut evaluator, rules, unknowns, .. } =
             formulate(team, &stirred::<2>(team, 2, 12, 0.0, 0.0), &metric, None);
         let wild =
             |x: [f64; 2]| [1e3 * (40.0 * x[0] + 17.0 * x[1]).cos(), 1e3 * (40.0 * x[1] + 17.0 * x[0]).cos()];
