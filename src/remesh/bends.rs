@@ -123,13 +123,8 @@ impl<const D: usize> Complex<D> {
         let tilts = offs.map(|off| small::dot(&off, &chord) / square);
         let is_a_side =
             || ends[0].star.iter().any(|&side| has(&self.sides[side as usize].corners, ends[1].vertex));
-        (tilts[0].max(tilts[1]) < ALONG || is_a_side()).then(|| {
-            [0, 1].map(|end| {
-                let share = (STEEPEST / tilts[end]).min(1.0);
-                let stretch = (1.0 - share * (2.0 - share) * tilts[end]).sqrt().recip();
-                from_fn(|k| stretch * (chord[k] - share * offs[end][k]))
-            })
-        })
+        (tilts[0].max(tilts[1]) < ALONG || is_a_side())
+            .then(|| [0, 1].map(|end| onto_the_model(chord, offs[end], tilts[end])))
     }
 
     /// The cell with these corners as its edges leave the first, in the metric there.
@@ -181,6 +176,15 @@ impl<const D: usize> Complex<D> {
         let positive = above_zero(counted, guards.flat * volume) / above_zero(1.0, guards.flat);
         Simplex::of(straight.densest, edges(densest)).shape_with(positive)
     }
+}
+
+/// A chord turned toward an entity, from which it goes `off` with this squared sine. It keeps its length.
+#[inline(always)]
+pub fn onto_the_model<const D: usize>(chord: [f64; D], off: [f64; D], tilt: f64) -> [f64; D] {
+    // Rounding may leave the tilt of an edge along a ruling below 0.
+    let share = if tilt > STEEPEST { STEEPEST / tilt } else { 1.0 };
+    let stretch = (1.0 - share * (2.0 - share) * tilt).sqrt().recip();
+    from_fn(|k| stretch * (chord[k] - share * off[k]))
 }
 
 type Ways<const D: usize> = [[[f64; D]; 4]; 4];

@@ -365,3 +365,15 @@ fn an_edge_follows_the_circles_across_which_a_metric_is_finest() {
         assert!((thin - 2.0).abs() < 1e-4 && (round - 2.0 * 0.1f64.cos()).abs() < 1e-12, "{thin} {round}");
     }
 }
+
+#[test]
+fn a_chord_keeps_its_length_as_it_turns_onto_the_model_even_along_a_ruling() {
+    for sine in [0.0_f64, 1e-5, 0.3, 0.9] {
+        for rounding in [0.0, -1e-9, 1e-9] {
+            let chord = [(1.0 - sine * sine).sqrt(), sine];
+            let [along, off] = crate::bends::onto_the_model(chord, [0.0, sine], sine * sine + rounding);
+            assert!((along.hypot(off) - 1.0).abs() < 1e-7, "{sine} {rounding}");
+            assert_eq!(off == 0.0, sine < 0.7);
+        }
+    }
+}
