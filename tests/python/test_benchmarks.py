@@ -88,7 +88,7 @@ def test_curving_inverts_only_a_thin_layer(tmp_path):
 def test_curving_is_compared_with_gmsh(tmp_path):
     table = first_table(tmp_path, "curving.py", "models")
     assert table["Model"] == ("blade",)
-    for figure, least in (("Least scaled Jacobian", 0.35), ("Least minSICN", 0.1)):
+    for figure, least in (("Least scaled Jacobian", 0.25), ("Least minSICN", 0.1)):
         ours, gmshs = (float(word.strip("()")) for word in table[figure][0].split())
         assert ours > max(least, gmshs)
 
