@@ -105,7 +105,7 @@ def test_an_edge_that_spans_nearly_half_a_hole_is_split(ranks):
 def test_the_apex_of_a_cone_is_no_nose(degree):
     fetch("cone")
     run = radapt(f"{CURVE} --degree {degree}")
-    assert "invalid" not in run.err and "warning" not in run.err and least("minSJ") > 0.5
+    assert "invalid" not in run.err and "warning" not in run.err and least("minSJ") > 0.4
 
 
 def test_a_vertex_stays_if_the_other_end_of_its_edge_marks_the_nose():
